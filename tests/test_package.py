@@ -8,8 +8,8 @@ from pathlib import Path
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_core preprocessing extraction decomposition spectral features rate tracking regression
-metrics io datasets methods model_selection interop plotting _estimate _cli""".split()  # noqa: SIM905
+LAYERS = """_core preprocessing extraction decomposition spectral features default rate tracking
+regression metrics io datasets methods model_selection interop plotting _estimate _cli""".split()  # noqa: SIM905
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample
@@ -23,11 +23,12 @@ def python(code, **options):
 
 
 def test_imports_run_one_way():
-    for file in PACKAGE.glob("*/*.py"):
+    for file in PACKAGE.glob("*/**/*.py"):
+        layer = file.relative_to(PACKAGE).parts[0]
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp"):
                 used = set(node.module.split(".")[1:2] or (alias.name for alias in node.names))
-                assert not used & set(LAYERS[LAYERS.index(file.parent.name) + 1 :]), file
+                assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
 
 
 def test_heavy_packages_load_on_first_use():

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core import distribution, gate
+from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, POSITIVE, check_params
 from skresp._estimate._engine import Engine
+from skresp.default._windows import distribution
 from skresp.preprocessing._windows import check_windowing, whole_windows, window_starts
 
 

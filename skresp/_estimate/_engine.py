@@ -9,15 +9,16 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
-from skresp._core import distribution, gate
+from skresp._core import gate
 from skresp._core.base import SignalTransformer, Step
 from skresp._core.batch import Array, Batch
 from skresp._core.params import KINDS, kinds_of
 from skresp._core.pipelines import split_training_free, steps_of
+from skresp.default._windows import distribution
+from skresp.default._windows.spectral import MIN_DURATION, DistributionEstimator
 from skresp.extraction._quality import SignalQuality
 from skresp.methods._registry import for_kind
 from skresp.preprocessing._windows import cut
-from skresp.rate._fusion import MIN_DURATION, DistributionEstimator
 
 _BLOCK = 2**19  # samples at a time, which bounds the memory
 

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from skresp._core import boosting
 from skresp._core.base import draw_seed
 from skresp._core.batch import Array
 from skresp._core.params import FRACTION, POSITIVE, Rules, count, one_of, optional
-from skresp.regression import _lightgbm
 from skresp.regression._base import TableRegressor
 
 
@@ -96,7 +96,7 @@ class GBARegressor(TableRegressor):
         subsample = min(1.0, max(self.subsample, 8 / len(y)))
         seen = subsample * len(y)
         leaf = self.min_samples_leaf or int(np.clip(seen / 10, 1 if seen < 8 else 3, 20))
-        self.model_ = _lightgbm.train(
+        self.model_ = boosting.train(
             table,
             y,
             self.n_estimators,
@@ -113,7 +113,7 @@ class GBARegressor(TableRegressor):
             max_bin=int(np.clip(len(y) // 3, 15, 63)),  # finer bins would only cost time
             seed=draw_seed(self.random_state) % 2**31,
         )
-        gain = _lightgbm.load(self.model_).feature_importance("gain")
+        gain = boosting.load(self.model_).feature_importance("gain")
         if not gain.any() and np.ptp(y) > 0:
             warnings.warn(
                 "GBARegressor made no split, so it predicts a constant. Give it more rows, or "
@@ -123,4 +123,4 @@ class GBARegressor(TableRegressor):
         self.feature_importances_ = gain / (gain.sum() or 1)
 
     def _predict(self, table: Array) -> Array:
-        return _lightgbm.predict(self.model_, table, self.n_jobs)
+        return boosting.predict(self.model_, table, self.n_jobs)

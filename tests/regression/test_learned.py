@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from skresp import make_method
 from skresp.datasets import make_cohort
+from skresp.default._windows.evidence import Evidence
+from skresp.default._windows.ranking import replayed
 from skresp.extraction import Surrogates
-from skresp.rate._candidates import Evidence
 from skresp.regression import LearnedFusion, PretrainedFusion
-from skresp.regression._ranking import replayed
 
 
 def test_accurate_and_calibrated_on_unseen_patients(bidmc):

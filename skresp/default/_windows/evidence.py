@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from skresp._core.batch import Array, Batch
-from skresp._core.distribution import PER_OCTAVE, RATES
 from skresp._core.spectrum import centre, standardize
+from skresp.default._windows.distribution import PER_OCTAVE, RATES
 from skresp.preprocessing._resample import resample
 
 FS = 4.0

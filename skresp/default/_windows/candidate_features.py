@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from skresp._core.batch import Array
-from skresp._core.distribution import PER_OCTAVE
-from skresp.rate._candidates import (
+from skresp.default._windows.distribution import PER_OCTAVE
+from skresp.default._windows.evidence import (
     CANDIDATES,
     GRID,
     WIDTH,

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from skresp._core import distribution
+from skresp._core import boosting
 from skresp._core.batch import Array
-from skresp._core.distribution import PER_OCTAVE, RATES
 from skresp._core.scoring import RATE_RANGE
-from skresp.rate._candidates import Evidence
-from skresp.regression import _lightgbm
-from skresp.regression._candidate_features import candidate_features
+from skresp.default._windows import distribution
+from skresp.default._windows.candidate_features import candidate_features
+from skresp.default._windows.distribution import PER_OCTAVE, RATES
+from skresp.default._windows.evidence import Evidence
 
 #: The trees correct this share of the training-free score, which is what holds on new people.
 _HEAD_START = 0.6
@@ -101,7 +101,7 @@ class Examples:
         fixed = {"min_data_in_leaf": 100, "feature_fraction": 0.3, "max_bin": 31, "lambda_l2": 10}
         params = {**fixed, "max_delta_step": 2, "feature_pre_filter": False, **params}
         table = self.features[used]
-        return _lightgbm.train(table, target, n_rounds, n_jobs, objective=objective, **params)
+        return boosting.train(table, target, n_rounds, n_jobs, objective=objective, **params)
 
 
 def scores_of(
@@ -116,7 +116,7 @@ def scores_of(
     start = features[..., 0]
     hopeful = start >= start.max(axis=1, keepdims=True) - reach
     learned = np.full(start.shape, np.inf)
-    learned[hopeful] = _lightgbm.predict(model, features[hopeful], n_jobs)
+    learned[hopeful] = boosting.predict(model, features[hopeful], n_jobs)
     scores = np.where(hopeful, learned, learned.min(axis=1, keepdims=True)) + _HEAD_START * start
     if knows_absence:
         return np.column_stack([scores, np.full(len(scores), _NOTHING)])

@@ -1,0 +1,164 @@
+"""Fusing surrogates into a distribution over rates."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from skresp._core import gate
+from skresp._core.base import MIN_CYCLES, RateEstimator
+from skresp._core.batch import Array, Batch, scatter
+from skresp._core.params import POSITIVE, Rules, check_params, one_of
+from skresp.default._windows import distribution
+from skresp.default._windows.distribution import N_STATES, RATES
+from skresp.default._windows.evidence import CANDIDATES, Evidence
+
+#: Seconds in the shortest row that gets an answer, and in the segments of a long one.
+MIN_DURATION, SEGMENT = 10.0, 32.0
+_BLOCK = 128  # rows at a time, which bounds the memory
+
+
+def segments(batch: Batch) -> list[slice]:
+    """Split rows into equal parts of about `SEGMENT` seconds."""
+    n = max(1, round(batch.duration / SEGMENT))
+    size = batch.n_times // n
+    return [slice(first, first + size) for first in np.arange(n) * batch.n_times // n]
+
+
+class DistributionEstimator(RateEstimator):
+    """A last step that scores every candidate rate. Subclasses write `_scores`."""
+
+    _accepts = ("channels", "signals")
+    rate_range: tuple[float, float]
+
+    def _scores(self, batch: Batch) -> Array:
+        """Return the states' log-probabilities, up to a constant, for rows of one segment."""
+        raise NotImplementedError
+
+    def _interval_tail(self) -> float:
+        """Return the probability left out on each side of the 90% interval."""
+        return 0.05
+
+    def _allowed(self, duration: float) -> Array:
+        low = max(self.rate_range[0], 60 * MIN_CYCLES / duration)
+        return (low / 1.015 <= RATES) & (self.rate_range[1] * 1.015 >= RATES)
+
+    def _check_input(self, batch: Batch) -> None:
+        if not self._allowed(np.inf).any():
+            raise ValueError(f"rate_range={self.rate_range} must overlap 4 to 60 a minute.")
+
+    def _of_segments(self, batch: Batch) -> Array:
+        blocks = (batch.take(slice(i, i + _BLOCK)) for i in range(0, len(batch), _BLOCK))
+        scores = np.concatenate([self._scores(block) for block in blocks], dtype=float)
+        allowed = self._allowed(batch.duration)
+        hidden = special.softmax(scores, axis=-1)[:, -1:].clip(1e-7, 1 - 1e-7)
+        # The floor lets neighbouring windows overrule one that is sure and wrong.
+        rates = (
+            special.softmax(np.where(allowed, scores[:, :-1], -np.inf), axis=-1) + 1e-7 * allowed
+        )
+        return np.hstack([(1 - hidden) * distribution.normalize(rates), hidden])
+
+    def _distributions(self, batch: Batch) -> Array:
+        if (
+            len(batch) == 0
+            or batch.duration < MIN_DURATION
+            or not self._allowed(batch.duration).any()
+        ):
+            return np.full((len(batch), N_STATES), np.nan)
+        parts = segments(batch)
+        if len(parts) == 1:
+            return self._of_segments(batch)
+        out = np.full((len(batch), N_STATES), np.nan)
+        for i, row in enumerate(batch.with_gaps()):
+            pieces, usable = gate.repair(batch.derive(np.stack([row[..., p] for p in parts])))
+            if usable.any():
+                each = distribution.smooth(
+                    scatter(self._of_segments(pieces), usable), SEGMENT, SEGMENT
+                )
+                out[i] = distribution.average(each[usable])
+        return out
+
+    def _apply(self, X: Any) -> Array:
+        batch, usable = gate.repair(self._read(X))
+        return scatter(self._distributions(batch), usable)
+
+    def predict(self, X: Any, output: str = "rate") -> Any:
+        """Estimate the rate of each row. A Pipeline's ``predict`` passes `output` on.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            Surrogates, one window a row. A row under 10 s gets no answer, and one of 48 s or more
+            gets the mean of its 32 s parts.
+        output : {"rate", "table", "distribution"}, default="rate"
+            What to return.
+
+        Returns
+        -------
+        ndarray, pandas.DataFrame or xarray.DataArray
+            "rate": the distribution's median, per minute. "table": that ``rate``, its 90% interval
+            from ``low`` to ``high``, and the ``confidence`` of being within 2 a minute,
+            which is also low where no breathing shows.
+            "distribution": probabilities, of dimensions (window, frequency).
+        """
+        rules = {"output": one_of("rate", "table", "distribution")}
+        check_params(type(self).__name__, {"output": output}, rules)
+        distributions = self._apply(X)
+        if output == "distribution":
+            return Batch(
+                distribution.over_rates(distributions), "spectra", axis=RATES / 60
+            ).to_xarray()
+        table = distribution.describe(distributions, self._interval_tail())
+        return table["rate"] if output == "rate" else pd.DataFrame(table)
+
+
+class SpectralFusion(DistributionEstimator):
+    """Fuse the spectra of many surrogates, without training.
+
+    A rate scores high if some channels have a sharp and strong peak there, if it has an overtone
+    and is not one itself, and if it is under half the heart rate. Sharpness is judged against the
+    neighbouring rates, so the broad slow waves of vasomotion lose without any rate being favoured
+    outright. The confidence and the interval are rough guides: they are not fitted to your data.
+
+    Takes the output of :class:`~skresp.extraction.Surrogates`, or any breathing waveforms.
+
+    Parameters
+    ----------
+    rate_range : (float, float), default=(4, 60)
+        The rates to consider, per minute, within 4 to 60.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    sharpness : float, default=1
+        Multiplies the scores. Higher gives narrower distributions.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.extraction import Surrogates
+    >>> from skresp.rate import SpectralFusion
+    >>> ppg = make_recording(duration=32, rate=14, random_state=0)
+    >>> fusion = make_pipeline(Surrogates(fs=ppg.fs), SpectralFusion())
+    >>> fusion.predict([ppg.signal], output="table")[["rate", "confidence"]].round()
+       rate  confidence
+    0  14.0         1.0
+    """
+
+    _rules: ClassVar[Rules] = {"sharpness": POSITIVE}
+
+    def __init__(
+        self,
+        rate_range: tuple[float, float] = (4.0, 60.0),
+        *,
+        fs: float | None = None,
+        sharpness: float = 1.0,
+    ) -> None:
+        self.rate_range = rate_range
+        self.fs = fs
+        self.sharpness = sharpness
+
+    def _scores(self, batch: Batch) -> Array:
+        evidence = Evidence.of(batch)
+        scores = special.log_softmax(self.sharpness * evidence.score[:, CANDIDATES], axis=-1)
+        return np.column_stack([scores, -evidence.visibility])
