@@ -1,12 +1,13 @@
 """A simulated cohort: subjects that differ."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
-from skresp._core.params import KINDS, check_params, count, kinds_of
+from skresp._core.params import BOOLEAN, KINDS, check_params, count, kinds_of
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
 
@@ -20,6 +21,7 @@ def make_cohort(
     window: float | None = 32.0,
     step: float | None = None,
     rate_range: tuple[float, float] = (8.0, 28.0),
+    hard: bool = False,
     random_state: Any = None,
     **settings: Any,
 ) -> Bunch:
@@ -42,6 +44,10 @@ def make_cohort(
         As in :func:`load_bidmc`.
     rate_range : (float, float), default=(8, 28)
         The subjects' rates lie in this range, per minute. Heart rates are over 2.5 times as high.
+    hard : bool, default=False
+        Draw people as real sensors see them: breathing that moves the beats by a few percent, under
+        stronger slow waves and drift, with sighs. Some hold their breath, walk, or are in atrial
+        fibrillation.
     random_state : int, RandomState or None
         Seeds the cohort.
     **settings
@@ -60,12 +66,13 @@ def make_cohort(
     ((6, 4000), [0, 0, 1, 1, 2, 2])
     """
     params = {"n_subjects": n_subjects, "rate_range": rate_range, "random_state": random_state}
-    check_params("make_cohort", params, {"n_subjects": count()})
+    check_params("make_cohort", {**params, "hard": hard}, {"n_subjects": count(), "hard": BOOLEAN})
     kinds = kinds_of(kind, KINDS, "make_cohort")
     rng = np.random.default_rng(draw_seed(random_state))
     recordings = []
     for subject in range(n_subjects):
-        person = {**_draw_subject(rng, rate_range, duration, settings.get("rate")), **settings}
+        person = _draw_subject(rng, rate_range, duration, settings.get("rate"))
+        person |= (_draw_hardships(rng, duration) if hard else {}) | settings
         sensors = [make_recording(k, duration=duration, fs=fs, **person) for k in kinds]
         recording = Bunch(**sensors[0], name=f"subject{subject:02d}", subject=subject)
         if len(sensors) > 1:
@@ -74,12 +81,36 @@ def make_cohort(
     return assemble(recordings, window, step)
 
 
+def _around(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _draw_hardships(rng: np.random.Generator, duration: float) -> dict[str, Any]:
+    around = partial(_around, rng)
+    starts = rng.uniform(0, duration, rng.poisson(duration / 100) * (rng.random() < 0.25))
+    return {
+        "am": around(0.008, 0.1),
+        "fm": around(0.002, 0.06),
+        "baseline": around(0.01, 0.2),
+        "irregularity": rng.uniform(0.01, 0.16),
+        "jitter": around(0.003, 0.04),
+        "vasomotion": around(0.01, 0.2),
+        "drift": around(0.02, 2),
+        "rest": rng.uniform(0, 0.4) * (rng.random() < 0.5),
+        "sighs": rng.uniform(0, 0.04) * (rng.random() < 0.5),
+        "holds": [(start, start + around(8, 45)) for start in starts],
+        "fibrillation": rng.uniform(0.12, 0.3) * (rng.random() < 0.12),
+        "ectopic": rng.uniform(0, 0.1) * (rng.random() < 0.1),
+        "motion": rng.uniform(0, 0.2) * (rng.random() < 0.12),
+        "gait": around(0.02, 0.3) * (rng.random() < 0.1),
+        "cadence": rng.uniform(80, 180),
+    }
+
+
 def _draw_subject(
     rng: np.random.Generator, rate_range: tuple[float, float], duration: float, rate: Any
 ) -> dict[str, Any]:
-    def around(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
+    around = partial(_around, rng)
     drift = np.exp(0.05 * rng.standard_normal(2 + int(duration // 60)))
     drawn = np.clip(rng.uniform(*rate_range) * drift, *rate_range)
     rate = drawn if rate is None else rate

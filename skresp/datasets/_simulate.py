@@ -1,15 +1,16 @@
 """One simulated recording with known truth."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import integrate, ndimage
+from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
 from skresp._core.batch import Array, n_samples
 from skresp._core.params import (
+    BOOLEAN,
     KINDS,
     NON_NEGATIVE,
     POSITIVE,
@@ -18,18 +19,20 @@ from skresp._core.params import (
     check_params,
     one_of,
 )
-from skresp._core.spectrum import standardize
-from skresp.datasets import _waveforms
+from skresp.datasets import _processes, _waveforms
+from skresp.datasets._processes import FS, crossings, episodes, vasomotor_waves, wander, with_ectopy
 from skresp.preprocessing._resample import resample
 
-_FS = 20.0  # of the slow processes, in Hz
 _LEAD = 6.0  # seconds simulated before and after the recording, so that it has no onset
+_GRAVITY = 100.0  # in heights of a beat, which shakes the chest by about 0.01 g
 _SHAPES = {"ppg": _waveforms.ppg_shape, "ecg": _waveforms.ecg_shape, "scg": _waveforms.scg_shape}
 _RULES: Rules = {
     "kind": one_of(*KINDS),
     "profile": one_of("sweep", "step"),
-    **dict.fromkeys(("duration", "fs", "heart_rate"), POSITIVE),
-    **dict.fromkeys(("baseline", "vasomotion", "noise"), NON_NEGATIVE),
+    **dict.fromkeys(("duration", "fs", "heart_rate", "cadence"), POSITIVE),
+    **dict.fromkeys(("rest", "sighs", "fibrillation"), PROPER_FRACTION),
+    "three_axes": BOOLEAN,
+    **dict.fromkeys(("baseline", "vasomotion", "noise", "drift", "gait"), NON_NEGATIVE),
     **dict.fromkeys(
         ("am", "fm", "irregularity", "harmonics", "jitter", "motion", "ectopic", "dropout"),
         PROPER_FRACTION,
@@ -56,6 +59,14 @@ def make_recording(
     motion: float = 0.0,
     ectopic: float = 0.0,
     dropout: float = 0.0,
+    holds: Any = (),
+    rest: float = 0.0,
+    sighs: float = 0.0,
+    fibrillation: float = 0.0,
+    drift: float = 0.0,
+    gait: float = 0.0,
+    cadence: float = 110.0,
+    three_axes: bool = False,
     random_state: Any = None,
 ) -> Bunch:
     """Simulate one recording of a breathing person.
@@ -95,6 +106,24 @@ def make_recording(
         Share of the beats that come early.
     dropout : float, default=0
         Share of the time lost to gaps of NaN.
+    holds : sequence of (float, float), default=()
+        The start and end, in seconds, of each held breath. The true rate is 0 there.
+    rest : float, default=0
+        Share of each breath spent still, after breathing out.
+    sighs : float, default=0
+        Share of the breaths that are about twice as deep and as long.
+    fibrillation : float, default=0
+        Relative variation of the beat intervals in atrial fibrillation, usually 0.15 to 0.3. The
+        intervals then carry no breathing, a pulse's height follows the interval before it, and the
+        ECG has no P wave.
+    drift : float, default=0
+        How far the baseline wanders in a minute, as a share of a beat's or a breath's height.
+    gait : float, default=0
+        Size of the movement from walking, on the same scale.
+    cadence : float, default=110
+        Steps a minute.
+    three_axes : bool, default=False
+        For "scg": record three axes, in a random orientation and with gravity in them.
     random_state : int, RandomState or None
         Draws the subject's waveform, and all that is random.
 
@@ -102,7 +131,8 @@ def make_recording(
     -------
     Bunch
         ``signal``, ``time`` and the true instantaneous ``rate``, each of shape (n_times,);
-        ``fs``; and the times in seconds of ``breaths`` and ``beats``.
+        ``fs``; and the times in seconds of ``breaths`` and ``beats``. A signal with three axes has
+        the shape (3, n_times).
 
     Examples
     --------
@@ -112,31 +142,46 @@ def make_recording(
     ((15000,), 36)
     """
     check_params("make_recording", dict(locals()), _RULES)
+    if three_axes and kind != "scg":
+        raise ValueError(f"three_axes is for kind='scg', not {kind!r}.")
     seed = draw_seed(random_state)
     body, sensor = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
-    slow = np.arange(-_LEAD, duration + _LEAD, 1 / _FS)
+    slow = np.arange(-_LEAD, duration + _LEAD, 1 / FS)
     rates = _rate_over_time(rate, profile, slow / duration)
     smoothness = 20 / rates.mean()  # about a third of a breath
-    rates = rates * np.exp(irregularity * _wander(body, len(slow), smoothness))
-    cycles = body.random() + integrate.cumulative_trapezoid(rates / 60, slow, initial=0)
-    depth = np.exp(2 * irregularity * _wander(body, len(slow), smoothness))
+    rates = rates * np.exp(irregularity * wander(body, len(slow), smoothness))
+    first_cycle = body.random()
+    depth = np.exp(2 * irregularity * wander(body, len(slow), smoothness))
+    # Each effect draws from its own stream, so that turning one on leaves the others as they are.
+    if sighs:
+        sigh = _processes.sighing(np.random.default_rng([seed, 3]), rates, sighs)
+        rates, depth = rates / (1 + 1.2 * sigh), depth * (1 + 1.5 * sigh)
+    if np.size(holds):
+        moving = _processes.moving(slow, holds)
+        rates, depth = rates * moving, np.interp(slow[0] + moving.cumsum() / FS, slow, depth)
+    cycles = first_cycle + integrate.cumulative_trapezoid(rates / 60, slow, initial=0)
+    course = _processes.with_rest(cycles, rest) if rest else cycles
     skew = body.uniform(0, 0.5)  # breathing in is quicker than breathing out
 
     def breathing(t: Array, lag: float = 0.0) -> Array:
-        phase = 2 * np.pi * (np.interp(t, slow, cycles) - lag)
+        phase = 2 * np.pi * (np.interp(t, slow, course) - lag)
         wave = np.cos(phase + skew * (1 - np.cos(phase)))
         for k in (1, 2, 3):  # each effect has its own delay, and so its own shape
             wave += harmonics**k * np.cos((k + 1) * phase + 40 * k * lag)
         return np.interp(t, slow, depth) * wave
 
-    waves = _vasomotor_waves(body, slow, vasomotion)
+    waves = vasomotor_waves(body, slow, vasomotion)
     lag_am, lag_fm, lag_baseline = body.uniform([0.3, -0.1, 0.2], [0.7, 0.2, 0.7])
     swell, lag_width = body.uniform([0, 0], [0.4, 1])
     pace = heart_rate / 60 * np.exp(fm * breathing(slow, lag_fm) + 0.3 * waves(slow, 0))
-    beats = _crossings(body.random() + integrate.cumulative_trapezoid(pace, slow, initial=0), slow)
+    beats = crossings(body.random() + integrate.cumulative_trapezoid(pace, slow, initial=0), slow)
+    filling: Any = 1.0
+    if fibrillation:
+        atria = np.random.default_rng([seed, 4])
+        beats, filling = _processes.fibrillating(atria, slow, heart_rate, fibrillation)
     wobble = jitter * np.random.default_rng([seed, 2]).standard_normal((4, len(beats)))
     beats = np.sort(beats + 0.25 * wobble[0] * 60 / heart_rate)
-    beats, early = _with_ectopy(body, beats, ectopic)
+    beats, early = with_ectopy(body, beats, ectopic)
 
     time = np.arange(n_samples(duration, fs)) / fs
     if kind == "resp":
@@ -152,18 +197,34 @@ def make_recording(
         widths = (60 / heart_rate) ** (0.6 if kind == "ppg" else 0.4)
         widths = widths * np.exp(swell * am * breathing(beats, lag_width) + wobble[2] / 3)
         shape = _SHAPES[kind](sensor)
+        if fibrillation and kind == "ecg":
+            shape = _waveforms.without_p_wave(shape)
+        else:
+            heights = heights * filling
         signal = _waveforms.render(drawn, beats, heights * np.where(early, 0.6, 1), widths, shape)
         signal = resample(signal, drawn_fs, fs)[: len(time)]
-        signal += baseline * breathing(time, lag_baseline) + vascular * waves(time, 2)
+        level = baseline * breathing(time, lag_baseline) + vascular * waves(time, 2)
+        # The heart shakes the chest along its normal, and breathing tilts it across.
+        signal = np.array([signal, level, 0.2 * signal]) if three_axes else signal + level
         signal += np.interp(time, beats, wobble[3])
 
-    signal += noise * sensor.standard_normal(len(time))
+    signal += noise * sensor.standard_normal(signal.shape)
+    if drift:
+        ageing = np.random.default_rng([seed, 5])
+        for axis in np.atleast_2d(signal):
+            axis += drift * np.interp(time, slow, _processes.drifting(ageing, len(slow)))
+    if gait:
+        steps = gait * _processes.walking(np.random.default_rng([seed, 6]), slow, time, cadence)
+        signal += steps[::-1] if three_axes else steps.sum(axis=0)
     if motion:
-        shaking = ndimage.gaussian_filter1d(_episodes(sensor, slow, motion) * 1.0, 0.2 * _FS)
-        signal += np.interp(time, slow, shaking * _wander(sensor, len(slow), 0.12))
+        shaking = ndimage.gaussian_filter1d(episodes(sensor, slow, motion) * 1.0, 0.2 * FS)
+        signal += np.interp(time, slow, shaking * wander(sensor, len(slow), 0.12))
+    if three_axes:
+        signal[2] += _GRAVITY
+        signal = Rotation.from_quat(sensor.standard_normal(4)).as_matrix() @ signal
     if dropout:
-        signal[_episodes(sensor, time, dropout)] = np.nan
-    breaths = _crossings(cycles, slow)
+        signal[..., episodes(sensor, time, dropout)] = np.nan
+    breaths = crossings(cycles, slow)
     return Bunch(
         signal=signal,
         fs=float(fs),
@@ -176,51 +237,8 @@ def make_recording(
 
 def _rate_over_time(rate: Any, profile: str, progress: Array) -> Array:
     levels = np.atleast_1d(np.asarray(rate, dtype=float))
-    if levels.ndim != 1 or len(levels) == 0 or not ((levels >= 1) & (levels <= 150)).all():
-        raise ValueError(f"rate must be one or more rates from 1 to 150 a minute, not {rate!r}.")
+    if levels.ndim != 1 or len(levels) == 0 or not ((levels >= 1) & (levels <= 300)).all():
+        raise ValueError(f"rate must be one or more rates from 1 to 300 a minute, not {rate!r}.")
     if profile == "step":
         return levels[(progress * len(levels)).astype(int).clip(0, len(levels) - 1)]
     return np.interp(progress, np.linspace(0, 1, len(levels)), levels)
-
-
-def _wander(rng: np.random.Generator, n: int, seconds: float) -> Array:
-    """Return smooth noise of unit variance that forgets its past in about `seconds`."""
-    return standardize(ndimage.gaussian_filter1d(rng.standard_normal(n), seconds * _FS))
-
-
-def _vasomotor_waves(
-    rng: np.random.Generator, slow: Array, size: float
-) -> Callable[[Array, int], Array]:
-    """Draw Mayer waves near 0.1 Hz over slower drifts: in heart rate, height and baseline."""
-    frequency = rng.uniform(0.07, 0.11) * np.exp(0.25 * _wander(rng, len(slow), 3))
-    phase = 2 * np.pi * np.cumsum(frequency) / _FS
-    strength = np.exp(0.4 * _wander(rng, len(slow), 6))
-    effects = [
-        0.7 * strength * np.sin(phase + rng.uniform(0, 2 * np.pi))
-        + 0.6 * _wander(rng, len(slow), 4)
-        + 0.15 * _wander(rng, len(slow), 0.6)
-        for _ in range(3)
-    ]
-    return lambda t, effect: size * np.interp(t, slow, effects[effect])
-
-
-def _crossings(cycles: Array, time: Array) -> Array:
-    return np.interp(np.arange(np.ceil(cycles[0]), cycles[-1]), cycles, time)
-
-
-def _with_ectopy(rng: np.random.Generator, beats: Array, share: float) -> tuple[Array, Array]:
-    """Move some beats forward. The next one stays put, which makes the compensatory pause."""
-    early = rng.random(len(beats)) < share
-    early[0] = False
-    early[1:] &= ~early[:-1]
-    return beats - 0.3 * early * np.diff(beats, prepend=beats[0]), early
-
-
-def _episodes(rng: np.random.Generator, time: Array, share: float) -> Array:
-    """Mark `share` of the time, in episodes of about four seconds."""
-    span = time[-1] - time[0]
-    n = max(1, round(share * span / 4))
-    lengths = share * span * rng.dirichlet(np.full(n, 4.0))
-    pauses = (1 - share) * span * rng.dirichlet(np.ones(n + 1))[:n]
-    edges = time[0] + np.cumsum(np.column_stack([pauses, lengths]).ravel())
-    return np.searchsorted(edges, time) % 2 == 1

@@ -37,6 +37,11 @@ def ecg_shape(rng: np.random.Generator) -> Shape:
     return lambda t: np.sum([h * _bump(t, c, w) for h, c, w in waves], axis=0)
 
 
+def without_p_wave(shape: Shape) -> Shape:
+    """Fade out what an ECG shows before its QRS complex."""
+    return lambda t: shape(t) * np.clip((t + 0.1) / 0.03, 0, 1)
+
+
 def scg_shape(rng: np.random.Generator) -> Shape:
     """Draw a subject's chest vibrations at the opening and the closing of the aortic valve."""
     pitch, closing = rng.uniform(14, 22), rng.uniform(0.25, 0.5)
