@@ -2,6 +2,7 @@
 
 from skresp.extraction._beats import Beats, detect_beats
 from skresp.extraction._breaths import detect_breaths
+from skresp.extraction._local import LocalSurrogates
 from skresp.extraction._quality import SignalQuality
 from skresp.extraction._surrogates import SelectChannel, Surrogates
 from skresp.extraction._variations import RIAV, RIFV, RIIV
@@ -11,6 +12,7 @@ __all__ = [
     "RIFV",
     "RIIV",
     "Beats",
+    "LocalSurrogates",
     "SelectChannel",
     "SignalQuality",
     "Surrogates",

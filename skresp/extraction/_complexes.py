@@ -35,6 +35,18 @@ def _highest(x: Array, at: Array, first: int, last: int) -> Array:
     return index[np.arange(len(at)), values.argmax(axis=1)]
 
 
+def _repeats(band: Array, at: Array, fs: float) -> bool:
+    """Tell whether further complexes like each lie too close to it for a human heart.
+
+    The refractory time would skip them, and make a rodent's rhythm look like a person's.
+    """
+    reach = round(0.26 * fs)
+    around = _around(band, at[:: 1 + len(at) // 16], -reach, reach)[1]
+    spectrum = (np.abs(np.fft.rfft(around, 6 * reach)) ** 2).sum(axis=0)
+    correlation = np.fft.irfft(spectrum)
+    return bool(correlation[round(0.075 * fs) : round(0.23 * fs)].max() > 0.5 * correlation[0])
+
+
 def find_qrs(values: Array, fs: float) -> Iterator[Pulses | None]:
     """Yield each row's QRS complexes, with the main wave upwards and its peak as the top."""
     for rows, to in at_working_rate(values, fs, 250):
@@ -47,6 +59,9 @@ def find_qrs(values: Array, fs: float) -> Iterator[Pulses | None]:
                 yield None
                 continue
             usual = np.median(_around(band, at, -near, near)[1], axis=0)
+            if _repeats(band, at, to):
+                yield None
+                continue
             polarity = 1.0 if usual.max() >= -usual.min() else -1.0
             upright, slope = polarity * wave, polarity * np.diff(wave, append=wave[-1])
             top = _highest(

@@ -1,19 +1,62 @@
 """Many breathing waveforms from one pass of beat detection."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import ndimage
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch, n_samples
 from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, kinds_of
 from skresp._core.spectrum import standardize
 from skresp.extraction._beats import find_beats
-from skresp.extraction._measures import MEASURES, baseline, limit_outliers, measure, typical_beats
+from skresp.extraction._measures import (
+    MEASURES,
+    baseline,
+    is_fibrillating,
+    limit_outliers,
+    measure,
+    pairing,
+    typical_beats,
+    without_rhythm,
+)
 from skresp.extraction._numerics import bridge
 from skresp.extraction._pulses import Pulses, check_fs
 from skresp.extraction._series import MAX_PAUSE, blank_pauses, on_grid
 from skresp.preprocessing._resample import resample
+
+
+def sensor_labels(kinds: Sequence[str]) -> list[str]:
+    """Name sensors by their kind, and number those that repeat one."""
+    return [f"{k}{kinds[: i + 1].count(k)}" if k in kinds[:i] else k for i, k in enumerate(kinds)]
+
+
+def of_beats(
+    pulses: Pulses, kind: str, grid: Array, fs: float, *, repair: bool, steady: bool = False
+) -> Array:
+    """Return the beats' measures and the baseline, on a grid sampled at `fs`.
+
+    With `steady`, they lose what atrial fibrillation or bigeminy does to them.
+    """
+    usual = spaced = np.ones(len(pulses.top), dtype=bool)
+    if repair:
+        usual, spaced = typical_beats(pulses.top, pulses.likeness)
+    at, rows, height = measure(pulses, kind, usual)
+    paired = steady and np.interp(grid, at / pulses.fs, pairing(rows[0]))
+    if steady and is_fibrillating(rows[0]):
+        rows[1:] = without_rhythm(rows[1:], rows[0], usual)
+    bridge(rows[0], at, spaced & (rows[0] < MAX_PAUSE))
+    kept, times = rows.compress(usual, axis=1), at / pulses.fs
+    level = baseline(pulses.wave, at, usual, grid * pulses.fs)[np.newaxis] / height
+    if repair:
+        limit_outliers(kept, 10)
+        limit_outliers(level, round(4 * fs))
+    out = np.concatenate([on_grid(times[usual], kept, grid, True), level])
+    if np.any(paired):
+        out += paired * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
+    blank_pauses(out, times, grid)
+    return out
 
 
 class Surrogates(SignalTransformer):
@@ -91,11 +134,10 @@ class Surrogates(SignalTransformer):
         shape = (len(batch), len(kinds), batch.n_times)
         grid = np.arange(n_samples(batch.duration, self.to)) / self.to
         parts, names = [], []
-        for i, kind in enumerate(kinds):
+        for i, (kind, label) in enumerate(zip(kinds, sensor_labels(kinds), strict=True)):
             gaps = None if batch.gaps is None else batch.gaps.reshape(shape)[:, i]
             sensor = Batch(batch.values.reshape(shape)[:, i], fs=batch.fs, gaps=gaps)
             parts.append(self._of_sensor(sensor, kind, grid))
-            label = f"{kind}{kinds[: i + 1].count(kind)}" if kind in kinds[:i] else kind
             names += [f"{label}_{name}" for name in (*MEASURES[kind], "baseline")]
         values = np.concatenate(parts, axis=1)
         return batch.derive(values, "channels", fs=float(self.to), axis=np.array(names))
@@ -105,27 +147,12 @@ class Surrogates(SignalTransformer):
         rows = np.flatnonzero(np.isfinite(sensor.values[:, 0]))
         for i, pulses in zip(rows, find_beats(sensor.values[rows], sensor.fs, kind), strict=True):
             if pulses is not None:
-                out[i] = self._of_beats(pulses, kind, grid)
+                out[i] = of_beats(pulses, kind, grid, self.to, repair=self.repair)
         if kind in ("scg", "resp"):
             out[rows, -1] = resample(standardize(sensor.values[rows]), sensor.fs, self.to)
         if sensor.gaps is not None:
             for i in rows:
                 out[i][:, sensor.in_gap(int(i), grid)] = np.nan
-        return out
-
-    def _of_beats(self, pulses: Pulses, kind: str, grid: Array) -> Array:
-        usual = spaced = np.ones(len(pulses.top), dtype=bool)
-        if self.repair:
-            usual, spaced = typical_beats(pulses.top, pulses.likeness)
-        at, rows, height = measure(pulses, kind, usual)
-        bridge(rows[0], at, spaced & (rows[0] < MAX_PAUSE))
-        kept, times = rows.compress(usual, axis=1), at / pulses.fs
-        level = baseline(pulses.wave, at, usual, grid * pulses.fs)[np.newaxis] / height
-        if self.repair:
-            limit_outliers(kept, 10)
-            limit_outliers(level, round(4 * self.to))
-        out = np.concatenate([on_grid(times[usual], kept, grid, True), level])
-        blank_pauses(out, times, grid)
         return out
 
 

@@ -1,0 +1,212 @@
+"""Surrogates of long recordings, in which the pulse and the posture change."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._core.base import SignalTransformer
+from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.params import KINDS, POSITIVE, Rules, kinds_of
+from skresp._core.spectrum import centre
+from skresp.extraction._aliasing import fast_wave
+from skresp.extraction._beats import find_beats
+from skresp.extraction._measures import MEASURES
+from skresp.extraction._numerics import running_median
+from skresp.extraction._pulses import Pulses, check_fs, mirrored_filter
+from skresp.extraction._surrogates import of_beats, sensor_labels
+from skresp.preprocessing._resample import resample
+
+#: Sampling rate of the output, in Hz.
+FS = 4.0
+#: The channels of each kind of sensor.
+CHANNELS = {
+    "ppg": (*MEASURES["ppg"], "baseline", "noise", "alias"),
+    "ecg": (*MEASURES["ecg"], "baseline", "noise", "alias"),
+    "scg": (*MEASURES["scg"], "baseline3", "baseline2", "baseline", "noise", "alias"),
+    "resp": ("baseline", "noise"),
+}
+_SEAM = 40  # output samples that two segments share
+#: Channels along a principal axis, whose sign is arbitrary.
+_UNSIGNED = {"ppg": (8, 9), "ecg": (7, 8), "scg": (3, 4, 5)}
+_MOST_UNLIKE = 0.3  # where most beats differ more from their neighbours, they are not beats
+
+
+def axes_of(kind: object, n_channels: int, who: str) -> list[tuple[str, slice]]:
+    """Return each sensor's kind and its channels. One accelerometer may have up to three."""
+    kinds = kinds_of(kind, KINDS, who)
+    if len(kinds) == n_channels:
+        return [(name, slice(i, i + 1)) for i, name in enumerate(kinds)]
+    extra = n_channels - len(kinds)
+    if kinds.count("scg") != 1 or extra not in (1, 2):
+        raise ValueError(
+            f"{who} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such as "
+            "kind=('ppg', 'ecg'). Only an accelerometer may have up to three."
+        )
+    edges = np.cumsum([0, *(1 + extra * (name == "scg") for name in kinds)])
+    return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
+
+
+def pieces(n: int, longest: int, shared: int) -> list[slice]:
+    """Cover `n` samples with the fewest equal pieces, each sharing some with the next."""
+    count = max(1, -(-(n - shared) // (longest - shared)))
+    edges = np.arange(count + 1) * (n - shared) // count
+    return [slice(int(edges[i]), int(edges[i + 1]) + shared) for i in range(count)]
+
+
+def _principal(axes: Array, like: Array) -> Array:
+    """Turn the axes so that the last holds most of the variance of `like`."""
+    return np.linalg.eigh(like @ like.T)[1].T @ axes
+
+
+def _unlikeness(pulses: Pulses, grid: Array, reach: int) -> Array:
+    unlike = np.where(np.isnan(pulses.likeness), 0, 1 - pulses.likeness)
+    return np.interp(grid, pulses.top / pulses.fs, running_median(unlike, reach))
+
+
+def _of_heart(x: Array, fs: float, kind: str, grid: Array, tilt: Array | None = None) -> Array:
+    out = np.full((len(MEASURES[kind]) + 3, len(grid)), np.nan)
+    pulses = next(find_beats(x[np.newaxis], fs, kind)) if np.ptp(x) > 0 else None
+    if pulses is not None:
+        out[:-2] = of_beats(pulses, kind, grid, FS, repair=True, steady=True)
+        out[-2] = _unlikeness(pulses, grid, 1)
+        wave = (pulses.wave, pulses.fs) if tilt is None else (tilt, fs)
+        out[-1] = fast_wave(*wave, pulses.upstroke / pulses.fs, grid)
+        out[:, _unlikeness(pulses, grid, 20) > _MOST_UNLIKE + 0.1 * (kind == "scg")] = np.nan
+    return out
+
+
+def _of_movement(axes: Array, fs: float) -> tuple[Array, Array]:
+    """Return the axes at `FS`, and the size of what is too fast for that."""
+    slow = resample(axes, fs, FS)
+    if fs <= FS:
+        return slow, np.zeros(slow.shape[1])
+    fast = (mirrored_filter(axes, fs, FS / 2, None) ** 2).sum(axis=0)
+    at = np.rint(np.arange(slow.shape[1]) * fs / FS).astype(int).clip(0, len(fast) - 1)
+    return slow, np.sqrt(ndimage.uniform_filter1d(fast, round(fs))[at].clip(0))
+
+
+def _of_segment(axes: Array, fs: float, kind: str, n: int) -> Array:
+    grid = np.arange(n) / FS
+    if kind in ("ppg", "ecg"):
+        return _of_heart(axes[0], fs, kind, grid)
+    out = np.full((len(CHANNELS[kind]), n), np.nan)
+    slow, fast = _of_movement(centre(axes), fs)
+    reached = np.arange(n).clip(0, len(fast) - 1)
+    if len(axes) > 1:
+        change = slow[:, 4:] - slow[:, :-4]  # over a second, which favours breaths over drift
+        slow = _principal(slow, change / (np.linalg.norm(change, axis=0) + 1e-300) ** 0.5)
+    noise = CHANNELS[kind].index("noise")
+    out[noise - len(slow) : noise + 1] = np.vstack([slow, fast])[:, reached]
+    if kind == "scg" and fs >= 25:
+        shaking = _principal(axes, mirrored_filter(axes, fs, 5.0, None))[-1]
+        tilts = mirrored_filter(centre(axes), fs, None, 4.0)
+        heart = _of_heart(shaking, fs, kind, grid, _principal(tilts, np.diff(tilts))[-1])
+        out[:3], out[-1] = heart[:3], heart[-1]
+    return out
+
+
+def _join(out: Array, part: Array, first: int, kind: str) -> None:
+    """Write `part` from `first` on, at the level and with the signs of what it overlaps."""
+    before = out[:, first : first + _SEAM]
+    both = np.isfinite(before + part[:, :_SEAM])
+    for c in np.flatnonzero(both.any(axis=1) & (np.array(CHANNELS[kind]) != "alias")):
+        old, known = before[c, both[c]], np.flatnonzero(both[c])
+        if c in _UNSIGNED.get(kind, ()) and np.diff(old) @ np.diff(part[c, known]) < 0:
+            part[c] *= -1
+        if CHANNELS[kind][c] not in ("interval", "noise"):
+            part[c] += (old - part[c, known]).mean()
+        part[c, known] += (old - part[c, known]) * (1 - known / _SEAM)
+    part[:, :_SEAM] = np.where(np.isnan(part[:, :_SEAM]), before, part[:, :_SEAM])
+    out[:, first : first + part.shape[1]] = part
+
+
+class LocalSurrogates(SignalTransformer):
+    """The breathing waveforms of :class:`Surrogates`, for rows of minutes to days.
+
+    Beats are found and measured a segment at a time, so a change of pulse, of polarity or of
+    posture costs nothing elsewhere, and a stretch without a pulse is NaN. What atrial
+    fibrillation or bigeminy does to the beats is taken out. The output is at 4 Hz.
+
+    Each sensor has a further channel, ``noise``: how unlike their neighbours the beats of a PPG or
+    an ECG are, or the size of a belt's or an accelerometer's movement above 2 Hz. All but a
+    belt also have ``alias``: the rate per minute of a wave so fast that it or its overtones alias
+    in the beats, or 0.
+
+    An accelerometer may have three axes in any orientation, with gravity in them. Its
+    ``baseline``, ``baseline2`` and ``baseline3`` are the tilt along the principal axes, and NaN for
+    an axis that it lacks.
+
+    Parameters
+    ----------
+    kind : str or tuple of str, default="ppg"
+        "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each sensor, in the order of the
+        channels. If it holds one "scg", that sensor takes up to two further channels.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    segment : float, default=160
+        The longest segment, in seconds. Under 30 counts as 30.
+
+    Examples
+    --------
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.extraction import LocalSurrogates
+    >>> chest = make_recording("scg", duration=300, three_axes=True, random_state=0)
+    >>> LocalSurrogates("scg", fs=chest.fs).transform([chest.signal]).shape
+    (1, 8, 1200)
+    """
+
+    _accepts = ("signals", "channels")
+    _rules: ClassVar[Rules] = {"segment": POSITIVE}
+
+    def __init__(
+        self,
+        kind: str | tuple[str, ...] = "ppg",
+        *,
+        fs: float | None = None,
+        segment: float = 160.0,
+    ) -> None:
+        self.kind = kind
+        self.fs = fs
+        self.segment = segment
+
+    def _sensors(self, batch: Batch) -> list[tuple[str, slice]]:
+        n_channels = 1 if batch.layout == "signals" else batch.values.shape[1]
+        return axes_of(self.kind, n_channels, "LocalSurrogates")
+
+    def _check_input(self, batch: Batch) -> None:
+        if any(kind in ("ppg", "ecg") for kind, _ in self._sensors(batch)):
+            check_fs(batch.fs, "LocalSurrogates")
+
+    def _transform_with_gaps(self, batch: Batch) -> Batch:
+        return self._transform(batch)  # each sensor has gaps of its own
+
+    def _transform(self, batch: Batch) -> Batch:
+        sensors = self._sensors(batch)
+        kinds = [kind for kind, _ in sensors]
+        labelled = zip(sensor_labels(kinds), kinds, strict=True)
+        names = [f"{label}_{name}" for label, kind in labelled for name in CHANNELS[kind]]
+        out = np.empty((len(batch), len(names), n_samples(batch.duration, FS)))
+        at = np.rint(np.arange(out.shape[-1]) * batch.fs / FS).astype(int)
+        for i, row in enumerate(batch.values):
+            parts = []
+            for kind, axes in sensors:
+                parts.append(self._of_sensor(np.atleast_2d(row)[axes], batch.fs, kind))
+                if batch.gaps is not None:
+                    gaps = np.atleast_2d(batch.gaps[i])[axes].take(at, axis=1, mode="clip")
+                    parts[-1][:, gaps.any(axis=0)] = np.nan
+            out[i] = np.vstack(parts)
+        return batch.derive(out, "channels", fs=FS, axis=np.array(names))
+
+    def _of_sensor(self, axes: Array, fs: float, kind: str) -> Array:
+        out = np.full((len(CHANNELS[kind]), n_samples(axes.shape[1] / fs, FS)), np.nan)
+        alive = np.isfinite(axes[:, 0])
+        if not alive.any():
+            return out
+        axes = axes if alive.all() else axes[alive]
+        scale = np.sqrt(axes[:, :: 1 + axes.shape[1] // 2**16].var(axis=1).sum()) or 1.0
+        for piece in pieces(out.shape[1], round(max(self.segment, 30) * FS), _SEAM):
+            samples = axes[:, round(piece.start * fs / FS) : round(piece.stop * fs / FS)]
+            part = _of_segment(samples / scale, fs, kind, piece.stop - piece.start)
+            _join(out, part, piece.start, kind)
+        return out
