@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _MODULES = (
     "datasets",
     "decomposition",
+    "default",
     "extraction",
     "features",
     "interop",

@@ -20,7 +20,8 @@ import skresp
 from skresp._core import gate
 from skresp._core.base import Step
 from skresp.decomposition import GAFD
-from skresp.extraction import RIAV, SignalQuality, Surrogates
+from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
+from skresp.extraction import RIAV, LocalSurrogates, SignalQuality, Surrogates
 from skresp.features import ACFPowerSpectrum
 from skresp.preprocessing import Resample
 from skresp.regression import LearnedFusion
@@ -37,6 +38,7 @@ QUICK = {
     "AutoRate": {"n_trials": 2, "cv": 2, "progress": False},
     "FromSktimeRegressor": {"estimator": DummyRegressor()},
     "FromSktimeTransformer": {"estimator": Differencer()},
+    "BreathNetRegressor": {"n_steps": 1, "calibrate": False},
     "EEMD": {"n_ensembles": 2},
     "CEEMD": {"n_ensembles": 2},
 }
@@ -52,7 +54,7 @@ every_estimator = pytest.mark.parametrize("cls", public_estimators(), ids=lambda
 
 
 def build(cls, **params):
-    if cls.__name__ == "LSTMRegressor":
+    if cls.__name__ in ("LSTMRegressor", "BreathNetRegressor"):
         pytest.importorskip("torch")
     return cls(**QUICK.get(cls.__name__, {}), **params)
 
@@ -75,6 +77,9 @@ class Lifted:
         values = np.stack([signals.values, signals.values**2, signals.values[:, ::-1]], axis=1)
         axis = np.array([0.2, 0.3, 0.4]) if layout == "maps" else None
         self._check_params()
+        if layout == "channels" and isinstance(self, BreathNet):
+            names = np.array(["resp_baseline", "resp_noise"])
+            return signals.derive(values[:, :2], layout, axis=names)
         return signals.derive(np.abs(values) if layout == "maps" else values, layout, axis=axis)
 
     def _as_signal_step(self):
@@ -105,6 +110,10 @@ def test_scikit_learn_checks(cls):
     params = {**QUICK.get(cls.__name__, {}), **({"fs": FS} if hasattr(build(cls), "fs") else {})}
     if cls is LearnedFusion:
         params["fs"] = 0.2  # so that a toy row lasts long enough to train on
+    elif cls is BreathNetRegressor:
+        params |= {"fs": 0.2, "kind": "resp"}
+    elif cls is BreathNet:
+        params["fs"] = 4.0
     estimator = globals().get(f"Lifted{cls.__name__}", cls)(**params)
     results = check_estimator(estimator, on_fail=None)
     failed = {r["check_name"]: repr(r["exception"]) for r in results if r["status"] == "failed"}
@@ -128,7 +137,10 @@ def prepared(cls, X):
         "maps": [RIAV(), MorletScalogram((6, 45))],
         "features": [RIAV(), ACFPowerSpectrum(n_bins=33)],
     }
-    for step in before[layout]:
+    own = {BreathNet: [LocalSurrogates()]} | dict.fromkeys(
+        (Context, CountedRate), (LocalSurrogates(), BreathNet())
+    )
+    for step in own.get(cls, before[layout]):
         X = step.transform(X)
     return X
 

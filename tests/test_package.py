@@ -9,7 +9,7 @@ import skresp
 
 PACKAGE = Path(skresp.__file__).parent
 LAYERS = """_core preprocessing extraction decomposition spectral features default rate tracking
-regression metrics io datasets methods model_selection interop plotting _estimate _cli""".split()  # noqa: SIM905
+regression metrics io datasets methods _estimate model_selection interop plotting _cli""".split()  # noqa: SIM905
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample

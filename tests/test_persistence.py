@@ -28,6 +28,7 @@ FAMILIES = {
     "fusion": {},
     "learned": {"learnedfusion__n_estimators": 5},
     "pretrained": {},
+    "breathnet": {},
     "calstm": {"lstmregressor__n_epochs": 2},
 }
 RELOAD = """

@@ -48,9 +48,9 @@ def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
     is_bids = any(home.glob("sub-*"))
     if not (is_bids or any(home.glob("bidmc*"))):
         raise ValueError(f'{home} is not a BIDMC, CapnoBase or BIDS folder, nor "simulated".')
-    if "pretrained" in estimators:
+    for name in sorted({"breathnet", "pretrained"} & set(estimators)):
         warnings.warn(
-            "pretrained was fitted on BIDMC and ds210: on those it scores too well.", stacklevel=1
+            f"{name} was fitted on BIDMC and ds210: on those it scores too well.", stacklevel=1
         )
     return (datasets.load_bids if is_bids else datasets.load_bidmc)(home, **settings)
 

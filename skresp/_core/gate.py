@@ -52,6 +52,8 @@ def read(X: Any, *, fs: float | None, accept: tuple[Layout, ...], who: str) -> B
 
 def read_recording(signal: Any, fs: float | None, who: str) -> Batch:
     """Read one recording, of shape (n_times,) or (n_channels, n_times), as a one-row Batch."""
+    if isinstance(signal, Batch):
+        return read(signal, fs=fs, accept=("signals", "channels"), who=who)
     if fs is None and isinstance(
         getattr(signal, "index", None), pd.DatetimeIndex | pd.TimedeltaIndex
     ):
@@ -98,6 +100,53 @@ def read_target(y: Any, n_rows: int, who: str) -> Array:
     if np.isnan(rates).all():
         raise ValueError(f"{who} got only NaN in y, so there is no reference rate.")
     return rates
+
+
+def holds_recordings(X: Any) -> bool:
+    """Tell a list of recordings, which differ in length or carry their own times, from an array."""
+    if not isinstance(X, list | tuple):
+        return False
+    timed = any(isinstance(row, Batch | xr.DataArray | pd.Series | pd.DataFrame) for row in X)
+    return timed or len({np.shape(row) for row in X}) > 1
+
+
+def holds_tables(y: Any) -> bool:
+    """Tell a table of windows for each recording from one rate a row."""
+    return isinstance(y, list | tuple) and any(isinstance(item, pd.DataFrame) for item in y)
+
+
+def read_tables(y: Any, n_recordings: int, who: str) -> list[pd.DataFrame]:
+    """Return each recording's windows that have a reference: start, end and rate."""
+    if len(y) != n_recordings:
+        raise ValueError(f"{who} got {n_recordings} recordings, but {len(y)} tables in y.")
+    columns, tables = ["start", "end", "rate"], []
+    for table in y:
+        if not (isinstance(table, pd.DataFrame) and set(columns) <= set(table)):
+            raise ValueError(f"{who} needs tables with the columns start, end and rate in y.")
+        table = table[columns].astype(float).dropna(subset="rate").reset_index(drop=True)
+        in_order = (table["start"] >= 0) & (table["start"] < table["end"])
+        if not (in_order.all() and np.isfinite(table.to_numpy()).all()):
+            raise ValueError(f"{who} needs finite windows that start at 0 or later, and then end.")
+        tables.append(table)
+    return tables
+
+
+def read_breaths(times: Any, recording: Batch) -> Array:
+    """Return the times of a recording's breaths, which must be in seconds."""
+    times = np.asarray(times, dtype=float).ravel()
+    known = times[np.isfinite(times)]
+    far = len(known) > 1 and np.median(known) > 2 * recording.duration
+    if far and np.median(np.abs(np.diff(known))) > 30:
+        raise ValueError(
+            f"The breaths reach {known.max():g}, in a recording of {recording.duration:g} s. "
+            "Give them in seconds, not in samples or milliseconds."
+        )
+    return times
+
+
+def is_track(y: Any) -> bool:
+    """Tell a reference that varies over each row from one rate a row."""
+    return y is not None and np.asarray(y).ndim == 2 and np.asarray(y).shape[1] > 1
 
 
 def repair(batch: Batch, max_missing: float = MAX_MISSING) -> tuple[Batch, Array]:

@@ -10,6 +10,8 @@ from skresp._core.batch import Array
 
 #: The rates, per minute, that a breathing person can have.
 RATE_RANGE = (4.0, 60.0)
+#: A confidence is the chance of being within this many breaths a minute.
+TOLERANCE = 2.0
 
 
 def paired(y_true: Any, y_pred: Any, *others: Any) -> tuple[Any, ...]:

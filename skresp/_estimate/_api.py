@@ -9,8 +9,7 @@ import pandas as pd
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, POSITIVE, check_params
-from skresp._estimate._engine import Engine
-from skresp.default._windows import distribution
+from skresp._estimate._choose import make_engine
 from skresp.preprocessing._windows import check_windowing, whole_windows, window_starts
 
 
@@ -35,16 +34,19 @@ def estimate(
         Sampling rate in Hz. Not needed for the result of :func:`skresp.io.read_signal`.
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" (or any chest accelerometer) or "resp". With several channels, the kind
-        of each, such as ``("ppg", "ecg")``.
+        of each, such as ``("ppg", "ecg")``. The default method takes an accelerometer's three axes
+        as one "scg".
     method : str or estimator, default="auto"
-        "auto" is "pretrained". Or any name that needs no training, or any fitted estimator.
+        "auto" is "breathnet". Or any name that needs no training, or any fitted estimator.
     window : float, default=32
-        Length of a window in seconds.
+        Length of a window in seconds. The default method needs 8 or more.
     step : float, optional
         Seconds from the start of one window to the next. By default they do not overlap.
     smooth : bool, default=True
-        Let the windows before and after help each one. Sweeps and steps are kept. A method without
-        a distribution gets the median of three windows.
+        Let the signal before and after help each window. With False each is judged alone. The
+        default method keeps sweeps and steps. ``fusion``, ``learned`` and ``pretrained`` are
+        smoothed by a hidden Markov model, which can flatten them, and other methods by the median
+        of three windows.
     progress : bool, default=False
         Show a progress bar on standard error, once the work has taken two seconds.
 
@@ -54,10 +56,11 @@ def estimate(
         A row for each whole window:
 
         - ``start``, ``end``: seconds from the first sample.
-        - ``rate``: per minute. Every window with a usable signal has one: filter by confidence.
+        - ``rate``: per minute, pauses included. Every window with a usable signal has one: filter
+          by confidence.
         - ``low``, ``high``: a 90% interval.
         - ``confidence``: the chance of being within 2 a minute, and 0 without a rate. These three
-          are NaN for methods other than ``fusion``, ``learned`` and ``pretrained``.
+          are NaN for methods other than ``breathnet``, ``fusion``, ``learned`` and ``pretrained``.
         - ``status``: "ok", or why the rate is NaN: "missing", "flat", "clipped", "no pulse",
           "too short", or "no estimate" where the method abstained.
 
@@ -76,27 +79,17 @@ def estimate(
     """
     check_windowing("estimate", fs, window, step)
     check_params("estimate", {"smooth": smooth}, {"smooth": BOOLEAN})
-    engine = Engine(method, kind, window)
+    engine = make_engine(method, kind, window, step, smooth)
     recording = gate.read_recording(signal, fs, "estimate")
     starts = whole_windows(recording, window, step)
-    results, status = engine.run(recording, starts, progress=progress)
-    if (status == "no pulse").all():
+    table = engine.table(recording, starts, engine.at_once(recording, starts, progress))
+    if (table["status"] == "no pulse").all():
         warnings.warn(
             f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {recording.fs:g} "
             f"Hz, and that the signal is of the kind {kind!r}.",
             stacklevel=2,
         )
-    if smooth and engine.has_distribution:
-        results = distribution.smooth(results, window, step or window)
-    elif smooth:
-        results = _median_of_three(results)
-    return engine.table(starts, results, status)
-
-
-def _median_of_three(rates: Array) -> Array:
-    """Mend lone outliers. Steps and sweeps pass unchanged, as do the ends and the gaps."""
-    median = pd.Series(rates).rolling(3, center=True).median().to_numpy()
-    return np.where(np.isnan(median), rates, median)
+    return table
 
 
 class StreamEstimator:
@@ -112,7 +105,8 @@ class StreamEstimator:
     kind, method, window, step
         As in :func:`estimate`.
     smooth : bool, default=True
-        Let earlier windows help each one. It applies to methods that give a distribution.
+        Let the past help each window: for the default method, the 160 s before it. It applies to
+        methods that give a distribution.
 
     Examples
     --------
@@ -139,10 +133,7 @@ class StreamEstimator:
         )
         check_windowing("StreamEstimator", fs, window, step)
         window_starts(0, fs, window, step)  # refuses a window that is too short
-        self._fs, self._step = float(fs), float(step or window)
-        self._engine = Engine(method, kind, window)
-        smoothed = smooth and self._engine.has_distribution
-        self._filter = distribution.Filter(window, self._step) if smoothed else None
+        self._fs, self._engine = float(fs), make_engine(method, kind, window, step, smooth)
         self._buffer = np.empty((len(self._engine.kinds), 0))
         self._n_dropped = self._n_done = 0
 
@@ -159,23 +150,31 @@ class StreamEstimator:
         pandas.DataFrame
             As for :func:`estimate`. Often empty.
         """
-        samples, n_channels = np.asarray(chunk, dtype=float), len(self._buffer)
-        is_series = n_channels == 1 and samples.size == max(samples.shape, default=1)
-        if not (is_series or (samples.ndim == 2 and len(samples) == n_channels)):
-            raise ValueError(
-                f"A chunk must hold {n_channels} channel(s) in rows, not {samples.shape}."
-            )
-        buffer = np.hstack([self._buffer, samples.reshape(n_channels, -1)])
-        fs, n_seen = self._fs, self._n_dropped + buffer.shape[1]
-        starts = window_starts(n_seen, fs, self._engine.window, self._step, first=self._n_done)
-        recording = Batch(buffer, fs=fs) if n_channels == 1 else Batch(buffer[None], "channels", fs)
+        buffer, engine, fs = self._extended(np.asarray(chunk, dtype=float)), self._engine, self._fs
+        n_seen = self._n_dropped + buffer.shape[1]
+        starts = window_starts(n_seen, fs, engine.window, engine.step, first=self._n_done)
+        recording = (
+            Batch(buffer, fs=fs) if len(buffer) == 1 else Batch(buffer[None], "channels", fs)
+        )
         offsets = (np.rint(starts * fs) - self._n_dropped) / fs
-        # One window at a time, so that not even rounding depends on the chunks.
-        results, status = self._engine.run(recording, offsets, block_samples=1)
-        if self._filter is not None:
-            results = distribution.normalize(results * self._filter.weights(results))
+        table = engine.table(recording, offsets, engine.causally(recording, offsets))
 
         self._n_done += len(starts)
-        keep_from = min(int(np.rint(self._n_done * self._step * fs)), n_seen)
+        needed = int(np.rint(self._n_done * engine.step * fs)) - round(engine.history * fs)
+        keep_from = min(max(needed, 0), n_seen)
         self._buffer, self._n_dropped = buffer[:, keep_from - self._n_dropped :].copy(), keep_from
-        return self._engine.table(starts, results, status)
+        return table.assign(start=starts, end=starts + engine.window)
+
+    def _extended(self, samples: Array) -> Array:
+        """Return the buffer with a chunk appended. The first one tells how many axes there are."""
+        buffer, kinds = self._buffer, self._engine.kinds
+        is_first = self._n_dropped + buffer.shape[1] == 0
+        if is_first and samples.ndim == 2 and kinds.count("scg") == 1:
+            n_rows = len(samples) if len(samples) - len(kinds) in (1, 2) else len(kinds)
+            buffer = np.empty((n_rows, 0))
+        is_series = len(buffer) == 1 and samples.size == max(samples.shape, default=1)
+        if not (is_series or (samples.ndim == 2 and len(samples) == len(buffer))):
+            raise ValueError(
+                f"A chunk must hold {len(buffer)} channel(s) in rows, not {samples.shape}."
+            )
+        return np.hstack([buffer, samples.reshape(len(buffer), -1)])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._core.batch import Array, Batch
@@ -31,7 +32,7 @@ def assemble(
     """Cut recordings into windows, and keep the windows that have a reference.
 
     A recording has ``name``, ``subject``, ``signal`` and ``fs``. With ``window=None`` each is one
-    row, cut to the length of the shortest.
+    row, cut to the length of the shortest. Each gains ``windows``, the table of its kept windows.
     """
     check_windowing("the loader", None, 1.0 if window is None else window, step)
     pairs = list(recordings)
@@ -46,6 +47,7 @@ def assemble(
         starts = starts if window else starts[:1]
         y = reference(starts, length)
         starts, y = starts[np.isfinite(y)], y[np.isfinite(y)]
+        recording.windows = pd.DataFrame({"start": starts, "end": starts + length, "rate": y})
         X = cut(Batch(recording.signal[np.newaxis], fs=fs), starts, length).values
         parts.append((X, y, starts, [recording.subject] * len(y), [recording.name] * len(y)))
     parts = [part for part in parts if len(part[1])]

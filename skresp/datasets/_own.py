@@ -109,12 +109,7 @@ def make_dataset(
 
 
 def _from_breaths(times: Any, recording: Batch) -> Reference:
-    times = np.asarray(times, dtype=float).ravel()
-    if np.nanmedian(times) > 2 * recording.duration and np.nanmedian(np.abs(np.diff(times))) > 30:
-        raise ValueError(
-            f"The breaths reach {np.nanmax(times):g}, in a recording of {recording.duration:g} s. "
-            "Give them in seconds, not in samples or milliseconds."
-        )
+    times = gate.read_breaths(times, recording)
     return lambda starts, window: rates_from_breaths(times, starts, window=window)
 
 

@@ -1,1 +1,8 @@
-"""The default method."""
+"""The default method, ``breathnet``: its steps, and an estimator that trains it."""
+
+from skresp.default._breathnet import BreathNet
+from skresp.default._context import Context
+from skresp.default._count import CountedRate
+from skresp.default._regressor import BreathNetRegressor
+
+__all__ = ["BreathNet", "BreathNetRegressor", "Context", "CountedRate"]

@@ -2,12 +2,17 @@
 
 from typing import Any
 
-from skresp.extraction import Surrogates
+from skresp.default import BreathNet, Context, CountedRate
+from skresp.extraction import LocalSurrogates, Surrogates
 from skresp.rate import SmartFusion
 
 
 def smart_fusion() -> list[Any]:
     return [Surrogates(repair=False), SmartFusion()]
+
+
+def breathnet(kind: str | tuple[str, ...] = "ppg", weights: Any = None) -> list[Any]:
+    return [LocalSurrogates(kind), BreathNet(weights), Context(), CountedRate(weights)]
 
 
 def fused(last: type, kind: str | tuple[str, ...] = "ppg") -> list[Any]:

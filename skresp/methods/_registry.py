@@ -59,6 +59,7 @@ METHODS: dict[str, tuple[str, Callable[..., _papers.Steps]]] = {
     "fusion": ("skresp", partial(_ours.fused, rate.SpectralFusion)),
     "learned": ("skresp", partial(_ours.fused, regression.LearnedFusion)),
     "pretrained": ("skresp", partial(_ours.fused, regression.PretrainedFusion)),
+    "breathnet": ("skresp", _ours.breathnet),
 }
 
 
@@ -99,8 +100,9 @@ def make_method(name: str, fs: float | None = None, **params: Any) -> Pipeline:
         Sampling rate in Hz, for plain arrays. It goes to the first step.
     **params
         Parameters of the pipeline, such as ``gafd__epsilon=2.0`` or ``memory=``. Lei's three
-        methods also take ``target="respiration"`` or ``"heart"``. ``fusion``, ``learned`` and
-        ``pretrained`` take ``kind=``, as in :class:`~skresp.extraction.Surrogates`.
+        methods also take ``target="respiration"`` or ``"heart"``. ``breathnet``, ``fusion``,
+        ``learned`` and ``pretrained`` take ``kind=``, as in :func:`~skresp.estimate`, and
+        ``breathnet`` takes ``weights=``, as in :class:`~skresp.default.BreathNet`.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from tqdm.auto import tqdm
 
 from skresp._core import gate
 from skresp._core.base import Step, draw_seed
-from skresp._core.params import check_params
+from skresp._core.batch import Array
+from skresp._core.params import BOOLEAN, KINDS, check_params, kinds_of
 from skresp._core.pipelines import steps_of
 from skresp._core.scoring import check_per_minute
-from skresp.methods import make_method
+from skresp.methods._registry import for_kind
 from skresp.metrics import mean_absolute_error, summarize
-from skresp.model_selection._evaluate import Evaluator, make_folds
+from skresp.model_selection._evaluate import Evaluator, Fold, make_folds
+from skresp.model_selection._recordings import Recordings
 from skresp.model_selection._statistics import paired_test, subject_bootstrap
 
 
@@ -29,6 +32,8 @@ def compare(
     *,
     groups: Any = None,
     fs: float | None = None,
+    kind: str | tuple[str, ...] = "ppg",
+    smooth: bool = True,
     cv: Any = 5,
     n_jobs: int | None = None,
     random_state: Any = 0,
@@ -41,15 +46,21 @@ def compare(
     ----------
     methods : list or dict
         Names of methods, or any regressors. A dict gives each its label.
-    X : array-like or xarray.DataArray
-        One window a row.
-    y : array-like of shape (n_windows,)
-        Reference rates, per minute. Windows with NaN are not scored.
-    groups : array-like of shape (n_windows,), optional
-        The subject of each window. Without it there is a warning.
+    X : array-like, xarray.DataArray or list
+        One window a row. Or a list of whole recordings, of any lengths.
+    y : array-like of shape (n_windows,), or list of pandas.DataFrame
+        Reference rates, per minute. Windows with NaN are not scored. For whole recordings, a table
+        for each with the ``start``, ``end`` and ``rate`` of its windows, such as the loaders'
+        ``windows``. Each method then runs over each recording as in :func:`skresp.estimate`.
+    groups : array-like of shape (n_rows,), optional
+        The subject of each window or recording. Without it there is a warning.
     fs : float, optional
         Sampling rate in Hz, for plain arrays. It goes to named methods, and to any estimator
         whose first step has none.
+    kind : str or tuple of str, default="ppg"
+        The kind of recording, for named methods that take one.
+    smooth : bool, default=True
+        For whole recordings, as in :func:`skresp.estimate`.
     cv : int or splitter, default=5
         The most folds to make, or a scikit-learn splitter.
     n_jobs : int, optional
@@ -74,6 +85,7 @@ def compare(
         - ``time``: seconds for all folds. Training-free steps run once for each window.
     predictions : pandas.DataFrame
         If asked for: ``method``, ``fold``, ``window``, ``subject``, ``y_true`` and ``y_pred``.
+        For whole recordings also ``recording``, ``start``, ``low``, ``high`` and ``confidence``.
 
     Examples
     --------
@@ -84,38 +96,58 @@ def compare(
     >>> list(table.index)
     ['digital-filter', 'constant']
     """
-    check_params("compare", {"fs": fs, "n_jobs": n_jobs, "random_state": random_state}, {})
-    estimators = _estimators(methods, fs)
-    X = X.transpose("window", ...) if isinstance(X, xr.DataArray) else np.asarray(X)
-    y = gate.read_target(y, len(X), "compare")
-    check_per_minute(y[np.isfinite(y)])
+    params = {"fs": fs, "n_jobs": n_jobs, "random_state": random_state, "smooth": smooth}
+    check_params("compare", params, {"smooth": BOOLEAN})
+    kinds_of(kind, KINDS, "compare")
+    estimators = _estimators(methods, fs, kind)
     groups = None if groups is None else np.asarray(groups)
-    folds = make_folds(cv, y, groups, "compare")
-    evaluator = Evaluator(X, y, groups, folds, n_jobs)
-    windows = np.concatenate([test for _, test in folds])
-    shared = {
-        "fold": np.repeat(np.arange(len(folds)), [len(test) for _, test in folds]),
-        "window": windows,
-        "subject": windows if groups is None else groups[windows],
-        "y_true": y[windows],
-    }
+    if gate.holds_tables(y):
+        recordings = Recordings(X, y, groups, fs)
+        folds = make_folds(cv, np.zeros(len(y)), groups, "compare")
+        shared = recordings.references(folds)
+        predict = partial(
+            recordings.predictions, folds=folds, n_jobs=n_jobs, kind=kind, smooth=smooth
+        )
+    else:
+        X = X.transpose("window", ...) if isinstance(X, xr.DataArray) else np.asarray(X)
+        y = gate.read_target(y, len(X), "compare")
+        folds = make_folds(cv, y, groups, "compare")
+        shared = _references(y, groups, folds)
+        predict = partial(_predictions, Evaluator(X, y, groups, folds, n_jobs))
+    check_per_minute(shared["y_true"].dropna().to_numpy())
     parts, seconds = [], {}
     for label in (bar := tqdm(estimators, "compare", unit="method", disable=not progress)):
         bar.set_postfix_str(label)
         start = time.perf_counter()
         try:
-            rates = np.concatenate(list(evaluator.predictions(estimators[label])))
+            columns = predict(estimators[label])
         except Exception as error:
             error.add_note(f"While comparing {label!r}.")
             raise
         seconds[label] = time.perf_counter() - start
-        parts.append(pd.DataFrame({"method": label, **shared, "y_pred": rates}))
+        parts.append(pd.DataFrame({"method": label, **shared, **columns}))
     predictions = pd.concat(parts).dropna(subset="y_true").reset_index(drop=True)
     table = _tabulate(predictions, draw_seed(random_state)).assign(time=pd.Series(seconds))
     return (table, predictions) if return_predictions else table
 
 
-def _estimators(methods: Any, fs: float | None) -> dict[str, Any]:
+def _references(y: Array, groups: Array | None, folds: list[Fold]) -> pd.DataFrame:
+    windows = np.concatenate([test for _, test in folds])
+    return pd.DataFrame(
+        {
+            "fold": np.repeat(np.arange(len(folds)), [len(test) for _, test in folds]),
+            "window": windows,
+            "subject": windows if groups is None else groups[windows],
+            "y_true": y[windows],
+        }
+    )
+
+
+def _predictions(evaluator: Evaluator, estimator: Any) -> pd.DataFrame:
+    return pd.DataFrame({"y_pred": np.concatenate(list(evaluator.predictions(estimator)))})
+
+
+def _estimators(methods: Any, fs: float | None, kind: Any) -> dict[str, Any]:
     if isinstance(methods, Mapping):
         pairs = [(str(label), method) for label, method in methods.items()]
     else:
@@ -123,7 +155,7 @@ def _estimators(methods: Any, fs: float | None) -> dict[str, Any]:
         pairs = [(m if isinstance(m, str) else type(steps_of(m)[-1]).__name__, m) for m in methods]
     estimators: dict[str, Any] = {"constant": DummyRegressor(strategy="median")}
     for label, method in pairs:
-        estimator = make_method(method) if isinstance(method, str) else clone(method)
+        estimator = for_kind(method, kind) if isinstance(method, str) else clone(method)
         first = steps_of(estimator)[0]
         if isinstance(first, Step) and fs is not None:
             if first.fs not in (None, fs):

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RandomizedSearchCV, check_cv
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
@@ -55,15 +55,20 @@ def _run_steps(steps: list[Any], X: Any, predict: bool, keep_all: bool) -> list[
     return outputs
 
 
-def _fit_predict(steps: list[Any], X: Any, y: Array, groups: Array | None, fold: Fold) -> Array:
-    train, test = fold
-    train = train[np.isfinite(y[train])]
+def fit_steps(steps: list[Any], X: Any, y: Array, groups: Array | None) -> Pipeline:
+    """Fit copies of the steps, and give `groups` to a last one that takes them."""
     model = make_pipeline(*map(clone, steps))
     name, last = model.steps[-1]
     splits_again = isinstance(last, GridSearchCV | RandomizedSearchCV)
     takes_groups = groups is not None and (splits_again or has_fit_parameter(last, "groups"))
-    params = {f"{name}__groups": groups[train]} if takes_groups else {}  # type: ignore[index]
-    return np.asarray(model.fit(X[train], y[train], **params).predict(X[test]), dtype=float).ravel()
+    return model.fit(X, y, **({f"{name}__groups": groups} if takes_groups else {}))
+
+
+def _fit_predict(steps: list[Any], X: Any, y: Array, groups: Array | None, fold: Fold) -> Array:
+    train, test = fold
+    train = train[np.isfinite(y[train])]
+    model = fit_steps(steps, X[train], y[train], None if groups is None else groups[train])
+    return np.asarray(model.predict(X[test]), dtype=float).ravel()
 
 
 def _join(parts: tuple[Any, ...]) -> Any:

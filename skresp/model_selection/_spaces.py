@@ -50,6 +50,7 @@ _BY_STEP: dict[str, dict[str, Any]] = {
     "spectralfusion": {"sharpness": Span(0.5, 2.0, log=True), "rate_range": [[4, 60], *_BAND[:2]]},
     "learnedfusion": {"augmentation": Span(0.0, 3.0), "max_leaf_nodes": [15, 31]},
     "pretrainedfusion": {"rate_range": [[4, 60], *_BAND[:2]]},
+    "context": {"strength": Span(0.0, 4.0), "span": Span(100.0, 900.0, log=True)},
     "multiphasefeatures": {"order": [4, 8]},
     "acfpowerspectrum": {"cumulative": _EITHER},
     "gbaregressor": {"learning_rate": Span(0.01, 0.2, log=True), "max_depth": [4, 6]},

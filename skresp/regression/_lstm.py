@@ -1,36 +1,14 @@
 """The LSTM that Lee et al. 2022 compare with."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
-from joblib import effective_n_jobs
 
 from skresp._core.base import draw_seed
 from skresp._core.batch import Array
+from skresp._core.deep import torch_session
 from skresp._core.params import POSITIVE, PROPER_FRACTION, Rules, count, one_of
 from skresp.regression._base import ScaledRegressor
-
-
-@contextmanager
-def _torch(seed: int, n_jobs: int | None) -> Iterator[Any]:
-    """Give torch, and afterwards put its random state and thread count back as they were."""
-    try:
-        import torch
-    except ImportError as error:
-        raise ImportError(
-            'LSTMRegressor needs PyTorch. Install it with: pip install "skresp[deep]", or in a '
-            'checkout: pip install ".[deep]"'
-        ) from error
-    threads = torch.get_num_threads()
-    torch.set_num_threads(effective_n_jobs(n_jobs))
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            yield torch
-    finally:
-        torch.set_num_threads(threads)
 
 
 class LSTMRegressor(ScaledRegressor):
@@ -120,7 +98,7 @@ class LSTMRegressor(ScaledRegressor):
     def _fit(self, table: Array, y: Array) -> None:
         if table.shape[1] % self.n_steps:
             raise ValueError(f"n_steps={self.n_steps} does not divide {table.shape[1]} features.")
-        with _torch(draw_seed(self.random_state), self.n_jobs) as torch:
+        with torch_session("LSTMRegressor", draw_seed(self.random_state), self.n_jobs) as torch:
             self._fit_scaling(table)
             self.y_mean_, self.y_scale_ = float(y.mean()), float(y.std() or 1)
             rows = torch.tensor(self._scaled(table)).float()
@@ -141,7 +119,7 @@ class LSTMRegressor(ScaledRegressor):
             self.weights_ = {name: w.numpy().copy() for name, w in network.state_dict().items()}
 
     def _predict(self, table: Array) -> Array:
-        with _torch(0, self.n_jobs) as torch, torch.no_grad():
+        with torch_session("LSTMRegressor", 0, self.n_jobs) as torch, torch.no_grad():
             network = self._network(torch)
             network.load_state_dict({name: torch.tensor(w) for name, w in self.weights_.items()})
             # In double precision, so that a row's result does not depend on its batch.

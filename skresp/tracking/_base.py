@@ -8,6 +8,7 @@ from scipy import interpolate
 
 from skresp._core.base import RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch
+from skresp._core.gate import is_track
 from skresp._core.params import Rules, one_of
 
 INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "pchip")
@@ -24,8 +25,7 @@ class Tracker(RateEstimator, SignalTransformer, auto_wrap_output_keys=None):  # 
         raise NotImplementedError
 
     def _start_fit(self, X: Any, y: Any) -> Batch:
-        is_track = y is not None and np.asarray(y).ndim == 2 and np.asarray(y).shape[1] > 1
-        return super()._start_fit(X, None if is_track else y)
+        return super()._start_fit(X, None if is_track(y) else y)
 
     def _transform(self, batch: Batch) -> Batch:
         track = self._track(batch) if len(batch) else np.empty((0, batch.n_times))

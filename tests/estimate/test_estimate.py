@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -55,9 +56,58 @@ def test_smoothing_follows_real_changes(profile, rate):
     assert smoothed < 0.6
 
 
+def test_the_hard_simulator_shows_what_smoothing_erases():
+    sweeps = {"rate": (8, 25, 8, 25, 8, 25, 8), "holds": (), "fibrillation": 0.0}
+    cohort = make_cohort(12, duration=384, hard=True, random_state=0, **sweeps)
+    plain, smoothed = (errors(cohort, method="pretrained", smooth=s).mean() for s in (False, True))
+    assert errors(cohort).mean() < 0.6 * min(plain, smoothed)
+    assert smoothed > plain
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+@pytest.mark.parametrize("window", [8, 12.5, 60, 200])
+def test_any_window_from_eight_seconds(window, smooth):
+    table = estimate(PPG.signal, PPG.fs, window=window, smooth=smooth)
+    assert (table["status"] == "ok").all()
+    assert np.abs(table["rate"] - 12 - (table["start"] + window / 2) / 25).median() < 0.7
+
+
+def test_a_few_good_minutes_among_many_lost_ones():
+    x = np.random.default_rng(0).standard_normal(125 * 1280)
+    x[:60000], x[100_000:124_000] = np.nan, PPG.signal[:24000]
+    table = estimate(x, 125)
+    assert list(table["status"]) == 15 * ["missing"] + 10 * ["no pulse"] + 6 * ["ok"] + 9 * [
+        "no pulse"
+    ]
+    assert_allclose(table["rate"].dropna(), estimate(PPG.signal, 125)["rate"], atol=0.5)
+
+
+def test_one_sensor_stands_in_for_another():
+    both = make_cohort(1, kind=("ppg", "ecg"), duration=192, random_state=0)
+    x = both.recordings[0].signal.copy()
+    x[0, :8000], x[1, 16000:] = np.nan, np.nan
+    assert_allclose(estimate(x, 125, kind=("ppg", "ecg"))["rate"], both.y, atol=0.6)
+
+
+def test_hours_are_as_accurate_as_minutes():
+    made = make_recording("resp", duration=7200, fs=10, rate=20 * (8, 24), random_state=0)
+    assert_allclose(
+        estimate(made.signal, 10, kind="resp")["rate"], made.rate.reshape(-1, 320).mean(1), atol=0.6
+    )
+
+
 def test_smoothing_mends_windows_that_slow_waves_swamp():
     cohort = make_cohort(10, duration=320, vasomotion=0.3, jitter=0.05, random_state=0)
-    assert errors(cohort).mean() < 0.7 * errors(cohort, smooth=False).mean()
+    plain, smoothed = (errors(cohort, method="pretrained", smooth=s).mean() for s in (False, True))
+    assert smoothed < 0.7 * plain
+
+
+def test_the_default_is_right_or_unsure_under_slow_waves():
+    cohort = make_cohort(10, duration=320, vasomotion=0.3, jitter=0.05, random_state=0)
+    table = pd.concat(estimate(r.signal, r.fs) for r in cohort.recordings)
+    sure = table["confidence"] > 0.9
+    assert sure.mean() > 0.8
+    assert (table["rate"] - cohort.y)[sure].abs().max() < 1
 
 
 @pytest.mark.parametrize("settings", [{}, {"jitter": 0.02}, {"noise": 0}])
@@ -128,12 +178,21 @@ def test_a_stream_is_causal_and_matches_estimate():
     assert_frame_equal(plain, estimate(PPG.signal, 125, smooth=False), atol=1e-4)
 
 
-def test_memory_does_not_grow_with_length():
+def test_a_stream_follows_a_step_at_once_and_keeps_little():
+    made = make_recording(duration=640, rate=(24, 9), profile="step", random_state=0)
+    stream = StreamEstimator(125)
+    table = pd.concat(stream.update(chunk) for chunk in np.split(made.signal, 20))
+    assert_allclose(table["rate"], np.repeat([24, 9], 10), atol=1)
+    assert len(pickle.dumps(stream)) < made.signal.nbytes / 3
+
+
+@pytest.mark.parametrize("method", ["auto", "fusion"])
+def test_memory_does_not_grow_with_length(method):
     peaks = []
     for repeats in (1, 25, 100):
         signal = np.tile(PPG.signal, repeats)
         tracemalloc.start()
-        estimate(signal, 125, method="fusion")
+        estimate(signal, 125, method=method)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]

@@ -9,14 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from skresp._core.batch import Array
+from skresp._core.scoring import TOLERANCE
 
 PER_OCTAVE = 24
 #: The candidate rates, per minute: 3.75 to 63.6 in steps of 2.9%.
 RATES = 60 * 2 ** (np.arange(-4 * PER_OCTAVE, 3) / PER_OCTAVE)
 N_STATES = len(RATES) + 1
 _EDGES = np.log(RATES[0]) + (np.arange(N_STATES) - 0.5) * np.log(2) / PER_OCTAVE
-#: An estimate counts as right within this many breaths a minute.
-TOLERANCE = 2.0
 
 # From one 32 s window to the next the rate holds within 14%, moves within 40%, or starts afresh.
 _WIDTHS, _LEAVING = (0.14, 0.4), np.array([0.2, 0.05])
@@ -50,13 +49,13 @@ def share_below(distributions: Array, rates: Array) -> Array:
     return np.reshape([np.interp(at, _EDGES, row) for at, row in pairs], rates.shape)
 
 
-def describe(distributions: Array, tail: float) -> dict[str, Array]:
+def describe(distributions: Array, in_range: Array, tail: float) -> dict[str, Array]:
     """Return the median, the interval that leaves `tail` on each side, and the confidence."""
     known = np.isfinite(distributions[:, 0])
     rows, out = distributions[known], np.full((4, len(distributions)), np.nan)
     out[:3, known] = quantiles(rows, np.array([0.5, tail, 1 - tail])).T
     near = np.diff(share_below(rows, out[0, known, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
-    out[3], out[3, known] = 0.0, (near * (1 - rows[:, -1])).clip(0, 1)
+    out[3], out[3, known] = 0.0, (near * (1 - rows[:, -1]) * in_range[known]).clip(0, 1)
     return dict(zip(("rate", "low", "high", "confidence"), out, strict=True))
 
 

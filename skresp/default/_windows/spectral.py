@@ -10,9 +10,11 @@ from skresp._core import gate
 from skresp._core.base import MIN_CYCLES, RateEstimator
 from skresp._core.batch import Array, Batch, scatter
 from skresp._core.params import POSITIVE, Rules, check_params, one_of
+from skresp._core.scoring import TOLERANCE
 from skresp.default._windows import distribution
 from skresp.default._windows.distribution import N_STATES, RATES
 from skresp.default._windows.evidence import CANDIDATES, Evidence
+from skresp.default._windows.out_of_range import is_filtered_out, is_out_of_range
 
 #: Seconds in the shortest row that gets an answer, and in the segments of a long one.
 MIN_DURATION, SEGMENT = 10.0, 32.0
@@ -49,6 +51,7 @@ class DistributionEstimator(RateEstimator):
             raise ValueError(f"rate_range={self.rate_range} must overlap 4 to 60 a minute.")
 
     def _of_segments(self, batch: Batch) -> Array:
+        """Return each row's distribution, and in a last column the chance of being in range."""
         blocks = (batch.take(slice(i, i + _BLOCK)) for i in range(0, len(batch), _BLOCK))
         scores = np.concatenate([self._scores(block) for block in blocks], dtype=float)
         allowed = self._allowed(batch.duration)
@@ -57,7 +60,12 @@ class DistributionEstimator(RateEstimator):
         rates = (
             special.softmax(np.where(allowed, scores[:, :-1], -np.inf), axis=-1) + 1e-7 * allowed
         )
-        return np.hstack([(1 - hidden) * distribution.normalize(rates), hidden])
+        # A rate outside `rate_range` cannot be the answer, but it speaks against any other.
+        low, high = self.rate_range
+        near = (low - TOLERANCE <= RATES) & (high + TOLERANCE >= RATES)
+        inside = special.softmax(scores[:, :-1], axis=-1) @ near
+        inside[is_out_of_range(batch, rates.argmax(axis=1))] = 0
+        return np.column_stack([(1 - hidden) * distribution.normalize(rates), hidden, inside])
 
     def _distributions(self, batch: Batch) -> Array:
         if (
@@ -65,23 +73,26 @@ class DistributionEstimator(RateEstimator):
             or batch.duration < MIN_DURATION
             or not self._allowed(batch.duration).any()
         ):
-            return np.full((len(batch), N_STATES), np.nan)
+            return np.full((len(batch), N_STATES + 1), np.nan)
         parts = segments(batch)
         if len(parts) == 1:
             return self._of_segments(batch)
-        out = np.full((len(batch), N_STATES), np.nan)
+        out = np.full((len(batch), N_STATES + 1), np.nan)
         for i, row in enumerate(batch.with_gaps()):
             pieces, usable = gate.repair(batch.derive(np.stack([row[..., p] for p in parts])))
             if usable.any():
-                each = distribution.smooth(
-                    scatter(self._of_segments(pieces), usable), SEGMENT, SEGMENT
-                )
-                out[i] = distribution.average(each[usable])
+                each = scatter(self._of_segments(pieces), usable)
+                smoothed = distribution.smooth(each[:, :-1], SEGMENT, SEGMENT)
+                out[i] = *distribution.average(smoothed[usable]), each[usable, -1].mean()
         return out
 
-    def _apply(self, X: Any) -> Array:
+    def _apply(self, X: Any) -> tuple[Array, Array]:
+        """Return each row's distribution, and the chance that its breathing is in range."""
         batch, usable = gate.repair(self._read(X))
-        return scatter(self._distributions(batch), usable)
+        out = self._distributions(batch)
+        out[is_filtered_out(batch), -1] = 0
+        out = scatter(out, usable)
+        return out[:, :-1], out[:, -1]
 
     def predict(self, X: Any, output: str = "rate") -> Any:
         """Estimate the rate of each row. A Pipeline's ``predict`` passes `output` on.
@@ -99,17 +110,17 @@ class DistributionEstimator(RateEstimator):
         ndarray, pandas.DataFrame or xarray.DataArray
             "rate": the distribution's median, per minute. "table": that ``rate``, its 90% interval
             from ``low`` to ``high``, and the ``confidence`` of being within 2 a minute,
-            which is also low where no breathing shows.
+            which is also low where no breathing shows, or where it is out of range.
             "distribution": probabilities, of dimensions (window, frequency).
         """
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params(type(self).__name__, {"output": output}, rules)
-        distributions = self._apply(X)
+        distributions, in_range = self._apply(X)
         if output == "distribution":
             return Batch(
                 distribution.over_rates(distributions), "spectra", axis=RATES / 60
             ).to_xarray()
-        table = distribution.describe(distributions, self._interval_tail())
+        table = distribution.describe(distributions, in_range, self._interval_tail())
         return table["rate"] if output == "rate" else pd.DataFrame(table)
 
 

@@ -62,6 +62,6 @@ def test_other_channels_are_refused():
 
 
 def test_the_shipped_models_are_small_text():
-    files = list(resources.files("skresp.regression").joinpath("models").iterdir())
+    files = list(resources.files("skresp.default._windows").joinpath("models").iterdir())
     assert sum(len(file.read_text("ascii")) for file in files) < 2e6
     assert {f.read_text()[:4] for f in files if f.name.endswith(".txt")} == {"tree"}

@@ -1,0 +1,104 @@
+"""How far a counted rate can be off: a mixture fitted to the errors on people left out of training.
+
+Two logistic distributions around the rate stand for miscounts, and the frames' own mean
+distribution for having followed the wrong wave. Their sizes and shares are linear in the signs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from skresp._core.batch import Array
+from skresp._core.scoring import TOLERANCE
+from skresp.default._counting import SIGNS, Counts
+from skresp.default._frames import log_edges
+from skresp.default._grid import RANGE, RATES
+
+
+def first_guess() -> Array:
+    """Return a calibration to start from. Its columns give two log scales and two log odds."""
+    calibration = np.zeros((len(SIGNS), 4))
+    calibration[0] = -2, -0.5, -1.5, -3
+    return calibration
+
+
+def _mixture(calibration: Array, signs: Array) -> tuple[Array, Array]:
+    terms = signs @ calibration
+    shares = special.softmax(np.column_stack([np.zeros(len(terms)), terms[:, 2:]]), axis=1)
+    return np.exp(terms[:, :2].clip(-5, 4)), shares
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The distribution of each window's true rate. `rates` is the grid of the frames."""
+
+    counts: Counts
+    rates: Array
+    calibration: Array
+
+    def below(self, at: Array) -> Array:
+        """Return the chance of being under each of `at`, of shape (window, n)."""
+        scales, shares = _mixture(self.calibration, self.counts.signs)
+        off = (at - self.counts.rate[:, np.newaxis])[..., np.newaxis] / scales[:, np.newaxis]
+        near = (special.expit(off) * shares[:, np.newaxis, :2]).sum(axis=-1)
+        edges = log_edges(self.rates)
+        place = np.interp(np.log(at.clip(1e-3)), edges, np.arange(len(edges)))
+        k, rows = place.astype(int).clip(0, len(self.rates) - 1), np.arange(len(at))[:, np.newaxis]
+        chances = self.counts.chances
+        far = chances.cumsum(axis=1)[rows, k] - (k + 1 - place) * chances[rows, k]
+        return near + shares[:, 2:] * far
+
+    def interval(self) -> tuple[Array, Array]:
+        """Return the ends of the central 90%, widened if need be to hold the rate."""
+        rate = self.counts.rate[:, np.newaxis]
+        # Closely spaced near the rate, where most of the chance lies.
+        at = (rate + 0.05 * np.sinh(np.linspace(-8.5, 8.5, 120))).clip(0)
+        ends = [np.interp([0.05, 0.95], p, x) for p, x in zip(self.below(at), at, strict=True)]
+        low, high = np.reshape(ends, (-1, 2)).T
+        return np.minimum(low, rate[:, 0]), np.maximum(high, rate[:, 0])
+
+    def confidence(self) -> Array:
+        """Return the chance of being right.
+
+        It is held under a half outside `RANGE`. So it is in a window with a long pause, whose rate
+        depends on whether the count runs from end to end or from breath to breath.
+        """
+        rate, (low, high) = self.counts.rate, RANGE
+        near = np.diff(self.below(rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
+        # Context lets a guess confirm itself, so on held-out recordings low chances ran high.
+        near = np.interp(near, [0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
+        within = np.interp(rate, [0.92 * low, 0.97 * low, high, 1.03 * high], [0.45, 1, 1, 0.45])
+        paused = self.counts.chances[:, self.rates < 0.92 * low].sum(axis=1)
+        return near * np.minimum(within, np.interp(paused, [0.1, 0.3], [1, 0.45]))
+
+    def distribution(self) -> Array:
+        inner = np.exp(log_edges(self.rates)[1:-1])
+        below = self.below(np.tile(inner, (len(self.counts.rate), 1)))
+        return np.diff(below, prepend=0, append=1).clip(0)
+
+
+def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness: float) -> Array:
+    """Fit the mixture by maximum likelihood, held to `prior` as if by `stiffness` windows."""
+    known = np.isfinite(counts.rate + y)
+    counts, y, weights = counts.take(known), y[known], weights[known]
+    edges = np.exp(log_edges(RATES))
+    k = (np.searchsorted(edges, y) - 1).clip(0, len(RATES) - 1)
+    far = (counts.chances[np.arange(len(y)), k] + 1e-3) / np.diff(edges)[k]
+    error = np.hypot(y - counts.rate, 0.02)[:, np.newaxis]  # no reference is finer than that
+
+    def cost(flat: Array) -> tuple[float, Array]:
+        calibration = flat.reshape(prior.shape)
+        scales, shares = _mixture(calibration, counts.signs)
+        z = error / scales
+        parts = shares * np.column_stack([special.expit(z) * special.expit(-z) / scales, far])
+        total = parts.sum(axis=1, keepdims=True) + 1e-300
+        blame = parts / total
+        slopes = np.hstack([blame[:, :2] * (z * np.tanh(z / 2) - 1), (blame - shares)[:, 1:]])
+        moved = calibration - prior
+        value = stiffness * (moved**2).sum() / 2 - weights @ np.log(total[:, 0])
+        return value, (stiffness * moved - (counts.signs.T * weights) @ slopes).ravel()
+
+    return optimize.minimize(cost, prior.ravel(), jac=True, method="L-BFGS-B").x.reshape(
+        prior.shape
+    )

@@ -1,0 +1,230 @@
+"""Training BreathNet on one's own recordings."""
+
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skresp._core import gate
+from skresp._core.base import RateRegressorMixin, Step, draw_seed
+from skresp._core.batch import Array, Batch
+from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count
+from skresp.default import _references
+from skresp.default._breathnet import BreathNet
+from skresp.default._calibration import calibrate
+from skresp.default._context import Context
+from skresp.default._count import CountedRate
+from skresp.default._counting import Counts
+from skresp.default._examples import Example
+from skresp.default._held_out import counts_of
+from skresp.default._references import WHO
+from skresp.default._train import Crops, train
+from skresp.default._weights import Weights, read_weights
+from skresp.extraction._local import LocalSurrogates, axes_of
+
+_STIFFNESS = 100  # the calibration that training starts from counts as so many windows
+
+
+class BreathNetRegressor(RateRegressorMixin, Step):
+    """Fine-tune ``breathnet`` on your own recordings, or train it anew. `fit` needs PyTorch.
+
+    Takes raw signals: an array of windows or recordings, or a list of recordings of any lengths.
+    Whole recordings with their breaths teach it most. A fitted one works as the `method` of
+    :func:`skresp.estimate`, and needs no PyTorch there. A step takes about a third of a second,
+    on one thread.
+
+    Parameters
+    ----------
+    kind : str or tuple of str, default="ppg"
+        As in :class:`~skresp.extraction.LocalSurrogates`.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    start : "shipped", "random", path or dict, default="shipped"
+        The weights to start from. The shipped ones have seen the cohorts on the model card, so do
+        not score on those. From "random", use 2,500 steps or more and a `learning_rate` of 0.005.
+    n_steps : int, default=200
+        Steps of training, each on about 17 minutes of signal.
+    learning_rate : float, default=0.0007
+        The size of a step, at its highest.
+    augmentation : float, default=0.6
+        Share of the crops that are played at another speed or breathe anew. With 0 the network
+        learns that everyone breathes like your subjects.
+    calibrate : bool, default=True
+        Train a second time without a third of the subjects, and adjust the interval and the
+        confidence to its errors on those. It needs three subjects.
+    random_state : int, RandomState or None, default=0
+        Seeds the crops, and random weights.
+
+    Attributes
+    ----------
+    weights_ : dict of ndarray
+        For ``make_method("breathnet", weights=...)``. Store them with ``numpy.savez``.
+    pipeline_ : sklearn.pipeline.Pipeline
+        That method with these weights.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> from skresp.default import BreathNetRegressor
+    >>> made = skresp.datasets.make_cohort(3, duration=96, random_state=0).recordings
+    >>> model = BreathNetRegressor(fs=125, n_steps=2, calibrate=False)
+    >>> model.fit([r.signal for r in made], breaths=[r.breaths for r in made])  # doctest: +SKIP
+    >>> table = skresp.estimate(made[0].signal, 125, method=model)  # doctest: +SKIP
+    """
+
+    _accepts = ("signals", "channels")
+    _rules: ClassVar[Rules] = {
+        "start": [str, PathLike, dict],
+        "n_steps": count(),
+        "learning_rate": POSITIVE,
+        "augmentation": PROPER_FRACTION,
+        "calibrate": BOOLEAN,
+    }
+
+    def __init__(
+        self,
+        kind: str | tuple[str, ...] = "ppg",
+        *,
+        fs: float | None = None,
+        start: Any = "shipped",
+        n_steps: int = 200,
+        learning_rate: float = 0.0007,
+        augmentation: float = 0.6,
+        calibrate: bool = True,
+        random_state: Any = 0,
+    ) -> None:
+        self.kind = kind
+        self.fs = fs
+        self.start = start
+        self.n_steps = n_steps
+        self.learning_rate = learning_rate
+        self.augmentation = augmentation
+        self.calibrate = calibrate
+        self.random_state = random_state
+
+    def _check_input(self, batch: Batch) -> None:
+        axes_of(self.kind, 1 if batch.layout == "signals" else batch.values.shape[1], WHO)
+
+    def _batches(self, X: Any) -> list[Batch]:
+        if not gate.holds_recordings(X):
+            return [self._read(X)]
+        self._check_params()
+        return [self._read(gate.read_recording(signal, self.fs, WHO)) for signal in X]
+
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, breaths: Any = None, belts: Any = None
+    ) -> Self:
+        """Train on the breaths or the belts if there are any, and otherwise on `y`.
+
+        Parameters
+        ----------
+        X : array-like, xarray.DataArray or list
+            One window or recording a row. In a list they may differ in length.
+        y : array-like or list of pandas.DataFrame, optional
+            Rates per minute: one for each row; several for each, evenly spaced over it; or a table
+            for each, with the ``start``, ``end`` and ``rate`` of its windows. NaN is skipped.
+        groups : array-like of shape (n_rows,), optional
+            The subject of each row. Subjects count alike, and `calibrate` holds whole ones out.
+            Without it, each of three runs of consecutive rows stands in for a subject.
+        breaths : list, optional
+            For each row, the times of all its breaths, in seconds from its first sample.
+        belts : list, optional
+            For each row, a breathing waveform that starts with it, at the same sampling rate or as
+            a DataArray. Its breaths are found by algorithm, and used where they are clear.
+
+        Returns
+        -------
+        self
+        """
+        batches = self._batches(X) if gate.holds_recordings(X) else [self._start_fit(X, None)]
+        rows = [batch.take([i]) for batch in batches for i in range(len(batch))]
+        examples = self._examples(rows, y, breaths, belts)
+        groups = np.arange(len(rows)) * 3 // len(rows) if groups is None else np.asarray(groups)
+        if groups.shape != (len(rows),):
+            raise ValueError(f"groups must have one value for each of {len(rows)} rows.")
+        useful = np.array([any(len(e.labelled) for e in row) for row in examples])
+        if not useful.any():
+            raise ValueError(f"{WHO} got no usable signal with a reference. Check fs and kind.")
+        examples = [row for row, keep in zip(examples, useful, strict=True) if keep]
+        subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
+
+        self.weights_ = self._train(examples, subjects, seed)
+        if self.calibrate and subjects.max() >= 2:
+            self.weights_["calibration"] = self._calibration(examples, subjects, seed)
+        self.pipeline_ = make_pipeline(
+            LocalSurrogates(self.kind),
+            BreathNet(self.weights_),
+            Context(),
+            CountedRate(self.weights_),
+        )
+        return self
+
+    def _examples(self, rows: list[Batch], y: Any, breaths: Any, belts: Any) -> list[list[Example]]:
+        """Return an example for each sensor of each row."""
+        if breaths is not None and belts is not None:
+            raise ValueError(f"{WHO} takes breaths or belts, not both.")
+        marks = belts if breaths is None else breaths
+        if marks is not None and len(marks) != len(rows):
+            raise ValueError(f"{WHO} got {len(rows)} rows, but breaths or belts for {len(marks)}.")
+        sensors = [_references.sensors_of(row, self.kind) for row in rows]
+        if marks is None:
+            rates = _references.rates_over_time(y, [len(row[0]) for row in sensors])
+            return [[Example(s, r) for s in row] for row, r in zip(sensors, rates, strict=True)]
+        triples = zip(sensors, marks, rows, strict=True)
+        if breaths is None:
+            return [_references.from_belt(row, belt, raw.fs) for row, belt, raw in triples]
+        return [
+            [Example.from_breaths(s, gate.read_breaths(times, raw)) for s in row]
+            for row, times, raw in triples
+        ]
+
+    def _train(self, examples: list[list[Example]], subjects: Array, seed: int) -> Weights:
+        named = self.start if isinstance(self.start, str) else None
+        start = dict(read_weights(None if named in ("shipped", "random") else self.start, WHO))
+        calibration = start.pop("calibration").copy()
+        flat = [example for row in examples for example in row]
+        whose = subjects.repeat([len(row) for row in examples])
+        sizes = np.array([len(example.labelled) for example in flat])
+        crops = Crops(flat, sizes / np.bincount(whose, sizes)[whose], self.augmentation)
+        weights = train(
+            crops,
+            None if named == "random" else start,
+            n_steps=self.n_steps,
+            learning_rate=self.learning_rate,
+            seed=seed,
+        )
+        return {**weights, "calibration": calibration}
+
+    def _calibration(self, examples: list[list[Example]], subjects: Array, seed: int) -> Array:
+        held = subjects % 3 == 2
+        weights = self._train([examples[i] for i in np.flatnonzero(~held)], subjects[~held], seed)
+        counts, truths = [], []
+        for row in (examples[i] for i in np.flatnonzero(held)):
+            windows = _references.tiles(len(row[0].sensor))
+            counts.append(counts_of(weights, [example.sensor for example in row], windows))
+            truths.append(_references.truth_in(row[0], windows))
+        y = np.concatenate(truths)
+        fitted = calibrate(
+            Counts.join(counts), y, np.ones(len(y)), weights["calibration"], _STIFFNESS
+        )
+        return fitted.astype(np.float32)
+
+    def predict(self, X: Any, output: str = "rate", windows: Any = None) -> Any:
+        """Estimate the rate of each row. The options are those of :meth:`CountedRate.predict`."""
+        check_is_fitted(self, "pipeline_")
+        parts = [
+            self.pipeline_.predict(b, output=output, windows=windows) for b in self._batches(X)
+        ]
+        if output == "table":
+            return pd.concat(parts, ignore_index=True)
+        return np.concatenate(parts) if output == "rate" else xr.concat(parts, "window")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = tags.target_tags.required = True
+        return tags

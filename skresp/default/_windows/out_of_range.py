@@ -1,0 +1,76 @@
+"""Signs that the breathing is outside the candidate rates, whose best is then only its echo."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from skresp._core.batch import Array, Batch
+from skresp._core.spectrum import centre
+from skresp.default._windows.distribution import RATES
+
+_FAST = np.arange(64.0, 120.1, 1.0)
+_SLOW = np.arange(1.0, 3.6, 0.5)
+#: The mean over one beat, which makes the baseline of a PPG or an ECG, damps a fast wave so much.
+_DAMPING = 0.15
+
+
+@lru_cache(maxsize=16)
+def _waves(n: int, fs: float) -> Array:
+    """Return tapered waves at the candidates and at the fast rates, of shape (time, rate)."""
+    rates = np.append(RATES, _FAST[30 * fs >= _FAST])
+    waves = np.exp(2j * np.pi * np.arange(n)[:, np.newaxis] / fs * rates / 60)
+    return waves * np.hanning(n + 2)[1:-1, np.newaxis]
+
+
+def _too_fast(baseline: Array, fs: float, best: Array, damping: float) -> Array:
+    """A clear line above the range outweighs all that lies near the best candidate."""
+    power = np.abs(centre(baseline) @ _waves(baseline.shape[1], fs)) ** 2
+    within, fast = np.split(power, [len(RATES)], axis=1)
+    if fast.shape[1] < 8:
+        return np.zeros(len(baseline), dtype=bool)
+    near = np.abs(RATES - RATES[best, np.newaxis]) < 2
+    line = fast.max(axis=1)
+    return (line > damping * (within * near).max(axis=1)) & (line > 30 * np.median(fast, axis=1))
+
+
+@lru_cache(maxsize=256)
+def _sinusoid(n: int, fs: float, rate: float) -> Array:
+    phase = 2 * np.pi * rate / 60 * np.arange(n) / fs
+    return np.linalg.qr(centre(np.array([np.cos(phase), np.sin(phase)])).T)[0]
+
+
+def _too_slow(values: Array, fs: float, best: Array) -> Array:
+    """A wave below the range explains nearly all that moves, or much more than a slow candidate."""
+    values, rates = centre(values), RATES[best]
+    variance = np.einsum("rct,rct->rc", values, values)
+    weights = (variance > 0) / (variance * (variance > 0).sum(axis=1, keepdims=True) + 1e-300)
+
+    def explained(rows: Any, rate: float) -> Array:
+        fitted = values[rows] @ _sinusoid(values.shape[-1], fs, rate)
+        return np.einsum("rck,rck,rc->r", fitted, fitted, weights[rows])
+
+    slow = np.max([explained(slice(None), rate) for rate in _SLOW], axis=0)
+    out = slow > 0.9
+    for i in np.flatnonzero((slow > 0.4) & (rates < 9)):
+        out[i] |= slow[i] > (1 if rates[i] < 5 else 3) * explained([i], rates[i])[0]
+    return out
+
+
+def is_out_of_range(batch: Batch, best: Array) -> Array:
+    """Tell for each row of surrogates, given the position in `RATES` of its best candidate."""
+    values = np.nan_to_num(batch.values.reshape(len(batch), -1, batch.n_times))
+    names = ["baseline"] * values.shape[1] if batch.axis is None else map(str, batch.axis)
+    out = _too_slow(values, batch.fs, best)
+    for channel, name in enumerate(names):
+        if name.endswith("baseline"):
+            damping = _DAMPING if name.startswith(("ppg", "ecg")) else 1.0
+            out |= _too_fast(values[:, channel], batch.fs, best, damping)
+    return out
+
+
+def is_filtered_out(batch: Batch) -> Array:
+    """Tell the rows of a lone belt that lost most of its unit variance in resampling."""
+    if batch.axis is None or list(batch.axis) != ["resp_baseline"]:
+        return np.zeros(len(batch), dtype=bool)
+    return batch.values[:, 0].var(axis=1) < 0.1

@@ -1,0 +1,89 @@
+"""The default on real people that the weights in use have not seen."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.transform import Rotation
+
+from skresp import StreamEstimator, estimate, make_method
+
+
+def scored(recordings, weights=None, **options):
+    parts = []
+    for r in recordings:
+        method = make_method("breathnet", kind=r.kind, weights=weights)
+        table = estimate(r.signal, r.fs, kind=r.kind, **{"method": method, **options})
+        windows = r.windows.rename(columns={"rate": "y"})
+        change = windows["y"].diff().abs().where(windows["start"].diff() == 32)
+        parts.append(windows.assign(change=change).merge(table))
+    return pd.concat(parts).assign(error=lambda t: (t["rate"] - t["y"]).abs())
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "most"),
+    [
+        ("bidmc", "ppg", 0.5),
+        ("ds210", "ppg", 0.42),
+        ("marsh", "ppg", 0.6),
+        ("marsh", "ecg", 0.5),
+        ("mimic_perform", "ecg", 0.65),
+        ("marsh", "resp", 0.4),
+    ],
+)
+def test_a_third_of_a_cohort(cohort, held_out, name, kind, most):
+    table = scored([r for r in cohort(name, kind) if r.fold == 0], held_out("fold0"))
+    sure = table[table["confidence"] > 0.9]
+    assert table["rate"].notna().all()
+    assert table["error"].mean() < most
+    assert len(sure) > 0.7 * len(table)
+    assert (sure["error"] > 2).mean() <= 0.03
+    assert 0.82 < table.eval("low <= y <= high").mean() < 0.97
+
+
+def test_paced_changes_are_followed_by_a_model_that_never_saw_any(cohort, held_out):
+    table = scored(cohort("marsh", "ppg"), held_out("without_marsh"))
+    assert table["error"].mean() < 1
+    assert table.query("change > 4")["error"].mean() < 1.5
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "most"),
+    [("infants", "ecg", 5), ("infants", "resp", 3), ("phone_paced", "scg", 0.7)],
+)
+def test_the_shipped_weights_on_cohorts_left_out_whole(cohort, name, kind, most):
+    table = scored(cohort(name, kind))
+    assert table["rate"].notna().all()
+    assert table["error"].mean() < most
+
+
+def test_slow_and_held_breathing_on_a_belt(cohort):
+    slow = [r for r in cohort("manoeuvres", "resp") if r.name.startswith(("in", "ex", "slow"))]
+    assert scored(slow)["error"].mean() < 0.7
+
+
+def test_it_is_not_sure_of_an_accelerometer_in_motion(cohort, held_out):
+    table = scored([r for r in cohort("exercise", "scg") if r.fold == 0], held_out("fold0"))
+    assert table["error"].mean() > 2, "the case is no longer hard"
+    assert table.query("error > 2")["confidence"].max() < 0.9
+
+
+def test_turning_an_accelerometer_changes_nothing(cohort):
+    phone = cohort("phone_paced", "scg")[3]
+    turned = Rotation.from_rotvec([0.4, -1.9, 0.8]).as_matrix() @ phone.signal
+    rates = [estimate(x, phone.fs, kind="scg")["rate"] for x in (phone.signal, turned, turned.T)]
+    assert np.ptp(rates, axis=0).max() < 0.1
+    stream = StreamEstimator(phone.fs, kind="scg")
+    live = pd.concat(stream.update(chunk) for chunk in np.array_split(turned, 9, axis=1))
+    np.testing.assert_allclose(live["rate"], 6, atol=0.6)
+
+
+def test_bigeminy_is_not_taken_for_breathing(cohort, held_out):
+    record = [r for r in cohort("bidmc", "ecg") if r.name == "bidmc41"]
+    assert scored(record, held_out("fold0"))["error"].max() < 6  # half its heart rate is 35 off
+
+
+def test_context_helps_where_the_signal_is_weak(cohort, held_out):
+    patients = [r for r in cohort("mimic_perform", "ppg") if r.fold == 0 and r.name[:2] == "af"]
+    plain = make_method("breathnet", weights=held_out("fold0"), context__strength=0)
+    errors = [scored(patients, held_out("fold0"), **o)["error"] for o in ({}, {"method": plain})]
+    assert errors[0].mean() < errors[1].mean()

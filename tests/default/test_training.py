@@ -1,0 +1,122 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GroupKFold, cross_validate
+
+from skresp import estimate, make_method
+from skresp._core.batch import Batch
+from skresp.datasets import make_cohort, make_recording
+from skresp.default import BreathNetRegressor, _augment
+from skresp.default._examples import Example
+from skresp.default._references import sensors_of
+from skresp.default._weights import shipped
+from skresp.metrics import neg_mae_scorer
+from skresp.model_selection import compare
+
+pytest.importorskip("torch")
+
+
+def belts(rates):
+    options = {"fs": 10, "irregularity": 0.03, "noise": 0.05}
+    return [
+        make_recording("resp", duration=96 + 8 * i, rate=rate, random_state=i, **options)
+        for i, rate in enumerate(rates)
+    ]
+
+
+@pytest.mark.parametrize("reference", ["breaths", "belts", "tables", "rows"])
+def test_it_learns_what_the_reference_says(reference):
+    """This sensor swings twice in each breath, which the shipped weights cannot know."""
+    rates = [8, 10, 12, 14, 9, 13]
+    made, doubled = belts(rates), belts([2 * rate for rate in rates])
+    X = [r.signal for r in doubled]
+    given = {
+        "breaths": {"breaths": [r.breaths[::2] for r in doubled]},
+        "belts": {"belts": [r.signal for r in made]},
+        "tables": {
+            "y": [pd.DataFrame({"start": [0, 40], "end": [50, 90], "rate": r}) for r in rates]
+        },
+        "rows": {"y": rates},
+    }[reference]
+    settings = {"n_steps": 25, "learning_rate": 0.015, "augmentation": 0, "calibrate": False}
+    model = BreathNetRegressor("resp", fs=10, **settings).fit(X, **given)
+    new = belts([22])[0].signal
+    assert estimate(new, 10, kind="resp")["rate"].mean() == pytest.approx(22, abs=1)
+    assert estimate(new, 10, kind="resp", method=model)["rate"].mean() == pytest.approx(11, abs=1.5)
+
+
+def test_it_learns_from_nothing():
+    made = belts([7, 11, 16, 24, 34])
+    model = BreathNetRegressor(
+        "resp", fs=10, start="random", n_steps=50, learning_rate=0.015, calibrate=False
+    )
+    model.fit([r.signal for r in made], breaths=[r.breaths for r in made])
+    assert_allclose(model.predict([r.signal for r in belts([9, 20, 28])]), [9, 20, 28], rtol=0.15)
+
+
+def test_calibration_follows_held_out_subjects_and_the_weights_can_be_stored(tmp_path):
+    data = make_cohort(24, kind="resp", duration=256, fs=10, random_state=0)
+    y = data.y + np.random.default_rng(0).normal(0, 3, len(data.y))  # a poor reference
+    model = BreathNetRegressor("resp", fs=10, n_steps=1).fit(data.X, y, data.groups)
+    table = model.predict(data.X[:9], output="table")
+    before = make_method("breathnet", 10, kind="resp").predict(data.X[:9], output="table")
+    assert table.eval("high - low").mean() > 2 * before.eval("high - low").mean()
+    assert not np.array_equal(model.weights_["calibration"], shipped()["calibration"])
+    np.savez(tmp_path / "mine.npz", **model.weights_)
+    joblib.dump(model, tmp_path / "mine.joblib")
+    again = make_method("breathnet", 10, kind="resp", weights=tmp_path / "mine.npz")
+    for stored in (again, joblib.load(tmp_path / "mine.joblib")):
+        assert_array_equal(stored.predict(data.X[:9], output="table"), table)
+
+
+def test_it_cross_validates_on_recordings_of_unequal_length():
+    made, model = belts([8, 12, 16, 20]), BreathNetRegressor("resp", fs=10, n_steps=2)
+    X, groups = [r.signal for r in made], [0, 0, 1, 1]
+    result = cross_validate(
+        model,
+        X,
+        [r.rate.mean() for r in made],
+        groups=groups,
+        cv=GroupKFold(2),
+        scoring=neg_mae_scorer,
+        params={"breaths": [r.breaths for r in made]},
+    )
+    assert result["test_score"].min() > -0.5
+    tables = [pd.DataFrame({"start": [0], "end": 64, "rate": r.rate[:640].mean()}) for r in made]
+    table = compare([model], X, tables, groups=groups, fs=10, kind="resp")
+    assert table["mae"]["BreathNetRegressor"] < 0.5 < table["mae"]["constant"]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({}, "requires y"),
+        ({"y": [0.2, 0.25]}, "like Hz"),
+        ({"breaths": [[1, 5]]}, "2 rows"),
+        ({"breaths": [np.arange(0, 96000, 4000)] * 2}, "in seconds"),
+        ({"breaths": [[], []]}, "no usable signal"),
+        ({"breaths": [[], []], "belts": [[], []]}, "not both"),
+        ({"y": [12, 14], "groups": [0]}, "groups"),
+    ],
+    ids=range(7),
+)
+def test_mistakes_are_named(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        BreathNetRegressor("resp", fs=10).fit([r.signal for r in belts([12, 14])], **given)
+
+
+@pytest.mark.parametrize("change", ["speed", "anew"])
+def test_a_changed_crop_breathes_at_its_label(change):
+    made = make_recording("resp", duration=400, fs=20, rate=15, noise=0, random_state=0)
+    (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=20), "resp")
+    example, rng, misses = Example.from_breaths(sensor, made.breaths), np.random.default_rng(0), []
+    for _ in range(30):
+        if change == "speed":
+            crop, rate = _augment.at_another_speed(example, 512, rng)
+        else:
+            crop, rate = _augment.breathing_anew(example, example, 512, rng)
+        rises = (np.diff(np.sign(crop.series[0])) > 0) & np.isfinite(rate[1:])
+        misses.append(abs(rises.sum() - np.nansum(rate) / 240))
+    assert np.quantile(misses, 0.8) < 1.5
