@@ -21,7 +21,7 @@ def methods(data: Data, names: list[str]) -> dict[str, object]:
 
 def run(data: Data) -> str:
     slow = [name for name in list_methods() if "lstm" in name]
-    rest = [name for name in list_methods() if name not in slow]
+    rest = [name for name in list_methods() if name not in (*slow, "breathnet")]
     rows: dict[str, dict[str, object]] = {}
     minutes = {}
     for cohort, bunch in data.cohorts.items():
@@ -51,9 +51,9 @@ def run(data: Data) -> str:
     return f"""The PPG, in single 32 s windows without smoothing, by `compare` with five folds split by subject
 within each cohort. In brackets is the MAE's 95% interval over subjects. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
-raw PPG like the rest. `pretrained` was fitted on these cohorts, so it has no row. `fusion` and
-`learned` were designed on two thirds of these subjects: the next section scores the other third.
+raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
+next section instead. `fusion` and `learned` were designed on two thirds of these subjects.
 
 {table(ranked)}
 
-Comparing all methods but the two LSTMs on BIDMC takes {minutes["BIDMC"]:.1f} minutes on two cores."""
+Comparing all methods but `breathnet` and the two LSTMs on BIDMC takes {minutes["BIDMC"]:.1f} minutes on two cores."""

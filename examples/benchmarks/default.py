@@ -5,141 +5,161 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from common import Data, constant, errors, table
-from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from skresp import StreamEstimator, estimate
-from skresp.datasets import load_capnobase, make_cohort
+from skresp import StreamEstimator, estimate, make_method
+from skresp.datasets import load_bidmc, load_bids, load_capnobase
 from skresp.extraction import Surrogates
-from skresp.regression import LearnedFusion
+from skresp.preprocessing import rates_from_breaths
 
-sys.path.append(str(Path(__file__).parents[1]))
-import train_pretrained
+EXAMPLES = Path(__file__).parents[1]
+sys.path.append(str(EXAMPLES))
+import cohorts  # noqa: E402
+import train_pretrained  # noqa: E402
 
-MODES = ("single windows", "smoothed", "causal")
+COHORTS = {
+    "bidmc": "BIDMC",
+    "ds210": "ds210",
+    "marsh": "MARSH",
+    "mimic_perform": "MIMIC PERform",
+    "exercise": "exercise",
+    "infants": "infants",
+    "manoeuvres": "manoeuvres",
+    "phone_paced": "phone, paced",
+}
+KINDS = {"ppg": "PPG", "ecg": "ECG", "resp": "belt", "scg": "accelerometer"}
 
 
-def subset(bunch: Bunch, subjects: np.ndarray) -> Bunch:
-    rows = np.isin(bunch.groups, subjects)
-    kept = {key: bunch[key][rows] for key in ("X", "y", "groups", "record", "start")}
-    return Bunch(
-        **kept, fs=bunch.fs, recordings=[r for r in bunch.recordings if r.subject in subjects]
-    )
+def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
+    return cohorts.load(data.home, cohort, kind)[: data.size(1000, 1)]
 
 
-def scored(bunch: Bunch, method: object, kind: object = "ppg") -> pd.DataFrame:
+def unseen(recording: Bunch, weights: str | None = None, **params: object) -> object:
+    """Build the method with weights that have not seen this person."""
+    file = EXAMPLES / "held_out" / f"{weights or f'fold{recording.fold}'}.npz"
+    small = recording.cohort in cohorts.SMALL
+    return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
+
+
+def scored(recordings: list[Bunch], run=estimate, method=unseen, **options: object) -> pd.DataFrame:
     """Run on whole recordings, as a user would, and keep the windows that have a reference."""
-    options, parts = {"kind": kind, "method": method}, []
-    for r in bunch.recordings:
-        results = (
-            estimate(r.signal, r.fs, smooth=False, **options),
-            estimate(r.signal, r.fs, **options),
-            StreamEstimator(r.fs, **options).update(r.signal),
-        )
-        parts += [t.assign(record=r.name, mode=m) for m, t in zip(MODES, results, strict=True)]
-    reference = pd.DataFrame({key: bunch[key] for key in ("record", "start", "y", "groups")})
-    return reference.merge(pd.concat(parts))
+
+    def one(r: Bunch) -> pd.DataFrame:
+        result = run(r.signal, r.fs, **{"kind": r.kind, "method": method(r), **options})
+        windows = r.windows.rename(columns={"rate": "y"})
+        change = windows["y"].diff().abs()
+        change = change.where(windows["start"] == windows["end"].shift())
+        return windows.assign(fold=r.fold, change=change).merge(result, "left")
+
+    return pd.concat(map(one, recordings))
 
 
-def train_and_test(
-    train: list[Bunch], test: dict[str, Bunch], kind: object, recipe: bool, shrink: int
-):
-    if recipe:
-        model = train_pretrained.fit(kind, train, shrink, cv=None)
-    else:
-        X = xr.concat([Surrogates(kind, fs=b.fs).transform(b.X) for b in train], "window")
-        y, groups = (np.concatenate([b[key] for b in train]) for key in ("y", "groups"))
-        model = LearnedFusion(n_estimators=120 // shrink).fit(X, y, groups)
-    method = make_pipeline(Surrogates(kind), model)
-    return pd.concat(scored(b, method, kind).assign(cohort=name) for name, b in test.items())
+def mae(results: pd.DataFrame) -> float:
+    """An unanswered window counts as the median of the references."""
+    return (results["rate"].fillna(results["y"].median()) - results["y"]).abs().mean()
 
 
-def cross_validated(
-    data: Data, cohorts: dict[str, Bunch], kind: object, recipe: bool = False
-) -> pd.DataFrame:
-    """Three folds, each a third of every cohort's subjects. The last is the third left out of design."""
-    tasks = []
-    for fold in range(3)[data.size(0, 2) :]:
-        held = {name: np.unique(b.groups)[fold::3] for name, b in cohorts.items()}
-        train = [subset(b, np.setdiff1d(b.groups, held[name])) for name, b in cohorts.items()]
-        test = {name: subset(b, held[name]) for name, b in cohorts.items()}
-        tasks.append(delayed(train_and_test)(train, test, kind, recipe, data.size(1, 40)))
-    return pd.concat(Parallel(2)(tasks))
+def refitted(data: Data, kind: str) -> list[object]:
+    """Refit `pretrained`'s recipe three times, each without a third of the people that it saw."""
+    loaded = {"bidmc": load_bidmc(data.home, kind=kind)}
+    if kind != "ecg":
+        loaded["ds210"] = load_bids(data.home / "ds210", kind=kind)
+
+    def without(fold: int) -> object:
+        parts = []
+        for name, bunch in loaded.items():
+            names = [r.name for r in cohorts.load(data.home, name, kind) if r.fold != fold]
+            rows = np.flatnonzero(np.isin(bunch.record, names))[:: data.size(1, 40)]
+            parts.append(Bunch(fs=bunch.fs, **{k: bunch[k][rows] for k in ("X", "y", "groups")}))
+        model = train_pretrained.fit(kind, parts, data.size(1, 40), cv=None)
+        return make_pipeline(Surrogates(kind), model)
+
+    return [without(fold) for fold in range(data.size(3, 1))]
 
 
-def row(results: pd.DataFrame, cohorts: dict[str, Bunch]) -> dict[str, object]:
-    out = {}
-    for name, part in results.groupby("cohort"):
-        fresh = part[part["groups"].isin(np.unique(cohorts[name].groups)[2::3])]
-        scores = errors(part["y"], part["rate"])
-        out[f"{name}: MAE"] = scores["MAE"]
-        out[f"{name}: last third"] = errors(fresh["y"], fresh["rate"])["MAE"]
-        out[f"{name}: coverage"] = f"{scores['coverage']:.3f}"
-    return out
+def earlier(recordings: list[Bunch], folds: list[object]) -> pd.DataFrame:
+    """Run the default of version 0.1.0. It takes an accelerometer's axes as three sensors."""
+    first = recordings[0]
+    seen, kinds = (
+        first.cohort in ("bidmc", "ds210"),
+        (first.kind,) * len(np.atleast_2d(first.signal)),
+    )
+    return scored(recordings, method=lambda r: folds[r.fold] if seen else "pretrained", kind=kinds)
+
+
+def trust(results: pd.DataFrame) -> dict[str, object]:
+    sure, answered = results[results["confidence"] > 0.9], results.dropna(subset="rate")
+    wrong = ((sure["rate"] - sure["y"]).abs() > 2).sum()
+    return {
+        "sure": f"{len(sure) / len(results):.0%}",
+        "sure and wrong": f"{wrong} of {len(sure)}"
+        + (f", {wrong / len(sure):.1%}" if len(sure) else ""),
+        "in interval": f"{answered.eval('low <= y <= high').mean():.0%}",
+    }
 
 
 def accuracy(data: Data) -> tuple[str, str]:
-    cohorts, shrink = data.cohorts, data.size(1, 40)
-    crossed = Parallel(2)(
-        delayed(train_and_test)([cohorts[a]], {b: cohorts[b]}, "ppg", True, shrink)
-        for a, b in (("ds210", "BIDMC"), ("BIDMC", "ds210"))
-    )
-    results = {
-        "`learned`": cross_validated(data, cohorts, "ppg"),
-        "the shipped recipe": cross_validated(data, cohorts, "ppg", recipe=True),
-        "the recipe without that cohort": pd.concat(crossed),
-        "`fusion`": pd.concat(scored(b, "fusion").assign(cohort=n) for n, b in cohorts.items()),
-    }
-    for label, kind in {"ECG": "ecg", "PPG and ECG": ("ppg", "ecg"), "respiration": "resp"}.items():
-        results[f"`learned` from {label}"] = cross_validated(
-            data, {"BIDMC": data.bidmc(kind=kind)}, kind
-        )
-    rows, trust = {}, {}
-    for label, result in results.items():
-        for mode in MODES[: 3 if label == "`learned`" else 2]:
-            part = result[result["mode"] == mode]
-            rows[f"{label}, {mode}"] = row(part, cohorts)
-            if "recipe" not in label:  # whose folds skip calibration
-                trust[f"{label}, {mode}"] = {
-                    f"{name}: {key}": value
-                    for name, p in part.groupby("cohort")
-                    for key, value in {
-                        "in interval": p.eval("low <= y <= high").mean(),
-                        "confidence": p["confidence"].mean(),
-                        "CP2": ((p["rate"] - p["y"]).abs() <= 2).mean(),
-                    }.items()
-                }
-            if label == "`learned`" and mode != "causal":
-                sure = part["confidence"] >= part.groupby("cohort")["confidence"].transform(
-                    "median"
-                )
-                half = part.assign(rate=part["rate"].where(sure))
-                rows[f"{label}, {mode}, the most confident half"] = row(half, cohorts)
-    flat = results["`fusion`"].query("mode == 'smoothed'")
-    rows["constant"] = row(
-        flat.assign(rate=flat.groupby("cohort")["y"].transform("median")), cohorts
-    )
-    return table(rows), table(trust)
+    rows, trusted = {}, {}
+    for kind, sensor in KINDS.items():
+        folds = refitted(data, kind) if kind != "scg" else []
+        for cohort in (name for name, kinds in cohorts.SENSORS.items() if kind in kinds):
+            recordings, label = recordings_of(data, cohort, kind), f"{sensor}, {COHORTS[cohort]}"
+            results, fresh = scored(recordings), cohort not in cohorts.SMALL
+            rows[label] = {
+                "windows": len(results),
+                "MAE": mae(results),
+                "outside design": mae(results[results["fold"] > 0]) if fresh else np.nan,
+                "single windows": mae(scored(recordings, smooth=False)),
+                "0.1.0": mae(earlier(recordings, folds)),
+                "constant": mae(results.assign(rate=np.nan)),
+                "coverage": results["rate"].notna().mean(),
+            }
+            trusted[label] = trust(results)
+    return table(rows), table(trusted)
 
 
-def simulated(data: Data) -> str:
-    cases = {f"{low}-{low + 5}": {"rate_range": (low, low + 5)} for low in range(5, 45, 5)}
-    cases["sweep from 30 to 5"] = {"rate": (30, 5)}
-    cases["steps 30, 20, 14, 9, 6"] = {"rate": (30, 20, 14, 9, 6), "profile": "step"}
-    cases["steps 12, 24, 8"] = {"rate": (12, 24, 8), "profile": "step"}
-    rows = {}
-    for seed, (label, settings) in enumerate(cases.items(), start=100):
-        cohort = make_cohort(data.size(30, 1), duration=480, random_state=seed, **settings)
-        rows[label] = {}
-        for method in ("pretrained", "fusion"):
-            for mode, part in scored(cohort, method).groupby("mode", sort=False):
-                rows[label][f"`{method}`, {mode}"] = errors(part["y"], part["rate"])["MAE"]
-        rows[label]["coverage"] = part["rate"].notna().mean()
-        rows[label]["constant"] = errors(cohort.y, constant(cohort.y))["MAE"]
-    return table(rows, "rates")
+def ways_of_running(data: Data) -> str:
+    marsh, ecgs = (recordings_of(data, "marsh", kind) for kind in ("ppg", "ecg"))
+
+    def streamed(signal: np.ndarray, fs: float, **options: object) -> pd.DataFrame:
+        return StreamEstimator(fs, **options).update(signal)
+
+    def in_windows(r: Bunch, window: float) -> Bunch:
+        starts = (r.windows["start"].to_numpy()[:, np.newaxis] + np.arange(0, 32, window)).ravel()
+        rates = rates_from_breaths(r.breaths, starts, window=window)
+        windows = pd.DataFrame({"start": starts, "end": starts + window, "rate": rates}).dropna()
+        return Bunch(**{**r, "windows": windows})
+
+    def with_ecg(ppg: Bunch, ecg: Bunch) -> Bunch:
+        times = np.arange(len(ecg.signal)) / ecg.fs
+        slower = np.interp(times, np.arange(len(ppg.signal)) / ppg.fs, ppg.signal)
+        return Bunch(**{**ecg, "kind": ("ppg", "ecg"), "signal": np.stack([slower, ecg.signal])})
+
+    def row(recordings: list[Bunch], method=unseen, keep="y > 0", **options: object) -> dict:
+        new = scored(recordings, method=method, **options).query(keep)
+        old = scored(recordings, method=lambda r: "pretrained", **options).query(keep)
+        return {
+            "windows": len(new),
+            "MAE": mae(new),
+            "0.1.0": mae(old),
+            "constant": mae(new.assign(rate=np.nan)),
+            "coverage": new["rate"].notna().mean(),
+            **trust(new),
+        }
+
+    return table(
+        {
+            "the rate differs from the window before by over 4": row(marsh, keep="change > 4"),
+            "weights that never saw MARSH": row(marsh, lambda r: unseen(r, "without_marsh")),
+            "`StreamEstimator`": row(marsh, run=streamed),
+            "with the ECG": row(list(map(with_ecg, marsh, ecgs))),
+            "16 s windows": row([in_windows(r, 16) for r in marsh], window=16),
+            "8 s windows": row([in_windows(r, 8) for r in marsh], window=8),
+        },
+        "MARSH's PPG",
+    )
 
 
 def others(data: Data) -> str:
@@ -147,54 +167,59 @@ def others(data: Data) -> str:
     for minutes, kinds in ((5, ("ppg", "ecg")), (8, ("ecg",))):
         file = pd.read_csv(data.home / "neurokit" / f"bio_resting_{minutes}min_100hz.csv")
         for kind in kinds:
-            recordings[f"NeuroKit2's {minutes} min, {kind.upper()}"] = (
-                kind,
-                file[kind.upper()],
-                file["RSP"],
-                100,
-            )
-    rows, options = {}, {"window": 30, "step": 10}
+            label = f"NeuroKit2's {minutes} min, {kind.upper()}"
+            recordings[label] = (kind, file[kind.upper()], file["RSP"], 100)
+    results, options = {}, {"window": 30, "step": 10}
     for name, (kind, signal, belt, fs) in recordings.items():
         y = estimate(belt, fs, kind="resp", method="peak-interval", smooth=False, **options)["rate"]
-        result = estimate(signal, fs, kind=kind, **options)
-        rows[name] = {
-            "windows": len(y),
-            **errors(y, result["rate"]),
-            "constant": errors(y, constant(y))["MAE"],
-        }
+        results[name] = estimate(signal, fs, kind=kind, **options).assign(y=y)
     for kind in ("ppg", "ecg"):
-        capno = load_capnobase(data.home, kind=kind)
-        result = scored(capno, "auto", kind).query("mode == 'smoothed'")
-        rows[f"CapnoBase 0009, {kind.upper()}"] = {
-            "windows": len(result),
-            **errors(result["y"], result["rate"]),
-            "constant": errors(capno.y, constant(capno.y))["MAE"],
+        capno = load_capnobase(data.home, kind=kind).recordings[0]
+        capno.update(kind=kind, fold=0)
+        results[f"CapnoBase 0009, {kind.upper()}"] = scored([capno], method=lambda r: "auto")
+    return table(
+        {
+            name: {
+                "windows": len(r),
+                **errors(r["y"], r["rate"]),
+                "constant": errors(r["y"], constant(r["y"]))["MAE"],
+            }
+            for name, r in results.items()
         }
-    return table(rows)
+    )
 
 
 def run(data: Data) -> str:
     errors_table, trust_table = accuracy(data)
-    return f"""Every figure is from subjects that the model was not fitted on: three folds by subject, over both
-cohorts together where both have the signal. "The shipped recipe" is how `pretrained` is made, with
-the simulator added, refitted for each fold. The features, `fusion`'s weights and the smoothing were
-chosen while looking at two thirds of each cohort's subjects. "Last third" is the MAE on the others,
-who played no part in those choices.
+    return f"""`estimate` runs on whole recordings, under the [scoring protocol](evaluating.md#the-scoring-protocol).
+An unanswered window counts as the cohort's median. No weights are scored on people that they saw:
+
+- The five larger cohorts are split in thirds by subject. Each third is scored by weights from the
+  shipped recipe, trained and calibrated without it. They are in `examples/held_out`.
+- The method was designed while looking at the first third. "Outside design" is the other two.
+- Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
+  whole, and scored by the shipped weights. Their errors were looked at during design.
+- "0.1.0" is that version's default, `pretrained` with smoothing. For BIDMC and ds210, which it has
+  seen, its recipe is refitted without each third.
 
 {errors_table}
 
-How far to trust it: the share of references inside the 90% interval, and the mean confidence beside
-the share that really was within 2 a minute.
+The manoeuvres' reference misses breaths in panting. From 32 to 64 s of `hyper` it has 32, where
+the belt swings 43 times. Such windows, and coughing, make most of that cohort's error for any method
+that counts the swings. An accelerometer or an ECG on a person in motion does not beat the constant.
+
+A window is sure if its confidence is over 0.9, and wrong if it is off by more than 2. The last
+column is the share of the answered windows whose reference is inside the 90% interval.
 
 {trust_table}
 
-The MAE on `make_cohort`'s subjects, 30 a row, with seeds that training did not use. `pretrained`
-has seen this simulator, so this shows its range, and not its accuracy on people.
+Changes, a cohort that is new as a whole, and other ways of running. The shorter windows' reference
+is the count of the marked breaths, where there are two. Version 0.1.0 answers none under 10 s.
 
-{simulated(data)}
+{ways_of_running(data)}
 
-`estimate` with its defaults on recordings from other sources, against `peak-interval` on their
-respiration channels in 30 s windows every 10 s, and against CapnoBase's rater. Each row is one
-person, so the constant is hard to beat and the figures are anecdotes.
+The shipped weights on recordings from other sources, against `peak-interval` on their respiration
+channels in 30 s windows every 10 s, and against CapnoBase's rater. Each row is one person, so the
+constant is hard to beat and the figures are anecdotes.
 
 {others(data)}"""

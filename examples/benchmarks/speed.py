@@ -11,7 +11,9 @@ from scipy import signal
 
 from skresp import estimate
 from skresp.decomposition import CEEMD, GAFD
-from skresp.extraction import RIAV
+from skresp.default._features import features
+from skresp.default._sensor import Sensor
+from skresp.extraction import RIAV, LocalSurrogates
 from skresp.spectral import FSST, WSST
 
 
@@ -83,14 +85,17 @@ def squeezing(data: Data) -> dict[str, dict[str, object]]:
 
 def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(20, 1)]]
-    fusion, default, peer = seconds(
+    front = LocalSurrogates(fs=125)
+    fusion, default, features_only, peer = seconds(
         lambda: [estimate(x, 125, method="fusion") for x in signals],
         lambda: [estimate(x, 125) for x in signals],
+        lambda: [features(Sensor.of("ppg", front.transform(x[None]).values[0])) for x in signals],
         lambda: [neurokit_from_ppg(x, 125) for x in signals],
     )
     return {
         "`estimate` with `fusion`, 8 minutes": ratio(fusion, peer, len(signals), "NeuroKit2"),
         "`estimate`, 8 minutes": ratio(default, peer, len(signals), "NeuroKit2"),
+        "of that, what precedes the network": ratio(features_only, peer, len(signals), "NeuroKit2"),
     }
 
 
