@@ -171,10 +171,17 @@ class StreamEstimator:
         is_first = self._n_dropped + buffer.shape[1] == 0
         if is_first and samples.ndim == 2 and kinds.count("scg") == 1:
             n_rows = len(samples) if len(samples) - len(kinds) in (1, 2) else len(kinds)
+            if len(kinds) == 1 and n_rows > 1 and samples.shape[1] == 1:
+                n_rows = 1
+                warnings.warn(
+                    f"A first chunk of shape {samples.shape} is taken for a column of one axis. "
+                    f"For several axes, start with an empty chunk of shape ({len(samples)}, 0).",
+                    stacklevel=3,
+                )
             buffer = np.empty((n_rows, 0))
         is_series = len(buffer) == 1 and samples.size == max(samples.shape, default=1)
         if not (is_series or (samples.ndim == 2 and len(samples) == len(buffer))):
             raise ValueError(
                 f"A chunk must hold {len(buffer)} channel(s) in rows, not {samples.shape}."
             )
-        return np.hstack([buffer, samples.reshape(len(buffer), -1)])
+        return np.hstack([buffer, samples.reshape(len(buffer), samples.size // len(buffer))])

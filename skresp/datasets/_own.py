@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, check_params, optional
+from skresp._core.references import read_breaths
 from skresp._core.scoring import check_per_minute
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
@@ -109,7 +110,7 @@ def make_dataset(
 
 
 def _from_breaths(times: Any, recording: Batch) -> Reference:
-    times = gate.read_breaths(times, recording)
+    times = read_breaths(times, recording)
     return lambda starts, window: rates_from_breaths(times, starts, window=window)
 
 

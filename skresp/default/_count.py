@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from skresp._core import gate
 from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch, scatter
 from skresp._core.params import Rules, check_params, one_of
+from skresp._core.references import is_track
 from skresp.default._calibration import Errors
 from skresp.default._counting import Counts, count
 from skresp.default._frames import Frames, normalized
@@ -78,7 +78,7 @@ class CountedRate(RateEstimator, SignalTransformer, auto_wrap_output_keys=None):
         self.fs = fs
 
     def _start_fit(self, X: Any, y: Any) -> Batch:
-        return super()._start_fit(X, None if gate.is_track(y) else y)
+        return super()._start_fit(X, None if is_track(y) else y)
 
     def _transform(self, batch: Batch) -> Batch:
         rows = [Frames(normalized(power), 60 * batch.frequency) for power in batch.values]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.references import holds_tables, is_track, read_tables
 from skresp._core.scoring import check_per_minute
 from skresp.default._examples import Example
 from skresp.default._grid import RANGE
@@ -48,14 +49,14 @@ def _over_windows(windows: Array, rates: Array, n_times: int) -> Array:
 
 def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
     """Read one rate a row, a track for each, or a table of windows for each."""
-    if gate.holds_tables(y):
-        tables = gate.read_tables(y, len(lengths), WHO)
+    if holds_tables(y):
+        tables = read_tables(y, len(lengths), WHO)
         rates = [
             _over_windows(table[["start", "end"]].to_numpy(), table["rate"].to_numpy(), n)
             for table, n in zip(tables, lengths, strict=True)
         ]
     else:
-        tracks = y if gate.is_track(y) else gate.read_target(y, len(lengths), WHO)[:, np.newaxis]
+        tracks = y if is_track(y) else gate.read_target(y, len(lengths), WHO)[:, np.newaxis]
         tracks = np.asarray(tracks, dtype=float)
         if len(tracks) != len(lengths):
             raise ValueError(f"{WHO} got {len(lengths)} rows in X and {len(tracks)} in y.")

@@ -14,6 +14,7 @@ from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step, draw_seed
 from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count
+from skresp._core.references import read_breaths
 from skresp.default import _references
 from skresp.default._breathnet import BreathNet
 from skresp.default._calibration import calibrate
@@ -179,7 +180,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         if breaths is None:
             return [_references.from_belt(row, belt, raw.fs) for row, belt, raw in triples]
         return [
-            [Example.from_breaths(s, gate.read_breaths(times, raw)) for s in row]
+            [Example.from_breaths(s, read_breaths(times, raw)) for s in row]
             for row, times, raw in triples
         ]
 

@@ -17,6 +17,7 @@ from skresp._core.base import Step, draw_seed
 from skresp._core.batch import Array
 from skresp._core.params import BOOLEAN, KINDS, check_params, kinds_of
 from skresp._core.pipelines import steps_of
+from skresp._core.references import holds_tables
 from skresp._core.scoring import check_per_minute
 from skresp.methods._registry import for_kind
 from skresp.metrics import mean_absolute_error, summarize
@@ -101,7 +102,7 @@ def compare(
     kinds_of(kind, KINDS, "compare")
     estimators = _estimators(methods, fs, kind)
     groups = None if groups is None else np.asarray(groups)
-    if gate.holds_tables(y):
+    if holds_tables(y):
         recordings = Recordings(X, y, groups, fs)
         folds = make_folds(cv, np.zeros(len(y)), groups, "compare")
         shared = recordings.references(folds)

@@ -12,6 +12,7 @@ from skresp._core import gate
 from skresp._core.base import Step
 from skresp._core.batch import Array, Batch
 from skresp._core.pipelines import split_training_free, steps_of
+from skresp._core.references import read_tables
 from skresp._estimate._choose import make_engine
 from skresp.default import BreathNetRegressor
 from skresp.model_selection._evaluate import Fold, fit_steps
@@ -42,7 +43,7 @@ class Recordings:
 
     def __init__(self, X: Any, y: Any, groups: Array | None, fs: float | None) -> None:
         self.rows = [gate.read_recording(signal, fs, "compare") for signal in X]
-        self.tables, self.groups = gate.read_tables(y, len(self.rows), "compare"), groups
+        self.tables, self.groups = read_tables(y, len(self.rows), "compare"), groups
         lengths = np.concatenate([table["end"] - table["start"] for table in self.tables])
         if len(lengths) == 0 or np.ptp(lengths) > 1e-3:
             raise ValueError("compare needs reference windows that are all of one length.")

@@ -8,8 +8,8 @@ from scipy import interpolate
 
 from skresp._core.base import RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch
-from skresp._core.gate import is_track
 from skresp._core.params import Rules, one_of
+from skresp._core.references import is_track
 
 INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "pchip")
 

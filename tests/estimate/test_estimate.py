@@ -178,6 +178,17 @@ def test_a_stream_is_causal_and_matches_estimate():
     assert_frame_equal(plain, estimate(PPG.signal, 125, smooth=False), atol=1e-4)
 
 
+def test_a_streams_first_chunk_tells_an_accelerometers_axes():
+    chest = make_recording("scg", duration=32, three_axes=True, baseline=1, random_state=0).signal
+    stream = StreamEstimator(125, kind="scg")
+    tables = [stream.update(chunk) for chunk in np.split(chest, [0, 1], axis=1)]
+    assert_allclose(tables[-1]["rate"], [15], atol=0.3)
+    column = StreamEstimator(125, kind="scg")
+    with pytest.warns(UserWarning, match="column of one axis"):
+        column.update(chest[0, :3, np.newaxis])
+    assert len(column.update(chest[0, 3:, np.newaxis])) == 1
+
+
 def test_a_stream_follows_a_step_at_once_and_keeps_little():
     made = make_recording(duration=640, rate=(24, 9), profile="step", random_state=0)
     stream = StreamEstimator(125)
