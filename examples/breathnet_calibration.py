@@ -27,7 +27,11 @@ def of_recording(weights: dict, item: Bunch, partner: Bunch | None, rng) -> Iter
     others = np.column_stack([scored[:, 0], scored[:, 0] + lengths])
     whole = counts_of(weights, [sensor], np.vstack([scored, others]))
     yield "whole", whole.take(slice(len(y))), y
-    yield "other lengths", whole.take(slice(len(y), None)), counted(example.rate, others)
+    yield (
+        "other lengths",
+        whole.take(slice(len(y), None)),
+        counted(example.rate, others, example.breaths),
+    )
     if partner is not None:
         both = [
             s.take(slice(min(len(sensor), len(partner.example.sensor))))
@@ -38,7 +42,7 @@ def of_recording(weights: dict, item: Bunch, partner: Bunch | None, rng) -> Iter
         short = rng.random() < 0.4
         start, end = others[i] if short else scored[i]
         alone = sensor.take(slice(round(start * FS), round(end * FS)))
-        truth = counted(example.rate, others[[i]]) if short else y[[i]]
+        truth = counted(example.rate, others[[i]], example.breaths) if short else y[[i]]
         yield "alone", counts_of(weights, [alone], np.array([[0, end - start]])), truth
     for i in rng.permutation(len(y))[: 1 + len(y) // 12]:
         first = max(scored[i, 1] - 192, 0)

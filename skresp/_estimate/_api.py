@@ -171,7 +171,7 @@ class StreamEstimator:
         is_first = self._n_dropped + buffer.shape[1] == 0
         if is_first and samples.ndim == 2 and kinds.count("scg") == 1:
             n_rows = len(samples) if len(samples) - len(kinds) in (1, 2) else len(kinds)
-            if len(kinds) == 1 and n_rows > 1 and samples.shape[1] == 1:
+            if len(buffer) == 1 and n_rows > 1 and samples.shape[1] == 1:
                 n_rows = 1
                 warnings.warn(
                     f"A first chunk of shape {samples.shape} is taken for a column of one axis. "

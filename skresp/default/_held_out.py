@@ -21,10 +21,11 @@ def counts_of(weights: Weights, sensors: list[Sensor], windows: Array) -> Counts
     return count(Frames(chances, RATES), windows / FRAME, FRAME)
 
 
-def counted(rate: Array, windows: Array) -> Array:
+def counted(rate: Array, windows: Array, breaths: Array | None = None) -> Array:
     """Return what counting the breaths of a true rate gives in each window, if all is known."""
-    cycles = np.append(0, np.nan_to_num(rate).cumsum() / (60 * FS))
-    breaths = np.interp(np.arange(0.5, cycles[-1]), cycles, np.arange(len(cycles)) / FS)
+    if breaths is None:
+        cycles = np.append(0, np.nan_to_num(rate).cumsum() / (60 * FS))
+        breaths = np.interp(np.arange(0.5, cycles[-1]), cycles, np.arange(len(cycles)) / FS)
     out = np.full(len(windows), np.nan)
     for i, (start, end) in enumerate(windows):
         mean = rate[round(start * FS) : round(end * FS)].mean()

@@ -87,5 +87,5 @@ def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
 def truth_in(example: Example, windows: Array) -> Array:
     """Return the reference of each window: a count where the breaths are known."""
     if example.breaths is not None:
-        return counted(example.rate, windows)
+        return counted(example.rate, windows, example.breaths)
     return np.array([example.rate[round(a * FS) : round(b * FS)].mean() for a, b in windows])

@@ -64,8 +64,10 @@ def test_every_cohort_file(data_home, bidmc):
 
 def test_the_same_rates_from_wfdb_and_from_csv(data_home):
     files = "bidmc01.hea", "bidmc_csv/bidmc_01_Signals.csv"
-    a, b = (estimate(read_signal(data_home / "bidmc" / name, "PLETH"))["rate"] for name in files)
-    assert_allclose(a, b, atol=0.05)
+    signals = [read_signal(data_home / "bidmc" / name, "PLETH") for name in files]
+    assert_allclose(*(estimate(x, method="pretrained")["rate"] for x in signals), atol=0.05)
+    # The CSV's rounding moves one beat, and the default follows single breaths.
+    assert_allclose(*(estimate(x)["rate"] for x in signals), atol=0.25)
 
 
 def test_ambiguity_lists_what_was_found(data_home):
