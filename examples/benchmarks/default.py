@@ -204,8 +204,8 @@ An unanswered window counts as the cohort's median. No weights are scored on peo
 
 {errors_table}
 
-The manoeuvres' reference misses breaths in panting. From 32 to 64 s of `hyper` it has 32, where
-the belt swings 43 times. Such windows, and coughing, make most of that cohort's error for any method
+The manoeuvres' reference misses breaths in panting. From 32 to 64 s of `hyper` it has 33, where
+the belt swings 44 times. Such windows, and coughing, make most of that cohort's error for any method
 that counts the swings. An accelerometer or an ECG on a person in motion does not beat the constant.
 
 A window is sure if its confidence is over 0.9, and wrong if it is off by more than 2. The last
