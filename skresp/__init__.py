@@ -27,14 +27,15 @@ _MODULES = (
 _NAMES = {
     "StreamEstimator": "_estimate",
     "estimate": "_estimate",
+    "estimate_breaths": "_estimate",
     "list_methods": "methods",
     "make_method": "methods",
 }
 
-__all__ = ["StreamEstimator", "estimate", "list_methods", "make_method"]
+__all__ = ["StreamEstimator", "estimate", "estimate_breaths", "list_methods", "make_method"]
 
 if TYPE_CHECKING:
-    from skresp._estimate import StreamEstimator, estimate
+    from skresp._estimate import StreamEstimator, estimate, estimate_breaths
     from skresp.methods import list_methods, make_method
 
 

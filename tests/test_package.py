@@ -8,8 +8,11 @@ from pathlib import Path
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_core preprocessing extraction decomposition spectral features default rate tracking
-regression metrics io datasets methods _estimate model_selection interop plotting _cli""".split()  # noqa: SIM905
+LAYERS = """_core preprocessing extraction decomposition spectral default _breaths features rate
+tracking regression metrics io datasets methods _estimate model_selection interop plotting
+_cli""".split()  # noqa: SIM905
+#: It lists BreathingWaveform, which it loads on first use.
+LISTS = {PACKAGE / "extraction" / "__init__.py": {"_breaths"}}
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample
@@ -28,6 +31,7 @@ def test_imports_run_one_way():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp"):
                 used = set(node.module.split(".")[1:2] or (alias.name for alias in node.names))
+                used -= LISTS.get(file, set())
                 assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
 
 

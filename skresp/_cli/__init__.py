@@ -30,18 +30,19 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, dest="command")
 
     estimate = commands.add_parser("estimate", help="write a table of rates for one recording")
-    estimate.add_argument(
-        "file", type=Path, help="CSV, WFDB, EDF, MATLAB, NumPy or a device's export"
+    breaths = commands.add_parser(
+        "breaths",
+        help="write a table with a row for each breath",
+        epilog="--window and --step matter only for methods other than the default.",
     )
-    estimate.add_argument("--channel", help="its name or number, if the file holds several")
-    estimate.add_argument("--fs", type=float, help="sampling rate in Hz, if the file does not say")
-    estimate.add_argument(
-        "--method", default="auto", help="one that needs no training (default: auto)"
-    )
-    estimate.add_argument(
-        "--step", type=float, help="seconds between windows (default: no overlap)"
-    )
-    estimate.add_argument("--no-smooth", action="store_true", help="judge each window on its own")
+    for command in (estimate, breaths):
+        add = command.add_argument
+        add("file", type=Path, help="CSV, WFDB, EDF, MATLAB, NumPy or a device's export")
+        add("--channel", help="its name or number, if the file holds several")
+        add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
+        add("--method", default="auto", help="one that needs no training (default: auto)")
+        add("--step", type=float, help="seconds between windows (default: no overlap)")
+        add("--no-smooth", action="store_true", help="take no help from the minutes around")
 
     compare = commands.add_parser("compare", help="cross-validate methods on a data set")
     compare.add_argument("data", help='a BIDMC, CapnoBase or BIDS folder, or "simulated"')
@@ -49,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("--jobs", type=int, help="number of workers")
     compare.add_argument("--predictions", type=Path, help="also write every window's rates as CSV")
 
-    for command in (estimate, compare):
+    for command in (estimate, breaths, compare):
         command.add_argument(
             "--kind",
             default="ppg",

@@ -9,7 +9,9 @@ from sklearn.utils import Bunch
 
 import skresp
 from skresp._cli._output import as_csv, as_picture, check_targets, write
+from skresp._core import gate
 from skresp._core.pipelines import split_training_free
+from skresp._estimate._breaths import find_breathing
 from skresp.methods._registry import METHODS, for_kind
 
 _QUICK = {
@@ -18,22 +20,39 @@ _QUICK = {
 }
 
 
-def estimate(options: Namespace) -> None:
+def _read(options: Namespace) -> tuple[Any, dict[str, Any], str]:
+    """Return the signal, the settings for the estimate, and a title for the picture."""
     check_targets(options.file, options.plot, options.output)
     signal = skresp.io.read_signal(options.file, options.channel, options.fs)
-    table = skresp.estimate(
+    settings = {name: getattr(options, name) for name in ("kind", "method", "window", "step")}
+    return (
         signal,
-        kind=options.kind,
-        method=options.method,
-        window=options.window,
-        step=options.step,
-        smooth=not options.no_smooth,
-        progress=True,
+        settings | {"smooth": not options.no_smooth},
+        f"{options.file.name}: {signal.name}",
     )
+
+
+def estimate(options: Namespace) -> None:
+    signal, settings, title = _read(options)
+    table = skresp.estimate(signal, **settings, progress=True)
     if options.plot:
-        title = f"{options.file.name}: {signal.name}"
-        write(as_picture(skresp.plotting.RateDisplay(table), title, options.plot), options.plot)
+        from skresp._cli._evidence import of_rates
+
+        has_map = options.method in ("auto", "breathnet") and table["rate"].notna().any()
+        breathing = find_breathing(signal, **settings) if has_map else None
+        figure = of_rates(table, gate.read_recording(signal, None, "estimate"), breathing, title)
+        write(as_picture(figure, options.plot), options.plot)
     write(as_csv(table.round(3)), options.output)
+
+
+def breaths(options: Namespace) -> None:
+    signal, settings, title = _read(options)
+    breathing = find_breathing(signal, **settings)
+    if options.plot:
+        from skresp._cli._evidence import of_breaths
+
+        write(as_picture(of_breaths(breathing, title), options.plot), options.plot)
+    write(as_csv(breathing.table.round(3)), options.output)
 
 
 def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
@@ -68,8 +87,12 @@ def compare(options: Namespace) -> None:
     data = _load(options, estimators)
     table, predictions = _compare(estimators, data, n_jobs=options.jobs, return_predictions=True)
     if options.plot:
-        display, height = skresp.plotting.ComparisonDisplay(table), 1.5 + 0.35 * len(table)
-        write(as_picture(display, Path(options.data).name, options.plot, height), options.plot)
+        from matplotlib.figure import Figure
+
+        figure = Figure((9, 1.5 + 0.35 * len(table)), layout="constrained")
+        display = skresp.plotting.ComparisonDisplay(table)
+        display.plot(figure.subplots(), name=Path(options.data).name)
+        write(as_picture(figure, options.plot), options.plot)
     if options.predictions:
         write(as_csv(predictions.round(3)), options.predictions)
     write(as_csv(table.round(4).reset_index()), options.output)

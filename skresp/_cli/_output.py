@@ -36,11 +36,8 @@ def as_csv(table: pd.DataFrame) -> bytes:
     )
 
 
-def as_picture(display: Any, name: str, path: Path, height: float = 4.5) -> bytes:
-    from matplotlib.figure import Figure
-
-    figure, buffer = Figure((9, height), layout="constrained"), io.BytesIO()
-    display.plot(figure.subplots(), name=name)
+def as_picture(figure: Any, path: Path) -> bytes:
+    buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=120)
     return buffer.getvalue()
 

@@ -10,6 +10,7 @@ from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, POSITIVE, check_params
 from skresp._estimate._choose import make_engine
+from skresp._estimate._engine import warn_of_no_pulse
 from skresp.preprocessing._windows import check_windowing, whole_windows, window_starts
 
 
@@ -67,6 +68,7 @@ def estimate(
     See Also
     --------
     StreamEstimator : The same, causally and chunk by chunk.
+    estimate_breaths : A row for each breath.
 
     Examples
     --------
@@ -84,11 +86,7 @@ def estimate(
     starts = whole_windows(recording, window, step)
     table = engine.table(recording, starts, engine.at_once(recording, starts, progress))
     if (table["status"] == "no pulse").all():
-        warnings.warn(
-            f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {recording.fs:g} "
-            f"Hz, and that the signal is of the kind {kind!r}.",
-            stacklevel=2,
-        )
+        warn_of_no_pulse(recording.fs, kind, stacklevel=3)
     return table
 
 

@@ -1,5 +1,6 @@
 """What the two ways of running a method over a recording share."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -20,6 +21,14 @@ BLOCK = 2**19
 
 def with_progress(blocks: Iterable[Any], progress: bool) -> Iterable[Any]:
     return tqdm(blocks, "estimate", unit="block", delay=2) if progress else blocks
+
+
+def warn_of_no_pulse(fs: float, kind: Any, stacklevel: int) -> None:
+    warnings.warn(
+        f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {fs:g} Hz, and that "
+        f"the signal is of the kind {kind!r}.",
+        stacklevel=stacklevel,
+    )
 
 
 @dataclass

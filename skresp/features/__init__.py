@@ -1,6 +1,7 @@
-"""Tables of features, for any scikit-learn regressor."""
+"""Tables of features, for any scikit-learn model."""
 
 from skresp.features._acf import ACFPowerSpectrum
+from skresp.features._breath import BreathFeatures
 from skresp.features._multiphase import MultiphaseFeatures
 
-__all__ = ["ACFPowerSpectrum", "MultiphaseFeatures"]
+__all__ = ["ACFPowerSpectrum", "BreathFeatures", "MultiphaseFeatures"]

@@ -1,6 +1,7 @@
 """Errors, agreement statistics, and scorers that charge for unanswered windows."""
 
 from skresp.metrics._agreement import ICC, BlandAltman, bland_altman, icc
+from skresp.metrics._breaths import BreathMatch, match_breaths
 from skresp.metrics._errors import (
     coverage,
     coverage_probability,
@@ -18,6 +19,7 @@ from skresp.metrics._tracks import align_tracks, make_track_scorer
 __all__ = [
     "ICC",
     "BlandAltman",
+    "BreathMatch",
     "align_tracks",
     "bland_altman",
     "coverage",
@@ -26,6 +28,7 @@ __all__ = [
     "icc",
     "make_rate_scorer",
     "make_track_scorer",
+    "match_breaths",
     "max_error",
     "mean_absolute_error",
     "mean_error",

@@ -1,0 +1,112 @@
+"""The waveform of sensors that feel the breath itself: belts, airflow and accelerometers."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from skresp._breaths import _combine
+from skresp._breaths._rhythm import Rhythm
+from skresp._breaths._track import FS, Track, over_cycles
+from skresp._core import gate
+from skresp._core.batch import Array
+from skresp._core.spectrum import centre, standardize
+from skresp.preprocessing._filter import butterworth
+from skresp.preprocessing._resample import resample
+
+_DEAD = 5.0  # seconds without any change. A breath that is clipped has less
+
+
+def is_dead(x: Array, fs: float) -> Array:
+    """Mark where a sensor is cut off or saturated, which would otherwise pass for a pause.
+
+    A coarse sensor can be exactly constant in a true pause too, but it glides into that.
+    """
+    begins, ends = gate.runs((x[1:] == x[:-1]) & np.isfinite(x[1:]))
+    long, dead = ends - begins >= _DEAD * fs, np.zeros(len(x), dtype=bool)
+    if not long.any():
+        return dead
+    x = np.where(np.isfinite(x), x, np.nan)
+    steps, reach = np.nan_to_num(np.abs(np.diff(x))), max(round(0.15 * fs), 1)
+    finest = steps[steps > 0].min(initial=np.inf)
+    gliding = 0.1 * np.nanstd(x) + 2 * finest
+    for begin, end in zip(begins[long], ends[long], strict=True):
+        moves = steps[max(begin - reach, 0) : begin].sum(), steps[end : end + reach].sum()
+        dead[begin : end + 1] = not 0 < max(moves) <= gliding
+    return dead
+
+
+def _without_drift(x: Array) -> Array:
+    """Take off a running median, which follows a change of posture and ignores a held breath."""
+    x = signal.detrend(x)
+    reach = min(round(30 * FS), len(x) - 1)
+    drift = ndimage.median_filter(np.pad(x, reach, mode="reflect"), 2 * reach + 1)
+    return x - ndimage.uniform_filter1d(drift, round(8 * FS))[reach:-reach]
+
+
+def waveform(channels: Array, fs: float, kind: str, track: Track) -> Array:
+    """Return one waveform at `FS` from belts, in the first one's sense, or from axes."""
+    rows = resample(standardize(channels) if kind == "resp" else centre(channels), fs, FS)
+    if len(rows) == 1:
+        return _without_drift(rows[0])
+    if kind == "scg":  # along the principal axes, so that the orientation cannot matter
+        rows = np.linalg.eigh(np.cov(np.diff(rows), bias=True))[1].T @ rows
+    rows = np.array([_without_drift(row) for row in rows])
+    weights = _combine.mixtures(_combine.swings(rows, FS, track), track, real=True)
+    wave = _combine.mix(weights, rows, np.arange(rows.shape[1]) / FS, track)
+    return -wave if np.diff(wave) @ np.diff(rows[0]) < 0 else wave
+
+
+def smoothed(x: Array, track: Track, cycles: float) -> Array:
+    """Smooth by a bell whose deviation is so many cycles, but no wider than at 10 a minute."""
+    at = np.arange(len(x) + 1.0)
+    reach = cycles * FS * 60 / np.maximum(track.rate_at(at[:-1] / FS), 10)
+    first, last = (at[:-1] + 0.5 - reach).clip(0), (at[:-1] + 0.5 + reach).clip(0, len(x))
+    for _ in range(3):
+        total = np.append(0, x.cumsum())
+        x = (np.interp(last, at, total) - np.interp(first, at, total)) / (last - first)
+    return x
+
+
+def is_heartbeat(wave: Array, rhythm: Rhythm) -> Array:
+    """Tell in which frames the track follows the heart, as it may in a long hold.
+
+    Shallow panting is fast and faint too, but the heart shows just as much between the breaths.
+    """
+    track = rhythm.track
+    suspect = rhythm.is_fast_and_faint(track.time) & np.isfinite(track.rate)
+    breathing = (track.rate < 40) & ~track.is_paused(track.time)
+    if not (suspect.any() and breathing.any()):
+        return np.zeros(len(suspect), dtype=bool)
+    ripple = ndimage.uniform_filter1d(np.abs(butterworth(wave, FS, 0.75, None)), round(4 * FS))
+    ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
+    return suspect & (ripple < 1.8 * np.median(ripple[breathing]))
+
+
+def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
+    """Say from 0 to 1 how much the waveform is `gliding`, and how `jagged`, around each peak.
+
+    Irregular breathing leaves the track in as much doubt as noise does, but it is smooth. The
+    change in half a second has 16 times the power of that in an eighth for a slow glide, about 4
+    times for a random walk, and the same for white noise.
+    """
+    padded = np.pad(wave, 2, mode="edge")
+    changes = np.square([padded[4:] - padded[:-4], np.diff(wave, prepend=wave[0])])
+    far, near = ndimage.uniform_filter1d(changes, round(20 * FS))[:, peaks]
+    ratio, turn = far / (np.abs(near) + 1e-300), np.pi * track.rate_at(peaks / FS) / (60 * FS)
+    of_sinusoid = np.square(np.sin(4 * turn) / np.sin(turn))  # panting is jagged by nature
+    return {
+        "gliding": np.interp(ratio, [7, 12], [0, 1]),
+        "jagged": np.interp(ratio / (of_sinusoid / 6).clip(0.25, 1), [1, 4], [1, 0]),
+    }
+
+
+def uprightness(wave: Array, track: Track) -> Array:
+    """Say at each tick how clearly the waveform rises with breathing in. Below 0 it falls.
+
+    The chest fills more quickly than it empties, and rests when it is empty. Both show in the
+    phase of the first overtone.
+    """
+    ticks = _combine.swings(wave[np.newaxis], FS, track)[0]
+    first = over_cycles(ticks / track.carrier, 0.55)
+    second = over_cycles(ticks * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55)
+    shape = second / (np.abs(first) + np.abs(second) + 1e-300)
+    return over_cycles(shape.real + shape.imag, 20, "reflect")

@@ -1,0 +1,137 @@
+"""The one-call interface for single breaths."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skresp._breaths._breathing import Breathing, channels_by_kind, without_dead_stretches
+from skresp._breaths._follow import transform_in_spans
+from skresp._breaths._track import Track
+from skresp._core import gate
+from skresp._core.batch import Batch
+from skresp._core.params import BOOLEAN, check_params
+from skresp._core.pipelines import steps_of
+from skresp._estimate._choose import make_engine
+from skresp._estimate._engine import Engine, warn_of_no_pulse
+from skresp._estimate._in_context import InContext
+from skresp.default import BreathNetRegressor, Context
+from skresp.default._count import MIN_DURATION
+from skresp.extraction import LocalSurrogates
+from skresp.preprocessing._windows import check_windowing, whole_windows
+
+WHO = "estimate_breaths"
+
+
+def _along_map(recording: Batch, engine: Engine) -> Breathing:
+    *steps, last = steps_of(engine.method)
+    if isinstance(last, BreathNetRegressor):
+        steps += steps_of(last.pipeline_)[:-1]
+    steps = [step for step in steps if engine.smooth or not isinstance(step, Context)]
+    told = [step.kind for step in steps if isinstance(step, LocalSurrogates)]
+    kind = told[0] if told and engine.kinds == ("ppg",) else engine.kinds
+    return Breathing.follow(recording, channels_by_kind(recording, kind, WHO), steps)
+
+
+def _along_windows(recording: Batch, engine: Engine) -> Breathing:
+    kinds = channels_by_kind(recording, engine.kinds, WHO)
+    recording = without_dead_stretches(recording, kinds)
+    starts = whole_windows(recording, engine.window, engine.step)
+    rates = engine.at_once(recording, starts, False)
+    doubt = 1 - np.nan_to_num(rates["confidence"], nan=0.8)
+    rate = np.where(rates["rate"] > 0, rates["rate"], np.nan)
+    track = Track(starts + engine.window / 2, rate, doubt, recording.duration)
+    surrogates = transform_in_spans([LocalSurrogates(engine.kinds)], recording)
+    return Breathing(recording, kinds, surrogates, track if track.has_rate else None)
+
+
+def find_breathing(
+    signal: Any,
+    fs: float | None = None,
+    *,
+    kind: str | tuple[str, ...] = "ppg",
+    method: Any = "auto",
+    window: float = 32.0,
+    step: float | None = None,
+    smooth: bool = True,
+) -> Breathing:
+    """Return all that is behind the table of :func:`estimate_breaths`."""
+    check_windowing(WHO, fs, window, step)
+    check_params(WHO, {"smooth": smooth}, {"smooth": BOOLEAN})
+    engine = make_engine(method, kind, window, step, smooth)
+    recording = gate.read_recording(signal, fs, WHO)
+    recording = recording.derive(recording.values, start=0.0)
+    if recording.duration < MIN_DURATION:
+        raise ValueError(
+            f"The recording lasts {recording.duration:g} s, and finding breaths takes "
+            f"{MIN_DURATION:g}. Check fs."
+        )
+    breathing = (_along_map if isinstance(engine, InContext) else _along_windows)(recording, engine)
+    if breathing.track is None and np.isin(breathing.kinds, ["ppg", "ecg"]).all():
+        warn_of_no_pulse(recording.fs, kind, stacklevel=4)
+    return breathing
+
+
+def estimate_breaths(
+    signal: Any,
+    fs: float | None = None,
+    *,
+    kind: str | tuple[str, ...] = "ppg",
+    method: Any = "auto",
+    window: float = 32.0,
+    step: float | None = None,
+    smooth: bool = True,
+) -> pd.DataFrame:
+    """Find each breath in a recording.
+
+    None is given in a gap, in a held breath, or where no breathing shows. This diagnoses nothing:
+    a PPG or an ECG that shows no breath does not show that there was none.
+
+    Parameters
+    ----------
+    signal, fs, kind
+        As in :func:`estimate`. A belt must rise with breathing in: negate one that falls.
+    method : str or estimator, default="auto"
+        As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
+        any weights, follows single breaths. Under other methods the confidence is NaN.
+    window, step : float
+        The windows of those other methods. ``breathnet`` needs none.
+    smooth : bool, default=True
+        Let the minutes around help to settle the rate.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each breath:
+
+        - ``time``: seconds from the first sample to the end of breathing in. From a PPG or an ECG
+          it has an unknown delay.
+        - ``duration``: seconds to the next breath. NaN for the last, and across a gap or a stretch
+          in which breaths may have been missed.
+        - ``depth``: relative to the recording's usual breath.
+        - ``inhale``, ``exhale``: seconds, without any pause. NaN where the sensor cannot show them.
+        - ``pause``: seconds of the longest stillness before the next breath. NaN where the sensor
+          cannot show it. Where ``duration`` is NaN, so is a pause under 5 s.
+        - ``confidence``: the chance that the breath is real.
+
+    See Also
+    --------
+    skresp.features.BreathFeatures : Statistics of the breaths, for each window.
+    skresp.plotting.BreathDisplay : The waveform with its breaths and pauses.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> belt = skresp.datasets.make_recording("resp", rate=12, holds=[(20, 35)], random_state=0)
+    >>> breaths = skresp.estimate_breaths(belt.signal, belt.fs, kind="resp")
+    >>> len(breaths), round(breaths["duration"].median()), round(breaths["pause"].max())
+    (10, 5, 15)
+    """
+    options: dict[str, Any] = {
+        "kind": kind,
+        "method": method,
+        "window": window,
+        "step": step,
+        "smooth": smooth,
+    }
+    return find_breathing(signal, fs, **options).table

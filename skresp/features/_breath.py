@@ -1,0 +1,118 @@
+"""Statistics of a window's breaths."""
+
+import numpy as np
+import pandas as pd
+
+from skresp._breaths._breathing import Breathing
+from skresp._breaths._waveform import FollowsBreathing
+from skresp._core.base import FeatureTransformer
+from skresp._core.batch import Array, Batch
+from skresp.default import CountedRate
+from skresp.default._weights import Weights
+
+NAMES = (
+    *("rate", "duration_sd", "duration_rmssd", "duration_cv", "depth_cv"),
+    *("inhale_exhale_ratio", "longest_pause", "confidence", "heart_rate", "rsa"),
+)
+
+
+def _variability(breaths: pd.DataFrame) -> dict[str, float]:
+    duration, depth = breaths["duration"], breaths["depth"]
+    parts = breaths[["inhale", "exhale"]].dropna().mean()
+    return {
+        "duration_sd": duration.std(),
+        "duration_rmssd": np.sqrt((duration.diff() ** 2).mean()),
+        "duration_cv": duration.std() / duration.mean(),
+        "depth_cv": depth.std() / depth.mean(),
+        "inhale_exhale_ratio": parts["inhale"] / (parts["exhale"] or np.nan),
+    }
+
+
+def _intervals(surrogates: Batch) -> Array | None:
+    """Return the beat intervals of the sensor that has the most, an ECG before others."""
+    names = [str(name) for name in np.asarray(surrogates.axis)]
+    rows = {names[i]: x for i, x in enumerate(surrogates.values[0]) if "_interval" in names[i]}
+    best = max(
+        rows,
+        key=lambda name: np.isfinite(rows[name]).mean() * (1.2 if "ecg" in name else 1),
+        default=None,
+    )
+    return rows[best] if best and np.isfinite(rows[best]).any() else None
+
+
+def sinus_arrhythmia(intervals: Array, fs: float, breaths: pd.DataFrame) -> float:
+    """Return the swing, from trough to peak, of the sinusoid in step with the breaths."""
+    cycle = np.linspace(0, 1, 17)
+    times = breaths["time"].to_numpy()[:, None] + breaths["duration"].to_numpy()[:, None] * cycle
+    x = np.interp(times, np.arange(len(intervals)) / fs, intervals)
+    x = x[np.isfinite(x).all(axis=1)]
+    if len(x) == 0:
+        return np.nan
+    x -= (x[:, -1:] - x[:, :1]) * cycle  # a slower wave must not count
+    return float(4 * np.abs((x * np.exp(-2j * np.pi * cycle))[:, :-1].mean()))
+
+
+def _describe(breathing: Breathing, weights: Weights) -> Array:
+    found = dict.fromkeys(NAMES, np.nan)
+    if breathing.track is not None and breathing.surrogates is not None:
+        whole = [(0, breathing.row.duration)]
+        rate = CountedRate(weights).predict(breathing.chances, "table", whole).iloc[0]
+        found |= {"rate": rate["rate"], "confidence": rate["confidence"]}
+        found |= _variability(breathing.table)
+        if breathing.stillness is not None:
+            found["longest_pause"] = np.diff(breathing.stillness).max(initial=0)
+        if (intervals := _intervals(breathing.surrogates)) is not None:
+            found["heart_rate"] = float(np.nanmean(60 / intervals))
+            found["rsa"] = sinus_arrhythmia(intervals, breathing.surrogates.fs, breathing.table)
+    return np.array([found[name] for name in NAMES])
+
+
+class BreathFeatures(FollowsBreathing, FeatureTransformer):
+    """Named statistics of each row's breaths, as columns for any model.
+
+    The breaths are those that :func:`~skresp.estimate_breaths` finds in the row alone. Variability
+    needs many, so prefer rows of a minute or more. The columns:
+
+    - ``rate``: per minute, as :func:`~skresp.estimate` gives it.
+    - ``duration_sd``, ``duration_rmssd``: the deviation of the breaths' durations, and the root
+      mean square of their successive differences, in seconds.
+    - ``duration_cv``, ``depth_cv``: the deviation over the mean.
+    - ``inhale_exhale_ratio``: the mean time breathing in over the mean time breathing out.
+    - ``longest_pause``: seconds of the longest stillness.
+    - ``confidence``: the chance that ``rate`` is within 2 a minute.
+    - ``heart_rate``: per minute.
+    - ``rsa``: respiratory sinus arrhythmia, in seconds: the swing of the beat interval, from trough
+      to peak, that keeps in step with the breaths.
+
+    A column is NaN where the sensor cannot show it, or too few breaths do. A PPG or an ECG shows
+    no ratio and no pause, and a belt no beats. Do not trust variability from a PPG: see the guide
+    to single breaths.
+
+    Parameters
+    ----------
+    kind : str or tuple of str, default="ppg"
+        As in :func:`~skresp.estimate`.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    weights : path or dict, optional
+        As for :class:`~skresp.default.BreathNet`.
+    n_jobs : int, optional
+        Threads, over rows. One by default.
+
+    Examples
+    --------
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.features import BreathFeatures
+    >>> ppg = make_recording(rate=12, heart_rate=66, random_state=0)
+    >>> step = BreathFeatures(fs=ppg.fs).set_output(transform="pandas")
+    >>> step.fit_transform([ppg.signal])[["rate", "heart_rate", "longest_pause"]].round()
+       rate  heart_rate  longest_pause
+    0  12.0        66.0            NaN
+    """
+
+    def _features(self, batch: Batch) -> Array:
+        return self._map_breathing(_describe, batch, len(NAMES))
+
+    def get_feature_names_out(self, input_features: object = None) -> Array:
+        """Name the columns. They are always the same, so this needs no `fit`."""
+        return np.array(NAMES, dtype=object)
