@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from skresp.datasets import load_bidmc
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
     "skresp",
@@ -33,3 +35,17 @@ def data_home():
 @pytest.fixture(scope="session")
 def bidmc(data_home):
     return load_bidmc(data_home)
+
+
+@pytest.fixture(scope="session")
+def people(data_home):
+    """Load a real cohort's recordings, as the training script and the benchmark do."""
+    sys.path.append(str(EXAMPLES))
+    import cohorts
+
+    return lambda name, kind: cohorts.load(data_home, name, kind)
+
+
+@pytest.fixture(scope="session")
+def held_out():
+    return lambda name: EXAMPLES / "held_out" / f"{name}.npz"

@@ -10,11 +10,16 @@ import optuna
 import pytest
 import skops.io
 from numpy.testing import assert_array_equal
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.pipeline import make_pipeline
 
 from skresp import make_method
 from skresp._core.base import FORMAT
 from skresp.datasets import make_cohort
+from skresp.extraction import BreathingWaveform
+from skresp.features import BreathFeatures
 from skresp.model_selection import AutoRate
+from skresp.rate import SpectralPeak
 
 FAMILIES = {
     "hgt": {},
@@ -41,7 +46,7 @@ for file in folder.glob("*.joblib"):
     results[file.name] = joblib.load(file).predict(X)
 for file in folder.glob("*.skops"):
     unknown = skops.io.get_untrusted_types(file=file)
-    assert all(name.startswith("skresp.") for name in unknown), unknown
+    assert all(name.startswith(("skresp.", "sklearn.tree")) for name in unknown), unknown
     results[file.name] = skops.io.load(file, trusted=unknown).predict(X)
 np.savez(folder / "results.npz", **results)
 """
@@ -51,10 +56,13 @@ def test_fitted_pipelines_predict_the_same_in_a_new_process(tmp_path):
     data = make_cohort(6, duration=96, fs=50, random_state=0)
     np.save(tmp_path / "X.npy", data.X)
     expected = {}
-    for name, params in FAMILIES.items():
+    methods = {name: make_method(name, data.fs, **params) for name, params in FAMILIES.items()}
+    methods["waveform"] = make_pipeline(BreathingWaveform(fs=data.fs), SpectralPeak())
+    methods["features"] = make_pipeline(BreathFeatures(fs=data.fs), RandomForestRegressor(3))
+    for name, method in methods.items():
         if "lstm" in name and not importlib.util.find_spec("torch"):
             continue
-        method = make_method(name, data.fs, **params).fit(data.X, data.y)
+        method.fit(data.X, data.y)
         joblib.dump(method, tmp_path / f"{name}.joblib")
         skops.io.dump(method, tmp_path / f"{name}.skops")
         expected[name] = method.predict(data.X)

@@ -16,6 +16,7 @@ from common import Data
 SECTIONS = [
     "accuracy",
     "default",
+    "breaths",
     "lin2023",
     "lei2020",
     "pirhonen2018",

@@ -8,6 +8,7 @@ from common import Data, seconds, table
 #: What to run on `x`, and its usual size in hours at 125 Hz.
 TASKS = {
     "`estimate`": ("skresp.estimate(x, 125)", 2.4),
+    "`estimate_breaths`": ("skresp.estimate_breaths(x, 125)", 2.4),
     "`wsst-particle`, one row": (
         "skresp.make_method('wsst-particle', 125).transform(x[None])",
         0.8,
@@ -37,7 +38,7 @@ def python(code: str) -> str:
 
 def run(data: Data) -> str:
     rows = {}
-    for label, (task, hours) in list(TASKS.items())[: data.size(4, 1)]:
+    for label, (task, hours) in list(TASKS.items())[: data.size(5, 1)]:
         rows[label] = {"hours": hours}
         for name, factor in (("usual", 1), ("ten times", data.size(10, 1))):
             time, peak = map(

@@ -9,7 +9,7 @@ from common import Data, seconds, table
 from peers import neurokit_from_ppg
 from scipy import signal
 
-from skresp import estimate
+from skresp import estimate, estimate_breaths
 from skresp.decomposition import CEEMD, GAFD
 from skresp.default._features import features
 from skresp.default._sensor import Sensor
@@ -99,6 +99,20 @@ def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
     }
 
 
+def single_breaths(data: Data) -> dict[str, dict[str, object]]:
+    rows = {}
+    for kind, name in {"ppg": "PPG", "ecg": "ECG", "resp": "belt"}.items():
+        signals = [r.signal for r in data.bidmc(kind=kind).recordings[: data.size(20, 1)]]
+        times = seconds(
+            *(
+                lambda run=run, X=signals, kind=kind: [run(x, 125, kind=kind) for x in X]
+                for run in (estimate_breaths, estimate)
+            )
+        )
+        rows[f"`estimate_breaths`, {name}, 8 minutes"] = ratio(*times, len(signals), "`estimate`")
+    return rows
+
+
 def run(data: Data) -> str:
     from threadpoolctl import threadpool_limits
 
@@ -106,7 +120,7 @@ def run(data: Data) -> str:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         rows, peaks = sifting(data)
-        rows |= squeezing(data) | whole_recordings(data)
+        rows |= squeezing(data) | whole_recordings(data) | single_breaths(data)
     return f"""One thread, after a warm-up, both sides in one run. Sifting is on BIDMC's 30 s windows, with ten
 sifts for each of eight IMFs on all sides. Synchrosqueezing is on RIAV at 4 Hz, with the same window
 or wavelet, frequency spacing and time step. ssqueezepy gets only the band's scales; its Fourier

@@ -1,4 +1,4 @@
-"""The chance that a breath is real: logistic models, fitted by examples/breath_confidence.py."""
+"""The chance that a breath is real: logistic models, from examples/train_breath_confidence.py."""
 
 import numpy as np
 from scipy import special
@@ -19,15 +19,15 @@ WEIGHTS = {
         "least_doubt": -1.32,
     },
     "Movement": {
-        "one": -5.37,
-        "doubt": -0.1,
-        "lasting_doubt": -1.35,
-        "small": 0.05,
-        "large": -0.52,
-        "misfit": -1.26,
-        "clarity": 5.16,
-        "gliding": 2.13,
-        "jagged": -2.68,
+        "one": -4.14,
+        "doubt": -0.41,
+        "lasting_doubt": -1.89,
+        "small": 0.1,
+        "large": -0.3,
+        "misfit": -0.86,
+        "clarity": 2.19,
+        "gliding": 1.0,
+        "jagged": -5.17,
     },
 }
 

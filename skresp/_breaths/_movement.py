@@ -89,13 +89,16 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
     times for a random walk, and the same for white noise.
     """
     padded = np.pad(wave, 2, mode="edge")
-    changes = np.square([padded[4:] - padded[:-4], np.diff(wave, prepend=wave[0])])
-    far, near = ndimage.uniform_filter1d(changes, round(20 * FS))[:, peaks]
-    ratio, turn = far / (np.abs(near) + 1e-300), np.pi * track.rate_at(peaks / FS) / (60 * FS)
-    of_sinusoid = np.square(np.sin(4 * turn) / np.sin(turn))  # panting is jagged by nature
+    steps = np.diff(padded)
+    # Panting is jagged by nature, but each step follows from the two before, as in any sinusoid.
+    turn = 2 * np.cos(2 * np.pi * track.rate_at(np.arange(len(wave)) / FS) / (60 * FS))
+    surprise = (steps[2:-1] - turn * steps[1:-2] + steps[:-3]) / np.sqrt(2 + turn * (2 + turn))
+    powers = np.square([padded[4:] - padded[:-4], surprise, steps[1:-2]])
+    powers = np.abs(ndimage.uniform_filter1d(powers, round(20 * FS))[:, peaks])
+    ratio, like_noise = powers[:2] / (powers[2] + 1e-300)
     return {
         "gliding": np.interp(ratio, [7, 12], [0, 1]),
-        "jagged": np.interp(ratio / (of_sinusoid / 6).clip(0.25, 1), [1, 4], [1, 0]),
+        "jagged": np.interp(ratio, [1, 4], [1, 0]) * np.interp(like_noise, [0.3, 0.7], [0, 1]),
     }
 
 

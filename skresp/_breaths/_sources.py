@@ -104,8 +104,8 @@ class Movement(Source):
     @cached_property
     def shown(self) -> Array:
         """Without the noise, but with the shape: what smoothing took is smoothed and put back."""
-        first = _movement.smoothed(self.wave, self.rhythm.track, 0.05)
-        return first + _movement.smoothed(self.wave - first, self.rhythm.track, 0.05)
+        first = _movement.smoothed(self.wave, self.rhythm.track, 0.035)
+        return first + _movement.smoothed(self.wave - first, self.rhythm.track, 0.035)
 
     @cached_property
     def _usual(self) -> Array:

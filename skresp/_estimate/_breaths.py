@@ -124,7 +124,7 @@ def estimate_breaths(
     >>> import skresp
     >>> belt = skresp.datasets.make_recording("resp", rate=12, holds=[(20, 35)], random_state=0)
     >>> breaths = skresp.estimate_breaths(belt.signal, belt.fs, kind="resp")
-    >>> len(breaths), round(breaths["duration"].median()), round(breaths["pause"].max())
+    >>> len(breaths), round(breaths["duration"].median()), int(breaths["pause"].max())
     (10, 5, 15)
     """
     options: dict[str, Any] = {

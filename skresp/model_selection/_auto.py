@@ -17,7 +17,7 @@ from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, one_of, 
 from skresp._core.scoring import check_per_minute
 from skresp.metrics._scorers import ERRORS, SCORER_RULES
 from skresp.model_selection._evaluate import Evaluator, make_folds
-from skresp.model_selection._structure import build
+from skresp.model_selection._structure import UNSTATED, build
 
 _CACHE_BYTES = 500_000_000
 
@@ -155,7 +155,7 @@ class AutoRate(RateRegressorMixin, Step):
                 self.storage, self.study_name, digest.hexdigest()[:16], self.kind
             )
             self._search(study, evaluator)
-        steps = build(FixedTrial(study.best_params), self.kind)
+        steps = build(FixedTrial(UNSTATED | study.best_params), self.kind)
         steps[0].set_params(fs=self.fs)
         self.best_estimator_ = make_pipeline(*steps).fit(X, y)
         self.study_, self.best_params_ = study, study.best_params

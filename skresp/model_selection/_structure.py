@@ -48,7 +48,13 @@ STARTS: dict[str, dict[str, Any]] = {
         **{"learning_rate": 0.05, "max_depth": 4},
     },
     "fusion": {"surrogate": "all", "low": 4.0, "high": 60.0},
+    "waveform": {
+        **{"waveform": True, "low": 4.0, "high": 60.0, "decomposition": "none"},
+        **{"estimator": "hilbert-mean", "extend": True, "weighted": False},
+    },
 }
+#: What a trial means if it lacks one of the choices that format 1 did not have.
+UNSTATED = {"waveform": False}
 
 
 def build(trial: Any, kind: str) -> list[Any]:
@@ -58,6 +64,9 @@ def build(trial: Any, kind: str) -> list[Any]:
         trial.suggest_float("low", 4, 14, step=0.2),
         trial.suggest_float("high", 20, 60, step=1),
     )
+    if choose("waveform", [False, True]):
+        first: Any = extraction.BreathingWaveform(kind)
+        return [first, *_decomposition(trial, band), *_estimator(trial, band)]
     surrogate = choose("surrogate", ["signal", "all", *(_VARIATIONS if kind == "ppg" else ())])
     if surrogate == "all":
         return [extraction.Surrogates(kind), rate.SpectralFusion(band)]

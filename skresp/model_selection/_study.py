@@ -9,7 +9,7 @@ import optuna
 import sqlalchemy.exc
 
 from skresp._core.base import FORMAT
-from skresp.model_selection._structure import STARTS
+from skresp.model_selection._structure import STARTS, UNSTATED
 
 
 @contextmanager
@@ -51,8 +51,8 @@ def open_study(storage: Any, name: str | None, fingerprint: str, kind: str) -> o
     # A start that a killed search left running is queued again.
     seen = {t.user_attrs.get("start") for t in study.trials if t.state.name != "RUNNING"}
     for start, params in STARTS.items():
-        if start not in seen and (kind == "ppg" or params["surrogate"] in ("signal", "all")):
-            study.enqueue_trial(params, {"start": start})
+        if start not in seen and (kind == "ppg" or "detector" not in params):
+            study.enqueue_trial(UNSTATED | params, {"start": start})
     return study
 
 

@@ -82,3 +82,25 @@ def test_compare_keeps_names_from_files_as_text(capsys, data_home, tmp_path):
 def test_methods_and_demo(capsys):
     assert [line.split()[0] for line in run(capsys, "methods")[1].splitlines()] == list_methods()
     assert float(run(capsys, "demo")[1].split("\nfusion")[1].split()[0]) < 1
+
+
+@pytest.mark.parametrize("options", [[], ["--method", "fusion", "--window", 20, "--no-smooth"]])
+def test_breaths(capsys, file, options):
+    picture = file.with_name("breaths.svg")
+    code, out, _ = run(capsys, "breaths", file, "--channel", 0, "--plot", picture, *options)
+    table = pd.read_csv(io.StringIO(out))
+    assert (code, table["duration"].median()) == (0, pytest.approx(60 / 14, abs=0.05))
+    assert all(text in picture.read_text() for text in ("Signal", "track", "each breath"))
+
+
+@pytest.mark.filterwarnings("ignore:No window holds")
+@pytest.mark.parametrize("command", ["estimate", "breaths"])
+def test_the_picture_shows_what_is_unanswered(capsys, tmp_path, command):
+    signal = make_recording(duration=160, fs=50, random_state=0).signal
+    label = "no rate" if command == "estimate" else "no breath shows"
+    for lost in (slice(3200, 4800), slice(None)):
+        signal[lost] = 0
+        np.save(tmp_path / "a.npy", signal)
+        arguments = tmp_path / "a.npy", "--fs", 50, "--plot", tmp_path / "a.svg"
+        assert run(capsys, command, *arguments)[0] == 0
+        assert label in (tmp_path / "a.svg").read_text()

@@ -30,8 +30,8 @@ def scored(recordings, weights=None, **options):
         ("marsh", "resp", 0.4),
     ],
 )
-def test_a_third_of_a_cohort(cohort, held_out, name, kind, most):
-    table = scored([r for r in cohort(name, kind) if r.fold == 0], held_out("fold0"))
+def test_a_third_of_a_cohort(people, held_out, name, kind, most):
+    table = scored([r for r in people(name, kind) if r.fold == 0], held_out("fold0"))
     sure = table[table["confidence"] > 0.9]
     assert table["rate"].notna().all()
     assert table["error"].mean() < most
@@ -40,38 +40,38 @@ def test_a_third_of_a_cohort(cohort, held_out, name, kind, most):
     assert 0.82 < table.eval("low <= y <= high").mean() < 0.97
 
 
-def test_paced_changes_are_followed(cohort, held_out):
-    table = scored([r for r in cohort("marsh", "ppg") if r.fold == 1], held_out("fold1"))
+def test_paced_changes_are_followed(people, held_out):
+    table = scored([r for r in people("marsh", "ppg") if r.fold == 1], held_out("fold1"))
     assert table.query("change > 4")["error"].mean() < 1.5
 
 
-def test_a_cohort_that_is_new_as_a_whole(cohort, held_out):
-    assert scored(cohort("marsh", "ppg"), held_out("without_marsh"))["error"].mean() < 1
+def test_a_cohort_that_is_new_as_a_whole(people, held_out):
+    assert scored(people("marsh", "ppg"), held_out("without_marsh"))["error"].mean() < 1
 
 
 @pytest.mark.parametrize(
     ("name", "kind", "most"),
     [("infants", "ecg", 5), ("infants", "resp", 3), ("phone_paced", "scg", 0.7)],
 )
-def test_the_shipped_weights_on_cohorts_left_out_whole(cohort, name, kind, most):
-    table = scored(cohort(name, kind))
+def test_the_shipped_weights_on_cohorts_left_out_whole(people, name, kind, most):
+    table = scored(people(name, kind))
     assert table["rate"].notna().all()
     assert table["error"].mean() < most
 
 
-def test_slow_and_held_breathing_on_a_belt(cohort):
-    slow = [r for r in cohort("manoeuvres", "resp") if r.name.startswith(("in", "ex", "slow"))]
+def test_slow_and_held_breathing_on_a_belt(people):
+    slow = [r for r in people("manoeuvres", "resp") if r.name.startswith(("in", "ex", "slow"))]
     assert scored(slow)["error"].mean() < 0.7
 
 
-def test_it_is_not_sure_of_an_accelerometer_in_motion(cohort, held_out):
-    table = scored([r for r in cohort("exercise", "scg") if r.fold == 0], held_out("fold0"))
+def test_it_is_not_sure_of_an_accelerometer_in_motion(people, held_out):
+    table = scored([r for r in people("exercise", "scg") if r.fold == 0], held_out("fold0"))
     assert table["error"].mean() > 2, "the case is no longer hard"
     assert table.query("error > 2")["confidence"].max() < 0.9
 
 
-def test_turning_an_accelerometer_changes_nothing(cohort):
-    phone = cohort("phone_paced", "scg")[3]
+def test_turning_an_accelerometer_changes_nothing(people):
+    phone = people("phone_paced", "scg")[3]
     turned = Rotation.from_rotvec([0.4, -1.9, 0.8]).as_matrix() @ phone.signal
     rates = [estimate(x, phone.fs, kind="scg")["rate"] for x in (phone.signal, turned, turned.T)]
     assert np.ptp(rates, axis=0).max() < 0.1
@@ -80,13 +80,13 @@ def test_turning_an_accelerometer_changes_nothing(cohort):
     np.testing.assert_allclose(live["rate"], 6, atol=0.6)
 
 
-def test_bigeminy_is_not_taken_for_breathing(cohort, held_out):
-    record = [r for r in cohort("bidmc", "ecg") if r.name == "bidmc41"]
+def test_bigeminy_is_not_taken_for_breathing(people, held_out):
+    record = [r for r in people("bidmc", "ecg") if r.name == "bidmc41"]
     assert scored(record, held_out("fold0"))["error"].max() < 6  # half its heart rate is 35 off
 
 
-def test_context_helps_where_the_signal_is_weak(cohort, held_out):
-    patients = [r for r in cohort("mimic_perform", "ppg") if r.fold == 0 and r.name[:2] == "af"]
+def test_context_helps_where_the_signal_is_weak(people, held_out):
+    patients = [r for r in people("mimic_perform", "ppg") if r.fold == 0 and r.name[:2] == "af"]
     plain = make_method("breathnet", weights=held_out("fold0"), context__strength=0)
     errors = [scored(patients, held_out("fold0"), **o)["error"] for o in ({}, {"method": plain})]
     assert errors[0].mean() < errors[1].mean()

@@ -136,3 +136,8 @@ def test_dask_gives_the_same_results(cohort, monkeypatch):
     expected_table, expected_scores = everything(None)
     assert_frame_equal(table, expected_table)
     assert_allclose(scores, expected_scores)
+
+
+def test_the_breathing_waveform_is_a_choice(cohort):
+    trial = next(t for t in fit(cohort, n_trials=9).study_.trials if t.params["waveform"])
+    assert -trial.intermediate_values[0] < np.abs(cohort.y - np.median(cohort.y)).mean() / 2

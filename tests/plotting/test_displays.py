@@ -74,3 +74,14 @@ def test_comparison(ax):
 def test_coverage_counts_unanswered_windows(ax):
     plotting.CoverageDisplay.from_predictions([10] * 4, [14, 10, np.nan, 12], [1, 3, 9, 2], ax=ax)
     assert_allclose(line(ax, "estimate").get_xydata(), [[0.25, 0], [0.5, 1], [0.75, 2]])
+
+
+def test_breaths_with_a_pause_and_a_gap(ax):
+    belt = make_recording("resp", duration=150, holds=[(30, 50)], random_state=0)
+    signal = np.where((belt.time > 90) & (belt.time < 110), np.nan, belt.signal)
+    plotting.BreathDisplay.from_signal(signal, 125, kind="resp", reference=belt.breaths, ax=ax)
+    marks = line(ax, "breath").get_xdata()
+    assert np.abs(marks[:, np.newaxis] - belt.breaths).min(axis=1).max() < 0.3
+    spans = {c.get_label(): c.get_paths()[0].get_extents().intervalx for c in ax.collections}
+    assert_allclose(spans["pause"], [30, 50], atol=1)
+    assert_allclose(spans["no breath shows"], [88, 112], atol=2.5)

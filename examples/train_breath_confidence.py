@@ -1,6 +1,6 @@
 """Fit the confidence of single breaths, and print the weights for skresp/_breaths/_confidence.py.
 
-python examples/breath_confidence.py DATA_HOME [--quick]
+python examples/train_breath_confidence.py DATA_HOME [--quick]
 
 It sees only the third of the people that the method was designed on, through weights that left them
 out. Simulated stretches without breathing teach it what no cohort has enough of.
