@@ -3,12 +3,16 @@
 import importlib
 import inspect
 import pickle
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import BaseEstimator, clone
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
@@ -19,6 +23,7 @@ from sktime.transformations.series.difference import Differencer
 import skresp
 from skresp._core import gate
 from skresp._core.base import Step
+from skresp._core.labels import index_of
 from skresp.decomposition import GAFD
 from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
 from skresp.extraction import RIAV, LocalSurrogates, SignalQuality, Surrogates
@@ -266,3 +271,64 @@ def test_every_parameter_is_checked_and_named(cls, windows):
     for name in build(cls).get_params(deep=False):
         with pytest.raises(ValueError, match=name):
             build(cls).set_params(**{name: object()}).fit(X, windows[1][:4])
+
+
+def shuffled_frame(X):
+    index = pd.Index([f"w{i}" for i in np.random.default_rng(0).permutation(len(X))], name="id")
+    return pd.DataFrame(np.asarray(X), index)
+
+
+@pytest.mark.parametrize("cls", [c for c in public_estimators() if hasattr(c, "transform")])
+def test_an_index_survives_every_step(cls, windows):
+    frame = shuffled_frame(windows[0])
+    X = prepared(cls, Resample(FS, fs=FS).transform(frame))
+    out = build(cls).set_output(transform="pandas").fit_transform(X, windows[1])
+    labels = out.index if isinstance(out, pd.DataFrame) else index_of(out)
+    pd.testing.assert_index_equal(labels, frame.index)
+
+
+@pytest.mark.parametrize(
+    "config", [{"transform_output": "pandas"}, {"enable_metadata_routing": True}]
+)
+def test_global_settings_change_no_result(case, config):
+    estimator, X, y, expected = case
+    with config_context(**config):
+        assert_array_equal(outputs(make_pipeline(clone(estimator)).fit(X, y), X), expected)
+
+
+def test_pandas_output_needs_no_fit_and_takes_any_length(case):
+    estimator, X, y, _ = case
+    if hasattr(estimator, "transform") and not get_tags(estimator).requires_fit:
+        step, short = clone(estimator).set_output(transform="pandas"), X[..., : X.shape[-1] // 2]
+        assert_array_equal(step.transform(short), estimator.transform(short))
+        assert_array_equal(step.fit(X, y).transform(short), estimator.transform(short))
+
+
+def test_copies_in_a_search_give_the_same(case):
+    estimator, X, y, expected = case
+    if not get_tags(estimator).requires_fit:
+        first = clone(estimator)
+        assert_same(outputs(clone(first).fit(X[:7], y[:7]), X[:7]), expected[:7])
+        assert_same(outputs(clone(first), X[::-1]), expected[::-1])
+
+
+def test_rows_of_no_weight_teach_nothing(case):
+    estimator, X, y, _ = case
+    if is_regressor(estimator) and get_tags(estimator).requires_fit:
+        weight = np.tile([1, 2, 0], 4)
+        fits = [
+            clone(estimator).fit(X, np.where(weight, y, wrong), sample_weight=weight)
+            for wrong in (8, 40)
+        ]
+        assert_array_equal(*(fit.predict(X) for fit in fits))
+
+
+def test_a_transformed_target_is_learned_or_warned_of(case):
+    estimator, X, y, _ = case
+    if hasattr(estimator, "predict"):
+        model = TransformedTargetRegressor(clone(estimator), func=np.log, inverse_func=np.exp)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            rates = model.fit(X, y).regressor_.predict(X)
+        warned = any("TransformedTargetRegressor" in str(w.message) for w in caught)
+        assert warned or np.nanmedian(np.abs(rates - np.log(y))) < 0.5

@@ -93,7 +93,8 @@ def run(data: Data) -> str:
 within each cohort. In brackets is the MAE's 95% interval over subjects. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
 raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
-next section instead. `fusion` and `learned` were designed on two thirds of these subjects.
+next section instead. `fusion` and `learned` were designed on two thirds of these subjects. The median over
+a window flatters the `-peak` trackers: [instant by instant](#pirhonen-2018-table-1) the particles win.
 
 "Behind the waveform" is the MAE and the coverage of a paper's method after `BreathingWaveform`, which
 replaces its RIAV if it has one. The waveform comes from each window alone, through weights that left

@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 from common import Data, table
 from sklearn.model_selection import ShuffleSplit
 from sklearn.pipeline import make_pipeline
@@ -9,6 +10,7 @@ from sklearn.utils import Bunch
 
 from skresp import make_method
 from skresp.datasets import make_rrsynth
+from skresp.datasets._rrsynth import _RECORDS
 from skresp.features import ACFPowerSpectrum
 from skresp.model_selection import anova, compare
 from skresp.preprocessing import Bandpass, Resample
@@ -62,6 +64,30 @@ def protocol(data: Data, bunch: Bunch, title: str, column: int | None, **options
     return f"{table(rows, title)}\n\nANOVA of the six: F = {test['F']:.2f}, p = {test['p']:.2g}."
 
 
+def cagba(data: Data, bunch: Bunch, rows: object, params: dict, **options: object) -> dict:
+    method = make_method("cagba", gbaregressor__n_estimators=data.size(2000, 5), **params)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "compare got no groups")  # as in the paper
+        result = compare([method], bunch.X[rows], bunch.y[rows], fs=bunch.fs, **options)
+    ours = result.loc["GBARegressor"]
+    return {
+        "MAE": ours["mae"],
+        "coverage": ours["coverage"],
+        "constant": result.loc["constant", "mae"],
+    }
+
+
+def variants(data: Data, splits: ShuffleSplit) -> str:
+    synthetic, heart_rates = make_rrsynth(), np.array([rate for _, rate in _RECORDS])
+    carried = np.flatnonzero(synthetic.y < heart_rates / 2)[:: data.size(1, 3)]
+    rows = {"RRSYNTH rebuild, without those 14": cagba(data, synthetic, carried, {}, cv=splits)}
+    plain = {"riav__outliers": None, "riav__lowpass": None}
+    for cohort, bunch in data.cohorts.items():
+        label = f"{cohort} by subject, no outlier repair or 8 Hz low-pass"
+        rows[label] = cagba(data, bunch, slice(None), plain, groups=bunch.groups)
+    return table(rows, "`cagba`")
+
+
 def run(data: Data) -> str:
     splits = ShuffleSplit(data.size(20, 2), test_size=0.2, random_state=0)
     synthetic, windows = make_rrsynth(), data.cohorts["BIDMC"]
@@ -82,4 +108,9 @@ cost about 3.4. Each other rate occurs once, so a tree has never seen the bin of
 
 BIDMC again, with a row for each 32 s window and five folds split by patient:
 
-{protocol(data, windows, "BIDMC by patient", None, groups=windows.groups)}"""
+{protocol(data, windows, "BIDMC by patient", None, groups=windows.groups)}
+
+In 14 of the rebuild's 64 records the rate is half the heart rate or more. Here is `cagba` without them,
+and on 32 s windows without the two steps that the paper does not have:
+
+{variants(data, splits)}"""

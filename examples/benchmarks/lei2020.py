@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import Data, constant, table
+from common import Data, constant, errors, table
 
 from skresp import make_method
 from skresp.metrics import coverage, mean_absolute_error, relative_accuracy
@@ -27,6 +27,23 @@ def accuracy(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[s
     }
 
 
+def sparseness(data: Data) -> str:
+    rows: dict[str, dict[str, float]] = {}
+    for cohort, bunch in data.cohorts.items():
+        method = make_method("ceemd-ica-nmf", bunch.fs, ceemd__n_jobs=2)
+        modes = method[0].transform(bunch.X)
+        rates = {
+            f"sparseness {value}": method[1:]
+            .set_params(sourcefusion__sparseness=value)
+            .predict(modes)
+            for value in (0.6, 0.95)
+        }
+        for name, estimates in (rates | {"constant": constant(bunch.y)}).items():
+            scores = errors(bunch.y, estimates)
+            rows.setdefault(name, {}).update({f"{cohort}: {k}": v for k, v in scores.items()})
+    return table(rows)
+
+
 def run(data: Data) -> str:
     rows = {}
     for i, target in enumerate(("heart", "respiration")):
@@ -43,8 +60,11 @@ def run(data: Data) -> str:
             }
         rows[f"{target}, constant"] = accuracy(bidmc.y, constant(bidmc.y), bidmc.groups)
     return f"""BIDMC in 30 s windows, as the mean and the variance over patients. The heart's reference is the
-bedside monitor. The paper's figures are from MIMIC-I. `SourceFusion`'s default sparseness was
-chosen among four values by heart-rate accuracy, here and on the simulator, so that row is not an
-independent test of it.
+bedside monitor. The paper's figures are from MIMIC-I. `SourceFusion`'s sparseness was chosen on
+BIDMC, as 0.95 for the heart and 0.6 for respiration, so those rows are no independent test of it.
 
-{table(rows)}"""
+{table(rows)}
+
+The respiratory rate in 32 s windows under both values. ds210 played no part in the choice.
+
+{sparseness(data)}"""

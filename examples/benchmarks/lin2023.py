@@ -7,13 +7,11 @@ from skresp import make_method
 from skresp.metrics import bland_altman, icc
 from skresp.preprocessing import make_windows
 
-IMPROVED = {
-    "imfselector__rate_range": (6, 45),
-    "imfselector__prefer": "strongest",
-    "imfselector__extend": True,
-    "imfselector__weighted": True,
-    "hilbertmeanfrequency__extend": True,
-    "hilbertmeanfrequency__weighted": True,
+VARIANTS = {
+    "as published": {},
+    '`prefer="strongest"`': {"imfselector__prefer": "strongest"},
+    "`extend=True`": {"imfselector__extend": True, "hilbertmeanfrequency__extend": True},
+    "`weighted=True`": {"imfselector__weighted": True, "hilbertmeanfrequency__weighted": True},
 }
 
 
@@ -49,22 +47,27 @@ def run(data: Data) -> str:
         "limits": "-1.1, 1.1",
     }
 
+    others = {}
+    for cohort, load in {"BIDMC": data.bidmc, "ds210": data.ds210}.items():
+        usual, short = data.cohorts[cohort], load(window=20)
+        runs = {name: (usual, params) for name, params in VARIANTS.items()}
+        for name, (bunch, params) in (runs | {"as published, 20 s": (short, {})}).items():
+            estimates = make_method("hgt", bunch.fs, **params).predict(bunch.X)
+            others[f"{cohort}, {name}"] = agreement(bunch.y, estimates, bunch.groups)
+        others[f"{cohort}, constant"] = errors(usual.y, constant(usual.y))
+        others[f"{cohort}, constant, 20 s"] = errors(short.y, constant(short.y))
     bidmc = data.cohorts["BIDMC"]
     morlet = make_method("morlet", bidmc.fs).predict(data.bidmc(kind="resp").X)
     published = make_method("hgt", bidmc.fs).predict(bidmc.X)
-    improved = make_method("hgt", bidmc.fs, **IMPROVED).predict(bidmc.X)
-    icu = {}
-    for source, rates in {"annotators": bidmc.y, "`morlet`": morlet}.items():
-        icu[f"as published, against {source}"] = agreement(rates, published, bidmc.groups)
-        icu[f"improved, against {source}"] = agreement(rates, improved, bidmc.groups)
-        icu[f"constant, against {source}"] = errors(rates, constant(rates))
+    others["BIDMC against `morlet`, as published"] = agreement(morlet, published, bidmc.groups)
+    others["BIDMC against `morlet`, constant"] = errors(morlet, constant(morlet))
     return f"""The authors' four recordings give {len(y)} windows of 20 s, scored against `morlet` on the
 respiration channel, clean and with white noise. The last four columns are each recording's MAE.
 The paper's row is from 4,650 windows selected for quality.
 
 {table(own)}
 
-`hgt` on BIDMC's 32 s windows. "Improved" widens the range to 6-45, takes the strongest IMF in it,
-and sets `extend` and `weighted`.
+`hgt` on PPG windows of 32 s, and of the paper's own 20 s. The variants were picked on BIDMC, so ds210 is
+their test. None beats the constant.
 
-{table(icu)}"""
+{table(others)}"""

@@ -41,7 +41,10 @@ def run(data: Data) -> str:
 median filter. Figures are the mean ± the deviation over subjects. "Closest of 5" knows the
 reference, and bounds what tracking could reach. On VORTAL the paper reports, for the WSST with
 particles, an MAE of 2.33 and a median of 1.15, and a CP2 of 0.58 to 0.64 for the three
-synchrosqueezed transforms."""
+synchrosqueezed transforms.
+
+Instant by instant, particles beat the highest peak. The first table of this page hides that: there a
+window's median smooths the peak tracker's jumps away."""
     for cohort, bunch in data.cohorts.items():
         rows = {}
         for transform in ("stft", "fsst", "vsst", "wsst"):
@@ -59,6 +62,9 @@ synchrosqueezed transforms."""
                         power.values[0], 60 * power.frequency.values, reference
                     ),
                 }
+                if transform == "wsst":
+                    raw = make_method("wsst-particle", bunch.fs, riav__lowpass=None)
+                    tracks["particle, no 8 Hz low-pass"] = raw.transform([recording.signal])[0]
                 parts.append(
                     pd.DataFrame({"reference": reference, "subject": recording.subject, **tracks})
                 )

@@ -16,6 +16,7 @@ METHODS = {
     },
     "`tf-moment`": ("tf-moment", {}),
     "`hilbert`": ("hilbert", {}),
+    "`hilbert`, `extend=False`": ("hilbert", {"hilbertphase__extend": False}),
     "`peak-interval`": ("peak-interval", {}),
 }
 
@@ -34,6 +35,9 @@ def run(data: Data) -> str:
     rng, n = np.random.default_rng(0), data.size(1000, 5)
     clean = np.sin(2 * np.pi * 0.2019 * TIME + rng.uniform(0, 2 * np.pi, (n, 1)))
     noisy = {"10:1": realistic(n, 0.1, rng), "10 dB": realistic(n, 0.1**0.5, rng)}
+    noisy["100:1"] = realistic(n, 0.01, rng)
+    tone = np.sin(2 * np.pi * 0.2 * TIME + rng.uniform(0, 2 * np.pi, (n, 1)))
+    noisy["tone, 10:1"] = tone + 0.1 * tone.std() * rng.standard_normal(tone.shape), np.array(12.0)
     belt = data.bidmc(kind="resp")
     simulated, real = {}, {}
     for label, (name, params) in METHODS.items():
@@ -42,12 +46,12 @@ def run(data: Data) -> str:
         row = {"clean: max": f"{np.nanmax(np.abs(alone.transform(clean) - 12.114)):.0e}"}
         for level, (X, rate) in noisy.items():
             error = method.transform(X).values - rate
-            row[f"{level}: MSE"] = np.nanmean(error**2)
+            row[f"{level}: MSE"] = f"{np.nanmean(error**2):.2g}"
             row[f"{level}: max"] = np.nanmax(np.abs(error), axis=1).mean()
             row[f"{level}: recall"] = np.isfinite(error).mean()
         simulated[label] = row
         real[label] = errors(belt.y, make_method(name, belt.fs, **params).predict(belt.X))
-    simulated["constant"] = {f"{level}: MSE": rate.var() for level, (_, rate) in noisy.items()}
+    simulated["constant"] = {f"{level}: MSE": y.var() for level, (_, y) in noisy.items() if y.ndim}
     simulated["paper: root-MUSIC"] = {"clean: max": "0", "10:1: MSE": "< 0.5", "10:1: max": "< 2"}
     simulated["paper: moment"] = {"clean: max": "1.9", "10:1: MSE": "4", "10:1: max": "5"}
     simulated["paper: Hilbert"] = {"clean: max": "0.6", "10:1: MSE": "10.5", "10:1: max": "> 14"}
@@ -57,7 +61,8 @@ def run(data: Data) -> str:
 without the band-pass; the figure is the largest error of any run. The realistic signal swings
 between 6 and 18 a minute, with 30% amplitude modulation and a wandering baseline. The paper's
 signal-to-noise ratio of 10:1 could be one of amplitudes ("10:1") or of powers ("10 dB"), so both
-are here. "Max" is the mean over runs of the largest error.
+are here, and so is its 100:1. "Tone" is a steady 12 a minute with noise at 10:1. "Max" is
+the mean over runs of the largest error.
 
 {table(simulated)}
 

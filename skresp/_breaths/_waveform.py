@@ -49,7 +49,7 @@ class FollowsBreathing(Step):
         return map_rows(of_row, batch.with_gaps(), (size,), self.n_jobs)
 
 
-class BreathingWaveform(FollowsBreathing, SignalTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class BreathingWaveform(FollowsBreathing, SignalTransformer):
     """One breathing waveform from a PPG, an ECG, an accelerometer or a belt, or from several.
 
     It tracks the rate as ``breathnet`` does, and then finds, for every few minutes, the mixture of

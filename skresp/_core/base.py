@@ -2,8 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from pickle import PicklingError
 from typing import Any, ClassVar, Self
 
+import joblib
 import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
@@ -11,10 +13,11 @@ from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, is_reg
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
 
-from skresp._core import gate
+from skresp._core import gate, sharing
 from skresp._core.batch import DIMS, Array, Batch, Layout, scatter
-from skresp._core.params import Rules, check_params
-from skresp._core.scoring import charged_r2
+from skresp._core.labels import as_table, labels_of
+from skresp._core.params import Rules, check_params, output_container, set_output_container
+from skresp._core.scoring import charged_r2, warn_unless_rates
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
 FORMAT = 1
@@ -26,6 +29,15 @@ class Estimator(BaseEstimator):
     """What all estimators share: parameter rules, NaN tolerance and a stored format."""
 
     _rules: ClassVar[Rules] = {}
+    # With metadata routing on, these reach whichever step takes them, as `groups` does a splitter.
+    _ROUTED: ClassVar[set[str]] = {"groups", "breaths", "belts", "synthetic", "output", "windows"}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        for method in {"fit", "predict"} & set(vars(cls)):
+            if names := cls._ROUTED & set(inspect.signature(getattr(cls, method)).parameters):
+                key = f"_{cls.__name__}__metadata_request__{method}"
+                setattr(cls, key, dict.fromkeys(names, True) | vars(cls).get(key, {}))
+        super().__init_subclass__(**kwargs)
 
     def _check_params(self) -> None:
         check_params(type(self).__name__, self.get_params(deep=False), self._rules)
@@ -75,7 +87,8 @@ class Step(Estimator):
     def _start_fit(self, X: Any, y: Any) -> Batch:
         batch = self._read(X)
         if y is not None and is_regressor(self):
-            gate.read_target(y, len(batch), type(self).__name__)
+            who = type(self).__name__
+            warn_unless_rates(gate.read_target(y, len(batch), who), who)
         self.n_features_in_ = batch.values.shape[1]
         self._input = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
         if hasattr(self, "random_state"):
@@ -115,6 +128,24 @@ class Step(Estimator):
             )
         return Batch(**self._input)
 
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        sharing.note_clone(self, copy)
+        return copy
+
+    def _shared(self, compute: Callable[[Batch], Batch], batch: Batch) -> Batch:
+        """Return `compute(batch)`. In a search, each row is computed once for each setting."""
+        store = sharing.store_of(self)
+        if store is None or len(batch) == 0 or type(self).fit is not Step.fit:
+            return compute(batch)
+        seed = self._seed() if hasattr(self, "random_state") else None
+        axes = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
+        try:
+            setting = joblib.hash((type(self), self.get_params(deep=False), seed, axes))
+        except (PicklingError, TypeError):  # a parameter such as a lambda cannot be compared
+            return compute(batch)
+        return store.results(setting, batch, compute)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
@@ -122,7 +153,23 @@ class Step(Estimator):
         return tags
 
 
-class SignalTransformer(TransformerMixin, Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class OwnOutput(TransformerMixin):
+    """A transformer that builds its own output.
+
+    scikit-learn's wrapper would name the columns for the windows of `fit`, whatever came later, and
+    would put a DataArray into a DataFrame.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Give features as a "pandas" or "polars" table. A DataArray stays one: it has the rate."""
+        set_output_container(self, transform)
+        return self
+
+
+class SignalTransformer(OwnOutput, Step):
     """A step that gives a DataArray. Subclasses write `_transform`."""
 
     def _transform(self, batch: Batch) -> Batch:
@@ -142,11 +189,13 @@ class SignalTransformer(TransformerMixin, Step, auto_wrap_output_keys=None):  # 
         xarray.DataArray
             Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
         """
-        windows = X.indexes.get("window") if isinstance(X, xr.DataArray) else None
-        return self._apply(X).to_xarray(windows)
+        return self._apply(X).to_xarray(labels_of(X))
 
     def _apply(self, X: Any) -> Batch:
-        batch, usable = gate.repair(self._read(X))
+        return self._shared(self._of_any_rows, self._read(X))
+
+    def _of_any_rows(self, batch: Batch) -> Batch:
+        batch, usable = gate.repair(batch)
         result = self._transform_with_gaps(batch)
         return result.derive(scatter(result.values, usable))
 
@@ -162,10 +211,6 @@ class SignalTransformer(TransformerMixin, Step, auto_wrap_output_keys=None):  # 
             gaps = gaps[:, np.newaxis]
         return result.derive(np.where(gaps, np.nan, result.values))
 
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Accept a pipeline's setting. The output stays a DataArray, which carries the rate."""
-        return self
-
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the values in a row of the output, for windows like those seen in `fit`."""
         size = np.prod(self._transform(self._fitted_input()).values.shape[1:])
@@ -173,7 +218,7 @@ class SignalTransformer(TransformerMixin, Step, auto_wrap_output_keys=None):  # 
         return np.array([f"{prefix}{i}" for i in range(size)], dtype=object)
 
 
-class FeatureTransformer(TransformerMixin, Step):
+class FeatureTransformer(OwnOutput, Step):
     """A step that gives a plain table. Subclasses write `_features` and `_feature_names`."""
 
     def _features(self, batch: Batch) -> Array:
@@ -182,7 +227,7 @@ class FeatureTransformer(TransformerMixin, Step):
     def _feature_names(self, batch: Batch) -> list[str]:
         raise NotImplementedError
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any) -> Any:
         """Compute the features of each row.
 
         Parameters
@@ -193,9 +238,16 @@ class FeatureTransformer(TransformerMixin, Step):
         Returns
         -------
         ndarray of shape (n_windows, n_features)
-            Unusable rows are NaN.
+            Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
         """
-        batch, usable = gate.repair(self._read(X))
+        batch, container = self._read(X), output_container(self)
+        values = self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch).values
+        if container == "default":
+            return values
+        return as_table(values, self._feature_names(batch), X, container)
+
+    def _of_any_rows(self, batch: Batch) -> Array:
+        batch, usable = gate.repair(batch)
         return scatter(self._features(batch), usable)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

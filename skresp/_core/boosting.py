@@ -8,13 +8,20 @@ from joblib import effective_n_jobs
 from skresp._core.batch import Array
 
 
-def train(table: Array, target: Array, n_rounds: int, n_jobs: int | None, **params: Any) -> str:
+def train(
+    table: Array,
+    target: Array,
+    n_rounds: int,
+    n_jobs: int | None,
+    weight: Array | None = None,
+    **params: Any,
+) -> str:
     import lightgbm
 
     params.update(
         verbosity=-1, deterministic=True, force_col_wise=True, num_threads=effective_n_jobs(n_jobs)
     )
-    dataset = lightgbm.Dataset(table, target)
+    dataset = lightgbm.Dataset(table, target, weight=weight)
     return lightgbm.train(params, dataset, n_rounds).model_to_string()
 
 

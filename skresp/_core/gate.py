@@ -9,6 +9,7 @@ import xarray as xr
 from sklearn.utils import check_array, column_or_1d
 
 from skresp._core.batch import DIMS, Array, Batch, Layout
+from skresp._core.clock import is_timed, rate_of, rate_of_index, seconds_of
 
 #: Gaps up to this many seconds are bridged by a straight line. Longer ones stay gaps.
 MAX_BRIDGE = 1.0
@@ -42,6 +43,11 @@ def read(X: Any, *, fs: float | None, accept: tuple[Layout, ...], who: str) -> B
     elif isinstance(X, xr.DataArray) and {"time", "frequency"} & set(X.dims):
         batch = _read_labelled(X, fs, who)
     else:
+        if isinstance(X, pd.DataFrame):
+            fs = rate_of_index(X.columns, fs, who)
+        elif isinstance(X, list | tuple):
+            for row in (row for row in X if isinstance(row, pd.Series)):
+                fs = rate_of_index(row.index, fs, who)
         batch = _read_plain(X, fs, accept, who)
     if batch.layout not in accept:
         raise _wrong_layout(batch.layout, accept, who)
@@ -54,10 +60,9 @@ def read_recording(signal: Any, fs: float | None, who: str) -> Batch:
     """Read one recording, of shape (n_times,) or (n_channels, n_times), as a one-row Batch."""
     if isinstance(signal, Batch):
         return read(signal, fs=fs, accept=("signals", "channels"), who=who)
-    if fs is None and isinstance(
-        getattr(signal, "index", None), pd.DatetimeIndex | pd.TimedeltaIndex
-    ):
-        fs = rate_of(signal.index.values, who)[0]
+    if isinstance(signal, pd.Series | pd.DataFrame):
+        wide = signal.ndim == 2 and is_timed(signal.columns)
+        fs = rate_of_index(signal.columns if wide else signal.index, fs, who)
     if isinstance(signal, xr.DataArray) and "time" in signal.dims:
         rows = signal if "window" in signal.dims else signal.expand_dims("window")
     else:
@@ -154,23 +159,6 @@ def runs(mask: Array) -> tuple[Array, Array]:
     return edges[::2], edges[1::2]
 
 
-def rate_of(time: Array, who: str) -> tuple[float, float]:
-    """Return the sampling rate and the start, in seconds, of an evenly spaced time axis."""
-    if time.dtype.kind in "mM":
-        origin = time[0] if time.dtype.kind == "M" else np.timedelta64(0, "s")
-        time = (time - origin) / np.timedelta64(1, "s")
-    precision = np.spacing(np.abs(time).max()) if time.dtype.kind == "f" else 0.0
-    time = time.astype(float)
-    step = (time[-1] - time[0]) / (len(time) - 1)
-    drift = np.abs(time - time[0] - step * np.arange(len(time))).max()
-    if not (step > 0 and drift <= 0.25 * step + precision):
-        raise ValueError(
-            f"{who} needs a time coordinate in seconds that rises evenly. Interpolate the "
-            "signal onto an even grid, with NaN in its gaps."
-        )
-    return float(f"{1 / step:.12g}"), float(time[0])
-
-
 def _as_floats(X: Any, who: str) -> Array:
     if (
         type(X) is np.ndarray
@@ -234,7 +222,7 @@ def _read_labelled(X: xr.DataArray, fs: float | None, who: str) -> Batch:
         raise ColumnError(values.shape, who)
     if "time" not in X.indexes:
         return Batch(values, layout, _stated(fs, who), axis=axis)
-    found, start = rate_of(X["time"].values, who)
+    found, start = rate_of(seconds_of(X.indexes["time"]), who)
     _check_agrees(fs, found, who)
     return Batch(values, layout, found, start, axis)
 

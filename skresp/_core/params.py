@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -57,6 +58,19 @@ def check_params(who: str, params: Mapping[str, Any], rules: Rules) -> None:
     validate_parameter_constraints({**_SHARED, **rules}, params, caller_name=who)
     if "rate_range" in params:
         _check_rate_range(who, params["rate_range"])
+
+
+def set_output_container(step: Any, container: str | None) -> None:
+    """Note a choice of ``set_output`` where `clone` will copy it."""
+    rule = {"transform": optional(one_of("default", "pandas", "polars"))}
+    check_params("set_output", {"transform": container}, rule)
+    if container is not None:
+        step._sklearn_output_config = {"transform": container}
+
+
+def output_container(step: Any) -> str:
+    local = getattr(step, "_sklearn_output_config", {})
+    return local.get("transform", get_config()["transform_output"])
 
 
 def kinds_of(kind: Any, available: Iterable[str], who: str) -> tuple[str, ...]:

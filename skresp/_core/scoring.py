@@ -1,5 +1,6 @@
 """How an unanswered window is charged, for scorers and for regressors' `score` alike."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import column_or_1d
 
 from skresp._core.batch import Array
+from skresp._core.weights import read_sample_weight
 
 #: The rates, per minute, that a breathing person can have.
 RATE_RANGE = (4.0, 60.0)
@@ -29,12 +31,42 @@ def paired(y_true: Any, y_pred: Any, *others: Any) -> tuple[Any, ...]:
     return reference[known], *(None if c is None else c[known] for c in columns)
 
 
+def weighted(y_true: Any, y_pred: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
+    """Return the rows that have a reference, with their weights."""
+    y_true, y_pred, weight = paired(y_true, y_pred, sample_weight)
+    return y_true, y_pred, read_sample_weight(weight, len(y_true))
+
+
 def check_per_minute(y: Array) -> None:
     """Refuse reference rates that can only be in Hz."""
     if len(y) and y.min() > 0.03 and np.median(y) < 1 and y.max() < 1.5:
         raise ValueError(
             f"The reference rates lie between {y.min():.2g} and {y.max():.2g}, so they look "
             "like Hz. skresp's rates are per minute: pass 60 * y."
+        )
+
+
+def warn_unless_rates(y: Array, who: str) -> None:
+    """Warn of a target that was scaled or transformed, since `who` answers per minute anyway."""
+    y = y[np.isfinite(y) & (y != 0)]
+    if len(y) and np.median(y) < 3.5:
+        warnings.warn(
+            f"{who} answers in breaths a minute, but the median of y is {np.median(y):.2g}. Do not "
+            "scale or transform the target, as TransformedTargetRegressor does.",
+            stacklevel=4,
+        )
+
+
+def warn_of_clipping(y: Array, rate_range: tuple[float, float], who: str) -> None:
+    """Warn of reference rates that a model cannot learn. 0, which is no breathing, is not one."""
+    (low, high), y = rate_range, y[np.isfinite(y) & (y != 0)]
+    if (outside := (y < low) | (y > high)).any():
+        warnings.warn(
+            f"{who} can only learn rates in the range {low:g} to {high:g} a minute, but y runs "
+            f"from {y.min():.3g} to {y.max():.3g}. The {outside.sum()} outside are clipped, or "
+            "skipped if negative. Do not scale or transform the target, as "
+            "TransformedTargetRegressor does.",
+            stacklevel=3,
         )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.clock import rate_of_index
 from skresp._core.params import BOOLEAN, POSITIVE, check_params
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import warn_of_no_pulse
@@ -148,6 +149,8 @@ class StreamEstimator:
         pandas.DataFrame
             As for :func:`estimate`. Often empty.
         """
+        if isinstance(chunk, pd.Series):
+            rate_of_index(chunk.index, self._fs, "StreamEstimator")
         buffer, engine, fs = self._extended(np.asarray(chunk, dtype=float)), self._engine, self._fs
         n_seen = self._n_dropped + buffer.shape[1]
         starts = window_starts(n_seen, fs, engine.window, engine.step, first=self._n_done)

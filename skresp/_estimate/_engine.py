@@ -72,7 +72,7 @@ class Engine:
         """Name the fault of each unanswered window, as seen in the first sensor."""
         first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
         kind = self.kinds[0] if windows.fs >= 8 else "resp"
-        quality = SignalQuality(kind, fs=windows.fs).transform(first).T
+        quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
         missing, flat, clipped, *_, heart_rate = quality
         pulseless = np.isnan(heart_rate) & (kind in ("ppg", "ecg"))
         reasons = {

@@ -10,6 +10,7 @@ from sklearn.utils import Bunch
 
 from skresp._core import gate
 from skresp._core.batch import Batch
+from skresp._core.clock import own_rate, rate_of_index, seconds_of
 from skresp._core.params import POSITIVE, check_params, optional
 from skresp._core.references import read_breaths
 from skresp._core.scoring import check_per_minute
@@ -100,9 +101,7 @@ def make_dataset(
         elif rates is not None:
             reference = _from_rates(item, reference_fs)
         else:
-            reference = _from_belt(
-                item, None if isinstance(item, xr.DataArray) else reference_fs or batch.fs
-            )
+            reference = _from_belt(item, reference_fs, batch.fs)
         pairs.append((Bunch(name=i, subject=subject, signal=signal, fs=lowest), reference))
     data = assemble(pairs, window, step)
     check_per_minute(data.y)
@@ -122,13 +121,12 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
     if isinstance(item, tuple) and len(item) == 2:
         times, values = item
     elif fs is not None:
+        rate_of_index(getattr(item, "index", None), fs, "make_dataset")
         times, values = np.arange(len(item)) / fs, item
     elif isinstance(item, pd.Series) and (
         item.index.name or not item.index.equals(pd.RangeIndex(len(item)))
     ):
-        index, values = item.index, item
-        index = index - index[0] if isinstance(index, pd.DatetimeIndex) else index
-        times = index.total_seconds() if isinstance(index, pd.TimedeltaIndex) else index
+        times, values = seconds_of(item.index), item
     else:
         raise ValueError(
             "A series of rates needs its times: pass (times, rates), or reference_fs=."
@@ -136,6 +134,8 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
     return mean_of_series(np.asarray(times, dtype=float), np.asarray(values, dtype=float))
 
 
-def _from_belt(signal: Any, fs: float | None) -> Reference:
+def _from_belt(signal: Any, stated: float | None, otherwise: float) -> Reference:
+    stated = None if isinstance(signal, xr.DataArray) else stated
+    fs = stated or own_rate(signal, otherwise, "make_dataset")
     belt = gate.read_recording(signal, fs, "make_dataset")
     return partial(belt_rates, belt.values[0], belt.fs, detect_breaths(belt.values[0], belt.fs))

@@ -21,7 +21,7 @@ def make_rrsynth(
     """Rebuild the PPG records of RRSYNTH from their description. They are not the original's.
 
     There are 64 noiseless records of 210 s at 500 Hz, with one pulse shape: 29 at 4 to 60 breaths
-    a minute with a heart rate of 80, then 35 at 20 breaths with heart rates of 30 to 200. In 13
+    a minute with a heart rate of 80, then 35 at 20 breaths with heart rates of 30 to 200. In 14
     of them the rate is half the heart rate or more, which no series of beats can carry.
 
     Parameters

@@ -67,7 +67,8 @@ class SourceFusion(SignalTransformer):
         Sampling rate in Hz, for plain arrays.
     sparseness : float, default=0.95
         Hoyer's sparseness of each source's weights over the IMFs, up to 1 for a single IMF. It is
-        a constraint that is met exactly, not a penalty.
+        a constraint that is met exactly, not a penalty. The default suits the heart, and 0.6
+        respiration.
     fallback : {"nearest", None}, default="nearest"
         Where no IMF is in the range, take the nearest mode, or give NaN.
     random_state : int, RandomState or None, default=0

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch, scatter
+from skresp._core.labels import index_of, labels_of
 from skresp._core.params import Rules, check_params, one_of
 from skresp._core.references import is_track
 from skresp.default._calibration import Errors
@@ -42,7 +43,7 @@ def _read_windows(windows: Any) -> Array:
     return spans
 
 
-class CountedRate(RateEstimator, SignalTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class CountedRate(RateEstimator, SignalTransformer):
     """Give the rate that a count of the breaths would give, and say how far to trust it.
 
     Takes the map of :class:`BreathNet`. `transform` gives the rate every 2 s, and `predict` its
@@ -112,15 +113,16 @@ class CountedRate(RateEstimator, SignalTransformer, auto_wrap_output_keys=None):
         counts = count_rows(batch, None if windows is None else _read_windows(windows))
         if output == "rate":
             return counts.rate
-        known = np.isfinite(counts.rate)
+        known, rows = np.isfinite(counts.rate), X if windows is None else None
         calibration = read_weights(self.weights, "CountedRate")["calibration"]
         errors = Errors(counts.take(known), 60 * batch.frequency, calibration)
         if output == "distribution":
             return Batch(
                 scatter(errors.distribution(), known), "spectra", axis=batch.axis
-            ).to_xarray()
+            ).to_xarray(labels_of(rows))
         low, high = (scatter(end, known) for end in errors.interval())
         confidence = np.nan_to_num(scatter(errors.confidence(), known))
         return pd.DataFrame(
-            {"rate": counts.rate, "low": low, "high": high, "confidence": confidence}
+            {"rate": counts.rate, "low": low, "high": high, "confidence": confidence},
+            index_of(rows),
         )

@@ -3,15 +3,14 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.clock import own_rate
 from skresp._core.references import holds_tables, is_track, read_tables
-from skresp._core.scoring import check_per_minute
+from skresp._core.scoring import check_per_minute, warn_of_clipping
 from skresp.default._examples import Example
-from skresp.default._grid import RANGE
+from skresp.default._grid import RANGE, RATES
 from skresp.default._held_out import counted, counts_of
 from skresp.default._sensor import Sensor, sensor_channels
 from skresp.default._weights import shipped
@@ -63,15 +62,13 @@ def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
         rates = [t[np.arange(n) * len(t) // n] for t, n in zip(tracks, lengths, strict=True)]
     every = np.concatenate(rates)
     check_per_minute(every[np.isfinite(every)])
+    warn_of_clipping(every, (round(RATES[0], 1), round(RATES[-1])), WHO)
     return [np.where(rate >= 0, rate, np.nan) for rate in rates]
 
 
 def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
     """Count a belt's breaths, and trust them where the shipped network agrees on that belt."""
-    timed = isinstance(belt, xr.DataArray) or isinstance(
-        getattr(belt, "index", None), pd.DatetimeIndex | pd.TimedeltaIndex
-    )
-    recording = gate.read_recording(belt, None if timed else fs, WHO)
+    recording = gate.read_recording(belt, own_rate(belt, fs, WHO), WHO)
     if recording.layout != "signals":
         raise ValueError(f"{WHO} takes one waveform for each of the belts.")
     breaths = detect_breaths(recording.values[0], recording.fs, rate_range=RANGE)

@@ -13,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step, draw_seed
 from skresp._core.batch import Array, Batch
+from skresp._core.labels import index_of, labels_of
 from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count
 from skresp._core.references import read_breaths
+from skresp._core.weights import read_sample_weight
 from skresp.default import _references
 from skresp.default._breathnet import BreathNet
 from skresp.default._calibration import calibrate
@@ -118,7 +120,13 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         return [self._read(gate.read_recording(signal, self.fs, WHO)) for signal in X]
 
     def fit(
-        self, X: Any, y: Any = None, groups: Any = None, breaths: Any = None, belts: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        breaths: Any = None,
+        belts: Any = None,
+        sample_weight: Any = None,
     ) -> Self:
         """Train on the breaths or the belts if there are any, and otherwise on `y`.
 
@@ -137,6 +145,8 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         belts : list, optional
             For each row, a breathing waveform that starts with it, at the same sampling rate or as
             a DataArray. Its breaths are found by algorithm, and used where they are clear.
+        sample_weight : array-like of shape (n_rows,), optional
+            Multiplies how often each row is drawn. 0 leaves it out.
 
         Returns
         -------
@@ -148,15 +158,18 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         groups = np.arange(len(rows)) * 3 // len(rows) if groups is None else np.asarray(groups)
         if groups.shape != (len(rows),):
             raise ValueError(f"groups must have one value for each of {len(rows)} rows.")
-        useful = np.array([any(len(e.labelled) for e in row) for row in examples])
+        weight = read_sample_weight(sample_weight, len(rows))
+        useful = np.array([any(len(e.labelled) for e in row) for row in examples]) & (weight > 0)
         if not useful.any():
             raise ValueError(f"{WHO} got no usable signal with a reference. Check fs and kind.")
         examples = [row for row, keep in zip(examples, useful, strict=True) if keep]
         subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
 
-        self.weights_ = self._train(examples, subjects, seed)
+        self.weights_ = self._train(examples, subjects, weight[useful], seed)
         if self.calibrate and subjects.max() >= 2:
-            self.weights_["calibration"] = self._calibration(examples, subjects, seed)
+            self.weights_["calibration"] = self._calibration(
+                examples, subjects, weight[useful], seed
+            )
         self.pipeline_ = make_pipeline(
             LocalSurrogates(self.kind),
             BreathNet(self.weights_),
@@ -184,14 +197,17 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             for row, times, raw in triples
         ]
 
-    def _train(self, examples: list[list[Example]], subjects: Array, seed: int) -> Weights:
+    def _train(
+        self, examples: list[list[Example]], subjects: Array, weight: Array, seed: int
+    ) -> Weights:
         named = self.start if isinstance(self.start, str) else None
         start = dict(read_weights(None if named in ("shipped", "random") else self.start, WHO))
         calibration = start.pop("calibration").copy()
         flat = [example for row in examples for example in row]
         whose = subjects.repeat([len(row) for row in examples])
         sizes = np.array([len(example.labelled) for example in flat])
-        crops = Crops(flat, sizes / np.bincount(whose, sizes)[whose], self.augmentation)
+        shares = sizes / np.bincount(whose, sizes)[whose]
+        crops = Crops(flat, shares * weight.repeat([*map(len, examples)]), self.augmentation)
         weights = train(
             crops,
             None if named == "random" else start,
@@ -201,9 +217,12 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         )
         return {**weights, "calibration": calibration}
 
-    def _calibration(self, examples: list[list[Example]], subjects: Array, seed: int) -> Array:
+    def _calibration(
+        self, examples: list[list[Example]], subjects: Array, weight: Array, seed: int
+    ) -> Array:
         held = subjects % 3 == 2
-        weights = self._train([examples[i] for i in np.flatnonzero(~held)], subjects[~held], seed)
+        others = [examples[i] for i in np.flatnonzero(~held)]
+        weights = self._train(others, subjects[~held], weight[~held], seed)
         counts, truths = [], []
         for row in (examples[i] for i in np.flatnonzero(held)):
             windows = _references.tiles(len(row[0].sensor))
@@ -221,9 +240,13 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         parts = [
             self.pipeline_.predict(b, output=output, windows=windows) for b in self._batches(X)
         ]
+        rows = X if windows is None else None
         if output == "table":
-            return pd.concat(parts, ignore_index=True)
-        return np.concatenate(parts) if output == "rate" else xr.concat(parts, "window")
+            return pd.DataFrame(np.vstack(parts), index_of(rows), parts[0].columns)
+        if output == "rate":
+            return np.concatenate(parts)
+        joined, labels = xr.concat(parts, "window"), labels_of(rows)
+        return joined if labels is None else joined.assign_coords(window=labels)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,7 @@
 """Pulses in a PPG."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ DETECTORS = ("derivative", "ims")
 HEART_RANGE = (25.0, 240.0)
 #: Below this sampling rate, in Hz, a signal cannot hold a pulse waveform.
 MIN_FS = 8.0
+#: The edge, in Hz, of the low-pass before pulses are found.
+LOWPASS = 8.0
 _MIN_LIKENESS = 0.78  # median correlation of beats with their neighbours; noise stays below it
 MIN_BEATS = 4
 
@@ -80,12 +82,38 @@ def judge(pulses: Pulses, least_likeness: float, sure: float = 0.0) -> Pulses | 
     return pulses if HEART_RANGE[0] <= 60 / pulses.period <= HEART_RANGE[1] else None
 
 
-def find_pulses(values: Array, fs: float, detector: str = "derivative") -> Iterator[Pulses | None]:
-    """Yield the pulses of each row, or None where it has no pulse."""
+def find_pulses(
+    values: Array, fs: float, detector: str = "derivative", lowpass: float | None = LOWPASS
+) -> Iterator[Pulses | None]:
+    """Yield the pulses of each row, or None where it has no pulse.
+
+    They are always found under `LOWPASS`, but measured under `lowpass`.
+    """
     for rows, to in at_working_rate(values, fs, 100):
-        waves = mirrored_filter(rows, to, None, 8.0)
-        for wave, level in zip(waves, mirrored_filter(waves, to, 0.3, None), strict=True):
-            yield _find(wave, level, to, detector)
+        waves = mirrored_filter(rows, to, None, LOWPASS)
+        for row, wave, level in zip(
+            rows, waves, mirrored_filter(waves, to, 0.3, None), strict=True
+        ):
+            smooth = wave.copy() if lowpass != LOWPASS else None
+            pulses = _find(wave, level, to, detector)
+            if pulses is not None and smooth is not None:
+                # The search has turned its wave pulses upwards.
+                pulses = _measured_on(pulses, row * np.sign(smooth @ pulses.wave), lowpass)
+            yield pulses
+
+
+def _measured_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
+    """Move each foot and top to the nearby extreme of the row under another low-pass."""
+    if lowpass is not None and lowpass < pulses.fs / 2:
+        row = mirrored_filter(row[np.newaxis], pulses.fs, None, lowpass)[0]
+    reach = round(0.06 * pulses.fs)
+
+    def moved(marks: Array, sense: int) -> Array:
+        near = (marks[:, np.newaxis] + np.arange(-reach, reach + 1)).clip(0, len(row) - 1)
+        return near[np.arange(len(marks)), (sense * row[near]).argmax(axis=1)]
+
+    foot, top, slope = moved(pulses.foot, -1), moved(pulses.top, 1), np.diff(row, append=row[-1])
+    return replace(pulses, wave=row, slope=slope, foot=foot, top=top)
 
 
 def _find(wave: Array, level: Array, fs: float, detector: str) -> Pulses | None:

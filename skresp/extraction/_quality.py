@@ -82,9 +82,7 @@ class SignalQuality(FeatureTransformer):
         if self.kind in ("ppg", "ecg"):
             check_fs(batch.fs, "SignalQuality")
 
-    def transform(self, X: Any) -> Array:
-        """Return the six measures for each row of X."""
-        raw = self._read(X)
+    def _of_any_rows(self, raw: Batch) -> Array:
         batch, usable = gate.repair(raw)
         rhythm = [_rhythm(pulses) for pulses in find_beats(batch.values, batch.fs, self.kind)]
         shares = [faults(x, raw.fs) for x in raw.values]

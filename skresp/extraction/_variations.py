@@ -9,7 +9,7 @@ from skresp._core.batch import Array, Batch, n_samples
 from skresp._core.params import POSITIVE, Rules, one_of, optional
 from skresp.extraction._beats import beats_of
 from skresp.extraction._numerics import vertices
-from skresp.extraction._pulses import DETECTORS, Pulses, check_fs, find_pulses
+from skresp.extraction._pulses import DETECTORS, LOWPASS, Pulses, check_fs, find_pulses
 from skresp.extraction._series import MAX_PAUSE, blank_pauses, is_outlier, on_grid
 
 _SHARED_DOC = """
@@ -33,6 +33,9 @@ _SHARED_DOC = """
         (Pirhonen's rule, which needs hundreds of beats in a row).
     outlier_threshold : float, optional
         By default 4 for "mad" and 1.3 for "percentile".
+    lowpass : float or None, default=8
+        The edge in Hz of a second-order Butterworth filter, run both ways before the pulses are
+        measured. None measures them on the signal as it is. They are always found under 8 Hz.
 
     References
     ----------
@@ -57,6 +60,7 @@ class _Variation(SignalTransformer):
         "interpolation": one_of("cubic", "linear"),
         "outliers": optional(one_of("mad", "percentile")),
         "outlier_threshold": optional(POSITIVE),
+        "lowpass": optional(POSITIVE),
     }
 
     def __init__(
@@ -68,6 +72,7 @@ class _Variation(SignalTransformer):
         interpolation: str = "cubic",
         outliers: str | None = "mad",
         outlier_threshold: float | None = None,
+        lowpass: float | None = LOWPASS,
     ) -> None:
         self.fs = fs
         self.to = to
@@ -75,6 +80,7 @@ class _Variation(SignalTransformer):
         self.interpolation = interpolation
         self.outliers = outliers
         self.outlier_threshold = outlier_threshold
+        self.lowpass = lowpass
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:
         """Return a time and a value for each beat."""
@@ -86,7 +92,9 @@ class _Variation(SignalTransformer):
     def _transform(self, batch: Batch) -> Batch:
         grid = np.arange(n_samples(batch.duration, self.to)) / self.to
         out = np.full((len(batch), len(grid)), np.nan)
-        for i, pulses in enumerate(find_pulses(batch.values, batch.fs, self.detector)):
+        for i, pulses in enumerate(
+            find_pulses(batch.values, batch.fs, self.detector, self.lowpass)
+        ):
             if pulses is not None:
                 times, values = self._measure(pulses)
                 keep = ~is_outlier(values, self.outliers, self.outlier_threshold)

@@ -113,6 +113,9 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
     def _features(self, batch: Batch) -> Array:
         return self._map_breathing(_describe, batch, len(NAMES))
 
+    def _feature_names(self, batch: Batch) -> list[str]:
+        return list(NAMES)
+
     def get_feature_names_out(self, input_features: object = None) -> Array:
         """Name the columns. They are always the same, so this needs no `fit`."""
         return np.array(NAMES, dtype=object)

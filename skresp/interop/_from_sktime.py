@@ -3,18 +3,47 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import xarray as xr
-from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
+from sktime.base import BaseObject
 from sktime.datatypes import mtype_to_scitype
+from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import FitInTransform
 
 from skresp._core import gate
-from skresp._core.base import RateRegressorMixin, Step
+from skresp._core.base import OwnOutput, RateRegressorMixin, Step
 from skresp._core.batch import SERIES, Array, Batch, scatter
-from skresp._core.params import Rules, has_methods
+from skresp._core.labels import as_table, labels_of
+from skresp._core.params import Rules, has_methods, output_container
 from skresp._core.spectrum import standardize
+from skresp._core.weights import read_sample_weight
+
+
+def _fits_each_series(estimator: Any) -> bool:
+    if not isinstance(estimator, BaseTransformer) or estimator.get_tag("fit_is_empty"):
+        return False
+    return "Panel" not in mtype_to_scitype(
+        np.atleast_1d(estimator.get_tag("X_inner_mtype")).tolist()
+    )
+
+
+def _keeping_rows_apart(estimator: Any) -> Any:
+    """Make every transformer of single series, however deeply nested, fit anew on each row.
+
+    sktime would fit one copy for each training row, and apply it to the test row in that place.
+    """
+    if _fits_each_series(estimator):
+        return FitInTransform(estimator)
+    if isinstance(estimator, FitInTransform):
+        return estimator
+
+    def mended(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(mended, value))
+        return _keeping_rows_apart(value) if isinstance(value, BaseObject) else value
+
+    params = {name: mended(value) for name, value in estimator.get_params(deep=False).items()}
+    return estimator.set_params(**params)
 
 
 class _FromSktime(Step):
@@ -37,10 +66,7 @@ class _FromSktime(Step):
     def _fit_rows(self, panel: Array, y: Array | None) -> None:
         if len(panel) == 0:
             raise ValueError(f"{type(self).__name__} got no usable window to fit on.")
-        self.estimator_ = self._copy().fit(panel, y)
-
-    def _copy(self) -> Any:
-        return self.estimator.clone()
+        self.estimator_ = _keeping_rows_apart(self.estimator.clone()).fit(panel, y)
 
     def _read_fitted(self, X: Any) -> Batch:
         check_is_fitted(self, "estimator_")
@@ -58,7 +84,7 @@ class _FromSktime(Step):
         return tags
 
 
-class FromSktimeTransformer(TransformerMixin, _FromSktime, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class FromSktimeTransformer(OwnOutput, _FromSktime):
     """Use an sktime transformer in a Pipeline or a search.
 
     Takes signals, channels or modes. Unusable rows bypass the transformer and become NaN. Series
@@ -96,16 +122,7 @@ class FromSktimeTransformer(TransformerMixin, _FromSktime, auto_wrap_output_keys
         self._example = panel[:1].copy()
         return self
 
-    def _copy(self) -> Any:
-        # sktime fits a transformer of single series once for each row, and could then transform
-        # those rows only. Fitting it anew on every row keeps the rows apart.
-        inner = np.atleast_1d(self.estimator.get_tag("X_inner_mtype")).tolist()
-        single = "Panel" not in mtype_to_scitype(inner) and not self.estimator.get_tag(
-            "fit_is_empty"
-        )
-        return FitInTransform(super()._copy()) if single else super()._copy()
-
-    def transform(self, X: Any) -> xr.DataArray | Array:
+    def transform(self, X: Any) -> Any:
         """Transform the usable rows."""
         batch = self._read_fitted(X)
         panel, usable = self._panel(batch)
@@ -113,16 +130,22 @@ class FromSktimeTransformer(TransformerMixin, _FromSktime, auto_wrap_output_keys
         out = self.estimator_.transform(panel if len(panel) else self._example)
         out = scatter(np.asarray(out, dtype=float)[: len(panel)], usable)
         if out.ndim != 3 or out.shape[-1] != batch.n_times:
-            return out.reshape(len(out), -1)
+            table, container = out.reshape(len(out), -1), output_container(self)
+            names = [f"fromsktimetransformer{i}" for i in range(table.shape[1])]
+            return table if container == "default" else as_table(table, names, X, container)
         if out.shape[1] == 1:
-            return batch.derive(out[:, 0], "signals").to_xarray()
-        return batch.derive(
-            out, None if out.shape == batch.values.shape else "channels"
-        ).to_xarray()
+            return batch.derive(out[:, 0], "signals").to_xarray(labels_of(X))
+        return batch.derive(out, None if out.shape == batch.values.shape else "channels").to_xarray(
+            labels_of(X)
+        )
 
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Accept a pipeline's setting, which does not change the output."""
-        return self
+
+def _repeats(weight: Array) -> Array:
+    if np.ptp(weight[weight > 0]) == 0:
+        return (weight > 0).astype(int)
+    if weight.max() > 10 or (weight % 1).any():
+        weight = np.diff(np.rint(3 * weight.cumsum() / weight.mean()), prepend=0)
+    return weight.astype(int)
 
 
 class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
@@ -145,11 +168,17 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
         "standardize": ["boolean"],
     }
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit a copy of the regressor on the usable rows that have a reference."""
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit a copy of the regressor on the usable rows that have a reference.
+
+        sktime's regressors take no weights, so rows are repeated: as often as whole weights up to
+        10 say, and otherwise in proportion, to three times their number.
+        """
         panel, usable = self._panel(self._start_fit(X, None))
         rates = gate.read_target(y, len(usable), "FromSktimeRegressor")[usable]
-        self._fit_rows(panel[np.isfinite(rates)], rates[np.isfinite(rates)])
+        repeats = _repeats(read_sample_weight(sample_weight, len(usable)))[usable]
+        repeats[np.isnan(rates)] = 0
+        self._fit_rows(panel.repeat(repeats, axis=0), rates.repeat(repeats))
         return self
 
     def predict(self, X: Any) -> Array:

@@ -14,7 +14,7 @@ from sktime.transformations.base import BaseTransformer
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import SERIES, Array, Batch
-from skresp._core.gate import rate_of
+from skresp._core.clock import is_timed, rate_of_index
 from skresp._core.pipelines import split_training_free, steps_of
 from skresp._core.scoring import charged_errors
 from skresp.features import ACFPowerSpectrum
@@ -31,8 +31,11 @@ _TAGS = {
 }
 
 
-def _is_dated(frame: pd.DataFrame) -> bool:
-    return isinstance(frame.index, pd.DatetimeIndex)
+def _instances(panel: pd.DataFrame) -> tuple[pd.Index, list[pd.DataFrame]]:
+    """Return the names of a panel's series and the series, in the order in which they come."""
+    names = panel.index.droplevel(-1)
+    times = panel.set_axis(panel.index.get_level_values(-1))
+    return names.unique(), [frame for _, frame in times.groupby(names.factorize()[0])]
 
 
 def _takes_channels(estimator: Any) -> bool:
@@ -47,9 +50,12 @@ def _rows(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
     for row, frame in zip(values, frames, strict=True):
         row[:, : len(frame)] = frame.to_numpy(float)[:n_times].T
     values = values[:, 0] if values.shape[1] == 1 else values
-    if getattr(steps_of(estimator)[0], "fs", 0) is not None or not _is_dated(frames[0]):
+    first = steps_of(estimator.estimator if hasattr(estimator, "refit") else estimator)[0]
+    if not (hasattr(first, "fs") and is_timed(frames[0].index)):
         return values
-    rates = [rate_of(frame.index.values, "skresp")[0] for frame in frames]
+    rates: Any = [rate_of_index(frame.index, first.fs, type(first).__name__) for frame in frames]
+    if first.fs is not None or None in rates:
+        return values
     if np.ptp(rates) > 1e-4 * rates[0]:
         raise ValueError("The series' time indexes give different sampling rates.")
     return Batch(values, "signals" if values.ndim == 2 else "channels", rates[0]).to_xarray()
@@ -86,7 +92,7 @@ class ToSktimeTransformer(BaseTransformer):
     ----------
     estimator : transformer or Pipeline
         Its first step needs `fs`, unless the series have a ``DatetimeIndex``. Only then does the
-        output's index carry the sampling rate onwards.
+        output's index carry the sampling rate onwards. An `fs` that contradicts it is an error.
 
     Examples
     --------
@@ -100,6 +106,7 @@ class ToSktimeTransformer(BaseTransformer):
 
     _tags: ClassVar[dict[str, Any]] = {
         **_TAGS,
+        "X_inner_mtype": ["pd-multiindex", "pd_multiindex_hier"],  # a list would lose the names
         "scitype:transform-input": "Series",
         "scitype:transform-output": "Series",
         "scitype:instancewise": True,
@@ -117,15 +124,17 @@ class ToSktimeTransformer(BaseTransformer):
         if not split_training_free(estimator)[1]:
             self.set_tags(y_inner_mtype="None")
 
-    def _fit(self, X: list[pd.DataFrame], y: Any = None) -> Self:
-        self.estimator_, self.n_times_ = _fit_copy(self.estimator, X, y)
+    def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        self.estimator_, self.n_times_ = _fit_copy(self.estimator, _instances(X)[1], y)
         return self
 
-    def _transform(self, X: list[pd.DataFrame], y: Any = None) -> Any:
-        results = _each(self.estimator_.transform, X, self)
+    def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+        names, frames = _instances(X)
+        results = _each(self.estimator_.transform, frames, self)
         if not isinstance(results[0], xr.DataArray):
-            return pd.DataFrame(results)  # a shorter series may have fewer segments: NaN pads it
-        return [_as_frame(result, frame) for result, frame in zip(results, X, strict=True)]
+            return pd.DataFrame(results, names)  # NaN pads a series with fewer segments
+        series = [_as_frame(result, frame) for result, frame in zip(results, frames, strict=True)]
+        return pd.concat(series, keys=names, names=X.index.names)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -138,7 +147,7 @@ def _as_frame(result: xr.DataArray, source: pd.DataFrame) -> pd.DataFrame:
     values = np.atleast_2d(result.values).T
     columns = result.indexes.get(result.dims[0]) if result.ndim == 2 else source.columns[:1]
     index = source.index if len(values) == len(source) else None
-    if index is None and _is_dated(source):
+    if index is None and isinstance(source.index, pd.DatetimeIndex | pd.TimedeltaIndex):
         index = source.index[0] + pd.to_timedelta(result["time"].values, "s")
     if columns is None and values.shape[1] == source.shape[1]:
         columns = source.columns

@@ -9,6 +9,7 @@ from skresp.features import ACFPowerSpectrum
 from skresp.preprocessing import Bandpass, Resample
 from skresp.rate import HilbertMeanFrequency, SpectralPeak
 from skresp.spectral import MorletScalogram
+from skresp.tracking import HilbertPhase
 
 Steps = list[Any]
 
@@ -41,7 +42,8 @@ def _lei_range(target: str) -> tuple[float, float]:
 
 def ceemd_ica_nmf(target: str = "respiration") -> Steps:
     band = _lei_range(target)
-    return [CEEMD(), SourceFusion(band), SpectralPeak(band, taper="boxcar")]
+    sparseness = 0.6 if target == "respiration" else 0.95
+    return [CEEMD(), SourceFusion(band, sparseness=sparseness), SpectralPeak(band, taper="boxcar")]
 
 
 def emd_peak(target: str = "respiration") -> Steps:
@@ -71,7 +73,10 @@ def pirhonen(transform: type, tracker: type) -> Steps:
 
 def taboada(tracker: type) -> Steps:
     # The paper's lower edge of about 0.1 Hz would cut into breathing at 6 a minute.
-    return [Bandpass(0.05, 0.6, strict=False), tracker()]
+    step = tracker()
+    if tracker is HilbertPhase:
+        step.set_params(extend=True)  # without it, errors at the ends dwarf the paper's
+    return [Bandpass(0.05, 0.6, strict=False), step]
 
 
 # Lee et al. 2022

@@ -9,21 +9,35 @@ from typing import Any
 import numpy as np
 
 from skresp._core.batch import Array
-from skresp._core.scoring import charged_errors, paired
+from skresp._core.scoring import charged_errors, weighted
 
 Penalty = float | str | None
 
 
-def _reduce(y_true: Any, y_pred: Any, penalty: Penalty, reduce: Callable[[Array], Any]) -> float:
-    y_true, y_pred = paired(y_true, y_pred)
-    if penalty is None:
-        errors = (y_pred - y_true)[np.isfinite(y_pred)]
-    else:
-        errors = charged_errors(y_true, y_pred, penalty)
-    return float(reduce(errors)) if len(errors) else np.nan
+def _reduce(
+    y_true: Any, y_pred: Any, penalty: Penalty, sample_weight: Any, reduce: Callable[..., Any]
+) -> float:
+    """Call `reduce(errors, weights)` on the windows that count."""
+    y_true, y_pred, weight = weighted(y_true, y_pred, sample_weight)
+    errors = y_pred - y_true if penalty is None else charged_errors(y_true, y_pred, penalty)
+    counts = np.isfinite(errors) & (weight > 0)
+    return float(reduce(errors[counts], weight[counts])) if counts.any() else np.nan
 
 
-def mean_absolute_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) -> float:
+def _mean(values: Array, weight: Array) -> Any:
+    return np.average(values, weights=weight)
+
+
+def _median(values: Array, weight: Array) -> Any:
+    """As if each value were repeated by its weight."""
+    order = values.argsort()
+    below = weight[order].cumsum() / weight.sum()
+    return values[order][np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])].mean()
+
+
+def mean_absolute_error(
+    y_true: Any, y_pred: Any, *, penalty: Penalty = None, sample_weight: Any = None
+) -> float:
     """Return the mean absolute error (MAE).
 
     Parameters
@@ -33,6 +47,8 @@ def mean_absolute_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) ->
     penalty : float, "worst" or None, default=None
         The error of an unanswered window. "worst" is that of the worst answer from 4 to 60 a
         minute. None leaves such windows out: report :func:`coverage` beside the result.
+    sample_weight : array-like of shape (n_windows,), optional
+        A weight of 2 counts a window twice. All errors and coverages here take it.
 
     Returns
     -------
@@ -46,35 +62,44 @@ def mean_absolute_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) ->
     >>> mean_absolute_error([12, 20], [13, float("nan")], penalty="worst")
     20.5
     """
-    return _reduce(y_true, y_pred, penalty, lambda e: np.abs(e).mean())
+    return _reduce(y_true, y_pred, penalty, sample_weight, lambda e, w: _mean(np.abs(e), w))
 
 
-def median_absolute_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) -> float:
+def median_absolute_error(
+    y_true: Any, y_pred: Any, *, penalty: Penalty = None, sample_weight: Any = None
+) -> float:
     """Return the median absolute error. Arguments are those of :func:`mean_absolute_error`."""
-    return _reduce(y_true, y_pred, penalty, lambda e: np.median(np.abs(e)))
+    return _reduce(y_true, y_pred, penalty, sample_weight, lambda e, w: _median(np.abs(e), w))
 
 
-def root_mean_squared_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) -> float:
+def root_mean_squared_error(
+    y_true: Any, y_pred: Any, *, penalty: Penalty = None, sample_weight: Any = None
+) -> float:
     """Return the RMS error. Arguments are those of :func:`mean_absolute_error`."""
-    return _reduce(y_true, y_pred, penalty, lambda e: np.sqrt((e**2).mean()))
+    return _reduce(y_true, y_pred, penalty, sample_weight, lambda e, w: np.sqrt(_mean(e**2, w)))
 
 
-def max_error(y_true: Any, y_pred: Any, *, penalty: Penalty = None) -> float:
+def max_error(
+    y_true: Any, y_pred: Any, *, penalty: Penalty = None, sample_weight: Any = None
+) -> float:
     """Return the largest absolute error. Arguments are those of :func:`mean_absolute_error`."""
-    return _reduce(y_true, y_pred, penalty, lambda e: np.abs(e).max())
+    return _reduce(y_true, y_pred, penalty, sample_weight, lambda e, _: np.abs(e).max())
 
 
-def mean_error(y_true: Any, y_pred: Any) -> float:
+def mean_error(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
     """Return the bias: the mean of estimate minus reference, over the answered windows."""
-    return _reduce(y_true, y_pred, None, np.mean)
+    return _reduce(y_true, y_pred, None, sample_weight, _mean)
 
 
-def coverage(y_true: Any, y_pred: Any) -> float:
+def coverage(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
     """Return the share of the windows with a reference that were answered, from 0 to 1."""
-    return float(np.isfinite(paired(y_true, y_pred)[1]).mean())
+    _, y_pred, weight = weighted(y_true, y_pred, sample_weight)
+    return float(_mean(np.isfinite(y_pred), weight))
 
 
-def coverage_probability(y_true: Any, y_pred: Any, *, tolerance: float = 2.0) -> float:
+def coverage_probability(
+    y_true: Any, y_pred: Any, *, tolerance: float = 2.0, sample_weight: Any = None
+) -> float:
     """Return the share of windows answered within `tolerance` a minute: CP2, by default.
 
     An unanswered window is a miss.
@@ -85,11 +110,11 @@ def coverage_probability(y_true: Any, y_pred: Any, *, tolerance: float = 2.0) ->
     >>> coverage_probability([12, 12, 12, 12], [12, 14, 15, float("nan")])
     0.5
     """
-    y_true, y_pred = paired(y_true, y_pred)
-    return float((np.abs(y_pred - y_true) <= tolerance).mean())
+    y_true, y_pred, weight = weighted(y_true, y_pred, sample_weight)
+    return float(_mean(np.abs(y_pred - y_true) <= tolerance, weight))
 
 
-def relative_accuracy(y_true: Any, y_pred: Any) -> float:
+def relative_accuracy(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
     """Return Lei's accuracy in percent: the mean of ``1 - |error| / reference``.
 
     Unanswered windows are left out.
@@ -104,8 +129,8 @@ def relative_accuracy(y_true: Any, y_pred: Any) -> float:
     >>> round(relative_accuracy([10, 20], [11, 20]), 1)
     95.0
     """
-    y_true, y_pred = paired(y_true, y_pred)
+    y_true, y_pred, weight = weighted(y_true, y_pred, sample_weight)
     if (y_true <= 0).any():
         raise ValueError("relative_accuracy divides by the reference, which must be above 0.")
-    accuracy = (1 - np.abs(y_pred - y_true) / y_true)[np.isfinite(y_pred)]
-    return 100 * float(accuracy.mean()) if len(accuracy) else np.nan
+    accuracy, counts = 1 - np.abs(y_pred - y_true) / y_true, np.isfinite(y_pred) & (weight > 0)
+    return 100 * float(_mean(accuracy[counts], weight[counts])) if counts.any() else np.nan

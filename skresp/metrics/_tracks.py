@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from skresp._core.batch import Array
 from skresp._core.params import check_params
+from skresp._core.weights import read_sample_weight
 from skresp.metrics._scorers import ERRORS, SCORER_RULES
 
 
@@ -58,13 +60,30 @@ def align_tracks(y_true: Any, track: xr.DataArray) -> tuple[Array, Array]:
     return np.concatenate(aligned), track.values.ravel()
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class _TrackScorer:
     error: str
     penalty: float | str
+    #: Whether metadata routing passes `sample_weight`, or the name under which it does.
+    weight_request: bool | str | None = None
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
-        return -ERRORS[self.error](*align_tracks(y, estimator.transform(X)), penalty=self.penalty)
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        track = estimator.transform(X)
+        weight = read_sample_weight(sample_weight, len(track)).repeat(track.shape[-1])
+        error = ERRORS[self.error]
+        return -error(*align_tracks(y, track), penalty=self.penalty, sample_weight=weight)
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> "_TrackScorer":
+        self.weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest("make_track_scorer")
+        request.score.add_request(param="sample_weight", alias=self.weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        return True  # a search with several scorers asks
 
 
 def make_track_scorer(error: str = "mae", *, penalty: float | str = "worst") -> Any:

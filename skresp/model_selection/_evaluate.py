@@ -9,14 +9,15 @@ from typing import Any
 import joblib
 import numpy as np
 import xarray as xr
+from sklearn import config_context
 from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RandomizedSearchCV, check_cv
+from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
 from skresp._core.batch import Array
-from skresp._core.pipelines import split_training_free
+from skresp._core.pipelines import split_training_free, steps_of
 
 Fold = tuple[Array, Array]
 _PORTION = 2**18  # samples of input in one task
@@ -55,20 +56,36 @@ def _run_steps(steps: list[Any], X: Any, predict: bool, keep_all: bool) -> list[
     return outputs
 
 
-def fit_steps(steps: list[Any], X: Any, y: Array, groups: Array | None) -> Pipeline:
-    """Fit copies of the steps, and give `groups` to a last one that takes them."""
+def fit_steps(
+    steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None = None
+) -> Pipeline:
+    """Fit copies of the steps, and give `groups` and weights to a last one that takes them."""
     model = make_pipeline(*map(clone, steps))
     name, last = model.steps[-1]
-    splits_again = isinstance(last, GridSearchCV | RandomizedSearchCV)
-    takes_groups = groups is not None and (splits_again or has_fit_parameter(last, "groups"))
-    return model.fit(X, y, **({f"{name}__groups": groups} if takes_groups else {}))
+    params = {}
+    is_search = hasattr(last, "refit") and hasattr(last, "cv")
+    if groups is not None and (is_search or has_fit_parameter(last, "groups")):
+        params[f"{name}__groups"] = groups
+    if weight is not None and has_fit_parameter(last, "sample_weight"):
+        params[f"{name}__sample_weight"] = weight
+    # Routing would refuse `groups` wherever nothing asks for them, and here they are only offered.
+    with config_context(enable_metadata_routing=False):
+        return model.fit(X, y, **params)
 
 
-def _fit_predict(steps: list[Any], X: Any, y: Array, groups: Array | None, fold: Fold) -> Array:
-    train, test = fold
+def _fit(
+    steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None, train: Array
+) -> Pipeline:
     train = train[np.isfinite(y[train])]
-    model = fit_steps(steps, X[train], y[train], None if groups is None else groups[train])
-    return np.asarray(model.predict(X[test]), dtype=float).ravel()
+    groups, weight = (None if values is None else values[train] for values in (groups, weight))
+    return fit_steps(steps, X[train], y[train], groups, weight)
+
+
+def _fit_predict(
+    steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None, fold: Fold
+) -> Array:
+    model = _fit(steps, X, y, groups, weight, fold[0])
+    return np.asarray(model.predict(X[fold[1]]), dtype=float).ravel()
 
 
 def _join(parts: tuple[Any, ...]) -> Any:
@@ -88,9 +105,10 @@ class Evaluator:
         folds: list[Fold],
         n_jobs: int | None,
         cache_bytes: int = 0,
+        weight: Array | None = None,
     ) -> None:
         self.X, self.y, self.groups, self.folds = X, y, groups, folds
-        self.n_jobs, self.cache_bytes = n_jobs, cache_bytes
+        self.n_jobs, self.cache_bytes, self.weight = n_jobs, cache_bytes, weight
         self._cache: OrderedDict[str, Any] = OrderedDict()
 
     def _parallel(self, tasks: Iterable[Any]) -> list[Any]:
@@ -111,9 +129,20 @@ class Evaluator:
             wave = joblib.effective_n_jobs(self.n_jobs) if lazily else len(self.folds)
             for first in range(0, len(self.folds), wave):
                 yield from self._parallel(
-                    delayed(_fit_predict)(trained, X, self.y, self.groups, fold)
+                    delayed(_fit_predict)(trained, X, self.y, self.groups, self.weight, fold)
                     for fold in self.folds[first : first + wave]
                 )
+
+    def at(self, speed: float, estimator: Any) -> Iterator[Array]:
+        """Yield the folds' predictions for a DataArray played faster, after training as usual."""
+        played = self.X.assign_coords(time=self.X["time"] / speed)
+        if not split_training_free(estimator)[1]:
+            other = Evaluator(played, self.y, self.groups, self.folds, self.n_jobs)
+            yield from other.predictions(estimator)
+            return
+        for train, test in self.folds:
+            model = _fit(steps_of(estimator), self.X, self.y, self.groups, self.weight, train)
+            yield model.predict(played[test])
 
     def _output(self, steps: list[Any], rows: Array, *, predict: bool) -> Any:
         """Run training-free steps, starting after the last whose output is in the cache."""

@@ -29,7 +29,7 @@ _BY_STEP: dict[str, dict[str, Any]] = {
     "eemd": {"noise": [0.1, 0.2]},
     "ceemd": {"noise": [0.1, 0.2]},
     "imfselector": {"prefer": ["steadiest", "strongest"], "rate_range": [[5.4, 21], *_BAND[:2]]},
-    "sourcefusion": {"sparseness": Span(0.7, 0.99)},
+    "sourcefusion": {"sparseness": Span(0.3, 0.95)},
     "hilbertmeanfrequency": {"extend": _EITHER, "weighted": _EITHER},
     "morletscalogram": {"bandwidth": Span(1.0, 4.0, log=True)},
     "spectralpeak": {"rate_range": _BAND, "taper": ["boxcar", "hann"]},

@@ -5,7 +5,11 @@ Stored studies hold these names and choices. To change a choice, give it a new n
 
 from typing import Any
 
+import numpy as np
+
 from skresp import decomposition, extraction, features, rate, regression, spectral, tracking
+from skresp._core.batch import Array
+from skresp._core.scoring import RATE_RANGE
 from skresp.preprocessing import Bandpass, Resample
 
 _VARIATIONS = {"riav": extraction.RIAV, "rifv": extraction.RIFV, "riiv": extraction.RIIV}
@@ -57,15 +61,21 @@ STARTS: dict[str, dict[str, Any]] = {
 UNSTATED = {"waveform": False}
 
 
-def build(trial: Any, kind: str) -> list[Any]:
-    """Return the steps that an Optuna trial suggests."""
+def full_range(y: Array) -> tuple[float, float]:
+    """Return all that an adult can breathe, widened to hold the reference rates."""
+    low, high = np.quantile(y[y > 0], [0.01, 0.99]) if (y > 0).any() else RATE_RANGE
+    return min(RATE_RANGE[0], float(round(low, 1)) or 0.1), max(RATE_RANGE[1], round(1.2 * high))
+
+
+def build(trial: Any, kind: str, band: tuple[float, float] | None, weights: Any) -> list[Any]:
+    """Return the steps that an Optuna trial suggests. Without a `band` it suggests that too."""
     choose = trial.suggest_categorical
-    band = (
+    band = band or (
         trial.suggest_float("low", 4, 14, step=0.2),
         trial.suggest_float("high", 20, 60, step=1),
     )
     if choose("waveform", [False, True]):
-        first: Any = extraction.BreathingWaveform(kind)
+        first: Any = extraction.BreathingWaveform(kind, weights=weights)
         return [first, *_decomposition(trial, band), *_estimator(trial, band)]
     surrogate = choose("surrogate", ["signal", "all", *(_VARIATIONS if kind == "ppg" else ())])
     if surrogate == "all":

@@ -39,6 +39,10 @@ def open_study(storage: Any, name: str | None, fingerprint: str, kind: str) -> o
             if wait is None:
                 raise
             time.sleep(wait)  # another process may be creating the tables
+    if len(study.directions) > 1:
+        raise ValueError(
+            f"The study {study.study_name!r} has several objectives. AutoRate has one."
+        )
     stored = study.user_attrs.get("skresp", {"format": FORMAT, "data": fingerprint})
     if stored["format"] > FORMAT:
         raise ValueError(f"The study {study.study_name!r} was saved by a newer skresp. Upgrade.")
@@ -54,6 +58,18 @@ def open_study(storage: Any, name: str | None, fingerprint: str, kind: str) -> o
         if start not in seen and (kind == "ppg" or "detector" not in params):
             study.enqueue_trial(UNSTATED | params, {"start": start})
     return study
+
+
+def value_of(study: optuna.Study, error: float) -> float:
+    """Return what to tell a study. One that was created beforehand may minimize."""
+    return error if study.direction == optuna.study.StudyDirection.MINIMIZE else -error
+
+
+def ranked(study: optuna.Study) -> list[tuple[float, dict[str, Any]]]:
+    """Return the error and the choices of each completed trial of a search, best first."""
+    trials = study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
+    ours = [t for t in trials if {"surrogate", "waveform"} & set(t.params)]
+    return sorted(((abs(t.values[0]), UNSTATED | t.params) for t in ours), key=lambda t: t[0])
 
 
 def n_finished(study: optuna.Study) -> int:

@@ -10,12 +10,13 @@ from skresp._core.base import Estimator, RateRegressorMixin
 from skresp._core.batch import Array, scatter
 from skresp._core.gate import read_target
 from skresp._core.scoring import check_per_minute
+from skresp._core.weights import merge_repeats, read_sample_weight
 
 
 class TableRegressor(RateRegressorMixin, Estimator):
     """Skips unusable rows in `fit` and leaves them unanswered in `predict`."""
 
-    def _fit(self, table: Array, y: Array) -> None:
+    def _fit(self, table: Array, y: Array, weight: Array) -> None:
         raise NotImplementedError
 
     def _predict(self, table: Array) -> Array:
@@ -31,7 +32,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         finite = np.isfinite(table)
         return np.where(finite, table, np.nan), finite.any(axis=1)
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn from the rows that have both features and a reference.
 
         Parameters
@@ -40,6 +41,8 @@ class TableRegressor(RateRegressorMixin, Estimator):
             Features. A row of NaN is skipped.
         y : array-like of shape (n_windows,)
             Reference rates, per minute. A row with NaN is skipped.
+        sample_weight : array-like of shape (n_windows,), optional
+            A weight of 2 counts a row twice, and 0 leaves it out.
 
         Returns
         -------
@@ -48,14 +51,15 @@ class TableRegressor(RateRegressorMixin, Estimator):
         self._check_params()
         table, usable = self._read(X, reset=True)
         rates = read_target(y, len(table), type(self).__name__)
-        usable &= np.isfinite(rates)
+        weight = read_sample_weight(sample_weight, len(table))
+        usable &= np.isfinite(rates) & (weight > 0)
         if usable.sum() < 2:
             raise ValueError(
                 f"{type(self).__name__} got {usable.sum()} sample(s) with both features and a "
                 "reference, and needs 2 or more. Check the signals and fs."
             )
         check_per_minute(rates[usable])
-        self._fit(table[usable], rates[usable])
+        self._fit(*merge_repeats(table[usable], rates[usable], weight[usable]))
         return self
 
     def predict(self, X: Any) -> Array:
@@ -81,11 +85,10 @@ class ScaledRegressor(TableRegressor):
 
     scaling: str
 
-    def _fit_scaling(self, table: Array) -> None:
-        present = np.isfinite(table)
-        counts = np.maximum(present.sum(axis=0), 1)
-        self.mean_ = np.nansum(table, axis=0) / counts
-        variance = np.nansum((table - self.mean_) ** 2, axis=0) / counts
+    def _fit_scaling(self, table: Array, weight: Array) -> None:
+        counts = weight @ np.isfinite(table) + 1e-300
+        self.mean_ = weight @ np.nan_to_num(table) / counts
+        variance = weight @ np.nan_to_num(table - self.mean_) ** 2 / counts
         if self.scaling == "joint":
             variance = np.full(len(variance), variance.mean())
         self.scale_ = np.where(variance > 1e-20 * variance.max(), np.sqrt(variance), 1.0)

@@ -92,7 +92,7 @@ class GBARegressor(TableRegressor):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _fit(self, table: Array, y: Array) -> None:
+    def _fit(self, table: Array, y: Array, weight: Array) -> None:
         subsample = min(1.0, max(self.subsample, 8 / len(y)))
         seen = subsample * len(y)
         leaf = self.min_samples_leaf or int(np.clip(seen / 10, 1 if seen < 8 else 3, 20))
@@ -101,6 +101,7 @@ class GBARegressor(TableRegressor):
             y,
             self.n_estimators,
             self.n_jobs,
+            None if np.ptp(weight) == 0 else weight / weight.mean(),
             objective={"squared_error": "l2", "absolute_error": "l1"}[self.loss],
             learning_rate=self.learning_rate,
             max_depth=self.max_depth,

@@ -95,14 +95,15 @@ class LSTMRegressor(ScaledRegressor):
         states, _ = network["lstm"](rows.reshape(len(rows), self.n_steps, -1))
         return network["head"](states[:, -1])[:, 0]
 
-    def _fit(self, table: Array, y: Array) -> None:
+    def _fit(self, table: Array, y: Array, weight: Array) -> None:
         if table.shape[1] % self.n_steps:
             raise ValueError(f"n_steps={self.n_steps} does not divide {table.shape[1]} features.")
         with torch_session("LSTMRegressor", draw_seed(self.random_state), self.n_jobs) as torch:
-            self._fit_scaling(table)
+            self._fit_scaling(table, weight)
             self.y_mean_, self.y_scale_ = float(y.mean()), float(y.std() or 1)
             rows = torch.tensor(self._scaled(table)).float()
             target = torch.tensor((y - self.y_mean_) / self.y_scale_).float()
+            share = torch.tensor(weight / weight.mean()).float()
             network = self._network(torch)
             optimizer = torch.optim.Adam(network.parameters(), self.learning_rate, fused=True)
             self.loss_curve_ = []
@@ -110,7 +111,8 @@ class LSTMRegressor(ScaledRegressor):
                 total = 0.0
                 for batch in torch.randperm(len(y)).split(int(self.batch_size)):
                     optimizer.zero_grad()
-                    loss = (self._forward(network, rows[batch]) - target[batch]).square().mean()
+                    errors = self._forward(network, rows[batch]) - target[batch]
+                    loss = (share[batch] * errors.square()).mean()
                     loss.backward()
                     torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
                     optimizer.step()

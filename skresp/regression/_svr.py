@@ -59,11 +59,12 @@ class SVRegressor(ScaledRegressor):
         self.gamma = gamma
         self.scaling = scaling
 
-    def _fit(self, table: Array, y: Array) -> None:
-        self._fit_scaling(table)
+    def _fit(self, table: Array, y: Array, weight: Array) -> None:
+        self._fit_scaling(table, weight)
         self.gamma_ = self.gamma / table.shape[1]
         cost = self.C or max(stats.iqr(y) / 1.349, 1.0)
-        model = SVR(C=cost, epsilon=self.epsilon, gamma=self.gamma_).fit(self._scaled(table), y)
+        model = SVR(C=cost, epsilon=self.epsilon, gamma=self.gamma_)
+        model.fit(self._scaled(table), y, weight * len(y) / weight.sum())
         # Plain arrays, so that a stored model does not depend on scikit-learn's version.
         self.support_vectors_, self.dual_coef_ = model.support_vectors_, model.dual_coef_[0]
         self.intercept_ = float(model.intercept_[0])

@@ -14,7 +14,7 @@ from skresp._core.references import is_track
 INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "pchip")
 
 
-class Tracker(RateEstimator, SignalTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Tracker(RateEstimator, SignalTransformer):
     """A last step that gives a rate for every instant. Subclasses write `_track`."""
 
     _rules: ClassVar[Rules] = {"summary": one_of("median", "mean")}

@@ -2,13 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 from signals import tone
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sktime.datatypes import convert_to
 from sktime.regression.distance_based import KNeighborsTimeSeriesRegressor
+from sktime.transformations.series.detrend import Detrender
 from sktime.transformations.series.difference import Differencer
+from sktime.transformations.series.exponent import ExponentTransformer
 from sktime.utils.estimator_checks import check_estimator
 
 from skresp import make_method
@@ -88,3 +91,41 @@ def test_an_sktime_regressor_in_a_search():
     ).fit(data.X, data.y, groups=data.groups)
     everyone, nearest = -search.cv_results_["mean_test_score"]
     assert nearest < 0.5 * everyone
+
+
+@pytest.mark.parametrize("ids", [[2, 0, 1], ["c", "a", "b"], [("y", 2), ("x", 0), ("y", 1)]])
+@pytest.mark.parametrize("nested", [False, True])
+def test_instances_keep_their_names(ids, nested):
+    panel = pd.concat(UNEQUAL, keys=ids)
+    panel.index.names = [f"level{i}" for i in range(panel.index.nlevels)]
+    if nested and not isinstance(ids[0], tuple):
+        panel = pd.DataFrame({"x": [frame["x"] for frame in UNEQUAL]}, ids)
+    slower = ToSktimeTransformer(Resample(5, fs=25)).fit_transform(panel)
+    spectra = ToSktimeTransformer(ACFPowerSpectrum(fs=25)).fit_transform(panel)
+    assert list(spectra.index) == ids
+    for name, frame, rate in zip(ids, UNEQUAL, RATES, strict=True):
+        assert_allclose(spectra.loc[[name]], ACFPowerSpectrum(fs=25).transform([frame["x"]]))
+        series = np.ravel(slower["x"].loc[name])
+        assert SpectralPeak(fs=5).predict([series]) == pytest.approx(rate, abs=0.05)
+    if not isinstance(ids[0], tuple):
+        model = ToSktimeRegressor(SpectralPeak(fs=25)).fit(panel, RATES)
+        assert_allclose(model.predict(panel), RATES, atol=0.05)
+
+
+def test_a_rate_that_contradicts_the_index_is_refused():
+    index = pd.date_range("2020", periods=1000, freq="40ms", tz="Asia/Tokyo")
+    panel = [UNEQUAL[0].set_axis(index)] * 3
+    assert len(ToSktimeTransformer(Resample(5, fs=25)).fit_transform(panel)[0]) == 200
+    for wrapper in (ToSktimeRegressor(SpectralPeak(fs=50)), ToSktimeTransformer(Resample(fs=50))):
+        with pytest.raises(ValueError, match="contradicts"):
+            wrapper.fit(panel, RATES)
+
+
+def test_an_sktime_pipeline_fits_each_row_on_itself():
+    rng = np.random.default_rng(0)
+    train, test = rng.standard_normal((2, 4, 60)).cumsum(axis=-1)
+    chain = FromSktimeTransformer(Detrender() * ExponentTransformer(2), fs=1, standardize=False)
+    assert_allclose(chain.fit(train).transform(test[:3]), signal.detrend(test[:3]) ** 2, atol=1e-9)
+    nearest = Detrender() * KNeighborsTimeSeriesRegressor(distance="euclidean")
+    model = FromSktimeRegressor(nearest, fs=1, standardize=False).fit(train, [10, 20, 30, 40])
+    assert_allclose(model.predict(train[:0:-1] + np.arange(60)), [40, 30, 20])

@@ -10,12 +10,15 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Bunch
 
 from skresp import make_method
+from skresp.datasets import make_cohort
 from skresp.decomposition import GAFD
 from skresp.extraction import RIAV
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import AutoRate, compare
+from skresp.model_selection._challenge import holds_across
 from skresp.model_selection._evaluate import Evaluator, make_folds
 
 SEARCH = """
@@ -44,16 +47,59 @@ def states(search):
     return [trial.state.name for trial in search.study_.trials if trial.state.is_finished()]
 
 
-def test_starts_from_the_papers_prunes_and_gives_a_plain_pipeline(cohort, capsys):
+def test_starts_from_the_papers_prunes_and_keeps_the_default(cohort, capsys):
     search = fit(cohort, n_trials=20, progress=True)
     assert "20/20" in capsys.readouterr().err
-    hgt = np.abs(make_method("hgt", cohort.fs).predict(cohort.X) - cohort.y).mean()
-    assert search.study_.trials[0].value == pytest.approx(-hgt)
+    hgt = make_method("hgt", cohort.fs, imfselector__rate_range=(4, 60)).predict(cohort.X)
+    assert search.study_.trials[0].value == pytest.approx(-np.abs(hgt - cohort.y).mean())
     assert set(states(search)) == {"COMPLETE", "PRUNED"}
+    assert not any("low" in trial.params for trial in search.study_.trials)
     assert type(search.best_estimator_) is Pipeline
-    again = compare([search.best_estimator_], cohort.X, cohort.y, groups=cohort.groups, cv=3)
+    default = make_method("breathnet", cohort.fs).predict(cohort.X)
+    assert_allclose(search.predict(cohort.X), default)
+    assert search.best_score_ == pytest.approx(-np.abs(default - cohort.y).mean())
+
+
+@pytest.fixture(scope="module")
+def panting():
+    """Belts at 110 to 150 a minute, which is beyond the default."""
+    rng = np.random.default_rng(0)
+    y = rng.uniform(110, 150, 24)
+    X = np.sin(np.outer(y / 60, 2 * np.pi * np.arange(600) / 25)) + 0.1 * rng.standard_normal(
+        (24, 600)
+    )
+    return Bunch(X=X, y=y, groups=np.arange(24) // 3, fs=25)
+
+
+def test_leaves_the_default_where_it_is_weak(panting):
+    search = fit(panting, kind="resp", n_trials=8)
+    assert -search.best_score_ < 1 < 10 < -search.default_score_
+    again = compare([search.best_estimator_], panting.X, panting.y, groups=panting.groups, cv=3)
     assert again["mae"].iloc[0] == pytest.approx(-search.best_score_)
-    assert -search.best_score_ < hgt
+
+
+def test_a_study_that_minimizes_gives_the_best_trial_too(panting, tmp_path):
+    url = f"sqlite:///{tmp_path}/search.db"
+    optuna.create_study(storage=url, study_name="mine")
+    search = fit(panting, kind="resp", n_trials=8, storage=url, study_name="mine")
+    assert -search.best_score_ == search.study_.best_value < 1
+
+
+def test_learning_the_samples_rate_wins_only_on_request():
+    rng = np.random.default_rng(0)
+    blind = make_cohort(8, duration=96, fs=50, am=0, fm=0, baseline=0, jitter=0.05, random_state=0)
+    blind.y = rng.normal(30, 1, len(blind.y))
+    assert fit(blind, n_trials=8).best_params_ == {"surrogate": "breathnet"}
+    narrowed = fit(blind, n_trials=8, narrow=True)
+    assert -narrowed.best_score_ < 2
+    assert "low" in narrowed.best_params_
+
+
+def test_a_gain_on_a_few_subjects_is_not_enough():
+    subjects, weight = np.arange(60) // 5, np.ones(60)
+    default = np.where(subjects < 2, 20.0, 0.5)
+    assert not holds_across(subjects, np.full(60, 0.6), default, weight)
+    assert holds_across(subjects, default * np.linspace(0.3, 0.6, 60), default, weight)
 
 
 def test_nested_cross_validation_keeps_its_studies_apart(cohort, tmp_path):

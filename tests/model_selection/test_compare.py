@@ -2,13 +2,21 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_predict
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    HalvingGridSearchCV,
+    KFold,
+    cross_val_predict,
+)
 
 from skresp import list_methods, make_method
 from skresp.metrics import neg_mae_scorer
-from skresp.model_selection import anova, compare, paired_test, search_space
+from skresp.model_selection import AutoRate, anova, compare, paired_test, search_space
 from skresp.model_selection._statistics import subject_bootstrap
 
 METHODS = ["digital-filter", "hgt", "casvr"]
@@ -100,3 +108,21 @@ def test_optuna_search_cv(cohort):
     ).fit(cohort.X, cohort.y, groups=cohort.groups)
     assert len({trial.value for trial in search.trials_}) > 3
     assert search.best_score_ > -2
+
+
+@pytest.mark.parametrize(
+    "config", [{}, {"transform_output": "pandas"}, {"enable_metadata_routing": True}]
+)
+def test_groups_reach_whatever_splits_again(cohort, config):
+    grid, options = {"svregressor__epsilon": [1, 3]}, {"cv": GroupKFold(2), "error_score": "raise"}
+    methods = {
+        "learned": make_method("learned", learnedfusion__n_estimators=3),
+        "grid": GridSearchCV(make_method("casvr", 50), grid, **options),
+        "halving": HalvingGridSearchCV(make_method("casvr", 50), grid, min_resources=12, **options),
+        "ungrouped": GridSearchCV(make_method("casvr", 50), grid, cv=2),
+        "auto": AutoRate(n_trials=2, cv=2, progress=False),
+    }
+    with config_context(**config):
+        table = compare(methods, cohort.X, cohort.y, groups=cohort.groups, fs=50, cv=2)
+    assert (table["coverage"] == 1).all()
+    assert table.loc[["learned", "auto"], "mae"].max() < table.loc["constant", "mae"] / 2

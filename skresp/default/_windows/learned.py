@@ -11,7 +11,8 @@ from skresp._core import gate
 from skresp._core.base import draw_seed
 from skresp._core.batch import Array, Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
-from skresp._core.scoring import check_per_minute
+from skresp._core.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
+from skresp._core.weights import read_sample_weight
 from skresp.default._windows.evidence import Evidence
 from skresp.default._windows.ranking import Examples, calibrate, replayed, scores_of
 from skresp.default._windows.spectral import MIN_DURATION, DistributionEstimator, segments
@@ -110,7 +111,14 @@ class LearnedFusion(DistributionEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None, synthetic: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        synthetic: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
         """Train on the usable rows that have a reference, and calibrate on held-out subjects.
 
         Parameters
@@ -119,12 +127,15 @@ class LearnedFusion(DistributionEstimator):
             Surrogates, one window a row.
         y : array-like of shape (n_windows,)
             Reference rates, per minute. 0 marks a window with no breathing in it, which teaches
-            the model to give such windows a low confidence.
+            the model to give such windows a low confidence. Other rates outside 4 to 60 count as
+            the nearer end, with a warning.
         groups : array-like of shape (n_windows,), optional
             The subject of each window; in a Pipeline, ``learnedfusion__groups``. Without it, runs
             of consecutive rows stand in for subjects.
         synthetic : array-like of bool of shape (n_windows,), optional
             Marks simulated rows. They train the trees, but are not replayed and do not calibrate.
+        sample_weight : array-like of shape (n_windows,), optional
+            How much each window counts for the trees. 0 leaves it out.
 
         Returns
         -------
@@ -133,7 +144,10 @@ class LearnedFusion(DistributionEstimator):
         batch = self._start_fit(X, None)
         n = len(batch)
         y = gate.read_target(y, n, "LearnedFusion")
+        weight = read_sample_weight(sample_weight, n)
+        y = np.where(weight > 0, y, np.nan)
         check_per_minute(y[np.isfinite(y)])
+        warn_of_clipping(y, RATE_RANGE, "LearnedFusion")
         groups = np.arange(n) * (self.cv or 1) // n if groups is None else np.asarray(groups)
         synthetic = np.zeros(n, dtype=bool) if synthetic is None else np.asarray(synthetic, bool)
         if not groups.shape == synthetic.shape == y.shape:
@@ -148,12 +162,15 @@ class LearnedFusion(DistributionEstimator):
                 f"LearnedFusion got no usable window of {MIN_DURATION:g} s or more with a "
                 "reference. Check the signals and fs."
             )
-        y, groups, synthetic = (v.repeat(len(parts))[usable] for v in (y, groups, synthetic))
+        columns = (y, groups, synthetic, weight)
+        y, groups, synthetic, weight = (v.repeat(len(parts))[usable] for v in columns)
         self.channels_, self.knows_absence_ = channel_names(batch), bool((y == 0).any())
-        self._train(Evidence.of(batch), y, groups, synthetic)
+        self._train(Evidence.of(batch), y, groups, synthetic, weight)
         return self
 
-    def _train(self, evidence: Evidence, y: Array, groups: Array, synthetic: Array) -> None:
+    def _train(
+        self, evidence: Evidence, y: Array, groups: Array, synthetic: Array, weight: Array
+    ) -> None:
         seed = draw_seed(self.random_state)
         rng, rows = np.random.default_rng(seed), np.arange(len(y))
         blocks = np.array_split(rows, 1 + len(y) // 256)
@@ -164,7 +181,7 @@ class LearnedFusion(DistributionEstimator):
         def train(used: Array) -> str:
             options = {"learning_rate": self.learning_rate, "num_leaves": self.max_leaf_nodes}
             return examples.train(
-                used, self.n_estimators, self.n_jobs, seed=seed % 2**31, **options
+                used * weight, self.n_estimators, self.n_jobs, seed=seed % 2**31, **options
             )
 
         self.model_, self.sharpness_, self.tail_ = train(rows >= 0), 1.0, 0.05

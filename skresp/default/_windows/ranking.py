@@ -85,9 +85,10 @@ class Examples:
     def join(cls, parts: list["Examples"]) -> "Examples":
         return cls(*(np.concatenate([vars(p)[name] for p in parts]) for name in vars(parts[0])))
 
-    def train(self, rows: Array, n_rounds: int, n_jobs: int | None, **params: Any) -> str:
-        """Fit trees on the windows from the marked rows, by cross-entropy within each window."""
-        used = rows[self.row]
+    def train(self, weight: Array, n_rounds: int, n_jobs: int | None, **params: Any) -> str:
+        """Fit trees on windows weighted by their rows, by cross-entropy within each window."""
+        used = weight[self.row] > 0
+        share = weight[self.row[used]] / weight[weight > 0].mean()
         target, offset = self.target[used], self.offset[used]
         starts, window = np.flatnonzero(self.first[used]), self.first[used].cumsum() - 1
 
@@ -96,7 +97,7 @@ class Examples:
         def objective(scores: Array, _: Any) -> tuple[Array, Array]:
             weights = np.exp(np.clip(scores + offset, -60, 60))
             chance = weights / (np.add.reduceat(weights, starts) + nothing)[window]
-            return chance - target, chance * (1 - chance) + 1e-4
+            return share * (chance - target), share * (chance * (1 - chance) + 1e-4)
 
         fixed = {"min_data_in_leaf": 100, "feature_fraction": 0.3, "max_bin": 31, "lambda_l2": 10}
         params = {**fixed, "max_delta_step": 2, "feature_pre_filter": False, **params}

@@ -9,6 +9,7 @@ from scipy import special
 from skresp._core import gate
 from skresp._core.base import MIN_CYCLES, RateEstimator
 from skresp._core.batch import Array, Batch, scatter
+from skresp._core.labels import index_of, labels_of
 from skresp._core.params import POSITIVE, Rules, check_params, one_of
 from skresp._core.scoring import TOLERANCE
 from skresp.default._windows import distribution
@@ -119,9 +120,9 @@ class DistributionEstimator(RateEstimator):
         if output == "distribution":
             return Batch(
                 distribution.over_rates(distributions), "spectra", axis=RATES / 60
-            ).to_xarray()
+            ).to_xarray(labels_of(X))
         table = distribution.describe(distributions, in_range, self._interval_tail())
-        return table["rate"] if output == "rate" else pd.DataFrame(table)
+        return table["rate"] if output == "rate" else pd.DataFrame(table, index_of(X))
 
 
 class SpectralFusion(DistributionEstimator):

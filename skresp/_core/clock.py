@@ -1,0 +1,85 @@
+"""The sampling rate that a time axis states."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from skresp._core.batch import Array
+
+_TOLERANCE = 0.02  # a device's nominal rate can be so far from its clock
+
+
+def is_timed(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
+
+
+def seconds_of(index: pd.Index) -> Array:
+    """Return a time axis in seconds. Date-times count from the first."""
+    if not is_timed(index):
+        return index.to_numpy()
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    elapsed = index - index.min() if isinstance(index, pd.DatetimeIndex) else index
+    return (elapsed / pd.Timedelta(seconds=1)).to_numpy(float)
+
+
+def rate_of(time: Array, who: str) -> tuple[float, float]:
+    """Return the sampling rate and the start, in seconds, of an evenly spaced time axis."""
+    precision = np.spacing(np.abs(time).max()) if time.dtype.kind == "f" else 0.0
+    time = time.astype(float)
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    drift = np.abs(time - time[0] - step * np.arange(len(time))).max()
+    if not (step > 0 and drift <= 0.25 * step + precision):
+        raise ValueError(
+            f"{who} needs a time coordinate in seconds that rises evenly. Interpolate the "
+            "signal onto an even grid, with NaN in its gaps."
+        )
+    return float(f"{1 / step:.12g}"), float(time[0])
+
+
+def own_rate(signal: Any, otherwise: float, who: str) -> float | None:
+    """Return the `fs` with which to read a signal that may have a rate of its own."""
+    index = getattr(signal, "index", None)
+    if isinstance(signal, xr.DataArray):
+        return None
+    try:
+        return rate_of(seconds_of(index), who)[0] if is_timed(index) else otherwise
+    except ValueError:  # uneven stamps give no rate, but they are checked against this one
+        return otherwise
+
+
+def rate_of_index(index: Any, fs: float | None, who: str) -> float | None:
+    """Return the rate of an index of times, or `fs` if the index does not contradict it.
+
+    Stamps may be jittered, rounded or repeated if `fs` is given.
+    """
+    if not is_timed(index) or index.notna().sum() < 2:
+        return fs
+    time = seconds_of(index)
+    if fs is None:
+        return rate_of(time, who)[0]
+    known = np.flatnonzero(np.isfinite(time))
+    steps = np.diff(time[known])
+    if not (steps > 0).any() or steps.min() >= 60:  # dates so far apart are labels, and no clock
+        return fs
+    span, n = time[known[-1]] - time[known[0]], known[-1] - known[0]
+    repeated = (steps == 0).any()
+    rounding = steps[steps > 0].min() if repeated else np.ptp(np.quantile(steps, [0.1, 0.9]))
+    if abs(span - n / fs) <= _TOLERANCE * span + 2 * rounding:
+        return fs
+    lag = max(len(known) // 50, 1)  # long enough to even out the stamps, and mostly between gaps
+    usual = np.median(time[known][lag:] - time[known][:-lag])
+    agrees = abs(usual - lag / fs) <= _TOLERANCE * usual + rounding
+    if not (agrees or abs(np.median(steps) * fs - 1) <= _TOLERANCE):
+        raise ValueError(
+            f"{who} got fs={fs:g}, which contradicts the time index: that says "
+            f"{n / (span or np.nan):.4g} Hz. Leave fs out, or drop the index if it is wrong."
+        )
+    warnings.warn(
+        f"{who}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. They are "
+        "taken to follow one another. If some were lost, reindex with NaN in their place.",
+        stacklevel=4,
+    )
+    return fs
