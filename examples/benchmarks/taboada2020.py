@@ -51,7 +51,9 @@ def run(data: Data) -> str:
             row[f"{level}: recall"] = np.isfinite(error).mean()
         simulated[label] = row
         real[label] = errors(belt.y, make_method(name, belt.fs, **params).predict(belt.X))
-    simulated["constant"] = {f"{level}: MSE": y.var() for level, (_, y) in noisy.items() if y.ndim}
+    simulated["constant"] = {
+        f"{level}: MSE": f"{y.var():.2g}" for level, (_, y) in noisy.items() if y.ndim
+    }
     simulated["paper: root-MUSIC"] = {"clean: max": "0", "10:1: MSE": "< 0.5", "10:1: max": "< 2"}
     simulated["paper: moment"] = {"clean: max": "1.9", "10:1: MSE": "4", "10:1: max": "5"}
     simulated["paper: Hilbert"] = {"clean: max": "0.6", "10:1: MSE": "10.5", "10:1: max": "> 14"}

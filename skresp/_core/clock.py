@@ -69,7 +69,8 @@ def rate_of_index(index: Any, fs: float | None, who: str) -> float | None:
     rounding = steps[steps > 0].min() if repeated else np.ptp(np.quantile(steps, [0.1, 0.9]))
     if abs(span - n / fs) <= _TOLERANCE * span + 2 * rounding:
         return fs
-    lag = max(len(known) // 50, 1)  # long enough to even out the stamps, and mostly between gaps
+    # Long enough to even out the stamps, and short enough to lie mostly between gaps.
+    lag = min(max(len(known) // 50, round(20 * rounding * fs), 1), len(known) - 1)
     usual = np.median(time[known][lag:] - time[known][:-lag])
     agrees = abs(usual - lag / fs) <= _TOLERANCE * usual + rounding
     if not (agrees or abs(np.median(steps) * fs - 1) <= _TOLERANCE):

@@ -5,10 +5,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from sktime.base import BaseObject
-from sktime.datatypes import mtype_to_scitype
-from sktime.transformations.base import BaseTransformer
-from sktime.transformations.compose import FitInTransform
 
 from skresp._core import gate
 from skresp._core.base import OwnOutput, RateRegressorMixin, Step
@@ -17,33 +13,7 @@ from skresp._core.labels import as_table, labels_of
 from skresp._core.params import Rules, has_methods, output_container
 from skresp._core.spectrum import standardize
 from skresp._core.weights import read_sample_weight
-
-
-def _fits_each_series(estimator: Any) -> bool:
-    if not isinstance(estimator, BaseTransformer) or estimator.get_tag("fit_is_empty"):
-        return False
-    return "Panel" not in mtype_to_scitype(
-        np.atleast_1d(estimator.get_tag("X_inner_mtype")).tolist()
-    )
-
-
-def _keeping_rows_apart(estimator: Any) -> Any:
-    """Make every transformer of single series, however deeply nested, fit anew on each row.
-
-    sktime would fit one copy for each training row, and apply it to the test row in that place.
-    """
-    if _fits_each_series(estimator):
-        return FitInTransform(estimator)
-    if isinstance(estimator, FitInTransform):
-        return estimator
-
-    def mended(value: Any) -> Any:
-        if type(value) in (list, tuple):
-            return type(value)(map(mended, value))
-        return _keeping_rows_apart(value) if isinstance(value, BaseObject) else value
-
-    params = {name: mended(value) for name, value in estimator.get_params(deep=False).items()}
-    return estimator.set_params(**params)
+from skresp.interop._rows_apart import keeping_rows_apart
 
 
 class _FromSktime(Step):
@@ -66,7 +36,7 @@ class _FromSktime(Step):
     def _fit_rows(self, panel: Array, y: Array | None) -> None:
         if len(panel) == 0:
             raise ValueError(f"{type(self).__name__} got no usable window to fit on.")
-        self.estimator_ = _keeping_rows_apart(self.estimator.clone()).fit(panel, y)
+        self.estimator_ = keeping_rows_apart(self.estimator.clone(), panel).fit(panel, y)
 
     def _read_fitted(self, X: Any) -> Batch:
         check_is_fitted(self, "estimator_")

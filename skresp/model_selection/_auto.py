@@ -35,8 +35,8 @@ class AutoRate(RateRegressorMixin, Step):
     steps that trials share are computed once.
 
     The default method, ``breathnet``, is always a candidate, and is kept unless a trial beats it by
-    10% and by 0.2 a minute, for most subjects and not by luck, and is no worse when the windows are
-    played slower and faster.
+    10% and by 0.2 a minute, for most subjects and not by luck, and does not give that gain away
+    when the windows are played slower and faster.
 
     A winning trial's `best_score_` is the best of many tries, so it is optimistic. For an honest
     figure cross-validate the AutoRate itself, for example with :func:`compare`.
@@ -215,7 +215,7 @@ class AutoRate(RateRegressorMixin, Step):
             if not challenge.default_answers or (
                 challenge.is_enough(error)
                 and challenge.holds_across_subjects(pipeline)
-                and (self.narrow or challenge.holds_at_other_rates(pipeline))
+                and (self.narrow or challenge.holds_at_other_rates(pipeline, error))
             ):
                 self.best_params_, self.best_score_ = {"surrogate": "waveform"} | params, -error
                 return steps

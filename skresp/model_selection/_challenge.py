@@ -92,9 +92,13 @@ class Challenge:
         )
         return holds_across(subjects, ours, theirs, self._weight)
 
-    def holds_at_other_rates(self, pipeline: Any) -> bool:
-        """Play the windows slower and faster: a pipeline that leans on the sample's rates fails."""
+    def holds_at_other_rates(self, pipeline: Any, error: float) -> bool:
+        """Play the windows slower and faster: a pipeline that leans on the sample's rates fails.
+
+        It may lose there a tenth of what its `error` gains here.
+        """
+        slack = max(_SHARE * (self.default_error - error), _LEAST)
         return all(
-            self._error_of(self._rates(pipeline, speed), speed) <= error + _LEAST
-            for speed, error in zip(_SPEEDS, self._default_at_speeds, strict=True)
+            self._error_of(self._rates(pipeline, speed), speed) <= theirs + slack
+            for speed, theirs in zip(_SPEEDS, self._default_at_speeds, strict=True)
         )

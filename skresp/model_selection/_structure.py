@@ -62,9 +62,11 @@ UNSTATED = {"waveform": False}
 
 
 def full_range(y: Array) -> tuple[float, float]:
-    """Return all that an adult can breathe, widened to hold the reference rates."""
+    """Return all that an adult can breathe, widened to hold the reference rates and faster."""
     low, high = np.quantile(y[y > 0], [0.01, 0.99]) if (y > 0).any() else RATE_RANGE
-    return min(RATE_RANGE[0], float(round(low, 1)) or 0.1), max(RATE_RANGE[1], round(1.2 * high))
+    return min(RATE_RANGE[0], float(round(0.9 * low, 1)) or 0.1), max(
+        RATE_RANGE[1], round(1.5 * high)
+    )
 
 
 def build(trial: Any, kind: str, band: tuple[float, float] | None, weights: Any) -> list[Any]:

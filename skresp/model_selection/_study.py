@@ -69,7 +69,8 @@ def ranked(study: optuna.Study) -> list[tuple[float, dict[str, Any]]]:
     """Return the error and the choices of each completed trial of a search, best first."""
     trials = study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
     ours = [t for t in trials if {"surrogate", "waveform"} & set(t.params)]
-    return sorted(((abs(t.values[0]), UNSTATED | t.params) for t in ours), key=lambda t: t[0])
+    distinct = {repr(sorted(t.params.items())): t for t in ours}.values()
+    return sorted(((abs(t.values[0]), UNSTATED | t.params) for t in distinct), key=lambda t: t[0])
 
 
 def n_finished(study: optuna.Study) -> int:

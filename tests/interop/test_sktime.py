@@ -105,7 +105,7 @@ def test_instances_keep_their_names(ids, nested):
     assert list(spectra.index) == ids
     for name, frame, rate in zip(ids, UNEQUAL, RATES, strict=True):
         assert_allclose(spectra.loc[[name]], ACFPowerSpectrum(fs=25).transform([frame["x"]]))
-        series = np.ravel(slower["x"].loc[name])
+        series = np.ravel(slower["x"].sort_index().loc[name])
         assert SpectralPeak(fs=5).predict([series]) == pytest.approx(rate, abs=0.05)
     if not isinstance(ids[0], tuple):
         model = ToSktimeRegressor(SpectralPeak(fs=25)).fit(panel, RATES)

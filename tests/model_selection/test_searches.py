@@ -130,7 +130,10 @@ def test_learned_fusion_heeds_weights_and_names_clipped_targets(cohort):
     X = Surrogates(fs=50).transform(cohort.X).isel(window=np.tile(np.arange(len(cohort.y)), 2))
     y, right = np.append(cohort.y, 1.5 * cohort.y).clip(4, 60), np.arange(len(X)) < len(cohort.y)
     model = LearnedFusion(cv=None, augmentation=0)
-    first, second = (model.fit(X, y, sample_weight=w + 0.01).predict(X) for w in (right, ~right))
-    assert np.median(second / first) > 1.3
+    first, second = (
+        model.fit(X, y, sample_weight=w + 0.01).predict(X, output="table")["confidence"]
+        for w in (right, ~right)
+    )
+    assert second.mean() < first.mean() - 0.1
     with pytest.warns(UserWarning, match="clipped"):
         model.set_params(n_estimators=2).fit(X, y + 40)
