@@ -18,19 +18,27 @@ _DEAD = 5.0  # seconds without any change. A breath that is clipped has less
 def is_dead(x: Array, fs: float) -> Array:
     """Mark where a sensor is cut off or saturated, which would otherwise pass for a pause.
 
-    A coarse sensor can be exactly constant in a true pause too, but it glides into that.
+    A coarse or a simulated sensor can be exactly constant in a true pause too. But it gets there
+    without a jump, loses no noise on the way, and glides if that is the end of its range.
     """
     begins, ends = gate.runs((x[1:] == x[:-1]) & np.isfinite(x[1:]))
     long, dead = ends - begins >= _DEAD * fs, np.zeros(len(x), dtype=bool)
     if not long.any():
         return dead
     x = np.where(np.isfinite(x), x, np.nan)
-    steps, reach = np.nan_to_num(np.abs(np.diff(x))), max(round(0.15 * fs), 1)
-    finest = steps[steps > 0].min(initial=np.inf)
-    gliding = 0.1 * np.nanstd(x) + 2 * finest
+    steps, reach = np.nan_to_num(np.diff(x)), max(round(0.15 * fs), 2)
+    sizes = np.abs(steps[steps != 0])
+    if len(sizes) == 0:
+        return ~dead
+    slack, limits = 2 * sizes.min(), (np.nanmin(x), np.nanmax(x))
+    usual, spread = np.quantile(sizes, 0.99), np.nanstd(x)
     for begin, end in zip(begins[long], ends[long], strict=True):
-        moves = steps[max(begin - reach, 0) : begin].sum(), steps[end : end + reach].sum()
-        dead[begin : end + 1] = not 0 < max(moves) <= gliding
+        for side in (steps[max(begin - reach, 0) : begin], steps[end : end + reach]):
+            way = np.abs(side).sum()
+            jumps = np.abs(side).max(initial=0) > 2 * usual + slack
+            is_noisy = way - abs(side.sum()) > 0.02 * spread + 2 * slack
+            is_saturated = x[begin] in limits and way > 0.15 * spread + slack
+            dead[begin : end + 1] |= jumps or is_noisy or is_saturated
     return dead
 
 

@@ -15,7 +15,7 @@ from skresp._core.pipelines import steps_of
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
 from skresp._estimate._in_context import InContext
-from skresp.default import BreathNetRegressor, Context
+from skresp.default import BreathNet, BreathNetRegressor, Context
 from skresp.default._count import MIN_DURATION
 from skresp.extraction import LocalSurrogates
 from skresp.preprocessing._windows import check_windowing, whole_windows
@@ -66,7 +66,9 @@ def find_breathing(
             f"The recording lasts {recording.duration:g} s, and finding breaths takes "
             f"{MIN_DURATION:g}. Check fs."
         )
-    breathing = (_along_map if isinstance(engine, InContext) else _along_windows)(recording, engine)
+    has_map = any(isinstance(s, BreathNet | BreathNetRegressor) for s in steps_of(engine.method))
+    along = _along_map if has_map and isinstance(engine, InContext) else _along_windows
+    breathing = along(recording, engine)
     if breathing.track is None and np.isin(breathing.kinds, ["ppg", "ecg"]).all():
         warn_of_no_pulse(recording.fs, kind, stacklevel=4)
     return breathing

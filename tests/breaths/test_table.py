@@ -80,6 +80,27 @@ def test_a_gap_or_a_dead_sensor_is_no_pause(kind, filler):
     assert not (table["pause"] > 3).any()
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("sensor", ["noiseless", "coarse", "airflow"])
+def test_a_hold_that_is_exactly_flat_or_at_no_flow(sensor, seed):
+    options = {"duration": 120, "fs": 25, "rate": 10 + 5 * seed, "holds": [(50, 70)], "noise": 0}
+    belt = make_recording("resp", **options, random_state=seed).signal
+    noise = 0.005 * np.random.default_rng(seed).standard_normal(len(belt))
+    signal = {
+        "noiseless": belt,
+        "coarse": np.rint(60 * belt),
+        "airflow": 25 * np.gradient(belt) + noise,
+    }
+    table = estimate_breaths(signal[sensor], 25, kind="resp")
+    assert table["pause"].max() == pytest.approx(20, abs=1.5)
+
+
+def test_a_saturated_belt_is_no_pause():
+    made = make_recording("resp", duration=160, noise=0, random_state=0)
+    slipped = made.signal + np.interp(made.time, [60, 62, 90, 92], [0, 3, 3, 0])
+    assert estimate_breaths(slipped.clip(-1, 1), made.fs, kind="resp")["pause"].max() < 3
+
+
 def test_a_recording_that_is_mostly_gaps_keeps_its_islands():
     made = make_recording(duration=600, random_state=0)
     seen = (made.time < 70) | (made.time > 500)

@@ -124,7 +124,9 @@ def test_a_rate_that_contradicts_the_index_is_refused():
 def test_an_sktime_pipeline_fits_each_row_on_itself():
     rng = np.random.default_rng(0)
     train, test = rng.standard_normal((2, 4, 60)).cumsum(axis=-1)
-    chain = FromSktimeTransformer(Detrender() * ExponentTransformer(2), fs=1, standardize=False)
+    chain = FromSktimeTransformer(
+        Detrender() * ExponentTransformer(2, 0.0), fs=1, standardize=False
+    )
     assert_allclose(chain.fit(train).transform(test[:3]), signal.detrend(test[:3]) ** 2, atol=1e-9)
     nearest = Detrender() * KNeighborsTimeSeriesRegressor(distance="euclidean")
     model = FromSktimeRegressor(nearest, fs=1, standardize=False).fit(train, [10, 20, 30, 40])
