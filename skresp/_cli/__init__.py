@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,18 +11,25 @@ from typing import Any, NoReturn
 
 from skresp import __version__
 
+_KINDS = ("ppg", "ecg", "scg", "resp")
 
-def _say(level: str, message: object) -> None:
+
+def say(level: str, message: object) -> None:
     text = "".join(c if c.isprintable() else " " for c in str(message))
-    for option in ("channel", "fs"):
-        text = text.replace(f"Pass {option}=", f"Pass --{option}")
+    text = re.sub(r"Pass (channel|fs|kind)=(?:'(\w+)')?", r"Pass --\1 \2", text).replace(" .", ".")
     print(f"skresp: {level}: {' '.join(text.split())}", file=sys.stderr)
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        _say("error", f"{message}. See {self.prog} --help.")
+        say("error", f"{message}. See {self.prog} --help.")
         raise SystemExit(2)
+
+
+def _kinds(text: str) -> list[str]:
+    if not set(kinds := text.split(",")) <= set(_KINDS):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(_KINDS)}, not {text!r}")
+    return kinds
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -29,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"skresp {__version__}")
     commands = parser.add_subparsers(required=True, dest="command")
 
-    estimate = commands.add_parser("estimate", help="write a table of rates for one recording")
+    estimate = commands.add_parser("estimate", help="write a table of rates for recordings")
     breaths = commands.add_parser(
         "breaths",
         help="write a table with a row for each breath",
@@ -37,26 +45,35 @@ def _parser() -> argparse.ArgumentParser:
     )
     for command in (estimate, breaths):
         add = command.add_argument
-        add("file", type=Path, help="CSV, WFDB, EDF, MATLAB, NumPy or a device's export")
-        add("--channel", help="its name or number, if the file holds several")
+        add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
+        add(
+            "--channel",
+            action="append",
+            help="its name, a part of that, or its number; several with commas, as in x,y,z",
+        )
+        add(
+            "--kind",
+            type=_kinds,
+            action="append",
+            help="ppg, ecg, scg or resp; one for each sensor, as in ppg,ecg (default: from the "
+            "channel's name or waveform)",
+        )
         add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
         add("--method", default="auto", help="one that needs no training (default: auto)")
         add("--step", type=float, help="seconds between windows (default: no overlap)")
         add("--no-smooth", action="store_true", help="take no help from the minutes around")
+        add("--clock", action="store_true", help="add the date and time, if the file has them")
+        add("--jobs", type=int, help="files to work on at once")
+    estimate.add_argument("--tail", action="store_true", help="score the end as a shorter window")
 
     compare = commands.add_parser("compare", help="cross-validate methods on a data set")
     compare.add_argument("data", help='a BIDMC, CapnoBase or BIDS folder, or "simulated"')
     compare.add_argument("--methods", nargs="+", metavar="NAME", help="default: a few quick ones")
+    compare.add_argument("--kind", default="ppg", choices=_KINDS, help="the sensor (default: ppg)")
     compare.add_argument("--jobs", type=int, help="number of workers")
     compare.add_argument("--predictions", type=Path, help="also write every window's rates as CSV")
 
     for command in (estimate, breaths, compare):
-        command.add_argument(
-            "--kind",
-            default="ppg",
-            choices=["ppg", "ecg", "scg", "resp"],
-            help="the sensor (default: ppg)",
-        )
         command.add_argument("--window", type=float, default=32.0, help="seconds (default: 32)")
         command.add_argument(
             "--output", type=Path, help="write the CSV here, not to standard output"
@@ -68,24 +85,24 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(argv)
+    options, status = _parser().parse_args(argv), 0
 
     def show(message: object, *_: Any, **__: Any) -> None:
-        _say("warning", message)
+        say("warning", message)
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
             from skresp._cli import _commands
 
-            getattr(_commands, options.command)(options)
+            status = getattr(_commands, options.command)(options)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
-        _say("error", "interrupted")
+        say("error", "interrupted")
         return 130
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        _say("error", str(error) or type(error).__name__)
+        say("error", str(error) or type(error).__name__)
         return 1
-    return 0
+    return status or 0

@@ -1,18 +1,27 @@
 """The commands."""
 
+import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from sklearn.utils import Bunch
+from tqdm import tqdm
 
 import skresp
+from skresp._cli import _files, say
 from skresp._cli._output import as_csv, as_picture, check_targets, write
-from skresp._core import gate
+from skresp._core.params import check_params
 from skresp._core.pipelines import split_training_free
 from skresp._estimate._breaths import find_breathing
+from skresp._estimate._choose import make_engine
+from skresp._estimate._input import read_input
+from skresp.default._count import MIN_DURATION
+from skresp.io._together import Recording
 from skresp.methods._registry import METHODS, for_kind
+from skresp.preprocessing._windows import check_windowing
 
 _QUICK = {
     "ppg": ["fusion", "smart-fusion", "digital-filter", "hgt", "wsst-particle"],
@@ -20,39 +29,86 @@ _QUICK = {
 }
 
 
-def _read(options: Namespace) -> tuple[Any, dict[str, Any], str]:
-    """Return the signal, the settings for the estimate, and a title for the picture."""
-    check_targets(options.file, options.plot, options.output)
-    signal = skresp.io.read_signal(options.file, options.channel, options.fs)
-    settings = {name: getattr(options, name) for name in ("kind", "method", "window", "step")}
-    return (
-        signal,
-        settings | {"smooth": not options.no_smooth},
-        f"{options.file.name}: {signal.name}",
-    )
+def _settings(options: Namespace, kind: Any) -> dict[str, Any]:
+    settings = {name: getattr(options, name) for name in ("method", "window", "step")}
+    return settings | {"kind": kind, "smooth": not options.no_smooth}
 
 
-def estimate(options: Namespace) -> None:
-    signal, settings, title = _read(options)
-    table = skresp.estimate(signal, **settings, progress=True)
+def _title(file: Path, recording: Recording) -> str:
+    return f"{file.name}: {', '.join(channel.name for channel in recording.channels)}"
+
+
+def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
+    recording, kind = _files.read(file, options, notes)
+    settings, progress = _settings(options, kind), options.alone and sys.stderr.isatty()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The last .* do not fill a window")
+        extras = {"clock": options.clock, "tail": options.tail, "progress": progress}
+        table = skresp.estimate(recording, **settings, **extras)
+    if (left := table.attrs["unscored"]) >= 1:
+        advice = " Pass --tail to score them." * (left >= MIN_DURATION)
+        notes.append(f"the last {left:.3g} s do not fill a window, and have no rate.{advice}")
     if options.plot:
         from skresp._cli._evidence import of_rates
 
+        batch = read_input(recording, None, None, False, "estimate").batch
         has_map = options.method in ("auto", "breathnet") and table["rate"].notna().any()
-        breathing = find_breathing(signal, **settings) if has_map else None
-        figure = of_rates(table, gate.read_recording(signal, None, "estimate"), breathing, title)
-        write(as_picture(figure, options.plot), options.plot)
-    write(as_csv(table.round(3)), options.output)
+        breathing = find_breathing(batch, **settings) if has_map else None
+        write(
+            as_picture(of_rates(table, batch, breathing, _title(file, recording)), options.plot),
+            options.plot,
+        )
+    return table
 
 
-def breaths(options: Namespace) -> None:
-    signal, settings, title = _read(options)
-    breathing = find_breathing(signal, **settings)
+def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
+    recording, kind = _files.read(file, options, notes)
+    given = read_input(recording, None, None, options.clock, "breaths")
+    breathing = find_breathing(given.batch, **_settings(options, kind))
     if options.plot:
         from skresp._cli._evidence import of_breaths
 
-        write(as_picture(of_breaths(breathing, title), options.plot), options.plot)
-    write(as_csv(breathing.table.round(3)), options.output)
+        write(
+            as_picture(of_breaths(breathing, _title(file, recording)), options.plot), options.plot
+        )
+    table = breathing.table
+    return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
+
+
+def _for_each_file(task: _files.Task, options: Namespace) -> int:
+    """Write one table for all files, and return the exit status."""
+    files = _files.find_files(options.files, [options.output])
+    options.alone = len(options.files) == 1 and not options.files[0].is_dir()
+    if options.plot and not options.alone:
+        raise ValueError("--plot draws one recording. Give one file, or leave it out.")
+    for file in files:
+        check_targets(file, options.plot, options.output)
+    # A bad option is one error, and not one for each file.
+    check_params("skresp", {"n_jobs": options.jobs}, {})
+    check_windowing("skresp", options.fs, options.window, options.step)
+    make_engine(options.method, "ppg", options.window, options.step, True)
+    tables, quiet = [], options.alone or not sys.stderr.isatty()
+    for outcome in tqdm(
+        _files.run(task, files, options), total=len(files), unit="file", disable=quiet
+    ):
+        for level, text in outcome.messages:
+            say(level, text if options.alone else f"{outcome.file}: {text}")
+        if outcome.table is not None:
+            table = outcome.table.round(dict.fromkeys(outcome.table.select_dtypes("number"), 3))
+            tables.append(
+                table if options.alone else table.assign(file=str(outcome.file))[["file", *table]]
+            )
+    if tables:
+        write(as_csv(pd.concat([t for t in tables if len(t)] or tables[:1])), options.output)
+    return int(len(tables) < len(files))
+
+
+def estimate(options: Namespace) -> int:
+    return _for_each_file(_rates, options)
+
+
+def breaths(options: Namespace) -> int:
+    return _for_each_file(_breaths, options)
 
 
 def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
@@ -76,7 +132,13 @@ def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
 
 def _compare(estimators: Any, data: Bunch, **options: Any) -> Any:
     return skresp.model_selection.compare(
-        estimators, data.X, data.y, groups=data.groups, fs=data.fs, progress=True, **options
+        estimators,
+        data.X,
+        data.y,
+        groups=data.groups,
+        fs=data.fs,
+        progress=sys.stderr.isatty(),
+        **options,
     )
 
 

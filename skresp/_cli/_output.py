@@ -30,7 +30,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    text = table.select_dtypes(exclude="number").map(_as_text)
+    text = table.select_dtypes(exclude=["number", "datetime", "datetimetz"]).map(_as_text)
     return (
         table.assign(**text).to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
     )

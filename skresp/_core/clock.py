@@ -27,10 +27,14 @@ def seconds_of(index: pd.Index) -> Array:
 
 def rate_of(time: Array, who: str) -> tuple[float, float]:
     """Return the sampling rate and the start, in seconds, of an evenly spaced time axis."""
-    precision = np.spacing(np.abs(time).max()) if time.dtype.kind == "f" else 0.0
-    time = time.astype(float)
-    step = (time[-1] - time[0]) / (len(time) - 1)
-    drift = np.abs(time - time[0] - step * np.arange(len(time))).max()
+    precision = np.spacing(np.abs(time[[0, -1]]).max()) if time.dtype.kind == "f" else 0.0
+    first = float(time[0])
+    step = (float(time[-1]) - first) / (len(time) - 1)
+    drifts = []
+    for i in range(0, len(time), 2**20):  # in parts, so that a week needs no copies
+        part = time[i : i + 2**20].astype(float)
+        drifts.append(np.abs(part - first - step * np.arange(i, i + len(part))).max())
+    drift = np.max(drifts)
     if not (step > 0 and drift <= 0.25 * step + precision):
         raise ValueError(
             f"{who} needs a time coordinate in seconds that rises evenly. Interpolate the "

@@ -27,6 +27,8 @@ MEMORY = [str, PathLike, HasMethods("cache"), None]
 
 #: Kinds of recording.
 KINDS = ("ppg", "ecg", "scg", "resp")
+#: Channels that one kind can stand for. More are likely to be windows.
+MAX_ALIKE = 8
 
 
 def count(least: int = 1) -> list[Any]:
@@ -79,6 +81,11 @@ def kinds_of(kind: Any, available: Iterable[str], who: str) -> tuple[str, ...]:
     if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
         raise ValueError(f"{who} takes a kind among {sorted(available)}, not {kind!r}.")
     return kinds
+
+
+def one_for_each(kinds: tuple[str, ...], n_channels: int) -> tuple[str, ...]:
+    """Let one kind stand for a few channels: wavelengths, leads or belts."""
+    return kinds * n_channels if len(kinds) == 1 and n_channels <= MAX_ALIKE else kinds
 
 
 def _check_rate_range(who: str, value: Any) -> None:

@@ -1,17 +1,21 @@
 """The one-call interface, and its causal twin."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.clock import rate_of_index
-from skresp._core.params import BOOLEAN, POSITIVE, check_params
+from skresp._core.params import BOOLEAN, MAX_ALIKE, POSITIVE, check_params
+from skresp._core.pipelines import split_training_free
 from skresp._estimate._choose import make_engine
-from skresp._estimate._engine import warn_of_no_pulse
+from skresp._estimate._engine import Engine, warn_of_no_pulse
+from skresp._estimate._in_context import InContext
+from skresp._estimate._input import read_input
+from skresp.default._count import MIN_DURATION
 from skresp.preprocessing._windows import check_windowing, whole_windows, window_starts
 
 
@@ -25,23 +29,28 @@ def estimate(
     step: float | None = None,
     smooth: bool = True,
     progress: bool = False,
+    channel: Any = None,
+    clock: bool = False,
+    tail: bool = False,
 ) -> pd.DataFrame:
     """Estimate the respiratory rate over a recording.
 
     Parameters
     ----------
-    signal : array-like or xarray.DataArray of shape (n_times,) or (n_channels, n_times)
-        The recording, in any unit and of either polarity. NaN marks missing samples.
+    signal : array-like, DataFrame, xarray.DataArray or path
+        The recording, in any unit and of either polarity. NaN marks missing samples. Several
+        channels may be in rows or in columns. A path is read by :func:`skresp.io.read_signal`.
     fs : float, optional
-        Sampling rate in Hz. Not needed for the result of :func:`skresp.io.read_signal`.
+        Sampling rate in Hz. Not needed where the file, the index or the time coordinate gives it.
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" (or any chest accelerometer) or "resp". With several channels, the kind
-        of each, such as ``("ppg", "ecg")``. The default method takes an accelerometer's three axes
-        as one "scg".
+        of each, such as ``("ppg", "ecg")``. One kind alone stands for all channels: three axes, or
+        a PPG's wavelengths. A signal that looks like another kind gets a warning.
     method : str or estimator, default="auto"
         "auto" is "breathnet". Or any name that needs no training, or any fitted estimator.
     window : float, default=32
-        Length of a window in seconds. The default method needs 8 or more.
+        Length of a window in seconds. The default method needs 8 or more. Under the usual 32, a
+        recording of 15 to 32 s is one window.
     step : float, optional
         Seconds from the start of one window to the next. By default they do not overlap.
     smooth : bool, default=True
@@ -51,6 +60,13 @@ def estimate(
         of three windows.
     progress : bool, default=False
         Show a progress bar on standard error, once the work has taken two seconds.
+    channel : str, int or list of them, optional
+        For a path, as in :func:`skresp.io.read_signal`.
+    clock : bool, default=False
+        Add the columns ``start_time`` and ``end_time``, for a recording that has date-times.
+    tail : bool, default=False
+        Add a shorter last window, if 8 s or more are left after the last whole one. Otherwise there
+        is a warning if they are over a tenth of the recording.
 
     Returns
     -------
@@ -65,6 +81,8 @@ def estimate(
           are NaN for methods other than ``breathnet``, ``fusion``, ``learned`` and ``pretrained``.
         - ``status``: "ok", or why the rate is NaN: "missing", "flat", "clipped", "no pulse",
           "too short", or "no estimate" where the method abstained.
+
+        Its ``attrs["unscored"]`` is the seconds at the end that no window covers.
 
     See Also
     --------
@@ -81,14 +99,41 @@ def estimate(
     1   32.0  64.0  14.0     ok
     """
     check_windowing("estimate", fs, window, step)
-    check_params("estimate", {"smooth": smooth}, {"smooth": BOOLEAN})
+    flags = {"smooth": smooth, "clock": clock, "tail": tail}
+    check_params("estimate", flags, dict.fromkeys(flags, BOOLEAN))
     engine = make_engine(method, kind, window, step, smooth)
-    recording = gate.read_recording(signal, fs, "estimate")
-    starts = whole_windows(recording, window, step)
+    given = read_input(signal, fs, channel, clock, "estimate")
+    recording = given.batch
+    engine = engine.fitting(recording)
+    starts = whole_windows(recording, engine.window, engine.step)
     table = engine.table(recording, starts, engine.at_once(recording, starts, progress))
+    left = max(recording.duration - table["end"].iloc[-1], 0.0)
+    if tail and left >= MIN_DURATION:
+        table, left = pd.concat([table, _tail(engine, recording, left)], ignore_index=True), 0.0
     if (table["status"] == "no pulse").all():
         warn_of_no_pulse(recording.fs, kind, stacklevel=3)
+    engine.check_kinds(recording, stacklevel=2)
+    if left >= max(MIN_DURATION, 0.1 * recording.duration):
+        warnings.warn(
+            f"The last {left:.3g} s of {recording.duration:.4g} do not fill a window, and have no "
+            "rate. Pass tail=True to score them.",
+            stacklevel=2,
+        )
+    if clock:
+        table["start_time"], table["end_time"] = map(
+            given.on_the_clock, (table["start"], table["end"])
+        )
+    table.attrs["unscored"] = round(float(left), 6)
     return table
+
+
+def _tail(engine: Engine, recording: Batch, seconds: float) -> pd.DataFrame:
+    """Score the end as a shorter window, or by the last whole one if a model needs that length."""
+    trained = split_training_free(engine.method)[1] and not isinstance(engine, InContext)
+    window = engine.window if trained else seconds
+    engine = replace(engine, window=window, step=window)
+    starts = np.array([(recording.n_times - round(window * recording.fs)) / recording.fs])
+    return engine.table(recording, starts, engine.at_once(recording, starts, False))
 
 
 class StreamEstimator:
@@ -160,6 +205,8 @@ class StreamEstimator:
         offsets = (np.rint(starts * fs) - self._n_dropped) / fs
         table = engine.table(recording, offsets, engine.causally(recording, offsets))
 
+        if len(starts) and not self._n_done:
+            engine.check_kinds(recording, stacklevel=2)
         self._n_done += len(starts)
         needed = int(np.rint(self._n_done * engine.step * fs)) - round(engine.history * fs)
         keep_from = min(max(needed, 0), n_seen)
@@ -170,7 +217,10 @@ class StreamEstimator:
         """Return the buffer with a chunk appended. The first one tells how many axes there are."""
         buffer, kinds = self._buffer, self._engine.kinds
         is_first = self._n_dropped + buffer.shape[1] == 0
-        if is_first and samples.ndim == 2 and kinds.count("scg") == 1:
+        if is_first and samples.ndim == 2 and len(kinds) == 1 and kinds != ("scg",):
+            alike = 1 < len(samples) <= MAX_ALIKE and samples.shape[1] != 1
+            buffer = np.empty((len(samples) if alike else 1, 0))
+        elif is_first and samples.ndim == 2 and kinds.count("scg") == 1:
             n_rows = len(samples) if len(samples) - len(kinds) in (1, 2) else len(kinds)
             if len(buffer) == 1 and n_rows > 1 and samples.shape[1] == 1:
                 n_rows = 1

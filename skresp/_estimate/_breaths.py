@@ -8,13 +8,13 @@ import pandas as pd
 from skresp._breaths._breathing import Breathing, channels_by_kind, without_dead_stretches
 from skresp._breaths._follow import transform_in_spans
 from skresp._breaths._track import Track
-from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import steps_of
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
 from skresp._estimate._in_context import InContext
+from skresp._estimate._input import read_input
 from skresp.default import BreathNet, BreathNetRegressor, Context
 from skresp.default._count import MIN_DURATION
 from skresp.extraction import LocalSurrogates
@@ -28,9 +28,7 @@ def _along_map(recording: Batch, engine: Engine) -> Breathing:
     if isinstance(last, BreathNetRegressor):
         steps += steps_of(last.pipeline_)[:-1]
     steps = [step for step in steps if engine.smooth or not isinstance(step, Context)]
-    told = [step.kind for step in steps if isinstance(step, LocalSurrogates)]
-    kind = told[0] if told and engine.kinds == ("ppg",) else engine.kinds
-    return Breathing.follow(recording, channels_by_kind(recording, kind, WHO), steps)
+    return Breathing.follow(recording, channels_by_kind(recording, engine.kind_of(), WHO), steps)
 
 
 def _along_windows(recording: Batch, engine: Engine) -> Breathing:
@@ -59,8 +57,8 @@ def find_breathing(
     check_windowing(WHO, fs, window, step)
     check_params(WHO, {"smooth": smooth}, {"smooth": BOOLEAN})
     engine = make_engine(method, kind, window, step, smooth)
-    recording = gate.read_recording(signal, fs, WHO)
-    recording = recording.derive(recording.values, start=0.0)
+    recording = read_input(signal, fs, None, False, WHO).batch
+    engine = engine.fitting(recording)
     if recording.duration < MIN_DURATION:
         raise ValueError(
             f"The recording lasts {recording.duration:g} s, and finding breaths takes "
@@ -71,6 +69,7 @@ def find_breathing(
     breathing = along(recording, engine)
     if breathing.track is None and np.isin(breathing.kinds, ["ppg", "ecg"]).all():
         warn_of_no_pulse(recording.fs, kind, stacklevel=4)
+    engine.check_kinds(recording, stacklevel=3)
     return breathing
 
 
@@ -83,6 +82,8 @@ def estimate_breaths(
     window: float = 32.0,
     step: float | None = None,
     smooth: bool = True,
+    channel: Any = None,
+    clock: bool = False,
 ) -> pd.DataFrame:
     """Find each breath in a recording.
 
@@ -91,7 +92,7 @@ def estimate_breaths(
 
     Parameters
     ----------
-    signal, fs, kind
+    signal, fs, kind, channel
         As in :func:`estimate`. A belt must rise with breathing in: negate one that falls.
     method : str or estimator, default="auto"
         As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
@@ -100,6 +101,8 @@ def estimate_breaths(
         The windows of those other methods. ``breathnet`` needs none.
     smooth : bool, default=True
         Let the minutes around help to settle the rate.
+    clock : bool, default=False
+        Add the column ``clock_time``, for a recording that has date-times.
 
     Returns
     -------
@@ -136,4 +139,7 @@ def estimate_breaths(
         "step": step,
         "smooth": smooth,
     }
-    return find_breathing(signal, fs, **options).table
+    check_params(WHO, {"fs": fs, "clock": clock}, {"clock": BOOLEAN})
+    given = read_input(signal, fs, channel, clock, WHO)
+    table = find_breathing(given.batch, **options).table
+    return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table

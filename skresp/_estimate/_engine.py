@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,15 @@ from tqdm.auto import tqdm
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.pipelines import steps_of
+from skresp._estimate._kind import warn_unless_like
 from skresp.extraction._quality import SignalQuality
 from skresp.preprocessing._windows import cut
 
 COLUMNS = ("rate", "low", "high", "confidence")
 #: Samples at a time, which bounds the memory.
 BLOCK = 2**19
+_USUAL, _SHORTEST = 32.0, 15.0  # seconds in a window, and in a recording that may be shorter
 
 
 def with_progress(blocks: Iterable[Any], progress: bool) -> Iterable[Any]:
@@ -55,6 +58,34 @@ class Engine:
     def causally(self, recording: Batch, starts: Array) -> dict[str, Array]:
         """Return the same for a stream's next windows, without looking past the end of each."""
         raise NotImplementedError
+
+    def fitting(self, recording: Batch) -> Self:
+        """Make a short recording, such as a watch's ECG, one window."""
+        if (
+            self.window == _USUAL
+            and recording.duration >= _SHORTEST
+            and recording.n_times < round(_USUAL * recording.fs)
+        ):
+            return replace(self, window=recording.duration)
+        return self
+
+    def kind_of(self) -> Any:
+        """Return the kind that the method was made for, or else the one that was given."""
+        told = [step.kind for step in steps_of(self.method) if hasattr(step, "kind")]
+        return told[0] if told and self.kinds == ("ppg",) else self.kinds
+
+    def check_kinds(self, recording: Batch, stacklevel: int) -> None:
+        """Warn of a signal that is not what the method takes it for, if it takes it for any."""
+        if any(hasattr(step, "kind") for step in steps_of(self.method)):
+            n_channels = len(np.atleast_2d(recording.values[0]))
+            kinds = np.atleast_1d(self.kind_of()).tolist()
+            axes = max(n_channels - len(kinds), 0) + 1
+            each = [
+                k
+                for kind in kinds
+                for k in [kind] * (axes if len(kinds) == 1 or kind == "scg" else 1)
+            ]
+            warn_unless_like(recording, each, stacklevel + 1)
 
     def blocks(self, n_windows: int, fs: float) -> list[slice]:
         size = max(1, int(BLOCK / (self.window * fs)))

@@ -128,7 +128,7 @@ def fetch_bidmc(
     kind: str | tuple[str, ...] = "ppg",
     target: str = "respiration",
     base_url: str = _URL,
-    progress: bool = True,
+    progress: bool | None = None,
 ) -> Bunch:
     """Download BIDMC from PhysioNet (34 MB) unless it is cached, and load it.
 
@@ -142,8 +142,8 @@ def fetch_bidmc(
         As in :func:`load_bidmc`.
     base_url : str, optional
         A mirror of PhysioNet's ``bidmc/1.0.0`` folder.
-    progress : bool, default=True
-        Show a progress bar on standard error while downloading.
+    progress : bool, optional
+        Show a progress bar on standard error while downloading. By default, only on a terminal.
 
     Returns
     -------
@@ -166,7 +166,12 @@ def fetch_bidmc(
     level = logger.level
     logger.setLevel("WARNING")  # a line for each file would bury the progress bar
     try:
-        for name in tqdm(wanted, "BIDMC", unit="file", disable=not (progress and wanted)):
+        for name in tqdm(
+            wanted,
+            "BIDMC",
+            unit="file",
+            disable=None if progress is None and wanted else not (progress and wanted),
+        ):
             store.fetch(name)
     except OSError as error:
         if not type(error).__module__.startswith("requests"):

@@ -1,5 +1,6 @@
 """Folders of BIDS physiological recordings."""
 
+import re
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,8 @@ from skresp._core.params import kinds_of
 from skresp.datasets._assemble import Reference, assemble
 from skresp.datasets._belt import belt_rates
 from skresp.extraction._breaths import detect_breaths
-from skresp.io._bids import sidecar
+from skresp.io._bids import Sidecar, sidecar
+from skresp.io._together import aligned
 
 _COLUMNS = {"ppg": "cardiac", "ecg": "cardiac", "resp": "respiratory"}
 
@@ -27,6 +29,9 @@ def load_bids(
     reference: str | PathLike[str] = "auto",
 ) -> Bunch:
     """Load every ``*_physio.tsv.gz`` of a BIDS data set, such as OpenNeuro's ds000210.
+
+    A run may be split into ``recording-`` files, each with its own rate and ``StartTime``. Tables
+    without a pulse or a breath, such as those of eye tracking, are passed over.
 
     Parameters
     ----------
@@ -59,32 +64,62 @@ def load_bids(
     table = None if reference == "belt" else pd.read_csv(reference)
     if table is not None and not {"record", "start", "end", "rate"} <= set(table):
         raise ValueError(f"{reference} needs the columns record, start, end and rate.")
-    return assemble((_read(path, kinds, table) for path in files), window, step)
+    return assemble((_read(*run, kinds, table) for run in _runs(files).items()), window, step)
+
+
+def _runs(files: list[Path]) -> dict[str, list[tuple[Path, Sidecar]]]:
+    """Gather the tables of each run that hold a pulse or a breath, as eye tracking does not."""
+    runs: dict[str, list[tuple[Path, Sidecar]]] = {}
+    for path in files:
+        described = sidecar(path)
+        if described is None:
+            raise ValueError(f"{path.name} has no JSON sidecar with SamplingFrequency and Columns.")
+        if used := set(_COLUMNS.values()) & set(described.columns):
+            name = path.name.split("_physio")[0]
+            name = name if len(used) == 2 else re.sub(r"_recording-[^_]+", "", name)
+            runs.setdefault(name, []).append((path, described))
+    if not runs:
+        raise ValueError(f"No table has a column 'cardiac' or 'respiratory'. See {files[0].name}.")
+    return runs
+
+
+def _column(tables: list[tuple[Path, Sidecar]], name: str) -> tuple[Array, float, float]:
+    """Return a column's samples, their rate and their start."""
+    for path, described in tables:
+        if name in described.columns:
+            options = {"sep": "\t", "header": None}
+            if pd.read_csv(path, nrows=1, **options).shape[1] != len(described.columns):
+                raise ValueError(f"{path.name} does not have the columns {described.columns}.")
+            samples = pd.read_csv(
+                path, usecols=[described.columns.index(name)], dtype=float, **options
+            )
+            return samples.iloc[:, 0].to_numpy(), described.fs, described.start
+    found = [column for _, described in tables for column in described.columns]
+    raise ValueError(f"{tables[0][0].name} has the columns {found}, but needs {name!r}.")
 
 
 def _read(
-    path: Path, kinds: tuple[str, ...], table: pd.DataFrame | None
+    name: str,
+    tables: list[tuple[Path, Sidecar]],
+    kinds: tuple[str, ...],
+    table: pd.DataFrame | None,
 ) -> tuple[Bunch, Reference]:
-    described = sidecar(path)
-    if described is None:
-        raise ValueError(f"{path.name} has no JSON sidecar with SamplingFrequency and Columns.")
-    fs, names = described
-    needed = {_COLUMNS[kind] for kind in kinds} | ({"respiratory"} if table is None else set())
-    if not needed <= set(names):
-        raise ValueError(f"{path.name} has the columns {names}, but needs {sorted(needed)}.")
-    columns = pd.read_csv(path, sep="\t", header=None, dtype=float).set_axis(names, axis=1)
-    signal = columns[[_COLUMNS[kind] for kind in kinds]].to_numpy().T
-    belt = columns["respiratory"].to_numpy() if "respiratory" in names else np.empty(0)
-    name = path.name.split("_physio")[0]
+    rows, rates, starts = zip(*(_column(tables, _COLUMNS[kind]) for kind in kinds), strict=True)
+    signal, fs = aligned(list(rows), list(rates), list(starts))
+    belt, belt_fs = np.empty(0), fs
+    if table is None or any("respiratory" in described.columns for _, described in tables):
+        belt, belt_fs, start = _column(tables, "respiratory")
+        late = round((start - min(starts)) * belt_fs)  # times count from the signal's first sample
+        belt = np.append(np.full(max(late, 0), np.nan), belt[max(-late, 0) :])
     recording = Bunch(
         name=name,
         subject=name.split("_")[0],
         signal=signal if len(kinds) > 1 else signal[0],
         fs=fs,
-        breaths=detect_breaths(belt, fs) if len(belt) else belt,
+        breaths=detect_breaths(belt, belt_fs) if len(belt) > 1 else belt[:0],
     )
     if table is None:
-        return recording, partial(belt_rates, belt, fs, recording.breaths)
+        return recording, partial(belt_rates, belt, belt_fs, recording.breaths)
     return recording, partial(_listed_rates, table[table["record"] == name])
 
 

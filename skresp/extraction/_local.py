@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch, n_samples
-from skresp._core.params import KINDS, POSITIVE, Rules, kinds_of
+from skresp._core.params import KINDS, POSITIVE, Rules, kinds_of, one_for_each
 from skresp._core.spectrum import centre
 from skresp.extraction._aliasing import fast_wave
 from skresp.extraction._beats import find_beats
@@ -35,13 +35,14 @@ _MOST_UNLIKE = 0.3  # where most beats differ more from their neighbours, they a
 def axes_of(kind: object, n_channels: int, who: str) -> list[tuple[str, slice]]:
     """Return each sensor's kind and its channels. One accelerometer may have up to three."""
     kinds = kinds_of(kind, KINDS, who)
+    kinds = kinds if kinds == ("scg",) else one_for_each(kinds, n_channels)
     if len(kinds) == n_channels:
         return [(name, slice(i, i + 1)) for i, name in enumerate(kinds)]
     extra = n_channels - len(kinds)
     if kinds.count("scg") != 1 or extra not in (1, 2):
         raise ValueError(
             f"{who} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such as "
-            "kind=('ppg', 'ecg'). Only an accelerometer may have up to three."
+            "kind=('ppg', 'ecg'). One kind may stand for three axes or eight like channels."
         )
     edges = np.cumsum([0, *(1 + extra * (name == "scg") for name in kinds)])
     return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
@@ -141,7 +142,8 @@ class LocalSurrogates(SignalTransformer):
     ----------
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each sensor, in the order of the
-        channels. If it holds one "scg", that sensor takes up to two further channels.
+        channels. If it holds one "scg", that sensor takes up to two further channels. Any other
+        kind, given alone, stands for up to eight channels, such as a PPG's wavelengths.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     segment : float, default=160

@@ -1,6 +1,7 @@
 """Many breathing waveforms from one pass of beat detection."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,8 +9,8 @@ from scipy import ndimage
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch, n_samples
-from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, kinds_of
-from skresp._core.spectrum import standardize
+from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, kinds_of, one_for_each
+from skresp._core.spectrum import centre, standardize
 from skresp.extraction._beats import find_beats
 from skresp.extraction._measures import (
     MEASURES,
@@ -59,6 +60,20 @@ def of_beats(
     return out
 
 
+def _along_principal_axes(batch: Batch) -> Batch:
+    """Turn each row's axes, so that the sensor's orientation cannot matter."""
+    axes = centre(np.nan_to_num(batch.values))
+    turned = np.linalg.eigh(axes @ axes.transpose(0, 2, 1))[1].transpose(0, 2, 1)[:, ::-1] @ axes
+    turned *= np.where((turned**3).sum(axis=-1, keepdims=True) < 0, -1, 1)
+    turned[turned.std(axis=-1) <= 1e-9 * turned.std(axis=-1)[:, :1]] = np.nan
+    gaps = (
+        None
+        if batch.gaps is None
+        else np.broadcast_to(batch.gaps.any(1, keepdims=True), axes.shape)
+    )
+    return replace(batch, values=turned, gaps=gaps)
+
+
 class Surrogates(SignalTransformer):
     """Every breathing waveform that a recording offers, as channels.
 
@@ -83,6 +98,8 @@ class Surrogates(SignalTransformer):
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each input channel, such as
         ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``.
+        One kind alone stands for all channels: wavelengths, or axes, which are turned to the
+        principal ones.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     to : float, default=4
@@ -116,8 +133,8 @@ class Surrogates(SignalTransformer):
         self.repair = repair
 
     def _check_input(self, batch: Batch) -> None:
-        kinds = kinds_of(self.kind, KINDS, "Surrogates")
         n_channels = 1 if batch.layout == "signals" else batch.values.shape[1]
+        kinds = one_for_each(kinds_of(self.kind, KINDS, "Surrogates"), n_channels)
         if len(kinds) != n_channels:
             raise ValueError(
                 f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Give a kind for "
@@ -130,7 +147,10 @@ class Surrogates(SignalTransformer):
         return self._transform(batch)  # each sensor has gaps of its own
 
     def _transform(self, batch: Batch) -> Batch:
-        kinds = kinds_of(self.kind, KINDS, "Surrogates")
+        given = kinds_of(self.kind, KINDS, "Surrogates")
+        kinds = one_for_each(given, 1 if batch.layout == "signals" else batch.values.shape[1])
+        if given == ("scg",) and len(kinds) > 1:
+            batch = _along_principal_axes(batch)
         shape = (len(batch), len(kinds), batch.n_times)
         grid = np.arange(n_samples(batch.duration, self.to)) / self.to
         parts, names = [], []

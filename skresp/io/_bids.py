@@ -2,11 +2,18 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
-def sidecar(path: Path) -> tuple[float, list[str]] | None:
-    """Return a table's sampling rate and column names, or None if no sidecar gives them.
+class Sidecar(NamedTuple):
+    fs: float
+    columns: list[str]
+    #: Seconds from the start of the run to the first sample.
+    start: float
+
+
+def sidecar(path: Path) -> Sidecar | None:
+    """Return a table's description, or None if no sidecar gives its rate and its columns.
 
     BIDS lets a sidecar sit in any folder above the table, under a name with fewer of the table's
     entities. The nearer and more specific one wins.
@@ -22,4 +29,8 @@ def sidecar(path: Path) -> tuple[float, list[str]] | None:
             break
     if not {"SamplingFrequency", "Columns"} <= set(settings):
         return None
-    return float(settings["SamplingFrequency"]), list(settings["Columns"])
+    return Sidecar(
+        float(settings["SamplingFrequency"]),
+        list(settings["Columns"]),
+        float(settings.get("StartTime", 0)),
+    )

@@ -1,12 +1,9 @@
 """The cells of a text table: numbers and times, as people and spreadsheets write them."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skresp._core.batch import Array
 from skresp.io._limits import ReadError
@@ -17,11 +14,22 @@ _NUMBER = re.compile(
     rf"[-+\u2212]?((\d[\d.,]*([{_SPACES}]\d{{3}}[\d.,]*)*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.I
 )
 _CLOCK = re.compile(r"\d{1,4}:\d\d")
-_CLOCK_ONLY = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)\s*([ap]m)?", re.I)
+_DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?"
+    r"|\d\d?\.?[- ][^\W\d_]{3,9}\.?[- ]\d{2,4}|[^\W\d_]{3,9}\.? \d\d?,? \d{4}"
+)
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None and not is_date(cell)
+
+
+def is_date(cell: str) -> bool:
+    return 6 <= len(cell) < 20 and _DATE.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell) or is_missing(cell) or is_date(cell)
 
 
 def is_missing(cell: str) -> bool:
@@ -87,48 +95,3 @@ def to_numbers(cells: list[str], lines: Sequence[int], mark: str) -> Array:
             )
         out[i] = float(plain)
     return out
-
-
-def to_seconds(cells: list[str]) -> Array:
-    """Convert date-times or times of day to seconds from the first."""
-    text = pd.Series(cells, dtype=object).str.strip("'[] ")
-    if _CLOCK_ONLY.fullmatch(text[0]):
-        return _parse_clock(text)
-    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    iso = _parse_dates(text, format="ISO8601")
-    if iso is not None:
-        return iso
-    readings = []
-    for dayfirst in (False, True):
-        seconds = _parse_dates(text, dayfirst=dayfirst)
-        if seconds is None:  # slower, for a column in which whole seconds have no decimals
-            seconds = _parse_dates(text, dayfirst=dayfirst, format="mixed")
-        readings += [] if seconds is None else [seconds]
-    if not readings:
-        bad = int(pd.to_datetime(text, utc=True, format="mixed", errors="coerce").isna().argmax())
-        raise ReadError(
-            f"sample {bad + 1} has {cells[bad][:40]!r} where a date and time should be."
-        )
-    # Day and month can swap. Past midnight, the wrong reading jumps by a month or more.
-    return min(readings, key=lambda seconds: np.nanmax(np.abs(seconds)))
-
-
-def _parse_dates(text: pd.Series, **options: Any) -> Array | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of the order of day and month, which the caller settles
-        try:
-            moments = pd.to_datetime(text, utc=True, **options)
-        except ValueError:
-            return None
-    return (moments - moments[0]).dt.total_seconds().to_numpy()
-
-
-def _parse_clock(text: pd.Series) -> Array:
-    parts = text.str.extract(f"^{_CLOCK_ONLY.pattern}$", flags=re.I)
-    hours, minutes = parts[0].astype(float).fillna(0), parts[1].astype(float)
-    half = parts[3].fillna("").astype(str).str.lower()
-    hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
-    seconds = 3600 * hours + 60 * minutes + parts[2].str.replace(",", ".").astype(float)
-    period = 86400 if parts[0].notna().any() else 3600  # the clock starts again
-    wraps = (seconds.diff() < -0.9 * period).cumsum()
-    return (seconds + period * wraps - seconds[0]).to_numpy()

@@ -1,5 +1,8 @@
 """Limits on what a file may ask for. They are checked before anything is allocated."""
 
+from importlib import import_module
+from typing import Any
+
 GIB = 2**30
 #: The largest file, packed or unpacked: a week of text at 1 kHz fits.
 MAX_BYTES = 16 * GIB
@@ -12,6 +15,17 @@ MAX_GROWTH, SMALL = 200, GIB // 4
 
 class ReadError(ValueError):
     """A fault of the file or the call that we can name, unlike a library's own error."""
+
+
+def needs(module: str, format_name: str) -> Any:
+    """Import a format's library, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"Reading {format_name} needs {module.split('.')[0]}. Install it, or skresp's extra "
+            "'files': pip install 'skresp[files]'."
+        ) from None
 
 
 def check_size(n_bytes: float, what: str) -> None:

@@ -1,53 +1,68 @@
 """One function for every format."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from skresp._core.params import check_params, count
+from skresp.io._archives import excel_channels, zip_channels
 from skresp.io._arrays import matlab_channels, numpy_channels
-from skresp.io._channel import choose
-from skresp.io._clinical import biopac_channels, edf_channels, wfdb_channels
+from skresp.io._channel import Channel, choose
+from skresp.io._clinical import biopac_channels, edf_channels, wfdb_channels, wfdb_header
 from skresp.io._limits import ReadError, check_size
-from skresp.io._stamps import AGREEMENT, on_even_grid
+from skresp.io._parquet import parquet_channels
+from skresp.io._series import read_series
 from skresp.io._text import text_channels
+from skresp.io._together import Recording, together
+from skresp.io._xdf import xdf_channels
 
-_READERS = {
+#: The reader for each ending. Any other file is text.
+READERS: dict[str, Callable[[Path], list[Channel]]] = {
     ".hea": wfdb_channels,
-    ".edf": edf_channels,
-    ".bdf": edf_channels,
+    **dict.fromkeys((".edf", ".bdf"), edf_channels),
     ".acq": biopac_channels,
     ".mat": matlab_channels,
-    ".npy": numpy_channels,
-    ".npz": numpy_channels,
+    **dict.fromkeys((".npy", ".npz"), numpy_channels),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xls"), excel_channels),
+    **dict.fromkeys((".parquet", ".pq"), parquet_channels),
+    ".xdf": xdf_channels,
+    ".zip": zip_channels,
 }
 
 
 def read_signal(
-    path: str | PathLike[str], channel: str | int | None = None, fs: float | None = None
+    path: str | PathLike[str],
+    channel: str | int | Sequence[str | int] | None = None,
+    fs: float | None = None,
 ) -> xr.DataArray:
-    """Read one channel of a recording.
+    """Read one channel of a recording, or several together.
 
-    It reads CSV, TSV and other text (gzipped too), WFDB, EDF, BIDS physio, BIOPAC, MATLAB and NumPy
-    files, and the exports of Empatica E4, Polar and OpenSignals. It never unpickles.
+    It reads CSV and other text, WFDB, EDF, BIDS physio, BIOPAC, MATLAB, NumPy, Excel, Parquet and
+    XDF files, and many devices' exports. It never unpickles.
 
     Parameters
     ----------
     path : path
-        The file. A WFDB record can be named with ``.hea``, ``.dat`` or no ending.
-    channel : str or int, optional
-        The channel's name, in any letter case, or its position among the signals. Needed where
-        there are several; the error lists them.
+        The file. A WFDB record can be named by its header, by its data or without an ending.
+    channel : str, int or list of them, optional
+        The channel's name in any letter case, a part of it that no other has, or its position among
+        the signals. Needed where there are several; the error lists them. The channels of a list
+        are aligned in time, and resampled to the fastest one's rate.
     fs : float, optional
         Sampling rate in Hz. Needed where the file has neither a rate nor a clear time column. One
         that is more than 2% from the file's is an error.
 
     Returns
     -------
-    xarray.DataArray of dimension (time,)
-        Evenly sampled from time 0, with NaN in the gaps. Its attributes are ``fs`` and ``units``.
+    xarray.DataArray of dimension (time,), or (channel, time) for a list
+        Evenly sampled from time 0, with NaN in the gaps. Its attributes are ``fs``, ``units`` and,
+        if the file gives the date and time of its first sample, ``start`` in ISO format.
 
     Raises
     ------
@@ -65,49 +80,61 @@ def read_signal(
     >>> signal.name, signal.fs, signal.values
     ('ppg', 125.0, array([0.5, 0.7, 0.9, 0.8]))
     """
-    check_params("read_signal", {"channel": channel, "fs": fs}, {"channel": [str, *count(0), None]})
+    wanted = checked_channels(channel, fs)
+    recording = read_file(path, lambda channels: [choose(channels, w) for w in wanted], fs)
+    values, names = recording.values, [c.name for c in recording.channels]
+    attrs = {
+        "fs": recording.fs,
+        "units": ", ".join(dict.fromkeys(c.unit for c in recording.channels)),
+    }
+    if recording.start is not None:
+        attrs["start"] = recording.start.isoformat()
+    time = np.arange(values.shape[-1], dtype=float)
+    time /= recording.fs
+    coords: dict[str, Any] = {"time": pd.Index(time, copy=False)}
+    if isinstance(channel, list | tuple):
+        return xr.DataArray(
+            values, {"channel": names} | coords, ("channel", "time"), "+".join(names), attrs
+        )
+    return xr.DataArray(values[0], coords, "time", names[0], attrs)
+
+
+def checked_channels(channel: Any, fs: float | None) -> list[Any]:
+    wanted = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+    for each in wanted:
+        check_params(
+            "read_signal", {"channel": each, "fs": fs}, {"channel": [str, *count(0), None]}
+        )
+    return wanted
+
+
+def read_file(
+    path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
+) -> Recording:
+    """Read the channels that `pick` takes from those on offer."""
     file = Path(path).expanduser()
-    header = file.with_suffix(".hea") if file.suffix == ".dat" else Path(f"{file}.hea")
-    if header.is_file():
-        file = header
+    file = wfdb_header(file) or file
     if not file.is_file():
         problem = "is not a file" if file.exists() else "does not exist"
         raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {problem}.")
+    with _naming(file):
+        if file.stat().st_size == 0:
+            raise ReadError("it is empty.")
+        check_size(file.stat().st_size, "the file")
+        channels = pick(READERS.get(file.suffix.lower(), text_channels)(file))
+        return together([read_series(channel, fs) for channel in channels])
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
     try:
-        return _read(file, channel, fs)
+        yield
     except ReadError as error:
         raise ValueError(f"Cannot read {file.name}: {error}") from None
-    except (FileNotFoundError, PermissionError, ImportError):
+    except (FileNotFoundError, PermissionError, ImportError, Warning):
         raise
     except Exception as error:  # each format's library has errors of its own
         raise ValueError(
-            f"Cannot read {file.name}: it is truncated, damaged, or not what its ending says "
-            f"({type(error).__name__}: {error})."
+            f"Cannot read {file.name}: it is truncated, damaged, or not what its ending says. "
+            "Export it again, or as CSV."
         ) from error
-
-
-def _read(file: Path, wanted: str | int | None, fs: float | None) -> xr.DataArray:
-    if file.stat().st_size == 0:
-        raise ReadError("it is empty.")
-    check_size(file.stat().st_size, "the file")
-    channel = choose(_READERS.get(file.suffix.lower(), text_channels)(file), wanted)
-    samples, stamps = channel.load()
-    values, found = np.array(samples, dtype=float), channel.fs
-    if len(values) < 2:
-        raise ReadError("it holds fewer than two samples.")
-    if stamps is not None:
-        values, rate = on_even_grid(values, stamps, found or fs)
-        if found and abs(rate / found - 1) > AGREEMENT:
-            raise ReadError(f"it states {found:g} Hz, but its time stamps give {rate:g} Hz.")
-        found = found or rate
-    if found is not None and not 0 < found < np.inf:
-        raise ReadError(f"it states a sampling rate of {found:g} Hz.")
-    if found and fs and abs(fs / found - 1) > AGREEMENT:
-        raise ReadError(f"fs={fs:g} contradicts the file, which gives {found:g} Hz. Leave fs out.")
-    if not (fs := fs or found):
-        raise ReadError(
-            f"it has no sampling rate and no time column, only {len(values)} samples of "
-            f"{channel.name[:60]!r}. Pass fs= in Hz."
-        )
-    time, attrs = np.arange(len(values)) / fs, {"fs": float(fs), "units": channel.unit}
-    return xr.DataArray(values, {"time": time}, "time", channel.name, attrs)

@@ -11,14 +11,20 @@ from skresp.io._limits import ReadError, check_length
 
 _UNITS = {
     1.0: "s sec secs second seconds",
-    1e-3: "ms msec millis millisecond milliseconds",
-    1e-6: "us μs usec micros microsecond microseconds",
+    1e-3: "ms msec millis millisec millisecond milliseconds",
+    1e-6: "us μs usec μsec micros microsec microsecond microseconds",
     1e-9: "ns nanos nanosecond nanoseconds",
     60.0: "min mins minute minutes",
+    2.5e-3: "tics",  # a Siemens scanner's
 }
 SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
 _TIME_WORDS = re.compile(
     r"(date)?time(r|s|stamps?)?|t|ts|elapsed|epoch|zeit(stempel)?|temps|tiempo|tempo"
+)
+_COUNTERS = re.compile(
+    r"|unnamed: 0|__index_level_0__|index|idx|n|no\.?|nr\.?|#|n?seq|row|counter"
+    r"|(samples?|sequence|seq|packet|frame)[ _]?(no\.?|nr|num|number|index|count|counter|id)?",
+    re.I,
 )
 #: Sampling rates, in Hz, among which a time column without a unit is sought.
 _PLAUSIBLE = (1.0, 5000.0)
@@ -26,10 +32,18 @@ _PLAUSIBLE = (1.0, 5000.0)
 AGREEMENT = 0.02
 
 
-class Stamps(NamedTuple):
+class Grid(NamedTuple):
     values: Array
-    #: Seconds in a unit, or None if the file does not say.
-    unit: float | None
+    fs: float
+    #: The first stamp, and the step between samples, in the stamps' unit.
+    origin: float
+    step: float
+
+    @property
+    def tick(self) -> float:
+        """Seconds in the stamps' unit."""
+        seconds = 1 / (self.fs * self.step)
+        return next((unit for unit in _UNITS if abs(seconds / unit - 1) < 0.05), seconds)
 
 
 def _words(name: str) -> list[str]:
@@ -45,10 +59,19 @@ def names_time(name: str) -> bool:
     return any(map(_TIME_WORDS.fullmatch, words)) or (len(words) == 1 and words[0] in SECONDS)
 
 
+def names_counter(name: str) -> bool:
+    return _COUNTERS.fullmatch(name) is not None
+
+
 def rises(values: Array) -> bool:
     """Tell whether values could be time stamps."""
     steps = np.diff(values[np.isfinite(values)])
-    return len(steps) > 0 and (steps >= 0).mean() > 0.9 and np.median(steps[: 10**5].cumsum()) > 0
+    if len(steps) == 0:
+        return False
+    wrapping = (
+        (steps == 1).mean() > 0.5 and (steps == 0).mean() < 0.01 and (steps > 0).mean() > 0.85
+    )
+    return wrapping or ((steps >= 0).mean() > 0.9 and np.median(steps[: 10**5].cumsum()) > 0)
 
 
 def _positions(times: Array) -> Array:
@@ -64,7 +87,7 @@ def _positions(times: Array) -> Array:
     step = np.median(forward)
     lost = np.maximum(np.rint(steps / step) - 1, 0)
     ordinary = steps[lost == 0]
-    if (np.abs(ordinary - step) > 0.3 * step).mean() < 1e-3 and (lost > 0).mean() < 0.2:
+    if (np.abs(ordinary - step) > 0.3 * step).mean() < 1e-3 and (lost > 0).mean() < 0.4:
         lost = np.maximum(np.rint(steps / ordinary.mean()) - 1, 0)  # stamps as good as a counter
     else:
         # Jittered, repeated or rounded stamps: a long step is a gap only if the delay stays.
@@ -81,12 +104,12 @@ def _positions(times: Array) -> Array:
     return np.append(0, np.cumsum(1 + lost))
 
 
-def _rate(step: float, stamps: Stamps, fs: float | None) -> float:
+def _rate(step: float, first: float, tick: float | None, fs: float | None) -> float:
     """Return the rate for a `step` in the stamps' unit, working that out if need be."""
-    if stamps.unit is not None:
-        return 1 / (step * stamps.unit)
+    if tick is not None:
+        return 1 / (step * tick)
     units = [1.0, 1e-3, 1e-6, 1e-9]
-    since_1970 = [unit for unit in units if 6e8 < stamps.values[0] * unit < 4e9]
+    since_1970 = [unit for unit in units if 6e8 < first * unit < 4e9]
     rates = [1 / (step * unit) for unit in since_1970 or units]
     plausible = [rate for rate in rates if _PLAUSIBLE[0] * 0.99 <= rate <= _PLAUSIBLE[1]]
     if fs is not None:
@@ -102,16 +125,48 @@ def _rate(step: float, stamps: Stamps, fs: float | None) -> float:
     return plausible[0]
 
 
-def on_even_grid(values: Array, stamps: Stamps, fs: float | None) -> tuple[Array, float]:
-    """Return the samples with NaN in the gaps, and their rate in Hz."""
-    if not np.isfinite(stamps.values).all():
-        row = int(np.isfinite(stamps.values).argmin()) + 1
-        raise ReadError(f"sample {row} has no time stamp.")
-    times = stamps.values - stamps.values[0]
+def filled(values: Array, stamps: Array) -> tuple[Array, Array]:
+    """Give rows that lack a stamp the one that their place implies. Drop those that are empty."""
+    if np.isfinite(stamps).all():
+        return values, stamps
+    kept = np.isfinite(stamps) | np.isfinite(values)
+    values, stamps = values[kept], stamps[kept]
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) < 2:
+        raise ReadError("its time column is empty. Remove it, and pass fs=.")
+    elapsed, rows = stamps[known] - stamps[known[0]], np.arange(len(stamps))
+    steps = np.diff(elapsed) / np.diff(known)
+    step = np.median(steps) or steps.mean()
+    beyond = (rows - rows.clip(known[0], known[-1])) * step
+    return values, stamps[known[0]] + np.interp(rows, known, elapsed) + beyond
+
+
+def counted(values: Array, counter: Array) -> Array:
+    """Leave NaN for the samples that a counter skips. It may start again at a round number."""
+    steps, top = np.diff(counter), counter.max() + 1
+    if not np.isfinite(top) or (steps > 0).mean() < 0.8:
+        return values  # it counts packets, not samples
+    periods = (2.0 ** np.ceil(np.log2(max(top, 2))), 10.0 ** np.ceil(np.log10(max(top, 2))))
+    period = next((p for p in periods if p - top <= 0.01 * p), None)
+    usual = np.quantile(steps[steps > 0], 0.25, method="lower")
+    wrapped = usual if period is None else steps + period
+    steps = np.where(steps < 0, wrapped, steps)
+    position = np.append(0, np.maximum(np.rint(steps / usual), 1).cumsum())
+    check_length(position[-1] + 1, None, 8 * len(values), "its counter implies")
+    out = np.full(int(position[-1]) + 1, np.nan)
+    out[position.astype(np.int64)] = values
+    return out
+
+
+def on_even_grid(values: Array, stamps: Array, tick: float | None, fs: float | None) -> Grid:
+    """Place samples by their stamps, with NaN in the gaps. `tick` is the stamps' unit, if known."""
+    times = stamps - stamps[0]
     position = _positions(times)
     middle = position - position.mean()
     step = float(middle @ times / (middle @ middle))
-    rate = _rate(step, stamps, fs)
+    if not 0 < step < np.inf:
+        raise ReadError("its time stamps do not rise. Remove that column, and pass fs=.")
+    rate = _rate(step, stamps[0], tick, fs)
     check_length(position[-1] + 1, rate, 8 * len(values), "its time stamps imply")
 
     off = times / step - middle
@@ -124,6 +179,6 @@ def on_even_grid(values: Array, stamps: Stamps, fs: float | None) -> tuple[Array
         out = np.interp(np.arange(true[0], true[-1]), np.maximum.accumulate(true), out)
     # The roundest rate that the stamps cannot tell from the fitted one.
     doubt = min(max(2 * off.std() / len(out), 1e-9), 1e-3)
-    return out, next(
-        r for r in (round(rate, d) for d in range(15)) if abs(r - rate) <= doubt * rate
-    )
+    rounded = (round(rate, digits) for digits in range(15))
+    rate = next((r for r in rounded if abs(r - rate) <= doubt * rate), rate)
+    return Grid(out, rate, float(stamps[0]), step)

@@ -68,8 +68,8 @@ class AutoRate(RateRegressorMixin, Step):
     study_name : str, optional
         By default a digest of the data and the folds, so that the folds of an outer
         cross-validation never share a study.
-    progress : bool, default=True
-        Show a progress bar on standard error.
+    progress : bool, optional
+        Show a progress bar on standard error. By default, only if that is a terminal.
     n_jobs : int, optional
         Workers within a trial, on joblib's current backend. The results do not depend on it.
     random_state : int, RandomState or None, default=0
@@ -108,7 +108,7 @@ class AutoRate(RateRegressorMixin, Step):
         "cv": ["cv_object"],
         "storage": [str, None],
         "study_name": [str, None],
-        "progress": BOOLEAN,
+        "progress": optional(BOOLEAN),
     }
 
     def __init__(
@@ -125,7 +125,7 @@ class AutoRate(RateRegressorMixin, Step):
         penalty: float | str = "worst",
         storage: str | None = None,
         study_name: str | None = None,
-        progress: bool = True,
+        progress: bool | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
     ) -> None:
@@ -228,7 +228,8 @@ class AutoRate(RateRegressorMixin, Step):
         from skresp.model_selection._study import n_finished, ranked
 
         deadline, seed = time.monotonic() + (self.timeout or np.inf), self._seed()
-        with tqdm(desc="AutoRate", total=self.n_trials, disable=not self.progress) as bar:
+        hidden = None if self.progress is None else not self.progress
+        with tqdm(desc="AutoRate", total=self.n_trials, disable=hidden) as bar:
             bar.update(n_finished(study))
             while n_finished(study) < self.n_trials:
                 if time.monotonic() > deadline and ranked(study):

@@ -41,6 +41,18 @@ def resample(values: Array, fs: float, to: float) -> Array:
     return spline(at) + level
 
 
+def resample_with_gaps(series: Array, fs: float, to: float) -> Array:
+    """Resample one series, with NaN wherever it had NaN."""
+    known = np.isfinite(series)
+    if known.all():
+        return resample(series, fs, to)
+    at = np.arange(len(series))
+    out = resample(np.interp(at, at[known], series[known]) if known.any() else 0.0 * at, fs, to)
+    return np.where(
+        known.take(np.rint(np.arange(len(out)) * fs / to).astype(int), mode="clip"), out, np.nan
+    )
+
+
 class Resample(SignalTransformer):
     """Change the sampling rate, filtering first so that nothing aliases.
 

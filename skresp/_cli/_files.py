@@ -1,0 +1,105 @@
+"""Running a command on each of many files, so that a bad one costs only itself."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from skresp._estimate._kind import CALLED, kind_by_name, kind_by_waveform
+from skresp.io._channel import Channel, choose, matching
+from skresp.io._clinical import wfdb_header
+from skresp.io._read import READERS, checked_channels, read_file
+from skresp.io._together import Recording
+
+_ENDINGS = {*READERS, ".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".gz"}
+
+
+def find_files(paths: list[Path], outputs: list[Path | None]) -> list[Path]:
+    """Replace each folder by the recordings in it and below it."""
+    written, files = {path.resolve() for path in outputs if path}, []
+    for path in paths:
+        found = [
+            file
+            for file in (sorted(path.rglob("*")) if path.is_dir() else [])
+            if file.suffix.lower() in _ENDINGS
+            and file.is_file()
+            and not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
+            and not file.name.lower().endswith(".nii.gz")
+            and file.stem.lower() != "readme"
+            and wfdb_header(file) is None
+            and file.resolve() not in written
+        ]
+        if path.is_dir() and not found:
+            raise ValueError(f"{path} holds no file with an ending such as .csv, .edf or .hea.")
+        files += found or [path]
+    return list(dict.fromkeys(files))
+
+
+def _pick(channels: list[Channel], wanted: list[str], kinds: list[str]) -> list[Channel]:
+    """A name with commas is a list. For an accelerometer, one name may stand for its axes."""
+    major = [channel for channel in channels if not channel.minor]
+    if not wanted:
+        return major if kinds == ["scg"] and len(major) == 3 else [choose(channels, None)]
+    picked = []
+    for name in wanted:
+        for part in [name] if matching(channels, name) else name.split(","):
+            found = matching(channels, part)
+            picked += found if "scg" in kinds and len(found) == 3 else [choose(channels, part)]
+    return picked
+
+
+def read(file: Path, options: Namespace, notes: list[str]) -> tuple[Recording, Any]:
+    """Return the recording and its kind. Where none was given, note which was taken and why."""
+    kinds = [kind for given in options.kind or [] for kind in given]
+    checked_channels(None, options.fs)
+    recording = read_file(
+        file, lambda found: _pick(found, options.channel or [], kinds), options.fs
+    )
+    if not kinds:
+        for channel, x in zip(recording.channels, recording.values, strict=True):
+            named = kind_by_name([channel.name, *channel.aliases])
+            seen = None if named else kind_by_waveform(x, recording.fs)
+            kinds.append(named or seen or "ppg")
+            why = "from its name" if named else "from its waveform" if seen else "the default"
+            notes.append(
+                f"took {channel.name[:60]!r} for {CALLED[kinds[-1]]} (--kind {kinds[-1]}), {why}."
+            )
+        if kinds.count("scg") in (2, 3):  # the axes of one sensor
+            kinds = [
+                kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]
+            ]
+    return recording, kinds[0] if len(kinds) == 1 else tuple(kinds)
+
+
+@dataclass
+class Outcome:
+    file: Path
+    table: pd.DataFrame | None = None
+    #: Each message's level and its text.
+    messages: list[tuple[str, str]] = field(default_factory=list)
+
+
+Task = Callable[[Path, Namespace, list[str]], pd.DataFrame]
+
+
+def _attempt(task: Task, file: Path, options: Namespace) -> Outcome:
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            table = task(file, options, notes)
+        except Exception as error:  # whatever it is, the other files go on
+            return Outcome(file, None, [("error", str(error) or "it does not fit in memory.")])
+    warned = [("warning", text) for text in dict.fromkeys(str(w.message) for w in caught)]
+    return Outcome(file, table, [("note", note) for note in notes] + warned)
+
+
+def run(task: Task, files: list[Path], options: Namespace) -> Iterator[Outcome]:
+    """Yield each file's outcome, in order."""
+    jobs = options.jobs if len(files) > 1 else None
+    return Parallel(jobs, return_as="generator")(delayed(_attempt)(task, f, options) for f in files)

@@ -1,0 +1,95 @@
+"""What kind of recording a signal looks like, by its name and by its waveform."""
+
+import re
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import signal, stats
+
+from skresp._core.batch import Array, Batch
+from skresp.preprocessing._resample import resample
+
+#: How each kind is called in a message.
+CALLED = {
+    "ppg": "a PPG",
+    "ecg": "an ECG",
+    "resp": "a breathing waveform",
+    "scg": "an accelerometer",
+}
+_WORDS = {
+    "scg": r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",
+    "resp": r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow|nasal"
+    r"|co2|capno\w*|rip|pzt|impedance|force",
+    "ecg": r"ecg|ekg|electrocardio\w*|lead|i{1,3}|av[rlf]|mlii|mcl1",
+    "ppg": r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
+}
+_EXCERPT = 20.0  # seconds
+
+
+def kind_by_name(names: Iterable[str]) -> str | None:
+    """Return the kind that a channel's names point to, if they point to one alone."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
+    found = [
+        kind for kind, words in _WORDS.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", text)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _excerpts(x: Array, fs: float) -> Array:
+    """Return up to seven stretches from all over the recording that have few gaps, and vary."""
+    size = min(round(_EXCERPT * fs), len(x))
+    firsts = np.unique(np.linspace(0, len(x) - size, min(7, len(x) // size)).astype(int))
+    rows, at = [], np.arange(size)
+    for row in (x[first : first + size] for first in firsts):
+        known = np.isfinite(row)
+        if known.mean() > 0.7 and np.ptp(row[known]) > 0:
+            rows.append(np.interp(at, at[known], row[known]))
+    return np.reshape(rows, (-1, size))
+
+
+def kind_by_waveform(x: Array, fs: float) -> str | None:
+    """Return "resp", "ecg" or "ppg" where the waveform leaves no doubt, and None elsewhere.
+
+    A breath has its speed under 40 a minute, an ECG in rare spikes, and a pulse in its upstrokes.
+    Fast breathing, a weak pulse and noise look like none of them.
+    """
+    if fs < 8 or len(x) < 8 * fs or len(rows := _excerpts(x, fs)) == 0:
+        return None
+    rows = rows[:, : rows.shape[1] // (step := max(int(fs // 100), 1)) * step]
+    fs /= step
+    speed = np.diff(rows.reshape(len(rows), -1, step).mean(axis=-1))
+    speed = speed[np.ptp(speed, axis=1) > 1e-9 * np.abs(speed).max()]
+    if len(speed) == 0:
+        return None
+    speed /= speed.std(axis=1, keepdims=True)
+    frequency, power = signal.periodogram(speed, fs, "hann")
+
+    def share(low: float, high: float, of: tuple[float, float]) -> float:
+        part, whole = (
+            power[:, (frequency >= a) & (frequency < b)].sum(1) for a, b in ((low, high), of)
+        )
+        return float(np.median(part / (whole + 1e-300)))
+
+    slow, sharp = share(0.07, 0.65, (0.07, 4)), share(8, 30, (0.65, 30))
+    if slow > 0.6 or share(0.17, 0.65, (0.07, 4)) > 0.3:  # vasomotion is slower still
+        return "resp"
+    if slow < 0.12 and sharp > 0.55 and np.median(stats.kurtosis(speed, axis=1)) > 5:
+        return "ecg"
+    skew = np.median(np.abs(stats.skew(resample(speed, fs, min(fs, 16)), axis=1)))
+    return "ppg" if slow < 0.02 and sharp < 0.25 and skew > 1 else None
+
+
+def warn_unless_like(recording: Batch, kinds: Iterable[str], stacklevel: int) -> None:
+    """Warn of a channel that plainly looks like another kind. An accelerometer can look like any."""
+    channels = np.atleast_2d(recording.values[0])
+    for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
+        seen = None if kind == "scg" else kind_by_waveform(x, recording.fs)
+        if seen not in (None, kind):
+            which = f"Channel {i}" if len(channels) > 1 else "The signal"
+            warnings.warn(
+                f"{which} is taken for {CALLED[kind]}, but looks like {CALLED[seen]}, so its "
+                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {recording.fs:g} Hz.",
+                stacklevel=stacklevel + 1,
+            )
+            return
