@@ -2,8 +2,13 @@
 
 import subprocess
 import sys
+import tempfile
 
+import edfio
+import numpy as np
 from common import Data, seconds, table
+
+from skresp.datasets import make_recording
 
 #: What to run on `x`, and its usual size in hours at 125 Hz.
 TASKS = {
@@ -36,6 +41,23 @@ def python(code: str) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
+WEEK = """
+import resource, sys, skresp
+table = skresp.estimate({path!r}, 125)
+unit = 1 if sys.platform == "darwin" else 1024
+print(len(table), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
+"""
+
+
+def week(data: Data) -> float:
+    """Return the peak memory, in MB, for a week of PPG in an EDF file."""
+    digital = np.rint(5000 * make_recording(duration=288, random_state=0).signal).astype(np.int16)
+    with tempfile.TemporaryDirectory() as folder:
+        signal = edfio.EdfSignal.from_digital(np.tile(digital, data.size(2100, 1)), 125)
+        edfio.Edf([signal]).write(path := f"{folder}/week.edf")
+        return float(python(WEEK.format(path=path)).split()[1])
+
+
 def run(data: Data) -> str:
     rows = {}
     for label, (task, hours) in list(TASKS.items())[: data.size(5, 1)]:
@@ -54,6 +76,8 @@ def run(data: Data) -> str:
     return f"""A simulated PPG at 125 Hz, in a new process, after a warm-up. Memory is the whole process's peak.
 
 {table(rows)}
+
+A week goes from an EDF file to its rates in {week(data):.0f} MB.
 
 `import skresp` takes {ours / theirs:.2f} times as long as `import sklearn.pipeline`, since modules load
 on first use."""

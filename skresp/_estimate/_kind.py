@@ -72,16 +72,16 @@ def kind_by_waveform(x: Array, fs: float) -> str | None:
         return float(np.median(part / (whole + 1e-300)))
 
     slow, sharp = share(0.07, 0.65, (0.07, 4)), share(8, 30, (0.65, 30))
+    if sharp > 0.55 and np.median(stats.kurtosis(speed, axis=1)) > 5:
+        return "ecg" if slow < 0.12 else None  # an impedance can pick up the ECG
     if slow > 0.6 or share(0.17, 0.65, (0.07, 4)) > 0.3:  # vasomotion is slower still
         return "resp"
-    if slow < 0.12 and sharp > 0.55 and np.median(stats.kurtosis(speed, axis=1)) > 5:
-        return "ecg"
     skew = np.median(np.abs(stats.skew(resample(speed, fs, min(fs, 16)), axis=1)))
     return "ppg" if slow < 0.02 and sharp < 0.25 and skew > 1 else None
 
 
 def warn_unless_like(recording: Batch, kinds: Iterable[str], stacklevel: int) -> None:
-    """Warn of a channel that plainly looks like another kind. An accelerometer can look like any."""
+    """Warn of a channel that plainly looks like another kind. An accelerometer is not judged."""
     channels = np.atleast_2d(recording.values[0])
     for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
         seen = None if kind == "scg" else kind_by_waveform(x, recording.fs)

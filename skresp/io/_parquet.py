@@ -46,7 +46,7 @@ def parquet_channels(path: Path) -> list[Channel]:
         for table in tables([name] if clock is None else [name, clock], BLOCK):
             yield _floats(table[name]), None if clock is None else _floats(table[clock], origin)
 
-    tick: Any = 1.0 if clock in dated else unit_in(clock) if clock in clocks else "count"
+    tick: Any = 1.0 if clock in dated else unit_in(str(clock)) if clock in clocks else "count"
     start = origin if isinstance(origin, pd.Timestamp) else None
     filled = head.notna().sum()[[name for name in numeric if name not in clocks + counters]]
     return [

@@ -68,7 +68,7 @@ def _start(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
 
 
 def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
-    layout = find_layout(source.head, known and known.names)
+    layout = find_layout(source.head, known.names if known else None)
     if known is None:
         layout, fs = _stated_rate(layout)
         known = Known(fs=fs)

@@ -74,7 +74,7 @@ def test_compare_keeps_names_from_files_as_text(capsys, data_home, tmp_path):
     outputs = "--predictions", tmp_path / "all.csv", "--plot", tmp_path / "a.svg"
     code, out, err = run(capsys, "compare", tmp_path, "--methods", "fusion", *outputs)
     assert (code, list(pd.read_csv(io.StringIO(out))["method"])) == (0, ["fusion", "constant"])
-    assert "100%" in err
+    assert "%" not in err, "no progress bar where there is no terminal"
     assert set(pd.read_csv(tmp_path / "all.csv")["subject"]) == {"'=1+1", "b"}
     assert "nothing is trained" in run(capsys, "compare", tmp_path, "--methods", "cagba")[2]
 

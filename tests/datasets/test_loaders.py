@@ -1,5 +1,6 @@
 import functools
 import http.server
+import json
 import shutil
 import socket
 import threading
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skresp.datasets import fetch_bidmc, load_bidmc, load_bids, load_capnobase
+from skresp.datasets import fetch_bidmc, load_bidmc, load_bids, load_capnobase, make_recording
 
 
 def assert_matches(data, table):
@@ -127,3 +128,22 @@ def test_fetch_offline(tmp_path):
         url = f"http://127.0.0.1:{closed.getsockname()[1]}/"
         with pytest.raises(ConnectionError, match=r"offline.*load_bidmc"):
             fetch_bidmc(tmp_path, base_url=url, progress=False)
+
+
+def test_bids_runs_split_into_recordings(tmp_path):
+    options = {"duration": 140, "rate": (10, 24), "random_state": 0}
+    ppg, belt = make_recording(fs=100, **options), make_recording("resp", fs=25, **options)
+    parts = {
+        "cardiac": ({"cardiac": ppg.signal[1000:], "note": "ok"}, 100, -2),
+        "respiratory": ({"respiratory": belt.signal}, 25, -12),
+        "eye1": ({"x_coordinate": ["n/a", 3]}, 1000, 0),
+    }
+    (tmp_path / "sub-01").mkdir()
+    for label, (columns, fs, start) in parts.items():
+        stem = tmp_path / "sub-01" / f"sub-01_task-a_recording-{label}_physio"
+        pd.DataFrame(columns).to_csv(f"{stem}.tsv.gz", sep="\t", header=False, index=False)
+        described = {"SamplingFrequency": fs, "StartTime": start, "Columns": list(columns)}
+        stem.with_suffix(".json").write_text(json.dumps(described))
+    data = load_bids(tmp_path)
+    assert (data.fs, set(data.record)) == (100, {"sub-01_task-a"})
+    assert data.y == pytest.approx(10 + 0.1 * (data.start + 26), abs=0.4)

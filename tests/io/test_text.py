@@ -136,7 +136,7 @@ def test_small_tables(read, text, expected):
         ("time,ppg\n", "no rows of numbers"),
         (table(TIME).replace(f",{VALUES[9]}\n", ",oops\n"), "line 11 has 'oops'"),
         (table(TIME).replace(f",{VALUES[0]}\n", ",#DIV/0!\n"), "line 2 has '#DIV/0!'"),
-        (table(TIME)[:-9], "line 601.*truncated"),
+        (table(TIME) + "1,2,3,4\n" * 300, "second table|header has 2 names"),
         (table(TIME).replace(".", ","), "decimal comma"),
         (table(np.r_[TIME[:300], TIME[:300]]), "backwards at sample 301"),
         (table(np.arange(600)), "1 Hz in seconds or 1000 Hz in milliseconds. Pass fs="),
@@ -149,3 +149,28 @@ def test_small_tables(read, text, expected):
 def test_faults_are_named(read, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(text)
+
+
+@settings(max_examples=80)
+@given(
+    seed=st.integers(0, 10**6),
+    delimiter=st.sampled_from(",;\t"),
+    shares=st.lists(st.sampled_from([0, 0.002, 0.05, 0.4]), min_size=1, max_size=3),
+    ragged=st.booleans(),
+    ending=st.sampled_from(["", "4.8", "Total{0}12.5{0}\n", "\nEnd of file\n"]),
+)
+def test_sparse_and_ragged_columns_leave_the_signal_alone(
+    read, seed, delimiter, shares, ragged, ending
+):
+    rng, lines = (
+        np.random.default_rng(seed),
+        [delimiter.join(["time", "ppg", *"abc"[: len(shares)]])],
+    )
+    fillers = rng.choice(["go on", "75", "n/a"], len(shares))
+    for t, v in zip(TIME, VALUES, strict=True):
+        extra = np.where(rng.random(len(shares)) < shares, fillers, "")
+        line = delimiter.join([f"{t:.3f}", f"{v:.4f}", *extra])
+        lines.append(line.rstrip(delimiter) if ragged else line)
+    signal = read("\n".join(lines) + "\n" + ending.format(delimiter))
+    assert_array_equal(signal, VALUES)
+    assert (signal.name, signal.fs) == ("ppg", 125)

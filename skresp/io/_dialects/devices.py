@@ -101,5 +101,5 @@ def capnobase(source: Source) -> list[Channel] | None:
     ):
         return None
     fs = float(pd.read_csv(parameters, nrows=1)["samplingrate_pleth"][0])
-    aliases = {i: (name[:-2],) for i, name in enumerate(names)}
+    aliases: dict[int, tuple[str, ...]] = {i: (name[:-2],) for i, name in enumerate(names)}
     return table_channels(source, Known(fs=fs, aliases=aliases))
