@@ -28,7 +28,7 @@ MEMORY = [str, PathLike, HasMethods("cache"), None]
 #: Kinds of recording.
 KINDS = ("ppg", "ecg", "scg", "resp")
 #: Channels that one kind can stand for. More are likely to be windows.
-MAX_ALIKE = 8
+MAX_ALIKE = 4
 
 
 def count(least: int = 1) -> list[Any]:

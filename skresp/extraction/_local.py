@@ -42,7 +42,7 @@ def axes_of(kind: object, n_channels: int, who: str) -> list[tuple[str, slice]]:
     if kinds.count("scg") != 1 or extra not in (1, 2):
         raise ValueError(
             f"{who} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such as "
-            "kind=('ppg', 'ecg'). One kind may stand for three axes or eight like channels."
+            "kind=('ppg', 'ecg'). One kind may stand for three axes or four like channels."
         )
     edges = np.cumsum([0, *(1 + extra * (name == "scg") for name in kinds)])
     return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
@@ -143,7 +143,7 @@ class LocalSurrogates(SignalTransformer):
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each sensor, in the order of the
         channels. If it holds one "scg", that sensor takes up to two further channels. Any other
-        kind, given alone, stands for up to eight channels, such as a PPG's wavelengths.
+        kind, given alone, stands for up to four channels, such as a PPG's wavelengths.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     segment : float, default=160

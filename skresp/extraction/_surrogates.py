@@ -98,7 +98,7 @@ class Surrogates(SignalTransformer):
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each input channel, such as
         ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``.
-        One kind alone stands for all channels: wavelengths, or axes, which are turned to the
+        One kind alone stands for up to four: wavelengths, or axes, which are turned to the
         principal ones.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.

@@ -108,7 +108,7 @@ def serve():
 
 def test_fetch_downloads_caches_and_mends(bidmc, data_home, serve, tmp_path, capsys):
     url, requests = serve(data_home / "bidmc")
-    assert_array_equal(fetch_bidmc(tmp_path, base_url=url).X, bidmc.X)
+    assert_array_equal(fetch_bidmc(tmp_path, base_url=url, progress=True).X, bidmc.X)
     assert "100%" in capsys.readouterr().err
     requests.clear()
     (tmp_path / "bidmc07.dat").write_bytes(b"damaged")

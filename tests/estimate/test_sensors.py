@@ -65,6 +65,12 @@ def test_another_kind_is_warned_of(true, given, function):
         function(made(true), 100, kind=given)
 
 
+def test_windows_are_not_wavelengths():
+    rows = [made(heart_rate=rate, random_state=rate) for rate in (60, 71, 85)]
+    with pytest.warns(UserWarning, match="share no pulse"):
+        estimate(rows, 100)
+
+
 def test_clock_time_keeps_its_zone():
     index = pd.date_range("2024-03-31 01:59:40", periods=6400, freq="10ms", tz="Europe/Paris")
     table = estimate(pd.Series(made(), index), clock=True)
