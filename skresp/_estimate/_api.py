@@ -44,8 +44,8 @@ def estimate(
         Sampling rate in Hz. Not needed where the file, the index or the time coordinate gives it.
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" (or any chest accelerometer) or "resp". With several channels, the kind
-        of each, such as ``("ppg", "ecg")``. One kind alone stands for three axes, or for up to four of
-        a PPG's wavelengths. A signal that looks like another kind gets a warning.
+        of each, such as ``("ppg", "ecg")``. One kind alone stands for three axes, or for up to four
+        of a PPG's wavelengths. A signal that looks like another kind gets a warning.
     method : str or estimator, default="auto"
         "auto" is "breathnet". Or any name that needs no training, or any fitted estimator.
     window : float, default=32
