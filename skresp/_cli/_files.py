@@ -44,7 +44,9 @@ def _pick(channels: list[Channel], wanted: list[str], kinds: list[str]) -> list[
     """A name with commas is a list. For an accelerometer, one name may stand for its axes."""
     major = [channel for channel in channels if not channel.minor]
     if not wanted:
-        return major if kinds == ["scg"] and len(major) == 3 else [choose(channels, None)]
+        named = {kind_by_name([channel.name, *channel.aliases]) for channel in major}
+        are_axes = kinds == ["scg"] and len(major) == 3 and named <= {"scg", None}
+        return major if are_axes else [choose(channels, None)]
     picked = []
     for name in wanted:
         for part in [name] if matching(channels, name) else name.split(","):

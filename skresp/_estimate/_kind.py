@@ -83,16 +83,16 @@ def kind_by_waveform(x: Array, fs: float) -> str | None:
 def share_no_pulse(channels: Array, fs: float) -> bool:
     """Tell rows that are separate windows or people from the wavelengths of one pulse."""
     lag, part = max(round(0.15 * fs), 1), channels[:, : round(600 * fs)]
-    changes = np.nan_to_num(part[:, lag:] - part[:, :-lag], posinf=0, neginf=0)
-    changes = np.sign(changes[changes.any(axis=1)])
-    agreement = np.triu(changes @ changes.T, 1) / np.maximum(np.abs(changes) @ np.abs(changes).T, 1)
-    return len(changes) > 1 and bool(np.abs(agreement).max() < 0.15)
+    part = np.where(np.isfinite(part), part, np.nan)
+    changes = np.sign(np.nan_to_num(part[:, lag:] - part[:, :-lag]))
+    changes = changes[np.ptp(changes, axis=1) > 0] if changes.size else changes[:0]
+    return len(changes) > 1 and bool(np.abs(np.triu(np.corrcoef(changes), 1)).max() < 0.15)
 
 
 def warn_unless_like(recording: Batch, kinds: list[str], stacklevel: int) -> None:
     """Warn of a channel that plainly looks like another kind. An accelerometer is not judged."""
     channels = np.atleast_2d(recording.values[0])
-    if set(kinds) == {"ppg"} and share_no_pulse(channels, recording.fs):
+    if len(channels) > 1 and set(kinds) == {"ppg"} and share_no_pulse(channels, recording.fs):
         warnings.warn(
             f"The {len(channels)} channels share no pulse, but are taken for one person's at one "
             "time. If they are windows or separate recordings, pass one at a time.",

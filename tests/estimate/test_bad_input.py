@@ -109,7 +109,6 @@ def test_the_gate_keeps_what_is_there_and_fills_the_rest(rows):
 
 
 @pytest.mark.filterwarnings("ignore:No window holds a heartbeat")
-@pytest.mark.filterwarnings("ignore:The signal is taken for")
 @given(
     rows=ANY_ROWS,
     kind=st.sampled_from(["ppg", "ecg", "scg", "resp"]),

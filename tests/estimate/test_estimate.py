@@ -66,7 +66,6 @@ def test_the_hard_simulator_shows_what_smoothing_erases():
 
 @pytest.mark.parametrize("smooth", [True, False])
 @pytest.mark.parametrize("window", [8, 12.5, 60, 200])
-@pytest.mark.filterwarnings("ignore:The last 20 s")
 def test_any_window_from_eight_seconds(window, smooth):
     table = estimate(PPG.signal, PPG.fs, window=window, smooth=smooth)
     assert (table["status"] == "ok").all()
