@@ -95,7 +95,7 @@ def test_one_lost_sensor_leaves_the_other():
     assert out.sel(channel="ppg_mean").isnull().all()
     assert_allclose(out[:, 11:], Surrogates(fs=125).transform([ppg]))
     with pytest.raises(ValueError, match="Give a kind for each"):
-        Surrogates(fs=125).transform(np.array([[ppg, ppg]]))
+        Surrogates(("ppg", "ecg", "resp"), fs=125).transform(np.array([[ppg, ppg]]))
 
 
 def test_quality_names_each_fault():
