@@ -151,6 +151,8 @@ def counted(values: Array, counter: Array) -> Array:
     usual = np.quantile(steps[steps > 0], 0.25, method="lower")
     wrapped = usual if period is None else steps + period
     steps = np.where(steps < 0, wrapped, steps)
+    if (counter % 1 != 0).mean() > 0.05 or (steps % usual != 0).mean() > 0.05:
+        return values  # it rises, but is no count
     position = np.append(0, np.maximum(np.rint(steps / usual), 1).cumsum())
     check_length(position[-1] + 1, None, 8 * len(values), "its counter implies")
     out = np.full(int(position[-1]) + 1, np.nan)

@@ -103,6 +103,7 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
     timed = [i for i in clocks if ticks[i]] + dated + clocks
     rows = Rows(source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2))
     signals = [i for i in free if i not in clocks + counters]
+    fullest = max((filled[i] for i in signals), default=0)
     start = known.start or _start(layout, dated)
 
     def channel(i: int) -> Channel:
@@ -117,7 +118,7 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
             (re.sub(r"\s*[\[(].*", "", names[i]), *known.aliases.get(i, ())),
             "count" if clock is None else 1.0 if dates else ticks[clock],
             start,
-            minor=filled[i] <= 0.5 * max(filled[j] for j in signals),
+            minor=filled[i] <= fullest / 2,
         )
 
     return [channel(i) for i in signals]
