@@ -105,6 +105,7 @@ def estimate(
     given = read_input(signal, fs, channel, clock, "estimate")
     recording = given.batch
     engine = engine.fitting(recording)
+    engine.check_suits(recording, "estimate")
     starts = whole_windows(recording, engine.window, engine.step)
     table = engine.table(recording, starts, engine.at_once(recording, starts, progress))
     left = max(recording.duration - table["end"].iloc[-1], 0.0)

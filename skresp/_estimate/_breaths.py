@@ -59,6 +59,7 @@ def find_breathing(
     engine = make_engine(method, kind, window, step, smooth)
     recording = read_input(signal, fs, None, False, WHO).batch
     engine = engine.fitting(recording)
+    engine.check_suits(recording, WHO)
     if recording.duration < MIN_DURATION:
         raise ValueError(
             f"The recording lasts {recording.duration:g} s, and finding breaths takes "

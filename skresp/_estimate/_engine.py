@@ -13,7 +13,9 @@ from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.pipelines import steps_of
 from skresp._estimate._kind import warn_unless_like
-from skresp.extraction._quality import SignalQuality
+from skresp.extraction import LocalSurrogates, SignalQuality, Surrogates
+from skresp.extraction._local import axes_of
+from skresp.extraction._pulses import check_fs
 from skresp.preprocessing._windows import cut
 
 COLUMNS = ("rate", "low", "high", "confidence")
@@ -73,6 +75,14 @@ class Engine:
         """Return the kind that the method was made for, or else the one that was given."""
         told = [step.kind for step in steps_of(self.method) if hasattr(step, "kind")]
         return told[0] if told and self.kinds == ("ppg",) else self.kinds
+
+    def check_suits(self, recording: Batch, who: str) -> None:
+        """Refuse in the caller's name what the first step would refuse in its own."""
+        first = steps_of(self.method)[0]
+        if isinstance(first, LocalSurrogates | Surrogates):
+            sensors = axes_of(first.kind, len(np.atleast_2d(recording.values[0])), who)
+            if any(kind in ("ppg", "ecg") for kind, _ in sensors):
+                check_fs(recording.fs, who)
 
     def check_kinds(self, recording: Batch, stacklevel: int) -> None:
         """Warn of a signal that is not what the method takes it for, if it takes it for any."""

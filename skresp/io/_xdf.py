@@ -29,8 +29,7 @@ def _check_chunks(path: Path) -> None:
             end = file.tell() + length
             check_length(length / 8, None, size, "a chunk implies")
             tag, stream = file.read(2), file.read(4)
-            if end > size:
-                return  # the recorder was stopped within its last chunk
+            length = min(length, size + 2**20)  # a recorder may be stopped within its last chunk
             if tag == b"\x02\x00":
                 count = re.search(
                     rb"<channel_count>\s*(\d{1,9})\s*<", file.read(max(length - 6, 0))

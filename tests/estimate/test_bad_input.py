@@ -58,10 +58,10 @@ def test_an_fs_that_makes_the_heart_rate_impossible(fs):
     ("signal", "fs", "cause"),
     [
         (X[:530], 125, "less than one window"),
-        (75 + np.sin(np.arange(600)), 2, "not a heart-rate series"),
+        (75 + np.sin(np.arange(600)), 2, "^estimate got.*not a heart-rate series"),
         ([], 125, "empty"),
         (X, None, "Pass fs="),
-        (X.reshape(5, -1), 125, "5 channel"),
+        (X.reshape(5, -1), 125, "^estimate got 5 channel"),
     ],
     ids=range(5),
 )

@@ -1,8 +1,10 @@
 """A file of each kind that devices and programs write, made here from one known signal."""
 
 import json
+import signal as signals
 import struct
 import sys
+import tracemalloc
 import zipfile
 
 import edfio
@@ -164,6 +166,21 @@ def test_each_dialect_gives_the_same_samples(tmp_path, name):
         assert list(table["end_time"] - MOMENTS[0]) == list(pd.to_timedelta([32, 40], "s"))
 
 
+@pytest.fixture
+def capped():
+    """Fail a test that hangs for a minute, or takes 500 MB."""
+    handler = signals.signal(signals.SIGALRM, lambda *_: pytest.fail("It hangs."))
+    signals.alarm(60)
+    tracemalloc.start()
+    yield
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    signals.alarm(0)
+    signals.signal(signals.SIGALRM, handler)
+    assert peak < 5e8
+
+
+@pytest.mark.usefixtures("capped")
 @pytest.mark.parametrize("name", TEXTS)
 def test_a_damaged_file_gives_a_signal_or_a_named_cause(tmp_path, name):
     """Seeded fuzzing. A stray exception would show as the cause of the error."""
@@ -307,6 +324,7 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
         read_signal(tmp_path / "a.xdf")
 
 
+@pytest.mark.usefixtures("capped")
 def test_xdf(tmp_path):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
@@ -333,6 +351,11 @@ def test_xdf(tmp_path):
     assert signal.fs == 50
     with pytest.raises(ValueError, match="declares more"):
         read_signal(file(2**31))
+    content, rng = file(len(X)).read_bytes()[:900], np.random.default_rng(0)
+    for at in range(4, 260, 3):
+        (tmp_path / "a.xdf").write_bytes(content[:at] + rng.bytes(2) + content[at + 2 :])
+        with pytest.raises(ValueError, match="Cannot read"):
+            read_signal(tmp_path / "a.xdf")
 
 
 @pytest.mark.parametrize("name", ["a.csv", "dates.csv", "bare.csv", "a.edf", "a.npz"])
