@@ -95,6 +95,7 @@ trials. A search leaves out a third of the subjects, uses weights that never saw
 scored on it: in its own cohort ("nested") or in another. Those weights have seen the people that it
 searches on, as the shipped ones have seen these cohorts, which favours the default there. An
 unanswered window counts as the median. The last row, in windows of 16 s at about 120 a minute,
-stands in for small animals, which breathe faster than the default can follow.
+stands in for small animals, which breathe faster than the default can follow. It was in view when the
+rule for leaving the default was set.
 
 {table(rows)}"""
