@@ -69,8 +69,6 @@ def test_released_names_keep_their_parameters():
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
         for i, word in enumerate(released):
-            if word == "*progress=True":  # by default a bar now shows only on a terminal
-                word = "*progress"
             # A required parameter may gain a default.
             fits = [new for new in now if word.lstrip("*") in (new, new.split("=")[0])]
             assert fits, (name, word)

@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 import pytest
 import skops.io
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
 
@@ -72,6 +72,29 @@ def test_fitted_pipelines_predict_the_same_in_a_new_process(tmp_path):
         assert np.isfinite(rates).all()
         assert_array_equal(results[f"{name}.joblib"], rates)
         assert_array_equal(results[f"{name}.skops"], rates)
+
+
+STORED_WEIGHTS = sorted((Path(__file__).parent / "stored").glob("weights*/"))
+
+
+@pytest.mark.parametrize("folder", STORED_WEIGHTS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "scg", "resp"])
+def test_stored_weights_keep_their_rates_and_their_confidence(folder, kind):
+    data = np.load(folder / "data.npz")
+    method = make_method("breathnet", 100, kind=kind, weights=folder / "weights.npz")
+    table = method.predict(data[kind], output="table", windows=[(0, 32), (32, 64), (64, 96)])
+    assert_allclose(table, data[f"{kind}_table"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("folder", STORED_WEIGHTS, ids=lambda folder: folder.name)
+def test_stored_estimators_of_the_default_keep_their_results(folder):
+    data = np.load(folder / "data.npz")
+    for name, method in joblib.load(folder / "estimators.joblib").items():
+        apply = method.predict if hasattr(method, "predict") else method.transform
+        # These hold no weights of their own, and the shipped ones may improve.
+        shipped = name in ("breathnet", "waveform", "features", "pretrained")
+        assert_allclose(apply(data["ppg"]), data[name], atol=0.2 if shipped else 1e-3, err_msg=name)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
