@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from skresp.datasets import load_bidmc
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+ABSENT = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
     "skresp",
@@ -21,15 +22,19 @@ settings.load_profile("skresp")
 
 
 @pytest.fixture(scope="session")
-def data_home():
+def data_home_if_any():
     default = Path(__file__).parents[2] / "shared" / "data"
     home = Path(os.environ.get("SKRESP_TEST_DATA", default)).absolute()
-    if not (home / "bidmc").is_dir():
-        reason = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."
-        if os.environ.get("SKRESP_REQUIRE_DATA"):
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return home
+    if (home / "bidmc").is_dir():
+        return home
+    if os.environ.get("SKRESP_REQUIRE_DATA"):
+        pytest.fail(ABSENT)
+    return None
+
+
+@pytest.fixture(scope="session")
+def data_home(data_home_if_any):
+    return data_home_if_any or pytest.skip(ABSENT)
 
 
 @pytest.fixture(scope="session")

@@ -24,6 +24,7 @@ import skresp
 from skresp._core import gate
 from skresp._core.base import Step
 from skresp._core.labels import index_of
+from skresp.datasets import load_bidmc, make_cohort
 from skresp.decomposition import GAFD
 from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
 from skresp.extraction import RIAV, LocalSurrogates, SignalQuality, Surrogates
@@ -136,13 +137,17 @@ def test_scikit_learn_checks(cls):
 
 
 @pytest.fixture(scope="module")
-def windows(bidmc):
-    rows = np.arange(0, 360, 30)
-    return Resample(FS, fs=bidmc.fs).transform(bidmc.X[rows]), bidmc.y[rows]
+def windows(data_home_if_any):
+    """Twelve PPG windows and their rates: real ones if the recordings are at hand."""
+    if data_home_if_any:
+        data, rows = load_bidmc(data_home_if_any), np.arange(0, 360, 30)
+    else:
+        data, rows = make_cohort(12, duration=32, random_state=0), np.arange(12)
+    return Resample(FS, fs=data.fs).transform(data.X[rows]), data.y[rows]
 
 
 def prepared(cls, X):
-    """Turn real PPG windows into what `cls` takes."""
+    """Turn PPG windows into what `cls` takes."""
     layout = getattr(cls, "_accepts", ("features",))[0]
     before = {
         "signals": [],

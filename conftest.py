@@ -1,0 +1,33 @@
+"""Hooks for the whole run: the tests, and the examples in the docstrings."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+#: Looking for examples imports every file, and this one imports PyTorch.
+collect_ignore_glob = [] if find_spec("torch") else ["*torch_network.py"]
+MOST_SKIPPED = 0.2
+
+
+def pytest_addoption(parser):
+    parser.addoption("--note-skipped", type=Path, help="list the skipped tests in this file")
+    parser.addoption("--only-noted", type=Path, help="run the tests and files listed in this file")
+
+
+def pytest_collection_modifyitems(config, items):
+    if file := config.getoption("--only-noted"):
+        noted = set(file.read_text().splitlines())
+        items[:] = [item for item in items if {item.nodeid, item.nodeid.split("::")[0]} & noted]
+
+
+def pytest_sessionfinish(session):
+    file = session.config.getoption("--note-skipped")
+    if file is None or hasattr(session.config, "workerinput"):
+        return
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    skipped = {report.nodeid for report in reporter.stats.get("skipped", [])}
+    file.write_text("".join(f"{name}\n" for name in sorted(skipped)))
+    if len(skipped) > MOST_SKIPPED * session.testscollected:
+        reporter.write_line(f"Over {MOST_SKIPPED:.0%} of the tests were skipped.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
