@@ -8,15 +8,14 @@ This gives the benchmark's figures, one third of the subjects at a time.
 import sys
 from pathlib import Path
 
-import cohorts
-
 from skresp import make_method
+from skresp.default._training import cohorts
 from skresp.model_selection import compare
 
 home, cohort, kind = [*sys.argv[1:], *("marsh", "ppg")[len(sys.argv) - 2 :]]
 for fold in range(3):
     recordings = [r for r in cohorts.load(Path(home), cohort, kind) if r.fold == fold]
-    weights = Path(__file__).parent / "held_out" / f"fold{fold}.npz"
+    weights = Path(__file__).parent / "benchmarks" / "held_out" / f"fold{fold}.npz"
     table = compare(
         {"breathnet": make_method("breathnet", kind=kind, weights=weights)},
         [r.signal for r in recordings],

@@ -1,4 +1,4 @@
-"""Fit the confidence of single breaths, and print the weights for skresp/_breaths/_confidence.py.
+"""Fit the confidence of single breaths, and print the weights for `_breaths/_confidence.py`.
 
 python examples/train_breath_confidence.py DATA_HOME [--quick]
 
@@ -10,15 +10,15 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-import cohorts
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from skresp import make_method
-from skresp._breaths._confidence import WEIGHTS
 from skresp._estimate._breaths import find_breathing
 from skresp.datasets import make_recording
+from skresp.default._breaths._confidence import WEIGHTS
+from skresp.default._training import cohorts
 from skresp.metrics import match_breaths
 
 #: The sensors that are used. Exercise hides the breath from all but the belt.
@@ -27,7 +27,7 @@ USED["exercise"] = ("resp",)
 
 
 def candidates(signal: np.ndarray, fs: float, kind: str, marks: np.ndarray) -> pd.DataFrame:
-    weights = Path(__file__).parent / "held_out" / "fold0.npz"
+    weights = Path(__file__).parent / "benchmarks" / "held_out" / "fold0.npz"
     method = make_method("breathnet", kind=kind, weights=weights)
     sources = find_breathing(signal, fs, kind=kind, method=method).sources
     if not sources:

@@ -89,7 +89,7 @@ def compact(model: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data_home", type=Path)
-    shipped = Path(__file__).parents[1] / "skresp" / "default" / "_windows" / "models"
+    shipped = Path(__file__).parents[1] / "skresp" / "_fusions" / "models"
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--quick", action="store_true", help="tiny models, to try the script")
     options = parser.parse_args()

@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from skresp._moved import keep_old_paths
+
 __version__ = "0.1.0"
+
+keep_old_paths()
 
 # Everything loads on first use, so that `import skresp` costs next to nothing.
 _MODULES = (

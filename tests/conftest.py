@@ -1,13 +1,13 @@
 import os
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from skresp.datasets import load_bidmc
+from skresp.default._training import cohorts
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+HELD_OUT = Path(__file__).parents[1] / "examples" / "benchmarks" / "held_out"
 ABSENT = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -45,12 +45,9 @@ def bidmc(data_home):
 @pytest.fixture(scope="session")
 def people(data_home):
     """Load a real cohort's recordings, as the training script and the benchmark do."""
-    sys.path.append(str(EXAMPLES))
-    import cohorts
-
     return lambda name, kind: cohorts.load(data_home, name, kind)
 
 
 @pytest.fixture(scope="session")
 def held_out():
-    return lambda name: EXAMPLES / "held_out" / f"{name}.npz"
+    return lambda name: HELD_OUT / f"{name}.npz"

@@ -26,8 +26,8 @@ from skresp._core.base import Step
 from skresp._core.labels import index_of
 from skresp.datasets import load_bidmc, make_cohort
 from skresp.decomposition import GAFD
-from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
-from skresp.extraction import RIAV, LocalSurrogates, SignalQuality, Surrogates
+from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate, LocalSurrogates
+from skresp.extraction import RIAV, SignalQuality, Surrogates
 from skresp.features import ACFPowerSpectrum
 from skresp.preprocessing import Resample
 from skresp.regression import LearnedFusion
@@ -62,7 +62,8 @@ EXPECTED = {
 def public_estimators():
     modules = [importlib.import_module(f"skresp.{name}") for name in skresp._MODULES]
     found = [getattr(module, name) for module in modules for name in module.__all__]
-    return [cls for cls in found if inspect.isclass(cls) and issubclass(cls, BaseEstimator)]
+    classes = dict.fromkeys(filter(inspect.isclass, found))  # some are listed in two modules
+    return [cls for cls in classes if issubclass(cls, BaseEstimator)]
 
 
 every_estimator = pytest.mark.parametrize("cls", public_estimators(), ids=lambda c: c.__name__)

@@ -12,11 +12,9 @@ from stored.released import public_names
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_core preprocessing extraction decomposition spectral _network default _breaths
-features rate tracking regression metrics _readers io datasets methods _estimate model_selection
+LAYERS = """_core preprocessing _heartbeats extraction decomposition spectral _fusions rate tracking
+regression metrics _readers io datasets default features methods _estimate model_selection
 interop plotting _cli""".split()  # noqa: SIM905
-#: It lists BreathingWaveform, which it loads on first use.
-LISTS = {PACKAGE / "extraction" / "__init__.py": {"_breaths"}}
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample
@@ -29,18 +27,25 @@ def python(code, **options):
     return subprocess.check_output([sys.executable, "-c", code], text=True, **options).split()
 
 
+def nodes_that_run(node):
+    """Walk a syntax tree, but for what only type checkers read."""
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        yield node
+        for child in ast.iter_child_nodes(node):
+            yield from nodes_that_run(child)
+
+
 def test_imports_run_one_way():
     for file in PACKAGE.glob("*/**/*.py"):
         layer = file.relative_to(PACKAGE).parts[0]
-        for node in ast.walk(ast.parse(file.read_text())):
+        for node in nodes_that_run(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp"):
                 used = set(node.module.split(".")[1:2] or (alias.name for alias in node.names))
-                used -= LISTS.get(file, set())
                 assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
 
 
 def test_no_package_imports_a_private_file_of_another():
-    offered = {"default._windows", "methods._registry"}  # they hold what other packages list
+    offered = {"default._breaths", "default._network.weights", "methods._registry"}
     for file in PACKAGE.glob("*/**/*.py"):
         layer = file.relative_to(PACKAGE).parts[0]
         for node in ast.walk(ast.parse(file.read_text())):

@@ -15,8 +15,9 @@ from sklearn.pipeline import make_pipeline
 
 from skresp import make_method
 from skresp._core.base import FORMAT
+from skresp._moved import MOVED
 from skresp.datasets import make_cohort
-from skresp.extraction import BreathingWaveform
+from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures
 from skresp.model_selection import AutoRate
 from skresp.rate import SpectralPeak
@@ -95,6 +96,13 @@ def test_stored_estimators_of_the_default_keep_their_results(folder):
         # These hold no weights of their own, and the shipped ones may improve.
         shipped = name in ("breathnet", "waveform", "features", "pretrained")
         assert_allclose(apply(data["ppg"]), data[name], atol=0.2 if shipped else 1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("path", MOVED)
+def test_a_new_process_finds_a_moved_class(path):
+    name = MOVED[path][0]
+    code = f"import pickle; print(pickle.loads(b'cskresp.{path}\\n{name}\\n.').__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == name
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

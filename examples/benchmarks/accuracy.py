@@ -6,12 +6,13 @@ import numpy as np
 import peers
 import xarray as xr
 from common import Data, errors, table
-from default import EXAMPLES, cohorts
+from default import HELD_OUT, cohorts
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from skresp import list_methods, make_method
-from skresp.extraction import RIAV, BreathingWaveform
+from skresp.default import BreathingWaveform
+from skresp.extraction import RIAV
 from skresp.methods._registry import METHODS
 from skresp.model_selection import compare
 from skresp.preprocessing import Resample
@@ -31,7 +32,7 @@ def waveforms(data: Data, cohort: str, bunch: Bunch) -> xr.DataArray:
     fold_of = {r.name: r.fold for r in cohorts.load(data.home, cohort.lower(), "ppg")}
     folds = np.array([fold_of[name] for name in bunch.record])
     parts = [
-        BreathingWaveform(fs=bunch.fs, weights=EXAMPLES / "held_out" / f"fold{fold}.npz")
+        BreathingWaveform(fs=bunch.fs, weights=HELD_OUT / f"fold{fold}.npz")
         .transform(bunch.X[folds == fold])
         .assign_coords(window=np.flatnonzero(folds == fold))
         for fold in np.unique(folds)

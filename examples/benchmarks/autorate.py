@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from common import Data, constant, errors, table
-from default import EXAMPLES, cohorts
+from default import HELD_OUT, cohorts
 from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 
@@ -43,7 +43,7 @@ def slowest(bunch: Bunch, n: int) -> np.ndarray:
 
 def one_search(train: Bunch, test: Bunch, fold: int, n_trials: int, narrow: bool) -> dict:
     """Search with weights that have not seen the people of `fold`, and score on those."""
-    options = {"kind": train.kind, "weights": EXAMPLES / "held_out" / f"fold{fold}.npz"}
+    options = {"kind": train.kind, "weights": HELD_OUT / f"fold{fold}.npz"}
     start, test = time.perf_counter(), part(test, test.fold == fold)
     search = AutoRate(fs=train.fs, n_trials=n_trials, narrow=narrow, progress=False, **options)
     found = search.fit(train.X, train.y, groups=train.groups).best_estimator_

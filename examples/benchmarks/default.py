@@ -1,6 +1,5 @@
 """The default method on new people"""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +9,10 @@ from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
 from skresp.datasets import load_capnobase
+from skresp.default._training import cohorts
 from skresp.preprocessing import rates_from_breaths
 
-EXAMPLES = Path(__file__).parents[1]
-sys.path.append(str(EXAMPLES))
-import cohorts  # noqa: E402
-
+HELD_OUT = Path(__file__).with_name("held_out")
 COHORTS = {
     "bidmc": "BIDMC",
     "ds210": "ds210",
@@ -35,7 +32,7 @@ def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
 
 def unseen(recording: Bunch, weights: str | None = None, **params: object) -> object:
     """Build the method with weights that have not seen this person."""
-    file = EXAMPLES / "held_out" / f"{weights or f'fold{recording.fold}'}.npz"
+    file = HELD_OUT / f"{weights or f'fold{recording.fold}'}.npz"
     small = recording.cohort in cohorts.SMALL
     return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
 

@@ -10,10 +10,11 @@ from peers import neurokit_from_ppg
 from scipy import signal
 
 from skresp import estimate, estimate_breaths
-from skresp._network.features import features
-from skresp._network.sensor import Sensor
 from skresp.decomposition import CEEMD, GAFD
-from skresp.extraction import RIAV, LocalSurrogates
+from skresp.default import LocalSurrogates
+from skresp.default._network.features import features
+from skresp.default._network.sensor import Sensor
+from skresp.extraction import RIAV
 from skresp.spectral import FSST, WSST
 
 

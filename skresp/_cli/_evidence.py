@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from skresp._breaths import Breathing, parts_of, unshown
 from skresp._core.batch import Array, Batch
 from skresp._core.drawing import PER_MINUTE, literal, shade
+from skresp.default._breaths import Breathing, parts_of, unshown
 from skresp.plotting import BreathDisplay, RateDisplay
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._breaths import Breathing, Track, transform_in_spans, without_dead_stretches
 from skresp._core.batch import Batch
 from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import steps_of
@@ -15,8 +14,8 @@ from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
 from skresp._estimate._in_context import InContext
 from skresp._estimate._input import read_input
-from skresp.default import BreathNet, BreathNetRegressor, Context
-from skresp.extraction import LocalSurrogates
+from skresp.default import BreathNet, BreathNetRegressor, Context, LocalSurrogates
+from skresp.default._breaths import Breathing, Track, transform_in_spans, without_dead_stretches
 
 WHO = "estimate_breaths"
 

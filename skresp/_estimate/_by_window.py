@@ -4,7 +4,7 @@ from functools import cached_property
 
 from skresp._core.batch import Array, Batch
 from skresp._estimate._engine import Engine
-from skresp.default._windows import SHORTEST, Answers, Filter
+from skresp._fusions import SHORTEST, Answers, Filter
 from skresp.rate import Windowed
 
 

@@ -14,7 +14,8 @@ from skresp._core.sensors import check_sensors
 from skresp._core.windows import cut, in_blocks
 from skresp._estimate._kind import warn_unless_like
 from skresp._estimate._table import STATUSES, as_table
-from skresp.extraction import LocalSurrogates, SignalQuality, Surrogates
+from skresp.default import LocalSurrogates
+from skresp.extraction import SignalQuality, Surrogates
 
 _USUAL, _SHORTEST = 32.0, 15.0  # seconds in a window, and in a recording that may be shorter
 

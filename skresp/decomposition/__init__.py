@@ -1,6 +1,5 @@
 """Splitting a signal into modes, and choosing among them."""
 
-from skresp._core.moved import keep_path
 from skresp.decomposition._emd import CEEMD, EEMD, EMD
 from skresp.decomposition._gafd import GAFD
 from skresp.decomposition._link import link_imfs
@@ -8,5 +7,3 @@ from skresp.decomposition._select import IMFSelector
 from skresp.decomposition._sources import SourceFusion
 
 __all__ = ["CEEMD", "EEMD", "EMD", "GAFD", "IMFSelector", "SourceFusion", "link_imfs"]
-
-keep_path("skresp.decomposition._fusion", SourceFusion)

@@ -1,8 +1,17 @@
 """The default method, ``breathnet``: its steps, and an estimator that trains it."""
 
 from skresp.default._breathnet import BreathNet
+from skresp.default._breaths import BreathingWaveform
 from skresp.default._context import Context
 from skresp.default._count import CountedRate
+from skresp.default._local import LocalSurrogates
 from skresp.default._regressor import BreathNetRegressor
 
-__all__ = ["BreathNet", "BreathNetRegressor", "Context", "CountedRate"]
+__all__ = [
+    "BreathNet",
+    "BreathNetRegressor",
+    "BreathingWaveform",
+    "Context",
+    "CountedRate",
+    "LocalSurrogates",
+]

@@ -8,11 +8,11 @@ from scipy import special
 from skresp._core.base import SignalTransformer, map_rows
 from skresp._core.batch import Array, Batch
 from skresp._core.params import Rules
-from skresp._network.forward import scores_of_any_length
-from skresp._network.frames import Frames, normalized
-from skresp._network.grid import FRAME, HOP, RATES, by_frame, n_frames
-from skresp._network.sensor import Sensor, sensor_channels
-from skresp._network.weights import RULE, Weights, read_weights
+from skresp.default._network.forward import scores_of_any_length
+from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames
+from skresp.default._network.sensor import Sensor, sensor_channels
+from skresp.default._network.weights import RULE, Weights, read_weights
 
 _LEAST = 1e-4  # so that one sensor cannot rule out what another sees
 
@@ -55,7 +55,7 @@ class BreathNet(SignalTransformer):
     minutes at a time. The rate of an instant is 60 over the length of the breath under way, with
     any pause in it. Several sensors are fused by their distributions. It runs on NumPy alone.
 
-    Takes the output of :class:`~skresp.extraction.LocalSurrogates`. Gives a map of probabilities
+    Takes the output of :class:`~skresp.default.LocalSurrogates`. Gives a map of probabilities
     over 68 rates from 2.4 to 113 a minute, whose ends stand for all that lies beyond. Frames
     without a signal are NaN.
 
@@ -72,8 +72,7 @@ class BreathNet(SignalTransformer):
     Examples
     --------
     >>> from skresp.datasets import make_recording
-    >>> from skresp.default import BreathNet
-    >>> from skresp.extraction import LocalSurrogates
+    >>> from skresp.default import BreathNet, LocalSurrogates
     >>> ppg = make_recording(duration=60, rate=15, random_state=0)
     >>> chances = BreathNet().transform(LocalSurrogates(fs=ppg.fs).transform([ppg.signal]))
     >>> chances.shape, round(60 * chances.mean("time").idxmax("frequency").item())

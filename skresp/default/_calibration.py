@@ -11,9 +11,9 @@ from scipy import optimize, special
 
 from skresp._core.batch import Array
 from skresp._core.scoring import TOLERANCE
-from skresp._network.frames import log_edges
-from skresp._network.grid import RANGE, RATES
 from skresp.default._counting import SIGNS, Counts
+from skresp.default._network.frames import log_edges
+from skresp.default._network.grid import RANGE, RATES
 
 
 def first_guess() -> Array:

@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
-from skresp._network.frames import Frames, normalized
-from skresp._network.grid import RANGE
+from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.grid import RANGE
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:

@@ -10,10 +10,10 @@ from skresp._core.batch import Array, Batch, scatter
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import Rules, check_params, one_of
 from skresp._core.windows import MIN_DURATION
-from skresp._network.frames import Frames, normalized
-from skresp._network.weights import RULE, read_weights
 from skresp.default._calibration import Errors
 from skresp.default._counting import Counts, count
+from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.weights import RULE, read_weights
 
 
 def count_rows(batch: Batch, windows: Array | None) -> Counts:

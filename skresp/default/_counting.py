@@ -6,7 +6,7 @@ import numpy as np
 
 from skresp._core.batch import Array
 from skresp._core.gate import MAX_MISSING
-from skresp._network.frames import Frames
+from skresp.default._network.frames import Frames
 
 #: Stored calibrations depend on their order and meaning.
 SIGNS = (

@@ -18,18 +18,18 @@ from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count
 from skresp._core.references import read_breaths
 from skresp._core.sensors import axes_of
 from skresp._core.weights import read_sample_weight
-from skresp._network.weights import Weights, read_weights
-from skresp.default import _references
 from skresp.default._breathnet import BreathNet
 from skresp.default._calibration import calibrate
 from skresp.default._context import Context
 from skresp.default._count import CountedRate
 from skresp.default._counting import Counts
-from skresp.default._examples import Example
-from skresp.default._held_out import counts_of
-from skresp.default._references import WHO
-from skresp.default._train import Crops, train
-from skresp.extraction import LocalSurrogates
+from skresp.default._local import LocalSurrogates
+from skresp.default._network.weights import Weights, read_weights
+from skresp.default._training import references
+from skresp.default._training.examples import Example
+from skresp.default._training.held_out import counts_of
+from skresp.default._training.references import WHO
+from skresp.default._training.train import Crops, train
 
 _STIFFNESS = 100  # the calibration that training starts from counts as so many windows
 
@@ -45,7 +45,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
-        As in :class:`~skresp.extraction.LocalSurrogates`.
+        As in :class:`~skresp.default.LocalSurrogates`.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     start : "shipped", "random", path or dict, default="shipped"
@@ -186,13 +186,13 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         marks = belts if breaths is None else breaths
         if marks is not None and len(marks) != len(rows):
             raise ValueError(f"{WHO} got {len(rows)} rows, but breaths or belts for {len(marks)}.")
-        sensors = [_references.sensors_of(row, self.kind) for row in rows]
+        sensors = [references.sensors_of(row, self.kind) for row in rows]
         if marks is None:
-            rates = _references.rates_over_time(y, [len(row[0]) for row in sensors])
+            rates = references.rates_over_time(y, [len(row[0]) for row in sensors])
             return [[Example(s, r) for s in row] for row, r in zip(sensors, rates, strict=True)]
         triples = zip(sensors, marks, rows, strict=True)
         if breaths is None:
-            return [_references.from_belt(row, belt, raw.fs) for row, belt, raw in triples]
+            return [references.from_belt(row, belt, raw.fs) for row, belt, raw in triples]
         return [
             [Example.from_breaths(s, read_breaths(times, raw)) for s in row]
             for row, times, raw in triples
@@ -226,9 +226,9 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         weights = self._train(others, subjects[~held], weight[~held], seed)
         counts, truths = [], []
         for row in (examples[i] for i in np.flatnonzero(held)):
-            windows = _references.tiles(len(row[0].sensor))
+            windows = references.tiles(len(row[0].sensor))
             counts.append(counts_of(weights, [example.sensor for example in row], windows))
-            truths.append(_references.truth_in(row[0], windows))
+            truths.append(references.truth_in(row[0], windows))
         y = np.concatenate(truths)
         fitted = calibrate(
             Counts.join(counts), y, np.ones(len(y)), weights["calibration"], _STIFFNESS

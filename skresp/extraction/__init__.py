@@ -1,10 +1,10 @@
 """Beats and breaths, and the breathing waveforms that beats carry."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from skresp.extraction._beats import Beats, detect_beats
 from skresp.extraction._breaths import detect_breaths
-from skresp.extraction._local import LocalSurrogates
 from skresp.extraction._quality import SignalQuality
 from skresp.extraction._surrogates import SelectChannel, Surrogates
 from skresp.extraction._variations import RIAV, RIFV, RIIV
@@ -23,17 +23,17 @@ __all__ = [
     "detect_breaths",
 ]
 
+#: Steps of `skresp.default`, which are listed here too and load on first use.
+_ALIASES = ("BreathingWaveform", "LocalSurrogates")
+
 if TYPE_CHECKING:
-    from skresp._breaths import BreathingWaveform
+    from skresp.default import BreathingWaveform, LocalSurrogates
 
 
 def __getattr__(name: str) -> Any:
-    # It runs the default method, which is built on this module. So it is only listed here.
-    if name != "BreathingWaveform":
+    if name not in _ALIASES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from skresp._breaths import BreathingWaveform
-
-    return BreathingWaveform
+    return getattr(import_module("skresp.default"), name)
 
 
 def __dir__() -> list[str]:

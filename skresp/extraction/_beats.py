@@ -1,6 +1,5 @@
 """Beat detection as a function."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ from skresp._core.batch import Array
 from skresp._core.numerics import vertices
 from skresp._core.params import check_params, one_of
 from skresp._core.sensors import check_fs
-from skresp.extraction._complexes import find_qrs, find_vibrations
-from skresp.extraction._pulses import DETECTORS, Pulses, find_pulses
+from skresp._heartbeats.find import find_beats
+from skresp._heartbeats.pulses import DETECTORS, Pulses, find_pulses
 
 
 class Beats(NamedTuple):
@@ -21,13 +20,6 @@ class Beats(NamedTuple):
     upstroke: Array
     peak: Array
     amplitude: Array
-
-
-def find_beats(values: Array, fs: float, kind: str) -> Iterator[Pulses | None]:
-    """Yield the beats of each row, or None where it has none."""
-    if kind == "resp" or (kind == "scg" and fs < 25):  # too slow for the heart's vibrations
-        return iter([None] * len(values))
-    return {"ppg": find_pulses, "ecg": find_qrs, "scg": find_vibrations}[kind](values, fs)
 
 
 def beats_of(pulses: Pulses) -> Beats:

@@ -9,8 +9,8 @@ from skresp._core.base import FeatureTransformer
 from skresp._core.batch import Array, Batch, scatter
 from skresp._core.params import KINDS, Rules, one_of
 from skresp._core.sensors import check_fs
-from skresp.extraction._beats import find_beats
-from skresp.extraction._pulses import Pulses
+from skresp._heartbeats.find import find_beats
+from skresp._heartbeats.pulses import Pulses
 
 _NAMES = ["missing", "flat", "clipped", "template_correlation", "irregularity", "heart_rate"]
 

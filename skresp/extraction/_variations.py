@@ -11,9 +11,9 @@ from skresp._core.params import POSITIVE, Rules, one_of, optional
 from skresp._core.runs import Runs
 from skresp._core.sensors import check_fs
 from skresp._core.spline import on_grid
+from skresp._heartbeats.pulses import DETECTORS, LOWPASS, Pulses, find_pulses
+from skresp._heartbeats.series import MAX_PAUSE, blank_pauses, is_outlier
 from skresp.extraction._beats import beats_of
-from skresp.extraction._pulses import DETECTORS, LOWPASS, Pulses, find_pulses
-from skresp.extraction._series import MAX_PAUSE, blank_pauses, is_outlier
 
 _SHARED_DOC = """
 

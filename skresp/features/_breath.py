@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from skresp._breaths import Breathing, FollowsBreathing
 from skresp._core.base import FeatureTransformer
 from skresp._core.batch import Array, Batch
-from skresp._network.weights import Weights
 from skresp.default import CountedRate
+from skresp.default._breaths import Breathing, FollowsBreathing
+from skresp.default._network.weights import Weights
 
 NAMES = (
     *("rate", "duration_sd", "duration_rmssd", "duration_cv", "depth_cv"),

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from skresp.default import BreathNet, Context, CountedRate
-from skresp.extraction import LocalSurrogates, Surrogates
+from skresp.default import BreathNet, Context, CountedRate, LocalSurrogates
+from skresp.extraction import Surrogates
 from skresp.rate import SmartFusion
 
 

@@ -17,7 +17,7 @@ from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, one_of, optional
 from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
 from skresp._core.weights import read_sample_weight
-from skresp._network.weights import RULE, read_weights
+from skresp.default._network.weights import RULE, read_weights
 from skresp.methods import make_method
 from skresp.model_selection._challenge import Challenge
 from skresp.model_selection._evaluate import Evaluator, Fold, fit_steps, make_folds

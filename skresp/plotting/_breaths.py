@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._breaths import parts_of, unshown
 from skresp._core import gate
 from skresp._core.drawing import shade
 from skresp._estimate import find_breathing
+from skresp.default._breaths import parts_of, unshown
 from skresp.plotting._base import Display
 
 
@@ -18,7 +18,7 @@ class BreathDisplay(Display):
     Parameters
     ----------
     waveform : xarray.DataArray over time
-        One row of :class:`~skresp.extraction.BreathingWaveform`'s output.
+        One row of :class:`~skresp.default.BreathingWaveform`'s output.
     breaths : pandas.DataFrame
         From :func:`skresp.estimate_breaths`.
     pauses : array-like of shape (n, 2), optional

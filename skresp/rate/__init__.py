@@ -1,7 +1,6 @@
 """Training-free last steps: one rate for each window."""
 
-from skresp._core.moved import keep_path
-from skresp.default._windows import SpectralFusion, Windowed
+from skresp._fusions import SpectralFusion, Windowed
 from skresp.rate._count import BreathCount
 from skresp.rate._hilbert import HilbertMeanFrequency
 from skresp.rate._peak import SpectralPeak
@@ -15,5 +14,3 @@ __all__ = [
     "SpectralPeak",
     "Windowed",
 ]
-
-keep_path("skresp.rate._fusion", SpectralFusion)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skresp import estimate_breaths, make_method
-from skresp.extraction import BreathingWaveform
+from skresp.default import BreathingWaveform
 from skresp.metrics import match_breaths
 from skresp.rate import SpectralPeak
 

@@ -13,15 +13,15 @@ from sklearn.pipeline import make_pipeline
 
 from skresp import estimate, make_method
 from skresp._core.params import KINDS
-from skresp._network.features import coefficients, features, second_features
-from skresp._network.forward import scores
-from skresp._network.grid import RATES
-from skresp._network.weights import shipped
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNet, Context, CountedRate
 from skresp.default._calibration import Errors, calibrate, first_guess
 from skresp.default._counting import SIGNS, Counts
-from skresp.default._references import sensors_of
+from skresp.default._network.features import coefficients, features, second_features
+from skresp.default._network.forward import scores
+from skresp.default._network.grid import RATES
+from skresp.default._network.weights import shipped
+from skresp.default._training.references import sensors_of
 from skresp.extraction import Surrogates
 from skresp.metrics import make_track_scorer
 from skresp.preprocessing import rates_from_breaths
@@ -60,7 +60,7 @@ def test_estimate_runs_the_pipeline_that_a_user_can_build():
 def test_numpy_gives_what_pytorch_does(kind):
     torch = pytest.importorskip("torch")
     from skresp._core.batch import Batch
-    from skresp.default._torch_network import forward
+    from skresp.default._training.torch_network import forward
 
     made = make_cohort(1, kind=kind, duration=70, hard=True, random_state=1).recordings[0]
     (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=made.fs), kind)

@@ -7,11 +7,11 @@ from sklearn.model_selection import GroupKFold, cross_validate
 
 from skresp import estimate, make_method
 from skresp._core.batch import Batch
-from skresp._network.weights import shipped
 from skresp.datasets import make_cohort, make_recording
-from skresp.default import BreathNetRegressor, _augment
-from skresp.default._examples import Example
-from skresp.default._references import sensors_of
+from skresp.default import BreathNetRegressor
+from skresp.default._network.weights import shipped
+from skresp.default._training.examples import Example
+from skresp.default._training.references import sensors_of
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import compare
 
@@ -114,9 +114,9 @@ def test_a_changed_crop_breathes_at_its_label(change):
     example, rng, misses = Example.from_breaths(sensor, made.breaths), np.random.default_rng(0), []
     for _ in range(30):
         if change == "speed":
-            crop, rate = _augment.at_another_speed(example, 512, rng)
+            crop, rate = augment.at_another_speed(example, 512, rng)
         else:
-            crop, rate = _augment.breathing_anew(example, example, 512, rng)
+            crop, rate = augment.breathing_anew(example, example, 512, rng)
         rises = (np.diff(np.sign(crop.series[0])) > 0) & np.isfinite(rate[1:])
         misses.append(abs(rises.sum() - np.nansum(rate) / 240))
     assert np.quantile(misses, 0.8) < 1.5

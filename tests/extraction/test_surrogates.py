@@ -9,9 +9,9 @@ from scipy import interpolate, ndimage, signal
 from skresp._core import numerics
 from skresp._core.runs import Runs
 from skresp._core.spline import on_grid
+from skresp._heartbeats.pulses import mirrored_filter
 from skresp.datasets import load_capnobase, make_recording
 from skresp.extraction import SelectChannel, SignalQuality, Surrogates, detect_beats
-from skresp.extraction._pulses import mirrored_filter
 from skresp.rate import SpectralPeak
 
 numbers = st.lists(st.integers(-9, 9).map(float), min_size=1, max_size=60).map(np.array)

@@ -4,7 +4,7 @@ from signals import drawn_breaths
 from sklearn.pipeline import make_pipeline
 
 from skresp.datasets import make_recording
-from skresp.extraction import BreathingWaveform
+from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures
 from skresp.rate import BreathCount
 

@@ -1,0 +1,17 @@
+"""The fusions that judge one window at a time, and what runs such a method along a recording."""
+
+from skresp._fusions.distribution import Filter
+from skresp._fusions.learned import LearnedFusion
+from skresp._fusions.pretrained import PretrainedFusion
+from skresp._fusions.sliding import Answers, Windowed
+from skresp._fusions.spectral import SHORTEST, SpectralFusion
+
+__all__ = [
+    "SHORTEST",
+    "Answers",
+    "Filter",
+    "LearnedFusion",
+    "PretrainedFusion",
+    "SpectralFusion",
+    "Windowed",
+]

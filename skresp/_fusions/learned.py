@@ -1,0 +1,231 @@
+"""The learned fusion."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GroupKFold
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skresp._core import boosting, gate
+from skresp._core.base import draw_seed
+from skresp._core.batch import Array, Batch
+from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
+from skresp._core.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
+from skresp._core.weights import read_sample_weight
+from skresp._fusions.candidate_features import feature_names
+from skresp._fusions.evidence import Evidence
+from skresp._fusions.ranking import Examples, calibrate, replayed, scores_of
+from skresp._fusions.spectral import SHORTEST, DistributionEstimator, segments
+
+
+def channel_names(batch: Batch) -> list[str]:
+    n = batch.values.shape[1] if batch.layout == "channels" else 1
+    return [str(name) for name in (range(n) if batch.axis is None else batch.axis)]
+
+
+class LearnedFusion(DistributionEstimator):
+    """Fuse surrogates with LightGBM, which scores every candidate rate.
+
+    The trees start from :class:`~skresp.rate.SpectralFusion`'s score and correct it. They see each
+    candidate's support in each channel, at its half, its double and its neighbours. `fit` also
+    plays windows slower and faster, so that the model does not just learn its subjects' rates.
+
+    Takes the output of :class:`~skresp.extraction.Surrogates`, or any breathing waveforms. Train on
+    windows of the length that you will predict, in the order in which they were recorded.
+
+    Parameters
+    ----------
+    rate_range : (float, float), default=(4, 60)
+        The rates that `predict` considers, per minute, within 4 to 60.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    n_estimators : int, default=120
+        Number of trees.
+    learning_rate : float, default=0.09
+        Shrinkage of each tree.
+    max_leaf_nodes : int, default=31
+        Leaves of a tree.
+    augmentation : float, default=1.5
+        Copies drawn of each window, at 0.3 to 2.8 times its speed. 0 lets the model trust that
+        everyone breathes like its subjects.
+    cv : int or None, default=3
+        Subject-wise folds on which the confidence and the interval are calibrated. None skips that,
+        which makes `fit` three times as fast.
+    n_jobs : int, optional
+        Threads. One by default.
+    random_state : int, RandomState or None, default=0
+        Seeds the copies and the trees.
+
+    Attributes
+    ----------
+    model_ : str
+        The trees, in LightGBM's text format.
+    channels_ : list of str
+        The channels seen in `fit`.
+    candidate_importances_ : pandas.Series
+        Each feature's share of the trees' gain, by name. ``score_change-24`` is how the
+        training-free score changes 24 bins, or an octave, down; ``ppg_peak_share`` is the
+        candidate's share of that channel's variance.
+    knows_absence_ : bool
+        Whether `fit` saw windows without breathing. If not, a fixed rule judges that.
+    sharpness_ : float
+        The calibrated factor on the scores.
+    tail_ : float
+        The probability left out on each side of the interval, so that it covers 90%.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> data = skresp.datasets.make_cohort(8, random_state=0)
+    >>> learned = skresp.make_method("learned", data.fs, learnedfusion__n_estimators=20)
+    >>> _ = learned.fit(data.X[:36], data.y[:36], learnedfusion__groups=data.groups[:36])
+    >>> table = learned.predict(data.X[36:], output="table")
+    >>> list(table), bool((table["rate"] - data.y[36:]).abs().mean() < 1)
+    (['rate', 'low', 'high', 'confidence'], True)
+    """
+
+    _rules: ClassVar[Rules] = {
+        "n_estimators": count(),
+        "learning_rate": POSITIVE,
+        "max_leaf_nodes": count(2),
+        "augmentation": NON_NEGATIVE,
+        "cv": optional(count(2)),
+    }
+
+    def __init__(
+        self,
+        rate_range: tuple[float, float] = (4.0, 60.0),
+        *,
+        fs: float | None = None,
+        n_estimators: int = 120,
+        learning_rate: float = 0.09,
+        max_leaf_nodes: int = 31,
+        augmentation: float = 1.5,
+        cv: int | None = 3,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.rate_range = rate_range
+        self.fs = fs
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.max_leaf_nodes = max_leaf_nodes
+        self.augmentation = augmentation
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        synthetic: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        """Train on the usable rows that have a reference, and calibrate on held-out subjects.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            Surrogates, one window a row.
+        y : array-like of shape (n_windows,)
+            Reference rates, per minute. 0 marks a window with no breathing in it, which teaches
+            the model to give such windows a low confidence. Other rates outside 4 to 60 count as
+            the nearer end, with a warning.
+        groups : array-like of shape (n_windows,), optional
+            The subject of each window; in a Pipeline, ``learnedfusion__groups``. Without it, runs
+            of consecutive rows stand in for subjects.
+        synthetic : array-like of bool of shape (n_windows,), optional
+            Marks simulated rows. They train the trees, but are not replayed and do not calibrate.
+        sample_weight : array-like of shape (n_windows,), optional
+            How much each window counts for the trees. 0 leaves it out.
+
+        Returns
+        -------
+        self
+        """
+        batch = self._start_fit(X, None)
+        n = len(batch)
+        y = gate.read_target(y, n, "LearnedFusion")
+        weight = read_sample_weight(sample_weight, n)
+        y = np.where(weight > 0, y, np.nan)
+        check_per_minute(y[np.isfinite(y)])
+        warn_of_clipping(y, RATE_RANGE, "LearnedFusion")
+        groups = np.arange(n) * (self.cv or 1) // n if groups is None else np.asarray(groups)
+        synthetic = np.zeros(n, dtype=bool) if synthetic is None else np.asarray(synthetic, bool)
+        if not groups.shape == synthetic.shape == y.shape:
+            raise ValueError(f"groups and synthetic must have one value for each of {n} windows.")
+
+        parts = segments(batch)
+        pieces = np.stack([batch.values[..., part] for part in parts], axis=1)
+        pieces[~(y >= 0)] = np.nan
+        batch, usable = gate.repair(batch.derive(pieces.reshape(-1, *pieces.shape[2:])))
+        if len(batch) == 0 or batch.duration < SHORTEST:
+            raise ValueError(
+                f"LearnedFusion got no usable window of {SHORTEST:g} s or more with a "
+                "reference. Check the signals and fs."
+            )
+        columns = (y, groups, synthetic, weight)
+        y, groups, synthetic, weight = (v.repeat(len(parts))[usable] for v in columns)
+        self.channels_, self.knows_absence_ = channel_names(batch), bool((y == 0).any())
+        self._train(Evidence.of(batch), y, groups, synthetic, weight)
+        return self
+
+    def _train(
+        self, evidence: Evidence, y: Array, groups: Array, synthetic: Array, weight: Array
+    ) -> None:
+        seed = draw_seed(self.random_state)
+        rng, rows = np.random.default_rng(seed), np.arange(len(y))
+        blocks = np.array_split(rows, 1 + len(y) // 256)
+        sets = [(evidence.take(block), y[block], block) for block in blocks]
+        sets += replayed(evidence, y, groups, self.augmentation * ~synthetic, rng)
+        examples = Examples.join([Examples.draw(*sets.pop(), rng) for _ in range(len(sets))])
+        options = {"learning_rate": self.learning_rate, "num_leaves": self.max_leaf_nodes}
+        table = examples.binned(self.n_jobs, seed=seed % 2**31, **options)
+
+        def train(used: Array) -> str:
+            return examples.train(table, used * weight, self.n_estimators)
+
+        self.model_, self.sharpness_, self.tail_ = train(rows >= 0), 1.0, 0.05
+        real = rows[~synthetic & (y > 0)]
+        n_folds = min(self.cv or 0, len(np.unique(groups[real])))
+        if n_folds >= 2:
+            scores, held_out = [], []
+            for _, test in GroupKFold(n_folds).split(real, groups=groups[real]):
+                model = train(~np.isin(groups, groups[real[test]]))
+                scores.append(
+                    scores_of(model, evidence.take(real[test]), self.n_jobs, reach=np.inf)
+                )
+                held_out.append(y[real[test]])
+            self.sharpness_, self.tail_ = calibrate(np.vstack(scores), np.concatenate(held_out))
+
+    @property
+    def candidate_importances_(self) -> pd.Series:
+        check_is_fitted(self, "model_")
+        gain = boosting.load(self.model_).feature_importance("gain")
+        return pd.Series(gain / (gain.sum() or 1), feature_names(self.channels_))
+
+    def _distributions(self, batch: Batch) -> Array:
+        check_is_fitted(self, "model_")
+        if channel_names(batch) != self.channels_:
+            raise ValueError(
+                f"LearnedFusion was fitted on the channels {self.channels_}, but got "
+                f"{channel_names(batch)}."
+            )
+        return super()._distributions(batch)
+
+    def _scores(self, batch: Batch) -> Array:
+        return self.sharpness_ * scores_of(
+            self.model_, Evidence.of(batch), self.n_jobs, self.knows_absence_
+        )
+
+    def _interval_tail(self) -> float:
+        return self.tail_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = tags.target_tags.required = True
+        return tags

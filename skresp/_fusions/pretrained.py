@@ -1,0 +1,104 @@
+"""The learned fusion with the models that ship in the package."""
+
+import json
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from skresp._core.batch import Array, Batch
+from skresp._fusions.distribution import N_STATES
+from skresp._fusions.evidence import Evidence
+from skresp._fusions.learned import channel_names
+from skresp._fusions.ranking import scores_of
+from skresp._fusions.spectral import DistributionEstimator
+
+
+def _read(name: str) -> str:
+    return resources.files(__package__).joinpath("models", name).read_text(encoding="ascii")
+
+
+@cache
+def _index() -> dict[str, Any]:
+    return json.loads(_read("index.json"))
+
+
+@cache
+def _model(kind: str) -> str:
+    return _read(f"{kind}.txt")
+
+
+def _sensors(batch: Batch) -> list[tuple[str, Any]]:
+    """Return each sensor's kind and the positions of its channels."""
+    if batch.layout == "signals":
+        return [("resp", slice(None))]
+    names = channel_names(batch)
+    sensors = []
+    for label in dict.fromkeys(name.split("_")[0] for name in names):
+        kind = label.rstrip("0123456789")
+        wanted = [f"{label}_{name}" for name in _index().get(kind, {}).get("channels", ["?"])]
+        if not set(wanted) <= set(names):
+            raise ValueError(
+                f"PretrainedFusion takes all the channels that Surrogates gives, but got {names}. "
+                "Put Surrogates right before it, or use SpectralFusion."
+            )
+        sensors.append((kind, [names.index(name) for name in wanted]))
+    return sensors
+
+
+class PretrainedFusion(DistributionEstimator):
+    """:class:`LearnedFusion` with shipped models, one for each kind of recording.
+
+    They were fitted on BIDMC, ds210 and the simulator, so a score on those is no measure of
+    accuracy. `fit` changes nothing. Several sensors are fused by their distributions.
+
+    Takes the output of :class:`~skresp.extraction.Surrogates`. Plain signals are taken for
+    breathing waveforms.
+
+    Parameters
+    ----------
+    rate_range : (float, float), default=(4, 60)
+        The rates to consider, per minute, within 4 to 60.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    n_jobs : int, optional
+        Threads. One by default.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> ecg = skresp.datasets.make_recording("ecg", duration=32, rate=14, random_state=0)
+    >>> skresp.make_method("pretrained", ecg.fs, kind="ecg").predict([ecg.signal]).round()
+    array([14.])
+    """
+
+    def __init__(
+        self,
+        rate_range: tuple[float, float] = (4.0, 60.0),
+        *,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.rate_range = rate_range
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def _check_input(self, batch: Batch) -> None:
+        super()._check_input(batch)
+        _sensors(batch)
+
+    def _scores(self, batch: Batch) -> Array:
+        total, n_alive = np.zeros((len(batch), N_STATES)), np.zeros((len(batch), 1))
+        for kind, channels in _sensors(batch):
+            names = None if batch.axis is None else batch.axis[channels]
+            evidence = Evidence.of(batch.derive(batch.values[:, channels], axis=names))
+            alive = evidence.present.any(axis=1)
+            total += (
+                alive * _index()[kind]["sharpness"] * scores_of(_model(kind), evidence, self.n_jobs)
+            )
+            n_alive += alive
+        return total / np.sqrt(np.maximum(n_alive, 1))  # one body's sensors are not independent
+
+    def _interval_tail(self) -> float:
+        return _index()["ppg"]["tail"]

@@ -1,0 +1,1 @@
+"""Finding and measuring heartbeats, as functions on arrays."""

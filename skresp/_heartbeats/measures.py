@@ -1,0 +1,163 @@
+"""What is measured on each beat. Heights are relative to the usual beat, so units cancel.
+
+Positions are in samples. The beats of many rows are taken at once, and `runs` tells whose they are.
+"""
+
+import numpy as np
+
+from skresp._core.batch import Array
+from skresp._core.jit import kernel, vector_kernel
+from skresp._core.numerics import bridge, leading_axes
+from skresp._core.runs import Runs
+from skresp._core.sensors import MEASURES
+from skresp._core.spline import places
+from skresp._heartbeats.pulses import MIN_BEATS, PulseRows
+
+Measures = dict[str, Array]
+
+
+def _cut_out(beats: PulseRows, first: Array, last: Array, n: int) -> Array:
+    """Return `n` points of each beat's wave, from its `first` position to its `last`."""
+    return _interpolate(beats.waves, beats.runs.row, first, last, n)
+
+
+def typical_beats(beats: PulseRows) -> tuple[Array, Array]:
+    """Mark the beats of the usual shape that come on time, and the intervals between such."""
+    runs, likeness, interval = beats.runs, beats.gather("likeness"), beats.interval
+    unlike = np.where(np.isnan(likeness), 0.0, 1 - likeness)
+    alike = unlike <= np.maximum(0.1, 4 * runs.median(unlike))[runs.row]
+    # Deep breathing moves the interval a lot, but smoothly.
+    jump = runs.median(np.abs(runs.differences(interval)))[runs.row] / beats.usual(interval)
+    off = np.abs(interval / np.maximum(runs.running_median(interval, 3), 1e-9) - 1)
+    usual = alike & (off <= np.maximum(0.15, 5 * jump))
+    follows_alike = np.append(True, alike[:-1])
+    follows_alike[runs.bounds[:-1]] = True
+    none_is = (runs.count(usual) < np.maximum(MIN_BEATS, runs.counts / 2))[runs.row]
+    return usual | none_is, (usual & follows_alike) | none_is
+
+
+def without_outliers(runs: Runs, series: Array, reach: int) -> Array:
+    """Pull values back to within three robust deviations of their running median."""
+    runs, values = runs.repeated(len(series)), series.ravel()
+    middle = runs.running_median(values, reach)
+    deviation = runs.quantile(np.abs(values - middle), 0.6) / 0.8416  # that of a normal's size
+    limit = (3 * deviation)[runs.row]
+    return np.minimum(np.maximum(values, middle - limit), middle + limit).reshape(series.shape)
+
+
+@kernel
+def _interpolate(waves: Array, row: Array, first: Array, last: Array, n: int) -> Array:
+    out = np.empty((len(row), n))
+    for i in range(len(row)):
+        wave, step = waves[row[i]], (last[i] - first[i]) / (n - 1)
+        for j in range(n):  # a Catmull-Rom spline
+            position = min(max(first[i] + step * j, 1.0), len(wave) - 2.001)
+            k = int(position)
+            u, a, b, c, d = position - k, wave[k - 1], wave[k], wave[k + 1], wave[k + 2]
+            bend = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
+            out[i, j] = b + 0.5 * u * (c - a + u * bend)
+    return out
+
+
+@vector_kernel
+def _means_between(waves: Array, row: Array, begins: Array, ends: Array) -> Array:
+    out = np.empty(len(row))
+    for i in range(len(row)):
+        r, end = row[i], min(ends[i], waves.shape[1] - 1.0)
+        begin = max(min(begins[i], end - 1), 0.0)
+        first, last = int(begin), int(end)
+        total = (end - last) * waves[r, last] - (begin - first) * waves[r, first]
+        for k in range(first, last):
+            total += waves[r, np.uint64(k)]
+        out[i] = total / (end - begin)
+    return out
+
+
+def _means(rows: Array) -> Array:
+    """Average short rows, over which NumPy's own mean is slow."""
+    return np.einsum("ij->i", rows) / rows.shape[1]
+
+
+def _shape_scores(runs: Runs, shapes: Array, typical: Array) -> Array:
+    """Return each beat's place along the two main ways in which typical beats differ in shape."""
+    firsts, weight = runs.bounds[:-1], 1.0 * typical[:, np.newaxis]
+    shapes = shapes - _means(shapes)[:, np.newaxis]
+    shapes /= np.sqrt(np.einsum("ij,ij->i", shapes, shapes) + 1e-300)[:, np.newaxis]
+    usual = np.add.reduceat(shapes * weight, firsts) / runs.count(typical)[:, np.newaxis]
+    shapes -= usual.repeat(runs.counts, axis=0)
+    chosen = shapes * weight
+    axes = leading_axes(np.array([np.dot(chosen[run].T, shapes[run]) for run in runs.slices]))
+    return np.einsum("ikj,ij->ki", axes.repeat(runs.counts, axis=0), shapes)
+
+
+def _ppg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+    runs, period = beats.runs, beats.period[beats.runs.row]
+    crest, high = beats.extrema("top")
+    onset, low = beats.extrema("foot")
+    at, steepness = beats.extrema("upstroke")
+    amplitude, start = high - low, at - runs.median(at - onset)[runs.row]
+    end, height = start + period, beats.usual(amplitude)
+    mean = _means_between(beats.waves, runs.row, start, end)
+    shapes = _cut_out(beats, at - 0.15 * period, at + 0.6 * period, 16)
+    shape1, shape2 = _shape_scores(runs, shapes, typical)
+    measures = {
+        "amplitude": amplitude / height,
+        "peak": high / height,
+        "trough": low / height,
+        "mean": mean / height,
+        "slope": steepness / beats.usual(steepness),
+        "area": (_means(shapes[:, 3:]) - low) / np.maximum(amplitude, 0.05 * height),
+        "crest": (crest - at) / period,
+        "shape1": shape1,
+        "shape2": shape2,
+    }
+    return at, measures, height
+
+
+def _ecg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+    fs = beats.fs
+    at, high = beats.extrema("top")
+    steepness = beats.extrema("upstroke")[1]
+    height = beats.usual(high - beats.waves[beats.runs.row, beats.gather("foot")])
+    shapes = _cut_out(beats, at - 0.06 * fs, at + 0.06 * fs, 25)
+    level = _cut_out(beats, at - 0.1 * fs, at - 0.06 * fs, 6).mean(axis=1)
+    shape1, shape2 = _shape_scores(beats.runs, shapes, typical)
+    measures = {
+        "amplitude": (high - level) / height,
+        "depth": (level - shapes[:, 12:].min(axis=1)) / height,
+        "area": (shapes.mean(axis=1) - level) / height,
+        "slope": steepness / beats.usual(steepness),
+        "fall": -5 * np.diff(shapes[:, 12:]).min(axis=1) / height,
+        "level": level / height,
+        "shape1": shape1,
+        "shape2": shape2,
+    }
+    return at, measures, height
+
+
+def _scg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+    at, high = beats.extrema("top")
+    height, period = beats.usual(high), beats.period[beats.runs.row]
+    energy = _cut_out(beats, at + 0.2 * period, at + 0.6 * period, 16).mean(axis=1)
+    return at, {"amplitude": high / height, "energy": energy / height}, height
+
+
+def measure(beats: PulseRows, kind: str, typical: Array) -> tuple[Array, Array, Array]:
+    """Return the beats' positions, a series for each of `MEASURES`, and each row's usual height."""
+    at, measures, height = {"ppg": _ppg, "ecg": _ecg, "scg": _scg}[kind](beats, typical)
+    measures["interval"] = beats.runs.differences(at) / beats.fs
+    return at, np.array([measures[name] for name in MEASURES[kind]]), height[beats.runs.bounds[:-1]]
+
+
+def baselines(beats: PulseRows, at: Array, usual: Array, grid: Array) -> Array:
+    """Average each wave over exactly one beat around each point of `grid`, to cancel the beat."""
+    runs, beat = beats.runs, places(beats.runs, at, grid)
+    first = np.minimum(np.maximum(beat - 0.5, 0), runs.counts[:, np.newaxis] - 2)
+    k, gaps = first.astype(int), np.append(at[1:] - at[:-1], 0)
+    share, k = first - k, k + runs.bounds[:-1, np.newaxis]
+    begins, ends = ((at[i] + share * gaps[i]).ravel() for i in (k, k + 1))
+    out = _means_between(beats.waves, runs.row[k.ravel()], begins, ends).reshape(beat.shape)
+    for i in runs.having(~usual):
+        clean = usual[runs.slices[i]]
+        bridge(out[i], grid, clean[beat[i].astype(int)] & clean[np.ceil(beat[i]).astype(int)])
+    return out

@@ -1,0 +1,171 @@
+"""Pulses in a PPG."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skresp._core.batch import Array
+from skresp._core.filters import both_ways, butterworth_sections
+from skresp._core.numerics import differences, median, vertices_in_rows
+from skresp._core.resampling import resample
+from skresp._core.runs import Runs
+from skresp._core.spectrum import centre
+from skresp._heartbeats import detection
+
+DETECTORS = ("derivative", "ims")
+#: Heart rates, per minute, outside which beats are taken for something else.
+HEART_RANGE = (25.0, 240.0)
+#: The edge, in Hz, of the low-pass before pulses are found.
+LOWPASS = 8.0
+_MIN_LIKENESS = 0.78  # median correlation of beats with their neighbours; noise stays below it
+MIN_BEATS = 4
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """The pulses of one row, as indices into `wave`: the smoothed signal, pulses upwards."""
+
+    wave: Array
+    slope: Array
+    fs: float
+    foot: Array
+    upstroke: Array
+    top: Array
+    likeness: Array
+
+    @cached_property
+    def period(self) -> float:
+        """The usual time between beats, in seconds."""
+        return max(median(differences(self.top)), 1.0) / self.fs
+
+
+class PulseRows:
+    """The pulses of rows of one length, laid end to end."""
+
+    def __init__(self, rows: list[Pulses]) -> None:
+        self.rows, self.fs, self.runs = rows, rows[0].fs, Runs([len(row.top) for row in rows])
+        #: In samples: the time before each beat, and each row's usual one.
+        self.interval = self.runs.differences(self.gather("top"))
+        self.period = np.maximum(self.runs.median(self.interval), 1.0)
+
+    @cached_property
+    def waves(self) -> Array:
+        return np.array([row.wave for row in self.rows])
+
+    def gather(self, name: str) -> Array:
+        """Return a field of `Pulses` that has a value for each beat."""
+        return np.concatenate([getattr(row, name) for row in self.rows])
+
+    def extrema(self, name: str) -> Array:
+        """Return the exact position and the height of each "foot", "top" or "upstroke"."""
+        series = np.array([row.slope for row in self.rows]) if name == "upstroke" else self.waves
+        return vertices_in_rows(series, self.runs.row, self.gather(name))
+
+    def usual(self, values: Array) -> Array:
+        """Return for each beat the size of its row's median, to divide by."""
+        size = np.abs(self.runs.median(values))
+        return np.where(size > 0, size, 1.0)[self.runs.row]
+
+
+def mirrored_filter(values: Array, fs: float, low: float | None, high: float | None) -> Array:
+    """Filter with mirrored ends: quick, and good enough for finding beats."""
+    n = values.shape[-1]
+    pad = min(n - 1, round(1.5 * fs))
+    for band in ((low, None), (None, high)):
+        if band != (None, None):
+            ends = values[:, 1 : pad + 1][:, ::-1], values[:, n - 1 - pad : -1][:, ::-1]
+            padded = np.concatenate([ends[0], values, ends[1]], axis=1, dtype=float)
+            values = both_ways(padded, butterworth_sections(fs, *band, 2))[:, pad : pad + n]
+    return np.ascontiguousarray(values)
+
+
+def at_working_rate(values: Array, fs: float, least: float) -> Iterator[tuple[Array, float]]:
+    """Yield a few rows at a time, at a whole multiple or fraction of `fs` just above `least`."""
+    to = fs * np.ceil(least / fs) if fs < least else fs / (fs // least)
+    for first in range(0, len(values), 64):
+        rows = centre(values[first : first + 64])
+        yield (rows if to == fs else resample(rows, fs, to)), to
+
+
+def judge(rows: list[Pulses], least_likeness: float, sure: float = 0.0) -> list[Pulses | None]:
+    """Keep the rows whose pulses are alike, and come at a rate that a heart can have.
+
+    Under a likeness of `sure`, which smooth noise can reach, they must also keep a rhythm.
+    """
+    beats = PulseRows(rows)
+    runs, likeness = beats.runs, beats.gather("likeness")
+    known = runs.where(np.isfinite(likeness))
+    usual, rate = known.median(likeness[np.isfinite(likeness)]), 60 * beats.fs / beats.period
+    steady = runs.median(np.abs(runs.differences(beats.interval))) <= 0.15 * beats.period
+    good = (runs.counts >= MIN_BEATS) & (known.counts >= 2) & (usual >= least_likeness)
+    good &= (steady | (usual >= sure)) & (HEART_RANGE[0] <= rate) & (rate <= HEART_RANGE[1])
+    return [row if is_good else None for row, is_good in zip(rows, good, strict=True)]
+
+
+def find_pulses(
+    values: Array, fs: float, detector: str = "derivative", lowpass: float | None = LOWPASS
+) -> Iterator[Pulses | None]:
+    """Yield the pulses of each row, or None where it has no pulse.
+
+    They are always found under `LOWPASS`, but measured under `lowpass`.
+    """
+    for rows, to in at_working_rate(values, fs, 100):
+        waves = mirrored_filter(rows, to, None, LOWPASS)
+        smooth = waves.copy() if lowpass != LOWPASS else None
+        for i, pulses in enumerate(
+            _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
+        ):
+            if pulses is not None and smooth is not None:
+                # The search has turned its wave pulses upwards.
+                pulses = _measured_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
+            yield pulses
+
+
+def _measured_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
+    """Move each foot and top to the nearby extreme of the row under another low-pass."""
+    if lowpass is not None and lowpass < pulses.fs / 2:
+        row = mirrored_filter(row[np.newaxis], pulses.fs, None, lowpass)[0]
+    reach = round(0.06 * pulses.fs)
+
+    def moved(marks: Array, sense: int) -> Array:
+        near = (marks[:, np.newaxis] + np.arange(-reach, reach + 1)).clip(0, len(row) - 1)
+        return near[np.arange(len(marks)), (sense * row[near]).argmax(axis=1)]
+
+    foot, top, slope = moved(pulses.foot, -1), moved(pulses.top, 1), np.diff(row, append=row[-1])
+    return replace(pulses, wave=row, slope=slope, foot=foot, top=top)
+
+
+def _by_height(runs: Runs, at: Array, height: Array, fs: float) -> Array:
+    usual, relative = detection.sliding_level(runs, at, height, 3 * fs), np.empty(len(at))
+    for run in runs.slices:
+        if run.stop > run.start:
+            first = usual[run.start]
+            relative[run] = detection.adaptive_amplitude(at[run], height[run], first, 2.5 * fs)
+    return relative
+
+
+def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses | None]:
+    """Search `levels`, which are `waves` without their baselines."""
+    slopes = detection.orient(waves, levels)
+    runs, marks = detection.rises(levels, 1 if detector == "derivative" else round(0.03 * fs))
+    foot, upstroke, top = marks
+    if detector == "derivative":
+        steepness = slopes[runs.row, upstroke]
+        relative = steepness / detection.sliding_level(runs, upstroke, steepness, 3 * fs)
+    else:
+        relative = _by_height(runs, upstroke, levels[runs.row, top] - levels[runs.row, foot], fs)
+    # Were they this fast, the refractory time would take every other one for a beat.
+    strong = runs.where(relative > 0.7)
+    too_fast = (
+        strong.median(strong.differences(upstroke[relative > 0.7])) < 60 * fs / HEART_RANGE[1]
+    )
+    keep = detection.choose(runs, upstroke, relative, 0.2 * fs, 0.2) & ~too_fast[runs.row]
+    runs, (foot, upstroke, top) = runs.where(keep), marks.compress(keep, axis=1)
+    periods, rows = np.fmin(runs.median(runs.differences(upstroke)), 1.2 * fs).tolist(), []
+    for wave, slope, run, period in zip(waves, slopes, runs.slices, periods, strict=True):
+        at, before, after = upstroke[run], int(0.3 * period), int(0.7 * period)
+        likeness = detection.template_correlation(slope, at, before, after)
+        rows.append(Pulses(wave, slope, fs, foot[run], at, top[run], likeness))
+    return judge(rows, _MIN_LIKENESS, sure=0.88)

@@ -1,0 +1,53 @@
+"""From beats to the breathing waveforms that they carry."""
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._core.batch import Array
+from skresp._core.numerics import bridge
+from skresp._core.runs import Runs
+from skresp._core.spline import runs_on_grid
+from skresp._heartbeats.measures import (
+    baselines,
+    measure,
+    typical_beats,
+    without_outliers,
+)
+from skresp._heartbeats.pulses import PulseRows, Pulses
+from skresp._heartbeats.rhythm import is_fibrillating, pairing, without_rhythm
+from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
+
+
+def of_beats(
+    rows: list[Pulses], kind: str, grid: Array, fs: float, *, repair: bool, steady: bool = False
+) -> Array:
+    """Return each row's measures and its baseline, on a grid sampled at `fs`.
+
+    With `steady`, they lose what atrial fibrillation or bigeminy does to them.
+    """
+    beats = PulseRows(rows)
+    runs = beats.runs
+    usual, spaced = typical_beats(beats) if repair else np.ones((2, len(runs.row)), dtype=bool)
+    at, series, height = measure(beats, kind, usual)
+    times, interval, paired = at / beats.fs, series[0], np.zeros((len(rows), len(grid)))
+    spaced = spaced & (interval < MAX_PAUSE)
+    for i, run in enumerate(runs.slices if steady else ()):
+        paired[i] = np.interp(grid, times[run], pairing(interval[run]))
+        if is_fibrillating(interval[run]):
+            series[1:, run] = without_rhythm(series[1:, run], interval[run], usual[run])
+    for i in runs.having(~spaced):
+        run = runs.slices[i]
+        bridge(interval[run], at[run], spaced[run])
+    kept, series = runs.where(usual), series.compress(usual, axis=1)
+    levels = baselines(beats, at, usual, grid * beats.fs) / height[:, np.newaxis]
+    if repair:
+        series = without_outliers(kept, series, 10)
+        levels = without_outliers(Runs([len(grid)]), levels, round(4 * fs))
+    measures = runs_on_grid(kept, times[usual], series, grid, True)
+    out = np.concatenate([measures, levels[:, np.newaxis]], axis=1)
+    for i in np.flatnonzero(paired.any(axis=1)).tolist():
+        out[i] += paired[i] * (
+            ndimage.gaussian_filter1d(out[i], 0.9 * rows[i].period * fs) - out[i]
+        )
+    blank_pauses(out, runs, times, grid)
+    return out

@@ -1,0 +1,162 @@
+"""A recording's breathing: one waveform, its breaths and its pauses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skresp._core import gate
+from skresp._core.batch import Array, Batch, n_samples
+from skresp.default._breathnet import BreathNet
+from skresp.default._breaths import _combine, _movement
+from skresp.default._breaths._follow import track_of, transform_in_spans
+from skresp.default._breaths._rhythm import Rhythm
+from skresp.default._breaths._sources import Combination, Movement
+from skresp.default._breaths._track import FS, Track
+from skresp.default._network.sensor import Sensor, sensor_channels
+
+COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
+_CLEAR = 0.7  # a movement of this clarity leads, whatever the beats show
+_UPRIGHT = 0.12  # less than this cannot tell breathing in from breathing out
+
+
+def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
+    """Make gaps of the stretches in which a belt or an accelerometer is cut off."""
+    channels = np.atleast_2d(row.values[0])
+    dead = np.zeros(channels.shape, dtype=bool)
+    for i in np.flatnonzero(np.isin(kinds, ["resp", "scg"])):
+        dead[i] = _movement.is_dead(channels[i], row.fs)
+    dead[kinds == "scg"] = dead[kinds == "scg"].all(axis=0)  # one axis may well rest alone
+    return (
+        row.derive(np.where(dead.reshape(row.values.shape), np.nan, row.values))
+        if dead.any()
+        else row
+    )
+
+
+@dataclass(frozen=True)
+class Breathing:
+    """`row` is one recording, with NaN in its gaps. The rest is None if it has no signal."""
+
+    row: Batch
+    kinds: Array
+    surrogates: Batch | None
+    track: Track | None
+    #: The map behind the track, if there is one.
+    chances: Batch | None = None
+
+    @classmethod
+    def follow(cls, row: Batch, kinds: Array, steps: list[Any]) -> Self:
+        """Run the steps from `LocalSurrogates` to a map of rates."""
+        row = without_dead_stretches(row, kinds)
+        first = next(i for i, step in enumerate(steps) if isinstance(step, BreathNet))
+        surrogates = transform_in_spans(steps[:first], row)
+        chances = None if surrogates is None else transform_in_spans(steps[first:], surrogates)
+        track = None if chances is None else track_of(chances, row.duration)
+        return cls(row, kinds, surrogates, track if track and track.has_rate else None, chances)
+
+    @cached_property
+    def _times(self) -> Array:
+        return np.arange(n_samples(self.row.duration, FS)) / FS
+
+    def _sampled(self, mask: Array, fs: float) -> Array:
+        return mask.take(np.rint(self._times * fs).astype(int), mode="clip")
+
+    def _movement_of(self, kind: str, track: Track) -> Movement | None:
+        channels = np.atleast_2d(self.row.values[0])[self.kinds == kind]
+        if len(channels) == 0:
+            return None
+        sensors, _ = gate.repair(Batch(channels, fs=self.row.fs), max_missing=0.999)
+        if len(sensors) == 0:
+            return None
+        lost = ~track.covers(self._times) & (self.kinds == kind).all()
+        if sensors.gaps is not None:
+            gaps = sensors.gaps.all(axis=0) if kind == "resp" else sensors.gaps.any(axis=0)
+            lost |= self._sampled(np.asarray(gaps), sensors.fs)
+        wave = _movement.waveform(sensors.values, sensors.fs, kind, track)
+        rhythm = Rhythm.of(wave, track)
+        if (beating := _movement.is_heartbeat(wave, rhythm)).any():
+            rhythm = Rhythm.of(wave, track.pausing(beating))
+        if kind == "resp":
+            return Movement(wave, lost, rhythm, np.ones(len(rhythm.amplitude)))
+        upright = _movement.uprightness(wave, rhythm.track)
+        sense = np.sign(upright.sum()) or 1
+        rhythm = Rhythm(sense * rhythm.amplitude, rhythm.track)
+        return Movement(sense * wave, lost, rhythm, 1.0 * (sense * upright > _UPRIGHT))
+
+    def _combination(self, track: Track, like: Movement | None) -> Combination | None:
+        """Mix all surrogates, in the phase of a movement or else of the quickening heart."""
+        batch = self.surrogates
+        if batch is None or (self.kinds == "resp").all():
+            return None
+        sensors = [Sensor.of(k, batch.values[0, rows]) for k, rows in sensor_channels(batch, "")]
+        series = np.vstack([sensor.series for sensor in sensors])
+        beating = np.concatenate([np.arange(len(s.series)) < (s.kind != "resp") for s in sensors])
+        if not np.isfinite(series[beating]).any():
+            return None
+        ticks = _combine.swings(_combine.without_jumps(series), batch.fs, track)
+        lead = (
+            Rhythm.of(like.wave, track).amplitude
+            if like
+            else -ticks[beating].sum(0) / track.carrier
+        )
+        rhythm = Rhythm(_combine.of_surrogates(ticks, lead, track), track)
+        present = np.any([sensor.present for sensor in sensors], axis=0)
+        lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
+        return Combination(rhythm.waveform(self._times), lost, rhythm)
+
+    @cached_property
+    def sources(self) -> list[Movement | Combination]:
+        """The clearest first. A second one only fills the gaps of the first."""
+        if self.track is None:
+            return []
+        found = filter(None, (self._movement_of(kind, self.track) for kind in ("resp", "scg")))
+        movement = max(found, key=lambda m: min(m.clarity, _CLEAR), default=None)
+        if movement and movement.clarity >= _CLEAR and not movement.lost.any():
+            return [movement]
+        combination = self._combination(self.track, movement)
+        if movement and combination and movement.clarity < min(_CLEAR, combination.clarity - 0.1):
+            return [combination]
+        return [source for source in (movement, combination) if source]
+
+    @cached_property
+    def waveform(self) -> Array:
+        """At `FS`, in units of the usual breath's depth. NaN where there is no signal."""
+        out = np.full(len(self._times), np.nan)
+        for source in self.sources[::-1]:
+            np.copyto(out, source.shown / source.unit, where=~source.lost)
+        return out
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        parts = [
+            pd.DataFrame(
+                source.breaths | {"depth": source.breaths["depth"] / source.unit},
+                columns=COLUMNS,
+                dtype=float,
+            )
+            for source in self.sources
+        ]
+        if len(parts) == 2:
+            parts[1] = self._in_gaps(parts[1], parts[0]["time"].to_numpy())
+            parts = [pd.concat(parts).sort_values("time", ignore_index=True)]
+        table = parts[0] if parts else pd.DataFrame(columns=COLUMNS, dtype=float)
+        # The confidence was fitted to the doubts of a map, and means nothing without one.
+        return table if self.chances is not None else table.assign(confidence=np.nan)
+
+    def _in_gaps(self, breaths: pd.DataFrame, found: Array) -> pd.DataFrame:
+        """Keep the second source's breaths where the first is lost, unless it found them too."""
+        times, first = breaths["time"].to_numpy(), self.sources[0]
+        edges = np.concatenate([[-np.inf], found, [np.inf]])
+        after = np.searchsorted(edges, times)
+        nearest = np.minimum(times - edges[after - 1], edges[after] - times)
+        keep = first.is_lost(times) & (nearest > 30 / first.rhythm.track.rate_at(times))
+        return breaths.assign(duration=breaths["duration"].where(np.roll(keep, -1)))[keep]
+
+    @cached_property
+    def stillness(self) -> Array | None:
+        """The start and end of each stillness, or None if no sensor can show one."""
+        first = self.sources[0] if self.sources else None
+        return first.stretches if isinstance(first, Movement) and len(self.table) else None

@@ -1,0 +1,85 @@
+"""Where a waveform is still. Speeds are in depths of a breath per second."""
+
+import numpy as np
+
+from skresp._core import gate
+from skresp._core.batch import Array
+from skresp.default._breaths._track import FS
+
+#: Seconds of stillness that are drawn, and reported even where the next breath is unknown.
+NOTABLE = 5.0
+_STILL = 0.1
+
+
+def _between(begins: Array, ends: Array, n: int) -> Array:
+    """Undo `gate.runs`."""
+    edges = np.bincount(begins, minlength=n + 1) - np.bincount(ends, minlength=n + 1)
+    return edges.cumsum()[:n] > 0
+
+
+def _limit(speed: Array, breaths: Array) -> Array:
+    """Return the speed that counts as still. It is lower between gentle breaths."""
+    edges = np.unique(np.append(0, breaths))
+    fastest = np.maximum.reduceat(speed, edges)
+    fastest[[0, -1]] = fastest[:2].max(), fastest[-2:].max()  # an end may hold no stroke at all
+    return np.minimum(_STILL, 0.2 * fastest).repeat(np.diff(edges, append=len(speed)))
+
+
+def _with_twitches(still: Array, speed: Array) -> Array:
+    """Count a movement as still if it is brief and goes nowhere, as a heartbeat does."""
+    begins, ends = gate.runs(~still)
+    way = np.append(0, speed.cumsum() / FS)
+    slight = (way[ends] - way[begins] < 0.2) & (ends - begins < 1.5 * FS)
+    return still | _between(begins[slight], ends[slight], len(still))
+
+
+def _is_creeping(wave: Array, still: Array, depth: Array) -> Array:
+    """Mark slow breathing: the moving parts of a stillness that covers half a breath's depth."""
+    (begins, ends), at = gate.runs(still), np.flatnonzero(still)
+    lengths, creeping = ends - begins, np.zeros(len(still), dtype=bool)
+    starts = lengths.cumsum() - lengths
+    covered = np.maximum.reduceat(wave[at], starts) - np.minimum.reduceat(wave[at], starts)
+    first = np.maximum(at - round(2.5 * FS), begins.repeat(lengths))
+    last = np.minimum(at + round(2.5 * FS), ends.repeat(lengths) - 1)
+    moving = np.abs(wave[last] - wave[first]) > 0.2 * depth[at]
+    creeping[at] = moving & (covered.repeat(lengths) > 0.45 * depth[at])
+    return creeping
+
+
+def still_stretches(smooth: Array, fine: Array, depth: Array, lost: Array, strokes: Array) -> Array:
+    """Return the start and the end, in seconds, of each stillness.
+
+    `smooth` tells whether there is one, and `fine` where it ends. `depth` is that of the breaths
+    around each sample. `strokes` are times of breathing in, which no stillness may span.
+    """
+    slow, quick = (np.abs(np.gradient(x)) * FS / depth for x in (smooth, fine))
+    breaths = np.rint(strokes * FS).astype(int).clip(0, len(slow) - 1)
+    limit = _limit(slow, breaths)
+    core = _with_twitches(slow < limit, slow)
+    still = (core | (quick < 1.8 * limit)) & ~lost
+    still[breaths] = False
+    begins, ends = gate.runs(still & ~_is_creeping(fine, still, depth))
+    count = np.append(0, core.cumsum())
+    return np.column_stack([begins, ends])[count[ends] > count[begins]] / FS
+
+
+def held_until(times: Array, stretches: Array) -> Array:
+    """Return the seconds spent in `stretches` before each of `times`."""
+    ends = np.cumsum(np.diff(stretches)[:, 0])
+    held = np.column_stack([ends - np.diff(stretches)[:, 0], ends]).ravel()
+    return np.interp(times, np.append(-1, stretches), np.append(0, held))
+
+
+def back_to_start(times: Array, stretches: Array) -> Array:
+    """Move the times that lie in one of `stretches` to its start."""
+    edges = np.append(stretches, np.inf)
+    after = np.searchsorted(edges, times)
+    return np.where(after % 2 == 1, edges[after - 1], times)
+
+
+def longest_after(strokes: Array, stretches: Array) -> Array:
+    """Return the seconds of the longest stillness between each of `strokes` and the next."""
+    longest = np.zeros(len(strokes))
+    owner = np.searchsorted(strokes, stretches.mean(axis=1)) - 1
+    np.maximum.at(longest, owner[owner >= 0], np.diff(stretches)[owner >= 0, 0])
+    return longest

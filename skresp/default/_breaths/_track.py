@@ -1,0 +1,95 @@
+"""The rate over time that guides the search for breaths, and a clock that runs with it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._core.batch import Array
+from skresp._core.numerics import running_median
+from skresp.default._network.grid import RANGE, RATES
+
+#: Sampling rate of the breathing waveform, in Hz.
+FS = 8.0
+#: Ticks of the clock in a cycle.
+TICKS = 12
+
+
+def over_cycles(values: Array, cycles: float, mode: str = "constant") -> Array:
+    """Smooth a series of ticks by a Gaussian whose deviation is so many cycles."""
+    return ndimage.gaussian_filter1d(values, cycles * TICKS, mode=mode, truncate=3.0)
+
+
+@dataclass(frozen=True)
+class Track:
+    """At each `time`: the `rate` per minute or NaN, and the chance of a quite different one."""
+
+    time: Array
+    rate: Array
+    doubt: Array
+    duration: float
+
+    @property
+    def has_rate(self) -> bool:
+        return bool(np.isfinite(self.rate).any())
+
+    def rate_at(self, times: Array) -> Array:
+        known = np.isfinite(self.rate)
+        return np.interp(times, self.time[known], self.rate[known])
+
+    def is_paused(self, times: Array) -> Array:
+        """Tell where the rate is under the range, which is how the network says "no breath"."""
+        return self.rate_at(times) < 0.95 * RANGE[0]
+
+    def pausing(self, frames: Array) -> "Track":
+        return replace(self, rate=np.where(frames, RATES[0], self.rate), doubt=self.doubt * ~frames)
+
+    def covers(self, times: Array) -> Array:
+        return np.interp(times, self.time, np.isfinite(self.rate)) >= 0.5
+
+    @cached_property
+    def _clock(self) -> tuple[Array, Array]:
+        times = np.linspace(0, self.duration, int(self.duration * FS) + 2)
+        cycles = np.cumsum(self.rate_at(times)) * times[1] / 60
+        return times, cycles - cycles[0]
+
+    def cycles_at(self, times: Array) -> Array:
+        """Return how many breaths the rate adds up to, from the start."""
+        return np.interp(times, *self._clock)
+
+    @cached_property
+    def _edges(self) -> Array:
+        times, cycles = self._clock
+        n = max(round(cycles[-1] * TICKS), 4)
+        return np.interp(np.linspace(0, cycles[-1], n + 1), cycles, times)
+
+    @cached_property
+    def ticks(self) -> Array:
+        """Times that lie evenly in the cycles, so that any breathing looks steady on them."""
+        return (self._edges[1:] + self._edges[:-1]) / 2
+
+    @cached_property
+    def carrier(self) -> Array:
+        return np.exp(2j * np.pi * self.cycles_at(self.ticks))
+
+    def is_slowed(self, times: Array) -> Array:
+        """Tell where a cycle is far longer than the nine around it, so that it holds a pause."""
+        halves = self.ticks[:: TICKS // 2]
+        usual = np.interp(times, halves, running_median(self.rate_at(halves), 9))
+        return self.rate_at(times) < 0.45 * usual
+
+    def on_ticks(self, series: Array, fs: float) -> Array:
+        """Average each row over each tick, so that nothing aliases into slow breathing."""
+        total = np.pad(series.cumsum(axis=1), ((0, 0), (1, 0)))
+        total = np.column_stack([total, total[:, -1:] + series[:, -1:] * [1, 2]])
+        at = [self._edges * fs + 0.5]
+        sums = [ndimage.map_coordinates(row, at, order=2, mode="nearest") for row in total]
+        return np.diff(sums) / (np.diff(self._edges) * fs)
+
+    def doubt_around(self, times: Array, seconds: float) -> Array:
+        """Return the mean doubt within about so many seconds of each time."""
+        known = np.isfinite(self.rate)
+        frames = seconds * len(self.time) / self.duration
+        total, share = ndimage.gaussian_filter1d([known * self.doubt, known * 1.0], frames)
+        return np.interp(times, self.time[known], total[known] / share[known])

@@ -1,0 +1,220 @@
+"""What the network sees at each rate and frame. Arrays are (rate, channel, frame) or (rate, frame).
+
+Stored weights depend on the order and meaning of the features: a change needs a new format.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from skresp._core.batch import Array
+from skresp._core.sensors import FS
+from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames, position
+from skresp.default._network.sensor import Sensor
+
+#: A wavelet's deviation is the hypotenuse of so many periods and so many seconds.
+WIDTHS = {"short": (0.45, 1.0), "long": (0.6, 5.0)}
+#: Runs of rates that share a wavelet length, and its reach in seconds for each width.
+_BANDS = ((slice(0, 20), (36, 40)), (slice(20, 40), (12, 20)), (slice(40, None), (5, 15)))
+_SLOTS = 11  # channels; the baseline always takes the last
+_PAIRS = ((0, 1), (0, -1), (1, -1))  # of the interval, the amplitude and the baseline
+FEATURES = (
+    *(f"{width}_power{slot}" for width in WIDTHS for slot in range(_SLOTS)),
+    *(f"level{slot}" for slot in range(_SLOTS)),
+    *(f"{width}_{name}" for width in WIDTHS for name in ("mean", "white", "in_step", "ahead")),
+    *(f"pair{a}{b}_{part}" for a, b in _PAIRS for part in ("real", "imag")),
+    *("mirrored_mean", "mirrored_baseline", "near_half_beat", "past_half_beat", "fast_heart"),
+    *("loudness", "noise", "present", "beating", "log_rate", "log_rate_squared"),
+)
+#: What the second half of the network also sees, from the first half's opinion.
+SECOND_FEATURES = (
+    *(f"{width}_{name}" for width in WIDTHS for name in ("matched", "in_step", "ahead")),
+    *("chance", "usual"),
+)
+_INDEX = {name: i for i, name in enumerate(FEATURES)}
+_LOG_RATE = np.log(RATES / 16, dtype=np.float32)[:, np.newaxis]
+_BACK = np.exp(-2j * np.pi * RATES / 60 * FRAME).astype(np.complex64)[:, np.newaxis]
+
+
+@cache
+def _wavelets(width: int, band: int) -> tuple[Array, Array]:
+    """Morlet wavelets for the differenced signal, blind to its slope, so drift cancels.
+
+    The real part is even and the imaginary one odd, so they are given from lag 0 on.
+    """
+    rates, reach = RATES[_BANDS[band][0], np.newaxis] / 60, round(_BANDS[band][1][width] * FS)
+    periods, seconds = list(WIDTHS.values())[width]
+    t = np.arange(-reach, reach + 1) / FS
+    window = np.exp(-0.5 * (t / np.hypot(periods / rates, seconds)) ** 2)
+    window *= signal.windows.tukey(len(t) + 2, 0.4)[1:-1]
+    window /= window.sum(axis=1, keepdims=True)
+    waves = window * np.exp(-2j * np.pi * rates * t)
+    waves -= window * waves.sum(axis=1, keepdims=True)
+    waves *= np.sqrt(4 * rates) / np.sin(np.pi * rates / FS)
+    waves[:, reach] /= 2  # lag 0 is counted on both sides
+    return waves.real[:, reach:].astype(np.float32), waves.imag[:, reach:].astype(np.float32)
+
+
+def _at_lags(padded: Array, n: int) -> Array:
+    """Return every `HOP`-th sample from each offset on, of shape (offset, channel * frame)."""
+    phases = np.ascontiguousarray(padded.reshape(len(padded), -1, HOP).transpose(2, 0, 1))
+    return sliding_window_view(phases, n, axis=2).transpose(2, 0, 1, 3).reshape(-1, len(padded) * n)
+
+
+def coefficients(series: Array) -> list[Array]:
+    """Return the wavelet coefficients in both widths. Nothing changes in a gap or past the ends."""
+    change = np.diff(series)
+    known = np.isfinite(change)
+    change = np.where(known, change, 0)
+    change -= known * change.sum(axis=1, keepdims=True) / (known.sum(axis=1, keepdims=True) + 40)
+    n, pad = n_frames(series.shape[1]), round(40 * FS)
+    padded = np.zeros((len(series), n * HOP + 2 * pad), dtype=np.float32)
+    padded[:, pad + 1 : pad + series.shape[1]] = change
+    lags = _at_lags(padded, n)
+    later, earlier = lags[pad + HOP // 2 :][: pad + 1], lags[pad + HOP // 2 :: -1][: pad + 1]
+    total, difference = later + earlier, later - earlier
+    out = [np.empty((len(RATES), len(series), n), dtype=np.complex64) for _ in WIDTHS]
+    for width, z in enumerate(out):
+        for band, (rates, _) in enumerate(_BANDS):
+            even, odd = _wavelets(width, band)
+            rows = z[rates].reshape(len(even), -1)
+            rows.real, rows.imag = even @ total[: even.shape[1]], odd @ difference[: odd.shape[1]]
+    return out
+
+
+@lru_cache(maxsize=32)
+def _bell(n: int, deviation: float) -> Array:
+    weights = np.exp(-0.5 * ((np.arange(n) - np.arange(n)[:, np.newaxis]) / deviation) ** 2) + 1e-6
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _over_rates(matrices: Array, deviation: float) -> Array:
+    """Average a matrix for each rate over the nearby rates, and return one for every fourth."""
+    flat = matrices.reshape(len(RATES), -1).view(np.float32)
+    mixed = _bell(len(RATES), deviation)[2::4] @ flat
+    return mixed.view(np.complex64).reshape(-1, *matrices.shape[1:])
+
+
+def _apply(matrices: Array, z: Array) -> Array:
+    return (matrices[:, np.newaxis] @ z.reshape(-1, 4, *z.shape[1:])).reshape(z.shape)
+
+
+def _power(z: Array) -> Array:
+    return np.square(np.abs(z))
+
+
+def _log(power: Array) -> Array:
+    return 0.5 * np.log(power + np.float32(0.01)) + 0.5
+
+
+def _scatter(z: Array, weights: Array) -> Array:
+    return (z * weights[:, np.newaxis]) @ z.conj().transpose(0, 2, 1)
+
+
+def _trace(matrices: Array) -> Array:
+    return np.einsum("fcc->f", matrices).real[:, np.newaxis, np.newaxis] + np.float32(1e-12)
+
+
+def _whitener(z: Array, power: Array) -> Array:
+    """Slow waves, artefacts and an irregular rhythm move all channels in a few ways. Damp those."""
+    covariance = _over_rates(
+        _scatter(z, 1 / (power + 0.3 * power.mean(1, keepdims=True) + 1e-6)), 9
+    )
+    size = z.shape[1]
+    covariance = size * covariance / _trace(covariance) + 0.015 * np.eye(size, dtype=np.float32)
+    return np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.complex64)
+
+
+def _advance(z: Array, matched: Array, power: Array) -> tuple[Array, Array]:
+    """Say how well each frame's phase follows from its neighbours', and whether it runs ahead."""
+    turn = (z[..., 1:] * matched[..., :-1].conj()).sum(axis=1) * _BACK
+    turn /= power[:, 1:] + power[:, :-1] + np.float32(0.02)
+    both = np.zeros(power.shape, dtype=np.complex64)
+    both[:, 1:] = turn
+    both[:, :-1] += turn
+    return 2 * both.real - 1, 2 * both.imag
+
+
+def features(sensor: Sensor) -> tuple[Array, list[Array]]:
+    """Return the `FEATURES`, of shape (feature, rate, frame), and the whitened coefficients."""
+    both, present = coefficients(sensor.series), by_frame(sensor.present).astype(np.float32)
+    size, n = both[0].shape[1:]
+    out = np.zeros((len(FEATURES), len(RATES), n), dtype=np.float32)
+    slots = np.array([*range(size - 1), _SLOTS - 1])
+
+    def put(**named: Array) -> None:
+        for name, values in named.items():
+            out[_INDEX[name]] = values
+
+    # Each channel is judged against its own level over about a minute.
+    now = np.abs(both[0][8:]).mean(axis=0)
+    level = (now * present) @ _bell(n, 15).T / (present @ _bell(n, 15).T + 1e-6)
+    unit = now[-1].mean() + 1e-30 if sensor.kind in ("resp", "scg") else 0.01
+    units = np.where(np.arange(size) < 3 * (sensor.kind == "scg"), 0.01, unit).astype(np.float32)
+    level += 0.02 * level.mean(axis=1, keepdims=True) + 0.002 * units[:, np.newaxis]
+    out[_INDEX["level0"] + slots] = 0.5 * np.log(level / units[:, np.newaxis]).clip(-5, 5)[:, None]
+    n_alive = np.float32(max((now.max(axis=1) > 0).sum(), 1))
+
+    whitened, whitener = [], None
+    for width, z in zip(WIDTHS, both, strict=True):
+        z *= 1 / level
+        power = _power(z)
+        mean = power.sum(axis=1) / n_alive
+        out[_INDEX[f"{width}_power0"] + slots] = _log(power).transpose(1, 0, 2)
+        whitener = _whitener(z, mean) if whitener is None else whitener
+        whitened.append(_apply(whitener / n_alive**0.5, z))
+        white = _power(whitened[-1]).sum(axis=1)
+        values = _log(mean), _log(white), *_advance(whitened[-1], whitened[-1], white)
+        out[_INDEX[f"{width}_mean"] :][:4] = values
+    for a, b in _PAIRS if size > 1 else ():
+        cross = z[:, a] * z[:, b].conj() / (0.5 * (power[:, a] + power[:, b]) + np.float32(0.3))
+        put(**{f"pair{a}{b}_real": cross.real, f"pair{a}{b}_imag": cross.imag})
+
+    # Beats sample the breath, so a rate and the heart rate less that rate look alike in them.
+    heart_rate = by_frame(sensor.heart_rate).astype(np.float32)
+    share = RATES[:, np.newaxis].astype(np.float32) / heart_rate
+    mirror = np.rint(position(np.abs(heart_rate - RATES[:, np.newaxis]))).astype(int), np.arange(n)
+    near = ((share - 0.15) * 10).clip(0, 1)
+    beating = np.isfinite(heart_rate)
+    noise = by_frame(sensor.noise) / (level[-1] if sensor.kind in ("resp", "scg") else 0.05)
+    put(
+        mirrored_mean=near * out[_INDEX["long_mean"]][mirror],
+        mirrored_baseline=near * out[_INDEX[f"long_power{_SLOTS - 1}"]][mirror],
+        # The heart rate is a shortcut that fails on new people, so it shows only at its extremes.
+        near_half_beat=((share - 0.4) * 5).clip(0, 1),
+        past_half_beat=((share - 0.6) * 2).clip(0, 1.5),
+        fast_heart=2 * np.log(np.where(beating, heart_rate, 0).clip(105, 200) / 105),
+        loudness=np.log((now / level).sum(axis=0) / n_alive + 0.05),
+        noise=0.5 * np.log(noise.clip(0, 1e3) + 0.03),
+        present=present,
+        beating=beating,
+        log_rate=_LOG_RATE,
+        log_rate_squared=_LOG_RATE**2 / 2,
+    )
+    return out, whitened
+
+
+def second_features(whitened: list[Array], chances: Array) -> Array:
+    """Return the `SECOND_FEATURES`, given a distribution over rates for each frame.
+
+    Breathing moves one person's channels in one pattern, whatever its rate, and slow waves move
+    them in another. So learn the pattern where the first opinion is sure, and look for it all over.
+    """
+    sure = chances * np.square(chances).sum(axis=0)
+    z = whitened[0]
+    scatter = _scatter(z, sure / (_power(z).sum(axis=1) + np.float32(0.5)))
+    pattern = _over_rates(scatter, 12)
+    for _ in range(2):  # squaring brings out the leading direction, as far as one leads
+        pattern = pattern / _trace(pattern)
+        pattern = pattern @ pattern
+    pattern /= _trace(pattern)
+    out = []
+    for z in whitened:
+        matched = _apply(pattern, z)
+        power = (matched * z.conj()).sum(axis=1).real.clip(0)
+        out += [_log(power), *_advance(z, matched, power)]
+    usual = sure.sum(axis=1, keepdims=True) / (sure.sum() + 0.5)
+    out += [_log(10 * chances), np.broadcast_to(_log(10 * usual), chances.shape)]
+    return np.array(out, dtype=np.float32)

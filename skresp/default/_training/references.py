@@ -1,0 +1,89 @@
+"""From the references that users have to examples that the network can train on."""
+
+from typing import Any
+
+import numpy as np
+
+from skresp._core import gate
+from skresp._core.batch import Array, Batch
+from skresp._core.clock import own_rate
+from skresp._core.references import holds_tables, is_track, read_tables
+from skresp._core.scoring import check_per_minute, warn_of_clipping
+from skresp._core.sensors import FS
+from skresp.default._local import LocalSurrogates
+from skresp.default._network.grid import RANGE, RATES
+from skresp.default._network.sensor import Sensor, sensor_channels
+from skresp.default._network.weights import shipped
+from skresp.default._training.examples import Example
+from skresp.default._training.held_out import counted, counts_of
+from skresp.extraction import detect_breaths
+from skresp.preprocessing import rates_from_breaths
+
+WHO = "BreathNetRegressor"
+
+
+def sensors_of(recording: Batch, kind: Any) -> list[Sensor]:
+    surrogates = gate.read(
+        LocalSurrogates(kind).transform(recording), fs=None, accept=("channels",), who=WHO
+    )
+    return [
+        Sensor.of(k, surrogates.values[0, rows]) for k, rows in sensor_channels(surrogates, WHO)
+    ]
+
+
+def tiles(n_times: int) -> Array:
+    """Split a row of surrogates into windows of about 32 s, as starts and ends in seconds."""
+    edges = np.linspace(0, n_times / FS, max(round(n_times / FS / 32), 1) + 1)
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def _over_windows(windows: Array, rates: Array, n_times: int) -> Array:
+    """Give each sample the mean rate of the windows that hold it."""
+    total, number = np.zeros((2, n_times))
+    for (start, end), rate in zip(np.rint(windows * FS).astype(int), rates, strict=True):
+        if rate >= 0:
+            total[start:end] += rate
+            number[start:end] += 1
+    return total / np.where(number, number, np.nan)
+
+
+def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
+    """Read one rate a row, a track for each, or a table of windows for each."""
+    if holds_tables(y):
+        tables = read_tables(y, len(lengths), WHO)
+        rates = [
+            _over_windows(table[["start", "end"]].to_numpy(), table["rate"].to_numpy(), n)
+            for table, n in zip(tables, lengths, strict=True)
+        ]
+    else:
+        tracks = y if is_track(y) else gate.read_target(y, len(lengths), WHO)[:, np.newaxis]
+        tracks = np.asarray(tracks, dtype=float)
+        if len(tracks) != len(lengths):
+            raise ValueError(f"{WHO} got {len(lengths)} rows in X and {len(tracks)} in y.")
+        rates = [t[np.arange(n) * len(t) // n] for t, n in zip(tracks, lengths, strict=True)]
+    every = np.concatenate(rates)
+    check_per_minute(every[np.isfinite(every)])
+    warn_of_clipping(every, (round(RATES[0], 1), round(RATES[-1])), WHO)
+    return [np.where(rate >= 0, rate, np.nan) for rate in rates]
+
+
+def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
+    """Count a belt's breaths, and trust them where the shipped network agrees on that belt."""
+    recording = gate.read_recording(belt, own_rate(belt, fs, WHO), WHO)
+    if recording.layout != "signals":
+        raise ValueError(f"{WHO} takes one waveform for each of the belts.")
+    breaths = detect_breaths(recording.values[0], recording.fs, rate_range=RANGE)
+    n = len(sensors[0])
+    windows = tiles(n)
+    second_opinion = counts_of(shipped(), sensors_of(recording, "resp"), windows).rate
+    rates = rates_from_breaths(breaths, windows[:, 0], window=windows[0, 1])
+    agree = np.abs(rates - second_opinion) <= np.maximum(1.5, 0.08 * rates)
+    trusted = agree[np.arange(n) * len(windows) // n]
+    return [Example.from_breaths(sensor, breaths, trusted) for sensor in sensors]
+
+
+def truth_in(example: Example, windows: Array) -> Array:
+    """Return the reference of each window: a count where the breaths are known."""
+    if example.breaths is not None:
+        return counted(example.rate, windows, example.breaths)
+    return np.array([example.rate[round(a * FS) : round(b * FS)].mean() for a, b in windows])
