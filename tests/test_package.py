@@ -45,7 +45,12 @@ def test_imports_run_one_way():
 
 
 def test_no_package_imports_a_private_file_of_another():
-    offered = {"default._breaths", "default._network.weights", "methods._registry"}
+    offered = {
+        "datasets._belt",
+        "default._breaths",
+        "default._network.weights",
+        "methods._registry",
+    }
     for file in PACKAGE.glob("*/**/*.py"):
         layer = file.relative_to(PACKAGE).parts[0]
         for node in ast.walk(ast.parse(file.read_text())):

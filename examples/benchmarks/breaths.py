@@ -63,7 +63,7 @@ def found(data: Data) -> tuple[str, str]:
             fresh = [m for m, r in zip(matches, recordings, strict=True) if r.fold]
             row = rows[f"{KINDS[kind]}, {COHORTS[cohort]}"] = means(matches)
             row["outside design"] = (
-                means(fresh)["F1"] if fresh and cohort not in cohorts.SMALL else ""
+                means(fresh)["F1"] if fresh and cohort not in cohorts.UNSEEN else ""
             )
             if kind != "scg":
                 peer = (neurokit_breaths(r.signal, r.fs, kind) for r in recordings)

@@ -1,6 +1,8 @@
 """Choosing a method"""
 
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from sklearn.utils import Bunch
 from skresp.datasets import load_bidmc, load_bids
 from skresp.extraction import Surrogates
 
-import train_pretrained  # isort: skip  (`default` puts its folder on the path)
+sys.path.append(str(Path(__file__).parents[1]))
+import train_pretrained
 
 PEOPLE = {
     "bidmc": "intensive care (BIDMC)",

@@ -33,7 +33,7 @@ def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
 def unseen(recording: Bunch, weights: str | None = None, **params: object) -> object:
     """Build the method with weights that have not seen this person."""
     file = HELD_OUT / f"{weights or f'fold{recording.fold}'}.npz"
-    small = recording.cohort in cohorts.SMALL
+    small = recording.cohort in cohorts.UNSEEN
     return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
 
 
@@ -77,7 +77,7 @@ def details(data: Data) -> str:
         for cohort in (name for name, kinds in cohorts.SENSORS.items() if kind in kinds):
             recordings = recordings_of(data, cohort, kind)
             results, single = scored(recordings), scored(recordings, smooth=False)
-            fresh = results[(results["fold"] > 0) & (cohort not in cohorts.SMALL)]
+            fresh = results[(results["fold"] > 0) & (cohort not in cohorts.UNSEEN)]
             rows[f"{sensor}, {COHORTS[cohort]}"] = {
                 "windows": len(results),
                 "outside design": beside_constant(fresh) if len(fresh) else "",
@@ -92,6 +92,17 @@ def ways_of_running(data: Data) -> str:
 
     def streamed(signal: np.ndarray, fs: float, **options: object) -> pd.DataFrame:
         return StreamEstimator(fs, **options).update(signal)
+
+    def at_the_jump(r: Bunch) -> Bunch:
+        starts = np.arange(600, 632, 2) - 32.0
+        rates = rates_from_breaths(r.breaths, starts)
+        windows = pd.DataFrame({"start": starts, "end": starts + 32, "rate": rates}).dropna()
+        return Bunch(**{**r, "windows": windows})
+
+    def streamed_to_the_jump(signal: np.ndarray, fs: float, **options: object) -> pd.DataFrame:
+        skipped = 408  # seconds that are out of a stream's memory by then
+        rows = streamed(signal[round(skipped * fs) : round(632 * fs)], fs, step=2, **options)
+        return rows.assign(start=rows["start"] + skipped, end=rows["end"] + skipped)
 
     def in_windows(r: Bunch, window: float) -> Bunch:
         starts = (r.windows["start"].to_numpy()[:, np.newaxis] + np.arange(0, 32, window)).ravel()
@@ -121,6 +132,9 @@ def ways_of_running(data: Data) -> str:
             "the rate differs from the window before by over 4": row(marsh, keep="change > 4"),
             "weights that never saw MARSH": row(marsh, lambda r: unseen(r, "without_marsh")),
             "`StreamEstimator`": row(marsh, run=streamed),
+            "the same, in the 30 s after the jump at 600 s": row(
+                list(map(at_the_jump, marsh)), run=streamed_to_the_jump
+            ),
             "with the ECG": row(list(map(with_ecg, marsh, ecgs))),
             "16 s windows": row([in_windows(r, 16) for r in marsh], window=16),
             "8 s windows": row([in_windows(r, 8) for r in marsh], window=8),
@@ -160,7 +174,7 @@ def run(data: Data) -> str:
     return f"""The figures for `breathnet` come from weights that never saw the people scored:
 
 - The five larger cohorts are split in thirds by subject. Each third is scored by weights from the
-  shipped recipe, trained and calibrated without it. They are in `examples/held_out`.
+  shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
 - The method was designed while looking at the first third. "Outside design" is the other two.
 - Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
   whole, and scored by the shipped weights. Their errors were looked at during design.

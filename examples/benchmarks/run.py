@@ -16,6 +16,7 @@ from common import DOCS, Data
 ON_THE_PAGE = [
     "choosing",
     "default",
+    "degraded",
     "breaths",
     "accuracy",
     "autorate",

@@ -101,6 +101,19 @@ def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
     }
 
 
+def on_two_cores(data: Data) -> dict[str, dict[str, object]]:
+    signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
+    rows = {}
+    for name, X in {"8 minutes": signals, "4 hours": [np.concatenate(signals)]}.items():
+        times = seconds(
+            lambda X=X: [estimate(x, 125) for x in X],
+            lambda X=X: [neurokit_from_ppg(x, 125) for x in X],
+            repeats=data.size(5, 1),
+        )
+        rows[f"`estimate`, two threads, {name}"] = ratio(*times, len(X), "NeuroKit2")
+    return rows
+
+
 def single_breaths(data: Data) -> dict[str, dict[str, object]]:
     rows = {}
     for kind, name in {"ppg": "PPG", "ecg": "ECG", "resp": "belt"}.items():
@@ -123,7 +136,9 @@ def run(data: Data) -> str:
         warnings.simplefilter("ignore")
         rows, peaks = sifting(data)
         rows |= squeezing(data) | whole_recordings(data) | single_breaths(data)
-    return f"""One thread, the best of several turns after a warm-up, both sides in one run. Sifting is on BIDMC's 30 s windows, with ten
+        with threadpool_limits(2):
+            rows |= on_two_cores(data)
+    return f"""One thread unless a row says two, the best of several turns after a warm-up, both sides in one run. Sifting is on BIDMC's 30 s windows, with ten
 sifts for each of eight IMFs on all sides. Synchrosqueezing is on RIAV at 4 Hz, with the same window
 or wavelet, frequency spacing and time step. ssqueezepy gets only the band's scales; its Fourier
 transform cannot be limited to a band.

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from skresp import __version__
 
-_KINDS = ("ppg", "ecg", "scg", "resp")
+_KINDS = ("ppg", "ecg", "scg", "resp", "ibi")
 
 
 def say(level: str, message: object) -> None:
@@ -33,7 +33,9 @@ def _kinds(text: str) -> list[str]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="skresp", description="Respiratory rate from PPG, ECG, SCG and belts.")
+    parser = _Parser(
+        prog="skresp", description="Respiratory rate from PPG, ECG, SCG, belts and beat intervals."
+    )
     parser.add_argument("--version", action="version", version=f"skresp {__version__}")
     commands = parser.add_subparsers(required=True, dest="command")
 
@@ -55,12 +57,19 @@ def _parser() -> argparse.ArgumentParser:
             "--kind",
             type=_kinds,
             action="append",
-            help="ppg, ecg, scg or resp; one for each sensor, as in ppg,ecg (default: from the "
-            "channel's name or waveform)",
+            help="ppg, ecg, scg, resp, or ibi for beat intervals; one for each sensor, as in "
+            "ppg,ecg (default: from the channel's name or waveform)",
         )
         add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
         add("--method", default="auto", help="one that needs no training (default: auto)")
         add("--step", type=float, help="seconds between windows (default: no overlap)")
+        add(
+            "--rate-range",
+            type=float,
+            nargs=2,
+            metavar=("LOW", "HIGH"),
+            help="the breaths a minute that these people can have, as 20 90 for infants",
+        )
         add("--no-smooth", action="store_true", help="take no help from the minutes around")
         add("--clock", action="store_true", help="add the date and time, if the file has them")
         add("--jobs", type=int, help="files to work on at once")

@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 from tqdm import tqdm
@@ -16,58 +17,60 @@ from skresp._cli._output import as_csv, as_picture, check_targets, write
 from skresp._core.params import check_params
 from skresp._core.pipelines import split_training_free
 from skresp._core.windows import MIN_DURATION, check_windowing
-from skresp._estimate import find_breathing, make_engine, read_input
-from skresp._readers.together import Recording
+from skresp._estimate import Input, find_breathing, input_of, make_engine, warn_of_irregular_rhythm
+from skresp._heartbeats.find import beat_times, find_beats
 from skresp.methods._registry import METHODS, for_kind
 
 _QUICK = {
     "ppg": ["fusion", "smart-fusion", "digital-filter", "hgt", "wsst-particle"],
     "resp": ["fusion", "peak-interval", "root-music", "morlet"],
+    "ibi": ["fusion", "peak-interval", "root-music", "hgt"],
 }
 
 
 def _settings(options: Namespace, kind: Any) -> dict[str, Any]:
     settings = {name: getattr(options, name) for name in ("method", "window", "step")}
-    return settings | {"kind": kind, "smooth": not options.no_smooth}
+    rate_range = options.rate_range and tuple(options.rate_range)
+    return settings | {"kind": kind, "smooth": not options.no_smooth, "rate_range": rate_range}
 
 
-def _title(file: Path, recording: Recording) -> str:
-    return f"{file.name}: {', '.join(channel.name for channel in recording.channels)}"
+def _input(loaded: _files.Loaded, options: Namespace, who: str) -> Input:
+    engine = make_engine(**_settings(options, loaded.kind))
+    return input_of(engine, loaded.signal, None, None, options.clock, who)
 
 
 def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
-    recording, kind = _files.read(file, options, notes)
-    settings, progress = _settings(options, kind), options.alone and sys.stderr.isatty()
+    loaded = _files.read(file, options, notes)
+    settings, progress = _settings(options, loaded.kind), options.alone and sys.stderr.isatty()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The last .* do not fill a window")
         extras = {"clock": options.clock, "tail": options.tail, "progress": progress}
-        table = skresp.estimate(recording, **settings, **extras)
+        table = skresp.estimate(loaded.signal, **settings, **extras)
     if (left := table.attrs["unscored"]) >= 1:
         advice = " Pass --tail to score them." * (left >= MIN_DURATION)
         notes.append(f"the last {left:.3g} s do not fill a window, and have no rate.{advice}")
     if options.plot:
         from skresp._cli._evidence import of_rates
 
-        batch = read_input(recording, None, None, False, "estimate").batch
+        batch = _input(loaded, options, "estimate").batch
         has_map = options.method in ("auto", "breathnet") and table["rate"].notna().any()
         breathing = find_breathing(batch, **settings) if has_map else None
         write(
-            as_picture(of_rates(table, batch, breathing, _title(file, recording)), options.plot),
+            as_picture(of_rates(table, batch, breathing, loaded.title), options.plot),
             options.plot,
         )
     return table
 
 
 def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
-    recording, kind = _files.read(file, options, notes)
-    given = read_input(recording, None, None, options.clock, "breaths")
-    breathing = find_breathing(given.batch, **_settings(options, kind))
+    loaded = _files.read(file, options, notes)
+    given = _input(loaded, options, "breaths")
+    warn_of_irregular_rhythm(given, stacklevel=1)
+    breathing = find_breathing(given.batch, **_settings(options, loaded.kind))
     if options.plot:
         from skresp._cli._evidence import of_breaths
 
-        write(
-            as_picture(of_breaths(breathing, _title(file, recording)), options.plot), options.plot
-        )
+        write(as_picture(of_breaths(breathing, loaded.title), options.plot), options.plot)
     table = breathing.table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
 
@@ -83,7 +86,7 @@ def _for_each_file(task: _files.Task, options: Namespace) -> int:
     # A bad option is one error, and not one for each file.
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
-    make_engine(options.method, "ppg", options.window, options.step, True)
+    make_engine(**_settings(options, "ppg"))
     tables, quiet = [], options.alone or not sys.stderr.isatty()
     for outcome in tqdm(
         _files.run(task, files, options), total=len(files), unit="file", disable=quiet
@@ -108,9 +111,9 @@ def breaths(options: Namespace) -> int:
     return _for_each_file(_breaths, options)
 
 
-def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
+def _load(options: Namespace, kind: str, estimators: dict[str, Any]) -> Bunch:
     datasets, home = skresp.datasets, Path(options.data)
-    settings = {"window": options.window, "kind": options.kind}
+    settings = {"window": options.window, "kind": kind}
     if options.data == "simulated":
         return datasets.make_cohort(20, random_state=0, **settings)
     if any(home.glob("*_8min*")):
@@ -125,6 +128,17 @@ def _load(options: Namespace, estimators: dict[str, Any]) -> Bunch:
             f"{name} was fitted on BIDMC and ds210: on those it scores too well.", stacklevel=1
         )
     return (datasets.load_bids if is_bids else datasets.load_bidmc)(home, **settings)
+
+
+def _load_intervals(options: Namespace, estimators: dict[str, Any]) -> Bunch:
+    """Keep only the intervals between the beats of each window's ECG, or else of its PPG."""
+    kind = "ppg" if any(Path(options.data).glob("sub-*")) else "ecg"
+    data = _load(options, kind, estimators)
+    intervals = [
+        np.diff(beat_times(pulses, kind))
+        for pulses in find_beats(np.nan_to_num(data.X), data.fs, kind)
+    ]
+    return Bunch(**{**data, "X": intervals, "fs": None})
 
 
 def _compare(estimators: Any, data: Bunch, **options: Any) -> Any:
@@ -143,8 +157,15 @@ def compare(options: Namespace) -> None:
     check_targets(Path(options.data), options.plot, options.output, options.predictions)
     names = options.methods or _QUICK.get(options.kind, ["fusion", "digital-filter", "hgt"])
     estimators = {name: for_kind(name, options.kind) for name in names}
-    data = _load(options, estimators)
-    table, predictions = _compare(estimators, data, n_jobs=options.jobs, return_predictions=True)
+    of_intervals = options.kind == "ibi"
+    data = (
+        _load_intervals(options, estimators)
+        if of_intervals
+        else _load(options, options.kind, estimators)
+    )
+    table, predictions = _compare(
+        estimators, data, kind=options.kind, n_jobs=options.jobs, return_predictions=True
+    )
     if options.plot:
         from matplotlib.figure import Figure
 

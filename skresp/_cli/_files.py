@@ -5,15 +5,17 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
 
+from skresp._core.interval_input import Listed
+from skresp._core.params import is_intervals
 from skresp._estimate import CALLED, kind_by_name, kind_by_waveform
 from skresp._readers.channel import Channel, choose, matching
 from skresp._readers.formats import READERS
 from skresp._readers.formats.wfdb import wfdb_header
+from skresp._readers.intervals import holds_intervals, read_intervals
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 
@@ -56,9 +58,32 @@ def _pick(channels: list[Channel], wanted: list[str], kinds: list[str]) -> list[
     return picked
 
 
-def read(file: Path, options: Namespace, notes: list[str]) -> tuple[Recording, Any]:
-    """Return the recording and its kind. Where none was given, note which was taken and why."""
+@dataclass(frozen=True)
+class Loaded:
+    """A file's signal as `estimate` takes it, its kind, and a title for pictures."""
+
+    signal: Recording | Listed
+    kind: str | tuple[str, ...]
+    title: str
+
+
+def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
+    """Read a recording. Where no kind was given, note which was taken and why."""
     kinds = [kind for given in options.kind or [] for kind in given]
+    channel = (options.channel or [None])[0]
+    if is_intervals(kinds):
+        if options.fs or len(options.channel or []) > 1:
+            raise ValueError(
+                "Beat intervals are one column. Give one --channel at most, and no --fs."
+            )
+        return Loaded(read_intervals(file, channel), "ibi", file.name)
+    if (
+        not (kinds or options.fs)
+        and len(options.channel or []) < 2
+        and holds_intervals(file, channel)
+    ):
+        notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
+        return Loaded(read_intervals(file, channel), "ibi", file.name)
     recording = read_file(
         file, lambda found: _pick(found, options.channel or [], kinds), options.fs
     )
@@ -75,7 +100,8 @@ def read(file: Path, options: Namespace, notes: list[str]) -> tuple[Recording, A
             kinds = [
                 kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]
             ]
-    return recording, kinds[0] if len(kinds) == 1 else tuple(kinds)
+    title = f"{file.name}: {', '.join(channel.name for channel in recording.channels)}"
+    return Loaded(recording, kinds[0] if len(kinds) == 1 else tuple(kinds), title)
 
 
 @dataclass

@@ -20,6 +20,7 @@ from skresp._core.labels import as_table, labels_of
 from skresp._core.params import Rules, check_params, output_container, set_output_container
 from skresp._core.references import is_track
 from skresp._core.scoring import charged_r2, warn_unless_rates
+from skresp._core.unequal import own_rows, padded, row_by_row
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
 FORMAT = 1
@@ -204,7 +205,7 @@ class SignalTransformer(OwnOutput, Step):
         xarray.DataArray
             Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
         """
-        result = self._shared(self._of_any_rows, self._read(X))
+        result = padded([self._shared(self._of_any_rows, rows) for rows in own_rows(self._read(X))])
         # Between skresp's own steps, building and reading DataArrays would only cost time.
         return cast(Any, result) if isinstance(X, Batch) else result.to_xarray(labels_of(X))
 
@@ -255,10 +256,13 @@ class FeatureTransformer(OwnOutput, Step):
             Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
         """
         batch, container = self._read(X), output_container(self)
-        values = self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch).values
+        values = row_by_row(self._shared_features, batch)
         if container == "default":
             return values
         return as_table(values, self._feature_names(batch), X, container)
+
+    def _shared_features(self, batch: Batch) -> Array:
+        return self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch).values
 
     def _of_any_rows(self, batch: Batch) -> Array:
         batch, usable = gate.repair(batch)
@@ -315,7 +319,10 @@ class RateEstimator(RateRegressorMixin, Step):
         ndarray of shape (n_windows,)
             Rates per minute. NaN for a row that is unusable, or too short for its rate.
         """
-        batch, usable = gate.repair(self._read(X))
+        return row_by_row(self._rates_of_any_rows, self._read(X))
+
+    def _rates_of_any_rows(self, batch: Batch) -> Array:
+        batch, usable = gate.repair(batch)
         rates = self._predict(batch) if len(batch) else np.empty(0)
         too_short = rates * batch.duration / 60 < MIN_CYCLES
         return scatter(np.where(too_short, np.nan, rates), usable)

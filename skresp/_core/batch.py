@@ -17,6 +17,8 @@ DIMS: dict[Layout, tuple[str, ...]] = {
     "spectra": ("window", "frequency"),
     "maps": ("window", "frequency", "time"),
 }
+#: The coordinate that holds `Batch.durations`.
+ROW_DURATION = "row_duration"
 SERIES: tuple[Layout, ...] = ("signals", "channels", "modes")
 
 
@@ -32,6 +34,8 @@ class Batch:
     axis: Array | None = None
     #: True where `values` holds filler in place of a gap too long to bridge.
     gaps: Array | None = None
+    #: The seconds in each row, if some are shorter than the batch: see `unequal`.
+    durations: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -60,11 +64,13 @@ class Batch:
         """Return a batch of new values, on this one's axes except for `changes`."""
         if layout not in (None, self.layout):
             changes = {"axis": None, "layout": layout, **changes}
+        changes.setdefault("durations", None)
         return replace(self, values=values, gaps=None, **changes)
 
     def take(self, rows: Any) -> "Batch":
         gaps = None if self.gaps is None else self.gaps[rows]
-        return replace(self, values=self.values[rows], gaps=gaps)
+        durations = None if self.durations is None else self.durations[rows]
+        return replace(self, values=self.values[rows], gaps=gaps, durations=durations)
 
     def with_gaps(self) -> Array:
         """Return the values with NaN back in the long gaps."""
@@ -85,6 +91,8 @@ class Batch:
             coords[dims[1]] = self.axis
         if "time" in dims:
             coords["time"] = self.time
+        if self.durations is not None:
+            coords[ROW_DURATION] = ("window", self.durations)
         return xr.DataArray(self.values, dims=dims, coords=coords)
 
 

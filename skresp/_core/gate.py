@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils import check_array, column_or_1d
 
-from skresp._core.batch import DIMS, Array, Batch, Layout
+from skresp._core.batch import DIMS, ROW_DURATION, Array, Batch, Layout
 from skresp._core.clock import is_timed, rate_of, rate_of_index, seconds_of
 
 #: Gaps up to this many seconds are bridged by a straight line. Longer ones stay gaps.
@@ -224,7 +224,9 @@ def _read_labelled(X: xr.DataArray, fs: float | None, who: str) -> Batch:
         return Batch(values, layout, _stated(fs, who), axis=axis)
     found, start = rate_of(seconds_of(X.indexes["time"]), who)
     _check_agrees(fs, found, who)
-    return Batch(values, layout, found, start, axis)
+    durations = X.coords[ROW_DURATION].to_numpy() if ROW_DURATION in X.coords else None
+    durations = None if durations is None else np.broadcast_to(durations, len(values))
+    return Batch(values, layout, found, start, axis, durations=durations)
 
 
 def _check_agrees(fs: float | None, found: float, who: str) -> None:

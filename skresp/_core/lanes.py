@@ -12,7 +12,7 @@ _ROW, _VECTOR = types.float64[::1], ir.VectorType(ir.DoubleType(), LANES)
 intrinsic: Any = extending.intrinsic
 
 
-def _spread(builder: Any, value: Any, n: int = LANES) -> Any:
+def spread(builder: Any, value: Any, n: int = LANES) -> Any:
     vector = ir.Constant(ir.VectorType(value.type, n), None)
     first = builder.insert_element(vector, value, ir.IntType(32)(0))
     return builder.shuffle_vector(
@@ -20,7 +20,7 @@ def _spread(builder: Any, value: Any, n: int = LANES) -> Any:
     )
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
@@ -34,14 +34,14 @@ def put_cubic(_: Any, out: Any, index: Any, start: Any, coefficients: Any) -> An
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         array, at, first, terms = arguments
-        u = builder.fadd(_spread(builder, first), _VECTOR([float(j) for j in range(LANES)]))
-        value = _spread(builder, builder.extract_value(terms, 3))
+        u = builder.fadd(spread(builder, first), _VECTOR([float(j) for j in range(LANES)]))
+        value = spread(builder, builder.extract_value(terms, 3))
         for power in (2, 1, 0):
-            term = _spread(builder, builder.extract_value(terms, power))
+            term = spread(builder, builder.extract_value(terms, power))
             value = builder.fadd(
                 builder.fmul(value, u, flags=["contract"]), term, flags=["contract"]
             )
-        builder.store(value, _pointer(context, builder, _ROW, array, at, _VECTOR), align=8)
+        builder.store(value, pointer(context, builder, _ROW, array, at, _VECTOR), align=8)
 
     return types.void(_ROW, types.intp, types.float64, types.UniTuple(types.float64, 4)), build
 
@@ -54,11 +54,11 @@ def steps_over(_: Any, x: Any, index: Any, least: Any) -> Any:
         array, at, bound = arguments
         here, after = (
             builder.load(
-                _pointer(context, builder, _ROW, array, i, ir.VectorType(bound.type, 64)), align=8
+                pointer(context, builder, _ROW, array, i, ir.VectorType(bound.type, 64)), align=8
             )
             for i in (at, builder.add(at, at.type(1)))
         )
-        over = builder.fcmp_ordered(">", builder.fsub(after, here), _spread(builder, bound, 64))
+        over = builder.fcmp_ordered(">", builder.fsub(after, here), spread(builder, bound, 64))
         return builder.bitcast(over, ir.IntType(64))
 
     return types.uint64(_ROW, types.intp, types.float64), build
@@ -71,7 +71,7 @@ def add_complex(_: Any, sums: Any, i: Any, terms: Any, j: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         to, term = (
-            _pointer(context, builder, row, arguments[k], arguments[k + 1], pair) for k in (0, 2)
+            pointer(context, builder, row, arguments[k], arguments[k + 1], pair) for k in (0, 2)
         )
         total = builder.fadd(builder.load(to, align=4), builder.load(term, align=4))
         builder.store(total, to, align=4)

@@ -25,10 +25,14 @@ FRACTION = [Interval(Real, 0, 1, closed="right")]
 PROPER_FRACTION = [Interval(Real, 0, 1, closed="left")]
 BOOLEAN = ["boolean"]
 ARRAY = ["array-like"]
+#: For a `rate_range` that may be None. Every other value is checked as a range.
+OPTIONAL_RANGE = [object]
 MEMORY = [str, PathLike, HasMethods("cache"), None]
 
-#: Kinds of recording.
+#: Kinds of sampled recording.
 KINDS = ("ppg", "ecg", "scg", "resp")
+#: With beat intervals, which the default method also takes. Stored weights depend on the order.
+ALL_KINDS = (*KINDS, "ibi")
 #: Channels that one kind can stand for. More are likely to be windows.
 MAX_ALIKE = 4
 
@@ -73,7 +77,8 @@ def check_params(who: str, params: Mapping[str, Any], rules: Rules) -> None:
     for name, value in params.items():
         if name in rules and not (type(value) in _PLAIN and _satisfies(value, *rules[name])):
             validate_parameter_constraints(rules, {name: value}, caller_name=who)
-    if "rate_range" in params:
+    is_optional = rules.get("rate_range") is OPTIONAL_RANGE
+    if "rate_range" in params and not (is_optional and params["rate_range"] is None):
         _check_rate_range(who, params["rate_range"])
 
 
@@ -96,6 +101,15 @@ def kinds_of(kind: Any, available: Iterable[str], who: str) -> tuple[str, ...]:
     if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
         raise ValueError(f"{who} takes a kind among {sorted(available)}, not {kind!r}.")
     return kinds
+
+
+def is_intervals(kind: Any) -> bool:
+    """Tell whether `kind` is "ibi". Intervals have no sampling rate to share with a channel."""
+    kinds = tuple(kind) if isinstance(kind, list | tuple) else (kind,)
+    found = any(isinstance(each, str) and each == "ibi" for each in kinds)
+    if found and len(kinds) > 1:
+        raise ValueError(f"Beat intervals go alone, and not with other channels as in {kind!r}.")
+    return found
 
 
 def one_for_each(kinds: tuple[str, ...], n_channels: int) -> tuple[str, ...]:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from skresp._core.batch import Array, Batch
-from skresp._core.params import KINDS, kinds_of, one_for_each
+from skresp._core.params import ALL_KINDS, KINDS, kinds_of, one_for_each
 
 #: Below this sampling rate, in Hz, a signal cannot hold a pulse waveform.
 MIN_FS = 8.0
+#: And below this one, an accelerometer cannot hold the heart's vibrations.
+MIN_VIBRATION_FS = 25.0
 #: What is measured on each beat. All kinds also have a "baseline".
 MEASURES = {
     "ppg": (
@@ -25,14 +27,23 @@ CHANNELS = {
     "ecg": (*MEASURES["ecg"], "baseline", "noise", "alias"),
     "scg": (*MEASURES["scg"], "baseline3", "baseline2", "baseline", "noise", "alias"),
     "resp": ("baseline", "noise"),
+    "ibi": ("interval", "noise"),
 }
+#: those that it adds to an accelerometer's on request,
+VIBRATION = ("matched_interval", "first_shape", "shape1", "shape2", "loudness")
 #: and their sampling rate in Hz.
 FS = 4.0
 
 
-def axes_of(kind: object, n_channels: int, who: str) -> list[tuple[str, slice]]:
+def channels_of(kind: str, vibration: bool) -> tuple[str, ...]:
+    return CHANNELS[kind] + (VIBRATION if vibration and kind == "scg" else ())
+
+
+def axes_of(
+    kind: object, n_channels: int, who: str, available: Sequence[str] = KINDS
+) -> list[tuple[str, slice]]:
     """Return each sensor's kind and its channels. One accelerometer may have up to three."""
-    kinds = kinds_of(kind, KINDS, who)
+    kinds = kinds_of(kind, available, who)
     kinds = kinds if kinds == ("scg",) else one_for_each(kinds, n_channels)
     if len(kinds) == n_channels:
         return [(name, slice(i, i + 1)) for i, name in enumerate(kinds)]
@@ -50,7 +61,8 @@ def check_fs(fs: float, who: str) -> None:
     if fs < MIN_FS:
         raise ValueError(
             f"{who} got a signal at {fs:g} Hz, too slow to hold heartbeats ({MIN_FS:g} Hz at "
-            "least). It needs the raw waveform, not a heart-rate series. Check fs."
+            "least). It needs the raw waveform, not a heart-rate series. Check fs. "
+            "Pass kind='ibi' if these are beat intervals."
         )
 
 
@@ -61,11 +73,11 @@ def sensor_labels(kinds: Sequence[str]) -> list[str]:
 
 def channels_by_kind(batch: Batch, kind: object, who: str) -> Array:
     """Return the kind of each channel."""
-    sensors = axes_of(kind, batch.n_channels, who)
+    sensors = axes_of(kind, batch.n_channels, who, ALL_KINDS)
     return np.array([name for name, axes in sensors for _ in range(axes.start, axes.stop)])
 
 
-def check_sensors(batch: Batch, kind: object, who: str) -> None:
+def check_sensors(batch: Batch, kind: object, who: str, available: Sequence[str] = KINDS) -> None:
     """Refuse a `kind` that does not suit the channels or their sampling rate."""
-    if any(name in ("ppg", "ecg") for name, _ in axes_of(kind, batch.n_channels, who)):
+    if any(name in ("ppg", "ecg") for name, _ in axes_of(kind, batch.n_channels, who, available)):
         check_fs(batch.fs, who)

@@ -1,5 +1,7 @@
 """The natural cubic spline."""
 
+from typing import Any
+
 import numpy as np
 
 from skresp._core.batch import Array
@@ -77,6 +79,13 @@ def runs_on_grid(runs: Runs, times: Array, series: Array, grid: Array, cubic: bo
     """
     usual = Runs(runs.counts - 1).median(np.diff(times)[runs.row[1:] == runs.row[:-1]])
     return _fill(times, runs.bounds, series, places(runs, times, grid), 2.5 * usual * cubic)
+
+
+@formula
+def catmull_rom(before: Any, left: Any, right: Any, after: Any, share: Any) -> Any:
+    """Interpolate a `share` of the way from `left` to `right`, given their outer neighbours."""
+    bend = 2 * before - 5 * left + 4 * right - after + share * (3 * (left - right) + after - before)
+    return left + 0.5 * share * (right - before + share * bend)
 
 
 def on_grid(times: Array, series: Array, grid: Array, cubic: bool) -> Array:

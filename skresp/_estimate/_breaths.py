@@ -13,7 +13,7 @@ from skresp._core.windows import MIN_DURATION, check_windowing, whole_windows
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
 from skresp._estimate._in_context import InContext
-from skresp._estimate._input import read_input
+from skresp._estimate._intervals import input_of, warn_of_irregular_rhythm
 from skresp.default import BreathNet, BreathNetRegressor, Context, LocalSurrogates
 from skresp.default._breaths import Breathing, Track, transform_in_spans, without_dead_stretches
 
@@ -29,14 +29,15 @@ def _along_map(recording: Batch, engine: Engine) -> Breathing:
 
 
 def _along_windows(recording: Batch, engine: Engine) -> Breathing:
-    kinds = channels_by_kind(recording, engine.kinds, WHO)
+    sensors = ("ibi",) if engine.takes_intervals else engine.kinds
+    kinds = channels_by_kind(recording, sensors, WHO)
     recording = without_dead_stretches(recording, kinds)
     starts = whole_windows(recording, engine.window, engine.step)
     rate, *_, confidence = engine.at_once(recording, starts, False).T
     doubt = 1 - np.nan_to_num(confidence, nan=0.8)
     rate = np.where(rate > 0, rate, np.nan)
     track = Track(starts + engine.window / 2, rate, doubt, recording.duration)
-    surrogates = transform_in_spans([LocalSurrogates(engine.kinds)], recording)
+    surrogates = transform_in_spans([LocalSurrogates(sensors)], recording)
     return Breathing(recording, kinds, surrogates, track if track.has_rate else None)
 
 
@@ -49,12 +50,13 @@ def find_breathing(
     window: float = 32.0,
     step: float | None = None,
     smooth: bool = True,
+    rate_range: tuple[float, float] | None = None,
 ) -> Breathing:
     """Return all that is behind the table of :func:`estimate_breaths`."""
     check_windowing(WHO, fs, window, step)
     check_params(WHO, {"smooth": smooth}, {"smooth": BOOLEAN})
-    engine = make_engine(method, kind, window, step, smooth)
-    recording = read_input(signal, fs, None, False, WHO).batch
+    engine = make_engine(method, kind, window, step, smooth, rate_range)
+    recording = input_of(engine, signal, fs, None, False, WHO).batch
     engine = engine.fitting(recording)
     engine.check_suits(recording, WHO)
     if recording.duration < MIN_DURATION:
@@ -82,6 +84,7 @@ def estimate_breaths(
     smooth: bool = True,
     channel: Any = None,
     clock: bool = False,
+    rate_range: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Find each breath in a recording.
 
@@ -90,7 +93,7 @@ def estimate_breaths(
 
     Parameters
     ----------
-    signal, fs, kind, channel
+    signal, fs, kind, channel, rate_range
         As in :func:`estimate`. A belt must rise with breathing in: negate one that falls.
     method : str or estimator, default="auto"
         As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
@@ -131,8 +134,9 @@ def estimate_breaths(
     (10, 5, 15)
     """
     check_params(WHO, {"fs": fs, "clock": clock}, {"clock": BOOLEAN})
-    given = read_input(signal, fs, channel, clock, WHO)
-    table = find_breathing(
-        given.batch, kind=kind, method=method, window=window, step=step, smooth=smooth
-    ).table
+    check_windowing(WHO, fs, window, step)
+    given = input_of(make_engine(method, kind, window, step, True), signal, fs, channel, clock, WHO)
+    warn_of_irregular_rhythm(given, stacklevel=2)
+    options = {"window": window, "step": step, "smooth": smooth, "rate_range": rate_range}
+    table = find_breathing(given.batch, kind=kind, method=method, **options).table  # type: ignore[arg-type]
     return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table

@@ -1,18 +1,20 @@
 """From the `method` argument to the engine that runs it."""
 
+from copy import copy
 from functools import cache
 from typing import Any
 
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.params import KINDS, kinds_of
+from skresp._core.params import ALL_KINDS, OPTIONAL_RANGE, check_params, is_intervals, kinds_of
 from skresp._core.pipelines import split_training_free, steps_of
 from skresp._estimate._by_window import ByWindow
 from skresp._estimate._engine import Engine
 from skresp._estimate._in_context import InContext
 from skresp.default import BreathNetRegressor, CountedRate
 from skresp.methods._registry import for_kind
+from skresp.preprocessing import Bandpass
 
 
 @cache
@@ -27,14 +29,46 @@ def _named(name: str, kind: Any) -> Pipeline:
     return method
 
 
-def make_engine(method: Any, kind: Any, window: float, step: float | None, smooth: bool) -> Engine:
-    kinds = kinds_of(kind, KINDS, "estimate")
+def _within(method: Any, rate_range: tuple[float, float]) -> Pipeline:
+    """Return a copy of the method whose steps keep to the range."""
+    *steps, last = steps_of(getattr(method, "best_estimator_", method))
+    steps += steps_of(last.pipeline_) if isinstance(last, BreathNetRegressor) else [last]
+    steps = [copy(step) for step in steps]
+    free, trained = split_training_free(make_pipeline(*steps))
+    limited = [step for step in free if hasattr(step, "rate_range")]
+    if trained or not limited:
+        raise ValueError(
+            "rate_range is for a method that has it as a parameter and needs no training, such as "
+            "the default. Leave it out, or give it to the method's steps before they are fitted."
+        )
+    for step in limited:
+        step.set_params(rate_range=rate_range)
+    return make_pipeline(*steps)
+
+
+def make_engine(
+    method: Any,
+    kind: Any,
+    window: float,
+    step: float | None,
+    smooth: bool,
+    rate_range: tuple[float, float] | None = None,
+) -> Engine:
+    kinds = kinds_of(kind, ALL_KINDS, "estimate")
+    check_params("estimate", {"rate_range": rate_range}, {"rate_range": OPTIONAL_RANGE})
+    is_intervals(kinds)  # refuses them beside other kinds
     if isinstance(method, str):
-        method = _named(method, kinds)
+        name, method = method, _named(method, kinds)
+        if rate_range is not None and any(isinstance(step, Bandpass) for step in steps_of(method)):
+            raise ValueError(
+                f"{name!r} filters for the rates of its paper, so it takes no rate_range. Build it "
+                "with make_method, and set its Bandpass too."
+            )
     elif hasattr(method, "predict"):
         check_is_fitted(method)
     else:
         raise ValueError(f"method must be a name or an estimator with predict, not {method!r}.")
+    method = method if rate_range is None else _within(method, rate_range)
     settings = (kinds, window, float(step or window), smooth)
     steps = steps_of(getattr(method, "best_estimator_", method))
     if isinstance(steps[-1], CountedRate | BreathNetRegressor):

@@ -9,13 +9,14 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.params import ALL_KINDS, is_intervals
 from skresp._core.pipelines import steps_of
 from skresp._core.sensors import check_sensors
 from skresp._core.windows import cut, in_blocks
 from skresp._estimate._kind import warn_unless_like
 from skresp._estimate._table import STATUSES, as_table
 from skresp.default import LocalSurrogates
-from skresp.extraction import SignalQuality, Surrogates
+from skresp.extraction import IntervalSeries, SignalQuality, Surrogates
 
 _USUAL, _SHORTEST = 32.0, 15.0  # seconds in a window, and in a recording that may be shorter
 
@@ -45,6 +46,11 @@ class Engine:
         """The seconds before a window that a stream must keep."""
         return 0.0
 
+    @property
+    def takes_intervals(self) -> bool:
+        first = steps_of(getattr(self.method, "best_estimator_", self.method))[0]
+        return isinstance(first, IntervalSeries) or is_intervals(self.kind_of())
+
     def at_once(self, recording: Batch, starts: Array, progress: bool) -> Array:
         """Return a row of `COLUMNS` for each consecutive window of a whole recording."""
         raise NotImplementedError
@@ -71,12 +77,15 @@ class Engine:
     def check_suits(self, recording: Batch, who: str) -> None:
         """Refuse in the caller's name what the first step would refuse in its own."""
         first = steps_of(self.method)[0]
+        told = getattr(first, "kind", "ibi")
+        if self.takes_intervals and not {*np.atleast_1d(told)} <= {"ibi", "resp"}:
+            raise ValueError(f"{who} got beat intervals, but its method is made for {told!r}.")
         if isinstance(first, LocalSurrogates | Surrogates):
-            check_sensors(recording, first.kind, who)
+            check_sensors(recording, first.kind, who, ALL_KINDS)
 
     def check_kinds(self, recording: Batch, stacklevel: int) -> None:
         """Warn of a signal that is not what the method takes it for, if it takes it for any."""
-        if any(hasattr(step, "kind") for step in steps_of(self.method)):
+        if not self.takes_intervals and any(hasattr(s, "kind") for s in steps_of(self.method)):
             kinds = np.atleast_1d(self.kind_of()).tolist()
             spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
             each = np.repeat(kinds, [1 + spare * (len(kinds) == 1 or k == "scg") for k in kinds])
@@ -92,7 +101,7 @@ class Engine:
     def _why(self, windows: Batch) -> Array:
         """Return the place in `STATUSES` of each window's fault, as seen in the first sensor."""
         first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
-        kind = self.kinds[0] if windows.fs >= 8 else "resp"
+        kind = self.kinds[0] if windows.fs >= 8 and not self.takes_intervals else "resp"
         quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
         missing, flat, clipped, *_, heart_rate = quality
         pulseless = np.isnan(heart_rate) & (kind in ("ppg", "ecg"))

@@ -8,8 +8,10 @@ from skresp._core.pipelines import input_for, steps_of
 from skresp._core.windows import MIN_DURATION, cut, in_blocks, with_progress
 from skresp._estimate._engine import Engine
 
-#: Seconds of windows in one row, and of signal on each side of them. They bound the memory.
-_STRETCH, _MARGIN = 1800.0, 128.0
+#: The seconds of windows in one row: as many as make `_SAMPLES`, which bounds the memory.
+_STRETCH, _SAMPLES = (1800.0, 7200.0), 2**20
+#: Seconds of signal on each side of them.
+_MARGIN = 128.0
 #: Seconds that a stream looks back from the start of a window.
 _HISTORY = 160.0
 
@@ -37,7 +39,8 @@ class InContext(Engine):
             for block in with_progress(blocks, progress):
                 out[block] = self._predict(cut(recording, starts[block], self.window), np.zeros(1))
         else:
-            n_parts = min(int(np.ceil((starts[-1] - starts[0] + 1) / _STRETCH)), len(starts))
+            stretch = np.clip(_SAMPLES / (recording.fs * recording.n_channels), *_STRETCH)
+            n_parts = min(int(np.ceil((starts[-1] - starts[0] + 1) / stretch)), len(starts))
             for rows in with_progress(np.array_split(np.arange(len(starts)), n_parts), progress):
                 out[rows] = self._stretch(recording, starts[rows], _MARGIN, _MARGIN)
         return out

@@ -10,6 +10,7 @@ import xarray as xr
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.interval_input import Intervals
 from skresp._readers.channel import choose
 from skresp._readers.read import checked_channels, read_file
 from skresp._readers.stamps import names_time, rises
@@ -21,6 +22,8 @@ class Input:
     batch: Batch
     #: The date and time of the first sample, where they are known.
     start: pd.Timestamp | None
+    #: Of beat intervals, those in a rhythm that shows no breathing.
+    irregular: Intervals | None = None
 
     def on_the_clock(self, seconds: Array) -> pd.DatetimeIndex:
         return self.start + pd.to_timedelta(np.round(1e6 * np.asarray(seconds)), unit="us")
@@ -69,10 +72,14 @@ def read_input(signal: Any, fs: float | None, channel: Any, clock: bool, who: st
         signal = _with_time_as_index(signal) if isinstance(signal, pd.DataFrame) else signal
         batch = gate.read_recording(signal, fs, who)
         start = _start_of(signal, batch) if clock else None
+    check_clock(clock, start)
+    return Input(batch.derive(batch.values, start=0.0), start)
+
+
+def check_clock(clock: bool, start: pd.Timestamp | None) -> None:
     if clock and start is None:
         raise ValueError(
             "Clock time needs the date and time of the first sample, and this recording does not "
             "give them, or its day and month could be swapped. Go without, or pass a Series with "
             "a DatetimeIndex."
         )
-    return Input(batch.derive(batch.values, start=0.0), start)

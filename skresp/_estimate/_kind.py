@@ -20,6 +20,7 @@ CALLED = {
     "ecg": "an ECG",
     "resp": "a breathing waveform",
     "scg": "an accelerometer",
+    "ibi": "beat intervals",
 }
 _WORDS = {
     "scg": r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",

@@ -12,6 +12,7 @@ from skresp._core.batch import Array, Batch, scatter
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import POSITIVE, Rules, check_params, one_of
 from skresp._core.scoring import COLUMNS, TOLERANCE
+from skresp._core.unequal import row_by_row
 from skresp._fusions import distribution
 from skresp._fusions.distribution import N_STATES, RATES
 from skresp._fusions.evidence import CANDIDATES, Evidence
@@ -81,6 +82,12 @@ class DistributionEstimator(RateEstimator):
                 out[i] = *distribution.average(smoothed[usable]), each[usable, -1].mean()
         return out
 
+    def _distributions_of_any_rows(self, batch: Batch) -> Array:
+        batch, usable = gate.repair(batch)
+        found = self._distributions(batch)
+        found[is_filtered_out(batch), -1] = 0
+        return scatter(found, usable)
+
     def predict(self, X: Any, output: str = "rate") -> Any:
         """Estimate the rate of each row. A Pipeline's ``predict`` passes `output` on.
 
@@ -104,10 +111,7 @@ class DistributionEstimator(RateEstimator):
         """
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params(type(self).__name__, {"output": output}, rules)
-        batch, usable = gate.repair(self._read(X))
-        found = self._distributions(batch)
-        found[is_filtered_out(batch), -1] = 0
-        found = scatter(found, usable)
+        found = row_by_row(self._distributions_of_any_rows, self._read(X))
         distributions, in_range = found[:, :-1], found[:, -1]
         if output == "distribution":
             parts = distributions, in_range, self._interval_tail()

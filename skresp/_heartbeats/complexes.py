@@ -7,7 +7,17 @@ from scipy import ndimage
 
 from skresp._core.batch import Array
 from skresp._heartbeats import detection
-from skresp._heartbeats.pulses import MIN_BEATS, Pulses, at_working_rate, judge, mirrored_filter
+from skresp._heartbeats.pulses import (
+    ANY_LIKENESS,
+    MIN_BEATS,
+    Pulses,
+    at_working_rate,
+    judge,
+    mirrored_filter,
+)
+
+#: The `least_likeness` and the `sure` of `judge`.
+QRS_LIKENESS = (0.72, 0.0)
 
 
 def _smooth(values: Array, seconds: float, fs: float) -> Array:
@@ -46,8 +56,20 @@ def _repeats(band: Array, at: Array, fs: float) -> bool:
     return bool(correlation[round(0.075 * fs) : round(0.23 * fs)].max() > 0.5 * correlation[0])
 
 
-def find_qrs(values: Array, fs: float) -> Iterator[Pulses | None]:
-    """Yield each row's QRS complexes, with the main wave upwards and its peak as the top."""
+def _only_rings(band: Array, at: Array) -> bool:
+    """Tell whether what repeats dies down between the beats, as after a steep or low filter."""
+    size = np.abs(band)
+    between = at[:-1, np.newaxis] + np.diff(at)[:, np.newaxis] * np.linspace(0.5, 0.8, 24)
+    near = round(0.15 * np.median(np.diff(at)))
+    peaks = _around(size, at, -near, near)[1].max(axis=1)
+    return bool(np.median(size[between.astype(int)].max(axis=1)) < 0.4 * np.median(peaks))
+
+
+def find_qrs(values: Array, fs: float, *, strict: bool = True) -> Iterator[Pulses | None]:
+    """Yield each row's QRS complexes, with the main wave upwards and its peak as the top.
+
+    Without `strict`, a row whose complexes ring, or are unlike each other, is kept.
+    """
     for rows, to in at_working_rate(values, fs, 250):
         waves = mirrored_filter(rows, to, None, 40.0)
         bands, near = mirrored_filter(waves, to, 6.0, 25.0), round(0.06 * to)
@@ -58,7 +80,7 @@ def find_qrs(values: Array, fs: float) -> Iterator[Pulses | None]:
                 yield None
                 continue
             usual = np.median(_around(band, at, -near, near)[1], axis=0)
-            if _repeats(band, at, to):
+            if _repeats(band, at, to) and (strict or not _only_rings(band, at)):
                 yield None
                 continue
             polarity = 1.0 if usual.max() >= -usual.min() else -1.0
@@ -68,7 +90,8 @@ def find_qrs(values: Array, fs: float) -> Iterator[Pulses | None]:
             )
             foot, upstroke = _highest(-upright, top, -near, -1), _highest(slope, top, -near, -1)
             likeness = detection.template_correlation(band, top, 3 * near, 3 * near)
-            yield from judge([Pulses(upright, slope, to, foot, upstroke, top, likeness)], 0.72)
+            pulses = Pulses(upright, slope, to, foot, upstroke, top, likeness)
+            yield from judge([pulses], *(QRS_LIKENESS if strict else ANY_LIKENESS))
 
 
 def find_vibrations(values: Array, fs: float) -> Iterator[Pulses | None]:

@@ -2,13 +2,33 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from skresp._core.batch import Array
+from skresp._core.sensors import MIN_VIBRATION_FS
 from skresp._heartbeats.complexes import find_qrs, find_vibrations
-from skresp._heartbeats.pulses import Pulses, find_pulses
+from skresp._heartbeats.pulses import PulseRows, Pulses, find_pulses
 
 
-def find_beats(values: Array, fs: float, kind: str) -> Iterator[Pulses | None]:
-    """Yield the beats of each row, or None where it has none."""
-    if kind == "resp" or (kind == "scg" and fs < 25):  # too slow for the heart's vibrations
+def find_beats(
+    values: Array, fs: float, kind: str, *, strict: bool = True
+) -> Iterator[Pulses | None]:
+    """Yield the beats of each row, or None where it has none.
+
+    Without `strict`, it is left to the caller to tell the beats of a PPG or an ECG from noise.
+    """
+    if kind == "resp" or (kind == "scg" and fs < MIN_VIBRATION_FS):
         return iter([None] * len(values))
-    return {"ppg": find_pulses, "ecg": find_qrs, "scg": find_vibrations}[kind](values, fs)
+    if kind == "scg":
+        return find_vibrations(values, fs)
+    return (find_pulses if kind == "ppg" else find_qrs)(values, fs, strict=strict)
+
+
+def beat_times(pulses: Pulses | None, kind: str) -> Array:
+    """Return the seconds of the beats by their sharpest mark, as a chest strap or a watch would."""
+    if pulses is None:
+        return np.empty(0)
+    return (
+        np.unique(PulseRows([pulses]).extrema("upstroke" if kind == "ppg" else "top")[0])
+        / pulses.fs
+    )

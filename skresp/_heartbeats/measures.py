@@ -10,7 +10,7 @@ from skresp._core.jit import kernel, vector_kernel
 from skresp._core.numerics import bridge, leading_axes
 from skresp._core.runs import Runs
 from skresp._core.sensors import MEASURES
-from skresp._core.spline import places
+from skresp._core.spline import catmull_rom, places
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows
 
 Measures = dict[str, Array]
@@ -18,21 +18,29 @@ Measures = dict[str, Array]
 
 def _cut_out(beats: PulseRows, first: Array, last: Array, n: int) -> Array:
     """Return `n` points of each beat's wave, from its `first` position to its `last`."""
-    return _interpolate(beats.waves, beats.runs.row, first, last, n)
+    return cut_out(beats.waves, beats.runs.row, first, last, n)
 
 
-def typical_beats(beats: PulseRows) -> tuple[Array, Array]:
-    """Mark the beats of the usual shape that come on time, and the intervals between such."""
+def typical_beats(beats: PulseRows, *, by_best: bool = False) -> tuple[Array, Array]:
+    """Mark the beats of the usual shape that come on time, and the intervals between such.
+
+    With `by_best`, a row's clean stretches say what is usual, even if movement fills most of it.
+    """
     runs, likeness, interval = beats.runs, beats.gather("likeness"), beats.interval
     unlike = np.where(np.isnan(likeness), 0.0, 1 - likeness)
-    alike = unlike <= np.maximum(0.1, 4 * runs.median(unlike))[runs.row]
+    standard, fewest = runs.median(unlike), runs.counts / 2
+    if by_best:
+        best = 2 * runs.quantile(runs.running_median(unlike, 5), 0.15)
+        moving = standard > np.maximum(best, 0.025)
+        standard, fewest = np.where(moving, best, standard), np.where(moving, 0.2, 1) * fewest
+    alike = unlike <= np.maximum(0.1, 4 * standard)[runs.row]
     # Deep breathing moves the interval a lot, but smoothly.
     jump = runs.median(np.abs(runs.differences(interval)))[runs.row] / beats.usual(interval)
     off = np.abs(interval / np.maximum(runs.running_median(interval, 3), 1e-9) - 1)
     usual = alike & (off <= np.maximum(0.15, 5 * jump))
     follows_alike = np.append(True, alike[:-1])
     follows_alike[runs.bounds[:-1]] = True
-    none_is = (runs.count(usual) < np.maximum(MIN_BEATS, runs.counts / 2))[runs.row]
+    none_is = (runs.count(usual) < np.maximum(MIN_BEATS, fewest))[runs.row]
     return usual | none_is, (usual & follows_alike) | none_is
 
 
@@ -46,16 +54,15 @@ def without_outliers(runs: Runs, series: Array, reach: int) -> Array:
 
 
 @kernel
-def _interpolate(waves: Array, row: Array, first: Array, last: Array, n: int) -> Array:
+def cut_out(waves: Array, row: Array, first: Array, last: Array, n: int) -> Array:
+    """Return `n` points of a `row` of the waves for each beat, from `first` to `last`."""
     out = np.empty((len(row), n))
     for i in range(len(row)):
         wave, step = waves[row[i]], (last[i] - first[i]) / (n - 1)
-        for j in range(n):  # a Catmull-Rom spline
+        for j in range(n):
             position = min(max(first[i] + step * j, 1.0), len(wave) - 2.001)
             k = int(position)
-            u, a, b, c, d = position - k, wave[k - 1], wave[k], wave[k + 1], wave[k + 2]
-            bend = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
-            out[i, j] = b + 0.5 * u * (c - a + u * bend)
+            out[i, j] = catmull_rom(wave[k - 1], wave[k], wave[k + 1], wave[k + 2], position - k)
     return out
 
 

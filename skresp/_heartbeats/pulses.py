@@ -19,7 +19,10 @@ DETECTORS = ("derivative", "ims")
 HEART_RANGE = (25.0, 240.0)
 #: The edge, in Hz, of the low-pass before pulses are found.
 LOWPASS = 8.0
-_MIN_LIKENESS = 0.78  # median correlation of beats with their neighbours; noise stays below it
+#: The `least_likeness` and the `sure` of `judge`: noise stays below the first.
+PULSE_LIKENESS = (0.78, 0.88)
+#: The same, to keep whatever comes at a rate that a heart can have.
+ANY_LIKENESS = (-1.0, -1.0)
 MIN_BEATS = 4
 
 
@@ -105,18 +108,23 @@ def judge(rows: list[Pulses], least_likeness: float, sure: float = 0.0) -> list[
 
 
 def find_pulses(
-    values: Array, fs: float, detector: str = "derivative", lowpass: float | None = LOWPASS
+    values: Array,
+    fs: float,
+    detector: str = "derivative",
+    lowpass: float | None = LOWPASS,
+    *,
+    strict: bool = True,
 ) -> Iterator[Pulses | None]:
     """Yield the pulses of each row, or None where it has no pulse.
 
-    They are always found under `LOWPASS`, but measured under `lowpass`.
+    They are always found under `LOWPASS`, but measured under `lowpass`. Without `strict`, a row
+    whose pulses are unlike each other is kept.
     """
     for rows, to in at_working_rate(values, fs, 100):
         waves = mirrored_filter(rows, to, None, LOWPASS)
         smooth = waves.copy() if lowpass != LOWPASS else None
-        for i, pulses in enumerate(
-            _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
-        ):
+        found = _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
+        for i, pulses in enumerate(judge(found, *(PULSE_LIKENESS if strict else ANY_LIKENESS))):
             if pulses is not None and smooth is not None:
                 # The search has turned its wave pulses upwards.
                 pulses = _measured_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
@@ -146,7 +154,7 @@ def _by_height(runs: Runs, at: Array, height: Array, fs: float) -> Array:
     return relative
 
 
-def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses | None]:
+def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses]:
     """Search `levels`, which are `waves` without their baselines."""
     slopes = detection.orient(waves, levels)
     runs, marks = detection.rises(levels, 1 if detector == "derivative" else round(0.03 * fs))
@@ -168,4 +176,4 @@ def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses 
         at, before, after = upstroke[run], int(0.3 * period), int(0.7 * period)
         likeness = detection.template_correlation(slope, at, before, after)
         rows.append(Pulses(wave, slope, fs, foot[run], at, top[run], likeness))
-    return judge(rows, _MIN_LIKENESS, sure=0.88)
+    return rows

@@ -23,11 +23,14 @@ def of_beats(
 ) -> Array:
     """Return each row's measures and its baseline, on a grid sampled at `fs`.
 
-    With `steady`, they lose what atrial fibrillation or bigeminy does to them.
+    With `steady`, which is for long rows, they lose what atrial fibrillation, bigeminy or long
+    movement does to them.
     """
     beats = PulseRows(rows)
     runs = beats.runs
-    usual, spaced = typical_beats(beats) if repair else np.ones((2, len(runs.row)), dtype=bool)
+    usual = spaced = np.ones(len(runs.row), dtype=bool)
+    if repair:
+        usual, spaced = typical_beats(beats, by_best=steady and kind != "scg")
     at, series, height = measure(beats, kind, usual)
     times, interval, paired = at / beats.fs, series[0], np.zeros((len(rows), len(grid)))
     spaced = spaced & (interval < MAX_PAUSE)

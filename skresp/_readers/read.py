@@ -29,23 +29,24 @@ def read_file(
     path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
 ) -> Recording:
     """Read the channels that `pick` takes from those on offer."""
-    file = Path(path).expanduser()
-    file = wfdb_header(file) or file
-    if not file.is_file():
-        problem = "is not a file" if file.exists() else "does not exist"
-        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {problem}.")
-    with _naming(file):
-        if file.stat().st_size == 0:
-            raise ReadError("it is empty.")
-        check_size(file.stat().st_size, "the file")
+    with opened(path) as file:
         channels = pick(READERS.get(file.suffix.lower(), text_channels)(file))
         return together([read_series(channel, fs) for channel in channels])
 
 
 @contextmanager
-def _naming(file: Path) -> Iterator[None]:
+def opened(path: str | PathLike[str]) -> Iterator[Path]:
+    """Give the file to read, and name it in whatever goes wrong while it is read."""
+    file = Path(path).expanduser()
+    file = wfdb_header(file) or file
+    if not file.is_file():
+        problem = "is not a file" if file.exists() else "does not exist"
+        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {problem}.")
     try:
-        yield
+        if file.stat().st_size == 0:
+            raise ReadError("it is empty.")
+        check_size(file.stat().st_size, "the file")
+        yield file
     except ReadError as error:
         raise ValueError(f"Cannot read {file.name}: {error}") from None
     except (FileNotFoundError, PermissionError, ImportError, Warning):

@@ -114,7 +114,7 @@ def read_series(channel: Channel, fs: float | None) -> Series:
     if not (rate := found or fs):
         raise ReadError(
             f"it has no sampling rate and no time column, only {len(out)} samples of "
-            f"{channel.name[:60]!r}. Pass fs= in Hz."
+            f"{channel.name[:60]!r}. Pass fs= in Hz. Pass kind='ibi' if they are beat intervals."
         )
     if fs and abs(fs / rate - 1) <= AGREEMENT:
         rate, fs = fs, None

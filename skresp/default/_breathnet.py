@@ -3,11 +3,13 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
-from skresp._core.base import SignalTransformer, map_rows
+from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch
-from skresp._core.params import Rules
+from skresp._core.params import OPTIONAL_RANGE, Rules
+from skresp._core.threads import in_threads
+from skresp.default._expectation import bins_within, with_prior, within_range
 from skresp.default._network.forward import scores_of_any_length
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames
@@ -15,11 +17,15 @@ from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import RULE, Weights, read_weights
 
 _LEAST = 1e-4  # so that one sensor cannot rule out what another sees
+#: The doubts, over half a minute, between which an accelerometer loses its say beside a PPG.
+_REALLY_SURE = (0.01, 0.06)
+#: And the PPG's, between which it gets it back.
+_PPG_IN_DOUBT = (0.1, 0.3)
 
 
 def _minding_aliases(chances: Array, sensor: Sensor) -> Array:
     """Weigh what the beats cannot tell apart: a rate, and the heart rate less that rate."""
-    if sensor.kind in ("ppg", "ecg"):
+    if sensor.kind in ("ppg", "ecg", "ibi"):
         # People outrun half their heart rate far less often than the training crops do.
         share = RATES[:, np.newaxis] / by_frame(sensor.heart_rate)
         chances = normalized(chances * np.exp(np.interp(share, [0.48, 0.6], [0, -1.2])))
@@ -30,22 +36,72 @@ def _minding_aliases(chances: Array, sensor: Sensor) -> Array:
     frames = Frames(chances, RATES)
     misled = (wave > 0) & (np.abs(frames.median - wave) > 0.1 * wave)
     wide = 0.05 * chances + 0.95 * normalized(np.exp(-0.5 * frames.distance**2))
+    # But if the network sees that wave too, two witnesses agree.
+    at_wave = chances * (np.abs(RATES[:, np.newaxis] - wave) < 0.1 * wave)
+    wide = np.where(at_wave.sum(axis=0) > 0.1, 0.6 * normalized(at_wave) + 0.4 * wide, wide)
     return np.where(misled, wide, chances)
 
 
-def distributions(weights: Weights, sensors: list[Sensor]) -> Array:
-    """Return a distribution over rates for each frame, and NaN where no sensor has a signal."""
+def _lasting_doubt(chances: Array) -> Array:
+    return ndimage.uniform_filter1d(Frames(chances, RATES).doubt, 15)
+
+
+def _leave_to_lead(chances: Array, ppg_chances: Array, has_ppg: Array) -> Array:
+    """Return by how much an accelerometer's say is cut beside a PPG.
+
+    On a wrist it mostly feels the arm. So it leads only where it alone has long been sure. Unsure,
+    it does not even fill the PPG's short gaps.
+    """
+    for_own_doubt = np.interp(_lasting_doubt(chances), _REALLY_SURE, [0, -5])
+    ppg_doubt = np.where(has_ppg, _lasting_doubt(ppg_chances), 1)
+    leave = 10 ** np.minimum(for_own_doubt, np.interp(ppg_doubt, _PPG_IN_DOUBT, [-5, 0]))
+    in_short_gap = ~has_ppg & ndimage.binary_closing(has_ppg, np.ones(9))
+    return leave * ~(in_short_gap & (for_own_doubt < -2))
+
+
+def _without_rims(chances: Array, present: Array) -> Array:
+    """Give the frame on each side of a gap its neighbour's chances. Its own beats are cut."""
+    frame = np.arange(len(present))
+    before, after = (np.pad(present, 1, "edge")[first:][: len(present)] for first in (0, 2))
+    return chances[:, (frame + (after & ~before) - (before & ~after)).clip(0, len(frame) - 1)]
+
+
+def _fused(weights: Weights, sensors: list[Sensor], n_jobs: int | None) -> Array:
+    """Take a geometric mean, since one body's sensors are not independent."""
     n = n_frames(len(sensors[0]))
-    total, say = np.zeros((len(RATES), n)), np.zeros(n)
-    for sensor in sensors:
+    total, says, ppg = np.zeros((len(RATES), n)), np.zeros(n), None
+    for sensor in sorted(sensors, key=lambda sensor: sensor.kind == "scg"):
         present = by_frame(sensor.present) >= 0.5
-        if present.any():
-            chances = _minding_aliases(np.exp(scores_of_any_length(weights, sensor)), sensor)
-            # A geometric mean, since one body's sensors are not independent. The clearer leads.
-            clearness = present * np.square(chances).sum(axis=0) ** 2
-            total += clearness * np.log(chances + _LEAST)
-            say += clearness
-    return special.softmax(total / np.where(say > 0, say, np.nan), axis=0)
+        if not present.any():
+            continue
+        chances = _minding_aliases(np.exp(scores_of_any_length(weights, sensor, n_jobs)), sensor)
+        chances = chances if present.all() else _without_rims(chances, present)
+        say = present * np.square(chances).sum(axis=0) ** 2  # the clearer leads
+        if sensor.kind == "ppg":
+            ppg = chances, present
+        elif sensor.kind == "scg" and ppg is not None:
+            say *= _leave_to_lead(chances, *ppg)
+        total += say * np.log(chances + _LEAST)
+        says += say
+    return special.softmax(total / np.where(says > 0, says, np.nan), axis=0)
+
+
+def distributions(
+    weights: Weights,
+    sensors: list[Sensor],
+    rate_range: tuple[float, float] | None = None,
+    n_jobs: int | None = 1,
+) -> Array:
+    """Return a distribution over rates for each frame, and NaN where no sensor has a signal.
+
+    With a `rate_range`, a frame adds up to the chance that the rate is in it.
+    """
+    chances, holds = _fused(weights, sensors, n_jobs), np.ones(1)
+    if rate_range is not None:
+        chances, holds = within_range(chances, rate_range)
+    if weights["prior"]:
+        chances = with_prior(chances, sensors, float(weights["prior"]), rate_range)
+    return chances * holds
 
 
 class BreathNet(SignalTransformer):
@@ -53,7 +109,8 @@ class BreathNet(SignalTransformer):
 
     It reads wavelet maps of the surrogates as a pitch tracker reads a spectrogram, up to four
     minutes at a time. The rate of an instant is 60 over the length of the breath under way, with
-    any pause in it. Several sensors are fused by their distributions. It runs on NumPy alone.
+    any pause in it. Several sensors are fused by their distributions. Where movement hides the
+    breathing, it leans towards the usual rates at rest or in exercise. It runs on NumPy alone.
 
     Takes the output of :class:`~skresp.default.LocalSurrogates`. Gives a map of probabilities
     over 68 rates from 2.4 to 113 a minute, whose ends stand for all that lies beyond. Frames
@@ -64,10 +121,14 @@ class BreathNet(SignalTransformer):
     weights : path or dict, optional
         The ``weights_`` of a :class:`BreathNetRegressor`, or a file of them from ``numpy.savez``.
         By default, the shipped ones: see the model card for the people that they have seen.
+    rate_range : (float, float), optional
+        The rates, per minute, that these people can have. Others get no chance, and a frame adds
+        up to less than 1 as far as its evidence lies outside, which lowers the confidence.
     fs : float, optional
         Not needed: the surrogates carry their sampling rate.
     n_jobs : int, optional
-        Threads, over rows. One by default.
+        Threads, over rows or over the pieces of one long row. By default as many as NumPy's BLAS
+        may use, up to 8, so ``OMP_NUM_THREADS`` and joblib's workers limit them.
 
     Examples
     --------
@@ -81,27 +142,36 @@ class BreathNet(SignalTransformer):
 
     _accepts = ("channels",)
     _marks_gaps = True
-    _rules: ClassVar[Rules] = {"weights": RULE}
+    _rules: ClassVar[Rules] = {"weights": RULE, "rate_range": OPTIONAL_RANGE}
 
     def __init__(
-        self, weights: Any = None, *, fs: float | None = None, n_jobs: int | None = None
+        self,
+        weights: Any = None,
+        *,
+        rate_range: tuple[float, float] | None = None,
+        fs: float | None = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.weights = weights
+        self.rate_range = rate_range
         self.fs = fs
         self.n_jobs = n_jobs
 
     def _check_input(self, batch: Batch) -> None:
         sensor_channels(batch, "BreathNet")
+        if self.rate_range is not None:
+            bins_within(self.rate_range)
 
     def _transform(self, batch: Batch) -> Batch:
         weights = read_weights(self.weights, "BreathNet")
         channels = sensor_channels(batch, "BreathNet")
 
         def of_row(row: Array) -> Array:
-            return distributions(weights, [Sensor.of(kind, row[rows]) for kind, rows in channels])
+            sensors = [Sensor.of(kind, row[rows]) for kind, rows in channels]
+            return distributions(weights, sensors, self.rate_range, self.n_jobs)
 
-        shape = (len(RATES), n_frames(batch.n_times))
-        values = map_rows(of_row, batch.with_gaps(), shape, self.n_jobs)
+        maps = in_threads(of_row, list(batch.with_gaps()), self.n_jobs)
+        values = np.reshape(maps, (len(batch), len(RATES), n_frames(batch.n_times)))
         return batch.derive(
             values, "maps", fs=1 / FRAME, start=batch.start + FRAME / 2, axis=RATES / 60
         )

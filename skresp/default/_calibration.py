@@ -47,7 +47,8 @@ class Errors:
         k, rows = place.astype(int).clip(0, len(self.rates) - 1), np.arange(len(at))[:, np.newaxis]
         chances = self.counts.chances
         far = chances.cumsum(axis=1)[rows, k] - (k + 1 - place) * chances[rows, k]
-        return near + shares[:, 2:] * far
+        elsewhere = self.counts.elsewhere[:, np.newaxis]  # and then any rate is as likely
+        return (1 - elsewhere) * (near + shares[:, 2:] * far) + elsewhere * place / len(self.rates)
 
     def interval(self) -> tuple[Array, Array]:
         """Return the ends of the central 90%, widened if need be to hold the rate."""

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
-from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.frames import Frames, chance_in_range, normalized
 from skresp.default._network.grid import RANGE
 
 
@@ -70,5 +70,6 @@ class Context(SignalTransformer):
         span = self.span * batch.fs
         for row, power in zip(out, batch.values, strict=True):
             frames = Frames(normalized(power), 60 * batch.frequency)
-            row[:] = np.where(frames.present, with_context(frames, self.strength, span), np.nan)
+            settled = with_context(frames, self.strength, span) * chance_in_range(power)
+            row[:] = np.where(frames.present, settled, np.nan)
         return batch.derive(out)

@@ -9,26 +9,34 @@ from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch, scatter
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import Rules, check_params, one_of
+from skresp._core.unequal import own_rows
 from skresp._core.windows import MIN_DURATION
 from skresp.default._calibration import Errors
 from skresp.default._counting import Counts, count
-from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.frames import Frames, chance_in_range, normalized
 from skresp.default._network.weights import RULE, read_weights
 
 
-def count_rows(batch: Batch, windows: Array | None) -> Counts:
-    """Count in the same windows of each row of a map, or over whole rows."""
+def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
     spans = np.array([[0, batch.duration]]) if windows is None else windows
-    parts = [
-        count(Frames(normalized(power), 60 * batch.frequency), spans * batch.fs, 1 / batch.fs)
-        for power in batch.values
-    ]
-    counts = Counts.join(parts)
-    lengths = np.tile(spans[:, 1] - spans[:, 0], len(batch))
+    frames = Frames(normalized(power), 60 * batch.frequency)
+    counts = count(frames, spans * batch.fs, 1 / batch.fs, chance_in_range(power))
+    lengths = spans[:, 1] - spans[:, 0]
     counts.rate[lengths < MIN_DURATION - 1e-6] = np.nan
     if windows is None:
         counts.rate[counts.rate * lengths / 60 < MIN_CYCLES] = np.nan
     return counts
+
+
+def count_rows(batch: Batch, windows: Array | None) -> Counts:
+    """Count in the same windows of each row of a map, or over whole rows."""
+    return Counts.join(
+        [
+            _count_row(np.where(np.isfinite(power), power, 0), rows, windows)
+            for rows in own_rows(batch)
+            for power in rows.values
+        ]
+    )
 
 
 def _read_windows(windows: Any) -> Array:
@@ -44,8 +52,9 @@ class CountedRate(RateEstimator, SignalTransformer):
     """Give the rate that a count of the breaths would give, and say how far to trust it.
 
     Takes the map of :class:`BreathNet`. `transform` gives the rate every 2 s, and `predict` its
-    mean over a row or a window, so a pause lowers the rate as it lowers a count. The interval and
-    the confidence follow from how sharp and how steady the map is, by a fit to the errors on people
+    mean over a row or a window, so a pause lowers the rate as it lowers a count. Where the map
+    wavers between two rates, it gives the stronger and not their mean. The interval and the
+    confidence follow from how sharp and how steady the map is, by a fit to the errors on people
     left out of training.
 
     Parameters
@@ -104,7 +113,6 @@ class CountedRate(RateEstimator, SignalTransformer):
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params("CountedRate", {"output": output}, rules)
         batch = self._read(X)
-        batch = batch.derive(np.where(np.isfinite(batch.values), batch.values, 0))
         counts = count_rows(batch, None if windows is None else _read_windows(windows))
         if output == "rate":
             return counts.rate

@@ -14,9 +14,18 @@ from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step, draw_seed
 from skresp._core.batch import Array, Batch
 from skresp._core.labels import index_of, labels_of
-from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count
+from skresp._core.params import (
+    ALL_KINDS,
+    BOOLEAN,
+    POSITIVE,
+    PROPER_FRACTION,
+    Rules,
+    count,
+    is_intervals,
+)
 from skresp._core.references import read_breaths
 from skresp._core.sensors import axes_of
+from skresp._core.unequal import own_rows
 from skresp._core.weights import read_sample_weight
 from skresp.default._breathnet import BreathNet
 from skresp.default._calibration import calibrate
@@ -24,12 +33,13 @@ from skresp.default._context import Context
 from skresp.default._count import CountedRate
 from skresp.default._counting import Counts
 from skresp.default._local import LocalSurrogates
-from skresp.default._network.weights import Weights, read_weights
+from skresp.default._network.weights import SETTINGS, Weights, read_weights
 from skresp.default._training import references
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counts_of
 from skresp.default._training.references import WHO
 from skresp.default._training.train import Crops, train
+from skresp.extraction import IntervalSeries
 
 _STIFFNESS = 100  # the calibration that training starts from counts as so many windows
 
@@ -56,8 +66,8 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     learning_rate : float, default=0.0007
         The size of a step, at its highest.
     augmentation : float, default=0.6
-        Share of the crops that are played at another speed or breathe anew. With 0 the network
-        learns that everyone breathes like your subjects.
+        Share of the crops that are played at another speed, or given a simulated course of rates.
+        With 0 the network learns that everyone breathes like your subjects.
     calibrate : bool, default=True
         Train a second time without a third of the subjects, and adjust the interval and the
         confidence to its errors on those. It needs three subjects.
@@ -112,9 +122,11 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         self.random_state = random_state
 
     def _check_input(self, batch: Batch) -> None:
-        axes_of(self.kind, batch.n_channels, WHO)
+        axes_of(self.kind, batch.n_channels, WHO, ALL_KINDS)
 
     def _batches(self, X: Any) -> list[Batch]:
+        if is_intervals(self.kind):
+            return list(own_rows(self._read(IntervalSeries(fs=self.fs).transform(X))))
         if not gate.holds_recordings(X):
             return [self._read(X)]
         self._check_params()
@@ -153,7 +165,8 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         -------
         self
         """
-        batches = self._batches(X) if gate.holds_recordings(X) else [self._start_fit(X, None)]
+        is_table = not (is_intervals(self.kind) or gate.holds_recordings(X))
+        batches = [self._start_fit(X, None)] if is_table else self._batches(X)
         rows = [batch.take([i]) for batch in batches for i in range(len(batch))]
         examples = self._examples(rows, y, breaths, belts)
         groups = np.arange(len(rows)) * 3 // len(rows) if groups is None else np.asarray(groups)
@@ -172,7 +185,8 @@ class BreathNetRegressor(RateRegressorMixin, Step):
                 examples, subjects, weight[useful], seed
             )
         self.pipeline_ = make_pipeline(
-            LocalSurrogates(self.kind),
+            *([IntervalSeries()] if is_intervals(self.kind) else []),
+            LocalSurrogates(self.kind, vibration=True),
             BreathNet(self.weights_),
             Context(),
             CountedRate(self.weights_),
@@ -203,7 +217,6 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     ) -> Weights:
         named = self.start if isinstance(self.start, str) else None
         start = dict(read_weights(None if named in ("shipped", "random") else self.start, WHO))
-        calibration = start.pop("calibration").copy()
         flat = [example for row in examples for example in row]
         whose = subjects.repeat([len(row) for row in examples])
         sizes = np.array([len(example.labelled) for example in flat])
@@ -215,8 +228,9 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             n_steps=self.n_steps,
             learning_rate=self.learning_rate,
             seed=seed,
+            generation=int(start["generation"]),
         )
-        return {**weights, "calibration": calibration}
+        return weights | {name: start[name].copy() for name in SETTINGS}
 
     def _calibration(
         self, examples: list[list[Example]], subjects: Array, weight: Array, seed: int

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from skresp.extraction._beats import Beats, detect_beats
 from skresp.extraction._breaths import detect_breaths
+from skresp.extraction._interval_series import IntervalSeries
 from skresp.extraction._quality import SignalQuality
 from skresp.extraction._surrogates import SelectChannel, Surrogates
 from skresp.extraction._variations import RIAV, RIFV, RIIV
@@ -15,6 +16,7 @@ __all__ = [
     "RIIV",
     "Beats",
     "BreathingWaveform",
+    "IntervalSeries",
     "LocalSurrogates",
     "SelectChannel",
     "SignalQuality",

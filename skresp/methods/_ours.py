@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from skresp._core.params import is_intervals
 from skresp.default import BreathNet, Context, CountedRate, LocalSurrogates
-from skresp.extraction import Surrogates
+from skresp.extraction import IntervalSeries, Surrogates
 from skresp.rate import SmartFusion
 
 
@@ -11,9 +12,21 @@ def smart_fusion() -> list[Any]:
     return [Surrogates(repair=False), SmartFusion()]
 
 
-def breathnet(kind: str | tuple[str, ...] = "ppg", weights: Any = None) -> list[Any]:
-    return [LocalSurrogates(kind), BreathNet(weights), Context(), CountedRate(weights)]
+def breathnet(
+    kind: str | tuple[str, ...] = "ppg",
+    weights: Any = None,
+    rate_range: tuple[float, float] | None = None,
+) -> list[Any]:
+    steps = [
+        LocalSurrogates(kind, vibration=True),
+        BreathNet(weights, rate_range=rate_range),
+        Context(),
+        CountedRate(weights),
+    ]
+    return [IntervalSeries(), *steps] if is_intervals(kind) else steps
 
 
 def fused(last: type, kind: str | tuple[str, ...] = "ppg") -> list[Any]:
+    if is_intervals(kind):  # their series is a breathing waveform, like a belt's
+        return [IntervalSeries(), Surrogates("resp"), last()]
     return [Surrogates(kind), last()]

@@ -10,7 +10,8 @@ from typing import Any
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skresp import features, rate, regression, spectral, tracking
-from skresp._core.params import check_params
+from skresp._core.params import check_params, is_intervals
+from skresp.extraction import RIAV, IntervalSeries, Surrogates
 from skresp.methods import _ours, _papers
 
 #: For each name: its source, and the function that lists its steps.
@@ -86,7 +87,21 @@ def method_options(name: str) -> list[str]:
 
 def for_kind(name: str, kind: Any) -> Pipeline:
     """Build a method, and tell it the kind of recording if it wants to know."""
-    return make_method(name, **({"kind": kind} if "kind" in method_options(name) else {}))
+    if "kind" in method_options(name):
+        return make_method(name, kind=kind)
+    method = make_method(name)
+    return _for_intervals(name, method) if is_intervals(kind) else method
+
+
+def _for_intervals(name: str, method: Pipeline) -> Pipeline:
+    """Put the series of the intervals where the method would take or make a breathing waveform."""
+    steps = [step for _, step in method.steps]
+    if isinstance(steps[0], Surrogates):
+        raise ValueError(f"{name!r} needs the pulses themselves, and cannot take beat intervals.")
+    extracts = [i for i, step in enumerate(steps) if isinstance(step, RIAV)]
+    if extracts:
+        return make_pipeline(IntervalSeries(steps[extracts[0]].to), *steps[extracts[0] + 1 :])
+    return make_pipeline(IntervalSeries(), *steps)
 
 
 def make_method(name: str, fs: float | None = None, **params: Any) -> Pipeline:
@@ -102,7 +117,8 @@ def make_method(name: str, fs: float | None = None, **params: Any) -> Pipeline:
         Parameters of the pipeline, such as ``gafd__epsilon=2.0`` or ``memory=``. Lei's three
         methods also take ``target="respiration"`` or ``"heart"``. ``breathnet``, ``fusion``,
         ``learned`` and ``pretrained`` take ``kind=``, as in :func:`~skresp.estimate`, and
-        ``breathnet`` takes ``weights=``, as in :class:`~skresp.default.BreathNet`.
+        ``breathnet`` takes ``weights=`` and ``rate_range=``, as in
+        :class:`~skresp.default.BreathNet`.
 
     Returns
     -------

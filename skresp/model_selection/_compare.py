@@ -15,10 +15,13 @@ from tqdm.auto import tqdm
 from skresp._core import gate
 from skresp._core.base import Step, draw_seed
 from skresp._core.batch import Array
-from skresp._core.params import BOOLEAN, KINDS, check_params, kinds_of
+from skresp._core.params import ALL_KINDS, BOOLEAN, check_params, is_intervals, kinds_of
 from skresp._core.pipelines import steps_of
 from skresp._core.references import holds_tables
 from skresp._core.scoring import check_per_minute
+from skresp._estimate import interval_input
+from skresp._heartbeats.intervals import LONGEST_HOLE
+from skresp.extraction import IntervalSeries
 from skresp.methods._registry import for_kind
 from skresp.metrics import mean_absolute_error, summarize
 from skresp.model_selection._evaluate import Evaluator, Fold, make_folds
@@ -59,7 +62,8 @@ def compare(
         Sampling rate in Hz, for plain arrays. It goes to named methods, and to any estimator
         whose first step has none.
     kind : str or tuple of str, default="ppg"
-        The kind of recording, for named methods that take one.
+        The kind of recording, for named methods that take one. With "ibi", each row of X holds beat
+        intervals, as for :class:`~skresp.extraction.IntervalSeries`, and needs no `fs`.
     smooth : bool, default=True
         For whole recordings, as in :func:`skresp.estimate`.
     cv : int or splitter, default=5
@@ -99,9 +103,11 @@ def compare(
     """
     params = {"fs": fs, "n_jobs": n_jobs, "random_state": random_state, "smooth": smooth}
     check_params("compare", params, {"smooth": BOOLEAN})
-    kinds_of(kind, KINDS, "compare")
-    estimators = _estimators(methods, fs, kind)
+    kinds_of(kind, ALL_KINDS, "compare")
+    estimators = _estimators(methods, None if is_intervals(kind) else fs, kind)
     groups = None if groups is None else np.asarray(groups)
+    if is_intervals(kind):
+        X, fs = _interval_series(X, fs, estimators, whole=holds_tables(y)), None
     if holds_tables(y):
         recordings = Recordings(X, y, groups, fs)
         folds = make_folds(cv, np.zeros(len(y)), groups, "compare")
@@ -130,6 +136,24 @@ def compare(
     predictions = pd.concat(parts).dropna(subset="y_true").reset_index(drop=True)
     table = _tabulate(predictions, draw_seed(random_state)).assign(time=pd.Series(seconds))
     return (table, predictions) if return_predictions else table
+
+
+def _interval_series(X: Any, fs: float | None, estimators: dict[str, Any], *, whole: bool) -> Any:
+    """Turn each row of intervals into the one series that all methods then start from."""
+    own = [step for method in estimators.values() for step in steps_of(method)[:1]]
+    repairs = {step.repair for step in own if isinstance(step, IntervalSeries)}
+    if len(repairs) > 1:
+        raise ValueError(
+            "compare makes one series of the intervals for all methods, so their IntervalSeries "
+            "must agree in repair. Compare them in two calls."
+        )
+    step = IntervalSeries(repair=False not in repairs, fs=fs)
+    if not whole:
+        return step.transform(X)
+    series = (interval_input(row, fs, None, False, step, "compare").batch for row in X)
+    # The last beat may come just before the end of the last window.
+    ends = ((0, 0), (0, round(LONGEST_HOLE * (fs or step.to))))
+    return [row.derive(np.pad(row.values, ends, constant_values=np.nan)) for row in series]
 
 
 def _references(y: Array, groups: Array | None, folds: list[Fold]) -> pd.DataFrame:

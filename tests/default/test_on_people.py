@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 from scipy.spatial.transform import Rotation
+from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
 
@@ -16,7 +18,7 @@ def scored(recordings, weights=None, **options):
         windows = r.windows.rename(columns={"rate": "y"})
         change = windows["y"].diff().abs().where(windows["start"].diff() == 32)
         parts.append(windows.assign(change=change).merge(table))
-    return pd.concat(parts).assign(error=lambda t: (t["rate"] - t["y"]).abs())
+    return pd.concat(parts, ignore_index=True).assign(error=lambda t: (t["rate"] - t["y"]).abs())
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,14 @@ def test_a_third_of_a_cohort(people, held_out, name, kind, most):
     assert table["error"].mean() < most
     assert len(sure) > 0.7 * len(table)
     assert (sure["error"] > 2).mean() <= 0.03
-    assert 0.82 < table.eval("low <= y <= high").mean() < 0.97
+    assert table.eval("low <= y <= high").mean() > 0.82
+
+
+@pytest.mark.parametrize("name", ["bidmc", "marsh"])
+def test_the_interval_holds_nine_in_ten_of_a_whole_cohort(people, held_out, name):
+    thirds = ([r for r in people(name, "ppg") if r.fold == fold] for fold in range(3))
+    table = pd.concat(scored(third, held_out(f"fold{i}")) for i, third in enumerate(thirds))
+    assert 0.85 < table.eval("low <= y <= high").mean() < 0.95
 
 
 def test_paced_changes_are_followed(people, held_out):
@@ -90,3 +99,49 @@ def test_context_helps_where_the_signal_is_weak(people, held_out):
     plain = make_method("breathnet", weights=held_out("fold0"), context__strength=0)
     errors = [scored(patients, held_out("fold0"), **o)["error"] for o in ({}, {"method": plain})]
     assert errors[0].mean() < errors[1].mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "band", "most"),
+    [
+        ("bidmc", "ppg", (0.5, 4), 0.7),
+        ("ds210", "ppg", (0.5, 4), 0.45),
+        ("marsh", "ppg", (0.7, 3.5), 0.7),
+        ("marsh", "ecg", (5, 15), 0.55),
+        ("mscardio", "scg", (5, 30), 1.3),
+    ],
+)
+def test_a_third_of_a_cohort_after_a_band_pass(people, held_out, name, kind, band, most):
+    def filtered(r):
+        sections = signal.butter(3, band, "band", fs=r.fs, output="sos")
+        return Bunch(**{**r, "signal": signal.sosfiltfilt(sections, r.signal)})
+
+    table = scored([filtered(r) for r in people(name, kind) if r.fold == 0], held_out("fold0"))
+    assert table["rate"].notna().all()
+    assert table["error"].mean() < most
+
+
+def test_intervals_alone(people, held_out):
+    third = [r for r in people("marsh", "ibi") if r.fold == 0]
+    listed = [Bunch(**{**r, "signal": np.diff(r.signal.times, prepend=0)}) for r in third]
+    assert scored(listed, held_out("fold0"))["error"].mean() < 0.7
+
+
+@pytest.mark.filterwarnings("ignore:For .* the intervals jump at random")
+def test_the_intervals_of_real_atrial_fibrillation_are_named(people):
+    shares = {
+        r.name: (estimate(r.signal.intervals, kind="ibi")["status"] == "irregular rhythm").mean()
+        for r in people("mimic_perform", "ibi")
+    }
+    assert np.mean([share for name, share in shares.items() if name.startswith("af")]) > 0.9
+    assert np.median([share for name, share in shares.items() if name.startswith("non")]) == 0
+
+
+def test_a_wrist_beats_the_constant_and_is_not_sure_in_movement(people):
+    wrists = people("wesad", "ppg")
+    table = scored(wrists)
+    constant = (table["y"] - table["y"].median()).abs()
+    assert table["rate"].notna().mean() > 0.9
+    assert table["error"].fillna(constant).mean() < 0.9 * constant.mean()
+    speaking = scored([r for r in wrists if "stress" in r.name])
+    assert len(speaking.query("confidence > 0.9 and error > 2")) <= 1

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from skresp._core.batch import Batch
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import shipped
+from skresp.default._training import augment, train
 from skresp.default._training.examples import Example
 from skresp.default._training.references import sensors_of
 from skresp.metrics import neg_mae_scorer
@@ -116,7 +119,44 @@ def test_a_changed_crop_breathes_at_its_label(change):
         if change == "speed":
             crop, rate = augment.at_another_speed(example, 512, rng)
         else:
-            crop, rate = augment.breathing_anew(example, example, 512, rng)
+            crop, rate = augment.resynthesized(example, example, 512, rng)
         rises = (np.diff(np.sign(crop.series[0])) > 0) & np.isfinite(rate[1:])
         misses.append(abs(rises.sum() - np.nansum(rate) / 240))
     assert np.quantile(misses, 0.8) < 1.5
+
+
+def test_a_stopped_run_goes_on_to_the_same_weights(tmp_path, monkeypatch):
+    (made,) = belts([12])
+    (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")
+    crops = train.Crops([Example.from_breaths(sensor, made.breaths)], np.ones(1), 0.5)
+    options, losses = {"n_steps": 4, "learning_rate": 0.01, "seed": 0}, []
+
+    def stop_at_the_third(loss):
+        losses.append(loss)
+        if len(losses) == 3:
+            raise InterruptedError
+
+    monkeypatch.setattr(train, "_SAVE_EVERY", 2)
+    options["report"] = stop_at_the_third
+    with pytest.raises(InterruptedError):
+        train.train(crops, shipped(), checkpoint=tmp_path / "run.pt", **options)
+    resumed = train.train(crops, shipped(), checkpoint=tmp_path / "run.pt", **options)
+    assert len(losses) == 5
+    for name, values in train.train(crops, shipped(), **options).items():
+        assert_array_equal(resumed[name], values)
+
+
+def test_it_trains_on_beat_intervals():
+    made = belts([9, 12, 18])
+    X = [np.diff(r.beats) for r in made]
+    model = BreathNetRegressor("ibi", n_steps=2, calibrate=False).fit(X, [9, 12, 18])
+    assert_allclose(model.predict(X), [9, 12, 18], atol=0.7)
+    assert_allclose(estimate(1000 * X[1], kind="ibi", method=model)["rate"], 12, atol=1)
+
+
+def test_training_goes_on_from_weights_of_the_first_format():
+    start = Path(__file__).parents[1] / "stored" / "weights1" / "weights.npz"
+    data = make_cohort(2, kind="scg", duration=64, fs=100, random_state=0)
+    model = BreathNetRegressor("scg", fs=100, start=start, n_steps=1).fit(data.X, data.y)
+    before = make_method("breathnet", 100, kind="scg", weights=start).predict(data.X)
+    assert_allclose(model.predict(data.X), before, atol=0.05)

@@ -1,5 +1,6 @@
 """A recording's breathing: one waveform, its breaths and its pauses."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +17,7 @@ from skresp.default._breaths._rhythm import Rhythm
 from skresp.default._breaths._sources import Combination, Movement
 from skresp.default._breaths._track import FS, Track
 from skresp.default._network.sensor import Sensor, sensor_channels
+from skresp.default._network.weights import read_weights
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
 _CLEAR = 0.7  # a movement of this clarity leads, whatever the beats show
@@ -36,6 +38,12 @@ def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
     )
 
 
+def _without_guesses(network: BreathNet) -> BreathNet:
+    """A guess at the usual rate is worth something, but breaths at that rate would be invented."""
+    weights = read_weights(network.weights, "BreathNet") | {"prior": np.zeros(())}
+    return copy(network).set_params(weights=weights)
+
+
 @dataclass(frozen=True)
 class Breathing:
     """`row` is one recording, with NaN in its gaps. The rest is None if it has no signal."""
@@ -53,7 +61,8 @@ class Breathing:
         row = without_dead_stretches(row, kinds)
         first = next(i for i, step in enumerate(steps) if isinstance(step, BreathNet))
         surrogates = transform_in_spans(steps[:first], row)
-        chances = None if surrogates is None else transform_in_spans(steps[first:], surrogates)
+        later = [_without_guesses(steps[first]), *steps[first + 1 :]]
+        chances = None if surrogates is None else transform_in_spans(later, surrogates)
         track = None if chances is None else track_of(chances, row.duration)
         return cls(row, kinds, surrogates, track if track and track.has_rate else None, chances)
 
@@ -93,7 +102,7 @@ class Breathing:
             return None
         sensors = [Sensor.of(k, batch.values[0, rows]) for k, rows in sensor_channels(batch, "")]
         series = np.vstack([sensor.series for sensor in sensors])
-        beating = np.concatenate([np.arange(len(s.series)) < (s.kind != "resp") for s in sensors])
+        beating = np.concatenate([sensor.is_interval for sensor in sensors])
         if not np.isfinite(series[beating]).any():
             return None
         ticks = _combine.swings(_combine.without_jumps(series), batch.fs, track)

@@ -38,7 +38,10 @@ def _is_creeping(wave: Array, still: Array, depth: Array) -> Array:
     (begins, ends), at = gate.runs(still), np.flatnonzero(still)
     lengths, creeping = ends - begins, np.zeros(len(still), dtype=bool)
     starts = lengths.cumsum() - lengths
-    covered = np.maximum.reduceat(wave[at], starts) - np.minimum.reduceat(wave[at], starts)
+    # Its first and last half second may still belong to the breaths around it.
+    rim = np.minimum(round(FS / 2), lengths // 8)
+    inner = wave[at.clip((begins + rim).repeat(lengths), (ends - 1 - rim).repeat(lengths))]
+    covered = np.maximum.reduceat(inner, starts) - np.minimum.reduceat(inner, starts)
     first = np.maximum(at - round(2.5 * FS), begins.repeat(lengths))
     last = np.minimum(at + round(2.5 * FS), ends.repeat(lengths) - 1)
     moving = np.abs(wave[last] - wave[first]) > 0.2 * depth[at]

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from skresp._core.base import SignalTransformer, Step, map_rows
 from skresp._core.batch import Array, Batch, n_samples
-from skresp._core.params import Rules
+from skresp._core.params import ALL_KINDS, Rules
 from skresp._core.sensors import channels_by_kind, check_sensors
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
@@ -34,13 +34,13 @@ class FollowsBreathing(Step):
         self.n_jobs = n_jobs
 
     def _check_input(self, batch: Batch) -> None:
-        check_sensors(batch, self.kind, type(self).__name__)
+        check_sensors(batch, self.kind, type(self).__name__, ALL_KINDS)
 
     def _map_breathing(self, function: Any, batch: Batch, size: int) -> Array:
         """Stack the `size` values that `function(breathing, weights)` gives for each row."""
         who = type(self).__name__
         weights, kinds = read_weights(self.weights, who), channels_by_kind(batch, self.kind, who)
-        steps = [LocalSurrogates(self.kind), BreathNet(weights), Context()]
+        steps = [LocalSurrogates(self.kind, vibration=True), BreathNet(weights), Context()]
 
         def of_row(row: Array) -> Array:
             return function(Breathing.follow(batch.derive(row[None]), kinds, steps), weights)

@@ -1,6 +1,7 @@
 """What the network sees at each rate and frame. Arrays are (rate, channel, frame) or (rate, frame).
 
-Stored weights depend on the order and meaning of the features: a change needs a new format.
+Stored weights depend on the order and meaning of the features: add new ones at the end, in a new
+format.
 """
 
 from functools import cache, lru_cache
@@ -10,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from skresp._core.batch import Array
-from skresp._core.sensors import FS
+from skresp._core.numerics import row_medians
+from skresp._core.sensors import CHANNELS, FS
 from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.sensor import Sensor
 
@@ -19,6 +21,14 @@ WIDTHS = {"short": (0.45, 1.0), "long": (0.6, 5.0)}
 #: Runs of rates that share a wavelet length, and its reach in seconds for each width.
 _BANDS = ((slice(0, 20), (36, 40)), (slice(20, 40), (12, 20)), (slice(40, None), (5, 15)))
 _SLOTS = 11  # channels; the baseline always takes the last
+_SLOW, _FAST, _LEAKING = (
+    (low < RATES) & (high > RATES) for low, high in ((4, 14), (22, 45), (25, 60))
+)
+#: The channels of a PPG that follow its baseline.
+_LEVELS = [CHANNELS["ppg"].index(name) for name in ("peak", "trough", "mean", "baseline")]
+#: What the layers were trained to see. The second generation has an accelerometer's `VIBRATION`,
+#: and a high-passed PPG without its `_LEVELS`.
+GENERATION = 2
 _PAIRS = ((0, 1), (0, -1), (1, -1))  # of the interval, the amplitude and the baseline
 FEATURES = (
     *(f"{width}_power{slot}" for width in WIDTHS for slot in range(_SLOTS)),
@@ -27,6 +37,8 @@ FEATURES = (
     *(f"pair{a}{b}_{part}" for a, b in _PAIRS for part in ("real", "imag")),
     *("mirrored_mean", "mirrored_baseline", "near_half_beat", "past_half_beat", "fast_heart"),
     *("loudness", "noise", "present", "beating", "log_rate", "log_rate_squared"),
+    # What tells of a filtered or an absent channel. Weights of format 1 lack these.
+    *("baseline_spectrum", "baseline_slowness", "channels"),
 )
 #: What the second half of the network also sees, from the first half's opinion.
 SECOND_FEATURES = (
@@ -137,9 +149,25 @@ def _advance(z: Array, matched: Array, power: Array) -> tuple[Array, Array]:
     return 2 * both.real - 1, 2 * both.imag
 
 
-def features(sensor: Sensor) -> tuple[Array, list[Array]]:
+def _is_high_passed(z: Array, present: Array) -> bool:
+    """Tell by a PPG's long wavelets whether a filter has taken the slow waves from its baseline.
+
+    In a raw pulse they move the baseline about as much as the amplitude.
+    """
+    if not present.any():
+        return False
+    amplitude, baseline = row_medians(np.abs(z[:, [1, -1]][..., present > 0]).astype(float)).T
+    slow = baseline[_SLOW].mean()
+    return bool(slow < 0.2 * amplitude[_SLOW].mean() and slow < 0.6 * baseline[_LEAKING].mean())
+
+
+def features(sensor: Sensor, generation: int = GENERATION) -> tuple[Array, list[Array]]:
     """Return the `FEATURES`, of shape (feature, rate, frame), and the whitened coefficients."""
+    sensor = sensor if generation > 1 else sensor.without_vibration()
     both, present = coefficients(sensor.series), by_frame(sensor.present).astype(np.float32)
+    if generation > 1 and sensor.kind == "ppg" and _is_high_passed(both[1], present):
+        for z in both:  # what leaks through at the filter's edge would pass for fast breathing
+            z[:, _LEVELS] = 0
     size, n = both[0].shape[1:]
     out = np.zeros((len(FEATURES), len(RATES), n), dtype=np.float32)
     slots = np.array([*range(size - 1), _SLOTS - 1])
@@ -152,7 +180,8 @@ def features(sensor: Sensor) -> tuple[Array, list[Array]]:
     now = np.abs(both[0][8:]).mean(axis=0)
     level = (now * present) @ _bell(n, 15).T / (present @ _bell(n, 15).T + 1e-6)
     unit = now[-1].mean() + 1e-30 if sensor.kind in ("resp", "scg") else 0.01
-    units = np.where(np.arange(size) < 3 * (sensor.kind == "scg"), 0.01, unit).astype(np.float32)
+    units = np.full(size, 0.01, dtype=np.float32)
+    units[[3, 4, -1] if sensor.kind == "scg" else -1] = unit  # tilts have no natural unit
     level += 0.02 * level.mean(axis=1, keepdims=True) + 0.002 * units[:, np.newaxis]
     out[_INDEX["level0"] + slots] = 0.5 * np.log(level / units[:, np.newaxis]).clip(-5, 5)[:, None]
     n_alive = np.float32(max((now.max(axis=1) > 0).sum(), 1))
@@ -171,6 +200,13 @@ def features(sensor: Sensor) -> tuple[Array, list[Array]]:
     for a, b in _PAIRS if size > 1 else ():
         cross = z[:, a] * z[:, b].conj() / (0.5 * (power[:, a] + power[:, b]) + np.float32(0.3))
         put(**{f"pair{a}{b}_real": cross.real, f"pair{a}{b}_imag": cross.imag})
+    # A high-pass leaves the baseline nothing at slow rates, all through a recording.
+    spectrum = _log(power[:, -1] @ present / (present.sum() + np.float32(1e-6)))[:, np.newaxis]
+    put(
+        baseline_spectrum=spectrum,
+        baseline_slowness=spectrum[_SLOW].mean() - spectrum[_FAST].mean(),
+        channels=np.log(n_alive / 4),
+    )
 
     # Beats sample the breath, so a rate and the heart rate less that rate look alike in them.
     heart_rate = by_frame(sensor.heart_rate).astype(np.float32)

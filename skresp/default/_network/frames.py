@@ -7,12 +7,37 @@ import numpy as np
 
 from skresp._core.batch import Array
 
+#: A rate lies between two modes if it has less than this share of the chances that a mode has.
+VALLEY = 0.6
+
 
 def normalized(power: Array) -> Array:
     """Scale each frame of a map to a sum of 1. One that is empty, or has a NaN, becomes zeros."""
     power = np.abs(power)
     total = power.sum(axis=0)
     return np.where(total > 0, power / np.where(total > 0, total, 1), 0)
+
+
+def chance_in_range(power: Array) -> Array:
+    """Return each frame's sum if a `rate_range` has emptied an end of the map, and else 1."""
+    power = np.nan_to_num(np.abs(power))
+    total = power.sum(axis=0)
+    is_cut = not (power[0].any() and power[-1].any()) and total.max() <= 1 + 1e-6
+    return total if is_cut else np.ones(len(total))
+
+
+def closeness(distance: Array) -> Array:
+    """Return 1 for a logarithm of a ratio of rates up to about a third, and 0 well past that."""
+    return np.exp(-np.square(np.square(distance / 0.35)).clip(0, 60))
+
+
+def strongest_mode(chances: Array, rates: Array) -> tuple[Array, Array]:
+    """Return the rate near which most of each column's chances lie, and how much of them does."""
+    logs = np.log(rates)
+    bands = closeness(logs - logs[:, np.newaxis])
+    around = bands @ chances
+    near = bands[:, around.argmax(axis=0)] * chances
+    return np.exp(logs @ near / (near.sum(axis=0) + 1e-300)), around.max(axis=0)
 
 
 def log_edges(rates: Array) -> Array:
@@ -41,19 +66,29 @@ class Frames:
         return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k]))
 
     @cached_property
+    def centre(self) -> Array:
+        """The median, or the stronger of two modes if the median lies in the valley between."""
+        logs = np.log(self.rates)[:, np.newaxis]
+        at_median = (self.chances * closeness(logs - np.log(self.median))).sum(axis=0)
+        centre, split = self.median.copy(), np.flatnonzero(self.present & (at_median < 0.5))
+        mode, at_mode = strongest_mode(self.chances[:, split], self.rates)
+        centre[split] = np.where(at_median[split] < VALLEY * at_mode, mode, centre[split])
+        return centre
+
+    @cached_property
     def distance(self) -> Array:
-        """The logarithm of each rate over its frame's median."""
-        return np.log(self.rates)[:, np.newaxis] - np.log(self.median)
+        """The logarithm of each rate over its frame's centre."""
+        return np.log(self.rates)[:, np.newaxis] - np.log(self.centre)
 
     @cached_property
     def near(self) -> Array:
-        """The chances within about a third of the median."""
-        return self.chances * np.exp(-np.square(np.square(self.distance / 0.35)).clip(0, 60))
+        """The chances within about a third of the centre."""
+        return self.chances * closeness(self.distance)
 
     @cached_property
     def rate(self) -> Array:
-        """The mean near the median: no far alternative pulls it, and the grid does not show."""
-        return (self.rates @ self.near + 1e-9 * self.median) / (self.near.sum(axis=0) + 1e-9)
+        """The mean near the centre: no far alternative pulls it, and the grid does not show."""
+        return (self.rates @ self.near + 1e-9 * self.centre) / (self.near.sum(axis=0) + 1e-9)
 
     @cached_property
     def doubt(self) -> Array:
@@ -62,5 +97,5 @@ class Frames:
 
     @cached_property
     def width(self) -> Array:
-        """The relative deviation of the chances near the median."""
+        """The relative deviation of the chances near the centre."""
         return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.doubt + 1e-9))

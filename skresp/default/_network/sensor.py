@@ -1,12 +1,28 @@
 """One sensor's surrogates, in the form that the network reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from skresp._core.batch import Array, Batch
-from skresp._core.sensors import CHANNELS, FS
+from skresp._core.sensors import CHANNELS, FS, channels_of
+
+#: Where the `VIBRATION` channels begin in an accelerometer's series: just before its baseline.
+VIBRATION_FROM = CHANNELS["scg"].index("baseline")
+
+
+def _heart_rate(interval: Array) -> Array:
+    """Return the rate per minute over 12 s, and infinity where there are no beats."""
+    beating, rate = interval > 0, np.full(len(interval), np.inf)
+    known = [beating * 1.0, np.where(beating, interval, 0)]
+    count, total = ndimage.uniform_filter1d(known, round(12 * FS))
+    rate[beating] = 60 * count[beating] / total[beating]
+    return rate
+
+
+def _log_where_positive(values: Array) -> Array:
+    return np.log(np.where(values > 0, values, np.nan))
 
 
 @dataclass(frozen=True)
@@ -23,24 +39,42 @@ class Sensor:
 
     @classmethod
     def of(cls, kind: str, values: Array) -> "Sensor":
-        """Take one row of one sensor's `CHANNELS`."""
-        at = CHANNELS[kind].index("noise")
+        """Take one row of one sensor's `CHANNELS`, and of its `VIBRATION` if it has those."""
+        at, end = CHANNELS[kind].index("noise"), len(CHANNELS[kind])
         series, heart_rate = values[:at].copy(), np.full(values.shape[1], np.inf)
+        if kind == "ibi":  # like an ECG of which nothing else is known
+            series = np.vstack([series, np.full(values.shape[1], np.nan)])
+        elif len(values) > end:
+            series = np.vstack([series[:-1], values[end:], series[-1:]])
         if kind != "resp":
-            beating = series[0] > 0
-            interval = np.where(beating, series[0], 0)
-            count, total = ndimage.uniform_filter1d([beating * 1.0, interval], round(12 * FS))
-            heart_rate[beating] = 60 * count[beating] / total[beating]
-            series[0] = np.log(np.where(beating, interval, np.nan))
-        noise, *alias = np.nan_to_num(values[at:])
+            heart_rate = _heart_rate(series[0])
+            series[0] = _log_where_positive(series[0])
+        if len(values) > end:
+            matched = _heart_rate(series[VIBRATION_FROM])
+            heart_rate = np.where(np.isfinite(matched), matched, heart_rate)
+            series[VIBRATION_FROM] = _log_where_positive(series[VIBRATION_FROM])
+        noise, *alias = np.nan_to_num(values[at:end])
         return cls(kind, series, noise, heart_rate, *alias)
+
+    @property
+    def is_interval(self) -> Array:
+        """Mark the channels that hold the time between beats."""
+        marks = np.arange(len(self.series)) < (self.kind != "resp")
+        if self.kind == "scg" and len(marks) > VIBRATION_FROM + 1:
+            marks[VIBRATION_FROM] = True
+        return marks
+
+    def without_vibration(self) -> "Sensor":
+        if self.kind != "scg":
+            return self
+        return replace(self, series=np.vstack([self.series[:VIBRATION_FROM], self.series[-1:]]))
 
     def __len__(self) -> int:
         return self.series.shape[1]
 
     @property
     def present(self) -> Array:
-        return np.isfinite(self.series[-1])
+        return np.asarray(np.isfinite(self.series).any(axis=0))
 
     def take(self, times: slice | Array) -> "Sensor":
         alias = None if self.alias is None else self.alias[times]
@@ -60,6 +94,8 @@ def sensor_channels(batch: Batch, who: str) -> list[tuple[str, list[int]]]:
                 f"{who} takes all the channels that LocalSurrogates gives, but got "
                 f"{names or 'unnamed ones'}. Put LocalSurrogates right before it."
             )
+        with_vibration = [f"{label}_{name}" for name in channels_of(kind, vibration=True)]
+        wanted = with_vibration if set(with_vibration) <= set(names) else wanted
         sensors.append((kind, [names.index(name) for name in wanted]))
     if len(batch) and abs(batch.fs - FS) > 1e-6:
         raise ValueError(f"{who} takes surrogates at {FS:g} Hz, not {batch.fs:g}.")

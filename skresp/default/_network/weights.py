@@ -1,44 +1,112 @@
 """Trained weights: named arrays of numbers, in NumPy's format, without pickle."""
 
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from importlib import resources
 from os import PathLike
+from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from skresp._core.batch import Array
+from skresp._core.params import ALL_KINDS
+from skresp.default._counting import SIGNS
+from skresp.default._network.features import FEATURES, SECOND_FEATURES
+from skresp.default._network.layers import HALVES, WIDTH
 
 Weights = dict[str, Array]
 #: The rule for a `weights` parameter.
 RULE = [str, PathLike, Mapping, None]
+#: The format that is written. See docs/stability.md before changing what weights hold.
+FORMAT = 2
+#: What weights hold besides the layers, and its shape.
+SETTINGS = {
+    "format": (),
+    "calibration": (len(SIGNS), 4),
+    "generation": (),  # of the features that the layers have learned
+    "prior": (),  # how strongly a frame in doubt is drawn to the usual rates
+}
+#: How many features, kinds and signs the weights of format 1 know. Later ones follow those.
+_FEATURES_1, _KINDS_1, _SIGNS_1 = 58, 4, 14
+#: What NumPy and the archive under it raise for a file that is something else, or damaged.
+_UNREADABLE = (
+    *(AttributeError, EOFError, KeyError, MemoryError, OSError, OverflowError, RuntimeError),
+    *(SyntaxError, TypeError, ValueError, BadZipFile, TokenError, zlib.error),
+)
+
+
+def layer_shapes() -> dict[str, tuple[int, ...]]:
+    """Return the shape of each layer's weights, which ends with its inputs and its outputs."""
+    shapes: dict[str, tuple[int, ...]] = {
+        "input": (len(FEATURES), WIDTH),
+        "second": (len(SECOND_FEATURES), WIDTH),
+        "input_by_kind": (len(ALL_KINDS), len(FEATURES), WIDTH),
+    }
+    for half, blocks in enumerate(HALVES):
+        shapes[f"output{half}"] = (WIDTH,)
+        for i, block in enumerate(blocks):
+            parts = ("rates", "frames", "pooled") if block.pooled else ("rates", "frames")
+            shapes |= {f"block{half}{i}_{part}": (3, WIDTH, WIDTH) for part in parts}
+            shapes[f"block{half}{i}_bias"] = (WIDTH,)
+    return shapes
+
+
+_SHAPES = layer_shapes() | SETTINGS
+_SHAPES_1 = layer_shapes() | {
+    "input": (_FEATURES_1, WIDTH),
+    "input_by_kind": (_KINDS_1, _FEATURES_1, WIDTH),
+    "calibration": (_SIGNS_1, 4),
+}
+
+
+def _from_format_1(old: Weights) -> Weights:
+    """Give no weight to all that came later, so that the rates stay as they were."""
+    weights = {name: np.zeros(shape, dtype=np.float32) for name, shape in _SHAPES.items()}
+    for name, values in old.items():
+        weights[name][tuple(slice(n) for n in values.shape)] = values
+    by_kind = weights["input_by_kind"]
+    by_kind[ALL_KINDS.index("ibi")] = by_kind[ALL_KINDS.index("ecg")]
+    weights["format"][...], weights["generation"][...] = FORMAT, 1
+    return weights
+
+
+def _arrays_in(source: Any) -> Weights:
+    if isinstance(source, Mapping):
+        return {name: np.asarray(source[name], np.float32) for name in _SHAPES if name in source}
+    with Path(source).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return _arrays_in(archive)
+
+
+def read_weights(source: Any, who: str) -> Weights:
+    """Return the shipped weights, or those of a file or a mapping, in today's format."""
+    if source is None:
+        return shipped()
+    advice = (
+        f"The weights of {who} must be those of a fitted BreathNetRegressor, or a .npz file that "
+        "holds them"
+    )
+    try:
+        found = _arrays_in(source)
+    except (FileNotFoundError, PermissionError):
+        raise
+    except _UNREADABLE as error:
+        raise ValueError(f"{advice}. These are something else, or damaged.") from error
+    if np.any(found.get("format", 1) > FORMAT):
+        raise ValueError(f"The weights of {who} were saved by a newer skresp. Upgrade.")
+    shapes = _SHAPES if "format" in found else _SHAPES_1
+    for name, shape in shapes.items():
+        if name not in found:
+            raise ValueError(f"{advice}. These lack {name!r}.")
+        if found[name].shape != shape or not np.isfinite(found[name]).all():
+            raise ValueError(f"{advice}. These do not fit the network: see {name!r}.")
+    return found if "format" in found else _from_format_1({name: found[name] for name in shapes})
 
 
 @cache
 def shipped() -> Weights:
-    with resources.files(__package__).joinpath("breathnet.npz").open("rb") as file:
-        return {name: values.astype(np.float32) for name, values in np.load(file).items()}
-
-
-def read_weights(source: Any, who: str) -> Weights:
-    """Return the shipped weights, or those of a file or a mapping if they are of the same form."""
-    if source is None:
-        return shipped()
-    try:
-        if isinstance(source, Mapping):
-            found = dict(source)
-        else:
-            with np.load(source, allow_pickle=False) as file:
-                found = {name: file[name] for name in shipped() if name in file}
-        weights = {name: np.asarray(found[name], dtype=np.float32) for name in shipped()}
-    except (KeyError, TypeError, ValueError, EOFError, BadZipFile) as error:
-        raise ValueError(
-            f"The weights of {who} must be those of a fitted BreathNetRegressor, or a .npz file "
-            "that holds them."
-        ) from error
-    for name, values in weights.items():
-        if values.shape != shipped()[name].shape or not np.isfinite(values).all():
-            raise ValueError(f"The weights of {who} do not fit the network: see {name!r}.")
-    return weights
+    with resources.as_file(resources.files(__package__) / "breathnet.npz") as path:
+        return read_weights(path, "BreathNet")

@@ -1,33 +1,30 @@
 """Crops for training, changed so that the network learns breathing and not its cohorts.
 
 Adults at rest breathe steadily at about 17 a minute. So crops are also played at other speeds, or
-breathe anew: one recording's response to breathing, on a new course, over another's residue.
+resynthesized: one recording's response to breathing follows a simulated course of rates, over
+what is left of another recording without its breathing.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
 
 from skresp._core.batch import Array
 from skresp._core.sensors import FS
-from skresp._core.spline import on_grid
+from skresp._core.spline import catmull_rom, on_grid
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor
-from skresp.default._training.examples import HARMONICS, Example, blur, rate_between
+from skresp.default._training.disturb import BY_BEATS
+from skresp.default._training.draws import around
+from skresp.default._training.examples import HARMONICS, Example, rate_between
 
 #: Phases within a breath. The chest can stand still in each of the narrow parts.
 _PHASES = np.array([0, 0.01, 0.27, 0.28, 0.54, 0.55, 0.77, 0.78, 1])
-#: For each kind: how many channels are sampled by the beats, and which ones drift in raw sensors.
-_BY_BEATS = {"ppg": 10, "ecg": 9, "scg": 3, "resp": 0}
-_DRIFTING = {"ppg": [2, 3, 4, 10], "ecg": [6, 9], "scg": [3, 4, 5], "resp": [0]}
+#: The channels that are sampled once a beat: all but the baseline.
+_SAMPLED = slice(-1)
 
 Crop = tuple[Sensor, Array]
-
-
-def _around(rng: Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _start(example: Example, length: float, rng: Generator) -> int:
@@ -57,14 +54,16 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
     else:  # no faster than a chest and a heart can go
         heart_rate = min(example.sensor.heart_rate.min(), 1e3)
         fastest = max(min(fastest, 95 / usual, 215 / heart_rate), 1.0)
-    knots = np.log(_around(rng, slowest, max(fastest, slowest)))
+    knots = np.log(around(rng, slowest, max(fastest, slowest)))
     knots = knots + rng.choice([0, 0.15, 0.4]) * rng.standard_normal(2 + n // 200)
     speed = np.exp(np.interp(np.arange(n), np.linspace(0, n, len(knots)), knots))
     speed = speed.clip(slowest, max(fastest, slowest))
     at = _start(example, speed.sum(), rng) + speed.cumsum()
-    size, k, u = len(example.sensor), at.astype(int), at % 1
-    a, b, c, d = (example.sensor.series[:, _mirrored(k + i, size)] for i in (-1, 0, 1, 2))
-    series = b + 0.5 * u * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)))
+    size, k, share = len(example.sensor), at.astype(int), at % 1
+    before, left, right, after = (
+        example.sensor.series[:, _mirrored(k + i, size)] for i in (-1, 0, 1, 2)
+    )
+    series = catmull_rom(before, left, right, after, share)
     sensor = example.sensor.take(_mirrored(k, size))
     rate = example.rate[_mirrored(k, size)] * speed
     return replace(sensor, series=series, heart_rate=sensor.heart_rate * speed), rate
@@ -73,9 +72,9 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
 def _course(rng: Generator, duration: float, fastest: float) -> tuple[Array, Array]:
     """Draw the times and rates of a course: steady, wandering, in sweeps or in steps."""
     wide = rng.random() < 0.45
-    middle = _around(rng, 3, fastest) if wide else 16 * np.exp(0.35 * rng.standard_normal())
+    middle = around(rng, 3, fastest) if wide else 16 * np.exp(0.35 * rng.standard_normal())
     spread = rng.choice([0.03, 0.12, 0.45], p=[0.35, 0.25, 0.4])
-    times = np.cumsum(rng.uniform(0.3, 1.7, 40) * _around(rng, 20, 90)) - 60
+    times = np.cumsum(rng.uniform(0.3, 1.7, 40) * around(rng, 20, 90)) - 60
     times = times[: np.searchsorted(times, duration + 30) + 1]
     rates = (middle * np.exp(spread * rng.standard_normal(len(times)))).clip(2, max(fastest, 30))
     if rng.random() < 0.5:
@@ -90,10 +89,16 @@ def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> t
     fine = np.arange(-30, duration + 60, 0.5)
     cycles = np.cumsum(np.interp(fine, times, rates)) / 120
     lengths = np.diff(np.interp(np.arange(rng.random(), cycles[-1]), cycles, fine))
-    variation = _around(rng, 0.015, 0.25 + 0.4 * still)
+    variation = around(rng, 0.015, 0.25 + 0.4 * still)
     shocks = rng.standard_normal((2, len(lengths) + 1))
     lengths = lengths * np.exp(variation * (0.9 * shocks[0, 1:] + 0.4 * shocks[0, :-1]))
     depth = np.exp(variation * (1.3 * shocks[1, 1:] + 0.7 * shocks[0, 1:]))
+    if rng.random() < 0.15 * still:  # long and short breaths take turns
+        turns = (-1) ** np.arange(len(lengths))
+        lengths, depth = (
+            lengths * (1 + rng.uniform(0, 0.2) * turns),
+            depth * (1 + rng.uniform(-0.3, 0.3) * turns),
+        )
     sigh = rng.random(len(lengths)) < 0.03 * (rng.random() < 0.3)
     lengths, depth = lengths * (1 + 0.9 * sigh), depth * (1 + 1.5 * sigh)
 
@@ -104,19 +109,19 @@ def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> t
         shares[:, ::2] += rests * (lengths[:, np.newaxis] / 6).clip(0.2, 1.5)
     parts = lengths[:, np.newaxis] * shares / shares.sum(axis=1, keepdims=True)
     if rng.random() < 0.4 * still:
-        held = rng.random(len(lengths)) < lengths / _around(rng, 30, 150)
+        held = rng.random(len(lengths)) < lengths / around(rng, 30, 150)
         parts[held, rng.choice([0, 4, 4])] += np.exp(rng.uniform(np.log(3), np.log(40), held.sum()))
     return np.append(0, parts.cumsum()) - 30, depth
 
 
-def breathing_anew(example: Example, host: Example, n: int, rng: Generator) -> Crop:
+def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Crop:
     """Put the response of `example` on a new course, over the residue of `host`."""
     kind, time = host.sensor.kind, np.arange(n) / FS
     index = _mirrored(_start(host, n, rng) + np.arange(n), len(host.sensor))
     sensor, own = host.sensor.take(index), _start(example, n, rng) + np.arange(n)
     own = index if example is host else _mirrored(own, len(example.sensor))
     heart_rate = float(np.median(sensor.heart_rate))
-    by_beats = kind in ("ppg", "ecg")
+    by_beats = kind in BY_BEATS
     carried = heart_rate * rng.choice([0.5, 0.75], p=[0.8, 0.2]) if by_beats else np.inf
     fastest = min(RATES[-1], carried)
     knots, depth = _breaths(rng, n / FS, max(fastest, 20), 0.2 if by_beats else 0.6)
@@ -125,7 +130,7 @@ def breathing_anew(example: Example, host: Example, n: int, rng: Generator) -> C
     old_rate = example.rate[example.labelled].mean()
     # Slow breaths are deep, and the heart follows them best.
     depth = depth * (old_rate * np.diff(breaths).clip(0, 12) / 60) ** rng.uniform(0, 0.8)
-    sizes = example.parts[0][..., own] * _around(rng, 0.4, 1.6)
+    sizes = example.parts[0][..., own] * around(rng, 0.4, 1.6)
     if not by_beats:  # a chest that stands still keeps its shape
         progress = np.interp(np.interp(time, knots, phases), phases[[0, -1]], [0, n - 1])
         sizes = sizes[..., progress.astype(int)]
@@ -141,56 +146,10 @@ def breathing_anew(example: Example, host: Example, n: int, rng: Generator) -> C
 
     rate, new = rate_between(breaths, time), response(time, slice(None))
     if by_beats and np.isfinite(heart_rate):
-        beats, channels = np.arange(-1, n / FS + 1, 60 / heart_rate), slice(_BY_BEATS[kind])
-        new[channels] = on_grid(beats, np.ascontiguousarray(response(beats, channels)), time, True)
+        beats = np.arange(-1, n / FS + 1, 60 / heart_rate)
+        new[_SAMPLED] = on_grid(beats, np.ascontiguousarray(response(beats, _SAMPLED)), time, True)
         new[-1] *= np.sinc(np.nan_to_num(rate) / heart_rate)  # the mean over one beat
-    quieter = 1.0 if by_beats else _around(rng, 0.05, 1.2)
+    quieter = 1.0 if by_beats else around(rng, 0.05, 1.2)
     series = quieter * host.parts[1][:, index] + new
     sensor = replace(sensor, series=series, noise=quieter * sensor.noise)
     return sensor, np.where(np.isfinite(host.rate[index] + example.rate[own]), rate, np.nan)
-
-
-def _episodes(rng: Generator, n: int, seconds: float, share: float) -> Array:
-    """Return 1 for about `share` of the time, in runs of `seconds`, and 0 in between."""
-    size = max(round(seconds * FS), 1)
-    on = (rng.random(n // size + 2) < share).repeat(size)[rng.integers(size) :][:n]
-    return ndimage.gaussian_filter1d(on * 1.0, 2)
-
-
-def through_another_device(sensor: Sensor, rng: Generator) -> Sensor:
-    """Add drift, noise, artefacts and gaps, and change the channels' gains and signs."""
-    series, (size, n) = sensor.series.copy(), sensor.series.shape
-    change = np.nan_to_num(series[:, 4:] - series[:, :-4])
-    usual = np.abs(change).mean(axis=1, keepdims=True)
-    by_beats = sensor.kind in ("ppg", "ecg")
-    if rng.random() < 0.5:  # monitors filter their signals, and raw sensors do not
-        steps = ndimage.gaussian_filter1d(rng.standard_normal((size, n)), _around(rng, 0.7, 20))
-        walks = steps.cumsum(axis=1)[: size if sensor.kind == "scg" else 1] / np.sqrt(60 * FS)
-        scale = _around(rng, 0.02, 1) if by_beats else usual[-1] * _around(rng, 0.5, 25)
-        series[_DRIFTING[sensor.kind]] += scale * walks[-3:]
-    if rng.random() < 0.25:
-        hiss = ndimage.gaussian_filter1d(rng.standard_normal((size, n)), 1.2 if by_beats else 0.3)
-        series += hiss * usual * rng.exponential(0.7 if by_beats else 0.2, (size, 1))
-    noise = sensor.noise * _around(rng, 0.4, 2.5)
-    if rng.random() < 0.12:  # bursts of movement
-        bursts = _episodes(rng, n, _around(rng, 1, 6), 0.15)
-        shaking = ndimage.gaussian_filter1d(rng.standard_normal((3, n)), _around(rng, 0.7, 5))
-        series += _around(rng, 2, 30) * bursts * usual * (rng.standard_normal((size, 3)) @ shaking)
-        noise = noise + bursts * _around(rng, 0.02, 0.5) * (1 if by_beats else 10 * usual[-1])
-    if by_beats and rng.random() < 0.06:  # every other beat differs, which no breath keeps up
-        beats = np.cumsum(sensor.heart_rate.clip(0, 240)) / (60 * FS)
-        alternans = _episodes(rng, n, 30, 0.7) * np.cos(np.pi * beats)
-        series += _around(rng, 0.5, 5) * alternans * usual * rng.standard_normal((size, 1))
-    if not by_beats and rng.random() < 0.15:  # a new posture, or shallower breaths
-        gain = _around(rng, 0.08, 0.6) ** _episodes(rng, n, _around(rng, 10, 60), 0.5)
-        moved = slice(_BY_BEATS[sensor.kind], None)
-        known = np.isfinite(series[moved])
-        series[moved] = gain * (series[moved] - blur(series[moved], known, 15))
-        noise = noise * gain
-    series *= np.exp(0.3 * rng.standard_normal((size, 1)))
-    if sensor.kind != "ppg" or rng.random() < 0.2:
-        series *= rng.choice([-1, 1], (size, 1))
-    if rng.random() < 0.1:
-        first = rng.integers(n)
-        series[:, first : first + int(min(_around(rng, 1, 30) * FS, n / 3))] = np.nan
-    return replace(sensor, series=series, noise=noise)

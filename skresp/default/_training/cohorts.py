@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skresp._core.batch import Array
+from skresp._core.filters import butterworth
+from skresp._core.interval_input import Intervals
+from skresp._core.resampling import resample
+from skresp._core.windows import window_starts
+from skresp._heartbeats.find import beat_times, find_beats
 from skresp.datasets import load_bidmc, load_bids
+from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
 
-#: The sensors of each cohort.
+#: The sensors of each cohort of raw signals with a reference of its own.
 SENSORS = {
     "bidmc": ("ppg", "ecg", "resp"),
     "ds210": ("ppg", "resp"),
@@ -21,8 +28,9 @@ SENSORS = {
     "manoeuvres": ("resp", "scg"),
     "phone_paced": ("scg",),
 }
-#: Cohorts of one or two people. No model is trained on them.
-SMALL = ("infants", "manoeuvres", "phone_paced")
+#: Cohorts on which no model is trained: those of one or two people, and WESAD, for its terms.
+UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad")
+TILT_FS = 10.0
 
 
 def _from_npz(folder: Path, kind: str, names: list[str]) -> list[Bunch]:
@@ -38,21 +46,79 @@ def _from_npz(folder: Path, kind: str, names: list[str]) -> list[Bunch]:
     return recordings
 
 
+def tilt_of(axes: Array, fs: float) -> Array:
+    """Return an accelerometer's tilt at `TILT_FS`, along the axis in which it swings most."""
+    change = np.diff(butterworth(resample(axes, fs, TILT_FS), TILT_FS, None, 0.8), prepend=np.nan)
+    # Laying the sensor down turns it far more than a breath does, and would make the filter ring.
+    size = np.linalg.norm(change, axis=0)
+    quiet = np.where(size < 3 * np.nanquantile(size, 0.7), change, 0)
+    tilts = butterworth(quiet.cumsum(axis=1), TILT_FS, 0.07, None)
+    return np.linalg.eigh(quiet @ quiet.T)[1][:, -1] @ tilts
+
+
+def _counted_from_tilt(recordings: list[Bunch]) -> pd.DataFrame:
+    """Give each recording the breaths of its tilt, and list the windows in which they are clear."""
+    tables = []
+    for r in recordings:
+        tilt = tilt_of(r.signal, r.fs)
+        r.breaths = detect_breaths(tilt, TILT_FS)
+        starts = window_starts(len(tilt), TILT_FS, 32, None)
+        rates = belt_rates(tilt, TILT_FS, r.breaths, starts, 32)
+        whose = {"record": r.name, "subject": r.name.split("_")[0]}
+        tables.append(pd.DataFrame({**whose, "start": starts, "rate": rates}).dropna())
+    return pd.concat(tables)
+
+
+def _as_intervals(recording: Bunch) -> Bunch | None:
+    """Keep only the beats of an ECG or a PPG, as a chest strap or a watch would."""
+    signal = np.nan_to_num(recording.signal, nan=np.nanmean(recording.signal))
+    pulses = next(find_beats(signal[np.newaxis], recording.fs, recording.kind))
+    if pulses is None:
+        return None
+    beats = Intervals.at(np.unique(beat_times(pulses, recording.kind).round(3)))
+    return Bunch(**{**recording, "kind": "ibi", "signal": beats, "fs": None})
+
+
+def _without_reference(folder: Path, kind: str) -> list[Bunch]:
+    recordings = _from_npz(folder, "ppg" if kind == "ibi" else kind, _names_in(folder))
+    for recording in recordings:
+        recording.update(cohort=folder.name, kind=kind, subject=recording.name)
+        if kind == "ibi":
+            with np.load(folder / f"{recording.name}.npz") as file:
+                recording.signal = Intervals(
+                    *(file[key].astype(float) for key in ("ibi", "ibi_time"))
+                )
+    return recordings
+
+
+def _names_in(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.npz"))
+
+
 @cache
 def load(home: Path, cohort: str, kind: str) -> list[Bunch]:
-    """Return a cohort's recordings from one sensor.
+    """Return a cohort's recordings from one sensor. For "ibi", each signal is its `Intervals`.
 
     Each has ``signal``, ``fs``, ``subject``, ``breaths``, the ``windows`` that are scored, and a
     ``fold``: every third subject in order of name is in the same one.
     """
-    table = pd.read_csv(home / cohort / "reference_32s.csv", dtype={"record": str, "subject": str})
-    table["end"] = table["start"] + 32
+    folder = home / cohort
+    if cohort == "stress_predict":
+        return _without_reference(folder, kind)
+    if kind == "ibi":
+        sensor = "ecg" if "ecg" in SENSORS.get(cohort, ()) else "ppg"
+        return [r for r in map(_as_intervals, load(home, cohort, sensor)) if r is not None]
     if cohort == "bidmc":
         recordings = load_bidmc(home, kind=kind).recordings
     elif cohort == "ds210":
-        recordings = load_bids(home / cohort, kind=kind).recordings
+        recordings = load_bids(folder, kind=kind).recordings
     else:
-        recordings = _from_npz(home / cohort, kind, list(table["record"].unique()))
+        recordings = _from_npz(folder, kind, _names_in(folder))
+    if cohort == "mscardio":
+        table = _counted_from_tilt(recordings)
+    else:
+        table = pd.read_csv(folder / "reference_32s.csv", dtype={"record": str, "subject": str})
+    table["end"] = table["start"] + 32
     subjects = sorted(table["subject"].unique())
     recordings = [r for r in recordings if r.name in set(table["record"])]
     for recording in recordings:

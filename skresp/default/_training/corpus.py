@@ -1,190 +1,193 @@
-"""What BreathNet is trained on: real recordings, and simulated ones from a wide population."""
+"""What BreathNet is trained on: real and simulated recordings, as they are and degraded."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial.transform import Rotation
+from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.filters import butterworth
-from skresp.datasets import make_cohort, make_recording
+from skresp._core.batch import Array
+from skresp._core.interval_input import Intervals
+from skresp._core.numerics import bridge
+from skresp._core.sensors import FS
+from skresp._heartbeats.intervals import sampled
 from skresp.default._local import LocalSurrogates
 from skresp.default._network.sensor import Sensor
-from skresp.default._training import cohorts
+from skresp.default._network.weights import Weights
+from skresp.default._training import cohorts, wrists
+from skresp.default._training.degrade import Artefact, Wave, degraded, with_faulty_beats
 from skresp.default._training.examples import Example
+from skresp.default._training.simulated import (
+    at_an_edge,
+    exercising,
+    hardly_seen,
+    newborn,
+    simulated,
+    tilted,
+)
 from skresp.preprocessing import rates_from_breaths
 
-#: The share of the crops that each sensor takes from each source.
-SHARES = {
-    "ppg": {"bidmc": 10, "ds210": 6, "marsh": 9, "mimic_perform": 9, "simulated": 8},
-    "ecg": {"bidmc": 7.5, "marsh": 5.5, "mimic_perform": 6, "exercise": 0.5, "simulated": 5.5},
-    "resp": {"bidmc": 3, "ds210": 3, "marsh": 4, "mimic_perform": 2, "exercise": 1, "simulated": 7},
-    "scg": {"exercise": 2.5, "tilted": 4.5, "simulated": 6},
+#: For each kind and source: its share of the crops as it is, its share degraded, and how many
+#: degraded copies of each recording that takes.
+SOURCES = {
+    "ppg": {
+        "bidmc": (5.5, 5.5, 8),
+        "ds210": (3.5, 4, 5),
+        "marsh": (5, 6, 16),
+        "mimic_perform": (5, 4, 5),
+        "simulated": (4, 2.5, 1),
+        "edge": (4, 1.5, 1),
+        "stress_predict": (1.5, 1.5, 2),
+        "newborn": (1, 0.3, 1),
+        "exercising": (0.5, 0.3, 1),
+    },
+    "ecg": {
+        "bidmc": (4.5, 2.5, 5),
+        "marsh": (3.5, 2, 8),
+        "mimic_perform": (3.5, 1.5, 3),
+        "exercise": (0.5, 0.2, 3),
+        "simulated": (3, 1, 1),
+        "edge": (2, 0.7, 1),
+        "newborn": (3, 0.5, 1),
+        "exercising": (1.2, 0.3, 1),
+    },
+    "resp": {
+        "bidmc": (1.6, 0.4, 2),
+        "ds210": (1.6, 0.4, 2),
+        "marsh": (2.2, 0.5, 3),
+        "mimic_perform": (1.1, 0.2, 1),
+        "exercise": (0.7, 0.1, 2),
+        "simulated": (4, 0.6, 1),
+        "edge": (0.6, 0, 0),
+    },
+    "scg": {
+        "mscardio": (1.5, 7, 7),
+        "exercise": (2, 0.3, 2),
+        "tilted": (2.2, 0.2, 1),
+        "simulated": (3, 0.8, 1),
+        "edge": (0.8, 0.2, 1),
+        "stress_predict": (1, 0, 0),
+        "exercising": (0.6, 0, 0),
+        "hardly seen": (3.5, 0, 0),
+    },
+    "ibi": {
+        "bidmc": (0.8, 0.6, 3),
+        "ds210": (1.2, 1, 3),
+        "marsh": (2, 2, 10),
+        "mimic_perform": (0.4, 0.3, 2),
+        "exercise": (0.1, 0.1, 2),
+        "simulated": (0.7, 0.5, 1),
+        "stress_predict": (0.4, 0, 0),
+    },
 }
-
-
-#: Shares that the second stage adds, for cases that are too rare in the wide population.
-EDGE_SHARES = {"ppg": 5, "ecg": 3, "resp": 1, "scg": 1.5}
+#: The cohort whose rates are the network's own: see `self_taught`.
+UNLABELLED = "stress_predict"
+#: Simulated cases that are too rare in the wide population.
+_RARE = {
+    "edge": at_an_edge,
+    "newborn": newborn,
+    "exercising": exercising,
+    "hardly seen": hardly_seen,
+}
 _OF_RECORDING = ("cohort", "subject", "fold", "name", "windows")
 
 
-def sensor_of(kind: str, signal: np.ndarray, fs: float) -> Sensor:
-    return Sensor.of(kind, LocalSurrogates(kind, fs=fs).transform(signal[np.newaxis]).values[0])
+def sensor_of(kind: str, signal: Array, fs: float) -> Sensor:
+    front = LocalSurrogates(kind, fs=fs, vibration=True)
+    return Sensor.of(kind, front.transform(signal[np.newaxis]).values[0])
 
 
-def from_recording(recording: Bunch) -> Example:
-    """Trust the breaths in the scored windows whose rate they give."""
-    sensor, windows = sensor_of(recording.kind, recording.signal, recording.fs), recording.windows
-    agree = np.abs(rates_from_breaths(recording.breaths, windows["start"]) - windows["rate"]) < 1.2
-    trusted = np.isin(np.arange(len(sensor)) // 128 * 32, windows["start"][agree])
+def _sensor_of_beats(beats: Intervals) -> Sensor:
+    series = sampled(beats, (0.0, beats.times[-1]), FS).values[0]
+    return Sensor.of("ibi", np.array([series, np.zeros(len(series))]))
+
+
+def _as_it_is(recording: Bunch) -> Sensor:
+    if recording.kind == "ibi":
+        return _sensor_of_beats(recording.signal)
+    return sensor_of(recording.kind, recording.signal, recording.fs)
+
+
+def _degraded(recording: Bunch, artefacts: Sequence[Artefact], rng: Generator) -> Sensor:
+    if recording.kind == "ibi":
+        return _sensor_of_beats(Intervals.at(with_faulty_beats(recording.signal.times, rng)))
+    axes = np.atleast_2d(recording.signal).astype(float)
+    for axis in axes:
+        bridge(axis, np.arange(len(axis)), np.isfinite(axis))
+    known = recording.breaths is not None and len(recording.breaths) > 2
+    rates = 1 / np.diff(np.unique(recording.breaths)) if known else np.array([0.1, 0.5])
+    breathing = tuple(np.nanquantile(rates, [0.05, 0.95]))
+    wave = degraded(Wave(recording.kind, axes, recording.fs, breathing, artefacts), rng)
+    return sensor_of(wave.kind, wave.samples.squeeze(), wave.fs)
+
+
+def _labelled(sensor: Sensor, recording: Bunch) -> Example:
+    """Trust a real recording's breaths in the scored windows whose rate they give."""
+    if recording.breaths is None:
+        return Example(sensor, np.full(len(sensor), np.nan))
+    if "cohort" not in recording:  # a simulated course is varied enough: it is not resynthesized
+        return Example(sensor, Example.from_breaths(sensor, recording.breaths).rate)
+    starts, rates = recording.windows["start"], recording.windows["rate"]
+    agree = np.abs(rates_from_breaths(recording.breaths, starts) - rates) < 1.2
+    trusted = np.isin(np.arange(len(sensor)) // (32 * FS) * 32, starts[agree])
     return Example.from_breaths(sensor, recording.breaths, trusted)
 
 
-def around(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+def _recordings(home: Path, kind: str, source: str, size: int, rng: Generator) -> Iterator[Bunch]:
+    """Yield a source's recordings. `size` is how many are simulated, and the most of a cohort."""
+    if source == "tilted":
+        for cohort, copies in (("bidmc", 1), ("ds210", 1), ("marsh", 4)):
+            for belt in copies * cohorts.load(home, cohort, "resp")[:size]:
+                yield tilted(belt, rng)
+    elif source == "simulated" and kind == "ibi":
+        for made in (simulated("ppg", rng) for _ in range(size // 2 + 1)):
+            yield Bunch(kind=kind, signal=Intervals.at(made.beats), breaths=made.breaths)
+    elif source == "simulated":
+        yield from (simulated(kind, rng) for _ in range(size))
+    elif source in _RARE:
+        for _ in range(int(size * SOURCES[kind][source][0] / 5) + 1):
+            yield _RARE[source](kind, rng)
+    else:
+        yield from cohorts.load(home, source, kind)[:size]
 
 
-def tilted(belt: Bunch, rng: np.random.Generator) -> Bunch:
-    """Make an accelerometer that a real belt's waveform tilts, since few real ones are at hand."""
-    x = belt.signal[: round(400 * belt.fs)]
-    x = (x - np.nanmean(x)) / np.nanstd(x)
-    axes = make_recording(
-        "scg",
-        duration=len(x) / belt.fs,
-        fs=belt.fs,
-        heart_rate=rng.uniform(50, 110),
-        **dict.fromkeys(("am", "fm", "baseline"), 0.0),
-        jitter=around(rng, 0.005, 0.05),
-        noise=around(rng, 0.02, 1),
-        drift=around(rng, 0.05, 3),
-        motion=rng.uniform(0, 0.2) * (rng.random() < 0.3),
-        three_axes=True,
-        random_state=int(rng.integers(2**31)),
-    ).signal[:, : len(x)]
-    late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
-    tilt = around(rng, 0.1, 5) * np.array([x, around(rng, 0.02, 0.5) * late, 0 * x])
-    axes = axes + Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ tilt
-    return Bunch(**{**belt, "kind": "scg", "signal": axes if rng.random() < 0.6 else axes[0]})
-
-
-def simulated(kind: str, rng: np.random.Generator) -> Example:
-    """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
-    by_beats, duration = kind in ("ppg", "ecg"), 260
-    rate = (
-        around(rng, 3, 100) if rng.random() < 0.88 else around(rng, 1.2, 130 if by_beats else 220)
-    )
-    changes = rng.normal(0, rng.choice([0.03, 0.12, 0.4]), rng.integers(2, 9))
-    slowest = min(max(45, rate * (2.1 if rng.random() < 0.75 else 1.3)), 175)
-    deep = min((15 / rate) ** 0.5, 2)  # slow breaths are deep, and the heart follows them best
-    settings = {
-        "rate": np.clip(rate * np.exp(changes), 1, 260),
-        "profile": rng.choice(["sweep", "step"]),
-        "heart_rate": rng.uniform(slowest, max(110, slowest + 35)),
-        "am": min(0.35, deep * around(rng, 0.01, 0.2)),
-        "fm": min(0.16, deep**2 * around(rng, 0.002, 0.07)),
-        "baseline": deep * (around(rng, 0.01, 0.3) if by_beats else around(rng, 0.03, 5)),
-        "harmonics": rng.uniform(0, 0.5 if rate < 14 else 0.3),
-        "noise": around(rng, 0.002, 0.06 if by_beats else 0.4),
-        "three_axes": kind == "scg" and rng.random() < 0.6,
-    }
-    if not by_beats:
-        settings["rest"] = rng.uniform(0, 0.75 if rate < 25 else 0.3) * (rng.random() < 0.5)
-    if kind == "scg" and rng.random() < 0.2:
-        settings["gait"] = around(rng, 0.3, 50)
-    if by_beats and rng.random() < 0.08:
-        settings["gait"] = around(rng, 0.1, 3)
-    if rng.random() < 0.25:  # a clean recording
-        settings |= {"jitter": around(rng, 1e-4, 0.005), "vasomotion": around(rng, 1e-4, 0.02)}
-        settings |= {"drift": around(rng, 1e-3, 0.1), "irregularity": around(rng, 1e-3, 0.05)}
-    unseen = rng.random() < (0.15 if kind == "scg" else 0.07)
-    if unseen:
-        settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": around(rng, 2.4, 110)}
-    fs = 100 if kind == "ecg" else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
-    options = {"duration": duration, "fs": float(fs), "random_state": int(rng.integers(2**31))}
-    made = make_cohort(1, kind=kind, window=None, hard=True, **options, **settings).recordings[0]
-    signal = made.signal
-    if unseen and (kind == "resp" or (kind == "scg" and rng.random() < 0.6)):
-        spectrum = np.fft.rfft(rng.standard_normal(signal.shape))
-        signal = np.fft.irfft(
-            spectrum / np.arange(1, spectrum.shape[-1] + 1) ** rng.uniform(0, 1.2)
-        )
-    if not by_beats and rng.random() < 0.6:  # the pulse shows in a belt, and rocks the body
-        settings["three_axes"] = False
-        pulse = make_cohort(1, window=None, hard=True, **options, **settings).recordings[0].signal
-        size = around(rng, 0.02, 2 if unseen else 0.6) * np.std(
-            signal[..., fs:] - signal[..., :-fs]
-        )
-        signal = signal + size * rng.normal(size=(*signal.shape[:-1], 1)) * butterworth(
-            pulse, fs, 0.6, None
-        )
-    sensor = sensor_of(kind, signal, fs)
-    example = Example.from_breaths(sensor, made.breaths)
-    return Example(sensor, example.rate)  # its course is varied enough: no breathing anew
-
-
-def at_an_edge(kind: str, rng: np.random.Generator) -> Example:
-    """Draw breathing that is fast or slow and may be quite steady, held, or not to be seen."""
-    case = rng.choice(["fast", "slow", "held", "unseen"], p=[0.5, 0.15, 0.15, 0.2])
-    rate = around(
-        rng, *{"fast": (35, 98), "slow": (3, 9), "held": (8, 25), "unseen": (2.4, 60)}[case]
-    )
-    slowest = max(50, 2.1 * rate)
-    settings = {
-        "rate": rate * np.exp(rng.normal(0, around(rng, 1e-3, 0.1), 3)),
-        "heart_rate": rng.uniform(slowest, min(max(110, 1.5 * slowest), 225)),
-        "irregularity": around(rng, 1e-3, 0.15),
-        "harmonics": rng.uniform(0, 0.4) * (rng.random() < 0.6),
-        "jitter": around(rng, 3e-4, 0.03),
-        "vasomotion": around(rng, 0.002 if case == "fast" else 0.01, 0.15),
-        "drift": around(rng, 0.003, 0.5),
-    }
-    if case == "held":
-        settings["holds"] = [
-            (t, t + around(rng, 12, 70)) for t in rng.uniform([20, 140], [50, 170])
-        ]
-    if case == "unseen" and kind != "resp":
-        settings |= {"am": 0, "fm": 0, "baseline": 0}
-    options = {"duration": 260, "fs": 100.0, "random_state": int(rng.integers(2**31))}
-    made = make_cohort(1, kind=kind, window=None, **options, **settings).recordings[0]
-    sensor = sensor_of(kind, made.signal, 100)
-    return Example(sensor, Example.from_breaths(sensor, made.breaths).rate)
-
-
-def gather(home: Path, n_simulated: int, seed: int = 0) -> list[Bunch]:
-    """Return every ``example`` with its ``kind``, its ``source`` and its recording's details."""
-    rng, found = np.random.default_rng(seed), []
-
-    def add(example: Example, source: str, recording: Bunch | None = None) -> None:
-        whose = {key: recording and recording[key] for key in _OF_RECORDING}
-        found.append(Bunch(example=example, kind=example.sensor.kind, source=source, **whose))
-
-    for kind, sources in SHARES.items():
-        for source in sources:
-            for recording in cohorts.load(home, source, kind) if source in cohorts.SENSORS else ():
-                add(from_recording(recording), source, recording)
-        for _ in range(n_simulated):
-            add(simulated(kind, rng), "simulated")
-    for cohort, copies in (("bidmc", 1), ("ds210", 1), ("marsh", 4)):
-        for belt in copies * cohorts.load(home, cohort, "resp")[:n_simulated]:
-            add(from_recording(tilted(belt, rng)), "tilted", belt)
-    rng = np.random.default_rng([seed, 1])
-    for kind, share in EDGE_SHARES.items():
-        for _ in range(int(share * n_simulated / 10) + 1):
-            add(at_an_edge(kind, rng), "edge")
+def gather(home: Path, kind: str, size: int, seed: int = 0) -> list[Bunch]:
+    """Return each ``example`` of a kind, its ``source``, if it is ``degraded``, and whose it is."""
+    artefacts, found = wrists.artefacts(home) if kind == "ppg" else [], []
+    for number, (source, (_, _, copies)) in enumerate(SOURCES[kind].items()):
+        rng = np.random.default_rng([seed, list(SOURCES).index(kind), number])
+        for recording in _recordings(home, kind, source, size, rng):
+            whose = {key: recording.get(key) for key in _OF_RECORDING}
+            for copy in range(1 + min(copies, size)):
+                sensor = _degraded(recording, artefacts, rng) if copy else _as_it_is(recording)
+                example = _labelled(sensor, recording)
+                found.append(
+                    Bunch(example=example, kind=kind, source=source, degraded=copy > 0, **whose)
+                )
     return found
 
 
-def weights_of(items: list[Bunch]) -> np.ndarray:
+def self_taught(items: list[Bunch], weights: Weights) -> list[Bunch]:
+    """Label the wrists' other sensors and degraded copies by the rates of their own clean PPG."""
+    teachers = (i for i in items if (i.source, i.kind, i.degraded) == (UNLABELLED, "ppg", False))
+    rates = {item.name: wrists.sure_rates(weights, item.example.sensor) for item in teachers}
+
+    def taught(item: Bunch) -> Bunch:
+        sensor, known = item.example.sensor, rates.get(item.name, np.empty(0))
+        rate = np.append(known, np.full(len(sensor), np.nan))[: len(sensor)]
+        return Bunch(**{**item, "example": Example(sensor, rate)})
+
+    return [taught(item) if item.source == UNLABELLED else item for item in items]
+
+
+def weights_of(items: list[Bunch]) -> Array:
     """Share a source's crops among its subjects. One with few labels counts for less."""
     weights = np.array([min(len(item.example.labelled), 1500) ** 0.7 for item in items])
-    keys = np.array([f"{item.kind} {item.source}" for item in items])
-    for key in np.unique(keys):
-        rows = np.flatnonzero(keys == key)
+    keys = [(item.kind, item.source, item.degraded) for item in items]
+    for kind, source, is_degraded in set(keys):
+        rows = np.flatnonzero([key == (kind, source, is_degraded) for key in keys])
         subjects = [items[i].subject or i for i in rows]
         weights[rows] /= [subjects.count(subject) for subject in subjects]
-        kind, source = key.split()
-        weights[rows] *= {**SHARES[kind], "edge": EDGE_SHARES[kind]}[source] / (
-            weights[rows].sum() or 1
-        )
+        weights[rows] *= SOURCES[kind][source][is_degraded] / (weights[rows].sum() or 1)
     return weights

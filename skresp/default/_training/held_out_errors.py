@@ -4,83 +4,128 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 from sklearn.utils import Bunch
-from threadpoolctl import threadpool_limits
 
+from skresp._core.batch import Array
 from skresp._core.sensors import FS
 from skresp.default._calibration import calibrate, first_guess
 from skresp.default._counting import Counts
 from skresp.default._network.grid import HOP
+from skresp.default._network.weights import Weights
 from skresp.default._training.corpus import weights_of
+from skresp.default._training.draws import pick
+from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counted, counts_of
 from skresp.default._training.train import Crops
 
 #: The weight of each way of running, in all.
-SHARES = {"whole": 6, "other lengths": 1, "alone": 1.5, "stream": 0.7, "pair": 0.7, "changed": 2.5}
+SHARES = {
+    "whole": 6,
+    "other lengths": 1.5,
+    "alone": 1.5,
+    "stream": 1.2,
+    "stream at a change": 2,
+    "pair": 0.7,
+    "changed": 2.5,
+}
+_LENGTHS = (8, 12, 16, 20, 48, 64, 120)  # seconds in other windows
+_HISTORY = 160  # seconds that a stream has before a window
+_DEGRADED = 2  # copies of each recording that are run
+
+Run = tuple[str, Counts, Array]
 
 
-def of_recording(weights: dict, item: Bunch, partner: Bunch | None, rng) -> Iterator[tuple]:
+def _streamed(
+    weights: Weights, example: Example, end: float, length: float
+) -> tuple[Counts, Array]:
+    """Run as a stream does for the window that ends at `end`."""
+    window, first = np.array([[end - length, end]]), max(end - length - _HISTORY, 0)
+    past = example.sensor.take(slice(round(first * FS), round(end * FS)))
+    return counts_of(weights, [past], window - first), counted(
+        example.rate, window, example.breaths
+    )
+
+
+def _after_changes(example: Example, n: int, rng: Generator) -> Array:
+    """Draw instants, in seconds, in the quarter of a minute after the rate has jumped."""
+    rate = np.log(example.rate)
+    before, after = (np.convolve(rate, np.ones(80) / 80)[lag:][: len(rate)] for lag in (0, 79))
+    jumps = np.flatnonzero(np.abs(after - before)[128:-64] > 0.5) + 128
+    n = min(n, len(jumps) // 8)
+    return np.rint(rng.choice(jumps, n) / FS + rng.uniform(0, 16, n)) if n else np.empty(0)
+
+
+def of_recording(
+    weights: Weights, item: Bunch, partner: Bunch | None, rng: Generator
+) -> Iterator[Run]:
     """Yield the way of running, the counts and the references, for the ways that users have."""
     example, sensor = item.example, item.example.sensor
     scored, y = item.windows[["start", "end"]].to_numpy(float), item.windows["rate"].to_numpy()
-    lengths = rng.choice([8, 12, 16, 20, 48, 64, 120], len(y))
-    others = np.column_stack([scored[:, 0], scored[:, 0] + lengths])
+    others = np.column_stack([scored[:, 0], scored[:, 0] + rng.choice(_LENGTHS, len(y))])
+    other_y = counted(example.rate, others, example.breaths)
     whole = counts_of(weights, [sensor], np.vstack([scored, others]))
     yield "whole", whole.take(slice(len(y))), y
-    yield (
-        "other lengths",
-        whole.take(slice(len(y), None)),
-        counted(example.rate, others, example.breaths),
-    )
+    yield "other lengths", whole.take(slice(len(y), None)), other_y
     if partner is not None:
-        both = [
-            s.take(slice(min(len(sensor), len(partner.example.sensor))))
-            for s in (sensor, partner.example.sensor)
-        ]
+        shared = slice(min(len(sensor), len(partner.example.sensor)))
+        both = [sensor.take(shared), partner.example.sensor.take(shared)]
         yield "pair", counts_of(weights, both, scored), y
-    for i in rng.permutation(len(y))[: 1 + len(y) // 3]:
-        short = rng.random() < 0.4
-        start, end = others[i] if short else scored[i]
+    for i in np.flatnonzero(rng.random(len(y)) < 0.2):
+        (start, end), truth = (
+            (others[i], other_y[[i]]) if rng.random() < 0.4 else (scored[i], y[[i]])
+        )
         alone = sensor.take(slice(round(start * FS), round(end * FS)))
-        truth = counted(example.rate, others[[i]], example.breaths) if short else y[[i]]
-        yield "alone", counts_of(weights, [alone], np.array([[0, end - start]])), truth
-    for i in rng.permutation(len(y))[: 1 + len(y) // 12]:
-        first = max(scored[i, 1] - 192, 0)
-        past = sensor.take(slice(round(first * FS), round(scored[i, 1] * FS)))
-        yield "stream", counts_of(weights, [past], scored[[i]] - first), y[[i]]
+        if len(alone) > HOP:
+            yield "alone", counts_of(weights, [alone], np.array([[0, end - start]])), truth
+    for start in scored[rng.random(len(y)) < 0.08, 0]:
+        length = pick(rng, {32: 3, 16: 1, 8: 0.5})
+        yield "stream", *_streamed(weights, example, start + length, length)
+    for end in _after_changes(example, 12, rng):
+        yield "stream at a change", *_streamed(weights, example, end, 32)
 
 
-def held_out_counts(weights: dict, items: list[Bunch], n_crops: int, seed: int) -> list[Bunch]:
+def _of_people(weights: Weights, items: list[Bunch], rng: Generator) -> Iterator[Bunch]:
+    real = [item for item in items if item.source == item.cohort]
+    ecgs = {(i.cohort, i.name): i for i in real if i.kind == "ecg" and not i.degraded}
+    copies: Counter[tuple[str, ...]] = Counter()
+    for item in real:
+        copies[item.cohort, item.name, item.kind] += item.degraded
+        if copies[item.cohort, item.name, item.kind] <= _DEGRADED:
+            partner = ecgs.get((item.cohort, item.name)) if item.kind == "ppg" else None
+            whose = {key: item[key] for key in ("kind", "cohort", "fold", "degraded")}
+            for way, counts, y in of_recording(weights, item, partner, rng):
+                yield Bunch(way=way, counts=counts, y=y, **whose)
+
+
+def _of_crops(
+    weights: Weights, items: list[Bunch], n_crops: int, rng: Generator
+) -> Iterator[Bunch]:
+    for cohort in sorted({item.cohort or "" for item in items}):
+        some = [item for item in items if (item.cohort or "") == cohort]
+        crops = Crops([item.example for item in some], weights_of(some), 0.95 if cohort else 0)
+        for _ in range(n_crops // (8 if cohort else 2) + 1):
+            seconds = pick(rng, {8: 0.05, 16: 0.1, 32: 0.25, 128: 0.6})
+            sensor, rate = crops.draw(round(seconds * FS), rng)
+            starts = np.arange(0, seconds, 32.0)
+            windows = np.column_stack([starts, starts + min(seconds, 32)])
+            whose = {"kind": sensor.kind, "cohort": cohort, "fold": some[0].fold, "degraded": False}
+            counts, y = counts_of(weights, [sensor], windows), counted(rate, windows)
+            yield Bunch(way="changed", counts=counts, y=y, **whose)
+
+
+def held_out_counts(weights: Weights, items: list[Bunch], n_crops: int, seed: int) -> list[Bunch]:
     """Run a model on real people that it has not seen, as they are and changed, and simulated ones.
 
     The changed and the simulated crops stand in for the rates and the pauses that the cohorts lack.
     """
-    rng, parts = np.random.default_rng([seed, 1]), []
-    weights = {name: values.astype(np.float32) for name, values in weights.items()}
-    ecgs = {(i.cohort, i.name): i for i in items if i.kind == "ecg" and i.cohort}
-    with threadpool_limits(1):
-        for item in (item for item in items if item.source == item.cohort):
-            partner = ecgs.get((item.cohort, item.name)) if item.kind == "ppg" else None
-            for way, counts, y in of_recording(weights, item, partner, rng):
-                whose = {key: item[key] for key in ("kind", "cohort", "fold")}
-                parts.append(Bunch(way=way, counts=counts, y=y, **whose))
-        for cohort in sorted({item.cohort or "" for item in items}):
-            some = [item for item in items if (item.cohort or "") == cohort]
-            crops = Crops([item.example for item in some], weights_of(some), 0.95 if cohort else 0)
-            for _ in range(n_crops // (8 if cohort else 2) + 1):
-                seconds = rng.choice([8, 16, 32, 128], p=[0.05, 0.1, 0.25, 0.6])
-                sensor, rate = crops.draw(seconds // 2 * HOP, rng)
-                starts = np.arange(0, seconds, 32.0)
-                windows = np.column_stack([starts, starts + min(seconds, 32)])
-                whose = {"kind": sensor.kind, "cohort": cohort, "fold": some[0].fold}
-                counts, y = counts_of(weights, [sensor], windows), counted(rate, windows)
-                parts.append(Bunch(way="changed", counts=counts, y=y, **whose))
-    return parts
+    rng = np.random.default_rng([seed, 1])
+    return [*_of_people(weights, items, rng), *_of_crops(weights, items, n_crops, rng)]
 
 
-def calibration(parts: list[Bunch]) -> np.ndarray:
+def calibration(parts: list[Bunch]) -> Array:
     """Fit on all parts. Within a way of running, a small cohort counts nearly as a large one."""
-    keys = [(part.way, part.cohort, part.kind) for part in parts for _ in part.y]
+    keys = [(part.way, part.cohort, part.kind, part.degraded) for part in parts for _ in part.y]
     sizes, ways = Counter(keys), np.array([key[0] for key in keys])
     weights = np.array([sizes[key] ** -0.5 for key in keys])
     for way in np.unique(ways):

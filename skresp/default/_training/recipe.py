@@ -1,95 +1,136 @@
-"""Rebuild BreathNet's weights. It is seeded, and takes about 90 minutes on two cores.
+"""Train BreathNet's weights. It is seeded, and goes on where it was stopped.
 
-python examples/train_breathnet.py DATA_HOME [--output FOLDER] [--quick] [--float32]
+python -m skresp.default._training.recipe DATA_HOME FOLDER [--start FOLDER] [--quick] [--bfloat16]
 
 Four models leave people out: one for each third of every cohort's subjects, and one for all of
 MARSH. The benchmark scores them on those people. Their errors there also calibrate the shipped
-model, which goes on from the first with everyone.
+model, breathnet.npz, which is trained on everyone.
 """
 
 import argparse
-import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import joblib
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
-from skresp.default._training.corpus import gather, weights_of
+from skresp.default._calibration import first_guess
+from skresp.default._network.features import GENERATION
+from skresp.default._network.weights import FORMAT, SETTINGS, Weights, read_weights
+from skresp.default._training import corpus
 from skresp.default._training.held_out_errors import calibration, held_out_counts
 from skresp.default._training.train import Crops, train
 
-HERE = Path(__file__).parent
 FOLDS = ("fold0", "fold1", "fold2")
-#: For each model: steps in the first stage, and in the second, which adds the edge cases.
+#: Steps of each model in each stage. The first starts from nothing, and `--start` stands in for it.
+#: The last two add the wrists, which the model of the stage before has labelled.
 STEPS = {
-    "fold0": (6000, 1500),
-    "fold1": (6000, 1500),
-    "fold2": (6000, 1500),
-    "without_marsh": (5000, 1500),
-    "breathnet": (0, 10000),
+    "fold0": (7500, 1500, 3000, 700),
+    "fold1": (7500, 1500, 3000, 700),
+    "fold2": (7500, 1500, 3000, 700),
+    "without_marsh": (6500, 1000, 1800, 400),
+    "breathnet": (16000, 2000, 4200, 800),
 }
+_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012)
+_SIMULATED, _CROPS = 700, 900  # recordings of each kind; crops of each fold for the calibration
 
 
 def leaves_out(model: str, item: Bunch) -> bool:
     return item.cohort == "marsh" if model == "without_marsh" else model == f"fold{item.fold}"
 
 
-def fit(model: str, items: list[Bunch], start: dict | None, shrink: int, bfloat16: bool) -> dict:
-    """Run the first stage, or the second from `start`."""
-    stage = int(start is not None)
-    items = [i for i in items if not leaves_out(model, i) and (stage or i.source != "edge")]
-    crops = Crops([item.example for item in items], weights_of(items), augmentation=0.75)
-    n_steps, seed = STEPS[model][stage], list(STEPS).index(model) + 10 * stage
-    options = {"n_steps": n_steps // shrink, "learning_rate": 0.005 if n_steps > 2000 else 0.002}
-    with threadpool_limits(1):
-        weights = train(crops, start, seed=seed, bfloat16=bfloat16, **options)
-    print(f"trained {model}, stage {stage + 1}", flush=True)
-    return {name: values.astype(np.float16) for name, values in weights.items()}
+def with_settings(layers: Weights) -> Weights:
+    settings = {
+        "format": FORMAT,
+        "calibration": first_guess(),
+        "generation": GENERATION,
+        "prior": 1,
+    }
+    return {name: np.asarray(w, dtype=np.float32) for name, w in (layers | settings).items()}
 
 
-def calibrate(models: dict[str, dict], items: list[Bunch], n_crops: int) -> None:
-    """Give each model the calibration from the folds' errors on the people that it has seen."""
-    tasks = (
-        delayed(held_out_counts)(
-            models[fold], [i for i in items if leaves_out(fold, i) or i.fold is None], n_crops, seed
+@dataclass(frozen=True)
+class Recipe:
+    """Each part of the work is kept in ``folder / "work"``, and is not done again."""
+
+    home: Path
+    folder: Path
+    start: Path | None = None
+    quick: bool = False
+    bfloat16: bool = False
+
+    def _kept(self, name: str, make: Callable[[], Any]) -> Any:
+        path = self.folder / "work" / f"{name}.joblib"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with threadpool_limits(1):
+                joblib.dump(make(), path.with_suffix(".part"))
+            path.with_suffix(".part").replace(path)
+            print(f"done: {name}", flush=True)
+        return joblib.load(path)
+
+    def items_of(self, kind: str) -> list[Bunch]:
+        size = 3 if self.quick else _SIMULATED
+        return self._kept(kind, lambda: corpus.gather(self.home, kind, size))
+
+    def items(self) -> list[Bunch]:
+        return [item for kind in corpus.SOURCES for item in self.items_of(kind)]
+
+    def model(self, name: str, stage: int = 3) -> Weights:
+        if stage == 0 and self.start is not None:
+            return read_weights(self.start / f"{name}.npz", "the recipe")
+        return with_settings(self._kept(f"{name}_{stage}", lambda: self._train(name, stage)))
+
+    def _train(self, name: str, stage: int) -> Weights:
+        start = self.model(name, stage - 1) if stage else None
+        items = [item for item in self.items() if not leaves_out(name, item)]
+        if start is not None and stage >= 2:
+            items = corpus.self_taught(items, start)
+        layers = train(
+            Crops([item.example for item in items], corpus.weights_of(items), augmentation=0.75),
+            start,
+            n_steps=1 if self.quick else STEPS[name][stage],
+            learning_rate=_LEARNING_RATES[stage],
+            seed=list(STEPS).index(name) + 10 * stage,
+            bfloat16=self.bfloat16,
+            checkpoint=self.folder / "work" / f"{name}_{stage}.pt",
         )
-        for seed, fold in enumerate(FOLDS)
-    )
-    parts = [part for fold in Parallel(2)(tasks) for part in fold]
-    for name, weights in models.items():
-        weights["calibration"] = calibration([p for p in parts if not leaves_out(name, p)])
+        return {key: values.astype(np.float16) for key, values in layers.items()}
 
+    def errors(self, fold: str) -> list[Bunch]:
+        """Run a fold's model on the people that it has not seen, and on simulated ones."""
 
-def save(models: dict[str, dict], output: Path | None) -> None:
-    for name, weights in models.items():
-        home = HERE.parent / "skresp" / "_network" if name == "breathnet" else HERE / "held_out"
-        (output or home).mkdir(parents=True, exist_ok=True)
-        np.savez_compressed((output or home) / f"{name}.npz", **weights)
+        def run() -> list[Bunch]:
+            items = [i for i in self.items() if leaves_out(fold, i) or i.cohort is None]
+            n_crops = 4 if self.quick else _CROPS
+            return held_out_counts(self.model(fold), items, n_crops, FOLDS.index(fold))
+
+        return self._kept(f"{fold}_errors", run)
+
+    def run(self) -> None:
+        parallel = Parallel(1 if self.quick else 2)
+        parallel(delayed(self.items_of)(kind) for kind in corpus.SOURCES)
+        models = parallel(delayed(self.model)(name) for name in STEPS)
+        parts = [part for fold in parallel(map(delayed(self.errors), FOLDS)) for part in fold]
+        for name, weights in zip(STEPS, models, strict=True):
+            weights["calibration"] = calibration([p for p in parts if not leaves_out(name, p)])
+            small = {k: w if k in SETTINGS else w.astype(np.float16) for k, w in weights.items()}
+            np.savez_compressed(self.folder / f"{name}.npz", **small)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data_home", type=Path)
-    parser.add_argument("--output", type=Path, help="default: over the files in the checkout")
-    parser.add_argument("--quick", action="store_true", help="a few steps, to try the script")
-    parser.add_argument("--float32", action="store_true", help="for processors without bfloat16")
-    options = parser.parse_args()
-    if options.quick and options.output is None:
-        options.output = Path(tempfile.mkdtemp())
-    items = gather(options.data_home, 3 if options.quick else 800)
-    items = items[::7] if options.quick else items
-    settings = (1500 if options.quick else 1, not options.float32)
-
-    def stage(starts: dict) -> dict:
-        tasks = (delayed(fit)(name, items, start, *settings) for name, start in starts.items())
-        return dict(zip(starts, Parallel(1 if options.quick else 2)(tasks), strict=True))
-
-    first = stage(dict.fromkeys((*FOLDS, "without_marsh")))
-    models = stage({"breathnet": first["fold0"], **first})
-    calibrate(models, items, 4 if options.quick else 900)
-    save(models, options.output)
+    parser.add_argument("home", type=Path, help="the folder of the cohorts")
+    parser.add_argument("folder", type=Path, help="for the five models, and the work so far")
+    parser.add_argument("--start", type=Path, help="a folder of five such models to go on from")
+    parser.add_argument("--quick", action="store_true", help="a few steps, to try the recipe")
+    parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
+    Recipe(**vars(parser.parse_args())).run()
 
 
 if __name__ == "__main__":

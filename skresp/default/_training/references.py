@@ -24,7 +24,10 @@ WHO = "BreathNetRegressor"
 
 def sensors_of(recording: Batch, kind: Any) -> list[Sensor]:
     surrogates = gate.read(
-        LocalSurrogates(kind).transform(recording), fs=None, accept=("channels",), who=WHO
+        LocalSurrogates(kind, vibration=True).transform(recording),
+        fs=None,
+        accept=("channels",),
+        who=WHO,
     )
     return [
         Sensor.of(k, surrogates.values[0, rows]) for k, rows in sensor_channels(surrogates, WHO)

@@ -1,6 +1,7 @@
 """The network in PyTorch, for training. Importing this file imports PyTorch."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from skresp._core.batch import Array
-from skresp._core.params import KINDS
+from skresp._core.params import ALL_KINDS
 from skresp.default._network.features import FEATURES, SECOND_FEATURES
 from skresp.default._network.layers import HALVES, WIDTH
 
@@ -20,7 +21,7 @@ def initial_weights(rng: np.random.Generator) -> dict[str, Array]:
         return rng.standard_normal(shape) / np.sqrt(np.prod(shape[:-1]))
 
     weights = {"input": drawn(len(FEATURES), WIDTH), "second": drawn(len(SECOND_FEATURES), WIDTH)}
-    weights["input_by_kind"] = np.zeros((len(KINDS), len(FEATURES), WIDTH))
+    weights["input_by_kind"] = np.zeros((len(ALL_KINDS), len(FEATURES), WIDTH))
     for half, blocks in enumerate(HALVES):
         weights[f"output{half}"] = 0.1 * drawn(WIDTH, 1)[:, 0]
         for i, block in enumerate(blocks):
@@ -102,3 +103,34 @@ class Muon:
             x = 3.4445 * x + x @ (-4.775 * gram + 2.0315 * gram @ gram)
         for weight, update in zip(self.weights, x, strict=True):
             weight.mul_(1 - rate * decay).sub_(update.view_as(weight), alpha=rate)
+
+
+class Optimizer:
+    """Holds the weights and their running mean. Muon steps the blocks, and AdamW the rest."""
+
+    def __init__(self, start: dict[str, Array]) -> None:
+        self.weights = {name: torch.tensor(w).float().requires_grad_() for name, w in start.items()}
+        self.mean = {name: w.detach().clone() for name, w in self.weights.items()}
+        inner = [name for name in start if name.endswith(("_rates", "_frames", "_pooled"))]
+        outer = [w for name, w in self.weights.items() if name not in inner]
+        self.muon = Muon(self.weights[name] for name in inner)
+        self.adam = torch.optim.AdamW(outer, betas=(0.9, 0.98), weight_decay=0.02)
+
+    def step(self, rate: float, share_in_mean: float) -> None:
+        torch.nn.utils.clip_grad_norm_(self.weights.values(), 3.0, error_if_nonfinite=True)
+        self.adam.param_groups[0]["lr"] = 0.5 * rate
+        self.adam.step()
+        self.muon.step(rate, decay=0.03)
+        for name, w in self.weights.items():
+            w.grad = None
+            self.mean[name].lerp_(w.detach(), share_in_mean)
+
+    def state(self) -> tuple[Any, ...]:
+        return self.weights, self.mean, self.muon.momentum, self.adam.state_dict()
+
+    @torch.no_grad()
+    def restore(self, state: tuple[Any, ...]) -> None:
+        weights, self.mean, self.muon.momentum, adam = state
+        self.adam.load_state_dict(adam)
+        for name, w in self.weights.items():
+            w.copy_(weights[name])

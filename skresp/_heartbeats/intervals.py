@@ -1,0 +1,112 @@
+"""Mending beat intervals, as a device gives them: with missed, false and ectopic beats."""
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.interval_input import Intervals
+from skresp._core.numerics import differences, running_median
+from skresp._core.spline import on_grid
+from skresp._heartbeats.rhythm import pairing
+
+#: Seconds without a usable interval that make a gap. Shorter holes get a straight line.
+LONGEST_HOLE = 5.0
+_FEWEST = 4  # intervals
+_RHYTHM_BEATS = 96  # over which the rhythm is judged
+
+
+def _off(intervals: Array, expected: Array) -> Array:
+    return np.abs(np.log(intervals / expected))
+
+
+def _usual_change(intervals: Array) -> Array:
+    """Return the usual relative change from one interval to the next, over about a minute."""
+    return running_median(np.abs(differences(np.log(intervals))), 30)
+
+
+def without_false_beats(beats: Intervals) -> Intervals:
+    """Join two short intervals that together are much nearer the expected one."""
+    x, expected = beats.intervals, running_median(beats.intervals, 5)
+    joined = np.append(np.inf, x[1:] + x[:-1])
+    worse_half = _off(np.minimum(x, np.roll(x, 1)), expected)
+    misfit = _off(joined, expected)
+    misfit[(misfit > 0.3) | (worse_half < 0.45) | ~beats.follows] = np.inf
+    # A sliver could join either neighbour, and takes the better.
+    second = np.isfinite(misfit) & (misfit < np.roll(misfit, 1)) & (misfit <= np.roll(misfit, -1))
+    return Intervals(np.where(second, joined, x), beats.times).take(~np.roll(second, -1))
+
+
+def with_missed_beats(beats: Intervals) -> Intervals:
+    """Split evenly an interval of two or three expected ones, and drop longer ones."""
+    ratio = beats.intervals / running_median(beats.intervals, 5)
+    parts = np.where(ratio > 1.65, np.rint(ratio), 1).clip(1, 4).astype(int)
+    parts[parts > 3] = 0
+    intervals = (beats.intervals / parts.clip(1)).repeat(parts)
+    to_come = parts.cumsum().repeat(parts) - 1 - np.arange(parts.sum())
+    return Intervals(intervals, beats.times.repeat(parts) - to_come * intervals)
+
+
+def without_ectopic_beats(beats: Intervals) -> Intervals:
+    """Drop intervals that stand out from both neighbours, and the pause after an early beat.
+
+    Deep breathing also moves the intervals a lot, but then so it does around them.
+    """
+    logs = np.log(beats.intervals)
+    limit = np.maximum(0.08, 4 * _usual_change(beats.intervals))
+    rise, fall = np.diff(logs, prepend=logs[1]), -np.diff(logs, append=logs[-2])
+    early, late = np.maximum(rise, fall) < -limit, np.minimum(rise, fall) > limit
+    far_off = _off(beats.intervals, running_median(beats.intervals, 5)) > np.maximum(0.5, limit)
+    return beats.take(~(early | late | far_off | np.append(False, early[:-1])))
+
+
+def repaired(beats: Intervals) -> Intervals:
+    for repair in (without_false_beats, with_missed_beats, without_ectopic_beats):
+        beats = repair(beats) if len(beats) >= _FEWEST else beats
+    return beats
+
+
+def is_irregular(beats: Intervals) -> Array:
+    """Mark the beats among which the intervals jump at random, as in atrial fibrillation.
+
+    Breathing moves them too, but in a pattern: there, an interval tells of the next few. Bigeminy
+    is marked too, which would pass for breathing at half the heart rate.
+    """
+    if len(beats) < 24:
+        return np.zeros(len(beats), dtype=bool)
+    logs = np.log(beats.intervals)
+    change = running_median(np.abs(differences(logs)), _RHYTHM_BEATS // 2)
+    swing = (logs - running_median(logs, 15)).clip(-2 * change, 2 * change)
+
+    def local_mean(values: Array) -> Array:
+        return ndimage.uniform_filter1d(values, min(2 * _RHYTHM_BEATS, len(values)))
+
+    swing -= local_mean(swing)
+    memory = np.abs([local_mean(swing * np.roll(swing, lag)) for lag in range(1, 5)]).max(axis=0)
+    # The larger the jumps, the less likely it is that breathing makes them.
+    most_memory = np.interp(change, [0.06, 0.09, 0.15], [0, 0.22, 0.35])
+    return (memory < most_memory * local_mean(swing**2)) | (pairing(beats.intervals) > 0.5)
+
+
+def _on_grid(beats: Intervals, grid: Array, repair: bool) -> Array:
+    """Interpolate the intervals on a grid of times, with NaN in the gaps.
+
+    With `repair`, faulty beats are mended, and an irregular rhythm counts as a gap.
+    """
+    if repair:
+        beats = repaired(beats.take(~is_irregular(beats)))
+    if len(beats) < _FEWEST:
+        return np.full(len(grid), np.nan)
+    series = on_grid(beats.times, beats.intervals[np.newaxis], grid, True)[0]
+    # At an end there is only one side to draw from, so a hole counts twice.
+    before, after = beats.times[0] - beats.intervals[0] - grid[0], grid[-1] - beats.times[-1]
+    holes = np.concatenate([[2 * before], np.diff(beats.times), [2 * after]])
+    series[holes[beats.times.searchsorted(grid)] > LONGEST_HOLE] = np.nan
+    return series
+
+
+def sampled(
+    beats: Intervals, span: tuple[float, float], fs: float, *, repair: bool = True
+) -> Batch:
+    """Return the series over a span of time, as one row that begins at 0."""
+    grid = span[0] + np.arange(n_samples(span[1] - span[0], fs)) / fs
+    return Batch(_on_grid(beats, grid, repair)[np.newaxis], fs=fs)

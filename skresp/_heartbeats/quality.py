@@ -1,0 +1,62 @@
+"""Where a PPG or an ECG shows a pulse, where movement hides it, and where there is none."""
+
+import numpy as np
+
+from skresp._core.batch import Array
+from skresp._core.gate import runs
+from skresp._core.numerics import differences, running_median
+from skresp._heartbeats.complexes import QRS_LIKENESS
+from skresp._heartbeats.pulses import PULSE_LIKENESS, Pulses, judge
+
+#: Where most beats differ more than this from their neighbours, they are not beats.
+MOST_UNLIKE = 0.3
+_CLEAN = 0.08
+_REACH = 20  # beats on each side that are judged together
+#: The usual change from one interval to the next, as a share of it. Noise changes by over 0.15.
+_STEADY = 0.06
+#: The upper quartile of the loudness over the lower. Noise has about 1.3, and movement 2.5.
+_BURSTY = 1.55
+
+
+def unlikeness(pulses: Pulses, reach: int) -> Array:
+    """Return how much the beats differ from their neighbours, as a median over `reach` each way."""
+    return running_median(np.where(np.isnan(pulses.likeness), 0, 1 - pulses.likeness), reach)
+
+
+def _comes_in_bursts(wave: Array, fs: float) -> bool:
+    """Tell movement, whose loudness changes from second to second, from a sensor's own noise."""
+    size = round(2 * fs)
+    blocks = wave[: len(wave) // size * size].reshape(-1, size)
+    if len(blocks) < 4:
+        return False
+    quiet, loud = np.quantile(blocks.std(axis=1), [0.25, 0.75])
+    return bool(loud > _BURSTY * quiet > 1e-3 * loud)
+
+
+def _repeats_slowly(wave: Array, fs: float) -> bool:
+    """Tell a rhythm too slow for a heart, as under a wrong `fs`, whose swings look like bursts."""
+    change = np.diff(wave[:: round(fs / 5)])  # at 5 Hz
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(change - change.mean(), 2 * len(change))) ** 2)
+    lags = np.arange(12, min(100, len(change) // 2))  # 2.4 to 20 s
+    unbiased = correlation[lags] / (1 - lags / len(change))
+    return bool((unbiased > 0.6 * correlation[0]).any())
+
+
+def without_pulse(pulses: Pulses, kind: str, grid: Array) -> Array:
+    """Mark the instants, in seconds, at which the sensor holds nothing but noise.
+
+    Movement is not marked: the pulse goes on under it, and shows again in between.
+    """
+    unlike, interval = unlikeness(pulses, _REACH), differences(pulses.top).clip(1)
+    if unlike.max() <= _CLEAN:
+        return np.zeros(len(grid), dtype=bool)
+    change = running_median(np.abs(differences(interval)) / interval, _REACH)
+    least, sure = PULSE_LIKENESS if kind == "ppg" else QRS_LIKENESS
+    # Smooth noise can look a little like a pulse, so a row that fails as a whole must do better.
+    limit = MOST_UNLIKE if judge([pulses], least, sure)[0] else _CLEAN
+    doubtful = (unlike > limit) & (change > _STEADY)
+    for first, end in zip(*runs(doubtful), strict=True):
+        samples = slice(pulses.top[first], pulses.top[end - 1])
+        is_movement = _comes_in_bursts(pulses.slope[samples], pulses.fs)
+        doubtful[first:end] = not is_movement or _repeats_slowly(pulses.wave[samples], pulses.fs)
+    return np.interp(grid, pulses.top / pulses.fs, doubtful) > 0.5

@@ -1,0 +1,151 @@
+"""How breathing changes the heart's vibration of the chest, on one axis or three.
+
+Each beat shakes the chest twice, as the valves open and close, and an envelope confuses the two. A
+filter matched to the whole beat does not. Breathing turns the heart and changes its filling, which
+shows in the shape of the aligned beats.
+"""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from skresp._core.batch import Array
+from skresp._core.numerics import bridge, differences, leading_axes, running_median, vertices
+from skresp._core.runs import Runs
+from skresp._core.sensors import FS, VIBRATION
+from skresp._core.spline import on_grid
+from skresp._heartbeats.measures import cut_out, without_outliers
+from skresp._heartbeats.pulses import at_working_rate, mirrored_filter
+
+_BAND = (5.0, 35.0)  # Hz
+#: Hz. On a coarser grid, where a beat falls between two samples changes its measured shape, and a
+#: steady heart makes of that a slow wave like breathing.
+_FINE = 280.0
+_SHAPE_FS = 80.0  # Hz at which a beat's shape is then taken
+_PERIODS = (0.33, 1.6)  # seconds from beat to beat
+#: Where a beat's template begins and ends, in periods from its strongest vibration.
+_WHOLE = (-0.15, 0.6)
+_FIRST = 0.12  # seconds that the strongest vibration lasts after its peak
+_SEEDS = 6  # beats that are tried as the first template
+_LEAST_LIKENESS = 0.45  # the median correlation with the template; noise stays under it
+_FEWEST = 6  # beats
+
+
+def _power(axes: Array, size: float) -> Array:
+    """Return the power of all axes, averaged over `size` samples."""
+    return ndimage.uniform_filter1d(np.square(axes).sum(axis=0), round(size) | 1).clip(0)
+
+
+def _limited(axes: Array, fs: float) -> Array:
+    """Turn down what is much louder than the usual beat, such as a hand on the sensor."""
+    power = _power(axes, 1.5 * fs)
+    return axes / np.sqrt(np.maximum(power, 2 * np.median(power[::10])) + 1e-300)
+
+
+def _period(envelope: Array, fs: float) -> float:
+    """Return the usual time between beats, in samples, from the envelope's autocorrelation."""
+    swing = envelope - ndimage.uniform_filter1d(envelope, round(2 * fs))
+    spectrum = fft.rfft(swing, fft.next_fast_len(len(swing) + round(2 * fs), real=True))
+    shortest, longest = (round(seconds * fs) for seconds in _PERIODS)
+    correlation = fft.irfft(np.abs(spectrum) ** 2)[shortest:longest]
+    peaks = signal.find_peaks(correlation)[0]
+    if len(peaks) == 0:
+        return fs
+    # Two periods correlate about as well as one.
+    high = correlation[peaks] >= correlation[peaks].max() - 0.2 * abs(correlation[peaks].max())
+    return float(shortest + peaks[high][0])
+
+
+class _Matcher:
+    """Correlates the axes with templates that span `lags` around a beat."""
+
+    def __init__(self, axes: Array, period: float) -> None:
+        self.axes, self.period = axes, period
+        self.lags = np.arange(round(_WHOLE[0] * period), round(_WHOLE[1] * period))
+        self.size = fft.next_fast_len(axes.shape[1] + len(self.lags), real=True)
+        self.spectra = fft.rfft(axes.astype(np.float32), self.size)
+        so_far = np.append(0, np.square(axes).sum(axis=0).cumsum())
+        energy = (so_far[len(self.lags) :] - so_far[: -len(self.lags)]).clip(0)
+        self.norm = np.sqrt(energy + 0.05 * np.median(energy[::10]) + 1e-300)
+
+    def inside(self, at: Array) -> Array:
+        return at[(at + self.lags[0] >= 0) & (at + self.lags[-1] < self.axes.shape[1])]
+
+    def beats_like(self, at: Array) -> tuple[Array, Array]:
+        """Return the positions of the beats like the mean of those `at`, and their likeness."""
+        template = self.axes[:, np.rint(at).astype(int)[:, np.newaxis] + self.lags].mean(axis=1)
+        template /= np.linalg.norm(template) + 1e-300
+        product = self.spectra * fft.rfft(template.astype(np.float32), self.size).conj()
+        likeness = fft.irfft(product.sum(axis=0), self.size)[: len(self.norm)] / self.norm
+        peaks = signal.find_peaks(likeness, height=0.1, distance=0.62 * self.period)[0]
+        places, heights = vertices(likeness, peaks)
+        return places - self.lags[0], heights
+
+
+def _matched_beats(axes: Array, fs: float) -> tuple[Array, Array, float] | None:
+    """Return the beats' positions, their likeness to the usual beat, and the period."""
+    envelope = np.sqrt(_power(axes, 0.1 * fs))
+    matcher = _Matcher(axes, _period(envelope, fs))
+    strongest = matcher.inside(signal.find_peaks(envelope, distance=0.7 * matcher.period)[0])
+    if len(strongest) < _FEWEST:
+        return None
+    seeds = np.linspace(0, len(strongest) - 1, _SEEDS + 2).astype(int)[1:-1]
+    tries = [matcher.beats_like(strongest[[seed]]) for seed in seeds]
+    at, likeness = max(tries, key=lambda found: np.median(found[1]) if len(found[1]) else 0)
+    for _ in range(2):
+        if len(at) < _FEWEST:
+            return None
+        at, likeness = matcher.beats_like(at[likeness >= np.quantile(likeness, 0.3)])
+    if len(at) < _FEWEST or np.median(likeness) < _LEAST_LIKENESS:
+        return None
+    return at, likeness, matcher.period
+
+
+def _shape_scores(axes: Array, fs: float, first: Array, length: float) -> Array:
+    """Return each beat's place along the two main ways in which the shape changes in seconds."""
+    row = np.zeros(len(first), dtype=np.int64)
+    points = max(round(length * _SHAPE_FS / fs), 4)
+    shapes = np.hstack(
+        [cut_out(axis[np.newaxis], row, first, first + length, points) for axis in axes]
+    )
+    shapes /= np.median(np.linalg.norm(shapes, axis=1)) + 1e-300
+    shapes -= shapes.mean(axis=0)
+    # Slow drift must not decide, nor any one beat. Smoothing would find a wave in mere noise.
+    change = shapes - ndimage.uniform_filter1d(shapes, 25, axis=0)
+    size = np.linalg.norm(change, axis=1, keepdims=True)
+    change /= np.maximum(size, np.median(size)) + 1e-300
+    # The beats are fewer than the points, so the axes are found among their mixtures.
+    leading = leading_axes((change @ change.T)[np.newaxis])[0] @ change
+    return leading @ shapes.T / (np.linalg.norm(leading, axis=1, keepdims=True) + 1e-300)
+
+
+def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
+    """Return the logarithm of the vibration's size over one beat, which needs no beats."""
+    power = ndimage.uniform_filter1d(_power(axes, period), round(period / 2) | 1)
+    for _ in range(2):  # or what is left of the beats' overtones would alias on the grid
+        power = ndimage.uniform_filter1d(power, round(fs / FS))
+    power = np.interp(grid * fs, np.arange(len(power)), power)
+    return 0.5 * np.log(power / (np.median(power) + 1e-300) + 0.01)
+
+
+def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
+    """Return the `VIBRATION` channels on a grid of times. Without beats, all but one are NaN."""
+    out = np.full((len(VIBRATION), len(grid)), np.nan)
+    axes, fs = next(at_working_rate(axes, fs, _FINE))
+    if axes.shape[1] < _FEWEST * fs:
+        return out
+    axes = _limited(mirrored_filter(axes, fs, *_BAND), fs)
+    found = _matched_beats(axes, fs)
+    out[-1] = _loudness(axes, fs, fs if found is None else found[2], grid)
+    if found is None:
+        return out
+    at, likeness, period = found
+    interval = differences(at) / fs
+    usual = likeness >= 0.6 * np.median(likeness)
+    on_time = np.abs(interval / running_median(interval, 4) - 1) < 0.25
+    bridge(interval, at, on_time & usual & np.roll(usual, 1))
+    at, start = at[usual], at[usual] + _WHOLE[0] * period
+    first = _shape_scores(axes, fs, start, _FIRST * fs - _WHOLE[0] * period)[:1]
+    whole = _shape_scores(axes, fs, start, (_WHOLE[1] - _WHOLE[0]) * period)
+    series = without_outliers(Runs([len(at)]), np.vstack([interval[usual], first, whole]), 10)
+    out[:-1] = on_grid(at / fs, series, grid, True)
+    return out

@@ -1,0 +1,75 @@
+"""Files of beat intervals: a bare column, times and intervals, or the Empatica E4's IBI.csv."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skresp._core.interval_input import Listed, unit_of
+from skresp._readers.channel import Channel, choose
+from skresp._readers.formats import READERS, zipped
+from skresp._readers.limits import ReadError
+from skresp._readers.read import opened
+from skresp._readers.source import file_source
+from skresp._readers.table import Known, table_channels
+from skresp._readers.text import source_channels
+
+_NAMES = re.compile(r"(?<![a-z])(ibis?|r-?r(is?)?|nni?|ppi?|intervals?|inter-?beat)(?![a-z])", re.I)
+_E4_HEADER = re.compile(r'"?(\d{10}(?:[.,]\d*)?)"?\s*[,;\t]\s*"?\s*IBI\b.*', re.I)
+
+
+def _channels(file: Path) -> tuple[list[Channel], bool]:
+    """Return the channels, and whether their stamps count from a stated start."""
+    source = zipped.e4_intervals(file) if file.suffix.lower() == ".zip" else None
+    if source is None and file.suffix.lower() in READERS:
+        return READERS[file.suffix.lower()](file), False
+    source = source or file_source(file)
+    for i, line in enumerate(source.head[:5]):
+        if header := _E4_HEADER.fullmatch(line.strip()):
+            start = pd.Timestamp(float(header[1].replace(",", ".")), unit="s", tz="UTC")
+            return table_channels(
+                source.from_line(i + 1), Known(["time", "IBI"], start=start)
+            ), True
+    return source_channels(source), False
+
+
+def _is_named(channel: Channel) -> bool:
+    return any(_NAMES.search(name) for name in (channel.name, *channel.aliases))
+
+
+def _loaded(channel: Channel) -> Listed:
+    values, stamps = zip(*channel.load() or [(np.empty(0), None)], strict=True)
+    is_timed = stamps[0] is not None and channel.tick != "count"
+    times = np.concatenate(stamps).astype(float) if is_timed else None
+    return Listed(np.concatenate(values).astype(float), times, channel.start)
+
+
+def read_intervals(path: str | PathLike[str], channel: str | int | None) -> Listed:
+    """Read the column that is asked for, or else the one that is named like intervals."""
+    with opened(path) as file:
+        channels, from_start = _channels(file)
+        named = [c for c in channels if _is_named(c)]
+        found = named[0] if channel is None and len(named) == 1 else choose(channels, channel)
+        if found.fs is not None:
+            raise ReadError(
+                f"{found.name[:60]!r} is sampled at {found.fs:g} Hz, so it lists no beats."
+            )
+        listed = _loaded(found)
+        return replace(listed, origin=0.0) if from_start else listed
+
+
+def holds_intervals(path: Path, channel: str | None) -> bool:
+    """Tell whether a text file's column has the name and the values of intervals, and no rate."""
+    if path.suffix.lower() in READERS:
+        return False
+    try:
+        with opened(path) as file:
+            channels = _channels(file)[0]
+            found = [choose(channels, channel)] if channel else channels
+            named = [c for c in found if c.fs is None and _is_named(c)]
+            return len(named) == 1 and unit_of(_loaded(named[0]).values) is not None
+    except (ValueError, OSError):
+        return False

@@ -1,0 +1,275 @@
+"""What devices, wearers and users' own scripts do to a waveform before the method sees it.
+
+Each effect takes a `Wave` and gives another. `EFFECTS` says how often each applies, and in which
+order: first the body and the sensor, then the processing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pywt
+from numpy.random import Generator
+from scipy import ndimage, signal
+
+from skresp._core.batch import Array
+from skresp._core.filters import butterworth
+from skresp._core.resampling import resample
+from skresp.default._training.draws import around, pick
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """A real wrist's PPG, in deviations of its clean pulse, and how much of it is movement."""
+
+    samples: Array
+    moving: Array
+    fs: float
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A recording of shape (axis, time), without gaps."""
+
+    kind: str
+    samples: Array
+    fs: float
+    #: Its slowest and fastest breathing in Hz, which a sensible user's filter lets through.
+    breathing: tuple[float, float]
+    #: What `wrist_movement` draws from.
+    artefacts: Sequence[Artefact] = ()
+
+    def of(self, samples: Array) -> "Wave":
+        return replace(self, samples=samples)
+
+    @property
+    def time(self) -> Array:
+        return np.arange(self.samples.shape[1]) / self.fs
+
+    @property
+    def size(self) -> float:
+        """The deviation of the beats, or of a belt's breaths, over the first minutes."""
+        first = self.samples[:, : round(200 * self.fs)]
+        edge = min({"resp": 0.05, "scg": 2.0}.get(self.kind, 0.6), 0.2 * self.fs)
+        return float(np.sqrt(np.pi / 2) * np.abs(butterworth(first, self.fs, edge, None)).mean())
+
+    def odd(self, seconds: float) -> int:
+        """Return an odd number of samples for a window of that length."""
+        return max(round(seconds * self.fs) | 1, 3)
+
+
+def _wander(wave: Wave, seconds: float, rng: Generator) -> Array:
+    """Draw a course of deviation about 1 that changes within so many seconds."""
+    knots = np.arange(0, wave.time[-1] + 2 * seconds, seconds)
+    return np.interp(wave.time, knots, 1.2 * rng.standard_normal(len(knots)))
+
+
+def _band_of_noise(shape: tuple[int, ...], fs: float, band: Array, rng: Generator) -> Array:
+    sections = signal.butter(2, band, "bandpass", fs=fs, output="sos")
+    noise = signal.sosfilt(sections, rng.standard_normal(shape))
+    return noise / noise.std()
+
+
+# The body and the sensor
+
+
+def coloured_noise(wave: Wave, rng: Generator) -> Wave:
+    high = min(around(rng, 1, 12 if wave.kind == "ppg" else 45), 0.45 * wave.fs)
+    band = np.array([min(around(rng, 0.03, 2), high / 2), high])
+    level = around(rng, 0.03, 0.5) * np.exp(rng.uniform(0, 0.6) * _wander(wave, 20, rng))
+    noise = _band_of_noise(wave.samples.shape, wave.fs, band, rng)
+    return wave.of(wave.samples + wave.size * level * noise)
+
+
+def vasomotion(wave: Wave, rng: Generator) -> Wave:
+    """Waves of 2 to 7 a minute in the pulse's height and baseline, which are not breathing."""
+    band = around(rng, 0.04, 0.1) * np.array([0.75, 1.25])
+    slow = _band_of_noise((2, int(wave.time[-1]) + 2), 1.0, band, rng)
+    one, other = (np.interp(wave.time, np.arange(len(row)), row) for row in slow)
+    level = ndimage.uniform_filter1d(wave.samples, wave.odd(2))
+    height = np.exp(around(rng, 0.03, 0.3) * one)
+    shift = wave.size * around(rng, 0.1, 1.2) * (rng.normal(size=2) @ [one, other])
+    return wave.of(level + height * (wave.samples - level) + shift)
+
+
+def wrist_movement(wave: Wave, rng: Generator) -> Wave:
+    """Mix in the bursts of a real wrist, as often and as long as they came there."""
+    if not wave.artefacts:
+        return wave
+    real = wave.artefacts[int(rng.integers(len(wave.artefacts)))]
+    at = (rng.uniform(0, len(real.samples)) + wave.time * real.fs) % (len(real.samples) - 1)
+    burst, moving = (np.interp(at, np.arange(len(x)), x) for x in (real.samples, real.moving))
+    level = ndimage.uniform_filter1d(wave.samples, wave.odd(2))
+    pulse = (wave.samples - level) * (1 - rng.uniform(0, 0.7) * moving)
+    return wave.of(level + pulse + wave.size * around(rng, 0.4, 1.3) * moving * burst)
+
+
+def gain_steps(wave: Wave, rng: Generator) -> Wave:
+    """A device that sets its gain and offset anew every so often."""
+    stretch = np.cumsum(rng.random(len(wave.time)) < 1 / (around(rng, 15, 120) * wave.fs))
+    gain, offset = rng.standard_normal((2, stretch[-1] + 1))[:, stretch]
+    swing = wave.samples - wave.samples.mean(axis=1, keepdims=True)
+    return wave.of(swing * np.exp(0.4 * gain) + wave.size * around(rng, 0.1, 5) * offset)
+
+
+def fewer_axes(wave: Wave, rng: Generator) -> Wave:
+    """One axis alone, mostly the one that bears gravity, or the length of all three."""
+    normal = np.abs(wave.samples.mean(axis=1)).argmax()
+    axis = pick(rng, {normal: 3, rng.integers(len(wave.samples)): 2, None: 1})
+    length = np.linalg.norm(wave.samples, axis=0, keepdims=True)
+    return wave.of(length if axis is None else wave.samples[[axis]])
+
+
+# The processing
+
+
+def _edges(wave: Wave, rng: Generator) -> tuple[float, float]:
+    """Draw the edges, in Hz, of a filter that is usual for the sensor."""
+    slowest, fastest = wave.breathing
+    if wave.kind == "ppg":
+        low = pick(rng, {around(rng, 0.05, 0.3): 2, rng.uniform(0.3, 0.9): 8})
+        return low, around(rng, 2.5, 15)
+    if wave.kind == "ecg":
+        low = pick(rng, {around(rng, 0.05, 0.4): 1, rng.uniform(0.4, 1): 5, rng.uniform(1, 9): 3})
+        return low, around(rng, max(8, 2.5 * low), 60)
+    if wave.kind == "scg" and wave.fs >= 25 and rng.random() < 0.85:
+        low = pick(rng, {rng.uniform(0.6, 4): 1, rng.uniform(4, 0.1 * wave.fs + 1.6): 2})
+        return low, rng.uniform(max(18, 2 * low), 45)
+    return slowest * around(rng, 0.15, 0.9), fastest * around(rng, 1.2, 6)
+
+
+def band_pass(wave: Wave, rng: Generator) -> Wave:
+    low, high = _edges(wave, rng)
+    shape = pick(rng, {"bandpass": 8, "highpass": 1.5, "lowpass": 0.4})
+    shape = "highpass" if high >= 0.47 * wave.fs else shape
+    edges = {"bandpass": [low, high], "highpass": low, "lowpass": high}[shape]
+    design = pick(rng, {"butter": 10, "cheby1": 1, "cheby2": 2, "ellip": 1, "bessel": 1, "fir": 2})
+    swing = wave.samples - wave.samples.mean(axis=1, keepdims=True)
+    if design == "fir":
+        taps = signal.firwin(
+            wave.odd(around(rng, 0.7, 4) / low), edges, pass_zero=shape, fs=wave.fs
+        )
+        return wave.of(signal.oaconvolve(swing, taps[np.newaxis], "same", axes=1))
+    if design == "cheby2":  # its edges are those of the stop band
+        edges = {"bandpass": [0.7 * low, min(1.8 * high, 0.49 * wave.fs)]}.get(shape, edges)
+    ripples = {"rp": rng.uniform(0.1, 1), "rs": rng.uniform(20, 45)}
+    order = rng.integers(1 + (design == "cheby2") * 2, 6)
+    sections = signal.iirfilter(
+        order, edges, btype=shape, ftype=design, fs=wave.fs, output="sos", **ripples
+    )
+    run = signal.sosfiltfilt if rng.random() < 0.7 else signal.sosfilt
+    return wave.of(run(sections, swing))
+
+
+def detrending(wave: Wave, rng: Generator) -> Wave:
+    """Subtract a moving average, a moving median, a Gaussian blur or the lower envelope."""
+    slow = wave.kind == "resp"
+    size = wave.odd(around(rng, 1, 4) / wave.breathing[0] if slow else around(rng, 0.5, 3))
+    x = wave.samples
+    trends = {
+        "mean": lambda: ndimage.uniform_filter1d(x, size),
+        "median": lambda: np.array([ndimage.median_filter(axis, size) for axis in x]),
+        "blur": lambda: ndimage.uniform_filter1d(ndimage.uniform_filter1d(x, size), size),
+        "envelope": lambda: ndimage.uniform_filter1d(ndimage.minimum_filter1d(x, size), size),
+    }
+    return wave.of(x - trends[rng.choice(list(trends))]())
+
+
+def wavelet_denoising(wave: Wave, rng: Generator) -> Wave:
+    """Shrink the details, and mostly drop what is slower than the beats."""
+    name, edge = rng.choice(["db4", "db6", "sym8", "coif3", "bior3.5"]), around(rng, 0.15, 0.8)
+    depth = min(round(np.log2(wave.fs / edge)) - 1, pywt.dwt_max_level(len(wave.time), name))
+    slow, *details = pywt.wavedec(wave.samples, name, level=depth)
+    threshold = wave.size * around(rng, 0.03, 0.5)
+    details = [np.sign(d) * (np.abs(d) - threshold).clip(0) for d in details]
+    parts = [slow * (rng.random() < 0.3), *details]
+    return wave.of(pywt.waverec(parts, name)[:, : len(wave.time)])
+
+
+def smoothing(wave: Wave, rng: Generator) -> Wave:
+    size = wave.odd(around(rng, 0.04, 0.25) * (0.25 if wave.kind == "ecg" else 1))
+    if rng.random() < 0.4:
+        return wave.of(np.array([ndimage.median_filter(axis, size) for axis in wave.samples]))
+    return wave.of(ndimage.uniform_filter1d(wave.samples, size))
+
+
+def derivative(wave: Wave, rng: Generator) -> Wave:
+    """The first or, of a PPG, the second. That of a belt is like a flow."""
+    order = 1 + (wave.kind == "ppg" and rng.random() < 0.35)
+    seconds = {"ppg": around(rng, 0.004, 0.04), "resp": around(rng, 0.02, 0.2)}.get(wave.kind, 0)
+    deviation = max(seconds * wave.fs, 0.7)
+    return wave.of(ndimage.gaussian_filter1d(wave.samples, deviation, order=order))
+
+
+def normalizing(wave: Wave, rng: Generator) -> Wave:
+    """A moving z-score, or a monitor's automatic gain, which flattens the beats' heights."""
+    size = wave.odd(around(rng, 1.2, 12))
+    swing = wave.samples - ndimage.uniform_filter1d(wave.samples, size)
+    power = ndimage.uniform_filter1d(swing**2, size).clip(0)
+    return wave.of(swing / np.sqrt(power + 1e-3 * power.mean() + 1e-300))
+
+
+def slower_sampling(wave: Wave, rng: Generator) -> Wave:
+    """Resample with a filter against aliasing, or without one."""
+    rates = {"ppg": (16, 20, 25, 30, 32, 50, 64), "ecg": (25, 32, 40, 50, 64), "resp": (4, 8, 10)}
+    to = float(min(rng.choice(rates.get(wave.kind, (25, 32, 50, 64))), wave.fs))
+    if rng.random() < 0.7:
+        return replace(wave, samples=resample(wave.samples, wave.fs, to), fs=to)
+    at = np.arange(0, wave.time[-1], 1 / to)
+    return replace(
+        wave, samples=np.array([np.interp(at, wave.time, x) for x in wave.samples]), fs=to
+    )
+
+
+def clipping(wave: Wave, rng: Generator) -> Wave:
+    shares = rng.uniform(0, 0.12 if wave.kind != "ecg" else 0.02, 2) * (rng.random(2) < 0.7)
+    low, high = np.quantile(wave.samples, [shares[0], 1 - shares[1]], axis=1, keepdims=True)
+    return wave.of(wave.samples.clip(low, high))
+
+
+def quantization(wave: Wave, rng: Generator) -> Wave:
+    step = wave.size / around(rng, 2, 20) or 1.0
+    return wave.of(np.round(wave.samples / step) * step)
+
+
+#: The share of each sensor's degraded copies to which each effect applies.
+EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
+    coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
+    vasomotion: {"ppg": 0.12},
+    wrist_movement: {"ppg": 0.22},
+    gain_steps: {"ppg": 0.08, "ecg": 0.05, "scg": 0.02, "resp": 0.1},
+    fewer_axes: {"scg": 0.5},
+    wavelet_denoising: {"ppg": 0.08, "ecg": 0.1, "scg": 0.03},
+    detrending: {"ppg": 0.15, "ecg": 0.15, "scg": 0.05, "resp": 0.2},
+    band_pass: {"ppg": 0.75, "ecg": 0.6, "scg": 0.92, "resp": 0.55},
+    smoothing: {"ppg": 0.08, "ecg": 0.05, "resp": 0.1},
+    derivative: {"ppg": 0.1, "ecg": 0.05, "scg": 0.03, "resp": 0.2},
+    normalizing: {"ppg": 0.05, "ecg": 0.02},
+    slower_sampling: {"ppg": 0.2, "ecg": 0.4, "scg": 0.12, "resp": 0.2},
+    clipping: {"ppg": 0.04, "ecg": 0.04, "resp": 0.1},
+    quantization: {"ppg": 0.1, "ecg": 0.08, "scg": 0.04, "resp": 0.15},
+}
+
+
+def degraded(wave: Wave, rng: Generator) -> Wave:
+    """Apply one or more of the `EFFECTS`."""
+    chosen: list[Callable[[Wave, Generator], Wave]] = []
+    while not chosen:
+        chosen = [e for e, shares in EFFECTS.items() if rng.random() < shares.get(wave.kind, 0)]
+    for effect in chosen:
+        wave = effect(wave, rng)
+    return wave
+
+
+def with_faulty_beats(times: Array, rng: Generator) -> Array:
+    """Return the times of beats as a worn device might find them: late, missed, false and early."""
+    period = np.median(np.diff(times))
+    missed, false, early = (around(rng, 0.002, 0.04) * (rng.random() < 0.5) for _ in range(3))
+    times = times + around(rng, 0.0005, 0.015) * rng.standard_normal(len(times))
+    times -= period * rng.uniform(0.15, 0.4, len(times)) * (rng.random(len(times)) < early)
+    extra = rng.uniform(times[0], times[-1], rng.binomial(len(times), false))
+    clock = pick(rng, {1000: 6, 128: 2, 64: 2, 30: 0.5})  # ticks a second
+    return (
+        np.unique(np.round(np.append(times[rng.random(len(times)) >= missed], extra) * clock))
+        / clock
+    )

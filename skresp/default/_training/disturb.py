@@ -1,0 +1,136 @@
+"""Changes to a crop's surrogates that stand for another device, or another moment.
+
+They are cheap enough to draw anew for every crop, which those of `degrade` are not.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+
+from skresp._core.batch import Array
+from skresp._core.sensors import FS
+from skresp.default._network.sensor import Sensor
+from skresp.default._training.draws import around
+from skresp.default._training.examples import blur
+
+#: The kinds whose breathing is sampled by the beats.
+BY_BEATS = ("ppg", "ecg", "ibi")
+#: The channels that follow the sensor's offset.
+_OFFSETS = {"ppg": [2, 3, 4, -1], "ecg": [6, -1], "scg": [3, 4, -1], "resp": [-1]}
+
+
+def _usual_change(sensor: Sensor) -> Array:
+    """Return how much each channel changes in a second, as a column."""
+    change = np.nan_to_num(sensor.series[:, 4:] - sensor.series[:, :-4])
+    return np.abs(change).mean(axis=1, keepdims=True)
+
+
+def _smooth_noise(shape: tuple[int, ...], samples: float, rng: Generator) -> Array:
+    return ndimage.gaussian_filter1d(rng.standard_normal(shape), samples)
+
+
+def _episodes(rng: Generator, n: int, seconds: float, share: float) -> Array:
+    """Return 1 for about `share` of the time, in runs of `seconds`, and 0 in between."""
+    size = max(round(seconds * FS), 1)
+    on = (rng.random(n // size + 2) < share).repeat(size)[rng.integers(size) :][:n]
+    return ndimage.gaussian_filter1d(on * 1.0, 2)
+
+
+def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """A random walk of the offset. Monitors filter it out, and raw sensors do not."""
+    shape = (3 if sensor.kind == "scg" else 1, len(sensor))
+    walks = _smooth_noise(shape, around(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
+    in_a_minute = (
+        around(rng, 0.02, 1) if sensor.kind in BY_BEATS else usual[-1] * around(rng, 0.5, 25)
+    )
+    series = sensor.series.copy()
+    series[_OFFSETS[sensor.kind]] += in_a_minute * walks
+    return replace(sensor, series=series)
+
+
+def hiss(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """Noise of each channel's own."""
+    smoothness, size = (1.2, 0.7) if sensor.kind in BY_BEATS else (0.3, 0.2)
+    noise = _smooth_noise(sensor.series.shape, smoothness, rng)
+    return replace(
+        sensor, series=sensor.series + noise * usual * rng.exponential(size, usual.shape)
+    )
+
+
+def bursts(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """Seconds of movement, which shakes all channels in a few ways."""
+    moving = _episodes(rng, len(sensor), around(rng, 1, 6), 0.15)
+    shaking = _smooth_noise((3, len(sensor)), around(rng, 0.7, 5), rng)
+    shaking = around(rng, 2, 30) * usual * (rng.standard_normal((len(usual), 3)) @ shaking)
+    felt = around(rng, 0.02, 0.5) * (1 if sensor.kind in BY_BEATS else 10 * usual[-1])
+    return replace(
+        sensor, series=sensor.series + moving * shaking, noise=sensor.noise + moving * felt
+    )
+
+
+def alternans(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """Every other beat differs, which no breath keeps up."""
+    beats = np.cumsum(sensor.heart_rate.clip(0, 240)) / (60 * FS)
+    turns = _episodes(rng, len(sensor), 30, 0.7) * np.cos(np.pi * beats)
+    sizes = around(rng, 0.5, 5) * usual * rng.standard_normal(usual.shape)
+    return replace(sensor, series=sensor.series + sizes * turns)
+
+
+def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """A new posture, or shallower breaths."""
+    gain = around(rng, 0.08, 0.6) ** _episodes(rng, len(sensor), around(rng, 10, 60), 0.5)
+    series, moved = sensor.series.copy(), _OFFSETS[sensor.kind]
+    series[moved] = gain * (series[moved] - blur(series[moved], np.isfinite(series[moved]), 15))
+    return replace(sensor, series=series, noise=sensor.noise * gain)
+
+
+def other_gains(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    gains = np.exp(0.3 * rng.standard_normal(usual.shape))
+    return replace(sensor, series=sensor.series * gains, noise=sensor.noise * around(rng, 0.4, 2.5))
+
+
+def other_signs(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    return replace(sensor, series=sensor.series * rng.choice([-1, 1], usual.shape))
+
+
+def empty_channels(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """Some channels are flat, as the peaks of a clipped pulse are. One at least is left."""
+    empty = rng.random(len(usual)) < rng.uniform(0.1, 0.7)
+    empty[rng.choice([0, 1, -1])] = False
+    return replace(sensor, series=sensor.series * ~empty[:, np.newaxis])
+
+
+def no_vibration(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    return sensor.without_vibration()
+
+
+def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    series, first = sensor.series.copy(), rng.integers(len(sensor))
+    series[:, first : first + int(min(around(rng, 1, 30) * FS, len(sensor) / 3))] = np.nan
+    return replace(sensor, series=series)
+
+
+#: The share of each sensor's disturbed crops to which each change applies.
+CHANGES: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = {
+    drift: {"ppg": 0.3, "ecg": 0.35, "scg": 0.3, "resp": 0.5},
+    hiss: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
+    bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
+    alternans: {"ppg": 0.06, "ecg": 0.06, "ibi": 0.03},
+    shallow_spells: {"scg": 0.15, "resp": 0.15},
+    other_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 1, "ibi": 1},
+    other_signs: {"ppg": 0.2, "ecg": 1, "scg": 1, "resp": 1},
+    empty_channels: {"ppg": 0.04, "ecg": 0.04},
+    no_vibration: {"scg": 0.15},
+    gap: {"ppg": 0.1, "ecg": 0.1, "scg": 0.1, "resp": 0.1, "ibi": 0.2},
+}
+
+
+def disturbed(sensor: Sensor, rng: Generator) -> Sensor:
+    usual = _usual_change(sensor)
+    for change, shares in CHANGES.items():
+        if rng.random() < shares.get(sensor.kind, 0):
+            sensor = change(sensor, usual, rng)
+    return sensor

@@ -1,0 +1,20 @@
+"""Random draws that the parts of the training share."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+Option = TypeVar("Option")
+
+
+def around(rng: Generator, low: float, high: float) -> float:
+    """Draw between two bounds, evenly on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def pick(rng: Generator, odds: Mapping[Option, float]) -> Option:
+    """Draw one of the keys, in proportion to its value."""
+    chances = np.array(list(odds.values()), dtype=float)
+    return list(odds)[rng.choice(len(odds), p=chances / chances.sum())]

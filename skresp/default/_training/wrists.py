@@ -1,0 +1,46 @@
+"""What training takes from wristbands without a reference: their artefacts and clear spells."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._core.batch import Array
+from skresp._heartbeats.pulses import find_pulses
+from skresp._heartbeats.quality import unlikeness
+from skresp.default._breathnet import distributions
+from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.grid import HOP, RATES
+from skresp.default._network.sensor import Sensor
+from skresp.default._network.weights import Weights
+from skresp.default._training.degrade import Artefact
+
+_CLEAN, _SPOILED = 0.06, 0.2  # how unlike their neighbours such beats are
+_SURE = 0.06  # the most doubt, over half a minute, of a rate that may teach
+
+
+def artefacts(home: Path) -> list[Artefact]:
+    """Return each wrist's PPG with the seconds in which movement spoils its beats."""
+    found = []
+    for path in sorted((home / "stress_predict").glob("*.npz")):
+        with np.load(path) as file:
+            samples, fs = file["ppg"].ravel().astype(float), float(file["ppg_fs"])
+        pulses = next(find_pulses(samples[np.newaxis], fs, strict=False))
+        if pulses is not None:
+            unlike = np.interp(
+                np.arange(len(samples)) / fs, pulses.top / pulses.fs, unlikeness(pulses, 1)
+            )
+            moving = ndimage.gaussian_filter1d(
+                np.interp(unlike, [_CLEAN, _SPOILED], [0, 1]), fs / 3
+            )
+            size = samples[unlike <= np.quantile(unlike, 0.15)].std()
+            found.append(Artefact(np.float32(samples / size), np.float32(moving), fs))  # type: ignore[arg-type]
+    return found
+
+
+def sure_rates(weights: Weights, ppg: Sensor) -> Array:
+    """Return the network's own rate at each sample where it is sure for long, and NaN elsewhere."""
+    frames = Frames(normalized(distributions(weights, [ppg])), RATES)
+    doubt = ndimage.uniform_filter1d(np.where(frames.present, frames.doubt, 1), 15)
+    rates = np.where((doubt < _SURE) & (frames.doubt < 2 * _SURE), frames.rate, np.nan)
+    return rates.repeat(HOP)[: len(ppg)]

@@ -1,0 +1,81 @@
+"""The step that turns beat intervals into an evenly sampled series."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from skresp._core import gate
+from skresp._core.base import SignalTransformer
+from skresp._core.batch import Array, Batch
+from skresp._core.interval_input import BeatClock, Listed, is_known, listed, unit_of
+from skresp._core.params import BOOLEAN, POSITIVE, Rules
+from skresp._core.resampling import resample
+from skresp._core.unequal import padded
+from skresp._heartbeats.intervals import sampled
+
+WHO = "IntervalSeries"
+
+
+class IntervalSeries(SignalTransformer):
+    """Turn the intervals between heartbeats into a series that any method for waveforms takes.
+
+    The heart quickens as one breathes in, so the series swings with the breath. It shows no rate
+    above half the heart rate, and little or none in old age, in exercise or under a pacemaker.
+
+    Takes a row of intervals for each window or recording, in ms or s. Rows may differ in length: as
+    a list, or padded with NaN. In a list, a row may also have the times of its beats, as in
+    :func:`skresp.estimate`. Gives the interval in seconds at `to` Hz, from a row's first beat on.
+    It is NaN where there is no interval for 5 s, and for a row whose values no heart could give.
+
+    Parameters
+    ----------
+    to : float, default=4
+        Sampling rate of the output in Hz.
+    repair : bool, default=True
+        Mend missed and false beats, and bridge ectopic ones. Where the intervals jump at random,
+        as in atrial fibrillation, they show no breathing, and the series is NaN.
+    fs : float, optional
+        Only for rows that are evenly sampled already. Those are resampled, and not repaired.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.extraction import IntervalSeries
+    >>> from skresp.tracking import RootMUSIC
+    >>> intervals = 1000 * np.diff(make_recording(rate=14, random_state=0).beats)
+    >>> make_pipeline(IntervalSeries(), RootMUSIC()).predict([intervals]).round()
+    array([14.])
+    """
+
+    _rules: ClassVar[Rules] = {"to": POSITIVE, "repair": BOOLEAN}
+
+    def __init__(self, to: float = 4.0, *, repair: bool = True, fs: float | None = None) -> None:
+        self.to = to
+        self.repair = repair
+        self.fs = fs
+
+    def _read(self, X: Any) -> Batch:
+        has_clock = isinstance(X, Batch) or (isinstance(X, xr.DataArray) and "time" in X.indexes)
+        if has_clock or self.fs is not None:
+            return super()._read(X)
+        self._check_params()
+        if not (isinstance(X, list | tuple) and X and not any(map(np.isscalar, X))):
+            X = gate.read(np.asarray(X), fs=1.0, accept=("signals",), who=WHO).values
+        return padded([self._of_row(listed(row, WHO)) for row in X])
+
+    def _of_row(self, row: Listed) -> Batch:
+        row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # less its padding
+        try:
+            clock = BeatClock(row, WHO)
+            beats = clock.read(row)
+        except ValueError:  # a bad row never stops a batch
+            return Batch(np.full((1, 2), np.nan), fs=self.to)
+        return sampled(beats, (0.0, clock.now), self.to, repair=self.repair)
+
+    def _transform(self, batch: Batch) -> Batch:
+        units: Array = np.array([unit_of(row) or 1.0 for row in batch.values])
+        seconds = batch.values * units.reshape(-1, 1)
+        return batch.derive(resample(seconds, batch.fs, self.to), fs=float(self.to))
