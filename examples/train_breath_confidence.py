@@ -8,6 +8,7 @@ out. Simulated stretches without breathing teach it what no cohort has enough of
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from skresp import make_method
+from skresp._core.draws import log_uniform
 from skresp._estimate._breaths import find_breathing
 from skresp.datasets import make_recording
 from skresp.default._breaths._confidence import WEIGHTS
@@ -50,10 +52,7 @@ def of_people(home: Path, most: int | None) -> Iterator[pd.DataFrame]:
 def simulated(n: int) -> Iterator[pd.DataFrame]:
     """Yield recordings with held breaths, with a stretch that hides the breath, and with none."""
     rng = np.random.default_rng(0)
-
-    def around(low: float, high: float) -> float:
-        return np.exp(rng.uniform(np.log(low), np.log(high)))
-
+    around = partial(log_uniform, rng)
     for seed in range(n):
         kind, hidden = ("ppg", "ecg", "resp", "scg")[seed % 4], seed // 4 % 3
         options = {

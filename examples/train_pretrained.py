@@ -6,12 +6,14 @@ python examples/train_pretrained.py DATA_HOME [--output FOLDER] [--quick]
 import argparse
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from sklearn.utils import Bunch
 
+from skresp._core.draws import log_uniform
 from skresp.datasets import load_bidmc, load_bids, make_recording
 from skresp.extraction import Surrogates
 from skresp.regression import LearnedFusion
@@ -22,10 +24,7 @@ SIZES = {"ppg": (2400, 200), "ecg": (800, 120), "scg": (800, 60), "resp": (800, 
 
 def draw_subject(rng: np.random.Generator) -> dict[str, object]:
     """Draw a subject from a far wider and harder population than any one cohort."""
-
-    def around(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
+    around = partial(log_uniform, rng)
     rate = around(4.3, 56)
     depth = (15 / rate) ** 0.5  # slow breaths are deep, and the heart follows them best
     slowest = max(45, 2.05 * rate)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import picture
 from common import Data, table
-from default import KINDS, cohorts, mae, recordings_of, scored
+from default import KINDS, cohorts, fused, mae, recordings_of, scored, with_coverage
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
@@ -50,12 +50,6 @@ def refitted(data: Data, kind: str) -> list[object]:
     return [without(fold) for fold in range(data.size(3, 1))]
 
 
-def fused(recordings: list[Bunch], method: object) -> pd.DataFrame:
-    """Run a window fusion, which takes an accelerometer's axes as three sensors."""
-    kinds = (recordings[0].kind,) * len(np.atleast_2d(recordings[0].signal))
-    return scored(recordings, method=method, kind=kinds)
-
-
 def best_of_papers(recordings: list[Bunch]) -> pd.DataFrame:
     """Pick the method and the axis with hindsight."""
     first, results = recordings[0], []
@@ -66,18 +60,15 @@ def best_of_papers(recordings: list[Bunch]) -> pd.DataFrame:
     return min(results, key=mae)
 
 
-def cell(results: pd.DataFrame) -> str:
-    coverage = results["rate"].notna().mean()
-    return f"{mae(results):.2f}" + f" ({coverage:.0%})" * bool(coverage < 0.995)
-
-
 def row(recordings: list[Bunch], folds: list[object]) -> dict[str, object]:
     default, seen = scored(recordings), recordings[0].cohort in ("bidmc", "ds210")
     return {
-        "`breathnet`": cell(default),
-        "`pretrained`": cell(fused(recordings, lambda r: folds[r.fold] if seen else "pretrained")),
-        "`fusion`": cell(fused(recordings, lambda r: "fusion")),
-        "a paper's": cell(best_of_papers(recordings)),
+        "`breathnet`": with_coverage(default),
+        "`pretrained`": with_coverage(
+            fused(recordings, lambda r: folds[r.fold] if seen else "pretrained")
+        ),
+        "`fusion`": with_coverage(fused(recordings)),
+        "a paper's": with_coverage(best_of_papers(recordings)),
         "constant": mae(default.assign(rate=np.nan)),
     }
 

@@ -55,6 +55,20 @@ def mae(results: pd.DataFrame) -> float:
     return (results["rate"].fillna(results["y"].median()) - results["y"]).abs().mean()
 
 
+def fused(recordings: list[Bunch], method=lambda r: "fusion", **options: object) -> pd.DataFrame:
+    """Run a window fusion, which takes an accelerometer's axes as three sensors."""
+    first = recordings[0]
+    kinds = list(np.atleast_1d(first.kind))
+    if "scg" in kinds:
+        kinds += ["scg"] * (len(np.atleast_2d(first.signal)) - len(kinds))
+    return scored(recordings, method=method, kind=tuple(map(str, kinds)), **options)
+
+
+def with_coverage(results: pd.DataFrame) -> str:
+    coverage = results["rate"].notna().mean()
+    return f"{mae(results):.2f}" + f" ({coverage:.0%})" * bool(coverage < 0.995)
+
+
 def beside_constant(results: pd.DataFrame) -> str:
     constant_mae, coverage = mae(results.assign(rate=np.nan)), results["rate"].notna().mean()
     return f"{mae(results):.2f} ({constant_mae:.2f}, {coverage:.0%})"
@@ -175,7 +189,8 @@ def run(data: Data) -> str:
 
 - The five larger cohorts are split in thirds by subject. Each third is scored by weights from the
   shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
-- The method was designed while looking at the first third. "Outside design" is the other two.
+- The method was designed while looking at the first third. "Outside design" is the other two. The
+  worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals.
 - Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
   whole, and scored by the shipped weights. Their errors were looked at during design.
 

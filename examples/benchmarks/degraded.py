@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 import pywt
 from common import Data, table
-from default import COHORTS, cohorts, mae, recordings_of, scored, trust, unseen
+from default import (
+    COHORTS,
+    cohorts,
+    fused,
+    mae,
+    recordings_of,
+    scored,
+    trust,
+    unseen,
+    with_coverage,
+)
 from scipy import ndimage, signal, sparse
 from sklearn.utils import Bunch
 
@@ -126,19 +136,6 @@ def changed(recordings: list[Bunch], change: Change) -> list[Bunch]:
     return list(map(one, recordings))
 
 
-def with_coverage(results: pd.DataFrame) -> str:
-    coverage = results["rate"].notna().mean()
-    return f"{mae(results):.2f}" + f" ({coverage:.0%})" * bool(coverage < 0.995)
-
-
-def by_fusion(recordings: list[Bunch], **options: object) -> pd.DataFrame:
-    """`fusion` takes an accelerometer's axes as three sensors."""
-    first = recordings[0]
-    axes = len(first.signal) if first.kind == "scg" and first.signal.ndim == 2 else 1
-    kind = ("ppg", "scg", "scg", "scg") if first.kind == ("ppg", "scg") else (first.kind,) * axes
-    return scored(recordings, method=lambda r: "fusion", kind=kind, **options)
-
-
 def processed(data: Data, kind: str, names: tuple[str, ...]) -> str:
     rows: dict[str, dict[str, object]] = {}
     for label, change in list(CHANGES[kind].items())[:: data.size(1, 4)]:
@@ -147,7 +144,7 @@ def processed(data: Data, kind: str, names: tuple[str, ...]) -> str:
             recordings = changed(recordings_of(data, name, kind), change)
             every.append(scored(recordings))
             rows[label][COHORTS[name]] = with_coverage(every[-1])
-            rows[label][f"{COHORTS[name]}: `fusion`"] = with_coverage(by_fusion(recordings))
+            rows[label][f"{COHORTS[name]}: `fusion`"] = with_coverage(fused(recordings))
         rows[label] |= trust(pd.concat(every))
     constants = (mae(results.assign(rate=np.nan)) for results in every)
     rows["constant"] = dict(zip(map(COHORTS.get, names), constants, strict=True))
@@ -179,7 +176,7 @@ def worn(data: Data) -> str:
         return {
             "windows": len(results),
             "`breathnet`": with_coverage(results),
-            "`fusion`": with_coverage(by_fusion(recordings, **options)),
+            "`fusion`": with_coverage(fused(recordings, **options)),
             "constant": mae(results.assign(rate=np.nan)),
             **trust(results),
         }

@@ -15,7 +15,7 @@ from skresp._estimate import CALLED, kind_by_name, kind_by_waveform
 from skresp._readers.channel import Channel, choose, matching
 from skresp._readers.formats import READERS
 from skresp._readers.formats.wfdb import wfdb_header
-from skresp._readers.intervals import holds_intervals, read_intervals
+from skresp._readers.intervals import intervals_if_any, read_intervals
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 
@@ -77,13 +77,10 @@ def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
                 "Beat intervals are one column. Give one --channel at most, and no --fs."
             )
         return Loaded(read_intervals(file, channel), "ibi", file.name)
-    if (
-        not (kinds or options.fs)
-        and len(options.channel or []) < 2
-        and holds_intervals(file, channel)
-    ):
+    may_be_intervals = not (kinds or options.fs) and len(options.channel or []) < 2
+    if may_be_intervals and (intervals := intervals_if_any(file, channel)) is not None:
         notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
-        return Loaded(read_intervals(file, channel), "ibi", file.name)
+        return Loaded(intervals, "ibi", file.name)
     recording = read_file(
         file, lambda found: _pick(found, options.channel or [], kinds), options.fs
     )

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self, cast
 import joblib
 import numpy as np
 import xarray as xr
-from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
@@ -20,6 +19,7 @@ from skresp._core.labels import as_table, labels_of
 from skresp._core.params import Rules, check_params, output_container, set_output_container
 from skresp._core.references import is_track
 from skresp._core.scoring import charged_r2, warn_unless_rates
+from skresp._core.threads import in_threads
 from skresp._core.unequal import own_rows, padded, row_by_row
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
@@ -354,9 +354,5 @@ def map_rows(
     def fill(i: int) -> None:
         out[i] = function(rows[i])
 
-    if n_jobs in (None, 1) or len(rows) < 2:
-        for i in range(len(rows)):
-            fill(i)
-    else:
-        Parallel(n_jobs, backend="threading")(delayed(fill)(i) for i in range(len(rows)))
+    in_threads(fill, range(len(rows)), n_jobs or 1)
     return out

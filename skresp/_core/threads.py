@@ -1,8 +1,9 @@
 """Threads within one call. Kernels and matrix products drop the GIL, so they suffice."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST = 8  # threads by default: past that, they mostly wait for each other's Python code
-#: Held while threads run. BLAS's limit is the whole process's, so only one call may set it.
+#: Held while threads run, so that the work within them starts no more.
 _RUNNING = threading.Lock()
 
 
@@ -27,21 +28,59 @@ def _cores() -> int:
     return int(cpu_count())
 
 
-def _as_many_as_blas() -> int:
-    """Follow BLAS, which ``OMP_NUM_THREADS``, threadpoolctl and joblib's workers all limit."""
-    return min(_MOST, _cores(), *(library["num_threads"] for library in _blas().info()))
+class _BlasLimit:
+    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.undo = threading.Lock(), ExitStack()
+        self.n_callers, self.allowed = 0, 1
+
+    def enter(self) -> int:
+        with self.lock:
+            if self.n_callers == 0:
+                own = (library["num_threads"] for library in _blas().info())
+                self.allowed = min(_MOST, _cores(), *own)
+                self.undo.enter_context(_blas().limit(limits=1))
+            self.n_callers += 1
+            return self.allowed
+
+    def leave(self) -> None:
+        with self.lock:
+            self.n_callers -= 1
+            if self.n_callers == 0:
+                self.undo.close()
+
+
+_LIMIT = _BlasLimit()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[int]:
+    """Hold BLAS to one thread, and give the number that it was allowed.
+
+    After each product its workers spin for a while, on the cores that our own threads need next.
+    """
+    allowed = _LIMIT.enter()
+    try:
+        yield allowed
+    finally:
+        _LIMIT.leave()
 
 
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None = None
 ) -> list[Result]:
-    """Return `function(item)` for each item. Within other such threads it starts no more."""
-    if len(items) > 1 and n_jobs != 1 and _RUNNING.acquire(blocking=False):
+    """Return `function(item)` for each item. Within other such threads it starts no more.
+
+    By default there are as many as BLAS was allowed, which ``OMP_NUM_THREADS``, threadpoolctl and
+    joblib's workers all limit.
+    """
+    with one_blas_thread() as allowed:
+        n_threads = min(allowed if n_jobs is None else effective_n_jobs(n_jobs), len(items))
+        if n_threads < 2 or not _RUNNING.acquire(blocking=False):
+            return [function(item) for item in items]
         try:
-            wanted = _as_many_as_blas() if n_jobs is None else effective_n_jobs(n_jobs)
-            if wanted > 1:
-                with _blas().limit(limits=1), ThreadPoolExecutor(min(wanted, len(items))) as pool:
-                    return list(pool.map(function, items))
+            with ThreadPoolExecutor(n_threads) as pool:
+                return list(pool.map(function, items))
         finally:
             _RUNNING.release()
-    return [function(item) for item in items]

@@ -54,9 +54,11 @@ def find_breathing(
 ) -> Breathing:
     """Return all that is behind the table of :func:`estimate_breaths`."""
     check_windowing(WHO, fs, window, step)
-    check_params(WHO, {"smooth": smooth}, {"smooth": BOOLEAN})
     engine = make_engine(method, kind, window, step, smooth, rate_range)
-    recording = input_of(engine, signal, fs, None, False, WHO).batch
+    return _breathing(input_of(engine, signal, fs, None, False, WHO).batch, engine, kind)
+
+
+def _breathing(recording: Batch, engine: Engine, kind: str | tuple[str, ...]) -> Breathing:
     engine = engine.fitting(recording)
     engine.check_suits(recording, WHO)
     if recording.duration < MIN_DURATION:
@@ -133,10 +135,11 @@ def estimate_breaths(
     >>> len(breaths), round(breaths["duration"].median()), int(breaths["pause"].max())
     (10, 5, 15)
     """
-    check_params(WHO, {"fs": fs, "clock": clock}, {"clock": BOOLEAN})
+    flags = {"smooth": smooth, "clock": clock}
+    check_params(WHO, flags, dict.fromkeys(flags, BOOLEAN))
     check_windowing(WHO, fs, window, step)
-    given = input_of(make_engine(method, kind, window, step, True), signal, fs, channel, clock, WHO)
+    engine = make_engine(method, kind, window, step, smooth, rate_range)
+    given = input_of(engine, signal, fs, channel, clock, WHO)
     warn_of_irregular_rhythm(given, stacklevel=2)
-    options = {"window": window, "step": step, "smooth": smooth, "rate_range": rate_range}
-    table = find_breathing(given.batch, kind=kind, method=method, **options).table  # type: ignore[arg-type]
+    table = _breathing(given.batch, engine, kind).table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table

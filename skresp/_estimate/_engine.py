@@ -47,9 +47,18 @@ class Engine:
         return 0.0
 
     @property
+    def _first_step(self) -> Any:
+        return steps_of(getattr(self.method, "best_estimator_", self.method))[0]
+
+    @property
     def takes_intervals(self) -> bool:
-        first = steps_of(getattr(self.method, "best_estimator_", self.method))[0]
-        return isinstance(first, IntervalSeries) or is_intervals(self.kind_of())
+        return isinstance(self._first_step, IntervalSeries) or is_intervals(self.kind_of())
+
+    @property
+    def series_step(self) -> IntervalSeries:
+        """The method's own step from intervals to a series, or else the usual one."""
+        first = self._first_step
+        return first if isinstance(first, IntervalSeries) else IntervalSeries()
 
     def at_once(self, recording: Batch, starts: Array, progress: bool) -> Array:
         """Return a row of `COLUMNS` for each consecutive window of a whole recording."""

@@ -11,7 +11,6 @@ import pandas as pd
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
 from skresp._core.interval_input import BeatClock, Intervals, Listed, checked_unit, is_known, listed
-from skresp._core.pipelines import steps_of
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input, check_clock, read_input
 from skresp._heartbeats.intervals import is_irregular, sampled
@@ -21,12 +20,6 @@ from skresp.extraction import IntervalSeries
 _FASTEST_SERIES = 20.0  # Hz. A higher `fs` is that of the waveform from which the beats were found.
 _TO_LEARN = 8  # intervals from which a stream learns their units
 _RHYTHM_HISTORY = 160.0  # seconds before a window that help to repair its beats
-
-
-def series_step(method: Any) -> IntervalSeries:
-    """Return the method's own step from intervals to a series, or else the usual one."""
-    first = steps_of(getattr(method, "best_estimator_", method))[0]
-    return first if isinstance(first, IntervalSeries) else IntervalSeries()
 
 
 def check_no_waveform_rate(fs: float | None, who: str) -> None:
@@ -41,7 +34,7 @@ def input_of(
 ) -> Input:
     """Read a recording as the engine's method takes it."""
     if engine.takes_intervals:
-        return interval_input(signal, fs, channel, clock, series_step(engine.method), who)
+        return interval_input(signal, fs, channel, clock, engine.series_step, who)
     return read_input(signal, fs, channel, clock, who)
 
 
@@ -98,7 +91,7 @@ class IntervalStream:
     """`StreamEstimator` for intervals. A window is whole once a beat has passed its end."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._step = engine, series_step(engine.method)
+        self._engine, self._step = engine, engine.series_step
         self._waiting = Listed(np.empty(0))
         self._clock: BeatClock | None = None
         self._beats, self._n_done = Intervals(np.empty(0), np.empty(0)), 0

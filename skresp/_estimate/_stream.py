@@ -11,11 +11,7 @@ from skresp._core.clock import rate_of_index
 from skresp._core.params import BOOLEAN, MAX_ALIKE, POSITIVE, check_params
 from skresp._core.windows import check_windowing, window_starts
 from skresp._estimate._choose import make_engine
-from skresp._estimate._intervals import (
-    IntervalStream,
-    check_no_waveform_rate,
-    series_step,
-)
+from skresp._estimate._intervals import IntervalStream, check_no_waveform_rate
 
 
 class StreamEstimator:
@@ -63,7 +59,7 @@ class StreamEstimator:
         if self._engine.takes_intervals:
             check_no_waveform_rate(fs, "StreamEstimator")
         if self._engine.takes_intervals and fs is None:
-            self._intervals, fs = IntervalStream(self._engine), series_step(self._engine.method).to
+            self._intervals, fs = IntervalStream(self._engine), self._engine.series_step.to
         check_params("StreamEstimator", {"fs": fs}, {"fs": POSITIVE})
         self._fs = float(cast(float, fs))
         window_starts(0, self._fs, window, step)  # refuses a window that is too short

@@ -40,11 +40,12 @@ def _is_named(channel: Channel) -> bool:
     return any(_NAMES.search(name) for name in (channel.name, *channel.aliases))
 
 
-def _loaded(channel: Channel) -> Listed:
+def _loaded(channel: Channel, from_start: bool) -> Listed:
     values, stamps = zip(*channel.load() or [(np.empty(0), None)], strict=True)
     is_timed = stamps[0] is not None and channel.tick != "count"
     times = np.concatenate(stamps).astype(float) if is_timed else None
-    return Listed(np.concatenate(values).astype(float), times, channel.start)
+    listed = Listed(np.concatenate(values).astype(float), times, channel.start)
+    return replace(listed, origin=0.0) if from_start else listed
 
 
 def read_intervals(path: str | PathLike[str], channel: str | int | None) -> Listed:
@@ -57,19 +58,19 @@ def read_intervals(path: str | PathLike[str], channel: str | int | None) -> List
             raise ReadError(
                 f"{found.name[:60]!r} is sampled at {found.fs:g} Hz, so it lists no beats."
             )
-        listed = _loaded(found)
-        return replace(listed, origin=0.0) if from_start else listed
+        return _loaded(found, from_start)
 
 
-def holds_intervals(path: Path, channel: str | None) -> bool:
-    """Tell whether a text file's column has the name and the values of intervals, and no rate."""
+def intervals_if_any(path: Path, channel: str | None) -> Listed | None:
+    """Read a text file's column if it has the name and the values of intervals, and no rate."""
     if path.suffix.lower() in READERS:
-        return False
+        return None
     try:
         with opened(path) as file:
-            channels = _channels(file)[0]
+            channels, from_start = _channels(file)
             found = [choose(channels, channel)] if channel else channels
             named = [c for c in found if c.fs is None and _is_named(c)]
-            return len(named) == 1 and unit_of(_loaded(named[0]).values) is not None
+            listed = _loaded(named[0], from_start) if len(named) == 1 else None
     except (ValueError, OSError):
-        return False
+        return None
+    return listed if listed is not None and unit_of(listed.values) is not None else None

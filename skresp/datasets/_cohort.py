@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
+from skresp._core.draws import log_uniform
 from skresp._core.params import BOOLEAN, KINDS, check_params, count, kinds_of
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
@@ -80,12 +81,8 @@ def make_cohort(
     return assemble(recordings, window, step)
 
 
-def _around(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def _draw_hardships(rng: np.random.Generator, duration: float) -> dict[str, Any]:
-    around = partial(_around, rng)
+    around = partial(log_uniform, rng)
     starts = rng.uniform(0, duration, rng.poisson(duration / 100) * (rng.random() < 0.25))
     return {
         "am": around(0.008, 0.1),
@@ -109,7 +106,7 @@ def _draw_hardships(rng: np.random.Generator, duration: float) -> dict[str, Any]
 def _draw_subject(
     rng: np.random.Generator, rate_range: tuple[float, float], duration: float, rate: Any
 ) -> dict[str, Any]:
-    around = partial(_around, rng)
+    around = partial(log_uniform, rng)
     drift = np.exp(0.05 * rng.standard_normal(2 + int(duration // 60)))
     drawn = np.clip(rng.uniform(*rate_range) * drift, *rate_range)
     rate = drawn if rate is None else rate

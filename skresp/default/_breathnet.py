@@ -23,7 +23,7 @@ _REALLY_SURE = (0.01, 0.06)
 _PPG_IN_DOUBT = (0.1, 0.3)
 
 
-def _minding_aliases(chances: Array, sensor: Sensor) -> Array:
+def _minding_aliases(chances: Array, sensor: Sensor, generation: int) -> Array:
     """Weigh what the beats cannot tell apart: a rate, and the heart rate less that rate."""
     if sensor.kind in ("ppg", "ecg", "ibi"):
         # People outrun half their heart rate far less often than the training crops do.
@@ -36,9 +36,9 @@ def _minding_aliases(chances: Array, sensor: Sensor) -> Array:
     frames = Frames(chances, RATES)
     misled = (wave > 0) & (np.abs(frames.median - wave) > 0.1 * wave)
     wide = 0.05 * chances + 0.95 * normalized(np.exp(-0.5 * frames.distance**2))
-    # But if the network sees that wave too, two witnesses agree.
-    at_wave = chances * (np.abs(RATES[:, np.newaxis] - wave) < 0.1 * wave)
-    wide = np.where(at_wave.sum(axis=0) > 0.1, 0.6 * normalized(at_wave) + 0.4 * wide, wide)
+    if generation > 1:  # if the network sees that wave too, two witnesses agree
+        at_wave = chances * (np.abs(RATES[:, np.newaxis] - wave) < 0.1 * wave)
+        wide = np.where(at_wave.sum(axis=0) > 0.1, 0.6 * normalized(at_wave) + 0.4 * wide, wide)
     return np.where(misled, wide, chances)
 
 
@@ -68,14 +68,16 @@ def _without_rims(chances: Array, present: Array) -> Array:
 
 def _fused(weights: Weights, sensors: list[Sensor], n_jobs: int | None) -> Array:
     """Take a geometric mean, since one body's sensors are not independent."""
-    n = n_frames(len(sensors[0]))
+    n, generation = n_frames(len(sensors[0])), int(weights["generation"])
     total, says, ppg = np.zeros((len(RATES), n)), np.zeros(n), None
     for sensor in sorted(sensors, key=lambda sensor: sensor.kind == "scg"):
         present = by_frame(sensor.present) >= 0.5
         if not present.any():
             continue
-        chances = _minding_aliases(np.exp(scores_of_any_length(weights, sensor, n_jobs)), sensor)
-        chances = chances if present.all() else _without_rims(chances, present)
+        chances = np.exp(scores_of_any_length(weights, sensor, n_jobs))
+        chances = _minding_aliases(chances, sensor, generation)
+        if generation > 1 and not present.all():
+            chances = _without_rims(chances, present)
         say = present * np.square(chances).sum(axis=0) ** 2  # the clearer leads
         if sensor.kind == "ppg":
             ppg = chances, present

@@ -5,6 +5,7 @@ distribution for having followed the wrong wave. Their sizes and shares are line
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
@@ -12,7 +13,7 @@ from scipy import optimize, special
 from skresp._core.batch import Array
 from skresp._core.scoring import TOLERANCE
 from skresp.default._counting import SIGNS, Counts
-from skresp.default._network.frames import log_edges
+from skresp.default._network.frames import closeness, log_edges, normalized
 from skresp.default._network.grid import RANGE, RATES
 
 
@@ -45,10 +46,21 @@ class Errors:
         edges = log_edges(self.rates)
         place = np.interp(np.log(at.clip(1e-3)), edges, np.arange(len(edges)))
         k, rows = place.astype(int).clip(0, len(self.rates) - 1), np.arange(len(at))[:, np.newaxis]
-        chances = self.counts.chances
-        far = chances.cumsum(axis=1)[rows, k] - (k + 1 - place) * chances[rows, k]
-        elsewhere = self.counts.elsewhere[:, np.newaxis]  # and then any rate is as likely
-        return (1 - elsewhere) * (near + shares[:, 2:] * far) + elsewhere * place / len(self.rates)
+
+        def by_grid(chances: Array) -> Array:
+            return chances.cumsum(axis=1)[rows, k] - (k + 1 - place) * chances[rows, k]
+
+        aside, outside = self.counts.aside[:, np.newaxis], self.counts.outside[:, np.newaxis]
+        within = (1 - aside) * (near + shares[:, 2:] * by_grid(self.counts.chances))
+        within += aside * by_grid(self._other_modes)
+        # Outside the user's range, any rate is as likely.
+        return (1 - outside) * within + outside * place / len(self.rates)
+
+    @cached_property
+    def _other_modes(self) -> Array:
+        """The frames' mean distribution, without what lies near the rate."""
+        distance = np.log(self.rates / self.counts.rate[:, np.newaxis])
+        return normalized((self.counts.chances * (1 - closeness(distance))).T).T
 
     def interval(self) -> tuple[Array, Array]:
         """Return the ends of the central 90%, widened if need be to hold the rate."""

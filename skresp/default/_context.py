@@ -8,6 +8,7 @@ from scipy import ndimage, signal
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
+from skresp._core.threads import one_blas_thread
 from skresp.default._network.frames import Frames, chance_in_range, normalized
 from skresp.default._network.grid import RANGE
 
@@ -65,6 +66,7 @@ class Context(SignalTransformer):
         self.span = span
         self.fs = fs
 
+    @one_blas_thread()
     def _transform(self, batch: Batch) -> Batch:
         out = np.empty(batch.values.shape)
         span = self.span * batch.fs

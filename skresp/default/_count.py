@@ -9,6 +9,7 @@ from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch, scatter
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import Rules, check_params, one_of
+from skresp._core.threads import one_blas_thread
 from skresp._core.unequal import own_rows
 from skresp._core.windows import MIN_DURATION
 from skresp.default._calibration import Errors
@@ -28,6 +29,7 @@ def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
     return counts
 
 
+@one_blas_thread()
 def count_rows(batch: Batch, windows: Array | None) -> Counts:
     """Count in the same windows of each row of a map, or over whole rows."""
     return Counts.join(

@@ -28,8 +28,10 @@ class Counts:
     rate: Array
     signs: Array
     chances: Array
-    #: The chance that the true rate is outside the user's `rate_range`, or at a mode left aside.
-    elsewhere: Array
+    #: The share of the frames at a second mode, which the rate leaves aside.
+    aside: Array
+    #: The chance that the true rate is outside the user's `rate_range`.
+    outside: Array
 
     def take(self, rows: Array | slice) -> "Counts":
         return Counts(*(values[rows] for values in vars(self).values()))
@@ -175,5 +177,5 @@ def count(frames: Frames, windows: Array, step: float, in_range: Array | None = 
     signs["short_width"] = signs["width"] * np.log(32 / (length * step)).clip(0, 1.5)
     rate, aside = _of_one_mode(frames, index, weights, chances, step)
     rate = np.where(missing <= MAX_MISSING + 1e-9, rate, np.nan)
-    elsewhere = aside if in_range is None else (1 - (1 - aside) * mean(in_range[index])).clip(0, 1)
-    return Counts(rate, np.column_stack([signs[name] for name in SIGNS]), chances, elsewhere)
+    outside = np.zeros(len(rate)) if in_range is None else (1 - mean(in_range[index])).clip(0, 1)
+    return Counts(rate, np.column_stack([signs[name] for name in SIGNS]), chances, aside, outside)

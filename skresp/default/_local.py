@@ -23,9 +23,10 @@ from skresp._core.spectrum import centre
 from skresp._core.threads import in_threads
 from skresp._core.windows import pieces
 from skresp._heartbeats.find import find_beats
-from skresp._heartbeats.pulses import mirrored_filter
+from skresp._heartbeats.pulses import Pulses, mirrored_filter
 from skresp._heartbeats.quality import MOST_UNLIKE, unlikeness, without_pulse
 from skresp._heartbeats.surrogates import of_beats
+from skresp._heartbeats.terraces import without_terraces
 from skresp._heartbeats.vibrations import of_vibration
 from skresp.default._aliasing import fast_wave
 
@@ -42,9 +43,17 @@ def _principal(axes: Array, like: Array) -> Array:
     return np.linalg.eigh(like @ like.T)[1].T @ axes
 
 
+def _beats(x: Array, fs: float, kind: str) -> Pulses | None:
+    pulses = next(find_beats(x[np.newaxis], fs, kind, strict=False)) if np.ptp(x) > 0 else None
+    smoothed = without_terraces(x, fs, pulses) if kind == "ppg" and pulses is not None else None
+    if smoothed is None:
+        return pulses
+    return next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
+
+
 def _of_heart(x: Array, fs: float, kind: str, grid: Array, tilt: Array | None = None) -> Array:
     out = np.full((len(MEASURES[kind]) + 3, len(grid)), np.nan)
-    pulses = next(find_beats(x[np.newaxis], fs, kind, strict=False)) if np.ptp(x) > 0 else None
+    pulses = _beats(x, fs, kind)
     if pulses is None:
         return out
     times = pulses.top / pulses.fs

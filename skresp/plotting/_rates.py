@@ -187,8 +187,6 @@ class RateDisplay(Display):
         ax.set(xlabel="Time (s)", ylabel=f"Respiratory rate ({PER_MINUTE})")
         ax.set(
             xlim=(table["start"].min(), table["end"].max()),
-            ylim=(0, 1.1 * max(ax.get_ylim()[1], 20)),
+            ylim=(0, 1.15 * max(ax.get_ylim()[1], 20)),
         )
-        ax.legend(
-            loc="lower center", bbox_to_anchor=(0.5, 0.04), ncols=5, frameon=False, fontsize="small"
-        )
+        ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small")

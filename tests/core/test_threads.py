@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skresp import make_method
-from skresp._core.threads import in_threads
+from skresp._core.threads import in_threads, one_blas_thread
 from skresp.datasets import make_recording
 
 
@@ -31,6 +31,19 @@ def test_an_error_leaves_blas_as_it_was():
         with pytest.raises(ZeroDivisionError):
             in_threads(lambda i: 1 / i, range(4), 2)
         assert threadpool_info() == before
+
+
+def test_blas_is_held_until_the_last_of_overlapping_calls_ends():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        assert first.__enter__() == second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in threads()
+        second.__exit__(None, None, None)
+        assert threads() == before
 
 
 @pytest.mark.parametrize("n_rows", [1, 3])

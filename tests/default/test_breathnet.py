@@ -147,7 +147,8 @@ def test_calibration_recovers_known_errors():
     rng, n = np.random.default_rng(0), 4000
     signs = np.zeros((n, len(SIGNS)))
     signs[:, :2] = np.column_stack([np.ones(n), rng.uniform(-1, 1, n)])
-    counts = Counts(np.full(n, 20.0), signs, np.full((n, len(RATES)), 1 / len(RATES)), np.zeros(n))
+    flat = np.full((n, len(RATES)), 1 / len(RATES))
+    counts = Counts(np.full(n, 20.0), signs, flat, np.zeros(n), np.zeros(n))
     truth = stats.logistic(20, 0.6 * np.exp(signs[:, 1]))
     fitted = calibrate(counts, truth.rvs(random_state=0), np.ones(n), first_guess(), 1)
     errors = Errors(counts, RATES, fitted)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import pywt
 from numpy.testing import assert_allclose
 from scipy import ndimage, signal
 from sklearn.pipeline import make_pipeline
@@ -46,6 +47,17 @@ def test_processing_keeps_the_rate(kind, process, fs):
         made = recording(kind, rate)
         table = estimate(process(made.signal), fs, kind=kind)
         assert_allclose(table["rate"], made.rate.reshape(4, -1).mean(axis=1), atol=1)
+
+
+@pytest.mark.parametrize("heart_rate", [88, 98, 109])
+def test_the_terraces_of_wavelet_denoising_do_not_pass_for_fast_breathing(heart_rate):
+    made = make_recording(duration=128, rate=14, heart_rate=heart_rate, random_state=0)
+    slow, *details = pywt.wavedec(made.signal, "db4", level=7)
+    kept = [0 * slow, *details[:4], *(0 * part for part in details[4:])]
+    x = pywt.waverec(kept, "db4")[: len(made.signal)]
+    raw, denoised = LocalSurrogates(fs=made.fs).transform([made.signal, x])[:, 0, 8:-8].values
+    assert np.std(denoised - raw) < 0.006  # seconds in an interval; the joints are 0.064 apart
+    assert_allclose(estimate(x, made.fs)["rate"], 14, atol=1)
 
 
 def test_a_band_pass_before_the_default_costs_little():

@@ -24,10 +24,13 @@ _SLOTS = 11  # channels; the baseline always takes the last
 _SLOW, _FAST, _LEAKING = (
     (low < RATES) & (high > RATES) for low, high in ((4, 14), (22, 45), (25, 60))
 )
-#: The channels of a PPG that follow its baseline.
-_LEVELS = [CHANNELS["ppg"].index(name) for name in ("peak", "trough", "mean", "baseline")]
+#: The channels that follow the baseline.
+_LEVELS = {
+    "ppg": [CHANNELS["ppg"].index(name) for name in ("peak", "trough", "mean", "baseline")],
+    "ecg": [CHANNELS["ecg"].index(name) for name in ("level", "baseline")],
+}
 #: What the layers were trained to see. The second generation has an accelerometer's `VIBRATION`,
-#: and a high-passed PPG without its `_LEVELS`.
+#: and a high-passed PPG or ECG without its `_LEVELS`.
 GENERATION = 2
 _PAIRS = ((0, 1), (0, -1), (1, -1))  # of the interval, the amplitude and the baseline
 FEATURES = (
@@ -150,9 +153,9 @@ def _advance(z: Array, matched: Array, power: Array) -> tuple[Array, Array]:
 
 
 def _is_high_passed(z: Array, present: Array) -> bool:
-    """Tell by a PPG's long wavelets whether a filter has taken the slow waves from its baseline.
+    """Tell by the long wavelets whether a filter has taken the slow waves from the baseline.
 
-    In a raw pulse they move the baseline about as much as the amplitude.
+    In a raw signal they move the baseline about as much as the amplitude.
     """
     if not present.any():
         return False
@@ -165,9 +168,9 @@ def features(sensor: Sensor, generation: int = GENERATION) -> tuple[Array, list[
     """Return the `FEATURES`, of shape (feature, rate, frame), and the whitened coefficients."""
     sensor = sensor if generation > 1 else sensor.without_vibration()
     both, present = coefficients(sensor.series), by_frame(sensor.present).astype(np.float32)
-    if generation > 1 and sensor.kind == "ppg" and _is_high_passed(both[1], present):
+    if generation > 1 and sensor.kind in _LEVELS and _is_high_passed(both[1], present):
         for z in both:  # what leaks through at the filter's edge would pass for fast breathing
-            z[:, _LEVELS] = 0
+            z[:, _LEVELS[sensor.kind]] = 0
     size, n = both[0].shape[1:]
     out = np.zeros((len(FEATURES), len(RATES), n), dtype=np.float32)
     slots = np.array([*range(size - 1), _SLOTS - 1])

@@ -11,18 +11,21 @@ import numpy as np
 from numpy.random import Generator
 
 from skresp._core.batch import Array
+from skresp._core.draws import log_uniform
 from skresp._core.sensors import FS
 from skresp._core.spline import catmull_rom, on_grid
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.disturb import BY_BEATS
-from skresp.default._training.draws import around
 from skresp.default._training.examples import HARMONICS, Example, rate_between
 
 #: Phases within a breath. The chest can stand still in each of the narrow parts.
 _PHASES = np.array([0, 0.01, 0.27, 0.28, 0.54, 0.55, 0.77, 0.78, 1])
 #: The channels that are sampled once a beat: all but the baseline.
 _SAMPLED = slice(-1)
+#: The share of a PPG's or an ECG's resynthesized crops that get a strong overtone, and the fastest
+#: breathing, per minute, that has one.
+_WITH_OVERTONE, _FASTEST_WITH_OVERTONE = 0.3, 27
 
 Crop = tuple[Sensor, Array]
 
@@ -54,7 +57,7 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
     else:  # no faster than a chest and a heart can go
         heart_rate = min(example.sensor.heart_rate.min(), 1e3)
         fastest = max(min(fastest, 95 / usual, 215 / heart_rate), 1.0)
-    knots = np.log(around(rng, slowest, max(fastest, slowest)))
+    knots = np.log(log_uniform(rng, slowest, max(fastest, slowest)))
     knots = knots + rng.choice([0, 0.15, 0.4]) * rng.standard_normal(2 + n // 200)
     speed = np.exp(np.interp(np.arange(n), np.linspace(0, n, len(knots)), knots))
     speed = speed.clip(slowest, max(fastest, slowest))
@@ -72,9 +75,9 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
 def _course(rng: Generator, duration: float, fastest: float) -> tuple[Array, Array]:
     """Draw the times and rates of a course: steady, wandering, in sweeps or in steps."""
     wide = rng.random() < 0.45
-    middle = around(rng, 3, fastest) if wide else 16 * np.exp(0.35 * rng.standard_normal())
+    middle = log_uniform(rng, 3, fastest) if wide else 16 * np.exp(0.35 * rng.standard_normal())
     spread = rng.choice([0.03, 0.12, 0.45], p=[0.35, 0.25, 0.4])
-    times = np.cumsum(rng.uniform(0.3, 1.7, 40) * around(rng, 20, 90)) - 60
+    times = np.cumsum(rng.uniform(0.3, 1.7, 40) * log_uniform(rng, 20, 90)) - 60
     times = times[: np.searchsorted(times, duration + 30) + 1]
     rates = (middle * np.exp(spread * rng.standard_normal(len(times)))).clip(2, max(fastest, 30))
     if rng.random() < 0.5:
@@ -89,7 +92,7 @@ def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> t
     fine = np.arange(-30, duration + 60, 0.5)
     cycles = np.cumsum(np.interp(fine, times, rates)) / 120
     lengths = np.diff(np.interp(np.arange(rng.random(), cycles[-1]), cycles, fine))
-    variation = around(rng, 0.015, 0.25 + 0.4 * still)
+    variation = log_uniform(rng, 0.015, 0.25 + 0.4 * still)
     shocks = rng.standard_normal((2, len(lengths) + 1))
     lengths = lengths * np.exp(variation * (0.9 * shocks[0, 1:] + 0.4 * shocks[0, :-1]))
     depth = np.exp(variation * (1.3 * shocks[1, 1:] + 0.7 * shocks[0, 1:]))
@@ -109,9 +112,21 @@ def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> t
         shares[:, ::2] += rests * (lengths[:, np.newaxis] / 6).clip(0.2, 1.5)
     parts = lengths[:, np.newaxis] * shares / shares.sum(axis=1, keepdims=True)
     if rng.random() < 0.4 * still:
-        held = rng.random(len(lengths)) < lengths / around(rng, 30, 150)
+        held = rng.random(len(lengths)) < lengths / log_uniform(rng, 30, 150)
         parts[held, rng.choice([0, 4, 4])] += np.exp(rng.uniform(np.log(3), np.log(40), held.sum()))
     return np.append(0, parts.cumsum()) - 30, depth
+
+
+def _with_strong_overtone(sizes: Array, rng: Generator) -> Array:
+    """Let the second harmonic outweigh the first. `sizes` is (harmonic, channel, time).
+
+    A ventilator's push, or a rest after each breath, moves the beats twice a breath. A high-pass
+    then takes away the baseline, which showed the first harmonic best.
+    """
+    first, shape = sizes[0], (sizes.shape[1], 1)
+    in_step = first**2 / (np.abs(first) + 1e-12) * np.exp(2j * np.pi * rng.random(shape))
+    gains = log_uniform(rng, 0.7, 3) * np.exp(0.4 * rng.standard_normal(shape))
+    return np.array([first * rng.uniform(0.5, 1), in_step * gains, *sizes[2:]])
 
 
 def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Crop:
@@ -130,7 +145,10 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     old_rate = example.rate[example.labelled].mean()
     # Slow breaths are deep, and the heart follows them best.
     depth = depth * (old_rate * np.diff(breaths).clip(0, 12) / 60) ** rng.uniform(0, 0.8)
-    sizes = example.parts[0][..., own] * around(rng, 0.4, 1.6)
+    sizes = example.parts[0][..., own] * log_uniform(rng, 0.4, 1.6)
+    is_slow = 60 / np.median(np.diff(breaths)) < _FASTEST_WITH_OVERTONE
+    if kind in ("ppg", "ecg") and is_slow and rng.random() < _WITH_OVERTONE:
+        sizes = _with_strong_overtone(sizes, rng)
     if not by_beats:  # a chest that stands still keeps its shape
         progress = np.interp(np.interp(time, knots, phases), phases[[0, -1]], [0, n - 1])
         sizes = sizes[..., progress.astype(int)]
@@ -149,7 +167,7 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
         beats = np.arange(-1, n / FS + 1, 60 / heart_rate)
         new[_SAMPLED] = on_grid(beats, np.ascontiguousarray(response(beats, _SAMPLED)), time, True)
         new[-1] *= np.sinc(np.nan_to_num(rate) / heart_rate)  # the mean over one beat
-    quieter = 1.0 if by_beats else around(rng, 0.05, 1.2)
+    quieter = 1.0 if by_beats else log_uniform(rng, 0.05, 1.2)
     series = quieter * host.parts[1][:, index] + new
     sensor = replace(sensor, series=series, noise=quieter * sensor.noise)
     return sensor, np.where(np.isfinite(host.rate[index] + example.rate[own]), rate, np.nan)

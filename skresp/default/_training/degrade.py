@@ -13,9 +13,9 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 from skresp._core.batch import Array
+from skresp._core.draws import log_uniform, pick
 from skresp._core.filters import butterworth
 from skresp._core.resampling import resample
-from skresp.default._training.draws import around, pick
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,21 @@ def _band_of_noise(shape: tuple[int, ...], fs: float, band: Array, rng: Generato
 
 
 def coloured_noise(wave: Wave, rng: Generator) -> Wave:
-    high = min(around(rng, 1, 12 if wave.kind == "ppg" else 45), 0.45 * wave.fs)
-    band = np.array([min(around(rng, 0.03, 2), high / 2), high])
-    level = around(rng, 0.03, 0.5) * np.exp(rng.uniform(0, 0.6) * _wander(wave, 20, rng))
+    high = min(log_uniform(rng, 1, 12 if wave.kind == "ppg" else 45), 0.45 * wave.fs)
+    band = np.array([min(log_uniform(rng, 0.03, 2), high / 2), high])
+    level = log_uniform(rng, 0.03, 0.5) * np.exp(rng.uniform(0, 0.6) * _wander(wave, 20, rng))
     noise = _band_of_noise(wave.samples.shape, wave.fs, band, rng)
     return wave.of(wave.samples + wave.size * level * noise)
 
 
 def vasomotion(wave: Wave, rng: Generator) -> Wave:
     """Waves of 2 to 7 a minute in the pulse's height and baseline, which are not breathing."""
-    band = around(rng, 0.04, 0.1) * np.array([0.75, 1.25])
+    band = log_uniform(rng, 0.04, 0.1) * np.array([0.75, 1.25])
     slow = _band_of_noise((2, int(wave.time[-1]) + 2), 1.0, band, rng)
     one, other = (np.interp(wave.time, np.arange(len(row)), row) for row in slow)
     level = ndimage.uniform_filter1d(wave.samples, wave.odd(2))
-    height = np.exp(around(rng, 0.03, 0.3) * one)
-    shift = wave.size * around(rng, 0.1, 1.2) * (rng.normal(size=2) @ [one, other])
+    height = np.exp(log_uniform(rng, 0.03, 0.3) * one)
+    shift = wave.size * log_uniform(rng, 0.1, 1.2) * (rng.normal(size=2) @ [one, other])
     return wave.of(level + height * (wave.samples - level) + shift)
 
 
@@ -101,15 +101,15 @@ def wrist_movement(wave: Wave, rng: Generator) -> Wave:
     burst, moving = (np.interp(at, np.arange(len(x)), x) for x in (real.samples, real.moving))
     level = ndimage.uniform_filter1d(wave.samples, wave.odd(2))
     pulse = (wave.samples - level) * (1 - rng.uniform(0, 0.7) * moving)
-    return wave.of(level + pulse + wave.size * around(rng, 0.4, 1.3) * moving * burst)
+    return wave.of(level + pulse + wave.size * log_uniform(rng, 0.4, 1.3) * moving * burst)
 
 
 def gain_steps(wave: Wave, rng: Generator) -> Wave:
     """A device that sets its gain and offset anew every so often."""
-    stretch = np.cumsum(rng.random(len(wave.time)) < 1 / (around(rng, 15, 120) * wave.fs))
+    stretch = np.cumsum(rng.random(len(wave.time)) < 1 / (log_uniform(rng, 15, 120) * wave.fs))
     gain, offset = rng.standard_normal((2, stretch[-1] + 1))[:, stretch]
     swing = wave.samples - wave.samples.mean(axis=1, keepdims=True)
-    return wave.of(swing * np.exp(0.4 * gain) + wave.size * around(rng, 0.1, 5) * offset)
+    return wave.of(swing * np.exp(0.4 * gain) + wave.size * log_uniform(rng, 0.1, 5) * offset)
 
 
 def fewer_axes(wave: Wave, rng: Generator) -> Wave:
@@ -127,15 +127,17 @@ def _edges(wave: Wave, rng: Generator) -> tuple[float, float]:
     """Draw the edges, in Hz, of a filter that is usual for the sensor."""
     slowest, fastest = wave.breathing
     if wave.kind == "ppg":
-        low = pick(rng, {around(rng, 0.05, 0.3): 2, rng.uniform(0.3, 0.9): 8})
-        return low, around(rng, 2.5, 15)
+        low = pick(rng, {log_uniform(rng, 0.05, 0.3): 2, rng.uniform(0.3, 0.9): 8})
+        return low, log_uniform(rng, 2.5, 15)
     if wave.kind == "ecg":
-        low = pick(rng, {around(rng, 0.05, 0.4): 1, rng.uniform(0.4, 1): 5, rng.uniform(1, 9): 3})
-        return low, around(rng, max(8, 2.5 * low), 60)
+        low = pick(
+            rng, {log_uniform(rng, 0.05, 0.4): 1, rng.uniform(0.4, 1): 5, rng.uniform(1, 9): 3}
+        )
+        return low, log_uniform(rng, max(8, 2.5 * low), 60)
     if wave.kind == "scg" and wave.fs >= 25 and rng.random() < 0.85:
         low = pick(rng, {rng.uniform(0.6, 4): 1, rng.uniform(4, 0.1 * wave.fs + 1.6): 2})
         return low, rng.uniform(max(18, 2 * low), 45)
-    return slowest * around(rng, 0.15, 0.9), fastest * around(rng, 1.2, 6)
+    return slowest * log_uniform(rng, 0.15, 0.9), fastest * log_uniform(rng, 1.2, 6)
 
 
 def band_pass(wave: Wave, rng: Generator) -> Wave:
@@ -147,7 +149,7 @@ def band_pass(wave: Wave, rng: Generator) -> Wave:
     swing = wave.samples - wave.samples.mean(axis=1, keepdims=True)
     if design == "fir":
         taps = signal.firwin(
-            wave.odd(around(rng, 0.7, 4) / low), edges, pass_zero=shape, fs=wave.fs
+            wave.odd(log_uniform(rng, 0.7, 4) / low), edges, pass_zero=shape, fs=wave.fs
         )
         return wave.of(signal.oaconvolve(swing, taps[np.newaxis], "same", axes=1))
     if design == "cheby2":  # its edges are those of the stop band
@@ -164,7 +166,9 @@ def band_pass(wave: Wave, rng: Generator) -> Wave:
 def detrending(wave: Wave, rng: Generator) -> Wave:
     """Subtract a moving average, a moving median, a Gaussian blur or the lower envelope."""
     slow = wave.kind == "resp"
-    size = wave.odd(around(rng, 1, 4) / wave.breathing[0] if slow else around(rng, 0.5, 3))
+    size = wave.odd(
+        log_uniform(rng, 1, 4) / wave.breathing[0] if slow else log_uniform(rng, 0.5, 3)
+    )
     x = wave.samples
     trends = {
         "mean": lambda: ndimage.uniform_filter1d(x, size),
@@ -176,18 +180,21 @@ def detrending(wave: Wave, rng: Generator) -> Wave:
 
 
 def wavelet_denoising(wave: Wave, rng: Generator) -> Wave:
-    """Shrink the details, and mostly drop what is slower than the beats."""
-    name, edge = rng.choice(["db4", "db6", "sym8", "coif3", "bior3.5"]), around(rng, 0.15, 0.8)
+    """Shrink the details, and often drop the finest and what is slower than the beats."""
+    name, edge = rng.choice(["db4", "db6", "sym8", "coif3", "bior3.5"]), log_uniform(rng, 0.15, 0.8)
     depth = min(round(np.log2(wave.fs / edge)) - 1, pywt.dwt_max_level(len(wave.time), name))
     slow, *details = pywt.wavedec(wave.samples, name, level=depth)
-    threshold = wave.size * around(rng, 0.03, 0.5)
+    threshold = wave.size * log_uniform(rng, 0.03, 0.5)
     details = [np.sign(d) * (np.abs(d) - threshold).clip(0) for d in details]
+    if wave.kind == "ppg" and rng.random() < 0.5:
+        n_kept = depth - max(round(np.log2(wave.fs / log_uniform(rng, 12, 30))), 0)
+        details = [d * (level < n_kept) for level, d in enumerate(details)]
     parts = [slow * (rng.random() < 0.3), *details]
     return wave.of(pywt.waverec(parts, name)[:, : len(wave.time)])
 
 
 def smoothing(wave: Wave, rng: Generator) -> Wave:
-    size = wave.odd(around(rng, 0.04, 0.25) * (0.25 if wave.kind == "ecg" else 1))
+    size = wave.odd(log_uniform(rng, 0.04, 0.25) * (0.25 if wave.kind == "ecg" else 1))
     if rng.random() < 0.4:
         return wave.of(np.array([ndimage.median_filter(axis, size) for axis in wave.samples]))
     return wave.of(ndimage.uniform_filter1d(wave.samples, size))
@@ -196,14 +203,16 @@ def smoothing(wave: Wave, rng: Generator) -> Wave:
 def derivative(wave: Wave, rng: Generator) -> Wave:
     """The first or, of a PPG, the second. That of a belt is like a flow."""
     order = 1 + (wave.kind == "ppg" and rng.random() < 0.35)
-    seconds = {"ppg": around(rng, 0.004, 0.04), "resp": around(rng, 0.02, 0.2)}.get(wave.kind, 0)
+    seconds = {"ppg": log_uniform(rng, 0.004, 0.04), "resp": log_uniform(rng, 0.02, 0.2)}.get(
+        wave.kind, 0
+    )
     deviation = max(seconds * wave.fs, 0.7)
     return wave.of(ndimage.gaussian_filter1d(wave.samples, deviation, order=order))
 
 
 def normalizing(wave: Wave, rng: Generator) -> Wave:
     """A moving z-score, or a monitor's automatic gain, which flattens the beats' heights."""
-    size = wave.odd(around(rng, 1.2, 12))
+    size = wave.odd(log_uniform(rng, 1.2, 12))
     swing = wave.samples - ndimage.uniform_filter1d(wave.samples, size)
     power = ndimage.uniform_filter1d(swing**2, size).clip(0)
     return wave.of(swing / np.sqrt(power + 1e-3 * power.mean() + 1e-300))
@@ -228,18 +237,18 @@ def clipping(wave: Wave, rng: Generator) -> Wave:
 
 
 def quantization(wave: Wave, rng: Generator) -> Wave:
-    step = wave.size / around(rng, 2, 20) or 1.0
+    step = wave.size / log_uniform(rng, 2, 20) or 1.0
     return wave.of(np.round(wave.samples / step) * step)
 
 
 #: The share of each sensor's degraded copies to which each effect applies.
 EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
     coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
-    vasomotion: {"ppg": 0.12},
+    vasomotion: {"ppg": 0.16},
     wrist_movement: {"ppg": 0.22},
     gain_steps: {"ppg": 0.08, "ecg": 0.05, "scg": 0.02, "resp": 0.1},
     fewer_axes: {"scg": 0.5},
-    wavelet_denoising: {"ppg": 0.08, "ecg": 0.1, "scg": 0.03},
+    wavelet_denoising: {"ppg": 0.12, "ecg": 0.1, "scg": 0.03},
     detrending: {"ppg": 0.15, "ecg": 0.15, "scg": 0.05, "resp": 0.2},
     band_pass: {"ppg": 0.75, "ecg": 0.6, "scg": 0.92, "resp": 0.55},
     smoothing: {"ppg": 0.08, "ecg": 0.05, "resp": 0.1},
@@ -264,8 +273,8 @@ def degraded(wave: Wave, rng: Generator) -> Wave:
 def with_faulty_beats(times: Array, rng: Generator) -> Array:
     """Return the times of beats as a worn device might find them: late, missed, false and early."""
     period = np.median(np.diff(times))
-    missed, false, early = (around(rng, 0.002, 0.04) * (rng.random() < 0.5) for _ in range(3))
-    times = times + around(rng, 0.0005, 0.015) * rng.standard_normal(len(times))
+    missed, false, early = (log_uniform(rng, 0.002, 0.04) * (rng.random() < 0.5) for _ in range(3))
+    times = times + log_uniform(rng, 0.0005, 0.015) * rng.standard_normal(len(times))
     times -= period * rng.uniform(0.15, 0.4, len(times)) * (rng.random(len(times)) < early)
     extra = rng.uniform(times[0], times[-1], rng.binomial(len(times), false))
     clock = pick(rng, {1000: 6, 128: 2, 64: 2, 30: 0.5})  # ticks a second

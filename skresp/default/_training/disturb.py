@@ -11,9 +11,9 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from skresp._core.batch import Array
+from skresp._core.draws import log_uniform
 from skresp._core.sensors import FS
 from skresp.default._network.sensor import Sensor
-from skresp.default._training.draws import around
 from skresp.default._training.examples import blur
 
 #: The kinds whose breathing is sampled by the beats.
@@ -42,9 +42,11 @@ def _episodes(rng: Generator, n: int, seconds: float, share: float) -> Array:
 def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """A random walk of the offset. Monitors filter it out, and raw sensors do not."""
     shape = (3 if sensor.kind == "scg" else 1, len(sensor))
-    walks = _smooth_noise(shape, around(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
+    walks = _smooth_noise(shape, log_uniform(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
     in_a_minute = (
-        around(rng, 0.02, 1) if sensor.kind in BY_BEATS else usual[-1] * around(rng, 0.5, 25)
+        log_uniform(rng, 0.02, 1)
+        if sensor.kind in BY_BEATS
+        else usual[-1] * log_uniform(rng, 0.5, 25)
     )
     series = sensor.series.copy()
     series[_OFFSETS[sensor.kind]] += in_a_minute * walks
@@ -62,10 +64,10 @@ def hiss(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 
 def bursts(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """Seconds of movement, which shakes all channels in a few ways."""
-    moving = _episodes(rng, len(sensor), around(rng, 1, 6), 0.15)
-    shaking = _smooth_noise((3, len(sensor)), around(rng, 0.7, 5), rng)
-    shaking = around(rng, 2, 30) * usual * (rng.standard_normal((len(usual), 3)) @ shaking)
-    felt = around(rng, 0.02, 0.5) * (1 if sensor.kind in BY_BEATS else 10 * usual[-1])
+    moving = _episodes(rng, len(sensor), log_uniform(rng, 1, 6), 0.15)
+    shaking = _smooth_noise((3, len(sensor)), log_uniform(rng, 0.7, 5), rng)
+    shaking = log_uniform(rng, 2, 30) * usual * (rng.standard_normal((len(usual), 3)) @ shaking)
+    felt = log_uniform(rng, 0.02, 0.5) * (1 if sensor.kind in BY_BEATS else 10 * usual[-1])
     return replace(
         sensor, series=sensor.series + moving * shaking, noise=sensor.noise + moving * felt
     )
@@ -75,13 +77,13 @@ def alternans(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """Every other beat differs, which no breath keeps up."""
     beats = np.cumsum(sensor.heart_rate.clip(0, 240)) / (60 * FS)
     turns = _episodes(rng, len(sensor), 30, 0.7) * np.cos(np.pi * beats)
-    sizes = around(rng, 0.5, 5) * usual * rng.standard_normal(usual.shape)
+    sizes = log_uniform(rng, 0.5, 5) * usual * rng.standard_normal(usual.shape)
     return replace(sensor, series=sensor.series + sizes * turns)
 
 
 def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """A new posture, or shallower breaths."""
-    gain = around(rng, 0.08, 0.6) ** _episodes(rng, len(sensor), around(rng, 10, 60), 0.5)
+    gain = log_uniform(rng, 0.08, 0.6) ** _episodes(rng, len(sensor), log_uniform(rng, 10, 60), 0.5)
     series, moved = sensor.series.copy(), _OFFSETS[sensor.kind]
     series[moved] = gain * (series[moved] - blur(series[moved], np.isfinite(series[moved]), 15))
     return replace(sensor, series=series, noise=sensor.noise * gain)
@@ -89,7 +91,9 @@ def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 
 def other_gains(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     gains = np.exp(0.3 * rng.standard_normal(usual.shape))
-    return replace(sensor, series=sensor.series * gains, noise=sensor.noise * around(rng, 0.4, 2.5))
+    return replace(
+        sensor, series=sensor.series * gains, noise=sensor.noise * log_uniform(rng, 0.4, 2.5)
+    )
 
 
 def other_signs(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
@@ -109,7 +113,7 @@ def no_vibration(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 
 def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     series, first = sensor.series.copy(), rng.integers(len(sensor))
-    series[:, first : first + int(min(around(rng, 1, 30) * FS, len(sensor) / 3))] = np.nan
+    series[:, first : first + int(min(log_uniform(rng, 1, 30) * FS, len(sensor) / 3))] = np.nan
     return replace(sensor, series=series)
 
 

@@ -8,13 +8,13 @@ from numpy.random import Generator
 from sklearn.utils import Bunch
 
 from skresp._core.batch import Array
+from skresp._core.draws import pick
 from skresp._core.sensors import FS
 from skresp.default._calibration import calibrate, first_guess
 from skresp.default._counting import Counts
 from skresp.default._network.grid import HOP
 from skresp.default._network.weights import Weights
 from skresp.default._training.corpus import weights_of
-from skresp.default._training.draws import pick
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counted, counts_of
 from skresp.default._training.train import Crops

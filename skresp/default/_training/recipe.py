@@ -28,15 +28,15 @@ from skresp.default._training.train import Crops, train
 
 FOLDS = ("fold0", "fold1", "fold2")
 #: Steps of each model in each stage. The first starts from nothing, and `--start` stands in for it.
-#: The last two add the wrists, which the model of the stage before has labelled.
+#: The last three add the wrists, which the model of the stage before has labelled.
 STEPS = {
-    "fold0": (7500, 1500, 3000, 700),
-    "fold1": (7500, 1500, 3000, 700),
-    "fold2": (7500, 1500, 3000, 700),
-    "without_marsh": (6500, 1000, 1800, 400),
-    "breathnet": (16000, 2000, 4200, 800),
+    "fold0": (7500, 1500, 3000, 700, 1800),
+    "fold1": (7500, 1500, 3000, 700, 1800),
+    "fold2": (7500, 1500, 3000, 700, 1800),
+    "without_marsh": (6500, 1000, 1800, 400, 900),
+    "breathnet": (16000, 2000, 4200, 800, 2400),
 }
-_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012)
+_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012, 0.0018)
 _SIMULATED, _CROPS = 700, 900  # recordings of each kind; crops of each fold for the calibration
 
 
@@ -81,7 +81,7 @@ class Recipe:
     def items(self) -> list[Bunch]:
         return [item for kind in corpus.SOURCES for item in self.items_of(kind)]
 
-    def model(self, name: str, stage: int = 3) -> Weights:
+    def model(self, name: str, stage: int = len(_LEARNING_RATES) - 1) -> Weights:
         if stage == 0 and self.start is not None:
             return read_weights(self.start / f"{name}.npz", "the recipe")
         return with_settings(self._kept(f"{name}_{stage}", lambda: self._train(name, stage)))

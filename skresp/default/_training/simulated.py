@@ -8,9 +8,9 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
+from skresp._core.draws import log_uniform, pick
 from skresp._core.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
-from skresp.default._training.draws import around, pick
 
 #: How often each rare case is drawn, and its rates. "hidden" is under strong vasomotor waves.
 _EDGES = {"fast": 4.0, "slow": 1.5, "held": 1.2, "unseen": 1.6, "hidden": 4.0}
@@ -35,15 +35,15 @@ def tilted(belt: Bunch, rng: Generator) -> Bunch:
         am=0.0,
         fm=0.0,
         baseline=0.0,
-        jitter=around(rng, 0.005, 0.05),
-        noise=around(rng, 0.02, 1),
-        drift=around(rng, 0.05, 3),
+        jitter=log_uniform(rng, 0.005, 0.05),
+        noise=log_uniform(rng, 0.02, 1),
+        drift=log_uniform(rng, 0.05, 3),
         motion=rng.uniform(0, 0.2) * (rng.random() < 0.3),
         three_axes=True,
         random_state=int(rng.integers(2**31)),
     ).signal[:, : len(x)]
     late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
-    tilt = around(rng, 0.1, 5) * np.array([x, around(rng, 0.02, 0.5) * late, 0 * x])
+    tilt = log_uniform(rng, 0.1, 5) * np.array([x, log_uniform(rng, 0.02, 0.5) * late, 0 * x])
     axes = axes + Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ tilt
     return Bunch(**{**belt, "kind": "scg", "signal": axes if rng.random() < 0.6 else axes[0]})
 
@@ -52,7 +52,9 @@ def simulated(kind: str, rng: Generator) -> Bunch:
     """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
     by_beats, duration = kind in ("ppg", "ecg"), 260
     rate = (
-        around(rng, 3, 100) if rng.random() < 0.88 else around(rng, 1.2, 130 if by_beats else 220)
+        log_uniform(rng, 3, 100)
+        if rng.random() < 0.88
+        else log_uniform(rng, 1.2, 130 if by_beats else 220)
     )
     changes = rng.normal(0, rng.choice([0.03, 0.12, 0.4]), rng.integers(2, 9))
     slowest = min(max(45, rate * (2.1 if rng.random() < 0.75 else 1.3)), 175)
@@ -61,25 +63,31 @@ def simulated(kind: str, rng: Generator) -> Bunch:
         "rate": np.clip(rate * np.exp(changes), 1, 260),
         "profile": rng.choice(["sweep", "step"]),
         "heart_rate": rng.uniform(slowest, max(110, slowest + 35)),
-        "am": min(0.35, deep * around(rng, 0.01, 0.2)),
-        "fm": min(0.16, deep**2 * around(rng, 0.002, 0.07)),
-        "baseline": deep * (around(rng, 0.01, 0.3) if by_beats else around(rng, 0.03, 5)),
+        "am": min(0.35, deep * log_uniform(rng, 0.01, 0.2)),
+        "fm": min(0.16, deep**2 * log_uniform(rng, 0.002, 0.07)),
+        "baseline": deep * (log_uniform(rng, 0.01, 0.3) if by_beats else log_uniform(rng, 0.03, 5)),
         "harmonics": rng.uniform(0, 0.5 if rate < 14 else 0.3),
-        "noise": around(rng, 0.002, 0.06 if by_beats else 0.4),
+        "noise": log_uniform(rng, 0.002, 0.06 if by_beats else 0.4),
         "three_axes": kind == "scg" and rng.random() < 0.6,
     }
     if not by_beats:
         settings["rest"] = rng.uniform(0, 0.75 if rate < 25 else 0.3) * (rng.random() < 0.5)
     if kind == "scg" and rng.random() < 0.2:
-        settings["gait"] = around(rng, 0.3, 50)
+        settings["gait"] = log_uniform(rng, 0.3, 50)
     if by_beats and rng.random() < 0.08:
-        settings["gait"] = around(rng, 0.1, 3)
+        settings["gait"] = log_uniform(rng, 0.1, 3)
     if rng.random() < 0.25:  # a clean recording
-        settings |= {"jitter": around(rng, 1e-4, 0.005), "vasomotion": around(rng, 1e-4, 0.02)}
-        settings |= {"drift": around(rng, 1e-3, 0.1), "irregularity": around(rng, 1e-3, 0.05)}
+        settings |= {
+            "jitter": log_uniform(rng, 1e-4, 0.005),
+            "vasomotion": log_uniform(rng, 1e-4, 0.02),
+        }
+        settings |= {
+            "drift": log_uniform(rng, 1e-3, 0.1),
+            "irregularity": log_uniform(rng, 1e-3, 0.05),
+        }
     unseen = rng.random() < (0.15 if kind == "scg" else 0.07)
     if unseen:
-        settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": around(rng, 2.4, 110)}
+        settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": log_uniform(rng, 2.4, 110)}
     fs = 100 if kind == "ecg" else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
     options: dict[str, Any] = {
         "duration": duration,
@@ -96,7 +104,7 @@ def simulated(kind: str, rng: Generator) -> Bunch:
     if not by_beats and rng.random() < 0.6:  # the pulse shows in a belt, and rocks the body
         settings["three_axes"] = False
         pulse = make_cohort(1, window=None, hard=True, **options, **settings).recordings[0].signal
-        size = around(rng, 0.02, 2 if unseen else 0.6) * np.std(
+        size = log_uniform(rng, 0.02, 2 if unseen else 0.6) * np.std(
             signal[..., fs:] - signal[..., :-fs]
         )
         signal = signal + size * rng.normal(size=(*signal.shape[:-1], 1)) * butterworth(
@@ -108,23 +116,23 @@ def simulated(kind: str, rng: Generator) -> Bunch:
 def at_an_edge(kind: str, rng: Generator) -> Bunch:
     """Draw breathing that is fast, slow, held, hidden or not to be seen, and may be steady."""
     case = pick(rng, _EDGES | ({} if kind in ("ppg", "ecg") else {"hidden": 0}))
-    rate = around(rng, *_EDGE_RATES[case])
+    rate = log_uniform(rng, *_EDGE_RATES[case])
     slowest = max(50, 2.1 * rate)
     settings: dict[str, Any] = {
-        "rate": rate * np.exp(rng.normal(0, around(rng, 1e-3, 0.1), 3)),
+        "rate": rate * np.exp(rng.normal(0, log_uniform(rng, 1e-3, 0.1), 3)),
         "heart_rate": rng.uniform(slowest, min(max(110, 1.5 * slowest), 225)),
-        "irregularity": around(rng, 1e-3, 0.15),
+        "irregularity": log_uniform(rng, 1e-3, 0.15),
         "harmonics": rng.uniform(0, 0.4) * (rng.random() < 0.6),
-        "jitter": around(rng, 3e-4, 0.03),
-        "vasomotion": around(rng, 0.002 if case == "fast" else 0.01, 0.15),
-        "drift": around(rng, 0.003, 0.5),
+        "jitter": log_uniform(rng, 3e-4, 0.03),
+        "vasomotion": log_uniform(rng, 0.002 if case == "fast" else 0.01, 0.15),
+        "drift": log_uniform(rng, 0.003, 0.5),
     }
     if case == "held":
         settings["holds"] = [
-            (t, t + around(rng, 12, 70)) for t in rng.uniform([20, 140], [50, 170])
+            (t, t + log_uniform(rng, 12, 70)) for t in rng.uniform([20, 140], [50, 170])
         ]
     if case == "hidden":
-        settings |= {"vasomotion": rng.uniform(0.1, 0.4), "jitter": around(rng, 0.01, 0.07)}
+        settings |= {"vasomotion": rng.uniform(0.1, 0.4), "jitter": log_uniform(rng, 0.01, 0.07)}
     if case == "unseen" and kind != "resp":
         settings |= {"am": 0, "fm": 0, "baseline": 0}
     options: dict[str, Any] = {
@@ -141,10 +149,10 @@ def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
     settings = {
         "irregularity": rng.uniform(0.05, 0.25),
         "harmonics": rng.uniform(0, 0.3),
-        "fm": around(rng, 0.0005, 0.01),
-        "jitter": around(rng, 0.004, 0.04),
-        "vasomotion": around(rng, 0.02, 0.25),
-        "drift": around(rng, 0.01, 1),
+        "fm": log_uniform(rng, 0.0005, 0.01),
+        "jitter": log_uniform(rng, 0.004, 0.04),
+        "vasomotion": log_uniform(rng, 0.02, 0.25),
+        "drift": log_uniform(rng, 0.01, 1),
         "motion": rng.uniform(0, 0.15) * (rng.random() < 0.3),
         **settings,
     }
@@ -160,8 +168,8 @@ def newborn(kind: str, rng: Generator) -> Bunch:
     settings = {
         "rate": (rng.uniform(35, 80) * np.exp(rng.normal(0, 0.15, 12))).clip(25, 100),
         "heart_rate": rng.uniform(105, 175),
-        "am": around(rng, 0.003, 0.08),
-        "baseline": around(rng, 0.01, 0.3),
+        "am": log_uniform(rng, 0.003, 0.08),
+        "baseline": log_uniform(rng, 0.01, 0.3),
     }
     return _with_pace(kind, settings, rng)
 
@@ -173,9 +181,9 @@ def exercising(kind: str, rng: Generator) -> Bunch:
         "rate": (19 + 16 * effort) * np.exp(rng.normal(0, 0.2) + rng.normal(0, 0.1, 5)),
         "heart_rate": 95 + 70 * effort + rng.normal(0, 8),
         "cadence": 95 + 75 * effort + rng.normal(0, 10),
-        "gait": around(rng, 3, 50) if kind == "scg" else around(rng, 0.03, 0.6),
-        "am": around(rng, 0.01, 0.15),
-        "baseline": around(rng, 0.2, 3) if kind == "scg" else around(rng, 0.01, 0.3),
+        "gait": log_uniform(rng, 3, 50) if kind == "scg" else log_uniform(rng, 0.03, 0.6),
+        "am": log_uniform(rng, 0.01, 0.15),
+        "baseline": log_uniform(rng, 0.2, 3) if kind == "scg" else log_uniform(rng, 0.01, 0.3),
         "three_axes": kind == "scg",
     }
     return _with_pace(kind, settings, rng)
@@ -187,10 +195,10 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
     Few beats let the search for their changes in shape find some in mere noise.
     """
     settings: dict[str, Any] = {
-        "rate": around(rng, 2.4, 60),
+        "rate": log_uniform(rng, 2.4, 60),
         "heart_rate": rng.uniform(50, 110),
-        "jitter": around(rng, 1e-4, 0.02),
-        "noise": around(rng, 0.003, 0.1),
+        "jitter": log_uniform(rng, 1e-4, 0.02),
+        "noise": log_uniform(rng, 0.003, 0.1),
         "three_axes": kind == "scg" and rng.random() < 0.4,
     }
     if rng.random() < 0.75:

@@ -9,13 +9,13 @@ from numpy.random import Generator
 
 from skresp._core.batch import Array
 from skresp._core.deep import torch_session
+from skresp._core.draws import pick
 from skresp._core.params import ALL_KINDS
 from skresp.default._network.features import GENERATION, features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.weights import SETTINGS, Weights
 from skresp.default._training import augment
 from skresp.default._training.disturb import disturbed
-from skresp.default._training.draws import pick
 from skresp.default._training.examples import Example
 
 #: Frames in a crop, crops in a step, and the share of such steps. Short crops teach lone windows.

@@ -1,4 +1,4 @@
-"""Random draws that the parts of the training share."""
+"""Random draws that the simulator and the training share."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -9,7 +9,7 @@ from numpy.random import Generator
 Option = TypeVar("Option")
 
 
-def around(rng: Generator, low: float, high: float) -> float:
+def log_uniform(rng: Generator, low: float, high: float) -> float:
     """Draw between two bounds, evenly on a logarithmic scale."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
