@@ -121,3 +121,11 @@ def test_what_was_stored_in_every_format_still_works(version, tmp_path):
     search.fit(data["X"], data["y"], groups=data["groups"])
     assert len(optuna.get_all_study_names(url)) == 1
     assert len(search.study_.trials) == 14
+
+
+def test_a_study_with_weights_of_the_first_format_keeps_its_name():
+    X = np.sin(np.outer([1, 2, 3, 4], np.arange(200) / 5)).round(3)
+    search = AutoRate(fs=5, kind="resp", n_trials=1, cv=2, progress=False)
+    search.set_params(weights=STORED_WEIGHTS[0] / "weights.npz")
+    search.fit(X, [10, 19, 29, 38], groups=[0, 0, 1, 1])
+    assert search.study_.study_name == "skresp-d525f457a12d5287"  # as commit 6f00726 named it

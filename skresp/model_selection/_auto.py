@@ -17,7 +17,7 @@ from skresp._core.batch import Array, Batch
 from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, one_of, optional
 from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
 from skresp._core.weights import read_sample_weight
-from skresp.default._network.weights import RULE, read_weights
+from skresp.default._network.weights import RULE, arrays_as_stored
 from skresp.methods import make_method
 from skresp.model_selection._challenge import Challenge
 from skresp.model_selection._evaluate import Evaluator, Fold, fit_steps, make_folds
@@ -188,7 +188,7 @@ class AutoRate(RateRegressorMixin, Step):
         digest = hashlib.sha256(f"{batch.fs:.6g} {self.kind} {self.error} {self.penalty}".encode())
         parts = [batch.values, y, *(rows for fold in folds for rows in fold)]
         parts += [] if (weight == 1).all() else [weight]
-        parts += [] if self.weights is None else read_weights(self.weights, "AutoRate").values()
+        parts += [] if self.weights is None else arrays_as_stored(self.weights, "AutoRate")
         for part in parts:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()[:16]

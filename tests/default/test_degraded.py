@@ -70,7 +70,7 @@ def test_vasomotor_waves_do_not_pass_for_breathing():
     data = make_cohort(10, duration=320, vasomotion=0.3, jitter=0.05, random_state=0)
     table = pd.concat([estimate(r.signal, r.fs) for r in data.recordings])
     errors = (table["rate"] - data.y).abs()
-    assert errors.mean() < 0.6
+    assert errors.mean() < 0.34  # what fusion scores
     assert table["confidence"][errors.to_numpy() > 2].lt(0.9).all()
 
 

@@ -11,23 +11,23 @@ LEAST = 0.4
 #: The weight of each sign, for each source of breaths.
 WEIGHTS = {
     "Combination": {
-        "one": -7.72,
-        "doubt": -0.8,
-        "lasting_doubt": -1.75,
-        "small": 0.77,
-        "large": -0.17,
-        "least_doubt": -1.32,
+        "one": -5.73,
+        "doubt": -0.75,
+        "lasting_doubt": -1.68,
+        "small": 1.09,
+        "large": -0.09,
+        "least_doubt": -0.98,
     },
     "Movement": {
-        "one": -4.14,
+        "one": -2.35,
         "doubt": -0.41,
-        "lasting_doubt": -1.89,
-        "small": 0.1,
-        "large": -0.3,
-        "misfit": -0.86,
-        "clarity": 2.19,
-        "gliding": 1.0,
-        "jagged": -5.17,
+        "lasting_doubt": -1.95,
+        "small": 0.38,
+        "large": -0.39,
+        "misfit": -0.95,
+        "clarity": 1.0,
+        "gliding": 0.57,
+        "jagged": -6.5,
     },
 }
 

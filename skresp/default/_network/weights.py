@@ -40,7 +40,10 @@ _UNREADABLE = (
 
 
 def layer_shapes() -> dict[str, tuple[int, ...]]:
-    """Return the shape of each layer's weights, which ends with its inputs and its outputs."""
+    """Return the shape of each layer's weights, which ends with its inputs and its outputs.
+
+    The names of stored studies depend on this order.
+    """
     shapes: dict[str, tuple[int, ...]] = {
         "input": (len(FEATURES), WIDTH),
         "second": (len(SECOND_FEATURES), WIDTH),
@@ -49,9 +52,9 @@ def layer_shapes() -> dict[str, tuple[int, ...]]:
     for half, blocks in enumerate(HALVES):
         shapes[f"output{half}"] = (WIDTH,)
         for i, block in enumerate(blocks):
-            parts = ("rates", "frames", "pooled") if block.pooled else ("rates", "frames")
-            shapes |= {f"block{half}{i}_{part}": (3, WIDTH, WIDTH) for part in parts}
-            shapes[f"block{half}{i}_bias"] = (WIDTH,)
+            name, taps = f"block{half}{i}", (3, WIDTH, WIDTH)
+            shapes |= {f"{name}_rates": taps, f"{name}_frames": taps, f"{name}_bias": (WIDTH,)}
+            shapes |= {f"{name}_pooled": taps} if block.pooled else {}
     return shapes
 
 
@@ -104,6 +107,12 @@ def read_weights(source: Any, who: str) -> Weights:
         if found[name].shape != shape or not np.isfinite(found[name]).all():
             raise ValueError(f"{advice}. These do not fit the network: see {name!r}.")
     return found if "format" in found else _from_format_1({name: found[name] for name in shapes})
+
+
+def arrays_as_stored(source: Any, who: str) -> list[Array]:
+    """Return the arrays of weights in their own format. A digest of them names a stored study."""
+    read_weights(source, who)  # which says what is wrong with them
+    return list(_arrays_in(source).values())
 
 
 @cache
