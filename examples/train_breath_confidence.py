@@ -47,6 +47,9 @@ def of_people(home: Path, most: int | None) -> Iterator[pd.DataFrame]:
                     yield table
                 elif len(table):  # marked by algorithm, and trusted only in the scored windows
                     yield table[(table["time"] // 32 * 32).isin(r.windows["start"])]
+    # Half of what an accelerometer gives in exercise hits a mark, as any even rhythm would.
+    for r in [r for r in cohorts.load(home, "exercise", "scg") if r.fold == 0][:most]:
+        yield candidates(r.signal, r.fs, "scg", r.breaths).assign(real=False)
 
 
 def simulated(n: int) -> Iterator[pd.DataFrame]:

@@ -11,12 +11,12 @@ LEAST = 0.4
 #: The weight of each sign, for each source of breaths.
 WEIGHTS = {
     "Combination": {
-        "one": -5.73,
-        "doubt": -0.75,
-        "lasting_doubt": -1.68,
-        "small": 1.09,
-        "large": -0.09,
-        "least_doubt": -0.98,
+        "one": -6.92,
+        "doubt": -0.76,
+        "lasting_doubt": -0.82,
+        "small": 1.42,
+        "large": -1.1,
+        "least_doubt": -1.9,
     },
     "Movement": {
         "one": -2.35,
