@@ -160,3 +160,17 @@ def test_training_goes_on_from_weights_of_the_first_format():
     model = BreathNetRegressor("scg", fs=100, start=start, n_steps=1).fit(data.X, data.y)
     before = make_method("breathnet", 100, kind="scg", weights=start).predict(data.X)
     assert_allclose(model.predict(data.X), before, atol=0.05)
+
+
+def test_training_for_one_kind_leaves_the_others_rates_alone():
+    (made,) = belts([12])
+    (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")
+    crops = train.Crops([Example.from_breaths(sensor, made.breaths)], np.ones(1), 0.5)
+    layers = train.train(crops, shipped(), n_steps=2, learning_rate=0.1, seed=0, only_for=["resp"])
+    for kind in ("ppg", "resp"):
+        X = [make_recording(kind, fs=25, random_state=0).signal]
+        before, after = (
+            make_method("breathnet", 25, kind=kind, weights=shipped() | own).transform(X)
+            for own in ({}, layers)
+        )
+        assert np.array_equal(before, after) == (kind == "ppg")

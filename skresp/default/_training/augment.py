@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage
 
 from skresp._core.batch import Array
 from skresp._core.draws import log_uniform
@@ -96,12 +97,12 @@ def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> t
     shocks = rng.standard_normal((2, len(lengths) + 1))
     lengths = lengths * np.exp(variation * (0.9 * shocks[0, 1:] + 0.4 * shocks[0, :-1]))
     depth = np.exp(variation * (1.3 * shocks[1, 1:] + 0.7 * shocks[0, 1:]))
-    if rng.random() < 0.15 * still:  # long and short breaths take turns
-        turns = (-1) ** np.arange(len(lengths))
-        lengths, depth = (
-            lengths * (1 + rng.uniform(0, 0.2) * turns),
-            depth * (1 + rng.uniform(-0.3, 0.3) * turns),
-        )
+    if rng.random() < 1.1 * still**2:  # long and short breaths take turns, the long mostly deeper
+        turns, unevenness = (-1) ** np.arange(len(lengths)), rng.random() ** 2
+        usual = ndimage.uniform_filter1d(lengths, 5)
+        lengths = (usual + unevenness * (lengths - usual)) * (1 + rng.uniform(0.05, 0.25) * turns)
+        deeper = rng.uniform(0.1, 0.4) * rng.choice([1, -1], p=[0.7, 0.3])
+        depth = depth**unevenness * (1 + deeper * turns)
     sigh = rng.random(len(lengths)) < 0.03 * (rng.random() < 0.3)
     lengths, depth = lengths * (1 + 0.9 * sigh), depth * (1 + 1.5 * sigh)
 
@@ -160,7 +161,9 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
             waves *= HARMONICS[:, np.newaxis] * np.gradient(cycles, at) < FS / 2
         local = sizes[:, channels][..., np.rint(at * FS).astype(int).clip(0, n - 1)]
         gain = np.interp(cycles, np.arange(len(depth)), depth)
-        return gain * (local * waves[:, np.newaxis]).real.sum(axis=0)
+        swing = (local * waves[:, np.newaxis]).real.sum(axis=0)
+        # A chest fills from its level at rest, so a deeper breath also lifts its mean.
+        return gain * swing + (0 if by_beats else (gain - depth.mean()) * local[0].real)
 
     rate, new = rate_between(breaths, time), response(time, slice(None))
     if by_beats and np.isfinite(heart_rate):

@@ -28,15 +28,18 @@ from skresp.default._training.train import Crops, train
 
 FOLDS = ("fold0", "fold1", "fold2")
 #: Steps of each model in each stage. The first starts from nothing, and `--start` stands in for it.
-#: The last three add the wrists, which the model of the stage before has labelled.
+#: From the third on they add the wrists, which the model of the stage before has labelled.
 STEPS = {
-    "fold0": (7500, 1500, 3000, 700, 1800),
-    "fold1": (7500, 1500, 3000, 700, 1800),
-    "fold2": (7500, 1500, 3000, 700, 1800),
-    "without_marsh": (6500, 1000, 1800, 400, 900),
-    "breathnet": (16000, 2000, 4200, 800, 2400),
+    "fold0": (7500, 1500, 3000, 700, 1800, 200),
+    "fold1": (7500, 1500, 3000, 700, 1800, 200),
+    "fold2": (7500, 1500, 3000, 700, 1800, 200),
+    "without_marsh": (6500, 1000, 1800, 400, 900, 200),
+    "breathnet": (16000, 2000, 4200, 800, 2400, 200),
 }
-_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012, 0.0018)
+_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012, 0.0018, 0.012)
+#: The last stage is for these kinds alone. The beats teach that a strong rhythm may be an overtone.
+#: In a belt it is the breaths, even if long and short ones take turns.
+_LAST_STAGE_FOR = ("resp",)
 _SIMULATED, _CROPS = 700, 900  # recordings of each kind; crops of each fold for the calibration
 
 
@@ -91,6 +94,8 @@ class Recipe:
         items = [item for item in self.items() if not leaves_out(name, item)]
         if start is not None and stage >= 2:
             items = corpus.self_taught(items, start)
+        only_for = _LAST_STAGE_FOR if stage == len(_LEARNING_RATES) - 1 else None
+        items = [item for item in items if only_for is None or item.kind in only_for]
         layers = train(
             Crops([item.example for item in items], corpus.weights_of(items), augmentation=0.75),
             start,
@@ -98,6 +103,7 @@ class Recipe:
             learning_rate=_LEARNING_RATES[stage],
             seed=list(STEPS).index(name) + 10 * stage,
             bfloat16=self.bfloat16,
+            only_for=only_for,
             checkpoint=self.folder / "work" / f"{name}_{stage}.pt",
         )
         return {key: values.astype(np.float16) for key, values in layers.items()}

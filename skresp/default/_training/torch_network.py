@@ -125,6 +125,14 @@ class Optimizer:
             w.grad = None
             self.mean[name].lerp_(w.detach(), share_in_mean)
 
+    @torch.no_grad()
+    def undo_but_for(self, kinds: Iterable[str], start: dict[str, Array]) -> None:
+        """Put all weights back to `start`, but for those kinds' own input layers."""
+        others = [i for i, kind in enumerate(ALL_KINDS) if kind not in kinds]
+        for name, w in (*self.weights.items(), *self.mean.items()):
+            rows = others if name == "input_by_kind" else slice(None)
+            w[rows] = torch.tensor(start[name])[rows]
+
     def state(self) -> tuple[Any, ...]:
         return self.weights, self.mean, self.muon.momentum, self.adam.state_dict()
 

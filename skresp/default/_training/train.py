@@ -95,10 +95,12 @@ def train(
     bfloat16: bool = False,
     report: Callable[[float], object] | None = None,
     checkpoint: Path | None = None,
+    only_for: Sequence[str] | None = None,
 ) -> Weights:
     """Train the layers from `start`, or from nothing. Return the mean of the last steps' weights.
 
     With a `checkpoint`, the state is saved there as it goes, and a stopped run goes on from it.
+    With `only_for`, just those kinds' own input layers learn, and other kinds' rates stay the same.
     """
     with torch_session("Training BreathNet", seed, n_jobs=1) as torch:
         from skresp.default._training import torch_network as network
@@ -115,6 +117,8 @@ def train(
             loss.backward()
             warming_up, cooling_down = (step + 1) / 30, 1.5 * (1.01 - step / n_steps)
             optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / n_steps))
+            if only_for is not None:
+                optimizer.undo_but_for(only_for, start)
             if checkpoint is not None and (step + 1) % _SAVE_EVERY == 0:
                 unfinished = checkpoint.with_suffix(".part")
                 torch.save((step + 1, rng.bit_generator.state, optimizer.state()), unfinished)
