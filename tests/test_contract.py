@@ -259,6 +259,8 @@ def test_training_free_steps_need_no_fit_and_take_any_length(case):
             outputs(clone(estimator), X)
         return
     assert_array_equal(outputs(clone(estimator), X), expected)
+    if takes(type(estimator)) == "features":
+        return  # a table has no length in time
     for n in (2, 3, 7, 40, X.shape[-1] // 2):
         result = outputs(estimator, X[..., :n])
         assert len(result) == len(X)
@@ -297,6 +299,7 @@ def shuffled_frame(X):
 def test_an_index_survives_every_step(cls, windows):
     frame = shuffled_frame(windows[0])
     X = prepared(cls, Resample(FS, fs=FS).transform(frame))
+    X = pd.DataFrame(X, frame.index) if takes(cls) == "features" else X
     out = build(cls).set_output(transform="pandas").fit_transform(X, windows[1])
     labels = out.index if isinstance(out, pd.DataFrame) else index_of(out)
     pd.testing.assert_index_equal(labels, frame.index)
@@ -313,7 +316,7 @@ def test_global_settings_change_no_result(case, config):
 
 def test_pandas_output_needs_no_fit_and_takes_any_length(case):
     estimator, X, y, _ = case
-    if hasattr(estimator, "transform") and not get_tags(estimator).requires_fit:
+    if isinstance(estimator, Step) and not get_tags(estimator).requires_fit:
         step, short = clone(estimator).set_output(transform="pandas"), X[..., : X.shape[-1] // 2]
         assert_array_equal(step.transform(short), estimator.transform(short))
         assert_array_equal(step.fit(X, y).transform(short), estimator.transform(short))

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from pickle import PicklingError
 from typing import Any, ClassVar, Self, cast
 
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, is_regressor
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags, check_random_state
+from sklearn.utils import Tags, check_random_state, get_tags
 
 from skresp._core import gate, sharing
 from skresp._core.batch import DIMS, Array, Batch, Layout, scatter
@@ -78,6 +78,10 @@ class Step(Estimator):
     _accepts: ClassVar[tuple[Layout, ...]] = ("signals",)
     #: Whether `y` may be a reference that varies within a row.
     _takes_tracks: ClassVar[bool] = False
+    #: Whether a PPG is still a PPG after this step, and so on.
+    _keeps_kind: ClassVar[bool] = False
+    #: Whether `fit` takes whole recordings, with a table of windows for each.
+    _takes_recordings: ClassVar[bool] = False
     fs: float | None
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -106,6 +110,7 @@ class Step(Estimator):
         self._input = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
         if hasattr(self, "random_state"):
             self._fit_seed = draw_seed(self.random_state)
+        sharing.note_fit(self)
         return batch
 
     def _read(self, X: Any) -> Batch:
@@ -146,15 +151,20 @@ class Step(Estimator):
         sharing.note_clone(self, copy)
         return copy
 
-    def _shared(self, compute: Callable[[Batch], Batch], batch: Batch) -> Batch:
+    def _settings(self) -> dict[str, Any]:
+        """Return all that a result depends on, besides the input and the seed."""
+        return self.get_params(deep=False)
+
+    def _shared(
+        self, compute: Callable[[Batch], Batch], batch: Batch, store: sharing.Store | None
+    ) -> Batch:
         """Return `compute(batch)`. In a search, each row is computed once for each setting."""
-        store = sharing.store_of(self)
         if store is None or len(batch) == 0 or type(self).fit is not Step.fit:
             return compute(batch)
         seed = self._seed() if hasattr(self, "random_state") else None
         axes = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
         try:
-            setting = joblib.hash((type(self), self.get_params(deep=False), seed, axes))
+            setting = joblib.hash((type(self), self._settings(), seed, axes))
         except (PicklingError, TypeError):  # a parameter such as a lambda cannot be compared
             return compute(batch)
         return store.results(setting, batch, compute)
@@ -205,7 +215,8 @@ class SignalTransformer(OwnOutput, Step):
         xarray.DataArray
             Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
         """
-        result = padded([self._shared(self._of_any_rows, rows) for rows in own_rows(self._read(X))])
+        parts, store = own_rows(self._read(X)), sharing.store_for_call(self)
+        result = padded([self._shared(self._of_any_rows, rows, store) for rows in parts])
         # Between skresp's own steps, building and reading DataArrays would only cost time.
         return cast(Any, result) if isinstance(X, Batch) else result.to_xarray(labels_of(X))
 
@@ -256,13 +267,13 @@ class FeatureTransformer(OwnOutput, Step):
             Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
         """
         batch, container = self._read(X), output_container(self)
-        values = row_by_row(self._shared_features, batch)
+        values = row_by_row(partial(self._shared_features, sharing.store_for_call(self)), batch)
         if container == "default":
             return values
         return as_table(values, self._feature_names(batch), X, container)
 
-    def _shared_features(self, batch: Batch) -> Array:
-        return self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch).values
+    def _shared_features(self, store: sharing.Store | None, batch: Batch) -> Array:
+        return self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch, store).values
 
     def _of_any_rows(self, batch: Batch) -> Array:
         batch, usable = gate.repair(batch)
@@ -273,8 +284,41 @@ class FeatureTransformer(OwnOutput, Step):
         return np.array(self._feature_names(self._fitted_input()), dtype=object)
 
 
-class RateRegressorMixin(RegressorMixin):
-    """A regressor whose `score` charges for unanswered windows."""
+class RateRegressorMixin(RegressorMixin, OwnOutput):
+    """A regressor whose `score` charges for unanswered windows, and whose rate can be a feature."""
+
+    def transform(self, X: Any) -> Any:
+        """Give the rates of `predict` as one feature, as in a ``FeatureUnion``.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, 1)
+            With ``set_output`` it is a table, with the input's index.
+        """
+        self._check_as_wide_as_in_fit(X)
+        rates, container = self.predict(X)[:, np.newaxis], output_container(self)
+        if container == "default":
+            return rates
+        return as_table(rates, self.get_feature_names_out(), X, container)
+
+    def _check_as_wide_as_in_fit(self, X: Any) -> None:
+        """scikit-learn asks this of a trained transformer, for a plain table."""
+        width = getattr(self, "n_features_in_", None)
+        is_table = isinstance(X, np.ndarray) and X.ndim == 2 and width is not None
+        if is_table and get_tags(self).requires_fit and X.shape[1] != width:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {width} "
+                "features as input. For rows of another length, use predict."
+            )
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the one feature."""
+        return np.array(["rate"], dtype=object)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R², counting each unanswered window as the worst answer from 4 to 60.

@@ -64,15 +64,27 @@ def rate_of_index(index: Any, fs: float | None, who: str) -> float | None:
     time = seconds_of(index)
     if fs is None:
         return rate_of(time, who)[0]
+    if not check_rate_of_stamps(time, fs, who):
+        span, n = np.nanmax(time) - np.nanmin(time), np.ptp(np.flatnonzero(np.isfinite(time)))
+        warnings.warn(
+            f"{who}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. They "
+            "are taken to follow one another. If some were lost, reindex with NaN in their place.",
+            stacklevel=4,
+        )
+    return fs
+
+
+def check_rate_of_stamps(time: Array, fs: float, who: str) -> bool:
+    """Refuse an `fs` that stamps in seconds contradict. Tell whether they also have no gaps."""
     known = np.flatnonzero(np.isfinite(time))
     steps = np.diff(time[known])
     if not (steps > 0).any() or steps.min() >= 60:  # dates so far apart are labels, and no clock
-        return fs
+        return True
     span, n = time[known[-1]] - time[known[0]], known[-1] - known[0]
     repeated = (steps == 0).any()
     rounding = steps[steps > 0].min() if repeated else np.ptp(np.quantile(steps, [0.1, 0.9]))
     if abs(span - n / fs) <= _TOLERANCE * span + 2 * rounding:
-        return fs
+        return True
     # Long enough to even out the stamps, and short enough to lie mostly between gaps.
     lag = min(max(len(known) // 50, round(20 * rounding * fs), 1), len(known) - 1)
     usual = np.median(time[known][lag:] - time[known][:-lag])
@@ -82,9 +94,4 @@ def rate_of_index(index: Any, fs: float | None, who: str) -> float | None:
             f"{who} got fs={fs:g}, which contradicts the time index: that says "
             f"{n / (span or np.nan):.4g} Hz. Leave fs out, or drop the index if it is wrong."
         )
-    warnings.warn(
-        f"{who}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. They are "
-        "taken to follow one another. If some were lost, reindex with NaN in their place.",
-        stacklevel=4,
-    )
-    return fs
+    return False

@@ -29,17 +29,19 @@ def extrema(x: Array) -> tuple[Array, Array]:
 
 
 def advanced_count(x: Array, threshold: float) -> Array:
-    """Return the maxima left after the smallest swings are removed, one pair at a time.
+    """Return the maxima whose swings reach `threshold` times the third quartile of all swings."""
+    swings = np.abs(np.diff(x[extrema(x)[0]]))
+    return maxima_over(x, threshold * np.percentile(swings, 75) if len(swings) else 0.0)
 
-    A swing is too small under `threshold` times the third quartile of all swings.
-    """
+
+def maxima_over(x: Array, least: float) -> Array:
+    """Return the maxima left after the swings under `least` are removed, smallest first."""
     index, is_maximum = extrema(x)
     n = len(index)
     if n < 3:
         return index[is_maximum]
     level = x[index]
     swings = np.abs(np.diff(level))
-    least = threshold * np.percentile(swings, 75)
     heap = [(swings[i], i, i + 1) for i in np.flatnonzero(swings < least)]
     heapq.heapify(heap)
     before, after, alive = np.arange(-1, n - 1), np.arange(1, n + 1), np.ones(n, dtype=bool)

@@ -1,5 +1,6 @@
 """The input gate: every step reads its input through `read` and `repair`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.validation import validate_data
 
 from skresp._core.batch import DIMS, ROW_DURATION, Array, Batch, Layout
 from skresp._core.clock import is_timed, rate_of, rate_of_index, seconds_of
@@ -16,6 +18,10 @@ MAX_BRIDGE = 1.0
 #: A series with more than this share of its samples missing is unusable.
 MAX_MISSING = 0.5
 
+_AFTER_FEATURES = (
+    "If these are an earlier step's features or rates, only a model such as GBARegressor can "
+    "follow."
+)
 _NAMES: dict[Layout, str] = {
     "signals": "signals",
     "channels": "several channels",
@@ -35,8 +41,50 @@ _TO_SIGNALS: dict[Layout, str] = {
 }
 
 
+def as_list(X: Any) -> Any:
+    """Return a column of arrays, or any other sequence of rows, as a list, and else X as it is.
+
+    The columns of a table of arrays are each row's channels.
+    """
+    if isinstance(X, Sequence) and not isinstance(X, list | tuple | str | bytes):
+        return list(X)
+    if not isinstance(X, pd.Series | pd.DataFrame | np.ndarray) or 0 in X.shape or X.ndim == 0:
+        return X
+    first = X.flat[0] if isinstance(X, np.ndarray) else X.iloc[(0,) * X.ndim]
+    if X.ndim > 2 or not (isinstance(X, pd.Series) or X.ndim == 1 or np.ndim(first)):
+        return X
+    cells = np.asarray(X).reshape(len(X), -1)
+    size = (
+        next((np.shape(c) for c in cells.flat if np.ndim(c)), None) if cells.dtype == "O" else None
+    )
+    if size is None:
+        return X
+    rows = [[cell if np.ndim(cell) else np.full(size, np.nan) for cell in row] for row in cells]
+    return [row[0] if len(row) == 1 else np.array(row) for row in rows]
+
+
+def read_table(estimator: Any, X: Any, *, reset: bool) -> Array:
+    """Read features, with NaN for whatever is not finite."""
+    if isinstance(X, Batch | xr.DataArray) and (layout := _layout_of(X)) not in (None, "spectra"):
+        before = [_TO_SIGNALS["maps"]] if layout == "maps" else []
+        raise ValueError(
+            f"{type(estimator).__name__} takes features (a plain 2-D array), but got "
+            f"{_NAMES[layout]}. Put a step such as "
+            f"{', then '.join([*before, 'ACFPowerSpectrum'])} before it."
+        )
+    table = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+    return np.where(np.isfinite(table), table, np.nan)
+
+
+def _layout_of(X: Batch | xr.DataArray) -> Layout | None:
+    if isinstance(X, Batch):
+        return X.layout
+    return next((name for name, dims in DIMS.items() if {"window", *X.dims} == set(dims)), None)
+
+
 def read(X: Any, *, fs: float | None, accept: tuple[Layout, ...], who: str) -> Batch:
     """Turn what a user or an earlier step gave into a Batch, or say what is wrong with it."""
+    X = as_list(X)
     if isinstance(X, Batch):
         batch = X
         _check_agrees(fs, batch.fs, who)
@@ -110,7 +158,7 @@ def read_target(y: Any, n_rows: int, who: str) -> Array:
 def holds_recordings(X: Any) -> bool:
     """Tell a list of recordings, which differ in length or carry their own times, from an array."""
     if not isinstance(X, list | tuple):
-        return False
+        return isinstance(X, Sequence)
     timed = any(isinstance(row, Batch | xr.DataArray | pd.Series | pd.DataFrame) for row in X)
     return timed or len({np.shape(row) for row in X}) > 1
 
@@ -198,14 +246,15 @@ def _read_plain(X: Any, fs: float | None, accept: tuple[Layout, ...], who: str) 
     if values.ndim == 3:
         layout = "modes" if "modes" in accept and "channels" not in accept else "channels"
     if layout not in accept:
-        raise _wrong_layout(layout, accept, who)
+        error = _wrong_layout(layout, accept, who)
+        raise ValueError(f"{error} {_AFTER_FEATURES}") if values.ndim == 2 else error
     return Batch(values, layout, _stated(fs, who))
 
 
 def _read_labelled(X: xr.DataArray, fs: float | None, who: str) -> Batch:
     if "window" not in X.dims:
         X = X.expand_dims("window")
-    layout = next((name for name, dims in DIMS.items() if set(dims) == set(X.dims)), None)
+    layout = _layout_of(X)
     if layout is None:
         known = "; ".join(str(dims) for dims in DIMS.values())
         raise ValueError(f"{who} got a DataArray with dimensions {X.dims}. Use one of: {known}.")
@@ -247,7 +296,7 @@ class ColumnError(ValueError):
         shape, who = self.args
         return (
             f"{who} got a column vector of shape {shape} (n_features=1), but each row must be a "
-            "window. One recording is X.reshape(1, -1)."
+            f"window. One recording is X.reshape(1, -1). {_AFTER_FEATURES}"
         )
 
 
@@ -255,7 +304,7 @@ def _stated(fs: float | None, who: str) -> float:
     if fs is None:
         raise ValueError(
             f"{who} does not know the sampling rate. Pass fs= (in Hz) to it, or give it an "
-            "xarray.DataArray with a 'time' coordinate in seconds."
+            f"xarray.DataArray with a 'time' coordinate in seconds. {_AFTER_FEATURES}"
         )
     return float(fs)
 

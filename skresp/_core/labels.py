@@ -15,7 +15,7 @@ def labels_of(X: Any) -> Any:
     """Return the ``window`` coordinate for a result with X's rows, or None."""
     if isinstance(X, xr.DataArray):
         return X.coords["window"].variable if "window" in X.indexes else None
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X, pd.DataFrame | pd.Series):
         return None
     index = X.index
     if (
@@ -29,7 +29,7 @@ def labels_of(X: Any) -> Any:
 
 def index_of(X: Any) -> pd.Index | None:
     """Return the index of X, or of the DataFrame that it was made from."""
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X, pd.DataFrame | pd.Series):
         return X.index
     names = None if (labels := labels_of(X)) is None else labels.attrs.get(_NAMES)
     if names is None:
@@ -38,6 +38,12 @@ def index_of(X: Any) -> pd.Index | None:
     if isinstance(index.dtype, np.dtype) and len(index) and isinstance(index[0], tuple):
         return pd.MultiIndex.from_tuples(index, names=names)
     return index.rename(names[0])
+
+
+def with_windows(table: pd.DataFrame, windows: Any) -> pd.DataFrame:
+    """Note the start and the end of the windows that a table has for each row of X."""
+    table.attrs["windows"] = tuple(map(tuple, np.asarray(windows, dtype=float).tolist()))
+    return table
 
 
 def as_table(values: Array, names: Any, X: Any, container: str) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
@@ -16,6 +17,29 @@ def steps_of(estimator: Any) -> list[Any]:
     if not isinstance(estimator, Pipeline):
         return [estimator]
     return [inner for _, step in estimator.steps for inner in steps_of(step)]
+
+
+def members_of(estimator: Any) -> list[Any]:
+    """Return the estimators to which a union, an ensemble, a search or a wrapper hands its input.
+
+    Of one that is fitted, these are the copies that it has fitted.
+    """
+    for name in ("best_estimator_", "pipeline_", "regressor_", "estimators_", "transformer_list"):
+        if (found := vars(estimator).get(name)) is not None:
+            break
+    else:
+        names = ("estimator", "regressor", "estimators")
+        found = next((vars(estimator)[name] for name in names if name in vars(estimator)), [])
+    members = found if isinstance(found, list) else [found]
+    members = [member[1] if isinstance(member, tuple) else member for member in members]
+    return [member for member in members if isinstance(member, BaseEstimator)]
+
+
+def first_steps(estimator: Any) -> list[Any]:
+    """Return the steps that read a method's input: one, or one for each member of a union."""
+    first = steps_of(estimator)[0]
+    members = [] if isinstance(first, Step) else members_of(first)
+    return [step for member in members for step in first_steps(member)] or [first]
 
 
 def split_training_free(estimator: Any) -> tuple[list[Any], list[Any]]:
@@ -37,4 +61,5 @@ def input_for(steps: list[Any], rows: Batch) -> Any:
         for step in steps
     ):
         return rows
-    return rows.to_xarray() if isinstance(steps[0], Step) else rows.values
+    reads_times = all(isinstance(step, Step) for step in first_steps(steps[0]))
+    return rows.to_xarray() if reads_times else rows.values

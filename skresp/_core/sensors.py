@@ -51,7 +51,8 @@ def axes_of(
     if kinds.count("scg") != 1 or extra not in (1, 2):
         raise ValueError(
             f"{who} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such as "
-            "kind=('ppg', 'ecg'). One kind may stand for three axes or four like channels."
+            "kind=('ppg', 'ecg'). One kind may stand for three axes or four like channels. "
+            "To take one channel, put SelectChannel before it."
         )
     edges = np.cumsum([0, *(1 + extra * (name == "scg") for name in kinds)])
     return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
@@ -62,7 +63,8 @@ def check_fs(fs: float, who: str) -> None:
         raise ValueError(
             f"{who} got a signal at {fs:g} Hz, too slow to hold heartbeats ({MIN_FS:g} Hz at "
             "least). It needs the raw waveform, not a heart-rate series. Check fs. "
-            "Pass kind='ibi' if these are beat intervals."
+            "Pass kind='ibi' if these are beat intervals. A breathing waveform, as from RIAV, goes "
+            "to a step such as SpectralPeak, or takes kind='resp'."
         )
 
 

@@ -1,8 +1,12 @@
 """Results that the copies of a step share during a search.
 
 A search clones its estimator once, and then clones that clone for each candidate and fold. So a
-clone gets a store that its own clones use. Nothing is stored on a step, an estimator that is used
-directly keeps nothing, and the store goes when the search ends and lets go of the first clone.
+clone gets a store that its own clones use. Nothing is stored on a step, and the store goes when the
+search ends and lets go of the first clone.
+
+Any clone of a clone looks like a candidate. But a search never fits its first clone, and uses a
+candidate only to fit and to score it. So a clone that is fitted withdraws its store, and a
+candidate may use one only for a few calls after its `fit`.
 """
 
 import hashlib
@@ -16,6 +20,7 @@ import numpy as np
 from skresp._core.batch import Batch
 
 _MOST_BYTES = 500_000_000  # for one step
+_CALLS = 3  # to fit, to score on the test rows, and to score on the training rows
 
 
 class Store:
@@ -53,6 +58,7 @@ class Store:
 #: For each clone: the store that it offers, and the one that it uses.
 _OFFERS: weakref.WeakKeyDictionary[Any, Store] = weakref.WeakKeyDictionary()
 _USES: weakref.WeakKeyDictionary[Any, weakref.ref[Store]] = weakref.WeakKeyDictionary()
+_CALLS_LEFT: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
 
 
 def note_clone(original: Any, copy: Any) -> None:
@@ -60,6 +66,22 @@ def note_clone(original: Any, copy: Any) -> None:
         _OFFERS[copy] = Store()
         if original in _OFFERS:
             _USES[copy] = weakref.ref(_OFFERS[original])
+
+
+def note_fit(step: Any) -> None:
+    if type(step).__hash__ is object.__hash__:
+        _OFFERS.pop(step, None)
+        if step in _USES:
+            _CALLS_LEFT.setdefault(step, _CALLS)
+
+
+def store_for_call(step: Any) -> Store | None:
+    """Return the store that one call of a step may use, if any."""
+    store = store_of(step)
+    if store is None or not _CALLS_LEFT.get(step):
+        return None
+    _CALLS_LEFT[step] -= 1
+    return store
 
 
 def store_of(step: Any) -> Store | None:

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from skresp._core.batch import Batch
+from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import split_training_free
 from skresp._core.windows import MIN_DURATION, check_windowing, whole_windows
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
+from skresp._estimate._groups import by_recording
 from skresp._estimate._in_context import InContext
+from skresp._estimate._input import Input
 from skresp._estimate._intervals import input_of, warn_of_irregular_rhythm, with_rhythm
 from skresp._estimate._stream import StreamEstimator  # noqa: F401  stored streams name this file
 
@@ -22,7 +25,7 @@ def estimate(
     signal: Any,
     fs: float | None = None,
     *,
-    kind: str | tuple[str, ...] = "ppg",
+    kind: str | tuple[str, ...] = OWN_OR_PPG,
     method: Any = "auto",
     window: float = 32.0,
     step: float | None = None,
@@ -32,14 +35,16 @@ def estimate(
     clock: bool = False,
     tail: bool = False,
     rate_range: tuple[float, float] | None = None,
+    by: Any = None,
 ) -> pd.DataFrame:
     """Estimate the respiratory rate over a recording.
 
     Parameters
     ----------
-    signal : array-like, DataFrame, xarray.DataArray or path
+    signal : array-like, DataFrame, xarray.DataArray, MNE Raw or path
         The recording, in any unit and of either polarity. NaN marks missing samples. Several
-        channels may be in rows or in columns. A path is read by :func:`skresp.io.read_signal`.
+        channels may be in rows or in columns. A path is read by :func:`skresp.io.read_signal`,
+        and a DataFrame's time column by the same rules.
 
         For "ibi", the intervals between beats in ms or s, from the first beat on. If some are
         absent, give the times of the beats too: as a pair, two columns, or a Series' index.
@@ -50,8 +55,12 @@ def estimate(
         "ppg", "ecg", "scg" (or any accelerometer), "resp" or "ibi". With several channels, the
         kind of each, such as ``("ppg", "ecg")``. One kind alone stands for three axes, or for up to
         four of a PPG's wavelengths. A signal that looks like another kind gets a warning.
-    method : str or estimator, default="auto"
-        "auto" is "breathnet". Or any name that needs no training, or any fitted estimator.
+
+        A `method` that is an estimator keeps its own kind if none is given. One that is given
+        replaces it, unless the method was trained for another.
+    method : str, estimator or path, default="auto"
+        "auto" is "breathnet". Or any name that needs no training, any fitted estimator, or a
+        ``.skresp`` file from :func:`skresp.io.save_model`.
     window : float, default=32
         Length of a window in seconds. The default method needs 8 or more. Under the usual 32, a
         recording of 15 to 32 s is one window.
@@ -65,7 +74,7 @@ def estimate(
     progress : bool, default=False
         Show a progress bar on standard error, once the work has taken two seconds.
     channel : str, int or list of them, optional
-        For a path, as in :func:`skresp.io.read_signal`.
+        For a path, a DataFrame or a Raw, as in :func:`skresp.io.read_signal`.
     clock : bool, default=False
         Add the columns ``start_time`` and ``end_time``, for a recording that has date-times.
     tail : bool, default=False
@@ -74,6 +83,9 @@ def estimate(
     rate_range : (float, float), optional
         The rates, per minute, that these people can have, such as ``(20, 90)`` for infants. The
         rate stays within it. Where the evidence lies outside, the confidence falls.
+    by : str or list of str, optional
+        The columns that tell the recordings in a long DataFrame apart. The result begins with
+        them. A recording that cannot be read is left out with a warning.
 
     Returns
     -------
@@ -110,7 +122,17 @@ def estimate(
     flags = {"smooth": smooth, "clock": clock, "tail": tail}
     check_params("estimate", flags, dict.fromkeys(flags, BOOLEAN))
     engine = make_engine(method, kind, window, step, smooth, rate_range)
-    given = input_of(engine, signal, fs, channel, clock, "estimate")
+
+    def run(one: Any) -> pd.DataFrame:
+        given = input_of(engine, one, fs, channel, clock, "estimate")
+        return _of_recording(given, engine, progress=progress, clock=clock, tail=tail)
+
+    return run(signal) if by is None else by_recording(signal, by, run, "estimate")
+
+
+def _of_recording(
+    given: Input, engine: Engine, *, progress: bool, clock: bool, tail: bool
+) -> pd.DataFrame:
     recording = given.batch
     engine = engine.fitting(recording)
     engine.check_suits(recording, "estimate")
@@ -121,15 +143,15 @@ def estimate(
     if tail and left >= MIN_DURATION:
         table, left = pd.concat([table, _tail(engine, recording, left)], ignore_index=True), 0.0
     table = with_rhythm(table, given.irregular)
-    warn_of_irregular_rhythm(given, stacklevel=2)
+    warn_of_irregular_rhythm(given, stacklevel=4)
     if np.isnan(answers[:, 0]).all() and (table["status"] == "no pulse").all():
-        warn_of_no_pulse(recording.fs, kind, stacklevel=3)
-    engine.check_kinds(recording, stacklevel=2)
+        warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
+    engine.check_kinds(recording, stacklevel=4)
     if left >= max(MIN_DURATION, 0.1 * recording.duration):
         warnings.warn(
             f"The last {left:.3g} s of {recording.duration:.4g} do not fill a window, and have no "
             "rate. Pass tail=True to score them.",
-            stacklevel=2,
+            stacklevel=4,
         )
     if clock:
         table["start_time"], table["end_time"] = map(

@@ -1,17 +1,20 @@
 """The one-call interface for single breaths."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skresp._core.batch import Batch
+from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import steps_of
 from skresp._core.sensors import channels_by_kind
 from skresp._core.windows import MIN_DURATION, check_windowing, whole_windows
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, warn_of_no_pulse
+from skresp._estimate._groups import by_recording
 from skresp._estimate._in_context import InContext
 from skresp._estimate._intervals import input_of, warn_of_irregular_rhythm
 from skresp.default import BreathNet, BreathNetRegressor, Context, LocalSurrogates
@@ -25,7 +28,7 @@ def _along_map(recording: Batch, engine: Engine) -> Breathing:
     if isinstance(last, BreathNetRegressor):
         steps += steps_of(last.pipeline_)[:-1]
     steps = [step for step in steps if engine.smooth or not isinstance(step, Context)]
-    return Breathing.follow(recording, channels_by_kind(recording, engine.kind_of(), WHO), steps)
+    return Breathing.follow(recording, channels_by_kind(recording, engine.kinds, WHO), steps)
 
 
 def _along_windows(recording: Batch, engine: Engine) -> Breathing:
@@ -45,7 +48,7 @@ def find_breathing(
     signal: Any,
     fs: float | None = None,
     *,
-    kind: str | tuple[str, ...] = "ppg",
+    kind: str | tuple[str, ...] = OWN_OR_PPG,
     method: Any = "auto",
     window: float = 32.0,
     step: float | None = None,
@@ -55,10 +58,10 @@ def find_breathing(
     """Return all that is behind the table of :func:`estimate_breaths`."""
     check_windowing(WHO, fs, window, step)
     engine = make_engine(method, kind, window, step, smooth, rate_range)
-    return _breathing(input_of(engine, signal, fs, None, False, WHO).batch, engine, kind)
+    return _breathing(input_of(engine, signal, fs, None, False, WHO).batch, engine)
 
 
-def _breathing(recording: Batch, engine: Engine, kind: str | tuple[str, ...]) -> Breathing:
+def _breathing(recording: Batch, engine: Engine) -> Breathing:
     engine = engine.fitting(recording)
     engine.check_suits(recording, WHO)
     if recording.duration < MIN_DURATION:
@@ -70,8 +73,8 @@ def _breathing(recording: Batch, engine: Engine, kind: str | tuple[str, ...]) ->
     along = _along_map if has_map and isinstance(engine, InContext) else _along_windows
     breathing = along(recording, engine)
     if breathing.track is None and np.isin(breathing.kinds, ["ppg", "ecg"]).all():
-        warn_of_no_pulse(recording.fs, kind, stacklevel=4)
-    engine.check_kinds(recording, stacklevel=3)
+        warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
+    engine.check_kinds(recording, stacklevel=4)
     return breathing
 
 
@@ -79,7 +82,7 @@ def estimate_breaths(
     signal: Any,
     fs: float | None = None,
     *,
-    kind: str | tuple[str, ...] = "ppg",
+    kind: str | tuple[str, ...] = OWN_OR_PPG,
     method: Any = "auto",
     window: float = 32.0,
     step: float | None = None,
@@ -87,6 +90,7 @@ def estimate_breaths(
     channel: Any = None,
     clock: bool = False,
     rate_range: tuple[float, float] | None = None,
+    by: Any = None,
 ) -> pd.DataFrame:
     """Find each breath in a recording.
 
@@ -95,7 +99,7 @@ def estimate_breaths(
 
     Parameters
     ----------
-    signal, fs, kind, channel, rate_range
+    signal, fs, kind, channel, rate_range, by
         As in :func:`estimate`. A belt must rise with breathing in: negate one that falls.
     method : str or estimator, default="auto"
         As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
@@ -139,7 +143,14 @@ def estimate_breaths(
     check_params(WHO, flags, dict.fromkeys(flags, BOOLEAN))
     check_windowing(WHO, fs, window, step)
     engine = make_engine(method, kind, window, step, smooth, rate_range)
+    run = partial(_of_recording, engine=engine, fs=fs, channel=channel, clock=clock)
+    return run(signal) if by is None else by_recording(signal, by, run, WHO)
+
+
+def _of_recording(
+    signal: Any, engine: Engine, fs: float | None, channel: Any, clock: bool
+) -> pd.DataFrame:
     given = input_of(engine, signal, fs, channel, clock, WHO)
-    warn_of_irregular_rhythm(given, stacklevel=2)
-    table = _breathing(given.batch, engine, kind).table
+    warn_of_irregular_rhythm(given, stacklevel=3)
+    table = _breathing(given.batch, engine).table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table

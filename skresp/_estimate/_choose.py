@@ -2,17 +2,22 @@
 
 from copy import copy
 from functools import cache
+from os import PathLike
 from typing import Any
 
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from skresp._core.base import Step
+from skresp._core.kinds import is_given, own_kind, with_kind
 from skresp._core.params import ALL_KINDS, OPTIONAL_RANGE, check_params, is_intervals, kinds_of
-from skresp._core.pipelines import split_training_free, steps_of
+from skresp._core.pipelines import first_steps, split_training_free, steps_of
 from skresp._estimate._by_window import ByWindow
 from skresp._estimate._engine import Engine
 from skresp._estimate._in_context import InContext
 from skresp.default import BreathNetRegressor, CountedRate
+from skresp.extraction import IntervalSeries
+from skresp.io import load_model
 from skresp.methods._registry import for_kind
 from skresp.preprocessing import Bandpass
 
@@ -57,6 +62,8 @@ def make_engine(
     kinds = kinds_of(kind, ALL_KINDS, "estimate")
     check_params("estimate", {"rate_range": rate_range}, {"rate_range": OPTIONAL_RANGE})
     is_intervals(kinds)  # refuses them beside other kinds
+    if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".skresp")):
+        method = load_model(method)
     if isinstance(method, str):
         name, method = method, _named(method, kinds)
         if rate_range is not None and any(isinstance(step, Bandpass) for step in steps_of(method)):
@@ -66,8 +73,20 @@ def make_engine(
             )
     elif hasattr(method, "predict"):
         check_is_fitted(method)
+        method = with_kind(method, kind, "estimate")
+        kinds = kinds if is_given(kind) else kinds_of(own_kind(method), ALL_KINDS, "estimate")
+        if isinstance(method, Step):  # AutoRate runs its winner as it was scored
+            method = getattr(method, "best_estimator_", method)
+        if isinstance(first_steps(method)[0], IntervalSeries):
+            if is_given(kind) and not is_intervals(kinds):
+                raise ValueError(
+                    f"estimate got kind={kind!r}, but its method takes beat intervals."
+                )
+            kinds = ("ibi",)
     else:
-        raise ValueError(f"method must be a name or an estimator with predict, not {method!r}.")
+        raise ValueError(
+            f"method must be a name, a .skresp file or an estimator with predict, not {method!r}."
+        )
     method = method if rate_range is None else _within(method, rate_range)
     settings = (kinds, window, float(step or window), smooth)
     steps = steps_of(getattr(method, "best_estimator_", method))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
+from skresp._core.kinds import steps_with_kind
 from skresp._core.params import ALL_KINDS, is_intervals
 from skresp._core.pipelines import steps_of
 from skresp._core.sensors import check_sensors
@@ -21,10 +22,10 @@ from skresp.extraction import IntervalSeries, SignalQuality, Surrogates
 _USUAL, _SHORTEST = 32.0, 15.0  # seconds in a window, and in a recording that may be shorter
 
 
-def warn_of_no_pulse(fs: float, kind: Any, stacklevel: int) -> None:
+def warn_of_no_pulse(fs: float, kinds: tuple[str, ...], stacklevel: int) -> None:
     warnings.warn(
         f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {fs:g} Hz, and that "
-        f"the signal is of the kind {kind!r}.",
+        f"the signal is of the kind {kinds[0] if len(kinds) == 1 else kinds!r}.",
         stacklevel=stacklevel,
     )
 
@@ -52,7 +53,7 @@ class Engine:
 
     @property
     def takes_intervals(self) -> bool:
-        return isinstance(self._first_step, IntervalSeries) or is_intervals(self.kind_of())
+        return isinstance(self._first_step, IntervalSeries) or is_intervals(self.kinds)
 
     @property
     def series_step(self) -> IntervalSeries:
@@ -78,24 +79,16 @@ class Engine:
             return replace(self, window=recording.duration)
         return self
 
-    def kind_of(self) -> Any:
-        """Return the kind that the method was made for, or else the one that was given."""
-        told = [step.kind for step in steps_of(self.method) if hasattr(step, "kind")]
-        return told[0] if told and self.kinds == ("ppg",) else self.kinds
-
     def check_suits(self, recording: Batch, who: str) -> None:
         """Refuse in the caller's name what the first step would refuse in its own."""
         first = steps_of(self.method)[0]
-        told = getattr(first, "kind", "ibi")
-        if self.takes_intervals and not {*np.atleast_1d(told)} <= {"ibi", "resp"}:
-            raise ValueError(f"{who} got beat intervals, but its method is made for {told!r}.")
         if isinstance(first, LocalSurrogates | Surrogates):
             check_sensors(recording, first.kind, who, ALL_KINDS)
 
     def check_kinds(self, recording: Batch, stacklevel: int) -> None:
         """Warn of a signal that is not what the method takes it for, if it takes it for any."""
-        if not self.takes_intervals and any(hasattr(s, "kind") for s in steps_of(self.method)):
-            kinds = np.atleast_1d(self.kind_of()).tolist()
+        if not self.takes_intervals and steps_with_kind(self.method):
+            kinds = self.kinds
             spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
             each = np.repeat(kinds, [1 + spare * (len(kinds) == 1 or k == "scg") for k in kinds])
             warn_unless_like(recording, each.tolist(), stacklevel + 1)

@@ -14,6 +14,7 @@ from skresp._core.interval_input import BeatClock, Intervals, Listed, checked_un
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input, check_clock, read_input
 from skresp._heartbeats.intervals import is_irregular, sampled
+from skresp._readers.frames import time_column
 from skresp._readers.intervals import read_intervals
 from skresp.extraction import IntervalSeries
 
@@ -51,7 +52,12 @@ def interval_input(
     if isinstance(signal, str | PathLike):
         signal = read_intervals(signal, channel)
     elif channel is not None:
-        raise ValueError(f"{who} takes channel= only with a path. Select the column yourself.")
+        if not (
+            isinstance(signal, pd.DataFrame) and isinstance(channel, str) and channel in signal
+        ):
+            raise ValueError(f"{who} takes channel= only with a path, or a column of a DataFrame.")
+        time = time_column(signal)
+        signal = signal[channel] if time in (None, channel) else signal[[time, channel]]
     if isinstance(signal, Batch):
         return Input(signal, None)
     given = listed(signal, who)

@@ -41,6 +41,13 @@ def kind_by_name(names: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
+    """Turn each channel's kind into a `kind`, in which an accelerometer's axes are one sensor."""
+    if kinds.count("scg") in (2, 3):
+        kinds = [kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]]
+    return kinds[0] if len(kinds) == 1 else tuple(kinds)
+
+
 def _excerpts(x: Array, fs: float) -> Array:
     """Return up to seven stretches from all over the recording that have few gaps."""
     size = min(round(_EXCERPT * fs), len(x))

@@ -5,13 +5,17 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from skresp._core.batch import Array, Batch
-from skresp._core.clock import rate_of_index
+from skresp._core.clock import is_timed
+from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, MAX_ALIKE, POSITIVE, check_params
 from skresp._core.windows import check_windowing, window_starts
 from skresp._estimate._choose import make_engine
 from skresp._estimate._intervals import IntervalStream, check_no_waveform_rate
+from skresp._estimate._lost import LostSamples, with_gaps
+from skresp._readers.stamps import names_time
 
 
 class StreamEstimator:
@@ -41,12 +45,13 @@ class StreamEstimator:
     """
 
     _intervals: IntervalStream | None = None
+    _lost: LostSamples | None = None
 
     def __init__(
         self,
         fs: float | None = None,
         *,
-        kind: str | tuple[str, ...] = "ppg",
+        kind: str | tuple[str, ...] = OWN_OR_PPG,
         method: Any = "auto",
         window: float = 32.0,
         step: float | None = None,
@@ -72,8 +77,8 @@ class StreamEstimator:
         Parameters
         ----------
         chunk : array-like of shape (n,) or (n_channels, n)
-            Any number of samples. Pass NaN for lost ones, so that time stays right. Or any number
-            of beat intervals, with or without their times.
+            Any number of samples. Pass NaN for lost ones, so that time stays right, or a Series or
+            a DataFrame with their times. Or any number of beat intervals, with or without theirs.
 
         Returns
         -------
@@ -82,9 +87,7 @@ class StreamEstimator:
         """
         if self._intervals is not None:
             return self._intervals.update(chunk)
-        if isinstance(chunk, pd.Series):
-            rate_of_index(chunk.index, self._fs, "StreamEstimator")
-        buffer, engine, fs = self._extended(np.asarray(chunk, dtype=float)), self._engine, self._fs
+        buffer, engine, fs = self._extended(self._samples_of(chunk)), self._engine, self._fs
         n_seen = self._n_dropped + buffer.shape[1]
         starts = window_starts(n_seen, fs, engine.window, engine.step, first=self._n_done)
         recording = (
@@ -100,6 +103,21 @@ class StreamEstimator:
         keep_from = min(max(needed, 0), n_seen)
         self._buffer, self._n_dropped = buffer[:, keep_from - self._n_dropped :].copy(), keep_from
         return table.assign(start=starts, end=starts + engine.window)
+
+    def _samples_of(self, chunk: Any) -> Array:
+        """Return a chunk's samples. If it has their times, those that were lost become NaN."""
+        if isinstance(chunk, xr.DataArray) and "time" in chunk.indexes:
+            chunk = chunk.transpose("time", ...).to_pandas()
+        if isinstance(chunk, pd.DataFrame):
+            clocks = [name for name in chunk if isinstance(name, str) and names_time(name)]
+            chunk = chunk.set_index(clocks[0]) if clocks and chunk.shape[1] > 1 else chunk
+        index = chunk.index if isinstance(chunk, pd.Series | pd.DataFrame) else pd.Index([])
+        is_named = isinstance(index.name, str) and names_time(index.name)
+        if not (is_timed(index) or (is_named and index.dtype.kind in "iuf")):
+            return np.asarray(chunk, dtype=float)
+        self._lost = self._lost or LostSamples(self._fs)
+        lost = self._lost.before_each(index)
+        return with_gaps(np.atleast_2d(chunk.to_numpy(float).T), lost)
 
     def _extended(self, samples: Array) -> Array:
         """Return the buffer with a chunk appended. The first one tells how many axes there are."""

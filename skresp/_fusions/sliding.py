@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import RateEstimator
 from skresp._core.batch import Array, Batch
+from skresp._core.labels import with_windows
 from skresp._core.params import (
     BOOLEAN,
     POSITIVE,
@@ -175,7 +176,10 @@ class Windowed(RateEstimator):
         tables = np.array([self._along(row, starts, window) for row in rows])
         if output == "table":
             table = np.concatenate(tables)
-            return table if isinstance(X, Batch) else pd.DataFrame(table, columns=COLUMNS)
+            if isinstance(X, Batch):
+                return table
+            windows = np.column_stack([starts, starts + window])
+            return with_windows(pd.DataFrame(table, columns=COLUMNS), windows)
         return np.ma.masked_invalid(tables[..., 0]).mean(axis=1).filled(np.nan)
 
     def _along(self, recording: Batch, starts: Array, window: float) -> Array:

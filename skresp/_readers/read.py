@@ -25,12 +25,16 @@ def checked_channels(channel: Any, fs: float | None) -> list[Any]:
     return wanted
 
 
+def channels_of(file: Path) -> list[Channel]:
+    return READERS.get(file.suffix.lower(), text_channels)(file)
+
+
 def read_file(
     path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
 ) -> Recording:
     """Read the channels that `pick` takes from those on offer."""
     with opened(path) as file:
-        channels = pick(READERS.get(file.suffix.lower(), text_channels)(file))
+        channels = pick(channels_of(file))
         return together([read_series(channel, fs) for channel in channels])
 
 

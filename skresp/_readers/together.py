@@ -37,14 +37,24 @@ def aligned(rows: list[Array], rates: list[float], origins: list[float]) -> tupl
     return out, fs
 
 
+def _are_dated(parts: list[Series]) -> bool:
+    starts = [part.start for part in parts if part.start is not None]
+    return len(starts) == len(parts) and len({start.tz is None for start in starts}) == 1
+
+
+def origins_of(parts: list[Series]) -> list[float]:
+    """Return the time of each one's first sample, in seconds on one clock."""
+    starts = [part.start for part in parts if part.start is not None]
+    if _are_dated(parts) and len({part.channel.start for part in parts}) > 1:
+        return [(start - starts[0]).total_seconds() for start in starts]  # a header for each
+    return [part.origin for part in parts]
+
+
 def together(parts: list[Series]) -> Recording:
     channels = [part.channel for part in parts]
     if len(parts) == 1:
         return Recording(parts[0].values[np.newaxis], parts[0].fs, channels, parts[0].start)
+    rows, rates = [part.values for part in parts], [part.fs for part in parts]
+    values, fs = aligned(rows, rates, origins_of(parts))
     starts = [part.start for part in parts if part.start is not None]
-    dated = len(starts) == len(parts) and len({start.tz is None for start in starts}) == 1
-    origins = [part.origin for part in parts]
-    if dated and len({part.channel.start for part in parts}) > 1:  # each has a header of its own
-        origins = [(start - starts[0]).total_seconds() for start in starts]
-    values, fs = aligned([part.values for part in parts], [part.fs for part in parts], origins)
-    return Recording(values, fs, channels, min(starts) if dated else None)
+    return Recording(values, fs, channels, min(starts) if _are_dated(parts) else None)

@@ -8,13 +8,16 @@ from scipy import ndimage, special
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Array, Batch
 from skresp._core.params import OPTIONAL_RANGE, Rules
+from skresp._core.sensors import sensor_labels
 from skresp._core.threads import in_threads
 from skresp.default._expectation import bins_within, with_prior, within_range
+from skresp.default._held_weights import HoldsWeights, weights_of
+from skresp.default._leaving_out import check_leave_out, without
 from skresp.default._network.forward import scores_of_any_length
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames
 from skresp.default._network.sensor import Sensor, sensor_channels
-from skresp.default._network.weights import RULE, Weights, read_weights
+from skresp.default._network.weights import RULE, Weights
 
 _LEAST = 1e-4  # so that one sensor cannot rule out what another sees
 #: The doubts, over half a minute, between which an accelerometer loses its say beside a PPG.
@@ -106,7 +109,7 @@ def distributions(
     return chances * holds
 
 
-class BreathNet(SignalTransformer):
+class BreathNet(HoldsWeights, SignalTransformer):
     """A small convolutional network that gives a distribution over rates for every 2 s.
 
     It reads wavelet maps of the surrogates as a pitch tracker reads a spectrogram, up to four
@@ -126,6 +129,9 @@ class BreathNet(SignalTransformer):
     rate_range : (float, float), optional
         The rates, per minute, that these people can have. Others get no chance, and a frame adds
         up to less than 1 as far as its evidence lies outside, which lowers the confidence.
+    leave_out : tuple of str, default=()
+        What the network must not see, as where a device has an artefact of its own: "baseline",
+        "amplitude", "shape" or "interval", or a whole sensor, such as "ecg" or "ppg2".
     fs : float, optional
         Not needed: the surrogates carry their sampling rate.
     n_jobs : int, optional
@@ -144,32 +150,43 @@ class BreathNet(SignalTransformer):
 
     _accepts = ("channels",)
     _marks_gaps = True
-    _rules: ClassVar[Rules] = {"weights": RULE, "rate_range": OPTIONAL_RANGE}
+    _rules: ClassVar[Rules] = {
+        "weights": RULE,
+        "rate_range": OPTIONAL_RANGE,
+        "leave_out": [tuple, list],
+    }
 
     def __init__(
         self,
         weights: Any = None,
         *,
         rate_range: tuple[float, float] | None = None,
+        leave_out: tuple[str, ...] = (),
         fs: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.weights = weights
         self.rate_range = rate_range
+        self.leave_out = leave_out
         self.fs = fs
         self.n_jobs = n_jobs
 
     def _check_input(self, batch: Batch) -> None:
-        sensor_channels(batch, "BreathNet")
+        kinds = [kind for kind, _ in sensor_channels(batch, "BreathNet")]
+        check_leave_out(self.leave_out, sensor_labels(kinds))
         if self.rate_range is not None:
             bins_within(self.rate_range)
 
     def _transform(self, batch: Batch) -> Batch:
-        weights = read_weights(self.weights, "BreathNet")
+        weights = weights_of(self)
         channels = sensor_channels(batch, "BreathNet")
+        labelled = zip(sensor_labels([kind for kind, _ in channels]), channels, strict=True)
+        channels = [sensor for label, sensor in labelled if label not in self.leave_out]
 
         def of_row(row: Array) -> Array:
-            sensors = [Sensor.of(kind, row[rows]) for kind, rows in channels]
+            sensors = [
+                without(Sensor.of(kind, row[rows]), self.leave_out) for kind, rows in channels
+            ]
             return distributions(weights, sensors, self.rate_range, self.n_jobs)
 
         maps = in_threads(of_row, list(batch.with_gaps()), self.n_jobs)

@@ -7,15 +7,16 @@ import pandas as pd
 
 from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._core.batch import Array, Batch, scatter
-from skresp._core.labels import index_of, labels_of
+from skresp._core.labels import index_of, labels_of, with_windows
 from skresp._core.params import Rules, check_params, one_of
 from skresp._core.threads import one_blas_thread
 from skresp._core.unequal import own_rows
 from skresp._core.windows import MIN_DURATION
 from skresp.default._calibration import Errors
 from skresp.default._counting import Counts, count
+from skresp.default._held_weights import HoldsWeights, weights_of
 from skresp.default._network.frames import Frames, chance_in_range, normalized
-from skresp.default._network.weights import RULE, read_weights
+from skresp.default._network.weights import RULE
 
 
 def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
@@ -50,7 +51,7 @@ def _read_windows(windows: Any) -> Array:
     return spans
 
 
-class CountedRate(RateEstimator, SignalTransformer):
+class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
     """Give the rate that a count of the breaths would give, and say how far to trust it.
 
     Takes the map of :class:`BreathNet`. `transform` gives the rate every 2 s, and `predict` its
@@ -109,8 +110,8 @@ class CountedRate(RateEstimator, SignalTransformer):
         -------
         ndarray, pandas.DataFrame or xarray.DataArray
             "rate": per minute. "table": that ``rate``, its 90% interval from ``low`` to ``high``,
-            and the ``confidence`` of being within 2 a minute. "distribution": probabilities, of
-            dimensions (window, frequency).
+            and the ``confidence`` of being within 2 a minute; any `windows` are in its ``attrs``.
+            "distribution": probabilities, of dimensions (window, frequency).
         """
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params("CountedRate", {"output": output}, rules)
@@ -119,7 +120,7 @@ class CountedRate(RateEstimator, SignalTransformer):
         if output == "rate":
             return counts.rate
         known, rows = np.isfinite(counts.rate), X if windows is None else None
-        calibration = read_weights(self.weights, "CountedRate")["calibration"]
+        calibration = weights_of(self)["calibration"]
         errors = Errors(counts.take(known), 60 * batch.frequency, calibration)
         if output == "distribution":
             return Batch(
@@ -127,7 +128,8 @@ class CountedRate(RateEstimator, SignalTransformer):
             ).to_xarray(labels_of(rows))
         low, high = (scatter(end, known) for end in errors.interval())
         confidence = np.nan_to_num(scatter(errors.confidence(), known))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"rate": counts.rate, "low": low, "high": high, "confidence": confidence},
             index_of(rows),
         )
+        return table if windows is None or isinstance(X, Batch) else with_windows(table, windows)

@@ -62,6 +62,7 @@ class IntervalSeries(SignalTransformer):
         if has_clock or self.fs is not None:
             return super()._read(X)
         self._check_params()
+        X = gate.as_list(X)
         if not (isinstance(X, list | tuple) and X and not any(map(np.isscalar, X))):
             X = gate.read(np.asarray(X), fs=1.0, accept=("signals",), who=WHO).values
         return padded([self._of_row(listed(row, WHO)) for row in X])

@@ -96,7 +96,7 @@ class Surrogates(SignalTransformer):
         if len(kinds) != n_channels:
             raise ValueError(
                 f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Give a kind for "
-                "each, such as kind=('ppg', 'ecg')."
+                "each, such as kind=('ppg', 'ecg'). To take one, put SelectChannel before it."
             )
         if {"ppg", "ecg"} & set(kinds):
             check_fs(batch.fs, "Surrogates")

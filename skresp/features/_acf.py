@@ -22,7 +22,8 @@ class ACFPowerSpectrum(SegmentFeatures):
     """Features: the power spectrum of a signal's autocorrelation.
 
     Takes a breathing waveform at a few Hz, such as the output of
-    :class:`~skresp.extraction.RIAV`. Gives `n_bins` columns for each segment.
+    :class:`~skresp.extraction.RIAV`. Gives `n_bins` columns for each segment. Of several channels
+    or modes each gets its own, whose names begin with the channel's or the mode's.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skresp._core.base import FeatureTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import DIMS, SERIES, Array, Batch
 from skresp._core.gate import MAX_MISSING, is_flat
 from skresp._core.spectrum import standardize
 
@@ -11,6 +11,7 @@ from skresp._core.spectrum import standardize
 class SegmentFeatures(FeatureTransformer):
     """Subclasses describe one standardized segment, in `_describe` and `_names`."""
 
+    _accepts = SERIES
     segment: float | None
 
     def _describe(self, segments: Array, fs: float) -> Array:
@@ -28,18 +29,23 @@ class SegmentFeatures(FeatureTransformer):
 
     def _features(self, batch: Batch) -> Array:
         n_segments, size = self._split(batch)
-        segments = batch.values[:, : n_segments * size].reshape(-1, size)
+        segments = batch.values[..., : n_segments * size].reshape(-1, size)
         usable = ~is_flat(segments)
         if batch.gaps is not None:
-            usable &= batch.gaps[:, : n_segments * size].reshape(-1, size).mean(1) <= MAX_MISSING
+            usable &= batch.gaps[..., : n_segments * size].reshape(-1, size).mean(1) <= MAX_MISSING
         table = np.full((len(segments), len(self._names(batch.fs))), np.nan)
         if usable.any():
             table[usable] = self._describe(standardize(segments[usable]), batch.fs)
-        return table.reshape(len(batch), n_segments * table.shape[1])
+        return table.reshape(len(batch), batch.n_channels * n_segments * table.shape[1])
 
     def _feature_names(self, batch: Batch) -> list[str]:
         n_segments, _ = self._split(batch)
         names = self._names(batch.fs)
-        if n_segments == 1:
+        if n_segments > 1:
+            names = [f"segment{i}_{name}" for i in range(n_segments) for name in names]
+        if batch.layout == "signals":
             return names
-        return [f"segment{i}_{name}" for i in range(n_segments) for name in names]
+        axis = DIMS[batch.layout][1]
+        labels = range(batch.n_channels) if batch.axis is None else batch.axis.tolist()
+        labels = [label if isinstance(label, str) else f"{axis}{label}" for label in labels]
+        return [f"{label}_{name}" for label in labels for name in names]

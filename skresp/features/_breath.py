@@ -1,10 +1,13 @@
 """Statistics of a window's breaths."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 import pandas as pd
 
 from skresp._core.base import FeatureTransformer
 from skresp._core.batch import Array, Batch
+from skresp._core.params import ALL_KINDS, Rules, kinds_of, one_of
 from skresp.default import CountedRate
 from skresp.default._breaths import Breathing, FollowsBreathing
 from skresp.default._network.weights import Weights
@@ -13,6 +16,14 @@ NAMES = (
     *("rate", "duration_sd", "duration_rmssd", "duration_cv", "depth_cv"),
     *("inhale_exhale_ratio", "longest_pause", "confidence", "heart_rate", "rsa"),
 )
+
+#: The columns that only some kinds of sensor can show.
+_SHOWN_BY = {
+    "inhale_exhale_ratio": {"resp", "scg"},
+    "longest_pause": {"resp", "scg"},
+    "heart_rate": {"ppg", "ecg", "scg", "ibi"},
+    "rsa": {"ppg", "ecg", "scg", "ibi"},
+}
 
 
 def _variability(breaths: pd.DataFrame) -> dict[str, float]:
@@ -95,6 +106,8 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
         Sampling rate in Hz, for plain arrays.
     weights : path or dict, optional
         As for :class:`~skresp.default.BreathNet`.
+    columns : "all", "shown" or list of str, default="all"
+        "shown" leaves out the columns that this `kind` never fills, which some models refuse.
     n_jobs : int, optional
         Threads, over rows. One by default.
 
@@ -109,12 +122,40 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
     0  12.0        66.0            NaN
     """
 
+    _rules: ClassVar[Rules] = {
+        **FollowsBreathing._rules,
+        "columns": [*one_of("all", "shown"), list],
+    }
+
+    def __init__(
+        self,
+        kind: str | tuple[str, ...] = "ppg",
+        *,
+        fs: float | None = None,
+        weights: Any = None,
+        columns: str | list[str] = "all",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(kind, fs=fs, weights=weights, n_jobs=n_jobs)
+        self.columns = columns
+
+    def _check_input(self, batch: Batch) -> None:
+        super()._check_input(batch)
+        self.get_feature_names_out()
+
     def _features(self, batch: Batch) -> Array:
-        return self._map_breathing(_describe, batch, len(NAMES))
+        wanted = [NAMES.index(name) for name in self._feature_names(batch)]
+        return self._map_breathing(_describe, batch, len(NAMES))[:, wanted]
 
     def _feature_names(self, batch: Batch) -> list[str]:
-        return list(NAMES)
+        return list(self.get_feature_names_out())
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
-        """Name the columns. They are always the same, so this needs no `fit`."""
-        return np.array(NAMES, dtype=object)
+        """Name the columns. They do not depend on the input, so this needs no `fit`."""
+        names = list(NAMES) if isinstance(self.columns, str) else self.columns
+        if not names or not set(names) <= set(NAMES):
+            raise ValueError(f"The columns of BreathFeatures must be among {NAMES}, not {names}.")
+        if self.columns == "shown":
+            kinds = set(kinds_of(self.kind, ALL_KINDS, "BreathFeatures"))
+            names = [name for name in names if kinds & _SHOWN_BY.get(name, kinds)]
+        return np.array(names, dtype=object)

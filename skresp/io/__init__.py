@@ -1,5 +1,6 @@
-"""Reading recordings from files."""
+"""Reading recordings from files, and storing models."""
 
+from skresp.io._models import load_model, save_model
 from skresp.io._read import read_signal
 
-__all__ = ["read_signal"]
+__all__ = ["load_model", "read_signal", "save_model"]

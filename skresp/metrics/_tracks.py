@@ -70,6 +70,8 @@ class _TrackScorer:
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         track = estimator.transform(X)
+        if "time" not in getattr(track, "dims", ()):
+            raise ValueError("A track scorer needs a method that ends with a tracker.")
         weight = read_sample_weight(sample_weight, len(track)).repeat(track.shape[-1])
         error = getattr(_errors, ERRORS[self.error])
         return -error(*align_tracks(y, track), penalty=self.penalty, sample_weight=weight)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.drawing import shade
+from skresp._core.kinds import OWN_OR_PPG
 from skresp._estimate import find_breathing
 from skresp.default._breaths import parts_of, unshown
 from skresp.plotting._base import Display
@@ -59,7 +60,7 @@ class BreathDisplay(Display):
         signal: Any,
         fs: float | None = None,
         *,
-        kind: str | tuple[str, ...] = "ppg",
+        kind: str | tuple[str, ...] = OWN_OR_PPG,
         method: Any = "auto",
         reference: Any = None,
         span: tuple[float, float] | None = None,

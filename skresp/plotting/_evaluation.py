@@ -17,7 +17,7 @@ class BlandAltmanDisplay(Display):
     Parameters
     ----------
     y_true, y_pred, groups
-        As in :func:`skresp.metrics.bland_altman`.
+        As in :func:`skresp.metrics.bland_altman`. Each subject gets a colour.
 
     Examples
     --------
@@ -38,15 +38,18 @@ class BlandAltmanDisplay(Display):
         return cls(y_true, y_pred, groups=groups).plot(ax)
 
     def _draw(self, ax: Any) -> None:
+        from matplotlib import colormaps
+
         y_true, y_pred, groups = paired(self.y_true, self.y_pred, self.groups)
         result = bland_altman(y_true, y_pred, groups=groups)
-        ax.plot(
-            (y_true + y_pred) / 2,
-            y_pred - y_true,
-            ".",
-            alpha=0.5,
-            label=f"{result.n} of {len(y_true)} windows",
-        )
+        means, differences = (y_true + y_pred) / 2, y_pred - y_true
+        label = f"{result.n} of {len(y_true)} windows"
+        if groups is None:
+            ax.plot(means, differences, ".", alpha=0.5, label=label)
+        else:
+            colours = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])  # dark ones first
+            whose = pd.factorize(groups)[0] % len(colours)
+            ax.scatter(means, differences, 14, colours[whose], alpha=0.7, linewidths=0, label=label)
         for name, level, interval, style in (
             ("upper limit", result.upper, result.upper_interval, "--"),
             ("bias", result.bias, result.bias_interval, "-"),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from skresp._core.base import SignalTransformer
 from skresp._core.drawing import PER_MINUTE
 from skresp.plotting._base import Display, one_row
 from skresp.spectral import HilbertSpectrum
@@ -63,7 +64,7 @@ class TimeFrequencyDisplay(Display):
         """Plot the map that a step or a pipeline gives, with the track if a tracker ends it."""
         is_tracked = hasattr(estimator, "steps") and hasattr(estimator, "predict")
         power = (estimator[:-1] if is_tracked else estimator).transform(X)
-        has_track = is_tracked and hasattr(estimator[-1], "transform")
+        has_track = is_tracked and isinstance(estimator[-1], SignalTransformer)
         track = estimator[-1].transform(power) if has_track else None
         return cls(power, track=track, reference=reference, window=window).plot(ax)
 
@@ -112,13 +113,38 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         return cls(power, reference=reference, window=window).plot(ax)
 
 
+def _with_times(table: pd.DataFrame) -> pd.DataFrame | None:
+    """Give the table of a Pipeline's ``predict`` the times of its windows, if it has any."""
+    if {"start", "end"} <= set(table):
+        return table
+    if "windows" not in table.attrs:
+        return None
+    windows = np.array(table.attrs["windows"])
+    rows, places = np.divmod(table.index.to_numpy(), len(windows))
+    if len(set(rows)) > 1:
+        raise ValueError(
+            f"RateDisplay draws one recording, but the table has {len(set(rows))}. Pass one's "
+            f"windows, such as table[:{len(windows)}]."
+        )
+    return table.assign(start=windows[places, 0], end=windows[places, 1])
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort the windows by time, with an empty row wherever a line must not join two."""
+    table = table.assign(time=(table["start"] + table["end"]) / 2).sort_values("time")
+    apart = table["time"].diff()
+    is_far = (apart > 1.5 * apart.median()) & (table["start"] > table["end"].shift())
+    breaks = pd.DataFrame({"time": (table["time"] - apart / 2)[is_far]})
+    return pd.concat([table, breaks]).sort_values("time", kind="stable")
+
+
 class RateDisplay(Display):
     """The rate over a recording, with its 90% interval. Doubtful windows have hollow marks.
 
     Parameters
     ----------
     table : pandas.DataFrame
-        From :func:`skresp.estimate`.
+        From :func:`skresp.estimate`, or from a Pipeline's ``predict(X, output="table")``.
     reference : optional
         Rates per minute: one for each row of the table, a DataArray over time, or a pair of times
         and rates.
@@ -143,8 +169,16 @@ class RateDisplay(Display):
         return cls(table, reference=reference).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        table = self.table
-        time = ((table["start"] + table["end"]) / 2).to_numpy()
+        timed, numbers = _with_times(self.table), np.arange(len(self.table))
+        table = (
+            self.table.assign(start=numbers - 0.5, end=numbers + 0.5) if timed is None else timed
+        )
+        has_times = isinstance(self.reference, tuple | xr.DataArray)
+        is_by_row = not has_times and np.shape(self.reference) == (len(table),)
+        table = _in_order(
+            table.assign(reference=np.asarray(self.reference)) if is_by_row else table
+        )
+        time = table["time"].to_numpy()
         rate, doubtful = table["rate"].to_numpy(), (table["confidence"] < 0.5).to_numpy()
         if table["low"].notna().any():
             ax.fill_between(
@@ -166,7 +200,7 @@ class RateDisplay(Display):
                 markerfacecolor="w",
                 label="confidence under 0.5",
             )
-        if (lost := np.isnan(rate)).any():
+        if (lost := np.isnan(rate) & table["start"].notna().to_numpy()).any():
             ax.plot(
                 time[lost],
                 np.full(lost.sum(), 0.03),
@@ -177,14 +211,15 @@ class RateDisplay(Display):
             )
         _draw_line(
             ax,
-            self.reference,
+            (time, table["reference"]) if is_by_row else self.reference,
             0,
             (time[0], time[-1]),
             color="0.2",
             linestyle="--",
             label="reference",
         )
-        ax.set(xlabel="Time (s)", ylabel=f"Respiratory rate ({PER_MINUTE})")
+        ax.set(xlabel="Window" if timed is None else "Time (s)")
+        ax.set(ylabel=f"Respiratory rate ({PER_MINUTE})")
         ax.set(
             xlim=(table["start"].min(), table["end"].max()),
             ylim=(0, 1.15 * max(ax.get_ylim()[1], 20)),

@@ -26,6 +26,7 @@ class Detrend(SignalTransformer):
     """
 
     _accepts = SERIES
+    _keeps_kind = True
     _rules: ClassVar[Rules] = {"degree": count(0)}
 
     def __init__(self, degree: int = 1, *, fs: float | None = None) -> None:

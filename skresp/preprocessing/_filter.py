@@ -72,6 +72,7 @@ class Bandpass(SignalTransformer):
     """
 
     _accepts = SERIES
+    _keeps_kind = True
     _rules: ClassVar[Rules] = {
         "low": optional(POSITIVE),
         "high": optional(POSITIVE),
@@ -114,7 +115,8 @@ class Bandpass(SignalTransformer):
             if edge is not None and edge >= batch.fs / 2:
                 raise ValueError(
                     f"Bandpass has {name}={edge:g} Hz, but a signal sampled at {batch.fs:g} Hz "
-                    f"ends at {batch.fs / 2:g} Hz. Edges are in Hz, not per minute."
+                    f"ends at {batch.fs / 2:g} Hz. Edges are in Hz, not per minute. If they are "
+                    "right, put Resample before it."
                 )
 
     def _transform(self, batch: Batch) -> Batch:

@@ -31,6 +31,7 @@ class Resample(SignalTransformer):
     """
 
     _accepts = SERIES
+    _keeps_kind = True
     _rules: ClassVar[Rules] = {"to": POSITIVE}
 
     def __init__(self, to: float = 100.0, *, fs: float | None = None) -> None:

@@ -3,18 +3,45 @@
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Estimator, RateRegressorMixin
 from skresp._core.batch import Array, scatter
-from skresp._core.gate import read_target
+from skresp._core.gate import read_table, read_target
 from skresp._core.scoring import check_per_minute
 from skresp._core.weights import merge_repeats, read_sample_weight
+
+#: Values of a feature are taken for equal if they differ by less than the first share of its size,
+#: or by the second of the usual feature's.
+_NOISE_OF_OWN, _NOISE_OF_USUAL = 1e-9, 1e-12
+
+
+def rounding_noise(table: Array) -> Array:
+    """Return for each feature the largest difference that is only rounding."""
+    sizes = np.abs(np.nan_to_num(table)).max(axis=0)
+    return np.maximum(_NOISE_OF_OWN * sizes, _NOISE_OF_USUAL * np.median(sizes))
+
+
+def with_exact_zeros(table: Array, tolerance: Array | float) -> Array:
+    """LightGBM parts zero from the least value on either side of it."""
+    return np.where(np.abs(table) <= tolerance, 0.0, table)
+
+
+def with_exact_ties(table: Array, tolerance: Array) -> Array:
+    """Make equal what differs only by rounding. A tree would split on that as on any difference."""
+    order = table.argsort(axis=0)
+    rising = np.take_along_axis(table, order, axis=0)
+    is_new = ~(np.diff(rising, axis=0, prepend=-np.inf) <= tolerance)
+    first_equal = np.maximum.accumulate(is_new * np.arange(len(table))[:, np.newaxis], axis=0)
+    out = np.empty_like(table)
+    np.put_along_axis(out, order, np.take_along_axis(rising, first_equal, axis=0), axis=0)
+    return with_exact_zeros(out, tolerance)
 
 
 class TableRegressor(RateRegressorMixin, Estimator):
     """Skips unusable rows in `fit` and leaves them unanswered in `predict`."""
+
+    _noise: Array | float = 0.0  # for a model that was stored without it
 
     def _fit(self, table: Array, y: Array, weight: Array) -> None:
         raise NotImplementedError
@@ -23,14 +50,8 @@ class TableRegressor(RateRegressorMixin, Estimator):
         raise NotImplementedError
 
     def _read(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
-        if isinstance(X, xr.DataArray) and "time" in X.dims:
-            raise ValueError(
-                f"{type(self).__name__} takes features (a plain 2-D array), but got signals "
-                f"{X.dims}. Put a step such as ACFPowerSpectrum before it."
-            )
-        table = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
-        finite = np.isfinite(table)
-        return np.where(finite, table, np.nan), finite.any(axis=1)
+        table = read_table(self, X, reset=reset)
+        return table, np.asarray(np.isfinite(table).any(axis=1))
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn from the rows that have both features and a reference.
@@ -59,7 +80,12 @@ class TableRegressor(RateRegressorMixin, Estimator):
                 "reference, and needs 2 or more. Check the signals and fs."
             )
         check_per_minute(rates[usable])
-        self._fit(*merge_repeats(table[usable], rates[usable], weight[usable]))
+        self._noise = rounding_noise(table[usable])
+        self._fit(
+            *merge_repeats(
+                with_exact_ties(table[usable], self._noise), rates[usable], weight[usable]
+            )
+        )
         return self
 
     def predict(self, X: Any) -> Array:
@@ -77,6 +103,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         """
         check_is_fitted(self)
         table, usable = self._read(X, reset=False)
+        table = with_exact_zeros(table, self._noise)
         return scatter(self._predict(table[usable]) if usable.any() else np.empty(0), usable)
 
 

@@ -20,7 +20,7 @@ SUMMARY = """summary : {"median", "mean"}, default="median"
         How `predict` sums up the track."""
 
 
-class Tracker(RateEstimator, SignalTransformer):
+class Tracker(SignalTransformer, RateEstimator):
     """A last step that gives a rate for every instant. Subclasses write `_track`."""
 
     _rules: ClassVar[Rules] = {"summary": one_of("median", "mean")}

@@ -98,7 +98,7 @@ class SegmentTracker(Tracker):
         if size < self._fewest_samples():
             raise ValueError(
                 f"segment={self.segment:g} s holds {size} samples, and {type(self).__name__} needs "
-                f"{self._fewest_samples()}. Lengthen segment, or raise the sampling rate."
+                f"{self._fewest_samples()}. Lengthen segment, or put Resample before it."
             )
 
     def _track(self, batch: Batch) -> Array:

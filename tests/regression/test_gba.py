@@ -34,3 +34,11 @@ def test_rows_without_features_or_reference_are_skipped():
 def test_rates_in_hertz_are_caught():
     with pytest.raises(ValueError, match="like Hz"):
         GBARegressor().fit(X, y / 60)
+
+
+def test_rounding_noise_moves_no_rate():
+    table = np.column_stack([X.round(1), np.full(80, 0.0015625), np.zeros(80)])
+    noisy = y + np.random.default_rng(1).normal(0, 3, 80)
+    first, second = (table + RNG.normal(0, 1e-14, table.shape) for _ in range(2))
+    models = [GBARegressor(n_estimators=100).fit(each, noisy) for each in (first, second)]
+    assert np.ptp([m.predict(x) for m in models for x in (first, second)], axis=0).max() < 1e-9

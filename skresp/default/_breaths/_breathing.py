@@ -16,8 +16,8 @@ from skresp.default._breaths._follow import track_of, transform_in_spans
 from skresp.default._breaths._rhythm import Rhythm
 from skresp.default._breaths._sources import Combination, Movement
 from skresp.default._breaths._track import FS, Track
+from skresp.default._held_weights import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
-from skresp.default._network.weights import read_weights
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
 _CLEAR = 0.7  # a movement of this clarity leads, whatever the beats show
@@ -40,7 +40,7 @@ def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
 
 def _without_guesses(network: BreathNet) -> BreathNet:
     """A guess at the usual rate is worth something, but breaths at that rate would be invented."""
-    weights = read_weights(network.weights, "BreathNet") | {"prior": np.zeros(())}
+    weights = weights_of(network) | {"prior": np.zeros(())}
     return copy(network).set_params(weights=weights)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from skresp._core.base import SignalTransformer, Step, map_rows
+from skresp._core.base import SignalTransformer, map_rows
 from skresp._core.batch import Array, Batch, n_samples
 from skresp._core.params import ALL_KINDS, Rules
 from skresp._core.sensors import channels_by_kind, check_sensors
@@ -10,11 +10,12 @@ from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._track import FS
 from skresp.default._context import Context
+from skresp.default._held_weights import HoldsWeights, weights_of
 from skresp.default._local import LocalSurrogates
-from skresp.default._network.weights import RULE, read_weights
+from skresp.default._network.weights import RULE
 
 
-class FollowsBreathing(Step):
+class FollowsBreathing(HoldsWeights):
     """What the steps share that find the breathing in each row."""
 
     _accepts = ("signals", "channels")
@@ -39,7 +40,7 @@ class FollowsBreathing(Step):
     def _map_breathing(self, function: Any, batch: Batch, size: int) -> Array:
         """Stack the `size` values that `function(breathing, weights)` gives for each row."""
         who = type(self).__name__
-        weights, kinds = read_weights(self.weights, who), channels_by_kind(batch, self.kind, who)
+        weights, kinds = weights_of(self), channels_by_kind(batch, self.kind, who)
         steps = [LocalSurrogates(self.kind, vibration=True), BreathNet(weights), Context()]
 
         def of_row(row: Array) -> Array:

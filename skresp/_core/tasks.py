@@ -1,0 +1,34 @@
+"""Running many tasks on joblib's current backend, with a progress bar."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm.auto import tqdm
+
+Result = TypeVar("Result")
+
+_FOR_EACH_WORKER = 4  # tasks between two steps of the bar
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[], Result]], n_jobs: int | None, label: str = ""
+) -> Iterator[Result]:
+    """Yield each task's result, in order. With a `label`, show a bar on standard error.
+
+    They run in waves, since not every backend can give results while it works.
+    """
+    n_workers = effective_n_jobs(n_jobs)
+    wave = 1 if n_workers == 1 else _FOR_EACH_WORKER * n_workers
+    with tqdm(desc=label, total=len(tasks), unit="file", disable=not label) as bar:
+        for first in range(0, len(tasks), wave):
+            # Always the same settings: joblib restarts its workers whenever they change.
+            parallel = Parallel(n_jobs, max_nbytes=None)
+            results = parallel(delayed(_call)(task) for task in tasks[first : first + wave])
+            bar.update(len(results))
+            yield from results
+
+
+def _call(task: Callable[[], Result]) -> Result:
+    return task()

@@ -1,0 +1,25 @@
+"""Writing a file whole or not at all."""
+
+import secrets
+from pathlib import Path
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work is done, what could not be written afterwards."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+
+
+def replace_file(content: bytes, path: Path) -> None:
+    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+        path.write_bytes(content)
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        draft.write_bytes(content)
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

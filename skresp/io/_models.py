@@ -1,0 +1,123 @@
+"""Models in a file that holds no code."""
+
+import io
+from copy import deepcopy
+from importlib import import_module
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skresp._core.base import Estimator
+from skresp._core.pipelines import members_of, steps_of
+from skresp._core.writing import replace_file
+from skresp._readers.limits import check_growth
+
+#: The format that is written. See docs/stability.md before changing what a file holds.
+FORMAT = 1
+
+
+def _is_own_step(name: str) -> bool:
+    """Tell whether a type that a file names is an estimator of skresp."""
+    module, _, attribute = name.rpartition(".")
+    if not module.startswith("skresp.") or "__" in name:
+        return False
+    try:
+        found = getattr(import_module(module), attribute, None)
+    except ImportError:
+        return False
+    return isinstance(found, type) and issubclass(found, Estimator)
+
+
+def _every_step(estimator: Any) -> list[Any]:
+    steps = steps_of(estimator)
+    return steps + [s for step in steps for inner in members_of(step) for s in _every_step(inner)]
+
+
+def _without_paths(steps: list[Any]) -> list[Any]:
+    """A cache's folder would let a file point at pickles, so it is neither stored nor loaded."""
+    for step in (inner for outer in steps for inner in _every_step(outer)):
+        for name, value in vars(step).items():
+            if name == "memory":
+                step.memory = None
+            elif isinstance(value, PathLike):
+                setattr(step, name, fspath(value))
+    return steps
+
+
+def save_model(model: Any, path: str | PathLike[str]) -> None:
+    """Write a fitted method to a file that :func:`load_model` reads without running code from it.
+
+    Parameters
+    ----------
+    model : estimator
+        A Pipeline of skresp's steps, or a fitted search, of which the winner is stored.
+    path : path
+        By custom it ends in ``.skresp``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import skresp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "mine.skresp")
+    ...     skresp.io.save_model(skresp.make_method("breathnet", context__strength=1), path)
+    ...     skresp.io.load_model(path)["context"]
+    Context(strength=1)
+    """
+    import skops.io
+
+    check_is_fitted(model)
+    steps = _without_paths(deepcopy(steps_of(getattr(model, "best_estimator_", model))))
+    content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
+    if others := [t for t in skops.io.get_untrusted_types(data=content) if not _is_own_step(t)]:
+        raise ValueError(
+            f"A model file cannot hold {others[0]}, since loading that could run code. Store this "
+            "model with joblib.dump."
+        )
+    replace_file(content, Path(path).expanduser())
+
+
+def load_model(path: str | PathLike[str]) -> Pipeline:
+    """Read a model that :func:`save_model` or ``skresp tune`` wrote. It never unpickles.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        For :func:`skresp.estimate`, which also takes the path itself as its `method`.
+    """
+    import skops.io
+
+    file = Path(path).expanduser()
+    content, advice = file.read_bytes(), f"{file.name} is not a model of skresp, or is damaged."
+    try:
+        with ZipFile(io.BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        check_growth(size, len(content), "its unpacked size")
+        types = skops.io.get_untrusted_types(data=content)
+    except Exception as error:  # the archive and skops have errors of their own
+        raise ValueError(advice) from error
+    if others := [name for name in types if not _is_own_step(name)]:
+        raise ValueError(
+            f"{file.name} is refused: it asks for {others[0][:100]}, which is no step of this "
+            "version of skresp."
+        )
+    try:
+        stored = skops.io.loads(content, trusted=types)
+        version, steps = int(stored["format"]), _without_paths(list(stored["steps"]))
+        model = make_pipeline(*steps)
+        is_method = hasattr(model, "predict")
+    except Exception as error:
+        raise ValueError(str(error) if "newer skresp" in str(error) else advice) from error
+    if version > FORMAT:
+        raise ValueError(f"{file.name} was saved by a newer skresp. Upgrade.")
+    if not is_method:
+        raise ValueError(advice)
+    return model

@@ -1,0 +1,67 @@
+"""A vote among methods."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from skresp._core import gate
+from skresp._core.base import Estimator, RateRegressorMixin
+from skresp._core.batch import Array, scatter
+from skresp._core.params import Rules, count
+from skresp._core.scoring import warn_unless_rates
+
+
+class MedianVote(RateRegressorMixin, Estimator):
+    """Take the median of several methods' rates, over those that gave one.
+
+    scikit-learn's ``VotingRegressor`` gives NaN as soon as one method abstains. Put the methods in
+    a ``FeatureUnion`` instead, and this step after it. It needs no `fit`.
+
+    Parameters
+    ----------
+    min_votes : int, default=1
+        With fewer answers than this, it abstains too.
+
+    Examples
+    --------
+    >>> from skresp.rate import MedianVote
+    >>> nan = float("nan")
+    >>> MedianVote(min_votes=2).predict([[14, 15, 30], [12, nan, 13], [nan, nan, 9]])
+    array([15. , 12.5,  nan])
+    """
+
+    _rules: ClassVar[Rules] = {"min_votes": count()}
+
+    def __init__(self, min_votes: int = 1) -> None:
+        self.min_votes = min_votes
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and the input. Nothing is learned, so this call is optional."""
+        self._check_params()
+        rates = gate.read_table(self, X, reset=True)
+        if y is not None:
+            warn_unless_rates(gate.read_target(y, len(rates), "MedianVote"), "MedianVote")
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return the median of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_methods)
+            Rates per minute, and NaN where a method abstained.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+        """
+        self._check_params()
+        rates = gate.read_table(self, X, reset=False)
+        enough = np.isfinite(rates).sum(axis=1) >= self.min_votes
+        return scatter(np.nanmedian(rates[enough], axis=1), enough)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = tags.target_tags.required = False
+        return tags
