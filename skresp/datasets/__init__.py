@@ -7,12 +7,14 @@ from skresp.datasets._cohort import make_cohort
 from skresp.datasets._own import make_dataset
 from skresp.datasets._rrsynth import make_rrsynth
 from skresp.datasets._simulate import make_recording
+from skresp.datasets._study import load_study
 
 __all__ = [
     "fetch_bidmc",
     "load_bidmc",
     "load_bids",
     "load_capnobase",
+    "load_study",
     "make_cohort",
     "make_dataset",
     "make_recording",

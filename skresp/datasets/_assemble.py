@@ -1,6 +1,7 @@
 """From recordings to the Bunch that every loader returns."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,30 @@ from sklearn.utils import Bunch
 from skresp._core.batch import Array, Batch
 from skresp._core.windows import check_windowing, cut, window_starts
 
+
+class Judged(NamedTuple):
+    """A reference rate for each window, or NaN and the reason for that."""
+
+    rates: Array
+    reasons: Array
+
+
 #: Takes the windows' starts and their length, and gives a rate for each, or NaN.
-Reference = Callable[[Array, float], Array]
+Reference = Callable[[Array, float], Array | Judged]
+
+
+def windows_of(
+    reference: Reference, starts: Array, window: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the windows that have a reference with its ``rate``, and the rest with ``reason``."""
+    found = reference(starts, window)
+    rates, reasons = found if isinstance(found, Judged) else (found, "no reference")
+    table = pd.DataFrame({"start": starts, "end": starts + window})
+    kept = np.isfinite(rates)
+    return (
+        table.assign(rate=rates)[kept].reset_index(drop=True),
+        table.assign(reason=reasons)[~kept].reset_index(drop=True),
+    )
 
 
 def mean_of_series(time: Array, rate: Array) -> Reference:
@@ -45,13 +68,13 @@ def assemble(
         raise ValueError(f"The recordings must share one sampling rate, but have {sorted(rates)}.")
     fs = rates.pop()
     length = window or min(recording.signal.shape[-1] for recording, _ in pairs) / fs
-    parts = []
+    parts, excluded = [], []
     for recording, reference in pairs:
         starts = window_starts(recording.signal.shape[-1], fs, length, step)
         starts = starts if window else starts[:1]
-        y = reference(starts, length)
-        starts, y = starts[np.isfinite(y)], y[np.isfinite(y)]
-        recording.windows = pd.DataFrame({"start": starts, "end": starts + length, "rate": y})
+        recording.windows, others = windows_of(reference, starts, length)
+        excluded.append(others.assign(record=recording.name)[["record", *others]])
+        starts, y = (recording.windows[column].to_numpy() for column in ("start", "rate"))
         X = cut(Batch(recording.signal[np.newaxis], fs=fs), starts, length).values
         parts.append((X, y, starts, [recording.subject] * len(y), [recording.name] * len(y)))
     parts = [part for part in parts if len(part[1])]
@@ -65,5 +88,6 @@ def assemble(
         fs=fs,
         record=record,
         start=start,
+        excluded=pd.concat(excluded, ignore_index=True),
         recordings=[recording for recording, _ in pairs],
     )

@@ -57,7 +57,8 @@ def load_bidmc(
     -------
     Bunch
         ``X`` of shape (n_windows, n_times); ``y`` per minute; ``groups``, the patient of each
-        window; ``fs`` in Hz; each window's ``record`` and ``start`` in seconds; and
+        window; ``fs`` in Hz; each window's ``record`` and ``start`` in seconds; ``excluded``, a
+        table of the ``record``, ``start``, ``end`` and ``reason`` of the windows left out; and
         ``recordings``, a list of the whole records with ``name``, ``subject``, ``signal``, ``fs``,
         ``breaths`` (the first annotator's, in seconds) and ``windows``, a table of the ``start``,
         ``end`` and ``rate`` of its rows.

@@ -43,8 +43,8 @@ def load_bids(
         "ppg" or "ecg" reads the column ``cardiac``, and "resp" the column ``respiratory``.
     reference : path, "belt" or "auto", default="auto"
         A CSV table with the columns ``record``, ``start``, ``end`` and ``rate``; windows that it
-        does not list are left out. "belt" counts breaths in the respiratory column by algorithm,
-        and keeps the windows where that count is within 1.5 a minute of the belt's spectral peak.
+        does not list are left out. "belt" counts breaths in the respiratory column, as
+        :func:`load_study` does.
         "auto" takes ``reference_<window>s.csv`` in the root if it is there and windows do not
         overlap, and the belt otherwise.
 
@@ -119,7 +119,7 @@ def _read(
         breaths=detect_breaths(belt, belt_fs) if len(belt) > 1 else belt[:0],
     )
     if table is None:
-        return recording, partial(belt_rates, belt, belt_fs, recording.breaths)
+        return recording, partial(belt_rates, belt, belt_fs)
     return recording, partial(_listed_rates, table[table["record"] == name])
 
 

@@ -8,15 +8,14 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils import Bunch
 
-from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.clock import own_rate, rate_of_index, seconds_of
 from skresp._core.params import POSITIVE, check_params, optional
 from skresp._core.references import read_breaths
 from skresp._core.scoring import check_per_minute
+from skresp._readers.frames import read_row
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
-from skresp.extraction import detect_breaths
 from skresp.preprocessing import Resample, rates_from_breaths
 
 
@@ -51,8 +50,7 @@ def make_dataset(
         Rates per minute, averaged over each window. An item is one number, a pair of times and
         rates, a Series indexed by seconds, a DataArray, or an array sampled at `reference_fs`.
     belts : list, optional
-        Breathing waveforms. Breaths are counted by algorithm, and a window is kept where the count
-        is within 1.5 a minute of the waveform's spectral peak.
+        Breathing waveforms. Their breaths are counted as in :func:`load_study`.
     reference_fs : float, optional
         Sampling rate in Hz of `rates` or `belts` given as plain arrays. For belts, `fs` by default.
     subjects : array-like, optional
@@ -64,7 +62,7 @@ def make_dataset(
     Returns
     -------
     Bunch
-        As for :func:`load_bidmc`, with ``X``, ``y``, ``groups`` and ``fs``.
+        As for :func:`load_bidmc`, with ``X``, ``y``, ``groups``, ``fs`` and ``excluded``.
 
     Examples
     --------
@@ -90,7 +88,7 @@ def make_dataset(
             f"make_dataset got {len(recordings)} recordings, {len(references)} items of "
             f"{given[0]} and {len(subjects)} subjects. It needs one of each for a recording."
         )
-    batches = [gate.read_recording(signal, fs, "make_dataset") for signal in recordings]
+    batches = [read_row(signal, fs, "make_dataset") for signal in recordings]
     lowest = min(batch.fs for batch in batches)
     pairs = []
     for i, (batch, item, subject) in enumerate(zip(batches, references, subjects, strict=True)):
@@ -136,5 +134,5 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
 def _from_belt(signal: Any, stated: float | None, otherwise: float) -> Reference:
     stated = None if isinstance(signal, xr.DataArray) else stated
     fs = stated or own_rate(signal, otherwise, "make_dataset")
-    belt = gate.read_recording(signal, fs, "make_dataset")
-    return partial(belt_rates, belt.values[0], belt.fs, detect_breaths(belt.values[0], belt.fs))
+    belt = read_row(signal, fs, "make_dataset")
+    return partial(belt_rates, belt.values[0], belt.fs)

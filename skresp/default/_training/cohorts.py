@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array
+from skresp._core.batch import Array, Batch
 from skresp._core.filters import butterworth
 from skresp._core.interval_input import Intervals
 from skresp._core.resampling import resample
-from skresp._core.windows import window_starts
+from skresp._core.windows import cut, window_starts
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp.datasets import load_bidmc, load_bids
-from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
+from skresp.preprocessing import rates_from_breaths
+from skresp.rate import SpectralPeak
 
 #: The sensors of each cohort of raw signals with a reference of its own.
 SENSORS = {
@@ -31,6 +32,7 @@ SENSORS = {
 #: Cohorts on which no model is trained: those of one or two people, and WESAD, for its terms.
 UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad")
 TILT_FS = 10.0
+_AGREEMENT = 1.5  # the most, per minute, by which a tilt's count and its spectral peak may differ
 
 
 def _from_npz(folder: Path, kind: str, names: list[str]) -> list[Bunch]:
@@ -63,7 +65,9 @@ def _counted_from_tilt(recordings: list[Bunch]) -> pd.DataFrame:
         tilt = tilt_of(r.signal, r.fs)
         r.breaths = detect_breaths(tilt, TILT_FS)
         starts = window_starts(len(tilt), TILT_FS, 32, None)
-        rates = belt_rates(tilt, TILT_FS, r.breaths, starts, 32)
+        counted = rates_from_breaths(r.breaths, starts)
+        peak = SpectralPeak().predict(cut(Batch(tilt[np.newaxis], fs=TILT_FS), starts, 32))
+        rates = np.where(np.abs(counted - peak) <= _AGREEMENT, counted, np.nan)
         whose = {"record": r.name, "subject": r.name.split("_")[0]}
         tables.append(pd.DataFrame({**whose, "start": starts, "rate": rates}).dropna())
     return pd.concat(tables)
