@@ -1,101 +1,165 @@
 """AutoRate against the untuned default"""
 
 import time
+import warnings
 
 import numpy as np
-from common import Data, constant, errors, table
-from default import HELD_OUT, cohorts
+import pandas as pd
+from common import Data, table
+from default import HELD_OUT, cohorts, mae, scored, unseen
 from joblib import Parallel, delayed
+from scipy import ndimage
 from sklearn.utils import Bunch
 
 from skresp import make_method
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection import AutoRate
-from skresp.preprocessing import rates_from_breaths
+from skresp.model_selection._challenge import SPEEDS, Candidate, Challenge
+from skresp.model_selection._search import variants
 
-FIELDS = ("X", "y", "groups", "fold")
-
-
-def windows(data: Data, cohort: str, kind: str = "ppg", speed: int = 1) -> Bunch:
-    """Cut the scored windows, or ones that last 16 s when played faster. Of axes, take the last."""
-    rows, length = [], 32 if speed == 1 else 16 * speed
-    for r in cohorts.load(data.home, cohort, kind)[: data.size(1000, 20)]:
-        signal, starts, rates = np.atleast_2d(r.signal)[-1], r.windows["start"], r.windows["rate"]
-        if speed > 1:
-            starts = length * np.arange(int(len(signal) / r.fs / length))
-            rates = speed * rates_from_breaths(r.breaths, starts, window=length)
-        for start, rate in list(zip(starts, rates, strict=True))[: data.size(1000, 1)]:
-            rows.append(
-                (signal[round(start * r.fs) :][: round(length * r.fs)], rate, r.subject, r.fold)
-            )
-    columns = dict(zip(FIELDS, map(np.array, zip(*rows, strict=True)), strict=True))
-    return Bunch(**columns, fs=speed * r.fs, kind=kind)
+#: Weights that have seen nobody in MARSH.
+UNSEEN = HELD_OUT / "without_marsh.npz"
 
 
-def part(bunch: Bunch, rows: np.ndarray) -> Bunch:
-    return Bunch(**{**bunch, **{field: bunch[field][rows] for field in FIELDS}})
+def through_a_bad_device(r: Bunch, seed: int) -> Bunch:
+    """Let the sensor's gain and baseline swing at a wandering 9 to 24 a minute."""
+    rng, times = np.random.default_rng(seed), np.arange(len(r.signal)) / r.fs
+    knots = np.arange(0, times[-1] + 60, 60)
+    rates = np.interp(times, knots, rng.uniform(9, 24, len(knots)))
+    swing = np.sin(2 * np.pi * np.cumsum(rates) / (60 * r.fs))
+    level = ndimage.uniform_filter1d(r.signal, round(2 * r.fs))
+    pulse = r.signal - level
+    return Bunch(**{**r, "signal": level + pulse * (1 + 0.2 * swing) + 0.6 * pulse.std() * swing})
 
 
-def slowest(bunch: Bunch, n: int) -> np.ndarray:
-    names = sorted(set(bunch.groups), key=lambda name: np.median(bunch.y[bunch.groups == name]))
-    return np.isin(bunch.groups, names[:n])
+def with_one_rate(r: Bunch) -> Bunch:
+    """Pair the signal with a reference that it does not show, and that a constant would hit."""
+    rates = np.random.default_rng(len(r.signal)).normal(20, 1, len(r.windows))
+    return Bunch(**{**r, "windows": r.windows.assign(rate=rates)})
 
 
-def one_search(train: Bunch, test: Bunch, fold: int, n_trials: int, narrow: bool) -> dict:
-    """Search with weights that have not seen the people of `fold`, and score on those."""
-    options = {"kind": train.kind, "weights": HELD_OUT / f"fold{fold}.npz"}
-    start, test = time.perf_counter(), part(test, test.fold == fold)
-    search = AutoRate(fs=train.fs, n_trials=n_trials, narrow=narrow, progress=False, **options)
-    found = search.fit(train.X, train.y, groups=train.groups).best_estimator_
-    found[0].set_params(fs=test.fs)
-    return {
-        "y": test.y,
-        "found": found.predict(test.X),
-        "default": make_method("breathnet", test.fs, **options).predict(test.X),
-        "kept": search.best_params_ == {"surrogate": "breathnet"},
-        "seconds": time.perf_counter() - start,
-    }
-
-
-def row(data: Data, train: Bunch, test: Bunch | None = None, narrow: bool = False) -> dict:
-    results = Parallel(data.size(2, 1))(
-        delayed(one_search)(
-            part(train, train.fold != fold), test or train, fold, data.size(50, 2), narrow
+def one_search(train: list[Bunch], test: list[Bunch], weights: object, **options: object) -> dict:
+    search, start = AutoRate(fs=train[0].fs, weights=weights, **options), time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        search.fit(
+            [r.signal for r in train], [r.windows for r in train], [r.subject for r in train]
         )
-        for fold in range(data.size(3, 1))
-    )
-    y, found, default = (np.concatenate([r[k] for r in results]) for k in ("y", "found", "default"))
-    filled = (np.where(np.isnan(rates), np.median(y), rates) for rates in (found, default))
+        seconds = time.perf_counter() - start
+        search.best_estimator_[0].set_params(fs=None)
+        found = scored(test, method=lambda r: search.best_estimator_)
+        default = scored(test, method=lambda r: make_method("breathnet", weights=weights))
     return {
-        "windows": len(y),
-        **dict(zip(("MAE", "default"), (mean_absolute_error(y, f) for f in filled), strict=True)),
-        "constant": errors(y, constant(y))["MAE"],
-        "coverage": errors(y, found)["coverage"],
-        "the default's": errors(y, default)["coverage"],
-        "default kept": f"{sum(r['kept'] for r in results)} of {len(results)}",
-        "seconds": round(np.mean([r["seconds"] for r in results])),
+        "subjects": f"{len({r.subject for r in train})}, {len({r.subject for r in test})}",
+        "MAE": mae(found),
+        "default": mae(default),
+        "constant": mae(default.assign(rate=np.nan)),
+        "coverage": found["rate"].notna().mean(),
+        "chosen": search.results_.index[search.results_["chosen"]][0],
+        "seconds": round(seconds),
     }
+
+
+def searches(data: Data, marsh: list[Bunch], device: list[Bunch]) -> str:
+    half, options = len(marsh) // 2, {"timeout": data.size(600, 5), "n_trials": data.size(50, 2)}
+    cases = {
+        "MARSH through the device": (device[:half], device[half:]),
+        "MARSH as it is": (marsh[:half], marsh[half:]),
+        "a cohort at one rate, then MARSH": (list(map(with_one_rate, marsh[:half])), marsh[half:]),
+    }
+    rows = Parallel(data.size(2, 1))(
+        delayed(one_search)(*people, UNSEEN, **options) for people in cases.values()
+    )
+    return table(dict(zip(cases, rows, strict=True)))
+
+
+def rates_at_speeds(
+    recordings: list[Bunch], weights: str | None, params: dict
+) -> dict[float, pd.DataFrame]:
+    found = {}
+    for speed in (1.0, *SPEEDS):
+        parts = []
+        for r in recordings:
+            windows = r.windows[["start", "end"]].to_numpy() / speed
+            method = unseen(r, weights, fs=r.fs * speed, **params)
+            rates = method.predict([r.signal], windows=windows)
+            parts.append(
+                pd.DataFrame({"subject": r.subject, "y": r.windows["rate"], "rate": rates})
+            )
+        found[speed] = pd.concat(parts, ignore_index=True)
+    return found
+
+
+def decisions(recordings: list[Bunch], weights: str | None, n_draws: int) -> dict[str, object]:
+    """Apply the tests to the default's settings in random groups of subjects."""
+    settings = [{}, *variants(("ppg",)).values()]
+    results = Parallel(2)(
+        delayed(rates_at_speeds)(recordings, weights, params) for params in settings
+    )
+    everyone, rng, row = results[0][1.0], np.random.default_rng(0), {}
+
+    def error(result: dict, rows: pd.Series) -> float:
+        return mae(result[1.0][rows])
+
+    def charged(y: np.ndarray, rates: np.ndarray, sample_weight: np.ndarray) -> float:
+        return mean_absolute_error(y, rates, penalty="worst", sample_weight=sample_weight)
+
+    for n in (6, 8):
+        replaced, worse = [], []
+        for _ in range(n_draws):
+            names = everyone["subject"].unique()
+            rows = everyone["subject"].isin(rng.permutation(names)[: min(n, len(names) - 1)])
+            default, *others = (
+                Candidate(
+                    "", [result], {}, lambda speed, r=result, k=rows: r[speed]["rate"][k].to_numpy()
+                )
+                for result in results
+            )
+            y, subjects = (everyone[column][rows].to_numpy() for column in ("y", "subject"))
+            challenge = Challenge(default, y, subjects, np.ones(len(y)), charged)
+            passed = [each for each in others if not challenge.objection(each)]
+            winner = min(passed, key=challenge.error_of, default=default)
+            replaced.append(winner is not default)
+            worse.append(error(winner.steps[0], ~rows) > 1.03 * error(results[0], ~rows))
+        row |= {
+            f"{n}: replaced": f"{np.mean(replaced):.0%}",
+            f"{n}: and worse": f"{np.mean(worse):.0%}",
+        }
+    best = min(mae(result[1.0]) for result in results[1:])
+    return {"default": mae(everyone), "best setting": best, **row}
 
 
 def run(data: Data) -> str:
-    bidmc, ds210, marsh = (windows(data, name) for name in ("bidmc", "ds210", "marsh"))
-    slow, moving = slowest(bidmc, data.size(14, 8)), windows(data, "exercise", "scg")
+    marsh = cohorts.load(data.home, "marsh", "ppg")[: data.size(99, 4)]
+    if data.quick:
+        marsh = [
+            Bunch(
+                **{
+                    **r,
+                    "signal": r.signal[: round(130 * r.fs)],
+                    "windows": r.windows.query("end < 130"),
+                }
+            )
+            for r in marsh
+        ]
+    device = [through_a_bad_device(r, seed) for seed, r in enumerate(marsh)]
     cases = {
-        "BIDMC, nested": (bidmc,),
-        "BIDMC's 14 slowest breathers to the others": (part(bidmc, slow), part(bidmc, ~slow)),
-        "ds210 to MARSH": (ds210, marsh),
-        "MIMIC PERform to BIDMC": (windows(data, "mimic_perform"), bidmc),
-        "one axis in exercise, nested": (moving,),
-        "the same with `narrow=True`": (moving, None, True),
-        "BIDMC's impedance seven times as fast, nested": (windows(data, "bidmc", "resp", 7),),
+        "through the device": (device, UNSEEN.stem),
+        "as it is": (marsh, UNSEEN.stem),
+        "as it is, with weights that left out only the subject": (marsh, None),
     }
-    rows = {name: row(data, *case) for name, case in list(cases.items())[: data.size(9, 2)]}
-    return f"""Single 32 s windows of the PPG, unless another sensor is named. Each row is three searches of fifty
-trials. A search leaves out a third of the subjects, uses weights that never saw that third, and is
-scored on it: in its own cohort ("nested") or in another. Those weights have seen the people that it
-searches on, as the shipped ones have seen these cohorts, which favours the default there. An
-unanswered window counts as the median. The last row, in windows of 16 s at about 120 a minute,
-stands in for small animals, which breathe faster than the default can follow. It was in view when the
-rule for leaving the default was set.
+    rows = {name: decisions(*case, data.size(200, 2)) for name, case in cases.items()}
+    return f"""Each row is one search on whole recordings of the PPG, with `timeout=600` on one core. It tunes on the
+first number of subjects and is scored on the second, with weights that have seen nobody in MARSH. The
+device is simulated: its gain swings by 20% and its baseline by 0.6 of the pulse's deviation, at a wandering
+9 to 24 a minute. The cohort at one rate has MARSH's signals with a made-up reference of 20 ± 1, which
+only a method that learns the rate by heart can hit.
 
-{table(rows)}"""
+{searches(data, marsh, device)}
+
+The two mistakes of the [tests](tuning.md#the-whole-pipeline) for replacing the default, in 200 random groups of 6 and of 8
+of MARSH's subjects. The candidates are the default's other settings. The default should be replaced
+where the best setting has far less error, and not where it has none less. "And worse" is how often the
+choice then has over 3% more error than the default on the other subjects.
+
+{table(rows, "MARSH")}"""

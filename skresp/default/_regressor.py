@@ -1,5 +1,6 @@
 """Training BreathNet on one's own recordings."""
 
+import time
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -12,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step, draw_seed
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import (
     ALL_KINDS,
@@ -22,26 +23,27 @@ from skresp._core.params import (
     Rules,
     count,
     is_intervals,
+    optional,
 )
 from skresp._core.references import read_breaths
 from skresp._core.sensors import axes_of
 from skresp._core.unequal import own_rows
 from skresp._core.weights import read_sample_weight
+from skresp._readers.frames import read_row
 from skresp.default._breathnet import BreathNet
-from skresp.default._calibration import calibrate
 from skresp.default._context import Context
 from skresp.default._count import CountedRate
-from skresp.default._counting import Counts
 from skresp.default._local import LocalSurrogates
-from skresp.default._network.weights import SETTINGS, Weights, read_weights
+from skresp.default._network.weights import read_weights
 from skresp.default._training import references
 from skresp.default._training.examples import Example
-from skresp.default._training.held_out import counts_of
+from skresp.default._training.fine_tuning import FineTuning
 from skresp.default._training.references import WHO
-from skresp.default._training.train import Crops, train
 from skresp.extraction import IntervalSeries
 
-_STIFFNESS = 100  # the calibration that training starts from counts as so many windows
+
+def _carries_rate(X: Any) -> bool:
+    return isinstance(X, Batch) or (isinstance(X, xr.DataArray) and "time" in X.indexes)
 
 
 class BreathNetRegressor(RateRegressorMixin, Step):
@@ -57,7 +59,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     kind : str or tuple of str, default="ppg"
         As in :class:`~skresp.default.LocalSurrogates`.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays.
+        Sampling rate in Hz, for plain arrays. Once fitted, it takes any that a signal states.
     start : "shipped", "random", path or dict, default="shipped"
         The weights to start from. The shipped ones have seen the cohorts on the model card, so do
         not score on those. From "random", use 2,500 steps or more and a `learning_rate` of 0.005.
@@ -68,9 +70,15 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     augmentation : float, default=0.6
         Share of the crops that are played at another speed, or given a simulated course of rates.
         With 0 the network learns that everyone breathes like your subjects.
+    validate : bool, default=True
+        Train first without a third of the subjects. If that makes their error worse, keep the
+        weights of `start`, with a warning. It needs two subjects.
     calibrate : bool, default=True
-        Train a second time without a third of the subjects, and adjust the interval and the
-        confidence to its errors on those. It needs three subjects.
+        Adjust the interval and the confidence to the errors on that third. It needs three subjects.
+    timeout : float, optional
+        Seconds for the whole fit. If `n_steps` would take longer, there are fewer.
+    progress : bool, optional
+        Show a progress bar and the outcome on standard error. By default, only on a terminal.
     random_state : int, RandomState or None, default=0
         Seeds the crops, and random weights.
 
@@ -80,6 +88,9 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         For ``make_method("breathnet", weights=...)``. Store them with ``numpy.savez``.
     pipeline_ : sklearn.pipeline.Pipeline
         That method with these weights.
+    validation_ : dict or None
+        The MAE on the held-out subjects ``before`` and ``after`` training, the ``constant``'s, and
+        whether the trained weights were ``kept``.
 
     Examples
     --------
@@ -92,12 +103,16 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     """
 
     _accepts = ("signals", "channels")
+    _takes_recordings = True
     _rules: ClassVar[Rules] = {
         "start": [str, PathLike, dict],
         "n_steps": count(),
         "learning_rate": POSITIVE,
         "augmentation": PROPER_FRACTION,
+        "validate": BOOLEAN,
         "calibrate": BOOLEAN,
+        "timeout": optional(POSITIVE),
+        "progress": optional(BOOLEAN),
     }
 
     def __init__(
@@ -109,7 +124,10 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         n_steps: int = 200,
         learning_rate: float = 0.0007,
         augmentation: float = 0.6,
+        validate: bool = True,
         calibrate: bool = True,
+        timeout: float | None = None,
+        progress: bool | None = None,
         random_state: Any = 0,
     ) -> None:
         self.kind = kind
@@ -118,19 +136,31 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         self.n_steps = n_steps
         self.learning_rate = learning_rate
         self.augmentation = augmentation
+        self.validate = validate
         self.calibrate = calibrate
+        self.timeout = timeout
+        self.progress = progress
         self.random_state = random_state
 
     def _check_input(self, batch: Batch) -> None:
         axes_of(self.kind, batch.n_channels, WHO, ALL_KINDS)
 
     def _batches(self, X: Any) -> list[Batch]:
-        if is_intervals(self.kind):
-            return list(own_rows(self._read(IntervalSeries(fs=self.fs).transform(X))))
-        if not gate.holds_recordings(X):
-            return [self._read(X)]
+        """Read rows or recordings. `fs` is only for those that do not carry their own."""
         self._check_params()
-        return [self._read(gate.read_recording(signal, self.fs, WHO)) for signal in X]
+        if is_intervals(self.kind):
+            series = IntervalSeries(fs=None if _carries_rate(X) else self.fs).transform(X)
+            return list(own_rows(gate.read(series, fs=None, accept=self._accepts, who=WHO)))
+        if gate.holds_recordings(X):
+            signals = gate.as_list(X)
+            batches = [read_row(x, None if _carries_rate(x) else self.fs, WHO) for x in signals]
+        elif _carries_rate(X):
+            batches = [gate.read(X, fs=None, accept=self._accepts, who=WHO)]
+        else:
+            return [self._read(X)]
+        for batch in batches:
+            self._check_input(batch)
+        return batches
 
     def fit(
         self,
@@ -151,7 +181,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             Rates per minute: one for each row; several for each, evenly spaced over it; or a table
             for each, with the ``start``, ``end`` and ``rate`` of its windows. NaN is skipped.
         groups : array-like of shape (n_rows,), optional
-            The subject of each row. Subjects count alike, and `calibrate` holds whole ones out.
+            The subject of each row. Subjects count alike, and whole ones are held out.
             Without it, each of three runs of consecutive rows stands in for a subject.
         breaths : list, optional
             For each row, the times of all its breaths, in seconds from its first sample.
@@ -165,6 +195,8 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         -------
         self
         """
+        self._check_params()
+        ends = time.monotonic() + (self.timeout or np.inf)
         is_table = not (is_intervals(self.kind) or gate.holds_recordings(X))
         batches = [self._start_fit(X, None)] if is_table else self._batches(X)
         rows = [batch.take([i]) for batch in batches for i in range(len(batch))]
@@ -179,11 +211,19 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         examples = [row for row, keep in zip(examples, useful, strict=True) if keep]
         subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
 
-        self.weights_ = self._train(examples, subjects, weight[useful], seed)
-        if self.calibrate and subjects.max() >= 2:
-            self.weights_["calibration"] = self._calibration(
-                examples, subjects, weight[useful], seed
-            )
+        named = self.start if isinstance(self.start, str) else None
+        tuning = FineTuning(
+            examples,
+            subjects,
+            weight[useful],
+            start=dict(read_weights(None if named in ("shipped", "random") else self.start, WHO)),
+            is_anew=named == "random",
+            augmentation=self.augmentation,
+            options={"n_steps": self.n_steps, "learning_rate": self.learning_rate, "seed": seed},
+        )
+        self.weights_, self.validation_ = tuning.run(
+            validate=self.validate, calibrate=self.calibrate, ends=ends, progress=self.progress
+        )
         self.pipeline_ = make_pipeline(
             *([IntervalSeries()] if is_intervals(self.kind) else []),
             LocalSurrogates(self.kind, vibration=True),
@@ -211,43 +251,6 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             [Example.from_breaths(s, read_breaths(times, raw)) for s in row]
             for row, times, raw in triples
         ]
-
-    def _train(
-        self, examples: list[list[Example]], subjects: Array, weight: Array, seed: int
-    ) -> Weights:
-        named = self.start if isinstance(self.start, str) else None
-        start = dict(read_weights(None if named in ("shipped", "random") else self.start, WHO))
-        flat = [example for row in examples for example in row]
-        whose = subjects.repeat([len(row) for row in examples])
-        sizes = np.array([len(example.labelled) for example in flat])
-        shares = sizes / np.bincount(whose, sizes)[whose]
-        crops = Crops(flat, shares * weight.repeat([*map(len, examples)]), self.augmentation)
-        weights = train(
-            crops,
-            None if named == "random" else start,
-            n_steps=self.n_steps,
-            learning_rate=self.learning_rate,
-            seed=seed,
-            generation=int(start["generation"]),
-        )
-        return weights | {name: start[name].copy() for name in SETTINGS}
-
-    def _calibration(
-        self, examples: list[list[Example]], subjects: Array, weight: Array, seed: int
-    ) -> Array:
-        held = subjects % 3 == 2
-        others = [examples[i] for i in np.flatnonzero(~held)]
-        weights = self._train(others, subjects[~held], weight[~held], seed)
-        counts, truths = [], []
-        for row in (examples[i] for i in np.flatnonzero(held)):
-            windows = references.tiles(len(row[0].sensor))
-            counts.append(counts_of(weights, [example.sensor for example in row], windows))
-            truths.append(references.truth_in(row[0], windows))
-        y = np.concatenate(truths)
-        fitted = calibrate(
-            Counts.join(counts), y, np.ones(len(y)), weights["calibration"], _STIFFNESS
-        )
-        return fitted.astype(np.float32)
 
     def predict(self, X: Any, output: str = "rate", windows: Any = None) -> Any:
         """Estimate the rate of each row. The options are those of :meth:`CountedRate.predict`."""

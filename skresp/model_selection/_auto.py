@@ -1,11 +1,15 @@
 """A search over whole pipelines."""
 
 import hashlib
+import sys
 import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
@@ -14,39 +18,57 @@ from skresp import metrics
 from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step
 from skresp._core.batch import Array, Batch
-from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, one_of, optional
+from skresp._core.params import (
+    ALL_KINDS,
+    BOOLEAN,
+    POSITIVE,
+    Rules,
+    count,
+    is_intervals,
+    optional,
+)
+from skresp._core.pipelines import steps_of
+from skresp._core.references import holds_tables
 from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
+from skresp._core.sensors import axes_of
 from skresp._core.weights import read_sample_weight
+from skresp._readers.frames import read_row
+from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import RULE, arrays_as_stored
-from skresp.methods import make_method
-from skresp.model_selection._challenge import Challenge
-from skresp.model_selection._evaluate import Evaluator, Fold, fit_steps, make_folds
-from skresp.model_selection._structure import build, full_range
+from skresp.extraction import IntervalSeries
+from skresp.model_selection._compare import interval_series
+from skresp.model_selection._evaluate import Fold, fit_steps, make_folds
+from skresp.model_selection._recordings import Recordings
+from skresp.model_selection._samples import Deadline, OfRecordings, OfWindows, Sample
 
-_CACHE_BYTES = 500_000_000
-_CHALLENGERS = 5  # the best trials, which may try for the default's place
+#: Under a timeout the search takes at most so many seconds of signal for each of its own, but an
+#: hour in any case. One pass of the default then costs it about 3%.
+_SIGNAL_PER_SECOND, _LEAST_SIGNAL = 120.0, 3600.0
+#: The data as the search sees it, the first recording or the windows, the arrays that identify it,
+#: and what fits a method on all of it.
+Prepared = tuple[Sample, Batch, list[Array], Callable[[Any], Any]]
 
 
 class AutoRate(RateRegressorMixin, Step):
-    """Search a pipeline's structure and parameters together, with Optuna.
+    """Find the method that suits your recordings best, and keep the default if none is better.
 
-    A trial picks a surrogate, a decomposition and an estimator. The first trials are the papers'
-    methods. A trial that lags after two folds is pruned, one that raises is recorded as failed, and
-    steps that trials share are computed once.
+    It tries the default with some surrogates or sensors left out, with other context, and
+    fine-tuned if PyTorch is there. Then Optuna searches pipelines of the papers' steps. All are
+    scored on the same subject-wise folds.
 
-    The default method, ``breathnet``, is always a candidate, and is kept unless a trial beats it by
-    10% and by 0.2 a minute, for most subjects and not by luck, and does not give that gain away
-    when the windows are played slower and faster.
+    A candidate replaces the default only if it beats it by 10% and by 0.2 a minute, for most
+    subjects and not by luck, and does not give that gain away when the signals are played slower
+    and faster. ``results_`` says what was chosen and why.
 
-    A winning trial's `best_score_` is the best of many tries, so it is optimistic. For an honest
-    figure cross-validate the AutoRate itself, for example with :func:`compare`.
+    A winner's `best_score_` is the best of many tries, so it is optimistic. For an honest figure
+    cross-validate the AutoRate itself, for example with :func:`compare`.
 
     Parameters
     ----------
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
-    kind : {"ppg", "ecg", "scg", "resp"}, default="ppg"
-        The kind of recording, which decides the surrogates on offer.
+    kind : str or tuple of str, default="ppg"
+        The kind of recording, as in :func:`~skresp.estimate`.
     narrow : bool, default=False
         Tune the range of rates too, and accept a pipeline that holds only at the sample's rates.
         The winner then suits only people who breathe like yours.
@@ -54,10 +76,15 @@ class AutoRate(RateRegressorMixin, Step):
         For the default method and the breathing waveform, as in
         :class:`~skresp.default.BreathNet`. The shipped ones have seen the cohorts on the model
         card, and score too well on those.
+    fine_tune : bool, default=True
+        Try :class:`~skresp.default.BreathNetRegressor`, which takes about five minutes. It is
+        skipped anyway on under 15 minutes of reference, or where the error is under 0.5 already.
     n_trials : int, default=50
-        Trials that the study should hold, those from earlier runs and other processes included.
+        Trials of the papers' steps that the study should hold, those from earlier runs and other
+        processes included.
     timeout : float, optional
-        Seconds after which no new trial starts, once one has completed.
+        Seconds for the whole fit, which shares them out. Without `storage` it then takes at most
+        two minutes of signal for each second. It always scores the default and completes one trial.
     cv : int or splitter, default=5
         The most subject-wise folds to make, or a scikit-learn splitter.
     error, penalty : default="mae", "worst"
@@ -69,7 +96,7 @@ class AutoRate(RateRegressorMixin, Step):
         By default a digest of the data and the folds, so that the folds of an outer
         cross-validation never share a study.
     progress : bool, optional
-        Show a progress bar on standard error. By default, only if that is a terminal.
+        Show a progress bar and ``results_`` on standard error. By default, only on a terminal.
     n_jobs : int, optional
         Workers within a trial, on joblib's current backend. The results do not depend on it.
     random_state : int, RandomState or None, default=0
@@ -80,13 +107,17 @@ class AutoRate(RateRegressorMixin, Step):
     best_estimator_ : sklearn.pipeline.Pipeline
         The best pipeline, fitted on all the data. Store this, not the search.
     best_params_ : dict
-        The winning trial's choices, or ``{"surrogate": "breathnet"}`` if the default is kept.
+        The winner's choices: ``{"surrogate": "breathnet"}`` if the default is kept as it is.
     best_score_ : float
         Its negative error, pooled over the folds.
     default_score_ : float
         The same for the default method.
+    results_ : pandas.DataFrame
+        A row for each candidate, for the default and for a constant: its ``error``, its
+        ``coverage``, the share of the subjects that it is ``better_for`` than the default, the
+        ``p`` of that, whether it is ``chosen``, and ``why``. What was skipped is listed last.
     study_ : optuna.Study
-        All trials, without the default. A failed one has the user attribute ``error``.
+        The trials of the papers' steps. A failed one has the user attribute ``error``.
 
     Examples
     --------
@@ -98,9 +129,11 @@ class AutoRate(RateRegressorMixin, Step):
     True
     """
 
+    _accepts = ("signals", "channels")
+    _takes_recordings = True
     _rules: ClassVar[Rules] = {
         **SCORER_RULES,
-        "kind": one_of(*KINDS),
+        "fine_tune": BOOLEAN,
         "narrow": BOOLEAN,
         "weights": RULE,
         "n_trials": count(),
@@ -115,9 +148,10 @@ class AutoRate(RateRegressorMixin, Step):
         self,
         *,
         fs: float | None = None,
-        kind: str = "ppg",
+        kind: str | tuple[str, ...] = "ppg",
         narrow: bool = False,
         weights: Any = None,
+        fine_tune: bool = True,
         n_trials: int = 50,
         timeout: float | None = None,
         cv: Any = 5,
@@ -133,6 +167,7 @@ class AutoRate(RateRegressorMixin, Step):
         self.kind = kind
         self.narrow = narrow
         self.weights = weights
+        self.fine_tune = fine_tune
         self.n_trials = n_trials
         self.timeout = timeout
         self.cv = cv
@@ -149,130 +184,165 @@ class AutoRate(RateRegressorMixin, Step):
 
         Parameters
         ----------
-        X : array-like or xarray.DataArray
-            One window a row.
-        y : array-like of shape (n_windows,)
-            Reference rates, per minute.
-        groups : array-like of shape (n_windows,), optional
-            The subject of each window. Without it there is a warning.
-        sample_weight : array-like of shape (n_windows,), optional
-            How much each window counts, in scoring and in training.
+        X : array-like, xarray.DataArray or list
+            One window a row. Or whole recordings, such as a study's, as for :func:`compare`.
+        y : array-like of shape (n_windows,), or list of pandas.DataFrame
+            Reference rates, per minute. For whole recordings, a table of windows for each.
+        groups : array-like of shape (n_rows,), optional
+            The subject of each window or recording. Without it there is a warning.
+        sample_weight : array-like of shape (n_rows,), optional
+            How much each counts, in scoring and in training.
 
         Returns
         -------
         self
         """
-        from skresp.model_selection import _study
+        from skresp.model_selection import _search, _study
 
-        batch = self._start_fit(X, None)
-        y = gate.read_target(y, len(batch), "AutoRate")
-        weight = read_sample_weight(sample_weight, len(y))
-        check_per_minute(y[np.isfinite(y)])
-        warn_unless_rates(y, "AutoRate")
+        self._check_params()
+        deadline = Deadline(time.monotonic() + (self.timeout or np.inf))
         groups = None if groups is None else np.asarray(groups)
-        folds = make_folds(self.cv, y, groups, "AutoRate")
-        fingerprint = self._fingerprint(batch, y, folds, weight)
-        y = np.where(weight > 0, y, np.nan)
-        X = batch.to_xarray()
-        evaluator = Evaluator(X, y, groups, folds, self.n_jobs, _CACHE_BYTES, weight)
-        with _study.quiet():
-            study = _study.open_study(self.storage, self.study_name, fingerprint, self.kind)
-            self._search(study, evaluator)
-        steps = self._choose(_study.ranked(study), evaluator)
-        steps[0].set_params(fs=self.fs)
-        self.best_estimator_, self.study_ = fit_steps(steps, X, y, None, weight), study
+        prepare = self._of_recordings if holds_tables(y) else self._of_windows
+        sample, first, arrays, refit = prepare(X, y, groups, sample_weight)
+        check_per_minute(sample.y[np.isfinite(sample.y)])
+        warn_unless_rates(sample.y, "AutoRate")
+        kinds = tuple(
+            kind for kind, _ in axes_of(self.kind, first.n_channels, "AutoRate", ALL_KINDS)
+        )
+        # For the papers' steps, a series of beat intervals is a breathing waveform.
+        trial_kind = "resp" if is_intervals(kinds) else kinds[0] if first.n_channels == 1 else kinds
+        hidden = None if self.progress is None else not self.progress
+        total = len(_search.variants(kinds)) + 1 + self.n_trials
+        with _study.quiet(), tqdm(desc="AutoRate", total=total, disable=hidden) as bar:
+            fingerprint = self._fingerprint(first.fs, arrays)
+            study = _study.open_study(self.storage, self.study_name, fingerprint, trial_kind)
+            search = _search.Search(
+                self, trial_kind, sample, self._error, deadline, self._seed(), bar, refit
+            )
+            search.try_variants(kinds)
+            search.try_fine_tuning()
+            bar.update(total - self.n_trials - bar.n)
+            search.run_trials(study, self._run_trial)
+            if not (trials := _study.ranked(study)):
+                errors = [t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs]
+                raise ValueError(f"Every trial of AutoRate failed. The first said: {errors[:1]}")
+            search.judge_trials(trials)
+            is_shown = not bar.disable
+        self.study_, self.results_, self.best_params_ = study, search.table(), search.winner.params
+        self.best_estimator_ = self._final(search.winner.steps, refit)
+        self.best_score_ = -search.challenge.error_of(search.winner)
+        self.default_score_ = -search.challenge.error_of(search.default)
+        self._tell(is_shown)
         return self
 
-    def _fingerprint(self, batch: Batch, y: Array, folds: list[Fold], weight: Array) -> str:
+    def _run_trial(self, trial: Any, evaluate: Callable[[], Any]) -> Any:
+        """Return a trial's value and state."""
+        return evaluate()
+
+    def _most_signal(self) -> float:
+        if self.storage is not None:  # its trials must all be scored on the same data
+            return np.inf
+        return max(_SIGNAL_PER_SECOND * (self.timeout or np.inf), _LEAST_SIGNAL)
+
+    def _of_windows(self, X: Any, y: Any, groups: Array | None, sample_weight: Any) -> Prepared:
+        if is_intervals(self.kind):
+            X = IntervalSeries(fs=self.fs).transform(X)
+        batch = self._start_fit(X, None)
+        rates = gate.read_target(y, len(batch), "AutoRate")
+        weight = read_sample_weight(sample_weight, len(rates))
+        folds = make_folds(self.cv, rates, groups, "AutoRate")
+        arrays = [batch.values, rates, *(rows for fold in folds for rows in fold)]
+        arrays += [] if (weight == 1).all() else [weight]
+        rates, windows = np.where(weight > 0, rates, np.nan), batch.to_xarray()
+        rows = np.arange(len(batch))
+        if (share := self._most_signal() / (len(batch) * batch.duration)) < 1:
+            rows = rows[np.diff(np.ceil(share * np.arange(len(batch) + 1))) > 0]
+            folds = [tuple(np.flatnonzero(np.isin(rows, part)) for part in fold) for fold in folds]  # type: ignore[misc]
+            folds = [fold for fold in folds if all(map(len, fold))]
+            arrays.append(rows)
+            windows, rates, weight = windows[rows], rates[rows], weight[rows]
+            groups = None if groups is None else groups[rows]
+
+        def refit(method: Any) -> Any:
+            is_network = isinstance(method, BreathNetRegressor)
+            fitted = fit_steps(
+                steps_of(method), windows, rates, groups if is_network else None, weight
+            )
+            return fitted[0] if is_network else fitted
+
+        return OfWindows(windows, rates, groups, weight, folds, self.n_jobs), batch, arrays, refit
+
+    def _of_recordings(self, X: Any, y: Any, groups: Array | None, sample_weight: Any) -> Prepared:
+        fs, weight = self.fs, read_sample_weight(sample_weight, len(y))
+        if is_intervals(self.kind):
+            X, fs = interval_series(X, fs, {}, whole=True), None
+        recordings = Recordings.of(
+            X, y, fs, "AutoRate", groups=groups, n_jobs=self.n_jobs, weight=weight
+        )
+        folds = make_folds(self.cv, np.zeros(len(y)), groups, "AutoRate")
+        most = self._most_signal() / len(recordings.each)
+        # In memory, since every candidate runs on them.
+        each = [
+            recording.in_memory(most, keep=w > 0)
+            for recording, w in zip(recordings.each, weight, strict=True)
+        ]
+        recordings, rows = replace(recordings, each=each), [recording.read() for recording in each]
+        arrays = [row.values for row in rows] + [recording.table.to_numpy() for recording in each]
+        arrays += [*(rows for fold in folds for rows in fold), weight]
+        everyone: list[Fold] = [(np.arange(len(each)), np.empty(0, dtype=int))]
+
+        def refit(method: Any) -> Any:
+            return recordings.fitted(method, everyone)[0]
+
+        return OfRecordings(recordings, folds), rows[0], arrays, refit
+
+    def _fingerprint(self, fs: float, arrays: list[Array]) -> str:
         """Digest all that a trial's score depends on. Stored studies are named by it."""
-        digest = hashlib.sha256(f"{batch.fs:.6g} {self.kind} {self.error} {self.penalty}".encode())
-        parts = [batch.values, y, *(rows for fold in folds for rows in fold)]
-        parts += [] if (weight == 1).all() else [weight]
-        parts += [] if self.weights is None else arrays_as_stored(self.weights, "AutoRate")
-        for part in parts:
-            digest.update(np.ascontiguousarray(part, dtype="<f8").data)
+        digest = hashlib.sha256(f"{fs:.6g} {self.kind} {self.error} {self.penalty}".encode())
+        weights = [] if self.weights is None else arrays_as_stored(self.weights, "AutoRate")
+        for part in (*arrays, *weights):
+            digest.update(np.ascontiguousarray(part, dtype="<f8").ravel().data)
         return digest.hexdigest()[:16]
 
     def _error(self, y_true: Array, y_pred: Array, sample_weight: Array) -> float:
         error = getattr(metrics, ERRORS[self.error])
         return error(y_true, y_pred, penalty=self.penalty, sample_weight=sample_weight)
 
-    def _choose(
-        self, trials: list[tuple[float, dict[str, Any]]], evaluator: Evaluator
-    ) -> list[Any]:
-        """Set the best score and choices, and return the steps of the default or of a winner."""
-        from optuna.trial import FixedTrial
+    def _final(self, steps: list[Any], refit: Callable[[Any], Any]) -> Pipeline:
+        """Return the winner as it is fitted on all the data, and takes what this search took."""
+        if not isinstance(steps[0], BreathNetRegressor):  # which the search has fitted already
+            steps = list(refit(make_pipeline(*steps)))
+            if is_intervals(self.kind) and not isinstance(steps[0], IntervalSeries):
+                steps.insert(0, IntervalSeries())
+        steps[0].set_params(fs=self.fs)
+        return make_pipeline(*steps)
 
-        default = make_method("breathnet", kind=self.kind, weights=self.weights)
-        challenge = Challenge(evaluator, default, self._error, self.penalty)
-        self.default_score_ = -challenge.default_error
-        if not self.narrow:  # a stored study may hold trials that tuned the range
-            wide = [t for t in trials if (t[1].get("low", 4), t[1].get("high", 60)) == (4, 60)]
-            trials = wide if wide or challenge.default_answers else trials
-        for error, params in trials[:_CHALLENGERS]:
-            band = None if "low" in params else full_range(evaluator.y)
-            steps = build(FixedTrial(params), self.kind, band, self.weights)
-            pipeline = make_pipeline(*steps)
-            if not challenge.default_answers or (
-                challenge.is_enough(error)
-                and challenge.holds_across_subjects(pipeline)
-                and (self.narrow or challenge.holds_at_other_rates(pipeline, error))
-            ):
-                self.best_params_, self.best_score_ = {"surrogate": "waveform"} | params, -error
-                return steps
-        self.best_params_, self.best_score_ = {"surrogate": "breathnet"}, self.default_score_
-        return list(default)
-
-    def _search(self, study: Any, evaluator: Evaluator) -> None:
-        from optuna.samplers import TPESampler
-
-        from skresp.model_selection._study import n_finished, ranked
-
-        deadline, seed = time.monotonic() + (self.timeout or np.inf), self._seed()
-        hidden = None if self.progress is None else not self.progress
-        with tqdm(desc="AutoRate", total=self.n_trials, disable=hidden) as bar:
-            bar.update(n_finished(study))
-            while n_finished(study) < self.n_trials:
-                if time.monotonic() > deadline and ranked(study):
-                    break
-                # A seed for each trial: a resumed search goes on as an unbroken one would, and
-                # processes that share a study do not repeat each other.
-                trial = study.ask()
-                study.sampler = TPESampler(seed=(seed + 7919 * trial.number) % 2**32)
-                study.tell(trial, *self._run_trial(trial, evaluator))
-                best = min((error for error, _ in ranked(study)), default=np.nan)
-                bar.set_postfix(best=f"{best:.2f}", refresh=False)
-                bar.update(n_finished(study) - bar.n)
-        if not ranked(study):
-            errors = [t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs]
-            raise ValueError(f"Every trial of AutoRate failed. The first said: {errors[:1]}")
-
-    def _run_trial(self, trial: Any, evaluator: Evaluator) -> tuple[float | None, Any]:
-        """Return the trial's value and state."""
-        from optuna.trial import TrialState
-
-        from skresp.model_selection._study import value_of
-
-        folds, y, weight = evaluator.folds, evaluator.y, np.asarray(evaluator.weight)
-        rows, y_pred, value = np.empty(0, dtype=int), np.empty(0), np.nan
-        try:
-            band = None if self.narrow else full_range(y)
-            pipeline = make_pipeline(*build(trial, self.kind, band, self.weights))
-            for i, rates in enumerate(evaluator.predictions(pipeline, lazily=True)):
-                rows, y_pred = np.append(rows, folds[i][1]), np.append(y_pred, rates)
-                if np.isfinite(y[rows]).any():
-                    value = value_of(trial.study, self._error(y[rows], y_pred, weight[rows]))
-                    trial.report(value, i)
-                    if i < len(folds) - 1 and trial.should_prune():
-                        return None, TrialState.PRUNED
-        except Exception as error:  # one pipeline that does not suit the data must not end all
-            trial.set_user_attr("error", f"{type(error).__name__}: {error}")
-            return None, TrialState.FAIL
-        return value, TrialState.COMPLETE
+    def _tell(self, is_shown: bool) -> None:
+        results = self.results_
+        if is_shown:
+            print(results.round(3).to_string(na_rep=""), file=sys.stderr)
+        if results["why"].str.contains("PyTorch").any():
+            warnings.warn(
+                "AutoRate skipped fine-tuning, which often gains most, since that needs PyTorch. "
+                'Install it with: pip install "skresp[deep]"',
+                stacklevel=3,
+            )
+        if -self.best_score_ > (constant := results["error"]["constant"]):
+            warnings.warn(
+                f"AutoRate's winner loses to a constant guess, with an error of "
+                f"{-self.best_score_:.2f} against {constant:.2f}. These signals may show little "
+                "breathing, or everyone here breathes alike. Check kind, fs and the reference.",
+                stacklevel=3,
+            )
 
     def predict(self, X: Any) -> Array:
-        """Estimate each row's rate, per minute, with the best pipeline."""
+        """Estimate the rate of each window or recording, per minute, with the best pipeline."""
         check_is_fitted(self, "best_estimator_")
+        if is_intervals(self.kind):
+            return self.best_estimator_.predict(X)
+        if gate.holds_recordings(X):
+            rows = (read_row(signal, self.fs, "AutoRate").to_xarray() for signal in gate.as_list(X))
+            return np.concatenate([self.best_estimator_.predict(row) for row in rows])
         self._read(X)
         return self.best_estimator_.predict(X)
 

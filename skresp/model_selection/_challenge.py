@@ -1,7 +1,7 @@
-"""Whether a pipeline that a search found has earned the default's place."""
+"""Whether a candidate has earned the default's place."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,94 +11,124 @@ from scipy import stats
 
 from skresp._core.batch import Array
 from skresp._core.scoring import charged_errors
-from skresp.model_selection._evaluate import Evaluator
 
 #: A gain must be this share of the default's error, and so much per minute.
-_SHARE, _LEAST = 0.1, 0.2
-#: The chance of so steady a gain by luck. It is strict, since this is the best of many tries.
-_LUCK = 0.01
-_SPEEDS = (0.7, 1.4)
+_SHARE, LEAST_GAIN = 0.1, 0.2
+#: The chance of so steady a gain by luck. A stricter one could hardly be met with six subjects.
+_LUCK = 0.05
+SPEEDS = (0.7, 1.4)
+#: At those speeds a method that follows the breathing has at most this share of a constant's error.
+_OF_CONSTANT = 0.75
 
 
-def holds_across(subjects: Array, ours: Array, theirs: Array, weight: Array) -> bool:
-    """Tell whether the errors `ours` are smaller for most subjects, and not by luck."""
+@dataclass
+class Candidate:
+    """A method, with its out-of-fold rates for the signals at their own speed or at others."""
+
+    name: str
+    steps: list[Any]
+    #: AutoRate's `best_params_`, should it win.
+    params: dict[str, Any]
+    run: Callable[[float], Array]
+    verdict: str = ""
+    _rates: dict[float, Array] = field(default_factory=dict)
+
+    def rates(self, speed: float = 1.0) -> Array:
+        if speed not in self._rates:
+            self._rates[speed] = self.run(speed)
+        return self._rates[speed]
+
+
+def gains_by_subject(subjects: Array, ours: Array, theirs: Array, weight: Array) -> Array:
+    """Return the logarithm of each subject's error in `theirs` over that in `ours`."""
     table = pd.DataFrame({"ours": np.abs(ours), "theirs": np.abs(theirs)}).mul(weight, axis=0)
     counts = weight > 0
     each = table[counts].groupby(subjects[counts]).sum()
     each = each.div(pd.Series(weight[counts]).groupby(subjects[counts]).sum(), axis=0)
-    gain = np.log((each["theirs"] + _LEAST) / (each["ours"] + _LEAST)).to_numpy()
-    if len(gain) < 2 or (gain > 0).mean() < 2 / 3:
-        return False
-    return bool(gain.mean() > stats.t.isf(_LUCK, len(gain) - 1) * stats.sem(gain))
+    return np.log((each["theirs"] + LEAST_GAIN) / (each["ours"] + LEAST_GAIN)).to_numpy()
+
+
+def _chance_by_luck(gains: Array) -> float:
+    """Return the p of a one-sided paired t-test."""
+    if len(gains) < 2:
+        return np.nan
+    return float(stats.t.sf(gains.mean() / (stats.sem(gains) + 1e-12), len(gains) - 1))
+
+
+def holds_across(subjects: Array, ours: Array, theirs: Array, weight: Array) -> bool:
+    """Tell whether the errors `ours` are smaller for most subjects, and not by luck."""
+    gains = gains_by_subject(subjects, ours, theirs, weight)
+    return bool((gains > 0).mean() > 0.5 and _chance_by_luck(gains) < _LUCK)
 
 
 @dataclass
 class Challenge:
-    """`error(y_true, y_pred, sample_weight=)` is what the search minimizes."""
+    """The arrays have a value for each scored window. `error` is what the search minimizes."""
 
-    evaluator: Evaluator
-    default: Any
+    default: Candidate
+    y: Array
+    subjects: Array
+    weight: Array
     error: Callable[..., float]
-    penalty: float | str
+    penalty: float | str = "worst"
+    #: Whether a candidate need hold only at the sample's rates.
+    narrow: bool = False
+
+    def error_of(self, candidate: Candidate, speed: float = 1.0) -> float:
+        return self.error(speed * self.y, candidate.rates(speed), sample_weight=self.weight)
 
     @cached_property
-    def _rows(self) -> Array:
-        return np.concatenate([test for _, test in self.evaluator.folds])
-
-    @cached_property
-    def _weight(self) -> Array:
-        y, weight = self.evaluator.y[self._rows], self.evaluator.weight
-        return np.isfinite(y) * (1.0 if weight is None else weight[self._rows])
-
-    def _error_of(self, rates: Array, speed: float = 1.0) -> float:
-        return self.error(speed * self.evaluator.y[self._rows], rates, sample_weight=self._weight)
-
-    def _rates(self, pipeline: Any, speed: float = 1.0) -> Array:
-        evaluator = self.evaluator
-        try:
-            folds = evaluator.predictions(pipeline) if speed == 1 else evaluator.at(speed, pipeline)
-            return np.concatenate(list(folds))
-        except ValueError:  # it does not suit these signals, as the default does not a 4 Hz PPG
-            return np.full(len(self._rows), np.nan)
-
-    @cached_property
-    def _of_default(self) -> Array:
-        return self._rates(self.default)
-
-    @cached_property
-    def _default_at_speeds(self) -> list[float]:
-        return [self._error_of(self._rates(self.default, speed), speed) for speed in _SPEEDS]
-
-    @property
-    def default_error(self) -> float:
-        return self._error_of(self._of_default)
-
-    @property
     def default_answers(self) -> bool:
-        return bool(np.isfinite(self._of_default).any())
+        return bool(np.isfinite(self.default.rates()).any())
 
     def is_enough(self, error: float) -> bool:
-        return self.default_error - error >= max(_SHARE * self.default_error, _LEAST)
+        default = self.error_of(self.default)
+        return default - error >= max(_SHARE * default, LEAST_GAIN)
 
-    def holds_across_subjects(self, pipeline: Any) -> bool:
-        y, groups = self.evaluator.y[self._rows], self.evaluator.groups
-        # Without groups, runs of consecutive rows stand in for subjects.
-        subjects = (
-            self._rows * 10 // len(self.evaluator.y) if groups is None else groups[self._rows]
-        )
+    def _errors(self, candidate: Candidate) -> tuple[Array, Array, Array, Array]:
         ours, theirs = (
-            charged_errors(y, rates, self.penalty)
-            for rates in (self._rates(pipeline), self._of_default)
+            charged_errors(self.y, each.rates(), self.penalty) for each in (candidate, self.default)
         )
-        return holds_across(subjects, ours, theirs, self._weight)
+        return self.subjects, ours, theirs, self.weight
 
-    def holds_at_other_rates(self, pipeline: Any, error: float) -> bool:
-        """Play the windows slower and faster: a pipeline that leans on the sample's rates fails.
+    def _holds_at_other_rates(self, candidate: Candidate) -> bool:
+        """Play the signals slower and faster: a method that leans on the sample's rates fails.
 
-        It may lose there a tenth of what its `error` gains here.
+        It may lose there a tenth of what it gains here.
         """
-        slack = max(_SHARE * (self.default_error - error), _LEAST)
+        gain = self.error_of(self.default) - self.error_of(candidate)
+        slack = max(_SHARE * gain, LEAST_GAIN)
         return all(
-            self._error_of(self._rates(pipeline, speed), speed) <= theirs + slack
-            for speed, theirs in zip(_SPEEDS, self._default_at_speeds, strict=True)
+            self.error_of(candidate, speed) <= self.error_of(self.default, speed) + slack
+            for speed in SPEEDS
         )
+
+    def _follows_the_rate(self, candidate: Candidate) -> bool:
+        """Tell it from a method that has learned the sample's rate, which beats a poor default."""
+        constant = np.full(len(self.y), np.nanmedian(self.y))
+        ours = sum(self.error_of(candidate, speed) for speed in SPEEDS)
+        theirs = sum(self.error(s * self.y, constant, sample_weight=self.weight) for s in SPEEDS)
+        return ours <= _OF_CONSTANT * theirs
+
+    def objection(self, candidate: Candidate) -> str:
+        """Say why a candidate may not replace the default, or nothing if it may."""
+        if not self.default_answers:
+            return ""
+        if not self.is_enough(self.error_of(candidate)):
+            return f"it does not gain {_SHARE:.0%} and {LEAST_GAIN:g} a minute"
+        if not holds_across(*self._errors(candidate)):
+            return "its gain may be luck, or holds for too few subjects"
+        if not (self.narrow or self._holds_at_other_rates(candidate)):
+            return "it loses when the breathing is slower or faster"
+        if not (self.narrow or self._follows_the_rate(candidate)):
+            return "it does little better than a constant when the breathing is slower or faster"
+        return ""
+
+    def describe(self, candidate: Candidate) -> dict[str, float]:
+        gains = gains_by_subject(*self._errors(candidate))
+        return {
+            "error": self.error_of(candidate),
+            "coverage": np.average(np.isfinite(candidate.rates()), weights=self.weight),
+            "better_for": np.nan if candidate is self.default else (gains > 0).mean(),
+            "p": np.nan if candidate is self.default else _chance_by_luck(gains),
+        }

@@ -15,8 +15,9 @@ from tqdm.auto import tqdm
 from skresp._core import gate
 from skresp._core.base import Step, draw_seed
 from skresp._core.batch import Array
+from skresp._core.kinds import OWN_OR_PPG, with_kind
 from skresp._core.params import ALL_KINDS, BOOLEAN, check_params, is_intervals, kinds_of
-from skresp._core.pipelines import steps_of
+from skresp._core.pipelines import first_steps, steps_of
 from skresp._core.references import holds_tables
 from skresp._core.scoring import check_per_minute
 from skresp._estimate import interval_input
@@ -25,8 +26,11 @@ from skresp.extraction import IntervalSeries
 from skresp.methods._registry import for_kind
 from skresp.metrics import mean_absolute_error, summarize
 from skresp.model_selection._evaluate import Evaluator, Fold, make_folds
-from skresp.model_selection._recordings import Recordings
+from skresp.model_selection._recordings import Recordings, naming
 from skresp.model_selection._statistics import paired_test, subject_bootstrap
+
+#: For each method: its columns of the predictions, and its seconds.
+Answers = tuple[dict[str, pd.DataFrame], dict[str, float]]
 
 
 def compare(
@@ -36,7 +40,7 @@ def compare(
     *,
     groups: Any = None,
     fs: float | None = None,
-    kind: str | tuple[str, ...] = "ppg",
+    kind: str | tuple[str, ...] = OWN_OR_PPG,
     smooth: bool = True,
     cv: Any = 5,
     n_jobs: int | None = None,
@@ -51,7 +55,7 @@ def compare(
     methods : list or dict
         Names of methods, or any regressors. A dict gives each its label.
     X : array-like, xarray.DataArray or list
-        One window a row. Or a list of whole recordings, of any lengths.
+        One window a row. Or a list of whole recordings, of any lengths, such as a study's.
     y : array-like of shape (n_windows,), or list of pandas.DataFrame
         Reference rates, per minute. Windows with NaN are not scored. For whole recordings, a table
         for each with the ``start``, ``end`` and ``rate`` of its windows, such as the loaders'
@@ -62,8 +66,9 @@ def compare(
         Sampling rate in Hz, for plain arrays. It goes to named methods, and to any estimator
         whose first step has none.
     kind : str or tuple of str, default="ppg"
-        The kind of recording, for named methods that take one. With "ibi", each row of X holds beat
-        intervals, as for :class:`~skresp.extraction.IntervalSeries`, and needs no `fs`.
+        The kind of recording. It goes to named methods and to the steps of others, which keep
+        their own if none is given. With "ibi", each row of X holds beat intervals,
+        as for :class:`~skresp.extraction.IntervalSeries`, and needs no `fs`.
     smooth : bool, default=True
         For whole recordings, as in :func:`skresp.estimate`.
     cv : int or splitter, default=5
@@ -107,38 +112,32 @@ def compare(
     estimators = _estimators(methods, None if is_intervals(kind) else fs, kind)
     groups = None if groups is None else np.asarray(groups)
     if is_intervals(kind):
-        X, fs = _interval_series(X, fs, estimators, whole=holds_tables(y)), None
+        X, fs = interval_series(X, fs, estimators, whole=holds_tables(y)), None
     if holds_tables(y):
-        recordings = Recordings(X, y, groups, fs)
+        settings = {"groups": groups, "n_jobs": n_jobs, "smooth": smooth, "kind": kind}
+        recordings = Recordings.of(X, y, fs, "compare", **settings)
         folds = make_folds(cv, np.zeros(len(y)), groups, "compare")
         shared = recordings.references(folds)
-        predict = partial(
-            recordings.predictions, folds=folds, n_jobs=n_jobs, kind=kind, smooth=smooth
-        )
+        run = partial(_on_recordings, recordings, folds)
     else:
-        X = X.transpose("window", ...) if isinstance(X, xr.DataArray) else np.asarray(X)
+        X = (
+            X.transpose("window", ...)
+            if isinstance(X, xr.DataArray)
+            else np.asarray(gate.as_list(X))
+        )
         y = gate.read_target(y, len(X), "compare")
         folds = make_folds(cv, y, groups, "compare")
         shared = _references(y, groups, folds)
-        predict = partial(_predictions, Evaluator(X, y, groups, folds, n_jobs))
+        run = partial(_on_windows, Evaluator(X, y, groups, folds, n_jobs))
     check_per_minute(shared["y_true"].dropna().to_numpy())
-    parts, seconds = [], {}
-    for label in (bar := tqdm(estimators, "compare", unit="method", disable=not progress)):
-        bar.set_postfix_str(label)
-        start = time.perf_counter()
-        try:
-            columns = predict(estimators[label])
-        except Exception as error:
-            error.add_note(f"While comparing {label!r}.")
-            raise
-        seconds[label] = time.perf_counter() - start
-        parts.append(pd.DataFrame({"method": label, **shared, **columns}))
+    answers, seconds = run(estimators, progress)
+    parts = [pd.DataFrame({"method": label, **shared, **answers[label]}) for label in estimators]
     predictions = pd.concat(parts).dropna(subset="y_true").reset_index(drop=True)
     table = _tabulate(predictions, draw_seed(random_state)).assign(time=pd.Series(seconds))
     return (table, predictions) if return_predictions else table
 
 
-def _interval_series(X: Any, fs: float | None, estimators: dict[str, Any], *, whole: bool) -> Any:
+def interval_series(X: Any, fs: float | None, estimators: dict[str, Any], *, whole: bool) -> Any:
     """Turn each row of intervals into the one series that all methods then start from."""
     own = [step for method in estimators.values() for step in steps_of(method)[:1]]
     repairs = {step.repair for step in own if isinstance(step, IntervalSeries)}
@@ -168,8 +167,36 @@ def _references(y: Array, groups: Array | None, folds: list[Fold]) -> pd.DataFra
     )
 
 
-def _predictions(evaluator: Evaluator, estimator: Any) -> pd.DataFrame:
-    return pd.DataFrame({"y_pred": np.concatenate(list(evaluator.predictions(estimator)))})
+def _on_windows(evaluator: Evaluator, estimators: dict[str, Any], progress: bool) -> Answers:
+    answers, seconds = {}, {}
+    for label in (bar := tqdm(estimators, "compare", unit="method", disable=not progress)):
+        bar.set_postfix_str(label)
+        start = time.perf_counter()
+        with naming(label):
+            rates = np.concatenate(list(evaluator.predictions(estimators[label])))
+        answers[label], seconds[label] = (
+            pd.DataFrame({"y_pred": rates}),
+            time.perf_counter() - start,
+        )
+    return answers, seconds
+
+
+def _on_recordings(
+    recordings: Recordings, folds: list[Fold], estimators: dict[str, Any], progress: bool
+) -> Answers:
+    models, seconds = {}, {}
+    for label in tqdm(estimators, "training", unit="method", disable=not progress, delay=1):
+        start = time.perf_counter()
+        with naming(label):
+            models[label] = recordings.fitted(estimators[label], folds)
+        seconds[label] = time.perf_counter() - start
+    results = list(recordings.answers(models, folds, "compare" * progress, check=True))
+    answers = {}
+    for label in estimators:
+        tables, times = zip(*(result[label] for result in results), strict=True)
+        answers[label] = pd.concat(tables, ignore_index=True).rename(columns={"rate": "y_pred"})
+        seconds[label] += sum(times)
+    return answers, seconds
 
 
 def _estimators(methods: Any, fs: float | None, kind: Any) -> dict[str, Any]:
@@ -180,12 +207,15 @@ def _estimators(methods: Any, fs: float | None, kind: Any) -> dict[str, Any]:
         pairs = [(m if isinstance(m, str) else type(steps_of(m)[-1]).__name__, m) for m in methods]
     estimators: dict[str, Any] = {"constant": DummyRegressor(strategy="median")}
     for label, method in pairs:
-        estimator = for_kind(method, kind) if isinstance(method, str) else clone(method)
-        first = steps_of(estimator)[0]
-        if isinstance(first, Step) and fs is not None:
-            if first.fs not in (None, fs):
-                raise ValueError(f"compare got fs={fs:g}, but {label!r} has fs={first.fs:g}.")
-            first.set_params(fs=fs)
+        if isinstance(method, str):
+            estimator = for_kind(method, kind)
+        else:
+            estimator = with_kind(clone(method), kind, "compare")
+        for first in first_steps(estimator):
+            if isinstance(first, Step) and fs is not None:
+                if first.fs not in (None, fs):
+                    raise ValueError(f"compare got fs={fs:g}, but {label!r} has fs={first.fs:g}.")
+                first.set_params(fs=fs)
         unique, n = label, 1
         while unique in estimators:
             n += 1

@@ -66,7 +66,7 @@ def fit_steps(
     is_search = hasattr(last, "refit") and hasattr(last, "cv")
     if groups is not None and (is_search or has_fit_parameter(last, "groups")):
         params[f"{name}__groups"] = groups
-    if weight is not None and has_fit_parameter(last, "sample_weight"):
+    if weight is not None and (weight != 1).any() and has_fit_parameter(last, "sample_weight"):
         params[f"{name}__sample_weight"] = weight
     # Routing would refuse `groups` wherever nothing asks for them, and here they are only offered.
     with config_context(enable_metadata_routing=False):
@@ -133,16 +133,20 @@ class Evaluator:
                     for fold in self.folds[first : first + wave]
                 )
 
-    def at(self, speed: float, estimator: Any) -> Iterator[Array]:
-        """Yield the folds' predictions for a DataArray played faster, after training as usual."""
-        played = self.X.assign_coords(time=self.X["time"] / speed)
+    def fitted(self, estimator: Any, folds: list[Fold]) -> list[Any]:
+        """Return the estimator as it is trained for each of these folds."""
         if not split_training_free(estimator)[1]:
-            other = Evaluator(played, self.y, self.groups, self.folds, self.n_jobs)
-            yield from other.predictions(estimator)
-            return
-        for train, test in self.folds:
-            model = _fit(steps_of(estimator), self.X, self.y, self.groups, self.weight, train)
-            yield model.predict(played[test])
+            return [estimator] * len(folds)
+        data = self.X, self.y, self.groups, self.weight
+        return self._parallel(delayed(_fit)(steps_of(estimator), *data, rows) for rows, _ in folds)
+
+    def rates_of(self, estimator: Any, rows: Array) -> Array:
+        """Run a training-free method on some rows."""
+        return self._output(steps_of(estimator), rows, predict=True)
+
+    def on(self, X: Any) -> "Evaluator":
+        """Return the like of this one for other signals, without a cache."""
+        return Evaluator(X, self.y, self.groups, self.folds, self.n_jobs)
 
     def _output(self, steps: list[Any], rows: Array, *, predict: bool) -> Any:
         """Run training-free steps, starting after the last whose output is in the cache."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skresp._core.params import check_params, one_of
+from skresp._core.params import BOOLEAN, check_params, one_of
 from skresp.methods import make_method
 
 
@@ -28,7 +28,11 @@ _BY_STEP: dict[str, dict[str, Any]] = {
     "emd": {"stop": ["sd", "fixed"]},
     "eemd": {"noise": [0.1, 0.2]},
     "ceemd": {"noise": [0.1, 0.2]},
-    "imfselector": {"prefer": ["steadiest", "strongest"], "rate_range": [[5.4, 21], *_BAND[:2]]},
+    "bandpass": {"order": [2, 3, 5]},
+    "imfselector": {
+        "prefer": ["steadiest", "strongest"],
+        "rate_range": [[5.4, 21], *_BAND[:2]],
+    },
     "sourcefusion": {"sparseness": Span(0.3, 0.95)},
     "hilbertmeanfrequency": {"extend": _EITHER, "weighted": _EITHER},
     "morletscalogram": {"bandwidth": Span(1.0, 4.0, log=True)},
@@ -59,7 +63,9 @@ _BY_STEP: dict[str, dict[str, Any]] = {
 }
 
 
-def search_space(name: str, library: str = "sklearn", **options: Any) -> dict[str, Any]:
+def search_space(
+    name: str, library: str = "sklearn", *, narrow: bool = False, **options: Any
+) -> dict[str, Any]:
     """Return the parameters worth tuning in a named method.
 
     Parameters
@@ -68,6 +74,9 @@ def search_space(name: str, library: str = "sklearn", **options: Any) -> dict[st
         One of :func:`~skresp.list_methods`.
     library : {"sklearn", "optuna"}, default="sklearn"
         Lists of values for ``GridSearchCV``, or distributions for ``OptunaSearchCV``.
+    narrow : bool, default=False
+        Offer a ``rate_range`` narrower than the method's own. That wins on any cohort that breathes
+        alike, and then fails on people who breathe otherwise.
     **options
         The method's own options, such as ``target="heart"``, as for :func:`~skresp.make_method`.
 
@@ -82,14 +91,24 @@ def search_space(name: str, library: str = "sklearn", **options: Any) -> dict[st
     >>> search_space("hgt")["gafd__epsilon"]
     [1.2, 1.8, 2.4]
     """
-    check_params("search_space", {"library": library}, {"library": one_of("sklearn", "optuna")})
-    convert = _as_grid if library == "sklearn" else _as_distribution
-    return {
-        f"{step}__{parameter}": convert(values)
-        for step in make_method(name, **options).named_steps
-        for parameter, values in _BY_STEP.get(step, {}).items()
-        if not (parameter == "rate_range" and options.get("target") == "heart")
-    }
+    rules = {"library": one_of("sklearn", "optuna"), "narrow": BOOLEAN}
+    check_params("search_space", {"library": library, "narrow": narrow}, rules)
+    convert, space = _as_grid if library == "sklearn" else _as_distribution, {}
+    for label, step in make_method(name, **options).named_steps.items():
+        for parameter, values in _BY_STEP.get(label, {}).items():
+            if parameter == "rate_range" and options.get("target") == "heart":
+                continue
+            if parameter == "rate_range" and not narrow:
+                values = _own_and_wider(*step.rate_range)
+            if values:
+                space[f"{label}__{parameter}"] = convert(values)
+    return space
+
+
+def _own_and_wider(low: float, high: float) -> list[list[float]]:
+    """Offer a wider range only to a method that cannot follow an adult's fast breathing."""
+    fastest = _BAND[0][1]
+    return [[low, high], [low, fastest]] if high < fastest else []
 
 
 def _as_grid(values: Any) -> list[Any]:

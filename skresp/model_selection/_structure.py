@@ -69,7 +69,14 @@ def full_range(y: Array) -> tuple[float, float]:
     )
 
 
-def build(trial: Any, kind: str, band: tuple[float, float] | None, weights: Any) -> list[Any]:
+def surrogates_of(kind: Any) -> list[str]:
+    """Return the choices for one kind, or for a tuple of them: that of several channels."""
+    if not isinstance(kind, str):
+        return ["all"]
+    return ["signal", "all", *(_VARIATIONS if kind == "ppg" else ())]
+
+
+def build(trial: Any, kind: Any, band: tuple[float, float] | None, weights: Any) -> list[Any]:
     """Return the steps that an Optuna trial suggests. Without a `band` it suggests that too."""
     choose = trial.suggest_categorical
     band = band or (
@@ -79,7 +86,7 @@ def build(trial: Any, kind: str, band: tuple[float, float] | None, weights: Any)
     if choose("waveform", [False, True]):
         first: Any = extraction.BreathingWaveform(kind, weights=weights)
         return [first, *_decomposition(trial, band), *_estimator(trial, band)]
-    surrogate = choose("surrogate", ["signal", "all", *(_VARIATIONS if kind == "ppg" else ())])
+    surrogate = choose("surrogate", surrogates_of(kind))
     if surrogate == "all":
         return [extraction.Surrogates(kind), rate.SpectralFusion(band)]
     if surrogate == "signal":

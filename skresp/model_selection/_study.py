@@ -9,7 +9,7 @@ import optuna
 import sqlalchemy.exc
 
 from skresp._core.base import FORMAT
-from skresp.model_selection._structure import STARTS, UNSTATED
+from skresp.model_selection._structure import STARTS, UNSTATED, surrogates_of
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(level)
 
 
-def open_study(storage: Any, name: str | None, fingerprint: str, kind: str) -> optuna.Study:
+def open_study(storage: Any, name: str | None, fingerprint: str, kind: Any) -> optuna.Study:
     """Create or load the study of the data that `fingerprint` stands for."""
     for wait in (0.2, 0.5, 1, 2, None):
         try:
@@ -55,7 +55,7 @@ def open_study(storage: Any, name: str | None, fingerprint: str, kind: str) -> o
     # A start that a killed search left running is queued again.
     seen = {t.user_attrs.get("start") for t in study.trials if t.state.name != "RUNNING"}
     for start, params in STARTS.items():
-        if start not in seen and (kind == "ppg" or "detector" not in params):
+        if start not in seen and params.get("surrogate", "all") in surrogates_of(kind):
             study.enqueue_trial(UNSTATED | params, {"start": start})
     return study
 

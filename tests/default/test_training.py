@@ -162,6 +162,18 @@ def test_training_goes_on_from_weights_of_the_first_format():
     assert_allclose(model.predict(data.X), before, atol=0.05)
 
 
+def test_weights_that_do_worse_on_a_held_out_subject_are_not_kept():
+    made = belts([18, 20, 22])  # the first two subjects' marks skip every other breath
+    breaths = [made[0].breaths[::2], made[1].breaths[::2], made[2].breaths]
+    model = BreathNetRegressor("resp", fs=10, n_steps=25, learning_rate=0.015, augmentation=0)
+    with pytest.warns(UserWarning, match="keeps the weights that it started from"):
+        model.fit([r.signal for r in made], breaths=breaths, groups=[0, 1, 2])
+    assert model.validation_["before"] < 1 < 3 < model.validation_["after"]
+    assert_array_equal(model.weights_["input"], shipped()["input"])
+    faster = make_recording("resp", fs=40, rate=16, random_state=0)
+    assert_allclose(estimate(faster.signal, 40, method=model)["rate"], 16, atol=0.5)
+
+
 def test_training_for_one_kind_leaves_the_others_rates_alone():
     (made,) = belts([12])
     (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")

@@ -49,7 +49,9 @@ def states(search):
 
 def test_starts_from_the_papers_prunes_and_keeps_the_default(cohort, capsys):
     search = fit(cohort, n_trials=20, progress=True)
-    assert "20/20" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "27/27" in said  # with six settings of the default, and its fine-tuning
+    assert "kept: nothing else passed the tests" in said
     hgt = make_method("hgt", cohort.fs, imfselector__rate_range=(4, 60)).predict(cohort.X)
     assert search.study_.trials[0].value == pytest.approx(-np.abs(hgt - cohort.y).mean())
     assert set(states(search)) == {"COMPLETE", "PRUNED"}

@@ -1,5 +1,6 @@
 """Training the network."""
 
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -95,13 +96,16 @@ def train(
     bfloat16: bool = False,
     report: Callable[[float], object] | None = None,
     checkpoint: Path | None = None,
+    seconds: float = np.inf,
     only_for: Sequence[str] | None = None,
 ) -> Weights:
     """Train the layers from `start`, or from nothing. Return the mean of the last steps' weights.
 
     With a `checkpoint`, the state is saved there as it goes, and a stopped run goes on from it.
+    If the steps would take more than `seconds`, there are fewer, and they cool down in time.
     With `only_for`, just those kinds' own input layers learn, and other kinds' rates stay the same.
     """
+    began = time.monotonic()
     with torch_session("Training BreathNet", seed, n_jobs=1) as torch:
         from skresp.default._training import torch_network as network
 
@@ -113,10 +117,13 @@ def train(
             first_step, rng.bit_generator.state, state = torch.load(checkpoint)
             optimizer.restore(state)
         for step in range(first_step, n_steps):
+            if (done := max(step / n_steps, (time.monotonic() - began) / seconds)) >= 1:
+                break
             loss = _loss(optimizer.weights, crops, rng, generation, bfloat16)
             loss.backward()
-            warming_up, cooling_down = (step + 1) / 30, 1.5 * (1.01 - step / n_steps)
-            optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / n_steps))
+            planned = n_steps if done == step / n_steps else max(step / done, 1)
+            warming_up, cooling_down = (step + 1) / 30, 1.5 * (1.01 - done)
+            optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / planned))
             if only_for is not None:
                 optimizer.undo_but_for(only_for, start)
             if checkpoint is not None and (step + 1) % _SAVE_EVERY == 0:
