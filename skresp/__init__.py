@@ -34,12 +34,21 @@ _NAMES = {
     "estimate_breaths": "_estimate",
     "list_methods": "methods",
     "make_method": "methods",
+    "write_report": "_report",
 }
 
-__all__ = ["StreamEstimator", "estimate", "estimate_breaths", "list_methods", "make_method"]
+__all__ = [
+    "StreamEstimator",
+    "estimate",
+    "estimate_breaths",
+    "list_methods",
+    "make_method",
+    "write_report",
+]
 
 if TYPE_CHECKING:
     from skresp._estimate import StreamEstimator, estimate, estimate_breaths
+    from skresp._report import write_report
     from skresp.methods import list_methods, make_method
 
 

@@ -14,7 +14,7 @@ import skresp
 PACKAGE = Path(skresp.__file__).parent
 LAYERS = """_core preprocessing _heartbeats extraction decomposition spectral _fusions rate tracking
 regression metrics _readers io datasets default features methods _estimate model_selection
-interop plotting _cli""".split()  # noqa: SIM905
+interop plotting _report _cli""".split()  # noqa: SIM905
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample
@@ -46,7 +46,6 @@ def test_imports_run_one_way():
 
 def test_no_package_imports_a_private_file_of_another():
     offered = {
-        "datasets._belt",
         "default._breaths",
         "default._network.weights",
         "methods._registry",

@@ -19,6 +19,7 @@ ON_THE_PAGE = [
     "degraded",
     "breaths",
     "accuracy",
+    "study",
     "autorate",
     "speed",
     "release",

@@ -16,7 +16,9 @@ _KINDS = ("ppg", "ecg", "scg", "resp", "ibi")
 
 def say(level: str, message: object) -> None:
     text = "".join(c if c.isprintable() else " " for c in str(message))
-    text = re.sub(r"Pass (channel|fs|kind)=(?:'(\w+)')?", r"Pass --\1 \2", text).replace(" .", ".")
+    text = re.sub(r"Pass (channel|fs|kind|delay)=(?:'(\w+)')?", r"Pass --\1 \2", text).replace(
+        " .", "."
+    )
     print(f"skresp: {level}: {' '.join(text.split())}", file=sys.stderr)
 
 
@@ -61,7 +63,11 @@ def _parser() -> argparse.ArgumentParser:
             "ppg,ecg (default: from the channel's name or waveform)",
         )
         add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
-        add("--method", default="auto", help="one that needs no training (default: auto)")
+        methods = command.add_mutually_exclusive_group().add_argument
+        methods("--method", default="auto", help="one that needs no training (default: auto)")
+        methods("--model", type=Path, help="a file from skresp tune")
+        # An abbreviation that --model would otherwise make ambiguous.
+        methods("--m", dest="method", default="auto", help=argparse.SUPPRESS)
         add("--step", type=float, help="seconds between windows (default: no overlap)")
         add(
             "--rate-range",
@@ -75,15 +81,40 @@ def _parser() -> argparse.ArgumentParser:
         add("--jobs", type=int, help="files to work on at once")
     estimate.add_argument("--tail", action="store_true", help="score the end as a shorter window")
 
-    compare = commands.add_parser("compare", help="cross-validate methods on a data set")
-    compare.add_argument("data", help='a BIDMC, CapnoBase or BIDS folder, or "simulated"')
+    compare = commands.add_parser("compare", help="cross-validate methods on a study or a data set")
+    compare.add_argument(
+        "data",
+        help='your own folder, with --reference; a BIDMC, CapnoBase or BIDS one; or "simulated"',
+    )
     compare.add_argument("--methods", nargs="+", metavar="NAME", help="default: a few quick ones")
-    compare.add_argument("--kind", default="ppg", choices=_KINDS, help="the sensor (default: ppg)")
-    compare.add_argument("--jobs", type=int, help="number of workers")
     compare.add_argument("--predictions", type=Path, help="also write every window's rates as CSV")
+    compare.add_argument("--report", type=Path, help="also write a study's report as HTML")
 
-    for command in (estimate, breaths, compare):
+    tune = commands.add_parser("tune", help="find the best method for a study, and store it")
+    tune.add_argument("data", help="a folder of recordings, each with a reference")
+    tune.add_argument("--output", type=Path, required=True, help="the model's file, as mine.skresp")
+    tune.add_argument("--timeout", type=float, default=600.0, help="seconds (default: 600)")
+    tune.add_argument("--trials", type=int, default=50, help="of the papers' steps (default: 50)")
+
+    for command in (compare, tune):
+        add = command.add_argument
+        add("--channel", help="the signal; several with commas, as in x,y,z")
+        add(
+            "--reference",
+            required=command is tune,
+            help="a channel with the breathing or its rate, or a table beside each file, as "
+            "'*_breaths.csv'",
+        )
+        add("--kind", type=_kinds, help="the sensor (default: from a study's channel, else ppg)")
+        add("--subjects", help="a pattern that finds the subject in a file's name, or a table")
+        add("--delay", type=float, help="seconds by which the reference lags")
+        add("--fs", type=float, help="sampling rate in Hz, if the files do not say")
+        add("--step", type=float, help="seconds between windows (default: no overlap)")
+        add("--jobs", type=int, help="number of workers")
+
+    for command in (estimate, breaths, compare, tune):
         command.add_argument("--window", type=float, default=32.0, help="seconds (default: 32)")
+    for command in (estimate, breaths, compare):
         command.add_argument(
             "--output", type=Path, help="write the CSV here, not to standard output"
         )

@@ -12,20 +12,19 @@ from sklearn.utils import Bunch
 from tqdm import tqdm
 
 import skresp
-from skresp._cli import _files, say
+from skresp._cli import _files, _study, say
 from skresp._cli._output import as_csv, as_picture, check_targets, write
+from skresp._core.kinds import OWN_OR_PPG, own_kind, steps_with_kind
 from skresp._core.params import check_params
 from skresp._core.pipelines import split_training_free
 from skresp._core.windows import MIN_DURATION, check_windowing
 from skresp._estimate import Input, find_breathing, input_of, make_engine, warn_of_irregular_rhythm
 from skresp._heartbeats.find import beat_times, find_beats
+from skresp._report import default_methods
 from skresp.methods._registry import METHODS, for_kind
 
-_QUICK = {
-    "ppg": ["fusion", "smart-fusion", "digital-filter", "hgt", "wsst-particle"],
-    "resp": ["fusion", "peak-interval", "root-music", "morlet"],
-    "ibi": ["fusion", "peak-interval", "root-music", "hgt"],
-}
+#: The options of `compare` that are for a user's own study.
+_OF_A_STUDY = ("channel", "report", "subjects", "delay", "fs", "step")
 
 
 def _settings(options: Namespace, kind: Any) -> dict[str, Any]:
@@ -53,7 +52,8 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
         from skresp._cli._evidence import of_rates
 
         batch = _input(loaded, options, "estimate").batch
-        has_map = options.method in ("auto", "breathnet") and table["rate"].notna().any()
+        has_map = make_engine(**settings).history > 0 or options.method in ("auto", "breathnet")
+        has_map = has_map and table["rate"].notna().any()
         breathing = find_breathing(batch, **settings) if has_map else None
         write(
             as_picture(of_rates(table, batch, breathing, loaded.title), options.plot),
@@ -86,7 +86,12 @@ def _for_each_file(task: _files.Task, options: Namespace) -> int:
     # A bad option is one error, and not one for each file.
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
-    make_engine(**_settings(options, "ppg"))
+    if options.model:
+        check_targets(options.model, options.plot, options.output)
+        options.method = skresp.io.load_model(options.model)
+        if not options.kind and steps_with_kind(options.method):
+            options.kind = [np.atleast_1d(own_kind(options.method)).tolist()]
+    make_engine(**_settings(options, OWN_OR_PPG))
     tables, quiet = [], options.alone or not sys.stderr.isatty()
     for outcome in tqdm(
         _files.run(task, files, options), total=len(files), unit="file", disable=quiet
@@ -122,7 +127,10 @@ def _load(options: Namespace, kind: str, estimators: dict[str, Any]) -> Bunch:
         return datasets.load_capnobase(home, **settings)
     is_bids = any(home.glob("sub-*"))
     if not (is_bids or any(home.glob("bidmc*"))):
-        raise ValueError(f'{home} is not a BIDMC, CapnoBase or BIDS folder, nor "simulated".')
+        raise ValueError(
+            f'{home} is not a BIDMC, CapnoBase or BIDS folder, nor "simulated". '
+            "For your own recordings, pass --channel and --reference."
+        )
     for name in sorted({"breathnet", "pretrained"} & set(estimators)):
         warnings.warn(
             f"{name} was fitted on BIDMC and ds210: on those it scores too well.", stacklevel=1
@@ -153,19 +161,26 @@ def _compare(estimators: Any, data: Bunch, **options: Any) -> Any:
     )
 
 
-def compare(options: Namespace) -> None:
-    check_targets(Path(options.data), options.plot, options.output, options.predictions)
-    names = options.methods or _QUICK.get(options.kind, ["fusion", "digital-filter", "hgt"])
-    estimators = {name: for_kind(name, options.kind) for name in names}
-    of_intervals = options.kind == "ibi"
+def _compare_on_data_set(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if given := [name for name in _OF_A_STUDY if getattr(options, name) is not None]:
+        raise ValueError(f"--{given[0]} is for your own study. Pass --reference too.")
+    if len(options.kind or []) > 1:
+        raise ValueError("A data set takes one --kind.")
+    (kind,) = options.kind or ["ppg"]
+    # The default has seen the public data sets.
+    names = options.methods or default_methods(kind)[1:]
+    estimators = {name: for_kind(name, kind) for name in names}
     data = (
-        _load_intervals(options, estimators)
-        if of_intervals
-        else _load(options, options.kind, estimators)
+        _load_intervals(options, estimators) if kind == "ibi" else _load(options, kind, estimators)
     )
-    table, predictions = _compare(
-        estimators, data, kind=options.kind, n_jobs=options.jobs, return_predictions=True
-    )
+    return _compare(estimators, data, kind=kind, n_jobs=options.jobs, return_predictions=True)
+
+
+def compare(options: Namespace) -> None:
+    targets = options.output, options.predictions, options.report
+    check_targets(Path(options.data), options.plot, *targets)
+    run = _compare_on_data_set if options.reference is None else _study.compare
+    table, predictions = run(options)
     if options.plot:
         from matplotlib.figure import Figure
 
@@ -176,6 +191,10 @@ def compare(options: Namespace) -> None:
     if options.predictions:
         write(as_csv(predictions.round(3)), options.predictions)
     write(as_csv(table.round(4).reset_index()), options.output)
+
+
+def tune(options: Namespace) -> None:
+    _study.tune(options)
 
 
 def methods(options: Namespace) -> None:

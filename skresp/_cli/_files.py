@@ -6,41 +6,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from skresp._core.interval_input import Listed
 from skresp._core.params import is_intervals
-from skresp._estimate import CALLED, kind_by_name, kind_by_waveform
+from skresp._estimate import CALLED, kind_by_name, kind_by_waveform, sensors_of
 from skresp._readers.channel import Channel, choose, matching
-from skresp._readers.formats import READERS
-from skresp._readers.formats.wfdb import wfdb_header
+from skresp._readers.folder import files_in
 from skresp._readers.intervals import intervals_if_any, read_intervals
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 
-_ENDINGS = {*READERS, ".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".gz"}
-
 
 def find_files(paths: list[Path], output: Path | None) -> list[Path]:
     """Replace each folder by the recordings in it and below it."""
-    written, files = output and output.resolve(), []
-    for path in paths:
-        found = [
-            file
-            for file in (sorted(path.rglob("*")) if path.is_dir() else [])
-            if file.suffix.lower() in _ENDINGS
-            and file.is_file()
-            and not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
-            and not file.name.lower().endswith(".nii.gz")
-            and file.stem.lower() != "readme"
-            and wfdb_header(file) is None
-            and file.resolve() != written
-        ]
-        if path.is_dir() and not found:
-            raise ValueError(f"{path} holds no file with an ending such as .csv, .edf or .hea.")
-        files += found or [path]
-    return list(dict.fromkeys(files))
+    written = set() if output is None else {output}
+    found = (files_in(path, written) if path.is_dir() else [path] for path in paths)
+    return list(dict.fromkeys(file for files in found for file in files))
 
 
 def _pick(channels: list[Channel], wanted: list[str], kinds: list[str]) -> list[Channel]:
@@ -93,10 +77,7 @@ def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
             notes.append(
                 f"took {channel.name[:60]!r} for {CALLED[kinds[-1]]} (--kind {kinds[-1]}), {why}."
             )
-        if kinds.count("scg") in (2, 3):  # the axes of one sensor
-            kinds = [
-                kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]
-            ]
+        kinds = list(np.atleast_1d(sensors_of(kinds)).tolist())
     title = f"{file.name}: {', '.join(channel.name for channel in recording.channels)}"
     return Loaded(recording, kinds[0] if len(kinds) == 1 else tuple(kinds), title)
 

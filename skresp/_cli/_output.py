@@ -1,12 +1,13 @@
 """Writing results: whole or not at all, and with text that stays text."""
 
 import io
-import secrets
 import sys
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from skresp._core.writing import check_writable, replace_file
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -17,8 +18,7 @@ def check_targets(source: Path, plot: Path | None, *tables: Path | None) -> None
     if len({path.resolve() for path in (source, *targets)}) <= len(targets):
         raise ValueError("An output would overwrite the input, or another output.")
     for path in targets:
-        if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+        check_writable(path)
     if plot is not None and plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot must end in one of {', '.join(_PICTURES)}, not {plot.name!r}.")
 
@@ -46,15 +46,5 @@ def write(content: bytes, path: Path | None) -> None:
     """Write to standard output, or replace a file in one step."""
     if path is None:
         sys.stdout.write(content.decode())
-    elif path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        path.write_bytes(content)
     else:
-        path = path.resolve()
-        draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-        try:
-            draft.write_bytes(content)
-            if path.exists():
-                draft.chmod(path.stat().st_mode)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_file(content, path)

@@ -1,0 +1,71 @@
+"""A user's own study"""
+
+import tempfile
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+from common import Data, table
+from default import COHORTS, recordings_of
+from scaling import python
+
+from skresp.datasets import make_dataset, make_recording
+
+COMPARE = """
+import resource, sys, time
+from skresp._cli import main
+start = time.perf_counter()
+arguments = "--channel pleth --reference belt --methods breathnet fusion".split()
+assert main(["compare", {folder!r}, *arguments, "--report", {folder!r} + "/report.html"]) == 0
+unit = 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
+"""
+
+
+def against_marks(data: Data, cohort: str) -> dict[str, object]:
+    parts = []
+    for r in recordings_of(data, cohort, "resp"):
+        counted = make_dataset(r.signal, r.fs, belts=r.signal).recordings[0].windows
+        parts.append(r.windows.merge(counted, "left", "start", suffixes=("", "_counted")))
+    both = pd.concat(parts)
+    off = (both["rate_counted"] - both["rate"]).abs().dropna()
+    return {
+        "windows": len(both),
+        "kept": f"{len(off) / len(both):.0%}",
+        "kept of those over 16": f"{both.query('rate > 16')['rate_counted'].notna().mean():.0%}",
+        "MAE": off.mean(),
+        "off by over 2": f"{(off > 2).mean():.1%}",
+    }
+
+
+def nights(n_files: int, hours: float) -> dict[str, object]:
+    made = {"pleth": ("ppg", 64), "belt": ("resp", 8)}
+    signals = []
+    for label, (kind, fs) in made.items():
+        x = make_recording(kind, duration=360, fs=fs, rate=15, random_state=0).signal
+        signals.append(edfio.EdfSignal(np.tile(x, round(10 * hours)), fs, label=label))
+    with tempfile.TemporaryDirectory() as folder:
+        edfio.Edf(signals).write(first := Path(folder, "p0.edf"))
+        for i in range(1, n_files):
+            Path(folder, f"p{i}.edf").write_bytes(first.read_bytes())
+        seconds, peak = map(float, python(COMPARE.format(folder=folder)).split()[-2:])
+    return {"seconds": round(seconds), "MB": round(peak)}
+
+
+def run(data: Data) -> str:
+    names = ("marsh", "bidmc", "infants", "manoeuvres")[: data.size(4, 1)]
+    references = {COHORTS[name]: against_marks(data, name) for name in names}
+    sizes = {
+        f"{n} nights": nights(n, data.size(8, 1) / data.size(1, 10))
+        for n in data.size((10, 100), (2,))
+    }
+    return f"""The reference that `load_study` counts from a belt or an impedance, against each cohort's own. Its
+thresholds were set with all these cohorts in view. The manoeuvres' marks miss breaths in panting.
+
+{table(references)}
+
+`skresp compare --report` with `breathnet` and `fusion` on one core, on simulated nights of 8 hours in EDF files: a PPG
+at 64 Hz and a belt. Memory is the whole process's peak. Only the table of predictions grows.
+
+{table(sizes)}"""

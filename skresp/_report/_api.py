@@ -1,0 +1,106 @@
+"""From a study to its report, in one call."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from skresp._core.kinds import OWN_OR_PPG, is_given
+from skresp._core.writing import check_writable, replace_file
+from skresp._estimate import kind_by_name, kind_by_waveform, sensors_of
+from skresp._report._page import page
+from skresp.model_selection import compare
+
+#: Beside the default, quick methods that suit each kind and need no training.
+_OTHERS = {
+    "ppg": ["smart-fusion", "digital-filter", "hgt", "wsst-particle"],
+    "resp": ["peak-interval", "root-music", "morlet"],
+    "ecg": ["digital-filter", "hgt"],
+    "scg": ["digital-filter", "hgt"],
+    "ibi": ["peak-interval", "root-music", "hgt"],
+}
+
+
+def default_methods(kind: Any, n_channels: int = 1) -> list[str]:
+    """Return the methods to compare unless others are named. The papers' take one channel."""
+    has_axes = "scg" in np.atleast_1d(kind) and n_channels > len(np.atleast_1d(kind))
+    if has_axes:
+        return ["breathnet"]
+    return ["breathnet", "fusion", *(_OTHERS[np.atleast_1d(kind)[0]] if n_channels == 1 else ())]
+
+
+def kind_of_study(study: Bunch) -> str | tuple[str, ...]:
+    """Tell the kind of a study's signal by its channels' names, or else by its first recording."""
+    kinds = [kind_by_name([name]) for name in study.channels]
+    if None in kinds:
+        rows = zip(kinds, np.atleast_2d(study.X[0]), strict=True)
+        kinds = [kind or kind_by_waveform(x, study.fs) for kind, x in rows]
+    return sensors_of([kind or "ppg" for kind in kinds])
+
+
+def write_report(
+    study: Bunch,
+    path: str | PathLike[str],
+    methods: Any = None,
+    *,
+    kind: str | tuple[str, ...] = OWN_OR_PPG,
+    cv: Any = 5,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    return_predictions: bool = False,
+) -> Any:
+    """Compare methods on a study, and write one HTML file that needs no network.
+
+    It has the table of methods, the best one's agreement and its error against coverage, each
+    subject's errors, the worst recordings, the exclusions, and a paragraph of method.
+
+    Parameters
+    ----------
+    study : Bunch
+        From :func:`skresp.datasets.load_study`.
+    path : path
+        The file to write, ending in ``.html``.
+    methods : list or dict, optional
+        As in :func:`~skresp.model_selection.compare`. By default ``breathnet``, ``fusion`` and a
+        few quick methods of the papers.
+    kind : str or tuple of str, optional
+        As in :func:`skresp.estimate`. By default it is told from the channels' names or waveforms.
+    cv, n_jobs, progress, return_predictions
+        As in :func:`~skresp.model_selection.compare`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of :func:`~skresp.model_selection.compare`, with its predictions if asked for.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> study = skresp.datasets.load_study("study", "pleth", "belt")  # doctest: +SKIP
+    >>> table = skresp.write_report(study, "report.html")  # doctest: +SKIP
+    """
+    if not (isinstance(study, Bunch) and "protocol" in study):
+        raise ValueError("write_report takes a study from skresp.datasets.load_study.")
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"A report's name must end in .html, not {file.name!r}.")
+    check_writable(file)
+    told = kind if is_given(kind) else kind_of_study(study)
+    table, predictions = compare(
+        default_methods(told, len(study.channels)) if methods is None else methods,
+        study.X,
+        study.y,
+        groups=study.groups,
+        fs=study.fs,
+        kind=kind if told == "ppg" else told,  # a guess of "ppg" leaves a Pipeline its own kind
+        cv=cv,
+        n_jobs=n_jobs,
+        progress=progress,
+        return_predictions=True,
+    )
+    replace_file(page(study, told, table, predictions).encode(errors="replace"), file)
+    result: tuple[pd.DataFrame, pd.DataFrame] = table, predictions
+    return result if return_predictions else table
