@@ -44,6 +44,8 @@ from skresp.model_selection._samples import Deadline, OfRecordings, OfWindows, S
 #: Under a timeout the search takes at most so many seconds of signal for each of its own, but an
 #: hour in any case. One pass of the default then costs it about 3%.
 _SIGNAL_PER_SECOND, _LEAST_SIGNAL = 120.0, 3600.0
+#: The share of the timeout that is planned for. A step that has begun cannot be stopped.
+_PLANNED = 0.93
 #: The data as the search sees it, the first recording or the windows, the arrays that identify it,
 #: and what fits a method on all of it.
 Prepared = tuple[Sample, Batch, list[Array], Callable[[Any], Any]]
@@ -200,7 +202,7 @@ class AutoRate(RateRegressorMixin, Step):
         from skresp.model_selection import _search, _study
 
         self._check_params()
-        deadline = Deadline(time.monotonic() + (self.timeout or np.inf))
+        deadline = Deadline(time.monotonic() + _PLANNED * (self.timeout or np.inf))
         groups = None if groups is None else np.asarray(groups)
         prepare = self._of_recordings if holds_tables(y) else self._of_windows
         sample, first, arrays, refit = prepare(X, y, groups, sample_weight)

@@ -30,6 +30,8 @@ class Candidate:
     #: AutoRate's `best_params_`, should it win.
     params: dict[str, Any]
     run: Callable[[float], Array]
+    #: Whether it was trained, or picked from many, and so could have been fitted to the sample.
+    is_fitted_to_sample: bool = False
     verdict: str = ""
     _rates: dict[float, Array] = field(default_factory=dict)
 
@@ -103,12 +105,14 @@ class Challenge:
             for speed in SPEEDS
         )
 
+    def _constant_error(self, speed: float = 1.0) -> float:
+        constant = np.full(len(self.y), np.nanmedian(self.y))
+        return self.error(speed * self.y, constant, sample_weight=self.weight)
+
     def _follows_the_rate(self, candidate: Candidate) -> bool:
         """Tell it from a method that has learned the sample's rate, which beats a poor default."""
-        constant = np.full(len(self.y), np.nanmedian(self.y))
         ours = sum(self.error_of(candidate, speed) for speed in SPEEDS)
-        theirs = sum(self.error(s * self.y, constant, sample_weight=self.weight) for s in SPEEDS)
-        return ours <= _OF_CONSTANT * theirs
+        return ours <= _OF_CONSTANT * sum(map(self._constant_error, SPEEDS))
 
     def objection(self, candidate: Candidate) -> str:
         """Say why a candidate may not replace the default, or nothing if it may."""
@@ -118,9 +122,15 @@ class Challenge:
             return f"it does not gain {_SHARE:.0%} and {LEAST_GAIN:g} a minute"
         if not holds_across(*self._errors(candidate)):
             return "its gain may be luck, or holds for too few subjects"
-        if not (self.narrow or self._holds_at_other_rates(candidate)):
+        if self.narrow:
+            return ""
+        # Where everyone breathes alike, anything else that comes at that rate would pass for it.
+        beats_constant = self.error_of(candidate) <= (1 - _SHARE) * self._constant_error()
+        if candidate.is_fitted_to_sample and not beats_constant:
+            return "it does not beat a constant, so it may have learned only these subjects' rate"
+        if not self._holds_at_other_rates(candidate):
             return "it loses when the breathing is slower or faster"
-        if not (self.narrow or self._follows_the_rate(candidate)):
+        if not self._follows_the_rate(candidate):
             return "it does little better than a constant when the breathing is slower or faster"
         return ""
 

@@ -91,6 +91,7 @@ class Search:
         models = cache(lambda: self.sample.fitted(make_pipeline(*steps), folds))
 
         def run(speed: float) -> Array:
+            deadline.check()
             try:
                 return self.sample.rates(models(), folds, speed, deadline)
             except ValueError:  # it does not suit these signals, as the default does not a 4 Hz PPG
@@ -175,6 +176,7 @@ class Search:
         )
         params = {"surrogate": "breathnet", "fine_tuned": True}
         candidate = self._candidate(name, [model], params, self.deadline, folds)
+        candidate.is_fitted_to_sample = True
         if self._score(candidate):
             self._judge([candidate])
         if self.winner is candidate:
@@ -241,6 +243,7 @@ class Search:
             name = " > ".join(type(step).__name__ for step in steps)
             deadline = _NEVER if is_needed else self.deadline
             candidate = self._candidate(name, steps, {"surrogate": "waveform"} | params, deadline)
+            candidate.is_fitted_to_sample = True
             if self._score(candidate):
                 self._judge([candidate])
 

@@ -74,6 +74,8 @@ def test_a_method_that_only_knows_the_samples_rate_does_not_replace_a_poor_defau
     challenge = Challenge(default, y, subjects, np.ones(80), mean_absolute_error)
     assert "than a constant" in challenge.objection(by_heart)
     assert not challenge.objection(right)
+    right.is_fitted_to_sample = True
+    assert "does not beat a constant" in challenge.objection(right)
 
 
 def test_without_pytorch_it_says_what_it_skipped(device, monkeypatch):
