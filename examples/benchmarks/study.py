@@ -10,7 +10,8 @@ from common import Data, table
 from default import COHORTS, recordings_of
 from scaling import python
 
-from skresp.datasets import make_dataset, make_recording
+from skresp.datasets import make_recording
+from skresp.datasets._belt import belt_rates
 
 COMPARE = """
 import resource, sys, time
@@ -26,8 +27,8 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 def against_marks(data: Data, cohort: str) -> dict[str, object]:
     parts = []
     for r in recordings_of(data, cohort, "resp"):
-        counted = make_dataset(r.signal, r.fs, belts=r.signal).recordings[0].windows
-        parts.append(r.windows.merge(counted, "left", "start", suffixes=("", "_counted")))
+        counted = belt_rates(r.signal, r.fs, r.windows["start"].to_numpy(float), 32).rates
+        parts.append(r.windows.assign(rate_counted=counted))
     both = pd.concat(parts)
     off = (both["rate_counted"] - both["rate"]).abs().dropna()
     return {

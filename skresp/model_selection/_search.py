@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib.util import find_spec
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.samplers import TPESampler
 from optuna.trial import FixedTrial, TrialState
 from sklearn.base import clone
@@ -222,7 +224,10 @@ class Search:
             # processes that share a study do not repeat each other.
             trial, began = study.ask(), time.monotonic()
             study.sampler = TPESampler(seed=(self.seed + 7919 * trial.number) % 2**32)
-            study.tell(trial, *run_trial(trial, partial(self._value_of, trial, deadline)))
+            # Two processes may take the same queued trial at once. The first to finish it counts.
+            with suppress(UpdateFinishedTrialError):
+                value, state = run_trial(trial, partial(self._value_of, trial, deadline))
+                study.tell(trial, value, state, skip_if_finished=True)
             slowest = max(slowest, time.monotonic() - began)
         self.bar.update(max(counted + self.settings.n_trials - self.bar.n, 0))
 

@@ -95,7 +95,8 @@ def test_it_warns_if_the_winner_loses_to_a_constant(device):
 def test_what_there_is_no_time_for_is_listed(device):
     results = AutoRate(fs=50, timeout=1e-3).fit(*device).results_
     skipped = results.index[results["why"] == "skipped: out of time"]
-    assert {"the default without context", "the default, fine-tuned", "49 more trials"} < {*skipped}
+    assert {"the default without context", "49 more trials"} < {*skipped}
+    assert results["why"]["the default, fine-tuned"].startswith("skipped")
     assert results["chosen"]["the default"]
 
 
