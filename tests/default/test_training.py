@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import find_peaks
 from sklearn.model_selection import GroupKFold, cross_validate
 
 from skresp import estimate, make_method
@@ -120,8 +121,8 @@ def test_a_changed_crop_breathes_at_its_label(change):
             crop, rate = augment.at_another_speed(example, 512, rng)
         else:
             crop, rate = augment.resynthesized(example, example, 512, rng)
-        rises = (np.diff(np.sign(crop.series[0])) > 0) & np.isfinite(rate[1:])
-        misses.append(abs(rises.sum() - np.nansum(rate) / 240))
+        peaks = find_peaks(crop.series[0], prominence=0.2 * crop.series[0].std())[0]
+        misses.append(abs(np.isfinite(rate[peaks]).sum() - np.nansum(rate) / 240))
     assert np.quantile(misses, 0.8) < 1.5
 
 
