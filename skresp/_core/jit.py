@@ -7,10 +7,14 @@ another one passes it. So the kernels that `estimate` needs are plain loops over
 import gc
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,12 +50,31 @@ class _WhileCompiling(event.Listener):
 event.register("numba:compile", _WhileCompiling())
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache that is full, read-only or damaged costs a compilation, and is no error."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError, EOFError, UnpicklingError):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
+def _uncompiled(function: F) -> F:
+    """Under ``NUMBA_DISABLE_JIT``, let a division by zero pass in silence, as in a kernel."""
+    return cast(F, np.errstate(all="ignore")(function))
+
+
 def _compile(function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _uncompiled(function)
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package nor the user's cache folder can be written to
-        return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the package nor the user's cache folder can be written
+        dispatcher._cache = _ForgivingCache(function)  # as cache=True does with numba's own
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:

@@ -1,15 +1,23 @@
 """Instructions for kernels that numba does not choose by itself. They compile on any processor."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 
 #: Samples that are taken at once.
 LANES = 8
 _ROW, _VECTOR = types.float64[::1], ir.VectorType(ir.DoubleType(), LANES)
-#: A function under it gets its arguments' types, and returns a signature and what builds the code.
-intrinsic: Any = extending.intrinsic
+
+
+def intrinsic(in_python: Callable[..., Any]) -> Any:
+    """Decorate a function that gets its arguments' types, and returns a signature and a builder.
+
+    `in_python` does the same in NumPy, and stands in under ``NUMBA_DISABLE_JIT``.
+    """
+    return (lambda _: in_python) if config.DISABLE_JIT else extending.intrinsic  # type: ignore[attr-defined]
 
 
 def spread(builder: Any, value: Any, n: int = LANES) -> Any:
@@ -25,7 +33,11 @@ def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vecto
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-@intrinsic
+def _put_cubic(out: Any, index: int, start: float, coefficients: Any) -> None:
+    out[index : index + LANES] = np.polyval(coefficients[::-1], start + np.arange(LANES))
+
+
+@intrinsic(_put_cubic)
 def put_cubic(_: Any, out: Any, index: Any, start: Any, coefficients: Any) -> Any:
     """Write a + b u + c u^2 + d u^3 for `LANES` steps of u from `start`, at `out[index]` on.
 
@@ -46,7 +58,11 @@ def put_cubic(_: Any, out: Any, index: Any, start: Any, coefficients: Any) -> An
     return types.void(_ROW, types.intp, types.float64, types.UniTuple(types.float64, 4)), build
 
 
-@intrinsic
+def _steps_over(x: Any, index: int, least: float) -> Any:
+    return np.packbits(np.diff(x[index : index + 65]) > least, bitorder="little").view("<u8")[0]
+
+
+@intrinsic(_steps_over)
 def steps_over(_: Any, x: Any, index: Any, least: Any) -> Any:
     """Return a bit for each of 64 steps from `x[index]` on: whether it is over `least`."""
 
@@ -64,7 +80,11 @@ def steps_over(_: Any, x: Any, index: Any, least: Any) -> Any:
     return types.uint64(_ROW, types.intp, types.float64), build
 
 
-@intrinsic
+def _add_complex(sums: Any, i: int, terms: Any, j: int) -> None:
+    sums[i] += terms[j]
+
+
+@intrinsic(_add_complex)
 def add_complex(_: Any, sums: Any, i: Any, terms: Any, j: Any) -> Any:
     """Do ``sums[i] += terms[j]`` for both parts at once."""
     row, pair = types.complex64[::1], ir.VectorType(ir.FloatType(), 2)
@@ -79,7 +99,7 @@ def add_complex(_: Any, sums: Any, i: Any, terms: Any, j: Any) -> Any:
     return types.void(row, types.intp, row, types.intp), build
 
 
-@intrinsic
+@intrinsic(lambda word: (int(word) & -int(word)).bit_length() - 1)
 def lowest_bit(_: Any, word: Any) -> Any:
     """Return the place of the lowest bit that is set in a word of 64."""
 

@@ -20,7 +20,12 @@ _GROUP = 3
 _FLAT, _FRAME = types.float32[::1], ir.VectorType(ir.FloatType(), WIDTH)
 
 
-@intrinsic
+def _add_product_in_numpy(out: Array, to: int, x: Array, at: int, taps: Array, tap: int) -> None:
+    frames = x[at : at + _GROUP * WIDTH].reshape(-1, WIDTH)  # fewer at the end of the array
+    out[to : to + frames.size] += (frames @ taps[tap : tap + WIDTH**2].reshape(WIDTH, -1)).ravel()
+
+
+@intrinsic(_add_product_in_numpy)
 def _add_product(_: Any, out: Any, to: Any, x: Any, at: Any, taps: Any, tap: Any) -> Any:
     """Add the product of `_GROUP` frames of `x` and a matrix of `taps` to as many frames of `out`.
 
