@@ -1,0 +1,1 @@
+"""Functions on plain arrays. They know no estimator, and import nothing else of skresp."""
