@@ -7,14 +7,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from stored.released import public_names
+from stored.released import commands, public_names
 
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_core preprocessing _heartbeats extraction decomposition spectral _fusions rate tracking
-regression metrics _readers io datasets default features methods _estimate model_selection
-interop plotting _report _cli""".split()  # noqa: SIM905
+LAYERS = """_numerics _core preprocessing _heartbeats extraction decomposition spectral _fusions
+rate tracking regression metrics _readers io datasets default features methods _estimate
+model_selection interop plotting _report _cli""".split()  # noqa: SIM905
 COMPILE = """
 from skresp._core.extension import _forecast
 from skresp.preprocessing import Resample
@@ -87,6 +87,39 @@ def test_released_names_keep_their_parameters():
         assert all("=" in word or word[0] == "-" for word in added), name
 
 
+#: Each command's flags in each release. An abbreviation that was clear in one must stay so.
+FLAGS = {
+    "estimate": [
+        "channel kind fs method step no-smooth window output plot",
+        "clock jobs tail",
+        "model rate-range",
+    ],
+    "breaths": [
+        "channel kind fs method step no-smooth clock jobs window output plot",
+        "model rate-range",
+    ],
+    "compare": [
+        "methods kind jobs predictions window output plot",
+        "channel reference report subjects delay fs step",
+    ],
+    "tune": ["output timeout trials channel reference kind subjects delay fs step jobs window"],
+}
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_new_flags_break_no_abbreviation(command):
+    actions = {
+        flag: action for action in commands()[command]._actions for flag in action.option_strings
+    }
+    released = ["--help"]
+    for added in FLAGS[command]:
+        released += [f"--{name}" for name in added.split()]
+        for flag, short in ((f, f[:n]) for f in released for n in range(3, len(f))):
+            if sum(other.startswith(short) for other in released) == 1:
+                meant = [short] if short in actions else [f for f in actions if f.startswith(short)]
+                assert [actions[f].dest for f in meant] == [actions[flag].dest], short
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path, terminal):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -136,3 +169,23 @@ def test_a_second_process_does_not_compile_even_if_the_install_is_read_only(tmp_
 
     assert [cache_hits(tmp_path / "home") for _ in range(2)] == ["0", "1"]
     assert cache_hits(copy / "__pycache__") == "0"  # nowhere to write at all
+
+
+ESTIMATE = """import skresp
+x = skresp.datasets.make_recording(duration=32, fs=50, rate=14, random_state=0).signal
+print(*(skresp.estimate(x, 50, method=m)["rate"][0] for m in ("auto", "hht-emd", "wsst-peak")))"""
+
+
+def test_it_runs_without_compiling(capsys):
+    uncompiled = python(ESTIMATE, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    exec(ESTIMATE, {})
+    compiled = map(float, capsys.readouterr().out.split())
+    assert list(map(float, uncompiled)) == pytest.approx(list(compiled), abs=0.01)
+
+
+def test_a_cache_that_cannot_be_written_is_no_error(tmp_path):
+    full_disk = """import resource, signal
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert python(full_disk + COMPILE, env=environment) == ["0"]

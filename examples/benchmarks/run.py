@@ -24,6 +24,7 @@ ON_THE_PAGE = [
     "speed",
     "release",
     "scaling",
+    "reading",
 ]
 PAPERS = ["lin2023", "lei2020", "pirhonen2018", "taboada2020", "lee2022"]
 SECTIONS = ON_THE_PAGE + PAPERS

@@ -66,7 +66,8 @@ def _parser() -> argparse.ArgumentParser:
         methods = command.add_mutually_exclusive_group().add_argument
         methods("--method", default="auto", help="one that needs no training (default: auto)")
         methods("--model", type=Path, help="a file from skresp tune")
-        # An abbreviation that --model would otherwise make ambiguous.
+        # Abbreviations that --clock and --model would otherwise make ambiguous.
+        add("--c", dest="channel", action="append", help=argparse.SUPPRESS)
         methods("--m", dest="method", default="auto", help=argparse.SUPPRESS)
         add("--step", type=float, help="seconds between windows (default: no overlap)")
         add(

@@ -18,6 +18,7 @@ from skresp._core.kinds import OWN_OR_PPG, own_kind, steps_with_kind
 from skresp._core.params import check_params
 from skresp._core.pipelines import split_training_free
 from skresp._core.windows import MIN_DURATION, check_windowing
+from skresp._core.writing import printable
 from skresp._estimate import Input, find_breathing, input_of, make_engine, warn_of_irregular_rhythm
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._report import default_methods
@@ -77,17 +78,18 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
 
 def _for_each_file(task: _files.Task, options: Namespace) -> int:
     """Write one table for all files, and return the exit status."""
-    files = _files.find_files(options.files, options.output)
+    files = _files.find_files(options.files)
+    if options.output and options.output.is_file() and options.output.stat().st_size == 0:
+        files = [file for file in files if file.resolve() != options.output.resolve()] or files
     options.alone = len(options.files) == 1 and not options.files[0].is_dir()
     if options.plot and not options.alone:
         raise ValueError("--plot draws one recording. Give one file, or leave it out.")
-    for file in files:
-        check_targets(file, options.plot, options.output)
+    folders = [path for path in options.files if path.is_dir()]
+    check_targets([*folders, *files, *filter(None, [options.model])], options.plot, options.output)
     # A bad option is one error, and not one for each file.
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
     if options.model:
-        check_targets(options.model, options.plot, options.output)
         options.method = skresp.io.load_model(options.model)
         if not options.kind and steps_with_kind(options.method):
             options.kind = [np.atleast_1d(own_kind(options.method)).tolist()]
@@ -96,13 +98,12 @@ def _for_each_file(task: _files.Task, options: Namespace) -> int:
     for outcome in tqdm(
         _files.run(task, files, options), total=len(files), unit="file", disable=quiet
     ):
+        name = printable(str(outcome.file))
         for level, text in outcome.messages:
-            say(level, text if options.alone else f"{outcome.file}: {text}")
+            say(level, text if options.alone else f"{name}: {text}")
         if outcome.table is not None:
             table = outcome.table.round(dict.fromkeys(outcome.table.select_dtypes("number"), 3))
-            tables.append(
-                table if options.alone else table.assign(file=str(outcome.file))[["file", *table]]
-            )
+            tables.append(table if options.alone else table.assign(file=name)[["file", *table]])
     if tables:
         write(as_csv(pd.concat([t for t in tables if len(t)] or tables[:1])), options.output)
     return int(len(tables) < len(files))
@@ -178,7 +179,7 @@ def _compare_on_data_set(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame
 
 def compare(options: Namespace) -> None:
     targets = options.output, options.predictions, options.report
-    check_targets(Path(options.data), options.plot, *targets)
+    check_targets([Path(options.data)], options.plot, *targets)
     run = _compare_on_data_set if options.reference is None else _study.compare
     table, predictions = run(options)
     if options.plot:

@@ -1,5 +1,7 @@
 """Running a command on each of many files, so that a bad one costs only itself."""
 
+import os
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -12,34 +14,33 @@ from joblib import Parallel, delayed
 
 from skresp._core.interval_input import Listed
 from skresp._core.params import is_intervals
-from skresp._estimate import CALLED, kind_by_name, kind_by_waveform, sensors_of
-from skresp._readers.channel import Channel, choose, matching
-from skresp._readers.folder import files_in
+from skresp._core.writing import printable
+from skresp._estimate import CALLED, kind_by_waveform, sensors_of
+from skresp._readers.channel import pick
+from skresp._readers.folder import files_in, is_result
 from skresp._readers.intervals import intervals_if_any, read_intervals
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 
 
-def find_files(paths: list[Path], output: Path | None) -> list[Path]:
+def _is_standard_output(file: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(sys.stdout.fileno()), file.stat())
+    except (OSError, ValueError):
+        return False
+
+
+def find_files(paths: list[Path]) -> list[Path]:
     """Replace each folder by the recordings in it and below it."""
-    written = set() if output is None else {output}
-    found = (files_in(path, written) if path.is_dir() else [path] for path in paths)
-    return list(dict.fromkeys(file for files in found for file in files))
-
-
-def _pick(channels: list[Channel], wanted: list[str], kinds: list[str]) -> list[Channel]:
-    """A name with commas is a list. For an accelerometer, one name may stand for its axes."""
-    major = [channel for channel in channels if not channel.minor]
-    if not wanted:
-        named = {kind_by_name([channel.name, *channel.aliases]) for channel in major}
-        are_axes = kinds == ["scg"] and len(major) == 3 and named <= {"scg", None}
-        return major if are_axes else [choose(channels, None)]
-    picked = []
-    for name in wanted:
-        for part in [name] if matching(channels, name) else name.split(","):
-            found = matching(channels, part)
-            picked += found if "scg" in kinds and len(found) == 3 else [choose(channels, part)]
-    return picked
+    if len(paths) == 1 and not paths[0].is_dir():
+        return paths
+    found = (files_in(path, set()) if path.is_dir() else [path] for path in paths)
+    # A pattern such as *.csv also finds the table of an earlier run, or of this one.
+    files = dict.fromkeys(file for files in found for file in files)
+    recordings = [file for file in files if not (is_result(file) or _is_standard_output(file))]
+    if not recordings:
+        raise ValueError("Those files are tables of results, and no recordings.")
+    return recordings
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Loaded:
 
 def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
     """Read a recording. Where no kind was given, note which was taken and why."""
+    if is_result(file):
+        raise ValueError(f"{file.name} is a table of results, and no recording.")
     kinds = [kind for given in options.kind or [] for kind in given]
     channel = (options.channel or [None])[0]
     if is_intervals(kinds):
@@ -60,17 +63,17 @@ def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
             raise ValueError(
                 "Beat intervals are one column. Give one --channel at most, and no --fs."
             )
-        return Loaded(read_intervals(file, channel), "ibi", file.name)
+        return Loaded(read_intervals(file, channel), "ibi", printable(file.name))
     may_be_intervals = not (kinds or options.fs) and len(options.channel or []) < 2
     if may_be_intervals and (intervals := intervals_if_any(file, channel)) is not None:
         notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
-        return Loaded(intervals, "ibi", file.name)
+        return Loaded(intervals, "ibi", printable(file.name))
     recording = read_file(
-        file, lambda found: _pick(found, options.channel or [], kinds), options.fs
+        file, lambda found: pick(found, options.channel or [None], kinds), options.fs
     )
     if not kinds:
         for channel, x in zip(recording.channels, recording.values, strict=True):
-            named = kind_by_name([channel.name, *channel.aliases])
+            named = channel.kind
             seen = None if named else kind_by_waveform(x, recording.fs)
             kinds.append(named or seen or "ppg")
             why = "from its name" if named else "from its waveform" if seen else "the default"
@@ -78,7 +81,7 @@ def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
                 f"took {channel.name[:60]!r} for {CALLED[kinds[-1]]} (--kind {kinds[-1]}), {why}."
             )
         kinds = list(np.atleast_1d(sensors_of(kinds)).tolist())
-    title = f"{file.name}: {', '.join(channel.name for channel in recording.channels)}"
+    title = printable(f"{file.name}: {', '.join(c.name for c in recording.channels)}")
     return Loaded(recording, kinds[0] if len(kinds) == 1 else tuple(kinds), title)
 
 

@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 
 import skresp
 from skresp._cli import say
-from skresp._cli._output import as_csv, check_targets, write
+from skresp._cli._output import as_csv, check_inputs_kept, check_targets, write
 from skresp._estimate import CALLED
 from skresp._report import default_methods, kind_of_study
 
@@ -30,9 +30,7 @@ def _load(options: Namespace, *outputs: Path | None) -> tuple[Bunch, Any]:
         n_jobs=options.jobs,
         progress=sys.stderr.isatty(),
     )
-    read = {path.resolve() for path in study.protocol.inputs}
-    if any(path is not None and path.resolve() in read for path in outputs):
-        raise ValueError("An output would overwrite a file of the study.")
+    check_inputs_kept(study.protocol.inputs, *outputs)
     subjects = list(dict.fromkeys(study.groups.tolist()))
     n_scored, n_excluded = sum(map(len, study.y)), study.excluded["start"].notna().sum()
     say(
@@ -54,7 +52,7 @@ def _load(options: Namespace, *outputs: Path | None) -> tuple[Bunch, Any]:
 
 def compare(options: Namespace) -> tuple[Any, Any]:
     """Return the table and the predictions, and write the report if one is asked for."""
-    study, kind = _load(options, options.output, options.predictions)
+    study, kind = _load(options, options.output, options.predictions, options.plot, options.report)
     methods = options.methods or default_methods(kind, len(study.channels))
     settings = {"kind": kind, "n_jobs": options.jobs, "progress": sys.stderr.isatty()}
     if options.report:
@@ -72,8 +70,8 @@ def compare(options: Namespace) -> tuple[Any, Any]:
 def tune(options: Namespace) -> None:
     if options.output.suffix != ".skresp":
         raise ValueError(f"--output must end in .skresp, not {options.output.name!r}.")
-    check_targets(Path(options.data), None, options.output)
-    study, kind = _load(options)
+    check_targets([Path(options.data)], None, options.output)
+    study, kind = _load(options, options.output)
     search = skresp.model_selection.AutoRate(
         kind=kind, timeout=options.timeout, n_trials=options.trials, n_jobs=options.jobs
     )

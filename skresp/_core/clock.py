@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from skresp._core.batch import Array
+from skresp._numerics.stamps import AGREEMENT, StampError, find_clock
 
-_TOLERANCE = 0.02  # a device's nominal rate can be so far from its clock
+#: Dates that are all so many seconds apart label the rows, and are no clock.
+_LABELS = 60.0
 
 
 def is_timed(index: Any) -> bool:
@@ -41,6 +43,14 @@ def rate_of(time: Array, who: str) -> tuple[float, float]:
             "signal onto an even grid, with NaN in its gaps."
         )
     return float(f"{1 / step:.12g}"), float(time[0])
+
+
+def is_uneven(index: Any) -> bool:
+    """Tell an index of times that runs forward, but with gaps, jitter or rounding."""
+    if not is_timed(index) or index.notna().sum() < 3:
+        return False
+    steps = np.diff(seconds_of(index.dropna()))
+    return bool(-1 < steps.min() < _LABELS and np.ptp(steps) > 0.5 * np.median(steps))
 
 
 def own_rate(signal: Any, otherwise: float, who: str) -> float | None:
@@ -77,21 +87,17 @@ def rate_of_index(index: Any, fs: float | None, who: str) -> float | None:
 def check_rate_of_stamps(time: Array, fs: float, who: str) -> bool:
     """Refuse an `fs` that stamps in seconds contradict. Tell whether they also have no gaps."""
     known = np.flatnonzero(np.isfinite(time))
-    steps = np.diff(time[known])
-    if not (steps > 0).any() or steps.min() >= 60:  # dates so far apart are labels, and no clock
+    if len(known) < 2 or np.diff(time[known]).min() >= _LABELS:
         return True
-    span, n = time[known[-1]] - time[known[0]], known[-1] - known[0]
-    repeated = (steps == 0).any()
-    rounding = steps[steps > 0].min() if repeated else np.ptp(np.quantile(steps, [0.1, 0.9]))
-    if abs(span - n / fs) <= _TOLERANCE * span + 2 * rounding:
-        return True
-    # Long enough to even out the stamps, and short enough to lie mostly between gaps.
-    lag = min(max(len(known) // 50, round(20 * rounding * fs), 1), len(known) - 1)
-    usual = np.median(time[known][lag:] - time[known][:-lag])
-    agrees = abs(usual - lag / fs) <= _TOLERANCE * usual + rounding
-    if not (agrees or abs(np.median(steps) * fs - 1) <= _TOLERANCE):
+    stamps = np.interp(np.arange(known[0], known[-1] + 1), known, time[known] - time[known[0]])
+    try:
+        clock = find_clock(stamps, 1 / fs)
+    except StampError:  # they run backwards, so they say nothing of the rate
+        return False
+    blur = max(clock.resolution, clock.packet * clock.period)
+    if abs(clock.period * fs - 1) > AGREEMENT + 2 * blur / (clock.period * len(stamps)):
         raise ValueError(
             f"{who} got fs={fs:g}, which contradicts the time index: that says "
-            f"{n / (span or np.nan):.4g} Hz. Leave fs out, or drop the index if it is wrong."
+            f"{1 / clock.period:.4g} Hz. Leave fs out, or drop the index if it is wrong."
         )
-    return False
+    return bool(clock.lost.sum() <= AGREEMENT * len(stamps))

@@ -1,5 +1,6 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and names so that they stay on their line."""
 
+import re
 import secrets
 from pathlib import Path
 
@@ -23,3 +24,9 @@ def replace_file(content: bytes, path: Path) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def printable(text: str) -> str:
+    """Spell out the line breaks in a name, and the bytes of one that is not UTF-8."""
+    text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", lambda match: ascii(match[0])[1:-1], text)

@@ -5,7 +5,7 @@ from skresp._estimate._breaths import estimate_breaths, find_breathing
 from skresp._estimate._choose import make_engine
 from skresp._estimate._input import Input
 from skresp._estimate._intervals import input_of, interval_input, warn_of_irregular_rhythm
-from skresp._estimate._kind import CALLED, kind_by_name, kind_by_waveform, sensors_of
+from skresp._estimate._kind import CALLED, kind_by_waveform, sensors_of
 from skresp._estimate._stream import StreamEstimator
 
 __all__ = [
@@ -17,7 +17,6 @@ __all__ = [
     "find_breathing",
     "input_of",
     "interval_input",
-    "kind_by_name",
     "kind_by_waveform",
     "make_engine",
     "sensors_of",

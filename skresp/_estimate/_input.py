@@ -10,8 +10,10 @@ import xarray as xr
 
 from skresp._core.batch import Array, Batch
 from skresp._core.interval_input import Intervals
-from skresp._readers.channel import choose
+from skresp._readers.channel import pick
 from skresp._readers.frames import as_batch, read_in_memory
+from skresp._readers.names import axes_among
+from skresp._readers.rates import refuse_rates
 from skresp._readers.read import checked_channels, read_file
 from skresp._readers.together import Recording
 
@@ -23,6 +25,8 @@ class Input:
     start: pd.Timestamp | None
     #: Of beat intervals, those in a rhythm that shows no breathing.
     irregular: Intervals | None = None
+    #: Whether the channels are called x, y and z.
+    are_axes: bool = False
 
     def on_the_clock(self, seconds: Array) -> pd.DatetimeIndex:
         return self.start + pd.to_timedelta(np.round(1e6 * np.asarray(seconds)), unit="us")
@@ -43,12 +47,26 @@ def _start_of(signal: Any, batch: Batch) -> pd.Timestamp | None:
     return None
 
 
+def _names_of(signal: Any) -> list[tuple[str, str]]:
+    """Return each channel's name and unit, if the signal has names."""
+    if isinstance(signal, Recording):
+        return [(channel.name, channel.unit) for channel in signal.channels]
+    if isinstance(signal, pd.DataFrame):
+        names = signal.columns if len(signal) > signal.shape[1] else signal.index
+    elif isinstance(signal, xr.DataArray) and "channel" in signal.indexes:
+        names = signal.indexes["channel"]
+    else:
+        names = [getattr(signal, "name", None)]
+    unit = str(getattr(signal, "attrs", {}).get("units", "")) if len(names) == 1 else ""
+    return [(name, unit) for name in names if isinstance(name, str)]
+
+
 def read_input(signal: Any, fs: float | None, channel: Any, clock: bool, who: str) -> Input:
     """A file goes straight into an array: a time coordinate would double its memory."""
     wanted = checked_channels(channel, fs)
     if isinstance(signal, str | PathLike):
         recording: Recording | Batch = read_file(
-            signal, lambda channels: [choose(channels, w) for w in wanted], fs
+            signal, lambda channels: pick(channels, wanted), fs
         )
     else:
         recording = read_in_memory(signal, fs, channel, who)
@@ -58,7 +76,12 @@ def read_input(signal: Any, fs: float | None, channel: Any, clock: bool, who: st
     else:
         start = _start_of(signal, batch) if clock else None
     check_clock(clock, start)
-    return Input(batch.derive(batch.values, start=0.0), start)
+    names = _names_of(recording if isinstance(recording, Recording) else signal)
+    rows = np.atleast_2d(batch.values[0])
+    for row, (name, unit) in zip(rows, names, strict=False) if len(names) == len(rows) else ():
+        refuse_rates(row, batch.fs, name, unit)
+    are_axes = len(axes_among([f"{name} {unit}" for name, unit in names])) == 3
+    return Input(batch.derive(batch.values, start=0.0), start, are_axes=are_axes)
 
 
 def check_clock(clock: bool, start: pd.Timestamp | None) -> None:

@@ -13,6 +13,7 @@ from skresp._core.batch import Array, Batch
 from skresp._core.interval_input import BeatClock, Intervals, Listed, checked_unit, is_known, listed
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input, check_clock, read_input
+from skresp._estimate._kind import CALLED
 from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._readers.frames import time_column
 from skresp._readers.intervals import read_intervals
@@ -36,7 +37,14 @@ def input_of(
     """Read a recording as the engine's method takes it."""
     if engine.takes_intervals:
         return interval_input(signal, fs, channel, clock, engine.series_step, who)
-    return read_input(signal, fs, channel, clock, who)
+    given = read_input(signal, fs, channel, clock, who)
+    if given.are_axes and "scg" not in engine.kinds:
+        warnings.warn(
+            f"The channels x, y and z are taken for {CALLED[engine.kinds[0]]}. Pass kind='scg' if "
+            "they are an accelerometer's axes.",
+            stacklevel=4,
+        )
+    return given
 
 
 def _as_input(beats: Intervals, span: tuple[float, float], step: IntervalSeries) -> Input:

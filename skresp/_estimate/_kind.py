@@ -1,8 +1,6 @@
 """What kind of recording a signal looks like, by its name and by its waveform."""
 
-import re
 import warnings
-from collections.abc import Iterable
 from functools import lru_cache
 from math import ceil
 
@@ -22,23 +20,7 @@ CALLED = {
     "scg": "an accelerometer",
     "ibi": "beat intervals",
 }
-_WORDS = {
-    "scg": r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",
-    "resp": r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow|nasal"
-    r"|co2|capno\w*|rip|pzt|impedance|force",
-    "ecg": r"ecg|ekg|electrocardio\w*|lead|i{1,3}|av[rlf]|mlii|mcl1",
-    "ppg": r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
-}
 _EXCERPT = 20.0  # seconds
-
-
-def kind_by_name(names: Iterable[str]) -> str | None:
-    """Return the kind that a channel's names point to, if they point to one alone."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
-    found = [
-        kind for kind, words in _WORDS.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", text)
-    ]
-    return found[0] if len(found) == 1 else None
 
 
 def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:

@@ -14,15 +14,16 @@ from skresp._core.params import BOOLEAN, MAX_ALIKE, POSITIVE, check_params
 from skresp._core.windows import check_windowing, window_starts
 from skresp._estimate._choose import make_engine
 from skresp._estimate._intervals import IntervalStream, check_no_waveform_rate
-from skresp._estimate._lost import LostSamples, with_gaps
-from skresp._readers.stamps import names_time
+from skresp._estimate._lost import LostSamples
+from skresp._readers.names import names_time
 
 
 class StreamEstimator:
     """Estimate the respiratory rate causally, from samples that arrive in chunks.
 
     A window's row comes as soon as its last sample has, and uses no later one. The rows do not
-    depend on how the samples were split into chunks. Memory does not grow with time.
+    depend on how the samples were split into chunks. Memory does not grow with time. Samples with
+    time stamps that come late are held back for about a second, to tell a stall from a loss.
 
     Parameters
     ----------
@@ -116,8 +117,7 @@ class StreamEstimator:
         if not (is_timed(index) or (is_named and index.dtype.kind in "iuf")):
             return np.asarray(chunk, dtype=float)
         self._lost = self._lost or LostSamples(self._fs)
-        lost = self._lost.before_each(index)
-        return with_gaps(np.atleast_2d(chunk.to_numpy(float).T), lost)
+        return self._lost.filled(np.atleast_2d(chunk.to_numpy(float).T), index)
 
     def _extended(self, samples: Array) -> Array:
         """Return the buffer with a chunk appended. The first one tells how many axes there are."""

@@ -1,14 +1,13 @@
 """Archives of tables: zip files, and Excel workbooks."""
 
+import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from skresp._readers.channel import Channel
-from skresp._readers.limits import ReadError, check_growth
-from skresp._readers.source import Source
-from skresp._readers.text import source_channels
+from skresp._readers.limits import NoNumbers, ReadError, check_growth
 
 _MOST_PARTS = 200
 
@@ -23,18 +22,23 @@ def checked_members(path: Path) -> list[zipfile.ZipInfo]:
     return members
 
 
-def of_parts(parts: dict[str, Callable[[], Source]], what: str) -> list[Channel]:
+def of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> list[Channel]:
     """Gather the channels of the parts that hold a table. Among several, names tell the part."""
     if len(parts) > _MOST_PARTS:
         raise ReadError(f"it has {len(parts)} {what}, over the limit of {_MOST_PARTS}.")
-    found, faults = {}, []
-    for label, source in parts.items():
+    found, faults = {}, {}
+    for label, list_channels in parts.items():
         try:
-            found[label] = source_channels(source())
+            found[label] = list_channels()
         except ReadError as error:
-            faults.append(f" In {label}, {error}")
+            faults[label] = error
+    # Notes hold no numbers, and are no fault.
+    damaged = {label: error for label, error in faults.items() if not isinstance(error, NoNumbers)}
     if not any(found.values()):
-        raise ReadError(f"none of its {what} holds a signal.{''.join(faults[:1])}")
+        causes = [f" In {label}, {error}" for label, error in (damaged or faults).items()]
+        raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
+    for label, fault in damaged.items():
+        warnings.warn(f"{label!r} in it is left out: {fault}", stacklevel=2)
     several = sum(map(bool, found.values())) > 1
     return [
         replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))

@@ -1,18 +1,20 @@
 """What every reader returns: the channels on offer, not yet loaded."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from skresp._core.batch import Array
+from skresp._readers.columns import Tick
 from skresp._readers.limits import ReadError
+from skresp._readers.names import axes_among, kind_by_name
 
 #: Samples, and their stamps if the file has any.
 Block = tuple[Array, Array | None]
 #: Samples that a reader gives at a time, so that a week needs no second copy.
 BLOCK = 2**21
+_MOST_LISTED = 300
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,27 @@ class Channel:
     fs: float | None = None
     unit: str = ""
     aliases: tuple[str, ...] = ()
-    #: Seconds in a unit of the stamps, None if the file does not say, or "count" for a counter.
-    tick: float | Literal["count"] | None = None
+    tick: Tick = None
     #: The date and time of the first sample.
     start: pd.Timestamp | None = None
     #: A mostly empty column, which is read only if it is asked for.
     minor: bool = False
     #: Why `fs` may be another signal's, if it may.
     doubt: str = ""
+    #: The rate that a device was set to. It helps to read the stamps, which have the last word.
+    nominal: float | None = None
+    #: Whether it is one of three that are called x, y and z.
+    is_axis: bool = False
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of sensor that its names point to."""
+        return kind_by_name([self.name, *self.aliases]) or ("scg" if self.is_axis else None)
+
+
+def with_axes_marked(channels: list[Channel]) -> list[Channel]:
+    axes = set(axes_among([f"{channel.name} {channel.unit}" for channel in channels]))
+    return [replace(c, is_axis=True) if i in axes else c for i, c in enumerate(channels)]
 
 
 def in_blocks(n: int, read: Callable[[int, int], Array]) -> Iterator[Block]:
@@ -39,8 +54,10 @@ def in_blocks(n: int, read: Callable[[int, int], Array]) -> Iterator[Block]:
 
 
 def _listed(channels: list[Channel]) -> str:
-    names = [f"{i}: {channel.name[:60]!r}" for i, channel in enumerate(channels)]
-    return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    """List them all. Of very many, as in a dense EEG, leave out those of no known kind."""
+    shown = [(i, c) for i, c in enumerate(channels) if i < _MOST_LISTED or c.kind]
+    names = [f"{i}: {channel.name[:60]!r}" for i, channel in shown[: 2 * _MOST_LISTED]]
+    return ", ".join(names) + (", ..." if len(names) < len(channels) else "")
 
 
 def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
@@ -78,3 +95,29 @@ def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
             "number."
         )
     return found[0]
+
+
+def pick(
+    channels: list[Channel], wanted: Sequence[str | int | None], kinds: Sequence[str] = ()
+) -> list[Channel]:
+    """Choose several. A name with commas is a list, and one name or none may stand for three axes.
+
+    `kinds` are those of the sensors, if the user gave them.
+    """
+    picked = []
+    for name in wanted:
+        is_list = isinstance(name, str) and not matching(channels, name)
+        for part in str(name).split(",") if is_list else [name]:
+            found = (
+                [c for c in channels if not c.minor] if part is None else matching(channels, part)
+            )
+            picked += found if _are_axes(found, kinds) else [choose(channels, part)]
+    return picked
+
+
+def _are_axes(found: list[Channel], kinds: Sequence[str]) -> bool:
+    if len(found) != 3 or not {channel.kind for channel in found} <= {"scg", None}:
+        return False
+    if kinds:
+        return "scg" in kinds
+    return all(axis in channel.name.lower() for axis, channel in zip("xyz", found, strict=True))

@@ -1,11 +1,52 @@
-"""The recordings in a folder."""
+"""The recordings in a folder, and the other files that belong to each."""
 
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
-from skresp._readers.formats import READERS
-from skresp._readers.formats.wfdb import wfdb_header
+from skresp._readers.bids import sidecar_files
+from skresp._readers.dialects import json_text
+from skresp._readers.formats import brainvision, mne, reader_of, wfdb
+from skresp._readers.read import main_file
 
-_ENDINGS = {*READERS, ".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".gz"}
+_TEXT = (".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".ecg", ".gz", *json_text.ENDINGS)
+#: A table that has all the columns of one of these is a result of skresp's.
+_RESULTS = (
+    {"start", "end", "rate", "confidence"},
+    {"time", "inhale", "exhale", "confidence"},
+    {"method", "mae", "coverage"},
+    {"method", "fold", "y_true", "y_pred"},
+)
+
+
+def _start(file: Path) -> bytes:
+    try:
+        with file.open("rb") as raw:
+            return raw.read(2**16)
+    except OSError:  # it is reported when it is read
+        return b""
+
+
+def is_result(file: Path) -> bool:
+    """Tell a table that skresp wrote, by its headings."""
+    headings = set(re.split(rb"[\r\n]", _start(file))[0].decode("latin-1").split(","))
+    return any(columns <= headings for columns in _RESULTS)
+
+
+def _is_recording(file: Path) -> bool:
+    ending, reader = file.suffix.lower(), reader_of(file)
+    if file.name.lower().endswith(".nii.gz") or file.stem.lower() == "readme":
+        return False
+    if main_file(file) != file or (reader is mne.list_channels and not find_spec("mne")):
+        return False
+    if ending == ".json":  # most describe another file
+        is_sidecar = file.name.startswith(("sub-", "task-")) and b"SliceTiming" in _start(file)
+        return len(re.findall(rb"\d\s*[,}\]]", _start(file))) > 200 and not is_sidecar
+    if ending in (".ecg", ".resp") and file.with_suffix(".hea").is_file():  # WFDB's annotations
+        return False
+    if ending == ".h5" and _start(file.with_suffix(".txt")).startswith(b"# OpenSignals"):
+        return False  # it saves each recording in both forms
+    return reader is not None or (ending in _TEXT and not is_result(file))
 
 
 def files_in(folder: Path, other_than: set[Path]) -> list[Path]:
@@ -14,14 +55,32 @@ def files_in(folder: Path, other_than: set[Path]) -> list[Path]:
     found = [
         file
         for file in sorted(folder.rglob("*"))
-        if file.suffix.lower() in _ENDINGS
-        and file.is_file()
+        if file.is_file()
         and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
-        and not file.name.lower().endswith(".nii.gz")
-        and file.stem.lower() != "readme"
-        and wfdb_header(file) is None
         and file.resolve() not in others
+        and _is_recording(file)
     ]
     if not found:
         raise ValueError(f"{folder} holds no file with an ending such as .csv, .edf or .hea.")
     return found
+
+
+def _companions(file: Path) -> list[Path]:
+    reader = reader_of(file)
+    if reader is wfdb.list_channels:
+        return wfdb.companions(file)
+    if reader is brainvision.list_channels:
+        return list(brainvision.companions(file))
+    if reader is mne.list_channels:
+        return mne.companions(file)
+    parameters = file.with_name(file.name.replace("_signal.csv", "_param.csv"))  # CapnoBase's
+    return [parameters, *sidecar_files(file)]
+
+
+def files_read(path: Path) -> list[Path]:
+    """Return every file that reading a recording may open."""
+    file = main_file(path.expanduser())
+    try:
+        return [path, file, *_companions(file)]
+    except (OSError, ValueError):  # it is reported when it is read
+        return [path, file]

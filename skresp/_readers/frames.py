@@ -4,6 +4,8 @@ They offer their channels as a file does, so the same rules find their clock and
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, time, timedelta
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -12,67 +14,94 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.batch import Array, Batch
-from skresp._core.clock import is_timed
-from skresp._readers.channel import Block, Channel, choose, in_blocks
+from skresp._core.clock import is_timed, is_uneven
+from skresp._readers import parse
+from skresp._readers.channel import Block, Channel, choose, in_blocks, with_axes_marked
+from skresp._readers.columns import Column, Roles
+from skresp._readers.dates import DateReader, moment, text_to_seconds
 from skresp._readers.limits import ReadError
+from skresp._readers.names import names_time
 from skresp._readers.series import read_series
-from skresp._readers.stamps import names_counter, names_time, rises, unit_in
 from skresp._readers.together import Recording, together
 
 #: Rows from which the columns' roles are told.
 HEAD = 2000
 
 
-def _floats(column: pd.Series, origin: Any = None) -> Array:
-    if origin is not None:
-        column = (column - origin) / pd.Timedelta(seconds=1)
+def _first(column: pd.Series) -> Any:
+    return next(iter(column.dropna()), None)
+
+
+def _floats(column: pd.Series) -> Array:
     return column.to_numpy(float, na_value=np.nan)
 
 
-def _numeric(table: pd.DataFrame) -> list[Any]:
-    return [name for name in table if table[name].dtype.kind in "iuf"]
+def _as_column(name: Any, head: pd.Series) -> Column | None:
+    """Describe a column of numbers or of times. Any other is of no use."""
+    first = _first(head)
+    if head.dtype.kind in "iuf" or isinstance(first, Decimal):
+        return Column(str(name), _floats(head))
+    is_dated = isinstance(first, datetime | time | timedelta) or (
+        isinstance(first, str) and all(map(parse.is_time, head.dropna().astype(str)[:20]))
+    )
+    return Column(str(name), pd.factorize(head)[0], is_dated=True) if is_dated else None
 
 
-def _clocks(head: pd.DataFrame) -> list[Any]:
-    """Return the columns that tell the time, the best first."""
-    numeric = _numeric(head)
-    dated = [name for name in head if head[name].dtype.kind in "mM" and head[name].notna().any()]
-    named = [name for name in numeric if len(numeric) > 1 and names_time(str(name))]
-    named = [name for name in named if rises(_floats(head[name]))]
-    return list(dict.fromkeys([name for name in named if unit_in(str(name))] + dated + named))
+def _roles(head: pd.DataFrame) -> tuple[dict[int, Column], Roles]:
+    described = (_as_column(name, head[name]) for name in head)
+    columns = {i: column for i, column in enumerate(described) if column is not None}
+    return columns, Roles(columns)
+
+
+def _seconds_reader(head: pd.Series) -> Callable[[pd.Series], Array]:
+    """Return what turns one block of a dated column after another into seconds."""
+    if head.dtype.kind in "mM":
+        return lambda block: _floats((block - _first(head)) / pd.Timedelta(seconds=1))
+    return partial(text_to_seconds, reader=DateReader(0))
+
+
+def _start(head: pd.Series) -> pd.Timestamp | None:
+    first = _first(head)
+    if isinstance(first, datetime):
+        return pd.Timestamp(first)
+    return moment(first) if isinstance(first, str) else None
 
 
 def column_channels(
     head: pd.DataFrame, tables: Callable[[list[Any]], Iterable[pd.DataFrame]]
 ) -> list[Channel]:
     """List the signals of a table, of which `tables(columns)` gives the rows in blocks."""
-    numeric, clocks = _numeric(head), _clocks(head)
-    counters = [
-        name
-        for name in numeric
-        if len(numeric) > 1 and names_counter(str(name)) and rises(_floats(head[name]))
-    ]
-    clock = next(iter(clocks + counters), None)
-    is_dated = clock is not None and clock not in numeric
-    origin = head[clock].dropna().iloc[0] if is_dated else None
+    (columns, roles), names = _roles(head), list(head.columns)
+    filled = {i: head[names[i]].notna().sum() for i in roles.signals}
 
-    def load(name: Any) -> Iterator[Block]:
-        for table in tables([name] if clock is None else [name, clock]):
-            yield _floats(table[name]), None if clock is None else _floats(table[clock], origin)
+    def load(signal: int, clock: int | None) -> Iterator[Block]:
+        if clock is None:
+            return ((_floats(table[names[signal]]), None) for table in tables([names[signal]]))
+        name, when = names[signal], names[clock]
+        stamps = _seconds_reader(head[when]) if columns[clock].is_dated else _floats
+        return ((_floats(table[name]), stamps(table[when])) for table in tables([name, when]))
 
-    tick: Any = 1.0 if is_dated else unit_in(str(clock)) if clock in clocks else "count"
-    start = origin if isinstance(origin, pd.Timestamp) else None
-    filled = head.notna().sum()[[name for name in numeric if name not in clocks + counters]]
-    return [
-        Channel(str(name), partial(load, name), tick=tick, start=start, minor=n <= filled.max() / 2)
-        for name, n in filled.items()
-    ]
+    def channel(i: int) -> Channel:
+        clock, minor = roles.clock_of(i), filled[i] <= max(filled.values()) / 2
+        if clock is None:
+            by_counter = partial(load, i, next(iter(roles.counters), None))
+            return Channel(columns[i].name, by_counter, tick="count", minor=minor)
+        start = _start(head[names[clock]]) if columns[clock].is_dated else None
+        tick = columns[clock].tick
+        return Channel(
+            columns[i].name, partial(load, i, clock), tick=tick, start=start, minor=minor
+        )
+
+    return with_axes_marked([channel(i) for i in roles.signals])
 
 
 def time_column(frame: pd.DataFrame) -> Any:
     """Return the name of the column that tells the time, or None."""
-    is_long = len(frame) > frame.shape[1] > 1 and frame.columns.is_unique
-    return next(iter(_clocks(frame.iloc[:HEAD])), None) if is_long else None
+    if not (len(frame) > frame.shape[1] > 1 and frame.columns.is_unique):
+        return None
+    _, roles = _roles(frame.iloc[:HEAD])
+    best = roles.best(roles.clocks)
+    return None if best is None else frame.columns[best]
 
 
 def _with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +128,7 @@ def is_raw(signal: Any) -> bool:
     return is_mne and not hasattr(signal, "events") and hasattr(signal, "n_times")
 
 
-def _raw_channels(raw: Any) -> list[Channel]:
+def raw_channels(raw: Any) -> list[Channel]:
     fs, start = float(raw.info["sfreq"]), raw.info.get("meas_date")
     if start is not None:  # a cropped recording begins later
         start = pd.Timestamp(start) + pd.Timedelta(seconds=getattr(raw, "first_samp", 0) / fs)
@@ -115,6 +144,8 @@ def _raw_channels(raw: Any) -> list[Channel]:
 
 def _is_plain(signal: Any) -> bool:
     """Tell whether the input gate can read a signal as it is: it holds nothing but samples."""
+    if isinstance(signal, pd.Series | pd.DataFrame) and is_uneven(signal.index):
+        return False
     if isinstance(signal, pd.Series):
         signal = signal.iloc[:HEAD].to_frame()
     if not isinstance(signal, pd.DataFrame):
@@ -139,7 +170,7 @@ def read_in_memory(signal: Any, fs: float | None, channel: Any, who: str) -> Rec
         )
     wanted = list(channel) if isinstance(channel, list | tuple) else [channel]
     try:
-        found = _raw_channels(signal) if is_raw(signal) else _frame_channels(signal)
+        found = raw_channels(signal) if is_raw(signal) else _frame_channels(signal)
         if channel is not None or is_raw(signal) or not found:
             # A column may be named by a number, which is then no position.
             names = [] if is_raw(signal) else list(signal.columns)

@@ -1,128 +1,112 @@
-"""From time stamps to a sampling rate and an even grid."""
+"""From samples and their time stamps to an even grid, with NaN in its gaps."""
 
-import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from skresp._core.batch import Array
+from skresp._numerics.stamps import AGREEMENT, Clock, StampError, find_clock
 from skresp._readers.limits import ReadError, check_length
 
-_UNITS = {
-    1.0: "s sec secs second seconds",
-    1e-3: "ms msec millis millisec millisecond milliseconds",
-    1e-6: "us μs usec μsec micros microsec microsecond microseconds",
-    1e-9: "ns nanos nanosecond nanoseconds",
-    60.0: "min mins minute minutes",
-    2.5e-3: "tics",  # a Siemens scanner's
-}
-SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
-_TIME_WORDS = re.compile(
-    r"(date)?time(r|s|stamps?)?|t|ts|elapsed|epoch|zeit(stempel)?|temps|tiempo|tempo"
-)
-_COUNTERS = re.compile(
-    r"|unnamed: 0|__index_level_0__|index|idx|n|no\.?|nr\.?|#|n?seq|row|counter"
-    r"|(samples?|sequence|seq|packet|frame)[ _]?(no\.?|nr|num|number|index|count|counter|id)?",
-    re.I,
-)
-#: Sampling rates, in Hz, among which a time column without a unit is sought.
-_PLAUSIBLE = (1.0, 5000.0)
-#: How far a stated sampling rate may be from the file's.
-AGREEMENT = 0.02
+DAY = 86400.0
+#: The units, in seconds, among which that of a time column without one is sought,
+_USUAL_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
+#: and the sampling rates, in Hz, that they may give.
+_PLAUSIBLE = (0.99, 5000.0)
+#: A day in the units in which the time of day is counted.
+_DAYS = (1.0, DAY, 1e3 * DAY)
+#: Seconds that the samples may stray from a steady rate before they are interpolated.
+_MOST_WANDER = 1.0
 
 
 class Grid(NamedTuple):
     values: Array
     fs: float
-    #: The first stamp, and the step between samples, in the stamps' unit.
+    #: Seconds in the stamps' unit.
+    tick: float
+    #: In seconds: the time of the first sample, and by how much it follows its own stamp.
     origin: float
-    step: float
-
-    @property
-    def tick(self) -> float:
-        """Seconds in the stamps' unit."""
-        seconds = 1 / (self.fs * self.step)
-        return next((unit for unit in _UNITS if abs(seconds / unit - 1) < 0.05), seconds)
+    after_stamp: float
+    #: The time of the first sample on the line that fits all stamps, and that line's period. They
+    #: join the pieces of a long recording, since a single stamp may be late or rounded.
+    zero: float
+    period: float
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+def past_midnight(stamps: Array, last: float | None) -> Array:
+    """Count on where the time of day starts again. `last` is the stamp before these, so counted."""
+    if last is not None and (day := next((d for d in _DAYS if _is_a_day(last - stamps[0], d)), 0)):
+        stamps = stamps + day * round((last - stamps[0]) / day)
+    steps = np.diff(stamps, prepend=stamps[0])
+    for day in _DAYS if steps.min() < 0 else ():
+        fall = (steps < -0.99 * day) & (steps >= -day)
+        # A second is a "day" too for stamps in seconds, whose chunks may well step back by one.
+        if fall.any() and np.ptp(stamps) <= day:
+            return stamps + day * fall.cumsum()
+    return stamps
 
 
-def unit_in(name: str) -> float | None:
-    return next((SECONDS[word] for word in _words(name)[::-1] if word in SECONDS), None)
+def _is_a_day(fall: float, day: float) -> bool:
+    """Tell whether stamps fall by a whole number of days, as they never do in a day's fraction."""
+    return 0.99 < fall / day < 32 and abs(fall / day - round(fall / day)) < 1e-3
 
 
-def names_time(name: str) -> bool:
-    words = _words(name)
-    return any(map(_TIME_WORDS.fullmatch, words)) or (len(words) == 1 and words[0] in SECONDS)
+def _units_for(stamps: Array) -> tuple[float, ...]:
+    since_1970 = tuple(unit for unit in _USUAL_UNITS if 6e8 < stamps[0] * unit < 4e9)
+    return since_1970 or _USUAL_UNITS
 
 
-def names_counter(name: str) -> bool:
-    return _COUNTERS.fullmatch(name) is not None
+def _is_plausible(rate: float) -> bool:
+    return _PLAUSIBLE[0] <= rate <= _PLAUSIBLE[1]
 
 
-def rises(values: Array) -> bool:
-    """Tell whether values could be time stamps."""
-    steps = np.diff(values[np.isfinite(values)])
-    if len(steps) == 0:
-        return False
-    wrapping = (
-        (steps == 1).mean() > 0.5 and (steps == 0).mean() < 0.01 and (steps > 0).mean() > 0.85
-    )
-    return wrapping or ((steps >= 0).mean() > 0.9 and np.median(steps[: 10**5].cumsum()) > 0)
+def _likely_unit(stamps: Array, units: tuple[float, ...], fs: float | None) -> float:
+    """Guess the unit well enough to tell a stall from a gap."""
+    lag = max(min(len(stamps) // 4, 4096), 1)
+    step = np.median(stamps[lag:][: 10**5] - stamps[:-lag][: 10**5]) / lag
+    step = step if step > 0 else np.ptp(stamps) / len(stamps) or 1.0
+    return min(units, key=lambda unit: abs(np.log(step * unit * (fs or 50.0))))
 
 
-def _positions(times: Array) -> Array:
-    """Return each sample's place on an even grid, leaving room for those that were lost."""
-    steps = np.diff(times)
-    forward = steps[steps > 0]
-    if len(forward) == 0:
-        raise ReadError("its time stamps never advance. Remove that column, and pass fs=.")
-    usual = np.quantile(forward, 0.95, method="lower")
-    if steps.min() < -2 * usual:
-        row = int(steps.argmin()) + 2
-        raise ReadError(f"its time stamps run backwards at sample {row}. Sort or split the file.")
-    step = np.median(forward)
-    lost = np.maximum(np.rint(steps / step) - 1, 0)
-    ordinary = steps[lost == 0]
-    if (np.abs(ordinary - step) > 0.3 * step).mean() < 1e-3 and (lost > 0).mean() < 0.4:
-        lost = np.maximum(np.rint(steps / ordinary.mean()) - 1, 0)  # stamps as good as a counter
-    else:
-        # Jittered, repeated or rounded stamps: a long step is a gap only if the delay stays.
-        moves = np.flatnonzero(steps > 0)
-        sharing, within = np.diff(moves, prepend=-1), steps[moves] <= 5 * usual
-        step = steps[moves][within].sum() / sharing[within].sum()
-        delay, lost = times - step * np.arange(len(times)), np.zeros(len(steps))
-        for i in np.flatnonzero(steps > step + 3 * usual):
-            shift = np.median(delay[i + 1 : i + 51]) - np.median(delay[max(i - 49, 0) : i + 1])
-            if shift > 3 * usual:
-                lost[i] = np.rint(
-                    (shift if abs(shift - steps[i]) < 3 * usual else steps[i] - step) / step
-                )
-    return np.append(0, np.cumsum(1 + lost))
-
-
-def _rate(step: float, first: float, tick: float | None, fs: float | None) -> float:
-    """Return the rate for a `step` in the stamps' unit, working that out if need be."""
-    if tick is not None:
-        return 1 / (step * tick)
-    units = [1.0, 1e-3, 1e-6, 1e-9]
-    since_1970 = [unit for unit in units if 6e8 < first * unit < 4e9]
-    rates = [1 / (step * unit) for unit in since_1970 or units]
-    plausible = [rate for rate in rates if _PLAUSIBLE[0] * 0.99 <= rate <= _PLAUSIBLE[1]]
+def _unit(step: float, units: tuple[float, ...], rare: list[float], fs: float | None) -> float:
+    """Return the unit of stamps that advance by `step`. The `rare` ones come last."""
+    plausible = [unit for unit in units if _is_plausible(1 / (step * unit))]
+    if not plausible and DAY in rare and _is_plausible(1 / (step * DAY)):
+        plausible = [DAY]  # as Excel and MATLAB count
     if fs is not None:
-        agreeing = [rate for rate in rates if abs(rate / fs - 1) <= AGREEMENT]
+        agreeing = [unit for unit in (*units, *rare) if abs(step * unit * fs - 1) <= AGREEMENT]
         if agreeing or step == 1 or not plausible:  # a step of 1 is a counter
-            return agreeing[0] if agreeing else fs
-        return plausible[0]
-    if len(plausible) != 1:
+            return agreeing[0] if agreeing else 1 / (step * fs)
+    elif len(plausible) != 1:
+        other, called = (60.0, "minutes") if 60.0 in units else (1e-3, "milliseconds")
         raise ReadError(
             f"its time column has no unit and steps by {step:.6g}, which is {1 / step:.6g} Hz in "
-            f"seconds or {1e3 / step:.6g} Hz in milliseconds. Pass fs=."
+            f"seconds or {1 / (step * other):.6g} Hz in {called}. Pass fs=."
         )
     return plausible[0]
+
+
+def _clock_of(
+    stamps: Array, tick: float | tuple[float, ...] | None, fs: float | None
+) -> tuple[Clock, float]:
+    """Return the clock in seconds from the first stamp, and the stamps' unit."""
+
+    def in_unit(unit: float) -> Clock:
+        try:
+            return find_clock((stamps - stamps[0]) * unit, fs and 1 / fs)
+        except StampError as error:
+            raise ReadError(f"its time stamps {error}") from None
+
+    if isinstance(tick, float | int):
+        return in_unit(tick), tick
+    units = tick or _units_for(stamps)
+    rare = [60.0, 3600.0, DAY] if units == _USUAL_UNITS else []
+    guess = _likely_unit(stamps, (*units, *rare[-1:]), fs)
+    clock = in_unit(guess)
+    unit = _unit(float(f"{clock.period / guess:.12g}"), units, rare, fs)
+    return clock if unit == guess else in_unit(unit), unit
 
 
 def filled(values: Array, stamps: Array) -> tuple[Array, Array]:
@@ -160,27 +144,57 @@ def counted(values: Array, counter: Array) -> Array:
     return out
 
 
-def on_even_grid(values: Array, stamps: Array, tick: float | None, fs: float | None) -> Grid:
-    """Place samples by their stamps, with NaN in the gaps. `tick` is the stamps' unit, if known."""
-    times = stamps - stamps[0]
-    position = _positions(times)
-    middle = position - position.mean()
-    step = float(middle @ times / (middle @ middle))
-    if not 0 < step < np.inf:
-        raise ReadError("its time stamps do not rise. Remove that column, and pass fs=.")
-    rate = _rate(step, stamps[0], tick, fs)
-    check_length(position[-1] + 1, rate, 8 * len(values), "its time stamps imply")
+def _steadied(values: Array, clock: Clock) -> Array:
+    """Interpolate samples whose rate wanders, as a camera's does, so that time stays right."""
+    if np.abs(clock.offsets).max() <= max(_MOST_WANDER, 2 * clock.period, _scatter(clock)):
+        return values
+    places = np.arange(len(values))
+    ahead = np.interp(places, clock.timed, clock.offsets / clock.period)
+    width = round(max(1.0, 4 * _scatter(clock)) / clock.period) | 1
+    true = places + ndimage.uniform_filter1d(ahead, width, mode="nearest")
+    return np.interp(np.arange(true[0], true[-1]), np.maximum.accumulate(true), values)
 
-    off = times / step - middle
-    off -= off.mean()
-    out = np.full(int(position[-1]) + 1, np.nan)
-    out[position.astype(np.int64)] = values
-    if np.abs(off).max() > max(rate, 2):  # a second or more: the rate itself wanders
-        smooth = ndimage.uniform_filter1d(off, round(rate) | 1, mode="nearest")
-        true = np.arange(len(out)) + np.interp(np.arange(len(out)), position, smooth)
-        out = np.interp(np.arange(true[0], true[-1]), np.maximum.accumulate(true), out)
-    # The roundest rate that the stamps cannot tell from the fitted one.
-    doubt = min(max(2 * off.std() / len(out), 1e-9), 1e-3)
+
+def _scatter(clock: Clock) -> float:
+    """Return the seconds by which the stamps' offsets jump about, as wandering ones do not."""
+    return 2 * float(np.quantile(np.abs(np.diff(clock.offsets, prepend=clock.offsets[0])), 0.95))
+
+
+def _roundest(rate: float, clock: Clock, nominal: float | None) -> float:
+    """Return the stated or the roundest rate that the stamps cannot tell from the fitted one."""
+    duration = (clock.position[-1] + 1) * clock.period
+    doubt = min(max(2 * clock.offsets.std() / duration, 1e-9), 1e-3)
+    if nominal and abs(nominal / rate - 1) <= max(doubt, min(clock.resolution / duration, 1e-3)):
+        return nominal
     rounded = (round(rate, digits) for digits in range(15))
-    rate = next((r for r in rounded if abs(r - rate) <= doubt * rate), rate)
-    return Grid(out, rate, float(stamps[0]), step)
+    return next((r for r in rounded if abs(r - rate) <= doubt * rate), rate)
+
+
+def _after_stamp(seconds: Array, clock: Clock) -> float:
+    """Return how far into its second or its minute a recording with such stamps began."""
+    unit = clock.packet * clock.period
+    if clock.packet == 1 or unit < 0.9 or (np.abs(seconds - seconds.round()) > 1e-4).any():
+        return 0.0
+    return round(float(np.clip(clock.zero + unit - clock.period, 0, unit)), 4)
+
+
+def on_even_grid(
+    values: Array, stamps: Array, tick: float | tuple[float, ...] | None, fs: float | None
+) -> Grid:
+    """Place samples by their stamps, whose unit is `tick`. `fs` is the rate that is stated."""
+    clock, unit = _clock_of(stamps, tick, fs)
+    rate = _roundest(1 / clock.period, clock, fs)
+    check_length(clock.position[-1] + 1, rate, 8 * len(values), "its time stamps imply")
+    if clock.other_period:
+        warnings.warn(
+            f"The time stamps pause at regular times. They are read as packets of samples at "
+            f"{rate:.4g} Hz. They could also be {1 / clock.other_period:.4g} Hz, with the samples "
+            "in each pause lost. Pass fs= to settle it.",
+            stacklevel=2,
+        )
+    out = np.full(int(clock.position[-1]) + 1, np.nan)
+    out[clock.position.astype(np.int64)] = values
+    later = _after_stamp(stamps[: 10**4] * unit, clock)
+    first = float(stamps[0] * unit)
+    out = _steadied(out, clock)
+    return Grid(out, rate, unit, first + later, later, first + clock.zero, clock.period)

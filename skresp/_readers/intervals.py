@@ -10,9 +10,10 @@ import pandas as pd
 
 from skresp._core.interval_input import Listed, unit_of
 from skresp._readers.channel import Channel, choose
-from skresp._readers.formats import READERS, zipped
+from skresp._readers.formats import reader_of, zipped
+from skresp._readers.formats.unread import refuse_if_known
 from skresp._readers.limits import ReadError
-from skresp._readers.read import opened
+from skresp._readers.read import channels_of, opened
 from skresp._readers.source import file_source
 from skresp._readers.table import Known, table_channels
 from skresp._readers.text import source_channels
@@ -24,8 +25,10 @@ _E4_HEADER = re.compile(r'"?(\d{10}(?:[.,]\d*)?)"?\s*[,;\t]\s*"?\s*IBI\b.*', re.
 def _channels(file: Path) -> tuple[list[Channel], bool]:
     """Return the channels, and whether their stamps count from a stated start."""
     source = zipped.e4_intervals(file) if file.suffix.lower() == ".zip" else None
-    if source is None and file.suffix.lower() in READERS:
-        return READERS[file.suffix.lower()](file), False
+    if source is None and reader_of(file):
+        return channels_of(file), False
+    if source is None:
+        refuse_if_known(file)
     source = source or file_source(file)
     for i, line in enumerate(source.head[:5]):
         if header := _E4_HEADER.fullmatch(line.strip()):
@@ -54,16 +57,14 @@ def read_intervals(path: str | PathLike[str], channel: str | int | None) -> List
         channels, from_start = _channels(file)
         named = [c for c in channels if _is_named(c)]
         found = named[0] if channel is None and len(named) == 1 else choose(channels, channel)
-        if found.fs is not None:
-            raise ReadError(
-                f"{found.name[:60]!r} is sampled at {found.fs:g} Hz, so it lists no beats."
-            )
+        if (fs := found.fs or found.nominal) is not None:
+            raise ReadError(f"{found.name[:60]!r} is sampled at {fs:g} Hz, so it lists no beats.")
         return _loaded(found, from_start)
 
 
 def intervals_if_any(path: Path, channel: str | None) -> Listed | None:
     """Read a text file's column if it has the name and the values of intervals, and no rate."""
-    if path.suffix.lower() in READERS:
+    if reader_of(path):
         return None
     try:
         with opened(path) as file:

@@ -3,16 +3,19 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from skresp._readers import parse
-from skresp._readers.limits import ReadError
-from skresp._readers.stamps import SECONDS
+from skresp._readers.limits import NoNumbers, ReadError
+from skresp._readers.names import SECONDS
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _WIDEST = 2**16  # characters of a line that the layout looks at
-_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_TAIL = 200  # last lines of the head, which are taken to be data
+#: A number of cells is common if rows have it at least this often, against the commonest.
+_COMMON = 0.2
 _ABSENT = ("nan", "na", "n/a", "#n/a")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[mµμu]?v(olts?)?|a\.?u\.?|nu|adc|counts?|raw|%|g|mmhg|ohms?|bpm|units?|-", re.I
@@ -34,9 +37,13 @@ class Layout:
     widths: frozenset[int]
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not parse.SHEET_ERROR.match(line)
+
+
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     """Yield the cells of each line. A comment has none."""
-    data = ("" if line.startswith("#") and not _SHEET_ERROR.match(line) else line for line in lines)
+    data = ("" if _is_comment(line) else line for line in lines)
     if delimiter == " ":
         return (line.split() for line in data)
     return (_split(line.rstrip("\n"), delimiter or "\x1f") for line in data)
@@ -67,9 +74,9 @@ def _delimiter(lines: list[str]) -> str:
     """Return the delimiter that makes the last lines most like a table, or "" for one column."""
 
     def merit(delimiter: str) -> float:
-        rows = [row for line in lines[-200:] if (row := _tidy(line, delimiter))]
+        rows = [row for line in lines[-_TAIL:] if (row := _tidy(line, delimiter))]
         if not rows or (
-            delimiter and sum(delimiter in line for line in lines[-200:]) < len(rows) / 2
+            delimiter and sum(delimiter in line for line in lines[-_TAIL:]) < len(rows) / 2
         ):
             return 0
         numbers = sum(map(parse.is_number, (cell for row in rows for cell in row)))
@@ -78,46 +85,72 @@ def _delimiter(lines: list[str]) -> str:
 
     best = max((*_DELIMITERS, ""), key=merit)
     # "0,53" under a heading of one word is one column with a decimal comma.
-    headings = [line for line in lines if _tidy(line, "") and re.search(r"[^\W\d_]{2}", line)]
+    above = takewhile(lambda line: not parse.is_number(line.strip()), lines)
+    headings = [line for line in above if _tidy(line, "") and re.search(r"[^\W\d_]{2}", line)]
     if best == "," and headings and "," not in headings[-1] and merit("") >= merit(","):
-        single = all(line.count(",") <= 1 for line in lines[-200:])
+        single = all(line.count(",") <= 1 for line in lines[-_TAIL:])
         if single and len(re.sub(r"[\[(].*", "", headings[-1]).split()) == 1:
             return ""
     return best
 
 
+def _numeric_rows(rows: list[list[str]]) -> list[list[str]]:
+    """Return the last rows that hold a number, which are sure to be data."""
+    return [row for row in rows if any(map(parse.is_number, row))][-_TAIL:]
+
+
+def _cell_tests(tail: list[list[str]], width: int) -> dict[int, Callable[[str], bool]]:
+    """Return what a cell of each column must be. A column of words takes anything."""
+    tests: dict[int, Callable[[str], bool]] = {}
+    for i in range(width):
+        cells = [row[i] for row in tail if i < len(row)]
+        if sum(map(parse.is_number, cells)) > len(cells) / 2:
+            tests[i] = lambda cell: parse.is_number(cell) or parse.is_missing(cell)
+        elif sum(map(parse.is_value, cells)) > len(cells) / 2:
+            tests[i] = parse.is_value
+    return tests
+
+
+def _says_something(cell: str) -> bool:
+    is_marked_absent = cell.casefold() in _ABSENT or bool(parse.SHEET_ERROR.fullmatch(cell))
+    return parse.is_number(cell) or parse.is_time(cell) or is_marked_absent
+
+
 def _first_row(lines: list[str], rows: list[list[str]], width: int, delimiter: str) -> int:
     """Return where the data start. Their usual rows have `width` cells."""
-    tail = [row for row in rows if any(map(parse.is_number, row))][-200:]
-    of_values = [
-        sum(parse.is_value(row[i]) for row in tail if i < len(row))
-        > 0.5 * sum(i < len(row) for row in tail)
-        for i in range(width)
-    ]
+    tests = _cell_tests(_numeric_rows(rows), width)
+
+    def n_faults(i: int) -> int:
+        """Count a row's cells that do not suit their column. An empty row suits none."""
+        cells = {k: rows[i][k] if k < len(rows[i]) else "" for k in tests}
+        if not any(map(_says_something, cells.values())):
+            return width + 1
+        return sum(not tests[k](cell) for k, cell in cells.items())
 
     def is_data(i: int) -> bool:
-        padded = rows[i] + [""] * (width - len(rows[i]))
-        cells = [cell for cell, checked in zip(padded, of_values, strict=False) if checked]
-        whole = len(rows[i]) >= width or (
+        above = rows[i - 1] if i else []
+        is_headed = len(above) >= max(width, 2) and not any(map(parse.is_value, above[1:]))
+        has_all_cells = len(rows[i]) >= width or (
             delimiter != "" and lines[i].count(delimiter) >= width - 1
         )
-        n_values = sum(map(parse.is_value, cells))
-        # A row with one bad cell is data too, and gets its error, if it follows the header.
-        above = rows[i - 1] if i else []
-        headed = len(above) >= max(width, 2) and not any(map(parse.is_value, above[1:]))
-        damaged = headed and n_values >= len(cells) - 1 and width > 1
-        filled = any(
-            parse.is_number(c) or parse.is_time(c) or c.casefold() in _ABSENT for c in cells
-        )
-        return (whole or headed) and filled and (n_values == len(cells) or damaged)
+        if n_faults(i) == 0:
+            return has_all_cells or is_headed
+        # A row with one bad cell is data too, and gets its error, between the header and the data.
+        if not (is_headed and width > 1 and n_faults(i) == 1):
+            return False
+        later = (n_faults(k) for k in range(i + 1, len(rows)))
+        return next((n for n in later if n != 1), 0) == 0
 
     first = next((i for i in range(len(rows)) if is_data(i)), None)
     if first is None:
         raise ReadError("it holds no table of numbers.")
+    return first + (width > 1 and _is_pandas_header(rows[first], width))
+
+
+def _is_pandas_header(row: list[str], width: int) -> bool:
+    """Tell the headings 0, 1, 2, with or without an empty one for the index."""
     counting = [str(i) for i in range(width)]
-    if width > 1 and rows[first] in (counting, ["", *counting[:-1]]):  # pandas' default header
-        first += 1
-    return first
+    return row in (counting, ["", *counting[:-1]])
 
 
 def _is_cut(rows: list[list[str]]) -> bool:
@@ -129,48 +162,60 @@ def _is_cut(rows: list[list[str]]) -> bool:
     return len(firsts[0]) < len(firsts[1]) and first < min(others) - 3 * (max(others) - min(others))
 
 
+def _rows_above(
+    lines: list[str], rows: list[list[str]], width: int, delimiter: str
+) -> list[list[str]]:
+    """Return those of the rows above the data that could be headings."""
+    # A cut line above the data is all numbers, and no heading.
+    above = [row for row in rows if not all(map(parse.is_number, row[len(row) > 1 :]))]
+    above = [row for row in above if not row[0].lower().startswith("sep=")]
+    if rows and _is_pandas_header(rows[-1][-width:], width):
+        above.append(rows[-1])
+    if not above and lines and lines[-1].startswith("#"):  # NumPy's header is a comment
+        comment = _tidy(lines[-1].lstrip("# "), delimiter)
+        return [comment] if len(comment) == width else []
+    # "Recorded,2025-03-01" states a fact, and heads no column.
+    is_dated = above and any(parse.is_date(c) or parse.is_time(c) for c in above[-1])
+    is_fact = is_dated and (len(above[-1]) != width or width == 1)
+    return [] if is_fact else above
+
+
+def _common(sizes: Iterable[int]) -> frozenset[int]:
+    counts = Counter(sizes)
+    return frozenset(n for n in counts if counts[n] >= _COMMON * max(counts.values()))
+
+
 def find_layout(lines: list[str], names: list[str] | None = None) -> Layout:
     """Work out the layout. `names` are those of the columns, if a device's header gives them."""
     lines = [line[:_WIDEST] for line in lines]
-    delimiter = (
-        ""
-        if names and len(names) == 1 and not re.search(r"[\t;,]\s*$", lines[-1])
-        else _delimiter(lines)
-    )
+    is_one_column = names and len(names) == 1 and not re.search(r"[\t;,]\s*$", lines[-1])
+    delimiter = "" if is_one_column else _delimiter(lines)
     rows = [_tidy(line, delimiter) for line in lines]
-    tail = [row for row in rows if any(map(parse.is_number, row))][-200:]
+    tail = _numeric_rows(rows)
     if not tail:
-        raise ReadError("it holds no rows of numbers.")
-    counts = Counter(map(len, tail))
-    common = [n for n in counts if counts[n] >= 0.2 * max(counts.values())]
-    width = max(common)
-    first = _first_row(lines, rows, min(common) if len(tail) > 20 else width, delimiter)
-    # A cut line above the data is all numbers, and no heading.
-    above = [row for row in rows[:first] if not all(map(parse.is_number, row[len(row) > 1 :]))]
-    above = [row for row in above if not row[0].lower().startswith("sep=")]
-    counting = first > 0 and rows[first - 1][-width:] in (
-        [str(i) for i in range(width)],
-        ["", *map(str, range(width - 1))],
-    )
-    above += [rows[first - 1]] if counting else []
-    if not above and first and lines[first - 1].startswith("#"):  # NumPy's header is a comment
-        above = [
-            row for row in [_tidy(lines[first - 1].lstrip("# "), delimiter)] if len(row) == width
-        ]
-    if names is not None:
-        if width > len(names):
-            raise ReadError(f"it has {width} columns, but is described as having {names}.")
-        units: list[str] = []
-    else:
+        raise NoNumbers("it holds no rows of numbers.")
+    usual_widths = _common(map(len, tail))
+    width = max(usual_widths)
+    first = _first_row(lines, rows, min(usual_widths) if len(tail) > 20 else width, delimiter)
+
+    units: list[str] = []
+    if names is None:
+        above = _rows_above(lines[:first], rows[:first], width, delimiter)
         names, units = _headings(above, width, delimiter)
         first += not above and _is_cut(rows[first:])
+    elif width > len(names):
+        raise ReadError(f"it has {width} columns, but is described as having {names}.")
     width = len(names) if names else width
     used = [i for i in range(first, len(rows)) if rows[i]]
-    data = [(rows[i] + [""] * width)[:width] for i in used]
-    sizes = Counter(map(len, split([lines[i] for i in used], delimiter)))
-    widths = frozenset(n for n in sizes if sizes[n] >= 0.2 * max(sizes.values()))
-    units += [""] * (width - len(units))
-    return Layout(delimiter, lines[:first], names, units, data, [i + 1 for i in used], widths)
+    return Layout(
+        delimiter,
+        preamble=lines[:first],
+        names=names,
+        units=units + [""] * (width - len(units)),
+        rows=[(rows[i] + [""] * width)[:width] for i in used],
+        lines=[i + 1 for i in used],
+        widths=_common(map(len, split([lines[i] for i in used], delimiter))),
+    )
 
 
 def _headings(

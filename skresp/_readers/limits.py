@@ -19,6 +19,10 @@ class ReadError(ValueError):
     """A fault of the file or the call that we can name, unlike a library's own error."""
 
 
+class NoNumbers(ReadError):
+    """Text that is no damaged table, but none at all."""
+
+
 def needs(module: str, format_name: str) -> Any:
     """Import a format's library, or say how to get it."""
     try:

@@ -9,6 +9,8 @@ from skresp._core.batch import Array
 from skresp._readers.limits import ReadError
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])
+#: A spreadsheet's error value, in any language: #DIV/0!, #WERT!, #NV.
+SHEET_ERROR = re.compile(r"#(N/[AD]|NV|[¡¿]?[^\W\d_][\w/.]{1,9}[!?])")
 _SPACES = " \u00a0\u202f'"
 _NUMBER = re.compile(
     rf"[-+\u2212]?((\d[\d.,]*([{_SPACES}]\d{{3}}[\d.,]*)*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.I
@@ -33,7 +35,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING
+    return cell.casefold() in MISSING or (cell[0] == "#" and bool(SHEET_ERROR.fullmatch(cell)))
 
 
 def is_time(cell: str) -> bool:

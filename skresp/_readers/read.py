@@ -1,5 +1,6 @@
 """From a path to a recording."""
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -7,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from skresp._core.params import check_params, count
-from skresp._readers.channel import Channel
-from skresp._readers.formats import READERS
+from skresp._readers.channel import Channel, with_axes_marked
+from skresp._readers.formats import reader_of
+from skresp._readers.formats.unread import refuse_if_known
 from skresp._readers.formats.wfdb import wfdb_header
 from skresp._readers.limits import ReadError, check_size
 from skresp._readers.series import read_series
@@ -26,7 +28,17 @@ def checked_channels(channel: Any, fs: float | None) -> list[Any]:
 
 
 def channels_of(file: Path) -> list[Channel]:
-    return READERS.get(file.suffix.lower(), text_channels)(file)
+    reader = reader_of(file)
+    if reader is None:
+        refuse_if_known(file)
+    return with_axes_marked((reader or text_channels)(file))
+
+
+def main_file(path: Path) -> Path:
+    """Return the header of a recording in several files, of which the path may name any."""
+    if path.suffix.lower() in (".eeg", ".vmrk", ".dat") and path.with_suffix(".vhdr").is_file():
+        return path.with_suffix(".vhdr")
+    return wfdb_header(path) or path
 
 
 def read_file(
@@ -41,8 +53,7 @@ def read_file(
 @contextmanager
 def opened(path: str | PathLike[str]) -> Iterator[Path]:
     """Give the file to read, and name it in whatever goes wrong while it is read."""
-    file = Path(path).expanduser()
-    file = wfdb_header(file) or file
+    file = main_file(Path(path).expanduser())
     if not file.is_file():
         problem = "is not a file" if file.exists() else "does not exist"
         raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {problem}.")
@@ -56,6 +67,11 @@ def opened(path: str | PathLike[str]) -> Iterator[Path]:
     except (FileNotFoundError, PermissionError, ImportError, Warning):
         raise
     except Exception as error:  # each format's library has errors of its own
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError(
+                f"{file.name} does not fit in the memory that is free. Read fewer channels or "
+                "files at once, or split it."
+            ) from error
         raise ValueError(
             f"Cannot read {file.name}: it is truncated, damaged, or not what its ending says. "
             "Export it again, or as CSV."

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from skresp._readers.limits import ReadError, check_length
 from skresp._readers.source import Source
 
 _ROWS = 2**16  # rows at a time
+_LAST_ROWS = 500  # rows at the end, which are read one by one since they may be cut
+_BYTES = "S48"
 _FOOTER = 30  # lines at the end that may hold totals or remarks
 _TOTAL = re.compile(
     r"\W*(grand )?(totale?s?|sum|summe|gesamt|mean|average|avg|mittelwert|median|min|max|std|sd"
@@ -24,6 +27,25 @@ _TOTAL = re.compile(
     re.I,
 )
 Row = tuple[int, list[str]]
+
+
+def _narrowed(cells: Array) -> Array:
+    """Drop the padding of bytes, which would cost time, and make sure that none were cut off."""
+    longest = np.strings.str_len(cells).max()
+    if longest == cells.itemsize:
+        raise ValueError("a cell is too long")
+    return cells.astype(f"S{max(longest, 1)}")
+
+
+def _as_floats(field: Array) -> Array:
+    """Return a column of numbers, or convert one of bytes with decimal commas."""
+    if field.dtype.kind == "f":
+        return field.copy()
+    cells = _narrowed(field)
+    text = cells.tobytes()
+    if b"." in text or b"_" in text:
+        raise ValueError("digits are grouped")
+    return np.frombuffer(text.replace(b",", b"."), cells.dtype).astype(float)
 
 
 def _strays(values: Array, suspect: Array) -> Array:
@@ -56,15 +78,18 @@ class Rows:
         read_dates = dates and dates.anew()
         last = self.layout.lines[0] - 1
         for first, lines, is_last in self._portions():
-            wanted = [column] if clock is None else [column, clock]
-            plain = None if is_last or dates else self._plain(lines, wanted)
+            plain = None if is_last else self._plain(lines, column, clock, read_dates)
             if plain is not None:
                 numbers, (values, *stamps) = first + np.arange(len(lines)), plain
             else:
-                rows, suspect = self._rows(first, lines, is_last)
+                rows, suspect, markers = self._rows(first, lines, is_last)
                 if not rows:
+                    last += len(markers)
                     continue
+                # Count a marker as if it stood before all of these rows, so that it leaves no gap.
                 numbers = np.array([n for n, _ in rows])
+                numbers += len(markers) - np.searchsorted(markers, numbers)
+                last += len(markers)
                 values, stamps = self._numbers(rows, column, suspect), []
                 if clock is not None and read_dates:
                     stamps = [read_dates(rows, suspect)]
@@ -85,40 +110,64 @@ class Rows:
         """Yield the number of a first line, some lines, and whether they end the file."""
         first = len(self.layout.preamble) + 1
         lines = islice(self.source.lines(), first - 1, None)
-        portion = list(islice(lines, _ROWS))
-        while portion:
-            following = list(islice(lines, _ROWS))
-            if len(following) < _ROWS:  # so that the footer is never split
-                portion, following = portion + following, []
-            yield first, portion, not following
-            first, portion = first + len(portion), following
+        held: list[str] = []
+        while following := list(islice(lines, _ROWS)):
+            held += following
+            if len(held) > 2 * _LAST_ROWS:
+                portion, held = held[:-_LAST_ROWS], held[-_LAST_ROWS:]
+                yield first, portion, False
+                first += len(portion)
+        if held:
+            yield first, held, True
 
-    def _plain(self, lines: list[str], columns: list[int]) -> Array | None:
-        """Read an even table of plain numbers quickly, or return None."""
-        delimiter, text = self.layout.delimiter, "".join(lines)
-        even = not delimiter.strip(" ") or text.count(delimiter) == len(lines) * lines[0].count(
-            delimiter
-        )
-        if self.mark != "." or not even or '"' in text:
+    def _plain(
+        self, lines: list[str], column: int, clock: int | None, dates: DateReader | None
+    ) -> list[Array] | None:
+        """Read a column and its stamps quickly from even rows without a fault, or return None."""
+        delimiter, text = self.layout.delimiter.strip(" "), "".join(lines)
+        wanted = [column] if clock is None else [column, clock]
+        quoted_commas = delimiter == self.mark
+        if not delimiter:
+            is_even = '"' not in text and len(text.split()) == len(lines) * len(self.layout.units)
+        else:
+            is_even = quoted_commas or text.count(delimiter) == len(lines) * lines[0].count(
+                delimiter
+            )
+        if not is_even:
             return None
+        # NumPy knows no decimal comma, so such numbers are taken as bytes at first, like dates.
+        kinds = [
+            "f8" if self.mark == "." else _BYTES,
+            _BYTES if dates or self.mark == "," else "f8",
+        ]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
                 table = np.loadtxt(
                     lines,
-                    delimiter=delimiter.strip(" ") or None,
+                    np.dtype([("", kind) for kind in kinds[: len(wanted)]]),
                     comments=None,
-                    ndmin=2,
-                    usecols=columns if delimiter.strip(" ") else None,
+                    delimiter=delimiter or None,
+                    usecols=wanted,
+                    ndmin=1,
+                    quotechar='"',
                 )
+            if len(table) != len(lines):
+                return None
+            fields = [table[name] for name in table.dtype.names or ()]
+            numbers = [_as_floats(field) for field in fields[: 1 if dates else 2]]
+            stamps = [dates.quickly(_narrowed(fields[1]))] if dates else []
         except (ValueError, UserWarning):
             return None
-        if not delimiter.strip(" "):
-            table = table[:, columns] if table.shape[1] == len(self.layout.units) else table[:0]
-        return table.T if len(table) == len(lines) else None
+        return None if any(each is None for each in stamps) else numbers + cast(list[Array], stamps)
 
-    def _rows(self, first: int, lines: list[str], is_last: bool) -> tuple[list[Row], Array]:
-        """Return the rows at the table's width, and which of them may be cut or run together."""
+    def _rows(
+        self, first: int, lines: list[str], is_last: bool
+    ) -> tuple[list[Row], Array, list[int]]:
+        """Return the rows at the table's width, and which of them may be cut or run together.
+
+        Also return the lines of markers, such as "BE", which stand between samples and are none.
+        """
         layout, width = self.layout, len(self.layout.units)
         numbered = enumerate(split(lines, layout.delimiter), first)
         rows = [(n, row) for n, row in numbered if "".join(row).strip()]
@@ -130,6 +179,9 @@ class Rows:
             while footer and footer.pop() and len(rows) > 1:
                 rows.pop()
                 unended = False
+        markers = {n for n, row in rows if self._is_marker(row)}
+        unended = unended and rows[-1][0] not in markers
+        rows = [(n, row) for n, row in rows if n not in markers]
         suspect = np.array([len(row) not in layout.widths for _, row in rows], dtype=bool)
         suspect[-1:] |= bool(unended)
         extra = [
@@ -142,7 +194,13 @@ class Rows:
                 f"line {extra[0]} and many after it have more numbers than the table's {width} "
                 "column(s). The file may hold a second table: split it."
             )
-        return [(n, row + [""] * (width - len(row))) for n, row in rows], suspect
+        return [(n, row + [""] * (width - len(row))) for n, row in rows], suspect, sorted(markers)
+
+    def _is_marker(self, row: list[str]) -> bool:
+        if len(row) in self.layout.widths:
+            return False
+        cells = [cell.strip() for cell in row]
+        return not any(map(parse.is_number, cells)) and not parse.is_value(cells[0])
 
     def _is_footer(self, row: list[str]) -> bool:
         cells = [cell.strip() for cell in row]

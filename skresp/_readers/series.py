@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skresp._core.batch import Array
+from skresp._numerics.stamps import AGREEMENT
 from skresp._readers.channel import BLOCK, Block, Channel
+from skresp._readers.grid import DAY, Grid, counted, filled, on_even_grid, past_midnight
 from skresp._readers.limits import MAX_SAMPLES, ReadError, check_length
-from skresp._readers.stamps import AGREEMENT, Grid, counted, filled, on_even_grid
+
+#: The day that 1 January 1970 is for Excel, and for MATLAB.
+_DAYS_TO_1970 = (25569, 719529)
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,8 @@ def _appended(out: Array | None, values: Array) -> Array:
 
 def _continuing(grid: Grid, first: Grid, n_before: int, stored: int) -> Array:
     """Return a later piece on the first one's grid, after the gap that lies between them."""
-    begin = (grid.origin - first.origin) / first.step - n_before
-    length = len(grid.values) * grid.step / first.step
+    begin = (grid.zero - first.zero) / first.period - n_before
+    length = len(grid.values) * grid.period / first.period
     if begin < -2 * first.fs - 2:
         raise ReadError(
             f"its time stamps run backwards near sample {n_before:,}. Sort or split the file."
@@ -87,10 +91,9 @@ def _at_own_rate(values: Array, fs: float) -> tuple[Array, float, float]:
     return grid.values, grid.fs, at[0] / fs
 
 
-def read_series(channel: Channel, fs: float | None) -> Series:
-    found, out, first, stored = None if channel.doubt and fs else channel.fs, None, None, 0
-    if found is not None and not 0 < found < np.inf:
-        raise ReadError(f"it states a sampling rate of {found:g} Hz.")
+def _joined(channel: Channel, stated: float | None) -> tuple[Array, Grid | None]:
+    """Return all samples, evenly spaced, and the grid of the first piece if they have stamps."""
+    out, first, stored, last_stamp = None, None, 0, None
     for values, stamps in _pieces(channel.load()):
         if stamps is not None:
             values, stamps = filled(values, stamps)
@@ -98,33 +101,72 @@ def read_series(channel: Channel, fs: float | None) -> Series:
             if channel.tick == "count":
                 values = counted(values, stamps)
             else:
-                grid = on_even_grid(values, stamps, channel.tick, found or fs)
-                values = (
-                    _continuing(grid, first, len(out), stored)
-                    if first and out is not None
-                    else grid.values
-                )
-                first = first or grid
+                stamps = past_midnight(stamps, last_stamp)
+                last_stamp = stamps[-1]
+                if first is None or out is None:
+                    first = on_even_grid(values, stamps, channel.tick, stated)
+                    values = first.values
+                else:
+                    grid = on_even_grid(values, stamps, first.tick, first.fs)
+                    values = _continuing(grid, first, len(out), stored)
         out, stored = _appended(out, values), stored + len(values)
     if out is None or len(out) < 2:
         raise ReadError("it holds fewer than two samples.")
-    if first and found and abs(first.fs / found - 1) > AGREEMENT:
-        raise ReadError(f"it states {found:g} Hz, but its time stamps give {first.fs:g} Hz.")
-    found = found or (first.fs if first else None)
+    return out, first
+
+
+def _disagree(rate: float, other: float) -> bool:
+    return abs(rate / other - 1) > AGREEMENT
+
+
+def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> float | None:
+    """Return the sampling rate by the header and the stamps, and hold each against the other."""
+    if grid is None:
+        return stated or channel.nominal
+    if stated and _disagree(grid.fs, stated):
+        raise ReadError(f"it states {stated:g} Hz, but its time stamps give {grid.fs:g} Hz.")
+    if channel.nominal and _disagree(grid.fs, channel.nominal):
+        warnings.warn(
+            f"{channel.name[:60]!r} states {channel.nominal:g} Hz, but its time stamps give "
+            f"{grid.fs:.5g} Hz, which is taken. It may have lost samples throughout.",
+            stacklevel=5,
+        )
+    return stated or grid.fs
+
+
+def _start_by_count(origin: float, tick: float) -> pd.Timestamp | None:
+    """Return the date and time, if stamps count from a known day."""
+    if tick == DAY:
+        since_1970 = [origin - DAY * days for days in _DAYS_TO_1970]
+        seconds = next((seconds for seconds in since_1970 if 0 < seconds < 4e9), None)
+        return None if seconds is None else pd.Timestamp(seconds, unit="s").round("ms")
+    if 1e9 < origin < 4e9:
+        return pd.Timestamp(round(origin, 6), unit="s", tz="UTC").round("us")
+    return None
+
+
+def read_series(channel: Channel, fs: float | None) -> Series:
+    """Load a channel. `fs` is the user's: it fills in for the file, and may not contradict it."""
+    stated = None if channel.doubt and fs else channel.fs
+    if stated is not None and not 0 < stated < np.inf:
+        raise ReadError(f"it states a sampling rate of {stated:g} Hz.")
+    values, grid = _joined(channel, stated or fs or channel.nominal)
+    found = _rate_in_file(channel, stated, grid)
     if not (rate := found or fs):
         raise ReadError(
-            f"it has no sampling rate and no time column, only {len(out)} samples of "
+            f"it has no sampling rate and no time column, only {len(values)} samples of "
             f"{channel.name[:60]!r}. Pass fs= in Hz. Pass kind='ibi' if they are beat intervals."
         )
-    if fs and abs(fs / rate - 1) <= AGREEMENT:
-        rate, fs = fs, None
-    out, rate, delay = _at_own_rate(out, rate)
-    if fs and abs(fs / rate - 1) > AGREEMENT:
+    if fs and not _disagree(fs, rate):
+        rate, fs = fs, None  # it is that of the rows, and a slower channel has its own
+    values, rate, delay = _at_own_rate(values, rate)
+    if fs and _disagree(fs, rate):
         raise ReadError(f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave fs out.")
     if channel.doubt and found:
         warnings.warn(f"{channel.doubt} Pass fs= if {rate:g} Hz is wrong for it.", stacklevel=4)
-    origin = delay + (first.origin * first.tick if first else 0)
-    start = channel.start and channel.start + pd.Timedelta(seconds=delay)
-    if start is None and 1e9 < origin < 4e9:  # seconds since 1970
-        start = pd.Timestamp(round(origin, 6), unit="s", tz="UTC").round("us")
-    return Series(channel, out, float(fs or rate), origin, start)
+    origin = delay + (grid.origin if grid else 0)
+    if channel.start is not None:
+        start = channel.start + pd.Timedelta(seconds=delay + (grid.after_stamp if grid else 0))
+    else:
+        start = _start_by_count(origin, grid.tick) if grid else None
+    return Series(channel, values, float(fs or rate), origin, start)

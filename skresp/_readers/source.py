@@ -83,14 +83,26 @@ def text_source(path: Path, open_bytes: Callable[[], IO[bytes]]) -> Source:
     return Source(path, lines)
 
 
-def file_source(path: Path) -> Source:
+def _is_gzipped(path: Path) -> bool:
     with path.open("rb") as raw:
-        if raw.read(2) != b"\x1f\x8b":
-            return text_source(path, lambda: path.open("rb"))
-        # Unpack without keeping anything, since a gzip file's own record of its size can be false.
-        if 1100 * path.stat().st_size > SMALL:  # deflate packs 1032 to 1 at most
-            raw.seek(0)
-            with gzip.open(raw) as file:
-                while file.read(2**24):
-                    check_growth(file.tell(), raw.tell(), "its unpacked size")
-    return text_source(path, lambda: cast(IO[bytes], gzip.open(path)))
+        return raw.read(2) == b"\x1f\x8b"
+
+
+def open_unpacked(path: Path) -> IO[bytes]:
+    return cast(IO[bytes], gzip.open(path)) if _is_gzipped(path) else path.open("rb")
+
+
+def unpacked_size(path: Path) -> int:
+    """Unpack without keeping anything, since a gzip file's own record of its size can be false."""
+    if not _is_gzipped(path):
+        return path.stat().st_size
+    with path.open("rb") as raw, gzip.open(raw) as file:
+        while file.read(2**24):
+            check_growth(file.tell(), raw.tell(), "its unpacked size")
+        return file.tell()
+
+
+def file_source(path: Path) -> Source:
+    if 1100 * path.stat().st_size > SMALL:  # deflate packs 1032 to 1 at most
+        unpacked_size(path)
+    return text_source(path, partial(open_unpacked, path))

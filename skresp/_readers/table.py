@@ -4,17 +4,20 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
+import numpy as np
 import pandas as pd
 
+from skresp._core.batch import Array
 from skresp._readers import parse
 from skresp._readers.channel import Channel
-from skresp._readers.dates import DateReader, moment
+from skresp._readers.columns import Column, Roles, Tick, rises
+from skresp._readers.dates import DateReader, moment, tick_of
 from skresp._readers.layout import Layout, find_layout
-from skresp._readers.limits import ReadError
+from skresp._readers.limits import NoNumbers, ReadError
 from skresp._readers.rows import Rows
 from skresp._readers.source import Source
-from skresp._readers.stamps import names_counter, names_time, rises, unit_in
 
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\s*(khz|hz|hertz)?\W*$",
@@ -52,19 +55,36 @@ def _mostly(cells: tuple[str, ...], test: Callable[[str], bool]) -> bool:
     return sum(map(test, present)) >= 0.5 * len(present)
 
 
-def _own_clock(clocks: list[int], names: list[str], column: int) -> int:
-    """Data sets that stand side by side each have a time column of the same name."""
-    tails = {i: re.sub(r"^.*:|\.\d+$", "", names[i]) for i in clocks}
-    return max(
-        [i for i in clocks if i < column and tails[i] == tails[clocks[0]]], default=clocks[0]
-    )
-
-
 def _start(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
+    """Return the first row's date and time, which may lie in two columns."""
     row = layout.rows[0]
-    dates = [cell for cell in row if parse.is_date(cell)]
+    days = (cell.removesuffix(" 00:00:00") for cell in row)  # as Excel's dates are spelled
+    dates = [day for day in days if parse.is_date(day)]
     readings = (moment(f"{day} {row[i]}".strip()) for i in dated for day in ("", *dates[:1]))
     return next((reading for reading in readings if reading is not None), None)
+
+
+def _columns(layout: Layout, known: Known, numeric: list[int], mark: str) -> dict[int, Column]:
+    """Return the columns of numbers, and those of dates or times."""
+    columns = {}
+    for i, cells in enumerate(zip(*layout.rows, strict=True)):
+        name = layout.names[i] if layout.names else f"column {i}"
+        if i in numeric and i not in known.ignored:
+            head = _numbers_among(cells, layout.lines, mark)
+            columns[i] = Column(name, head, (known.units or layout.units)[i])
+        elif i not in numeric and _mostly(cells, parse.is_time):
+            columns[i] = Column(name, np.array(cells), is_dated=True)
+    return columns
+
+
+def _numbers_among(cells: tuple[str, ...], lines: list[int], mark: str) -> Array:
+    """Convert the first rows of a column. A fault in one matters only once the column is read."""
+    try:
+        return parse.to_numbers(
+            [cell if parse.is_number(cell) else "" for cell in cells], lines, mark
+        )
+    except ReadError:
+        return np.full(len(cells), np.nan)
 
 
 def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
@@ -72,50 +92,42 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
     if known is None:
         layout, fs = _stated_rate(layout)
         known = Known(fs=fs)
-    names = layout.names or [f"column {i}" for i in range(len(layout.units))]
-    columns = list(zip(*layout.rows, strict=True))
-    if not columns:
-        raise ReadError("it holds no rows of numbers.")
-    numeric = [i for i, cells in enumerate(columns) if _mostly(cells, parse.is_number)]
-    # The last row may be cut in the middle of a number.
-    numbers = [
-        c for i in numeric for c in columns[i][: max(len(layout.rows) - 1, 9)] if parse.is_number(c)
-    ]
+    cells = list(zip(*layout.rows, strict=True))
+    if not cells:
+        raise NoNumbers("it holds no rows of numbers.")
+    numeric = [i for i, column in enumerate(cells) if _mostly(column, parse.is_number)]
+    whole = max(len(layout.rows) - 1, 9)  # the last row may be cut in the middle of a number
+    numbers = [cell for i in numeric for cell in cells[i][:whole] if parse.is_number(cell)]
     mark = parse.decimal_mark(numbers, layout.delimiter)
-    filled = [sum(not parse.is_missing(cell) for cell in cells) for cells in columns]
-
-    def counts_up(i: int) -> bool:
-        cells = [cell if parse.is_number(cell) else "" for cell in columns[i]]
-        return len(numeric) > 1 and rises(parse.to_numbers(cells, layout.lines, mark))
-
-    free = [i for i in numeric if i not in known.ignored]
-    dated = [i for i, cells in enumerate(columns) if filled[i] and _mostly(cells, parse.is_time)]
-    if layout.names is None:
-        clocks, counters = [i for i in free[:1] if i == 0 and not known.fs and counts_up(0)], []
-    else:
-        clocks = [i for i in free if names_time(names[i]) and counts_up(i)]
-        counters = [i for i in free if names_counter(names[i]) and counts_up(i)]
-    ticks = {i: unit_in((known.units or layout.units)[i]) or unit_in(names[i]) for i in clocks}
-    # A sensor's own clock is steadier than the date-time at which its samples arrived.
-    timed = [i for i in clocks if ticks[i]] + dated + clocks
+    filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
     rows = Rows(source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2))
-    signals = [i for i in free if i not in clocks + counters]
-    fullest = max((filled[i] for i in signals), default=0)
-    start = known.start or _start(layout, dated)
+
+    columns = _columns(layout, known, numeric, mark)
+    # Without headings or a stated rate, a first column that rises is the time.
+    is_first_time = not (layout.names or known.fs) and 0 in numeric and rises(columns[0].head)
+    roles = Roles(columns, clocks=[0] if is_first_time else [])
+    fullest = max((filled[i] for i in roles.signals), default=0)
+    dated = [i for i in roles.clocks if columns[i].is_dated]
 
     def channel(i: int) -> Channel:
-        clock = _own_clock(timed, names, i) if timed else None
-        counter = known.counters.get(i, counters[0] if counters else None)
-        dates = DateReader(clock) if clock is not None and clock in dated else None
+        column, clock = columns[i], roles.clock_of(i)
+        if clock is None:
+            counter = known.counters.get(i, next(iter(roles.counters), None))
+            load, tick = partial(rows.blocks, i, counter, None), cast(Tick, "count")
+        elif clock in dated:
+            load, tick = partial(rows.blocks, i, clock, DateReader(clock)), tick_of(cells[clock])
+        else:
+            load, tick = partial(rows.blocks, i, clock, None), columns[clock].tick
+        own_first = sorted(dated, key=lambda other: (other != clock, -columns[other].n_distinct))
         return Channel(
-            names[i],
-            partial(rows.blocks, i, counter if clock is None else clock, dates),
+            column.name,
+            load,
             known.fs,
-            (known.units or layout.units)[i],
-            (re.sub(r"\s*[\[(].*", "", names[i]), *known.aliases.get(i, ())),
-            "count" if clock is None else 1.0 if dates else ticks[clock],
-            start,
+            column.unit,
+            (re.sub(r"\s*[\[(].*", "", column.name), *known.aliases.get(i, ())),
+            tick,
+            known.start or _start(layout, own_first),
             minor=filled[i] <= fullest / 2,
         )
 
-    return [channel(i) for i in signals]
+    return [channel(i) for i in roles.signals]

@@ -4,12 +4,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from skresp._readers.channel import Channel
-from skresp._readers.dialects import devices, emotibit, labs, reshaped, siemens
+from skresp._readers.dialects import (
+    devices,
+    emotibit,
+    json_text,
+    labs,
+    reshaped,
+    siemens,
+    ventilator,
+)
 from skresp._readers.source import Source, file_source
 from skresp._readers.table import table_channels
 
 #: Each gives the channels of a source that it recognizes, and None for any other.
 _DIALECTS: tuple[Callable[[Source], list[Channel] | None], ...] = (
+    json_text.json_records,
     devices.opensignals,
     devices.bids,
     devices.capnobase,
@@ -21,6 +30,7 @@ _DIALECTS: tuple[Callable[[Source], list[Channel] | None], ...] = (
     siemens.tics_log,
     siemens.pmu_log,
     emotibit.packets,
+    ventilator.breath_marks,
     reshaped.labelled_lines,
     reshaped.long_rows,
 )

@@ -10,12 +10,9 @@ import numpy as np
 
 from skresp._core.batch import Array
 from skresp._readers.channel import BLOCK, Block, Channel
+from skresp._readers.columns import rises
 from skresp._readers.limits import ReadError
-from skresp._readers.stamps import names_time, rises, unit_in
-
-_RATE = re.compile(
-    r"(?<![^\W_])(f_?s|sr|srate|sfreq|sampl(e|ing)_?(rate|freq(uency)?))(_?hz)?(?![^\W_])", re.I
-)
+from skresp._readers.names import SAMPLING_RATE, names_time, unit_in
 
 
 class Variable(NamedTuple):
@@ -45,10 +42,10 @@ def _rates(variables: list[Variable], series: list[Variable]) -> list[tuple[set[
             re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", part)
             for part in variable.name.split("/")
         ]
-        at = next((i for i, part in enumerate(parts) if _RATE.search(part)), None)
+        at = next((i for i, part in enumerate(parts) if SAMPLING_RATE.search(part)), None)
         if at is not None:
             # "fs_resp" is for "resp" alone. A structure's name counts only if a signal has it too.
-            own = _words(_RATE.sub(" ", " ".join(parts[at:]).replace(" ", "_")))
+            own = _words(SAMPLING_RATE.sub(" ", " ".join(parts[at:]).replace(" ", "_")))
             around = {word for word in _words("/".join(parts[:at])) if _is_among(word, used)}
             rates.append((own | around, float(variable.get().item())))
     return rates

@@ -10,7 +10,8 @@ from sklearn.utils import Bunch
 
 from skresp._core.kinds import OWN_OR_PPG, is_given
 from skresp._core.writing import check_writable, replace_file
-from skresp._estimate import kind_by_name, kind_by_waveform, sensors_of
+from skresp._estimate import kind_by_waveform, sensors_of
+from skresp._readers.names import axes_among, kind_by_name
 from skresp._report._page import page
 from skresp.model_selection import compare
 
@@ -34,7 +35,8 @@ def default_methods(kind: Any, n_channels: int = 1) -> list[str]:
 
 def kind_of_study(study: Bunch) -> str | tuple[str, ...]:
     """Tell the kind of a study's signal by its channels' names, or else by its first recording."""
-    kinds = [kind_by_name([name]) for name in study.channels]
+    axes = axes_among(study.channels)
+    kinds = ["scg" if i in axes else kind_by_name([name]) for i, name in enumerate(study.channels)]
     if None in kinds:
         rows = zip(kinds, np.atleast_2d(study.X[0]), strict=True)
         kinds = [kind or kind_by_waveform(x, study.fs) for kind, x in rows]

@@ -1,6 +1,8 @@
 """Folders of BIDS physiological recordings."""
 
 import re
+import warnings
+from collections.abc import Iterator
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,12 +14,20 @@ from sklearn.utils import Bunch
 from skresp._core.batch import Array
 from skresp._core.params import kinds_of
 from skresp._readers.bids import Sidecar, sidecar
+from skresp._readers.names import kind_by_name
 from skresp._readers.together import aligned
 from skresp.datasets._assemble import Reference, assemble
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
 
+#: The name that BIDS recommends for each kind's column.
 _COLUMNS = {"ppg": "cardiac", "ecg": "cardiac", "resp": "respiratory"}
+_RECORDING = re.compile(r"_recording-([^_]+)")
+Table = tuple[Path, Sidecar]
+
+
+class _LacksColumn(ValueError):
+    """A run in which the sensor was not recorded."""
 
 
 def load_bids(
@@ -31,7 +41,8 @@ def load_bids(
     """Load every ``*_physio.tsv.gz`` of a BIDS data set, such as OpenNeuro's ds000210.
 
     A run may be split into ``recording-`` files, each with its own rate and ``StartTime``. Tables
-    without a pulse or a breath, such as those of eye tracking, are passed over.
+    without a pulse or a breath, such as those of eye tracking, are passed over. A run that lacks
+    the signal or the reference is left out with a warning.
 
     Parameters
     ----------
@@ -40,7 +51,8 @@ def load_bids(
     window, step
         As in :func:`load_bidmc`.
     kind : str or tuple of str, default="ppg"
-        "ppg" or "ecg" reads the column ``cardiac``, and "resp" the column ``respiratory``.
+        "ppg" or "ecg" reads the column ``cardiac``, and "resp" the column ``respiratory``. A
+        column's description or its ``recording-`` label tells a PPG from an ECG.
     reference : path, "belt" or "auto", default="auto"
         A CSV table with the columns ``record``, ``start``, ``end`` and ``rate``; windows that it
         does not list are left out. "belt" counts breaths in the respiratory column, as
@@ -55,7 +67,7 @@ def load_bids(
     """
     kinds = kinds_of(kind, _COLUMNS, "load_bids")
     home = Path(data_home).expanduser()
-    files = sorted(path for path in home.glob("sub-*/**/*_physio.tsv*"))
+    files = sorted(home.glob("sub-*/**/[!.]*_physio.tsv*"))
     if not files:
         raise FileNotFoundError(f"There are no sub-*/.../*_physio.tsv.gz files in {home}.")
     if reference == "auto":
@@ -64,51 +76,98 @@ def load_bids(
     table = None if reference == "belt" else pd.read_csv(reference)
     if table is not None and not {"record", "start", "end", "rate"} <= set(table):
         raise ValueError(f"{reference} needs the columns record, start, end and rate.")
-    return assemble((_read(*run, kinds, table) for run in _runs(files).items()), window, step)
+    return assemble(_readable(_runs(files), kinds, table), window, step)
 
 
-def _runs(files: list[Path]) -> dict[str, list[tuple[Path, Sidecar]]]:
+def _readable(
+    runs: dict[str, list[Table]], kinds: tuple[str, ...], table: pd.DataFrame | None
+) -> Iterator[tuple[Bunch, Reference]]:
+    faults = []
+    for name, tables in runs.items():
+        try:
+            yield _read(name, tables, kinds, table)
+        except _LacksColumn as error:
+            faults.append(error)
+    if len(faults) == len(runs):
+        raise ValueError(str(faults[0]))
+    for fault in faults:
+        warnings.warn(f"A run is left out: {fault}", stacklevel=2)
+
+
+def _sensor(table: Table, column: str) -> str | None:
+    """Return the kind of a column, or "cardiac" if nothing says whether it is a PPG or an ECG."""
+    path, described = table
+    if column != "cardiac":
+        return "resp" if column == "respiratory" else kind_by_name([column])
+    label = _RECORDING.search(path.name)
+    told = (kind_by_name([text]) for text in (described.notes[column], label[1] if label else ""))
+    return next((kind for kind in told if kind in ("ppg", "ecg")), "cardiac")
+
+
+def _runs(files: list[Path]) -> dict[str, list[Table]]:
     """Gather the tables of each run that hold a pulse or a breath, as eye tracking does not."""
-    runs: dict[str, list[tuple[Path, Sidecar]]] = {}
+    runs: dict[str, list[Table]] = {}
     for path in files:
         described = sidecar(path)
         if described is None:
             raise ValueError(f"{path.name} has no JSON sidecar with SamplingFrequency and Columns.")
-        if used := set(_COLUMNS.values()) & set(described.columns):
+        if {_sensor((path, described), column) for column in described.columns} & {
+            *_COLUMNS,
+            "cardiac",
+        }:
             name = path.name.split("_physio")[0]
-            name = name if len(used) == 2 else re.sub(r"_recording-[^_]+", "", name)
-            runs.setdefault(name, []).append((path, described))
+            # A table with both is a recording of its own, unless its label names one sensor.
+            label = _RECORDING.search(name)
+            is_whole = set(_COLUMNS.values()) <= set(described.columns)
+            is_whole = is_whole and not (label and kind_by_name([label[1]]))
+            runs.setdefault(name if is_whole else _RECORDING.sub("", name), []).append(
+                (path, described)
+            )
     if not runs:
         raise ValueError(f"No table has a column 'cardiac' or 'respiratory'. See {files[0].name}.")
     return runs
 
 
-def _column(tables: list[tuple[Path, Sidecar]], name: str) -> tuple[Array, float, float]:
-    """Return a column's samples, their rate and their start."""
-    for path, described in tables:
-        if name in described.columns:
-            options = {"sep": "\t", "header": None}
-            if pd.read_csv(path, nrows=1, **options).shape[1] != len(described.columns):
-                raise ValueError(f"{path.name} does not have the columns {described.columns}.")
-            samples = pd.read_csv(
-                path, usecols=[described.columns.index(name)], dtype=float, **options
-            )
-            return samples.iloc[:, 0].to_numpy(), described.fs, described.start
-    found = [column for _, described in tables for column in described.columns]
-    raise ValueError(f"{tables[0][0].name} has the columns {found}, but needs {name!r}.")
+def _holding(tables: list[Table], kind: str) -> list[tuple[Table, str]]:
+    """Return the columns that are, or else that may be, of a kind. BIDS's own name comes first."""
+    columns = [(table, column) for table in tables for column in table[1].columns]
+    sure = [pair for pair in columns if _sensor(*pair) == kind]
+    possible = [pair for pair in columns if _sensor(*pair) == "cardiac" and kind != "resp"]
+    if not sure and len(possible) > 1:
+        raise ValueError(
+            f"{possible[0][0][0].name} and {possible[1][0][0].name} both have a column 'cardiac'. "
+            "Say which is which: in its Description, or by recording-ppg and recording-ecg."
+        )
+    return sorted(sure or possible, key=lambda pair: pair[1] != _COLUMNS[kind])
+
+
+def _column(tables: list[Table], kind: str) -> tuple[Array, float, float]:
+    """Return a sensor's samples, their rate and their start."""
+    if not (holding := _holding(tables, kind)):
+        found = [column for _, described in tables for column in described.columns]
+        raise _LacksColumn(
+            f"{tables[0][0].name} has the columns {found}, but needs {_COLUMNS[kind]!r} "
+            f"for kind={kind!r}."
+        )
+    (path, described), name = holding[0]
+    options = {"sep": "\t", "header": None}
+    if pd.read_csv(path, nrows=1, **options).shape[1] != len(described.columns):
+        raise ValueError(f"{path.name} does not have the columns {described.columns}.")
+    samples = pd.read_csv(path, usecols=[described.columns.index(name)], dtype=float, **options)
+    return samples.iloc[:, 0].to_numpy(), described.fs, described.start
 
 
 def _read(
     name: str,
-    tables: list[tuple[Path, Sidecar]],
+    tables: list[Table],
     kinds: tuple[str, ...],
     table: pd.DataFrame | None,
 ) -> tuple[Bunch, Reference]:
-    rows, rates, starts = zip(*(_column(tables, _COLUMNS[kind]) for kind in kinds), strict=True)
+    rows, rates, starts = zip(*(_column(tables, kind) for kind in kinds), strict=True)
     signal, fs = aligned(list(rows), list(rates), list(starts))
     belt, belt_fs = np.empty(0), fs
-    if table is None or any("respiratory" in described.columns for _, described in tables):
-        belt, belt_fs, start = _column(tables, "respiratory")
+    if table is None or _holding(tables, "resp"):
+        belt, belt_fs, start = _column(tables, "resp")
         late = round((start - min(starts)) * belt_fs)  # times count from the signal's first sample
         belt = np.append(np.full(max(late, 0), np.nan), belt[max(-late, 0) :])
     recording = Bunch(

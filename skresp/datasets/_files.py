@@ -10,22 +10,8 @@ import numpy as np
 
 from skresp._core.batch import Array
 from skresp._core.resampling import resample_with_gaps
-from skresp._readers.channel import Channel, choose, matching
+from skresp._readers.channel import pick
 from skresp._readers.read import read_file
-
-
-def pick(channels: list[Channel], wanted: Sequence[str | int | None]) -> list[Channel]:
-    """A name may stand for three axes, and one with commas for a list."""
-    picked = []
-    for name in wanted:
-        is_list = isinstance(name, str) and not matching(channels, name)
-        for part in str(name).split(",") if is_list else [name]:
-            found = [] if part is None else matching(channels, part)
-            are_axes = len(found) == 3 and all(
-                axis in channel.name.lower() for axis, channel in zip("xyz", found, strict=True)
-            )
-            picked += found if are_axes else [choose(channels, part)]
-    return picked
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,13 +10,13 @@ import pandas as pd
 from skresp._core.batch import Array, Batch
 from skresp._core.references import read_breaths
 from skresp._readers import parse
-from skresp._readers.formats import READERS
+from skresp._readers.formats import reader_of
 from skresp._readers.layout import find_layout
 from skresp._readers.limits import ReadError
+from skresp._readers.names import names_counter, names_time, unit_in
 from skresp._readers.rates import names_rate
 from skresp._readers.read import opened
 from skresp._readers.source import file_source
-from skresp._readers.stamps import names_counter, names_time, unit_in
 from skresp.datasets._assemble import Judged, Reference
 from skresp.preprocessing import rates_from_breaths
 
@@ -78,7 +78,7 @@ def _count_of_marks(breaths: Array, starts: Array, window: float) -> Judged:
 
 def _columns(file: Path, start: pd.Timestamp | None) -> dict[str, Array]:
     """Read a short table's numbers. Date-times become seconds from the recording's `start`."""
-    if file.suffix.lower() in READERS:
+    if reader_of(file):
         raise ReadError("a table of breaths or rates must be text, such as CSV.")
     source = file_source(file)
     lines = [line.rstrip("\n") for line in source.lines()]

@@ -18,17 +18,18 @@ from skresp._core.params import BOOLEAN, NON_NEGATIVE, check_params, count, opti
 from skresp._core.scoring import check_per_minute
 from skresp._core.tasks import run_tasks
 from skresp._core.windows import check_windowing, whole_windows
-from skresp._readers.channel import choose
-from skresp._readers.folder import files_in
+from skresp._core.writing import printable
+from skresp._readers.channel import choose, pick
+from skresp._readers.folder import files_in, files_read
 from skresp._readers.frames import as_batch
 from skresp._readers.limits import ReadError
-from skresp._readers.rates import holds_rates
+from skresp._readers.rates import holds_rates, refuse_rates
 from skresp._readers.read import channels_of, checked_channels, opened
 from skresp._readers.series import Series, read_series
 from skresp._readers.together import origins_of, together
 from skresp.datasets._assemble import Reference, windows_of
 from skresp.datasets._belt import belt_rates
-from skresp.datasets._files import Files, pick
+from skresp.datasets._files import Files
 from skresp.datasets._rates import from_table, mean_of_readings
 from skresp.datasets._subjects import stem_of, subject_rule, table_file
 
@@ -74,7 +75,7 @@ class _Protocol:
             try:
                 scanned = self._read(file)
             except (ValueError, OSError, ImportError, MemoryError) as error:
-                return _Scanned(fault=str(error) or "It does not fit in memory.")
+                return _Scanned(fault=printable(str(error)) or "It does not fit in memory.")
         scanned.warned = tuple(dict.fromkeys(str(warning.message) for warning in caught))
         return scanned
 
@@ -86,6 +87,8 @@ class _Protocol:
             recording = together(parts)
             if table is None:
                 reference, source = self._of_channel(choose(channels, self.reference), parts)
+        for part in parts:
+            refuse_rates(part.values, part.fs, part.channel.name, part.channel.unit)
         batch = as_batch(recording)
         if table is not None:
             reference, source = from_table(table, batch, recording.start, self.delay or 0), "table"
@@ -102,7 +105,7 @@ class _Protocol:
             series = read_series(channel, self.fs)
         *begins, own = origins_of([*signal, series])
         late = own - min(begins) - (self.delay or 0)
-        if holds_rates(series):
+        if holds_rates(series.values, series.fs, f"{channel.name} {channel.unit}"):
             times = late + np.arange(len(series.values)) / series.fs
             return partial(mean_of_readings, times, series.values), "rates"
         shift = round(late * series.fs)
@@ -190,9 +193,9 @@ def load_study(
         raise FileNotFoundError(f"{folder} is not a folder.")
     protocol = _Protocol(wanted, reference or 0, delay, fs, window, step)
     subject_of, paths = subject_rule(subjects, home), _recordings_in(home, protocol, subjects)
-    names = [path.relative_to(home).as_posix() for path in paths]
+    path_of = {printable(path.relative_to(home).as_posix()): path for path in paths}
     tasks = [partial(protocol.scan, path) for path in paths]
-    scanned = dict(zip(names, run_tasks(tasks, n_jobs, "reading" * progress), strict=True))
+    scanned = dict(zip(path_of, run_tasks(tasks, n_jobs, "reading" * progress), strict=True))
     groups = _subjects_of(scanned, subject_of)
     _check_alike(scanned)
     used = [name for name, one in scanned.items() if len(one.kept)]
@@ -206,7 +209,7 @@ def load_study(
     _warn(scanned, needs_delay="rates" in sources and delay is None)
     to = median_high(scanned[name].fs for name in used)
     return Bunch(
-        X=Files(tuple(home / name for name in used), wanted, fs, to),
+        X=Files(tuple(path_of[name] for name in used), wanted, fs, to),
         y=[scanned[name].kept for name in used],
         groups=np.array([groups[name] for name in used]),
         fs=to,
@@ -214,13 +217,13 @@ def load_study(
         excluded=excluded,
         channels=list(scanned[used[0]].channels),
         protocol=Bunch(
-            name=home.resolve().name,
+            name=printable(home.resolve().name),
             reference=reference,
             sources=sources,
             delay=delay,
             window=window,
             step=step,
-            inputs=_inputs([home / name for name in used], protocol, table_file(subjects, home)),
+            inputs=_inputs(paths, protocol, table_file(subjects, home)),
         ),
     )
 
@@ -233,8 +236,9 @@ def _recordings_in(home: Path, protocol: _Protocol, subjects: Any) -> list[Path]
 
 
 def _inputs(recordings: list[Path], protocol: _Protocol, subjects: Path | None) -> list[Path]:
-    """Return the recordings, the tables beside them, and that of the subjects."""
-    return [*recordings, *filter(None, [*map(protocol.table_beside, recordings), subjects])]
+    """Return the recordings' files, the tables beside them, and that of the subjects."""
+    files = [file for recording in recordings for file in files_read(recording)]
+    return [*files, *filter(None, [*map(protocol.table_beside, recordings), subjects])]
 
 
 def _subjects_of(scanned: dict[str, _Scanned], subject_of: Callable[[str], str]) -> dict[str, str]:

@@ -19,8 +19,8 @@ def read_signal(
 ) -> xr.DataArray:
     """Read one channel of a recording, or several together.
 
-    It reads CSV and other text, WFDB, EDF, BIDS physio, BIOPAC, MATLAB, NumPy, Excel, Parquet and
-    XDF files, and many devices' exports. It never unpickles.
+    It reads CSV and other text, JSON, WFDB, EDF, BIDS physio, BIOPAC, BrainVision, WAV, MATLAB,
+    HDF5, NumPy, Excel, Parquet and XDF files, and many devices' exports. It never unpickles.
 
     Parameters
     ----------

@@ -11,6 +11,7 @@ from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
+import skresp
 from skresp import StreamEstimator, estimate, estimate_breaths, list_methods, make_method
 from skresp.datasets import make_cohort, make_dataset
 from skresp.extraction import RIAV, SignalQuality, detect_breaths
@@ -125,5 +126,9 @@ def test_rough_stamps_do_not_contradict_the_right_rate():
         assert_allclose(READERS["estimate"](pd.Series(belt, index), 25), 12, atol=0.2)
     with pytest.raises(ValueError, match="contradicts"):
         READERS["estimate"](pd.Series(belt, times.floor("s")), 50)
-    with pytest.warns(UserWarning, match="were lost"):
-        READERS["estimate"](pd.Series(belt, times).drop(times[500:750]), 25)
+    holed, with_nan = pd.Series(belt, times).drop(times[500:750]), belt.copy()
+    with_nan[500:750] = np.nan
+    for fs in (25, None):
+        assert_allclose(READERS["estimate"](holed, fs), READERS["estimate"](with_nan, 25))
+    with pytest.warns(UserWarning, match="were lost"):  # a step takes its rows as they are
+        skresp.rate.SpectralPeak(fs=25).predict([holed])

@@ -84,6 +84,50 @@ TEXTS = {
         + lines(lambda i, x: (f"{i / 10},1," if i < 99 else ",,") + f"{i / 50},{x}"),
         "set 2",
     ),
+    "vernier_arduino.txt": (
+        "Vernier Format 2\nRead by Arduino\nData Set\nTime\tForce\nseconds\tnewtons\n"
+        + lines(lambda i, x: f"{i / 50}\t{x}"),
+        None,
+    ),
+    "labchart_empty_last.txt": (
+        LABCHART.format("0.02 s").replace("Belt\tPulse", "Pulse\tRate")
+        + lines(lambda i, x: f"{i / 50}\t{x}\t" + "70" * (i > 60)),
+        "pulse",
+    ),
+    "header_dates.csv": (
+        "Born,1990-01-01\nCreated,2025-03-01 10:15:00\nSample rate,50 Hz\n2025-03-01 10:15\n"
+        + lines(lambda i, x: f"{x}"),
+        None,
+    ),
+    "header_facts.csv": (
+        "Name,A\nAge,34\nStart,10:15:00\ntime,ppg\n" + lines(lambda i, x: f"{i / 50},{x}"),
+        None,
+    ),
+    "markers.csv": (
+        "flow,paw\n" + lines(lambda i, x: "END\n" * 3 * (i % 90 == 9) + f"{x},5"),
+        "flow",
+        50,
+    ),
+    "pb840.csv": (
+        lines(
+            lambda i, x: (
+                f"BE\n{MOMENTS[i]:%Y-%m-%d-%H-%M-%S.%f}\nBS, S:{i},\n" * (i % 150 == 0)
+                + f"{x}, 5.2"
+            )
+        ),
+        "flow",
+    ),
+    "siemens.ecg": (
+        "1 1 2 40 280 "
+        + " ".join(f"{x} {10240 + i % 9}" + " 5000" * (i % 40 == 0) for i, x in ROWS)
+        + " 5003"
+        + TIMES,
+        0,
+    ),
+    "packets.jsonl": (
+        lines(lambda i, x: json.dumps({"t": i / 50, "ppg": X[i : i + 10].tolist()}), ROWS[::10]),
+        None,
+    ),
     "vernier.txt": (
         "Vernier Format 2\na.cmbl 1/2/2024 10:00:00 .\nLatest\nTime\tForce\nt\tF\ns\tN\n\n"
         + lines(lambda i, x: f"{i / 50}\t{x}"),
@@ -363,6 +407,7 @@ def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, name):
     for module in ("series", "channel", "formats.edf", "variables"):
         monkeypatch.setattr(f"skresp._readers.{module}.BLOCK", 300)
     monkeypatch.setattr("skresp._readers.rows._ROWS", 100)
+    monkeypatch.setattr("skresp._readers.rows._LAST_ROWS", 40)
     table, expected = (
         pd.DataFrame({"time": MOMENTS if "dates" in name else MADE.time, "ppg": X}),
         X * 1.0,
@@ -379,3 +424,35 @@ def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, name):
         )
         np.savez(tmp_path / name, **table) if name == "a.npz" else table.to_csv(tmp_path / name)
     assert_allclose(read_signal(tmp_path / name, fs=50), expected, atol=0.05)
+
+
+@pytest.mark.parametrize("rate", ["512 hercios", "512ヘルツ", '"511,5 Гц"', "512 赫兹"])
+def test_apple_watch_in_any_language(tmp_path, rate):
+    header = f"Nombre,A\nPeso,70 kg\nFrecuencia,{rate}\n\nDerivación,I\nUnidad,µV\n\n"
+    (tmp_path / "a.csv").write_text(header + lines(lambda i, x: f"{x},5"), encoding="utf-8")
+    signal = read_signal(tmp_path / "a.csv")
+    assert_array_equal(signal, X + 0.5)
+    assert signal.fs == (511.5 if "511" in rate else 512)
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#WERT!", "#¡VALOR!"])
+@pytest.mark.parametrize("row", [0, 700])
+@pytest.mark.parametrize("form", ["{1}", "{0},{1}"])
+def test_a_spreadsheets_error_is_a_missing_sample(tmp_path, error, row, form):
+    text = lines(lambda i, x: form.format(i / 50, error if i == row else x))
+    (tmp_path / "a.csv").write_text(form.format("time", "ppg") + "\n" + text, encoding="utf-8")
+    expected = np.where(np.arange(len(X)) == row, np.nan, X)
+    assert_array_equal(read_signal(tmp_path / "a.csv", "ppg", 50), expected)
+
+
+def test_emotibit_channels_keep_their_numbers(tmp_path):
+    tags = ["TH", "AX", "EA", "PG", "PI"]  # in the file's order, which is not that of the numbers
+    text = lines(lambda i, x: "\n".join(f"{20 * i},{i},1,{tag},1,100,{x}" for tag in tags))
+    (tmp_path / "a.csv").write_text(text)
+    assert [read_signal(tmp_path / "a.csv", i).name for i in range(5)] == [
+        "PI",
+        "PG",
+        "EA",
+        "AX",
+        "TH",
+    ]

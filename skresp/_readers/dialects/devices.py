@@ -13,7 +13,9 @@ from skresp._readers.limits import ReadError
 from skresp._readers.source import Source
 from skresp._readers.table import Known, table_channels
 
-_HERTZ = re.compile(r'[^,;]+[,;]\s*"?(\d+(?:[.,]\d+)?)\s*(hertz|hz)"?[,;\s]*', re.I)
+#: A key, and a number with its unit.
+_QUANTITY = re.compile(r'[^,;]+[,;]\s*"?(\d+(?:[.,]\d+)?)\s*([^\d\s",;.:][^\d",;]*)"?[,;\s]*')
+_MICROVOLTS = re.compile(r"[,;]\W*([µμu�]V|micro ?volts?|мкВ|微伏|マイクロボルト)\W*$", re.I)
 _ONE_NUMBER = re.compile(r'"?([-+\u2212]?\d+(?:[.,]\d+)?)"?[,;\s]*')
 
 
@@ -60,13 +62,18 @@ def empatica(source: Source) -> list[Channel] | None:
     return table_channels(source.from_line(rows[2][0]), known)
 
 
+def _states_rate(quantity: re.Match[str]) -> bool:
+    """The word for hertz varies with the language. The watch's rate is always close to 512."""
+    is_hertz = quantity[2].strip().casefold().startswith(("hz", "her"))
+    return is_hertz or 490 < float(quantity[1].replace(",", ".")) < 530
+
+
 def apple_watch(source: Source) -> list[Channel] | None:
     """Pairs of a key and a value in the watch's language, and then a number on each line."""
     head = source.head[:30]
-    stated = next(filter(None, map(_HERTZ.fullmatch, (line[:200] for line in head))), None)
-    unit = next(
-        (i for i, line in enumerate(head) if re.search(r"[,;]\W*[µμu�]V\W*$", line[:200])), 0
-    )
+    quantities = filter(None, (_QUANTITY.fullmatch(line[:200]) for line in head))
+    stated = next(filter(_states_rate, quantities), None)
+    unit = next((i for i, line in enumerate(head) if _MICROVOLTS.search(line[:200])), 0)
     data = [line for line in source.head[unit + 1 :] if line.strip()]
     if not (stated and unit and data and all(map(_ONE_NUMBER.fullmatch, data[:-1]))):
         return None

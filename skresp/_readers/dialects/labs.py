@@ -3,16 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from functools import partial
+from itertools import islice, takewhile
 
 import pandas as pd
 
 from skresp._readers import parse
 from skresp._readers.channel import Channel
 from skresp._readers.dates import moment
+from skresp._readers.layout import trimmed
 from skresp._readers.limits import ReadError
+from skresp._readers.names import SECONDS
 from skresp._readers.source import Source
-from skresp._readers.stamps import SECONDS
 from skresp._readers.table import Known, table_channels
 
 _KEY = re.compile(r"([A-Za-z]+)=[\t,;]?(.*)")
@@ -37,6 +39,24 @@ def _excel_days(text: str) -> float | None:
     return days if 2e4 < days < 1e5 else None
 
 
+def _leading_columns(rows: list[list[str]], n_channels: int, interval: float) -> int:
+    """Count the columns of time and date, from a block's first rows.
+
+    A row's width cannot tell: its last cell may be an empty channel, or a delimiter to spare.
+    """
+    widest = max(len(trimmed(row)) for row in rows)
+    if widest > n_channels and all(len(trimmed(row)) == len(row) for row in rows):
+        return widest - n_channels
+    firsts = [row[0].strip().replace(",", ".") for row in rows]
+    is_timed = all(parse.is_time(cell) or parse.is_date(cell) for cell in firsts)
+    if len(rows) > 2 and all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", cell, re.I) for cell in firsts):
+        span = pd.to_numeric(pd.Series(firsts), errors="coerce").diff().sum()
+        is_timed = abs(span / interval - (len(rows) - 1)) < 1.5 and span > 0
+    second = rows[0][1].strip() if len(rows[0]) > 1 else ""
+    is_dated = is_timed and (parse.is_date(second) or parse.is_time(second))
+    return max(int(is_timed) + int(is_dated), widest - n_channels)
+
+
 def labchart(source: Source) -> list[Channel] | None:
     """Lines of ``Key=`` above each block. The time and date columns are optional, and vary."""
     keys = {m[1]: m[2] for m in map(_KEY.match, source.head[:20][::-1]) if m}
@@ -47,9 +67,15 @@ def labchart(source: Source) -> list[Channel] | None:
     n = len(per_channel[0].rstrip(f"{tab} ").split(tab))
     interval, origin = _seconds(keys["Interval"]), _excel_days(keys.get("ExcelDateTime", ""))
 
+    def cells_of(line: str) -> list[str]:
+        return re.split(rf"{tab}#[*\d]", line)[0].rstrip("\n").split(tab)  # without a comment
+
+    data = (line for line in source.head if line.strip() and not _KEY.match(line))
+    lead = _leading_columns([cells_of(line) for line in islice(data, 20)] or [[""]], n, interval)
+
     def rows(lines: Iterator[str]) -> Iterator[str]:
         """Give each row its number among the samples, from the date of its block."""
-        number, lead, days = 0, None, None
+        number, begins_block, days = 0, True, None
         for i, line in enumerate(lines):
             if key := _KEY.match(line):
                 if key[1] == "Interval" and _seconds(key[2]) != interval:
@@ -57,13 +83,11 @@ def labchart(source: Source) -> list[Channel] | None:
                         f"the block at line {i + 1} has another sampling rate. Export it alone."
                     )
                 days = _excel_days(key[2]) if key[1] == "ExcelDateTime" else days
-                lead = None
-            cells = re.split(rf"{tab}#[*\d]", line)[0].rstrip("\n").split(tab)
+                begins_block = True
             if key or not line.strip():
                 yield "\n"
                 continue
-            if lead is None:
-                lead = max(len(tab.join(cells).rstrip(f"{tab} ").split(tab)) - n, 0)
+            if begins_block:
                 if number and not (days and origin):
                     raise ReadError(
                         f"the block at line {i + 1} has no date to place it by. Export it alone."
@@ -71,8 +95,9 @@ def labchart(source: Source) -> list[Channel] | None:
                 number = (
                     max(number, round((days - origin) * 86400 / interval)) if days and origin else 0
                 )
-                days = None
-            yield "\t".join([str(number), *cells[lead : lead + n]]) + "\n" * line.endswith("\n")
+                begins_block, days = False, None
+            cells = cells_of(line)[lead : lead + n]
+            yield "\t".join([str(number), *cells]) + "\n" * line.endswith("\n")
             number += 1
 
     def listed(key: str, otherwise: list[str]) -> list[str]:
@@ -142,18 +167,26 @@ def _holds_counts(lines: list[str], lead: int) -> bool:
     return whole and not all(cell.strip().lstrip("-").isdecimal() for cell in following)
 
 
+def _up_to(end: int | None, lines: Iterator[str]) -> Iterator[str]:
+    return islice(lines, end)
+
+
 def vernier(source: Source) -> list[Channel] | None:
-    """For each run: the format, the file, the run, then names, short names and units."""
+    """For each run: the format, the file, the run, the names, perhaps short ones, and the units."""
     if not "".join(source.head[:1]).startswith("Vernier Format"):
         return None
     marks = (i for i, line in enumerate(source.lines()) if line.startswith("Vernier Format"))
     starts, channels = list(islice(marks, 100)), []
     for begin, end in zip(starts, [*starts[1:], None], strict=True):
-        header = [line.rstrip("\n") for line in islice(source.lines(), begin + 2, begin + 6)]
-        if len(header) < 4 or any(map(parse.is_number, header[3].split("\t"))):
-            raise ReadError(f"the Vernier header at line {begin + 1} lacks its names or units.")
-        names, units = header[1].split("\t"), header[3].split("\t")
-        run = source.rewritten(lambda lines, end=end: islice(lines, end)).from_line(begin + 6)  # type: ignore[misc]
+        lines = (line.rstrip("\n") for line in islice(source.lines(), begin + 2, begin + 6))
+        header = list(
+            takewhile(lambda line: not parse.is_number(line.split("\t")[0].strip()), lines)
+        )
+        filled = [line for line in header if line.strip()]
+        if len(filled) < 2:
+            raise ReadError(f"the Vernier header at line {begin + 1} lacks its names.")
+        names, units = filled[1].split("\t"), filled[-1].split("\t") * (len(filled) > 2)
+        run = source.rewritten(partial(_up_to, end)).from_line(begin + 2 + len(header))
         units = (units + [""] * len(names))[: len(names)]
         for channel in table_channels(run, Known(names, units=units)):
             name = f"{header[0].strip()}: {channel.name}" if len(starts) > 1 else channel.name

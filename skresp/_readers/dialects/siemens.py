@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from skresp._core.batch import Array
 from skresp._readers.channel import Block, Channel
 from skresp._readers.limits import ReadError
 from skresp._readers.source import Source
@@ -13,7 +14,8 @@ from skresp._readers.source import Source
 _TIC = 2.5e-3  # seconds
 _ROW = re.compile(r"\s*(\d{1,12})\s+([A-Z]\w*)\s+(-?\d{1,9})\s*(\S.*)?\s*")
 _NOMINAL = (50.0, 100.0, 200.0, 400.0)  # Hz, by scanner and software
-_ALIASES = {"PULS": ("pulse", "cardiac"), "RESP": ("respiratory",)}
+_ALIASES = {"PULS": ("pulse", "cardiac"), "RESP": ("respiratory",), "ECG": ()}
+_MOST_LEADS = 4
 
 
 def tics_log(source: Source) -> list[Channel] | None:
@@ -36,8 +38,20 @@ def tics_log(source: Source) -> list[Channel] | None:
     ]
 
 
+def _leads(values: Array) -> Array:
+    """Part the leads, whose samples take turns. Each has a higher offset than the one before."""
+    start = values[: 10**4]
+    if len(start) <= 2 * _MOST_LEADS:
+        return values[np.newaxis]
+    n = 1 + int(
+        np.argmin([np.abs(start[k:] - start[:-k]).mean() for k in range(1, _MOST_LEADS + 1)])
+    )
+    first = int(np.argmin([np.median(start[i::n]) for i in range(n)]))
+    return values[first:][: (len(values) - first) // n * n].reshape(-1, n).T
+
+
 def pmu_log(source: Source) -> list[Channel] | None:
-    """``.puls`` and ``.resp``: four settings, the samples with marks from 5000 on, and a footer."""
+    """``.puls``, ``.resp`` and ``.ecg``: settings, samples among marks from 5000 on, a footer."""
     name = source.path.suffix[1:].upper()
     if name not in _ALIASES or not re.match(r"\s*\d+ \d+ \d+ \d+ ", "".join(source.head[:1])):
         return None
@@ -45,14 +59,24 @@ def pmu_log(source: Source) -> list[Channel] | None:
     body = re.split(r"\b5003\b|\n\s*[A-Z]+ +Freq", re.sub(r"\b5002\b", "\0", text), maxsplit=1)[0]
     settings, *noted = body.split("\0")
     # Remarks run from 5002 to 6002. In newer logs the first one follows the settings.
-    tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[4:]
+    tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[4 + (name == "ECG") :]
     tokens += [token for part in noted for token in part.partition("6002")[2].split()]
     if odd := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
         raise ReadError(f"it has {odd[0][:40]!r} among its samples.")
     values = np.array(tokens, dtype=float)
-    values, fs = values[values < 5000], None
+    is_mark = (values >= 5000) & (values <= 6003) if name == "ECG" else values >= 5000
+    rows = _leads(values[~is_mark]) if name == "ECG" else values[~is_mark][np.newaxis]
+    fs = None
     times = [re.search(rf"Log{end}MDHTime:\s*(\d{{1,9}})\b", text) for end in ("Start", "Stop")]
     if times[0] and times[1] and (span := (int(times[1][1]) - int(times[0][1])) % 86_400_000):
-        fs = 1000 * len(values) / span
+        fs = 1000 * rows.shape[1] / span
         fs = next((rate for rate in _NOMINAL if abs(fs / rate - 1) < 0.02), fs)
-    return [Channel(name, lambda: [(values, None)], fs, aliases=_ALIASES[name])]
+    return [
+        Channel(
+            name if len(rows) == 1 else f"{name}{i + 1}",
+            partial(list, [(row, None)]),
+            fs,
+            aliases=_ALIASES[name],
+        )
+        for i, row in enumerate(rows)
+    ]

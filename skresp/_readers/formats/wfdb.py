@@ -20,6 +20,19 @@ def wfdb_header(path: Path) -> Path | None:
         return header if path.suffix != ".mat" or path.name.encode() in file.read(2**16) else None
 
 
+def companions(header: Path) -> list[Path]:
+    """Return the files that a header's lines name, and those that its segments' headers do."""
+
+    def named(file: Path) -> list[Path]:
+        with file.open(errors="replace") as lines:
+            words = [line.split()[0] for line in lines.readlines(2**24) if line.strip()]
+        return [file.parent / word for word in words if not word.startswith("#")]
+
+    listed = named(header)
+    segments = [segment for file in listed if (segment := Path(f"{file}.hea")).is_file()]
+    return listed + segments + [file for segment in segments for file in named(segment)]
+
+
 def list_channels(path: Path) -> list[Channel]:
     import wfdb
 

@@ -69,6 +69,7 @@ def list_channels(path: Path) -> list[Channel]:
         if info["channel_format"][0] != "string" and len(stream["time_stamps"]) > 1:
             name, n, labels = str(info["name"][0]), stream["time_series"].shape[1], _labels(info)
             labels = labels if len(labels) == n else [str(i) for i in range(n)]
+            nominal = float(info["nominal_srate"][0])
             for i, label in enumerate(labels):
                 kind = str((info.get("type") or [""])[0] or "")
                 channels.append(
@@ -77,7 +78,8 @@ def list_channels(path: Path) -> list[Channel]:
                         partial(load, stream, i),
                         aliases=(kind,) if label.isdecimal() else (label, kind),
                         tick=1.0,
-                        minor=float(info["nominal_srate"][0]) == 0,
+                        minor=nominal == 0,
+                        nominal=nominal if 0 < nominal < float("inf") else None,
                     )
                 )
     return channels

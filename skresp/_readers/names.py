@@ -1,0 +1,87 @@
+"""What the name of a column or a channel says about it."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+_UNITS = {
+    1.0: "s sec secs second seconds sek sekunden seg segundos secondes с сек 秒 초",  # noqa: RUF001
+    1e-3: "ms msec millis millisec millisecond milliseconds мс ミリ秒 毫秒 밀리초",
+    1e-6: "us μs usec μsec micros microsec microsecond microseconds",
+    1e-9: "ns nanos nanosecond nanoseconds",
+    60.0: "min mins minute minutes минут мин 分 분",
+    2.5e-3: "tics",  # a Siemens scanner's
+}
+#: Seconds in each unit of time.
+SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+_TIME_WORDS = re.compile(
+    r"(date)?time(r|s|stamps?)?|t|ts|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tijd"
+    r"|czas|čas|aika|zaman|время|時間|時刻|时间|시간"
+)
+_UNIT_AT_END = re.compile(r"(?:[\[(\uff08]\s*|_)([^\W\d_]+)\s*[\])\uff09]?\s*$")
+_COUNTERS = re.compile(
+    r"|unnamed: 0|__index_level_0__|index|idx|n|no\.?|nr\.?|#|n?seq|row|counter"
+    r"|(samples?|sequence|seq|packet|frame)[ _]?(no\.?|nr|num|number|index|count|counter|id)?",
+    re.I,
+)
+SAMPLING_RATE = re.compile(
+    r"(?<![^\W_])(f_?s|sr|srate|sfreq|sampl(e|ing)[ _]?(rate|freq(uency)?))(_?hz)?(?![^\W_])", re.I
+)
+_SENSOR_WORDS = {
+    "scg": r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",
+    "resp": r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow|nasal"
+    r"|co2|capno\w*|rip|pzt|impedance|force",
+    "ecg": r"ecg|ekg|electrocardio\w*|lead|i{1,3}|av[rlf]|mlii|mcl1",
+    "ppg": r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
+}
+#: Words that may stand beside the letter of an accelerometer's axis. Volts would make it an ECG's.
+_BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "s", "f", "lsb"}
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def unit_in(name: str) -> float | None:
+    """Return the seconds in the unit of time that a name mentions."""
+    return next((SECONDS[word] for word in words_of(name)[::-1] if word in SECONDS), None)
+
+
+def is_time_word(word: str) -> bool:
+    return word in SECONDS or _TIME_WORDS.fullmatch(word) is not None
+
+
+def names_time(name: str) -> bool:
+    words = words_of(name)
+    return any(map(_TIME_WORDS.fullmatch, words)) or (len(words) == 1 and words[0] in SECONDS)
+
+
+def ends_in_unit_of_time(name: str) -> bool:
+    """Tell a heading such as "Idő (s)", which may be the time in any language."""
+    match = _UNIT_AT_END.search(name[-40:])
+    return match is not None and match[1].casefold() in SECONDS
+
+
+def names_counter(name: str) -> bool:
+    return _COUNTERS.fullmatch(name) is not None
+
+
+def kind_by_name(names: Iterable[str]) -> str | None:
+    """Return the kind of sensor that a channel's names point to, if they point to one alone."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
+    found = [
+        kind
+        for kind, words in _SENSOR_WORDS.items()
+        if re.search(rf"(?<![a-z])({words})(?![a-z])", text)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def axes_among(names: Sequence[str]) -> list[int]:
+    """Return where x, y and z are, if all three are there. Alone, each could be any signal."""
+    letters = {}
+    for i, name in enumerate(names):
+        bare = re.sub(r"m/s\S*", "", name).rpartition("/")[2]
+        words = [word for word in words_of(bare) if word not in _BESIDE_AXIS]
+        if words in (["x"], ["y"], ["z"]):
+            letters[i] = words[0]
+    return list(letters) if len(set(letters.values())) == 3 else []
