@@ -16,8 +16,8 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from skresp import make_method
-from skresp._core.draws import log_uniform
-from skresp._estimate._breaths import find_breathing
+from skresp._estimate._estimate_breaths import find_breathing
+from skresp._numerics.draws import log_uniform
 from skresp.datasets import make_recording
 from skresp.default._breaths._confidence import WEIGHTS
 from skresp.default._training import cohorts

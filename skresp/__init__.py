@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from skresp._moved import keep_old_paths
-
-__version__ = "0.1.0"
+from skresp._version import __version__ as __version__
 
 keep_old_paths()
 

@@ -1,6 +1,6 @@
-"""Run the command line as ``python -m skresp``."""
+"""``python -m skresp`` is the ``skresp`` command."""
 
-from skresp._cli import main
+from skresp._cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    program()

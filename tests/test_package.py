@@ -1,6 +1,8 @@
 import ast
+import graphlib
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -12,11 +14,11 @@ from stored.released import commands, public_names
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_numerics _core preprocessing _heartbeats extraction decomposition spectral _fusions
-rate tracking regression metrics _readers io datasets default features methods _estimate
+LAYERS = """_numerics _support _core preprocessing _heartbeats extraction decomposition spectral
+_fusions rate tracking regression metrics _readers io datasets default features methods _estimate
 model_selection interop plotting _report _cli""".split()  # noqa: SIM905
 COMPILE = """
-from skresp._core.extension import _forecast
+from skresp._numerics.extension import _forecast
 from skresp.preprocessing import Resample
 assert Resample(5, fs=10).transform([[0, 1, 3, 2]]).notnull().all()
 print(sum(_forecast.stats.cache_hits.values()))
@@ -27,37 +29,50 @@ def python(code, **options):
     return subprocess.check_output([sys.executable, "-c", code], text=True, **options).split()
 
 
-def nodes_that_run(node):
-    """Walk a syntax tree, but for what only type checkers read."""
-    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        yield node
-        for child in ast.iter_child_nodes(node):
-            yield from nodes_that_run(child)
-
-
-def test_imports_run_one_way():
-    for file in PACKAGE.glob("*/**/*.py"):
-        layer = file.relative_to(PACKAGE).parts[0]
-        for node in nodes_that_run(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp"):
-                used = set(node.module.split(".")[1:2] or (alias.name for alias in node.names))
-                assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
-
-
-def test_no_package_imports_a_private_file_of_another():
-    offered = {
-        "default._breaths",
-        "default._network.weights",
-        "methods._registry",
+def import_graph():
+    """Return the modules that each of ours imports, at its top or within a function."""
+    name_of = {
+        file: ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        )
+        for file in PACKAGE.rglob("*.py")
     }
-    for file in PACKAGE.glob("*/**/*.py"):
-        layer = file.relative_to(PACKAGE).parts[0]
+    graph = {name: set() for name in name_of.values()}
+    for file, name in name_of.items():
         for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp."):
-                _, package, *inside = node.module.split(".")
-                private = any(part[0] == "_" for part in [*inside, *(a.name for a in node.names)])
-                allowed = package == layer or node.module.removeprefix("skresp.") in offered
-                assert allowed or not private, (file, node.module)
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("skresp"):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {module if module in graph else node.module for module in inner}
+    return graph
+
+
+def package_of(module):
+    return module.split(".")[1] if "." in module else None
+
+
+def test_no_import_points_upward_or_runs_in_a_circle():
+    graph = import_graph()
+    assert {folder.parent.name for folder in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    for module, used in graph.items():
+        if (layer := package_of(module)) in LAYERS:
+            later = {None, *LAYERS[LAYERS.index(layer) + 1 :]}
+            assert not later & set(map(package_of, used)), module
+    graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+
+
+def test_numerics_know_no_estimator():
+    for file in (PACKAGE / "_numerics").glob("*.py"):
+        assert not re.search(r"(from|import) (sklearn|pandas|xarray)", file.read_text()), file
+
+
+def test_a_package_is_entered_only_by_its_public_names_or_its_internal_file():
+    for module, used in import_graph().items():
+        for other in (other for other in used if package_of(other) != package_of(module)):
+            inside = other.split(".")[2:]
+            assert inside == ["_internal"] or all(part[0] != "_" for part in inside), (
+                module,
+                other,
+            )
 
 
 def test_no_step_reaches_into_another():

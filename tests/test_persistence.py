@@ -12,10 +12,10 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
+from stored.make_release import use
 
 from skresp import make_method
 from skresp._core.base import FORMAT
-from skresp._moved import MOVED
 from skresp.datasets import make_cohort
 from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures
@@ -98,11 +98,35 @@ def test_stored_estimators_of_the_default_keep_their_results(folder):
         assert_allclose(apply(data["ppg"]), data[name], atol=0.2 if shipped else 1e-3, err_msg=name)
 
 
-@pytest.mark.parametrize("path", MOVED)
-def test_a_new_process_finds_a_moved_class(path):
-    name = MOVED[path][0]
-    code = f"import pickle; print(pickle.loads(b'cskresp.{path}\\n{name}\\n.').__name__)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == name
+RELEASES = sorted((Path(__file__).parent / "stored").glob("release-*/"))
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_a_new_process_finds_every_name_where_a_release_stored_it(folder):
+    code = f"""import pickle, skresp, operator
+for name, stored in pickle.load(open({str(folder / "names.pickle")!r}, "rb")).items():
+    assert stored is operator.attrgetter(name)(skresp), name
+    print(name)"""
+    assert len(subprocess.check_output([sys.executable, "-c", code]).split()) > 70
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize(
+    "file",
+    [f for folder in RELEASES for f in sorted(folder.glob("objects.*"))],
+    ids=lambda file: file.name,
+)
+def test_the_classes_that_were_new_in_a_release_give_what_they_gave(file):
+    data = np.load(file.with_name("data.npz"))
+    if file.suffix == ".skops":
+        objects = skops.io.load(file, trusted=skops.io.get_untrusted_types(file=file))
+    else:
+        objects = joblib.load(file)
+    assert len(objects) > 8
+    for name, stored in objects.items():
+        # Those that hold no weights of their own use the shipped ones, which may improve.
+        tolerance = 0.3 if name.endswith("shipped") else 1e-3
+        assert_allclose(use(stored, data["X"]), data[name], atol=tolerance, err_msg=name)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

@@ -1,17 +1,25 @@
 """The pictures of `estimate` and `breaths`: the result, and what it rests on."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from skresp._core.batch import Array, Batch
-from skresp._core.drawing import PER_MINUTE, literal, shade
-from skresp.default._breaths import Breathing, parts_of, unshown
+from skresp._core.batch import Batch
+from skresp._core.sensors import channels_by_kind
+from skresp._numerics.arrays import Array, n_samples
+from skresp._numerics.filters import butterworth
+from skresp._support.drawing import PER_MINUTE, literal, shade
+from skresp.default._internal import Breathing, Track, parts_of, track_of, unshown
 from skresp.plotting import BreathDisplay, RateDisplay
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for
+#: The top of each sensor's band, in Hz,
+_BAND = {"ppg": 5.0, "ecg": 40.0, "scg": 40.0, "resp": 2.0, "ibi": 2.0}
+#: and the share of the signal's deviation from which what lies above it would blot out the trace.
+_VISIBLE_NOISE = 0.15
 
 
 def _panels(n: int, title: str) -> tuple[Figure, list[Any]]:
@@ -25,29 +33,63 @@ def _around(middle: float, length: float, duration: float) -> tuple[float, float
     return begin, min(begin + length, duration)
 
 
-def _draw_signal(ax: Any, recording: Batch, span: tuple[float, float]) -> None:
+def _draw_signal(
+    ax: Any, recording: Batch, kinds: Sequence[str], span: tuple[float, float]
+) -> None:
+    """Draw a stretch of each channel. Noise above a sensor's band is drawn faintly, behind it."""
     first, last = (round(end * recording.fs) for end in span)
-    samples = np.atleast_2d(recording.values[0])[:, first:last]
-    ax.plot((first + np.arange(samples.shape[1])) / recording.fs, samples.T, linewidth=0.6)
-    ax.lines[0].set_color("0.25")
+    channels = np.atleast_2d(recording.values[0])[:, first:last]
+    time = (first + np.arange(channels.shape[1])) / recording.fs
+    for i, (x, kind) in enumerate(zip(channels, kinds, strict=True)):
+        clean = _without_noise(x, recording.fs, kind)
+        if len(channels) > 1 and np.isfinite(x).any():  # one above the other, each at its own scale
+            level, height = np.nanmedian(clean), (np.nanmax(clean) - np.nanmin(clean)) or 1
+            x, clean = ((each - level) / height - i for each in (x, clean))
+        if np.isfinite(x).any() and np.nanstd(x - clean) > _VISIBLE_NOISE * np.nanstd(clean):
+            ax.plot(time, x, color="0.85", linewidth=0.4, rasterized=True, scaley=False)
+            ax.set_title(f"dark: under {_BAND[kind]:g} Hz", loc="right", fontsize="small")
+            x = clean
+        ax.plot(time, x, color="0.25" if i == 0 else f"C{i - 1}", linewidth=0.7)
     ax.set(xlabel="Time (s)", ylabel="Signal", xlim=span)
+    if len(channels) > 1:
+        ax.set_yticks([])
 
 
-def _draw_map(ax: Any, breathing: Breathing, span: tuple[float, float]) -> None:
-    if breathing.chances is not None:
-        chances = breathing.chances
+def _without_noise(x: Array, fs: float, kind: str) -> Array:
+    known = np.isfinite(x)
+    if fs < 2.5 * _BAND[kind] or known.sum() < fs:
+        return x
+    bridged = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])
+    return np.where(known, butterworth(bridged, fs, None, _BAND[kind]), np.nan)
+
+
+def _joined(maps: list[Batch], duration: float) -> Batch:
+    """Lay the maps of a recording's stretches on one time axis."""
+    fs = maps[0].fs
+    whole = np.full((*maps[0].values.shape[:-1], n_samples(duration, fs)), np.nan)
+    for part in maps:
+        into = whole[..., int(part.start * fs) :][..., : part.n_times]
+        values = part.values[..., : into.shape[-1]]
+        np.copyto(into, values, where=np.isfinite(values))
+    return maps[0].derive(whole, start=0.5 / fs)
+
+
+def _draw_map(
+    ax: Any, chances: Batch | None, track: Track | None, duration: float, span: tuple[float, float]
+) -> None:
+    if chances is not None:
         frames = pd.DataFrame(chances.values[0].T, chances.time)
         merged = np.arange(chances.n_times) // (1 + chances.n_times // _COLUMNS)
         frames = frames.reset_index().groupby(merged).mean().set_index("index")
         image = (frames.index, 60 * chances.frequency, np.sqrt(frames.to_numpy().T))
         ax.pcolormesh(*image, cmap="Greys", vmin=0, vmax=0.8, rasterized=True)
-    if breathing.track is not None:
-        width = 1.0 if len(breathing.track.time) < _COLUMNS else 0.3
-        ax.plot(breathing.track.time, breathing.track.rate, "C3", linewidth=width, label="track")
+    if track is not None:
+        width = 1.0 if len(track.time) < _COLUMNS else 0.3
+        ax.plot(track.time, track.rate, "C3", linewidth=width, label="track")
     along = {"transform": ax.get_xaxis_transform(), "solid_capstyle": "butt"}
     ax.plot(span, [0.02, 0.02], "k", linewidth=3, label="shown above", **along)
     ticks = [3, 6, 12, 24, 48, 96]
-    ax.set(yscale="log", ylim=(2.3, 160), xlim=(0, breathing.row.duration))
+    ax.set(yscale="log", ylim=(2.3, 160), xlim=(0, duration))
     ax.set_yticks(ticks, map(str, ticks))
     ax.set_yticks([], minor=True)
     ax.set(xlabel="Time (s)", ylabel=f"Rate ({PER_MINUTE})")
@@ -62,16 +104,19 @@ def _windows(table: pd.DataFrame, chosen: pd.Series) -> Array:
 
 
 def of_rates(
-    table: pd.DataFrame, recording: Batch, breathing: Breathing | None, title: str
+    table: pd.DataFrame, recording: Batch, kinds: tuple[str, ...], maps: list[Batch], title: str
 ) -> Figure:
     """Draw a window of middling confidence, the map if the method has one, and the rates."""
-    figure, (top, *below) = _panels(2 if breathing is None else 3, title)
+    figure, (top, *below) = _panels(3 if maps else 2, title)
     answered = table.dropna(subset="rate").sort_values("confidence", kind="stable")
     typical = answered.iloc[len(answered) // 2] if len(answered) else table.iloc[0]
     span = _around((typical["start"] + typical["end"]) / 2, 32, recording.duration)
-    _draw_signal(top, recording, span)
-    if breathing is not None:
-        _draw_map(below[0], breathing, span)
+    _draw_signal(top, recording, channels_by_kind(recording, kinds, "estimate").tolist(), span)
+    if maps:
+        chances = _joined(maps, recording.duration)
+        _draw_map(
+            below[0], chances, track_of(chances, recording.duration), recording.duration, span
+        )
         unsure = table["rate"].notna() & (table["confidence"] < 0.5)
         shade(below[0], _windows(table, unsure), "C1", "confidence under 0.5")
         shade(below[0], _windows(table, table["rate"].isna()), "C0", "no rate")
@@ -89,9 +134,9 @@ def of_breaths(breathing: Breathing, title: str) -> Figure:
     if len(parts["pauses"]):
         centre = parts["pauses"][np.diff(parts["pauses"]).argmax()].mean()
     span = _around(centre, 64, duration)
-    _draw_signal(top, breathing.row, span)
+    _draw_signal(top, breathing.row, breathing.kinds.tolist(), span)
     BreathDisplay(**parts, span=span).plot(middle)
-    _draw_map(bottom, breathing, span)
+    _draw_map(bottom, breathing.chances, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
     bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
     shade(bottom, unshown(table, duration), "C0", "no breath shows")

@@ -8,19 +8,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from skresp._core.interval_input import Listed
-from skresp._core.params import is_intervals
-from skresp._core.writing import printable
+from skresp._core.params import as_kind, is_intervals
 from skresp._estimate import CALLED, kind_by_waveform, sensors_of
 from skresp._readers.channel import pick
 from skresp._readers.folder import files_in, is_result
 from skresp._readers.intervals import intervals_if_any, read_intervals
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
+from skresp._support.writing import printable
 
 
 def _is_standard_output(file: Path) -> bool:
@@ -30,13 +29,15 @@ def _is_standard_output(file: Path) -> bool:
         return False
 
 
-def find_files(paths: list[Path]) -> list[Path]:
+def find_files(paths: list[Path], output: Path | None) -> list[Path]:
     """Replace each folder by the recordings in it and below it."""
     if len(paths) == 1 and not paths[0].is_dir():
         return paths
     found = (files_in(path, set()) if path.is_dir() else [path] for path in paths)
     # A pattern such as *.csv also finds the table of an earlier run, or of this one.
     files = dict.fromkeys(file for files in found for file in files)
+    if output and output.is_file() and output.stat().st_size == 0:  # made ready to be written
+        files = {file: None for file in files if file.resolve() != output.resolve()}
     recordings = [file for file in files if not (is_result(file) or _is_standard_output(file))]
     if not recordings:
         raise ValueError("Those files are tables of results, and no recordings.")
@@ -52,37 +53,46 @@ class Loaded:
     title: str
 
 
+def _intervals_in(
+    file: Path, options: Namespace, kinds: list[str], notes: list[str]
+) -> Listed | None:
+    """Read beat intervals if they are asked for, or if the file plainly holds them."""
+    channels = options.channel or [None]
+    takes_one_column = not options.fs and len(channels) == 1
+    if is_intervals(kinds):
+        if not takes_one_column:
+            raise ValueError(
+                "Beat intervals are one column. Give one --channel at most, and no --fs."
+            )
+        return read_intervals(file, channels[0])
+    intervals = intervals_if_any(file, channels[0]) if takes_one_column and not kinds else None
+    if intervals is not None:
+        notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
+    return intervals
+
+
+def _kind_of(recording: Recording, notes: list[str]) -> str | tuple[str, ...]:
+    """Tell each channel's kind by its name or its waveform, and note why."""
+    kinds = []
+    for channel, x in zip(recording.channels, recording.values, strict=True):
+        seen = None if channel.kind else kind_by_waveform(x, recording.fs)
+        kinds.append(kind := channel.kind or seen or "ppg")
+        why = "from its name" if channel.kind else "from its waveform" if seen else "the default"
+        notes.append(f"took {channel.name[:60]!r} for {CALLED[kind]} (--kind {kind}), {why}.")
+    return sensors_of(kinds)
+
+
 def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
     """Read a recording. Where no kind was given, note which was taken and why."""
     if is_result(file):
         raise ValueError(f"{file.name} is a table of results, and no recording.")
     kinds = [kind for given in options.kind or [] for kind in given]
-    channel = (options.channel or [None])[0]
-    if is_intervals(kinds):
-        if options.fs or len(options.channel or []) > 1:
-            raise ValueError(
-                "Beat intervals are one column. Give one --channel at most, and no --fs."
-            )
-        return Loaded(read_intervals(file, channel), "ibi", printable(file.name))
-    may_be_intervals = not (kinds or options.fs) and len(options.channel or []) < 2
-    if may_be_intervals and (intervals := intervals_if_any(file, channel)) is not None:
-        notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
+    if (intervals := _intervals_in(file, options, kinds, notes)) is not None:
         return Loaded(intervals, "ibi", printable(file.name))
-    recording = read_file(
-        file, lambda found: pick(found, options.channel or [None], kinds), options.fs
-    )
-    if not kinds:
-        for channel, x in zip(recording.channels, recording.values, strict=True):
-            named = channel.kind
-            seen = None if named else kind_by_waveform(x, recording.fs)
-            kinds.append(named or seen or "ppg")
-            why = "from its name" if named else "from its waveform" if seen else "the default"
-            notes.append(
-                f"took {channel.name[:60]!r} for {CALLED[kinds[-1]]} (--kind {kinds[-1]}), {why}."
-            )
-        kinds = list(np.atleast_1d(sensors_of(kinds)).tolist())
+    wanted = options.channel or [None]
+    recording = read_file(file, lambda found: pick(found, wanted, kinds), options.fs)
     title = printable(f"{file.name}: {', '.join(c.name for c in recording.channels)}")
-    return Loaded(recording, kinds[0] if len(kinds) == 1 else tuple(kinds), title)
+    return Loaded(recording, as_kind(kinds) if kinds else _kind_of(recording, notes), title)
 
 
 @dataclass

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from skresp._core.writing import check_writable, printable, replace_file
 from skresp._readers.folder import files_read, is_result
+from skresp._support.writing import check_writable, printable, replace_file
 
 _PICTURES = (".png", ".svg", ".pdf")
 

@@ -8,8 +8,9 @@ from typing import Any
 from sklearn.utils import Bunch
 
 import skresp
-from skresp._cli import say
+from skresp._cli._messages import say
 from skresp._cli._output import as_csv, check_inputs_kept, check_targets, write
+from skresp._core.params import as_kind
 from skresp._estimate import CALLED
 from skresp._report import default_methods, kind_of_study
 
@@ -42,7 +43,7 @@ def _load(options: Namespace, *outputs: Path | None) -> tuple[Bunch, Any]:
         * (options.subjects is None),
     )
     if options.kind:
-        return study, options.kind[0] if len(options.kind) == 1 else tuple(options.kind)
+        return study, as_kind(options.kind)
     kind = kind_of_study(study)
     kinds = (kind,) if isinstance(kind, str) else kind
     called = " and ".join(CALLED[each] for each in kinds)

@@ -1,1 +1,1 @@
-"""The private base: the input gate, base classes and shared numerics."""
+"""The estimator contract: the input gate, the base classes, and the rules for parameters."""

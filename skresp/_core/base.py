@@ -14,13 +14,14 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state, get_tags
 
 from skresp._core import gate, sharing
-from skresp._core.batch import DIMS, Array, Batch, Layout, scatter
+from skresp._core.batch import DIMS, Batch, Layout
 from skresp._core.labels import as_table, labels_of
 from skresp._core.params import Rules, check_params, output_container, set_output_container
 from skresp._core.references import is_track
 from skresp._core.scoring import charged_r2, warn_unless_rates
-from skresp._core.threads import in_threads
 from skresp._core.unequal import own_rows, padded, row_by_row
+from skresp._numerics.arrays import Array, scatter
+from skresp._support.threads import in_threads
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
 FORMAT = 1

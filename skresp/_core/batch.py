@@ -5,9 +5,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from skresp._numerics.arrays import Array
+
 Layout: TypeAlias = Literal["signals", "channels", "modes", "spectra", "maps"]
 
 DIMS: dict[Layout, tuple[str, ...]] = {
@@ -94,20 +94,6 @@ class Batch:
         if self.durations is not None:
             coords[ROW_DURATION] = ("window", self.durations)
         return xr.DataArray(self.values, dims=dims, coords=coords)
-
-
-def n_samples(duration: float, fs: float) -> int:
-    """Return how many samples cover `duration`; two at least, so that they state a rate."""
-    return max(2, int(np.ceil(duration * fs - 1e-6)))
-
-
-def scatter(values: Array, rows: Array) -> Array:
-    """Put `values` at the True entries of `rows`, and NaN at the others."""
-    if rows.all():
-        return values
-    out = np.full((len(rows), *values.shape[1:]), np.nan, dtype=np.result_type(values, float))
-    out[rows] = values
-    return out
 
 
 def is_residue(batch: Batch) -> Array:

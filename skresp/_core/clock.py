@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._numerics.stamps import AGREEMENT, StampError, find_clock
 
 #: Dates that are all so many seconds apart label the rows, and are no clock.

@@ -10,8 +10,9 @@ import xarray as xr
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from skresp._core.batch import DIMS, ROW_DURATION, Array, Batch, Layout
+from skresp._core.batch import DIMS, ROW_DURATION, Batch, Layout
 from skresp._core.clock import is_timed, rate_of, rate_of_index, seconds_of
+from skresp._numerics.arrays import Array, true_runs
 
 #: Gaps up to this many seconds are bridged by a straight line. Longer ones stay gaps.
 MAX_BRIDGE = 1.0
@@ -201,12 +202,6 @@ def is_flat(values: Array) -> Array:
     return ~(high - low > 1e-12 * np.maximum(np.abs(high), np.abs(low)))
 
 
-def runs(mask: Array) -> tuple[Array, Array]:
-    """Return where each run of True begins, and where it ends (exclusive)."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
 def _as_floats(X: Any, who: str) -> Array:
     if (
         type(X) is np.ndarray
@@ -341,7 +336,7 @@ def _fill(values: Array, missing: Array, present: Array, fs: float) -> tuple[Arr
     for index in zip(*np.nonzero(present & missing.any(axis=-1)), strict=True):
         lost, series = missing[index], filled[index]
         series[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), series[~lost])
-        begins, ends = runs(lost)
+        begins, ends = true_runs(lost)
         long = ends - begins > MAX_BRIDGE * fs
         for begin, end in zip(begins[long], ends[long], strict=True):
             gaps[index][begin:end] = True

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 
 #: Seconds between the beats of a heart at 240 and at 24 a minute.
 _PLAUSIBLE = (0.25, 2.5)

@@ -8,7 +8,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Step
-from skresp._core.params import ALL_KINDS, is_intervals, kinds_of
+from skresp._core.params import ALL_KINDS, as_kind, is_intervals, kinds_of
 from skresp._core.pipelines import members_of, steps_of
 
 
@@ -79,5 +79,5 @@ def with_kind(method: Any, kind: Any, who: str) -> Any:
         )
     method = deepcopy(method)
     for step in steps_with_kind(method):
-        step.set_params(kind=kinds[0] if len(kinds) == 1 else kinds)
+        step.set_params(kind=as_kind(kinds))
     return method

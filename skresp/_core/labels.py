@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 
 _NAMES = "index_names"  # also tells a former index from any other coordinate
 

@@ -1,6 +1,6 @@
 """Rules for parameters. The only file that touches scikit-learn's private API."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Integral, Real
 from os import PathLike
@@ -101,6 +101,11 @@ def kinds_of(kind: Any, available: Iterable[str], who: str) -> tuple[str, ...]:
     if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
         raise ValueError(f"{who} takes a kind among {sorted(available)}, not {kind!r}.")
     return kinds
+
+
+def as_kind(kinds: Sequence[str]) -> str | tuple[str, ...]:
+    """Undo `kinds_of`: one sensor's kind is a string, and several make a tuple."""
+    return kinds[0] if len(kinds) == 1 else tuple(kinds)
 
 
 def is_intervals(kind: Any) -> bool:

@@ -19,6 +19,11 @@ def steps_of(estimator: Any) -> list[Any]:
     return [inner for _, step in estimator.steps for inner in steps_of(step)]
 
 
+def winner_of(estimator: Any) -> Any:
+    """Return the best estimator of a fitted search, and any other estimator as it is."""
+    return getattr(estimator, "best_estimator_", estimator)
+
+
 def members_of(estimator: Any) -> list[Any]:
     """Return the estimators to which a union, an ensemble, a search or a wrapper hands its input.
 
@@ -61,5 +66,10 @@ def input_for(steps: list[Any], rows: Batch) -> Any:
         for step in steps
     ):
         return rows
-    reads_times = all(isinstance(step, Step) for step in first_steps(steps[0]))
+    return as_user_input(steps[0], rows)
+
+
+def as_user_input(estimator: Any, rows: Batch) -> Any:
+    """Return the rows with their time axis, unless the estimator begins with a foreign step."""
+    reads_times = all(isinstance(step, Step) for step in first_steps(estimator))
     return rows.to_xarray() if reads_times else rows.values

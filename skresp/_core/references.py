@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array
 
 
 def holds_tables(y: Any) -> bool:

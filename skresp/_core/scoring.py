@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.metrics import r2_score
 from sklearn.utils import column_or_1d
 
-from skresp._core.batch import Array
 from skresp._core.params import NON_NEGATIVE, one_of
 from skresp._core.weights import read_sample_weight
+from skresp._numerics.arrays import Array
 
 #: The errors that a scorer or a search can minimize, and their functions in `skresp.metrics`.
 ERRORS = {

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import ALL_KINDS, KINDS, kinds_of, one_for_each
+from skresp._numerics.arrays import Array
 
 #: Below this sampling rate, in Hz, a signal cannot hold a pulse waveform.
 MIN_FS = 8.0

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array, n_samples
 
 
 def own_rows(batch: Batch) -> Iterator[Batch]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 
 
 def read_sample_weight(sample_weight: Any, n_rows: int) -> Array:

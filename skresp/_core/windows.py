@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, check_params, optional
+from skresp._numerics.arrays import Array
 
 #: Samples at a time, which bounds the memory.
 BLOCK = 2**19

@@ -1,17 +1,23 @@
-"""From a recording to a table of rates or of breaths, at once or chunk by chunk."""
+"""From a recording to a table of rates or of breaths, at once or chunk by chunk.
 
-from skresp._estimate._api import estimate
-from skresp._estimate._breaths import estimate_breaths, find_breathing
+Every method and the stream go one way: `_input`, `_cutting`, `_engine`, `_table`.
+"""
+
+from skresp._estimate._advice import warn_of_irregular_rhythm, warn_of_other_kind
+from skresp._estimate._api import estimate, rates_of
 from skresp._estimate._choose import make_engine
-from skresp._estimate._input import Input
-from skresp._estimate._intervals import input_of, interval_input, warn_of_irregular_rhythm
+from skresp._estimate._engine import Engine
+from skresp._estimate._estimate_breaths import breathing_of, estimate_breaths, find_breathing
+from skresp._estimate._input import Input, input_of, interval_input
 from skresp._estimate._kind import CALLED, kind_by_waveform, sensors_of
 from skresp._estimate._stream import StreamEstimator
 
 __all__ = [
     "CALLED",
+    "Engine",
     "Input",
     "StreamEstimator",
+    "breathing_of",
     "estimate",
     "estimate_breaths",
     "find_breathing",
@@ -19,6 +25,8 @@ __all__ = [
     "interval_input",
     "kind_by_waveform",
     "make_engine",
+    "rates_of",
     "sensors_of",
     "warn_of_irregular_rhythm",
+    "warn_of_other_kind",
 ]

@@ -1,4 +1,4 @@
-"""The one-call interface."""
+"""The one-call interface: take the input, cut it, run the method, and make the table."""
 
 import warnings
 from dataclasses import replace
@@ -7,18 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Batch
 from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import split_training_free
 from skresp._core.windows import MIN_DURATION, check_windowing, whole_windows
+from skresp._estimate._advice import (
+    check_suits,
+    warn_of_irregular_rhythm,
+    warn_of_no_pulse,
+    warn_of_other_kind,
+)
 from skresp._estimate._choose import make_engine
-from skresp._estimate._engine import Engine, warn_of_no_pulse
+from skresp._estimate._engine import Engine, Watcher
 from skresp._estimate._groups import by_recording
-from skresp._estimate._in_context import InContext
-from skresp._estimate._input import Input
-from skresp._estimate._intervals import input_of, warn_of_irregular_rhythm, with_rhythm
-from skresp._estimate._stream import StreamEstimator  # noqa: F401  stored streams name this file
+from skresp._estimate._input import Input, input_of
+from skresp._estimate._table import make_table
+from skresp._moved import moved_name
+
+
+def __getattr__(name: str) -> Any:
+    return moved_name(__name__, name)
 
 
 def estimate(
@@ -125,28 +133,35 @@ def estimate(
 
     def run(one: Any) -> pd.DataFrame:
         given = input_of(engine, one, fs, channel, clock, "estimate")
-        return _of_recording(given, engine, progress=progress, clock=clock, tail=tail)
+        return rates_of(given, engine, progress=progress, clock=clock, tail=tail)
 
     return run(signal) if by is None else by_recording(signal, by, run, "estimate")
 
 
-def _of_recording(
-    given: Input, engine: Engine, *, progress: bool, clock: bool, tail: bool
+def rates_of(
+    given: Input,
+    engine: Engine,
+    *,
+    progress: bool,
+    clock: bool,
+    tail: bool,
+    watch: Watcher | None = None,
 ) -> pd.DataFrame:
+    """Return the table of one recording."""
     recording = given.batch
     engine = engine.fitting(recording)
-    engine.check_suits(recording, "estimate")
+    check_suits(engine, recording, "estimate")
     starts = whole_windows(recording, engine.window, engine.step)
-    answers = engine.at_once(recording, starts, progress)
-    table = engine.table(recording, starts, answers)
+    answers = engine.answers(recording, starts, progress=progress, watch=watch)
+    table = make_table(engine, given, starts, answers, starts)
     left = max(recording.duration - (starts[-1] + engine.window), 0.0)
     if tail and left >= MIN_DURATION:
-        table, left = pd.concat([table, _tail(engine, recording, left)], ignore_index=True), 0.0
-    table = with_rhythm(table, given.irregular)
+        table, left = pd.concat([table, _tail(engine, given, left)], ignore_index=True), 0.0
+
     warn_of_irregular_rhythm(given, stacklevel=4)
     if np.isnan(answers[:, 0]).all() and (table["status"] == "no pulse").all():
         warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
-    engine.check_kinds(recording, stacklevel=4)
+    warn_of_other_kind(engine, recording, stacklevel=4)
     if left >= max(MIN_DURATION, 0.1 * recording.duration):
         warnings.warn(
             f"The last {left:.3g} s of {recording.duration:.4g} do not fill a window, and have no "
@@ -161,10 +176,11 @@ def _of_recording(
     return table
 
 
-def _tail(engine: Engine, recording: Batch, seconds: float) -> pd.DataFrame:
+def _tail(engine: Engine, given: Input, seconds: float) -> pd.DataFrame:
     """Score the end as a shorter window, or by the last whole one if a model needs that length."""
-    trained = split_training_free(engine.method)[1] and not isinstance(engine, InContext)
+    recording = given.batch
+    trained = split_training_free(engine.method)[1] and not engine.follows_rate
     window = engine.window if trained else seconds
     engine = replace(engine, window=window, step=window)
     starts = np.array([(recording.n_times - round(window * recording.fs)) / recording.fs])
-    return engine.table(recording, starts, engine.at_once(recording, starts, False))
+    return make_table(engine, given, starts, engine.answers(recording, starts), starts)

@@ -1,6 +1,7 @@
 """From the `method` argument to the engine that runs it."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from typing import Any
@@ -11,14 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from skresp._core.base import Step
 from skresp._core.kinds import is_given, own_kind, with_kind
 from skresp._core.params import ALL_KINDS, OPTIONAL_RANGE, check_params, is_intervals, kinds_of
-from skresp._core.pipelines import first_steps, split_training_free, steps_of
-from skresp._estimate._by_window import ByWindow
+from skresp._core.pipelines import first_steps, split_training_free, steps_of, winner_of
 from skresp._estimate._engine import Engine
-from skresp._estimate._in_context import InContext
-from skresp.default import BreathNetRegressor, CountedRate
 from skresp.extraction import IntervalSeries
 from skresp.io import load_model
-from skresp.methods._registry import for_kind
+from skresp.methods._internal import for_kind
 from skresp.preprocessing import Bandpass
 
 
@@ -34,11 +32,9 @@ def _named(name: str, kind: Any) -> Pipeline:
     return method
 
 
-def _within(method: Any, rate_range: tuple[float, float]) -> Pipeline:
+def _within(engine: Engine, rate_range: tuple[float, float]) -> Pipeline:
     """Return a copy of the method whose steps keep to the range."""
-    *steps, last = steps_of(getattr(method, "best_estimator_", method))
-    steps += steps_of(last.pipeline_) if isinstance(last, BreathNetRegressor) else [last]
-    steps = [copy(step) for step in steps]
+    steps = [copy(step) for step in engine.steps]
     free, trained = split_training_free(make_pipeline(*steps))
     limited = [step for step in free if hasattr(step, "rate_range")]
     if trained or not limited:
@@ -49,6 +45,28 @@ def _within(method: Any, rate_range: tuple[float, float]) -> Pipeline:
     for step in limited:
         step.set_params(rate_range=rate_range)
     return make_pipeline(*steps)
+
+
+def _check_takes_range(name: str, method: Pipeline) -> None:
+    if any(isinstance(step, Bandpass) for step in steps_of(method)):
+        raise ValueError(
+            f"{name!r} filters for the rates of its paper, so it takes no rate_range. Build it "
+            "with make_method, and set its Bandpass too."
+        )
+
+
+def _agreed_on_kind(method: Any, kind: Any) -> tuple[Any, tuple[str, ...]]:
+    """Return the user's own estimator and the recording's kinds. Either may tell the other."""
+    check_is_fitted(method)
+    method = with_kind(method, kind, "estimate")
+    kinds = kinds_of(kind if is_given(kind) else own_kind(method), ALL_KINDS, "estimate")
+    if isinstance(method, Step):  # AutoRate runs its winner as it was scored
+        method = winner_of(method)
+    if not isinstance(first_steps(method)[0], IntervalSeries):
+        return method, kinds
+    if is_given(kind) and not is_intervals(kinds):
+        raise ValueError(f"estimate got kind={kind!r}, but its method takes beat intervals.")
+    return method, ("ibi",)
 
 
 def make_engine(
@@ -65,31 +83,14 @@ def make_engine(
     if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".skresp")):
         method = load_model(method)
     if isinstance(method, str):
-        name, method = method, _named(method, kinds)
-        if rate_range is not None and any(isinstance(step, Bandpass) for step in steps_of(method)):
-            raise ValueError(
-                f"{name!r} filters for the rates of its paper, so it takes no rate_range. Build it "
-                "with make_method, and set its Bandpass too."
-            )
+        if rate_range is not None:
+            _check_takes_range(method, _named(method, kinds))
+        method = _named(method, kinds)
     elif hasattr(method, "predict"):
-        check_is_fitted(method)
-        method = with_kind(method, kind, "estimate")
-        kinds = kinds if is_given(kind) else kinds_of(own_kind(method), ALL_KINDS, "estimate")
-        if isinstance(method, Step):  # AutoRate runs its winner as it was scored
-            method = getattr(method, "best_estimator_", method)
-        if isinstance(first_steps(method)[0], IntervalSeries):
-            if is_given(kind) and not is_intervals(kinds):
-                raise ValueError(
-                    f"estimate got kind={kind!r}, but its method takes beat intervals."
-                )
-            kinds = ("ibi",)
+        method, kinds = _agreed_on_kind(method, kind)
     else:
         raise ValueError(
             f"method must be a name, a .skresp file or an estimator with predict, not {method!r}."
         )
-    method = method if rate_range is None else _within(method, rate_range)
-    settings = (kinds, window, float(step or window), smooth)
-    steps = steps_of(getattr(method, "best_estimator_", method))
-    if isinstance(steps[-1], CountedRate | BreathNetRegressor):
-        return InContext(make_pipeline(*steps), *settings)
-    return ByWindow(method, *settings)
+    engine = Engine(method, kinds, window, float(step or window), smooth)
+    return engine if rate_range is None else replace(engine, method=_within(engine, rate_range))

@@ -1,41 +1,39 @@
-"""What the two ways of running a method over a recording share."""
+"""Step 3 of `estimate`: run the method on the rows that were cut, and collect its answers."""
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from skresp._core import gate
-from skresp._core.batch import Array, Batch
-from skresp._core.kinds import steps_with_kind
-from skresp._core.params import ALL_KINDS, is_intervals
-from skresp._core.pipelines import steps_of
-from skresp._core.sensors import check_sensors
-from skresp._core.windows import cut, in_blocks
-from skresp._estimate._kind import warn_unless_like
-from skresp._estimate._table import STATUSES, as_table
-from skresp.default import LocalSurrogates
-from skresp.extraction import IntervalSeries, SignalQuality, Surrogates
+from skresp._core.batch import Batch
+from skresp._core.params import is_intervals
+from skresp._core.pipelines import input_for, steps_of, winner_of
+from skresp._core.windows import MIN_DURATION, cut, in_blocks, with_progress
+from skresp._estimate._cutting import cut_stretch, in_stretches
+from skresp._fusions import SHORTEST, Answers, Filter
+from skresp._numerics.arrays import Array, true_runs
+from skresp.default import BreathNetRegressor, CountedRate
+from skresp.extraction import IntervalSeries
 
-_USUAL, _SHORTEST = 32.0, 15.0  # seconds in a window, and in a recording that may be shorter
+#: Seconds in the usual window, and in the shortest recording that is taken as one window instead.
+_USUAL_WINDOW, _SHORTEST_RECORDING = 32.0, 15.0
+#: Seconds of signal on each side of a stretch, so that its ends have context too.
+_MARGIN = 128.0
+#: Seconds that a stream looks back from the start of a window.
+_HISTORY = 160.0
+#: The rate, its interval and the confidence of a window without an answer.
+_UNANSWERED = (np.nan, np.nan, np.nan, 0.0)
 
-
-def warn_of_no_pulse(fs: float, kinds: tuple[str, ...], stacklevel: int) -> None:
-    warnings.warn(
-        f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {fs:g} Hz, and that "
-        f"the signal is of the kind {kinds[0] if len(kinds) == 1 else kinds!r}.",
-        stacklevel=stacklevel,
-    )
+#: Is given each map of rates that the method makes, on the recording's time axis.
+Watcher = Callable[[Batch], None]
 
 
 @dataclass
 class Engine:
-    """Turns the windows of a recording into rows of the table."""
+    """A method, with the settings by which it is run along a recording."""
 
-    #: Seconds in the shortest window that gets an answer.
-    shortest: ClassVar[float]
     method: Any
     kinds: tuple[str, ...]
     window: float
@@ -43,76 +41,113 @@ class Engine:
     smooth: bool
 
     @property
-    def history(self) -> float:
-        """The seconds before a window that a stream must keep."""
-        return 0.0
+    def steps(self) -> list[Any]:
+        """The method's steps, with those within a search or a fine-tuned network laid open."""
+        *steps, last = steps_of(winner_of(self.method))
+        return steps + (
+            steps_of(last.pipeline_) if isinstance(last, BreathNetRegressor) else [last]
+        )
 
     @property
-    def _first_step(self) -> Any:
-        return steps_of(getattr(self.method, "best_estimator_", self.method))[0]
+    def follows_rate(self) -> bool:
+        """Whether the method follows the rate over time, or judges each window alone."""
+        return isinstance(self.steps[-1], CountedRate)
+
+    @property
+    def shortest(self) -> float:
+        """The seconds in the shortest window that gets an answer."""
+        return MIN_DURATION if self.follows_rate else SHORTEST
+
+    @property
+    def history(self) -> float:
+        """The seconds before a window that a stream must keep."""
+        return _HISTORY if self.follows_rate and self.smooth else 0.0
 
     @property
     def takes_intervals(self) -> bool:
-        return isinstance(self._first_step, IntervalSeries) or is_intervals(self.kinds)
+        return isinstance(self.steps[0], IntervalSeries) or is_intervals(self.kinds)
 
     @property
     def series_step(self) -> IntervalSeries:
         """The method's own step from intervals to a series, or else the usual one."""
-        first = self._first_step
+        first = self.steps[0]
         return first if isinstance(first, IntervalSeries) else IntervalSeries()
-
-    def at_once(self, recording: Batch, starts: Array, progress: bool) -> Array:
-        """Return a row of `COLUMNS` for each consecutive window of a whole recording."""
-        raise NotImplementedError
-
-    def causally(self, recording: Batch, starts: Array) -> Array:
-        """Return the same for a stream's next windows, without looking past the end of each."""
-        raise NotImplementedError
 
     def fitting(self, recording: Batch) -> Self:
         """Make a short recording, such as a watch's ECG, one window."""
-        if (
-            self.window == _USUAL
-            and recording.duration >= _SHORTEST
-            and recording.n_times < round(_USUAL * recording.fs)
-        ):
+        is_short = recording.n_times < round(_USUAL_WINDOW * recording.fs)
+        if self.window == _USUAL_WINDOW and is_short and recording.duration >= _SHORTEST_RECORDING:
             return replace(self, window=recording.duration)
         return self
 
-    def check_suits(self, recording: Batch, who: str) -> None:
-        """Refuse in the caller's name what the first step would refuse in its own."""
-        first = steps_of(self.method)[0]
-        if isinstance(first, LocalSurrogates | Surrogates):
-            check_sensors(recording, first.kind, who, ALL_KINDS)
+    def answers(
+        self,
+        recording: Batch,
+        starts: Array,
+        *,
+        past: Filter | None = None,
+        progress: bool = False,
+        watch: Watcher | None = None,
+    ) -> Array:
+        """Return the rate, its interval and the confidence for each of consecutive windows.
 
-    def check_kinds(self, recording: Batch, stacklevel: int) -> None:
-        """Warn of a signal that is not what the method takes it for, if it takes it for any."""
-        if not self.takes_intervals and steps_with_kind(self.method):
-            kinds = self.kinds
-            spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
-            each = np.repeat(kinds, [1 + spare * (len(kinds) == 1 or k == "scg") for k in kinds])
-            warn_unless_like(recording, each.tolist(), stacklevel + 1)
+        A stream passes its `past`. No window then sees beyond its own end, and each is run alone,
+        so that not even rounding depends on the chunks.
+        """
+        is_live, in_context = past is not None, self.follows_rate and self.smooth
+        groups: list[Any]
+        if is_live:
+            groups = [slice(i, i + 1) for i in range(len(starts))]
+        elif in_context:
+            groups = in_stretches(recording, starts)
+        else:
+            groups = in_blocks(len(starts), self.window, recording.fs)
 
-    def table(self, recording: Batch, starts: Array, answers: Array) -> pd.DataFrame:
-        status = np.zeros(len(starts), dtype=int)
-        failed = np.flatnonzero(np.isnan(answers[:, 0]))
-        for block in in_blocks(len(failed), self.window, recording.fs):
-            status[failed[block]] = self._why(cut(recording, starts[failed[block]], self.window))
-        return as_table(np.array([starts, starts + self.window, *answers.T]), status)
+        if not self.follows_rate:
+            shown = with_progress(groups, progress)
+            found = Answers.of(self.method, recording, starts, self.window, shown)
+            if self.smooth:
+                found = found.filtered(past) if past else found.smoothed(self.window, self.step)
+            return found.table()
 
-    def _why(self, windows: Batch) -> Array:
-        """Return the place in `STATUSES` of each window's fault, as seen in the first sensor."""
-        first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
-        kind = self.kinds[0] if windows.fs >= 8 and not self.takes_intervals else "resp"
-        quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
-        missing, flat, clipped, *_, heart_rate = quality
-        pulseless = np.isnan(heart_rate) & (kind in ("ppg", "ecg"))
-        reasons = {
-            "missing": missing > gate.MAX_MISSING,
-            "clipped": clipped > 0.9,
-            "flat": flat > 0.5,
-            "too short": self.window < self.shortest,
-            "no pulse": pulseless,
-        }
-        conditions = [np.broadcast_to(applies, len(first)) for applies in reasons.values()]
-        return STATUSES.get_indexer(np.select(conditions, list(reasons), "no estimate"))
+        out = np.tile(_UNANSWERED, (len(starts), 1))
+        margins = (self.history, 0.0) if is_live else (_MARGIN, _MARGIN)
+        for group in with_progress(groups, progress):
+            if in_context:
+                out[group] = self._of_stretch(recording, starts[group], *margins, watch)
+            else:
+                rows, whole = cut(recording, starts[group], self.window), [(0, self.window)]
+                out[group] = self._run(rows, np.array(whole), starts[group], watch)
+        return out
+
+    def _run(self, rows: Batch, windows: Array, offsets: Array, watch: Watcher | None) -> Array:
+        """Run a method that follows the rate on rows that begin at `offsets` in the recording."""
+        *steps, last = self.steps
+        maps = input_for(self.steps, rows)
+        for step in steps:
+            maps = step.transform(maps)
+        if watch is not None:
+            batch = gate.read(maps, fs=None, accept=("maps",), who="estimate")
+            for i, offset in enumerate(offsets):
+                watch(replace(batch.take([i]), start=batch.start + offset))
+        return last.predict(maps, output="table", windows=windows).to_numpy()
+
+    def _of_stretch(
+        self, recording: Batch, starts: Array, before: float, after: float, watch: Watcher | None
+    ) -> Array:
+        """Answer windows from one row that holds them, with so many seconds around them."""
+        out = np.tile(_UNANSWERED, (len(starts), 1))
+        stretch = cut_stretch(recording, starts, self.window, before, after)
+        if not stretch.usable.any() or self.window < self.shortest:
+            return out
+        offsets = np.array([stretch.offset])
+        out[stretch.usable] = self._run(stretch.row, stretch.windows, offsets, watch)
+        # A stretch that is mostly gaps or noise gets no answer, so try its failed parts alone.
+        for begin, end in zip(*true_runs(stretch.usable & np.isnan(out[:, 0])), strict=True):
+            failed = np.arange(begin, end)
+            was_tried = len(failed) == len(starts) and not (before or after)
+            if was_tried and len(failed) == 1:
+                continue
+            for part in np.array_split(failed, 2) if was_tried else [failed]:
+                out[part] = self._of_stretch(recording, starts[part], 0, 0, watch)
+        return out

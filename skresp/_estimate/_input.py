@@ -1,6 +1,7 @@
-"""The recording that `estimate` and `estimate_breaths` are given: an array, a table or a file."""
+"""Step 1 of `estimate`: take the input. It is an array, a table, a file, or beat intervals."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -8,14 +9,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._core.batch import Array, Batch
-from skresp._core.interval_input import Intervals
+from skresp._core import gate
+from skresp._core.batch import Batch
+from skresp._core.interval_input import BeatClock, Intervals, checked_unit, listed
+from skresp._estimate._engine import Engine
+from skresp._estimate._kind import CALLED
+from skresp._heartbeats.intervals import is_irregular, sampled
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import pick
-from skresp._readers.frames import as_batch, read_in_memory
+from skresp._readers.frames import as_batch, read_in_memory, time_column
+from skresp._readers.intervals import read_intervals
 from skresp._readers.names import axes_among
 from skresp._readers.rates import refuse_rates
 from skresp._readers.read import checked_channels, read_file
 from skresp._readers.together import Recording
+from skresp.extraction import IntervalSeries
+
+_FASTEST_SERIES = 20.0  # Hz. A higher `fs` is that of the waveform from which the beats were found.
 
 
 @dataclass(frozen=True)
@@ -91,3 +101,59 @@ def check_clock(clock: bool, start: pd.Timestamp | None) -> None:
             "give them, or its day and month could be swapped. Go without, or pass a Series with "
             "a DatetimeIndex."
         )
+
+
+def check_no_waveform_rate(fs: float | None, who: str) -> None:
+    if fs is not None and fs > _FASTEST_SERIES:
+        raise ValueError(
+            f"{who} got fs={fs:g}, but beat intervals have no sampling rate. Leave fs out."
+        )
+
+
+def series_of_beats(beats: Intervals, span: tuple[float, float], step: IntervalSeries) -> Input:
+    irregular = beats.take(is_irregular(beats)) if step.repair else None
+    return Input(sampled(beats, span, step.to, repair=step.repair), None, irregular)
+
+
+def interval_input(
+    signal: Any, fs: float | None, channel: Any, clock: bool, step: IntervalSeries, who: str
+) -> Input:
+    """Read intervals as an evenly sampled series. With `fs`, they are such a series already."""
+    check_no_waveform_rate(fs, who)
+    if isinstance(signal, str | PathLike):
+        signal = read_intervals(signal, channel)
+    elif channel is not None:
+        if not (
+            isinstance(signal, pd.DataFrame) and isinstance(channel, str) and channel in signal
+        ):
+            raise ValueError(f"{who} takes channel= only with a path, or a column of a DataFrame.")
+        time = time_column(signal)
+        signal = signal[channel] if time in (None, channel) else signal[[time, channel]]
+    if isinstance(signal, Batch):
+        return Input(signal, None)
+    given = listed(signal, who)
+    if fs is not None:
+        check_clock(clock, None)
+        seconds = given.values * checked_unit(given.values, who)
+        return Input(gate.read_recording(seconds, fs, who), None)
+    beat_clock = BeatClock(given, who)
+    beats = beat_clock.read(given)
+    start = given.start and given.start - pd.Timedelta(seconds=beat_clock.lead)
+    check_clock(clock, start)
+    return replace(series_of_beats(beats, (0.0, beat_clock.now), step), start=start)
+
+
+def input_of(
+    engine: Engine, signal: Any, fs: float | None, channel: Any, clock: bool, who: str
+) -> Input:
+    """Read a recording as the engine's method takes it."""
+    if engine.takes_intervals:
+        return interval_input(signal, fs, channel, clock, engine.series_step, who)
+    given = read_input(signal, fs, channel, clock, who)
+    if given.are_axes and "scg" not in engine.kinds:
+        warnings.warn(
+            f"The channels x, y and z are taken for {CALLED[engine.kinds[0]]}. Pass kind='scg' if "
+            "they are an accelerometer's axes.",
+            stacklevel=4,
+        )
+    return given

@@ -7,10 +7,12 @@ from math import ceil
 import numpy as np
 from scipy import fft
 
-from skresp._core.batch import Array, Batch
-from skresp._core.numerics import bridge, median
-from skresp._core.resampling import resample
-from skresp._core.spectrum import centre
+from skresp._core.batch import Batch
+from skresp._core.params import as_kind
+from skresp._numerics.arrays import TINY, Array, bridge
+from skresp._numerics.medians import median
+from skresp._numerics.resampling import resample
+from skresp._numerics.spectrum import centre
 
 #: How each kind is called in a message.
 CALLED = {
@@ -27,7 +29,7 @@ def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
     """Turn each channel's kind into a `kind`, in which an accelerometer's axes are one sensor."""
     if kinds.count("scg") in (2, 3):
         kinds = [kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]]
-    return kinds[0] if len(kinds) == 1 else tuple(kinds)
+    return as_kind(kinds)
 
 
 def _excerpts(x: Array, fs: float) -> Array:
@@ -89,7 +91,7 @@ def kind_by_waveform(x: Array, fs: float, seek_pulse: bool = True) -> str | None
         part, whole = (
             power[:, ceil(a * n / fs) : ceil(b * n / fs)].sum(axis=1) for a, b in ((low, high), of)
         )
-        return median(part / (whole.astype(float) + 1e-300))
+        return median(part / (whole.astype(float) + TINY))
 
     slow, sharp = share(0.07, 0.65, (0.07, 4)), share(8, 30, (0.65, 30))
     if sharp > 0.55 and median(_moment(speed, 4)) > 8:

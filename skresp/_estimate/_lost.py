@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
 from skresp._core.clock import check_rate_of_stamps
+from skresp._numerics.arrays import Array
 from skresp._numerics.lateness import HORIZON, SAME_PACKET
 from skresp._numerics.stamps import AGREEMENT, StampError, find_clock
 from skresp._readers.names import unit_in

@@ -1,21 +1,18 @@
 """The causal twin of `estimate`."""
 
-import warnings
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from skresp._core.batch import Array, Batch
-from skresp._core.clock import is_timed
 from skresp._core.kinds import OWN_OR_PPG
-from skresp._core.params import BOOLEAN, MAX_ALIKE, POSITIVE, check_params
-from skresp._core.windows import check_windowing, window_starts
+from skresp._core.params import BOOLEAN, POSITIVE, check_params
+from skresp._core.windows import check_windowing
+from skresp._estimate._advice import warn_of_other_kind
+from skresp._estimate._buffers import BeatBuffer, SampleBuffer
 from skresp._estimate._choose import make_engine
-from skresp._estimate._intervals import IntervalStream, check_no_waveform_rate
-from skresp._estimate._lost import LostSamples
-from skresp._readers.names import names_time
+from skresp._estimate._input import check_no_waveform_rate
+from skresp._estimate._table import empty_table, make_table
+from skresp._fusions import Filter
 
 
 class StreamEstimator:
@@ -45,9 +42,6 @@ class StreamEstimator:
     [0, 0, 0, 1, 0, 0, 1]
     """
 
-    _intervals: IntervalStream | None = None
-    _lost: LostSamples | None = None
-
     def __init__(
         self,
         fs: float | None = None,
@@ -64,13 +58,24 @@ class StreamEstimator:
         self._engine = make_engine(method, kind, window, step, smooth, rate_range)
         if self._engine.takes_intervals:
             check_no_waveform_rate(fs, "StreamEstimator")
+        self._past = Filter(window, self._engine.step)
+        self._buffer: SampleBuffer | BeatBuffer
         if self._engine.takes_intervals and fs is None:
-            self._intervals, fs = IntervalStream(self._engine), self._engine.series_step.to
-        check_params("StreamEstimator", {"fs": fs}, {"fs": POSITIVE})
-        self._fs = float(cast(float, fs))
-        window_starts(0, self._fs, window, step)  # refuses a window that is too short
-        self._buffer = np.empty((len(self._engine.kinds), 0))
-        self._n_dropped = self._n_done = 0
+            self._buffer = BeatBuffer(self._engine)
+        else:
+            check_params("StreamEstimator", {"fs": fs}, {"fs": POSITIVE})
+            self._buffer = SampleBuffer(self._engine, float(cast(float, fs)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_n_done" in state:  # a stream that kept its samples itself, and its past in its engine
+            engine = state["_engine"]
+            buffer = SampleBuffer(engine, state["_fs"])
+            buffer.samples, buffer.n_dropped, buffer.n_done = (
+                state[f"_{name}"] for name in ("buffer", "n_dropped", "n_done")
+            )
+            past = vars(engine).pop("_past", Filter(engine.window, engine.step))
+            state = {"_engine": engine, "_buffer": buffer, "_past": past}
+        vars(self).update(state)
 
     def update(self, chunk: Any) -> pd.DataFrame:
         """Take the next samples, and return the rows of the windows that they complete.
@@ -86,59 +91,10 @@ class StreamEstimator:
         pandas.DataFrame
             As for :func:`estimate`. Often empty.
         """
-        if self._intervals is not None:
-            return self._intervals.update(chunk)
-        buffer, engine, fs = self._extended(self._samples_of(chunk)), self._engine, self._fs
-        n_seen = self._n_dropped + buffer.shape[1]
-        starts = window_starts(n_seen, fs, engine.window, engine.step, first=self._n_done)
-        recording = (
-            Batch(buffer, fs=fs) if len(buffer) == 1 else Batch(buffer[None], "channels", fs)
-        )
-        offsets = (np.rint(starts * fs) - self._n_dropped) / fs
-        table = engine.table(recording, offsets, engine.causally(recording, offsets))
-
-        if len(starts) and not self._n_done:
-            engine.check_kinds(recording, stacklevel=2)
-        self._n_done += len(starts)
-        needed = int(np.rint(self._n_done * engine.step * fs)) - round(engine.history * fs)
-        keep_from = min(max(needed, 0), n_seen)
-        self._buffer, self._n_dropped = buffer[:, keep_from - self._n_dropped :].copy(), keep_from
-        return table.assign(start=starts, end=starts + engine.window)
-
-    def _samples_of(self, chunk: Any) -> Array:
-        """Return a chunk's samples. If it has their times, those that were lost become NaN."""
-        if isinstance(chunk, xr.DataArray) and "time" in chunk.indexes:
-            chunk = chunk.transpose("time", ...).to_pandas()
-        if isinstance(chunk, pd.DataFrame):
-            clocks = [name for name in chunk if isinstance(name, str) and names_time(name)]
-            chunk = chunk.set_index(clocks[0]) if clocks and chunk.shape[1] > 1 else chunk
-        index = chunk.index if isinstance(chunk, pd.Series | pd.DataFrame) else pd.Index([])
-        is_named = isinstance(index.name, str) and names_time(index.name)
-        if not (is_timed(index) or (is_named and index.dtype.kind in "iuf")):
-            return np.asarray(chunk, dtype=float)
-        self._lost = self._lost or LostSamples(self._fs)
-        return self._lost.filled(np.atleast_2d(chunk.to_numpy(float).T), index)
-
-    def _extended(self, samples: Array) -> Array:
-        """Return the buffer with a chunk appended. The first one tells how many axes there are."""
-        buffer, kinds = self._buffer, self._engine.kinds
-        is_first = self._n_dropped + buffer.shape[1] == 0
-        if is_first and samples.ndim == 2 and len(kinds) == 1 and kinds != ("scg",):
-            alike = 1 < len(samples) <= MAX_ALIKE and samples.shape[1] != 1
-            buffer = np.empty((len(samples) if alike else 1, 0))
-        elif is_first and samples.ndim == 2 and kinds.count("scg") == 1:
-            n_rows = len(samples) if len(samples) - len(kinds) in (1, 2) else len(kinds)
-            if len(buffer) == 1 and n_rows > 1 and samples.shape[1] == 1:
-                n_rows = 1
-                warnings.warn(
-                    f"A first chunk of shape {samples.shape} is taken for a column of one axis. "
-                    f"For several axes, start with an empty chunk of shape ({len(samples)}, 0).",
-                    stacklevel=3,
-                )
-            buffer = np.empty((n_rows, 0))
-        is_series = len(buffer) == 1 and samples.size == max(samples.shape, default=1)
-        if not (is_series or (samples.ndim == 2 and len(samples) == len(buffer))):
-            raise ValueError(
-                f"A chunk must hold {len(buffer)} channel(s) in rows, not {samples.shape}."
-            )
-        return np.hstack([buffer, samples.reshape(len(buffer), samples.size // len(buffer))])
+        engine, tables = self._engine, []
+        for ready in self._buffer.take(chunk):
+            answers = engine.answers(ready.given.batch, ready.offsets, past=self._past)
+            tables.append(make_table(engine, ready.given, ready.offsets, answers, ready.starts))
+            if ready.starts[0] == 0:
+                warn_of_other_kind(engine, ready.given.batch, stacklevel=2)
+        return pd.concat(tables, ignore_index=True) if tables else empty_table()

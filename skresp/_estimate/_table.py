@@ -1,7 +1,4 @@
-"""The table that `estimate` returns.
-
-pandas' usual constructors would take a tenth of the time of the quickest method.
-"""
+"""Step 4 of `estimate`: make the table, and say why a window has no rate."""
 
 from functools import lru_cache
 from typing import Any
@@ -9,11 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._core import gate
+from skresp._core.batch import Batch
+from skresp._core.interval_input import Intervals
 from skresp._core.scoring import COLUMNS
+from skresp._core.sensors import MIN_FS
+from skresp._core.windows import cut, in_blocks
+from skresp._estimate._engine import Engine
+from skresp._estimate._input import Input
+from skresp._numerics.arrays import Array
+from skresp.extraction import SignalQuality
 
 _HEADER = pd.Index(["start", "end", *COLUMNS, "status"])
 STATUSES = pd.Index(["ok", "missing", "clipped", "flat", "too short", "no pulse", "no estimate"])
+#: The shares of a window's samples from which it counts as clipped, and as flat,
+_CLIPPED, _FLAT = 0.9, 0.5
+#: and the share of its time from which an irregular rhythm is why it has no rate.
+_IRREGULAR = 0.25
 
 
 @lru_cache(maxsize=8)
@@ -21,8 +30,11 @@ def _all_ok(n: int) -> Any:
     return STATUSES.values.take(np.zeros(n, dtype=int))
 
 
-def as_table(numbers: Array, status: Array) -> pd.DataFrame:
-    """Take a row of `numbers` for each numeric column, and each window's place in `STATUSES`."""
+def _as_frame(numbers: Array, status: Array) -> pd.DataFrame:
+    """Take a row of `numbers` for each numeric column, and each window's place in `STATUSES`.
+
+    pandas' usual constructors would take a tenth of the time of the quickest method.
+    """
     texts = STATUSES.values.take(status) if status.any() else _all_ok(len(status)).copy()
     if isinstance(texts, np.ndarray) or pd.__version__.startswith("2."):
         return pd.DataFrame(dict(zip(_HEADER, [*numbers, texts], strict=True)))
@@ -31,3 +43,46 @@ def as_table(numbers: Array, status: Array) -> pd.DataFrame:
     places = np.arange(len(_HEADER))
     blocks = [(numbers, places[:-1]), (texts, places[-1:])]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(len(status)), _HEADER.copy())
+
+
+def _faults(engine: Engine, windows: Batch) -> Array:
+    """Return the place in `STATUSES` of each window's fault, as seen in the first sensor."""
+    first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
+    kind = engine.kinds[0] if windows.fs >= MIN_FS and not engine.takes_intervals else "resp"
+    quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
+    missing, flat, clipped, *_, heart_rate = quality
+    reasons = {
+        "missing": missing > gate.MAX_MISSING,
+        "clipped": clipped > _CLIPPED,
+        "flat": flat > _FLAT,
+        "too short": engine.window < engine.shortest,
+        "no pulse": np.isnan(heart_rate) & (kind in ("ppg", "ecg")),
+    }
+    conditions = [np.broadcast_to(applies, len(first)) for applies in reasons.values()]
+    return STATUSES.get_indexer(np.select(conditions, list(reasons), "no estimate"))
+
+
+def _with_rhythm(table: pd.DataFrame, irregular: Intervals | None) -> pd.DataFrame:
+    """Give the unanswered windows in an irregular rhythm that status."""
+    if irregular is None or len(irregular) == 0:
+        return table
+    so_far = np.append(0, irregular.intervals.cumsum())
+    before, after = (so_far[irregular.times.searchsorted(table[end])] for end in ("start", "end"))
+    applies = table["rate"].isna() & (after - before > _IRREGULAR * (table["end"] - table["start"]))
+    return table.assign(status=table["status"].mask(applies, "irregular rhythm"))
+
+
+def make_table(
+    engine: Engine, given: Input, offsets: Array, answers: Array, starts: Array
+) -> pd.DataFrame:
+    """Return a row for each window. It begins at an offset in `given`, and is listed by a start."""
+    status, failed = np.zeros(len(starts), dtype=int), np.flatnonzero(np.isnan(answers[:, 0]))
+    for block in in_blocks(len(failed), engine.window, given.batch.fs):
+        windows = cut(given.batch, offsets[failed[block]], engine.window)
+        status[failed[block]] = _faults(engine, windows)
+    table = _as_frame(np.array([starts, starts + engine.window, *answers.T]), status)
+    return _with_rhythm(table, given.irregular)
+
+
+def empty_table() -> pd.DataFrame:
+    return _as_frame(np.empty((len(_HEADER) - 1, 0)), np.empty(0, dtype=int))

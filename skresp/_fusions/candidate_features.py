@@ -6,7 +6,6 @@ models depend on their order and meaning: a change needs a new format, beside th
 
 import numpy as np
 
-from skresp._core.batch import Array
 from skresp._fusions.distribution import PER_OCTAVE
 from skresp._fusions.evidence import (
     CANDIDATES,
@@ -20,6 +19,7 @@ from skresp._fusions.evidence import (
     power_of,
     shift,
 )
+from skresp._numerics.arrays import Array
 
 _OCTAVE, _THRICE = PER_OCTAVE, round(PER_OCTAVE * np.log2(3))
 _JOINT = ("first_component", "whitened", "more_whitened")

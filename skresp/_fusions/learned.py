@@ -8,9 +8,9 @@ from sklearn.model_selection import GroupKFold
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core import boosting, gate
+from skresp._core import gate
 from skresp._core.base import draw_seed
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
 from skresp._core.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
 from skresp._core.weights import read_sample_weight
@@ -18,6 +18,8 @@ from skresp._fusions.candidate_features import feature_names
 from skresp._fusions.evidence import Evidence
 from skresp._fusions.ranking import Examples, calibrate, replayed, scores_of
 from skresp._fusions.spectral import SHORTEST, DistributionEstimator, segments
+from skresp._numerics.arrays import Array
+from skresp._support import boosting
 
 
 def channel_names(batch: Batch) -> list[str]:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch
-from skresp._core.numerics import row_medians
-from skresp._core.spectrum import centre
+from skresp._core.batch import Batch
 from skresp._fusions.distribution import RATES
 from skresp._fusions.evidence import power_of, with_channels
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.medians import row_medians
+from skresp._numerics.spectrum import centre
 
 _FAST = np.arange(64.0, 120.1, 1.0)
 _SLOW = np.arange(1.0, 3.6, 0.5)
@@ -50,7 +51,7 @@ def _too_slow(values: Array, fs: float, best: Array) -> Array:
     """A wave below the range explains nearly all that moves, or much more than a slow candidate."""
     values, rates = centre(values), RATES[best]
     variance = np.vecdot(values, values)
-    weights = (variance > 0) / (variance * (variance > 0).sum(axis=1, keepdims=True) + 1e-300)
+    weights = (variance > 0) / (variance * (variance > 0).sum(axis=1, keepdims=True) + TINY)
 
     def explained(rows: Any, *rates: float) -> Array:
         fitted = values[rows] @ _sinusoids(values.shape[-1], fs, *rates)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._fusions.distribution import N_STATES
 from skresp._fusions.evidence import Evidence
 from skresp._fusions.learned import channel_names
 from skresp._fusions.ranking import scores_of
 from skresp._fusions.spectral import DistributionEstimator
+from skresp._numerics.arrays import Array
 
 
 def _read(name: str) -> str:

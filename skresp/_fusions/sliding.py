@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import RateEstimator
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.labels import with_windows
 from skresp._core.params import (
     BOOLEAN,
@@ -27,6 +27,7 @@ from skresp._core.scoring import COLUMNS
 from skresp._core.windows import cut, in_blocks, window_starts, with_progress
 from skresp._fusions import distribution
 from skresp._fusions.spectral import DistributionEstimator, SpectralFusion
+from skresp._numerics.arrays import Array
 from skresp.extraction import Surrogates
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from skresp._core import gate
 from skresp._core.base import MIN_CYCLES, RateEstimator
-from skresp._core.batch import Array, Batch, scatter
+from skresp._core.batch import Batch
 from skresp._core.labels import index_of, labels_of
 from skresp._core.params import POSITIVE, Rules, check_params, one_of
 from skresp._core.scoring import COLUMNS, TOLERANCE
@@ -17,6 +17,7 @@ from skresp._fusions import distribution
 from skresp._fusions.distribution import N_STATES, RATES
 from skresp._fusions.evidence import CANDIDATES, Evidence
 from skresp._fusions.out_of_range import is_filtered_out, is_out_of_range
+from skresp._numerics.arrays import Array, scatter
 
 #: Seconds in the shortest row that gets an answer, and in the segments of a long one.
 SHORTEST, SEGMENT = 10.0, 32.0

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array
 from skresp._heartbeats import detection
 from skresp._heartbeats.pulses import (
     ANY_LIKENESS,
@@ -15,6 +14,7 @@ from skresp._heartbeats.pulses import (
     judge,
     mirrored_filter,
 )
+from skresp._numerics.arrays import Array
 
 #: The `least_likeness` and the `sure` of `judge`.
 QRS_LIKENESS = (0.72, 0.0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.jit import kernel, vector_kernel
-from skresp._core.numerics import row_quantiles
-from skresp._core.runs import Runs
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.jit import kernel, vector_kernel
+from skresp._numerics.medians import row_quantiles
+from skresp._numerics.runs import Runs
 
 
 def orient(waves: Array, levels: Array) -> Array:
@@ -16,7 +16,7 @@ def orient(waves: Array, levels: Array) -> Array:
     slopes = np.empty(levels.shape)
     np.subtract(levels[:, 1:], levels[:, :-1], out=slopes[:, :-1])
     slopes[:, -1] = 0
-    limits = row_quantiles(np.abs(slopes[:, ::3]), 0.98) + 1e-300
+    limits = row_quantiles(np.abs(slopes[:, ::3]), 0.98) + TINY
     for i in np.flatnonzero(_skews(slopes, limits) < 0):
         for series in (waves, levels, slopes):
             series[i] *= -1
@@ -86,7 +86,7 @@ def sliding_level(runs: Runs, at: Array, strength: Array, span: float) -> Array:
     highest = np.zeros(len(windows.row))
     for near in (own - (third > 0), own, own + (third + 1 < n_thirds[runs.row])):
         np.maximum.at(highest, near, strength)
-    least = 0.05 * windows.median(highest) + 1e-300
+    least = 0.05 * windows.median(highest) + TINY
     return np.maximum(windows.running_median(highest, 3)[own], least[runs.row])
 
 
@@ -154,7 +154,7 @@ def template_correlation(x: Array, at: Array, before: int, after: int) -> Array:
         i = j - 8
         if j < n:
             whole, first = before <= at[j] <= len(x) - after, at[j] - before
-            out[j], mean, energy = 0.0 if whole else np.nan, 0.0, 1e-300
+            out[j], mean, energy = 0.0 if whole else np.nan, 0.0, TINY
             for k in range(size):
                 shapes[j, k] = x[np.uint64(first + k)] if whole else 0.0
                 mean += shapes[j, k] / size

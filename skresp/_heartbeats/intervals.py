@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
-from skresp._core.numerics import differences, running_median
-from skresp._core.spline import on_grid
 from skresp._heartbeats.rhythm import pairing
+from skresp._numerics.arrays import Array, differences, n_samples
+from skresp._numerics.medians import running_median
+from skresp._numerics.spline import on_grid
 
 #: Seconds without a usable interval that make a gap. Shorter holes get a straight line.
 LONGEST_HOLE = 5.0

@@ -5,13 +5,13 @@ Positions are in samples. The beats of many rows are taken at once, and `runs` t
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.jit import kernel, vector_kernel
-from skresp._core.numerics import bridge, leading_axes
-from skresp._core.runs import Runs
 from skresp._core.sensors import MEASURES
-from skresp._core.spline import catmull_rom, places
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows
+from skresp._numerics.arrays import TINY, Array, bridge
+from skresp._numerics.axes import leading_axes
+from skresp._numerics.jit import kernel, vector_kernel
+from skresp._numerics.runs import Runs
+from skresp._numerics.spline import catmull_rom, places
 
 Measures = dict[str, Array]
 
@@ -89,7 +89,7 @@ def _shape_scores(runs: Runs, shapes: Array, typical: Array) -> Array:
     """Return each beat's place along the two main ways in which typical beats differ in shape."""
     firsts, weight = runs.bounds[:-1], 1.0 * typical[:, np.newaxis]
     shapes = shapes - _means(shapes)[:, np.newaxis]
-    shapes /= np.sqrt(np.einsum("ij,ij->i", shapes, shapes) + 1e-300)[:, np.newaxis]
+    shapes /= np.sqrt(np.einsum("ij,ij->i", shapes, shapes) + TINY)[:, np.newaxis]
     usual = np.add.reduceat(shapes * weight, firsts) / runs.count(typical)[:, np.newaxis]
     shapes -= usual.repeat(runs.counts, axis=0)
     chosen = shapes * weight

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.filters import both_ways, butterworth_sections
-from skresp._core.numerics import differences, median, vertices_in_rows
-from skresp._core.resampling import resample
-from skresp._core.runs import Runs
-from skresp._core.spectrum import centre
 from skresp._heartbeats import detection
+from skresp._numerics.arrays import Array, differences
+from skresp._numerics.filters import both_ways, butterworth_sections
+from skresp._numerics.medians import median
+from skresp._numerics.resampling import resample
+from skresp._numerics.runs import Runs
+from skresp._numerics.spectrum import centre
+from skresp._numerics.vertices import vertices_in_rows
 
 DETECTORS = ("derivative", "ims")
 #: Heart rates, per minute, outside which beats are taken for something else.

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.gate import runs
-from skresp._core.numerics import differences, running_median
 from skresp._heartbeats.complexes import QRS_LIKENESS
 from skresp._heartbeats.pulses import PULSE_LIKENESS, Pulses, judge
+from skresp._numerics.arrays import Array, differences, true_runs
+from skresp._numerics.medians import running_median
 
 #: Where most beats differ more than this from their neighbours, they are not beats.
 MOST_UNLIKE = 0.3
@@ -55,7 +54,7 @@ def without_pulse(pulses: Pulses, kind: str, grid: Array) -> Array:
     # Smooth noise can look a little like a pulse, so a row that fails as a whole must do better.
     limit = MOST_UNLIKE if judge([pulses], least, sure)[0] else _CLEAN
     doubtful = (unlike > limit) & (change > _STEADY)
-    for first, end in zip(*runs(doubtful), strict=True):
+    for first, end in zip(*true_runs(doubtful), strict=True):
         samples = slice(pulses.top[first], pulses.top[end - 1])
         is_movement = _comes_in_bursts(pulses.slope[samples], pulses.fs)
         doubtful[first:end] = not is_movement or _repeats_slowly(pulses.wave[samples], pulses.fs)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.numerics import differences, median, running_median
+from skresp._numerics.arrays import Array, differences
+from skresp._numerics.medians import median, running_median
 
 
 def is_fibrillating(interval: Array) -> bool:

@@ -3,10 +3,6 @@
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array
-from skresp._core.numerics import bridge
-from skresp._core.runs import Runs
-from skresp._core.spline import runs_on_grid
 from skresp._heartbeats.measures import (
     baselines,
     measure,
@@ -16,6 +12,9 @@ from skresp._heartbeats.measures import (
 from skresp._heartbeats.pulses import PulseRows, Pulses
 from skresp._heartbeats.rhythm import is_fibrillating, pairing, without_rhythm
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
+from skresp._numerics.arrays import Array, bridge
+from skresp._numerics.runs import Runs
+from skresp._numerics.spline import runs_on_grid
 
 
 def of_beats(

@@ -7,9 +7,9 @@ swings at an alias of the heart rate, and passes for fast breathing.
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.filters import butterworth
 from skresp._heartbeats.pulses import Pulses
+from skresp._numerics.arrays import Array
+from skresp._numerics.filters import butterworth
 
 #: The rates of joints, in Hz, that matter: slower ones leave no pulse, and faster ones no trace.
 _JOINTS = (6.0, 24.0)

@@ -8,13 +8,15 @@ shows in the shape of the aligned beats.
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from skresp._core.batch import Array
-from skresp._core.numerics import bridge, differences, leading_axes, running_median, vertices
-from skresp._core.runs import Runs
 from skresp._core.sensors import FS, VIBRATION
-from skresp._core.spline import on_grid
 from skresp._heartbeats.measures import cut_out, without_outliers
 from skresp._heartbeats.pulses import at_working_rate, mirrored_filter
+from skresp._numerics.arrays import TINY, Array, bridge, differences
+from skresp._numerics.axes import leading_axes
+from skresp._numerics.medians import running_median
+from skresp._numerics.runs import Runs
+from skresp._numerics.spline import on_grid
+from skresp._numerics.vertices import vertices
 
 _BAND = (5.0, 35.0)  # Hz
 #: Hz. On a coarser grid, where a beat falls between two samples changes its measured shape, and a
@@ -38,7 +40,7 @@ def _power(axes: Array, size: float) -> Array:
 def _limited(axes: Array, fs: float) -> Array:
     """Turn down what is much louder than the usual beat, such as a hand on the sensor."""
     power = _power(axes, 1.5 * fs)
-    return axes / np.sqrt(np.maximum(power, 2 * np.median(power[::10])) + 1e-300)
+    return axes / np.sqrt(np.maximum(power, 2 * np.median(power[::10])) + TINY)
 
 
 def _period(envelope: Array, fs: float) -> float:
@@ -65,7 +67,7 @@ class _Matcher:
         self.spectra = fft.rfft(axes.astype(np.float32), self.size)
         so_far = np.append(0, np.square(axes).sum(axis=0).cumsum())
         energy = (so_far[len(self.lags) :] - so_far[: -len(self.lags)]).clip(0)
-        self.norm = np.sqrt(energy + 0.05 * np.median(energy[::10]) + 1e-300)
+        self.norm = np.sqrt(energy + 0.05 * np.median(energy[::10]) + TINY)
 
     def inside(self, at: Array) -> Array:
         return at[(at + self.lags[0] >= 0) & (at + self.lags[-1] < self.axes.shape[1])]
@@ -73,7 +75,7 @@ class _Matcher:
     def beats_like(self, at: Array) -> tuple[Array, Array]:
         """Return the positions of the beats like the mean of those `at`, and their likeness."""
         template = self.axes[:, np.rint(at).astype(int)[:, np.newaxis] + self.lags].mean(axis=1)
-        template /= np.linalg.norm(template) + 1e-300
+        template /= np.linalg.norm(template) + TINY
         product = self.spectra * fft.rfft(template.astype(np.float32), self.size).conj()
         likeness = fft.irfft(product.sum(axis=0), self.size)[: len(self.norm)] / self.norm
         peaks = signal.find_peaks(likeness, height=0.1, distance=0.62 * self.period)[0]
@@ -107,15 +109,15 @@ def _shape_scores(axes: Array, fs: float, first: Array, length: float) -> Array:
     shapes = np.hstack(
         [cut_out(axis[np.newaxis], row, first, first + length, points) for axis in axes]
     )
-    shapes /= np.median(np.linalg.norm(shapes, axis=1)) + 1e-300
+    shapes /= np.median(np.linalg.norm(shapes, axis=1)) + TINY
     shapes -= shapes.mean(axis=0)
     # Slow drift must not decide, nor any one beat. Smoothing would find a wave in mere noise.
     change = shapes - ndimage.uniform_filter1d(shapes, 25, axis=0)
     size = np.linalg.norm(change, axis=1, keepdims=True)
-    change /= np.maximum(size, np.median(size)) + 1e-300
+    change /= np.maximum(size, np.median(size)) + TINY
     # The beats are fewer than the points, so the axes are found among their mixtures.
     leading = leading_axes((change @ change.T)[np.newaxis])[0] @ change
-    return leading @ shapes.T / (np.linalg.norm(leading, axis=1, keepdims=True) + 1e-300)
+    return leading @ shapes.T / (np.linalg.norm(leading, axis=1, keepdims=True) + TINY)
 
 
 def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
@@ -124,7 +126,7 @@ def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
     for _ in range(2):  # or what is left of the beats' overtones would alias on the grid
         power = ndimage.uniform_filter1d(power, round(fs / FS))
     power = np.interp(grid * fs, np.arange(len(power)), power)
-    return 0.5 * np.log(power / (np.median(power) + 1e-300) + 0.01)
+    return 0.5 * np.log(power / (np.median(power) + TINY) + 0.01)
 
 
 def of_vibration(axes: Array, fs: float, grid: Array) -> Array:

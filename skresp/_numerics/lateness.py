@@ -10,11 +10,9 @@ Times are in seconds.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
+from skresp._numerics.arrays import Array
 
 #: Samples came in one packet if their stamps are closer than this share of the sampling period.
 SAME_PACKET = 0.25
@@ -35,21 +33,21 @@ class Packets:
     """Runs of samples with one stamp, or nearly. A sample with its own stamp is a run of one."""
 
     #: The row of each one's last sample, which has waited least, and that sample's stamp.
-    last: Integers
-    time: Floats
+    last: Array
+    time: Array
     #: Samples that a packet lacks at its end, because a gap or the recording's end cut it short.
-    cut: Integers
+    cut: Array
     #: The number of samples that most packets have, or 1 if they vary.
     size: int
 
     def __len__(self) -> int:
         return len(self.last)
 
-    def lateness(self, period: float) -> Floats:
+    def lateness(self, period: float) -> Array:
         return self.time - period * (self.last + self.cut)
 
 
-def find_packets(times: Floats, period: float) -> Packets:
+def find_packets(times: Array, period: float) -> Packets:
     """Group stamps into packets. The `period` need only be right within a factor of two."""
     last = np.append(np.flatnonzero(np.abs(np.diff(times)) >= SAME_PACKET * period), len(times) - 1)
     sizes = np.diff(last, prepend=-1)
@@ -68,26 +66,26 @@ def find_packets(times: Floats, period: float) -> Packets:
 @dataclass(frozen=True)
 class Gaps:
     #: The packets that a gap follows, and how many samples each gap lacks.
-    after: Integers
-    lengths: Floats
+    after: Array
+    lengths: Array
     #: How late each packet is, above the floor.
-    delays: Floats
+    delays: Array
     #: The shortest gap, in seconds, that the stamps can show.
     resolution: float
 
 
-def _floor_ahead(lateness: Floats, horizon: int) -> Floats:
+def _floor_ahead(lateness: Array, horizon: int) -> Array:
     """Return the least lateness among each packet and those that follow within the horizon."""
     return ndimage.minimum_filter1d(lateness, horizon | 1, mode="nearest", origin=-(horizon // 2))
 
 
-def _level(lateness: Floats, first: Integers, last: Integers) -> Floats:
+def _level(lateness: Array, first: Array, last: Array) -> Array:
     """Return the lower quartile of each range of packets, which neither stalls nor jitter move."""
     picked = np.rint(np.linspace(first, last, _N_MEASURED, axis=1)).astype(int)
     return np.quantile(lateness[picked], 0.25, axis=1, method="lower")
 
 
-def _shifts(lateness: Floats, after: Integers, reach: int) -> Floats:
+def _shifts(lateness: Array, after: Array, reach: int) -> Array:
     """Return by how much the packets after each gap are later than those before it."""
     earliest = np.maximum(np.append(0, after[:-1] + 1), after - reach)
     latest = np.minimum(np.append(after[1:], len(lateness) - 1), after + 1 + reach)

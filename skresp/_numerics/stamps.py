@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
+from skresp._numerics.arrays import Array
 from skresp._numerics.lateness import (
     HORIZON,
     SAME_PACKET,
-    Floats,
     Gaps,
-    Integers,
     Packets,
     find_gaps,
     find_packets,
@@ -40,13 +39,13 @@ class StampError(ValueError):
 @dataclass(frozen=True)
 class Clock:
     #: Each sample's place on an even grid. The places between are those of lost samples.
-    position: Floats
+    position: Array
     period: float
     #: The time of place 0, on the line that fits the stamps.
     zero: float
     #: The places of the samples that came on time, and their seconds from that line.
-    timed: Floats
-    offsets: Floats
+    timed: Array
+    offsets: Array
     #: The shortest gap that the stamps can show.
     resolution: float
     #: The usual number of samples with one stamp.
@@ -55,12 +54,12 @@ class Clock:
     other_period: float | None = None
 
     @property
-    def lost(self) -> Floats:
+    def lost(self) -> Array:
         """The number of samples that were lost just before each."""
         return np.diff(self.position, prepend=-1) - 1
 
 
-def usual_period(times: Floats) -> float:
+def usual_period(times: Array) -> float:
     """Return the period roughly, over enough samples to span packets but not the gaps."""
     lag = 1
     while True:
@@ -71,14 +70,14 @@ def usual_period(times: Floats) -> float:
         lag *= 2
 
 
-def _line(position: Floats, times: Floats) -> tuple[float, float]:
+def _line(position: Array, times: Array) -> tuple[float, float]:
     """Return the least-squares period, and the time of place 0."""
     centred = position - position.mean()
     period = float(centred @ (times - times.mean()) / (centred @ centred))
     return period, float(times.mean() - period * position.mean())
 
 
-def _recur(rows: Integers, period: float, within: float = _RECURRING) -> bool:
+def _recur(rows: Array, period: float, within: float = _RECURRING) -> bool:
     """Tell whether gaps at these rows come often and at regular times, which losses do not."""
     if len(rows) < 12:
         return False
@@ -86,7 +85,7 @@ def _recur(rows: Integers, period: float, within: float = _RECURRING) -> bool:
     return bool(long - short < usual and usual * period <= within)
 
 
-def _as_counter(times: Floats, rough: float) -> Clock | None:
+def _as_counter(times: Array, rough: float) -> Clock | None:
     """Read stamps that step by one period, or by more where samples were lost."""
     steps = np.diff(times)
     period = float(np.quantile(steps, 0.5, method="lower"))
@@ -125,7 +124,7 @@ def _packet_period(packets: Packets) -> float:
     return float(elapsed[is_usual].sum() / max(counts[is_usual].sum(), 1))
 
 
-def _on_time(packets: Packets, gaps: Gaps) -> Integers:
+def _on_time(packets: Packets, gaps: Gaps) -> Array:
     """Return the packets whose stamps can be trusted."""
     trusted = np.flatnonzero((packets.cut == 0) & (gaps.delays <= 2 * gaps.resolution))
     return trusted if len(trusted) > 1 else np.arange(len(packets))
@@ -183,7 +182,7 @@ def _simplest_reading(packets: Packets, rough: float, nominal: float | None) -> 
     return min(good, key=lambda reading: (len(reading[2].after), reading[0]))[1:]
 
 
-def _check_forward(times: Floats, period: float) -> None:
+def _check_forward(times: Array, period: float) -> None:
     """A step back is fine where it makes up for a delay, as the chunks after a stall do."""
     steps = np.diff(times)
     if steps.min() >= 0:
@@ -198,7 +197,7 @@ def _check_forward(times: Floats, period: float) -> None:
         raise StampError(f"run backwards at sample {row + 2}. Sort or split the recording.")
 
 
-def _as_packets(times: Floats, rough: float, nominal: float | None) -> Clock:
+def _as_packets(times: Array, rough: float, nominal: float | None) -> Clock:
     """Read stamps that are jittered, rounded, or those of the packets' arrival."""
     packets = find_packets(times, rough)
     rows = np.arange(len(times), dtype=float)
@@ -219,7 +218,7 @@ def _as_packets(times: Floats, rough: float, nominal: float | None) -> Clock:
     return Clock(position, period, zero, timed, offsets, gaps.resolution, packets.size)
 
 
-def find_clock(times: Floats, nominal: float | None = None) -> Clock:
+def find_clock(times: Array, nominal: float | None = None) -> Clock:
     """Read two or more finite stamps. `nominal` is the period that is stated, if one is."""
     steps = np.diff(times)
     if (steps % 86400 == 0).all():  # the date alone

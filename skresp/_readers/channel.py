@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.columns import Tick
 from skresp._readers.limits import ReadError
 from skresp._readers.names import axes_among, kind_by_name

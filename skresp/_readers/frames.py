@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from skresp._core import gate
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.clock import is_timed, is_uneven
+from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Block, Channel, choose, in_blocks, with_axes_marked
 from skresp._readers.columns import Column, Roles

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._numerics.stamps import AGREEMENT, Clock, StampError, find_clock
 from skresp._readers.limits import ReadError, check_length
 

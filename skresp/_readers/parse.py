@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.limits import ReadError
 
 MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])

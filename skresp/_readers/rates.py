@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy import fft, ndimage
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 
 _NAMES = re.compile(r"(?<![a-z])(rates?|rr|awrr|br|bpm|brpm|rpm|/ ?min)(?![a-z])|resprate", re.I)
 _OF_BREATHS = re.compile(r"(resp\w*|breath\w*|rsp)[\W_]*(rate|freq)|awrr|brpm|breaths\W+min", re.I)

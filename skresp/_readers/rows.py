@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Block
 from skresp._readers.dates import DateReader

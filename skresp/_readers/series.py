@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._numerics.stamps import AGREEMENT
 from skresp._readers.channel import BLOCK, Block, Channel
 from skresp._readers.grid import DAY, Grid, counted, filled, on_even_grid, past_midnight

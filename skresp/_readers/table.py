@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Channel
 from skresp._readers.columns import Column, Roles, Tick, rises

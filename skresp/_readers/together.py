@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
-from skresp._core.resampling import resample_with_gaps
+from skresp._numerics.arrays import Array
+from skresp._numerics.resampling import resample_with_gaps
 from skresp._readers.channel import Channel
 from skresp._readers.limits import ReadError, check_length
 from skresp._readers.series import Series

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import BLOCK, Block, Channel
 from skresp._readers.columns import rises
 from skresp._readers.limits import ReadError

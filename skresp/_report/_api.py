@@ -9,10 +9,10 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._core.kinds import OWN_OR_PPG, is_given
-from skresp._core.writing import check_writable, replace_file
 from skresp._estimate import kind_by_waveform, sensors_of
 from skresp._readers.names import axes_among, kind_by_name
 from skresp._report._page import page
+from skresp._support.writing import check_writable, replace_file
 from skresp.model_selection import compare
 
 #: Beside the default, quick methods that suit each kind and need no training.

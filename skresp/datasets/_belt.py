@@ -11,11 +11,11 @@ import numpy as np
 from scipy import signal
 
 from skresp._core import gate
-from skresp._core.batch import Array
-from skresp._core.counting import maxima_over
-from skresp._core.filters import butterworth
-from skresp._core.numerics import bridge, vertices
-from skresp._core.resampling import resample_with_gaps
+from skresp._numerics.arrays import Array, bridge
+from skresp._numerics.counting import maxima_over
+from skresp._numerics.filters import butterworth
+from skresp._numerics.resampling import resample_with_gaps
+from skresp._numerics.vertices import vertices
 from skresp.datasets._assemble import Judged
 from skresp.preprocessing import rates_from_breaths
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array
 from skresp._core.params import kinds_of
+from skresp._numerics.arrays import Array
 from skresp._readers.bids import Sidecar, sidecar
 from skresp._readers.names import kind_by_name
 from skresp._readers.together import aligned

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array
 from skresp._core.params import check_params, kinds_of, one_of
+from skresp._numerics.arrays import Array
 from skresp.datasets._assemble import Reference, assemble
 from skresp.preprocessing import rates_from_breaths
 

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
-from skresp._core.draws import log_uniform
 from skresp._core.params import BOOLEAN, KINDS, check_params, count, kinds_of
+from skresp._numerics.draws import log_uniform
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.resampling import resample_with_gaps
+from skresp._numerics.arrays import Array
+from skresp._numerics.resampling import resample_with_gaps
 from skresp._readers.channel import pick
 from skresp._readers.read import read_file
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.references import read_breaths
+from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.formats import reader_of
 from skresp._readers.layout import find_layout

@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
-from skresp._core.batch import Array, n_samples
 from skresp._core.params import (
     BOOLEAN,
     KINDS,
@@ -19,7 +18,8 @@ from skresp._core.params import (
     check_params,
     one_of,
 )
-from skresp._core.resampling import resample
+from skresp._numerics.arrays import Array, n_samples
+from skresp._numerics.resampling import resample
 from skresp.datasets import _processes, _waveforms
 from skresp.datasets._processes import FS, crossings, episodes, vasomotor_waves, wander, with_ectopy
 

@@ -16,9 +16,7 @@ from sklearn.utils import Bunch
 
 from skresp._core.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
 from skresp._core.scoring import check_per_minute
-from skresp._core.tasks import run_tasks
 from skresp._core.windows import check_windowing, whole_windows
-from skresp._core.writing import printable
 from skresp._readers.channel import choose, pick
 from skresp._readers.folder import files_in, files_read
 from skresp._readers.frames import as_batch
@@ -27,6 +25,8 @@ from skresp._readers.rates import holds_rates, refuse_rates
 from skresp._readers.read import channels_of, checked_channels, opened
 from skresp._readers.series import Series, read_series
 from skresp._readers.together import origins_of, together
+from skresp._support.tasks import run_tasks
+from skresp._support.writing import printable
 from skresp.datasets._assemble import Reference, windows_of
 from skresp.datasets._belt import belt_rates
 from skresp.datasets._files import Files

@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.utils.validation import check_memory
 
 from skresp._core.base import map_rows
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array
 
 
 def decompose(

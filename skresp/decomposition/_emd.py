@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
-from skresp._core.spectrum import standardize
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import standardize
 from skresp.decomposition import _sifter
 from skresp.decomposition._base import decompose
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import fft
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
-from skresp._core.jit import kernel, vector_kernel
+from skresp._core.batch import Batch
 from skresp._core.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
+from skresp._numerics.arrays import Array
+from skresp._numerics.jit import kernel, vector_kernel
 from skresp.decomposition._base import decompose
 
 EXTENSIONS = ("constant", "periodic", "reflection", "double-symmetric")

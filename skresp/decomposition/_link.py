@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skresp._core import gate
-from skresp._core.batch import Array, is_residue
+from skresp._core.batch import is_residue
 from skresp._core.params import POSITIVE, check_params
-from skresp._core.spectrum import peak_frequency
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import peak_frequency
 
 
 def align(a: Array, b: Array, skip: float) -> list[tuple[int, int]]:

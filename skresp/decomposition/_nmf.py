@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._core.batch import Array
-from skresp._core.jit import kernel, vector_kernel
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.jit import kernel, vector_kernel
 
 
 @kernel
@@ -23,7 +23,7 @@ def project(x: Array, sparseness: float) -> Array:
             away = -free / free.sum()
             away[free.argmax()] += 1
         room = max(l2 * l2 - (centre * centre).sum(), 0.0)
-        s = centre + np.sqrt(room / ((away * away).sum() + 1e-300)) * away
+        s = centre + np.sqrt(room / ((away * away).sum() + TINY)) * away
         if s.min() >= 0:
             break
         free = free * (s > 0)
@@ -56,7 +56,7 @@ def _update_sources(v: Array, w: Array, h: Array) -> None:
             for k in range(len(row)):
                 row[k] += w[i, r] * v[i, k]
         for k in range(len(row)):
-            row[k] = max(row[k], 0.0) / (gram[r, r] + 1e-300)
+            row[k] = max(row[k], 0.0) / (gram[r, r] + TINY)
 
 
 @kernel

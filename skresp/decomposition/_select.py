@@ -6,10 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Array, Batch, is_residue
+from skresp._core.batch import Batch, is_residue
 from skresp._core.gate import is_flat
 from skresp._core.params import BOOLEAN, Rules, one_of
-from skresp._core.spectrum import frequency_statistics, peak_frequency
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import frequency_statistics, peak_frequency
 from skresp.decomposition._base import in_range
 
 

@@ -10,10 +10,12 @@ from sklearn.decomposition import fastica
 from sklearn.exceptions import ConvergenceWarning
 
 from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Array, Batch, is_residue
+from skresp._core.batch import Batch, is_residue
 from skresp._core.gate import is_flat
 from skresp._core.params import FRACTION, Rules, one_of, optional
-from skresp._core.spectrum import centre, peak_frequency, standardize
+from skresp._numerics.arrays import Array
+from skresp._numerics.axes import principal_axes
+from skresp._numerics.spectrum import centre, peak_frequency, standardize
 from skresp.decomposition._base import in_range
 from skresp.decomposition._nmf import sparse_nmf
 
@@ -47,7 +49,7 @@ def maximal_cross_correlation(a: Array, b: Array) -> Array:
 def first_component(pair: Array) -> Array:
     """Section 2.2.4."""
     pair = centre(pair)
-    return np.linalg.eigh(pair @ pair.T)[1][:, -1] @ pair
+    return principal_axes(pair)[-1] @ pair
 
 
 class SourceFusion(SignalTransformer):

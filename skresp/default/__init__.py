@@ -1,10 +1,10 @@
 """The default method, ``breathnet``: its steps, and an estimator that trains it."""
 
 from skresp.default._breathnet import BreathNet
-from skresp.default._breaths import BreathingWaveform
+from skresp.default._breaths._waveform import BreathingWaveform
 from skresp.default._context import Context
-from skresp.default._count import CountedRate
-from skresp.default._local import LocalSurrogates
+from skresp.default._counted_rate import CountedRate
+from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._regressor import BreathNetRegressor
 
 __all__ = [

@@ -7,8 +7,8 @@ f - 2 and so on. But it also moves the baseline within each beat, and that tells
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skresp._core.batch import Array
-from skresp._core.numerics import row_medians
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.medians import row_medians
 
 _POINTS, _BEATS = 12, 32
 _FAST, _TOO_FAST = 55.0, 100.0  # per minute
@@ -43,7 +43,7 @@ def fast_wave(wave: Array, fs: float, beat_times: Array, grid: Array) -> Array:
     cycles = peak[:, np.newaxis] / (2 * size) + np.array([0, -1, 1, -2, 2, -3])
     waves = np.exp(2j * np.pi * cycles[..., np.newaxis] * _PHASE) @ rest
     explained = np.abs((waves.conj() @ found[..., np.newaxis])[..., 0]) ** 2
-    explained /= (np.abs(waves) ** 2).sum(axis=-1) * power.max(axis=1, keepdims=True) + 1e-300
+    explained /= (np.abs(waves) ** 2).sum(axis=-1) * power.max(axis=1, keepdims=True) + TINY
     missed, best = 1 - explained, explained.argmax(axis=1)
     clear = power.max(axis=1) > 8 * row_medians(power)
     faster = clear & (missed.min(axis=1) < np.minimum(0.25, 0.6 * missed[:, 0]))

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import OPTIONAL_RANGE, Rules
 from skresp._core.sensors import sensor_labels
-from skresp._core.threads import in_threads
+from skresp._numerics.arrays import Array
+from skresp._support.threads import in_threads
 from skresp.default._expectation import bins_within, with_prior, within_range
 from skresp.default._held_weights import HoldsWeights, weights_of
 from skresp.default._leaving_out import check_leave_out, without

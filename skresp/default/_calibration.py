@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from skresp._core.batch import Array
 from skresp._core.scoring import TOLERANCE
+from skresp._numerics.arrays import TINY, Array
 from skresp.default._counting import SIGNS, Counts
 from skresp.default._network.frames import closeness, log_edges, normalized
 from skresp.default._network.grid import RANGE, RATES
@@ -105,7 +105,7 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
         scales, shares = _mixture(calibration, counts.signs)
         z = error / scales
         parts = shares * np.column_stack([special.expit(z) * special.expit(-z) / scales, far])
-        total = parts.sum(axis=1, keepdims=True) + 1e-300
+        total = parts.sum(axis=1, keepdims=True) + TINY
         blame = parts / total
         slopes = np.hstack([blame[:, :2] * (z * np.tanh(z / 2) - 1), (blame - shares)[:, 1:]])
         moved = calibration - prior

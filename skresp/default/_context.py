@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage, signal
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
-from skresp._core.threads import one_blas_thread
+from skresp._numerics.arrays import Array
+from skresp._support.threads import one_blas_thread
 from skresp.default._network.frames import Frames, chance_in_range, normalized
 from skresp.default._network.grid import RANGE
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skresp._core.batch import Array
 from skresp._core.gate import MAX_MISSING
+from skresp._numerics.arrays import Array
 from skresp.default._network.frames import VALLEY, Frames, closeness, strongest_mode
 
 #: Stored calibrations depend on their order and meaning.

@@ -32,8 +32,8 @@ from skresp._core.weights import read_sample_weight
 from skresp._readers.frames import read_row
 from skresp.default._breathnet import BreathNet
 from skresp.default._context import Context
-from skresp.default._count import CountedRate
-from skresp.default._local import LocalSurrogates
+from skresp.default._counted_rate import CountedRate
+from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.weights import read_weights
 from skresp.default._training import references
 from skresp.default._training.examples import Example

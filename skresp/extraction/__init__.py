@@ -1,10 +1,10 @@
 """Beats and breaths, and the breathing waveforms that beats carry."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from skresp._moved import moved_name
 from skresp.extraction._beats import Beats, detect_beats
-from skresp.extraction._breaths import detect_breaths
+from skresp.extraction._detect_breaths import detect_breaths
 from skresp.extraction._interval_series import IntervalSeries
 from skresp.extraction._quality import SignalQuality
 from skresp.extraction._surrogates import SelectChannel, Surrogates
@@ -25,17 +25,10 @@ __all__ = [
     "detect_breaths",
 ]
 
-#: Steps of `skresp.default`, which are listed here too and load on first use.
-_ALIASES = ("BreathingWaveform", "LocalSurrogates")
-
-if TYPE_CHECKING:
-    from skresp.default import BreathingWaveform, LocalSurrogates
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _ALIASES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("skresp.default"), name)
+    """Give the steps that were released here, and whose home is now `skresp.default`."""
+    return moved_name(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skresp._core import gate
-from skresp._core.batch import Array
-from skresp._core.numerics import vertices
 from skresp._core.params import check_params, one_of
 from skresp._core.sensors import check_fs
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import DETECTORS, Pulses, find_pulses
+from skresp._numerics.arrays import Array
+from skresp._numerics.vertices import vertices
 
 
 class Beats(NamedTuple):

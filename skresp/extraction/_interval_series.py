@@ -7,12 +7,13 @@ import xarray as xr
 
 from skresp._core import gate
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.interval_input import BeatClock, Listed, is_known, listed, unit_of
 from skresp._core.params import BOOLEAN, POSITIVE, Rules
-from skresp._core.resampling import resample
 from skresp._core.unequal import padded
 from skresp._heartbeats.intervals import sampled
+from skresp._numerics.arrays import Array
+from skresp._numerics.resampling import resample
 
 WHO = "IntervalSeries"
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from skresp._core import gate
 from skresp._core.base import FeatureTransformer
-from skresp._core.batch import Array, Batch, scatter
+from skresp._core.batch import Batch
 from skresp._core.params import KINDS, Rules, one_of
 from skresp._core.sensors import check_fs
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses
+from skresp._numerics.arrays import Array, scatter, true_runs
 
 _NAMES = ["missing", "flat", "clipped", "template_correlation", "irregularity", "heart_rate"]
 
 
 def _held(same: Array, least: float) -> int:
     """Count the samples in runs of equal values that are at least `least` long."""
-    begins, ends = gate.runs(same)
+    begins, ends = true_runs(same)
     lengths = ends - begins + 1
     return int(lengths[lengths >= least].sum())
 

@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
 from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, kinds_of, one_for_each
-from skresp._core.resampling import resample
 from skresp._core.sensors import MEASURES, check_fs, sensor_labels
-from skresp._core.spectrum import centre, standardize
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.surrogates import of_beats
+from skresp._numerics.arrays import Array, n_samples
+from skresp._numerics.axes import principal_axes
+from skresp._numerics.resampling import resample
+from skresp._numerics.spectrum import centre, standardize
 
 _BLOCK = 64  # rows at a time, which bounds the memory
 
@@ -20,7 +22,7 @@ _BLOCK = 64  # rows at a time, which bounds the memory
 def _along_principal_axes(batch: Batch) -> Batch:
     """Turn each row's axes, so that the sensor's orientation cannot matter."""
     axes = centre(np.nan_to_num(batch.values))
-    turned = np.linalg.eigh(axes @ axes.transpose(0, 2, 1))[1].transpose(0, 2, 1)[:, ::-1] @ axes
+    turned = principal_axes(axes)[:, ::-1] @ axes
     turned *= np.where((turned**3).sum(axis=-1, keepdims=True) < 0, -1, 1)
     turned[turned.std(axis=-1) <= 1e-9 * turned.std(axis=-1)[:, :1]] = np.nan
     gaps = (

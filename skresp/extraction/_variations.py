@@ -5,14 +5,15 @@ from typing import ClassVar
 import numpy as np
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch, n_samples
-from skresp._core.numerics import vertices
+from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, Rules, one_of, optional
-from skresp._core.runs import Runs
 from skresp._core.sensors import check_fs
-from skresp._core.spline import on_grid
 from skresp._heartbeats.pulses import DETECTORS, LOWPASS, Pulses, find_pulses
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses, is_outlier
+from skresp._numerics.arrays import Array, n_samples
+from skresp._numerics.runs import Runs
+from skresp._numerics.spline import on_grid
+from skresp._numerics.vertices import vertices
 from skresp.extraction._beats import beats_of
 
 _SHARED_DOC = """

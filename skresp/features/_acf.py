@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
-from skresp._core.batch import Array
 from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, optional
+from skresp._numerics.arrays import Array
 from skresp.features._base import SegmentFeatures
 
 

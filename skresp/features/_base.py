@@ -3,9 +3,10 @@
 import numpy as np
 
 from skresp._core.base import FeatureTransformer
-from skresp._core.batch import DIMS, SERIES, Array, Batch
+from skresp._core.batch import DIMS, SERIES, Batch
 from skresp._core.gate import MAX_MISSING, is_flat
-from skresp._core.spectrum import standardize
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import standardize
 
 
 class SegmentFeatures(FeatureTransformer):

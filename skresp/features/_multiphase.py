@@ -6,9 +6,9 @@ import numpy as np
 import pywt
 from scipy import ndimage, special
 
-from skresp._core.batch import Array
-from skresp._core.extension import burg
 from skresp._core.params import POSITIVE, Rules, count, one_of, optional
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.extension import burg
 from skresp.features._base import SegmentFeatures
 
 
@@ -23,7 +23,7 @@ def packet_entropy(segments: Array, wavelet: str, level: int) -> Array:
     """Return the Shannon entropy of the energy within each packet, lowest band first."""
     tree = pywt.WaveletPacket(segments, wavelet, "periodization", level, axis=-1)
     energy = np.stack([node.data for node in tree.get_level(level, "freq")], axis=1) ** 2
-    return special.entr(energy / (energy.sum(axis=-1, keepdims=True) + 1e-300)).sum(axis=-1)
+    return special.entr(energy / (energy.sum(axis=-1, keepdims=True) + TINY)).sum(axis=-1)
 
 
 def leader_estimates(segments: Array, wavelet: str, level: int) -> Array:

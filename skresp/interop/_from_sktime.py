@@ -8,11 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._core import gate
 from skresp._core.base import OwnOutput, RateRegressorMixin, Step
-from skresp._core.batch import SERIES, Array, Batch, scatter
+from skresp._core.batch import SERIES, Batch
 from skresp._core.labels import as_table, labels_of
 from skresp._core.params import Rules, has_methods, output_container
-from skresp._core.spectrum import standardize
 from skresp._core.weights import read_sample_weight
+from skresp._numerics.arrays import Array, scatter
+from skresp._numerics.spectrum import standardize
 from skresp.interop._rows_apart import keeping_rows_apart
 
 

@@ -1,7 +1,7 @@
 """Errors, agreement statistics, and scorers that charge for unanswered windows."""
 
 from skresp.metrics._agreement import ICC, BlandAltman, bland_altman, icc
-from skresp.metrics._breaths import BreathMatch, match_breaths
+from skresp.metrics._breath_matching import BreathMatch, match_breaths
 from skresp.metrics._errors import (
     coverage,
     coverage_probability,

@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 from skresp import metrics
 from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import (
     ALL_KINDS,
     BOOLEAN,
@@ -32,9 +32,10 @@ from skresp._core.references import holds_tables
 from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
 from skresp._core.sensors import axes_of
 from skresp._core.weights import read_sample_weight
+from skresp._numerics.arrays import Array
 from skresp._readers.frames import read_row
 from skresp.default import BreathNetRegressor
-from skresp.default._network.weights import RULE, arrays_as_stored
+from skresp.default._internal import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
 from skresp.model_selection._compare import interval_series
 from skresp.model_selection._evaluate import Fold, fit_steps, make_folds

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._core.batch import Array
 from skresp._core.scoring import charged_errors
+from skresp._numerics.arrays import Array
 
 #: A gain must be this share of the default's error, and so much per minute.
 _SHARE, LEAST_GAIN = 0.1, 0.2

@@ -14,7 +14,6 @@ from tqdm.auto import tqdm
 
 from skresp._core import gate
 from skresp._core.base import Step, draw_seed
-from skresp._core.batch import Array
 from skresp._core.kinds import OWN_OR_PPG, with_kind
 from skresp._core.params import ALL_KINDS, BOOLEAN, check_params, is_intervals, kinds_of
 from skresp._core.pipelines import first_steps, steps_of
@@ -22,8 +21,9 @@ from skresp._core.references import holds_tables
 from skresp._core.scoring import check_per_minute
 from skresp._estimate import interval_input
 from skresp._heartbeats.intervals import LONGEST_HOLE
+from skresp._numerics.arrays import Array
 from skresp.extraction import IntervalSeries
-from skresp.methods._registry import for_kind
+from skresp.methods._internal import for_kind
 from skresp.metrics import mean_absolute_error, summarize
 from skresp.model_selection._evaluate import Evaluator, Fold, make_folds
 from skresp.model_selection._recordings import Recordings, naming

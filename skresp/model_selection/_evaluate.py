@@ -16,8 +16,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
-from skresp._core.batch import Array
 from skresp._core.pipelines import split_training_free, steps_of
+from skresp._numerics.arrays import Array
 
 Fold = tuple[Array, Array]
 _PORTION = 2**18  # samples of input in one task

@@ -13,16 +13,16 @@ from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 
 from skresp._core import gate
-from skresp._core.base import Step
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.kinds import OWN_OR_PPG
-from skresp._core.pipelines import first_steps, split_training_free, steps_of
+from skresp._core.pipelines import as_user_input, split_training_free, steps_of
 from skresp._core.references import read_tables
 from skresp._core.scoring import COLUMNS
-from skresp._core.tasks import run_tasks
 from skresp._core.windows import cut, window_starts
-from skresp._estimate import make_engine
+from skresp._estimate import make_engine, warn_of_other_kind
+from skresp._numerics.arrays import Array
 from skresp._readers.frames import read_row
+from skresp._support.tasks import run_tasks
 from skresp.model_selection._evaluate import Fold, fit_steps
 
 
@@ -115,10 +115,10 @@ class Recording:
             else:
                 with naming(label):
                     engine = make_engine(model, window=window, step=step, **options)
-                    values = engine.at_once(row, starts, progress=False)
+                    values = engine.answers(row, starts)
                 answers = pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
                 if check_kind:
-                    engine.check_kinds(row, stacklevel=1)
+                    warn_of_other_kind(engine, row, stacklevel=1)
             results[label] = answers, time.perf_counter() - began
         return results
 
@@ -138,11 +138,8 @@ def _fit(estimator: Any, recordings: list[Recording], groups: Array | None, weig
     if len({part.fs for part in parts}) > 1:
         raise ValueError("A method that trains on windows needs recordings of one sampling rate.")
     windows = parts[0].derive(np.concatenate([part.values for part in parts]))
-    reads_times = all(isinstance(step, Step) for step in first_steps(estimator))
     groups, weight = (None if each is None else each.repeat(sizes) for each in (groups, weight))
-    return fit_steps(
-        steps, windows.to_xarray() if reads_times else windows.values, y, groups, weight
-    )
+    return fit_steps(steps, as_user_input(estimator, windows), y, groups, weight)
 
 
 @dataclass(frozen=True)

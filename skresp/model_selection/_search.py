@@ -17,8 +17,8 @@ from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import make_pipeline
 
-from skresp._core.batch import Array
 from skresp._core.sensors import sensor_labels
+from skresp._numerics.arrays import Array
 from skresp.default import BreathNetRegressor
 from skresp.methods import make_method
 from skresp.model_selection._challenge import LEAST_GAIN, SPEEDS, Candidate, Challenge

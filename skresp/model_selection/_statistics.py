@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._core.batch import Array
 from skresp._core.scoring import charged_errors
+from skresp._numerics.arrays import Array
 
 
 def mean_errors(predictions: pd.DataFrame, by: str, methods: Sequence[str]) -> pd.DataFrame:

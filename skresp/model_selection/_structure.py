@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skresp import decomposition, extraction, features, rate, regression, spectral, tracking
-from skresp._core.batch import Array
 from skresp._core.scoring import RATE_RANGE
+from skresp._numerics.arrays import Array
 from skresp.preprocessing import Bandpass, Resample
 
 _VARIATIONS = {"riav": extraction.RIAV, "rifv": extraction.RIFV, "riiv": extraction.RIIV}

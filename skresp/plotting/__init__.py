@@ -1,6 +1,6 @@
 """Pictures, as scikit-learn Displays. Each draws on one ``ax``, and keeps it as ``ax_``."""
 
-from skresp.plotting._breaths import BreathDisplay
+from skresp.plotting._breath_display import BreathDisplay
 from skresp.plotting._evaluation import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay
 from skresp.plotting._rates import HilbertSpectrumDisplay, RateDisplay, TimeFrequencyDisplay
 from skresp.plotting._signals import ModesDisplay, SignalDisplay

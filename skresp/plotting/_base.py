@@ -5,8 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from skresp._core import gate
-from skresp._core.batch import Array, Batch, Layout
-from skresp._core.drawing import literal
+from skresp._core.batch import Batch, Layout
+from skresp._numerics.arrays import Array
+from skresp._support.drawing import literal
 
 
 def one_row(X: Any, layout: Layout, window: int, who: str) -> Batch:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from skresp._core.base import SignalTransformer
-from skresp._core.drawing import PER_MINUTE
+from skresp._support.drawing import PER_MINUTE
 from skresp.plotting._base import Display, one_row
 from skresp.spectral import HilbertSpectrum
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from skresp._core import gate
-from skresp._core.drawing import literal
+from skresp._support.drawing import literal
 from skresp.extraction import Beats, Surrogates, detect_beats
 from skresp.plotting._base import Display, one_row, spanning
 

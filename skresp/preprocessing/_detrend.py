@@ -4,8 +4,8 @@ from typing import ClassVar
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import SERIES, Batch
-from skresp._core.filters import detrend
 from skresp._core.params import Rules, count
+from skresp._numerics.filters import detrend
 
 
 class Detrend(SignalTransformer):

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import signal
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import SERIES, Array, Batch
-from skresp._core.extension import extend
-from skresp._core.filters import butterworth
+from skresp._core.batch import SERIES, Batch
 from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, one_of, optional
+from skresp._numerics.arrays import Array
+from skresp._numerics.extension import extend
+from skresp._numerics.filters import butterworth
 
 
 def kaiser(

@@ -5,7 +5,7 @@ from typing import ClassVar
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import SERIES, Batch
 from skresp._core.params import POSITIVE, Rules
-from skresp._core.resampling import resample
+from skresp._numerics.resampling import resample
 
 
 class Resample(SignalTransformer):

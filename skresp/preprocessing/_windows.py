@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from skresp._core import gate
-from skresp._core.batch import Array
 from skresp._core.windows import check_windowing, cut, whole_windows
+from skresp._numerics.arrays import Array
 
 
 def make_windows(

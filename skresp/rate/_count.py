@@ -5,11 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from skresp._core.base import RateEstimator
-from skresp._core.batch import Array, Batch
-from skresp._core.counting import advanced_count, breathing_band, extrema
-from skresp._core.numerics import vertices
+from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, Rules, one_of, optional
-from skresp._core.spectrum import carried_band
+from skresp._numerics.arrays import Array
+from skresp._numerics.counting import advanced_count, breathing_band, extrema
+from skresp._numerics.spectrum import carried_band
+from skresp._numerics.vertices import vertices
 
 
 def original_cycles(x: Array, threshold: float) -> Array:

@@ -3,9 +3,10 @@
 from typing import ClassVar
 
 from skresp._core.base import RateEstimator
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import BOOLEAN, Rules
-from skresp._core.spectrum import frequency_statistics
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import frequency_statistics
 
 
 class HilbertMeanFrequency(RateEstimator):

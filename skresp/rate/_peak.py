@@ -5,10 +5,11 @@ from typing import ClassVar
 import numpy as np
 
 from skresp._core.base import RateEstimator
-from skresp._core.batch import Array, Batch
-from skresp._core.filters import detrend
+from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, Rules, one_of
-from skresp._core.spectrum import band_of, band_power, carried_band, peak_position, rate_grid
+from skresp._numerics.arrays import Array
+from skresp._numerics.filters import detrend
+from skresp._numerics.spectrum import band_of, band_power, carried_band, peak_position, rate_grid
 
 
 def peak_rate(
@@ -65,12 +66,12 @@ class SpectralPeak(RateEstimator):
         if batch.layout == "signals":
             carried_band(self.rate_range, batch.fs)
         else:
-            band_of(batch, self.rate_range)
+            band_of(batch.frequency, self.rate_range)
 
     def _predict(self, batch: Batch) -> Array:
         if batch.layout == "signals":
             return peak_rate(batch.values, batch.fs, self.rate_range, self.taper, self.resolution)
-        band = band_of(batch, self.rate_range)
+        band = band_of(batch.frequency, self.rate_range)
         power = batch.values[:, band]
         if batch.layout == "maps":
             power = np.nanmean(power, axis=-1)  # Lin 2023, equation 13

@@ -7,9 +7,9 @@ from sklearn.utils import Tags
 
 from skresp._core import gate
 from skresp._core.base import Estimator, RateRegressorMixin
-from skresp._core.batch import Array, scatter
 from skresp._core.params import Rules, count
 from skresp._core.scoring import warn_unless_rates
+from skresp._numerics.arrays import Array, scatter
 
 
 class MedianVote(RateRegressorMixin, Estimator):

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Estimator, RateRegressorMixin
-from skresp._core.batch import Array, scatter
 from skresp._core.gate import read_table, read_target
 from skresp._core.scoring import check_per_minute
 from skresp._core.weights import merge_repeats, read_sample_weight
+from skresp._numerics.arrays import TINY, Array, scatter
 
 #: Values of a feature are taken for equal if they differ by less than the first share of its size,
 #: or by the second of the usual feature's.
@@ -113,7 +113,7 @@ class ScaledRegressor(TableRegressor):
     scaling: str
 
     def _fit_scaling(self, table: Array, weight: Array) -> None:
-        counts = weight @ np.isfinite(table) + 1e-300
+        counts = weight @ np.isfinite(table) + TINY
         self.mean_ = weight @ np.nan_to_num(table) / counts
         variance = weight @ np.nan_to_num(table - self.mean_) ** 2 / counts
         if self.scaling == "joint":

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core import boosting
 from skresp._core.base import draw_seed
-from skresp._core.batch import Array
 from skresp._core.params import FRACTION, POSITIVE, Rules, count, one_of, optional
+from skresp._numerics.arrays import Array
+from skresp._support import boosting
 from skresp.regression._base import TableRegressor
 
 

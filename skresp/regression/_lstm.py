@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skresp._core.base import draw_seed
-from skresp._core.batch import Array
-from skresp._core.deep import torch_session
 from skresp._core.params import POSITIVE, PROPER_FRACTION, Rules, count, one_of
+from skresp._numerics.arrays import Array
+from skresp._support.deep import torch_session
 from skresp.regression._base import ScaledRegressor
 
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Array
-from skresp._core.jit import vector_kernel
-from skresp._core.lanes import add_complex
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.jit import vector_kernel
+from skresp._numerics.lanes import add_complex
 
 _REACH = 4.0  # standard deviations at which an atom is cut off
 _SPAN = 4.0  # spectral standard deviations that a group of atoms covers
@@ -46,7 +46,7 @@ class Group(NamedTuple):
 
 
 def _low_rank(atoms: Array) -> tuple[Array, Array]:
-    size = np.linalg.norm(atoms, axis=1, keepdims=True) + 1e-300
+    size = np.linalg.norm(atoms, axis=1, keepdims=True) + TINY
     _, values, filters = np.linalg.svd(atoms / size, full_matrices=False)
     filters = filters[: max(1, (values > _TOLERANCE).sum())]
     return filters.astype(np.float32), (atoms @ filters.T).astype(np.float32)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from skresp._core.base import SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import ARRAY, POSITIVE, Rules, optional
-from skresp._core.spectrum import rate_grid
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import rate_grid
 
 MAP_RULES: Rules = {"resolution": POSITIVE, "frequencies": optional(ARRAY)}
 

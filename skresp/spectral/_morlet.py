@@ -7,8 +7,8 @@ import pywt
 
 from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, Rules
-from skresp._core.resampling import resample
-from skresp._core.spectrum import centre
+from skresp._numerics.resampling import resample
+from skresp._numerics.spectrum import centre
 from skresp.spectral._base import MAP_RULES, MapTransformer
 
 

@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, Rules, count
-from skresp._core.resampling import resample
-from skresp._core.spectrum import carried_band, centre
+from skresp._numerics.arrays import Array, n_samples
+from skresp._numerics.resampling import resample
+from skresp._numerics.spectrum import carried_band, centre
 from skresp.spectral._atoms import BLOCK, Products, analyse, drain, make_bank, squeeze
 from skresp.spectral._base import MAP_RULES, MapTransformer, bin_edges
 

@@ -7,8 +7,9 @@ import xarray as xr
 from scipy import interpolate
 
 from skresp._core.base import RateEstimator, SignalTransformer
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import Rules, one_of
+from skresp._numerics.arrays import Array
 
 INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "pchip")
 #: For docstrings: the parameters that every tracker has.

@@ -4,10 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Array, Batch
-from skresp._core.jit import kernel
+from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, Rules
-from skresp._core.spectrum import peak_position
+from skresp._numerics.arrays import Array
+from skresp._numerics.jit import kernel
+from skresp._numerics.spectrum import peak_position
 from skresp.tracking._base import MAP_FS, SUMMARY, Tracker
 
 

@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.params import POSITIVE, Rules, one_of, optional
-from skresp._core.spectrum import standardize
+from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import standardize
 from skresp.tracking._base import INTERPOLATIONS, SIGNAL_FS, SUMMARY, Tracker, fill_track
 
 

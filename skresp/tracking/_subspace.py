@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Array
 from skresp._core.params import Rules, count
+from skresp._numerics.arrays import TINY, Array
 from skresp.tracking._segments import SegmentTracker, lagged, segment_doc
 
 
@@ -19,7 +19,7 @@ def subspaces(segments: Array, order: int) -> tuple[Array, Array]:
     runs = np.stack([lagged(segments, order), plain])
     covariance = runs.swapaxes(-1, -2) @ runs
     values, vectors = np.linalg.eigh(covariance + covariance[..., ::-1, ::-1])
-    with_offset, without = values[..., -3] / (values[..., -2] + 1e-300)  # noise over signal
+    with_offset, without = values[..., -3] / (values[..., -2] + TINY)  # noise over signal
     better = np.where(10 * with_offset < without, 0, 1), np.arange(len(segments))
     return values[better], vectors[better]
 

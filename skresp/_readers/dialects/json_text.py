@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Block, Channel
 from skresp._readers.columns import rises

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import Block, Channel
 from skresp._readers.limits import ReadError
 from skresp._readers.source import Source

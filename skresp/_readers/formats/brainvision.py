@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import BLOCK, Block, Channel
 from skresp._readers.formats import mne
 from skresp._readers.limits import BY_HEADER, ReadError, check_growth, check_length, check_size

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import BLOCK, Block, Channel
 from skresp._readers.limits import BY_HEADER, ReadError, check_length
 from skresp._readers.source import open_unpacked, unpacked_size

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import BLOCK, Block, Channel
 from skresp._readers.dates import moment
 from skresp._readers.limits import BY_HEADER, ReadError, check_length

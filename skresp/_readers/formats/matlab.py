@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import io
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import Channel
 from skresp._readers.formats.hdf5 import variables_of
 from skresp._readers.formats.matlab_exports import exported_channels

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import Block, Channel, in_blocks
 from skresp._readers.grid import DAY
 from skresp._readers.limits import ReadError, check_length

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.archives import checked_members
 from skresp._readers.channel import Channel
 from skresp._readers.limits import BY_HEADER, ReadError, check_growth, check_length

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp._readers.channel import Block, Channel, in_blocks
 from skresp._readers.limits import BY_HEADER, ReadError, check_growth, check_length, check_size
 

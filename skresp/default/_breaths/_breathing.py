@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from skresp._core import gate
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
-from skresp.default._breaths import _combine, _movement
-from skresp.default._breaths._follow import track_of, transform_in_spans
-from skresp.default._breaths._rhythm import Rhythm
-from skresp.default._breaths._sources import Combination, Movement
+from skresp.default._breaths import _mixing, _movement
+from skresp.default._breaths._candidates import Combination, Movement
+from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._spans import track_of, transform_in_spans
 from skresp.default._breaths._track import FS, Track
 from skresp.default._held_weights import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
@@ -105,13 +106,13 @@ class Breathing:
         beating = np.concatenate([sensor.is_interval for sensor in sensors])
         if not np.isfinite(series[beating]).any():
             return None
-        ticks = _combine.swings(_combine.without_jumps(series), batch.fs, track)
+        ticks = _mixing.swings(_mixing.without_jumps(series), batch.fs, track)
         lead = (
             Rhythm.of(like.wave, track).amplitude
             if like
             else -ticks[beating].sum(0) / track.carrier
         )
-        rhythm = Rhythm(_combine.of_surrogates(ticks, lead, track), track)
+        rhythm = Rhythm(_mixing.of_surrogates(ticks, lead, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
         return Combination(rhythm.waveform(self._times), lost, rhythm)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from skresp._core.batch import Array
-from skresp.default._breaths._rhythm import Rhythm
+from skresp._numerics.arrays import Array
+from skresp.default._breaths._demodulation import Rhythm
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from skresp._core import gate
-from skresp._core.batch import Array
-from skresp._core.filters import butterworth
-from skresp._core.resampling import resample
-from skresp._core.spectrum import centre, standardize
-from skresp.default._breaths import _combine
-from skresp.default._breaths._rhythm import Rhythm
+from skresp._numerics.arrays import TINY, Array, true_runs
+from skresp._numerics.axes import principal_axes
+from skresp._numerics.filters import butterworth
+from skresp._numerics.resampling import resample
+from skresp._numerics.spectrum import centre, standardize
+from skresp.default._breaths import _mixing
+from skresp.default._breaths._demodulation import Rhythm
 from skresp.default._breaths._track import FS, Track, over_cycles
 
 _DEAD = 5.0  # seconds without any change. A breath that is clipped has less
@@ -21,7 +21,7 @@ def is_dead(x: Array, fs: float) -> Array:
     A coarse or a simulated sensor can be exactly constant in a true pause too. But it gets there
     without a jump, loses no noise on the way, and glides if that is the end of its range.
     """
-    begins, ends = gate.runs((x[1:] == x[:-1]) & np.isfinite(x[1:]))
+    begins, ends = true_runs((x[1:] == x[:-1]) & np.isfinite(x[1:]))
     long, dead = ends - begins >= _DEAD * fs, np.zeros(len(x), dtype=bool)
     if not long.any():
         return dead
@@ -56,10 +56,10 @@ def waveform(channels: Array, fs: float, kind: str, track: Track) -> Array:
     if len(rows) == 1:
         return _without_drift(rows[0])
     if kind == "scg":  # along the principal axes, so that the orientation cannot matter
-        rows = np.linalg.eigh(np.cov(np.diff(rows), bias=True))[1].T @ rows
+        rows = principal_axes(centre(np.diff(rows))) @ rows
     rows = np.array([_without_drift(row) for row in rows])
-    weights = _combine.mixtures(_combine.swings(rows, FS, track), track, real=True)
-    wave = _combine.mix(weights, rows, np.arange(rows.shape[1]) / FS, track)
+    weights = _mixing.mixtures(_mixing.swings(rows, FS, track), track, real=True)
+    wave = _mixing.mix(weights, rows, np.arange(rows.shape[1]) / FS, track)
     return -wave if np.diff(wave) @ np.diff(rows[0]) < 0 else wave
 
 
@@ -103,7 +103,7 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
     surprise = (steps[2:-1] - turn * steps[1:-2] + steps[:-3]) / np.sqrt(2 + turn * (2 + turn))
     powers = np.square([padded[4:] - padded[:-4], surprise, steps[1:-2]])
     powers = np.abs(ndimage.uniform_filter1d(powers, round(20 * FS))[:, peaks])
-    ratio, like_noise = powers[:2] / (powers[2] + 1e-300)
+    ratio, like_noise = powers[:2] / (powers[2] + TINY)
     return {
         "gliding": np.interp(ratio, [7, 12], [0, 1]),
         "jagged": np.interp(ratio, [1, 4], [1, 0]) * np.interp(like_noise, [0.3, 0.7], [0, 1]),
@@ -116,8 +116,8 @@ def uprightness(wave: Array, track: Track) -> Array:
     The chest fills more quickly than it empties, and rests when it is empty. Both show in the
     phase of the first overtone.
     """
-    ticks = _combine.swings(wave[np.newaxis], FS, track)[0]
+    ticks = _mixing.swings(wave[np.newaxis], FS, track)[0]
     first = over_cycles(ticks / track.carrier, 0.55)
     second = over_cycles(ticks * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55)
-    shape = second / (np.abs(first) + np.abs(second) + 1e-300)
+    shape = second / (np.abs(first) + np.abs(second) + TINY)
     return over_cycles(shape.real + shape.imag, 20, "reflect")

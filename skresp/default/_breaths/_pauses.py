@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array, true_runs
 from skresp.default._breaths._track import FS
 
 #: Seconds of stillness that are drawn, and reported even where the next breath is unknown.
@@ -12,7 +11,7 @@ _STILL = 0.1
 
 
 def _between(begins: Array, ends: Array, n: int) -> Array:
-    """Undo `gate.runs`."""
+    """Undo `true_runs`."""
     edges = np.bincount(begins, minlength=n + 1) - np.bincount(ends, minlength=n + 1)
     return edges.cumsum()[:n] > 0
 
@@ -27,7 +26,7 @@ def _limit(speed: Array, breaths: Array) -> Array:
 
 def _with_twitches(still: Array, speed: Array) -> Array:
     """Count a movement as still if it is brief and goes nowhere, as a heartbeat does."""
-    begins, ends = gate.runs(~still)
+    begins, ends = true_runs(~still)
     way = np.append(0, speed.cumsum() / FS)
     slight = (way[ends] - way[begins] < 0.2) & (ends - begins < 1.5 * FS)
     return still | _between(begins[slight], ends[slight], len(still))
@@ -35,7 +34,7 @@ def _with_twitches(still: Array, speed: Array) -> Array:
 
 def _is_creeping(wave: Array, still: Array, depth: Array) -> Array:
     """Mark slow breathing: the moving parts of a stillness that covers half a breath's depth."""
-    (begins, ends), at = gate.runs(still), np.flatnonzero(still)
+    (begins, ends), at = true_runs(still), np.flatnonzero(still)
     lengths, creeping = ends - begins, np.zeros(len(still), dtype=bool)
     starts = lengths.cumsum() - lengths
     # Its first and last half second may still belong to the breaths around it.
@@ -61,7 +60,7 @@ def still_stretches(smooth: Array, fine: Array, depth: Array, lost: Array, strok
     core = _with_twitches(slow < limit, slow)
     still = (core | (quick < 1.8 * limit)) & ~lost
     still[breaths] = False
-    begins, ends = gate.runs(still & ~_is_creeping(fine, still, depth))
+    begins, ends = true_runs(still & ~_is_creeping(fine, still, depth))
     count = np.append(0, core.cumsum())
     return np.column_stack([begins, ends])[count[ends] > count[begins]] / FS
 

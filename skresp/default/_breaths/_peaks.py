@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Array
-from skresp._core.jit import kernel
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.jit import kernel
 from skresp.default._breaths._track import FS, Track
 
 #: Prominences over the usual depth: too low for a breath, as likely one as not, and tall.
@@ -44,7 +44,7 @@ def breathing_peaks(wave: Array, usual: Array, barred: Array, track: Track) -> t
 
     A tall peak is a breath wherever it lies. A low one is, only where the track expects one.
     """
-    peaks, found = signal.find_peaks(wave, prominence=1e-300, wlen=round(240 * FS))
+    peaks, found = signal.find_peaks(wave, prominence=TINY, wlen=round(240 * FS))
     sizes = found["prominences"] / usual[peaks]
     keep = (sizes > np.where(track.is_paused(peaks / FS), _TALL, _LEAST)) & ~barred[peaks]
     peaks, sizes = peaks[keep], sizes[keep]

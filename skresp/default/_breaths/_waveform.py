@@ -3,15 +3,16 @@
 from typing import Any, ClassVar
 
 from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Array, Batch, n_samples
+from skresp._core.batch import Batch
 from skresp._core.params import ALL_KINDS, Rules
 from skresp._core.sensors import channels_by_kind, check_sensors
+from skresp._numerics.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._track import FS
 from skresp.default._context import Context
 from skresp.default._held_weights import HoldsWeights, weights_of
-from skresp.default._local import LocalSurrogates
+from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.weights import RULE
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from skresp._core.batch import Array
-from skresp._core.jit import kernel
-from skresp._core.lanes import intrinsic, pointer, spread
+from skresp._numerics.arrays import Array
+from skresp._numerics.jit import kernel
+from skresp._numerics.lanes import intrinsic, pointer, spread
 from skresp.default._network.layers import WIDTH
 
 #: Frames that are taken at once. Their sums fill three quarters of AVX2's registers.

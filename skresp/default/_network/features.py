@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from skresp._core.batch import Array
-from skresp._core.numerics import row_medians
 from skresp._core.sensors import CHANNELS, FS
+from skresp._numerics.arrays import Array
+from skresp._numerics.medians import row_medians
 from skresp.default._network.grid import FRAME, HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.sensor import Sensor
 

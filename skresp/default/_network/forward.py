@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from skresp._core.batch import Array
 from skresp._core.params import ALL_KINDS
-from skresp._core.threads import in_threads
 from skresp._core.windows import pieces
+from skresp._numerics.arrays import Array
+from skresp._support.threads import in_threads
 from skresp.default._network.convolution import activations, convolve
 from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import HOP, RATES, n_frames

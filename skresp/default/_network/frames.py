@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import TINY, Array
 
 #: A rate lies between two modes if it has less than this share of the chances that a mode has.
 VALLEY = 0.6
@@ -37,7 +37,7 @@ def strongest_mode(chances: Array, rates: Array) -> tuple[Array, Array]:
     bands = closeness(logs - logs[:, np.newaxis])
     around = bands @ chances
     near = bands[:, around.argmax(axis=0)] * chances
-    return np.exp(logs @ near / (near.sum(axis=0) + 1e-300)), around.max(axis=0)
+    return np.exp(logs @ near / (near.sum(axis=0) + TINY)), around.max(axis=0)
 
 
 def log_edges(rates: Array) -> Array:
@@ -62,7 +62,7 @@ class Frames:
     def median(self) -> Array:
         below, frames = self.chances.cumsum(axis=0), np.arange(self.chances.shape[1])
         k, edges = (below >= 0.5).argmax(axis=0), log_edges(self.rates)
-        past = (below[k, frames] - 0.5).clip(0) / (self.chances[k, frames] + 1e-300)
+        past = (below[k, frames] - 0.5).clip(0) / (self.chances[k, frames] + TINY)
         return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k]))
 
     @cached_property

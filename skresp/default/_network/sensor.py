@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.sensors import CHANNELS, FS, channels_of
+from skresp._numerics.arrays import Array
 
 #: Where the `VIBRATION` channels begin in an accelerometer's series: just before its baseline.
 VIBRATION_FROM = CHANNELS["scg"].index("baseline")

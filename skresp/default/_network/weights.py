@@ -12,8 +12,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from skresp._core.batch import Array
 from skresp._core.params import ALL_KINDS
+from skresp._numerics.arrays import Array
 from skresp.default._counting import SIGNS
 from skresp.default._network.features import FEATURES, SECOND_FEATURES
 from skresp.default._network.layers import HALVES, WIDTH

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.batch import Array
-from skresp._core.draws import log_uniform
 from skresp._core.sensors import FS
-from skresp._core.spline import catmull_rom, on_grid
+from skresp._numerics.arrays import Array
+from skresp._numerics.draws import log_uniform
+from skresp._numerics.spline import catmull_rom, on_grid
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.disturb import BY_BEATS

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array, Batch
-from skresp._core.filters import butterworth
+from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
-from skresp._core.resampling import resample
 from skresp._core.windows import cut, window_starts
 from skresp._heartbeats.find import beat_times, find_beats
+from skresp._numerics.arrays import Array
+from skresp._numerics.axes import principal_axes
+from skresp._numerics.filters import butterworth
+from skresp._numerics.resampling import resample
 from skresp.datasets import load_bidmc, load_bids
 from skresp.extraction import detect_breaths
 from skresp.preprocessing import rates_from_breaths
@@ -55,7 +57,7 @@ def tilt_of(axes: Array, fs: float) -> Array:
     size = np.linalg.norm(change, axis=0)
     quiet = np.where(size < 3 * np.nanquantile(size, 0.7), change, 0)
     tilts = butterworth(quiet.cumsum(axis=1), TILT_FS, 0.07, None)
-    return np.linalg.eigh(quiet @ quiet.T)[1][:, -1] @ tilts
+    return principal_axes(quiet)[-1] @ tilts
 
 
 def _counted_from_tilt(recordings: list[Bunch]) -> pd.DataFrame:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array
 from skresp._core.interval_input import Intervals
-from skresp._core.numerics import bridge
 from skresp._core.sensors import FS
 from skresp._heartbeats.intervals import sampled
-from skresp.default._local import LocalSurrogates
+from skresp._numerics.arrays import Array, bridge
+from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
 from skresp.default._training import cohorts, wrists

@@ -12,10 +12,10 @@ import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from skresp._core.batch import Array
-from skresp._core.draws import log_uniform, pick
-from skresp._core.filters import butterworth
-from skresp._core.resampling import resample
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.draws import log_uniform, pick
+from skresp._numerics.filters import butterworth
+from skresp._numerics.resampling import resample
 
 
 @dataclass(frozen=True)
@@ -215,7 +215,7 @@ def normalizing(wave: Wave, rng: Generator) -> Wave:
     size = wave.odd(log_uniform(rng, 1.2, 12))
     swing = wave.samples - ndimage.uniform_filter1d(wave.samples, size)
     power = ndimage.uniform_filter1d(swing**2, size).clip(0)
-    return wave.of(swing / np.sqrt(power + 1e-3 * power.mean() + 1e-300))
+    return wave.of(swing / np.sqrt(power + 1e-3 * power.mean() + TINY))
 
 
 def slower_sampling(wave: Wave, rng: Generator) -> Wave:

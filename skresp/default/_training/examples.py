@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Array
 from skresp._core.sensors import FS
+from skresp._numerics.arrays import Array
 from skresp.default._network.sensor import Sensor
 
 HARMONICS = np.arange(1, 4)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from skresp._core.batch import Array
+from skresp._numerics.arrays import Array
 from skresp.default import _calibration
 from skresp.default._counting import Counts
 from skresp.default._network.weights import SETTINGS, Weights

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._core.batch import Array
 from skresp._core.sensors import FS
+from skresp._numerics.arrays import Array
 from skresp.default._breathnet import distributions
 from skresp.default._context import Context, with_context
 from skresp.default._counting import Counts, count

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Array
-from skresp._core.draws import pick
 from skresp._core.sensors import FS
+from skresp._numerics.arrays import Array
+from skresp._numerics.draws import pick
 from skresp.default._calibration import calibrate, first_guess
 from skresp.default._counting import Counts
 from skresp.default._network.grid import HOP

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from skresp._core import gate
-from skresp._core.batch import Array, Batch
+from skresp._core.batch import Batch
 from skresp._core.clock import own_rate
 from skresp._core.references import holds_tables, is_track, read_tables
 from skresp._core.scoring import check_per_minute, warn_of_clipping
 from skresp._core.sensors import FS
-from skresp.default._local import LocalSurrogates
+from skresp._numerics.arrays import Array
+from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.grid import RANGE, RATES
 from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import shipped

@@ -8,8 +8,8 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
-from skresp._core.draws import log_uniform, pick
-from skresp._core.filters import butterworth
+from skresp._numerics.draws import log_uniform, pick
+from skresp._numerics.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
 #: How often each rare case is drawn, and its rates. "hidden" is under strong vasomotor waves.

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from skresp._core.batch import Array
 from skresp._core.params import ALL_KINDS
+from skresp._numerics.arrays import Array
 from skresp.default._network.features import FEATURES, SECOND_FEATURES
 from skresp.default._network.layers import HALVES, WIDTH
 

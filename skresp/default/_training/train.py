@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from skresp._core.batch import Array
-from skresp._core.deep import torch_session
-from skresp._core.draws import pick
 from skresp._core.params import ALL_KINDS
+from skresp._numerics.arrays import Array
+from skresp._numerics.draws import pick
+from skresp._support.deep import torch_session
 from skresp.default._network.features import GENERATION, features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.weights import SETTINGS, Weights

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Array
 from skresp._heartbeats.pulses import find_pulses
 from skresp._heartbeats.quality import unlikeness
+from skresp._numerics.arrays import Array
 from skresp.default._breathnet import distributions
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES

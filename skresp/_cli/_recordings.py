@@ -1,0 +1,125 @@
+"""``skresp estimate`` and ``skresp breaths``, on one recording or on many."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from skresp._cli import _files
+from skresp._cli._messages import say
+from skresp._cli._output import as_csv, as_picture, check_targets, write
+from skresp._core.batch import Batch
+from skresp._core.kinds import OWN_OR_PPG, own_kind, steps_with_kind
+from skresp._core.params import check_params
+from skresp._core.windows import MIN_DURATION, check_windowing
+from skresp._estimate import (
+    Engine,
+    breathing_of,
+    input_of,
+    make_engine,
+    rates_of,
+    warn_of_irregular_rhythm,
+)
+from skresp._support.writing import printable
+from skresp.io import load_model
+
+
+def _engine(options: Namespace, kind: Any) -> Engine:
+    rate_range = options.rate_range and tuple(options.rate_range)
+    smooth = not options.no_smooth
+    return make_engine(options.method, kind, options.window, options.step, smooth, rate_range)
+
+
+def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
+    loaded = _files.read(file, options, notes)
+    engine = _engine(options, loaded.kind)
+    given = input_of(engine, loaded.signal, None, None, options.clock, "estimate")
+    maps: list[Batch] = []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The last .* do not fill a window")
+        table = rates_of(
+            given,
+            engine,
+            progress=options.alone and sys.stderr.isatty(),
+            clock=options.clock,
+            tail=options.tail,
+            watch=maps.append if options.plot else None,
+        )
+    if (left := table.attrs["unscored"]) >= 1:
+        advice = " Pass --tail to score them." * (left >= MIN_DURATION)
+        notes.append(f"the last {left:.3g} s do not fill a window, and have no rate.{advice}")
+    if options.plot:
+        from skresp._cli._evidence import of_rates
+
+        figure = of_rates(table, given.batch, engine.kinds, maps, loaded.title)
+        write(as_picture(figure, options.plot), options.plot)
+    return table
+
+
+def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
+    loaded = _files.read(file, options, notes)
+    engine = _engine(options, loaded.kind)
+    given = input_of(engine, loaded.signal, None, None, options.clock, "breaths")
+    warn_of_irregular_rhythm(given, stacklevel=1)
+    breathing = breathing_of(given.batch, engine)
+    if options.plot:
+        from skresp._cli._evidence import of_breaths
+
+        write(as_picture(of_breaths(breathing, loaded.title), options.plot), options.plot)
+    table = breathing.table
+    return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
+
+
+def _prepare(options: Namespace, files: list[Path]) -> None:
+    """Check the options once, so that a bad one is one error and not one for each file."""
+    options.alone = len(options.files) == 1 and not options.files[0].is_dir()
+    if options.plot and not options.alone:
+        raise ValueError("--plot draws one recording. Give one file, or leave it out.")
+    folders = [path for path in options.files if path.is_dir()]
+    check_targets([*folders, *files, *filter(None, [options.model])], options.plot, options.output)
+    check_params("skresp", {"n_jobs": options.jobs}, {})
+    check_windowing("skresp", options.fs, options.window, options.step)
+    if options.model:
+        options.method = load_model(options.model)
+        if not options.kind and steps_with_kind(options.method):
+            options.kind = [np.atleast_1d(own_kind(options.method)).tolist()]
+    _engine(options, OWN_OR_PPG)
+
+
+def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataFrame]:
+    """Pass on each file's messages, and return the tables of those that gave one."""
+    tables = []
+    for outcome in outcomes:
+        name = printable(str(outcome.file))
+        for level, text in outcome.messages:
+            say(level, text if alone else f"{name}: {text}")
+        if outcome.table is not None:
+            table = outcome.table.round(dict.fromkeys(outcome.table.select_dtypes("number"), 3))
+            tables.append(table if alone else table.assign(file=name)[["file", *table]])
+    return tables
+
+
+def _for_each_file(task: _files.Task, options: Namespace) -> int:
+    """Write one table for all files, and return the exit status."""
+    files = _files.find_files(options.files, options.output)
+    _prepare(options, files)
+    outcomes: Iterable[_files.Outcome] = _files.run(task, files, options)
+    if not options.alone and sys.stderr.isatty():
+        outcomes = tqdm(outcomes, total=len(files), unit="file")
+    if tables := _tables_of(outcomes, options.alone):
+        write(as_csv(pd.concat([t for t in tables if len(t)] or tables[:1])), options.output)
+    return int(len(tables) < len(files))
+
+
+def estimate(options: Namespace) -> int:
+    return _for_each_file(_rates, options)
+
+
+def breaths(options: Namespace) -> int:
+    return _for_each_file(_breaths, options)

@@ -1,0 +1,50 @@
+"""Refusals and warnings for a signal that is not what the method takes it for."""
+
+import warnings
+
+import numpy as np
+
+from skresp._core.batch import Batch
+from skresp._core.kinds import steps_with_kind
+from skresp._core.params import ALL_KINDS, as_kind
+from skresp._core.sensors import check_sensors
+from skresp._estimate._engine import Engine
+from skresp._estimate._input import Input
+from skresp._estimate._kind import warn_unless_like
+from skresp.default import LocalSurrogates
+from skresp.extraction import Surrogates
+
+
+def check_suits(engine: Engine, recording: Batch, who: str) -> None:
+    """Refuse in the caller's name what the first step would refuse in its own."""
+    first = engine.steps[0]
+    if isinstance(first, LocalSurrogates | Surrogates):
+        check_sensors(recording, first.kind, who, ALL_KINDS)
+
+
+def warn_of_other_kind(engine: Engine, recording: Batch, stacklevel: int) -> None:
+    """Warn of a signal that looks like another kind, if the method takes it for any."""
+    if not engine.takes_intervals and steps_with_kind(engine.method):
+        kinds = engine.kinds
+        spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
+        each = np.repeat(kinds, [1 + spare * (len(kinds) == 1 or k == "scg") for k in kinds])
+        warn_unless_like(recording, each.tolist(), stacklevel + 1)
+
+
+def warn_of_no_pulse(fs: float, kinds: tuple[str, ...], stacklevel: int) -> None:
+    warnings.warn(
+        f"No window holds a heartbeat of 25 to 240 a minute. Check that fs is {fs:g} Hz, and that "
+        f"the signal is of the kind {as_kind(kinds)!r}.",
+        stacklevel=stacklevel,
+    )
+
+
+def warn_of_irregular_rhythm(given: Input, stacklevel: int) -> None:
+    seconds = 0.0 if given.irregular is None else given.irregular.intervals.sum()
+    if seconds > min(16, 0.5 * given.batch.duration):
+        warnings.warn(
+            f"For {seconds:.0f} s of {given.batch.duration:.0f} the intervals jump at random, "
+            "as in atrial fibrillation or with many false beats. Such a rhythm shows no breathing, "
+            "so there is no rate where it lasts. The ECG or the PPG itself may still show it.",
+            stacklevel=stacklevel + 1,
+        )

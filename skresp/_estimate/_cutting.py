@@ -1,0 +1,57 @@
+"""Step 2 of `estimate`: cut a recording into the rows that a Pipeline gets.
+
+A method that judges single windows gets each window as a row. One that follows the rate over time
+gets a long stretch as its row, and is told where the windows lie in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skresp._core import gate
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array
+
+#: A stretch has about so many samples, which bounds the memory, and lasts between so many seconds.
+_STRETCH_SAMPLES, _STRETCH_SECONDS = 2**20, (1800.0, 7200.0)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One row that holds some windows, with signal around them."""
+
+    row: Batch
+    #: Seconds from the recording's start to the row's.
+    offset: float
+    #: Which of the windows are worth answering, and the start and end of those within the row.
+    usable: Array
+    windows: Array
+
+
+def in_stretches(recording: Batch, starts: Array) -> list[Array]:
+    """Split the windows' numbers into runs, of which each makes one stretch."""
+    seconds = np.clip(_STRETCH_SAMPLES / (recording.fs * recording.n_channels), *_STRETCH_SECONDS)
+    n_stretches = min(int(np.ceil((starts[-1] - starts[0] + 1) / seconds)), len(starts))
+    return np.array_split(np.arange(len(starts)), n_stretches)
+
+
+def _is_usable(samples: Array) -> bool:
+    """Tell whether any channel of a window is mostly there, and varies."""
+    present = np.isfinite(samples)
+    return any(
+        known.mean() >= 1 - gate.MAX_MISSING and not gate.is_flat(x[known])
+        for x, known in zip(np.atleast_2d(samples), np.atleast_2d(present), strict=True)
+    )
+
+
+def cut_stretch(
+    recording: Batch, starts: Array, window: float, before: float, after: float
+) -> Stretch:
+    """Cut out the windows at `starts`, with so many seconds before and after them."""
+    fs = recording.fs
+    firsts, size = np.rint(starts * fs).astype(int), round(window * fs)
+    usable = np.array([_is_usable(recording.values[0, ..., i : i + size]) for i in firsts])
+    first, last = max(firsts[0] - round(before * fs), 0), firsts[-1] + size + round(after * fs)
+    row = recording.derive(np.ascontiguousarray(recording.values[..., first:last]), start=0.0)
+    within = (firsts[usable] - first) / fs
+    return Stretch(row, first / fs, usable, np.column_stack([within, within + window]))

@@ -1,0 +1,44 @@
+"""Small operations on arrays."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+#: Added to a divisor that may be zero.
+TINY = 1e-300
+
+
+def n_samples(duration: float, fs: float) -> int:
+    """Return how many samples cover `duration`; two at least, so that they state a rate."""
+    return max(2, int(np.ceil(duration * fs - 1e-6)))
+
+
+def scatter(values: Array, rows: Array) -> Array:
+    """Put `values` at the True entries of `rows`, and NaN at the others."""
+    if rows.all():
+        return values
+    out = np.full((len(rows), *values.shape[1:]), np.nan, dtype=np.result_type(values, float))
+    out[rows] = values
+    return out
+
+
+def true_runs(mask: Array) -> tuple[Array, Array]:
+    """Return where each run of True begins, and where it ends (exclusive)."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def differences(values: Array) -> Array:
+    """Return each value less the one before. The first repeats the second."""
+    out = np.empty(len(values))
+    np.subtract(values[1:], values[:-1], out=out[1:])
+    out[0] = out[1]
+    return out
+
+
+def bridge(values: Array, times: Array, good: Array) -> None:
+    """Replace the values that are not good by a line between the good ones around them."""
+    if 0 < np.count_nonzero(good) < len(good):
+        values[:] = np.interp(times, times[good], values[good])

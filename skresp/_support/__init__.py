@@ -1,0 +1,1 @@
+"""What surrounds the arithmetic: threads, tasks, files, and libraries that load on first use."""

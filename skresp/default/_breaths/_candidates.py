@@ -1,0 +1,148 @@
+"""The two sources of breaths: a mixture of surrogates, and the chest's own movement."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from skresp._numerics.arrays import Array
+from skresp._numerics.medians import running_median
+from skresp.default._breaths import _confidence, _inhale_exhale, _movement, _pauses
+from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._peaks import breathing_peaks
+from skresp.default._breaths._track import FS
+
+Columns = dict[str, Array]
+_HELD = 3.0  # seconds of stillness that are no part of breathing in or out
+
+
+@dataclass(frozen=True)
+class Source:
+    """A waveform at `FS`, and the samples that are `lost` to it."""
+
+    wave: Array
+    lost: Array
+    rhythm: Rhythm
+
+    @cached_property
+    def times(self) -> Array:
+        return np.arange(len(self.wave)) / FS
+
+    @property
+    def shown(self) -> Array:
+        return self.wave
+
+    @property
+    def candidates(self) -> Columns:
+        raise NotImplementedError
+
+    @cached_property
+    def _chosen(self) -> tuple[Columns, Array]:
+        """The candidates that are likely to be breaths, and the times of the others."""
+        confidence = _confidence.confidence(self.candidates, type(self).__name__)
+        keep, found = confidence >= _confidence.LEAST, self.candidates | {"confidence": confidence}
+        return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
+
+    @property
+    def breaths(self) -> Columns:
+        raise NotImplementedError
+
+    @cached_property
+    def unit(self) -> float:
+        """The depth of the usual breath."""
+        depths = self.breaths["depth"]
+        return float(np.median(depths if len(depths) else self.rhythm.usual)) or 1.0
+
+    @cached_property
+    def clarity(self) -> float:
+        weights = ~self.is_lost(self.rhythm.track.ticks) + 1e-9
+        return float(np.average(self.rhythm.clarity, weights=weights))
+
+    def is_lost(self, times: Array) -> Array:
+        return self.lost.take(np.rint(times * FS).astype(int), mode="clip")
+
+    def durations(self, times: Array, doubtful: Array) -> Array:
+        """Return the time to the next breath, or NaN where another may have been missed."""
+        missed = np.diff(np.searchsorted(doubtful, times), append=0) > 0
+        missed |= np.diff(np.interp(times, self.times, self.lost.cumsum()), append=0) > 0
+        return np.where(missed, np.nan, np.diff(times, append=np.nan))
+
+
+class Combination(Source):
+    """The mixture of all surrogates. It shows the cycles, but not their shape."""
+
+    @cached_property
+    def candidates(self) -> Columns:
+        rhythm, track, times = self.rhythm, self.rhythm.track, self.rhythm.crests()
+        times = times[~(self.is_lost(times) | track.is_paused(times) | track.is_slowed(times))]
+        depth = rhythm.at(np.abs(rhythm.swing), times)
+        sizes = depth / rhythm.at(rhythm.usual, times)
+        return {"time": times, "depth": depth, **_confidence.signs(times, sizes, rhythm)}
+
+    @cached_property
+    def breaths(self) -> Columns:
+        breaths, doubtful = self._chosen
+        duration = self.durations(breaths["time"], doubtful)
+        if len(duration) > 1:
+            # So long a wait would claim a pause, where the breaths may only be too faint.
+            longest = (2.5 * running_median(np.diff(breaths["time"]), 5)).clip(8, 24)
+            duration[:-1][duration[:-1] > longest] = np.nan
+        return breaths | {"duration": duration}
+
+
+@dataclass(frozen=True)
+class Movement(Source):
+    """A belt's or an accelerometer's own waveform. `upright` is where it surely rises inhaling."""
+
+    upright: Array
+
+    @cached_property
+    def _smooth(self) -> Array:
+        return _movement.smoothed(self.wave, self.rhythm.track, 0.08)
+
+    @cached_property
+    def shown(self) -> Array:
+        """Without the noise, but with the shape: what smoothing took is smoothed and put back."""
+        first = _movement.smoothed(self.wave, self.rhythm.track, 0.035)
+        return first + _movement.smoothed(self.wave - first, self.rhythm.track, 0.035)
+
+    @cached_property
+    def _usual(self) -> Array:
+        return self.rhythm.at(self.rhythm.usual, self.times)
+
+    @cached_property
+    def candidates(self) -> Columns:
+        barred = ndimage.maximum_filter1d(self.lost, 5)
+        peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.rhythm.track)
+        marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
+        signs = _confidence.signs(peaks / FS, sizes, self.rhythm)
+        return marks | signs | _movement.texture(self.wave, peaks, self.rhythm.track)
+
+    @cached_property
+    def stretches(self) -> Array:
+        """The start and end of each stillness. Without a breath there is no scale for it."""
+        found = self._chosen[0]
+        if len(found["time"]) == 0:
+            return np.empty((0, 2))
+        depth = np.interp(self.times, found["time"], found["depth"])
+        depth = depth.clip(0.5 * self._usual, 3 * self._usual)
+        return _pauses.still_stretches(self._smooth, self.shown, depth, self.lost, found["halfway"])
+
+    @cached_property
+    def breaths(self) -> Columns:
+        (found, doubtful), stretches = self._chosen, self.stretches
+        held = stretches[np.diff(stretches)[:, 0] >= _HELD]
+        time = _pauses.back_to_start(found["time"], held)
+        moving = np.searchsorted(stretches.ravel(), doubtful) % 2 == 0
+        duration = self.durations(time, doubtful[moving])
+        pause = _pauses.longest_after(found["halfway"], stretches)
+        pause[np.isnan(duration) & (pause < _pauses.NOTABLE)] = np.nan
+
+        def moved(begin: str, end: str) -> Array:
+            marks = np.array([found[begin], found[end]])
+            seconds = np.diff(marks - _pauses.held_until(marks, held), axis=0)[0]
+            return np.where(self.rhythm.at(self.upright, time) > 0.5, seconds, np.nan)
+
+        parts = {"inhale": moved("onset", "time"), "exhale": moved("release", "empty")}
+        return found | parts | {"time": time, "duration": duration, "pause": pause}

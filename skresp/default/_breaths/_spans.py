@@ -1,0 +1,67 @@
+"""Running a Pipeline that follows the rate, over a recording that may be mostly gaps."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from skresp._core import gate
+from skresp._core.batch import Batch
+from skresp._core.pipelines import input_for
+from skresp._core.windows import MIN_DURATION
+from skresp._numerics.arrays import Array, n_samples
+from skresp.default._breaths._track import Track
+from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.grid import FRAME
+
+_SHORTEST = round(MIN_DURATION / FRAME)
+
+
+def _spans(shares: Array) -> Iterator[tuple[int, int]]:
+    """Cover the frames that have a signal with the fewest spans that a step will accept as rows.
+
+    `shares` tells how much of each frame each channel has.
+    """
+    todo = [(0, shares.shape[1])]
+    while todo:
+        begin, end = todo.pop()
+        part = shares[:, begin:end]
+        present = part >= 0.5
+        if present.any(axis=0).sum() < _SHORTEST:
+            continue
+        accepted = present[part.mean(axis=1) > 1.1 - gate.MAX_MISSING].any(axis=0)
+        changes = 1 + np.flatnonzero(np.diff(present).any(axis=0))
+        if (present.any(axis=0) & ~accepted).sum() < _SHORTEST or len(changes) == 0:
+            yield begin, end
+        else:
+            middle = begin + changes[np.abs(changes - (end - begin) / 2).argmin()]
+            todo += [(middle, end), (begin, middle)]
+
+
+def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
+    """Run steps on one row, or on its usable parts. None if it has none."""
+    edges = np.rint(np.arange(0, row.duration - 0.5 / row.fs, FRAME) * row.fs).astype(int)
+    edges = np.append(np.unique(edges), row.n_times)
+    known = np.isfinite(np.atleast_2d(row.values[0]))
+    shares = np.array([np.add.reduceat(k, edges[:-1], dtype=np.int32) for k in known])
+    whole = None
+    for begin, end in _spans(shares / np.diff(edges)):
+        X = row.derive(row.values[..., edges[begin] : edges[end]], start=0.0)
+        result = reduce(lambda X, step: step.transform(X), steps, input_for(steps, X))
+        part = gate.read(result, fs=None, accept=("channels", "maps"), who="estimate_breaths")
+        if whole is None:
+            shape = (*part.values.shape[:-1], n_samples(row.duration, part.fs))
+            whole = part.derive(np.full(shape, np.nan))
+        into = whole.values[..., round(edges[begin] / row.fs * part.fs) :][..., : part.n_times]
+        into[:] = part.values[..., : into.shape[-1]]
+        if begin and part.layout == "channels":
+            into[..., 0] = np.nan  # the spans' levels have nothing to do with each other
+    return whole
+
+
+def track_of(chances: Batch, duration: float) -> Track:
+    """Read the track off one row of a map."""
+    frames = Frames(normalized(chances.values[0]), 60 * chances.frequency)
+    rate = np.where(frames.present, frames.rate, np.nan)
+    return Track(chances.time, rate, frames.doubt, duration)

@@ -1,0 +1,136 @@
+"""The last step: from distributions over time to rates."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
+from skresp._core.batch import Batch
+from skresp._core.labels import index_of, labels_of, with_windows
+from skresp._core.params import Rules, check_params, one_of
+from skresp._core.unequal import own_rows
+from skresp._core.windows import MIN_DURATION
+from skresp._numerics.arrays import Array, scatter
+from skresp._support.threads import one_blas_thread
+from skresp.default._calibration import Errors
+from skresp.default._counting import Counts, count
+from skresp.default._held_weights import HoldsWeights, weights_of
+from skresp.default._network.frames import Frames, chance_in_range, normalized
+from skresp.default._network.weights import RULE
+
+
+def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
+    spans = np.array([[0, batch.duration]]) if windows is None else windows
+    frames = Frames(normalized(power), 60 * batch.frequency)
+    counts = count(frames, spans * batch.fs, 1 / batch.fs, chance_in_range(power))
+    lengths = spans[:, 1] - spans[:, 0]
+    counts.rate[lengths < MIN_DURATION - 1e-6] = np.nan
+    if windows is None:
+        counts.rate[counts.rate * lengths / 60 < MIN_CYCLES] = np.nan
+    return counts
+
+
+@one_blas_thread()
+def count_rows(batch: Batch, windows: Array | None) -> Counts:
+    """Count in the same windows of each row of a map, or over whole rows."""
+    return Counts.join(
+        [
+            _count_row(np.where(np.isfinite(power), power, 0), rows, windows)
+            for rows in own_rows(batch)
+            for power in rows.values
+        ]
+    )
+
+
+def _read_windows(windows: Any) -> Array:
+    spans = np.asarray(windows, dtype=float)
+    if spans.ndim != 2 or spans.shape[1] != 2 or not (np.isfinite(spans).all() and len(spans)):
+        raise ValueError("windows must be one or more pairs of a start and an end, in seconds.")
+    if not ((spans[:, 0] >= 0) & (spans[:, 0] < spans[:, 1])).all():
+        raise ValueError("Each of the windows must start at 0 or later, and before its end.")
+    return spans
+
+
+class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
+    """Give the rate that a count of the breaths would give, and say how far to trust it.
+
+    Takes the map of :class:`BreathNet`. `transform` gives the rate every 2 s, and `predict` its
+    mean over a row or a window, so a pause lowers the rate as it lowers a count. Where the map
+    wavers between two rates, it gives the stronger and not their mean. The interval and the
+    confidence follow from how sharp and how steady the map is, by a fit to the errors on people
+    left out of training.
+
+    Parameters
+    ----------
+    weights : path or dict, optional
+        As for :class:`BreathNet`. They also hold that fit.
+    fs : float, optional
+        Not needed: the map carries its times.
+
+    Examples
+    --------
+    >>> import skresp
+    >>> ppg = skresp.datasets.make_recording(duration=120, rate=(12, 24), profile="step")
+    >>> method = skresp.make_method("breathnet", ppg.fs)
+    >>> method.predict([ppg.signal]).round()
+    array([18.])
+    >>> method.predict([ppg.signal], windows=[(0, 50), (70, 120)]).round()
+    array([12., 24.])
+    >>> method.transform([ppg.signal]).shape
+    (1, 60)
+    """
+
+    _accepts = ("maps",)
+    _takes_tracks = True
+    _rules: ClassVar[Rules] = {"weights": RULE}
+
+    def __init__(self, weights: Any = None, *, fs: float | None = None) -> None:
+        self.weights = weights
+        self.fs = fs
+
+    def _transform(self, batch: Batch) -> Batch:
+        rows = [Frames(normalized(power), 60 * batch.frequency) for power in batch.values]
+        tracks = [np.where(frames.present, frames.rate, np.nan) for frames in rows]
+        return batch.derive(np.reshape(tracks, (-1, batch.n_times)), "signals")
+
+    def predict(self, X: Any, output: str = "rate", windows: Any = None) -> Any:
+        """Estimate the rate of each row. A Pipeline's ``predict`` passes the options on.
+
+        Parameters
+        ----------
+        X : xarray.DataArray
+            Maps, one window or recording a row.
+        output : {"rate", "table", "distribution"}, default="rate"
+            What to return.
+        windows : array-like of shape (n, 2), optional
+            Starts and ends, in seconds from a row's first sample. The result then has `n` entries
+            for each row, row after row. One under 8 s, or more than half missing, gets NaN.
+
+        Returns
+        -------
+        ndarray, pandas.DataFrame or xarray.DataArray
+            "rate": per minute. "table": that ``rate``, its 90% interval from ``low`` to ``high``,
+            and the ``confidence`` of being within 2 a minute; any `windows` are in its ``attrs``.
+            "distribution": probabilities, of dimensions (window, frequency).
+        """
+        rules = {"output": one_of("rate", "table", "distribution")}
+        check_params("CountedRate", {"output": output}, rules)
+        batch = self._read(X)
+        counts = count_rows(batch, None if windows is None else _read_windows(windows))
+        if output == "rate":
+            return counts.rate
+        known, rows = np.isfinite(counts.rate), X if windows is None else None
+        calibration = weights_of(self)["calibration"]
+        errors = Errors(counts.take(known), 60 * batch.frequency, calibration)
+        if output == "distribution":
+            return Batch(
+                scatter(errors.distribution(), known), "spectra", axis=batch.axis
+            ).to_xarray(labels_of(rows))
+        low, high = (scatter(end, known) for end in errors.interval())
+        confidence = np.nan_to_num(scatter(errors.confidence(), known))
+        table = pd.DataFrame(
+            {"rate": counts.rate, "low": low, "high": high, "confidence": confidence},
+            index_of(rows),
+        )
+        return table if windows is None or isinstance(X, Batch) else with_windows(table, windows)

@@ -1,0 +1,161 @@
+"""Statistics of a window's breaths."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from skresp._core.base import FeatureTransformer
+from skresp._core.batch import Batch
+from skresp._core.params import ALL_KINDS, Rules, kinds_of, one_of
+from skresp._numerics.arrays import Array
+from skresp.default import CountedRate
+from skresp.default._internal import Breathing, FollowsBreathing, Weights
+
+NAMES = (
+    *("rate", "duration_sd", "duration_rmssd", "duration_cv", "depth_cv"),
+    *("inhale_exhale_ratio", "longest_pause", "confidence", "heart_rate", "rsa"),
+)
+
+#: The columns that only some kinds of sensor can show.
+_SHOWN_BY = {
+    "inhale_exhale_ratio": {"resp", "scg"},
+    "longest_pause": {"resp", "scg"},
+    "heart_rate": {"ppg", "ecg", "scg", "ibi"},
+    "rsa": {"ppg", "ecg", "scg", "ibi"},
+}
+
+
+def _variability(breaths: pd.DataFrame) -> dict[str, float]:
+    duration, depth = breaths["duration"], breaths["depth"]
+    parts = breaths[["inhale", "exhale"]].dropna().mean()
+    return {
+        "duration_sd": duration.std(),
+        "duration_rmssd": np.sqrt((duration.diff() ** 2).mean()),
+        "duration_cv": duration.std() / duration.mean(),
+        "depth_cv": depth.std() / depth.mean(),
+        "inhale_exhale_ratio": parts["inhale"] / (parts["exhale"] or np.nan),
+    }
+
+
+def _intervals(surrogates: Batch) -> Array | None:
+    """Return the beat intervals of the sensor that has the most, an ECG before others."""
+    names = [str(name) for name in np.asarray(surrogates.axis)]
+    rows = {names[i]: x for i, x in enumerate(surrogates.values[0]) if "_interval" in names[i]}
+    best = max(
+        rows,
+        key=lambda name: np.isfinite(rows[name]).mean() * (1.2 if "ecg" in name else 1),
+        default=None,
+    )
+    return rows[best] if best and np.isfinite(rows[best]).any() else None
+
+
+def sinus_arrhythmia(intervals: Array, fs: float, breaths: pd.DataFrame) -> float:
+    """Return the swing, from trough to peak, of the sinusoid in step with the breaths."""
+    cycle = np.linspace(0, 1, 17)
+    times = breaths["time"].to_numpy()[:, None] + breaths["duration"].to_numpy()[:, None] * cycle
+    x = np.interp(times, np.arange(len(intervals)) / fs, intervals)
+    x = x[np.isfinite(x).all(axis=1)]
+    if len(x) == 0:
+        return np.nan
+    x -= (x[:, -1:] - x[:, :1]) * cycle  # a slower wave must not count
+    return float(4 * np.abs((x * np.exp(-2j * np.pi * cycle))[:, :-1].mean()))
+
+
+def _describe(breathing: Breathing, weights: Weights) -> Array:
+    found = dict.fromkeys(NAMES, np.nan)
+    if breathing.track is not None and breathing.surrogates is not None:
+        whole = [(0, breathing.row.duration)]
+        rate = CountedRate(weights).predict(breathing.chances, "table", whole).iloc[0]
+        found |= {"rate": rate["rate"], "confidence": rate["confidence"]}
+        found |= _variability(breathing.table)
+        if breathing.stillness is not None:
+            found["longest_pause"] = np.diff(breathing.stillness).max(initial=0)
+        if (intervals := _intervals(breathing.surrogates)) is not None:
+            found["heart_rate"] = float(np.nanmean(60 / intervals))
+            found["rsa"] = sinus_arrhythmia(intervals, breathing.surrogates.fs, breathing.table)
+    return np.array([found[name] for name in NAMES])
+
+
+class BreathFeatures(FollowsBreathing, FeatureTransformer):
+    """Named statistics of each row's breaths, as columns for any model.
+
+    The breaths are those that :func:`~skresp.estimate_breaths` finds in the row alone. Variability
+    needs many, so prefer rows of a minute or more. The columns:
+
+    - ``rate``: per minute, as :func:`~skresp.estimate` gives it.
+    - ``duration_sd``, ``duration_rmssd``: the deviation of the breaths' durations, and the root
+      mean square of their successive differences, in seconds.
+    - ``duration_cv``, ``depth_cv``: the deviation over the mean.
+    - ``inhale_exhale_ratio``: the mean time breathing in over the mean time breathing out.
+    - ``longest_pause``: seconds of the longest stillness.
+    - ``confidence``: the chance that ``rate`` is within 2 a minute.
+    - ``heart_rate``: per minute.
+    - ``rsa``: respiratory sinus arrhythmia, in seconds: the swing of the beat interval, from trough
+      to peak, that keeps in step with the breaths.
+
+    A column is NaN where the sensor cannot show it, or too few breaths do. A PPG or an ECG shows
+    no ratio and no pause, and a belt no beats. Do not trust variability from a PPG: see the guide
+    to single breaths.
+
+    Parameters
+    ----------
+    kind : str or tuple of str, default="ppg"
+        As in :func:`~skresp.estimate`.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    weights : path or dict, optional
+        As for :class:`~skresp.default.BreathNet`.
+    columns : "all", "shown" or list of str, default="all"
+        "shown" leaves out the columns that this `kind` never fills, which some models refuse.
+    n_jobs : int, optional
+        Threads, over rows. One by default.
+
+    Examples
+    --------
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.features import BreathFeatures
+    >>> ppg = make_recording(rate=12, heart_rate=66, random_state=0)
+    >>> step = BreathFeatures(fs=ppg.fs).set_output(transform="pandas")
+    >>> step.fit_transform([ppg.signal])[["rate", "heart_rate", "longest_pause"]].round()
+       rate  heart_rate  longest_pause
+    0  12.0        66.0            NaN
+    """
+
+    _rules: ClassVar[Rules] = {
+        **FollowsBreathing._rules,
+        "columns": [*one_of("all", "shown"), list],
+    }
+
+    def __init__(
+        self,
+        kind: str | tuple[str, ...] = "ppg",
+        *,
+        fs: float | None = None,
+        weights: Any = None,
+        columns: str | list[str] = "all",
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(kind, fs=fs, weights=weights, n_jobs=n_jobs)
+        self.columns = columns
+
+    def _check_input(self, batch: Batch) -> None:
+        super()._check_input(batch)
+        self.get_feature_names_out()
+
+    def _features(self, batch: Batch) -> Array:
+        wanted = [NAMES.index(name) for name in self._feature_names(batch)]
+        return self._map_breathing(_describe, batch, len(NAMES))[:, wanted]
+
+    def _feature_names(self, batch: Batch) -> list[str]:
+        return list(self.get_feature_names_out())
+
+    def get_feature_names_out(self, input_features: object = None) -> Array:
+        """Name the columns. They do not depend on the input, so this needs no `fit`."""
+        names = list(NAMES) if isinstance(self.columns, str) else self.columns
+        if not names or not set(names) <= set(NAMES):
+            raise ValueError(f"The columns of BreathFeatures must be among {NAMES}, not {names}.")
+        if self.columns == "shown":
+            kinds = set(kinds_of(self.kind, ALL_KINDS, "BreathFeatures"))
+            names = [name for name in names if kinds & _SHOWN_BY.get(name, kinds)]
+        return np.array(names, dtype=object)

@@ -1,0 +1,99 @@
+"""Matching found breaths to marked ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import interpolate
+
+from skresp._core.params import BOOLEAN, FRACTION, check_params
+from skresp._numerics.arrays import Array
+
+
+class BreathMatch(NamedTuple):
+    """How well found breaths agree with marked ones."""
+
+    precision: float
+    recall: float
+    f1: float
+    #: The hits' mean absolute distance from their marks, in seconds, without the delay.
+    timing_error: float
+    #: The share of a cycle by which the found breaths lag, from -0.5 to 0.5.
+    delay: float
+    #: For each found breath, the position of the mark that it hit, or -1.
+    matched: Array
+
+
+def _times(breaths: Any, name: str) -> Array:
+    column = breaths["time"] if isinstance(breaths, pd.DataFrame) and "time" in breaths else breaths
+    times = np.asarray(column, dtype=float)
+    if times.ndim != 1 or np.isinf(times).any():
+        raise ValueError(f"{name} must be the times of one recording's breaths, in seconds.")
+    return times
+
+
+def match_breaths(
+    y_true: Any, y_pred: Any, *, tolerance: float = 0.25, remove_delay: bool = True
+) -> BreathMatch:
+    """Match one recording's found breaths to its marked ones, one to one.
+
+    A found breath is a hit if it lies within `tolerance` of a mark. Of several, the nearest is.
+    Distances are in cycles, from one mark to the next, so one rule suits slow and fast breathing.
+    Breaths at the right rate but at random phases score about 0.5. Average over recordings.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_marked,)
+        Times in seconds, of two breaths or more. NaN and repeats are left out.
+    y_pred : array-like of shape (n_found,) or pandas.DataFrame
+        Times in seconds, or the table of :func:`~skresp.estimate_breaths`.
+    tolerance : float, default=0.25
+        As a share of a cycle.
+    remove_delay : bool, default=True
+        First take off the circular mean of the delay. Every sensor has a delay of its own, and
+        marks may lie at any point of the breath.
+
+    Returns
+    -------
+    BreathMatch
+        ``precision``, ``recall`` and ``f1``, which are 0 if nothing was found; ``timing_error`` in
+        seconds; the ``delay`` that was taken off, in cycles; and the ``matched`` marks.
+
+    Examples
+    --------
+    >>> from skresp.metrics import match_breaths
+    >>> match = match_breaths([0, 4, 8, 12, 16], [1, 5, 9, 11, 17])
+    >>> match.f1, match.delay, match.matched
+    (0.8, 0.25, array([ 0,  1,  2, -1,  4]))
+    """
+    params = {"tolerance": tolerance, "remove_delay": remove_delay}
+    check_params("match_breaths", params, {"tolerance": FRACTION, "remove_delay": BOOLEAN})
+    given, found = _times(y_true, "y_true"), _times(y_pred, "y_pred")
+    marks, positions = np.unique(given, return_index=True)
+    marks, positions = marks[~np.isnan(marks)], positions[~np.isnan(marks)]
+    if len(marks) < 2:
+        raise ValueError("match_breaths needs two marked breaths or more, to know a cycle.")
+    known, matched = np.flatnonzero(~np.isnan(found)), np.full(len(found), -1)
+    if len(known) == 0:
+        return BreathMatch(0.0, 0.0, 0.0, np.nan, np.nan, matched)
+
+    numbers = np.arange(len(marks))
+    cycles = interpolate.make_interp_spline(marks, numbers, k=1)(found[known])
+    # Breaths beyond the marks have no cycle to be early or late in.
+    inside = (cycles > -0.5) & (cycles < len(marks) - 0.5)
+    delay = remove_delay * np.angle(np.exp(2j * np.pi * cycles[inside]).sum()) / (2 * np.pi)
+    cycles -= delay
+    nearest = np.rint(cycles).clip(0, len(marks) - 1).astype(int)
+    distance = np.abs(cycles - nearest)
+    order = distance.argsort(kind="stable")
+    order = order[distance[order] <= tolerance + 1e-9]
+    hits = order[np.unique(nearest[order], return_index=True)[1]]
+    matched[known[hits]] = positions[nearest[hits]]
+
+    expected = interpolate.make_interp_spline(numbers, marks, k=1)(nearest[hits] + delay)
+    error = np.abs(found[known[hits]] - expected).mean() if len(hits) else np.nan
+    n = len(hits)
+    f1 = 2 * n / (len(known) + len(marks))
+    return BreathMatch(
+        n / len(known), n / len(marks), f1, float(error), round(float(delay), 12), matched
+    )

@@ -1,0 +1,93 @@
+"""Single breaths."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skresp._core import gate
+from skresp._core.kinds import OWN_OR_PPG
+from skresp._estimate import find_breathing
+from skresp._support.drawing import shade
+from skresp.default._internal import parts_of, unshown
+from skresp.plotting._base import Display
+
+
+class BreathDisplay(Display):
+    """A breathing waveform with its breaths and pauses. Doubtful breaths have hollow marks.
+
+    Parameters
+    ----------
+    waveform : xarray.DataArray over time
+        One row of :class:`~skresp.default.BreathingWaveform`'s output.
+    breaths : pandas.DataFrame
+        From :func:`skresp.estimate_breaths`.
+    pauses : array-like of shape (n, 2), optional
+        Starts and ends, in seconds from the first sample.
+    reference : array-like, optional
+        Times of marked breaths.
+    span : (float, float), optional
+        The seconds to show. By default, all.
+
+    Examples
+    --------
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.plotting import BreathDisplay
+    >>> belt = make_recording("resp", duration=90, holds=[(30, 45)], random_state=0)
+    >>> display = BreathDisplay.from_signal(belt.signal, belt.fs, kind="resp")
+    >>> display.pauses.round()
+    array([[30., 45.]])
+    """
+
+    def __init__(
+        self,
+        waveform: Any,
+        breaths: pd.DataFrame,
+        *,
+        pauses: Any = (),
+        reference: Any = None,
+        span: tuple[float, float] | None = None,
+    ) -> None:
+        self.waveform = waveform
+        self.breaths = breaths
+        self.pauses = pauses
+        self.reference = reference
+        self.span = span
+
+    @classmethod
+    def from_signal(
+        cls,
+        signal: Any,
+        fs: float | None = None,
+        *,
+        kind: str | tuple[str, ...] = OWN_OR_PPG,
+        method: Any = "auto",
+        reference: Any = None,
+        span: tuple[float, float] | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot what :func:`skresp.estimate_breaths` finds, with the pauses of 5 s or more."""
+        breathing = find_breathing(signal, fs, kind=kind, method=method)
+        return cls(**parts_of(breathing), reference=reference, span=span).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        batch = gate.read_recording(self.waveform, None, "BreathDisplay")
+        time, wave = batch.time - batch.start, batch.values[0]
+        begin, end = self.span or (0, batch.duration)
+        shown = (time >= begin - 1) & (time <= end + 1)
+        ax.plot(time[shown], wave[shown], color="C0", linewidth=1)
+        breaths = self.breaths[self.breaths["time"].between(begin, end)]
+        at, doubtful = breaths["time"].to_numpy(), (breaths["confidence"] < 0.8).to_numpy()
+        height = np.interp(at, time, wave)
+        ax.plot(at[~doubtful], height[~doubtful], "o", color="C3", markersize=4, label="breath")
+        if doubtful.any():
+            style = {"color": "C3", "markerfacecolor": "w", "markersize": 4}
+            ax.plot(at[doubtful], height[doubtful], "o", label="confidence under 0.8", **style)
+        if self.reference is not None:
+            marks, along = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
+            ax.plot(marks, 0 * marks + 0.03, "k|", transform=along, label="reference")
+        shade(ax, unshown(self.breaths, batch.duration), "0.6", "no breath shows")
+        shade(ax, self.pauses, "C1", "pause")
+        ax.set(xlabel="Time (s)", ylabel="Breathing (usual breaths)", xlim=(begin, end))
+        ax.margins(y=0.2)
+        ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small", borderaxespad=0)
