@@ -1,15 +1,21 @@
 """Speed against other packages"""
 
 import os
+import subprocess
+import sys
+import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from common import Data, seconds, table
 from peers import neurokit_from_ppg
 from scipy import signal
 
 from skresp import estimate, estimate_breaths
+from skresp.datasets import make_recording
 from skresp.decomposition import CEEMD, GAFD
 from skresp.default import LocalSurrogates
 from skresp.default._network.features import features
@@ -128,6 +134,25 @@ def single_breaths(data: Data) -> dict[str, dict[str, object]]:
     return rows
 
 
+def whole_process() -> dict[str, dict[str, object]]:
+    """Time the command from start to exit, with Python's and numba's caches warm."""
+    ppg = make_recording(duration=64, fs=50, random_state=0)
+    with tempfile.TemporaryDirectory() as folder:
+        file = f"{folder}/short.csv"
+        pd.DataFrame({"time": ppg.time, "ppg": ppg.signal}).to_csv(file, index=False)
+        environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        commands = (
+            ["-m", "skresp", "estimate", file],
+            ["-c", "import sklearn.pipeline, pandas, scipy.signal"],
+        )
+        run = partial(subprocess.run, env=environment, check=True, capture_output=True)
+        times = seconds(
+            *(partial(run, [sys.executable, *command]) for command in commands), repeats=7
+        )
+    peer = "importing scikit-learn, pandas and `scipy.signal`"
+    return {"`skresp estimate` on a short CSV, the whole process": ratio(*times, 1, peer)}
+
+
 def run(data: Data) -> str:
     from threadpoolctl import threadpool_limits
 
@@ -138,6 +163,7 @@ def run(data: Data) -> str:
         rows |= squeezing(data) | whole_recordings(data) | single_breaths(data)
         with threadpool_limits(2):
             rows |= on_two_cores(data)
+        rows |= {} if data.quick else whole_process()
     return f"""One thread unless a row says two, the best of several turns after a warm-up, both sides in one run. Sifting is on BIDMC's 30 s windows, with ten
 sifts for each of eight IMFs on all sides. Synchrosqueezing is on RIAV at 4 Hz, with the same window
 or wavelet, frequency spacing and time step. ssqueezepy gets only the band's scales; its Fourier

@@ -68,6 +68,8 @@ def intervals_if_any(path: Path, channel: str | None) -> Listed | None:
         return None
     try:
         with opened(path) as file:
+            if not _NAMES.search("\n".join(line[:2000] for line in file_source(file).head)):
+                return None  # which spares working out the layout twice
             channels, from_start = _channels(file)
             found = [choose(channels, channel)] if channel else channels
             named = [c for c in found if c.fs is None and _is_named(c)]

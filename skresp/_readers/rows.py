@@ -19,6 +19,7 @@ from skresp._readers.source import Source
 
 _ROWS = 2**16  # rows at a time
 _LAST_ROWS = 500  # rows at the end, which are read one by one since they may be cut
+_MOST_WIDER = 0.2  # share of the rows that may be lines run together
 _BYTES = "S48"
 _FOOTER = 30  # lines at the end that may hold totals or remarks
 _TOTAL = re.compile(
@@ -48,6 +49,13 @@ def _as_floats(field: Array) -> Array:
     return np.frombuffer(text.replace(b",", b"."), cells.dtype).astype(float)
 
 
+def _ends_in_no_sample(columns: list[Array], suspect: Array) -> bool:
+    """Tell a last line that was cut short, or a row of totals without a time stamp."""
+    lost = np.isnan(columns)
+    is_unstamped = len(columns) > 1 and lost[1, -1] and lost[1].mean() < 0.5
+    return bool(is_unstamped or (suspect[-1] and lost[:, -1].any()))
+
+
 def _strays(values: Array, suspect: Array) -> Array:
     """Mark the suspect values that lie far outside their neighbours, as a cut number does."""
     strays, sound = (
@@ -75,36 +83,42 @@ class Rows:
     numeric: tuple[int, ...]
 
     def blocks(self, column: int, clock: int | None, dates: DateReader | None) -> Iterator[Block]:
-        read_dates = dates and dates.anew()
-        last = self.layout.lines[0] - 1
+        """Yield a column's samples, with those of its `clock`, whose `dates` may need reading."""
+        dates, last_line = dates and dates.anew(), self.layout.lines[0] - 1
         for first, lines, is_last in self._portions():
-            plain = None if is_last else self._plain(lines, column, clock, read_dates)
-            if plain is not None:
-                numbers, (values, *stamps) = first + np.arange(len(lines)), plain
-            else:
+            markers: list[int] = []
+            line_numbers = first + np.arange(len(lines))
+            columns = None if is_last else self._plain(lines, column, clock, dates)
+            if columns is None:
                 rows, suspect, markers = self._rows(first, lines, is_last)
-                if not rows:
-                    last += len(markers)
-                    continue
-                # Count a marker as if it stood before all of these rows, so that it leaves no gap.
-                numbers = np.array([n for n, _ in rows])
-                numbers += len(markers) - np.searchsorted(markers, numbers)
-                last += len(markers)
-                values, stamps = self._numbers(rows, column, suspect), []
-                if clock is not None and read_dates:
-                    stamps = [read_dates(rows, suspect)]
-                elif clock is not None:
-                    stamps = [self._numbers(rows, clock, suspect)]
-                # A last line that was cut short, or a row of totals without a time stamp.
-                lost = np.isnan([values, *stamps])
-                unstamped = bool(stamps) and lost[1, -1] and lost[1].mean() < 0.5
-                if is_last and (unstamped or (suspect[-1] and lost[:, -1].any())):
-                    numbers, values, stamps = numbers[:-1], values[:-1], [s[:-1] for s in stamps]
-            if stamps:
-                yield values, stamps[0]
-            elif len(values):
-                yield _with_empty_rows(values, np.append(last, numbers)), None
-                last = numbers[-1]
+                columns = self._one_by_one(rows, suspect, column, clock, dates)
+                if is_last and rows and _ends_in_no_sample(columns, suspect):
+                    rows, columns = rows[:-1], [each[:-1] for each in columns]
+                line_numbers = np.array([number for number, _ in rows], dtype=int)
+            # Count a marker as if it stood before all of these rows, so that it leaves no gap.
+            line_numbers += len(markers) - np.searchsorted(markers, line_numbers)
+            last_line += len(markers)
+            if clock is not None:
+                yield columns[0], columns[1]
+            elif len(line_numbers):
+                yield _with_empty_rows(columns[0], np.append(last_line, line_numbers)), None
+                last_line = line_numbers[-1]
+
+    def _one_by_one(
+        self,
+        rows: list[Row],
+        suspect: Array,
+        column: int,
+        clock: int | None,
+        dates: DateReader | None,
+    ) -> list[Array]:
+        """Read a column and its stamps from rows that may have faults."""
+        if not rows:
+            return [np.empty(0), np.empty(0)]
+        values = self._numbers(rows, column, suspect)
+        if clock is None:
+            return [values]
+        return [values, dates(rows, suspect) if dates else self._numbers(rows, clock, suspect)]
 
     def _portions(self) -> Iterator[tuple[int, list[str], bool]]:
         """Yield the number of a first line, some lines, and whether they end the file."""
@@ -120,21 +134,21 @@ class Rows:
         if held:
             yield first, held, True
 
+    def _are_even(self, lines: list[str]) -> bool:
+        """Tell whether all lines seem to have the same number of cells."""
+        delimiter, text = self.layout.delimiter.strip(" "), "".join(lines)
+        if not delimiter:
+            return '"' not in text and len(text.split()) == len(lines) * len(self.layout.units)
+        has_quoted_commas = delimiter == self.mark
+        return has_quoted_commas or text.count(delimiter) == len(lines) * lines[0].count(delimiter)
+
     def _plain(
         self, lines: list[str], column: int, clock: int | None, dates: DateReader | None
     ) -> list[Array] | None:
         """Read a column and its stamps quickly from even rows without a fault, or return None."""
-        delimiter, text = self.layout.delimiter.strip(" "), "".join(lines)
-        wanted = [column] if clock is None else [column, clock]
-        quoted_commas = delimiter == self.mark
-        if not delimiter:
-            is_even = '"' not in text and len(text.split()) == len(lines) * len(self.layout.units)
-        else:
-            is_even = quoted_commas or text.count(delimiter) == len(lines) * lines[0].count(
-                delimiter
-            )
-        if not is_even:
+        if not self._are_even(lines):
             return None
+        wanted = [column] if clock is None else [column, clock]
         # NumPy knows no decimal comma, so such numbers are taken as bytes at first, like dates.
         kinds = [
             "f8" if self.mark == "." else _BYTES,
@@ -147,7 +161,7 @@ class Rows:
                     lines,
                     np.dtype([("", kind) for kind in kinds[: len(wanted)]]),
                     comments=None,
-                    delimiter=delimiter or None,
+                    delimiter=self.layout.delimiter.strip(" ") or None,
                     usecols=wanted,
                     ndmin=1,
                     quotechar='"',
@@ -168,33 +182,32 @@ class Rows:
 
         Also return the lines of markers, such as "BE", which stand between samples and are none.
         """
-        layout, width = self.layout, len(self.layout.units)
-        numbered = enumerate(split(lines, layout.delimiter), first)
+        numbered = enumerate(split(lines, self.layout.delimiter), first)
         rows = [(n, row) for n, row in numbered if "".join(row).strip()]
-        unended = (
-            is_last and rows and rows[-1][0] == first + len(lines) - 1 and lines[-1][-1:] != "\n"
-        )
-        if is_last:
-            footer = [self._is_footer(row) for _, row in rows[-_FOOTER:]]
-            while footer and footer.pop() and len(rows) > 1:
-                rows.pop()
-                unended = False
+        rows = self._without_footer(rows) if is_last else rows
         markers = {n for n, row in rows if self._is_marker(row)}
-        unended = unended and rows[-1][0] not in markers
         rows = [(n, row) for n, row in rows if n not in markers]
-        suspect = np.array([len(row) not in layout.widths for _, row in rows], dtype=bool)
-        suspect[-1:] |= bool(unended)
-        extra = [
-            n
-            for n, row in rows
-            if len(row) > width and any(map(parse.is_number, trimmed(row[width:])))
-        ]
-        if len(extra) > max(0.2 * len(rows), 3):
+        self._check_one_table(rows)
+        unended = first + len(lines) - 1 if is_last and not lines[-1].endswith("\n") else None
+        suspect = [len(row) not in self.layout.widths or n == unended for n, row in rows]
+        width = len(self.layout.units)
+        padded = [(n, row + [""] * (width - len(row))) for n, row in rows]
+        return padded, np.array(suspect, dtype=bool), sorted(markers)
+
+    def _without_footer(self, rows: list[Row]) -> list[Row]:
+        n, fewest = len(rows), max(len(rows) - _FOOTER, 1)
+        while n > fewest and self._is_footer(rows[n - 1][1]):
+            n -= 1
+        return rows[:n]
+
+    def _check_one_table(self, rows: list[Row]) -> None:
+        width = len(self.layout.units)
+        wider = [n for n, row in rows if any(map(parse.is_number, trimmed(row[width:])))]
+        if len(wider) > max(_MOST_WIDER * len(rows), 3):
             raise ReadError(
-                f"line {extra[0]} and many after it have more numbers than the table's {width} "
+                f"line {wider[0]} and many after it have more numbers than the table's {width} "
                 "column(s). The file may hold a second table: split it."
             )
-        return [(n, row + [""] * (width - len(row))) for n, row in rows], suspect, sorted(markers)
 
     def _is_marker(self, row: list[str]) -> bool:
         if len(row) in self.layout.widths:

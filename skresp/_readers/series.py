@@ -145,6 +145,18 @@ def _start_by_count(origin: float, tick: float) -> pd.Timestamp | None:
     return None
 
 
+def _first_time(
+    channel: Channel, grid: Grid | None, delay: float
+) -> tuple[float, pd.Timestamp | None]:
+    """Return the seconds and the date-time of a first sample `delay` after the first row."""
+    origin, after_stamp = (
+        (delay + grid.origin, delay + grid.after_stamp) if grid else (delay, delay)
+    )
+    if channel.start is not None:
+        return origin, channel.start + pd.Timedelta(seconds=after_stamp)
+    return origin, _start_by_count(origin, grid.tick) if grid else None
+
+
 def read_series(channel: Channel, fs: float | None) -> Series:
     """Load a channel. `fs` is the user's: it fills in for the file, and may not contradict it."""
     stated = None if channel.doubt and fs else channel.fs
@@ -164,9 +176,4 @@ def read_series(channel: Channel, fs: float | None) -> Series:
         raise ReadError(f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave fs out.")
     if channel.doubt and found:
         warnings.warn(f"{channel.doubt} Pass fs= if {rate:g} Hz is wrong for it.", stacklevel=4)
-    origin = delay + (grid.origin if grid else 0)
-    if channel.start is not None:
-        start = channel.start + pd.Timedelta(seconds=delay + (grid.after_stamp if grid else 0))
-    else:
-        start = _start_by_count(origin, grid.tick) if grid else None
-    return Series(channel, values, float(fs or rate), origin, start)
+    return Series(channel, values, float(fs or rate), *_first_time(channel, grid, delay))

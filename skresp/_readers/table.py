@@ -64,6 +64,12 @@ def _start(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
     return next((reading for reading in readings if reading is not None), None)
 
 
+def _decimal_mark(layout: Layout, numeric: list[int]) -> str:
+    whole = layout.rows[: max(len(layout.rows) - 1, 9)]  # the last may be cut within a number
+    numbers = [row[i] for i in numeric for row in whole if parse.is_number(row[i])]
+    return parse.decimal_mark(numbers, layout.delimiter)
+
+
 def _columns(layout: Layout, known: Known, numeric: list[int], mark: str) -> dict[int, Column]:
     """Return the columns of numbers, and those of dates or times."""
     columns = {}
@@ -96,9 +102,7 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
     if not cells:
         raise NoNumbers("it holds no rows of numbers.")
     numeric = [i for i, column in enumerate(cells) if _mostly(column, parse.is_number)]
-    whole = max(len(layout.rows) - 1, 9)  # the last row may be cut in the middle of a number
-    numbers = [cell for i in numeric for cell in cells[i][:whole] if parse.is_number(cell)]
-    mark = parse.decimal_mark(numbers, layout.delimiter)
+    mark = _decimal_mark(layout, numeric)
     filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
     rows = Rows(source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2))
 

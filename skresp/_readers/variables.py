@@ -14,6 +14,10 @@ from skresp._readers.columns import rises
 from skresp._readers.limits import ReadError
 from skresp._readers.names import SAMPLING_RATE, names_time, unit_in
 
+_MOST_COLUMNS = 4096
+#: Signals of one recording that differ in length by this factor hardly share a sampling rate.
+_FAR_LONGER = 1.5
+
 
 class Variable(NamedTuple):
     #: The path through any structures, joined by slashes.
@@ -62,46 +66,61 @@ def _rate_of(
     return best.pop() if len({fs for _, fs in best}) == 1 else None
 
 
-def as_channels(variables: list[Variable]) -> list[Channel]:
-    series = [v for v in variables if math.prod(v.shape) > 1 and sum(n > 1 for n in v.shape) <= 2]
-    series = [v for v in series if v.name.startswith("signal/")] or series  # CapnoBase's layout
-    clocks = [
-        v
-        for v in series
-        if names_time(v.name.split("/")[-1]) and max(v.shape) == math.prod(v.shape)
+def _is_vector(variable: Variable) -> bool:
+    return max(variable.shape) == math.prod(variable.shape)
+
+
+def _clock_of(variable: Variable, clocks: list[Variable]) -> Variable | None:
+    """Return the time vector of the same length that shares most of a signal's name."""
+    fitting = [c for c in clocks if max(c.shape) == max(variable.shape) and c is not variable]
+    return max(fitting, key=lambda c: len(_words(c.name) & _words(variable.name)), default=None)
+
+
+def _doubt_of_rate(variable: Variable, sharing: list[Variable]) -> str:
+    """Say why a rate may be another signal's: one that shares it is far longer."""
+    longer = [other for other in sharing if max(other.shape) > _FAR_LONGER * max(variable.shape)]
+    if not longer:
+        return ""
+    return f"{variable.name!r} is far shorter than {longer[0].name!r}, but shares its rate."
+
+
+def _columns_of(
+    variable: Variable, fs: float | None, clock: Variable | None, doubt: str
+) -> list[Channel]:
+    n_columns = math.prod(variable.shape) // max(variable.shape)
+    if n_columns > _MOST_COLUMNS:
+        raise ReadError(f"{variable.name!r} has the shape {variable.shape}, which is no recording.")
+    return [
+        Channel(
+            variable.name if n_columns == 1 else f"{variable.name}[{i}]",
+            partial(_load, variable, i, clock),
+            None if doubt and clock else fs,
+            aliases=tuple(variable.name.split("/")) if n_columns == 1 else (),
+            tick=clock and unit_in(clock.name.split("/")[-1]),
+            doubt=doubt,
+        )
+        for i in range(n_columns)
     ]
+
+
+def _series_among(variables: list[Variable]) -> list[Variable]:
+    series = [v for v in variables if math.prod(v.shape) > 1 and sum(n > 1 for n in v.shape) <= 2]
+    return [v for v in series if v.name.startswith("signal/")] or series  # CapnoBase's layout
+
+
+def as_channels(variables: list[Variable]) -> list[Channel]:
+    series = _series_among(variables)
+    clocks = [v for v in series if names_time(v.name.split("/")[-1]) and _is_vector(v)]
     signals = [v for v in series if v not in clocks or len(series) == 1]
     rates = _rates(variables, series)
-    own = {v.name: _rate_of(v, rates) for v in signals}
+    rate_of = {v.name: _rate_of(v, rates) for v in signals}
     channels = []
     for variable in signals:
-        length, parts, rate = max(variable.shape), variable.name.split("/"), own[variable.name]
-        fitting = [c for c in clocks if max(c.shape) == length and c is not variable]
-        clock = max(
-            fitting, key=lambda c: len(_words(c.name) & _words(variable.name)), default=None
+        rate = rate_of[variable.name]
+        doubt = _doubt_of_rate(variable, [v for v in signals if rate and rate_of[v.name] == rate])
+        channels += _columns_of(
+            variable, rate[1] if rate else None, _clock_of(variable, clocks), doubt
         )
-        n_columns = math.prod(variable.shape) // length
-        if n_columns > 4096:
-            raise ReadError(
-                f"{variable.name!r} has the shape {variable.shape}, which is no recording."
-            )
-        longer = [
-            v.name for v in signals if rate and own[v.name] == rate and max(v.shape) > 1.5 * length
-        ]
-        doubt = (
-            longer and f"{variable.name!r} is far shorter than {longer[0]!r}, but shares its rate."
-        )
-        for i in range(n_columns):
-            channels.append(
-                Channel(
-                    variable.name if n_columns == 1 else f"{variable.name}[{i}]",
-                    partial(_load, variable, i, clock),
-                    None if rate is None or (doubt and clock) else rate[1],
-                    aliases=tuple(parts) if n_columns == 1 else (),
-                    tick=clock and unit_in(clock.name.split("/")[-1]),
-                    doubt=doubt or "",
-                )
-            )
     return channels
 
 

@@ -111,25 +111,33 @@ def _since(start: pd.Timestamp | None, cells: tuple[str, ...]) -> Array:
     return ((moments - start) / pd.Timedelta(seconds=1)).to_numpy(float)
 
 
+def _roles(columns: dict[str, Array]) -> tuple[list[str], str | None]:
+    """Return the names of the column of times, or of the starts and the ends, and of the rates."""
+    rates = next((name for name in columns if names_rate(name)), None)
+    begin, end = (
+        next((name for name in columns if re.match(words, name, re.I)), None)
+        for words in ("start|begin|from", "end|stop|to\\b")
+    )
+    others = [name for name in columns if name != rates]
+    is_unnamed = all(name.startswith("column ") for name in columns)
+    if is_unnamed and len(others) == 2 and (np.diff(columns[others[1]]) < 0).any():
+        rates = others.pop()
+    if rates and begin and end:
+        return [begin, end], rates
+    timed = [name for name in others if names_time(name) or unit_in(name)] or others
+    if len(timed) != 1:
+        raise ReadError(
+            f"it has the columns {list(columns)[:20]}, but needs the times of breaths; or time "
+            "and rate; or start, end and rate."
+        )
+    return timed, rates
+
+
 def from_table(file: Path, recording: Batch, start: pd.Timestamp | None, delay: float) -> Reference:
     """Read times of breaths; times and rates; or the start, the end and the rate of windows."""
     with opened(file) as path:
         columns = _columns(path, start)
-        rates = next((name for name in columns if names_rate(name)), None)
-        begin, end = (
-            next((name for name in columns if re.match(words, name, re.I)), None)
-            for words in ("start|begin|from", "end|stop|to\\b")
-        )
-        others = [name for name in columns if name != rates]
-        is_unnamed = all(name.startswith("column ") for name in columns)
-        if is_unnamed and len(others) == 2 and (np.diff(columns[others[1]]) < 0).any():
-            rates = others.pop()
-        timed = [name for name in others if names_time(name) or unit_in(name)] or others
-        if not timed or (len(timed) > 1 and not (rates and begin and end)):
-            raise ReadError(
-                f"it has the columns {list(columns)[:20]}, but needs the times of breaths; or time "
-                "and rate; or start, end and rate."
-            )
+        timed, rates = _roles(columns)
 
     def seconds(name: str) -> Array:
         times = columns[name] * (unit_in(name) or 1.0)
@@ -138,8 +146,8 @@ def from_table(file: Path, recording: Batch, start: pd.Timestamp | None, delay: 
 
     if rates is None:
         return partial(_count_of_marks, read_breaths(seconds(timed[0]), recording))
-    if begin and end:
-        return partial(_mean_of_spans, seconds(begin), seconds(end), columns[rates])
+    if len(timed) == 2:
+        return partial(_mean_of_spans, seconds(timed[0]), seconds(timed[1]), columns[rates])
     if np.nanmedian(seconds(timed[0])) > 10 * recording.duration:
         raise ValueError(f"The times in {file.name} lie far past the recording. Give seconds.")
     return partial(mean_of_readings, seconds(timed[0]), columns[rates])

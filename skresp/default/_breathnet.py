@@ -25,29 +25,40 @@ _LEAST = 1e-4  # so that one sensor cannot rule out what another sees
 _REALLY_SURE = (0.01, 0.06)
 #: And the PPG's, between which it gets it back.
 _PPG_IN_DOUBT = (0.1, 0.3)
+#: The power of ten to which its say is cut at most, and under which it counts as unsure.
+_SILENCED, _UNSURE = -5, -2
+#: Frames over which doubt is averaged, and in the longest gap that counts as short.
+_HALF_MINUTE, _SHORT_GAP = 15, 9
+#: Breaths a beat between which a rate loses its chance, and the logarithm of what it loses. People
+#: outrun half their heart rate far less often than the training crops do.
+_PAST_HALF_BEAT, _RARITY = (0.48, 0.6), -1.2
+#: Rates within this share of the fast wave's are taken to be that wave.
+_SAME_WAVE = 0.1
+#: If the network gives that wave so much chance too, two witnesses agree, and it gets that share.
+_SEEN_TOO, _AGREED = 0.1, 0.6
 
 
 def _minding_aliases(chances: Array, sensor: Sensor, generation: int) -> Array:
     """Weigh what the beats cannot tell apart: a rate, and the heart rate less that rate."""
     if sensor.kind in ("ppg", "ecg", "ibi"):
-        # People outrun half their heart rate far less often than the training crops do.
         share = RATES[:, np.newaxis] / by_frame(sensor.heart_rate)
-        chances = normalized(chances * np.exp(np.interp(share, [0.48, 0.6], [0, -1.2])))
+        chances = normalized(chances * np.exp(np.interp(share, _PAST_HALF_BEAT, [0, _RARITY])))
     if sensor.alias is None or not sensor.alias.any():
         return chances
     # A frame that follows the alias of a faster wave is widened about its median.
     wave = sensor.alias.take(np.arange(chances.shape[1]) * HOP, mode="clip")
     frames = Frames(chances, RATES)
-    misled = (wave > 0) & (np.abs(frames.median - wave) > 0.1 * wave)
+    misled = (wave > 0) & (np.abs(frames.median - wave) > _SAME_WAVE * wave)
     wide = 0.05 * chances + 0.95 * normalized(np.exp(-0.5 * frames.distance**2))
-    if generation > 1:  # if the network sees that wave too, two witnesses agree
-        at_wave = chances * (np.abs(RATES[:, np.newaxis] - wave) < 0.1 * wave)
-        wide = np.where(at_wave.sum(axis=0) > 0.1, 0.6 * normalized(at_wave) + 0.4 * wide, wide)
+    if generation > 1:
+        at_wave = chances * (np.abs(RATES[:, np.newaxis] - wave) < _SAME_WAVE * wave)
+        agreed = _AGREED * normalized(at_wave) + (1 - _AGREED) * wide
+        wide = np.where(at_wave.sum(axis=0) > _SEEN_TOO, agreed, wide)
     return np.where(misled, wide, chances)
 
 
 def _lasting_doubt(chances: Array) -> Array:
-    return ndimage.uniform_filter1d(Frames(chances, RATES).doubt, 15)
+    return ndimage.uniform_filter1d(Frames(chances, RATES).doubt, _HALF_MINUTE)
 
 
 def _leave_to_lead(chances: Array, ppg_chances: Array, has_ppg: Array) -> Array:
@@ -56,11 +67,11 @@ def _leave_to_lead(chances: Array, ppg_chances: Array, has_ppg: Array) -> Array:
     On a wrist it mostly feels the arm. So it leads only where it alone has long been sure. Unsure,
     it does not even fill the PPG's short gaps.
     """
-    for_own_doubt = np.interp(_lasting_doubt(chances), _REALLY_SURE, [0, -5])
+    for_own_doubt = np.interp(_lasting_doubt(chances), _REALLY_SURE, [0, _SILENCED])
     ppg_doubt = np.where(has_ppg, _lasting_doubt(ppg_chances), 1)
-    leave = 10 ** np.minimum(for_own_doubt, np.interp(ppg_doubt, _PPG_IN_DOUBT, [-5, 0]))
-    in_short_gap = ~has_ppg & ndimage.binary_closing(has_ppg, np.ones(9))
-    return leave * ~(in_short_gap & (for_own_doubt < -2))
+    leave = 10 ** np.minimum(for_own_doubt, np.interp(ppg_doubt, _PPG_IN_DOUBT, [_SILENCED, 0]))
+    in_short_gap = ~has_ppg & ndimage.binary_closing(has_ppg, np.ones(_SHORT_GAP))
+    return leave * ~(in_short_gap & (for_own_doubt < _UNSURE))
 
 
 def _without_rims(chances: Array, present: Array) -> Array:

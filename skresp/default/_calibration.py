@@ -16,6 +16,18 @@ from skresp.default._counting import SIGNS, Counts
 from skresp.default._network.frames import closeness, log_edges, normalized
 from skresp.default._network.grid import RANGE, RATES
 
+#: The fitted chances of being right, and those that are reported for them. Context lets a guess
+#: confirm itself, so on held-out recordings the low ones ran high.
+_CORRECTION = ([0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
+#: The most confidence outside `RANGE`, or with a long pause: just under "sure", which is a half.
+_NOT_SURE = 0.45
+#: A rate under this share of the range's lower end is a pause,
+_PAUSE = 0.92
+#: and between these shares of a window in a pause, its confidence falls to `_NOT_SURE`.
+_PAUSED = (0.1, 0.3)
+#: No reference is finer than this, in breaths a minute.
+_FINEST = 0.02
+
 
 def first_guess() -> Array:
     """Return a calibration to start from. Its columns give two log scales and two log odds."""
@@ -79,11 +91,11 @@ class Errors:
         """
         rate, (low, high) = self.counts.rate, RANGE
         near = np.diff(self.below(rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
-        # Context lets a guess confirm itself, so on held-out recordings low chances ran high.
-        near = np.interp(near, [0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
-        within = np.interp(rate, [0.92 * low, 0.97 * low, high, 1.03 * high], [0.45, 1, 1, 0.45])
-        paused = self.counts.chances[:, self.rates < 0.92 * low].sum(axis=1)
-        return near * np.minimum(within, np.interp(paused, [0.1, 0.3], [1, 0.45]))
+        edges = [_PAUSE * low, 0.97 * low, high, 1.03 * high]
+        for_range = np.interp(rate, edges, [_NOT_SURE, 1, 1, _NOT_SURE])
+        paused = self.counts.chances[:, self.rates < _PAUSE * low].sum(axis=1)
+        for_pause = np.interp(paused, _PAUSED, [1, _NOT_SURE])
+        return np.interp(near, *_CORRECTION) * np.minimum(for_range, for_pause)
 
     def distribution(self) -> Array:
         inner = np.exp(log_edges(self.rates)[1:-1])
@@ -98,16 +110,19 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
     edges = np.exp(log_edges(RATES))
     k = (np.searchsorted(edges, y) - 1).clip(0, len(RATES) - 1)
     far = (counts.chances[np.arange(len(y)), k] + 1e-3) / np.diff(edges)[k]
-    error = np.hypot(y - counts.rate, 0.02)[:, np.newaxis]  # no reference is finer than that
+    error = np.hypot(y - counts.rate, _FINEST)[:, np.newaxis]
 
     def cost(flat: Array) -> tuple[float, Array]:
+        """Return the negative log-likelihood with its penalty, and the gradient of that."""
         calibration = flat.reshape(prior.shape)
         scales, shares = _mixture(calibration, counts.signs)
         z = error / scales
         parts = shares * np.column_stack([special.expit(z) * special.expit(-z) / scales, far])
         total = parts.sum(axis=1, keepdims=True) + TINY
-        blame = parts / total
-        slopes = np.hstack([blame[:, :2] * (z * np.tanh(z / 2) - 1), (blame - shares)[:, 1:]])
+        responsibility = parts / total
+        slopes = np.hstack(
+            [responsibility[:, :2] * (z * np.tanh(z / 2) - 1), (responsibility - shares)[:, 1:]]
+        )
         moved = calibration - prior
         value = stiffness * (moved**2).sum() / 2 - weights @ np.log(total[:, 0])
         return value, (stiffness * moved - (counts.signs.T * weights) @ slopes).ravel()

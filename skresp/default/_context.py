@@ -10,25 +10,38 @@ from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
 from skresp._numerics.arrays import Array
 from skresp._support.threads import one_blas_thread
-from skresp.default._network.frames import Frames, chance_in_range, normalized
+from skresp.default._network.frames import Frames, blurred, chance_in_range, normalized
 from skresp.default._network.grid import RANGE
+
+#: The deviation, in the logarithm of the rate, by which a sure frame speaks for nearby rates.
+_NEARBY = 0.12
+#: What any rate gets of the commonest one's prior, so that there is room for a new one.
+_FLOOR = 0.05
+#: Doubt is averaged over so many frames. A moment of it, as at a step, needs no context.
+_LASTING = 4
+#: The doubts between which the context goes from no say to all of it.
+_IN_DOUBT = (0.1, 0.5)
+#: The share of a frame that stays as it was. Without it, noise would confirm itself, and the
+#: confidence could not tell.
+_KEPT = 0.25
+
+
+def _usual_rates(frames: Frames, span: float) -> Array:
+    """Return how much the sure frames around each frame speak for each rate."""
+    is_breathing = frames.rates > RANGE[0] - 0.1  # a pause is an event, and no rate to expect again
+    sure = frames.chances * (1 - frames.doubt) ** 3 * is_breathing[:, np.newaxis]
+    bell = signal.windows.gaussian(2 * min(round(3 * span), sure.shape[1]) + 1, span)
+    around = signal.oaconvolve(sure, bell[np.newaxis] / (2.5 * span), "same", axes=1).clip(0)
+    return blurred(around, frames.rates, _NEARBY)
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:
     """Weigh each frame by the rates of the sure frames around it. `span` is in frames."""
-    # A pause is an event, and no rate to expect again.
-    sure = frames.chances * (1 - frames.doubt) ** 3 * (frames.rates > RANGE[0] - 0.1)[:, np.newaxis]
-    bell = signal.windows.gaussian(2 * min(round(3 * span), sure.shape[1]) + 1, span)
-    usual = signal.oaconvolve(sure, bell[np.newaxis] / (2.5 * span), "same", axes=1).clip(0)
-    logs = np.log(frames.rates)
-    usual = np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / 0.12) ** 2) @ usual
-    # The floor leaves room for a rate that the person has not shown before.
-    prior = usual + 0.05 * usual.max(axis=0) + 1e-3
-    # Doubt that lasts a moment, as at a step, is no reason to fall back on the context.
-    lasting = ndimage.gaussian_filter1d(frames.doubt * frames.present, 4)
-    settled = frames.chances * prior ** (strength * np.interp(lasting, [0.1, 0.5], [0, 1]))
-    # Some doubt stays, or noise would confirm itself and the confidence could not tell.
-    return 0.75 * normalized(settled) + 0.25 * frames.chances
+    usual = _usual_rates(frames, span)
+    prior = usual + _FLOOR * usual.max(axis=0) + 1e-3
+    doubt = ndimage.gaussian_filter1d(frames.doubt * frames.present, _LASTING)
+    settled = frames.chances * prior ** (strength * np.interp(doubt, _IN_DOUBT, [0, 1]))
+    return (1 - _KEPT) * normalized(settled) + _KEPT * frames.chances
 
 
 class Context(SignalTransformer):

@@ -17,7 +17,15 @@ SIGNS = (
     *("end_faster", "late_faster"),
     *("alone", "alone_doubt", "doubt_around", "short_width"),
 )
+#: From this doubt on, frames at two rates are wavering, and no real change.
 _IN_DOUBT = 0.15
+#: The ratio of two frames' rates from which the change is a leap: more than to an overtone.
+_LEAP = 2.2
+#: Seconds on each side of a window that tell whether its end is open, and the doubt around it.
+_NEAR, _FAR = 8, 60
+#: Typical values, against which the signs are scaled so that each is near 0 for a usual window.
+#: The stored calibrations depend on them, and on the small terms that keep each logarithm finite.
+_USUAL_RATE, _USUAL_DOUBT, _USUAL_WIDTH, _USUAL_CHANGE = 16, 0.03, 0.07, 0.05
 _END, _LATE = 2, 6  # frames that make the end of a window, and its late part
 
 
@@ -53,7 +61,7 @@ def _is_leaping(rates: Array, counted: Array, step: float) -> Array:
 
     Uneven breathing leaps too, but each slow breath then lasts its whole length.
     """
-    leaps = (np.abs(np.diff(np.log(rates))) > np.log(2.2)) & counted[:, 1:] & counted[:, :-1]
+    leaps = (np.abs(np.diff(np.log(rates))) > np.log(_LEAP)) & counted[:, 1:] & counted[:, :-1]
     is_slow = counted & (rates < np.sqrt(rates.min(axis=1) * rates.max(axis=1))[:, np.newaxis])
     slow_breaths = (is_slow * rates).sum(axis=1) * step / 60
     n_leaps = leaps.sum(axis=1)
@@ -102,12 +110,11 @@ def _signs_of_edges(
         return np.interp(last, np.arange(n + 1), total) - np.interp(first, np.arange(n + 1), total)
 
     start, end = windows.T
-    near, far = 8 / step, 60 / step
+    near, far = _NEAR / step, _FAR / step
     open_start = 1 - between(so_far, start - near, start) / near
     open_end = 1 - between(so_far, end, end + near) / near
-    around = between(doubts, start - far, end + far) / between(so_far, start - far, end + far).clip(
-        1
-    )
+    n_around = between(so_far, start - far, end + far).clip(1)
+    around = between(doubts, start - far, end + far) / n_around
     late = np.ceil(end - 1e-6).astype(int).clip(1, n)[:, np.newaxis] - np.arange(1, _LATE + 1)
     late = late.clip(0)
     last = late[:, :_END]
@@ -119,15 +126,70 @@ def _signs_of_edges(
     return {
         "open_end": open_end,
         "open_start": open_start,
-        "end_doubt": is_seen * 0.5 * np.log(frames.doubt[last].mean(axis=1) / 0.03 + 0.1),
-        "end_width": is_seen * 2 * np.log(frames.width[last].mean(axis=1) / 0.07 + 0.01),
-        "end_change": is_seen * np.log(np.abs(rates / rate - 1) / 0.05 + 0.3),
-        "end_slowness": is_seen * np.log(16 / rates),
+        "end_doubt": is_seen * 0.5 * np.log(frames.doubt[last].mean(axis=1) / _USUAL_DOUBT + 0.1),
+        "end_width": is_seen * 2 * np.log(frames.width[last].mean(axis=1) / _USUAL_WIDTH + 0.01),
+        "end_change": is_seen * np.log(np.abs(rates / rate - 1) / _USUAL_CHANGE + 0.3),
+        "end_slowness": is_seen * np.log(_USUAL_RATE / rates),
         "end_faster": is_seen * np.log(faster[:, :_END].mean(axis=1) / 0.005 + 0.2),
         "late_faster": is_seen * np.log(faster.mean(axis=1) / 0.005 + 0.2),
         "alone": open_start * open_end,
         "alone_doubt": open_start * open_end * doubt,
-        "doubt_around": 0.5 * np.log(around / 0.03 + 0.3),
+        "doubt_around": 0.5 * np.log(around / _USUAL_DOUBT + 0.3),
+    }
+
+
+@dataclass(frozen=True)
+class _Within:
+    """The frames in each window. Arrays are (window, frame) or (window,)."""
+
+    index: Array
+    #: How much of each frame lies in the window and has a signal, and its weight in the count.
+    seen: Array
+    weights: Array
+    #: The share of the window without a signal.
+    missing: Array
+
+    @classmethod
+    def of(cls, frames: Frames, windows: Array, step: float) -> "_Within":
+        n, (start, end) = len(frames.present), windows.T[..., np.newaxis]
+        index = np.floor(start).astype(int) + np.arange(int((end - start).max(initial=0)) + 2)
+        inside = (np.minimum(index + 1, end) - np.maximum(index, start)).clip(0) * (index < n)
+        index = index.clip(0, n - 1)
+        seen = inside * frames.present[index]
+        # A count runs from the first breath to the last. A pause at an end still counts, though.
+        cycles = inside * np.maximum(frames.rate[index], 10) * step / 60
+        weights = seen * _between_breaths(cycles) + 1e-12
+        weights /= weights.sum(axis=1, keepdims=True)
+        return cls(index, seen, weights, 1 - seen.sum(axis=1) / (end - start)[:, 0])
+
+    def mean(self, values: Array) -> Array:
+        return (self.weights * values).sum(axis=1)
+
+
+def _signs_within(
+    frames: Frames, within: _Within, rate: Array, chances: Array, seconds: Array
+) -> dict[str, Array]:
+    """Return the signs of how sharp and how steady each window's own frames are."""
+    rates, seen, mean = frames.rate[within.index], within.seen, within.mean
+    doubt = frames.doubt[within.index] * (seen > 0)
+    jumps = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:, :1])))
+    jumps *= np.roll(seen, 1, axis=1) > 0
+    whole = (seen * rates).sum(axis=1) / (seen.sum(axis=1) + 1e-12)  # from end to end
+    return {
+        "one": np.ones(len(rate)),
+        "rate": np.log(rate / _USUAL_RATE),
+        "breaths": np.log(rate * seconds / 480).clip(-2.5, 1.5),
+        "missing": 3 * within.missing,
+        "width": 2 * np.log(mean(frames.width[within.index]) / _USUAL_WIDTH + 0.01),
+        "doubt": 4 * mean(doubt),
+        "log_doubt": 0.5 * np.log(mean(doubt) / _USUAL_DOUBT + 0.3),
+        "most_doubt": 2 * doubt.max(axis=1),
+        "roughness": np.log(mean(jumps) / 0.03 + 0.05),
+        "variation": np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _USUAL_CHANGE + 0.05),
+        "ends": np.log(np.abs(whole / rate - 1) / 0.01 + 0.3),
+        "pull": np.log(np.abs(chances @ frames.rates / rate - 1) / _USUAL_CHANGE + 0.3),
+        "slowest": 2 * np.sqrt(chances[:, :3].sum(axis=1)),
+        "fastest": 2 * np.sqrt(chances[:, -3:].sum(axis=1)),
     }
 
 
@@ -137,45 +199,17 @@ def count(frames: Frames, windows: Array, step: float, in_range: Array | None = 
     The rate is NaN where more than half of a window has no signal. `in_range` is each frame's
     chance of being in the user's `rate_range`.
     """
-    n, (start, end) = len(frames.present), windows.T[..., np.newaxis]
-    index = np.floor(start).astype(int) + np.arange(int((end - start).max(initial=0)) + 2)
-    inside = (np.minimum(index + 1, end) - np.maximum(index, start)).clip(0) * (index < n)
-    index = index.clip(0, n - 1)
-    length = (end - start)[:, 0]
-    seen = inside * frames.present[index]
-    missing = 1 - seen.sum(axis=1) / length
-    rates = frames.rate[index]
-    # A count runs from the first breath to the last. A pause at an end still counts, though.
-    weights = seen * _between_breaths(inside * np.maximum(rates, 10) * step / 60) + 1e-12
-    weights /= weights.sum(axis=1, keepdims=True)
+    within, seconds = _Within.of(frames, windows, step), np.diff(windows)[:, 0] * step
+    mean_rate = within.mean(frames.rate[within.index])
+    chances = np.einsum("wt,rwt->wr", within.weights, frames.chances[:, within.index])
 
-    def mean(values: Array) -> Array:
-        return (weights * values).sum(axis=1)
+    signs = _signs_within(frames, within, mean_rate, chances, seconds)
+    signs |= _signs_of_edges(frames, windows, step, mean_rate, signs["log_doubt"])
+    signs["short_width"] = signs["width"] * np.log(32 / seconds).clip(0, 1.5)
 
-    rate, doubt = mean(rates), frames.doubt[index] * (seen > 0)
-    chances = np.einsum("wt,rwt->wr", weights, frames.chances[:, index])
-    jumps = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:, :1])))
-    jumps *= np.roll(seen, 1, axis=1) > 0
-    whole = (seen * rates).sum(axis=1) / (seen.sum(axis=1) + 1e-12)
-    signs = {
-        "one": np.ones(len(rate)),
-        "rate": np.log(rate / 16),
-        "breaths": np.log(rate * length * step / 480).clip(-2.5, 1.5),
-        "missing": 3 * missing,
-        "width": 2 * np.log(mean(frames.width[index]) / 0.07 + 0.01),
-        "doubt": 4 * mean(doubt),
-        "log_doubt": 0.5 * np.log(mean(doubt) / 0.03 + 0.3),
-        "most_doubt": 2 * doubt.max(axis=1),
-        "roughness": np.log(mean(jumps) / 0.03 + 0.05),
-        "variation": np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / 0.05 + 0.05),
-        "ends": np.log(np.abs(whole / rate - 1) / 0.01 + 0.3),
-        "pull": np.log(np.abs(chances @ frames.rates / rate - 1) / 0.05 + 0.3),
-        "slowest": 2 * np.sqrt(chances[:, :3].sum(axis=1)),
-        "fastest": 2 * np.sqrt(chances[:, -3:].sum(axis=1)),
-    }
-    signs |= _signs_of_edges(frames, windows, step, rate, signs["log_doubt"])
-    signs["short_width"] = signs["width"] * np.log(32 / (length * step)).clip(0, 1.5)
-    rate, aside = _of_one_mode(frames, index, weights, chances, step)
-    rate = np.where(missing <= MAX_MISSING + 1e-9, rate, np.nan)
-    outside = np.zeros(len(rate)) if in_range is None else (1 - mean(in_range[index])).clip(0, 1)
+    rate, aside = _of_one_mode(frames, within.index, within.weights, chances, step)
+    rate = np.where(within.missing <= MAX_MISSING + 1e-9, rate, np.nan)
+    outside = np.zeros(len(rate))
+    if in_range is not None:
+        outside = (1 - within.mean(in_range[within.index])).clip(0, 1)
     return Counts(rate, np.column_stack([signs[name] for name in SIGNS]), chances, aside, outside)

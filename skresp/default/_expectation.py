@@ -6,7 +6,7 @@ from scipy import ndimage
 from skresp._core.sensors import FS
 from skresp._heartbeats.pulses import mirrored_filter
 from skresp._numerics.arrays import Array
-from skresp.default._network.frames import Frames, normalized
+from skresp.default._network.frames import Frames, blurred, normalized
 from skresp.default._network.grid import RATES, by_frame, n_frames
 from skresp.default._network.sensor import Sensor
 
@@ -20,6 +20,7 @@ _HEART_RATES = {"ppg": (95, 135), "ecg": (80, 100), "ibi": (95, 135)}
 _SPREAD = 0.25  # of the logarithm of people's rates around the usual one
 _UNLIKE = (0.05, 0.2)  # how unlike their neighbours beats are, at rest and in movement
 _STEPS = 0.9  # Hz. A tilt that swings faster than this is a gait.
+_BREATHS = (0.15, 0.6)  # Hz. One in this band is taken for breathing.
 #: A frame's sharpness is the sum of its squared chances. A clear ridge has 0.3, and a flat frame
 #: 0.015. The usual rates lose their pull between these two in movement, and those two otherwise.
 _BLURRED, _FLAT = (0.08, 0.16), (0.03, 0.045)
@@ -54,7 +55,7 @@ def _is_walking(sensor: Sensor) -> Array:
         np.sqrt(
             ndimage.uniform_filter1d(by_frame(mirrored_filter(tilt, FS, *band)[0] ** 2), 5).clip(0)
         )
-        for band in ((_STEPS, None), (0.15, 0.6))
+        for band in ((_STEPS, None), _BREATHS)
     )
     # What a high-pass leaves of the tilt is fast too, but slight beside the heart's vibration.
     return (steps > 1.5 * slow) & (10 * steps > by_frame(sensor.noise))
@@ -100,9 +101,9 @@ def _widened(chances: Array, movement: Array) -> Array:
     A ridge there may be an artefact's, or only the guess's own.
     """
     share = np.interp(ndimage.gaussian_filter1d(movement, 5), *_WIDENING)
-    logs = np.log(RATES)
-    blurred = np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / _SPREAD) ** 2) @ chances
-    return (1 - share) * chances + share * normalized(blurred * (chances > 0))
+    return (1 - share) * chances + share * normalized(
+        blurred(chances, RATES, _SPREAD) * (chances > 0)
+    )
 
 
 def with_prior(

@@ -38,9 +38,12 @@ _UNSIGNED = ("shape1", "shape2", "first_shape")
 _TILTS = ("baseline3", "baseline2", "baseline")
 #: Channels whose level means something, and so is not matched from segment to segment.
 _ABSOLUTE = ("interval", "matched_interval", "noise")
+#: In Hz: an accelerometer's tilt lies under the first, and the heart's vibration over the second.
+_TILT_BELOW, _VIBRATION_ABOVE = 4.0, 5.0
 
 
 def _beats(x: Array, fs: float, kind: str) -> Pulses | None:
+    """Find the beats. A PPG that wavelet denoising has left in steps is smoothed first."""
     pulses = next(find_beats(x[np.newaxis], fs, kind, strict=False)) if np.ptp(x) > 0 else None
     smoothed = without_terraces(x, fs, pulses) if kind == "ppg" and pulses is not None else None
     if smoothed is None:
@@ -49,6 +52,7 @@ def _beats(x: Array, fs: float, kind: str) -> Pulses | None:
 
 
 def _of_heart(x: Array, fs: float, kind: str, grid: Array, tilt: Array | None = None) -> Array:
+    """Return the `MEASURES` of the beats on `grid`, and then the baseline, noise and alias."""
     out = np.full((len(MEASURES[kind]) + 3, len(grid)), np.nan)
     pulses = _beats(x, fs, kind)
     if pulses is None:
@@ -91,8 +95,8 @@ def _of_segment(axes: Array, fs: float, kind: str, n: int, vibration: bool) -> A
     noise = CHANNELS[kind].index("noise")
     out[noise - len(slow) : noise + 1] = np.vstack([slow, fast])[:, reached]
     if kind == "scg" and fs >= MIN_VIBRATION_FS:
-        shaking = principal_axes(mirrored_filter(axes, fs, 5.0, None))[-1] @ axes
-        tilts = mirrored_filter(centre(axes), fs, None, 4.0)
+        shaking = principal_axes(mirrored_filter(axes, fs, _VIBRATION_ABOVE, None))[-1] @ axes
+        tilts = mirrored_filter(centre(axes), fs, None, _TILT_BELOW)
         heart = _of_heart(shaking, fs, kind, grid, principal_axes(np.diff(tilts))[-1] @ tilts)
         out[:3], out[noise + 1] = heart[:3], heart[-1]
         if vibration:

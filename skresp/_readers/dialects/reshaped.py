@@ -40,20 +40,28 @@ def labelled_lines(source: Source) -> list[Channel] | None:
     return table_channels(source.rewritten(rows))
 
 
+def _long_rows_among(lines: list[str]) -> list[list[str]]:
+    longest = max(lines, key=len)
+    mark = next((mark for mark in "\t;," if longest.count(mark) >= _LONG), None)
+    rows = [[cell.strip('"[] ') for cell in line.rstrip(mark).split(mark)] for line in lines]
+    return [row for row in rows if len(row) >= _LONG and parse.is_value(row[_LONG // 2])]
+
+
+def _without_pandas_labels(rows: list[list[str]]) -> list[list[str]]:
+    """Drop the header 0, 1, 2 that pandas writes, and with it the index."""
+    if len(rows) < 2:
+        return rows
+    n_index = int(not rows[0][0])
+    counting = [str(i) for i in range(len(rows[0]) - n_index)]
+    return [row[n_index:] for row in rows[1:]] if rows[0][-_LONG:] == counting[-_LONG:] else rows
+
+
 def long_rows(source: Source) -> list[Channel] | None:
     """Each signal in a row, after its name if it has one."""
     lines = [line for line in source.head if line.strip() and not line.startswith("#")]
     if not 0 < len(lines) <= _FEW or max(map(len, lines)) < 2 * _LONG:
         return None
-    longest = max(lines, key=len)
-    mark = next((mark for mark in "\t;," if longest.count(mark) >= _LONG), None)
-    rows = [[cell.strip('"[] ') for cell in line.rstrip(mark).split(mark)] for line in lines]
-    rows = [row for row in rows if len(row) >= _LONG and parse.is_value(row[_LONG // 2])]
-    if (
-        len(rows) > 1
-        and rows[0][-_LONG:] == [str(i) for i in range(len(rows[0]) - (not rows[0][0]))][-_LONG:]
-    ):
-        rows = [row[not rows[0][0] :] for row in rows[1:]]  # pandas' default header and index
+    rows = _without_pandas_labels(_long_rows_among(lines))
     if not rows:
         return None
     above = [f"{line}\n" for line in source.head if line.strip() and len(line) < _LONG]

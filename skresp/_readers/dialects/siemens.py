@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from skresp._numerics.arrays import Array
+from skresp._numerics.stamps import AGREEMENT
 from skresp._readers.channel import Block, Channel
 from skresp._readers.limits import ReadError
 from skresp._readers.source import Source
@@ -16,6 +17,7 @@ _ROW = re.compile(r"\s*(\d{1,12})\s+([A-Z]\w*)\s+(-?\d{1,9})\s*(\S.*)?\s*")
 _NOMINAL = (50.0, 100.0, 200.0, 400.0)  # Hz, by scanner and software
 _ALIASES = {"PULS": ("pulse", "cardiac"), "RESP": ("respiratory",), "ECG": ()}
 _MOST_LEADS = 4
+_FIRST_MARK, _LAST_MARK = 5000, 6003
 
 
 def tics_log(source: Source) -> list[Channel] | None:
@@ -50,27 +52,41 @@ def _leads(values: Array) -> Array:
     return values[first:][: (len(values) - first) // n * n].reshape(-1, n).T
 
 
+def _numbers(text: str, n_settings: int) -> Array:
+    """Return the samples and marks. Remarks run from 5002 to 6002, and 5003 ends the samples."""
+    body = re.split(r"\b5003\b|\n\s*[A-Z]+ +Freq", re.sub(r"\b5002\b", "\0", text), maxsplit=1)[0]
+    settings, *noted = body.split("\0")
+    # In newer logs the first remark follows the settings.
+    tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[n_settings:]
+    tokens += [token for part in noted for token in part.partition("6002")[2].split()]
+    if odd := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
+        raise ReadError(f"it has {odd[0][:40]!r} among its samples.")
+    return np.array(tokens, dtype=float)
+
+
+def _rate_by_footer(text: str, n_samples: int) -> float | None:
+    """The footer has the start and the stop, in milliseconds since midnight."""
+    start, stop = (
+        re.search(rf"Log{end}MDHTime:\s*(\d{{1,9}})\b", text) for end in ("Start", "Stop")
+    )
+    if not (start and stop and (span := (int(stop[1]) - int(start[1])) % 86_400_000)):
+        return None
+    fs = 1000 * n_samples / span
+    return next((rate for rate in _NOMINAL if abs(fs / rate - 1) < AGREEMENT), fs)
+
+
 def pmu_log(source: Source) -> list[Channel] | None:
     """``.puls``, ``.resp`` and ``.ecg``: settings, samples among marks from 5000 on, a footer."""
     name = source.path.suffix[1:].upper()
     if name not in _ALIASES or not re.match(r"\s*\d+ \d+ \d+ \d+ ", "".join(source.head[:1])):
         return None
     text = "".join(source.lines())
-    body = re.split(r"\b5003\b|\n\s*[A-Z]+ +Freq", re.sub(r"\b5002\b", "\0", text), maxsplit=1)[0]
-    settings, *noted = body.split("\0")
-    # Remarks run from 5002 to 6002. In newer logs the first one follows the settings.
-    tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[4 + (name == "ECG") :]
-    tokens += [token for part in noted for token in part.partition("6002")[2].split()]
-    if odd := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
-        raise ReadError(f"it has {odd[0][:40]!r} among its samples.")
-    values = np.array(tokens, dtype=float)
-    is_mark = (values >= 5000) & (values <= 6003) if name == "ECG" else values >= 5000
-    rows = _leads(values[~is_mark]) if name == "ECG" else values[~is_mark][np.newaxis]
-    fs = None
-    times = [re.search(rf"Log{end}MDHTime:\s*(\d{{1,9}})\b", text) for end in ("Start", "Stop")]
-    if times[0] and times[1] and (span := (int(times[1][1]) - int(times[0][1])) % 86_400_000):
-        fs = 1000 * rows.shape[1] / span
-        fs = next((rate for rate in _NOMINAL if abs(fs / rate - 1) < 0.02), fs)
+    values = _numbers(text, n_settings=5 if name == "ECG" else 4)
+    if name == "ECG":  # the further leads lie above the marks
+        rows = _leads(values[(values < _FIRST_MARK) | (values > _LAST_MARK)])
+    else:
+        rows = values[values < _FIRST_MARK][np.newaxis]
+    fs = _rate_by_footer(text, rows.shape[1])
     return [
         Channel(
             name if len(rows) == 1 else f"{name}{i + 1}",

@@ -14,7 +14,7 @@ from skresp._numerics.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths import _mixing, _movement
 from skresp.default._breaths._candidates import Combination, Movement
-from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._spans import track_of, transform_in_spans
 from skresp.default._breaths._track import FS, Track
 from skresp.default._held_weights import weights_of
@@ -22,6 +22,7 @@ from skresp.default._network.sensor import Sensor, sensor_channels
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
 _CLEAR = 0.7  # a movement of this clarity leads, whatever the beats show
+_CLEARER = 0.1  # a less clear one gives way to the beats if they are clearer by so much
 _UPRIGHT = 0.12  # less than this cannot tell breathing in from breathing out
 
 
@@ -86,15 +87,15 @@ class Breathing:
             gaps = sensors.gaps.all(axis=0) if kind == "resp" else sensors.gaps.any(axis=0)
             lost |= self._sampled(np.asarray(gaps), sensors.fs)
         wave = _movement.waveform(sensors.values, sensors.fs, kind, track)
-        rhythm = Rhythm.of(wave, track)
-        if (beating := _movement.is_heartbeat(wave, rhythm)).any():
-            rhythm = Rhythm.of(wave, track.pausing(beating))
+        demodulated = Demodulated.of(wave, track)
+        if (beating := _movement.is_heartbeat(wave, demodulated)).any():
+            demodulated = Demodulated.of(wave, track.pausing(beating))
         if kind == "resp":
-            return Movement(wave, lost, rhythm, np.ones(len(rhythm.amplitude)))
-        upright = _movement.uprightness(wave, rhythm.track)
+            return Movement(wave, lost, demodulated, np.ones(len(demodulated.amplitude)))
+        upright = _movement.uprightness(wave, demodulated.track)
         sense = np.sign(upright.sum()) or 1
-        rhythm = Rhythm(sense * rhythm.amplitude, rhythm.track)
-        return Movement(sense * wave, lost, rhythm, 1.0 * (sense * upright > _UPRIGHT))
+        demodulated = Demodulated(sense * demodulated.amplitude, demodulated.track)
+        return Movement(sense * wave, lost, demodulated, 1.0 * (sense * upright > _UPRIGHT))
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
         """Mix all surrogates, in the phase of a movement or else of the quickening heart."""
@@ -106,16 +107,16 @@ class Breathing:
         beating = np.concatenate([sensor.is_interval for sensor in sensors])
         if not np.isfinite(series[beating]).any():
             return None
-        ticks = _mixing.swings(_mixing.without_jumps(series), batch.fs, track)
+        in_phase = _mixing.swings(_mixing.without_jumps(series), batch.fs, track)
         lead = (
-            Rhythm.of(like.wave, track).amplitude
+            Demodulated.of(like.wave, track).amplitude
             if like
-            else -ticks[beating].sum(0) / track.carrier
+            else -in_phase[beating].sum(0) / track.carrier
         )
-        rhythm = Rhythm(_mixing.of_surrogates(ticks, lead, track), track)
+        demodulated = Demodulated(_mixing.of_surrogates(in_phase, lead, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
-        return Combination(rhythm.waveform(self._times), lost, rhythm)
+        return Combination(demodulated.waveform(self._times), lost, demodulated)
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:
@@ -127,7 +128,11 @@ class Breathing:
         if movement and movement.clarity >= _CLEAR and not movement.lost.any():
             return [movement]
         combination = self._combination(self.track, movement)
-        if movement and combination and movement.clarity < min(_CLEAR, combination.clarity - 0.1):
+        if (
+            movement
+            and combination
+            and movement.clarity < min(_CLEAR, combination.clarity - _CLEARER)
+        ):
             return [combination]
         return [source for source in (movement, combination) if source]
 
@@ -162,7 +167,7 @@ class Breathing:
         edges = np.concatenate([[-np.inf], found, [np.inf]])
         after = np.searchsorted(edges, times)
         nearest = np.minimum(times - edges[after - 1], edges[after] - times)
-        keep = first.is_lost(times) & (nearest > 30 / first.rhythm.track.rate_at(times))
+        keep = first.is_lost(times) & (nearest > 30 / first.demodulated.track.rate_at(times))
         return breaths.assign(duration=breaths["duration"].where(np.roll(keep, -1)))[keep]
 
     @cached_property

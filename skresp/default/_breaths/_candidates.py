@@ -1,4 +1,4 @@
-"""The two sources of breaths: a mixture of surrogates, and the chest's own movement."""
+"""Candidates for breaths, from a mixture of surrogates or from the chest's own movement."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +9,17 @@ from scipy import ndimage
 from skresp._numerics.arrays import Array
 from skresp._numerics.medians import running_median
 from skresp.default._breaths import _confidence, _inhale_exhale, _movement, _pauses
-from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._peaks import breathing_peaks
 from skresp.default._breaths._track import FS
 
 Columns = dict[str, Array]
 _HELD = 3.0  # seconds of stillness that are no part of breathing in or out
+#: A wait of so many usual breaths, but within those seconds, has no duration. It would claim a
+#: pause, where the breaths may only be too faint.
+_LONG_WAIT, _LONG_WAIT_SECONDS = 2.5, (8, 24)
+#: Deviations, in cycles, of the smoothing in which peaks are sought, and of that which is shown.
+_FOR_PEAKS, _FOR_SHAPE = 0.08, 0.035
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Source:
 
     wave: Array
     lost: Array
-    rhythm: Rhythm
+    demodulated: Demodulated
 
     @cached_property
     def times(self) -> Array:
@@ -52,12 +57,12 @@ class Source:
     def unit(self) -> float:
         """The depth of the usual breath."""
         depths = self.breaths["depth"]
-        return float(np.median(depths if len(depths) else self.rhythm.usual)) or 1.0
+        return float(np.median(depths if len(depths) else self.demodulated.usual)) or 1.0
 
     @cached_property
     def clarity(self) -> float:
-        weights = ~self.is_lost(self.rhythm.track.ticks) + 1e-9
-        return float(np.average(self.rhythm.clarity, weights=weights))
+        weights = ~self.is_lost(self.demodulated.track.phase_times) + 1e-9
+        return float(np.average(self.demodulated.clarity, weights=weights))
 
     def is_lost(self, times: Array) -> Array:
         return self.lost.take(np.rint(times * FS).astype(int), mode="clip")
@@ -74,19 +79,24 @@ class Combination(Source):
 
     @cached_property
     def candidates(self) -> Columns:
-        rhythm, track, times = self.rhythm, self.rhythm.track, self.rhythm.crests()
+        demodulated, track, times = (
+            self.demodulated,
+            self.demodulated.track,
+            self.demodulated.crests(),
+        )
         times = times[~(self.is_lost(times) | track.is_paused(times) | track.is_slowed(times))]
-        depth = rhythm.at(np.abs(rhythm.swing), times)
-        sizes = depth / rhythm.at(rhythm.usual, times)
-        return {"time": times, "depth": depth, **_confidence.signs(times, sizes, rhythm)}
+        depth = demodulated.at(np.abs(demodulated.swing), times)
+        sizes = depth / demodulated.at(demodulated.usual, times)
+        return {"time": times, "depth": depth, **_confidence.signs(times, sizes, demodulated)}
 
     @cached_property
     def breaths(self) -> Columns:
         breaths, doubtful = self._chosen
         duration = self.durations(breaths["time"], doubtful)
         if len(duration) > 1:
-            # So long a wait would claim a pause, where the breaths may only be too faint.
-            longest = (2.5 * running_median(np.diff(breaths["time"]), 5)).clip(8, 24)
+            longest = (_LONG_WAIT * running_median(np.diff(breaths["time"]), 5)).clip(
+                *_LONG_WAIT_SECONDS
+            )
             duration[:-1][duration[:-1] > longest] = np.nan
         return breaths | {"duration": duration}
 
@@ -99,25 +109,25 @@ class Movement(Source):
 
     @cached_property
     def _smooth(self) -> Array:
-        return _movement.smoothed(self.wave, self.rhythm.track, 0.08)
+        return _movement.smoothed(self.wave, self.demodulated.track, _FOR_PEAKS)
 
     @cached_property
     def shown(self) -> Array:
         """Without the noise, but with the shape: what smoothing took is smoothed and put back."""
-        first = _movement.smoothed(self.wave, self.rhythm.track, 0.035)
-        return first + _movement.smoothed(self.wave - first, self.rhythm.track, 0.035)
+        first = _movement.smoothed(self.wave, self.demodulated.track, _FOR_SHAPE)
+        return first + _movement.smoothed(self.wave - first, self.demodulated.track, _FOR_SHAPE)
 
     @cached_property
     def _usual(self) -> Array:
-        return self.rhythm.at(self.rhythm.usual, self.times)
+        return self.demodulated.at(self.demodulated.usual, self.times)
 
     @cached_property
     def candidates(self) -> Columns:
         barred = ndimage.maximum_filter1d(self.lost, 5)
-        peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.rhythm.track)
+        peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.demodulated.track)
         marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
-        signs = _confidence.signs(peaks / FS, sizes, self.rhythm)
-        return marks | signs | _movement.texture(self.wave, peaks, self.rhythm.track)
+        signs = _confidence.signs(peaks / FS, sizes, self.demodulated)
+        return marks | signs | _movement.texture(self.wave, peaks, self.demodulated.track)
 
     @cached_property
     def stretches(self) -> Array:
@@ -142,7 +152,7 @@ class Movement(Source):
         def moved(begin: str, end: str) -> Array:
             marks = np.array([found[begin], found[end]])
             seconds = np.diff(marks - _pauses.held_until(marks, held), axis=0)[0]
-            return np.where(self.rhythm.at(self.upright, time) > 0.5, seconds, np.nan)
+            return np.where(self.demodulated.at(self.upright, time) > 0.5, seconds, np.nan)
 
         parts = {"inhale": moved("onset", "time"), "exhale": moved("release", "empty")}
         return found | parts | {"time": time, "duration": duration, "pause": pause}

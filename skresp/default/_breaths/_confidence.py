@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from skresp._numerics.arrays import Array
-from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._demodulation import Demodulated
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4
@@ -32,9 +32,9 @@ WEIGHTS = {
 }
 
 
-def signs(times: Array, sizes: Array, rhythm: Rhythm) -> dict[str, Array]:
+def signs(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, Array]:
     """Describe candidates, given their depths over the usual one."""
-    track = rhythm.track
+    track = demodulated.track
     off = np.abs(np.log(np.diff(track.cycles_at(times)).clip(0.5, 2)))
     off = np.pad(off, 1)[: len(times) + 1]
     overall = track.doubt_around(track.time[track.covers(track.time)], 15)
@@ -46,7 +46,7 @@ def signs(times: Array, sizes: Array, rhythm: Rhythm) -> dict[str, Array]:
         "small": np.log(sizes.clip(0.02, 1)),
         "large": np.log(sizes.clip(1, 5)),
         "misfit": off[1:] + off[:-1],
-        "clarity": rhythm.at(rhythm.clarity, times),
+        "clarity": demodulated.at(demodulated.clarity, times),
     }
 
 

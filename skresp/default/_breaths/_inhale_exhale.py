@@ -7,6 +7,10 @@ from skresp._numerics.jit import kernel
 from skresp._numerics.vertices import vertices
 from skresp.default._breaths._track import FS
 
+#: A stroke's ends are judged from where it is within this share of its height of them. In half a
+#: cosine, the end then lies that much further on than the way from the middle.
+_NEAR_END, _FURTHER = 0.1, 0.75
+
 
 @kernel
 def _crossing(x: Array, begin: int, end: int, level: float) -> float:
@@ -31,9 +35,9 @@ def _stroke(x: Array, low: int, high: int) -> tuple[float, float, float]:
     bottom, height, step = levels[0], levels[1] - levels[0], 1 if high > low else -1
     middle = _crossing(x, high, low, bottom + height / 2)
     below, above = int(np.ceil(step * middle)) * step, int(np.floor(step * middle)) * step
-    foot = _crossing(x, below, low, bottom + 0.1 * height)
-    shoulder = _crossing(x, above, high, bottom + 0.9 * height)
-    foot, shoulder = foot + 0.75 * (foot - middle), shoulder + 0.75 * (shoulder - middle)
+    foot = _crossing(x, below, low, bottom + _NEAR_END * height)
+    shoulder = _crossing(x, above, high, bottom + (1 - _NEAR_END) * height)
+    foot, shoulder = foot + _FURTHER * (foot - middle), shoulder + _FURTHER * (shoulder - middle)
     return (
         step * max(step * foot, step * ends[0]),
         middle,

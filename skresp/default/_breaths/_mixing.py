@@ -1,17 +1,25 @@
-"""One waveform from many channels: the mixture in which the tracked rate stands out most.
+"""Mixing channels so that the tracked rate stands out most.
 
-Series are on the track's ticks. A mixture is found for every few minutes, since the posture and
-the pulse change.
+Series are in even steps of the breathing phase. A mixture is found for every few minutes, since the
+posture and the pulse change.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from skresp._numerics.arrays import TINY, Array
-from skresp.default._breaths._track import TICKS, Track, over_cycles
+from skresp.default._breaths._track import PER_CYCLE, Track, over_cycles
 
-_BLOCK = 32 * TICKS
-_STRIDE = 3  # smooth series need no more than every third tick
+_BLOCK = 32 * PER_CYCLE  # steps that get one mixture
+_STRIDE = 3  # smooth series need no more than every third step
+#: The deviation, in blocks, over which each shares its covariance.
+_SHARED = 1.2
+#: Deviations in cycles. Smoothing by the first leaves what is slower than the breath. After
+#: demodulation the second leaves the tracked rate alone, and the third the rates beside it too.
+_SLOWER, _STEADY, _BESIDE = 0.4, 1.5, 0.35
+#: The shares of the noise's and the signal's power that are added to the noise in every direction,
+#: so that no mixture wins by cancelling nearly equal channels.
+_LOADING = (0.05, 1e-4)
 
 
 def without_jumps(series: Array) -> Array:
@@ -20,16 +28,16 @@ def without_jumps(series: Array) -> Array:
 
 
 def swings(series: Array, fs: float, track: Track) -> Array:
-    """Put rows on the ticks, without what is slower than the breath."""
-    ticks = track.on_ticks(series, fs)
-    return ticks - over_cycles(ticks, 0.4, "nearest")
+    """Put rows in steps of the phase, without what is slower than the breath."""
+    in_phase = track.on_phase(series, fs)
+    return in_phase - over_cycles(in_phase, _SLOWER, "nearest")
 
 
-def split(ticks: Array, track: Track) -> tuple[Array, Array]:
+def split(in_phase: Array, track: Track) -> tuple[Array, Array]:
     """Return the complex amplitude at the tracked rate, and that of the rates beside it."""
-    demodulated = ticks / track.carrier
-    steady = over_cycles(demodulated, 1.5)
-    return steady, over_cycles(demodulated, 0.35) - steady
+    demodulated = in_phase / track.carrier
+    steady = over_cycles(demodulated, _STEADY)
+    return steady, over_cycles(demodulated, _BESIDE) - steady
 
 
 def _scatter(z: Array, weights: Array) -> Array:
@@ -37,50 +45,64 @@ def _scatter(z: Array, weights: Array) -> Array:
     size = _BLOCK // _STRIDE
     z = (z * weights)[:, ::_STRIDE]
     z = np.pad(z, ((0, 0), (0, -z.shape[1] % size))).reshape(len(z), -1, size).transpose(1, 0, 2)
-    return ndimage.gaussian_filter1d(z @ z.conj().transpose(0, 2, 1), 1.2, axis=0, mode="constant")
+    return ndimage.gaussian_filter1d(
+        z @ z.conj().transpose(0, 2, 1), _SHARED, axis=0, mode="constant"
+    )
 
 
 def _mixtures(signal: Array, noise: Array) -> Array:
     """Return each block's leading generalized eigenvector, in one unit and one phase."""
     size = signal.shape[1]
-    floor = np.einsum("bcc->b", 0.05 * noise + 1e-4 * signal).real / size + 1e-30
+    floor = np.einsum("bcc->b", _LOADING[0] * noise + _LOADING[1] * signal).real / size + 1e-30
     whiten = np.linalg.inv(np.linalg.cholesky(noise + floor[:, None, None] * np.eye(size)))
     back = whiten.conj().transpose(0, 2, 1)
     mixtures = back @ np.linalg.eigh(whiten @ signal @ back)[1][..., -1:]
-    patterns = (signal @ mixtures)[..., 0]  # how a breath moves the channels
-    usual = np.zeros(size, dtype=patterns.dtype)
-    for i, (mixture, pattern) in enumerate(zip(mixtures[..., 0], patterns, strict=True)):
+    return _in_one_phase(mixtures[..., 0], (signal @ mixtures)[..., 0])
+
+
+def _in_one_phase(mixtures: Array, patterns: Array) -> Array:
+    """Scale and turn each block's mixture to agree with the earlier ones, or the breath would flip.
+
+    A block's pattern is how a breath moves the channels.
+    """
+    usual = np.zeros(patterns.shape[1], dtype=patterns.dtype)
+    for i, (mixture, pattern) in enumerate(zip(mixtures, patterns, strict=True)):
         pattern /= np.linalg.norm(pattern) + TINY
         mixture /= max(abs(np.vdot(mixture, pattern)), 1e-30)
         turn = np.sign(np.vdot(pattern, usual / max(i, 1) + patterns[max(i - 1, 0)])) or 1
         mixture *= turn
         pattern *= turn
         usual += pattern
-    return mixtures[..., 0]
+    return mixtures
 
 
-def mixtures(ticks: Array, track: Track, real: bool) -> Array:
+def mixtures(in_phase: Array, track: Track, real: bool) -> Array:
     """Return weights for the channels, a row for each block."""
-    steady, beside = split(ticks, track)
-    loudness = over_cycles(np.square(ticks).sum(axis=0), 1.0, "nearest")
+    steady, beside = split(in_phase, track)
+    loudness = over_cycles(np.square(in_phase).sum(axis=0), 1.0, "nearest")
     # A burst of movement must not outweigh minutes of breathing.
     weights = (loudness + np.median(loudness) + TINY) ** -0.5
-    weights *= np.interp(track.ticks, track.time, 1.05 - track.doubt)
+    weights *= np.interp(track.phase_times, track.time, 1.05 - track.doubt)
     signal, noise = _scatter(steady, weights), _scatter(beside, weights)
     return _mixtures(signal.real, noise.real) if real else _mixtures(signal, noise)
 
 
 def mix(weights: Array, series: Array, times: Array, track: Track) -> Array:
     """Apply `mixtures` to series at `times`, fading from each block's into the next."""
-    place = np.interp(times, track.ticks, (np.arange(len(track.ticks)) + 0.5) / _BLOCK - 0.5)
+    place = np.interp(
+        times, track.phase_times, (np.arange(len(track.phase_times)) + 0.5) / _BLOCK - 0.5
+    )
     blocks = np.arange(len(weights))
     parts = (np.interp(place, blocks, w.conj()) * x for w, x in zip(weights.T, series, strict=True))
     return np.asarray(sum(parts))
 
 
-def of_surrogates(ticks: Array, lead: Array, track: Track) -> Array:
+def of_surrogates(in_phase: Array, lead: Array, track: Track) -> Array:
     """Return the complex amplitude of the breath in `swings` of any units, in `lead`'s phase."""
-    sizes = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in ticks])
-    ticks = ticks / np.maximum(sizes, 0.2 * ticks.std(axis=1))[:, np.newaxis]
-    amplitude = mix(mixtures(ticks, track, real=False), ticks, track.ticks, track) / track.carrier
-    return amplitude * (np.sign(np.vdot(over_cycles(amplitude, 1.5), lead)) or 1)
+    sizes = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in in_phase])
+    in_phase = in_phase / np.maximum(sizes, 0.2 * in_phase.std(axis=1))[:, np.newaxis]
+    amplitude = (
+        mix(mixtures(in_phase, track, real=False), in_phase, track.phase_times, track)
+        / track.carrier
+    )
+    return amplitude * (np.sign(np.vdot(over_cycles(amplitude, _STEADY), lead)) or 1)

@@ -9,10 +9,18 @@ from skresp._numerics.filters import butterworth
 from skresp._numerics.resampling import resample
 from skresp._numerics.spectrum import centre, standardize
 from skresp.default._breaths import _mixing
-from skresp.default._breaths._demodulation import Rhythm
+from skresp.default._breaths._demodulation import FAST, Demodulated
 from skresp.default._breaths._track import FS, Track, over_cycles
 
 _DEAD = 5.0  # seconds without any change. A breath that is clipped has less
+#: Seconds on each side of such a stretch that show how the signal got there. It is dead if a step
+#: there is so many times the largest usual one, if it goes to and fro by that share of the signal's
+#: deviation, or if it hits the end of its range over that share.
+_APPROACH, _JUMP, _NOISY, _ABRUPT = 0.15, 2, 0.02, 0.15
+#: Seconds on each side of the running median that follows the drift, and of its smoothing.
+_DRIFT_REACH, _DRIFT_SMOOTHING = 30, 8
+#: The heart's ripple lies above this frequency in Hz. Panting raises it by more than that factor.
+_RIPPLE_ABOVE, _PANTING = 0.75, 1.8
 
 
 def is_dead(x: Array, fs: float) -> Array:
@@ -26,18 +34,18 @@ def is_dead(x: Array, fs: float) -> Array:
     if not long.any():
         return dead
     x = np.where(np.isfinite(x), x, np.nan)
-    steps, reach = np.nan_to_num(np.diff(x)), max(round(0.15 * fs), 2)
-    sizes = np.abs(steps[steps != 0])
-    if len(sizes) == 0:
+    steps, reach = np.nan_to_num(np.diff(x)), max(round(_APPROACH * fs), 2)
+    if not steps.any():
         return ~dead
-    slack, limits = 2 * sizes.min(), (np.nanmin(x), np.nanmax(x))
-    usual, spread = np.quantile(sizes, 0.99), np.nanstd(x)
+    sizes = np.abs(steps[steps != 0])
+    slack = 2 * sizes.min()  # for the sensor's own resolution
+    largest, spread, limits = np.quantile(sizes, 0.99), np.nanstd(x), (np.nanmin(x), np.nanmax(x))
     for begin, end in zip(begins[long], ends[long], strict=True):
         for side in (steps[max(begin - reach, 0) : begin], steps[end : end + reach]):
             way = np.abs(side).sum()
-            jumps = np.abs(side).max(initial=0) > 2 * usual + slack
-            is_noisy = way - abs(side.sum()) > 0.02 * spread + 2 * slack
-            is_saturated = x[begin] in limits and way > 0.15 * spread + slack
+            jumps = np.abs(side).max(initial=0) > _JUMP * largest + slack
+            is_noisy = way - abs(side.sum()) > _NOISY * spread + 2 * slack
+            is_saturated = x[begin] in limits and way > _ABRUPT * spread + slack
             dead[begin : end + 1] |= jumps or is_noisy or is_saturated
     return dead
 
@@ -45,9 +53,9 @@ def is_dead(x: Array, fs: float) -> Array:
 def _without_drift(x: Array) -> Array:
     """Take off a running median, which follows a change of posture and ignores a held breath."""
     x = signal.detrend(x)
-    reach = min(round(30 * FS), len(x) - 1)
+    reach = min(round(_DRIFT_REACH * FS), len(x) - 1)
     drift = ndimage.median_filter(np.pad(x, reach, mode="reflect"), 2 * reach + 1)
-    return x - ndimage.uniform_filter1d(drift, round(8 * FS))[reach:-reach]
+    return x - ndimage.uniform_filter1d(drift, round(_DRIFT_SMOOTHING * FS))[reach:-reach]
 
 
 def waveform(channels: Array, fs: float, kind: str, track: Track) -> Array:
@@ -74,19 +82,21 @@ def smoothed(x: Array, track: Track, cycles: float) -> Array:
     return x
 
 
-def is_heartbeat(wave: Array, rhythm: Rhythm) -> Array:
+def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
     """Tell in which frames the track follows the heart, as it may in a long hold.
 
     Shallow panting is fast and faint too, but the heart shows just as much between the breaths.
     """
-    track = rhythm.track
-    suspect = rhythm.is_fast_and_faint(track.time) & np.isfinite(track.rate)
-    breathing = (track.rate < 40) & ~track.is_paused(track.time)
+    track = demodulated.track
+    suspect = demodulated.is_fast_and_faint(track.time) & np.isfinite(track.rate)
+    breathing = (track.rate < FAST) & ~track.is_paused(track.time)
     if not (suspect.any() and breathing.any()):
         return np.zeros(len(suspect), dtype=bool)
-    ripple = ndimage.uniform_filter1d(np.abs(butterworth(wave, FS, 0.75, None)), round(4 * FS))
+    ripple = ndimage.uniform_filter1d(
+        np.abs(butterworth(wave, FS, _RIPPLE_ABOVE, None)), round(4 * FS)
+    )
     ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
-    return suspect & (ripple < 1.8 * np.median(ripple[breathing]))
+    return suspect & (ripple < _PANTING * np.median(ripple[breathing]))
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
@@ -111,13 +121,13 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
 
 
 def uprightness(wave: Array, track: Track) -> Array:
-    """Say at each tick how clearly the waveform rises with breathing in. Below 0 it falls.
+    """Say along the phase how clearly the waveform rises with breathing in. Below 0 it falls.
 
     The chest fills more quickly than it empties, and rests when it is empty. Both show in the
     phase of the first overtone.
     """
-    ticks = _mixing.swings(wave[np.newaxis], FS, track)[0]
-    first = over_cycles(ticks / track.carrier, 0.55)
-    second = over_cycles(ticks * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55)
+    in_phase = _mixing.swings(wave[np.newaxis], FS, track)[0]
+    first = over_cycles(in_phase / track.carrier, 0.55)
+    second = over_cycles(in_phase * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55)
     shape = second / (np.abs(first) + np.abs(second) + TINY)
     return over_cycles(shape.real + shape.imag, 20, "reflect")

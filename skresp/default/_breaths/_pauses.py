@@ -7,7 +7,15 @@ from skresp.default._breaths._track import FS
 
 #: Seconds of stillness that are drawn, and reported even where the next breath is unknown.
 NOTABLE = 5.0
-_STILL = 0.1
+#: The speed under which a waveform is still. Between gentle breaths, it is that share of theirs.
+_STILL, _OF_GENTLE = 0.1, 0.2
+#: The unsmoothed waveform is noisier, so it may be so many times as fast at a stillness's ends.
+_ROUGHER = 1.8
+#: A twitch covers less than this share of a breath's depth, in less than so many seconds.
+_TWITCH_DEPTH, _TWITCH_SECONDS = 0.2, 1.5
+#: A "stillness" that covers this share of a depth is slow breathing, wherever it moves by that
+#: share within so many seconds each way.
+_CREEP_COVERS, _CREEP_MOVES, _CREEP_SECONDS = 0.45, 0.2, 2.5
 
 
 def _between(begins: Array, ends: Array, n: int) -> Array:
@@ -21,14 +29,14 @@ def _limit(speed: Array, breaths: Array) -> Array:
     edges = np.unique(np.append(0, breaths))
     fastest = np.maximum.reduceat(speed, edges)
     fastest[[0, -1]] = fastest[:2].max(), fastest[-2:].max()  # an end may hold no stroke at all
-    return np.minimum(_STILL, 0.2 * fastest).repeat(np.diff(edges, append=len(speed)))
+    return np.minimum(_STILL, _OF_GENTLE * fastest).repeat(np.diff(edges, append=len(speed)))
 
 
 def _with_twitches(still: Array, speed: Array) -> Array:
     """Count a movement as still if it is brief and goes nowhere, as a heartbeat does."""
     begins, ends = true_runs(~still)
     way = np.append(0, speed.cumsum() / FS)
-    slight = (way[ends] - way[begins] < 0.2) & (ends - begins < 1.5 * FS)
+    slight = (way[ends] - way[begins] < _TWITCH_DEPTH) & (ends - begins < _TWITCH_SECONDS * FS)
     return still | _between(begins[slight], ends[slight], len(still))
 
 
@@ -41,10 +49,10 @@ def _is_creeping(wave: Array, still: Array, depth: Array) -> Array:
     rim = np.minimum(round(FS / 2), lengths // 8)
     inner = wave[at.clip((begins + rim).repeat(lengths), (ends - 1 - rim).repeat(lengths))]
     covered = np.maximum.reduceat(inner, starts) - np.minimum.reduceat(inner, starts)
-    first = np.maximum(at - round(2.5 * FS), begins.repeat(lengths))
-    last = np.minimum(at + round(2.5 * FS), ends.repeat(lengths) - 1)
-    moving = np.abs(wave[last] - wave[first]) > 0.2 * depth[at]
-    creeping[at] = moving & (covered.repeat(lengths) > 0.45 * depth[at])
+    first = np.maximum(at - round(_CREEP_SECONDS * FS), begins.repeat(lengths))
+    last = np.minimum(at + round(_CREEP_SECONDS * FS), ends.repeat(lengths) - 1)
+    moving = np.abs(wave[last] - wave[first]) > _CREEP_MOVES * depth[at]
+    creeping[at] = moving & (covered.repeat(lengths) > _CREEP_COVERS * depth[at])
     return creeping
 
 
@@ -58,7 +66,7 @@ def still_stretches(smooth: Array, fine: Array, depth: Array, lost: Array, strok
     breaths = np.rint(strokes * FS).astype(int).clip(0, len(slow) - 1)
     limit = _limit(slow, breaths)
     core = _with_twitches(slow < limit, slow)
-    still = (core | (quick < 1.8 * limit)) & ~lost
+    still = (core | (quick < _ROUGHER * limit)) & ~lost
     still[breaths] = False
     begins, ends = true_runs(still & ~_is_creeping(fine, still, depth))
     count = np.append(0, core.cumsum())

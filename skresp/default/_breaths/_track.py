@@ -1,4 +1,7 @@
-"""The rate over time that guides the search for breaths, and a clock that runs with it."""
+"""The rate over time that guides the search for breaths, and the breathing phase.
+
+Series are resampled at even steps of that phase, in which any breathing looks steady.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +15,15 @@ from skresp.default._network.grid import RANGE, RATES
 
 #: Sampling rate of the breathing waveform, in Hz.
 FS = 8.0
-#: Ticks of the clock in a cycle.
-TICKS = 12
+#: Steps of the phase in a cycle.
+PER_CYCLE = 12
+#: A cycle at less than this share of the rate around it holds a pause.
+_SLOWED = 0.45
 
 
 def over_cycles(values: Array, cycles: float, mode: str = "constant") -> Array:
-    """Smooth a series of ticks by a Gaussian whose deviation is so many cycles."""
-    return ndimage.gaussian_filter1d(values, cycles * TICKS, mode=mode, truncate=3.0)
+    """Smooth a series in steps of the phase by a Gaussian whose deviation is so many cycles."""
+    return ndimage.gaussian_filter1d(values, cycles * PER_CYCLE, mode=mode, truncate=3.0)
 
 
 @dataclass(frozen=True)
@@ -49,38 +54,38 @@ class Track:
         return np.interp(times, self.time, np.isfinite(self.rate)) >= 0.5
 
     @cached_property
-    def _clock(self) -> tuple[Array, Array]:
+    def _phase(self) -> tuple[Array, Array]:
         times = np.linspace(0, self.duration, int(self.duration * FS) + 2)
         cycles = np.cumsum(self.rate_at(times)) * times[1] / 60
         return times, cycles - cycles[0]
 
     def cycles_at(self, times: Array) -> Array:
         """Return how many breaths the rate adds up to, from the start."""
-        return np.interp(times, *self._clock)
+        return np.interp(times, *self._phase)
 
     @cached_property
     def _edges(self) -> Array:
-        times, cycles = self._clock
-        n = max(round(cycles[-1] * TICKS), 4)
+        times, cycles = self._phase
+        n = max(round(cycles[-1] * PER_CYCLE), 4)
         return np.interp(np.linspace(0, cycles[-1], n + 1), cycles, times)
 
     @cached_property
-    def ticks(self) -> Array:
-        """Times that lie evenly in the cycles, so that any breathing looks steady on them."""
+    def phase_times(self) -> Array:
+        """The times of the even steps of the phase."""
         return (self._edges[1:] + self._edges[:-1]) / 2
 
     @cached_property
     def carrier(self) -> Array:
-        return np.exp(2j * np.pi * self.cycles_at(self.ticks))
+        return np.exp(2j * np.pi * self.cycles_at(self.phase_times))
 
     def is_slowed(self, times: Array) -> Array:
         """Tell where a cycle is far longer than the nine around it, so that it holds a pause."""
-        halves = self.ticks[:: TICKS // 2]
+        halves = self.phase_times[:: PER_CYCLE // 2]
         usual = np.interp(times, halves, running_median(self.rate_at(halves), 9))
-        return self.rate_at(times) < 0.45 * usual
+        return self.rate_at(times) < _SLOWED * usual
 
-    def on_ticks(self, series: Array, fs: float) -> Array:
-        """Average each row over each tick, so that nothing aliases into slow breathing."""
+    def on_phase(self, series: Array, fs: float) -> Array:
+        """Average the rows over each step of the phase, so that nothing aliases into the breath."""
         total = np.pad(series.cumsum(axis=1), ((0, 0), (1, 0)))
         total = np.column_stack([total, total[:, -1:] + series[:, -1:] * [1, 2]])
         at = [self._edges * fs + 0.5]

@@ -1,7 +1,7 @@
 """What the network sees at each rate and frame. Arrays are (rate, channel, frame) or (rate, frame).
 
 Stored weights depend on the order and meaning of the features: add new ones at the end, in a new
-format.
+format. The bare factors and offsets only bring each feature to about -1 to 1, and decide nothing.
 """
 
 from functools import cache, lru_cache
@@ -51,6 +51,17 @@ SECOND_FEATURES = (
 _INDEX = {name: i for i, name in enumerate(FEATURES)}
 _LOG_RATE = np.log(RATES / 16, dtype=np.float32)[:, np.newaxis]
 _BACK = np.exp(-2j * np.pi * RATES / 60 * FRAME).astype(np.complex64)[:, np.newaxis]
+#: The rates from about 4 a minute on, and an accelerometer's channels of tilt.
+_BREATHING, _TILTS = slice(8, None), [3, 4, -1]
+#: The deviation, in frames, over which a channel's level is taken.
+_LEVEL_FRAMES = 15
+#: How much the breath usually moves a beat, and how unlike its neighbours a beat usually is.
+_USUAL_MODULATION, _USUAL_NOISE = 0.01, 0.05
+#: A baseline is high-passed if its slow waves have less than these shares of the amplitude's, and
+#: of its own fast ones.
+_OF_AMPLITUDE, _OF_LEAK = 0.2, 0.6
+
+Named = dict[str, Array]
 
 
 @cache
@@ -161,7 +172,57 @@ def _is_high_passed(z: Array, present: Array) -> bool:
         return False
     amplitude, baseline = row_medians(np.abs(z[:, [1, -1]][..., present > 0]).astype(float)).T
     slow = baseline[_SLOW].mean()
-    return bool(slow < 0.2 * amplitude[_SLOW].mean() and slow < 0.6 * baseline[_LEAKING].mean())
+    return bool(
+        slow < _OF_AMPLITUDE * amplitude[_SLOW].mean()
+        and slow < _OF_LEAK * baseline[_LEAKING].mean()
+    )
+
+
+def _levels(size: Array, present: Array, kind: str) -> tuple[Array, Array]:
+    """Return each channel's mean `size` over about a minute, and that in the channel's own unit."""
+    bell = _bell(size.shape[1], _LEVEL_FRAMES)
+    level = (size * present) @ bell.T / (present @ bell.T + 1e-6)
+    units = np.full(len(size), _USUAL_MODULATION, dtype=np.float32)
+    if kind in ("resp", "scg"):  # a belt and a tilt have no natural unit
+        units[_TILTS if kind == "scg" else -1] = size[-1].mean() + 1e-30
+    level += 0.02 * level.mean(axis=1, keepdims=True) + 0.002 * units[:, np.newaxis]
+    return level, level / units[:, np.newaxis]
+
+
+def _of_pairs(z: Array, power: Array) -> Named:
+    """Return the phase between each two of the interval, the amplitude and the baseline."""
+    named: Named = {}
+    for a, b in _PAIRS if z.shape[1] > 1 else ():
+        cross = z[:, a] * z[:, b].conj() / (0.5 * (power[:, a] + power[:, b]) + np.float32(0.3))
+        named |= {f"pair{a}{b}_real": cross.real, f"pair{a}{b}_imag": cross.imag}
+    return named
+
+
+def _of_baseline(power: Array, present: Array) -> Named:
+    """A high-pass leaves the baseline nothing at slow rates, all through a recording."""
+    spectrum = _log(power @ present / (present.sum() + np.float32(1e-6)))[:, np.newaxis]
+    slowness = spectrum[_SLOW].mean() - spectrum[_FAST].mean()
+    return {"baseline_spectrum": spectrum, "baseline_slowness": slowness}
+
+
+def _of_heart_rate(heart_rate: Array, mean: Array, baseline: Array) -> Named:
+    """Beats sample the breath, so a rate and the heart rate less that rate look alike in them.
+
+    `mean` and `baseline` are the maps that are shown mirrored about half the heart rate.
+    """
+    per_beat = RATES[:, np.newaxis].astype(np.float32) / heart_rate
+    mirror = np.rint(position(np.abs(heart_rate - RATES[:, np.newaxis]))).astype(int)
+    frames, matters = np.arange(len(heart_rate)), ((per_beat - 0.15) * 10).clip(0, 1)
+    beating = np.isfinite(heart_rate)
+    return {
+        "mirrored_mean": matters * mean[mirror, frames],
+        "mirrored_baseline": matters * baseline[mirror, frames],
+        # The heart rate is a shortcut that fails on new people, so it shows only at its extremes.
+        "near_half_beat": ((per_beat - 0.4) * 5).clip(0, 1),
+        "past_half_beat": ((per_beat - 0.6) * 2).clip(0, 1.5),
+        "fast_heart": 2 * np.log(np.where(beating, heart_rate, 0).clip(105, 200) / 105),
+        "beating": beating,
+    }
 
 
 def features(sensor: Sensor, generation: int = GENERATION) -> tuple[Array, list[Array]]:
@@ -171,23 +232,15 @@ def features(sensor: Sensor, generation: int = GENERATION) -> tuple[Array, list[
     if generation > 1 and sensor.kind in _LEVELS and _is_high_passed(both[1], present):
         for z in both:  # what leaks through at the filter's edge would pass for fast breathing
             z[:, _LEVELS[sensor.kind]] = 0
-    size, n = both[0].shape[1:]
+    n_channels, n = both[0].shape[1:]
     out = np.zeros((len(FEATURES), len(RATES), n), dtype=np.float32)
-    slots = np.array([*range(size - 1), _SLOTS - 1])
+    slots = np.array([*range(n_channels - 1), _SLOTS - 1])
 
-    def put(**named: Array) -> None:
-        for name, values in named.items():
-            out[_INDEX[name]] = values
-
-    # Each channel is judged against its own level over about a minute.
-    now = np.abs(both[0][8:]).mean(axis=0)
-    level = (now * present) @ _bell(n, 15).T / (present @ _bell(n, 15).T + 1e-6)
-    unit = now[-1].mean() + 1e-30 if sensor.kind in ("resp", "scg") else 0.01
-    units = np.full(size, 0.01, dtype=np.float32)
-    units[[3, 4, -1] if sensor.kind == "scg" else -1] = unit  # tilts have no natural unit
-    level += 0.02 * level.mean(axis=1, keepdims=True) + 0.002 * units[:, np.newaxis]
-    out[_INDEX["level0"] + slots] = 0.5 * np.log(level / units[:, np.newaxis]).clip(-5, 5)[:, None]
-    n_alive = np.float32(max((now.max(axis=1) > 0).sum(), 1))
+    # Each channel is judged against its own level.
+    size = np.abs(both[0][_BREATHING]).mean(axis=0)
+    level, in_units = _levels(size, present, sensor.kind)
+    out[_INDEX["level0"] + slots] = 0.5 * np.log(in_units).clip(-5, 5)[:, np.newaxis]
+    n_alive = np.float32(max((size.max(axis=1) > 0).sum(), 1))
 
     whitened, whitener = [], None
     for width, z in zip(WIDTHS, both, strict=True):
@@ -200,38 +253,25 @@ def features(sensor: Sensor, generation: int = GENERATION) -> tuple[Array, list[
         white = _power(whitened[-1]).sum(axis=1)
         values = _log(mean), _log(white), *_advance(whitened[-1], whitened[-1], white)
         out[_INDEX[f"{width}_mean"] :][:4] = values
-    for a, b in _PAIRS if size > 1 else ():
-        cross = z[:, a] * z[:, b].conj() / (0.5 * (power[:, a] + power[:, b]) + np.float32(0.3))
-        put(**{f"pair{a}{b}_real": cross.real, f"pair{a}{b}_imag": cross.imag})
-    # A high-pass leaves the baseline nothing at slow rates, all through a recording.
-    spectrum = _log(power[:, -1] @ present / (present.sum() + np.float32(1e-6)))[:, np.newaxis]
-    put(
-        baseline_spectrum=spectrum,
-        baseline_slowness=spectrum[_SLOW].mean() - spectrum[_FAST].mean(),
-        channels=np.log(n_alive / 4),
-    )
 
-    # Beats sample the breath, so a rate and the heart rate less that rate look alike in them.
+    # The rest comes from the long wavelets, which came last.
     heart_rate = by_frame(sensor.heart_rate).astype(np.float32)
-    share = RATES[:, np.newaxis].astype(np.float32) / heart_rate
-    mirror = np.rint(position(np.abs(heart_rate - RATES[:, np.newaxis]))).astype(int), np.arange(n)
-    near = ((share - 0.15) * 10).clip(0, 1)
-    beating = np.isfinite(heart_rate)
-    noise = by_frame(sensor.noise) / (level[-1] if sensor.kind in ("resp", "scg") else 0.05)
-    put(
-        mirrored_mean=near * out[_INDEX["long_mean"]][mirror],
-        mirrored_baseline=near * out[_INDEX[f"long_power{_SLOTS - 1}"]][mirror],
-        # The heart rate is a shortcut that fails on new people, so it shows only at its extremes.
-        near_half_beat=((share - 0.4) * 5).clip(0, 1),
-        past_half_beat=((share - 0.6) * 2).clip(0, 1.5),
-        fast_heart=2 * np.log(np.where(beating, heart_rate, 0).clip(105, 200) / 105),
-        loudness=np.log((now / level).sum(axis=0) / n_alive + 0.05),
-        noise=0.5 * np.log(noise.clip(0, 1e3) + 0.03),
-        present=present,
-        beating=beating,
-        log_rate=_LOG_RATE,
-        log_rate_squared=_LOG_RATE**2 / 2,
-    )
+    noise = by_frame(sensor.noise) / (level[-1] if sensor.kind in ("resp", "scg") else _USUAL_NOISE)
+    named = {
+        **_of_pairs(z, power),
+        **_of_baseline(power[:, -1], present),
+        **_of_heart_rate(
+            heart_rate, out[_INDEX["long_mean"]], out[_INDEX[f"long_power{_SLOTS - 1}"]]
+        ),
+        "channels": np.log(n_alive / 4),
+        "loudness": np.log((size / level).sum(axis=0) / n_alive + 0.05),
+        "noise": 0.5 * np.log(noise.clip(0, 1e3) + 0.03),
+        "present": present,
+        "log_rate": _LOG_RATE,
+        "log_rate_squared": _LOG_RATE**2 / 2,
+    }
+    for name, feature in named.items():
+        out[_INDEX[name]] = feature
     return out, whitened
 
 

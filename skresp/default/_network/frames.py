@@ -9,6 +9,8 @@ from skresp._numerics.arrays import TINY, Array
 
 #: A rate lies between two modes if it has less than this share of the chances that a mode has.
 VALLEY = 0.6
+#: The logarithm of the ratio up to which two rates are one mode: well short of an overtone.
+_SAME_MODE = 0.35
 
 
 def normalized(power: Array) -> Array:
@@ -28,7 +30,13 @@ def chance_in_range(power: Array) -> Array:
 
 def closeness(distance: Array) -> Array:
     """Return 1 for a logarithm of a ratio of rates up to about a third, and 0 well past that."""
-    return np.exp(-np.square(np.square(distance / 0.35)).clip(0, 60))
+    return np.exp(-np.square(np.square(distance / _SAME_MODE)).clip(0, 60))
+
+
+def blurred(chances: Array, rates: Array, deviation: float) -> Array:
+    """Spread each frame over nearby rates, by a Gaussian in their logarithm. It is not scaled."""
+    logs = np.log(rates)
+    return np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2) @ chances
 
 
 def strongest_mode(chances: Array, rates: Array) -> tuple[Array, Array]:

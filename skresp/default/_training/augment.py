@@ -27,6 +27,18 @@ _SAMPLED = slice(-1)
 #: The share of a PPG's or an ECG's resynthesized crops that get a strong overtone, and the fastest
 #: breathing, per minute, that has one.
 _WITH_OVERTONE, _FASTEST_WITH_OVERTONE = 0.3, 27
+#: How common uneven breathing, rests and holds are, for sensors that see beats and for others.
+_STILLNESS_BY_BEATS, _STILLNESS = 0.2, 0.6
+#: The share of crops with sighs, and of their breaths that are one.
+_WITH_SIGHS, _SIGHS = 0.3, 0.03
+#: For each narrow part of `_PHASES`: how often the chest rests there, and for what share.
+_REST_SHARES, _REST_LENGTHS = [0.4, 0.2, 0.7, 0.2], [0.35, 0.2, 0.6, 0.2]
+#: The range of the seconds between held breaths, and of their length.
+_HOLD_EVERY, _HOLD_SECONDS = (30, 150), (3, 40)
+#: Seconds of breathing that are drawn before a crop begins.
+_LEAD = 30
+#: The fastest that a chest and a heart can go, per minute.
+_FASTEST_CHEST, _FASTEST_HEART = 95, 215
 
 Crop = tuple[Sensor, Array]
 
@@ -50,18 +62,23 @@ def as_it_is(example: Example, n: int, rng: Generator) -> Crop:
     return sensor, example.rate[index]
 
 
-def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
+def _speeds(example: Example, n: int, rng: Generator) -> Array:
+    """Draw the speed at which each sample is played: steady, or wandering."""
     kind, usual = example.sensor.kind, example.rate[example.labelled].mean() + 1e-9
     slowest, fastest = (0.2, 5.0) if kind in ("resp", "scg") else (0.45, 2.7)
     if kind == "resp":
-        fastest = 95 / max(usual, 19)
-    else:  # no faster than a chest and a heart can go
+        fastest = _FASTEST_CHEST / max(usual, 19)
+    else:
         heart_rate = min(example.sensor.heart_rate.min(), 1e3)
-        fastest = max(min(fastest, 95 / usual, 215 / heart_rate), 1.0)
+        fastest = max(min(fastest, _FASTEST_CHEST / usual, _FASTEST_HEART / heart_rate), 1.0)
     knots = np.log(log_uniform(rng, slowest, max(fastest, slowest)))
     knots = knots + rng.choice([0, 0.15, 0.4]) * rng.standard_normal(2 + n // 200)
     speed = np.exp(np.interp(np.arange(n), np.linspace(0, n, len(knots)), knots))
-    speed = speed.clip(slowest, max(fastest, slowest))
+    return speed.clip(slowest, max(fastest, slowest))
+
+
+def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
+    speed = _speeds(example, n, rng)
     at = _start(example, speed.sum(), rng) + speed.cumsum()
     size, k, share = len(example.sensor), at.astype(int), at % 1
     before, left, right, after = (
@@ -87,35 +104,60 @@ def _course(rng: Generator, duration: float, fastest: float) -> tuple[Array, Arr
     return times, rates
 
 
-def _breaths(rng: Generator, duration: float, fastest: float, still: float) -> tuple[Array, Array]:
-    """Draw the times at which each breath passes `_PHASES`, and each breath's depth."""
+def _uneven_breaths(
+    rng: Generator, duration: float, fastest: float, stillness: float
+) -> tuple[Array, Array]:
+    """Draw the length and the depth of each breath, along a course of rates."""
     times, rates = _course(rng, duration, fastest)
-    fine = np.arange(-30, duration + 60, 0.5)
+    fine = np.arange(-_LEAD, duration + 2 * _LEAD, 0.5)
     cycles = np.cumsum(np.interp(fine, times, rates)) / 120
     lengths = np.diff(np.interp(np.arange(rng.random(), cycles[-1]), cycles, fine))
-    variation = log_uniform(rng, 0.015, 0.25 + 0.4 * still)
+    # A long breath tends to follow a long one, and to be deep.
+    variation = log_uniform(rng, 0.015, 0.25 + 0.4 * stillness)
     shocks = rng.standard_normal((2, len(lengths) + 1))
     lengths = lengths * np.exp(variation * (0.9 * shocks[0, 1:] + 0.4 * shocks[0, :-1]))
-    depth = np.exp(variation * (1.3 * shocks[1, 1:] + 0.7 * shocks[0, 1:]))
-    if rng.random() < 1.1 * still**2:  # long and short breaths take turns, the long mostly deeper
-        turns, unevenness = (-1) ** np.arange(len(lengths)), rng.random() ** 2
-        usual = ndimage.uniform_filter1d(lengths, 5)
-        lengths = (usual + unevenness * (lengths - usual)) * (1 + rng.uniform(0.05, 0.25) * turns)
-        deeper = rng.uniform(0.1, 0.4) * rng.choice([1, -1], p=[0.7, 0.3])
-        depth = depth**unevenness * (1 + deeper * turns)
-    sigh = rng.random(len(lengths)) < 0.03 * (rng.random() < 0.3)
-    lengths, depth = lengths * (1 + 0.9 * sigh), depth * (1 + 1.5 * sigh)
+    return lengths, np.exp(variation * (1.3 * shocks[1, 1:] + 0.7 * shocks[0, 1:]))
 
+
+def _alternating(lengths: Array, depth: Array, rng: Generator) -> tuple[Array, Array]:
+    """Let long and short breaths take turns. The long ones are mostly the deeper."""
+    turns, unevenness = (-1) ** np.arange(len(lengths)), rng.random() ** 2
+    usual = ndimage.uniform_filter1d(lengths, 5)
+    lengths = (usual + unevenness * (lengths - usual)) * (1 + rng.uniform(0.05, 0.25) * turns)
+    deeper = rng.uniform(0.1, 0.4) * rng.choice([1, -1], p=[0.7, 0.3])
+    return lengths, depth**unevenness * (1 + deeper * turns)
+
+
+def _with_sighs(lengths: Array, depth: Array, rng: Generator) -> tuple[Array, Array]:
+    is_sigh = rng.random(len(lengths)) < _SIGHS * (rng.random() < _WITH_SIGHS)
+    return lengths * (1 + 0.9 * is_sigh), depth * (1 + 1.5 * is_sigh)
+
+
+def _parts_of_breaths(lengths: Array, stillness: float, rng: Generator) -> Array:
+    """Return each breath's seconds between its `_PHASES`, with rests and held breaths."""
     shares = np.tile(np.diff(_PHASES), (len(lengths), 1))
-    if rng.random() < still:
-        rests = rng.exponential([0.35, 0.2, 0.6, 0.2]) * (rng.random(4) < [0.4, 0.2, 0.7, 0.2])
+    if rng.random() < stillness:
+        rests = rng.exponential(_REST_LENGTHS) * (rng.random(4) < _REST_SHARES)
         rests = rests * np.exp(0.3 * rng.standard_normal((len(lengths), 4)))
         shares[:, ::2] += rests * (lengths[:, np.newaxis] / 6).clip(0.2, 1.5)
     parts = lengths[:, np.newaxis] * shares / shares.sum(axis=1, keepdims=True)
-    if rng.random() < 0.4 * still:
-        held = rng.random(len(lengths)) < lengths / log_uniform(rng, 30, 150)
-        parts[held, rng.choice([0, 4, 4])] += np.exp(rng.uniform(np.log(3), np.log(40), held.sum()))
-    return np.append(0, parts.cumsum()) - 30, depth
+    if rng.random() < 0.4 * stillness:
+        held = rng.random(len(lengths)) < lengths / log_uniform(rng, *_HOLD_EVERY)
+        full_or_empty = rng.choice([0, 4, 4])
+        shortest, longest = np.log(_HOLD_SECONDS)
+        parts[held, full_or_empty] += np.exp(rng.uniform(shortest, longest, held.sum()))
+    return parts
+
+
+def _breaths(
+    rng: Generator, duration: float, fastest: float, stillness: float
+) -> tuple[Array, Array]:
+    """Draw the times at which each breath passes `_PHASES`, and each breath's depth."""
+    lengths, depth = _uneven_breaths(rng, duration, fastest, stillness)
+    if rng.random() < 1.1 * stillness**2:
+        lengths, depth = _alternating(lengths, depth, rng)
+    lengths, depth = _with_sighs(lengths, depth, rng)
+    return np.append(0, _parts_of_breaths(lengths, stillness, rng).cumsum()) - _LEAD, depth
 
 
 def _with_strong_overtone(sizes: Array, rng: Generator) -> Array:
@@ -140,7 +182,9 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     by_beats = kind in BY_BEATS
     carried = heart_rate * rng.choice([0.5, 0.75], p=[0.8, 0.2]) if by_beats else np.inf
     fastest = min(RATES[-1], carried)
-    knots, depth = _breaths(rng, n / FS, max(fastest, 20), 0.2 if by_beats else 0.6)
+    knots, depth = _breaths(
+        rng, n / FS, max(fastest, 20), _STILLNESS_BY_BEATS if by_beats else _STILLNESS
+    )
     breaths = knots[:: len(_PHASES) - 1]
     phases = np.append((np.arange(len(depth))[:, np.newaxis] + _PHASES[:-1]).ravel(), len(depth))
     old_rate = example.rate[example.labelled].mean()

@@ -90,6 +90,10 @@ _RARE = {
     "hardly seen": hardly_seen,
 }
 _OF_RECORDING = ("cohort", "subject", "fold", "name", "windows")
+#: A window's breaths are trusted if their rate is within so many a minute of the reference's.
+_AGREES = 1.2
+#: An example's weight grows with its labelled samples, to this power and up to so many.
+_LABEL_POWER, _ENOUGH_LABELS = 0.7, 1500
 
 
 def sensor_of(kind: str, signal: Array, fs: float) -> Sensor:
@@ -128,7 +132,7 @@ def _labelled(sensor: Sensor, recording: Bunch) -> Example:
     if "cohort" not in recording:  # a simulated course is varied enough: it is not resynthesized
         return Example(sensor, Example.from_breaths(sensor, recording.breaths).rate)
     starts, rates = recording.windows["start"], recording.windows["rate"]
-    agree = np.abs(rates_from_breaths(recording.breaths, starts) - rates) < 1.2
+    agree = np.abs(rates_from_breaths(recording.breaths, starts) - rates) < _AGREES
     trusted = np.isin(np.arange(len(sensor)) // (32 * FS) * 32, starts[agree])
     return Example.from_breaths(sensor, recording.breaths, trusted)
 
@@ -182,7 +186,9 @@ def self_taught(items: list[Bunch], weights: Weights) -> list[Bunch]:
 
 def weights_of(items: list[Bunch]) -> Array:
     """Share a source's crops among its subjects. One with few labels counts for less."""
-    weights = np.array([min(len(item.example.labelled), 1500) ** 0.7 for item in items])
+    weights = np.array(
+        [min(len(item.example.labelled), _ENOUGH_LABELS) ** _LABEL_POWER for item in items]
+    )
     keys = [(item.kind, item.source, item.degraded) for item in items]
     for kind, source, is_degraded in set(keys):
         rows = np.flatnonzero([key == (kind, source, is_degraded) for key in keys])

@@ -8,10 +8,28 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
+from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform, pick
 from skresp._numerics.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
+_BY_BEATS = ("ppg", "ecg")
+_DURATION = 260  # seconds: a little more than the longest crop
+#: How often each case applies to a `simulated` subject. "unseen" breathing leaves no trace in the
+#: signal, which teaches the network to doubt.
+_SHARES = {
+    "usual rate": 0.88,
+    "no alias": 0.75,
+    "three axes": 0.6,
+    "rests": 0.5,
+    "walking, on the chest": 0.2,
+    "walking, in the beats": 0.08,
+    "clean": 0.25,
+    "unseen": 0.07,
+    "unseen, on the chest": 0.15,
+    "mere noise": 0.6,
+    "with a pulse": 0.6,
+}
 #: How often each rare case is drawn, and its rates. "hidden" is under strong vasomotor waves.
 _EDGES = {"fast": 4.0, "slow": 1.5, "held": 1.2, "unseen": 1.6, "hidden": 4.0}
 _EDGE_RATES = {
@@ -40,7 +58,7 @@ def tilted(belt: Bunch, rng: Generator) -> Bunch:
         drift=log_uniform(rng, 0.05, 3),
         motion=rng.uniform(0, 0.2) * (rng.random() < 0.3),
         three_axes=True,
-        random_state=int(rng.integers(2**31)),
+        random_state=_seed(rng),
     ).signal[:, : len(x)]
     late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
     tilt = log_uniform(rng, 0.1, 5) * np.array([x, log_uniform(rng, 0.02, 0.5) * late, 0 * x])
@@ -48,68 +66,81 @@ def tilted(belt: Bunch, rng: Generator) -> Bunch:
     return Bunch(**{**belt, "kind": "scg", "signal": axes if rng.random() < 0.6 else axes[0]})
 
 
-def simulated(kind: str, rng: Generator) -> Bunch:
-    """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
-    by_beats, duration = kind in ("ppg", "ecg"), 260
-    rate = (
-        log_uniform(rng, 3, 100)
-        if rng.random() < 0.88
-        else log_uniform(rng, 1.2, 130 if by_beats else 220)
-    )
+def _seed(rng: Generator) -> int:
+    return int(rng.integers(2**31))
+
+
+def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
+    """Draw the simulator's settings for a course of rates, a heart, and how they show."""
+    by_beats = kind in _BY_BEATS
+    if rng.random() < _SHARES["usual rate"]:
+        rate = log_uniform(rng, 3, 100)
+    else:
+        rate = log_uniform(rng, 1.2, 130 if by_beats else 220)
     changes = rng.normal(0, rng.choice([0.03, 0.12, 0.4]), rng.integers(2, 9))
-    slowest = min(max(45, rate * (2.1 if rng.random() < 0.75 else 1.3)), 175)
+    beats_a_breath = 2.1 if rng.random() < _SHARES["no alias"] else 1.3
+    slowest_heart = min(max(45, rate * beats_a_breath), 175)
     deep = min((15 / rate) ** 0.5, 2)  # slow breaths are deep, and the heart follows them best
     settings: dict[str, Any] = {
         "rate": np.clip(rate * np.exp(changes), 1, 260),
         "profile": rng.choice(["sweep", "step"]),
-        "heart_rate": rng.uniform(slowest, max(110, slowest + 35)),
+        "heart_rate": rng.uniform(slowest_heart, max(110, slowest_heart + 35)),
         "am": min(0.35, deep * log_uniform(rng, 0.01, 0.2)),
         "fm": min(0.16, deep**2 * log_uniform(rng, 0.002, 0.07)),
         "baseline": deep * (log_uniform(rng, 0.01, 0.3) if by_beats else log_uniform(rng, 0.03, 5)),
         "harmonics": rng.uniform(0, 0.5 if rate < 14 else 0.3),
         "noise": log_uniform(rng, 0.002, 0.06 if by_beats else 0.4),
-        "three_axes": kind == "scg" and rng.random() < 0.6,
+        "three_axes": kind == "scg" and rng.random() < _SHARES["three axes"],
     }
     if not by_beats:
-        settings["rest"] = rng.uniform(0, 0.75 if rate < 25 else 0.3) * (rng.random() < 0.5)
-    if kind == "scg" and rng.random() < 0.2:
+        rest = rng.uniform(0, 0.75 if rate < 25 else 0.3)
+        settings["rest"] = rest * (rng.random() < _SHARES["rests"])
+    return settings
+
+
+def _circumstances(kind: str, rng: Generator) -> dict[str, Any]:
+    """Draw whether the subject walks, and whether the recording is unusually clean."""
+    settings = {}
+    if kind == "scg" and rng.random() < _SHARES["walking, on the chest"]:
         settings["gait"] = log_uniform(rng, 0.3, 50)
-    if by_beats and rng.random() < 0.08:
+    if kind in _BY_BEATS and rng.random() < _SHARES["walking, in the beats"]:
         settings["gait"] = log_uniform(rng, 0.1, 3)
-    if rng.random() < 0.25:  # a clean recording
-        settings |= {
-            "jitter": log_uniform(rng, 1e-4, 0.005),
-            "vasomotion": log_uniform(rng, 1e-4, 0.02),
-        }
-        settings |= {
-            "drift": log_uniform(rng, 1e-3, 0.1),
-            "irregularity": log_uniform(rng, 1e-3, 0.05),
-        }
-    unseen = rng.random() < (0.15 if kind == "scg" else 0.07)
-    if unseen:
+    if rng.random() < _SHARES["clean"]:
+        settings["jitter"] = log_uniform(rng, 1e-4, 0.005)
+        settings["vasomotion"] = log_uniform(rng, 1e-4, 0.02)
+        settings["drift"] = log_uniform(rng, 1e-3, 0.1)
+        settings["irregularity"] = log_uniform(rng, 1e-3, 0.05)
+    return settings
+
+
+def _coloured_noise(shape: tuple[int, ...], rng: Generator) -> Array:
+    spectrum = np.fft.rfft(rng.standard_normal(shape))
+    return np.fft.irfft(spectrum / np.arange(1, spectrum.shape[-1] + 1) ** rng.uniform(0, 1.2))
+
+
+def _with_pulse(signal: Array, pulse: Array, fs: int, largest: float, rng: Generator) -> Array:
+    """Add the pulse that shows in a belt, and that rocks the body."""
+    size = log_uniform(rng, 0.02, largest) * np.std(signal[..., fs:] - signal[..., :-fs])
+    gains = rng.normal(size=(*signal.shape[:-1], 1))
+    return signal + size * gains * butterworth(pulse, fs, 0.6, None)
+
+
+def simulated(kind: str, rng: Generator) -> Bunch:
+    """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
+    by_beats, settings = kind in _BY_BEATS, _any_subject(kind, rng) | _circumstances(kind, rng)
+    is_unseen = rng.random() < _SHARES["unseen, on the chest" if kind == "scg" else "unseen"]
+    if is_unseen:
         settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": log_uniform(rng, 2.4, 110)}
     fs = 100 if kind == "ecg" else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
-    options: dict[str, Any] = {
-        "duration": duration,
-        "fs": float(fs),
-        "random_state": int(rng.integers(2**31)),
-    }
-    made = make_cohort(1, kind=kind, window=None, hard=True, **options, **settings).recordings[0]
+    settings |= {"duration": _DURATION, "fs": float(fs), "random_state": _seed(rng)}
+    made = make_cohort(1, kind=kind, window=None, hard=True, **settings).recordings[0]
     signal = made.signal
-    if unseen and (kind == "resp" or (kind == "scg" and rng.random() < 0.6)):
-        spectrum = np.fft.rfft(rng.standard_normal(signal.shape))
-        signal = np.fft.irfft(
-            spectrum / np.arange(1, spectrum.shape[-1] + 1) ** rng.uniform(0, 1.2)
-        )
-    if not by_beats and rng.random() < 0.6:  # the pulse shows in a belt, and rocks the body
+    if is_unseen and (kind == "resp" or (kind == "scg" and rng.random() < _SHARES["mere noise"])):
+        signal = _coloured_noise(signal.shape, rng)
+    if not by_beats and rng.random() < _SHARES["with a pulse"]:
         settings["three_axes"] = False
-        pulse = make_cohort(1, window=None, hard=True, **options, **settings).recordings[0].signal
-        size = log_uniform(rng, 0.02, 2 if unseen else 0.6) * np.std(
-            signal[..., fs:] - signal[..., :-fs]
-        )
-        signal = signal + size * rng.normal(size=(*signal.shape[:-1], 1)) * butterworth(
-            pulse, fs, 0.6, None
-        )
+        ppg = make_cohort(1, window=None, hard=True, **settings)
+        signal = _with_pulse(signal, ppg.recordings[0].signal, fs, 2 if is_unseen else 0.6, rng)
     return Bunch(**{**made, "kind": kind, "signal": signal})
 
 
@@ -136,9 +167,9 @@ def at_an_edge(kind: str, rng: Generator) -> Bunch:
     if case == "unseen" and kind != "resp":
         settings |= {"am": 0, "fm": 0, "baseline": 0}
     options: dict[str, Any] = {
-        "duration": 260,
+        "duration": _DURATION,
         "fs": 100.0,
-        "random_state": int(rng.integers(2**31)),
+        "random_state": _seed(rng),
     }
     made = make_cohort(1, kind=kind, window=None, **options, **settings).recordings[0]
     return Bunch(**made, kind=kind)
@@ -156,9 +187,9 @@ def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
         "motion": rng.uniform(0, 0.15) * (rng.random() < 0.3),
         **settings,
     }
-    seed = int(rng.integers(2**31))
+    seed = _seed(rng)
     made = make_cohort(
-        1, kind=kind, duration=260, fs=100, window=None, random_state=seed, **settings
+        1, kind=kind, duration=_DURATION, fs=100, window=None, random_state=seed, **settings
     )
     return Bunch(**made.recordings[0], kind=kind)
 
@@ -206,7 +237,5 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
     else:
         settings |= {"rate": rng.uniform(60, 140), "heart_rate": rng.uniform(130, 235)}
     duration, fs = rng.choice([32, 32, 64, 128]), rng.choice([50, 100, 125])
-    made = make_recording(
-        kind, duration=duration, fs=fs, random_state=int(rng.integers(2**31)), **settings
-    )
+    made = make_recording(kind, duration=duration, fs=fs, random_state=_seed(rng), **settings)
     return Bunch(**made, kind=kind)

@@ -22,6 +22,14 @@ from skresp.default._training.examples import Example
 #: Frames in a crop, crops in a step, and the share of such steps. Short crops teach lone windows.
 _CROPS = {(4, 32): 0.03, (8, 24): 0.04, (16, 20): 0.13, (64, 8): 0.5, (128, 5): 0.3}
 _SAVE_EVERY = 100  # steps
+#: Of the crops that are changed, the share that is resynthesized. The rest get another speed.
+_RESYNTHESIZED = 0.6
+#: The shares of those that go over another recording's residue, and of all that are disturbed.
+_ON_ANOTHER, _DISTURBED = 0.5, 0.85
+#: The deviation of a frame's target, in bins: enough to place a rate between two of them.
+_TARGET_WIDTH = 0.6
+#: Steps over which the learning rate rises. It falls over the last two thirds.
+_WARM_UP = 30
 
 
 def target(rate: Array, present: Array) -> Array:
@@ -29,7 +37,7 @@ def target(rate: Array, present: Array) -> Array:
     rate = by_frame(rate)
     known = np.isfinite(rate) & (by_frame(present) > 0)
     distance = np.arange(len(RATES))[:, np.newaxis] - position(np.nan_to_num(rate))
-    bell = np.exp(-0.5 * (distance / 0.6) ** 2)
+    bell = np.exp(-0.5 * (distance / _TARGET_WIDTH) ** 2)
     return (known * bell / bell.sum(axis=0)).astype(np.float32)
 
 
@@ -50,15 +58,15 @@ class Crops:
         i = rng.choice(len(self.examples), p=self.chances)
         example, hosts = self.examples[i], self.hosts[self.examples[i].sensor.kind]
         change = rng.random() / max(self.augmentation, 1e-9)
-        if change < 0.6 and hosts[i]:
+        if change < _RESYNTHESIZED and hosts[i]:
             other = self.examples[rng.choice(len(hosts), p=hosts / hosts.sum())]
-            swap = example.sensor.kind != "scg" and rng.random() < 0.5
+            swap = example.sensor.kind != "scg" and rng.random() < _ON_ANOTHER
             sensor, rate = augment.resynthesized(example, other if swap else example, n, rng)
-        elif 0.6 <= change < 1:
+        elif _RESYNTHESIZED <= change < 1:
             sensor, rate = augment.at_another_speed(example, n, rng)
         else:
             sensor, rate = augment.as_it_is(example, n, rng)
-        if self.augmentation and rng.random() < 0.85:
+        if self.augmentation and rng.random() < _DISTURBED:
             sensor = disturbed(sensor, rng)
         return sensor, rate
 
@@ -122,7 +130,7 @@ def train(
             loss = _loss(optimizer.weights, crops, rng, generation, bfloat16)
             loss.backward()
             planned = n_steps if done == step / n_steps else max(step / done, 1)
-            warming_up, cooling_down = (step + 1) / 30, 1.5 * (1.01 - done)
+            warming_up, cooling_down = (step + 1) / _WARM_UP, 1.5 * (1.01 - done)
             optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / planned))
             if only_for is not None:
                 optimizer.undo_but_for(only_for, start)
