@@ -17,6 +17,7 @@ MOVED_FILES = {
     "_estimate._in_context": "_estimate._engine",
     "decomposition._fusion": "decomposition",
     "default._count": "default",
+    "default._local": "default",
     "default._windows.distribution": "_fusions.distribution",
     "default._windows.learned": "regression",
     "default._windows.pretrained": "regression",

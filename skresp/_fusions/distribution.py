@@ -4,7 +4,7 @@ A row holds the probability of each of `RATES`, and last that of no breathing be
 rate and its interval assume that it is; the confidence does not.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -126,9 +126,13 @@ class Filter:
     """What earlier windows say about the next one: the forward pass of a hidden Markov model."""
 
     def __init__(self, window: float, step: float) -> None:
-        self._transition = _transition(step)
+        self._step = step
         self._trust = _TRUST * min(step / window, 1)  # overlapping windows repeat their evidence
         self._belief = _PRIOR
+
+    @cached_property
+    def _transition(self) -> Array:
+        return _transition(self._step)
 
     def weights(self, distributions: Array) -> Array:
         """Take the next windows, and return by what factors the earlier ones weigh each."""

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import interpolate, ndimage, signal
 
-from skresp._core import numerics
 from skresp._heartbeats.pulses import mirrored_filter
+from skresp._numerics.medians import running_median
 from skresp._numerics.runs import Runs
 from skresp._numerics.spline import on_grid
 from skresp.datasets import load_capnobase, make_recording
@@ -26,7 +26,7 @@ def test_quantile_matches_numpy(values, level):
 
 @given(values=numbers, reach=st.integers(1, 6))
 def test_running_median_matches_scipy(values, reach):
-    ours = numerics.running_median(values, reach)
+    ours = running_median(values, reach)
     inner = slice(reach, -reach)
     assert_allclose(ours[inner], ndimage.median_filter(values, 2 * reach + 1)[inner])
     assert ours[0] == np.median(values[: 2 * reach + 1])
