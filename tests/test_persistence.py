@@ -19,6 +19,7 @@ from skresp._core.base import FORMAT
 from skresp.datasets import make_cohort
 from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures
+from skresp.io import load_model
 from skresp.model_selection import AutoRate
 from skresp.rate import SpectralPeak
 
@@ -145,6 +146,16 @@ def test_what_was_stored_in_every_format_still_works(version, tmp_path):
     search.fit(data["X"], data["y"], groups=data["groups"])
     assert len(optuna.get_all_study_names(url)) == 1
     assert len(search.study_.trials) == 14
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("name", ["hgt", "learned", "shipped"])
+def test_model_files_of_every_format_keep_their_rates(version, name):
+    folder = Path(__file__).parent / "stored" / f"models{version}"
+    data = np.load(folder / "data.npz")
+    rates = load_model(folder / f"{name}.skresp").predict(data["X"])
+    # The shipped weights may improve.
+    assert_allclose(rates, data[name], atol=0.3 if name == "shipped" else 1e-3)
 
 
 def test_a_study_with_weights_of_the_first_format_keeps_its_name():
