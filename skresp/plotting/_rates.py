@@ -5,11 +5,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 
+from skresp._core import gate
 from skresp._core.base import SignalTransformer
+from skresp._core.batch import Batch
+from skresp._numerics.arrays import Array
 from skresp._support.drawing import PER_MINUTE
 from skresp.plotting._base import Display, one_row
 from skresp.spectral import HilbertSpectrum
+
+#: The deviation of a Hilbert spectrum's lines, as a share of the picture's height,
+_LINE_WIDTH = 0.006
+#: and the quantile of their amplitudes that is black, so that one strong mode hides no other.
+_BLACK_FROM = 0.85
 
 
 def _draw_line(ax: Any, line: Any, window: int, span: tuple[float, float], **style: Any) -> None:
@@ -68,10 +77,14 @@ class TimeFrequencyDisplay(Display):
         track = estimator[-1].transform(power) if has_track else None
         return cls(power, track=track, reference=reference, window=window).plot(ax)
 
+    def _image(self, batch: Batch) -> tuple[Array, float | None]:
+        """Return the amplitudes to draw, and the one that is black."""
+        amplitude = np.sqrt(batch.values[0])
+        return amplitude, np.quantile(np.nan_to_num(amplitude).max(axis=0), 0.9) or None
+
     def _draw(self, ax: Any) -> None:
         batch = one_row(self.power, "maps", self.window, type(self).__name__)
-        amplitude, rates = np.sqrt(batch.values[0]), 60 * batch.frequency
-        top = np.quantile(np.nan_to_num(amplitude).max(axis=0), 0.9) or None
+        (amplitude, top), rates = self._image(batch), 60 * batch.frequency
         mesh = ax.pcolormesh(
             batch.time, rates, amplitude, cmap="Greys", vmin=0, vmax=top, rasterized=True
         )
@@ -108,9 +121,25 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         window: int = 0,
         ax: Any = None,
     ) -> Self:
-        """Compute the Hilbert spectrum of any decomposition's output, and plot one row."""
-        power = HilbertSpectrum(rate_range).transform(modes)
+        """Compute the Hilbert spectrum of any decomposition's output, and plot one row.
+
+        Modes that are faster than `rate_range` are left out. A pulse is so much stronger than the
+        breath that its brief dips into the range would hide everything else.
+        """
+        batch = gate.read(modes, fs=None, accept=("modes", "signals"), who=cls.__name__)
+        crossings = np.count_nonzero(np.diff(batch.values > 0), axis=-1, keepdims=True)
+        is_faster = (30 * crossings / batch.duration > rate_range[1]) & (batch.layout == "modes")
+        slow = batch.derive(np.where(is_faster, 0, batch.values))
+        power = HilbertSpectrum(rate_range).transform(slow.to_xarray())
         return cls(power, reference=reference, window=window).plot(ax)
+
+    def _image(self, batch: Batch) -> tuple[Array, float | None]:
+        """A mode lies in one bin at each instant, which draws as dots. So widen it to a line."""
+        power = np.nan_to_num(batch.values[0])
+        widths = np.maximum(_LINE_WIDTH * np.array(power.shape) * [1, 0.5], 0.5)
+        amplitude = np.sqrt(ndimage.gaussian_filter(power, widths))
+        lines = amplitude[power > 0]
+        return amplitude, (np.quantile(lines, _BLACK_FROM) if len(lines) else None)
 
 
 def _with_times(table: pd.DataFrame) -> pd.DataFrame | None:

@@ -96,6 +96,11 @@ class ModesDisplay(Display):
     @classmethod
     def from_estimator(cls, estimator: Any, X: Any, *, window: int = 0, ax: Any = None) -> Self:
         """Decompose X with a step or a pipeline that gives modes, and plot one row."""
+        if not hasattr(estimator, "transform"):
+            raise ValueError(
+                "ModesDisplay.from_estimator takes a step that gives modes, such as GAFD, and then "
+                f"the signals. It got a {type(estimator).__name__} first."
+            )
         return cls(estimator.transform(X), window=window).plot(ax)
 
     def _draw(self, ax: Any) -> None:

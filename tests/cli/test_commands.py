@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from skresp import list_methods
 from skresp._cli import main
 from skresp.datasets import make_recording
+from skresp.default import BreathNet
 
 
 @pytest.fixture
@@ -107,3 +108,16 @@ def test_the_picture_shows_what_is_unanswered(capsys, tmp_path, command):
         arguments = tmp_path / "a.npy", "--fs", 50, "--plot", tmp_path / "a.svg"
         assert run(capsys, command, *arguments)[0] == 0
         assert label in (tmp_path / "a.svg").read_text()
+
+
+def test_the_picture_shows_a_noisy_pulse_and_runs_the_network_once(capsys, tmp_path, monkeypatch):
+    made = make_recording(duration=64, fs=500, random_state=0)
+    noise = made.signal.std() * np.random.default_rng(0).standard_normal(len(made.signal))
+    np.savez(tmp_path / "a.npz", ppg=made.signal + noise, fs=500)
+    figures, runs, transform = [], [], BreathNet._transform
+    monkeypatch.setattr(BreathNet, "_transform", lambda *a: runs.append(1) or transform(*a))
+    monkeypatch.setattr("skresp._cli._recordings.as_picture", lambda f, _: figures.append(f) or b"")
+    assert run(capsys, "estimate", tmp_path / "a.npz", "--plot", tmp_path / "a.png")[0] == 0
+    time, drawn = figures[0].axes[0].lines[-1].get_data()
+    assert np.corrcoef(drawn, np.interp(time, made.time, made.signal))[0, 1] > 0.95
+    assert len(runs) == 1

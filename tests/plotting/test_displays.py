@@ -85,3 +85,23 @@ def test_breaths_with_a_pause_and_a_gap(ax):
     spans = {c.get_label(): c.get_paths()[0].get_extents().intervalx for c in ax.collections}
     assert_allclose(spans["pause"], [30, 50], atol=1)
     assert_allclose(spans["no breath shows"], [88, 112], atol=2.5)
+
+
+def test_a_hilbert_spectrum_shows_a_real_breath_and_not_the_pulse(ax, bidmc):
+    recording = next(r for r in bidmc.recordings if r.name == "bidmc42")
+    modes = GAFD(fs=125).transform([recording.signal[:15000]])
+    display = plotting.HilbertSpectrumDisplay.from_modes(modes, ax=ax)
+    mesh, rates = ax.collections[0], 60 * display.power["frequency"].values
+    darkness = mesh.norm(mesh.get_array()).clip(0, 1).reshape(len(rates), -1)
+    assert rates[darkness.mean(axis=1).argmax()] == pytest.approx(17, abs=3)
+    assert (darkness.max(axis=0) > 0.5).mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    "wrong", [PPG.signal, np.zeros((1, 3, 50)), xr.DataArray([[0.0, 1]], dims=("window", "time"))]
+)
+def test_modes_display_says_what_it_takes(ax, wrong):
+    with pytest.raises(ValueError, match=r"ModesDisplay draws modes .* such as GAFD"):
+        plotting.ModesDisplay(wrong).plot(ax)
+    with pytest.raises(ValueError, match="takes a step that gives modes"):
+        plotting.ModesDisplay.from_estimator(wrong, GAFD(fs=125), ax=ax)
