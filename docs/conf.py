@@ -1,19 +1,71 @@
-"""Sphinx settings. Build with: sphinx-build -W docs docs/_build"""
+"""Sphinx settings. Build with: sphinx-build -W docs docs/_build
+
+The gallery runs the examples whose recordings are in the folder SKRESP_DATA. It shows the others
+without their output.
+"""
+
+import os
+import re
+import warnings
+from pathlib import Path
+
+from sphinx_gallery.sorting import ExplicitOrder
 
 import skresp
 
 project = "skresp"
 author = "the skresp developers"
+copyright = author
 release = skresp.__version__
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
-exclude_patterns = ["_build"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build", "gallery/*.ipynb"]
+templates_path = ["_templates"]
 html_theme = "furo"
+html_show_sourcelink = False
 myst_heading_anchors = 3
-autodoc_default_options = {
-    "members": True,
-    "exclude-members": "set_fit_request, set_predict_request, set_score_request",
-}
+
+default_role = "code"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-numpydoc_class_members_toctree = False
+# These two would get one file where file names ignore the letter case.
+autosummary_filename_map = {"skresp.metrics.ICC": "skresp.metrics.ICC-result"}
+
+#: The gallery's order, and the folder of recordings that each example needs.
+NEEDS = {
+    "tutorial.py": "bidmc",
+    "wristband.py": "gafd",
+    "beat_intervals.py": "neurokit",
+    "live_stream.py": "neurokit",
+    "single_breaths.py": "neurokit",
+    "compose.py": "bidmc",
+    "cross_validate.py": "bidmc",
+    "tune_grid_search.py": "bidmc",
+    "tune_optuna.py": "bidmc",
+    "tune_autorate.py": "ds210",
+    "classify.py": "ds210",
+    "own_step.py": "bidmc",
+    "sktime_minirocket.py": "bidmc",
+    "lin2023.py": "bidmc",
+    "lei2020.py": "bidmc",
+    "pirhonen2018.py": "bidmc",
+    "taboada2020.py": "bidmc",
+    "lee2022.py": "bidmc",
+}
+data_home = Path(os.environ.get("SKRESP_DATA", "no recordings")).expanduser()
+can_run = [name for name, folder in NEEDS.items() if (data_home / folder).is_dir()]
+warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": "|".join(re.escape(os.sep + name) for name in can_run) or "no example",
+    "within_subsection_order": ExplicitOrder(list(NEEDS)),
+    "backreferences_dir": "generated/examples",
+    "doc_module": ("skresp",),
+    "prefer_full_module": {r"skresp\.[a-z_]+"},
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+    "remove_config_comments": True,
+}

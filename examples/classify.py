@@ -1,46 +1,71 @@
-"""Feed features of the breathing, beside other columns, to an ordinary classifier.
+"""
+Add breathing features to a classifier
+======================================
 
-python examples/classify.py
+Does breathing tell whether someone rests or does a task? A classifier already knows each window's
+heart rate. ``BreathFeatures`` adds columns such as the breathing rate and its variability, from the
+same PPG.
 
-The people are simulated. Those with the label breathe less regularly, and are older on the whole.
+This example needs the ds210 data set, `ds000210 on OpenNeuro
+<https://openneuro.org/datasets/ds000210>`_, in the folder ``ds210``.
 """
 
+import os
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.compose import ColumnTransformer
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import StandardScaler
 
-from skresp.datasets import make_recording
+from skresp.datasets import load_bids
 from skresp.features import BreathFeatures
+from skresp.preprocessing import make_windows
 
-FS, rng, rows = 10, np.random.default_rng(0), []
-for subject in range(30):
-    label = subject % 2
-    person = {"subject": subject, "label": label, "age": rng.normal(50 + 8 * label, 12)}
-    habits = {"rate": rng.uniform(10, 20), "irregularity": rng.uniform(0.05, 0.15) + 0.07 * label}
-    for visit, posture in enumerate(("sitting", "lying")):
-        belt = make_recording(
-            "resp", duration=90, fs=FS, random_state=2 * subject + visit, **habits
-        )
-        samples = {f"belt{i}": value for i, value in enumerate(belt.signal)}
-        rows.append({**person, "posture": posture, **samples})
-table = pd.DataFrame(rows)
+DATA = Path(os.environ.get("SKRESP_DATA", "."))
+HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
+folds = pd.read_csv(HELD_OUT / "subjects.csv").set_index("subject")["fold"]
+data = load_bids(DATA / "ds210")
 
-columns = ColumnTransformer(
-    [
-        ("breaths", BreathFeatures("resp", fs=FS), list(samples)),
-        ("posture", OneHotEncoder(sparse_output=False), ["posture"]),
-        ("age", "passthrough", ["age"]),
-    ],
-    verbose_feature_names_out=False,
-).set_output(transform="pandas")
-model = make_pipeline(columns, RandomForestClassifier(random_state=0))  # it takes NaN as it is
+# %%
+# ``BreathFeatures`` is a transformer, so it can also stand in a Pipeline or a ColumnTransformer.
+# Here it runs beforehand, because each person needs the weights that left them out. On your own
+# recordings, leave ``weights`` out.
 
-y, groups = table["label"], table["subject"]
-scores = cross_val_score(model, table, y, groups=groups, cv=GroupKFold(3))
-print(f"Accuracy on other subjects: {scores.mean():.2f}. Always one class: {y.mean():.2f}.")
-importances = model.fit(table, y)[-1].feature_importances_
-print(pd.Series(importances, model[:-1].get_feature_names_out()).nlargest(5).round(2))
+tables = []
+for recording in (r for r in data.recordings if "run-01" in r.name):
+    weights = HELD_OUT / f"fold{folds[recording.subject]}.npz"
+    features = BreathFeatures("ppg", fs=data.fs, weights=weights, columns="shown")
+    windows = make_windows(recording.signal, data.fs, window=120)
+    table = features.set_output(transform="pandas").fit_transform(windows)
+    tables.append(table.assign(subject=recording.subject, rests="rest" in recording.name))
+table = pd.concat(tables, ignore_index=True)
+subject, rests = table.pop("subject"), table.pop("rests")
+table -= table.groupby(subject).transform("mean")  # people differ more than their states do
+
+# %%
+# Test on each person in turn. An area under the ROC curve of 0.5 is a guess. With two short
+# recordings a person, the gain is small, and it differs much from one person to the next.
+
+model = make_pipeline(SimpleImputer(), StandardScaler(), LogisticRegression())
+inputs = {"heart rate alone": table[["heart_rate"]], "with breathing": table}
+scores = {
+    name: cross_val_score(model, X, rests, groups=subject, cv=LeaveOneGroupOut(), scoring="roc_auc")
+    for name, X in inputs.items()
+}
+print({name: round(float(np.mean(areas)), 2) for name, areas in scores.items()})
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+left.plot(list(scores), list(scores.values()), "o-", color="C0", alpha=0.35)
+left.plot(list(scores), np.mean(list(scores.values()), axis=1), "ko-", label="mean")
+left.axhline(0.5, color="0.6", linestyle="--", label="a guess")
+left.set(ylabel="Area under the ROC curve", title="Each of 15 people", xlim=(-0.4, 1.4))
+left.legend()
+pd.Series(model.fit(table, rests)[-1].coef_[0], table.columns).sort_values().plot.barh(ax=right)
+right.set(xlabel="Weight (positive: higher at rest)", title="What the model uses")
+plt.show()

@@ -1,27 +1,51 @@
-"""Cross-validate two papers' methods by subject beside a constant guess, then tune one.
+"""
+Cross-validate by subject
+=========================
 
-python examples/cross_validate.py [BIDMC_FOLDER]
+How much does a trained method flatter itself if one person's windows fall on both sides of a split?
+The windows of one person are alike, so a model can recognize the person instead of measuring the
+breath. Only a split by subject says what will happen with someone new.
 """
 
-import sys
-
+import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.dummy import DummyRegressor
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
+from sklearn.pipeline import make_pipeline, make_union
 
-from skresp import make_method
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.metrics import neg_mae_scorer, summarize
+from skresp.datasets import fetch_bidmc
+from skresp.extraction import RIAV, SignalQuality
+from skresp.features import ACFPowerSpectrum
+from skresp.metrics import summarize
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-models = {name: make_method(name, fs=data.fs) for name in ("hgt", "cagba")}
-models["constant"] = DummyRegressor(strategy="median")
-rows = {}
-for name, model in models.items():
-    rates = cross_val_predict(model, data.X, data.y, groups=data.groups, cv=GroupKFold(5))
-    rows[name] = summarize(data.y, rates, groups=data.groups)
-print(pd.DataFrame(rows).T.round(2).to_string())
+data = fetch_bidmc(step=64)  # every other window, to be quick
+features = make_union(
+    make_pipeline(RIAV(fs=data.fs, to=2), ACFPowerSpectrum(n_bins=33)),
+    SignalQuality(fs=data.fs),  # the heart rate and the pulse's shape, which tell people apart
+)
+models = {
+    "random forest": make_pipeline(features, RandomForestRegressor(30, random_state=0)),
+    "constant": DummyRegressor(strategy="median"),
+}
+splits = {
+    "windows at random": KFold(5, shuffle=True, random_state=0).split(data.X),
+    "by subject": GroupKFold(5).split(data.X, groups=data.groups),
+}
 
-grid = {"gafd__epsilon": [1.4, 1.8, 2.2]}
-search = GridSearchCV(models["hgt"], grid, cv=GroupKFold(3), scoring=neg_mae_scorer)
-print("Best for hgt:", search.fit(data.X, data.y, groups=data.groups).best_params_)
+# %%
+# skresp's steps are ordinary estimators, so scikit-learn's own tools run them.
+
+scores = {}
+for split, folds in splits.items():
+    folds = list(folds)
+    for name, model in models.items():
+        rates = cross_val_predict(model, data.X, data.y, cv=folds)
+        scores[split, name] = summarize(data.y, rates)[["mae", "coverage"]]
+table = pd.DataFrame(scores).T
+print(table.round(2))
+
+ax = table["mae"].unstack(sort=False).plot.bar(rot=0, color=["C0", "0.7"], figsize=(7, 4))
+ax.set(ylabel="Mean absolute error (per minute)", title="The same model under two splits")
+ax.set_ylim(0, 3)
+plt.show()

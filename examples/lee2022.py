@@ -1,18 +1,49 @@
-"""Lee 2022: trained models on two sets of features, and whether they differ.
+"""
+Lee 2022: learning the rate from a spectrum
+===========================================
 
-python examples/lee2022.py [BIDMC_FOLDER]
+The method ``cagba`` measures the height of each pulse, takes the spectrum of the autocorrelation of
+those heights, and learns the rate from that spectrum by gradient boosting.
+
+On patients that it has not seen, it does little better than a constant guess, as
+:doc:`the results </papers/lee2022>` show.
 """
 
-import sys
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.dummy import DummyRegressor
+from sklearn.model_selection import GroupKFold, cross_val_predict
 
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.model_selection import anova, compare, paired_test
+from skresp import make_method
+from skresp.datasets import fetch_bidmc
+from skresp.metrics import summarize
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-methods = ["cagba", "casvr", "gbamf", "svrmf"]
-table, predictions = compare(
-    methods, data.X, data.y, groups=data.groups, fs=data.fs, return_predictions=True
+data = fetch_bidmc()
+window = data.X[data.record == "bidmc42"][:1]
+method = make_method("cagba", data.fs, gbaregressor__n_estimators=200)  # the paper has 2,000
+
+# %%
+# Only the last step needs training, so the others can be run on one window as they are.
+
+heights = method[:3].transform(window)[0]
+spectrum = method[:4].transform(window)[0]
+by_patient = {"groups": data.groups, "cv": GroupKFold(5)}
+rates = cross_val_predict(method, data.X, data.y, **by_patient)
+constant = cross_val_predict(DummyRegressor(strategy="median"), data.X, data.y, **by_patient)
+ours, theirs = summarize(data.y, rates), summarize(data.y, constant)
+
+figure, axes = plt.subplots(4, figsize=(8, 9), height_ratios=[1, 1, 1, 2.5], layout="constrained")
+axes[0].plot(np.arange(window.shape[1]) / data.fs, window[0], color="0.25", linewidth=0.8)
+axes[0].set(title="1. The PPG", xlim=(0, 32))
+axes[1].plot(heights.time, heights)
+axes[1].set(title="2. RIAV: the height of the pulses", xlabel="Time (s)", xlim=(0, 32))
+axes[2].plot(np.linspace(0, 60 * 2.5, len(spectrum)), spectrum)  # up to half of RIAV's 5 Hz
+axes[2].set(title="3. ACFPowerSpectrum: the features", xlabel="Rate (per minute)", xlim=(0, 60))
+axes[3].axline((10, 10), slope=1, color="0.6")
+axes[3].plot(data.y, rates, ".", alpha=0.4)
+axes[3].set(xlabel="Reference (per minute)", ylabel="Estimate (per minute)")
+axes[3].set_title(
+    f"4. GBARegressor: error {ours['mae']:.2f} with {ours['coverage']:.0%} answered. "
+    f"A constant has {theirs['mae']:.2f}"
 )
-print(table[["mae", "cp2", "coverage"]].round(2))
-print(anova(predictions).round(3))
-print(paired_test(predictions, "cagba", "constant").round(3))
+plt.show()

@@ -1,22 +1,48 @@
-"""Lei 2020: heart and respiratory rate from one CEEMD.
+"""
+Lei 2020: two rates from one decomposition
+==========================================
 
-python examples/lei2020.py [BIDMC_FOLDER]
+The method ``ceemd-ica-nmf`` splits a PPG into modes, fuses those that peak in a band into one
+waveform, and takes that waveform's spectral peak. The band decides whether this gives the breathing
+rate or the heart rate.
+
+This is one clear window. :doc:`The results </papers/lei2020>` cover all of BIDMC.
 """
 
-import sys
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.signal import periodogram
 
 from skresp import make_method
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.model_selection import compare
+from skresp.datasets import fetch_bidmc
+from skresp.plotting import ModesDisplay
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-X, y, groups = data.X[::6], data.y[::6], data.groups[::6]  # ensembles take a while
+data = fetch_bidmc(window=30)
+rows = data.record == "bidmc42"
+window, reference = data.X[rows][:1], data.y[rows][0]
 
-breathing = make_method("ceemd-ica-nmf", data.fs)
-heart = make_method("ceemd-ica-nmf", data.fs, target="heart")
-modes = breathing[0].transform(X[:3])
-print("Heart rates:", heart[1:].predict(modes).round())
-print("Breathing waveforms:", dict(breathing[1].transform(modes).sizes))
+# %%
+# The decomposition is the slow step, so run it once and give its modes to both methods.
 
-table = compare(["ceemd-ica-nmf", "emd-peak", "digital-filter"], X, y, groups=groups, fs=data.fs)
-print(table[["mae", "cp2", "coverage"]].round(2))
+methods = {
+    target: make_method("ceemd-ica-nmf", data.fs, target=target)
+    for target in ("respiration", "heart")
+}
+modes = methods["heart"][0].transform(window)
+
+figure, axes = plt.subplots(4, figsize=(8, 10), height_ratios=[1, 3, 1, 1.3], layout="constrained")
+axes[0].plot(np.arange(window.shape[1]) / data.fs, window[0], color="0.25", linewidth=0.8)
+axes[0].set(title="1. The PPG", xlim=(0, 30))
+ModesDisplay(modes).plot(axes[1], name="2. CEEMD: the modes")
+for offset, (target, method) in enumerate(methods.items()):
+    waveform = method[1].transform(modes)
+    rate = method[2].predict(waveform)[0]
+    axes[2].plot(waveform.time, waveform[0] / waveform.std() - 5 * offset, linewidth=1)
+    frequency, power = periodogram(waveform[0], data.fs, nfft=2**16)
+    axes[3].plot(60 * frequency, power / power.max(), label=f"{target}: {rate:.1f}")
+axes[2].set(title="3. SourceFusion: one waveform for each band", xlim=(0, 30), yticks=[])
+axes[2].set(xlabel="Time (s)")
+axes[3].axvline(reference, color="0.2", linestyle="--", label=f"reference: {reference:.1f}")
+axes[3].set(title="4. SpectralPeak", xlabel="Rate (per minute)", ylabel="Power", xlim=(0, 160))
+axes[3].legend()
+plt.show()

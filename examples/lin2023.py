@@ -1,22 +1,38 @@
-"""Lin 2023: the Hilbert-Gauss transform as published, and with its improvements.
+"""
+Lin 2023: which mode is the breath?
+===================================
 
-python examples/lin2023.py [BIDMC_FOLDER]
+The method ``hgt`` splits a signal into modes, from the fastest to the slowest. Among the modes in
+the breathing band it takes the steadiest, and the mean frequency of that mode is the rate.
+
+This patient's PPG shows the breath clearly. Most do not: see :doc:`the results </papers/lin2023>`.
 """
 
-import sys
+import matplotlib.pyplot as plt
 
 from skresp import make_method
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.model_selection import compare
+from skresp.datasets import fetch_bidmc
+from skresp.plotting import HilbertSpectrumDisplay, ModesDisplay
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-improved = make_method(
-    "hgt",
-    imfselector__rate_range=(6, 45),
-    imfselector__prefer="strongest",
-    hilbertmeanfrequency__extend=True,
-    hilbertmeanfrequency__weighted=True,
-)
-methods = {"hgt": "hgt", "hht-emd": "hht-emd", "improved hgt": improved}
-table = compare(methods, data.X, data.y, groups=data.groups, fs=data.fs)
-print(table[["mae", "cp2", "coverage"]].round(2))
+data = fetch_bidmc()
+rows = data.record == "bidmc42"
+window, reference = data.X[rows][:1], data.y[rows][0]
+
+# %%
+# A named method is a scikit-learn Pipeline. A slice of it gives the result after any step.
+
+method = make_method("hgt", data.fs)
+signal = method[:1].transform(window)
+modes = method[:2].transform(window)
+breathing = method[:3].transform(window)
+rate = method.predict(window)[0]
+
+figure, axes = plt.subplots(4, figsize=(8, 9), height_ratios=[1, 2, 1, 2], layout="constrained")
+axes[0].plot(signal.time, signal[0], color="0.25", linewidth=0.8)
+axes[0].set(title="1. Resample: the PPG at 100 Hz", xlim=(0, 32))
+ModesDisplay(modes).plot(axes[1], name="2. GAFD: the modes, with their shares of the variance")
+axes[2].plot(breathing.time, breathing[0])
+axes[2].set(title="3. IMFSelector: the steadiest mode in the breathing band", xlim=(0, 32))
+HilbertSpectrumDisplay.from_modes(modes, rate_range=(4, 30), reference=reference, ax=axes[3])
+axes[3].set(title=f"4. Its mean frequency is {rate:.1f} a minute. The reference is {reference:.1f}")
+plt.show()

@@ -1,23 +1,47 @@
-"""Pirhonen 2018: follow the rate through whole recordings, with particles and without.
+"""
+Pirhonen 2018: following the rate over time
+===========================================
 
-python examples/pirhonen2018.py [BIDMC_FOLDER]
+The method ``wsst-particle`` measures the height of each pulse, turns those heights into a
+time-frequency map, and lets a particle filter follow the ridge in that map. The simpler
+``wsst-peak`` takes the highest peak at each instant, and so it jumps.
+
+This is one patient. :doc:`The results </papers/pirhonen2018>` cover two cohorts.
 """
 
-import sys
-
+import matplotlib.pyplot as plt
 import numpy as np
 
 from skresp import make_method
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.metrics import align_tracks, summarize
+from skresp.datasets import fetch_bidmc
+from skresp.plotting import TimeFrequencyDisplay
 from skresp.preprocessing import track_from_breaths
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-X = np.array([recording.signal for recording in data.recordings])
-seconds = np.arange(X.shape[1] // data.fs)
-reference = [track_from_breaths(recording.breaths, seconds) for recording in data.recordings]
+recording = next(r for r in fetch_bidmc().recordings if r.name == "bidmc44")
+X, seconds = [recording.signal], np.arange(480)
+reference = track_from_breaths(recording.breaths, seconds)
 
-for name in ("wsst-particle", "wsst-peak", "stft-particle", "stft-peak"):
-    y_true, y_pred = align_tracks(reference, make_method(name, data.fs).transform(X))
-    print(name, summarize(y_true, y_pred)[["mae", "coverage"]].round(2).to_dict())
-print("constant", np.nanmean(np.abs(y_true - np.nanmedian(y_true))).round(2))
+# %%
+# A tracker needs minutes of signal, so the row is a whole recording.
+
+method = make_method("wsst-particle", recording.fs)
+filtered = method[:1].transform(X)[0].sel(time=slice(60, 90))
+heights = method[:2].transform(X)[0]
+power = method[:3].transform(X)
+
+figure, axes = plt.subplots(4, figsize=(8, 9), height_ratios=[1, 1, 2, 2], layout="constrained")
+axes[0].plot(filtered.time, filtered, color="0.25", linewidth=0.8)
+axes[0].set(title="1. Bandpass: half a minute of the PPG", xlim=(60, 90))
+axes[1].plot(heights.time, heights, linewidth=0.8)
+axes[1].set(title="2. RIAV: the height of the pulses", xlim=(0, 480))
+TimeFrequencyDisplay(power).plot(axes[2], name="3. WSST: the synchrosqueezed wavelet map")
+
+peaks = make_method("wsst-peak", recording.fs).transform(X)[0]
+particles = method.transform(X)[0]
+axes[3].plot(peaks.time, peaks, color="0.75", linewidth=0.8, label="highest peak")
+axes[3].plot(particles.time, particles, color="C3", label="particle filter")
+axes[3].plot(seconds, reference, "--", label="reference")
+axes[3].set(title="4. ParticleTracker: the rate", xlabel="Time (s)", ylabel="Rate (per minute)")
+axes[3].set(xlim=(0, 480), ylim=(5, 55))
+axes[3].legend(ncols=3, loc="upper center")
+plt.show()

@@ -1,27 +1,38 @@
-"""Put sktime's MiniRocket after RIAV, and tune it in a GridSearchCV.
+"""
+Use a transformer from sktime
+=============================
 
-python examples/sktime_minirocket.py [BIDMC_FOLDER]
+Can a general method for time series learn the rate? sktime's MiniRocket turns a series into
+hundreds of features. Here it follows skresp's ``RIIV``, and a ridge regression follows it.
 """
 
-import sys
-
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sktime.transformations.panel.rocket import MiniRocket
 
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.extraction import RIAV
+from skresp.datasets import fetch_bidmc
+from skresp.extraction import RIIV
 from skresp.interop import FromSktimeTransformer
-from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import compare
+from skresp.plotting import ComparisonDisplay
+from skresp.rate import SpectralPeak
 
-data = load_bidmc(sys.argv[1]) if len(sys.argv) > 1 else make_cohort(random_state=0)
-rocket = FromSktimeTransformer(MiniRocket(random_state=0))
-pipeline = make_pipeline(RIAV(fs=data.fs), rocket, SimpleImputer(), RidgeCV(np.logspace(-2, 2, 5)))
-grid = {"fromsktimetransformer__estimator__num_kernels": [168, 840]}
-methods = {"MiniRocket": GridSearchCV(pipeline, grid, cv=GroupKFold(2), scoring=neg_mae_scorer)}
+data = fetch_bidmc()
+
+# %%
+# The wrapper gives sktime its own layout, and keeps unusable windows away from it. Those become
+# NaN, so an imputer follows.
+
+rocket = FromSktimeTransformer(MiniRocket(num_kernels=840, random_state=0))
+ridge = RidgeCV(np.logspace(-1, 3, 5))
+methods = {
+    "MiniRocket": make_pipeline(RIIV(fs=data.fs), rocket, SimpleImputer(), ridge),
+    "spectral peak": make_pipeline(RIIV(fs=data.fs), SpectralPeak()),
+}
 table = compare(methods, data.X, data.y, groups=data.groups, cv=3)
-print(table[["mae", "cp2", "coverage"]].round(2))
+print(table[["mae", "coverage"]].round(2))
+ComparisonDisplay(table).plot(name="The level of the pulses in 46 patients")
+plt.show()

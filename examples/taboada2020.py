@@ -1,17 +1,41 @@
-"""Taboada-Crispi 2020: instantaneous-frequency estimators on a breathing waveform.
+"""
+Taboada-Crispi 2020: the rate at each instant
+=============================================
 
-python examples/taboada2020.py [BIDMC_FOLDER]
+These methods take a breathing waveform, such as a belt's, and estimate its frequency at each
+instant. They differ in how much they smooth.
+
+:doc:`The results </papers/taboada2020>` compare all six.
 """
 
-import sys
+import matplotlib.pyplot as plt
+import numpy as np
 
-from skresp.datasets import load_bidmc, make_cohort
-from skresp.model_selection import compare
+from skresp import make_method
+from skresp.datasets import fetch_bidmc
 
-if len(sys.argv) > 1:
-    data = load_bidmc(sys.argv[1], kind="resp")
-else:
-    data = make_cohort(kind="resp", random_state=0)
-methods = ["root-music", "eigenvector", "ar", "tf-moment", "hilbert", "peak-interval"]
-table = compare(methods, data.X, data.y, groups=data.groups, fs=data.fs)
-print(table[["mae", "cp2", "coverage"]].round(2))
+recording = next(r for r in fetch_bidmc(kind="resp").recordings if r.name == "bidmc12")
+waveform = recording.signal[: round(120 * recording.fs)]
+breaths = recording.breaths[recording.breaths < 120]
+
+# %%
+# Each method is a band-pass and a tracker. ``transform`` gives the track, and ``predict`` gives its
+# median.
+
+figure, axes = plt.subplots(
+    3, figsize=(8, 7), height_ratios=[1, 1, 2.5], sharex=True, layout="constrained"
+)
+axes[0].plot(np.arange(len(waveform)) / recording.fs, waveform, color="0.25", linewidth=0.8)
+axes[0].set(title="1. The chest's impedance")
+filtered = make_method("root-music", recording.fs)[:1].transform([waveform])[0]
+axes[1].plot(filtered.time, filtered)
+axes[1].set(title="2. Bandpass: 3 to 36 a minute")
+for name in ("hilbert", "root-music", "peak-interval"):
+    track = make_method(name, recording.fs).transform([waveform])[0]
+    axes[2].plot(track.time, track, linewidth=1, label=name)
+middles = (breaths[1:] + breaths[:-1]) / 2
+axes[2].plot(middles, 60 / np.diff(breaths), "k.", label="marked breaths")
+axes[2].set(title="3. The trackers", xlabel="Time (s)", ylabel="Rate (per minute)")
+axes[2].set(xlim=(0, 120), ylim=(5, 35))
+axes[2].legend(ncols=4)
+plt.show()

@@ -15,7 +15,7 @@ from sklearn.utils import Bunch
 from skresp.datasets import load_bidmc, load_bids
 from skresp.extraction import Surrogates
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "training"))
 import train_pretrained
 
 PEOPLE = {
@@ -89,7 +89,7 @@ matters most and breathing is steady. Where no method beats the constant, use an
 {table(rows, "Mean absolute error")}
 
 `estimate` runs on whole recordings of people that the method has not seen, under the
-[scoring protocol](evaluating.md#the-scoring-protocol). Every window is answered unless a share stands
+[scoring protocol](recordings.md#the-scoring-protocol). Every window is answered unless a share stands
 in brackets, and the rest count as the cohort's median. For BIDMC and ds210, `pretrained`'s recipe is
 refitted without each third of the people. `fusion` was designed on two thirds of those. "A paper's" is
 the best of `hgt`, `digital-filter`, `peak-interval` and, for a PPG, `wsst-peak`, on the best axis, chosen

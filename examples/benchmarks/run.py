@@ -22,7 +22,6 @@ ON_THE_PAGE = [
     "study",
     "autorate",
     "speed",
-    "release",
     "scaling",
     "reading",
 ]
@@ -30,7 +29,10 @@ PAPERS = ["lin2023", "lei2020", "pirhonen2018", "taboada2020", "lee2022"]
 SECTIONS = ON_THE_PAGE + PAPERS
 HEAD = """# Benchmarks
 
-Rates and errors are per minute. [The last section](#method) says how to repeat every figure.
+This page has every measured figure of accuracy and speed. Rates and errors are in breaths a minute, and
+MAE is the mean absolute error. "The constant" always guesses the median rate, and a useful method must
+beat it. An empty cell is a figure that does not apply. [The last section](#method) says how to repeat
+the measurements.
 """
 TAIL = f"""Method
 
@@ -40,7 +42,7 @@ One command writes this page and the results on the papers' pages. It needs the 
 python examples/benchmarks/run.py DATA_HOME
 ```
 
-`DATA_HOME` holds the [real recordings](evaluating.md#the-recordings). Coverage is the share of the
+`DATA_HOME` holds the [real recordings](recordings.md). Coverage is the share of the
 windows that were answered, and the MAE is over those unless a section says otherwise. CP2 is the share
 of all windows within 2 a minute. The constant is the median of the reference rates. Times are from
 {os.cpu_count()} {platform.machine()} cores and Python {platform.python_version()}.
@@ -69,7 +71,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="run on a few rows and write nothing")
     options = parser.parse_args()
     data = Data(options.data_home, options.quick)
-    modules = {name: importlib.import_module(name) for name in SECTIONS}
+    modules = {name: importlib.import_module(name) for name in ON_THE_PAGE}
+    modules |= {name: importlib.import_module(f"papers.{name}") for name in PAPERS}
     for name in options.only:
         start = time.perf_counter()
         text = modules[name].run(data)

@@ -164,10 +164,12 @@ def run(data: Data) -> str:
         with threadpool_limits(2):
             rows |= on_two_cores(data)
         rows |= {} if data.quick else whole_process()
-    return f"""One thread unless a row says two, the best of several turns after a warm-up, both sides in one run. Sifting is on BIDMC's 30 s windows, with ten
-sifts for each of eight IMFs on all sides. Synchrosqueezing is on RIAV at 4 Hz, with the same window
-or wavelet, frequency spacing and time step. ssqueezepy gets only the band's scales; its Fourier
-transform cannot be limited to a band.
+    return f"""Both sides of each row are timed in one run, as the best of several turns after a warm-up. They use one
+thread unless the row says two. The ratio is the other side's time over skresp's, so higher is faster.
+
+Sifting is timed on BIDMC's 30 s windows, with ten sifts for each of eight modes on all sides.
+Synchrosqueezing is timed on RIAV at 4 Hz, with the same window or wavelet, frequency spacing and time
+step. ssqueezepy gets only the scales of the band, but its Fourier transform cannot be limited to one.
 
 {table(rows)}
 

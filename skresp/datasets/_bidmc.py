@@ -1,5 +1,6 @@
 """The BIDMC PPG and respiration data set."""
 
+import os
 import re
 from functools import partial
 from importlib import resources
@@ -23,7 +24,7 @@ _AGREEMENT = 2.0  # the most, per minute, by which the two annotators may differ
 def _default_home() -> Path:
     import pooch
 
-    return Path(pooch.os_cache("skresp")) / "bidmc"
+    return Path(os.environ.get("SKRESP_DATA") or pooch.os_cache("skresp")).expanduser() / "bidmc"
 
 
 def load_bidmc(
@@ -61,7 +62,7 @@ def load_bidmc(
         table of the ``record``, ``start``, ``end`` and ``reason`` of the windows left out; and
         ``recordings``, a list of the whole records with ``name``, ``subject``, ``signal``, ``fs``,
         ``breaths`` (the first annotator's, in seconds) and ``windows``, a table of the ``start``,
-        ``end`` and ``rate`` of its rows.
+        ``end`` and ``rate`` of its rows. Only this loader adds the files' ``folder``.
 
     References
     ----------
@@ -78,7 +79,8 @@ def load_bidmc(
             "download them with skresp.datasets.fetch_bidmc."
         )
     patients: dict[str, str] = {}
-    return assemble((_read(header, kinds, target, patients) for header in headers), window, step)
+    data = assemble((_read(header, kinds, target, patients) for header in headers), window, step)
+    return Bunch(**data, folder=headers[0].parent)
 
 
 def _read(
@@ -138,7 +140,8 @@ def fetch_bidmc(
     Parameters
     ----------
     data_home : path, optional
-        The folder to keep it in. By default, the user's cache folder.
+        The folder to keep it in. By default ``bidmc`` in the folder that the environment variable
+        ``SKRESP_DATA`` names, or else in the user's cache folder.
     window, step, kind, target
         As in :func:`load_bidmc`.
     base_url : str, optional

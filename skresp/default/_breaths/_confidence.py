@@ -1,4 +1,7 @@
-"""The chance that a breath is real: logistic models, from examples/train_breath_confidence.py."""
+"""The chance that a breath is real.
+
+The logistic models are fitted by examples/training/train_breath_confidence.py.
+"""
 
 import numpy as np
 from scipy import special

@@ -19,7 +19,7 @@ def agreement(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[
     correlation, limits = icc(y, estimates), bland_altman(y, estimates, groups=groups)
     return {
         **errors(y, estimates),
-        "ICC (95% interval)": "{:.2f} ({:.2f}, {:.2f})".format(*correlation),
+        "ICC (95% interval)": "{:z.2f} ({:z.2f}, {:z.2f})".format(*correlation),
         "bias": limits.bias,
         "limits": f"{limits.lower:.1f}, {limits.upper:.1f}",
     }
@@ -40,12 +40,8 @@ def run(data: Data) -> str:
             estimates = make_method(name, 100).predict(windows)
             each = {s: np.abs(estimates - y)[sources == s].mean() for s in dict.fromkeys(groups)}
             own[f"`{name}`, {condition}"] = agreement(y, estimates, sources) | each
-    own["constant"] = errors(y, constant(y))
-    own["paper: `hgt`"] = {
-        "ICC (95% interval)": "0.97 (0.97, 0.97)",
-        "bias": -0.01,
-        "limits": "-1.1, 1.1",
-    }
+    each = {s: np.abs(constant(y) - y)[sources == s].mean() for s in dict.fromkeys(groups)}
+    own["constant"] = agreement(y, constant(y), sources) | each
 
     others = {}
     for cohort, load in {"BIDMC": data.bidmc, "ds210": data.ds210}.items():
@@ -53,27 +49,25 @@ def run(data: Data) -> str:
         runs = {name: (usual, params) for name, params in VARIANTS.items()}
         for name, (bunch, params) in (runs | {"as published, 20 s": (short, {})}).items():
             estimates = make_method("hgt", bunch.fs, **params).predict(bunch.X)
-            row = agreement(bunch.y, estimates, bunch.groups)
-            if name == "as published":
-                published_mae, row = row["MAE"], row | dict.fromkeys(("MAE", "CP2", "coverage"), "")
-            else:
-                row["change of MAE"] = f"{row['MAE'] - published_mae:+.2f}"
-            others[f"{cohort}, {name}"] = row
-        others[f"{cohort}, constant"] = errors(usual.y, constant(usual.y))
-        others[f"{cohort}, constant, 20 s"] = errors(short.y, constant(short.y))
+            others[f"{cohort}, {name}"] = agreement(bunch.y, estimates, bunch.groups)
+        for name, bunch in {"constant": usual, "constant, 20 s": short}.items():
+            others[f"{cohort}, {name}"] = agreement(bunch.y, constant(bunch.y), bunch.groups)
     bidmc = data.cohorts["BIDMC"]
     morlet = make_method("morlet", bidmc.fs).predict(data.bidmc(kind="resp").X)
     published = make_method("hgt", bidmc.fs).predict(bidmc.X)
     others["BIDMC against `morlet`, as published"] = agreement(morlet, published, bidmc.groups)
-    others["BIDMC against `morlet`, constant"] = errors(morlet, constant(morlet))
-    return f"""The authors' four recordings give {len(y)} windows of 20 s, scored against `morlet` on the
-respiration channel, clean and with white noise. The last four columns are each recording's MAE.
-The paper's row is from 4,650 windows selected for quality.
+    others["BIDMC against `morlet`, constant"] = agreement(morlet, constant(morlet), bidmc.groups)
+    return f"""The authors' four recordings give {len(y)} windows of 20 s. They are scored against `morlet` on the
+respiration channel, once as they are and once with white noise. The ICC is the intraclass correlation,
+and the limits are those of agreement. The last four columns give the MAE of each recording.
 
 {table(own)}
 
-`hgt` on PPG windows of 32 s, and of the paper's own 20 s. The variants were picked on BIDMC, so ds210 is
-their test. None beats the constant. The errors as published are in
-[the table of every method](../benchmarks.md#every-method-under-one-protocol).
+For `hgt` the paper reports an ICC of 0.97, a bias of -0.01 and limits of -1.1 and 1.1. Those come from
+4,650 windows that were selected for their quality. It reports no MAE.
+
+The next table has `hgt` on every PPG window of two cohorts. Windows last 32 s unless a row says 20 s,
+which is the paper's length. The variants were chosen on BIDMC, so ds210 is their test. None of them beats
+the constant.
 
 {table(others)}"""

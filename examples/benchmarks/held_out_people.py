@@ -1,6 +1,6 @@
 """Score the default on whole recordings of people that its weights have not seen.
 
-python examples/held_out_people.py DATA_HOME [COHORT] [KIND]
+python examples/benchmarks/held_out_people.py DATA_HOME [COHORT] [KIND]
 
 This gives the benchmark's figures, one third of the subjects at a time.
 """
@@ -15,7 +15,7 @@ from skresp.model_selection import compare
 home, cohort, kind = [*sys.argv[1:], *("marsh", "ppg")[len(sys.argv) - 2 :]]
 for fold in range(3):
     recordings = [r for r in cohorts.load(Path(home), cohort, kind) if r.fold == fold]
-    weights = Path(__file__).parent / "benchmarks" / "held_out" / f"fold{fold}.npz"
+    weights = Path(__file__).parent / "held_out" / f"fold{fold}.npz"
     table = compare(
         {"breathnet": make_method("breathnet", kind=kind, weights=weights)},
         [r.signal for r in recordings],

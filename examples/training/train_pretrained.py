@@ -1,6 +1,6 @@
 """Rebuild the models that ship with skresp. It is seeded, and takes about five minutes.
 
-python examples/train_pretrained.py DATA_HOME [--output FOLDER] [--quick]
+python examples/training/train_pretrained.py DATA_HOME [--output FOLDER] [--quick]
 """
 
 import argparse
@@ -88,7 +88,7 @@ def compact(model: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data_home", type=Path)
-    shipped = Path(__file__).parents[1] / "skresp" / "_fusions" / "models"
+    shipped = Path(__file__).parents[2] / "skresp" / "_fusions" / "models"
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--quick", action="store_true", help="tiny models, to try the script")
     options = parser.parse_args()

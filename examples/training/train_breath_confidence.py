@@ -1,6 +1,6 @@
 """Fit the confidence of single breaths, and print the weights for `_breaths/_confidence.py`.
 
-python examples/train_breath_confidence.py DATA_HOME [--quick]
+python examples/training/train_breath_confidence.py DATA_HOME [--quick]
 
 It sees only the third of the people that the method was designed on, through weights that left them
 out. Simulated stretches without breathing teach it what no cohort has enough of.
@@ -29,7 +29,7 @@ USED["exercise"] = ("resp",)
 
 
 def candidates(signal: np.ndarray, fs: float, kind: str, marks: np.ndarray) -> pd.DataFrame:
-    weights = Path(__file__).parent / "benchmarks" / "held_out" / "fold0.npz"
+    weights = Path(__file__).parents[1] / "benchmarks" / "held_out" / "fold0.npz"
     method = make_method("breathnet", kind=kind, weights=weights)
     sources = find_breathing(signal, fs, kind=kind, method=method).sources
     if not sources:

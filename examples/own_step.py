@@ -1,0 +1,50 @@
+"""
+Write your own step
+===================
+
+How does an idea of your own compare with the built-in steps? Any scikit-learn transformer or
+regressor can be a step. This one counts how often a breathing waveform crosses zero.
+:doc:`The rules for a step </own-step>` are few.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.pipeline import make_pipeline
+
+from skresp.datasets import fetch_bidmc
+from skresp.model_selection import compare
+from skresp.plotting import ComparisonDisplay
+from skresp.preprocessing import Bandpass
+from skresp.rate import BreathCount, SpectralPeak
+
+
+class ZeroCrossings(RegressorMixin, BaseEstimator):
+    """Give half the number of zero crossings a minute."""
+
+    def fit(self, X, y=None):
+        return self
+
+    def predict(self, X):
+        # After a skresp step, X is a DataArray whose time coordinate is in seconds.
+        minutes = float(X.time[-1] - X.time[0]) / 60
+        crossings = (X.values[:, 1:] * X.values[:, :-1] < 0).sum(axis=1)
+        is_mostly_missing = X.isnull().mean("time") > 0.5
+        return np.where(is_mostly_missing, np.nan, crossings / 2 / minutes)
+
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+data = fetch_bidmc(kind="resp")
+methods = {
+    type(last).__name__: make_pipeline(Bandpass(0.1, 0.6, fs=data.fs), last)
+    for last in (ZeroCrossings(), SpectralPeak(), BreathCount())
+}
+table = compare(methods, data.X, data.y, groups=data.groups)
+print(table[["mae", "coverage"]].round(2))
+ComparisonDisplay(table).plot(name="The chest's impedance in 46 patients")
+plt.show()

@@ -1,0 +1,78 @@
+"""
+Tune with AutoRate
+==================
+
+Can the default method be adapted to a device with a fault of its own? Here real PPG recordings go
+through a simulated device whose gain and baseline swing at a rate that could be breathing.
+``AutoRate`` tries other settings of the default, and replaces it only if one is clearly better.
+
+This example needs the ds210 data set, `ds000210 on OpenNeuro
+<https://openneuro.org/datasets/ds000210>`_, in the folder ``ds210``.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from skresp import make_method
+from skresp.datasets import load_bids
+from skresp.model_selection import AutoRate, compare
+from skresp.plotting import ComparisonDisplay
+
+DATA = Path(os.environ.get("SKRESP_DATA", "."))
+HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
+
+# %%
+# Take the five people whom these weights have never seen.
+
+weights = HELD_OUT / "fold1.npz"
+unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
+data = load_bids(DATA / "ds210")
+recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
+rng = np.random.default_rng(0)
+
+
+def through_device(ppg):
+    swing = np.sin(2 * np.pi * rng.uniform(9, 24) / 60 * np.arange(len(ppg)) / data.fs)
+    return (ppg - ppg.mean()) * (1 + 0.2 * swing) + 0.6 * ppg.std() * swing
+
+
+X = [through_device(r.signal) for r in recordings]
+y = [r.windows for r in recordings]
+groups = [r.subject for r in recordings]
+
+# %%
+# To be quick, this search does not fine-tune the network, and tries only one pipeline of the
+# papers' steps. ``results_`` says what it chose, and why.
+
+search = AutoRate(fs=data.fs, weights=weights, n_trials=1, fine_tune=False, progress=False)
+search.fit(X, y, groups=groups)
+print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
+
+# %%
+# Test the choice on new people. They are those of another fold, so the chosen settings get the
+# weights that left those out.
+
+weights = HELD_OUT / "fold2.npz"
+unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 2")["subject"])
+recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
+chosen = search.best_estimator_.get_params()
+settings = {name: chosen[name] for name in ("breathnet__leave_out", "context__strength")}
+methods = {
+    "default": make_method("breathnet", weights=weights),
+    "tuned": make_method("breathnet", weights=weights, **settings),
+}
+table = compare(
+    methods,
+    [through_device(r.signal) for r in recordings],
+    [r.windows for r in recordings],
+    groups=[r.subject for r in recordings],
+    fs=data.fs,
+)
+print(table[["mae", "coverage"]].round(2))
+ComparisonDisplay(table).plot(name="Five new people, through the same device")
+plt.show()

@@ -1,0 +1,142 @@
+"""
+Tutorial: from a folder to a report and a model
+===============================================
+
+You have a folder of recordings, each with a PPG and a reference. This tutorial answers the two
+questions that come first: how well do the methods agree with that reference, and can tuning do
+better? It takes about a minute.
+
+The study is real. It has patients in intensive care from the BIDMC data set, with a finger PPG and
+the chest's impedance. On your own folder, two commands do the same:
+
+.. code-block:: sh
+
+    skresp compare study/ --channel PLETH --reference RESP --report report.html
+    skresp tune study/ --channel PLETH --reference RESP --output mine.skresp
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import skresp
+from skresp.datasets import fetch_bidmc, load_study
+from skresp.model_selection import AutoRate, compare
+from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay, RateDisplay
+
+# %%
+# Make the folder
+# ---------------
+# The shipped weights of the default method have seen BIDMC, and would score too well on it. So this
+# study has a third of the patients, and weights that were trained without them. With your own
+# recordings, skip this step, and leave out ``weights`` wherever it appears below.
+
+HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
+weights = HELD_OUT / "fold1.npz"
+unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
+
+bidmc = fetch_bidmc()
+patient_of = {r.name: r.subject for r in bidmc.recordings if r.subject in unseen}
+results = Path(tempfile.mkdtemp(prefix="skresp-tutorial-"))
+folder = results / "study"
+for record, patient in patient_of.items():
+    (folder / patient).mkdir(parents=True, exist_ok=True)
+    for ending in (".hea", ".dat"):
+        shutil.copy(bidmc.folder / f"{record}{ending}", folder / patient)
+
+# %%
+# Load the study
+# --------------
+# Name the channel with the signal and the channel with the reference. skresp cuts each recording
+# into windows of 32 s, and counts the breaths of the reference in each.
+#
+# Some patients have several recordings. A test on new people must keep those together, so check
+# that the subjects are right. Here they come from the names of the folders.
+
+study = load_study(folder, channel="PLETH", reference="RESP")
+print(pd.DataFrame({"file": study.files, "subject": study.groups}).iloc[4:10])
+
+# %%
+# A window gets no reference where the breaths cannot be counted with certainty. Those are often the
+# windows that are hard for the methods too, so report how many there were.
+
+print(f"{sum(map(len, study.y))} windows have a reference. These have none:")
+print(study.excluded["reason"].value_counts().to_string())
+
+# %%
+# Compare the methods
+# -------------------
+# ``write_report`` runs the methods, and writes one HTML file that you can send to a colleague.
+# ``mae`` is the mean absolute error in breaths a minute, and ``coverage`` is the share of the
+# windows that a method answered.
+
+methods = {
+    "default": skresp.make_method("breathnet", weights=weights),
+    "smart-fusion": "smart-fusion",
+    "digital-filter": "digital-filter",
+    "hgt": "hgt",
+}
+report = results / "report.html"
+table, predictions = skresp.write_report(study, report, methods, return_predictions=True)
+print(table[["mae", "mae_low", "mae_high", "coverage"]].round(2))
+ComparisonDisplay(table).plot()
+plt.show()
+
+# %%
+# The constant always guesses the median rate of the other patients. People at rest breathe so much
+# alike that it is hard to beat, and a method that loses to it has shown nothing.
+#
+# Look at the errors
+# ------------------
+# The Bland-Altman plot on the left shows each window's error, in one colour for each patient. The
+# plot on the right shows what you gain by keeping only the windows with the highest confidence.
+
+own = predictions[predictions["method"] == "default"]
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+BlandAltmanDisplay.from_predictions(own["y_true"], own["y_pred"], groups=own["subject"], ax=left)
+CoverageDisplay.from_predictions(own["y_true"], own["y_pred"], own["confidence"], ax=right)
+plt.show()
+
+# %%
+# Tune
+# ----
+# ``AutoRate`` searches for a better method. Keep some patients away from it, to test its choice.
+# This search is cut short, and does not fine-tune the network. For a real one, allow the ten
+# minutes that ``skresp tune`` takes.
+
+is_test = np.isin(study.groups, np.unique(study.groups)[::3])
+train, test = np.flatnonzero(~is_test), np.flatnonzero(is_test)
+search = AutoRate(weights=weights, n_trials=3, fine_tune=False, progress=False)
+search.fit(study.X[train], [study.y[i] for i in train], groups=study.groups[train])
+print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
+
+# %%
+# The best of many tries always looks good on the people it was tried on. So ``AutoRate`` keeps the
+# default unless another method is clearly better for most of them. On a clinical signal like this
+# one, there is seldom anything to gain. :doc:`A device with a fault of its own <tune_autorate>` is
+# another matter.
+#
+# Store the model, and use it
+# ---------------------------
+# The file holds only skresp's steps and their numbers, so loading it runs no foreign code.
+
+skresp.io.save_model(search, results / "mine.skresp")
+model = skresp.io.load_model(results / "mine.skresp")
+references = [study.y[i] for i in test]
+final = compare({"tuned": model}, study.X[test], references, groups=study.groups[test], fs=study.fs)
+print(final[["mae", "coverage"]].round(2))
+
+file, reference = study.files[test[0]], references[0]
+rates = skresp.estimate(folder / file, channel="PLETH", method=model)
+display = RateDisplay(rates, reference=(reference["start"] + 16, reference["rate"]))
+display.plot(name=f"A patient that the search did not see: {file}")
+plt.show()
+
+# %%
+# The report and the model are among your temporary files, in ``skresp-tutorial-...``.
+# :doc:`Your own study </study>` describes the other kinds of reference, and how to name subjects.
