@@ -3,13 +3,18 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import skresp
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.S | re.M)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted((ROOT / "docs" / "papers").glob("*.md")),
+]
 
 
 @pytest.mark.parametrize(
@@ -27,18 +32,55 @@ def test_every_method_is_in_the_manual():
     assert [name for name in skresp.list_methods() if f"`{name}`" not in text] == []
 
 
-def first_table(page):
-    lines = re.search(r"(^\|.*\n)+", page.read_text(), re.M)[0].splitlines()
+def rows_of(page):
+    lines = (line for line in page.read_text().splitlines() if line.startswith("|"))
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
 
-def test_the_readme_has_the_benchmarks_figures_for_every_cohort():
-    (_, *sensors), _, *rows = first_table(ROOT / "README.md")
-    shown = {
-        f"{sensor}, {people}".lower(): cell
-        for people, *cells in rows
-        for sensor, cell in zip(sensors, cells, strict=True)
-        if cell
-    }
-    measured = first_table(ROOT / "docs" / "benchmarks.md")[2:]
-    assert shown == {row[0].lower(): f"{row[1].split()[0]} ({row[-1]})" for row in measured}
+#: For each row of the README's table: the benchmark's first row that starts so, and its column.
+HEADLINES = [
+    ("PPG, intensive care", 1),
+    ("PPG, healthy, paced", 1),
+    ("weights that never saw MARSH", 2),
+    ("PPG, half in atrial", 1),
+    ("Butterworth, 0.5-4 Hz", 1),
+    ("Butterworth, 0.5-4 Hz", 5),
+    ("wrist PPG (WESAD)", 2),
+    ("intervals of MARSH", 2),
+    ("intervals of BIDMC", 2),
+    ("ECG, intensive care", 1),
+    ("ECG, exercise", 1),
+    ("belt, healthy, paced", 1),
+    ("chest vibration", 2),
+]
+
+
+def test_the_readme_has_the_benchmarks_figures():
+    measured = rows_of(ROOT / "docs" / "benchmarks.md")
+    for shown, (label, column) in zip(rows_of(ROOT / "README.md")[2:], HEADLINES, strict=True):
+        *_, error, answered, constant = shown
+        row = next(row for row in measured if row[0].startswith(label))
+        assert row[column] == error + f" ({answered})" * (answered != "100%")
+        if label.startswith("Butterworth"):
+            row = next(row for row in measured if row[0] == "constant")
+        assert constant in row
+
+
+def test_every_public_name_is_in_the_reference_and_every_step_in_the_overview():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text()))
+    steps = set(re.findall(r"\w+", (ROOT / "docs" / "steps.md").read_text()))
+    for module in (skresp, *(getattr(skresp, name) for name in skresp._MODULES)):
+        assert set(module.__all__) <= words
+        for name in module.__all__ if module is not skresp.interop else ():
+            assert name in steps or not hasattr(getattr(module, name), "fit"), name
+
+
+def test_the_version_is_the_one_to_cite():
+    assert f"\nversion: {skresp.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("cohort", ["bidmc", "ds210"])
+def test_the_examples_know_whom_each_set_of_weights_left_out(people, cohort):
+    listed = pd.read_csv(ROOT / "examples" / "benchmarks" / "held_out" / "subjects.csv")
+    folds = listed[listed["cohort"] == cohort].set_index("subject")["fold"].to_dict()
+    assert folds == {recording.subject: recording.fold for recording in people(cohort, "ppg")}
