@@ -19,9 +19,10 @@ copyright = author
 release = skresp.__version__
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build", "gallery/*.ipynb"]
+exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "0.72rem"}}  # 100 columns fit
 html_show_sourcelink = False
 myst_heading_anchors = 3
 
@@ -65,6 +66,7 @@ sphinx_gallery_conf = {
     "doc_module": ("skresp",),
     "prefer_full_module": {r"skresp\.[a-z_]+"},
     "download_all_examples": False,
+    "notebook_extensions": set(),  # some scripts find their weights by their own path
     "write_computation_times": False,
     "capture_repr": (),
     "remove_config_comments": True,

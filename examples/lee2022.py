@@ -23,7 +23,9 @@ window = data.X[data.record == "bidmc42"][:1]
 method = make_method("cagba", data.fs, gbaregressor__n_estimators=200)  # the paper has 2,000
 
 # %%
-# Only the last step needs training, so the others can be run on one window as they are.
+# The steps are :class:`~skresp.extraction.RIAV` between two filters,
+# :class:`~skresp.features.ACFPowerSpectrum` and :class:`~skresp.regression.GBARegressor`. Only the
+# last needs training, so the others can be run on one window as they are.
 
 heights = method[:3].transform(window)[0]
 spectrum = method[:4].transform(window)[0]

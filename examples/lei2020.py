@@ -22,7 +22,9 @@ rows = data.record == "bidmc42"
 window, reference = data.X[rows][:1], data.y[rows][0]
 
 # %%
-# The decomposition is the slow step, so run it once and give its modes to both methods.
+# The steps are :class:`~skresp.decomposition.CEEMD`, :class:`~skresp.decomposition.SourceFusion`
+# and :class:`~skresp.rate.SpectralPeak`. The decomposition is the slow one, so run it once and give
+# its modes to both methods.
 
 methods = {
     target: make_method("ceemd-ica-nmf", data.fs, target=target)

@@ -19,7 +19,11 @@ rows = data.record == "bidmc42"
 window, reference = data.X[rows][:1], data.y[rows][0]
 
 # %%
-# A named method is a scikit-learn Pipeline. A slice of it gives the result after any step.
+# A named method is a scikit-learn Pipeline, and a slice of it gives the result after any step. The
+# steps are :class:`~skresp.preprocessing.Resample`, :class:`~skresp.decomposition.GAFD`,
+# :class:`~skresp.decomposition.IMFSelector` and :class:`~skresp.rate.HilbertMeanFrequency`. The
+# paper also tries :class:`~skresp.decomposition.EMD` and :class:`~skresp.decomposition.EEMD`
+# in GAFD's place. The last panel is a :class:`~skresp.plotting.HilbertSpectrumDisplay`.
 
 method = make_method("hgt", data.fs)
 signal = method[:1].transform(window)

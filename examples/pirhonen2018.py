@@ -22,7 +22,10 @@ X, seconds = [recording.signal], np.arange(480)
 reference = track_from_breaths(recording.breaths, seconds)
 
 # %%
-# A tracker needs minutes of signal, so the row is a whole recording.
+# The steps are :class:`~skresp.preprocessing.Bandpass`, :class:`~skresp.extraction.RIAV`,
+# :class:`~skresp.spectral.WSST` and :class:`~skresp.tracking.ParticleTracker`. The simpler method
+# ends in :class:`~skresp.tracking.PeakTracker`. A tracker needs minutes of signal, so the row is a
+# whole recording.
 
 method = make_method("wsst-particle", recording.fs)
 filtered = method[:1].transform(X)[0].sel(time=slice(60, 90))

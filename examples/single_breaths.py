@@ -27,6 +27,10 @@ from_ecg = skresp.estimate_breaths(ecg, kind="ecg")
 print(from_belt.head().round(2))
 print(f"The two agree with an F1 score of {match_breaths(from_belt, from_ecg).f1:.2f}.")
 
+# %%
+# :class:`~skresp.plotting.BreathDisplay` marks the breaths on the waveform in which they were
+# found. For an ECG, that is the one that :class:`~skresp.default.BreathingWaveform` gives.
+
 figure, axes = plt.subplots(2, figsize=(8, 6), layout="constrained")
 BreathDisplay.from_signal(belt, kind="resp", span=(60, 150), ax=axes[0])
 BreathDisplay.from_signal(ecg, kind="ecg", reference=from_belt["time"], span=(60, 150), ax=axes[1])

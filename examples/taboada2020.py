@@ -19,7 +19,9 @@ waveform = recording.signal[: round(120 * recording.fs)]
 breaths = recording.breaths[recording.breaths < 120]
 
 # %%
-# Each method is a band-pass and a tracker. ``transform`` gives the track, and ``predict`` gives its
+# Each method is a :class:`~skresp.preprocessing.Bandpass` and a tracker, which here is
+# :class:`~skresp.tracking.HilbertPhase`, :class:`~skresp.tracking.RootMUSIC` or
+# :class:`~skresp.tracking.PeakInterval`. ``transform`` gives the track, and ``predict`` gives its
 # median.
 
 figure, axes = plt.subplots(

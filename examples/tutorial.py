@@ -93,8 +93,9 @@ plt.show()
 #
 # Look at the errors
 # ------------------
-# The Bland-Altman plot on the left shows each window's error, in one colour for each patient. The
-# plot on the right shows what you gain by keeping only the windows with the highest confidence.
+# The :class:`~skresp.plotting.BlandAltmanDisplay` on the left shows each window's error, in one
+# colour for each patient. The :class:`~skresp.plotting.CoverageDisplay` on the right shows what you
+# gain by keeping only the windows with the highest confidence.
 
 own = predictions[predictions["method"] == "default"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
