@@ -57,7 +57,7 @@ def run(data: Data) -> str:
     slow = [name for name in list_methods() if "lstm" in name]
     rest = [name for name in list_methods() if name not in (*slow, "breathnet")]
     rows: dict[str, dict[str, object]] = {}
-    for cohort, bunch in data.cohorts.items():
+    for cohort, bunch in list(data.cohorts.items())[: data.size(2, 1)]:
         options = {"groups": bunch.groups, "fs": bunch.fs, "n_jobs": 2, "cv": data.size(5, 2)}
         results = [compare(methods(data, rest), bunch.X, bunch.y, **options)]
         results.append(compare(methods(data, slow), bunch.X, bunch.y, **options))

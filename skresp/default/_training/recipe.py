@@ -85,6 +85,8 @@ class Recipe:
         return [item for kind in corpus.SOURCES for item in self.items_of(kind)]
 
     def model(self, name: str, stage: int = len(_LEARNING_RATES) - 1) -> Weights:
+        if self.quick and name != "breathnet":
+            stage = 0  # one model is enough to try the later stages
         if stage == 0 and self.start is not None:
             return read_weights(self.start / f"{name}.npz", "the recipe")
         return with_settings(self._kept(f"{name}_{stage}", lambda: self._train(name, stage)))
@@ -113,7 +115,7 @@ class Recipe:
 
         def run() -> list[Bunch]:
             items = [i for i in self.items() if leaves_out(fold, i) or i.cohort is None]
-            n_crops = 4 if self.quick else _CROPS
+            items, n_crops = (items[::4], 4) if self.quick else (items, _CROPS)
             return held_out_counts(self.model(fold), items, n_crops, FOLDS.index(fold))
 
         return self._kept(f"{fold}_errors", run)
