@@ -139,5 +139,7 @@ display.plot(name=f"A patient that the search did not see: {file}")
 plt.show()
 
 # %%
-# The report and the model are among your temporary files, in ``skresp-tutorial-...``.
-# :doc:`Your own study </study>` describes the other kinds of reference, and how to name subjects.
+# Open the report in a browser. :doc:`Your own study </study>` describes the other kinds of
+# reference, and how to name subjects.
+
+print(f"The report and the model are in {results}")
