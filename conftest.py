@@ -12,13 +12,18 @@ MOST_SKIPPED = 0.2
 
 def pytest_addoption(parser):
     parser.addoption("--note-skipped", type=Path, help="list the skipped tests in this file")
-    parser.addoption("--only-noted", type=Path, help="run the tests listed in this file")
+    parser.addoption("--only-noted", type=Path, help="run the tests and files listed in this file")
+
+
+def names_of(item):
+    """A test is noted as itself, as its function, or as its file if that skipped on import."""
+    return {item.nodeid, item.nodeid.split("[")[0], item.nodeid.split("::")[0]}
 
 
 def pytest_collection_modifyitems(config, items):
     if file := config.getoption("--only-noted"):
         noted = set(file.read_text().splitlines())
-        items[:] = [item for item in items if {item.nodeid, item.nodeid.split("[")[0]} & noted]
+        items[:] = [item for item in items if names_of(item) & noted]
 
 
 def pytest_sessionfinish(session):
