@@ -48,19 +48,12 @@ def _along_windows(recording: Batch, engine: Engine) -> Breathing:
 
 
 def find_breathing(
-    signal: Any,
-    fs: float | None = None,
-    *,
-    kind: str | tuple[str, ...] = OWN_OR_PPG,
-    method: Any = "auto",
-    window: float = 32.0,
-    step: float | None = None,
-    smooth: bool = True,
-    rate_range: tuple[float, float] | None = None,
+    signal: Any, fs: float | None, *, kind: str | tuple[str, ...], method: Any = "auto"
 ) -> Breathing:
-    """Return all that is behind the table of :func:`estimate_breaths`."""
+    """Return all that is behind the table of :func:`estimate_breaths`, with its usual window."""
+    window, step = 32.0, None
     check_windowing(WHO, fs, window, step)
-    engine = make_engine(method, kind, window, step, smooth, rate_range)
+    engine = make_engine(method, kind, window, step, smooth=True, rate_range=None)
     return breathing_of(input_of(engine, signal, fs, None, False, WHO).batch, engine)
 
 
