@@ -99,9 +99,10 @@ def bland_altman(
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
     groups : array-like of shape (n_windows,), optional
-        The subject of each window. With it, the variance is the sum of its parts between and
-        within subjects (Bland and Altman 2007), and the intervals allow for repeated measures
-        (the limits' by Zou's MOVER). Without it they are far too narrow for repeated measures.
+        The subject of each window. With it, all follows Zou 2013 for a true value that varies: each
+        subject counts once in the bias however many windows they have, the variance is the sum of
+        its parts between and within subjects, and the limits' intervals are by MOVER. Without it
+        the intervals are far too narrow for repeated measures.
     level : float, default=0.95
         Level of the confidence intervals.
 
@@ -133,7 +134,7 @@ def bland_altman(
     subject = np.arange(n) if groups is None else np.unique(groups, return_inverse=True)[1]
     tail = (1 + level) / 2
     if 1 < subject.max() + 1 < n:
-        sd, bias_margin, inward, outward = _repeated(difference, subject, tail)
+        bias, sd, bias_margin, inward, outward = _repeated(difference, subject, tail)
     else:
         sd, t = float(difference.std(ddof=1)), stats.t.ppf(tail, n - 1)
         bias_margin = t * sd / np.sqrt(n)
@@ -151,25 +152,24 @@ def bland_altman(
     )
 
 
-def _repeated(difference: Array, subject: Array, tail: float) -> tuple[float, float, float, float]:
-    """Return the deviation, the bias's margin, and a limit's margins inwards and outwards."""
+def _repeated(difference: Array, subject: Array, tail: float) -> tuple[float, ...]:
+    """Return the bias, the deviation, the bias's margin, and a limit's inwards and outwards."""
     sizes = np.bincount(subject)
     n, k = len(difference), len(sizes)
     means = np.bincount(subject, difference) / sizes
     within = ((difference - means[subject]) ** 2).sum() / (n - k)
-    between = sizes @ (means - difference.mean()) ** 2 / (k - 1)
-    size = (n - sizes @ sizes / n) / (k - 1)
-    subject_variance = max(between - within, 0) / size
-    variance = subject_variance + within
-    bias_variance = subject_variance * (sizes @ sizes) / n**2 + within / n
+    # A subject's mean holds 1 / m of the variance within, where m is the sizes' harmonic mean.
+    parts = np.array([means.var(ddof=1), (1 - (1 / sizes).mean()) * within])
+    variance, dof = parts.sum(), np.array([k - 1, n - k])
 
-    parts, dof = np.array([between / size, (1 - 1 / size) * within]), np.array([k - 1, n - k])
     low = variance - np.hypot(*parts * (1 - dof / stats.chi2.ppf(tail, dof)))
     high = variance + np.hypot(*parts * (dof / stats.chi2.ppf(1 - tail, dof) - 1))
-    sd, of_bias = np.sqrt(variance), stats.norm.ppf(tail) * np.sqrt(bias_variance)
+    sd, bias_error = np.sqrt(variance), np.sqrt(parts[0] / k)
+    of_bias = stats.norm.ppf(tail) * bias_error
     return (
+        float(means.mean()),
         float(sd),
-        stats.t.ppf(tail, k - 1) * np.sqrt(bias_variance),
+        stats.t.ppf(tail, k - 1) * bias_error,
         np.hypot(of_bias, 1.96 * (sd - np.sqrt(max(low, 0)))),
         np.hypot(of_bias, 1.96 * (np.sqrt(high) - sd)),
     )

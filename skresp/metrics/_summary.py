@@ -23,7 +23,9 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
     -------
     pandas.Series
         ``n``, ``coverage`` and ``cp2`` count all windows. ``mae``, ``median``, ``rmse``, ``max``,
-        ``bias``, ``loa_low``, ``loa_high`` and ``icc`` describe the answered ones.
+        ``bias``, ``loa_low``, ``loa_high`` and ``icc`` describe the answered ones. ``bias`` is
+        pooled over the windows. With `groups`, the limits lie around the mean of the subjects' own
+        biases, as in :func:`bland_altman`.
 
     Examples
     --------
@@ -42,7 +44,7 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
             "rmse": _errors.root_mean_squared_error(y_true, y_pred),
             "max": _errors.max_error(y_true, y_pred),
             "cp2": _errors.coverage_probability(y_true, y_pred),
-            "bias": limits.bias,
+            "bias": _errors.mean_error(y_true, y_pred),
             "loa_low": limits.lower,
             "loa_high": limits.upper,
             "icc": icc(y_true, y_pred).value,

@@ -12,7 +12,9 @@ from skresp.plotting._base import Display
 
 
 class BlandAltmanDisplay(Display):
-    """Differences against means, with the bias and the limits of agreement and their intervals.
+    """Differences against means, with the bias and the limits of agreement.
+
+    The bars at the right are their 95% intervals, which the legend gives too.
 
     Parameters
     ----------
@@ -50,18 +52,28 @@ class BlandAltmanDisplay(Display):
             colours = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])  # dark ones first
             whose = pd.factorize(groups)[0] % len(colours)
             ax.scatter(means, differences, 14, colours[whose], alpha=0.7, linewidths=0, label=label)
-        for name, level, interval, style in (
-            ("upper limit", result.upper, result.upper_interval, "--"),
-            ("bias", result.bias, result.bias_interval, "-"),
-            ("lower limit", result.lower, result.lower_interval, "--"),
-        ):
+        lines = {
+            "upper limit": (result.upper, result.upper_interval, "--"),
+            "bias": (result.bias, result.bias_interval, "-"),
+            "lower limit": (result.lower, result.lower_interval, "--"),
+        }
+        for name, (level, (low, high), style) in lines.items():
+            shown = f" ({low:.2f} to {high:.2f})" * bool(np.isfinite(low))
             ax.axhline(
-                level, color="0.2", linestyle=style, linewidth=1, label=f"{name} {level:.2f}"
+                level, c="0.2", linestyle=style, linewidth=1, label=f"{name} {level:.2f}{shown}"
             )
-            ax.axhspan(*interval, color="0.2", alpha=0.1, linewidth=0)
+        # With few subjects the intervals are long, and overlap. So each is a bar in the margin,
+        # and may run out of the picture, which keeps to the points and the limits.
+        ax.margins(y=0.12)
+        (left, right), height = ax.get_xlim(), ax.get_ylim()
+        for place, (level, interval, _) in zip((0.03, 0.06, 0.09), lines.values(), strict=True):
+            x = right + place * (right - left)
+            ax.plot([x, x], interval, "_-", color="0.2", linewidth=1.5)
+            ax.plot(x, level, "o", color="0.2", markersize=4)
+        ax.set(xlim=(left, right + 0.12 * (right - left)), ylim=height)
         ax.set_xlabel(f"Mean of estimate and reference ({PER_MINUTE})")
         ax.set_ylabel(f"Estimate less reference ({PER_MINUTE})")
-        ax.legend(loc="best")
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
 
 
 class ComparisonDisplay(Display):
@@ -96,6 +108,9 @@ class ComparisonDisplay(Display):
             for name, share in table["coverage"].items()
         ]
         ax.set_yticks(rows, labels)
+        # A long interval may run out of the picture, so that the bars can still be compared.
+        if (longest := table["mae"].max()) > 0:
+            ax.set_xlim(0, min(ax.get_xlim()[1], 2 * longest))
         ax.set_xlabel(f"Mean absolute error ({PER_MINUTE}), with its 95% interval")
 
 

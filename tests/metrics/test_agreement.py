@@ -3,6 +3,7 @@ import pandas as pd
 import pingouin
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from skresp.metrics import bland_altman, icc
 
@@ -32,15 +33,33 @@ def test_bland_altman_matches_their_worked_example():
 
 
 def test_repeated_measures_match_an_analysis_of_variance():
-    rng = np.random.default_rng(0)
-    sizes = np.array([3, 9, 5, 7, 4, 6])
-    groups = np.repeat(np.arange(6), sizes)
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(6), 7)
     difference = rng.normal(0, 2, 6)[groups] + rng.normal(0, 1, len(groups))
     table = pd.DataFrame({"d": difference, "g": groups})
     between, within = pingouin.anova(table, "d", "g", detailed=True)["MS"]
-    divisor = (sizes.sum() ** 2 - (sizes**2).sum()) / (5 * sizes.sum())
     result = bland_altman(np.full(len(groups), 15), 15 + difference, groups=groups)
-    assert result.sd**2 == pytest.approx((between - within) / divisor + within)
+    assert result.sd**2 == pytest.approx((between - within) / 7 + within)
+
+
+def test_each_subject_counts_once_in_the_bias():
+    groups = np.repeat(np.arange(5), [3, 900, 5, 7, 4])
+    difference = np.array([1, 5, 0, -1, 2.5])[groups] + np.random.default_rng(0).normal(size=919)
+    result = bland_altman(np.full(919, 15), 15 + difference, groups=groups)
+    means = pd.Series(difference).groupby(groups).mean()
+    assert result.bias == pytest.approx(means.mean())
+    assert_allclose(result.bias_interval, stats.ttest_1samp(means, 0).confidence_interval())
+
+
+@pytest.mark.parametrize(("between", "within"), [(2, 1), (1, 1), (0.5, 2)])
+def test_intervals_hold_for_ten_short_recordings_and_two_nights(between, within):
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(12), [15] * 10 + [900] * 2)
+    limit, hits = 1.96 * np.hypot(between, within), []
+    for _ in range(600):
+        estimate = 20 + rng.normal(0, between, 12)[groups] + rng.normal(0, within, len(groups))
+        found = bland_altman(np.full(len(groups), 20), estimate, groups=groups)
+        cases = zip(found[4:7], (0, -limit, limit), strict=True)
+        hits.append([low < truth < high for (low, high), truth in cases])
+    assert (np.abs(np.mean(hits, axis=0) - 0.955) <= 0.035).all()
 
 
 def test_repeated_measures_intervals_cover_where_plain_ones_do_not():

@@ -105,3 +105,12 @@ def test_modes_display_says_what_it_takes(ax, wrong):
         plotting.ModesDisplay(wrong).plot(ax)
     with pytest.raises(ValueError, match="takes a step that gives modes"):
         plotting.ModesDisplay.from_estimator(wrong, GAFD(fs=125), ax=ax)
+
+
+def test_long_intervals_do_not_shrink_the_points_of_a_bland_altman_plot(ax):
+    estimates = 15 + np.repeat([-2, 0, 3], 20) + np.tile([-0.5, 0.5], 30)
+    groups = np.repeat([0, 1, 2], 20)
+    plotting.BlandAltmanDisplay.from_predictions(np.full(60, 15), estimates, groups=groups, ax=ax)
+    assert max(np.max(each.get_ydata()) for each in ax.lines) > 20
+    assert np.ptp(ax.get_ylim()) < 14
+    assert not ax.patches
