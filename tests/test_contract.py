@@ -63,7 +63,8 @@ def public_estimators():
     modules = [importlib.import_module(f"skresp.{name}") for name in skresp._MODULES]
     found = [getattr(module, name) for module in modules for name in module.__all__]
     classes = dict.fromkeys(filter(inspect.isclass, found))  # some are listed in two modules
-    return [cls for cls in classes if issubclass(cls, BaseEstimator)]
+    # That one's samples are whole recordings, and it has tests of its own.
+    return [c for c in classes if issubclass(c, BaseEstimator) and c.__name__ != "OverRecordings"]
 
 
 every_estimator = pytest.mark.parametrize("cls", public_estimators(), ids=lambda c: c.__name__)

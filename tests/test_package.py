@@ -116,8 +116,12 @@ FLAGS = {
     "compare": [
         "methods kind jobs predictions window output plot",
         "channel reference report subjects delay fs step",
+        "files device align",
     ],
-    "tune": ["output timeout trials channel reference kind subjects delay fs step jobs window"],
+    "tune": [
+        "output timeout trials channel reference kind subjects delay fs step jobs window",
+        "files device align",
+    ],
 }
 
 

@@ -1,17 +1,21 @@
 """A user's own study"""
 
 import tempfile
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import edfio
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, recordings_of
+from default import COHORTS, HELD_OUT, recordings_of
 from scaling import python
 
-from skresp.datasets import make_recording
+from skresp import make_method
+from skresp.datasets import load_study, make_recording
 from skresp.datasets._belt import belt_rates
+from skresp.model_selection import compare
 
 COMPARE = """
 import resource, sys, time
@@ -40,6 +44,31 @@ def against_marks(data: Data, cohort: str) -> dict[str, object]:
     }
 
 
+def aligned(
+    data: Data, clock: Callable[[np.random.Generator], tuple[float, float]]
+) -> dict[str, object]:
+    """Give each of MARSH's lists of breaths a clock with a lag and a drift, and score the default."""
+    rng, people = np.random.default_rng(0), recordings_of(data, "marsh", "ppg")
+    method = {"default": make_method("breathnet", weights=HELD_OUT / "without_marsh.npz")}
+    row, lags = {}, []
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for r in people:
+            lag, drift = clock(rng)
+            np.savez(Path(folder, f"{r.name}.npz"), ppg=r.signal, fs=r.fs)
+            np.savetxt(Path(folder, f"{r.name}_lab.txt"), r.breaths * (1 + drift) + lag)
+            lags.append(lag)
+        for align in (False, True):
+            study = load_study(folder, reference="*_lab.txt", align=align)
+            errors = compare(method, study.X, study.y, groups=study.groups)
+            row["MAE, aligned" if align else "MAE"] = errors["mae"]["default"]
+    return row | {
+        "answered": f"{errors['coverage']['default']:.0%}",
+        "constant": errors["mae"]["constant"],
+        "lags found": f"{(study.alignment['finding'] == 'found').sum()} of {len(lags)}",
+        "their median error (s)": float(np.median(np.abs(study.lags - lags))),
+    }
+
+
 def nights(n_files: int, hours: float) -> dict[str, object]:
     made = {"pleth": ("ppg", 64), "belt": ("resp", 8)}
     signals = []
@@ -61,10 +90,22 @@ def run(data: Data) -> str:
         f"{n} nights": nights(n, data.size(8, 1) / data.size(1, 10))
         for n in data.size((10, 100), (2,))
     }
+    clocks = {
+        "none": lambda rng: (0.0, 0.0),
+        "10 to 40 s either way": lambda rng: (rng.uniform(10, 40) * rng.choice([-1, 1]), 0.0),
+        "up to 110 s either way": lambda rng: (rng.uniform(-110, 110), 0.0),
+        "20 s, and a drift of 1.5%": lambda rng: (20.0, 0.015 * rng.choice([-1, 1])),
+    }
+    lags = {name: aligned(data, clocks[name]) for name in list(clocks)[-data.size(4, 1) :]}
     return f"""The reference that `load_study` counts from a belt or an impedance, against each cohort's own. Its
 thresholds were set with all these cohorts in view. The manoeuvres' marks miss breaths in panting.
 
 {table(references)}
+
+The default on MARSH's PPG, with weights that never saw MARSH, when the marked breaths are on another clock. The
+thresholds of `align` were set on MARSH, BIDMC, ds210 and MIMIC PERform.
+
+{table(lags, "the reference's lag")}
 
 `skresp compare --report` with `breathnet` and `fusion` on one core, on simulated nights of 8 hours in EDF files: a PPG
 at 64 Hz and a belt. Memory is the whole process's peak. Only the table of predictions grows.

@@ -12,14 +12,16 @@ from sklearn.utils import Bunch
 
 import skresp
 from skresp._cli import _study
-from skresp._cli._output import as_csv, as_picture, check_targets, write
+from skresp._cli._output import as_picture, check_targets
+from skresp._cli._tables import check_table_files, write_table
 from skresp._core.pipelines import split_training_free
 from skresp._heartbeats.find import beat_times, find_beats
-from skresp._report import default_methods
+from skresp._report import check_report_file, default_methods
+from skresp._support.writing import replace_file
 from skresp.methods._internal import for_kind
 
 #: The options of `compare` that are for a user's own study.
-_OF_A_STUDY = ("channel", "report", "subjects", "delay", "fs", "step")
+_OF_A_STUDY = ("channel", "report", "subjects", "delay", "fs", "step", "files", "device", "align")
 
 
 def _load(options: Namespace, kind: str, estimators: dict[str, Any]) -> Bunch:
@@ -67,8 +69,12 @@ def cross_validate(estimators: Any, data: Bunch, **options: Any) -> Any:
     )
 
 
+def _is_given(value: Any) -> bool:
+    return value is not None and value is not False
+
+
 def _compare_on_data_set(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if given := [name for name in _OF_A_STUDY if getattr(options, name) is not None]:
+    if given := [name for name in _OF_A_STUDY if _is_given(getattr(options, name))]:
         raise ValueError(f"--{given[0]} is for your own study. Pass --reference too.")
     if len(options.kind or []) > 1:
         raise ValueError("A data set takes one --kind.")
@@ -83,8 +89,11 @@ def _compare_on_data_set(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame
 
 
 def compare(options: Namespace) -> None:
-    targets = options.output, options.predictions, options.report
-    check_targets([Path(options.data)], options.plot, *targets)
+    tables = options.output, options.predictions
+    check_targets([Path(options.data)], options.plot, *tables, options.report)
+    check_table_files(*tables)
+    if options.report:
+        check_report_file(options.report)
     run = _compare_on_data_set if options.reference is None else _study.compare
     table, predictions = run(options)
     if options.plot:
@@ -93,7 +102,7 @@ def compare(options: Namespace) -> None:
         figure = Figure((9, 1.5 + 0.35 * len(table)), layout="constrained")
         display = skresp.plotting.ComparisonDisplay(table)
         display.plot(figure.subplots(), name=Path(options.data).name)
-        write(as_picture(figure, options.plot), options.plot)
+        replace_file(as_picture(figure, options.plot), options.plot)
     if options.predictions:
-        write(as_csv(predictions.round(3)), options.predictions)
-    write(as_csv(table.round(4).reset_index()), options.output)
+        write_table(predictions.round(3), options.predictions)
+    write_table(table.round(4).reset_index(), options.output)

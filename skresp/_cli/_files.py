@@ -13,10 +13,10 @@ from joblib import Parallel, delayed
 
 from skresp._core.interval_input import Listed
 from skresp._core.params import as_kind, is_intervals
-from skresp._estimate import CALLED, kind_by_waveform, sensors_of
 from skresp._readers.channel import pick
 from skresp._readers.folder import files_in, is_result
 from skresp._readers.intervals import intervals_if_any, read_intervals
+from skresp._readers.likeness import CALLED, likely_kind, sensors_of
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 from skresp._support.writing import printable
@@ -75,9 +75,8 @@ def _kind_of(recording: Recording, notes: list[str]) -> str | tuple[str, ...]:
     """Tell each channel's kind by its name or its waveform, and note why."""
     kinds = []
     for channel, x in zip(recording.channels, recording.values, strict=True):
-        seen = None if channel.kind else kind_by_waveform(x, recording.fs)
-        kinds.append(kind := channel.kind or seen or "ppg")
-        why = "from its name" if channel.kind else "from its waveform" if seen else "the default"
+        kind, why = likely_kind(channel, x, recording.fs)
+        kinds.append(kind)
         notes.append(f"took {channel.name[:60]!r} for {CALLED[kind]} (--kind {kind}), {why}.")
     return sensors_of(kinds)
 

@@ -91,7 +91,7 @@ def _parser() -> argparse.ArgumentParser:
         help='your own folder, with --reference; a BIDMC, CapnoBase or BIDS one; or "simulated"',
     )
     compare.add_argument("--methods", nargs="+", metavar="NAME", help="default: a few quick ones")
-    compare.add_argument("--predictions", type=Path, help="also write every window's rates as CSV")
+    compare.add_argument("--predictions", type=Path, help="also write every window's rates")
     compare.add_argument("--report", type=Path, help="also write a study's report as HTML")
 
     tune = commands.add_parser("tune", help="find the best method for a study, and store it")
@@ -106,10 +106,22 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "--reference",
             required=command is tune,
-            help="a channel with the breathing or its rate, or a table beside each file, as "
-            "'*_breaths.csv'",
+            help="a channel with the breathing or its rate, or a file beside each recording, as "
+            "'*_lab.csv', or one of its columns, as '*_lab.csv:belt'",
         )
-        add("--kind", type=_kinds, help="the sensor (default: from a study's channel, else ppg)")
+        add(
+            "--files", help="which files are the recordings, as '*_watch.csv' (default: all others)"
+        )
+        add("--device", help="a channel or a file with a device's own rates, to be scored too")
+        add("--align", action="store_true", help="find each reference's lag, and correct it")
+        # Abbreviations that --files and --device would otherwise make ambiguous.
+        add("--f", dest="fs", type=float, help=argparse.SUPPRESS)
+        add("--d", "--de", dest="delay", type=float, help=argparse.SUPPRESS)
+        add(
+            "--kind",
+            type=_kinds,
+            help="the sensor, or ibi for intervals (default: from a study's channel, else ppg)",
+        )
         add("--subjects", help="a pattern that finds the subject in a file's name, or a table")
         add("--delay", type=float, help="seconds by which the reference lags")
         add("--fs", type=float, help="sampling rate in Hz, if the files do not say")
@@ -120,7 +132,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--window", type=float, default=32.0, help="seconds (default: 32)")
     for command in (estimate, breaths, compare):
         command.add_argument(
-            "--output", type=Path, help="write the CSV here, not to standard output"
+            "--output", type=Path, help="write the table here: .csv, .tsv, .xlsx, .parquet or .json"
         )
         command.add_argument("--plot", type=Path, help="save a picture: .png, .svg or .pdf")
     commands.add_parser("methods", help="list the named methods")

@@ -1,15 +1,12 @@
-"""Writing results: whole or not at all, and with text that stays text."""
+"""Checking a command's output files before it starts, so that none does harm or fails late."""
 
 import io
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from skresp._readers.folder import files_read, is_result
-from skresp._support.writing import check_writable, printable, replace_file
+from skresp._support.writing import check_writable
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -57,29 +54,7 @@ def check_targets(sources: list[Path], plot: Path | None, *others: Path | None) 
         raise ValueError(f"--plot must end in one of {', '.join(_PICTURES)}, not {plot.name!r}.")
 
 
-def _as_text(cell: Any) -> Any:
-    """Keep a cell on its line, and a spreadsheet from taking it for a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell)
-
-
-def as_csv(table: pd.DataFrame) -> bytes:
-    text = table.select_dtypes(exclude=["number", "datetime", "datetimetz"]).map(_as_text)
-    return (
-        table.assign(**text).to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
-    )
-
-
 def as_picture(figure: Any, path: Path) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=120)
     return buffer.getvalue()
-
-
-def write(content: bytes, path: Path | None) -> None:
-    """Write to standard output, or replace a file in one step."""
-    if path is None:
-        sys.stdout.write(content.decode())
-    else:
-        replace_file(content, path)

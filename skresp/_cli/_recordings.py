@@ -13,7 +13,8 @@ from tqdm import tqdm
 
 from skresp._cli import _files
 from skresp._cli._messages import say
-from skresp._cli._output import as_csv, as_picture, check_targets, write
+from skresp._cli._output import as_picture, check_targets
+from skresp._cli._tables import check_table_files, write_table
 from skresp._core.batch import Batch
 from skresp._core.kinds import OWN_OR_PPG, own_kind, steps_with_kind
 from skresp._core.params import check_params
@@ -26,7 +27,7 @@ from skresp._estimate import (
     rates_of,
     warn_of_irregular_rhythm,
 )
-from skresp._support.writing import printable
+from skresp._support.writing import printable, replace_file
 from skresp.io import load_model
 
 
@@ -58,7 +59,7 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
         from skresp._cli._evidence import of_rates
 
         figure = of_rates(table, given.batch, engine.kinds, maps, loaded.title)
-        write(as_picture(figure, options.plot), options.plot)
+        replace_file(as_picture(figure, options.plot), options.plot)
     return table
 
 
@@ -71,7 +72,7 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     if options.plot:
         from skresp._cli._evidence import of_breaths
 
-        write(as_picture(of_breaths(breathing, loaded.title), options.plot), options.plot)
+        replace_file(as_picture(of_breaths(breathing, loaded.title), options.plot), options.plot)
     table = breathing.table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
 
@@ -83,6 +84,7 @@ def _prepare(options: Namespace, files: list[Path]) -> None:
         raise ValueError("--plot draws one recording. Give one file, or leave it out.")
     folders = [path for path in options.files if path.is_dir()]
     check_targets([*folders, *files, *filter(None, [options.model])], options.plot, options.output)
+    check_table_files(options.output)
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
     if options.model:
@@ -113,7 +115,7 @@ def _for_each_file(task: _files.Task, options: Namespace) -> int:
     if not options.alone and sys.stderr.isatty():
         outcomes = tqdm(outcomes, total=len(files), unit="file")
     if tables := _tables_of(outcomes, options.alone):
-        write(as_csv(pd.concat([t for t in tables if len(t)] or tables[:1])), options.output)
+        write_table(pd.concat([t for t in tables if len(t)] or tables[:1]), options.output)
     return int(len(tables) < len(files))
 
 

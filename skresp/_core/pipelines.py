@@ -24,6 +24,20 @@ def winner_of(estimator: Any) -> Any:
     return getattr(estimator, "best_estimator_", estimator)
 
 
+def is_over_recordings(estimator: Any) -> bool:
+    """Tell an `OverRecordings`, or a search over one."""
+    inner = getattr(estimator, "estimator", None) if hasattr(estimator, "cv") else estimator
+    return getattr(inner, "_is_over_recordings", False)
+
+
+def method_within(estimator: Any) -> Any:
+    """Return the method that an `OverRecordings` runs, and any other estimator as it is."""
+    if not is_over_recordings(estimator):
+        return estimator
+    wrapper = winner_of(estimator)
+    return getattr(wrapper, "estimator_", wrapper.estimator)
+
+
 def members_of(estimator: Any) -> list[Any]:
     """Return the estimators to which a union, an ensemble, a search or a wrapper hands its input.
 

@@ -8,6 +8,9 @@ import pandas as pd
 from skresp._core.batch import Batch
 from skresp._numerics.arrays import Array
 
+#: The column of a table of windows that holds a device's own rates, and that method's name.
+DEVICE_RATE, DEVICE = "device_rate", "device"
+
 
 def holds_tables(y: Any) -> bool:
     """Tell a table of windows for each recording from one rate a row."""
@@ -15,16 +18,17 @@ def holds_tables(y: Any) -> bool:
 
 
 def read_tables(y: Any, n_recordings: int, who: str) -> list[pd.DataFrame]:
-    """Return each recording's windows that have a reference: start, end and rate."""
+    """Return each recording's windows that have a reference: start, end, rate and any device's."""
     if len(y) != n_recordings:
         raise ValueError(f"{who} got {n_recordings} recordings, but {len(y)} tables in y.")
     columns, tables = ["start", "end", "rate"], []
     for table in y:
         if not (isinstance(table, pd.DataFrame) and set(columns) <= set(table)):
             raise ValueError(f"{who} needs tables with the columns start, end and rate in y.")
-        table = table[columns].astype(float).dropna(subset="rate").reset_index(drop=True)
+        table = table[columns + [DEVICE_RATE] * (DEVICE_RATE in table)].astype(float)
+        table = table.dropna(subset="rate").reset_index(drop=True)
         in_order = (table["start"] >= 0) & (table["start"] < table["end"])
-        if not (in_order.all() and np.isfinite(table.to_numpy()).all()):
+        if not (in_order.all() and np.isfinite(table[columns].to_numpy()).all()):
             raise ValueError(f"{who} needs finite windows that start at 0 or later, and then end.")
         tables.append(table)
     return tables

@@ -96,6 +96,11 @@ def charged_errors(y_true: Array, y_pred: Array, penalty: float | str) -> Array:
     return np.where(np.isfinite(y_pred), y_pred - y_true, cost)
 
 
+def filled(y_pred: Array, guesses: Any) -> Array:
+    """Give each unanswered window a guess, which is usually the constant's."""
+    return np.where(np.isfinite(y_pred), y_pred, guesses)
+
+
 def charged_r2(y_true: Any, y_pred: Any, sample_weight: Any = None) -> float:
     y_true, y_pred, weight = paired(y_true, y_pred, sample_weight)
     errors = charged_errors(y_true, y_pred, "worst")

@@ -9,11 +9,9 @@ from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine
 from skresp._estimate._estimate_breaths import breathing_of, estimate_breaths, find_breathing
 from skresp._estimate._input import Input, input_of, interval_input
-from skresp._estimate._kind import CALLED, kind_by_waveform, sensors_of
 from skresp._estimate._stream import StreamEstimator
 
 __all__ = [
-    "CALLED",
     "Engine",
     "Input",
     "StreamEstimator",
@@ -23,10 +21,8 @@ __all__ = [
     "find_breathing",
     "input_of",
     "interval_input",
-    "kind_by_waveform",
     "make_engine",
     "rates_of",
-    "sensors_of",
     "warn_of_irregular_rhythm",
     "warn_of_other_kind",
 ]

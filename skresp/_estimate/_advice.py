@@ -10,7 +10,7 @@ from skresp._core.params import ALL_KINDS, as_kind
 from skresp._core.sensors import check_sensors
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input
-from skresp._estimate._kind import warn_unless_like
+from skresp._readers.likeness import warn_unless_like
 from skresp.default import LocalSurrogates
 from skresp.extraction import Surrogates
 

@@ -12,7 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from skresp._core.base import Step
 from skresp._core.kinds import is_given, own_kind, with_kind
 from skresp._core.params import ALL_KINDS, OPTIONAL_RANGE, check_params, is_intervals, kinds_of
-from skresp._core.pipelines import first_steps, split_training_free, steps_of, winner_of
+from skresp._core.pipelines import (
+    first_steps,
+    method_within,
+    split_training_free,
+    steps_of,
+    winner_of,
+)
 from skresp._estimate._engine import Engine
 from skresp.extraction import IntervalSeries
 from skresp.io import load_model
@@ -58,7 +64,7 @@ def _check_takes_range(name: str, method: Pipeline) -> None:
 def _agreed_on_kind(method: Any, kind: Any) -> tuple[Any, tuple[str, ...]]:
     """Return the user's own estimator and the recording's kinds. Either may tell the other."""
     check_is_fitted(method)
-    method = with_kind(method, kind, "estimate")
+    method = with_kind(method_within(method), kind, "estimate")
     kinds = kinds_of(kind if is_given(kind) else own_kind(method), ALL_KINDS, "estimate")
     if isinstance(method, Step):  # AutoRate runs its winner as it was scored
         method = winner_of(method)

@@ -13,12 +13,12 @@ from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.interval_input import BeatClock, Intervals, checked_unit, listed
 from skresp._estimate._engine import Engine
-from skresp._estimate._kind import CALLED
 from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._numerics.arrays import Array
 from skresp._readers.channel import pick
 from skresp._readers.frames import as_batch, read_in_memory, time_column
 from skresp._readers.intervals import read_intervals
+from skresp._readers.likeness import CALLED
 from skresp._readers.names import axes_among
 from skresp._readers.rates import refuse_rates
 from skresp._readers.read import checked_channels, read_file

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from skresp._readers.channel import Channel
+from skresp._readers.channel import Channel, signals_among
 from skresp._readers.limits import NoNumbers, ReadError, check_growth
 
 _MOST_PARTS = 200
@@ -39,7 +39,7 @@ def of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> lis
         raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
     for label, fault in damaged.items():
         warnings.warn(f"{label!r} in it is left out: {fault}", stacklevel=2)
-    several = sum(map(bool, found.values())) > 1
+    several = sum(bool(signals_among(columns)) for columns in found.values()) > 1
     return [
         replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))
         if several and not c.name.startswith(label)

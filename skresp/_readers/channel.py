@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import pandas as pd
 
@@ -36,11 +37,24 @@ class Channel:
     nominal: float | None = None
     #: Whether it is one of three that are called x, y and z.
     is_axis: bool = False
+    #: A table also lists its columns of times, of row numbers and of words. Only a study's
+    #: reference looks at those: a list of breaths is nothing but a column of times.
+    role: Literal["signal", "clock", "counter", "words"] = "signal"
+    #: Like `load`, but takes a cell such as "apnea" or "<4" for a missing value.
+    load_leniently: Callable[[], Iterable[Block]] | None = None
+    #: The first cells of a column of words.
+    words: tuple[str, ...] = ()
+    #: The first stamp in seconds since midnight, if the stamps are written as on a clock.
+    time_of_day: float | None = None
 
     @property
     def kind(self) -> str | None:
         """The kind of sensor that its names point to."""
         return kind_by_name([self.name, *self.aliases]) or ("scg" if self.is_axis else None)
+
+
+def signals_among(columns: list[Channel]) -> list[Channel]:
+    return [column for column in columns if column.role == "signal"]
 
 
 def with_axes_marked(channels: list[Channel]) -> list[Channel]:

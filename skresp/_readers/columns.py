@@ -93,6 +93,14 @@ class Roles:
         ]
         self.signals = [i for i in columns if i not in self.clocks + self.counters]
 
+    def role_of(self, column: int) -> Literal["signal", "clock", "counter", "words"]:
+        """Any column that was not described holds words."""
+        if column in self.signals:
+            return "signal"
+        return (
+            "clock" if column in self.clocks else "counter" if column in self.counters else "words"
+        )
+
     def best(self, clocks: list[int]) -> int | None:
         """Prefer fine stamps, and a sensor's own clock to the date-time of its samples' arrival."""
         distinct = {i: self._columns[i].n_distinct for i in clocks}
@@ -107,7 +115,9 @@ class Roles:
     def clock_of(self, signal: int) -> int | None:
         """Return the time column that shares a signal's name, or else the one beside it."""
         running = [i for i in self.clocks if self._columns[i].n_distinct > 1] or self.clocks
-        if len(running) < 2:
+        if signal in self.clocks:
+            return signal
+        if len(running) < 2 or signal not in self.signals:
             return self.best(running)
         labels = _labels(self._columns[signal].name)
         shared = {i: len(labels & _labels(self._columns[i].name)) for i in running}

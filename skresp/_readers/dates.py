@@ -54,6 +54,19 @@ def moment(text: str, dayfirst: bool | None = None) -> pd.Timestamp | None:
     return reading if reading is not None and reading.year > 1904 else None  # Excel's day 0 or 1
 
 
+def seconds_of_day(text: str) -> float | None:
+    """Return the seconds since midnight that a stamp shows, whatever its date."""
+    found = re.search(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\s*(?:([ap])\.?m)?", text, re.I)
+    if found is None:
+        return None
+    hours, minutes, seconds = (float((found[i] or "0").replace(",", ".")) for i in (1, 2, 3))
+    if found[1] is None and (found[4] or not _CLOCK.fullmatch(text)):  # hours and minutes
+        hours, minutes, seconds = minutes, seconds, 0.0
+    if found[4]:
+        hours = hours % 12 + 12 * (found[4].lower() == "p")
+    return 3600 * hours + 60 * minutes + seconds
+
+
 def tick_of(cells: Sequence[str]) -> float | tuple[float, ...]:
     """Return the seconds in a unit of what `DateReader` gives for these first stamps."""
     could_be_hours = re.fullmatch(r"([01]?\d|2[0-3]):\d\d\s*([ap]m)?", cells[0], re.I)

@@ -17,9 +17,16 @@ from skresp._core.batch import Batch
 from skresp._core.clock import is_timed, is_uneven
 from skresp._numerics.arrays import Array
 from skresp._readers import parse
-from skresp._readers.channel import Block, Channel, choose, in_blocks, with_axes_marked
+from skresp._readers.channel import (
+    Block,
+    Channel,
+    choose,
+    in_blocks,
+    signals_among,
+    with_axes_marked,
+)
 from skresp._readers.columns import Column, Roles
-from skresp._readers.dates import DateReader, moment, text_to_seconds
+from skresp._readers.dates import DateReader, moment, seconds_of_day, text_to_seconds
 from skresp._readers.limits import ReadError
 from skresp._readers.names import names_time
 from skresp._readers.series import read_series
@@ -34,7 +41,8 @@ def _first(column: pd.Series) -> Any:
 
 
 def _floats(column: pd.Series) -> Array:
-    return column.to_numpy(float, na_value=np.nan)
+    numbers = column if column.dtype.kind in "iuf" else pd.to_numeric(column, errors="coerce")
+    return numbers.to_numpy(float, na_value=np.nan)
 
 
 def _as_column(name: Any, head: pd.Series) -> Column | None:
@@ -61,8 +69,7 @@ def _seconds_reader(head: pd.Series) -> Callable[[pd.Series], Array]:
     return partial(text_to_seconds, reader=DateReader(0))
 
 
-def _start(head: pd.Series) -> pd.Timestamp | None:
-    first = _first(head)
+def _start(first: Any) -> pd.Timestamp | None:
     if isinstance(first, datetime):
         return pd.Timestamp(first)
     return moment(first) if isinstance(first, str) else None
@@ -71,29 +78,37 @@ def _start(head: pd.Series) -> pd.Timestamp | None:
 def column_channels(
     head: pd.DataFrame, tables: Callable[[list[Any]], Iterable[pd.DataFrame]]
 ) -> list[Channel]:
-    """List the signals of a table, of which `tables(columns)` gives the rows in blocks."""
+    """List a table's signals, and then its other columns. `tables(columns)` gives its rows."""
     (columns, roles), names = _roles(head), list(head.columns)
-    filled = {i: head[names[i]].notna().sum() for i in roles.signals}
+    filled = head.notna().sum().tolist()
+    fullest = max((filled[i] for i in roles.signals), default=0)
 
     def load(signal: int, clock: int | None) -> Iterator[Block]:
         if clock is None:
             return ((_floats(table[names[signal]]), None) for table in tables([names[signal]]))
         name, when = names[signal], names[clock]
         stamps = _seconds_reader(head[when]) if columns[clock].is_dated else _floats
-        return ((_floats(table[name]), stamps(table[when])) for table in tables([name, when]))
+        blocks = tables(list(dict.fromkeys([name, when])))
+        return ((_floats(table[name]), stamps(table[when])) for table in blocks)
 
     def channel(i: int) -> Channel:
-        clock, minor = roles.clock_of(i), filled[i] <= max(filled.values()) / 2
-        if clock is None:
-            by_counter = partial(load, i, next(iter(roles.counters), None))
-            return Channel(columns[i].name, by_counter, tick="count", minor=minor)
-        start = _start(head[names[clock]]) if columns[clock].is_dated else None
-        tick = columns[clock].tick
+        clock, role = roles.clock_of(i), roles.role_of(i)
+        stamps = next(iter(roles.counters), None) if clock is None else clock
+        is_dated = clock is not None and columns[clock].is_dated
+        first = _first(head[names[clock]]) if clock is not None and is_dated else None
         return Channel(
-            columns[i].name, partial(load, i, clock), tick=tick, start=start, minor=minor
+            str(names[i]),
+            partial(load, i, stamps),
+            tick="count" if clock is None else columns[clock].tick,
+            start=_start(first),
+            minor=filled[i] <= fullest / 2,
+            role=role,
+            words=tuple(map(str, head[names[i]].dropna())) if role == "words" else (),
+            time_of_day=seconds_of_day(str(first)),
         )
 
-    return with_axes_marked([channel(i) for i in roles.signals])
+    others = [i for i in range(len(names)) if i not in roles.signals]
+    return with_axes_marked([channel(i) for i in (*roles.signals, *others)])
 
 
 def time_column(frame: pd.DataFrame) -> Any:
@@ -120,7 +135,7 @@ def _frame_channels(frame: pd.DataFrame) -> list[Channel]:
         raise ReadError("two of its columns have the same name.")
     frame = _with_index_as_column(frame)
     # A copy, since the samples of a channel are placed on their grid where they lie.
-    return column_channels(frame.iloc[:HEAD], lambda columns: [frame[columns].copy()])
+    return signals_among(column_channels(frame.iloc[:HEAD], lambda names: [frame[names].copy()]))
 
 
 def is_raw(signal: Any) -> bool:

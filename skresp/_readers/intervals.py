@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skresp._core.interval_input import Listed, unit_of
-from skresp._readers.channel import Channel, choose
+from skresp._readers.channel import Channel, choose, signals_among
 from skresp._readers.formats import reader_of, zipped
 from skresp._readers.formats.unread import refuse_if_known
 from skresp._readers.limits import ReadError
@@ -36,14 +36,14 @@ def _channels(file: Path) -> tuple[list[Channel], bool]:
             return table_channels(
                 source.from_line(i + 1), Known(["time", "IBI"], start=start)
             ), True
-    return source_channels(source), False
+    return signals_among(source_channels(source)), False
 
 
 def _is_named(channel: Channel) -> bool:
     return any(_NAMES.search(name) for name in (channel.name, *channel.aliases))
 
 
-def _loaded(channel: Channel, from_start: bool) -> Listed:
+def listed_in(channel: Channel, from_start: bool) -> Listed:
     values, stamps = zip(*channel.load() or [(np.empty(0), None)], strict=True)
     is_timed = stamps[0] is not None and channel.tick != "count"
     times = np.concatenate(stamps).astype(float) if is_timed else None
@@ -51,18 +51,25 @@ def _loaded(channel: Channel, from_start: bool) -> Listed:
     return replace(listed, origin=0.0) if from_start else listed
 
 
+def interval_column(file: Path, channel: str | int | None) -> tuple[Channel, bool]:
+    """Find the column that is asked for, or else the one that is named like intervals.
+
+    Also tell whether its stamps count from a stated start.
+    """
+    channels, from_start = _channels(file)
+    named = [c for c in channels if _is_named(c)]
+    found = named[0] if channel is None and len(named) == 1 else choose(channels, channel)
+    if (fs := found.fs or found.nominal) is not None:
+        raise ReadError(f"{found.name[:60]!r} is sampled at {fs:g} Hz, so it lists no beats.")
+    return found, from_start
+
+
 def read_intervals(path: str | PathLike[str], channel: str | int | None) -> Listed:
-    """Read the column that is asked for, or else the one that is named like intervals."""
     with opened(path) as file:
-        channels, from_start = _channels(file)
-        named = [c for c in channels if _is_named(c)]
-        found = named[0] if channel is None and len(named) == 1 else choose(channels, channel)
-        if (fs := found.fs or found.nominal) is not None:
-            raise ReadError(f"{found.name[:60]!r} is sampled at {fs:g} Hz, so it lists no beats.")
-        return _loaded(found, from_start)
+        return listed_in(*interval_column(file, channel))
 
 
-def intervals_if_any(path: Path, channel: str | None) -> Listed | None:
+def intervals_if_any(path: Path, channel: str | int | None) -> Listed | None:
     """Read a text file's column if it has the name and the values of intervals, and no rate."""
     if reader_of(path):
         return None
@@ -71,9 +78,9 @@ def intervals_if_any(path: Path, channel: str | None) -> Listed | None:
             if not _NAMES.search("\n".join(line[:2000] for line in file_source(file).head)):
                 return None  # which spares working out the layout twice
             channels, from_start = _channels(file)
-            found = [choose(channels, channel)] if channel else channels
+            found = [choose(channels, channel)] if channel is not None else channels
             named = [c for c in found if c.fs is None and _is_named(c)]
-            listed = _loaded(named[0], from_start) if len(named) == 1 else None
+            listed = listed_in(named[0], from_start) if len(named) == 1 else None
     except (ValueError, OSError):
         return None
     return listed if listed is not None and unit_of(listed.values) is not None else None

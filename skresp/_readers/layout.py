@@ -135,11 +135,11 @@ def _first_row(lines: list[str], rows: list[list[str]], width: int, delimiter: s
         )
         if n_faults(i) == 0:
             return has_all_cells or is_headed
-        # A row with one bad cell is data too, and gets its error, between the header and the data.
-        if not (is_headed and width > 1 and n_faults(i) == 1):
+        # Between the header and the data, a row with bad cells is data too, and gets its error.
+        if not (is_headed and n_faults(i) < len(tests)):
             return False
         later = (n_faults(k) for k in range(i + 1, len(rows)))
-        return next((n for n in later if n != 1), 0) == 0
+        return next((n for n in later if not 0 < n < len(tests)), 0) == 0
 
     first = next((i for i in range(len(rows)) if is_data(i)), None)
     if first is None:

@@ -23,13 +23,13 @@ class NoNumbers(ReadError):
     """Text that is no damaged table, but none at all."""
 
 
-def needs(module: str, format_name: str) -> Any:
+def needs(module: str, format_name: str, doing: str = "Reading") -> Any:
     """Import a format's library, or say how to get it."""
     try:
         return import_module(module)
     except ImportError:
         raise ImportError(
-            f"Reading {format_name} needs {module.split('.')[0]}. Install it, or skresp's extra "
+            f"{doing} {format_name} needs {module.split('.')[0]}. Install it, or skresp's extra "
             "'files': pip install 'skresp[files]'."
         ) from None
 

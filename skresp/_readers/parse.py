@@ -8,7 +8,7 @@ import numpy as np
 from skresp._numerics.arrays import Array
 from skresp._readers.limits import ReadError
 
-MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"])
+MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"])
 #: A spreadsheet's error value, in any language: #DIV/0!, #WERT!, #NV.
 SHEET_ERROR = re.compile(r"#(N/[AD]|NV|[¡¿]?[^\W\d_][\w/.]{1,9}[!?])")
 _SPACES = " \u00a0\u202f'"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from skresp._core.params import check_params, count
-from skresp._readers.channel import Channel, with_axes_marked
+from skresp._readers.channel import Channel, signals_among, with_axes_marked
 from skresp._readers.formats import reader_of
 from skresp._readers.formats.unread import refuse_if_known
 from skresp._readers.formats.wfdb import wfdb_header
@@ -27,11 +27,16 @@ def checked_channels(channel: Any, fs: float | None) -> list[Any]:
     return wanted
 
 
-def channels_of(file: Path) -> list[Channel]:
+def columns_of(file: Path) -> list[Channel]:
+    """List a file's signals, and then its other columns if it is a table."""
     reader = reader_of(file)
     if reader is None:
         refuse_if_known(file)
     return with_axes_marked((reader or text_channels)(file))
+
+
+def channels_of(file: Path) -> list[Channel]:
+    return signals_among(columns_of(file))
 
 
 def main_file(path: Path) -> Path:

@@ -81,6 +81,8 @@ class Rows:
     mark: str
     #: The columns that hold numbers.
     numeric: tuple[int, ...]
+    #: Whether a cell that holds no number is a missing value, and no error.
+    is_lenient: bool = False
 
     def blocks(self, column: int, clock: int | None, dates: DateReader | None) -> Iterator[Block]:
         """Yield a column's samples, with those of its `clock`, whose `dates` may need reading."""
@@ -92,7 +94,8 @@ class Rows:
             if columns is None:
                 rows, suspect, markers = self._rows(first, lines, is_last)
                 columns = self._one_by_one(rows, suspect, column, clock, dates)
-                if is_last and rows and _ends_in_no_sample(columns, suspect):
+                may_be_cut = is_last and bool(rows) and not self.is_lenient
+                if may_be_cut and _ends_in_no_sample(columns, suspect):
                     rows, columns = rows[:-1], [each[:-1] for each in columns]
                 line_numbers = np.array([number for number, _ in rows], dtype=int)
             # Count a marker as if it stood before all of these rows, so that it leaves no gap.
@@ -226,6 +229,8 @@ class Rows:
 
     def _numbers(self, rows: list[Row], column: int, suspect: Array) -> Array:
         cells = [row[column] for _, row in rows]
+        if self.is_lenient:
+            cells = [cell if parse.is_number(cell.strip()) else "" for cell in cells]
         for i in np.flatnonzero(suspect):  # a cut number is missing, and a remark is no sample
             if len(rows) > 20 * suspect.sum() and not parse.is_number(cells[i].strip()):
                 cells[i] = ""

@@ -134,7 +134,7 @@ def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> 
     return stated or grid.fs
 
 
-def _start_by_count(origin: float, tick: float) -> pd.Timestamp | None:
+def start_by_count(origin: float, tick: float) -> pd.Timestamp | None:
     """Return the date and time, if stamps count from a known day."""
     if tick == DAY:
         since_1970 = [origin - DAY * days for days in _DAYS_TO_1970]
@@ -154,7 +154,7 @@ def _first_time(
     )
     if channel.start is not None:
         return origin, channel.start + pd.Timedelta(seconds=after_stamp)
-    return origin, _start_by_count(origin, grid.tick) if grid else None
+    return origin, start_by_count(origin, grid.tick) if grid else None
 
 
 def read_series(channel: Channel, fs: float | None) -> Series:

@@ -13,7 +13,7 @@ from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Channel
 from skresp._readers.columns import Column, Roles, Tick, rises
-from skresp._readers.dates import DateReader, moment, tick_of
+from skresp._readers.dates import DateReader, moment, seconds_of_day, tick_of
 from skresp._readers.layout import Layout, find_layout
 from skresp._readers.limits import NoNumbers, ReadError
 from skresp._readers.rows import Rows
@@ -70,11 +70,15 @@ def _decimal_mark(layout: Layout, numeric: list[int]) -> str:
     return parse.decimal_mark(numbers, layout.delimiter)
 
 
+def _name_of(layout: Layout, column: int) -> str:
+    return layout.names[column] if layout.names else f"column {column}"
+
+
 def _columns(layout: Layout, known: Known, numeric: list[int], mark: str) -> dict[int, Column]:
     """Return the columns of numbers, and those of dates or times."""
     columns = {}
     for i, cells in enumerate(zip(*layout.rows, strict=True)):
-        name = layout.names[i] if layout.names else f"column {i}"
+        name = _name_of(layout, i)
         if i in numeric and i not in known.ignored:
             head = _numbers_among(cells, layout.lines, mark)
             columns[i] = Column(name, head, (known.units or layout.units)[i])
@@ -94,7 +98,8 @@ def _numbers_among(cells: tuple[str, ...], lines: list[int], mark: str) -> Array
 
 
 def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
-    layout = find_layout(source.head, known.names if known else None)
+    """List a table's signals. Unless a device's header describes it, its other columns follow."""
+    layout, is_plain = find_layout(source.head, known.names if known else None), known is None
     if known is None:
         layout, fs = _stated_rate(layout)
         known = Known(fs=fs)
@@ -114,24 +119,28 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
     dated = [i for i in roles.clocks if columns[i].is_dated]
 
     def channel(i: int) -> Channel:
-        column, clock = columns[i], roles.clock_of(i)
-        if clock is None:
-            counter = known.counters.get(i, next(iter(roles.counters), None))
-            load, tick = partial(rows.blocks, i, counter, None), cast(Tick, "count")
-        elif clock in dated:
-            load, tick = partial(rows.blocks, i, clock, DateReader(clock)), tick_of(cells[clock])
-        else:
-            load, tick = partial(rows.blocks, i, clock, None), columns[clock].tick
+        name, clock = _name_of(layout, i), roles.clock_of(i)
+        dates, tick = None, cast(Tick, "count")
+        stamps = known.counters.get(i, next(iter(roles.counters), None)) if clock is None else clock
+        if clock in dated:
+            dates, tick = DateReader(clock), tick_of(cells[clock])
+        elif clock is not None:
+            tick = columns[clock].tick
         own_first = sorted(dated, key=lambda other: (other != clock, -columns[other].n_distinct))
         return Channel(
-            column.name,
-            load,
+            name,
+            partial(rows.blocks, i, stamps, dates),
             known.fs,
-            column.unit,
-            (re.sub(r"\s*[\[(].*", "", column.name), *known.aliases.get(i, ())),
+            (known.units or layout.units)[i],
+            (re.sub(r"\s*[\[(].*", "", name), *known.aliases.get(i, ())),
             tick,
             known.start or _start(layout, own_first),
             minor=filled[i] <= fullest / 2,
+            role=roles.role_of(i),
+            load_leniently=partial(replace(rows, is_lenient=True).blocks, i, stamps, dates),
+            words=() if i in columns else cells[i],
+            time_of_day=seconds_of_day(cells[clock][0]) if clock in dated else None,
         )
 
-    return [channel(i) for i in roles.signals]
+    others = [i for i in range(len(cells)) if i not in roles.signals] if is_plain else []
+    return [channel(i) for i in (*roles.signals, *others)]

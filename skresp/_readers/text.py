@@ -33,6 +33,7 @@ _DIALECTS: tuple[Callable[[Source], list[Channel] | None], ...] = (
     ventilator.breath_marks,
     reshaped.labelled_lines,
     reshaped.long_rows,
+    reshaped.times_alone,
 )
 
 

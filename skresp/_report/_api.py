@@ -9,8 +9,6 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._core.kinds import OWN_OR_PPG, is_given
-from skresp._estimate import kind_by_waveform, sensors_of
-from skresp._readers.names import axes_among, kind_by_name
 from skresp._report._page import page
 from skresp._support.writing import check_writable, replace_file
 from skresp.model_selection import compare
@@ -27,20 +25,18 @@ _OTHERS = {
 
 def default_methods(kind: Any, n_channels: int = 1) -> list[str]:
     """Return the methods to compare unless others are named. The papers' take one channel."""
+    if n_channels == 0:  # a device's own rates, and no waveform
+        return []
     has_axes = "scg" in np.atleast_1d(kind) and n_channels > len(np.atleast_1d(kind))
     if has_axes:
         return ["breathnet"]
     return ["breathnet", "fusion", *(_OTHERS[np.atleast_1d(kind)[0]] if n_channels == 1 else ())]
 
 
-def kind_of_study(study: Bunch) -> str | tuple[str, ...]:
-    """Tell the kind of a study's signal by its channels' names, or else by its first recording."""
-    axes = axes_among(study.channels)
-    kinds = ["scg" if i in axes else kind_by_name([name]) for i, name in enumerate(study.channels)]
-    if None in kinds:
-        rows = zip(kinds, np.atleast_2d(study.X[0]), strict=True)
-        kinds = [kind or kind_by_waveform(x, study.fs) for kind, x in rows]
-    return sensors_of([kind or "ppg" for kind in kinds])
+def check_report_file(file: Path) -> None:
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"A report's name must end in .html, not {file.name!r}.")
+    check_writable(file)
 
 
 def write_report(
@@ -56,8 +52,9 @@ def write_report(
 ) -> Any:
     """Compare methods on a study, and write one HTML file that needs no network.
 
-    It has the table of methods, the best one's agreement and its error against coverage, each
-    subject's errors, the worst recordings, the exclusions, and a paragraph of method.
+    It begins with the verdict and the ranking. Then come each method's agreement, its error
+    against coverage and its worst recordings; each subject's errors; what was taken for what in the
+    files, their lags and the exclusions; and a paragraph of method.
 
     Parameters
     ----------
@@ -69,7 +66,7 @@ def write_report(
         As in :func:`~skresp.model_selection.compare`. By default ``breathnet``, ``fusion`` and a
         few quick methods of the papers.
     kind : str or tuple of str, optional
-        As in :func:`skresp.estimate`. By default it is told from the channels' names or waveforms.
+        As in :func:`skresp.estimate`. By default it is the study's.
     cv, n_jobs, progress, return_predictions
         As in :func:`~skresp.model_selection.compare`.
 
@@ -87,22 +84,23 @@ def write_report(
     if not (isinstance(study, Bunch) and "protocol" in study):
         raise ValueError("write_report takes a study from skresp.datasets.load_study.")
     file = Path(path).expanduser()
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"A report's name must end in .html, not {file.name!r}.")
-    check_writable(file)
-    told = kind if is_given(kind) else kind_of_study(study)
-    table, predictions = compare(
+    check_report_file(file)
+    told = kind if is_given(kind) else study.kind
+    table, predictions, estimators = compare(
         default_methods(told, len(study.channels)) if methods is None else methods,
         study.X,
         study.y,
         groups=study.groups,
         fs=study.fs,
-        kind=kind if told == "ppg" else told,  # a guess of "ppg" leaves a Pipeline its own kind
+        kind=kind
+        if told in ("ppg", None)
+        else told,  # a guess of "ppg" leaves a Pipeline its own kind
         cv=cv,
         n_jobs=n_jobs,
         progress=progress,
         return_predictions=True,
+        return_estimators=True,
     )
-    replace_file(page(study, told, table, predictions).encode(errors="replace"), file)
+    replace_file(page(study, told, table, predictions, estimators).encode(errors="replace"), file)
     result: tuple[pd.DataFrame, pd.DataFrame] = table, predictions
     return result if return_predictions else table

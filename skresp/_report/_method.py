@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._estimate import CALLED
+from skresp._readers.likeness import CALLED
 from skresp._version import __version__
 from skresp.methods._internal import METHODS
 
@@ -23,11 +23,11 @@ _PAPERS = {
 _LIBRARIES = ("numpy", "scipy", "scikit-learn")
 _SOURCES = {
     "waveform": (
-        "an automatic count of the breaths in the channel “{}” (after Schäfer and Kratky, 2008, "
+        "an automatic count of the breaths in a waveform (after Schäfer and Kratky, 2008, "
         "doi:10.1007/s10439-007-9428-1), where counts at three thresholds agreed"
     ),
-    "rates": "the mean of the rates in the channel “{}”",
-    "table": "taken from the table beside each recording ({})",
+    "rates": "the mean of the recorded rates",
+    "marks": "a count of the marked breaths",
 }
 
 
@@ -40,33 +40,58 @@ def _cited(label: str) -> str:
     return f"{label} ({source})" if source else label
 
 
+def _signal(study: Bunch, kind: Any) -> str:
+    if kind is None:
+        return f"given by the device itself (“{study.protocol.device}”)"
+    sensors = _listed([CALLED[each] for each in np.atleast_1d(kind)])
+    rate = f", at {study.fs:g} Hz" if study.fs else ""
+    return f"estimated from {sensors} (“{', '.join(study.channels)}”{rate})"
+
+
+def _alignment(study: Bunch) -> str:
+    shown_by = (
+        "the signal’s respiratory modulations, without any method’s estimates"
+        if study.channels
+        else "the device’s rates, so the lag includes any delay of the device’s own"
+    )
+    how = (
+        f"We sought each reference’s lag, within {study.protocol.longest_lag:g} s either way, and "
+        f"its linear drift, as those at which its breathing was most coherent with {shown_by}. "
+        "They were accepted if a paired test over segments of 32 s told them from no lag and from "
+        "other lags."
+    )
+    if study.protocol.align:
+        return f"{how} The reference was moved by them, and every method got the same lags."
+    return f"{how} This was only a check, and no reference was moved by them."
+
+
 def paragraph(study: Bunch, kind: Any, table: pd.DataFrame, predictions: pd.DataFrame) -> str:
     protocol, n_scored = study.protocol, int(table["n"].iloc[0])
     n_windows = n_scored + int(study.excluded["start"].notna().sum())
     n_unread = int(study.excluded["start"].isna().sum())
-    sensors = _listed([CALLED[each] for each in np.atleast_1d(kind)])
-    reference = " or ".join(_SOURCES[s].format(protocol.reference) for s in protocol.sources)
+    reference = " or ".join(_SOURCES[source] for source in protocol.sources)
     methods = _listed([_cited(label) for label in table.index if label != "constant"] or ["none"])
     libraries = _listed([f"{name} {version(name)}" for name in _LIBRARIES])
     sentences = [
-        f"The respiratory rate was estimated from {sensors} (“{', '.join(study.channels)}”, at "
-        f"{study.fs:g} Hz) in {len(study.files)} recordings of {len(set(study.groups))} subjects, "
-        f"in windows of {protocol.window:g} s that began every "
+        f"The respiratory rate was {_signal(study, kind)} in {len(study.files)} recordings of "
+        f"{len(set(study.groups))} subjects, in windows of {protocol.window:g} s that began every "
         f"{protocol.step or protocol.window:g} s.",
-        f"Each window’s reference was {reference}"
+        f"Each window’s reference (“{protocol.reference}”) was {reference}"
         + (f", moved {protocol.delay:g} s earlier for its delay." if protocol.delay else "."),
+        _alignment(study),
         f"Of {n_windows:,} windows, {n_windows - n_scored:,} had no reference and were excluded; "
         "none was excluded for the quality of its signal.",
         f"{n_unread} more file(s) could not be used." * bool(n_unread),
         f"We compared {methods} with a constant, the median rate of the other subjects.",
         f"The subjects were split into {predictions['fold'].nunique()} folds, and whatever needed "
         "training was trained without the subjects on whom it was scored.",
-        "We report the mean absolute error over the answered windows, with a 95% interval from "
-        "2,000 resamplings of the subjects, and the share of windows answered.",
-        "Limits of agreement allow for repeated measures (Bland and Altman, 2007, "
-        "doi:10.1080/10543400701329422).",
-        "Methods were tested against the constant by Wilcoxon’s signed-rank test on each subject’s "
-        "error, without correction for their number.",
+        "We report the share of windows answered, and the mean absolute error over those, with a "
+        "95% interval from Student’s t and a bootstrap-t over the subjects, on a log scale.",
+        "Bias and limits of agreement allow for repeated measures (Zou, 2013, "
+        "doi:10.1177/0962280211402548).",
+        "Methods were ranked by their error over all windows, with the constant’s guess where they "
+        "gave no answer. The first was tested against each other one by Wilcoxon’s signed-rank "
+        "test on each subject’s error, with Holm’s correction.",
         f"The analysis used skresp {__version__} on Python {platform.python_version()}, with "
         f"{libraries}.",
     ]

@@ -5,10 +5,25 @@ import secrets
 from pathlib import Path
 
 
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name[:200]}.{secrets.token_hex(4)}")
+
+
 def check_writable(path: Path) -> None:
-    """Refuse, before any work is done, what could not be written afterwards."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+    """Refuse, before any work is done, what could not be written afterwards.
+
+    It tries, since permissions say nothing of a read-only disk or a name that is too long.
+    """
+    try:
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+        if path.exists() and not path.is_file():  # a pipe or a device
+            return
+        draft = _draft_of(path.resolve())
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def replace_file(content: bytes, path: Path) -> None:
@@ -16,7 +31,7 @@ def replace_file(content: bytes, path: Path) -> None:
         path.write_bytes(content)
         return
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    draft = _draft_of(path)
     try:
         draft.write_bytes(content)
         if path.exists():

@@ -1,5 +1,6 @@
 """A data set from a user's own recordings."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from skresp._core.params import POSITIVE, check_params, optional
 from skresp._core.references import read_breaths
 from skresp._core.scoring import check_per_minute
 from skresp._readers.frames import read_row
+from skresp._readers.rates import without_codes
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
 from skresp.preprocessing import Resample, rates_from_breaths
@@ -128,7 +130,15 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
         raise ValueError(
             "A series of rates needs its times: pass (times, rates), or reference_fs=."
         )
-    return mean_of_series(np.asarray(times, dtype=float), np.asarray(values, dtype=float))
+    given = np.asarray(values, dtype=float)
+    rates = without_codes(given)
+    if (is_code := (given > 0) & np.isnan(rates)).any():
+        warnings.warn(
+            f"{is_code.sum():,} of the rates, such as {given[is_code][0]:g}, are taken for a "
+            "monitor's dropout code, and count as missing.",
+            stacklevel=3,
+        )
+    return mean_of_series(np.asarray(times, dtype=float), rates)
 
 
 def _from_belt(signal: Any, stated: float | None, otherwise: float) -> Reference:

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Estimator
-from skresp._core.pipelines import members_of, steps_of, winner_of
+from skresp._core.pipelines import members_of, method_within, steps_of, winner_of
 from skresp._readers.limits import check_growth
 from skresp._support.writing import replace_file
 
@@ -71,7 +71,7 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     import skops.io
 
     check_is_fitted(model)
-    steps = _without_paths(deepcopy(steps_of(winner_of(model))))
+    steps = _without_paths(deepcopy(steps_of(winner_of(method_within(model)))))
     content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
     if others := [t for t in skops.io.get_untrusted_types(data=content) if not _is_own_step(t)]:
         raise ValueError(

@@ -2,7 +2,8 @@
 
 from skresp.model_selection._auto import AutoRate
 from skresp.model_selection._compare import compare
+from skresp.model_selection._over_recordings import OverRecordings
 from skresp.model_selection._spaces import search_space
 from skresp.model_selection._statistics import anova, paired_test
 
-__all__ = ["AutoRate", "anova", "compare", "paired_test", "search_space"]
+__all__ = ["AutoRate", "OverRecordings", "anova", "compare", "paired_test", "search_space"]

@@ -37,7 +37,6 @@ from skresp._readers.frames import read_row
 from skresp.default import BreathNetRegressor
 from skresp.default._internal import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
-from skresp.model_selection._compare import interval_series
 from skresp.model_selection._evaluate import Fold, fit_steps, make_folds
 from skresp.model_selection._recordings import Recordings
 from skresp.model_selection._samples import Deadline, OfRecordings, OfWindows, Sample
@@ -91,7 +90,9 @@ class AutoRate(RateRegressorMixin, Step):
     cv : int or splitter, default=5
         The most subject-wise folds to make, or a scikit-learn splitter.
     error, penalty : default="mae", "worst"
-        What to minimize, as in :func:`~skresp.metrics.make_rate_scorer`.
+        What to minimize, as in :func:`~skresp.metrics.make_rate_scorer`. But a window that the
+        default cannot answer may come from a dead sensor. With "worst", no candidate is charged
+        for silence there: it gets the constant's guess.
     storage : str, optional
         An Optuna storage URL, such as ``"sqlite:///search.db"``. With it a killed search resumes,
         and several processes can work on one study.
@@ -116,7 +117,7 @@ class AutoRate(RateRegressorMixin, Step):
     default_score_ : float
         The same for the default method.
     results_ : pandas.DataFrame
-        A row for each candidate, for the default and for a constant: its ``error``, its
+        A row for each candidate, the default, a constant and a study's device: its ``error``, its
         ``coverage``, the share of the subjects that it is ``better_for`` than the default, the
         ``p`` of that, whether it is ``chosen``, and ``why``. What was skipped is listed last.
     study_ : optuna.Study
@@ -276,12 +277,10 @@ class AutoRate(RateRegressorMixin, Step):
         return OfWindows(windows, rates, groups, weight, folds, self.n_jobs), batch, arrays, refit
 
     def _of_recordings(self, X: Any, y: Any, groups: Array | None, sample_weight: Any) -> Prepared:
-        fs, weight = self.fs, read_sample_weight(sample_weight, len(y))
-        if is_intervals(self.kind):
-            X, fs = interval_series(X, fs, {}, whole=True), None
-        recordings = Recordings.of(
-            X, y, fs, "AutoRate", groups=groups, n_jobs=self.n_jobs, weight=weight
-        )
+        weight = read_sample_weight(sample_weight, len(y))
+        series_step = IntervalSeries(fs=self.fs) if is_intervals(self.kind) else None
+        settings = {"groups": groups, "n_jobs": self.n_jobs, "weight": weight}
+        recordings = Recordings.of(X, y, self.fs, "AutoRate", series_step, **settings)
         folds = make_folds(self.cv, np.zeros(len(y)), groups, "AutoRate")
         most = self._most_signal() / len(recordings.each)
         # In memory, since every candidate runs on them.
@@ -290,7 +289,8 @@ class AutoRate(RateRegressorMixin, Step):
             for recording, w in zip(recordings.each, weight, strict=True)
         ]
         recordings, rows = replace(recordings, each=each), [recording.read() for recording in each]
-        arrays = [row.values for row in rows] + [recording.table.to_numpy() for recording in each]
+        arrays = [row.values for row in rows]
+        arrays += [recording.table[["start", "end", "rate"]].to_numpy() for recording in each]
         arrays += [*(rows for fold in folds for rows in fold), weight]
         everyone: list[Fold] = [(np.arange(len(each)), np.empty(0, dtype=int))]
 

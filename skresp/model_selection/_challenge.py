@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._core.scoring import charged_errors
+from skresp._core.scoring import charged_errors, filled
 from skresp._numerics.arrays import Array
 
 #: A gain must be this share of the default's error, and so much per minute.
@@ -75,9 +75,15 @@ class Challenge:
     penalty: float | str = "worst"
     #: Whether a candidate need hold only at the sample's rates.
     narrow: bool = False
+    #: The constant's guess where silence is not charged, and NaN elsewhere.
+    excused: Array | float = np.nan
+
+    def _rates_of(self, candidate: Candidate, speed: float = 1.0) -> Array:
+        return filled(candidate.rates(speed), speed * self.excused)
 
     def error_of(self, candidate: Candidate, speed: float = 1.0) -> float:
-        return self.error(speed * self.y, candidate.rates(speed), sample_weight=self.weight)
+        rates = self._rates_of(candidate, speed)
+        return self.error(speed * self.y, rates, sample_weight=self.weight)
 
     @cached_property
     def default_answers(self) -> bool:
@@ -89,7 +95,8 @@ class Challenge:
 
     def _errors(self, candidate: Candidate) -> tuple[Array, Array, Array, Array]:
         ours, theirs = (
-            charged_errors(self.y, each.rates(), self.penalty) for each in (candidate, self.default)
+            charged_errors(self.y, self._rates_of(each), self.penalty)
+            for each in (candidate, self.default)
         )
         return self.subjects, ours, theirs, self.weight
 

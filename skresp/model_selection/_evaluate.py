@@ -57,7 +57,7 @@ def _run_steps(steps: list[Any], X: Any, predict: bool, keep_all: bool) -> list[
 
 
 def fit_steps(
-    steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None = None
+    steps: list[Any], X: Any, y: Any, groups: Array | None, weight: Array | None = None
 ) -> Pipeline:
     """Fit copies of the steps, and give `groups` and weights to a last one that takes them."""
     model = make_pipeline(*map(clone, steps))
@@ -73,6 +73,18 @@ def fit_steps(
         return model.fit(X, y, **params)
 
 
+def as_given(estimator: Any, fitted: Any) -> Any:
+    """Give a method's fitted steps the shape and the names that the user's estimator has."""
+    steps = iter(steps_of(fitted))
+
+    def rebuilt(part: Any) -> Any:
+        if not isinstance(part, Pipeline):
+            return next(steps) if steps_of(part) else part
+        return Pipeline([(name, rebuilt(step)) for name, step in part.steps], memory=part.memory)
+
+    return rebuilt(estimator)
+
+
 def _fit(
     steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None, train: Array
 ) -> Pipeline:
@@ -83,9 +95,9 @@ def _fit(
 
 def _fit_predict(
     steps: list[Any], X: Any, y: Array, groups: Array | None, weight: Array | None, fold: Fold
-) -> Array:
+) -> tuple[Pipeline, Array]:
     model = _fit(steps, X, y, groups, weight, fold[0])
-    return np.asarray(model.predict(X[fold[1]]), dtype=float).ravel()
+    return model, np.asarray(model.predict(X[fold[1]]), dtype=float).ravel()
 
 
 def _join(parts: tuple[Any, ...]) -> Any:
@@ -117,21 +129,27 @@ class Evaluator:
 
     def predictions(self, estimator: Any, *, lazily: bool = False) -> Iterator[Array]:
         """Yield fold after fold. With `lazily`, later folds cost nothing if the caller stops."""
+        return (rates for _, rates in self.fits(estimator, lazily=lazily))
+
+    def fits(self, estimator: Any, *, lazily: bool = False) -> Iterator[tuple[Any, Array]]:
+        """Yield each fold's fitted method with its predictions."""
         free, trained = split_training_free(estimator)
         everything = np.arange(len(self.y))
         if not trained and lazily:
-            yield from (self._output(free, test, predict=True) for _, test in self.folds)
+            for _, test in self.folds:
+                yield estimator, self._output(free, test, predict=True)
         elif not trained:
             rates = self._output(free, everything, predict=True)
-            yield from (rates[test] for _, test in self.folds)
+            yield from ((estimator, rates[test]) for _, test in self.folds)
         else:
             X = self._output(free, everything, predict=False) if free else self.X
             wave = joblib.effective_n_jobs(self.n_jobs) if lazily else len(self.folds)
             for first in range(0, len(self.folds), wave):
-                yield from self._parallel(
+                results = self._parallel(
                     delayed(_fit_predict)(trained, X, self.y, self.groups, self.weight, fold)
                     for fold in self.folds[first : first + wave]
                 )
+                yield from ((make_pipeline(*free, *model), rates) for model, rates in results)
 
     def fitted(self, estimator: Any, folds: list[Fold]) -> list[Any]:
         """Return the estimator as it is trained for each of these folds."""

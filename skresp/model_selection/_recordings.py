@@ -14,15 +14,25 @@ from sklearn.dummy import DummyRegressor
 
 from skresp._core import gate
 from skresp._core.batch import Batch
-from skresp._core.kinds import OWN_OR_PPG
-from skresp._core.pipelines import as_user_input, split_training_free, steps_of
-from skresp._core.references import read_tables
+from skresp._core.interval_input import Listed
+from skresp._core.kinds import OWN_OR_PPG, is_given
+from skresp._core.on_demand import OnDemand
+from skresp._core.pipelines import (
+    as_user_input,
+    is_over_recordings,
+    split_training_free,
+    steps_of,
+    winner_of,
+)
+from skresp._core.references import DEVICE_RATE, read_tables
 from skresp._core.scoring import COLUMNS
 from skresp._core.windows import cut, window_starts
-from skresp._estimate import make_engine, warn_of_other_kind
+from skresp._estimate import interval_input, make_engine, warn_of_other_kind
+from skresp._heartbeats.intervals import LONGEST_HOLE
 from skresp._numerics.arrays import Array
 from skresp._readers.frames import read_row
 from skresp._support.tasks import run_tasks
+from skresp.extraction import IntervalSeries
 from skresp.model_selection._evaluate import Fold, fit_steps
 
 
@@ -58,9 +68,37 @@ class Recording:
     who: str
     #: Methods are run on it as if it were played so many times as fast.
     speed: float = 1.0
+    #: For beat intervals, what makes a series of them.
+    series_step: IntervalSeries | None = None
+
+    def _as_row(self) -> Batch:
+        signal = self.holder[0]
+        if signal is None:
+            raise ValueError(
+                f"{self.who} got a study without a waveform, so there is no method to run or to "
+                "tune. Only the device's own rates can be compared with the reference."
+            )
+        if self.series_step is None:
+            if isinstance(signal, Listed):
+                raise ValueError(f"{self.who} got a study of beat intervals. Pass kind='ibi'.")
+            return read_row(signal, self.fs, self.who)
+        row = interval_input(signal, self.fs, None, False, self.series_step, self.who).batch
+        # The last beat may come just before the end of the last window.
+        ends = ((0, 0), (0, round(LONGEST_HOLE * row.fs)))
+        return row.derive(np.pad(row.values, ends, constant_values=np.nan))
+
+    @property
+    def window(self) -> float:
+        return float((self.table["end"] - self.table["start"]).iloc[0].round(6))
+
+    def throughout(self) -> Self:
+        """Take all of the recording's consecutive windows, in place of the table's."""
+        row = self._as_row()
+        starts = window_starts(row.n_times, row.fs, self.window, None)
+        return replace(self, table=pd.DataFrame({"start": starts, "end": starts + self.window}))
 
     def read(self) -> Batch:
-        row = read_row(self.holder[0], self.fs, self.who)
+        row = self._as_row()
         starts, ends = self.table["start"], self.table["end"]
         lacking = np.rint(starts * row.fs) + np.rint((ends - starts) * row.fs) - row.n_times
         if (lacking > 2).any():
@@ -82,8 +120,9 @@ class Recording:
     def in_memory(self, seconds: float, keep: bool = True) -> Self:
         """Read it now, but at most so many seconds around the middle one of the scored windows."""
         row, table = self.read(), self.table if keep else self.table[:0]
+        plain = replace(self, fs=None, series_step=None)
         if row.duration <= seconds or len(table) == 0:
-            return replace(self, holder=[row], fs=None, table=table)
+            return replace(plain, holder=[row], table=table)
         seconds = max(seconds, (table["end"] - table["start"]).max())
         middle = table.sort_values("start").iloc[len(table) // 2]
         begin = np.clip((middle["start"] + middle["end"] - seconds) / 2, 0, None)
@@ -92,54 +131,72 @@ class Recording:
         first = round(begin * row.fs)
         values = row.values[..., first : first + round(seconds * row.fs) + 2].copy()
         table = table.assign(start=table["start"] - begin, end=table["end"] - begin)
-        return replace(
-            self, holder=[row.derive(values)], fs=None, table=table.reset_index(drop=True)
-        )
+        return replace(plain, holder=[row.derive(values)], table=table.reset_index(drop=True))
 
     def run(
         self, models: Mapping[str, Any], options: Mapping[str, Any], check_kind: bool = False
     ) -> dict[str, tuple[pd.DataFrame, float]]:
         """Return each model's answers for the scored windows, and the seconds that it took."""
-        row, scored = self.read(), self.table["start"].to_numpy()
-        window = float((self.table["end"] - self.table["start"]).iloc[0].round(6))
-        starts, step = _consecutive(row, scored, window)
-        if self.speed != 1:
-            row = replace(row, fs=row.fs * self.speed)
-            scored, starts = scored / self.speed, starts / self.speed
-            step, window = step / self.speed, window / self.speed
-        results = {}
+        needs_signal = not all(map(_is_constant, models.values()))
+        row, results = self.read() if needs_signal else None, {}
         for label, model in models.items():
             began = time.perf_counter()
-            if isinstance(steps_of(model)[0], DummyRegressor):
-                answers = pd.DataFrame({"rate": model.predict(self.table)})
-            else:
-                with naming(label):
-                    engine = make_engine(model, window=window, step=step, **options)
-                    values = engine.answers(row, starts)
-                answers = pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
-                if check_kind:
-                    warn_of_other_kind(engine, row, stacklevel=1)
+            with naming(label):
+                if row is None or _is_constant(model):
+                    answers = pd.DataFrame({"rate": model.predict(self.table)})
+                elif is_over_recordings(model):
+                    answers = winner_of(model).predict([row], [self.table])[0][list(COLUMNS)]
+                else:
+                    answers = self._answers(model, row, options, check_kind)
             results[label] = answers, time.perf_counter() - began
         return results
+
+    def _answers(
+        self, model: Any, row: Batch, options: Mapping[str, Any], check_kind: bool
+    ) -> pd.DataFrame:
+        scored = self.table["start"].to_numpy()
+        starts, step = _consecutive(row, scored, self.window)
+        engine = make_engine(
+            model, window=self.window / self.speed, step=step / self.speed, **options
+        )
+        values = engine.answers(replace(row, fs=row.fs * self.speed), starts / self.speed)
+        if check_kind:
+            warn_of_other_kind(engine, row, stacklevel=1)
+        return pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
+
+
+class _Signals(OnDemand):
+    def _read(self, item: Recording) -> Batch:
+        return item.read()
+
+
+def _is_constant(estimator: Any) -> bool:
+    return isinstance(steps_of(estimator)[0], DummyRegressor)
 
 
 def _fit(estimator: Any, recordings: list[Recording], groups: Array | None, weight: Any) -> Any:
     tables = [recording.table for recording in recordings]
     sizes, y = [*map(len, tables)], np.concatenate([table["rate"] for table in tables])
-    steps = steps_of(estimator)
-    if isinstance(steps[0], DummyRegressor):
+    steps, signals = steps_of(estimator), _Signals(tuple(recordings))
+    if _is_constant(estimator):
         repeated = None if weight is None or np.ptp(weight) == 0 else weight.repeat(sizes)
         return clone(steps[0]).fit(y, y, sample_weight=repeated)
+    if is_over_recordings(estimator):
+        return fit_steps(steps, signals, tables, groups, weight)[0]
     if len(steps) == 1 and getattr(steps[0], "_takes_recordings", False):
-        rows = [recording.read() for recording in recordings]
-        return clone(steps[0]).fit(rows, tables, groups, sample_weight=weight)
-    window = float((tables[0]["end"] - tables[0]["start"]).iloc[0].round(6))
-    parts = [cut(r.read(), r.table["start"].to_numpy(), window) for r in recordings]
+        return clone(steps[0]).fit(signals, tables, groups, sample_weight=weight)
+    parts = [cut(r.read(), r.table["start"].to_numpy(), r.window) for r in recordings]
     if len({part.fs for part in parts}) > 1:
         raise ValueError("A method that trains on windows needs recordings of one sampling rate.")
     windows = parts[0].derive(np.concatenate([part.values for part in parts]))
     groups, weight = (None if each is None else each.repeat(sizes) for each in (groups, weight))
     return fit_steps(steps, as_user_input(estimator, windows), y, groups, weight)
+
+
+def kind_of_recordings(X: Any, kind: Any) -> Any:
+    """Return the caller's kind, or else the one that a study was loaded with."""
+    told = getattr(X, "kind", None) if isinstance(X, OnDemand) else None
+    return kind if is_given(kind) or told is None else told
 
 
 @dataclass(frozen=True)
@@ -154,18 +211,42 @@ class Recordings:
     kind: Any = OWN_OR_PPG
 
     @classmethod
-    def of(cls, X: Any, y: Any, fs: float | None, who: str, **settings: Any) -> Self:
+    def of(
+        cls,
+        X: Any,
+        y: Any,
+        fs: float | None,
+        who: str,
+        series_step: IntervalSeries | None = None,
+        **settings: Any,
+    ) -> Self:
+        """Pair recordings with their tables. With a `series_step`, they are beat intervals."""
         is_on_demand = isinstance(X, Sequence) and not isinstance(X, list | tuple)
-        X = X if is_on_demand else [read_row(signal, fs, who) for signal in gate.as_list(X)]
+        if not is_on_demand:
+            X = [x if series_step else read_row(x, fs, who) for x in gate.as_list(X)]
         tables = read_tables(y, len(X), who)
         lengths = np.concatenate([table["end"] - table["start"] for table in tables])
         if len(lengths) == 0 or np.ptp(lengths) > 1e-3:
             raise ValueError(f"{who} needs reference windows that are all of one length.")
         fs = fs or getattr(X, "to", None)
-        each = [Recording(X[i : i + 1], fs, table, i, who) for i, table in enumerate(tables)]
-        for recording in each[: 1 if is_on_demand else None]:
+        each = [
+            Recording(X[i : i + 1], fs, table, i, who, series_step=series_step)
+            for i, table in enumerate(tables)
+        ]
+        for recording in () if is_on_demand else each:
             recording.read()  # so that a mistake shows before any work is done
         return cls(each, **settings)
+
+    @property
+    def window(self) -> float:
+        return next(recording.window for recording in self.each if len(recording.table))
+
+    def device_rates(self, folds: list[Fold]) -> Array | None:
+        """Return a device's own rates in the order of `references`, if the tables have any."""
+        tables = [self.each[i].table for _, test in folds for i in test]
+        if not any(DEVICE_RATE in table for table in tables):
+            return None
+        return pd.concat(tables)[DEVICE_RATE].to_numpy()
 
     def scored(self, rows: Array) -> list[int]:
         return [int(i) for i in rows if len(self.each[i].table)]

@@ -57,6 +57,8 @@ class Sample:
     subjects: Array
     #: Seconds of signal with a reference.
     seconds: float
+    #: A device's own rates for those windows, if a study has them.
+    device_rates: Array | None = None
 
     def fitted(self, method: Any, folds: list[Fold]) -> list[Any]:
         """Return the method as it is trained for each of these folds."""
@@ -131,6 +133,7 @@ class OfRecordings(Sample):
         rows = table["recording"].to_numpy()
         self.y, self.weight = table["y_true"].to_numpy(), weight[rows]
         self.subjects = _subjects(recordings.groups, n)[rows]
+        self.device_rates = recordings.device_rates(folds)
         self.seconds = sum(each.seconds for each in recordings.each)
 
     def fitted(self, method: Any, folds: list[Fold]) -> list[Any]:

@@ -17,6 +17,8 @@ from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import make_pipeline
 
+from skresp._core.references import DEVICE
+from skresp._core.scoring import filled
 from skresp._core.sensors import sensor_labels
 from skresp._numerics.arrays import Array
 from skresp.default import BreathNetRegressor
@@ -80,6 +82,14 @@ class Search:
         #: Seconds for one pass of the default, by which the other costs are judged.
         self.one_pass = time.monotonic() - began
         self.default.run = self._of_default("the default", {}, self.deadline).run
+        self.constant = self._candidate("constant", [DummyRegressor(strategy="median")], {}, _NEVER)
+        # Where the default is silent, the sensor may be dead. Charging the worst error there would
+        # reward whatever makes a rate of noise, and drown the differences that matter.
+        self.excused = np.full(len(sample.y), np.nan)
+        is_silent = np.isnan(self.default.rates())
+        if settings.penalty == "worst" and is_silent.any() and self.challenge.default_answers:
+            self.excused[is_silent] = self.constant.rates()[is_silent]
+        self.challenge.excused = self.excused
 
     def _candidate(
         self,
@@ -198,7 +208,8 @@ class Search:
                 rates = np.append(rates, part)
                 y, weight = sample.y[: len(rates)], sample.weight[: len(rates)]
                 if np.isfinite(y).any() and weight.any():
-                    value = value_of(trial.study, self.error(y, rates, weight))
+                    scored = filled(rates, self.excused[: len(rates)])
+                    value = value_of(trial.study, self.error(y, scored, weight))
                     trial.report(value, i)
                     if i < len(sample.folds) - 1 and trial.should_prune():
                         return None, TrialState.PRUNED
@@ -254,8 +265,11 @@ class Search:
 
     def table(self) -> pd.DataFrame:
         """Return what was tried, the smallest error first, with the verdict on each."""
-        constant = self._candidate("constant", [DummyRegressor(strategy="median")], {}, _NEVER)
-        constant.verdict = "the training subjects' median, for comparison"
+        self.constant.verdict = "the training subjects' median, for comparison"
+        compared = [self.constant]
+        if (own := self.sample.device_rates) is not None:
+            verdict = "the device's own rates, for comparison"
+            compared.append(Candidate(DEVICE, [], {}, lambda _: own, verdict=verdict))
         gains = self.challenge.default_answers
         self.winner.verdict = (
             "kept: nothing else passed the tests"
@@ -271,7 +285,7 @@ class Search:
                 "chosen": each is self.winner,
                 "why": each.verdict or "another did better",
             }
-            for each in (self.default, *self.candidates, constant)
+            for each in (self.default, *self.candidates, *compared)
         ]
         rows.sort(key=lambda row: row["error"])
         rows += [

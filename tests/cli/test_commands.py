@@ -1,3 +1,4 @@
+import errno
 import io
 import shutil
 from pathlib import Path
@@ -121,3 +122,39 @@ def test_the_picture_shows_a_noisy_pulse_and_runs_the_network_once(capsys, tmp_p
     time, drawn = figures[0].axes[0].lines[-1].get_data()
     assert np.corrcoef(drawn, np.interp(time, made.time, made.signal))[0, 1] > 0.95
     assert len(runs) == 1
+
+
+READERS = {
+    "tsv": lambda file: pd.read_csv(file, sep="\t"),
+    "csv.gz": pd.read_csv,
+    "txt": pd.read_csv,
+    "xlsx": pd.read_excel,
+    "parquet": pd.read_parquet,
+    "json": pd.read_json,
+    "jsonl": lambda file: pd.read_json(file, lines=True),
+}
+
+
+@pytest.mark.parametrize("ending", READERS)
+def test_a_table_has_the_format_that_its_ending_names(capsys, file, ending):
+    arguments = "estimate", file.parent, "--channel", 0, "--method", "fusion", "--output"
+    table = file.with_name(f"rates.{ending}")
+    for _ in range(2):  # the second run takes the first one's table for no recording
+        assert run(capsys, *arguments, table)[0] == 0
+    assert_allclose(READERS[ending](table)["rate"], [14, 14], atol=0.3)
+
+
+@pytest.mark.parametrize("command", ["estimate", "breaths", "compare", "tune"])
+@pytest.mark.parametrize("fault", ["read-only", "long name", "ending"])
+def test_outputs_are_checked_before_anything_is_read(capsys, tmp_path, monkeypatch, command, fault):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    if fault == "read-only":  # which no permission can imitate for root
+        monkeypatch.setattr(Path, "touch", refuse)
+    ending = ".xls" if fault == "ending" else ".skresp" if command == "tune" else ".csv"
+    output = tmp_path / ("a" * (300 if fault == "long name" else 1) + ending)
+    reference = ["--reference", "belt"] * (command in ("compare", "tune"))
+    code, _, err = run(capsys, command, tmp_path / "absent", *reference, "--output", output)
+    assert code == 1
+    assert "Cannot write" in err or "--output must end" in err

@@ -13,11 +13,13 @@ from sklearn.model_selection import (
     KFold,
     cross_val_predict,
 )
+from sklearn.pipeline import Pipeline
+from statsmodels.stats.multitest import multipletests
 
 from skresp import list_methods, make_method
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import AutoRate, anova, compare, paired_test, search_space
-from skresp.model_selection._statistics import subject_bootstrap
+from skresp.model_selection._statistics import holm, subject_bootstrap
 
 METHODS = ["digital-filter", "hgt", "casvr"]
 
@@ -33,7 +35,7 @@ def test_errors_match_plain_cross_validation(cohort, result):
     for name, model in {**models, "constant": DummyRegressor(strategy="median")}.items():
         rates = cross_val_predict(model, cohort.X, cohort.y, groups=cohort.groups, cv=GroupKFold(3))
         assert result[0].loc[name, "mae"] == pytest.approx(np.abs(rates - cohort.y).mean())
-    assert result[0]["mae_charged"].is_monotonic_increasing
+    assert result[0]["mae_filled"].is_monotonic_increasing
     assert result[0].eval("mae_low < mae < mae_high and time > 0").all()
 
 
@@ -70,10 +72,60 @@ class Shy(RegressorMixin, BaseEstimator):
         return np.where(X[:, 0] < 14, X[:, 0], np.nan)
 
 
-def test_abstaining_shows_in_coverage_and_does_not_rank_first(cohort):
-    table = compare([Shy(), Shy()], cohort.y[:, np.newaxis], cohort.y, groups=cohort.groups)
-    assert list(table.index) == ["constant", "Shy", "Shy-2"]
+def test_an_unanswered_window_gets_the_constants_guess(cohort):
+    X, options = cohort.y[:, np.newaxis], {"groups": cohort.groups, "return_predictions": True}
+    table, predictions = compare([Shy(), Shy()], X, cohort.y, **options)
+    assert list(table.index) == ["Shy", "Shy-2", "constant"]
     assert table.loc["Shy", ["mae", "coverage"]].tolist() == [0, (cohort.y < 14).mean()]
+    assert table["mae_charged"]["Shy"] > table["mae_charged"]["constant"]
+
+    guessed = predictions.query("method == 'constant'").eval("error = abs(y_pred - y_true)")
+    guessed = guessed.assign(left=guessed["error"] * (guessed["y_true"] >= 14))
+    assert table["mae_filled"]["Shy"] == pytest.approx(guessed["left"].mean())
+    each = guessed.groupby("subject")[["error", "left"]].mean()
+    assert table["p_constant"]["Shy"] == pytest.approx(stats.wilcoxon(*each.T.to_numpy()).pvalue)
+
+
+def test_holms_correction_matches_statsmodels(result):
+    expected = multipletests(result[0]["p_best"][1:], method="holm")[1]
+    assert_allclose(result[0]["p_holm"][1:], expected)
+    p = np.random.default_rng(0).uniform(0, 0.3, 9)
+    assert_allclose(holm(p), multipletests(p, method="holm")[1])
+
+
+#: Ways to draw subjects' own mean errors, each with a mean of 1.
+SKEWED = {
+    "lognormal": lambda rng, n: rng.lognormal(-0.5, 1, n),
+    "exponential": lambda rng, n: rng.exponential(1, n),
+    "one in five fails": lambda rng, n: (
+        rng.lognormal(-0.08, 0.4, n) * rng.choice([0.6] * 4 + [2.6], n)
+    ),
+}
+
+
+@pytest.mark.parametrize("skewed", SKEWED)
+@pytest.mark.parametrize("sizes", [[20] * 6, [20] * 10, [20] * 16, [15] * 10 + [900] * 2], ids=len)
+def test_the_interval_of_the_mae_holds_for_few_skewed_subjects(sizes, skewed):
+    rng, subjects = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    studies = (SKEWED[skewed](rng, len(sizes))[subjects] for _ in range(600))
+    low, high = np.transpose(
+        [subject_bootstrap(rng.exponential(means), subjects, 0) for means in studies]
+    )
+    assert 0.9 <= np.mean((low < 1) & (high > 1)) < 0.995
+
+
+def test_the_fitted_estimators_show_each_folds_choice(cohort):
+    named = Pipeline([("mine", make_method("casvr", cohort.fs)), ("idle", "passthrough")][::-1])
+    search = GridSearchCV(named, {"mine__svregressor__epsilon": [1, 3]}, cv=GroupKFold(2))
+    methods = {"search": search, "named": named, "plain": "digital-filter"}
+    options = {"groups": cohort.groups, "fs": cohort.fs, "cv": 2}
+    _, predictions, fitted = compare(
+        methods, cohort.X, cohort.y, return_predictions=True, return_estimators=True, **options
+    )
+    assert all(set(each.best_params_) == set(search.param_grid) for each in fitted["search"])
+    assert list(fitted["named"][1].named_steps) == ["idle", "mine"]
+    for (label, fold), rows in predictions.groupby(["method", "fold"]):
+        assert_allclose(fitted[label][fold].predict(cohort.X[rows["window"]]), rows["y_pred"])
 
 
 def test_a_search_gets_its_groups(cohort):

@@ -71,3 +71,21 @@ def long_rows(source: Source) -> list[Channel] | None:
         yield from ("\t".join(cells) + "\n" for cells in zip_longest(*rows, fillvalue=""))
 
     return table_channels(replace(source, lines=transposed))
+
+
+def times_alone(source: Source) -> list[Channel] | None:
+    """A list of clock times, as of breaths. A table is found by its numbers, so count its rows."""
+    lines = [line for line in source.head if line.strip()][-_FEW:]
+    cells = [cell.strip('" ') for line in lines for cell in re.split(r"[\t;,]", line)]
+    has_numbers = any(map(parse.is_number, re.split(r"[\s|]+", " ".join(cells))))
+    if has_numbers or sum(map(parse.is_time, cells)) < max(len(lines) - 1, 2):
+        return None
+    delimiter = next((mark for mark in "\t;" if mark in lines[-1]), ",")
+
+    def counted(lines: Iterator[str]) -> Iterator[str]:
+        for i, line in enumerate(lines):
+            count = i if re.search(r"\d:\d\d", line) else "row"
+            yield f"{line.rstrip()}{delimiter}{count}\n" if line.strip() else line
+
+    columns = table_channels(source.rewritten(counted))
+    return [column for column in columns if column.role != "signal"]

@@ -13,6 +13,7 @@ from skresp._numerics.arrays import TINY, Array, bridge
 from skresp._numerics.medians import median
 from skresp._numerics.resampling import resample
 from skresp._numerics.spectrum import centre
+from skresp._readers.channel import Channel
 
 #: How each kind is called in a message.
 CALLED = {
@@ -30,6 +31,14 @@ def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
     if kinds.count("scg") in (2, 3):
         kinds = [kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]]
     return as_kind(kinds)
+
+
+def likely_kind(channel: Channel, x: Array, fs: float) -> tuple[str, str]:
+    """Return a channel's kind by its name, else by its waveform, else a PPG, and say which."""
+    if channel.kind:
+        return channel.kind, "from its name"
+    seen = kind_by_waveform(x, fs)
+    return (seen, "from its waveform") if seen else ("ppg", "the default")
 
 
 def _excerpts(x: Array, fs: float) -> Array:

@@ -167,7 +167,7 @@ class Page(HTMLParser):
 def test_the_report_is_one_file_in_which_names_stay_text(study, tmp_path):
     table = skresp.write_report(study, tmp_path / "r.html", ["fusion", "hgt"])
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
-    assert len(page.sources) == 7
+    assert len(page.sources) == 7 + 5  # hgt gives no confidence
     assert all(source.startswith("data:image/png") for source in page.sources)
     for text in (HOSTILE, "p5_broken.edf", f"{table['mae']['hgt']:.2f}", "no samples"):
         assert text in page.text

@@ -25,11 +25,11 @@ def stem_of(name: str) -> str:
     return PurePosixPath(re.sub(r"(?i)\.gz$", "", name)).stem
 
 
-def _by_name(name: str) -> str:
-    """Take a label such as sub-01 or p3, or else the name up to the end of its first number."""
+def by_name(name: str, key: str) -> str:
+    """Take a label such as sub-01 or p3, or else its `key` up to the end of its first number."""
     if label := _LABELLED.search(name):
         return label[0]
-    return re.match(r"\D*\d*", stem_of(name))[0]  # type: ignore[index]
+    return re.match(r"\D*\d*", key)[0]  # type: ignore[index]
 
 
 def _by_pattern(pattern: str | re.Pattern[str]) -> Callable[[str], str]:
@@ -91,8 +91,6 @@ def table_file(subjects: Any, folder: Path) -> Path | None:
 
 def subject_rule(subjects: Any, folder: Path) -> Callable[[str], str]:
     """Return what gives the subject of a file from its name within the folder."""
-    if subjects is None:
-        return _by_name
     if (file := table_file(subjects, folder)) is not None:
         return _by_table(_read_table(file))
     if isinstance(subjects, str | re.Pattern):

@@ -1,0 +1,185 @@
+"""The columns of a reference file, each with its times: evenly sampled, or listed row by row."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from skresp._numerics.arrays import Array
+from skresp._readers.channel import Channel
+from skresp._readers.limits import ReadError
+from skresp._readers.names import names_time, unit_in
+from skresp._readers.series import Series, read_series, start_by_count
+from skresp.datasets._study._clocks import Timing
+
+#: Seconds between two breaths at 150 a minute. Rows that come faster are samples.
+SHORTEST_BREATH = 0.4
+_BEGIN = re.compile(r"(?<![a-z])(start|begin|from|onset)", re.I)
+_END = re.compile(r"(?<![a-z])(end|stop|to|offset)(?![a-z])|^(end|stop)", re.I)
+_DURATION = re.compile("duration|length", re.I)
+
+
+def label_of(column: Channel) -> str:
+    return f"{column.name} {column.unit}".strip()
+
+
+def lists_times(values: Array) -> bool:
+    """Tell a column that keeps rising, and further than a rate would."""
+    known = values[np.isfinite(values)]
+    return len(known) > 2 and (np.diff(known) > 0).mean() > 0.9 and np.ptp(known) > 30
+
+
+@dataclass(frozen=True)
+class Times:
+    """A time for each row, in seconds on the file's timer."""
+
+    seconds: Array
+    #: The column that says how the timer is set, and the seconds in the unit of its numbers.
+    column: Channel
+    unit: float
+
+    @property
+    def gaps(self) -> Array:
+        return np.diff(np.sort(self.seconds[np.isfinite(self.seconds)]))
+
+    @property
+    def are_even(self) -> bool:
+        """Whether they keep to a grid, as a logger's do and a person's breaths do not."""
+        gaps, step = self.gaps, np.median(self.gaps)
+        is_late_at_most = np.abs(np.cumsum(gaps - gaps.mean())).max() < 0.3 * step
+        return bool(np.quantile(np.abs(gaps - step), 0.75) <= 0.01 * step or is_late_at_most)
+
+    def timing(self, last: float | None = None) -> Timing:
+        """Describe the span from the first of the times to the last, or else to `last`."""
+        first, start = float(np.nanmin(self.seconds)), self.column.start
+        if start is None:
+            start = start_by_count(first, 1.0)
+        else:
+            start += pd.Timedelta(seconds=first)
+        duration = float(np.nanmax(self.seconds) if last is None else last) - first
+        return Timing.of(self.column, duration, first, start)
+
+
+@dataclass
+class Columns:
+    """All columns of one file. Each is read once, when it is first asked for."""
+
+    each: list[Channel]
+    #: The recording's length and the user's sampling rate, which help to tell a unit of time.
+    duration: float | None = None
+    fs: float | None = None
+    #: Whether these are the columns of a waveform's own file, and so share its rows.
+    beside_waveform: bool = False
+    _loaded: dict[int, tuple[Array, Array | None]] = field(default_factory=dict)
+
+    def _load(self, column: Channel) -> tuple[Array, Array | None]:
+        if id(column) not in self._loaded:
+            blocks = list((column.load_leniently or column.load)()) or [(np.empty(0), None)]
+            values = np.concatenate([block[0] for block in blocks], dtype=float)
+            stamps = [block[1] for block in blocks if block[1] is not None]
+            is_timed = bool(stamps) and column.tick != "count"
+            self._loaded[id(column)] = values, np.concatenate(stamps) if is_timed else None
+        return self._loaded[id(column)]
+
+    def values(self, column: Channel) -> Array:
+        return self._load(column)[0]
+
+    def first_values(self, column: Channel) -> Array:
+        """Return enough of a column to judge it, without reading the whole of a waveform."""
+        if not self.beside_waveform:
+            return self.values(column)
+        return np.asarray(next(iter((column.load_leniently or column.load)()))[0], dtype=float)
+
+    def _unit_of(self, stamps: Array) -> float:
+        """Return the seconds in a unit that no heading gives. They are seconds, if they can be."""
+        first, span = np.nanmin(stamps), np.nanmax(stamps) - np.nanmin(stamps)
+        for unit in (1.0, 1e-3, 1e-6, 1e-9):
+            if 1e9 < first * unit < 4e9:  # since 1970
+                return unit
+        if self.duration is None:
+            return 1e-3 if span > 400 * len(stamps) else 1.0
+        return next((u for u in (1e-3, 1e-6, 1e-9) if 0.6 < span * u / self.duration < 30), 1.0)
+
+    def _in_seconds(self, stamps: Array, column: Channel, unit: object) -> Times:
+        if np.isfinite(stamps).sum() < 2:
+            raise ReadError(f"{column.name[:60]!r} has fewer than two times.")
+        of_day, span = column.time_of_day, np.nanmax(stamps) - np.nanmin(stamps)
+        # 13:10 is read as minutes and seconds, unless only hours and minutes fill the recording.
+        could_be_hours = of_day is not None and of_day < 1440 and column.start is None
+        if could_be_hours and self.duration and 0.5 < 60 * span / self.duration < 2:
+            return Times(60 * stamps, replace(column, time_of_day=60 * (of_day or 0)), 60.0)
+        seconds = unit if isinstance(unit, float) else self._unit_of(stamps)
+        return Times(stamps * seconds, column, seconds)
+
+    def as_times(self, column: Channel) -> Times:
+        """Read a column's own cells as times."""
+        values, stamps = self._load(column)
+        if column.role == "clock" and stamps is not None:
+            return self._in_seconds(stamps, column, column.tick)
+        undated = replace(column, start=None, time_of_day=None)
+        return self._in_seconds(values, undated, unit_in(label_of(column)))
+
+    def _named(self, pattern: re.Pattern[str], other_than: Channel) -> Channel | None:
+        named = (c for c in self.each if c.role != "words" and pattern.search(c.name))
+        return next((column for column in named if column is not other_than), None)
+
+    def times_of(self, column: Channel) -> Times | None:
+        """Return the time of each of a column's rows, or the time at which each begins."""
+        begins, stamps = self._named(_BEGIN, column), self._load(column)[1]
+        if begins is not None and (stamps is None or self._named(_END, column)):
+            return self.as_times(begins)
+        if stamps is not None:
+            return self._in_seconds(stamps, column, column.tick)
+        others = [
+            other
+            for other in self.each
+            if other is not column and other.role == "signal" and other.fs is None
+            if len(self.values(other)) == len(self.values(column))
+            if names_time(other.name) or lists_times(self.values(other))
+        ]
+        return self.as_times(others[0]) if others else None
+
+    def ends_of(self, column: Channel, begins: Times) -> Array | None:
+        """Return the time at which each row ends, if the rows are spans of time."""
+        if self._named(_BEGIN, column) is None:  # without headings: start, end, rate
+            is_third = column.name == "column 2" and lists_times(self.values(self.each[0]))
+            return self.values(self.each[0]) * begins.unit if is_third else None
+        if (named := self._named(_END, column)) is not None:
+            ends = self.as_times(named)
+            first, last = begins.column, ends.column
+            if first.start is not None and last.start is not None:
+                return ends.seconds + (last.start - first.start).total_seconds()
+            return ends.seconds + (last.time_of_day or 0) - (first.time_of_day or 0)
+        if (named := self._named(_DURATION, column)) is not None:
+            return begins.seconds + self.values(named) * (unit_in(label_of(named)) or begins.unit)
+        return None
+
+    def is_sampled(self, column: Channel) -> bool:
+        """Tell a channel of samples from a column of listed rows."""
+        if column.fs or column.nominal or (self.beside_waveform and column.tick != "count"):
+            return True
+        if (times := self.times_of(column)) is None:
+            return self.fs is not None
+        return bool(times.gaps.mean() < SHORTEST_BREATH)
+
+    def series(self, column: Channel) -> Series:
+        """Read a column as evenly spaced samples."""
+        channel = replace(column, load=column.load_leniently or column.load)
+        times = None if column.fs or self.beside_waveform else self.times_of(column)
+        if times is not None and times.gaps.mean() > 1e-4:  # less is a date as Excel counts it
+            rows = [(self.values(column).copy(), times.seconds)]
+            channel = replace(channel, load=lambda: rows, tick=1.0)
+        try:  # `fs` is the signal's, and a reference may have a rate of its own
+            return read_series(channel, None)
+        except ReadError:
+            if self.fs is None:
+                raise
+        series = read_series(channel, self.fs)
+        seconds = len(series.values) / series.fs
+        if not self.beside_waveform and not 0.9 < seconds / (self.duration or seconds) < 1.1:
+            raise ReadError(
+                f"{column.name[:60]!r} has no times. At {self.fs:g} Hz it would last {seconds:.0f} "
+                f"s, and the recording lasts {self.duration:.0f} s. Give it a column of times."
+            )
+        return series

@@ -1,0 +1,76 @@
+"""One dead sensor must not decide a study."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import GridSearchCV, GroupKFold
+
+import skresp
+from skresp.datasets import load_study, make_cohort
+from skresp.model_selection import AutoRate, OverRecordings
+
+NAMES = {"files": "*_watch.npz", "reference": "*_lab.csv"}
+
+
+def paragraphs(file):
+    found = re.findall("<p>(.*?)</p>", file.read_text(encoding="utf-8"))
+    return [re.sub("<.*?>", "", each) for each in found]
+
+
+def simulated(home, n):
+    """Write n people, of whom the first has a dead sensor."""
+    for i, r in enumerate(make_cohort(n, duration=70, fs=25, random_state=0).recordings):
+        np.savez(home / f"p{i}_watch.npz", ppg=r.signal * (i > 0), fs=25)
+        pd.DataFrame({"time": r.breaths}).to_csv(home / f"p{i}_lab.csv", index=False)
+    return load_study(home, **NAMES)
+
+
+def test_the_first_sentence_is_the_verdict(tmp_path):
+    methods = {"fusion": "fusion", "twin": "fusion"}
+    table = skresp.write_report(simulated(tmp_path, 10), tmp_path / "r.html", methods)
+    first = paragraphs(tmp_path / "r.html")[0]
+    assert first.startswith("The best method is fusion")
+    assert ". " not in first
+    # It wins for nine subjects of nine, and there are two tests.
+    assert table["p_holm"]["constant"] == pytest.approx(2 * 2 / 2**9)
+    for part in (
+        f"{table['mae']['fusion']:.2f} breaths a minute and 90% of the windows",
+        "Holm",
+        "can tell it from the constant",
+        "cannot tell it from the runner-up, twin",
+        "most methods could not answer p0_watch.npz",
+    ):
+        assert part in first
+
+
+def test_a_study_that_is_too_small_or_that_the_constant_wins_says_so(tmp_path):
+    wrong = skresp.make_method("fusion", spectralfusion__rate_range=(45, 60))
+    grid = {"estimator__spectralfusion__rate_range": [(45, 60), (50, 60)]}
+    search = GridSearchCV(OverRecordings(wrong), grid, cv=GroupKFold(2))
+    skresp.write_report(simulated(tmp_path, 4), tmp_path / "r.html", {"tuned": search}, cv=2)
+    first, second = paragraphs(tmp_path / "r.html")[:2]
+    assert first.startswith("No method beats a constant guess")
+    assert "fewer than 6 subjects" in second
+    assert "<td>2</td><td>(45, 60)</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_autorate_is_not_misled_by_a_dead_sensor(tmp_path, recwarn):
+    data = simulated(tmp_path, 6)
+    search = AutoRate(n_trials=3, cv=3, progress=False).fit(data.X, data.y, groups=data.groups)
+    table = skresp.model_selection.compare(["breathnet"], data.X, data.y, groups=data.groups, cv=3)
+    assert search.best_params_ == {"surrogate": "breathnet"}
+    assert -search.best_score_ == pytest.approx(table["mae_filled"]["breathnet"])
+    assert search.results_["coverage"]["the default"] == pytest.approx(5 / 6)
+    assert not [warning for warning in recwarn if "loses to a constant" in str(warning.message)]
+
+
+def test_on_marsh_the_default_wins_in_spite_of_a_dead_sensor(write_marsh, held_out, tmp_path):
+    data = load_study(write_marsh(6, dead=[2]), **NAMES)
+    default = skresp.make_method("breathnet", weights=held_out("without_marsh"))
+    methods = {"default": default, "hgt": "hgt", "fusion": "fusion"}
+    table = skresp.write_report(data, tmp_path / "r.html", methods)
+    assert list(table.index) == ["default", "fusion", "constant", "hgt"]
+    assert table["mae_charged"].idxmax() != "hgt"
+    assert f"could not answer {data.files[2]}" in paragraphs(tmp_path / "r.html")[0]
