@@ -62,6 +62,14 @@ study = load_study(folder, channel="PLETH", reference="RESP")
 print(pd.DataFrame({"file": study.files, "subject": study.groups}).iloc[4:10])
 
 # %%
+# Check what skresp took the reference for. It also tests whether the reference keeps in step with
+# the PPG. These two come from one monitor, so there is no lag to find. For two devices with two
+# clocks, pass ``align=True``.
+
+print(study.notes["note"].value_counts().to_string())
+print(study.alignment["finding"].value_counts().to_string())
+
+# %%
 # A window gets no reference where the breaths cannot be counted with certainty. Those are often the
 # windows that are hard for the methods too, so report how many there were.
 
@@ -73,7 +81,8 @@ print(study.excluded["reason"].value_counts().to_string())
 # -------------------
 # ``write_report`` runs the methods, and writes one HTML file that you can send to a colleague.
 # ``mae`` is the mean absolute error in breaths a minute, and ``coverage`` is the share of the
-# windows that a method answered.
+# windows that a method answered. The rows are ranked by ``mae_filled``, in which an unanswered
+# window gets a constant guess. ``p_holm`` says whether a method can be told from the winner.
 
 methods = {
     "default": skresp.make_method("breathnet", weights=weights),
@@ -83,7 +92,7 @@ methods = {
 }
 report = results / "report.html"
 table, predictions = skresp.write_report(study, report, methods, return_predictions=True)
-print(table[["mae", "mae_low", "mae_high", "coverage"]].round(2))
+print(table[["mae", "mae_low", "mae_high", "coverage", "mae_filled", "p_holm"]].round(3))
 ComparisonDisplay(table).plot()
 plt.show()
 
@@ -139,7 +148,7 @@ display.plot(name=f"A patient that the search did not see: {file}")
 plt.show()
 
 # %%
-# Open the report in a browser. :doc:`Your own study </study>` describes the other kinds of
-# reference, and how to name subjects.
+# Open the report in a browser: its first sentence is the verdict. :doc:`Your own study </study>`
+# describes references in files of their own, a device's own rates, and how to name subjects.
 
 print(f"The report and the model are in {results}")
