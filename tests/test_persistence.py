@@ -12,6 +12,7 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
+from stored import make_cases
 from stored.make_release import use
 
 from skresp import make_method
@@ -115,7 +116,7 @@ for name, stored in pickle.load(open({str(folder / "names.pickle")!r}, "rb")).it
 @pytest.mark.parametrize(
     "file",
     [f for folder in RELEASES for f in sorted(folder.glob("objects.*"))],
-    ids=lambda file: file.name,
+    ids=lambda file: f"{file.parent.name}/{file.name}",
 )
 def test_the_classes_that_were_new_in_a_release_give_what_they_gave(file):
     data = np.load(file.with_name("data.npz"))
@@ -128,6 +129,31 @@ def test_the_classes_that_were_new_in_a_release_give_what_they_gave(file):
         # Those that hold no weights of their own use the shipped ones, which may improve.
         tolerance = 0.3 if name.endswith("shipped") else 1e-3
         assert_allclose(use(stored, data["X"]), data[name], atol=tolerance, err_msg=name)
+
+
+def stored_cases():
+    for file in (file for folder in RELEASES for file in folder.glob("cases.npz")):
+        with np.load(file) as data:
+            keys = [key.removesuffix(": rates") for key in data if key.endswith(": rates")]
+        yield from (pytest.param(file, key, id=f"{file.parent.name}: {key}") for key in keys)
+
+
+@pytest.mark.parametrize(("file", "key"), list(stored_cases()))
+def test_stored_weights_give_on_hard_inputs_what_a_release_gave(file, key):
+    data, (folder, case) = np.load(file), key.split(": ")
+    rates, breaths = make_cases.results(data, case, file.parents[1] / folder / "weights.npz")
+    assert_allclose(rates, data[f"{key}: rates"], atol=5e-3)
+    assert_allclose(breaths, data[f"{key}: breaths"], atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    "file",
+    [file for folder in RELEASES for file in sorted(folder.glob("*.skresp"))],
+    ids=lambda file: f"{file.parent.name}/{file.name}",
+)
+def test_model_files_with_weights_of_their_own_keep_their_rates(file):
+    data = np.load(file.with_name("cases.npz"))
+    assert_allclose(make_cases.of_model(data, file), data[file.name], atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
