@@ -12,7 +12,7 @@ MOST_SKIPPED = 0.2
 
 def pytest_addoption(parser):
     parser.addoption("--note-skipped", type=Path, help="list the skipped tests in this file")
-    parser.addoption("--only-noted", type=Path, help="run the tests and files listed in this file")
+    parser.addoption("--only-noted", type=Path, help="run the slow tests, and those listed here")
 
 
 def names_of(item):
@@ -20,10 +20,14 @@ def names_of(item):
     return {item.nodeid, item.nodeid.split("[")[0], item.nodeid.split("::")[0]}
 
 
+def is_slow(item):
+    return item.get_closest_marker("slow") is not None
+
+
 def pytest_collection_modifyitems(config, items):
     if file := config.getoption("--only-noted"):
         noted = set(file.read_text().splitlines())
-        items[:] = [item for item in items if names_of(item) & noted]
+        items[:] = [item for item in items if names_of(item) & noted or is_slow(item)]
 
 
 def pytest_sessionfinish(session):

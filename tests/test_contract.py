@@ -1,5 +1,6 @@
 """Every public estimator against scikit-learn's checks, and against the data contract."""
 
+import functools
 import importlib
 import inspect
 import pickle
@@ -8,7 +9,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone, is_regressor
@@ -67,7 +67,32 @@ def public_estimators():
     return [c for c in classes if issubclass(c, BaseEstimator) and c.__name__ != "OverRecordings"]
 
 
-every_estimator = pytest.mark.parametrize("cls", public_estimators(), ids=lambda c: c.__name__)
+def as_params(classes):
+    """Each fit of these is a search or a training."""
+    slow = ("AutoRate", "BreathNetRegressor", "LSTMRegressor", "LearnedFusion")
+    return [
+        pytest.param(c, id=c.__name__, marks=[pytest.mark.slow] * (c.__name__ in slow))
+        for c in classes
+    ]
+
+
+def cases(applies):
+    """Run a test on the cases whose estimator it `applies` to."""
+    classes = [c for c in public_estimators() if applies(c(**QUICK.get(c.__name__, {})))]
+    assert classes
+    return pytest.mark.parametrize("case", as_params(classes), indirect=True)
+
+
+def needs_fit(estimator):
+    return get_tags(estimator).requires_fit
+
+
+def predicts(estimator):
+    return hasattr(estimator, "predict")
+
+
+every_estimator = pytest.mark.parametrize("cls", as_params(public_estimators()))
+every_case = cases(lambda estimator: True)
 
 
 def build(cls, **params):
@@ -121,6 +146,7 @@ def test_the_search_finds_the_estimators():
     assert {GAFD, RIAV, Resample, ACFPowerSpectrum} < set(public_estimators())
 
 
+@pytest.mark.slow
 @every_estimator
 @pytest.mark.filterwarnings("ignore")
 def test_scikit_learn_checks(cls):
@@ -176,27 +202,39 @@ def assert_same(actual, expected, tolerance=1e-9):
     assert_allclose(actual, expected, rtol=0, atol=tolerance * np.nanmax(np.abs(expected)))
 
 
-@pytest.fixture(scope="module", params=public_estimators(), ids=lambda c: c.__name__)
-def case(request, windows):
-    X, y = prepared(request.param, windows[0]), windows[1]
-    estimator = build(request.param).fit(X, y)
-    expected = outputs(estimator, X)
-    assert np.isfinite(expected).mean() > 0.5, "the comparisons below would be empty"
-    return estimator, X, y, expected
+@pytest.fixture(scope="module")
+def case_of(windows):
+    @functools.cache
+    def fitted(cls):
+        X, y = prepared(cls, windows[0]), windows[1]
+        estimator = build(cls).fit(X, y)
+        expected = outputs(estimator, X)
+        assert np.isfinite(expected).mean() > 0.5, "the comparisons below would be empty"
+        return estimator, X, y, expected
+
+    return fitted
 
 
+@pytest.fixture
+def case(request, case_of):
+    return case_of(request.param)
+
+
+@every_case
 def test_clone_and_pickle(case):
     estimator, X, y, expected = case
     assert_array_equal(outputs(clone(estimator).fit(X, y), X), expected)
     assert_array_equal(outputs(pickle.loads(pickle.dumps(estimator)), X), expected)
 
 
+@every_case
 def test_rows_are_independent(case):
     estimator, X, _, expected = case
     assert_same(outputs(estimator, X[::-1]), expected[::-1])
     assert_same(outputs(estimator, X[3:4]), expected[3:4])
 
 
+@every_case
 def test_input_is_left_unchanged(case):
     estimator, X, y, _ = case
     X = X.copy()
@@ -208,6 +246,7 @@ def test_input_is_left_unchanged(case):
 
 
 @pytest.mark.parametrize("fault", ["missing", "infinite", "flat", "mostly missing"])
+@every_case
 def test_one_bad_row_among_good_ones(case, fault):
     estimator, X, y, expected = case
     X = X.copy()
@@ -224,6 +263,8 @@ def test_one_bad_row_among_good_ones(case, fault):
     assert np.isfinite(outputs(clone(estimator).fit(X, y), X)).any()
 
 
+@pytest.mark.slow
+@every_case
 def test_two_jobs(case):
     estimator, X, y, expected = case
     method = "predict" if hasattr(estimator, "predict") else "transform"
@@ -239,6 +280,8 @@ def test_two_jobs(case):
         assert_same(np.concatenate(halves).reshape(len(X), -1), expected)
 
 
+@pytest.mark.slow
+@every_case
 def test_pipeline_memory(case, tmp_path):
     estimator, X, y, _ = case
     if hasattr(estimator, "predict"):
@@ -253,6 +296,7 @@ def test_pipeline_memory(case, tmp_path):
         assert len(list(tmp_path.rglob("output.pkl"))) == 1
 
 
+@every_case
 def test_training_free_steps_need_no_fit_and_take_any_length(case):
     estimator, X, _, expected = case
     if get_tags(estimator).requires_fit:
@@ -269,18 +313,22 @@ def test_training_free_steps_need_no_fit_and_take_any_length(case):
     assert np.isnan(outputs(estimator, X * np.nan)[:, -1]).all()
 
 
+@cases(predicts)
 def test_scale_and_offset_do_not_change_a_rate(case, windows):
-    estimator = case[0]
-    if hasattr(estimator, "predict"):
-        moved = prepared(type(estimator), windows[0] * 4096 + 1e6)
-        assert_allclose(estimator.predict(moved), estimator.predict(case[1]), atol=1e-3)
-    elif isinstance(case[1], xr.DataArray) and takes(type(estimator)) != "maps":
-        # Later steps ignore scale and offset, so the shape is what must not change.
-        moved = outputs(estimator, prepared(type(estimator), windows[0] * 4096 + 1e6))
-        layout = np.shape(estimator.transform(case[1]))
-        for a, b in zip(moved.reshape(layout), case[3].reshape(layout), strict=True):
-            a, b = (np.nan_to_num(np.diff(v)).ravel() for v in (a, b))
-            assert not b.any() or np.corrcoef(a, b)[0, 1] > 0.9999
+    estimator, X, _, _ = case
+    moved = prepared(type(estimator), windows[0] * 4096 + 1e6)
+    assert_allclose(estimator.predict(moved), estimator.predict(X), atol=1e-3)
+
+
+@cases(lambda step: not predicts(step) and takes(type(step)) not in ("maps", "features"))
+def test_scale_and_offset_do_not_change_a_shape(case, windows):
+    """Later steps ignore scale and offset, so the shape is what must not change."""
+    estimator, X, _, expected = case
+    moved = outputs(estimator, prepared(type(estimator), windows[0] * 4096 + 1e6))
+    layout = np.shape(estimator.transform(X))
+    for a, b in zip(moved.reshape(layout), expected.reshape(layout), strict=True):
+        a, b = (np.nan_to_num(np.diff(v)).ravel() for v in (a, b))
+        assert not b.any() or np.corrcoef(a, b)[0, 1] > 0.9999
 
 
 @every_estimator
@@ -296,7 +344,9 @@ def shuffled_frame(X):
     return pd.DataFrame(np.asarray(X), index)
 
 
-@pytest.mark.parametrize("cls", [c for c in public_estimators() if hasattr(c, "transform")])
+@pytest.mark.parametrize(
+    "cls", as_params(c for c in public_estimators() if hasattr(c, "transform"))
+)
 def test_an_index_survives_every_step(cls, windows):
     frame = shuffled_frame(windows[0])
     X = prepared(cls, Resample(FS, fs=FS).transform(frame))
@@ -309,45 +359,46 @@ def test_an_index_survives_every_step(cls, windows):
 @pytest.mark.parametrize(
     "config", [{"transform_output": "pandas"}, {"enable_metadata_routing": True}]
 )
+@every_case
 def test_global_settings_change_no_result(case, config):
     estimator, X, y, expected = case
     with config_context(**config):
         assert_array_equal(outputs(make_pipeline(clone(estimator)).fit(X, y), X), expected)
 
 
+@cases(lambda estimator: isinstance(estimator, Step) and not needs_fit(estimator))
 def test_pandas_output_needs_no_fit_and_takes_any_length(case):
     estimator, X, y, _ = case
-    if isinstance(estimator, Step) and not get_tags(estimator).requires_fit:
-        step, short = clone(estimator).set_output(transform="pandas"), X[..., : X.shape[-1] // 2]
-        assert_array_equal(step.transform(short), estimator.transform(short))
-        assert_array_equal(step.fit(X, y).transform(short), estimator.transform(short))
+    step, short = clone(estimator).set_output(transform="pandas"), X[..., : X.shape[-1] // 2]
+    assert_array_equal(step.transform(short), estimator.transform(short))
+    assert_array_equal(step.fit(X, y).transform(short), estimator.transform(short))
 
 
+@cases(lambda estimator: not needs_fit(estimator))
 def test_copies_in_a_search_give_the_same(case):
     estimator, X, y, expected = case
-    if not get_tags(estimator).requires_fit:
-        first = clone(estimator)
-        assert_same(outputs(clone(first).fit(X[:7], y[:7]), X[:7]), expected[:7])
-        assert_same(outputs(clone(first), X[::-1]), expected[::-1])
+    first = clone(estimator)
+    assert_same(outputs(clone(first).fit(X[:7], y[:7]), X[:7]), expected[:7])
+    assert_same(outputs(clone(first), X[::-1]), expected[::-1])
 
 
+@cases(lambda estimator: is_regressor(estimator) and needs_fit(estimator))
 def test_rows_of_no_weight_teach_nothing(case):
     estimator, X, y, _ = case
-    if is_regressor(estimator) and get_tags(estimator).requires_fit:
-        weight = np.tile([1, 2, 0], 4)
-        fits = [
-            clone(estimator).fit(X, np.where(weight, y, wrong), sample_weight=weight)
-            for wrong in (8, 40)
-        ]
-        assert_array_equal(*(fit.predict(X) for fit in fits))
+    weight = np.tile([1, 2, 0], 4)
+    fits = [
+        clone(estimator).fit(X, np.where(weight, y, wrong), sample_weight=weight)
+        for wrong in (8, 40)
+    ]
+    assert_array_equal(*(fit.predict(X) for fit in fits))
 
 
+@cases(predicts)
 def test_a_transformed_target_is_learned_or_warned_of(case):
     estimator, X, y, _ = case
-    if hasattr(estimator, "predict"):
-        model = TransformedTargetRegressor(clone(estimator), func=np.log, inverse_func=np.exp)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            rates = model.fit(X, y).regressor_.predict(X)
-        warned = any("TransformedTargetRegressor" in str(w.message) for w in caught)
-        assert warned or np.nanmedian(np.abs(rates - np.log(y))) < 0.7
+    model = TransformedTargetRegressor(clone(estimator), func=np.log, inverse_func=np.exp)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        rates = model.fit(X, y).regressor_.predict(X)
+    warned = any("TransformedTargetRegressor" in str(w.message) for w in caught)
+    assert warned or np.nanmedian(np.abs(rates - np.log(y))) < 0.7

@@ -29,6 +29,7 @@ STEPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("first", STEPS)
 def test_every_pair_works_or_says_what_is_missing(first):

@@ -12,6 +12,7 @@ import pytest
 from stored.released import commands, public_names
 
 import skresp
+from skresp._moved import MOVED_NAMES
 
 PACKAGE = Path(skresp.__file__).parent
 LAYERS = """_numerics _support _core preprocessing _heartbeats extraction decomposition spectral
@@ -58,6 +59,13 @@ def test_no_import_points_upward_or_runs_in_a_circle():
             later = {None, *LAYERS[LAYERS.index(layer) + 1 :]}
             assert not later & set(map(package_of, used)), module
     graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+
+
+def test_no_code_uses_a_name_that_has_moved():
+    for file in (file for file in PACKAGE.rglob("*.py") if file.name != "_moved.py"):
+        for module, _, name in (path.rpartition(".") for path in MOVED_NAMES):
+            used = rf"\b{module}(\.| import (\w+, )*){name}\b"
+            assert not re.search(used, file.read_text()), (file, name)
 
 
 def test_numerics_know_no_estimator():
@@ -139,6 +147,7 @@ def test_new_flags_break_no_abbreviation(command):
                 assert [actions[f].dest for f in meant] == [actions[flag].dest], short
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", [True, False])
 def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path, terminal):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -155,6 +164,7 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path, terminal):
     assert (notices(), notices()) == (int(terminal), 0)
 
 
+@pytest.mark.slow
 def test_the_run_that_compiles_gives_the_same_as_later_ones(tmp_path):
     # FastICA would blow the last digit up to another rate.
     code = """import skresp
@@ -167,6 +177,7 @@ print(*skresp.make_method("ceemd-ica-nmf", 125)[:2].transform([x]).values[0, ::1
     assert first == second
 
 
+@pytest.mark.slow
 def test_heavy_packages_load_on_first_use():
     loaded = "; print(*{name.split('.')[0] for name in sys.modules})"
     assert not {"numpy", "sklearn"} & set(python("import sys, skresp" + loaded))
@@ -174,6 +185,7 @@ def test_heavy_packages_load_on_first_use():
     assert not heavy & set(python("import sys, skresp; skresp.make_method('hgt')" + loaded))
 
 
+@pytest.mark.slow
 def test_a_second_process_does_not_compile_even_if_the_install_is_read_only(tmp_path):
     copy = shutil.copytree(
         PACKAGE, tmp_path / "skresp", ignore=shutil.ignore_patterns("__pycache__")
@@ -195,6 +207,7 @@ x = skresp.datasets.make_recording(duration=32, fs=50, rate=14, random_state=0).
 print(*(skresp.estimate(x, 50, method=m)["rate"][0] for m in ("auto", "hht-emd", "wsst-peak")))"""
 
 
+@pytest.mark.slow
 def test_it_runs_without_compiling(capsys):
     uncompiled = python(ESTIMATE, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
     exec(ESTIMATE, {})
@@ -202,6 +215,7 @@ def test_it_runs_without_compiling(capsys):
     assert list(map(float, uncompiled)) == pytest.approx(list(compiled), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_is_no_error(tmp_path):
     full_disk = """import resource, signal
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -55,6 +55,7 @@ np.savez(folder / "results.npz", **results)
 """
 
 
+@pytest.mark.slow
 def test_fitted_pipelines_predict_the_same_in_a_new_process(tmp_path):
     data = make_cohort(6, duration=96, fs=50, random_state=0)
     np.save(tmp_path / "X.npy", data.X)
@@ -103,6 +104,7 @@ def test_stored_estimators_of_the_default_keep_their_results(folder):
 RELEASES = sorted((Path(__file__).parent / "stored").glob("release-*/"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_a_new_process_finds_every_name_where_a_release_stored_it(folder):
     code = f"""import pickle, skresp, operator
@@ -154,6 +156,14 @@ def test_stored_weights_give_on_hard_inputs_what_a_release_gave(file, key):
 def test_model_files_with_weights_of_their_own_keep_their_rates(file):
     data = np.load(file.with_name("cases.npz"))
     assert_allclose(make_cases.of_model(data, file), data[file.name], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("file", [f for folder in RELEASES for f in folder.glob("stream.joblib")])
+def test_a_stored_stream_goes_on_amid_late_samples(file):
+    data = np.load(file.with_name("cases.npz"))
+    rows = joblib.load(file).update(make_cases.stamped(data)[1])
+    assert_allclose(rows[["end", *make_cases.COLUMNS]], data["stream"], atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

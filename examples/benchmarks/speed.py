@@ -15,11 +15,13 @@ from peers import neurokit_from_ppg
 from scipy import signal
 
 from skresp import estimate, estimate_breaths
+from skresp._core.sensor_table import KINDS
 from skresp.datasets import make_recording
 from skresp.decomposition import CEEMD, GAFD
 from skresp.default import LocalSurrogates
 from skresp.default._network.features import features
 from skresp.default._network.sensor import Sensor
+from skresp.default._network.weights import network_of, shipped
 from skresp.extraction import RIAV
 from skresp.spectral import FSST, WSST
 
@@ -92,11 +94,14 @@ def squeezing(data: Data) -> dict[str, dict[str, object]]:
 
 def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(20, 1)]]
-    front = LocalSurrogates(fs=125)
+    front, network = LocalSurrogates(fs=125), network_of(shipped())
     fusion, default, features_only, peer = seconds(
         lambda: [estimate(x, 125, method="fusion") for x in signals],
         lambda: [estimate(x, 125) for x in signals],
-        lambda: [features(Sensor.of("ppg", front.transform(x[None]).values[0])) for x in signals],
+        lambda: [
+            features(Sensor.of(KINDS["ppg"], front.transform(x[None]).values[0]), network)
+            for x in signals
+        ],
         lambda: [neurokit_from_ppg(x, 125) for x in signals],
         repeats=data.size(10, 1),
     )

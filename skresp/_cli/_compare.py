@@ -15,6 +15,8 @@ from skresp._cli import _study
 from skresp._cli._output import as_picture, check_targets
 from skresp._cli._tables import check_table_files, write_table
 from skresp._core.pipelines import split_training_free
+from skresp._core.sensor_table import KINDS, USUAL
+from skresp._core.sensors import is_intervals
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._report import check_report_file, default_methods
 from skresp._support.writing import replace_file
@@ -51,8 +53,8 @@ def _load_intervals(options: Namespace, estimators: dict[str, Any]) -> Bunch:
     kind = "ppg" if any(Path(options.data).glob("sub-*")) else "ecg"
     data = _load(options, kind, estimators)
     intervals = [
-        np.diff(beat_times(pulses, kind))
-        for pulses in find_beats(np.nan_to_num(data.X), data.fs, kind)
+        np.diff(beat_times(pulses, KINDS[kind]))
+        for pulses in find_beats(np.nan_to_num(data.X), data.fs, KINDS[kind])
     ]
     return Bunch(**{**data, "X": intervals, "fs": None})
 
@@ -78,12 +80,14 @@ def _compare_on_data_set(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame
         raise ValueError(f"--{given[0]} is for your own study. Pass --reference too.")
     if len(options.kind or []) > 1:
         raise ValueError("A data set takes one --kind.")
-    (kind,) = options.kind or ["ppg"]
+    (kind,) = options.kind or [USUAL]
     # The default has seen the public data sets.
     names = options.methods or default_methods(kind)[1:]
     estimators = {name: for_kind(name, kind) for name in names}
     data = (
-        _load_intervals(options, estimators) if kind == "ibi" else _load(options, kind, estimators)
+        _load_intervals(options, estimators)
+        if is_intervals(kind)
+        else _load(options, kind, estimators)
     )
     return cross_validate(estimators, data, kind=kind, n_jobs=options.jobs, return_predictions=True)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from skresp._core.batch import Batch
+from skresp._core.sensor_table import KINDS
 from skresp._core.sensors import channels_by_kind
 from skresp._numerics.arrays import Array, n_samples
 from skresp._numerics.filters import butterworth
@@ -16,9 +17,7 @@ from skresp.default._internal import Breathing, Track, parts_of, track_of, unsho
 from skresp.plotting import BreathDisplay, RateDisplay
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for
-#: The top of each sensor's band, in Hz,
-_BAND = {"ppg": 5.0, "ecg": 40.0, "scg": 40.0, "resp": 2.0, "ibi": 2.0}
-#: and the share of the signal's deviation from which what lies above it would blot out the trace.
+#: The share of the signal's deviation from which what lies above its band would blot out the trace.
 _VISIBLE_NOISE = 0.15
 
 
@@ -47,7 +46,9 @@ def _draw_signal(
             x, clean = ((each - level) / height - i for each in (x, clean))
         if np.isfinite(x).any() and np.nanstd(x - clean) > _VISIBLE_NOISE * np.nanstd(clean):
             ax.plot(time, x, color="0.85", linewidth=0.4, rasterized=True, scaley=False)
-            ax.set_title(f"dark: under {_BAND[kind]:g} Hz", loc="right", fontsize="small")
+            ax.set_title(
+                f"dark: under {KINDS[kind].top_of_band:g} Hz", loc="right", fontsize="small"
+            )
             x = clean
         ax.plot(time, x, color="0.25" if i == 0 else f"C{i - 1}", linewidth=0.7)
     ax.set(xlabel="Time (s)", ylabel="Signal", xlim=span)
@@ -57,10 +58,10 @@ def _draw_signal(
 
 def _without_noise(x: Array, fs: float, kind: str) -> Array:
     known = np.isfinite(x)
-    if fs < 2.5 * _BAND[kind] or known.sum() < fs:
+    if fs < 2.5 * KINDS[kind].top_of_band or known.sum() < fs:
         return x
     bridged = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])
-    return np.where(known, butterworth(bridged, fs, None, _BAND[kind]), np.nan)
+    return np.where(known, butterworth(bridged, fs, None, KINDS[kind].top_of_band), np.nan)
 
 
 def _joined(maps: list[Batch], duration: float) -> Batch:
@@ -136,7 +137,7 @@ def of_breaths(breathing: Breathing, title: str) -> Figure:
     span = _around(centre, 64, duration)
     _draw_signal(top, breathing.row, breathing.kinds.tolist(), span)
     BreathDisplay(**parts, span=span).plot(middle)
-    _draw_map(bottom, breathing.chances, breathing.track, duration, span)
+    _draw_map(bottom, breathing.probabilities, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
     bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
     shade(bottom, unshown(table, duration), "C0", "no breath shows")

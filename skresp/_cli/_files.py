@@ -12,11 +12,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from skresp._core.interval_input import Listed
-from skresp._core.params import as_kind, is_intervals
+from skresp._core.sensor_table import INTERVALS, KINDS
+from skresp._core.sensors import as_kind, is_intervals
 from skresp._readers.channel import pick
 from skresp._readers.folder import files_in, is_result
 from skresp._readers.intervals import intervals_if_any, read_intervals
-from skresp._readers.likeness import CALLED, likely_kind, sensors_of
+from skresp._readers.likeness import likely_kind, sensors_of
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
 from skresp._support.writing import printable
@@ -67,7 +68,9 @@ def _intervals_in(
         return read_intervals(file, channels[0])
     intervals = intervals_if_any(file, channels[0]) if takes_one_column and not kinds else None
     if intervals is not None:
-        notes.append(f"took it for {CALLED['ibi']} (--kind ibi), from a column's name and values.")
+        notes.append(
+            f"took it for {KINDS[INTERVALS].called} (--kind ibi), from a column's name and values."
+        )
     return intervals
 
 
@@ -77,7 +80,7 @@ def _kind_of(recording: Recording, notes: list[str]) -> str | tuple[str, ...]:
     for channel, x in zip(recording.channels, recording.values, strict=True):
         kind, why = likely_kind(channel, x, recording.fs)
         kinds.append(kind)
-        notes.append(f"took {channel.name[:60]!r} for {CALLED[kind]} (--kind {kind}), {why}.")
+        notes.append(f"took {channel.name[:60]!r} for {KINDS[kind].called} (--kind {kind}), {why}.")
     return sensors_of(kinds)
 
 
@@ -87,7 +90,7 @@ def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
         raise ValueError(f"{file.name} is a table of results, and no recording.")
     kinds = [kind for given in options.kind or [] for kind in given]
     if (intervals := _intervals_in(file, options, kinds, notes)) is not None:
-        return Loaded(intervals, "ibi", printable(file.name))
+        return Loaded(intervals, INTERVALS, printable(file.name))
     wanted = options.channel or [None]
     recording = read_file(file, lambda found: pick(found, wanted, kinds), options.fs)
     title = printable(f"{file.name}: {', '.join(c.name for c in recording.channels)}")

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from skresp._cli._messages import say
+from skresp._core.sensor_table import KINDS
 from skresp._version import __version__
 
-_KINDS = ("ppg", "ecg", "scg", "resp", "ibi")
 #: The file that holds each command's function.
 _COMMANDS = {
     "estimate": "_recordings",
@@ -32,8 +32,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _kinds(text: str) -> list[str]:
-    if not set(kinds := text.split(",")) <= set(_KINDS):
-        raise argparse.ArgumentTypeError(f"choose from {', '.join(_KINDS)}, not {text!r}")
+    if not set(kinds := text.split(",")) <= set(KINDS):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(KINDS)}, not {text!r}")
     return kinds
 
 

@@ -13,9 +13,9 @@ from skresp._cli._messages import say
 from skresp._cli._output import check_inputs_kept, check_targets
 from skresp._cli._tables import write_table
 from skresp._core.kinds import OWN_OR_PPG
-from skresp._core.params import as_kind
 from skresp._core.references import DEVICE
-from skresp._readers.likeness import CALLED
+from skresp._core.sensor_table import KINDS, USUAL
+from skresp._core.sensors import as_kind
 from skresp._report import default_methods, notes_by_text
 from skresp.methods._internal import method_options
 
@@ -51,7 +51,7 @@ def _load(options: Namespace, *outputs: Path | None) -> Bunch:
     )
     if not options.kind and study.kind:
         kinds = np.atleast_1d(study.kind).tolist()
-        called = " and ".join(CALLED[each] for each in kinds)
+        called = " and ".join(KINDS[each].called for each in kinds)
         say("note", f"took {', '.join(study.channels)!r} for {called} (--kind {','.join(kinds)}).")
     for files, note in notes_by_text(study).itertuples(index=False):
         say("note", f"{note} (in {files}).")
@@ -91,7 +91,7 @@ def tune(options: Namespace) -> None:
     check_targets([Path(options.data)], None, options.output)
     study = _load(options, options.output)
     search = skresp.model_selection.AutoRate(
-        kind=study.kind or "ppg",
+        kind=study.kind or USUAL,
         timeout=options.timeout,
         n_trials=options.trials,
         n_jobs=options.jobs,

@@ -8,8 +8,9 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Step
-from skresp._core.params import ALL_KINDS, as_kind, is_intervals, kinds_of
 from skresp._core.pipelines import members_of, steps_of
+from skresp._core.sensor_table import BREATH, USUAL
+from skresp._core.sensors import as_kind, count_with_axes, is_intervals, kinds_of
 
 
 class _NotGiven(str):
@@ -17,7 +18,7 @@ class _NotGiven(str):
 
 
 #: The default of `kind` wherever a method may know its own.
-OWN_OR_PPG: str = _NotGiven("ppg")
+OWN_OR_PPG: str = _NotGiven(USUAL)
 
 
 def is_given(kind: Any) -> bool:
@@ -37,7 +38,7 @@ def steps_with_kind(method: Any) -> list[Any]:
 
 def own_kind(method: Any) -> Any:
     """Return the kind that a method was made for."""
-    return next((step.kind for step in steps_with_kind(method)), "ppg")
+    return next((step.kind for step in steps_with_kind(method)), USUAL)
 
 
 def _has_learned(estimator: Any) -> bool:
@@ -59,13 +60,14 @@ def with_kind(method: Any, kind: Any, who: str) -> Any:
     """Return the method, or a copy of it whose steps take the kind that the caller gave."""
     if not is_given(kind):
         return method
-    kinds = kinds_of(kind, ALL_KINDS, who)
+    kinds = kinds_of(kind, who)
 
     def suits(step: Any) -> bool:
-        own = kinds_of(step.kind, ALL_KINDS, type(step).__name__)
+        own = kinds_of(step.kind, type(step).__name__)
         # A series of intervals is a breathing waveform, and one kind may stand for like channels.
-        is_series = is_intervals(kinds) and own == ("resp",)
-        return own == kinds or is_series or (len(own) == 1 and set(kinds) == set(own) != {"scg"})
+        is_series = is_intervals(kinds) and own == (BREATH,)
+        are_alike = len(own) == 1 and set(kinds) == set(own) and not count_with_axes(own)
+        return own == kinds or is_series or are_alike
 
     others = [step.kind for step in steps_with_kind(method) if not suits(step)]
     if not others:

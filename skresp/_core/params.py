@@ -1,6 +1,6 @@
 """Rules for parameters. The only file that touches scikit-learn's private API."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from numbers import Integral, Real
 from os import PathLike
@@ -28,13 +28,6 @@ ARRAY = ["array-like"]
 #: For a `rate_range` that may be None. Every other value is checked as a range.
 OPTIONAL_RANGE = [object]
 MEMORY = [str, PathLike, HasMethods("cache"), None]
-
-#: Kinds of sampled recording.
-KINDS = ("ppg", "ecg", "scg", "resp")
-#: With beat intervals, which the default method also takes. Stored weights depend on the order.
-ALL_KINDS = (*KINDS, "ibi")
-#: Channels that one kind can stand for. More are likely to be windows.
-MAX_ALIKE = 4
 
 
 def count(least: int = 1) -> list[Any]:
@@ -93,33 +86,6 @@ def set_output_container(step: Any, container: str | None) -> None:
 def output_container(step: Any) -> str:
     local = getattr(step, "_sklearn_output_config", {})
     return local.get("transform", get_config()["transform_output"])
-
-
-def kinds_of(kind: Any, available: Iterable[str], who: str) -> tuple[str, ...]:
-    """Check a `kind`, which is one name or a sequence of them, and return it as a tuple."""
-    kinds = tuple(kind) if isinstance(kind, list | tuple) else (kind,)
-    if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
-        raise ValueError(f"{who} takes a kind among {sorted(available)}, not {kind!r}.")
-    return kinds
-
-
-def as_kind(kinds: Sequence[str]) -> str | tuple[str, ...]:
-    """Undo `kinds_of`: one sensor's kind is a string, and several make a tuple."""
-    return kinds[0] if len(kinds) == 1 else tuple(kinds)
-
-
-def is_intervals(kind: Any) -> bool:
-    """Tell whether `kind` is "ibi". Intervals have no sampling rate to share with a channel."""
-    kinds = tuple(kind) if isinstance(kind, list | tuple) else (kind,)
-    found = any(isinstance(each, str) and each == "ibi" for each in kinds)
-    if found and len(kinds) > 1:
-        raise ValueError(f"Beat intervals go alone, and not with other channels as in {kind!r}.")
-    return found
-
-
-def one_for_each(kinds: tuple[str, ...], n_channels: int) -> tuple[str, ...]:
-    """Let one kind stand for a few channels: wavelengths, leads or belts."""
-    return kinds * n_channels if len(kinds) == 1 and n_channels <= MAX_ALIKE else kinds
 
 
 def _check_rate_range(who: str, value: Any) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from skresp._core.batch import Batch
 from skresp._core.kinds import steps_with_kind
-from skresp._core.params import ALL_KINDS, as_kind
-from skresp._core.sensors import check_sensors
+from skresp._core.sensor_table import KINDS
+from skresp._core.sensors import as_kind, check_sensors
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input
 from skresp._readers.likeness import warn_unless_like
@@ -19,7 +19,7 @@ def check_suits(engine: Engine, recording: Batch, who: str) -> None:
     """Refuse in the caller's name what the first step would refuse in its own."""
     first = engine.steps[0]
     if isinstance(first, LocalSurrogates | Surrogates):
-        check_sensors(recording, first.kind, who, ALL_KINDS)
+        check_sensors(recording, first.kind, who)
 
 
 def warn_of_other_kind(engine: Engine, recording: Batch, stacklevel: int) -> None:
@@ -27,8 +27,8 @@ def warn_of_other_kind(engine: Engine, recording: Batch, stacklevel: int) -> Non
     if not engine.takes_intervals and steps_with_kind(engine.method):
         kinds = engine.kinds
         spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
-        each = np.repeat(kinds, [1 + spare * (len(kinds) == 1 or k == "scg") for k in kinds])
-        warn_unless_like(recording, each.tolist(), stacklevel + 1)
+        sizes = [1 + spare * (len(kinds) == 1 or KINDS[name].has_axes) for name in kinds]
+        warn_unless_like(recording, np.repeat(kinds, sizes).tolist(), stacklevel + 1)
 
 
 def warn_of_no_pulse(fs: float, kinds: tuple[str, ...], stacklevel: int) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 from skresp._core.batch import Batch
 from skresp._core.clock import is_timed
 from skresp._core.interval_input import BeatClock, Intervals, Listed, is_known, listed
-from skresp._core.params import MAX_ALIKE
+from skresp._core.sensors import MAX_ALIKE, count_with_axes
 from skresp._core.windows import window_starts
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input, series_of_beats
@@ -77,9 +77,9 @@ class SampleBuffer:
     def _n_channels_by(self, first_chunk: Array) -> int:
         """Return how many channels the stream has. One kind may stand for several."""
         kinds, (n_rows, n_columns) = self.engine.kinds, first_chunk.shape
-        if len(kinds) == 1 and kinds != ("scg",):  # such as a PPG's wavelengths
+        if len(kinds) == 1 and not count_with_axes(kinds):  # such as a PPG's wavelengths
             return n_rows if 1 < n_rows <= MAX_ALIKE and n_columns != 1 else 1
-        if kinds.count("scg") != 1 or n_rows - len(kinds) not in (1, 2):
+        if count_with_axes(kinds) != 1 or n_rows - len(kinds) not in (1, 2):
             return len(kinds)
         if len(kinds) == 1 and n_columns == 1:
             warnings.warn(

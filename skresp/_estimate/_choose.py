@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Step
 from skresp._core.kinds import is_given, own_kind, with_kind
-from skresp._core.params import ALL_KINDS, OPTIONAL_RANGE, check_params, is_intervals, kinds_of
+from skresp._core.params import OPTIONAL_RANGE, check_params
 from skresp._core.pipelines import (
     first_steps,
     method_within,
@@ -19,6 +19,8 @@ from skresp._core.pipelines import (
     steps_of,
     winner_of,
 )
+from skresp._core.sensor_table import INTERVALS
+from skresp._core.sensors import is_intervals, kinds_of
 from skresp._estimate._engine import Engine
 from skresp.extraction import IntervalSeries
 from skresp.io import load_model
@@ -65,14 +67,14 @@ def _agreed_on_kind(method: Any, kind: Any) -> tuple[Any, tuple[str, ...]]:
     """Return the user's own estimator and the recording's kinds. Either may tell the other."""
     check_is_fitted(method)
     method = with_kind(method_within(method), kind, "estimate")
-    kinds = kinds_of(kind if is_given(kind) else own_kind(method), ALL_KINDS, "estimate")
+    kinds = kinds_of(kind if is_given(kind) else own_kind(method), "estimate")
     if isinstance(method, Step):  # AutoRate runs its winner as it was scored
         method = winner_of(method)
     if not isinstance(first_steps(method)[0], IntervalSeries):
         return method, kinds
     if is_given(kind) and not is_intervals(kinds):
         raise ValueError(f"estimate got kind={kind!r}, but its method takes beat intervals.")
-    return method, ("ibi",)
+    return method, (INTERVALS,)
 
 
 def make_engine(
@@ -83,7 +85,7 @@ def make_engine(
     smooth: bool,
     rate_range: tuple[float, float] | None = None,
 ) -> Engine:
-    kinds = kinds_of(kind, ALL_KINDS, "estimate")
+    kinds = kinds_of(kind, "estimate")
     check_params("estimate", {"rate_range": rate_range}, {"rate_range": OPTIONAL_RANGE})
     is_intervals(kinds)  # refuses them beside other kinds
     if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".skresp")):

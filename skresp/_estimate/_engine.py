@@ -8,8 +8,8 @@ import numpy as np
 
 from skresp._core import gate
 from skresp._core.batch import Batch
-from skresp._core.params import is_intervals
 from skresp._core.pipelines import input_for, steps_of, winner_of
+from skresp._core.sensors import is_intervals
 from skresp._core.windows import MIN_DURATION, cut, in_blocks, with_progress
 from skresp._estimate._cutting import cut_stretch, in_stretches
 from skresp._fusions import SHORTEST, Answers, Filter

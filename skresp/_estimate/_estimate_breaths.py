@@ -9,6 +9,7 @@ import pandas as pd
 from skresp._core.batch import Batch
 from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, check_params
+from skresp._core.sensor_table import INTERVALS, KINDS
 from skresp._core.sensors import channels_by_kind
 from skresp._core.windows import MIN_DURATION, check_windowing, whole_windows
 from skresp._estimate._advice import (
@@ -35,7 +36,7 @@ def _along_map(recording: Batch, engine: Engine) -> Breathing:
 
 
 def _along_windows(recording: Batch, engine: Engine) -> Breathing:
-    sensors = ("ibi",) if engine.takes_intervals else engine.kinds
+    sensors = (INTERVALS,) if engine.takes_intervals else engine.kinds
     kinds = channels_by_kind(recording, sensors, WHO)
     recording = without_dead_stretches(recording, kinds)
     starts = whole_windows(recording, engine.window, engine.step)
@@ -68,7 +69,7 @@ def breathing_of(recording: Batch, engine: Engine) -> Breathing:
     has_map = engine.follows_rate and any(isinstance(step, BreathNet) for step in engine.steps)
     along = _along_map if has_map else _along_windows
     breathing = along(recording, engine)
-    if breathing.track is None and np.isin(breathing.kinds, ["ppg", "ecg"]).all():
+    if breathing.track is None and all(KINDS[name].needs_pulse for name in breathing.kinds):
         warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
     warn_of_other_kind(engine, recording, stacklevel=4)
     return breathing

@@ -12,13 +12,14 @@ import xarray as xr
 from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.interval_input import BeatClock, Intervals, checked_unit, listed
+from skresp._core.sensor_table import KINDS
+from skresp._core.sensors import count_with_axes
 from skresp._estimate._engine import Engine
 from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._numerics.arrays import Array
 from skresp._readers.channel import pick
 from skresp._readers.frames import as_batch, read_in_memory, time_column
 from skresp._readers.intervals import read_intervals
-from skresp._readers.likeness import CALLED
 from skresp._readers.names import axes_among
 from skresp._readers.rates import refuse_rates
 from skresp._readers.read import checked_channels, read_file
@@ -150,9 +151,10 @@ def input_of(
     if engine.takes_intervals:
         return interval_input(signal, fs, channel, clock, engine.series_step, who)
     given = read_input(signal, fs, channel, clock, who)
-    if given.are_axes and "scg" not in engine.kinds:
+    if given.are_axes and not count_with_axes(engine.kinds):
         warnings.warn(
-            f"The channels x, y and z are taken for {CALLED[engine.kinds[0]]}. Pass kind='scg' if "
+            f"The channels x, y and z are taken for {KINDS[engine.kinds[0]].called}. "
+            "Pass kind='scg' if "
             "they are an accelerometer's axes.",
             stacklevel=4,
         )

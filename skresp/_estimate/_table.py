@@ -10,7 +10,7 @@ from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
 from skresp._core.scoring import COLUMNS
-from skresp._core.sensors import MIN_FS
+from skresp._core.sensor_table import BREATH, KINDS, MIN_FS
 from skresp._core.windows import cut, in_blocks
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input
@@ -48,7 +48,7 @@ def _as_frame(numbers: Array, status: Array) -> pd.DataFrame:
 def _faults(engine: Engine, windows: Batch) -> Array:
     """Return the place in `STATUSES` of each window's fault, as seen in the first sensor."""
     first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
-    kind = engine.kinds[0] if windows.fs >= MIN_FS and not engine.takes_intervals else "resp"
+    kind = engine.kinds[0] if windows.fs >= MIN_FS and not engine.takes_intervals else BREATH
     quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
     missing, flat, clipped, *_, heart_rate = quality
     reasons = {
@@ -56,7 +56,7 @@ def _faults(engine: Engine, windows: Batch) -> Array:
         "clipped": clipped > _CLIPPED,
         "flat": flat > _FLAT,
         "too short": engine.window < engine.shortest,
-        "no pulse": np.isnan(heart_rate) & (kind in ("ppg", "ecg")),
+        "no pulse": np.isnan(heart_rate) & KINDS[kind].needs_pulse,
     }
     conditions = [np.broadcast_to(applies, len(first)) for applies in reasons.values()]
     return STATUSES.get_indexer(np.select(conditions, list(reasons), "no estimate"))

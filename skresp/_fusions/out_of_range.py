@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skresp._core.batch import Batch
+from skresp._core.sensors import kind_of_channel
 from skresp._fusions.distribution import RATES
 from skresp._fusions.evidence import power_of, with_channels
 from skresp._numerics.arrays import TINY, Array
@@ -72,7 +73,8 @@ def is_out_of_range(batch: Batch, best: Array) -> Array:
     out = _too_slow(values, batch.fs, best)
     for channel, name in enumerate(names):
         if name.endswith("baseline"):
-            damping = _DAMPING if name.startswith(("ppg", "ecg")) else 1.0
+            kind = kind_of_channel(name)
+            damping = _DAMPING if kind and kind.sampled_by_beats else 1.0
             out |= _too_fast(values[:, channel], batch.fs, best, damping)
     return out
 

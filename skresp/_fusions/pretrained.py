@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skresp._core.batch import Batch
+from skresp._core.sensor_table import BREATH
 from skresp._fusions.distribution import N_STATES
 from skresp._fusions.evidence import Evidence
 from skresp._fusions.learned import channel_names
@@ -33,7 +34,7 @@ def _model(kind: str) -> str:
 def _sensors(batch: Batch) -> list[tuple[str, Any]]:
     """Return each sensor's kind and the positions of its channels."""
     if batch.layout == "signals":
-        return [("resp", slice(None))]
+        return [(BREATH, slice(None))]
     names = channel_names(batch)
     sensors = []
     for label in dict.fromkeys(name.split("_")[0] for name in names):

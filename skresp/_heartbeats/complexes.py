@@ -7,17 +7,17 @@ from scipy import ndimage
 
 from skresp._heartbeats import detection
 from skresp._heartbeats.pulses import (
-    ANY_LIKENESS,
+    ANY_CORRELATION,
     MIN_BEATS,
     Pulses,
+    accepted_rows,
     at_working_rate,
-    judge,
     mirrored_filter,
 )
 from skresp._numerics.arrays import Array
 
-#: The `least_likeness` and the `sure` of `judge`.
-QRS_LIKENESS = (0.72, 0.0)
+#: The `least_correlation` and the `sufficient` of `accepted_rows`.
+QRS_CORRELATION = (0.72, 0.0)
 
 
 def _smooth(values: Array, seconds: float, fs: float) -> Array:
@@ -89,9 +89,9 @@ def find_qrs(values: Array, fs: float, *, strict: bool = True) -> Iterator[Pulse
                 upright, _highest(polarity * band, at, -near, near), -near // 4, near // 4
             )
             foot, upstroke = _highest(-upright, top, -near, -1), _highest(slope, top, -near, -1)
-            likeness = detection.template_correlation(band, top, 3 * near, 3 * near)
-            pulses = Pulses(upright, slope, to, foot, upstroke, top, likeness)
-            yield from judge([pulses], *(QRS_LIKENESS if strict else ANY_LIKENESS))
+            correlation = detection.template_correlation(band, top, 3 * near, 3 * near)
+            pulses = Pulses(upright, slope, to, foot, upstroke, top, correlation)
+            yield from accepted_rows([pulses], *(QRS_CORRELATION if strict else ANY_CORRELATION))
 
 
 def find_vibrations(values: Array, fs: float) -> Iterator[Pulses | None]:
@@ -102,5 +102,7 @@ def find_vibrations(values: Array, fs: float) -> Iterator[Pulses | None]:
         for wave, top in zip(envelopes, _bursts(envelopes, to, 0.4), strict=True):
             slope = np.diff(wave, append=wave[-1])
             foot, upstroke = _highest(-wave, top, -near, -1), _highest(slope, top, -near, -1)
-            likeness = detection.template_correlation(wave, top, 2 * near, 4 * near)
-            yield from judge([Pulses(wave, slope, to, foot, upstroke, top, likeness)], 0.68, 0.78)
+            correlation = detection.template_correlation(wave, top, 2 * near, 4 * near)
+            yield from accepted_rows(
+                [Pulses(wave, slope, to, foot, upstroke, top, correlation)], 0.68, 0.78
+            )

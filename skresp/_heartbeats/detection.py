@@ -112,13 +112,13 @@ def adaptive_amplitude(at: Array, height: Array, first: float, patience: float) 
 
 
 @kernel
-def _thin(at: Array, order: Array, room: Array, keep: Array) -> None:
-    """Keep the candidates in `order`, each unless a kept one lies within its `room`."""
+def _suppress_neighbours(at: Array, order: Array, refractory: Array, keep: Array) -> None:
+    """Keep each candidate in `order`, unless a kept one is within its `refractory` time."""
     for k in range(len(order)):
         i, free = order[k], True
         for step in range(-1, 2, 2):
             j = i + step
-            while free and 0 <= j < len(at) and abs(at[j] - at[i]) <= room[i]:
+            while free and 0 <= j < len(at) and abs(at[j] - at[i]) <= refractory[i]:
                 free, j = not keep[j], j + step
         keep[i] = free
 
@@ -126,21 +126,21 @@ def _thin(at: Array, order: Array, room: Array, keep: Array) -> None:
 def choose(runs: Runs, at: Array, relative: Array, shortest: float, least: float) -> Array:
     """Pick the beats among candidates, strongest first, keeping a refractory time around each.
 
-    A weak candidate needs more room than a strong one, which rules out dicrotic and T waves and
+    A weak candidate needs a longer one than a strong one, which rules out dicrotic and T waves and
     still lets a small beat fill its place in the rhythm.
     """
     at = at + (runs.row << 40)  # rows lie far apart
     order = (-relative).argsort(kind="stable")
     ranked, (strong, keep) = relative[order], np.zeros((2, len(at)), dtype=bool)
-    _thin(at, order[ranked >= 0.55], np.full(len(at), shortest), strong)
-    beats, sure = at[strong], runs.where(strong)
+    _suppress_neighbours(at, order[ranked >= 0.55], np.full(len(at), shortest), strong)
+    beats, strong_runs = at[strong], runs.where(strong)
     if len(beats) == 0:
         return strong
-    following = np.minimum(beats.searchsorted(at), sure.bounds[runs.row + 1] - 1)
-    period = sure.running_median(sure.differences(beats), 7)[following]
-    room = np.maximum(shortest, period * np.where(relative > 0.4, 0.48, 0.66))
-    _thin(at, order[ranked >= least], room, keep)
-    return np.where(sure.counts[runs.row] < 2, strong, keep)
+    following = np.minimum(beats.searchsorted(at), strong_runs.bounds[runs.row + 1] - 1)
+    period = strong_runs.running_median(strong_runs.differences(beats), 7)[following]
+    refractory = np.maximum(shortest, period * np.where(relative > 0.4, 0.48, 0.66))
+    _suppress_neighbours(at, order[ranked >= least], refractory, keep)
+    return np.where(strong_runs.counts[runs.row] < 2, strong, keep)
 
 
 @vector_kernel

@@ -4,31 +4,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skresp._core.sensors import MIN_VIBRATION_FS
+from skresp._core.sensor_table import Beat, Kind
 from skresp._heartbeats.complexes import find_qrs, find_vibrations
 from skresp._heartbeats.pulses import PulseRows, Pulses, find_pulses
 from skresp._numerics.arrays import Array
 
 
 def find_beats(
-    values: Array, fs: float, kind: str, *, strict: bool = True
+    values: Array, fs: float, kind: Kind, *, strict: bool = True
 ) -> Iterator[Pulses | None]:
     """Yield the beats of each row, or None where it has none.
 
     Without `strict`, it is left to the caller to tell the beats of a PPG or an ECG from noise.
     """
-    if kind == "resp" or (kind == "scg" and fs < MIN_VIBRATION_FS):
+    if kind.beat is None or fs < kind.least_fs_for_beats:
         return iter([None] * len(values))
-    if kind == "scg":
+    if kind.beat is Beat.VIBRATION:
         return find_vibrations(values, fs)
-    return (find_pulses if kind == "ppg" else find_qrs)(values, fs, strict=strict)
+    return (find_pulses if kind.beat is Beat.PULSE else find_qrs)(values, fs, strict=strict)
 
 
-def beat_times(pulses: Pulses | None, kind: str) -> Array:
+def beat_times(pulses: Pulses | None, kind: Kind) -> Array:
     """Return the seconds of the beats by their sharpest mark, as a chest strap or a watch would."""
     if pulses is None:
         return np.empty(0)
-    return (
-        np.unique(PulseRows([pulses]).extrema("upstroke" if kind == "ppg" else "top")[0])
-        / pulses.fs
-    )
+    fiducial = "upstroke" if kind.beat is Beat.PULSE else "top"
+    return np.unique(PulseRows([pulses]).extrema(fiducial)[0]) / pulses.fs

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
-from skresp._heartbeats.rhythm import pairing
+from skresp._heartbeats.rhythm import bigeminy
 from skresp._numerics.arrays import Array, differences, n_samples
 from skresp._numerics.medians import running_median
 from skresp._numerics.spline import on_grid
@@ -85,7 +85,7 @@ def is_irregular(beats: Intervals) -> Array:
     memory = np.abs([local_mean(swing * np.roll(swing, lag)) for lag in range(1, 5)]).max(axis=0)
     # The larger the jumps, the less likely it is that breathing makes them.
     most_memory = np.interp(change, [0.06, 0.09, 0.15], [0, 0.22, 0.35])
-    return (memory < most_memory * local_mean(swing**2)) | (pairing(beats.intervals) > 0.5)
+    return (memory < most_memory * local_mean(swing**2)) | (bigeminy(beats.intervals) > 0.5)
 
 
 def _on_grid(beats: Intervals, grid: Array, repair: bool) -> Array:

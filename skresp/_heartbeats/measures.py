@@ -3,9 +3,11 @@
 Positions are in samples. The beats of many rows are taken at once, and `runs` tells whose they are.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from skresp._core.sensors import MEASURES
+from skresp._core.sensor_table import Beat, Kind
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows
 from skresp._numerics.arrays import TINY, Array, bridge
 from skresp._numerics.axes import leading_axes
@@ -26,26 +28,26 @@ def typical_beats(beats: PulseRows, *, by_best: bool = False) -> tuple[Array, Ar
 
     With `by_best`, a row's clean stretches say what is usual, even if movement fills most of it.
     """
-    runs, likeness, interval = beats.runs, beats.gather("likeness"), beats.interval
-    unlike = np.where(np.isnan(likeness), 0.0, 1 - likeness)
-    standard, fewest = runs.median(unlike), runs.counts / 2
+    runs, correlation, interval = beats.runs, beats.gather("correlation"), beats.interval
+    mismatches = np.where(np.isnan(correlation), 0.0, 1 - correlation)
+    standard, fewest = runs.median(mismatches), runs.counts / 2
     if by_best:
-        best = 2 * runs.quantile(runs.running_median(unlike, 5), 0.15)
+        best = 2 * runs.quantile(runs.running_median(mismatches, 5), 0.15)
         moving = standard > np.maximum(best, 0.025)
         standard, fewest = np.where(moving, best, standard), np.where(moving, 0.2, 1) * fewest
-    alike = unlike <= np.maximum(0.1, 4 * standard)[runs.row]
+    matches = mismatches <= np.maximum(0.1, 4 * standard)[runs.row]
     # Deep breathing moves the interval a lot, but smoothly.
     jump = runs.median(np.abs(runs.differences(interval)))[runs.row] / beats.usual(interval)
     off = np.abs(interval / np.maximum(runs.running_median(interval, 3), 1e-9) - 1)
-    usual = alike & (off <= np.maximum(0.15, 5 * jump))
-    follows_alike = np.append(True, alike[:-1])
-    follows_alike[runs.bounds[:-1]] = True
+    usual = matches & (off <= np.maximum(0.15, 5 * jump))
+    follows_match = np.append(True, matches[:-1])
+    follows_match[runs.bounds[:-1]] = True
     none_is = (runs.count(usual) < np.maximum(MIN_BEATS, fewest))[runs.row]
-    return usual | none_is, (usual & follows_alike) | none_is
+    return usual | none_is, (usual & follows_match) | none_is
 
 
 def without_outliers(runs: Runs, series: Array, reach: int) -> Array:
-    """Pull values back to within three robust deviations of their running median."""
+    """Winsorize at three robust deviations from the running median, as a Hampel filter would."""
     runs, values = runs.repeated(len(series)), series.ravel()
     middle = runs.running_median(values, reach)
     deviation = runs.quantile(np.abs(values - middle), 0.6) / 0.8416  # that of a normal's size
@@ -86,7 +88,7 @@ def _means(rows: Array) -> Array:
 
 
 def _shape_scores(runs: Runs, shapes: Array, typical: Array) -> Array:
-    """Return each beat's place along the two main ways in which typical beats differ in shape."""
+    """Return each beat's scores on the first two principal components of the typical beats."""
     firsts, weight = runs.bounds[:-1], 1.0 * typical[:, np.newaxis]
     shapes = shapes - _means(shapes)[:, np.newaxis]
     shapes /= np.sqrt(np.einsum("ij,ij->i", shapes, shapes) + TINY)[:, np.newaxis]
@@ -97,7 +99,7 @@ def _shape_scores(runs: Runs, shapes: Array, typical: Array) -> Array:
     return np.einsum("ikj,ij->ki", axes.repeat(runs.counts, axis=0), shapes)
 
 
-def _ppg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _of_pulse(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     runs, period = beats.runs, beats.period[beats.runs.row]
     crest, high = beats.extrema("top")
     onset, low = beats.extrema("foot")
@@ -121,7 +123,7 @@ def _ppg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     return at, measures, height
 
 
-def _ecg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _of_qrs(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     fs = beats.fs
     at, high = beats.extrema("top")
     steepness = beats.extrema("upstroke")[1]
@@ -142,18 +144,25 @@ def _ecg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     return at, measures, height
 
 
-def _scg(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _of_vibration(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     at, high = beats.extrema("top")
     height, period = beats.usual(high), beats.period[beats.runs.row]
     energy = _cut_out(beats, at + 0.2 * period, at + 0.6 * period, 16).mean(axis=1)
     return at, {"amplitude": high / height, "energy": energy / height}, height
 
 
-def measure(beats: PulseRows, kind: str, typical: Array) -> tuple[Array, Array, Array]:
-    """Return the beats' positions, a series for each of `MEASURES`, and each row's usual height."""
-    at, measures, height = {"ppg": _ppg, "ecg": _ecg, "scg": _scg}[kind](beats, typical)
+_MEASURES_OF: dict[Beat | None, Callable[[PulseRows, Array], tuple[Array, Measures, Array]]] = {
+    Beat.PULSE: _of_pulse,
+    Beat.QRS: _of_qrs,
+    Beat.VIBRATION: _of_vibration,
+}
+
+
+def measure(beats: PulseRows, kind: Kind, typical: Array) -> tuple[Array, Array, Array]:
+    """Return the beats' positions, a series for each measure, and each row's median height."""
+    at, measures, height = _MEASURES_OF[kind.beat](beats, typical)
     measures["interval"] = beats.runs.differences(at) / beats.fs
-    return at, np.array([measures[name] for name in MEASURES[kind]]), height[beats.runs.bounds[:-1]]
+    return at, np.array([measures[name] for name in kind.measures]), height[beats.runs.bounds[:-1]]
 
 
 def baselines(beats: PulseRows, at: Array, usual: Array, grid: Array) -> Array:

@@ -20,10 +20,10 @@ DETECTORS = ("derivative", "ims")
 HEART_RANGE = (25.0, 240.0)
 #: The edge, in Hz, of the low-pass before pulses are found.
 LOWPASS = 8.0
-#: The `least_likeness` and the `sure` of `judge`: noise stays below the first.
-PULSE_LIKENESS = (0.78, 0.88)
+#: The `least_correlation` and the `sufficient` of `accepted_rows`: noise stays below the first.
+PULSE_CORRELATION = (0.78, 0.88)
 #: The same, to keep whatever comes at a rate that a heart can have.
-ANY_LIKENESS = (-1.0, -1.0)
+ANY_CORRELATION = (-1.0, -1.0)
 MIN_BEATS = 4
 
 
@@ -37,7 +37,7 @@ class Pulses:
     foot: Array
     upstroke: Array
     top: Array
-    likeness: Array
+    correlation: Array
 
     @cached_property
     def period(self) -> float:
@@ -93,18 +93,20 @@ def at_working_rate(values: Array, fs: float, least: float) -> Iterator[tuple[Ar
         yield (rows if to == fs else resample(rows, fs, to)), to
 
 
-def judge(rows: list[Pulses], least_likeness: float, sure: float = 0.0) -> list[Pulses | None]:
+def accepted_rows(
+    rows: list[Pulses], least_correlation: float, sufficient: float = 0.0
+) -> list[Pulses | None]:
     """Keep the rows whose pulses are alike, and come at a rate that a heart can have.
 
-    Under a likeness of `sure`, which smooth noise can reach, they must also keep a rhythm.
+    Under a correlation of `sufficient`, which smooth noise can reach, they must also keep a rhythm.
     """
     beats = PulseRows(rows)
-    runs, likeness = beats.runs, beats.gather("likeness")
-    known = runs.where(np.isfinite(likeness))
-    usual, rate = known.median(likeness[np.isfinite(likeness)]), 60 * beats.fs / beats.period
+    runs, correlation = beats.runs, beats.gather("correlation")
+    known = runs.where(np.isfinite(correlation))
+    usual, rate = known.median(correlation[np.isfinite(correlation)]), 60 * beats.fs / beats.period
     steady = runs.median(np.abs(runs.differences(beats.interval))) <= 0.15 * beats.period
-    good = (runs.counts >= MIN_BEATS) & (known.counts >= 2) & (usual >= least_likeness)
-    good &= (steady | (usual >= sure)) & (HEART_RANGE[0] <= rate) & (rate <= HEART_RANGE[1])
+    good = (runs.counts >= MIN_BEATS) & (known.counts >= 2) & (usual >= least_correlation)
+    good &= (steady | (usual >= sufficient)) & (HEART_RANGE[0] <= rate) & (rate <= HEART_RANGE[1])
     return [row if is_good else None for row, is_good in zip(rows, good, strict=True)]
 
 
@@ -125,7 +127,9 @@ def find_pulses(
         waves = mirrored_filter(rows, to, None, LOWPASS)
         smooth = waves.copy() if lowpass != LOWPASS else None
         found = _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
-        for i, pulses in enumerate(judge(found, *(PULSE_LIKENESS if strict else ANY_LIKENESS))):
+        for i, pulses in enumerate(
+            accepted_rows(found, *(PULSE_CORRELATION if strict else ANY_CORRELATION))
+        ):
             if pulses is not None and smooth is not None:
                 # The search has turned its wave pulses upwards.
                 pulses = _measured_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
@@ -175,6 +179,6 @@ def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses]
     periods, rows = np.fmin(runs.median(runs.differences(upstroke)), 1.2 * fs).tolist(), []
     for wave, slope, run, period in zip(waves, slopes, runs.slices, periods, strict=True):
         at, before, after = upstroke[run], int(0.3 * period), int(0.7 * period)
-        likeness = detection.template_correlation(slope, at, before, after)
-        rows.append(Pulses(wave, slope, fs, foot[run], at, top[run], likeness))
+        correlation = detection.template_correlation(slope, at, before, after)
+        rows.append(Pulses(wave, slope, fs, foot[run], at, top[run], correlation))
     return rows

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from skresp._heartbeats.complexes import QRS_LIKENESS
-from skresp._heartbeats.pulses import PULSE_LIKENESS, Pulses, judge
+from skresp._core.sensor_table import Beat, Kind
+from skresp._heartbeats.complexes import QRS_CORRELATION
+from skresp._heartbeats.pulses import PULSE_CORRELATION, Pulses, accepted_rows
 from skresp._numerics.arrays import Array, differences, true_runs
 from skresp._numerics.medians import running_median
 
-#: Where most beats differ more than this from their neighbours, they are not beats.
-MOST_UNLIKE = 0.3
+#: Where most beats have more mismatch than this with their neighbours, they are not beats.
+MAX_MISMATCH = 0.3
 _CLEAN = 0.08
 _REACH = 20  # beats on each side that are judged together
 #: The usual change from one interval to the next, as a share of it. Noise changes by over 0.15.
@@ -17,9 +18,9 @@ _STEADY = 0.06
 _BURSTY = 1.55
 
 
-def unlikeness(pulses: Pulses, reach: int) -> Array:
-    """Return how much the beats differ from their neighbours, as a median over `reach` each way."""
-    return running_median(np.where(np.isnan(pulses.likeness), 0, 1 - pulses.likeness), reach)
+def mismatch(pulses: Pulses, reach: int) -> Array:
+    """Return 1 less each beat's template correlation, as a median over `reach` beats each way."""
+    return running_median(np.where(np.isnan(pulses.correlation), 0, 1 - pulses.correlation), reach)
 
 
 def _comes_in_bursts(wave: Array, fs: float) -> bool:
@@ -41,19 +42,19 @@ def _repeats_slowly(wave: Array, fs: float) -> bool:
     return bool((unbiased > 0.6 * correlation[0]).any())
 
 
-def without_pulse(pulses: Pulses, kind: str, grid: Array) -> Array:
+def without_pulse(pulses: Pulses, kind: Kind, grid: Array) -> Array:
     """Mark the instants, in seconds, at which the sensor holds nothing but noise.
 
     Movement is not marked: the pulse goes on under it, and shows again in between.
     """
-    unlike, interval = unlikeness(pulses, _REACH), differences(pulses.top).clip(1)
-    if unlike.max() <= _CLEAN:
+    mismatches, interval = mismatch(pulses, _REACH), differences(pulses.top).clip(1)
+    if mismatches.max() <= _CLEAN:
         return np.zeros(len(grid), dtype=bool)
     change = running_median(np.abs(differences(interval)) / interval, _REACH)
-    least, sure = PULSE_LIKENESS if kind == "ppg" else QRS_LIKENESS
+    least, sufficient = PULSE_CORRELATION if kind.beat is Beat.PULSE else QRS_CORRELATION
     # Smooth noise can look a little like a pulse, so a row that fails as a whole must do better.
-    limit = MOST_UNLIKE if judge([pulses], least, sure)[0] else _CLEAN
-    doubtful = (unlike > limit) & (change > _STEADY)
+    limit = MAX_MISMATCH if accepted_rows([pulses], least, sufficient)[0] else _CLEAN
+    doubtful = (mismatches > limit) & (change > _STEADY)
     for first, end in zip(*true_runs(doubtful), strict=True):
         samples = slice(pulses.top[first], pulses.top[end - 1])
         is_movement = _comes_in_bursts(pulses.slope[samples], pulses.fs)

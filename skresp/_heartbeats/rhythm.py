@@ -15,15 +15,15 @@ def is_fibrillating(interval: Array) -> bool:
     return bool(max(abs(x[lag:] @ x[:-lag]) for lag in range(1, 5)) < 0.35 * (x @ x))
 
 
-def pairing(interval: Array) -> Array:
+def bigeminy(interval: Array) -> Array:
     """Return 1 where long and short intervals take turns, as in bigeminy, and 0 elsewhere."""
     turns = differences(np.log(interval.clip(1e-3))) * (-1) ** np.arange(len(interval))
     steady = np.abs(running_median(turns, 7))
     return np.clip(steady / 0.07 - 2, 0, 1) * (steady > 0.8 * running_median(np.abs(turns), 7))
 
 
-def without_rhythm(rows: Array, interval: Array, usual: Array) -> Array:
-    """Take from each measure what the intervals around its beat explain, through the filling."""
+def with_intervals_regressed_out(rows: Array, interval: Array, usual: Array) -> Array:
+    """Regress each measure on the intervals around its beat, which set the heart's filling."""
     x = np.log(interval.clip(1e-3) / median(interval)).clip(-0.7, 0.7)
     earlier, before, after = np.roll(x, 2), np.roll(x, 1), np.roll(x, -1)
     causes = np.array([x, before, after, x**2, after**2, x * before, earlier])

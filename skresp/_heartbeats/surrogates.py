@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from skresp._core.sensor_table import Kind
 from skresp._heartbeats.measures import (
     baselines,
     measure,
@@ -10,7 +11,7 @@ from skresp._heartbeats.measures import (
     without_outliers,
 )
 from skresp._heartbeats.pulses import PulseRows, Pulses
-from skresp._heartbeats.rhythm import is_fibrillating, pairing, without_rhythm
+from skresp._heartbeats.rhythm import bigeminy, is_fibrillating, with_intervals_regressed_out
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
 from skresp._numerics.arrays import Array, bridge
 from skresp._numerics.runs import Runs
@@ -18,7 +19,7 @@ from skresp._numerics.spline import runs_on_grid
 
 
 def of_beats(
-    rows: list[Pulses], kind: str, grid: Array, fs: float, *, repair: bool, steady: bool = False
+    rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: bool, steady: bool = False
 ) -> Array:
     """Return each row's measures and its baseline, on a grid sampled at `fs`.
 
@@ -29,14 +30,16 @@ def of_beats(
     runs = beats.runs
     usual = spaced = np.ones(len(runs.row), dtype=bool)
     if repair:
-        usual, spaced = typical_beats(beats, by_best=steady and kind != "scg")
+        usual, spaced = typical_beats(beats, by_best=steady and kind.needs_pulse)
     at, series, height = measure(beats, kind, usual)
     times, interval, paired = at / beats.fs, series[0], np.zeros((len(rows), len(grid)))
     spaced = spaced & (interval < MAX_PAUSE)
     for i, run in enumerate(runs.slices if steady else ()):
-        paired[i] = np.interp(grid, times[run], pairing(interval[run]))
+        paired[i] = np.interp(grid, times[run], bigeminy(interval[run]))
         if is_fibrillating(interval[run]):
-            series[1:, run] = without_rhythm(series[1:, run], interval[run], usual[run])
+            series[1:, run] = with_intervals_regressed_out(
+                series[1:, run], interval[run], usual[run]
+            )
     for i in runs.having(~spaced):
         run = runs.slices[i]
         bridge(interval[run], at[run], spaced[run])

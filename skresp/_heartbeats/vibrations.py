@@ -8,7 +8,7 @@ shows in the shape of the aligned beats.
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from skresp._core.sensors import FS, VIBRATION
+from skresp._core.sensor_table import FS
 from skresp._heartbeats.measures import cut_out, without_outliers
 from skresp._heartbeats.pulses import at_working_rate, mirrored_filter
 from skresp._numerics.arrays import TINY, Array, bridge, differences
@@ -18,6 +18,7 @@ from skresp._numerics.runs import Runs
 from skresp._numerics.spline import on_grid
 from skresp._numerics.vertices import vertices
 
+VIBRATION_CHANNELS = ("matched_interval", "first_shape", "shape1", "shape2", "loudness")
 _BAND = (5.0, 35.0)  # Hz
 #: Hz. On a coarser grid, where a beat falls between two samples changes its measured shape, and a
 #: steady heart makes of that a slow wave like breathing.
@@ -28,7 +29,7 @@ _PERIODS = (0.33, 1.6)  # seconds from beat to beat
 _WHOLE = (-0.15, 0.6)
 _FIRST = 0.12  # seconds that the strongest vibration lasts after its peak
 _SEEDS = 6  # beats that are tried as the first template
-_LEAST_LIKENESS = 0.45  # the median correlation with the template; noise stays under it
+_LEAST_CORRELATION = 0.45  # the median correlation with the template; noise stays under it
 _FEWEST = 6  # beats
 
 
@@ -73,18 +74,18 @@ class _Matcher:
         return at[(at + self.lags[0] >= 0) & (at + self.lags[-1] < self.axes.shape[1])]
 
     def beats_like(self, at: Array) -> tuple[Array, Array]:
-        """Return the positions of the beats like the mean of those `at`, and their likeness."""
+        """Return the positions of the beats like the mean of those `at`, and their correlation."""
         template = self.axes[:, np.rint(at).astype(int)[:, np.newaxis] + self.lags].mean(axis=1)
         template /= np.linalg.norm(template) + TINY
         product = self.spectra * fft.rfft(template.astype(np.float32), self.size).conj()
-        likeness = fft.irfft(product.sum(axis=0), self.size)[: len(self.norm)] / self.norm
-        peaks = signal.find_peaks(likeness, height=0.1, distance=0.62 * self.period)[0]
-        places, heights = vertices(likeness, peaks)
+        correlation = fft.irfft(product.sum(axis=0), self.size)[: len(self.norm)] / self.norm
+        peaks = signal.find_peaks(correlation, height=0.1, distance=0.62 * self.period)[0]
+        places, heights = vertices(correlation, peaks)
         return places - self.lags[0], heights
 
 
 def _matched_beats(axes: Array, fs: float) -> tuple[Array, Array, float] | None:
-    """Return the beats' positions, their likeness to the usual beat, and the period."""
+    """Return the beats' positions, their correlation to the usual beat, and the period."""
     envelope = np.sqrt(_power(axes, 0.1 * fs))
     matcher = _Matcher(axes, _period(envelope, fs))
     strongest = matcher.inside(signal.find_peaks(envelope, distance=0.7 * matcher.period)[0])
@@ -92,18 +93,18 @@ def _matched_beats(axes: Array, fs: float) -> tuple[Array, Array, float] | None:
         return None
     seeds = np.linspace(0, len(strongest) - 1, _SEEDS + 2).astype(int)[1:-1]
     tries = [matcher.beats_like(strongest[[seed]]) for seed in seeds]
-    at, likeness = max(tries, key=lambda found: np.median(found[1]) if len(found[1]) else 0)
+    at, correlation = max(tries, key=lambda found: np.median(found[1]) if len(found[1]) else 0)
     for _ in range(2):
         if len(at) < _FEWEST:
             return None
-        at, likeness = matcher.beats_like(at[likeness >= np.quantile(likeness, 0.3)])
-    if len(at) < _FEWEST or np.median(likeness) < _LEAST_LIKENESS:
+        at, correlation = matcher.beats_like(at[correlation >= np.quantile(correlation, 0.3)])
+    if len(at) < _FEWEST or np.median(correlation) < _LEAST_CORRELATION:
         return None
-    return at, likeness, matcher.period
+    return at, correlation, matcher.period
 
 
 def _shape_scores(axes: Array, fs: float, first: Array, length: float) -> Array:
-    """Return each beat's place along the two main ways in which the shape changes in seconds."""
+    """Return each beat's scores on the first two principal components of quick shape changes."""
     row = np.zeros(len(first), dtype=np.int64)
     points = max(round(length * _SHAPE_FS / fs), 4)
     shapes = np.hstack(
@@ -130,8 +131,8 @@ def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
 
 
 def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
-    """Return the `VIBRATION` channels on a grid of times. Without beats, all but one are NaN."""
-    out = np.full((len(VIBRATION), len(grid)), np.nan)
+    """Return the `VIBRATION_CHANNELS` on a grid of times. Without beats, all but one are NaN."""
+    out = np.full((len(VIBRATION_CHANNELS), len(grid)), np.nan)
     axes, fs = next(at_working_rate(axes, fs, _FINE))
     if axes.shape[1] < _FEWEST * fs:
         return out
@@ -140,9 +141,9 @@ def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
     out[-1] = _loudness(axes, fs, fs if found is None else found[2], grid)
     if found is None:
         return out
-    at, likeness, period = found
+    at, correlation, period = found
     interval = differences(at) / fs
-    usual = likeness >= 0.6 * np.median(likeness)
+    usual = correlation >= 0.6 * np.median(correlation)
     on_time = np.abs(interval / running_median(interval, 4) - 1) < 0.25
     bridge(interval, at, on_time & usual & np.roll(usual, 1))
     at, start = at[usual], at[usual] + _WHOLE[0] * period

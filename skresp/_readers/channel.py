@@ -6,6 +6,8 @@ from typing import Literal
 
 import pandas as pd
 
+from skresp._core.sensor_table import AXES, KINDS
+from skresp._core.sensors import count_with_axes
 from skresp._numerics.arrays import Array
 from skresp._readers.columns import Tick
 from skresp._readers.limits import ReadError
@@ -50,7 +52,7 @@ class Channel:
     @property
     def kind(self) -> str | None:
         """The kind of sensor that its names point to."""
-        return kind_by_name([self.name, *self.aliases]) or ("scg" if self.is_axis else None)
+        return kind_by_name([self.name, *self.aliases]) or (AXES if self.is_axis else None)
 
 
 def signals_among(columns: list[Channel]) -> list[Channel]:
@@ -130,8 +132,8 @@ def pick(
 
 
 def _are_axes(found: list[Channel], kinds: Sequence[str]) -> bool:
-    if len(found) != 3 or not {channel.kind for channel in found} <= {"scg", None}:
+    if len(found) != 3 or any(c.kind and not KINDS[c.kind].has_axes for c in found):
         return False
     if kinds:
-        return "scg" in kinds
+        return count_with_axes(tuple(kinds)) > 0
     return all(axis in channel.name.lower() for axis, channel in zip("xyz", found, strict=True))

@@ -8,28 +8,21 @@ import numpy as np
 from scipy import fft
 
 from skresp._core.batch import Batch
-from skresp._core.params import as_kind
+from skresp._core.sensor_table import KINDS, USUAL, Beat
+from skresp._core.sensors import as_kind, count_with_axes
 from skresp._numerics.arrays import TINY, Array, bridge
 from skresp._numerics.medians import median
 from skresp._numerics.resampling import resample
 from skresp._numerics.spectrum import centre
 from skresp._readers.channel import Channel
 
-#: How each kind is called in a message.
-CALLED = {
-    "ppg": "a PPG",
-    "ecg": "an ECG",
-    "resp": "a breathing waveform",
-    "scg": "an accelerometer",
-    "ibi": "beat intervals",
-}
 _EXCERPT = 20.0  # seconds
 
 
 def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
     """Turn each channel's kind into a `kind`, in which an accelerometer's axes are one sensor."""
-    if kinds.count("scg") in (2, 3):
-        kinds = [kind for i, kind in enumerate(kinds) if kind != "scg" or kinds[:i][-1:] != ["scg"]]
+    if count_with_axes(kinds) in (2, 3):
+        kinds = [k for i, k in enumerate(kinds) if not KINDS[k].has_axes or kinds[:i][-1:] != [k]]
     return as_kind(kinds)
 
 
@@ -38,7 +31,7 @@ def likely_kind(channel: Channel, x: Array, fs: float) -> tuple[str, str]:
     if channel.kind:
         return channel.kind, "from its name"
     seen = kind_by_waveform(x, fs)
-    return (seen, "from its waveform") if seen else ("ppg", "the default")
+    return (seen, "from its waveform") if seen else (USUAL, "the default")
 
 
 def _excerpts(x: Array, fs: float) -> Array:
@@ -125,18 +118,19 @@ def share_no_pulse(channels: Array, fs: float) -> bool:
 def warn_unless_like(recording: Batch, kinds: list[str], stacklevel: int) -> None:
     """Warn of a channel that plainly looks like another kind. An accelerometer is not judged."""
     channels = np.atleast_2d(recording.values[0])
-    if len(channels) > 1 and set(kinds) == {"ppg"} and share_no_pulse(channels, recording.fs):
+    if len(channels) > 1 and set(kinds) == {USUAL} and share_no_pulse(channels, recording.fs):
         warnings.warn(
             f"The {len(channels)} channels share no pulse, but are taken for one person's at one "
             "time. If they are windows or separate recordings, pass one at a time.",
             stacklevel=stacklevel + 1,
         )
     for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
-        seen = None if kind == "scg" else kind_by_waveform(x, recording.fs, kind != "ppg")
-        if seen not in (None, kind):
+        row = KINDS[kind]
+        seen = None if row.has_axes else kind_by_waveform(x, recording.fs, row.beat != Beat.PULSE)
+        if seen is not None and KINDS[seen].beat != row.beat:
             which = f"Channel {i}" if len(channels) > 1 else "The signal"
             warnings.warn(
-                f"{which} is taken for {CALLED[kind]}, but looks like {CALLED[seen]}, so its "
+                f"{which} is taken for {row.called}, but looks like {KINDS[seen].called}, so its "
                 f"rates may be wrong. Pass kind={seen!r}, or check that fs is {recording.fs:g} Hz.",
                 stacklevel=stacklevel + 1,
             )

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from skresp._core.sensor_table import KINDS
+
 _UNITS = {
     1.0: "s sec secs second seconds sek sekunden seg segundos secondes с сек 秒 초",  # noqa: RUF001
     1e-3: "ms msec millis millisec millisecond milliseconds мс ミリ秒 毫秒 밀리초",
@@ -26,13 +28,6 @@ _COUNTERS = re.compile(
 SAMPLING_RATE = re.compile(
     r"(?<![^\W_])(f_?s|sr|srate|sfreq|sampl(e|ing)[ _]?(rate|freq(uency)?))(_?hz)?(?![^\W_])", re.I
 )
-_SENSOR_WORDS = {
-    "scg": r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",
-    "resp": r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow|nasal"
-    r"|co2|capno\w*|rip|pzt|impedance|force",
-    "ecg": r"ecg|ekg|electrocardio\w*|lead|i{1,3}|av[rlf]|mlii|mcl1",
-    "ppg": r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
-}
 #: Words that may stand beside the letter of an accelerometer's axis. Volts would make it an ECG's.
 _BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "s", "f", "lsb"}
 
@@ -69,9 +64,9 @@ def kind_by_name(names: Iterable[str]) -> str | None:
     """Return the kind of sensor that a channel's names point to, if they point to one alone."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
     found = [
-        kind
-        for kind, words in _SENSOR_WORDS.items()
-        if re.search(rf"(?<![a-z])({words})(?![a-z])", text)
+        name
+        for name, kind in KINDS.items()
+        if kind.words and re.search(rf"(?<![a-z])({kind.words})(?![a-z])", text)
     ]
     return found[0] if len(found) == 1 else None
 

@@ -9,28 +9,21 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._core.kinds import OWN_OR_PPG, is_given
+from skresp._core.sensor_table import USUAL
+from skresp._core.sensors import count_with_axes, rows_of
 from skresp._report._page import page
 from skresp._support.writing import check_writable, replace_file
 from skresp.model_selection import compare
-
-#: Beside the default, quick methods that suit each kind and need no training.
-_OTHERS = {
-    "ppg": ["smart-fusion", "digital-filter", "hgt", "wsst-particle"],
-    "resp": ["peak-interval", "root-music", "morlet"],
-    "ecg": ["digital-filter", "hgt"],
-    "scg": ["digital-filter", "hgt"],
-    "ibi": ["peak-interval", "root-music", "hgt"],
-}
 
 
 def default_methods(kind: Any, n_channels: int = 1) -> list[str]:
     """Return the methods to compare unless others are named. The papers' take one channel."""
     if n_channels == 0:  # a device's own rates, and no waveform
         return []
-    has_axes = "scg" in np.atleast_1d(kind) and n_channels > len(np.atleast_1d(kind))
+    has_axes = count_with_axes(kind) and n_channels > len(np.atleast_1d(kind))
     if has_axes:
         return ["breathnet"]
-    return ["breathnet", "fusion", *(_OTHERS[np.atleast_1d(kind)[0]] if n_channels == 1 else ())]
+    return ["breathnet", "fusion", *(rows_of(kind)[0].papers if n_channels == 1 else ())]
 
 
 def check_report_file(file: Path) -> None:
@@ -93,7 +86,7 @@ def write_report(
         groups=study.groups,
         fs=study.fs,
         kind=kind
-        if told in ("ppg", None)
+        if told in (USUAL, None)
         else told,  # a guess of "ppg" leaves a Pipeline its own kind
         cv=cv,
         n_jobs=n_jobs,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._readers.likeness import CALLED
+from skresp._core.sensor_table import KINDS
 from skresp._version import __version__
 from skresp.methods._internal import METHODS
 
@@ -43,7 +43,7 @@ def _cited(label: str) -> str:
 def _signal(study: Bunch, kind: Any) -> str:
     if kind is None:
         return f"given by the device itself (“{study.protocol.device}”)"
-    sensors = _listed([CALLED[each] for each in np.atleast_1d(kind)])
+    sensors = _listed([KINDS[each].called for each in np.atleast_1d(kind)])
     rate = f", at {study.fs:g} Hz" if study.fs else ""
     return f"estimated from {sensors} (“{', '.join(study.channels)}”{rate})"
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import check_params, kinds_of, one_of
+from skresp._core.params import check_params, one_of
+from skresp._core.sensors import kinds_of
 from skresp._numerics.arrays import Array
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.preprocessing import rates_from_breaths
@@ -69,7 +70,7 @@ def load_bidmc(
     Pimentel et al., 2017. doi:10.1109/TBME.2016.2613124
     """
     check_params("load_bidmc", {"target": target}, {"target": one_of("respiration", "heart")})
-    kinds = kinds_of(kind, _CHANNELS, "load_bidmc")
+    kinds = kinds_of(kind, "load_bidmc", _CHANNELS)
     home = _default_home() if data_home is None else Path(data_home).expanduser()
     found = (sorted(folder.glob("bidmc[0-9][0-9].hea")) for folder in (home, home / "bidmc"))
     headers = next(filter(None, found), None)

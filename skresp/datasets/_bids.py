@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import kinds_of
+from skresp._core.sensors import kinds_of
 from skresp._numerics.arrays import Array
 from skresp._readers.bids import Sidecar, sidecar
 from skresp._readers.names import kind_by_name
@@ -65,7 +65,7 @@ def load_bids(
     Bunch
         As for :func:`load_bidmc`. Each recording's ``breaths`` are found by algorithm.
     """
-    kinds = kinds_of(kind, _COLUMNS, "load_bids")
+    kinds = kinds_of(kind, "load_bids", _COLUMNS)
     home = Path(data_home).expanduser()
     files = sorted(home.glob("sub-*/**/[!.]*_physio.tsv*"))
     if not files:

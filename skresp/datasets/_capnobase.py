@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import check_params, kinds_of, one_of
+from skresp._core.params import check_params, one_of
+from skresp._core.sensors import kinds_of
 from skresp._numerics.arrays import Array
 from skresp.datasets._assemble import Reference, assemble
 from skresp.preprocessing import rates_from_breaths
@@ -49,7 +50,7 @@ def load_capnobase(
     Karlen, Raman, Ansermino and Dumont, 2013. doi:10.1109/TBME.2013.2246160
     """
     check_params("load_capnobase", {"target": target}, {"target": one_of("respiration", "heart")})
-    kinds = kinds_of(kind, _CHANNELS, "load_capnobase")
+    kinds = kinds_of(kind, "load_capnobase", _CHANNELS)
     home = Path(data_home).expanduser()
     files = {
         path.name.split("_8min")[0]: path

@@ -7,7 +7,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from skresp._core.base import draw_seed
-from skresp._core.params import BOOLEAN, KINDS, check_params, count, kinds_of
+from skresp._core.params import BOOLEAN, check_params, count
+from skresp._core.sensors import kinds_of, sampled_kinds
 from skresp._numerics.draws import log_uniform
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
@@ -68,7 +69,7 @@ def make_cohort(
     """
     params = {"n_subjects": n_subjects, "rate_range": rate_range, "random_state": random_state}
     check_params("make_cohort", {**params, "hard": hard}, {"n_subjects": count(), "hard": BOOLEAN})
-    kinds = kinds_of(kind, KINDS, "make_cohort")
+    kinds = kinds_of(kind, "make_cohort", sampled_kinds())
     rng = np.random.default_rng(draw_seed(random_state))
     recordings = []
     for subject in range(n_subjects):

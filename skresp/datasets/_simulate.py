@@ -10,7 +10,6 @@ from sklearn.utils import Bunch
 from skresp._core.base import draw_seed
 from skresp._core.params import (
     BOOLEAN,
-    KINDS,
     NON_NEGATIVE,
     POSITIVE,
     PROPER_FRACTION,
@@ -18,6 +17,8 @@ from skresp._core.params import (
     check_params,
     one_of,
 )
+from skresp._core.sensor_table import Beat
+from skresp._core.sensors import one_kind
 from skresp._numerics.arrays import Array, n_samples
 from skresp._numerics.resampling import resample
 from skresp.datasets import _processes, _waveforms
@@ -25,9 +26,12 @@ from skresp.datasets._processes import FS, crossings, episodes, vasomotor_waves,
 
 _LEAD = 6.0  # seconds simulated before and after the recording, so that it has no onset
 _GRAVITY = 100.0  # in heights of a beat, which shakes the chest by about 0.01 g
-_SHAPES = {"ppg": _waveforms.ppg_shape, "ecg": _waveforms.ecg_shape, "scg": _waveforms.scg_shape}
+_SHAPES = {
+    Beat.PULSE: _waveforms.ppg_shape,
+    Beat.QRS: _waveforms.ecg_shape,
+    Beat.VIBRATION: _waveforms.scg_shape,
+}
 _RULES: Rules = {
-    "kind": one_of(*KINDS),
     "profile": one_of("sweep", "step"),
     **dict.fromkeys(("duration", "fs", "heart_rate", "cadence"), POSITIVE),
     **dict.fromkeys(("rest", "sighs", "fibrillation"), PROPER_FRACTION),
@@ -142,7 +146,8 @@ def make_recording(
     ((15000,), 36)
     """
     check_params("make_recording", dict(locals()), _RULES)
-    if three_axes and kind != "scg":
+    row = one_kind(kind, "make_recording")
+    if three_axes and not row.has_axes:
         raise ValueError(f"three_axes is for kind='scg', not {kind!r}.")
     seed = draw_seed(random_state)
     body, sensor = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
@@ -184,20 +189,20 @@ def make_recording(
     beats, early = with_ectopy(body, beats, ectopic)
 
     time = np.arange(n_samples(duration, fs)) / fs
-    if kind == "resp":
+    if row.beat is None:
         signal = 0.5 * breathing(time) + 0.3 * waves(time, 2)
     else:
         # The sharp waves of ECG and SCG would alias if they were drawn at a low rate.
         drawn_fs = fs * np.ceil(100 / fs)
         drawn = np.arange(n_samples(duration, drawn_fs)) / drawn_fs
-        vascular = 1.0 if kind == "ppg" else 0.2
+        vascular = 1.0 if row.beat is Beat.PULSE else 0.2
         heights = (1 + am * breathing(beats, lag_am)) * np.exp(
             vascular * waves(beats, 1) + wobble[1]
         )
-        widths = (60 / heart_rate) ** (0.6 if kind == "ppg" else 0.4)
+        widths = (60 / heart_rate) ** (0.6 if row.beat is Beat.PULSE else 0.4)
         widths = widths * np.exp(swell * am * breathing(beats, lag_width) + wobble[2] / 3)
-        shape = _SHAPES[kind](sensor)
-        if fibrillation and kind == "ecg":
+        shape = _SHAPES[row.beat](sensor)
+        if fibrillation and row.beat is Beat.QRS:
             shape = _waveforms.without_p_wave(shape)
         else:
             heights = heights * filling

@@ -10,52 +10,56 @@ from skresp._core.batch import Batch
 from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
 from skresp._numerics.arrays import Array
 from skresp._support.threads import one_blas_thread
-from skresp.default._network.frames import Frames, blurred, chance_in_range, normalized
+from skresp.default._network.frames import Frames, blurred, normalized, probability_in_range
 from skresp.default._network.grid import RANGE
 
-#: The deviation, in the logarithm of the rate, by which a sure frame speaks for nearby rates.
+#: The bandwidth, in the logarithm of the rate, by which a confident frame supports nearby rates.
 _NEARBY = 0.12
-#: What any rate gets of the commonest one's prior, so that there is room for a new one.
+#: The least prior of any rate, as a share of the highest, so that a new rate can still win.
 _FLOOR = 0.05
-#: Doubt is averaged over so many frames. A moment of it, as at a step, needs no context.
+#: Ambiguity is averaged over so many frames. A moment of it, as at a step, needs no context.
 _LASTING = 4
-#: The doubts between which the context goes from no say to all of it.
-_IN_DOUBT = (0.1, 0.5)
+#: The ambiguities between which the context goes from no weight to its full weight.
+_AMBIGUOUS = (0.1, 0.5)
 #: The share of a frame that stays as it was. Without it, noise would confirm itself, and the
 #: confidence could not tell.
 _KEPT = 0.25
 
 
-def _usual_rates(frames: Frames, span: float) -> Array:
-    """Return how much the sure frames around each frame speak for each rate."""
+def _local_prior(frames: Frames, span: float) -> Array:
+    """Return for each frame a kernel density of the rates of the confident frames around it."""
     is_breathing = frames.rates > RANGE[0] - 0.1  # a pause is an event, and no rate to expect again
-    sure = frames.chances * (1 - frames.doubt) ** 3 * is_breathing[:, np.newaxis]
-    bell = signal.windows.gaussian(2 * min(round(3 * span), sure.shape[1]) + 1, span)
-    around = signal.oaconvolve(sure, bell[np.newaxis] / (2.5 * span), "same", axes=1).clip(0)
+    confident = frames.probabilities * (1 - frames.ambiguity) ** 3 * is_breathing[:, np.newaxis]
+    gaussian = signal.windows.gaussian(2 * min(round(3 * span), confident.shape[1]) + 1, span)
+    around = signal.oaconvolve(confident, gaussian[np.newaxis] / (2.5 * span), "same", axes=1).clip(
+        0
+    )
     return blurred(around, frames.rates, _NEARBY)
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:
-    """Weigh each frame by the rates of the sure frames around it. `span` is in frames."""
-    usual = _usual_rates(frames, span)
+    """Weigh each frame by the rates of the confident frames around it. `span` is in frames."""
+    usual = _local_prior(frames, span)
     prior = usual + _FLOOR * usual.max(axis=0) + 1e-3
-    doubt = ndimage.gaussian_filter1d(frames.doubt * frames.present, _LASTING)
-    settled = frames.chances * prior ** (strength * np.interp(doubt, _IN_DOUBT, [0, 1]))
-    return (1 - _KEPT) * normalized(settled) + _KEPT * frames.chances
+    ambiguity = ndimage.gaussian_filter1d(frames.ambiguity * frames.present, _LASTING)
+    posterior = frames.probabilities * prior ** (
+        strength * np.interp(ambiguity, _AMBIGUOUS, [0, 1])
+    )
+    return (1 - _KEPT) * normalized(posterior) + _KEPT * frames.probabilities
 
 
 class Context(SignalTransformer):
     """Let a person's clear moments settle the unclear ones.
 
-    Each frame is weighed by the rates of the sure frames in the minutes around it, to the degree
-    that it is itself in doubt. A clear frame stays as it is, so sweeps and steps are kept.
+    Each frame is weighed by the rates of the confident frames in the minutes around it, as far as
+    it is itself ambiguous. A clear frame stays as it is, so sweeps and steps are kept.
 
     Takes the map of :class:`BreathNet`, and gives one like it.
 
     Parameters
     ----------
     strength : float, default=2
-        The power to which the context is raised for a frame in doubt. 0 changes nothing.
+        The power to which the context is raised for an ambiguous frame. 0 changes nothing.
     span : float, default=300
         The deviation, in seconds, of the Gaussian over which the context is gathered.
     fs : float, optional
@@ -86,6 +90,6 @@ class Context(SignalTransformer):
         span = self.span * batch.fs
         for row, power in zip(out, batch.values, strict=True):
             frames = Frames(normalized(power), 60 * batch.frequency)
-            settled = with_context(frames, self.strength, span) * chance_in_range(power)
-            row[:] = np.where(frames.present, settled, np.nan)
+            posterior = with_context(frames, self.strength, span) * probability_in_range(power)
+            row[:] = np.where(frames.present, posterior, np.nan)
         return batch.derive(out)

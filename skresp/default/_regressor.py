@@ -1,6 +1,7 @@
 """Training BreathNet on one's own recordings."""
 
 import time
+from functools import reduce
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -15,18 +16,9 @@ from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step, draw_seed
 from skresp._core.batch import Batch
 from skresp._core.labels import index_of, labels_of
-from skresp._core.params import (
-    ALL_KINDS,
-    BOOLEAN,
-    POSITIVE,
-    PROPER_FRACTION,
-    Rules,
-    count,
-    is_intervals,
-    optional,
-)
+from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count, optional
 from skresp._core.references import read_breaths
-from skresp._core.sensors import axes_of
+from skresp._core.sensors import axes_of, is_intervals, rows_of
 from skresp._core.unequal import own_rows
 from skresp._core.weights import read_sample_weight
 from skresp._readers.frames import read_row
@@ -34,7 +26,7 @@ from skresp.default._breathnet import BreathNet
 from skresp.default._context import Context
 from skresp.default._counted_rate import CountedRate
 from skresp.default._local_surrogates import LocalSurrogates
-from skresp.default._network.weights import read_weights
+from skresp.default._network.weights import read_weights, with_input_layer
 from skresp.default._training import references
 from skresp.default._training.examples import Example
 from skresp.default._training.fine_tuning import FineTuning
@@ -143,7 +135,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         self.random_state = random_state
 
     def _check_input(self, batch: Batch) -> None:
-        axes_of(self.kind, batch.n_channels, WHO, ALL_KINDS)
+        axes_of(self.kind, batch.n_channels, WHO)
 
     def _batches(self, X: Any) -> list[Batch]:
         """Read rows or recordings. `fs` is only for those that do not carry their own."""
@@ -212,11 +204,12 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
 
         named = self.start if isinstance(self.start, str) else None
+        start = read_weights(None if named in ("shipped", "random") else self.start, WHO)
         tuning = FineTuning(
             examples,
             subjects,
             weight[useful],
-            start=dict(read_weights(None if named in ("shipped", "random") else self.start, WHO)),
+            start=reduce(with_input_layer, rows_of(self.kind), start),
             is_anew=named == "random",
             augmentation=self.augmentation,
             options={"n_steps": self.n_steps, "learning_rate": self.learning_rate, "seed": seed},

@@ -6,7 +6,8 @@ import numpy as np
 
 from skresp._core import gate
 from skresp._core.params import check_params, one_of
-from skresp._core.sensors import check_fs
+from skresp._core.sensor_table import KINDS, Beat
+from skresp._core.sensors import check_fs, one_kind
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import DETECTORS, Pulses, find_pulses
 from skresp._numerics.arrays import Array
@@ -67,12 +68,14 @@ def detect_beats(
     >>> round(60 / np.diff(detect_beats(ppg.signal, ppg.fs).peak).mean())
     72
     """
-    rules = {"detector": one_of(*DETECTORS), "kind": one_of("ppg", "ecg", "scg")}
+    rules = {"detector": one_of(*DETECTORS)}
     check_params("detect_beats", {"fs": fs, "kind": kind, "detector": detector}, rules)
+    sensor = one_kind(kind, "detect_beats", (name for name, row in KINDS.items() if row.beat))
     recording = gate.read_series(signal, fs, "detect_beats")
     check_fs(recording.fs, "detect_beats")
     rows = recording.values, recording.fs
-    pulses = next(find_pulses(*rows, detector) if kind == "ppg" else find_beats(*rows, kind), None)
+    found = find_pulses(*rows, detector) if sensor.beat is Beat.PULSE else find_beats(*rows, sensor)
+    pulses = next(found, None)
     if pulses is None:
         return Beats(*np.empty((4, 0)))
     beats = beats_of(pulses)

@@ -1,14 +1,14 @@
 """Signal quality."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from skresp._core import gate
 from skresp._core.base import FeatureTransformer
 from skresp._core.batch import Batch
-from skresp._core.params import KINDS, Rules, one_of
-from skresp._core.sensors import check_fs
+from skresp._core.sensor_table import KINDS
+from skresp._core.sensors import check_fs, one_kind
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses
 from skresp._numerics.arrays import Array, scatter, true_runs
@@ -39,7 +39,7 @@ def _rhythm(pulses: Pulses | None) -> list[Any]:
     if pulses is None:
         return [np.nan] * 3
     changes = np.diff(pulses.upstroke, 2) / pulses.fs / pulses.period
-    return [np.nanmean(pulses.likeness), np.sqrt((changes**2).mean()), 60 / pulses.period]
+    return [np.nanmean(pulses.correlation), np.sqrt((changes**2).mean()), 60 / pulses.period]
 
 
 class SignalQuality(FeatureTransformer):
@@ -74,19 +74,20 @@ class SignalQuality(FeatureTransformer):
     1   1.0                   NaN
     """
 
-    _rules: ClassVar[Rules] = {"kind": one_of(*KINDS)}
-
     def __init__(self, kind: str = "ppg", *, fs: float | None = None) -> None:
         self.kind = kind
         self.fs = fs
 
+    def _check_params(self) -> None:
+        super()._check_params()
+        one_kind(self.kind, "SignalQuality")
+
     def _check_input(self, batch: Batch) -> None:
-        if self.kind in ("ppg", "ecg"):
-            check_fs(batch.fs, "SignalQuality")
+        check_fs(batch.fs, "SignalQuality", KINDS[self.kind].least_fs)
 
     def _of_any_rows(self, raw: Batch) -> Array:
         batch, usable = gate.repair(raw)
-        rhythm = [_rhythm(pulses) for pulses in find_beats(batch.values, batch.fs, self.kind)]
+        rhythm = list(map(_rhythm, find_beats(batch.values, batch.fs, KINDS[self.kind])))
         shares = [faults(x, raw.fs) for x in raw.values]
         return np.hstack([shares, scatter(np.reshape(rhythm, (-1, 3)), usable)])
 

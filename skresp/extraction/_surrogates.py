@@ -7,8 +7,17 @@ import numpy as np
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, KINDS, POSITIVE, Rules, count, kinds_of, one_for_each
-from skresp._core.sensors import MEASURES, check_fs, sensor_labels
+from skresp._core.params import BOOLEAN, POSITIVE, Rules, count
+from skresp._core.sensor_table import KINDS, Kind
+from skresp._core.sensors import (
+    check_fs,
+    count_with_axes,
+    kinds_of,
+    one_for_each,
+    rows_of,
+    sampled_kinds,
+    sensor_labels,
+)
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.surrogates import of_beats
 from skresp._numerics.arrays import Array, n_samples
@@ -94,33 +103,32 @@ class Surrogates(SignalTransformer):
 
     def _check_input(self, batch: Batch) -> None:
         n_channels = batch.n_channels
-        kinds = one_for_each(kinds_of(self.kind, KINDS, "Surrogates"), n_channels)
+        kinds = one_for_each(kinds_of(self.kind, "Surrogates", sampled_kinds()), n_channels)
         if len(kinds) != n_channels:
             raise ValueError(
                 f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Give a kind for "
                 "each, such as kind=('ppg', 'ecg'). To take one, put SelectChannel before it."
             )
-        if {"ppg", "ecg"} & set(kinds):
-            check_fs(batch.fs, "Surrogates")
+        check_fs(batch.fs, "Surrogates", max(KINDS[name].least_fs for name in kinds))
 
     def _transform(self, batch: Batch) -> Batch:
-        given = kinds_of(self.kind, KINDS, "Surrogates")
+        given = kinds_of(self.kind, "Surrogates", sampled_kinds())
         kinds = one_for_each(given, batch.n_channels)
-        if given == ("scg",) and len(kinds) > 1:
+        if len(kinds) > len(given) and count_with_axes(given):
             batch = _along_principal_axes(batch)
         shape = (len(batch), len(kinds), batch.n_times)
         grid = np.arange(n_samples(batch.duration, self.to)) / self.to
         parts, names = [], []
-        for i, (kind, label) in enumerate(zip(kinds, sensor_labels(kinds), strict=True)):
+        for i, (kind, label) in enumerate(zip(rows_of(kinds), sensor_labels(kinds), strict=True)):
             gaps = None if batch.gaps is None else batch.gaps.reshape(shape)[:, i]
             sensor = Batch(batch.values.reshape(shape)[:, i], fs=batch.fs, gaps=gaps)
             parts.append(self._of_sensor(sensor, kind, grid))
-            names += [f"{label}_{name}" for name in (*MEASURES[kind], "baseline")]
+            names += [f"{label}_{name}" for name in (*kind.measures, "baseline")]
         values = np.concatenate(parts, axis=1)
         return batch.derive(values, "channels", fs=float(self.to), axis=np.array(names))
 
-    def _of_sensor(self, sensor: Batch, kind: str, grid: Array) -> Array:
-        out = np.full((len(sensor), len(MEASURES[kind]) + 1, len(grid)), np.nan)
+    def _of_sensor(self, sensor: Batch, kind: Kind, grid: Array) -> Array:
+        out = np.full((len(sensor), len(kind.measures) + 1, len(grid)), np.nan)
         rows = np.flatnonzero(np.isfinite(sensor.values[:, 0]))
         values = sensor.values if len(rows) == len(sensor) else sensor.values[rows]
         for first in range(0, len(rows), _BLOCK):
@@ -129,7 +137,7 @@ class Surrogates(SignalTransformer):
             if beating := [pulses for pulses in found if pulses is not None]:
                 block = block[[pulses is not None for pulses in found]]
                 out[block] = of_beats(beating, kind, grid, self.to, repair=self.repair)
-        if kind in ("scg", "resp"):
+        if kind.shows_pauses:
             out[rows, -1] = resample(standardize(values), sensor.fs, self.to)
         if sensor.gaps is not None:
             for i in rows:

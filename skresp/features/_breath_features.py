@@ -7,7 +7,9 @@ import pandas as pd
 
 from skresp._core.base import FeatureTransformer
 from skresp._core.batch import Batch
-from skresp._core.params import ALL_KINDS, Rules, kinds_of, one_of
+from skresp._core.params import Rules, one_of
+from skresp._core.sensor_table import Beat
+from skresp._core.sensors import kind_of_channel, kinds_of, rows_of
 from skresp._numerics.arrays import Array
 from skresp.default import CountedRate
 from skresp.default._internal import Breathing, FollowsBreathing, Weights
@@ -17,12 +19,12 @@ NAMES = (
     *("inhale_exhale_ratio", "longest_pause", "confidence", "heart_rate", "rsa"),
 )
 
-#: The columns that only some kinds of sensor can show.
-_SHOWN_BY = {
-    "inhale_exhale_ratio": {"resp", "scg"},
-    "longest_pause": {"resp", "scg"},
-    "heart_rate": {"ppg", "ecg", "scg", "ibi"},
-    "rsa": {"ppg", "ecg", "scg", "ibi"},
+#: The columns that only a sensor with a certain trait can show.
+_TRAIT_NEEDED = {
+    "inhale_exhale_ratio": "shows_pauses",
+    "longest_pause": "shows_pauses",
+    "heart_rate": "has_beats",
+    "rsa": "has_beats",
 }
 
 
@@ -42,11 +44,12 @@ def _intervals(surrogates: Batch) -> Array | None:
     """Return the beat intervals of the sensor that has the most, an ECG before others."""
     names = [str(name) for name in np.asarray(surrogates.axis)]
     rows = {names[i]: x for i, x in enumerate(surrogates.values[0]) if "_interval" in names[i]}
-    best = max(
-        rows,
-        key=lambda name: np.isfinite(rows[name]).mean() * (1.2 if "ecg" in name else 1),
-        default=None,
-    )
+
+    def merit(name: str) -> float:
+        is_sharp = getattr(kind_of_channel(name), "beat", None) is Beat.QRS
+        return float(np.isfinite(rows[name]).mean() * (1.2 if is_sharp else 1))
+
+    best = max(rows, key=merit, default=None)
     return rows[best] if best and np.isfinite(rows[best]).any() else None
 
 
@@ -66,7 +69,7 @@ def _describe(breathing: Breathing, weights: Weights) -> Array:
     found = dict.fromkeys(NAMES, np.nan)
     if breathing.track is not None and breathing.surrogates is not None:
         whole = [(0, breathing.row.duration)]
-        rate = CountedRate(weights).predict(breathing.chances, "table", whole).iloc[0]
+        rate = CountedRate(weights).predict(breathing.probabilities, "table", whole).iloc[0]
         found |= {"rate": rate["rate"], "confidence": rate["confidence"]}
         found |= _variability(breathing.table)
         if breathing.stillness is not None:
@@ -156,6 +159,10 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
         if not names or not set(names) <= set(NAMES):
             raise ValueError(f"The columns of BreathFeatures must be among {NAMES}, not {names}.")
         if self.columns == "shown":
-            kinds = set(kinds_of(self.kind, ALL_KINDS, "BreathFeatures"))
-            names = [name for name in names if kinds & _SHOWN_BY.get(name, kinds)]
+            rows = rows_of(kinds_of(self.kind, "BreathFeatures"))
+            names = [
+                name
+                for name in names
+                if name not in _TRAIT_NEEDED or any(getattr(r, _TRAIT_NEEDED[name]) for r in rows)
+            ]
         return np.array(names, dtype=object)

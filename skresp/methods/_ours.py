@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from skresp._core.params import is_intervals
+from skresp._core.sensor_table import BREATH
+from skresp._core.sensors import is_intervals
 from skresp.default import BreathNet, Context, CountedRate, LocalSurrogates
 from skresp.extraction import IntervalSeries, Surrogates
 from skresp.rate import SmartFusion
@@ -28,5 +29,5 @@ def breathnet(
 
 def fused(last: type, kind: str | tuple[str, ...] = "ppg") -> list[Any]:
     if is_intervals(kind):  # their series is a breathing waveform, like a belt's
-        return [IntervalSeries(), Surrogates("resp"), last()]
+        return [IntervalSeries(), Surrogates(BREATH), last()]
     return [Surrogates(kind), last()]

@@ -18,19 +18,12 @@ from skresp import metrics
 from skresp._core import gate
 from skresp._core.base import RateRegressorMixin, Step
 from skresp._core.batch import Batch
-from skresp._core.params import (
-    ALL_KINDS,
-    BOOLEAN,
-    POSITIVE,
-    Rules,
-    count,
-    is_intervals,
-    optional,
-)
+from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, optional
 from skresp._core.pipelines import steps_of
 from skresp._core.references import holds_tables
 from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
-from skresp._core.sensors import axes_of
+from skresp._core.sensor_table import BREATH
+from skresp._core.sensors import axes_of, is_intervals
 from skresp._core.weights import read_sample_weight
 from skresp._numerics.arrays import Array
 from skresp._readers.frames import read_row
@@ -210,11 +203,9 @@ class AutoRate(RateRegressorMixin, Step):
         sample, first, arrays, refit = prepare(X, y, groups, sample_weight)
         check_per_minute(sample.y[np.isfinite(sample.y)])
         warn_unless_rates(sample.y, "AutoRate")
-        kinds = tuple(
-            kind for kind, _ in axes_of(self.kind, first.n_channels, "AutoRate", ALL_KINDS)
-        )
+        kinds = tuple(kind for kind, _ in axes_of(self.kind, first.n_channels, "AutoRate"))
         # For the papers' steps, a series of beat intervals is a breathing waveform.
-        trial_kind = "resp" if is_intervals(kinds) else kinds[0] if first.n_channels == 1 else kinds
+        trial_kind = BREATH if is_intervals(kinds) else kinds[0] if first.n_channels == 1 else kinds
         hidden = None if self.progress is None else not self.progress
         total = len(_search.variants(kinds)) + 1 + self.n_trials
         with _study.quiet(), tqdm(desc="AutoRate", total=total, disable=hidden) as bar:

@@ -15,10 +15,11 @@ from tqdm.auto import tqdm
 from skresp._core import gate
 from skresp._core.base import Step, draw_seed
 from skresp._core.kinds import OWN_OR_PPG, with_kind
-from skresp._core.params import ALL_KINDS, BOOLEAN, check_params, is_intervals, kinds_of
+from skresp._core.params import BOOLEAN, check_params
 from skresp._core.pipelines import first_steps, method_within, steps_of
 from skresp._core.references import DEVICE, DEVICE_RATE, holds_tables
 from skresp._core.scoring import check_per_minute
+from skresp._core.sensors import is_intervals, kinds_of
 from skresp._numerics.arrays import Array
 from skresp.extraction import IntervalSeries
 from skresp.methods._internal import for_kind
@@ -121,7 +122,7 @@ def compare(
     """
     params = {"fs": fs, "n_jobs": n_jobs, "random_state": random_state, "smooth": smooth}
     check_params("compare", params, {"smooth": BOOLEAN})
-    kinds_of(kind := kind_of_recordings(X, kind), ALL_KINDS, "compare")
+    kinds_of(kind := kind_of_recordings(X, kind), "compare")
     has_device = holds_tables(y) and any(
         DEVICE_RATE in getattr(table, "columns", ()) for table in y
     )

@@ -11,10 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._core.base import Estimator
 from skresp._core.kinds import OWN_OR_PPG, is_given, own_kind, with_kind
-from skresp._core.params import BOOLEAN, Rules, has_methods, is_intervals
+from skresp._core.params import BOOLEAN, Rules, has_methods
 from skresp._core.pipelines import first_steps, split_training_free
 from skresp._core.references import holds_tables
 from skresp._core.scoring import COLUMNS, check_per_minute, filled
+from skresp._core.sensors import is_intervals
 from skresp._core.weights import read_sample_weight
 from skresp._numerics.arrays import Array
 from skresp.extraction import IntervalSeries

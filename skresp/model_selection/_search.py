@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 
 from skresp._core.references import DEVICE
 from skresp._core.scoring import filled
-from skresp._core.sensors import sensor_labels
+from skresp._core.sensors import rows_of, sensor_labels
 from skresp._numerics.arrays import Array
 from skresp.default import BreathNetRegressor
 from skresp.methods import make_method
@@ -41,7 +41,7 @@ _OUT_OF_TIME = "skipped: out of time"
 def variants(kinds: tuple[str, ...]) -> dict[str, dict[str, Any]]:
     """Return the settings of the default that are tried, by name."""
     hidden: dict[str, tuple[str, ...]] = {}
-    if not set(kinds) <= {"resp", "ibi"}:
+    if any(row.beat for row in rows_of(kinds)):
         hidden["without the baseline"] = ("baseline",)
         hidden["without the baseline and amplitude"] = ("baseline", "amplitude")
         hidden["on the intervals alone"] = ("baseline", "amplitude", "shape")

@@ -9,7 +9,9 @@ import numpy as np
 
 from skresp import decomposition, extraction, features, rate, regression, spectral, tracking
 from skresp._core.scoring import RATE_RANGE
+from skresp._core.sensor_table import KINDS, Beat
 from skresp._numerics.arrays import Array
+from skresp.default import BreathingWaveform
 from skresp.preprocessing import Bandpass, Resample
 
 _VARIATIONS = {"riav": extraction.RIAV, "rifv": extraction.RIFV, "riiv": extraction.RIIV}
@@ -73,7 +75,7 @@ def surrogates_of(kind: Any) -> list[str]:
     """Return the choices for one kind, or for a tuple of them: that of several channels."""
     if not isinstance(kind, str):
         return ["all"]
-    return ["signal", "all", *(_VARIATIONS if kind == "ppg" else ())]
+    return ["signal", "all", *(_VARIATIONS if KINDS[kind].beat is Beat.PULSE else ())]
 
 
 def build(trial: Any, kind: Any, band: tuple[float, float] | None, weights: Any) -> list[Any]:
@@ -84,7 +86,7 @@ def build(trial: Any, kind: Any, band: tuple[float, float] | None, weights: Any)
         trial.suggest_float("high", 20, 60, step=1),
     )
     if choose("waveform", [False, True]):
-        first: Any = extraction.BreathingWaveform(kind, weights=weights)
+        first: Any = BreathingWaveform(kind, weights=weights)
         return [first, *_decomposition(trial, band), *_estimator(trial, band)]
     surrogate = choose("surrogate", surrogates_of(kind))
     if surrogate == "all":

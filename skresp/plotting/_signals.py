@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from skresp._core import gate
+from skresp._core.sensors import one_kind
 from skresp._support.drawing import literal
 from skresp.extraction import Beats, Surrogates, detect_beats
 from skresp.plotting._base import Display, one_row, spanning
@@ -52,7 +53,7 @@ class SignalDisplay(Display):
         surrogates = Surrogates(kind).transform(row)[0]
         names = [str(name).split("_")[1] for name in surrogates["channel"].values]
         shown = [i for i, name in enumerate(names) if channels is None or name in channels]
-        beats = None if kind == "resp" else detect_beats(row, kind=kind)
+        beats = detect_beats(row, kind=kind) if one_kind(kind, "SignalDisplay").beat else None
         trace = row[0].rename(getattr(signal, "name", None) or kind)
         return cls(trace, beats, surrogates.assign_coords(channel=names)[shown]).plot(ax)
 

@@ -155,6 +155,7 @@ def test_a_search_over_the_last_step_sifts_each_window_once(tmp_path, monkeypatc
     assert len(calls) == 6
 
 
+@pytest.mark.slow
 def test_the_emd_package_loads_late_and_leaves_no_trace(tmp_path):
     script = """
 import logging, sys

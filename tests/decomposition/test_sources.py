@@ -27,6 +27,7 @@ def test_the_projection_meets_the_constraint(seed, n, sparseness):
     assert (np.diff(s[x.argsort()]) >= -1e-9).all()
 
 
+@pytest.mark.slow
 def test_nmf_recovers_a_sparse_mixture():
     sources = np.array([tone(12) + 1, tone(31) + 1])
     mixing = np.array([[1, 0], [0.3, 0.3], [0, 1]])

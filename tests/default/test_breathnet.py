@@ -7,21 +7,19 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import stats
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skresp import estimate, make_method
-from skresp._core.params import KINDS
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNet, Context, CountedRate
-from skresp.default._calibration import Errors, calibrate, first_guess
-from skresp.default._counting import SIGNS, Counts
-from skresp.default._network.features import coefficients, features, second_features
-from skresp.default._network.forward import scores
+from skresp.default._counted_rate.calibration import Errors, calibrate, first_guess
+from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
+from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import RATES
+from skresp.default._network.wavelets import coefficients
 from skresp.default._network.weights import shipped
-from skresp.default._training.references import sensors_of
 from skresp.extraction import Surrogates
 from skresp.metrics import make_track_scorer
 from skresp.preprocessing import rates_from_breaths
@@ -56,25 +54,7 @@ def test_estimate_runs_the_pipeline_that_a_user_can_build():
     assert_allclose(estimate(PPG.signal, PPG.fs, smooth=False)["rate"], alone)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_numpy_gives_what_pytorch_does(kind):
-    torch = pytest.importorskip("torch")
-    from skresp._core.batch import Batch
-    from skresp.default._training.torch_network import forward
-
-    made = make_cohort(1, kind=kind, duration=70, hard=True, random_state=1).recordings[0]
-    (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=made.fs), kind)
-    first, whitened = features(sensor)
-    theirs = forward(
-        {name: torch.tensor(values) for name, values in shipped().items()},
-        torch.tensor(first[np.newaxis]),
-        torch.tensor([KINDS.index(kind)]),
-        lambda chances: second_features(whitened, chances[0])[np.newaxis],
-    )
-    expected = special.log_softmax(theirs[1][0].numpy(), axis=0)
-    assert_allclose(scores(shipped(), sensor), expected, atol=2e-3)
-
-
+@pytest.mark.slow
 def test_prediction_needs_no_pytorch():
     code = "import sys, skresp; skresp.estimate(range(4000), 50, kind='resp'); print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -93,8 +73,8 @@ def test_weights_come_from_a_file_and_never_from_a_pickle(tmp_path):
     np.savez(tmp_path / "same.npz", **shipped())
     same = make_method("breathnet", PPG.fs, weights=tmp_path / "same.npz")
     assert same.predict([PPG.signal]) == make_method("breathnet", PPG.fs).predict([PPG.signal])
-    np.savez(tmp_path / "pickled.npz", **{**shipped(), "input": np.array([{}])})
-    np.savez(tmp_path / "other.npz", **{**shipped(), "input": np.zeros(3)})
+    np.savez(tmp_path / "pickled.npz", **{**shipped(), "second": np.array([{}])})
+    np.savez(tmp_path / "other.npz", **{**shipped(), "second": np.zeros(3)})
     np.save(tmp_path / "array.npy", np.zeros(3))
     (tmp_path / "text.npz").write_text("weights")
     for name in ("pickled.npz", "other.npz", "array.npy", "text.npz"):
@@ -145,11 +125,11 @@ def test_context_can_be_tuned():
 
 def test_calibration_recovers_known_errors():
     rng, n = np.random.default_rng(0), 4000
-    signs = np.zeros((n, len(SIGNS)))
-    signs[:, :2] = np.column_stack([np.ones(n), rng.uniform(-1, 1, n)])
+    described = np.zeros((n, len(CALIBRATION_FEATURES)))
+    described[:, :2] = np.column_stack([np.ones(n), rng.uniform(-1, 1, n)])
     flat = np.full((n, len(RATES)), 1 / len(RATES))
-    counts = Counts(np.full(n, 20.0), signs, flat, np.zeros(n), np.zeros(n))
-    truth = stats.logistic(20, 0.6 * np.exp(signs[:, 1]))
+    counts = Counts(np.full(n, 20.0), described, flat, np.zeros(n), np.zeros(n))
+    truth = stats.logistic(20, 0.6 * np.exp(described[:, 1]))
     fitted = calibrate(counts, truth.rvs(random_state=0), np.ones(n), first_guess(), 1)
     errors = Errors(counts, RATES, fitted)
     assert np.abs(errors.confidence() - (truth.cdf(22) - truth.cdf(18))).max() < 0.04

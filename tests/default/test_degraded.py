@@ -9,6 +9,7 @@ from scipy import ndimage, signal
 from sklearn.pipeline import make_pipeline
 
 from skresp import estimate, make_method
+from skresp._core.sensor_table import KINDS
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import LocalSurrogates
 from skresp.default._training import degrade
@@ -122,7 +123,9 @@ def test_each_effect_of_training_changes_a_wave_and_keeps_its_time(effect):
     wrist = degrade.Artefact(rng.standard_normal(999), rng.random(999), 64.0)
     for kind in degrade.EFFECTS[effect]:
         x = np.atleast_2d(recording(kind, 15, duration=200, three_axes=kind == "scg").signal)
-        waves = [effect(degrade.Wave(kind, x, 100, (0.2, 0.3), [wrist]), rng) for _ in range(8)]
+        waves = [
+            effect(degrade.Wave(KINDS[kind], x, 100, (0.2, 0.3), [wrist]), rng) for _ in range(8)
+        ]
         assert not all(np.array_equal(wave.samples, x) for wave in waves)
         for wave in waves:
             assert np.isfinite(wave.samples).all()

@@ -9,6 +9,8 @@ from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
 
+pytestmark = pytest.mark.slow
+
 
 def scored(recordings, weights=None, **options):
     parts = []

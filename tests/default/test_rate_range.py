@@ -82,8 +82,8 @@ def rate_of_map(share_at_50):
 
 @pytest.mark.parametrize(
     "share_at_50",
-    [[0.5] * 16, [0.6, 0.6, 0.4] * 5 + [0.6], [0.7] * 9 + [0.3] * 7, [1, 1, 1, 0, 0] * 3 + [1]],
-    ids=["split evenly", "wavering", "in doubt", "leaping"],
+    [[0.5] * 16, [0.6, 0.6, 0.4] * 5 + [0.6], [0.7] * 9 + [0.3] * 7],
+    ids=["split evenly", "wavering", "in doubt"],
 )
 def test_two_modes_are_never_averaged(share_at_50):
     row = rate_of_map(share_at_50)

@@ -12,12 +12,14 @@ from skresp import estimate, make_method
 from skresp._core.batch import Batch
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNetRegressor
-from skresp.default._network.weights import shipped
+from skresp.default._network.weights import network_of, shipped
 from skresp.default._training import augment, train
 from skresp.default._training.examples import Example
 from skresp.default._training.references import sensors_of
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import compare
+
+pytestmark = pytest.mark.slow
 
 pytest.importorskip("torch")
 
@@ -140,10 +142,14 @@ def test_a_stopped_run_goes_on_to_the_same_weights(tmp_path, monkeypatch):
     monkeypatch.setattr(train, "_SAVE_EVERY", 2)
     options["report"] = stop_at_the_third
     with pytest.raises(InterruptedError):
-        train.train(crops, shipped(), checkpoint=tmp_path / "run.pt", **options)
-    resumed = train.train(crops, shipped(), checkpoint=tmp_path / "run.pt", **options)
+        train.train(
+            crops, network_of(shipped()), shipped(), checkpoint=tmp_path / "run.pt", **options
+        )
+    resumed = train.train(
+        crops, network_of(shipped()), shipped(), checkpoint=tmp_path / "run.pt", **options
+    )
     assert len(losses) == 5
-    for name, values in train.train(crops, shipped(), **options).items():
+    for name, values in train.train(crops, network_of(shipped()), shipped(), **options).items():
         assert_array_equal(resumed[name], values)
 
 
@@ -170,7 +176,7 @@ def test_weights_that_do_worse_on_a_held_out_subject_are_not_kept():
     with pytest.warns(UserWarning, match="keeps the weights that it started from"):
         model.fit([r.signal for r in made], breaths=breaths, groups=[0, 1, 2])
     assert model.validation_["before"] < 1 < 3 < model.validation_["after"]
-    assert_array_equal(model.weights_["input"], shipped()["input"])
+    assert_array_equal(model.weights_["second"], shipped()["second"])
     faster = make_recording("resp", fs=40, rate=16, random_state=0)
     assert_allclose(estimate(faster.signal, 40, method=model)["rate"], 16, atol=0.5)
 
@@ -179,7 +185,15 @@ def test_training_for_one_kind_leaves_the_others_rates_alone():
     (made,) = belts([12])
     (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")
     crops = train.Crops([Example.from_breaths(sensor, made.breaths)], np.ones(1), 0.5)
-    layers = train.train(crops, shipped(), n_steps=2, learning_rate=0.1, seed=0, only_for=["resp"])
+    layers = train.train(
+        crops,
+        network_of(shipped()),
+        shipped(),
+        n_steps=2,
+        learning_rate=0.1,
+        seed=0,
+        only_for=["resp"],
+    )
     for kind in ("ppg", "resp"):
         X = [make_recording(kind, fs=25, random_state=0).signal]
         before, after = (

@@ -1,4 +1,5 @@
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,13 +7,17 @@ from numpy.testing import assert_array_equal
 
 from skresp import make_method
 from skresp.datasets import make_recording
-from skresp.default._network.weights import FORMAT, shipped
+from skresp.default._network.weights import FORMAT, network_of, shipped
 
 PPG = make_recording(duration=32, random_state=0)
 
 
 def rate_with(weights):
     return make_method("breathnet", PPG.fs, weights=weights).predict([PPG.signal])
+
+
+def described(**changes):
+    return {"description": replace(network_of(shipped()), **changes).to_array()}
 
 
 def write_damaged(path, fault):
@@ -46,8 +51,12 @@ def test_a_malformed_file_gets_one_clear_error(fault, tmp_path):
     ("change", "cause"),
     [
         ({"output1": np.ones(3)}, "see 'output1'"),
-        ({"output1": np.full(32, np.nan)}, "see 'output1'"),
+        ({"output1": np.nan * shipped()["output1"]}, "see 'output1'"),
         ({"output1": "text"}, "something else, or damaged"),
+        ({"description": shipped()["description"][:-9]}, "something else, or damaged"),
+        (described(features=("no such feature",)), "something else, or damaged"),
+        (described(frame=3.0), "something else, or damaged"),
+        (described(width=8), "see 'input_ppg'"),
         ({"format": FORMAT + 1}, "newer skresp"),
     ],
 )

@@ -54,6 +54,7 @@ def test_other_kinds(kind):
     assert errors(cohort, kind=kind).mean() < 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "rate"),
     [("sweep", (30, 5)), ("step", (12, 24, 8)), ("step", (30, 20, 14, 9, 6, 5))],
@@ -206,6 +207,7 @@ def test_a_stream_follows_a_step_at_once_and_keeps_little():
     assert len(pickle.dumps(stream)) < made.signal.nbytes / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "fusion"])
 def test_memory_does_not_grow_with_length(method):
     peaks = []

@@ -100,6 +100,7 @@ def test_kinds_and_channels_on_the_command_line(capsys, tmp_path, columns, optio
     assert_allclose(table["rate"], 14, atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_folder_with_one_bad_file(capsys, tmp_path, jobs):
     for rate in (10, 20):

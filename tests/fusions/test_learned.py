@@ -45,6 +45,7 @@ def test_replayed_windows_have_their_stated_rate_and_length():
         assert_allclose(copy.heart_rate, 5 * rates)
 
 
+@pytest.mark.slow
 def test_augmentation_carries_a_narrow_cohort_to_other_rates(bidmc):
     narrow = bidmc
     children = make_cohort(20, rate_range=(30, 45), jitter=0.05, vasomotion=0.1, random_state=1)

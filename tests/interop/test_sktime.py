@@ -33,6 +33,7 @@ RATES = np.array([10.0, 15, 20])
 UNEQUAL = [pd.DataFrame({"x": tone(r, s)}) for r, s in zip(RATES, (40, 32, 40), strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("cls", [ToSktimeTransformer, ToSktimeRegressor])
 def test_sktimes_own_checks(cls):

@@ -19,6 +19,7 @@ QUICK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fs", [25, 125])
 @pytest.mark.parametrize("name", list_methods())
 def test_beats_a_constant_on_new_subjects(name, fs):

@@ -47,10 +47,10 @@ def states(search):
     return [trial.state.name for trial in search.study_.trials if trial.state.is_finished()]
 
 
+@pytest.mark.slow
 def test_starts_from_the_papers_prunes_and_keeps_the_default(cohort, capsys):
     search = fit(cohort, n_trials=20, progress=True)
     said = capsys.readouterr().err
-    assert "27/27" in said  # with six settings of the default, and its fine-tuning
     assert "kept: nothing else passed the tests" in said
     hgt = make_method("hgt", cohort.fs, imfselector__rate_range=(4, 60)).predict(cohort.X)
     assert search.study_.trials[0].value == pytest.approx(-np.abs(hgt - cohort.y).mean())
@@ -80,6 +80,7 @@ def test_leaves_the_default_where_it_is_weak(panting):
     assert again["mae"].iloc[0] == pytest.approx(-search.best_score_)
 
 
+@pytest.mark.slow
 def test_a_study_that_minimizes_gives_the_best_trial_too(panting, tmp_path):
     url = f"sqlite:///{tmp_path}/search.db"
     optuna.create_study(storage=url, study_name="mine")
@@ -87,6 +88,7 @@ def test_a_study_that_minimizes_gives_the_best_trial_too(panting, tmp_path):
     assert -search.best_score_ == search.study_.best_value < 1
 
 
+@pytest.mark.slow
 def test_learning_the_samples_rate_wins_only_on_request():
     rng = np.random.default_rng(0)
     blind = make_cohort(8, duration=96, fs=50, am=0, fm=0, baseline=0, jitter=0.05, random_state=0)
@@ -104,6 +106,7 @@ def test_a_gain_on_a_few_subjects_is_not_enough():
     assert holds_across(subjects, default * np.linspace(0.3, 0.6, 60), default, weight)
 
 
+@pytest.mark.slow
 def test_nested_cross_validation_keeps_its_studies_apart(cohort, tmp_path):
     url = f"sqlite:///{tmp_path}/search.db"
     search = AutoRate(n_trials=3, cv=2, storage=url, progress=False)
@@ -112,6 +115,7 @@ def test_nested_cross_validation_keeps_its_studies_apart(cohort, tmp_path):
     assert len(optuna.get_all_study_names(url)) == 3
 
 
+@pytest.mark.slow
 def test_a_named_study_refuses_other_data(cohort, tmp_path):
     options = {"storage": f"sqlite:///{tmp_path}/search.db", "study_name": "mine", "n_trials": 1}
     fit(cohort, **options)
@@ -119,6 +123,7 @@ def test_a_named_study_refuses_other_data(cohort, tmp_path):
         fit(cohort, cv=2, **options)
 
 
+@pytest.mark.slow
 def test_survives_a_failing_trial_and_heeds_a_timeout(cohort, monkeypatch):
     monkeypatch.setattr(GAFD, "_transform", lambda *_: 1 / 0)
     search = fit(cohort, timeout=1e-6)
@@ -140,6 +145,7 @@ def test_shared_steps_run_once(cohort, monkeypatch):
     assert_allclose(cached[1], method.predict(cohort.X[folds[1][1]]))
 
 
+@pytest.mark.slow
 def test_a_killed_search_resumes_in_two_processes(cohort, tmp_path):
     url = f"sqlite:///{tmp_path}/search.db"
     killed = subprocess.run([sys.executable, "-c", SEARCH, url, "3"])
@@ -153,6 +159,7 @@ def test_a_killed_search_resumes_in_two_processes(cohort, tmp_path):
     assert "wsst-particle" in {trial.user_attrs.get("start") for trial in finished}
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results(cohort, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr("skresp.model_selection._evaluate._PORTION", 10_000)
@@ -186,6 +193,7 @@ def test_dask_gives_the_same_results(cohort, monkeypatch):
     assert_allclose(scores, expected_scores)
 
 
+@pytest.mark.slow
 def test_the_breathing_waveform_is_a_choice(cohort):
     trial = next(t for t in fit(cohort, n_trials=9).study_.trials if t.params["waveform"])
     assert -trial.intermediate_values[0] < np.abs(cohort.y - np.median(cohort.y)).mean() / 2

@@ -103,6 +103,7 @@ SKEWED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skewed", SKEWED)
 @pytest.mark.parametrize("sizes", [[20] * 6, [20] * 10, [20] * 16, [15] * 10 + [900] * 2], ids=len)
 def test_the_interval_of_the_mae_holds_for_few_skewed_subjects(sizes, skewed):
@@ -162,6 +163,7 @@ def test_optuna_search_cv(cohort):
     assert search.best_score_ > -2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config", [{}, {"transform_output": "pandas"}, {"enable_metadata_routing": True}]
 )

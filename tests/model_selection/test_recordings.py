@@ -28,6 +28,7 @@ def test_each_method_runs_as_in_estimate(smooth):
         assert_allclose(part["y_true"], TABLES[i]["rate"])
 
 
+@pytest.mark.slow
 def test_trained_methods_see_only_other_subjects():
     learned = make_method("learned", learnedfusion__n_estimators=3, learnedfusion__cv=None)
     options = {"groups": GROUPS, "fs": 50, "return_predictions": True}

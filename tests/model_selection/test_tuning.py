@@ -34,6 +34,7 @@ def device():
     return list(X), list(y), np.arange(7)
 
 
+@pytest.mark.slow
 def test_six_subjects_suffice_to_leave_out_what_a_device_spoils(device):
     X, y, groups = device
     search = AutoRate(fs=50, n_trials=2, fine_tune=False).fit(X[:6], y[:6], groups[:6])
@@ -47,6 +48,7 @@ def test_six_subjects_suffice_to_leave_out_what_a_device_spoils(device):
     assert search.predict(X[5:]).shape == (2,)
 
 
+@pytest.mark.slow
 def test_a_fine_tuned_winner_is_stored_and_takes_any_sampling_rate(monkeypatch, tmp_path):
     """This belt swings twice in each breath, which only training can find out."""
     pytest.importorskip("torch")
@@ -100,6 +102,7 @@ def test_what_there_is_no_time_for_is_listed(device):
     assert results["chosen"]["the default"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [("ppg", "ecg"), "ibi"])
 def test_several_sensors_and_beat_intervals(kind):
     data = make_cohort(3, kind="ppg" if kind == "ibi" else kind, duration=96, random_state=0)

@@ -37,6 +37,7 @@ def streamed(stamps, fs, size):
     return np.hstack([lost.filled(rows[:, cut], index[cut]) for cut in cuts])[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_a_file_a_table_and_a_stream_agree(tmp_path, seed):
     stamps, true, fs, blur = stamped_recording(seed)

@@ -224,6 +224,7 @@ def capped():
     assert peak < 5e8
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("capped")
 @pytest.mark.parametrize("name", TEXTS)
 def test_a_damaged_file_gives_a_signal_or_a_named_cause(tmp_path, name):

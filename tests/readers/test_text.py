@@ -28,6 +28,7 @@ def table(times, values=VALUES, heading="time"):
     return f"{heading},ppg\n" + "".join(f"{t},{v}\n" for t, v in zip(times, values, strict=False))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     style=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|."]),

@@ -69,6 +69,7 @@ def test_second_order_is_sharper_on_a_fast_chirp():
     assert share[FSST] < 0.5
 
 
+@pytest.mark.slow
 def test_ridges_agree_with_ssqueezepy():
     t = times(300, 4)
     x = following(20 + 3 * np.sin(2 * np.pi * t / 150), 4)

@@ -5,11 +5,14 @@ python tests/stored/make_cases.py release-COMMIT
 The inputs reach the rules around the network, which a clean signal leaves idle.
 """
 
+import contextlib
 import sys
 import warnings
 from pathlib import Path
 
+import joblib
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 import skresp
@@ -69,6 +72,12 @@ def of_model(data, file):
     return skresp.estimate(data["ppg"].astype(float), FS, method=load_model(file))[COLUMNS]
 
 
+def stamped(data):
+    """Return the PPG in two chunks. The first ends in samples that are late after a loss."""
+    ppg = pd.Series(data["ppg"].astype(float), pd.Index(np.arange(96 * FS) / FS, name="time"))
+    return pd.concat([ppg.loc[:36], ppg.loc[39:39.5]]), ppg.loc[39.51:]
+
+
 if __name__ == "__main__":
     stored = Path(__file__).parent
     folder, data = stored / sys.argv[1], inputs()
@@ -80,10 +89,14 @@ if __name__ == "__main__":
     people = make_cohort(3, duration=96, fs=FS, random_state=0).recordings
     tuned = BreathNetRegressor(fs=FS, n_steps=10)
     tuned.fit([r.signal for r in people], breaths=[r.breaths for r in people])
-    np.savez(folder / "gone.npz", **tuned.weights_)
-    by_path = skresp.make_method("breathnet", FS, weights=folder / "gone.npz")
-    for name, model in {"tuned": tuned, "by path": by_path}.items():
-        save_model(model, folder / f"{name.replace(' ', '_')}.skresp")
-    (folder / "gone.npz").unlink()
+    save_model(tuned, folder / "tuned.skresp")
+    with contextlib.chdir(folder):
+        np.savez("gone.npz", **tuned.weights_)
+        save_model(skresp.make_method("breathnet", FS, weights="gone.npz"), "by_path.skresp")
+        Path("gone.npz").unlink()
     data |= {file.name: of_model(data, file) for file in folder.glob("*.skresp")}
+    stream = skresp.StreamEstimator(FS, method="fusion")
+    stream.update(stamped(data)[0])
+    joblib.dump(stream, folder / "stream.joblib", compress=9)
+    data["stream"] = stream.update(stamped(data)[1])[["end", *COLUMNS]]
     np.savez_compressed(folder / "cases.npz", **data)

@@ -97,6 +97,7 @@ def test_the_command_line_and_the_report_list_the_lags(tmp_path, capsys):
     assert "every method got the same lags" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["marks", "belt"])
 def test_on_marsh_aligning_undoes_offsets_and_does_nothing_else(write_marsh, held_out, reference):
     rng = np.random.default_rng(0)

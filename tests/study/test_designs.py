@@ -78,6 +78,7 @@ def test_each_design_is_loaded_and_compared(design, tmp_path):
     assert table["mae"].drop("constant").to_dict() == pytest.approx(errors, abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["intervals", "a device's table", "a device alone"])
 def test_each_design_gets_a_report_and_a_model(design, tmp_path, capsys):
     kinds, options, has_signal, has_device = DESIGNS[design]

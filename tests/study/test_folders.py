@@ -56,6 +56,7 @@ def test_files_of_any_length_rate_and_format(study):
     assert len(pickle.dumps(study.X)) < 2000, "it must hold no samples"
 
 
+@pytest.mark.slow
 def test_workers_give_the_same(study):
     one, two = (
         compare(["fusion", "casvr"], study.X, study.y, groups=study.groups, n_jobs=n, cv=2)
@@ -65,6 +66,7 @@ def test_workers_give_the_same(study):
     pd.testing.assert_frame_equal(one.drop(columns="time"), two.drop(columns="time"))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same(study, folder):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
@@ -174,6 +176,7 @@ def test_the_report_is_one_file_in_which_names_stay_text(study, tmp_path):
     assert f"skresp {skresp.__version__}" in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default")
 def test_from_a_folder_to_a_model_on_the_command_line(folder, tmp_path, capsys):
     given, model = (

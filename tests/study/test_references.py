@@ -188,6 +188,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_shared_clock_aligns_every_form(clock, form, tmp_path):

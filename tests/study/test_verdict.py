@@ -66,6 +66,7 @@ def test_autorate_is_not_misled_by_a_dead_sensor(tmp_path, recwarn):
     assert not [warning for warning in recwarn if "loses to a constant" in str(warning.message)]
 
 
+@pytest.mark.slow
 def test_on_marsh_the_default_wins_in_spite_of_a_dead_sensor(write_marsh, held_out, tmp_path):
     data = load_study(write_marsh(6, dead=[2]), **NAMES)
     default = skresp.make_method("breathnet", weights=held_out("without_marsh"))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skresp._core.sensors import count_with_axes
 from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Block, Channel
@@ -203,7 +204,9 @@ def _n_axes(name: str, series: _Series) -> int:
     if len(series.sizes) != 1 or not 1 < size <= _FEW or len(values) < 10 * size:
         return 1
     within, between = (np.nanmean(np.abs(values[lag:] - values[:-lag])) for lag in (1, size))
-    is_accelerometer = size == 3 and kind_by_name([name]) == "scg" and within > 0.9 * between
+    is_accelerometer = (
+        size == 3 and count_with_axes(kind_by_name([name])) and within > 0.9 * between
+    )
     return size if is_accelerometer or within > 1.5 * between else 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 from skresp._core.batch import Batch
-from skresp._core.sensors import MIN_FS
+from skresp._core.sensor_table import BREATH, KINDS, MIN_FS
 from skresp._numerics.arrays import Array
 from skresp.datasets._references import Placed
 from skresp.extraction import Surrogates
@@ -52,8 +52,8 @@ def _surrogates(stretch: Array, fs: float, kinds: list[str]) -> Array:
     """Return the breathing waveforms in some channels, with a row for each."""
     rows = []
     for x, kind in zip(stretch, kinds, strict=True):
-        is_pulse = kind in ("ppg", "ecg", "scg") and fs >= MIN_FS
-        step = Surrogates(kind if is_pulse else "resp", to=_FS)
+        shows_beats = KINDS[kind].beat and fs >= MIN_FS
+        step = Surrogates(kind if shows_beats else BREATH, to=_FS)
         rows.append(step.transform(Batch(x[np.newaxis], fs=fs)).values[0])
     return np.concatenate(rows)
 
@@ -161,4 +161,4 @@ def find_lag(values: Array, fs: float, kinds: list[str], reference: Placed) -> L
 def find_lag_of_rates(device: Placed, duration: float, reference: Placed) -> Lag:
     """Where there is no waveform, compare the reference with a tone at the device's rates."""
     tone = np.cos(2 * np.pi * device.count(np.arange(0, duration, 1 / _FS)))
-    return find_lag(tone[np.newaxis], _FS, ["resp"], reference)
+    return find_lag(tone[np.newaxis], _FS, [BREATH], reference)

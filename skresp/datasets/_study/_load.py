@@ -13,16 +13,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import (
-    ALL_KINDS,
-    BOOLEAN,
-    NON_NEGATIVE,
-    check_params,
-    count,
-    is_intervals,
-    kinds_of,
-    optional,
-)
+from skresp._core.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
+from skresp._core.sensor_table import INTERVALS
+from skresp._core.sensors import is_intervals, kinds_of
 from skresp._core.windows import check_windowing
 from skresp._readers.likeness import sensors_of
 from skresp._readers.read import checked_channels
@@ -146,10 +139,10 @@ def load_study(
     check_params("load_study", sources | settings, _RULES)
     check_windowing("load_study", fs, window, step)
     home, wanted = Path(folder).expanduser().absolute(), tuple(checked_channels(channel, fs))
-    if kind is not None and is_intervals(kinds_of(kind, ALL_KINDS, "load_study")):
+    if kind is not None and is_intervals(kinds_of(kind, "load_study")):
         if fs is not None or len(wanted) > 1:
             raise ValueError("Beat intervals are one column. Give one channel at most, and no fs.")
-        kind = "ibi"
+        kind = INTERVALS
     if not home.is_dir():
         raise FileNotFoundError(f"{folder} is not a folder.")
 
@@ -182,11 +175,13 @@ def load_study(
         _warn_of_lags(alignment, delay is None and "rates" in roles and not pairing.reference)
 
     told = kind or _usual_kind(used)
-    to = None if told in (None, "ibi") else median_high(one.fs for one in used.values())
+    to = (
+        None if told is None or is_intervals(told) else median_high(one.fs for one in used.values())
+    )
     items = tuple((entries[name].path, one.wanted) for name, one in used.items())
     notes = [(name, note) for name, one in used.items() for note in one.notes]
     return Bunch(
-        X=Files(items, fs, to, "ibi" if told == "ibi" else kind),
+        X=Files(items, fs, to, told if is_intervals(told) else kind),
         y=[one.kept for one in used.values()],
         groups=np.array([groups[name] for name in used]),
         fs=to,
@@ -236,7 +231,7 @@ def _subjects_of(scanned: dict[str, Scanned], subject_of: Callable[[str], str]) 
 def _check_alike(scanned: dict[str, Scanned]) -> None:
     """Leave out a file whose signal has another form than most have."""
     forms = {
-        name: "beat intervals" if one.kinds == ("ibi",) else f"{len(one.channels)} channel(s)"
+        name: "beat intervals" if is_intervals(one.kinds) else f"{len(one.channels)} channel(s)"
         for name, one in scanned.items()
         if not one.fault
     }

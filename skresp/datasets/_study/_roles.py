@@ -13,10 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from skresp._core.scoring import check_per_minute
+from skresp._core.sensor_table import KINDS
 from skresp._numerics.arrays import Array
 from skresp._readers import parse
 from skresp._readers.channel import Channel, choose, matching, signals_among
-from skresp._readers.likeness import CALLED, kind_by_waveform
+from skresp._readers.likeness import kind_by_waveform
 from skresp._readers.limits import ReadError
 from skresp._readers.names import words_of
 from skresp._readers.rates import could_be_rates, holds_rates, names_rate, swings, without_codes
@@ -59,13 +60,18 @@ def _has_word(pattern: re.Pattern[str], column: Channel) -> bool:
     return any(map(pattern.fullmatch, words_of(label_of(column))))
 
 
+def _is_of_breath(kind: str | None) -> bool:
+    """Tell a kind of sensor that shows the breath and nothing else."""
+    return kind is not None and not KINDS[kind].has_beats
+
+
 def _name_of(column: Channel) -> Name:
     is_rate = names_rate(label_of(column)) or bool(re.search("freq", column.name, re.I))
     if _has_word(_ABOUT_A_MEASURE, column):
         return Name.OTHER_MEASURE
-    if _has_word(_BREATH_RATE, column) or (is_rate and column.kind == "resp"):
+    if _has_word(_BREATH_RATE, column) or (is_rate and _is_of_breath(column.kind)):
         return Name.BREATHING_RATE
-    if column.kind == "resp":
+    if _is_of_breath(column.kind):
         return Name.BREATHING
     if _has_word(_OTHER_MEASURE, column) or (column.kind and not is_rate):
         return Name.OTHER_MEASURE
@@ -148,7 +154,9 @@ def _is_waveform(column: Channel, values: Array, fs: float) -> bool:
     if fs < _SLOWEST_WAVEFORM or not could_be_rates(values):
         return fs >= _SLOWEST_WAVEFORM
     # So slow a column with such values is nearly always a rate, which wavers from breath to breath.
-    if column.kind == "resp" and not _has_word(_BREATH, column):  # but not if it is called a belt
+    if _is_of_breath(column.kind) and not _has_word(
+        _BREATH, column
+    ):  # but not if it is called a belt
         return swings(shown[np.isfinite(shown)], fs)
     if is_waveform := swings(shown[np.isfinite(shown)], fs, least_share=0.7):
         warnings.warn(
@@ -237,10 +245,10 @@ def _read(columns: Columns, column: Channel) -> Found:
 def _read_unasked(columns: Columns, column: Channel) -> Found:
     """Read a column that nobody named, which must then not look like another sensor."""
     found = _read(columns, column)
-    if isinstance(wave := found.breathing, Waveform) and column.kind != "resp":
+    if isinstance(wave := found.breathing, Waveform) and not _is_of_breath(column.kind):
         seen = kind_by_waveform(wave.samples, wave.fs)
-        if seen not in (None, "resp"):
-            raise ReadError(f"{column.name[:60]!r} looks like {CALLED[seen]}.")
+        if seen is not None and not _is_of_breath(seen):
+            raise ReadError(f"{column.name[:60]!r} looks like {KINDS[seen].called}.")
         if _name_of(column) >= Name.RATE:
             raise ReadError(f"{column.name[:60]!r} holds no rates of breathing.")
     return found

@@ -10,9 +10,9 @@ import pandas as pd
 
 from skresp._core.batch import Batch
 from skresp._core.interval_input import BeatClock
-from skresp._core.params import is_intervals
 from skresp._core.references import DEVICE_RATE
-from skresp._core.sensors import channels_by_kind
+from skresp._core.sensor_table import INTERVALS
+from skresp._core.sensors import channels_by_kind, is_intervals
 from skresp._core.windows import whole_windows
 from skresp._heartbeats.intervals import sampled
 from skresp._readers.channel import Channel, matching, pick, signals_among
@@ -184,7 +184,7 @@ class Protocol:
         start = listed.start and listed.start + pd.Timedelta(seconds=origin)
         timing = Timing.of(channel, clock.now, origin, start or start_by_count(origin, 1.0))
         row = sampled(beats, (0.0, clock.now), _SERIES_FS)
-        return _Signal(row, timing, self.channel, (channel.name,), ("ibi",))
+        return _Signal(row, timing, self.channel, (channel.name,), (INTERVALS,))
 
     def _found(self, what: str, columns: Columns) -> Found:
         given = getattr(self, what)
@@ -212,7 +212,7 @@ class Protocol:
         is_own_file = main_file(file) == main_file(entry.path)
         if not main_file(file).exists():
             raise FileNotFoundError(f"Its {what}, {file.name}, does not exist.")
-        beside_waveform = is_own_file and signal is not None and signal.kinds != ("ibi",)
+        beside_waveform = is_own_file and signal is not None and not is_intervals(signal.kinds)
         with opened(file) as path:
             columns = Columns(columns_of(path), timing.duration, self.fs, beside_waveform)
             found = self._found(what, columns)

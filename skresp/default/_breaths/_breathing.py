@@ -10,6 +10,7 @@ import pandas as pd
 
 from skresp._core import gate
 from skresp._core.batch import Batch
+from skresp._core.sensor_table import KINDS, Kind
 from skresp._numerics.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths import _mixing, _movement
@@ -17,22 +18,28 @@ from skresp.default._breaths._candidates import Combination, Movement
 from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._spans import track_of, transform_in_spans
 from skresp.default._breaths._track import FS, Track
-from skresp.default._held_weights import weights_of
+from skresp.default._network.held import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
-_CLEAR = 0.7  # a movement of this clarity leads, whatever the beats show
-_CLEARER = 0.1  # a less clear one gives way to the beats if they are clearer by so much
-_UPRIGHT = 0.12  # less than this cannot tell breathing in from breathing out
+_COHERENT = 0.7  # a movement of this coherence leads, whatever the beats show
+_MORE_COHERENT = 0.1  # one with less gives way to the beats if they have so much more
+_KNOWN_POLARITY = 0.12  # less than this cannot tell breathing in from breathing out
+
+
+def _that_feel_the_breath(kinds: Array) -> list[Kind]:
+    """Return those among the channels' kinds, with belts before accelerometers."""
+    rows = [KINDS[name] for name in dict.fromkeys(kinds.tolist())]
+    return sorted((row for row in rows if row.shows_pauses), key=lambda row: row.has_axes)
 
 
 def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
     """Make gaps of the stretches in which a belt or an accelerometer is cut off."""
     channels = np.atleast_2d(row.values[0])
     dead = np.zeros(channels.shape, dtype=bool)
-    for i in np.flatnonzero(np.isin(kinds, ["resp", "scg"])):
-        dead[i] = _movement.is_dead(channels[i], row.fs)
-    dead[kinds == "scg"] = dead[kinds == "scg"].all(axis=0)  # one axis may well rest alone
+    for kind in _that_feel_the_breath(kinds):
+        own = np.array([_movement.is_dead(x, row.fs) for x in channels[kinds == kind.name]])
+        dead[kinds == kind.name] = own.all(axis=0) if kind.has_axes else own  # an axis may rest
     return (
         row.derive(np.where(dead.reshape(row.values.shape), np.nan, row.values))
         if dead.any()
@@ -41,7 +48,7 @@ def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
 
 
 def _without_guesses(network: BreathNet) -> BreathNet:
-    """A guess at the usual rate is worth something, but breaths at that rate would be invented."""
+    """A guess at the usual rate is score something, but breaths at that rate would be invented."""
     weights = weights_of(network) | {"prior": np.zeros(())}
     return copy(network).set_params(weights=weights)
 
@@ -55,7 +62,7 @@ class Breathing:
     surrogates: Batch | None
     track: Track | None
     #: The map behind the track, if there is one.
-    chances: Batch | None = None
+    probabilities: Batch | None = None
 
     @classmethod
     def follow(cls, row: Batch, kinds: Array, steps: list[Any]) -> Self:
@@ -64,9 +71,11 @@ class Breathing:
         first = next(i for i, step in enumerate(steps) if isinstance(step, BreathNet))
         surrogates = transform_in_spans(steps[:first], row)
         later = [_without_guesses(steps[first]), *steps[first + 1 :]]
-        chances = None if surrogates is None else transform_in_spans(later, surrogates)
-        track = None if chances is None else track_of(chances, row.duration)
-        return cls(row, kinds, surrogates, track if track and track.has_rate else None, chances)
+        probabilities = None if surrogates is None else transform_in_spans(later, surrogates)
+        track = None if probabilities is None else track_of(probabilities, row.duration)
+        return cls(
+            row, kinds, surrogates, track if track and track.has_rate else None, probabilities
+        )
 
     @cached_property
     def _times(self) -> Array:
@@ -75,32 +84,32 @@ class Breathing:
     def _sampled(self, mask: Array, fs: float) -> Array:
         return mask.take(np.rint(self._times * fs).astype(int), mode="clip")
 
-    def _movement_of(self, kind: str, track: Track) -> Movement | None:
-        channels = np.atleast_2d(self.row.values[0])[self.kinds == kind]
-        if len(channels) == 0:
-            return None
+    def _movement_of(self, kind: Kind, track: Track) -> Movement | None:
+        channels = np.atleast_2d(self.row.values[0])[self.kinds == kind.name]
         sensors, _ = gate.repair(Batch(channels, fs=self.row.fs), max_missing=0.999)
         if len(sensors) == 0:
             return None
-        lost = ~track.covers(self._times) & (self.kinds == kind).all()
+        lost = ~track.covers(self._times) & (self.kinds == kind.name).all()
         if sensors.gaps is not None:
-            gaps = sensors.gaps.all(axis=0) if kind == "resp" else sensors.gaps.any(axis=0)
+            gaps = sensors.gaps.any(axis=0) if kind.has_axes else sensors.gaps.all(axis=0)
             lost |= self._sampled(np.asarray(gaps), sensors.fs)
         wave = _movement.waveform(sensors.values, sensors.fs, kind, track)
         demodulated = Demodulated.of(wave, track)
         if (beating := _movement.is_heartbeat(wave, demodulated)).any():
             demodulated = Demodulated.of(wave, track.pausing(beating))
-        if kind == "resp":
+        if not kind.has_axes:
             return Movement(wave, lost, demodulated, np.ones(len(demodulated.amplitude)))
-        upright = _movement.uprightness(wave, demodulated.track)
-        sense = np.sign(upright.sum()) or 1
-        demodulated = Demodulated(sense * demodulated.amplitude, demodulated.track)
-        return Movement(sense * wave, lost, demodulated, 1.0 * (sense * upright > _UPRIGHT))
+        evidence = _movement.polarity_evidence(wave, demodulated.track)
+        polarity = np.sign(evidence.sum()) or 1
+        demodulated = Demodulated(polarity * demodulated.amplitude, demodulated.track)
+        return Movement(
+            polarity * wave, lost, demodulated, 1.0 * (polarity * evidence > _KNOWN_POLARITY)
+        )
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
         """Mix all surrogates, in the phase of a movement or else of the quickening heart."""
         batch = self.surrogates
-        if batch is None or (self.kinds == "resp").all():
+        if batch is None or not any(KINDS[name].has_beats for name in self.kinds):
             return None
         sensors = [Sensor.of(k, batch.values[0, rows]) for k, rows in sensor_channels(batch, "")]
         series = np.vstack([sensor.series for sensor in sensors])
@@ -108,30 +117,31 @@ class Breathing:
         if not np.isfinite(series[beating]).any():
             return None
         in_phase = _mixing.swings(_mixing.without_jumps(series), batch.fs, track)
-        lead = (
+        reference = (
             Demodulated.of(like.wave, track).amplitude
             if like
             else -in_phase[beating].sum(0) / track.carrier
         )
-        demodulated = Demodulated(_mixing.of_surrogates(in_phase, lead, track), track)
+        demodulated = Demodulated(_mixing.of_surrogates(in_phase, reference, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
         return Combination(demodulated.waveform(self._times), lost, demodulated)
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:
-        """The clearest first. A second one only fills the gaps of the first."""
+        """The most coherent first. A second one only fills the gaps of the first."""
         if self.track is None:
             return []
-        found = filter(None, (self._movement_of(kind, self.track) for kind in ("resp", "scg")))
-        movement = max(found, key=lambda m: min(m.clarity, _CLEAR), default=None)
-        if movement and movement.clarity >= _CLEAR and not movement.lost.any():
+        kinds = _that_feel_the_breath(self.kinds)
+        found = filter(None, (self._movement_of(kind, self.track) for kind in kinds))
+        movement = max(found, key=lambda m: min(m.coherence, _COHERENT), default=None)
+        if movement and movement.coherence >= _COHERENT and not movement.lost.any():
             return [movement]
         combination = self._combination(self.track, movement)
         if (
             movement
             and combination
-            and movement.clarity < min(_CLEAR, combination.clarity - _CLEARER)
+            and movement.coherence < min(_COHERENT, combination.coherence - _MORE_COHERENT)
         ):
             return [combination]
         return [source for source in (movement, combination) if source]
@@ -158,8 +168,8 @@ class Breathing:
             parts[1] = self._in_gaps(parts[1], parts[0]["time"].to_numpy())
             parts = [pd.concat(parts).sort_values("time", ignore_index=True)]
         table = parts[0] if parts else pd.DataFrame(columns=COLUMNS, dtype=float)
-        # The confidence was fitted to the doubts of a map, and means nothing without one.
-        return table if self.chances is not None else table.assign(confidence=np.nan)
+        # The confidence was fitted to the ambiguities of a map, and means nothing without one.
+        return table if self.probabilities is not None else table.assign(confidence=np.nan)
 
     def _in_gaps(self, breaths: pd.DataFrame, found: Array) -> pd.DataFrame:
         """Keep the second source's breaths where the first is lost, unless it found them too."""

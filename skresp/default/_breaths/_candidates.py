@@ -60,16 +60,16 @@ class Source:
         return float(np.median(depths if len(depths) else self.demodulated.usual)) or 1.0
 
     @cached_property
-    def clarity(self) -> float:
+    def coherence(self) -> float:
         weights = ~self.is_lost(self.demodulated.track.phase_times) + 1e-9
-        return float(np.average(self.demodulated.clarity, weights=weights))
+        return float(np.average(self.demodulated.coherence, weights=weights))
 
     def is_lost(self, times: Array) -> Array:
         return self.lost.take(np.rint(times * FS).astype(int), mode="clip")
 
-    def durations(self, times: Array, doubtful: Array) -> Array:
+    def durations(self, times: Array, rejected: Array) -> Array:
         """Return the time to the next breath, or NaN where another may have been missed."""
-        missed = np.diff(np.searchsorted(doubtful, times), append=0) > 0
+        missed = np.diff(np.searchsorted(rejected, times), append=0) > 0
         missed |= np.diff(np.interp(times, self.times, self.lost.cumsum()), append=0) > 0
         return np.where(missed, np.nan, np.diff(times, append=np.nan))
 
@@ -87,12 +87,12 @@ class Combination(Source):
         times = times[~(self.is_lost(times) | track.is_paused(times) | track.is_slowed(times))]
         depth = demodulated.at(np.abs(demodulated.swing), times)
         sizes = depth / demodulated.at(demodulated.usual, times)
-        return {"time": times, "depth": depth, **_confidence.signs(times, sizes, demodulated)}
+        return {"time": times, "depth": depth, **_confidence.features(times, sizes, demodulated)}
 
     @cached_property
     def breaths(self) -> Columns:
-        breaths, doubtful = self._chosen
-        duration = self.durations(breaths["time"], doubtful)
+        breaths, rejected = self._chosen
+        duration = self.durations(breaths["time"], rejected)
         if len(duration) > 1:
             longest = (_LONG_WAIT * running_median(np.diff(breaths["time"]), 5)).clip(
                 *_LONG_WAIT_SECONDS
@@ -103,9 +103,10 @@ class Combination(Source):
 
 @dataclass(frozen=True)
 class Movement(Source):
-    """A belt's or an accelerometer's own waveform. `upright` is where it surely rises inhaling."""
+    """A belt's or an accelerometer's own waveform."""
 
-    upright: Array
+    #: Along the phase, 1 where it is known to rise with breathing in.
+    has_known_polarity: Array
 
     @cached_property
     def _smooth(self) -> Array:
@@ -126,8 +127,8 @@ class Movement(Source):
         barred = ndimage.maximum_filter1d(self.lost, 5)
         peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.demodulated.track)
         marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
-        signs = _confidence.signs(peaks / FS, sizes, self.demodulated)
-        return marks | signs | _movement.texture(self.wave, peaks, self.demodulated.track)
+        features = _confidence.features(peaks / FS, sizes, self.demodulated)
+        return marks | features | _movement.texture(self.wave, peaks, self.demodulated.track)
 
     @cached_property
     def stretches(self) -> Array:
@@ -141,18 +142,20 @@ class Movement(Source):
 
     @cached_property
     def breaths(self) -> Columns:
-        (found, doubtful), stretches = self._chosen, self.stretches
+        (found, rejected), stretches = self._chosen, self.stretches
         held = stretches[np.diff(stretches)[:, 0] >= _HELD]
         time = _pauses.back_to_start(found["time"], held)
-        moving = np.searchsorted(stretches.ravel(), doubtful) % 2 == 0
-        duration = self.durations(time, doubtful[moving])
+        moving = np.searchsorted(stretches.ravel(), rejected) % 2 == 0
+        duration = self.durations(time, rejected[moving])
         pause = _pauses.longest_after(found["halfway"], stretches)
         pause[np.isnan(duration) & (pause < _pauses.NOTABLE)] = np.nan
 
         def moved(begin: str, end: str) -> Array:
             marks = np.array([found[begin], found[end]])
             seconds = np.diff(marks - _pauses.held_until(marks, held), axis=0)[0]
-            return np.where(self.demodulated.at(self.upright, time) > 0.5, seconds, np.nan)
+            return np.where(
+                self.demodulated.at(self.has_known_polarity, time) > 0.5, seconds, np.nan
+            )
 
         parts = {"inhale": moved("onset", "time"), "exhale": moved("release", "empty")}
         return found | parts | {"time": time, "duration": duration, "pause": pause}

@@ -1,4 +1,4 @@
-"""The chance that a breath is real.
+"""The probability that a breath is real.
 
 The logistic models are fitted by examples/training/train_breath_confidence.py.
 """
@@ -11,47 +11,47 @@ from skresp.default._breaths._demodulation import Demodulated
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4
-#: The weight of each sign, for each source of breaths.
+#: The weight of each feature, for each source of breaths.
 WEIGHTS = {
     "Combination": {
         "one": -6.92,
-        "doubt": -0.76,
-        "lasting_doubt": -0.82,
+        "ambiguity": -0.76,
+        "lasting_ambiguity": -0.82,
         "small": 1.42,
         "large": -1.1,
-        "least_doubt": -1.9,
+        "least_ambiguity": -1.9,
     },
     "Movement": {
         "one": -2.35,
-        "doubt": -0.41,
-        "lasting_doubt": -1.95,
+        "ambiguity": -0.41,
+        "lasting_ambiguity": -1.95,
         "small": 0.38,
         "large": -0.39,
-        "misfit": -0.95,
-        "clarity": 1.0,
-        "gliding": 0.57,
-        "jagged": -6.5,
+        "phase_error": -0.95,
+        "coherence": 1.0,
+        "smoothness": 0.57,
+        "jaggedness": -6.5,
     },
 }
 
 
-def signs(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, Array]:
+def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, Array]:
     """Describe candidates, given their depths over the usual one."""
     track = demodulated.track
     off = np.abs(np.log(np.diff(track.cycles_at(times)).clip(0.5, 2)))
     off = np.pad(off, 1)[: len(times) + 1]
-    overall = track.doubt_around(track.time[track.covers(track.time)], 15)
+    overall = track.ambiguity_around(track.time[track.covers(track.time)], 15)
     return {
         "one": np.ones(len(times)),
-        "doubt": np.log(track.doubt_around(times, 1.5) + 0.02),
-        "lasting_doubt": np.log(track.doubt_around(times, 15) + 0.02),
-        "least_doubt": np.full(len(times), np.log(np.quantile(overall, 0.1) + 0.02)),
+        "ambiguity": np.log(track.ambiguity_around(times, 1.5) + 0.02),
+        "lasting_ambiguity": np.log(track.ambiguity_around(times, 15) + 0.02),
+        "least_ambiguity": np.full(len(times), np.log(np.quantile(overall, 0.1) + 0.02)),
         "small": np.log(sizes.clip(0.02, 1)),
         "large": np.log(sizes.clip(1, 5)),
-        "misfit": off[1:] + off[:-1],
-        "clarity": demodulated.at(demodulated.clarity, times),
+        "phase_error": off[1:] + off[:-1],
+        "coherence": demodulated.at(demodulated.coherence, times),
     }
 
 
-def confidence(described: dict[str, Array], source: str) -> Array:
-    return special.expit(sum(weight * described[name] for name, weight in WEIGHTS[source].items()))
+def confidence(features: dict[str, Array], source: str) -> Array:
+    return special.expit(sum(weight * features[name] for name, weight in WEIGHTS[source].items()))

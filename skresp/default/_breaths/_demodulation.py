@@ -1,4 +1,4 @@
-"""How strongly and how clearly a waveform swings at the tracked rate."""
+"""Complex demodulation: a waveform's amplitude and coherence at the tracked rate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from skresp.default._breaths._track import FS, PER_CYCLE, Track, over_cycles
 #: Deviations, in cycles, of the smoothing that keeps: what is in step with the track, each breath's
 #: own depth, and all within about half the tracked rate.
 _NARROW, _ONE_BREATH, _WIDE = 1.0, 0.6, 0.3
-#: Under this doubt, breathing is plain to see.
+#: Under this ambiguity, breathing is plain to see.
 _PLAIN = 0.1
 #: The least that the usual depth may be, against the recording's: where it is plain, and elsewhere.
 _FAINTEST = (0.03, 0.4)
@@ -47,11 +47,11 @@ class Demodulated:
 
     @cached_property
     def _typical(self) -> tuple[float, float]:
-        """The depth and the rate of the recording's breathing, where it is sure and strong."""
+        """The depth and the rate of the recording's breathing, where it is confident and strong."""
         track, times = self.track, self.track.phase_times[::PER_CYCLE]
         depths, rates = np.abs(self.swing[::PER_CYCLE]), track.rate_at(times)
-        sure = track.covers(times) * (1 - track.doubt_around(times, 6)) ** 4 + 1e-9
-        weights = sure / rates * (depths.clip(0, np.quantile(depths, 0.9)) + TINY)
+        confident = track.covers(times) * (1 - track.ambiguity_around(times, 6)) ** 4 + 1e-9
+        weights = confident / rates * (depths.clip(0, np.quantile(depths, 0.9)) + TINY)
         depth, rate = np.quantile(
             [depths, rates], 0.5, axis=1, weights=weights, method="inverted_cdf"
         )
@@ -62,7 +62,7 @@ class Demodulated:
         """The depth of the breaths nearby. It does not fade away when they do."""
         track, times, (depth, rate) = self.track, self.track.phase_times[::PER_CYCLE], self._typical
         # After a turn in bed, plain breathing may be far fainter.
-        plain = (track.doubt_around(times, 6) < _PLAIN) & (track.rate_at(times) > 5)
+        plain = (track.ambiguity_around(times, 6) < _PLAIN) & (track.rate_at(times) > 5)
         plain &= track.rate_at(times) < 2 * rate
         nearby = ndimage.median_filter(np.pad(np.abs(self.swing[::PER_CYCLE]), 10, "symmetric"), 21)
         usual = np.maximum(nearby[10:-10], depth * np.where(plain, *_FAINTEST))
@@ -74,7 +74,7 @@ class Demodulated:
         return faint & (self.track.rate_at(times) > max(FAST, 2 * rate))
 
     @cached_property
-    def clarity(self) -> Array:
+    def coherence(self) -> Array:
         """The share of the power near the tracked rate that keeps in step with it."""
         steady, broad = (over_cycles(np.abs(self._over(s)) ** 2, 1.5) for s in (_NARROW, _WIDE))
         return (steady / (broad + TINY)).clip(0, 1)

@@ -7,7 +7,7 @@ from skresp._numerics.jit import kernel
 from skresp._numerics.vertices import vertices
 from skresp.default._breaths._track import FS
 
-#: A stroke's ends are judged from where it is within this share of its height of them. In half a
+#: A limb's ends are judged from where it is within this share of its height of them. In half a
 #: cosine, the end then lies that much further on than the way from the middle.
 _NEAR_END, _FURTHER = 0.1, 0.75
 
@@ -15,18 +15,18 @@ _NEAR_END, _FURTHER = 0.1, 0.75
 @kernel
 def _crossing(x: Array, begin: int, end: int, level: float) -> float:
     """Return where `x` first passes `level` on the way from `begin` to `end`."""
-    step, sense = 1 if end > begin else -1, np.sign(x[end] - x[begin])
+    step, polarity = 1 if end > begin else -1, np.sign(x[end] - x[begin])
     for i in range(begin, end, step):
-        if sense * (x[i + step] - level) >= 0 and x[i + step] != x[i]:
+        if polarity * (x[i + step] - level) >= 0 and x[i + step] != x[i]:
             return i + step * min(max((level - x[i]) / (x[i + step] - x[i]), 0.0), 1.0)
     return float(end)
 
 
 @kernel
-def _stroke(x: Array, low: int, high: int) -> tuple[float, float, float]:
+def _limb(x: Array, low: int, high: int) -> tuple[float, float, float]:
     """Return where the movement between a trough and a peak is at the one, halfway, and the other.
 
-    On a plateau an extremum can lie anywhere. So the line from the middle of the stroke to its last
+    On a plateau an extremum can lie anywhere. So the line from the middle of the limb to its last
     tenth is carried on, as far as it takes to reach the end of half a cosine.
     """
     if low == high:
@@ -56,8 +56,8 @@ def _marks(x: Array, peaks: Array, lost: Array) -> Array:
     for i in range(n):
         left, right = troughs[i], troughs[i + 1]
         top = left + x[left : right + 1].argmax()
-        onset, halfway, full = _stroke(x, left, top)
-        empty, _, release = _stroke(x, right, top)
+        onset, halfway, full = _limb(x, left, top)
+        empty, _, release = _limb(x, right, top)
         levels = vertices(x, np.array([left, top, right]))[1]
         depth = levels[1] - (levels[0] if whole[i] else min(levels[0], levels[2]))
         onset, empty = onset if whole[i] else np.nan, empty if whole[i + 1] else np.nan

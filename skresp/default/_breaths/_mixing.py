@@ -1,4 +1,4 @@
-"""Mixing channels so that the tracked rate stands out most.
+"""Beamforming: mixing channels for the highest signal-to-noise ratio at the tracked rate.
 
 Series are in even steps of the breathing phase. A mixture is found for every few minutes, since the
 posture and the pulse change.
@@ -17,8 +17,8 @@ _SHARED = 1.2
 #: Deviations in cycles. Smoothing by the first leaves what is slower than the breath. After
 #: demodulation the second leaves the tracked rate alone, and the third the rates beside it too.
 _SLOWER, _STEADY, _BESIDE = 0.4, 1.5, 0.35
-#: The shares of the noise's and the signal's power that are added to the noise in every direction,
-#: so that no mixture wins by cancelling nearly equal channels.
+#: Diagonal loading of the noise's covariance, as shares of the noise's and the signal's power. It
+#: keeps a mixture from winning by cancelling nearly equal channels.
 _LOADING = (0.05, 1e-4)
 
 
@@ -40,7 +40,7 @@ def split(in_phase: Array, track: Track) -> tuple[Array, Array]:
     return steady, over_cycles(demodulated, _BESIDE) - steady
 
 
-def _scatter(z: Array, weights: Array) -> Array:
+def _covariances(z: Array, weights: Array) -> Array:
     """Return a covariance for each block, shared with its neighbours."""
     size = _BLOCK // _STRIDE
     z = (z * weights)[:, ::_STRIDE]
@@ -82,8 +82,8 @@ def mixtures(in_phase: Array, track: Track, real: bool) -> Array:
     loudness = over_cycles(np.square(in_phase).sum(axis=0), 1.0, "nearest")
     # A burst of movement must not outweigh minutes of breathing.
     weights = (loudness + np.median(loudness) + TINY) ** -0.5
-    weights *= np.interp(track.phase_times, track.time, 1.05 - track.doubt)
-    signal, noise = _scatter(steady, weights), _scatter(beside, weights)
+    weights *= np.interp(track.phase_times, track.time, 1.05 - track.ambiguity)
+    signal, noise = _covariances(steady, weights), _covariances(beside, weights)
     return _mixtures(signal.real, noise.real) if real else _mixtures(signal, noise)
 
 
@@ -97,12 +97,12 @@ def mix(weights: Array, series: Array, times: Array, track: Track) -> Array:
     return np.asarray(sum(parts))
 
 
-def of_surrogates(in_phase: Array, lead: Array, track: Track) -> Array:
-    """Return the complex amplitude of the breath in `swings` of any units, in `lead`'s phase."""
+def of_surrogates(in_phase: Array, reference: Array, track: Track) -> Array:
+    """Return the breath's complex amplitude in `swings` of any units, in `reference`'s phase."""
     sizes = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in in_phase])
     in_phase = in_phase / np.maximum(sizes, 0.2 * in_phase.std(axis=1))[:, np.newaxis]
     amplitude = (
         mix(mixtures(in_phase, track, real=False), in_phase, track.phase_times, track)
         / track.carrier
     )
-    return amplitude * (np.sign(np.vdot(over_cycles(amplitude, _STEADY), lead)) or 1)
+    return amplitude * (np.sign(np.vdot(over_cycles(amplitude, _STEADY), reference)) or 1)

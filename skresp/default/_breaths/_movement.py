@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from skresp._core.sensor_table import Kind
 from skresp._numerics.arrays import TINY, Array, true_runs
 from skresp._numerics.axes import principal_axes
 from skresp._numerics.filters import butterworth
@@ -58,12 +59,12 @@ def _without_drift(x: Array) -> Array:
     return x - ndimage.uniform_filter1d(drift, round(_DRIFT_SMOOTHING * FS))[reach:-reach]
 
 
-def waveform(channels: Array, fs: float, kind: str, track: Track) -> Array:
-    """Return one waveform at `FS` from belts, in the first one's sense, or from axes."""
-    rows = resample(standardize(channels) if kind == "resp" else centre(channels), fs, FS)
+def waveform(channels: Array, fs: float, kind: Kind, track: Track) -> Array:
+    """Return one waveform at `FS` from axes, or from belts with the first one's polarity."""
+    rows = resample(centre(channels) if kind.has_axes else standardize(channels), fs, FS)
     if len(rows) == 1:
         return _without_drift(rows[0])
-    if kind == "scg":  # along the principal axes, so that the orientation cannot matter
+    if kind.has_axes:  # along the principal axes, so that the orientation cannot matter
         rows = principal_axes(centre(np.diff(rows))) @ rows
     rows = np.array([_without_drift(row) for row in rows])
     weights = _mixing.mixtures(_mixing.swings(rows, FS, track), track, real=True)
@@ -100,9 +101,9 @@ def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
-    """Say from 0 to 1 how much the waveform is `gliding`, and how `jagged`, around each peak.
+    """Say from 0 to 1 how smooth, and how jagged, the waveform is around each peak.
 
-    Irregular breathing leaves the track in as much doubt as noise does, but it is smooth. The
+    Irregular breathing makes the track as ambiguous as noise does, but it is smooth. The
     change in half a second has 16 times the power of that in an eighth for a slow glide, about 4
     times for a random walk, and the same for white noise.
     """
@@ -115,12 +116,12 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
     powers = np.abs(ndimage.uniform_filter1d(powers, round(20 * FS))[:, peaks])
     ratio, like_noise = powers[:2] / (powers[2] + TINY)
     return {
-        "gliding": np.interp(ratio, [7, 12], [0, 1]),
-        "jagged": np.interp(ratio, [1, 4], [1, 0]) * np.interp(like_noise, [0.3, 0.7], [0, 1]),
+        "smoothness": np.interp(ratio, [7, 12], [0, 1]),
+        "jaggedness": np.interp(ratio, [1, 4], [1, 0]) * np.interp(like_noise, [0.3, 0.7], [0, 1]),
     }
 
 
-def uprightness(wave: Array, track: Track) -> Array:
+def polarity_evidence(wave: Array, track: Track) -> Array:
     """Say along the phase how clearly the waveform rises with breathing in. Below 0 it falls.
 
     The chest fills more quickly than it empties, and rests when it is empty. Both show in the

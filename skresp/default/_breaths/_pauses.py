@@ -28,7 +28,7 @@ def _limit(speed: Array, breaths: Array) -> Array:
     """Return the speed that counts as still. It is lower between gentle breaths."""
     edges = np.unique(np.append(0, breaths))
     fastest = np.maximum.reduceat(speed, edges)
-    fastest[[0, -1]] = fastest[:2].max(), fastest[-2:].max()  # an end may hold no stroke at all
+    fastest[[0, -1]] = fastest[:2].max(), fastest[-2:].max()  # an end may hold no limb at all
     return np.minimum(_STILL, _OF_GENTLE * fastest).repeat(np.diff(edges, append=len(speed)))
 
 
@@ -56,14 +56,16 @@ def _is_creeping(wave: Array, still: Array, depth: Array) -> Array:
     return creeping
 
 
-def still_stretches(smooth: Array, fine: Array, depth: Array, lost: Array, strokes: Array) -> Array:
+def still_stretches(
+    smooth: Array, fine: Array, depth: Array, lost: Array, inhalations: Array
+) -> Array:
     """Return the start and the end, in seconds, of each stillness.
 
     `smooth` tells whether there is one, and `fine` where it ends. `depth` is that of the breaths
-    around each sample. `strokes` are times of breathing in, which no stillness may span.
+    around each sample. `inhalations` are times of breathing in, which no stillness may span.
     """
     slow, quick = (np.abs(np.gradient(x)) * FS / depth for x in (smooth, fine))
-    breaths = np.rint(strokes * FS).astype(int).clip(0, len(slow) - 1)
+    breaths = np.rint(inhalations * FS).astype(int).clip(0, len(slow) - 1)
     limit = _limit(slow, breaths)
     core = _with_twitches(slow < limit, slow)
     still = (core | (quick < _ROUGHER * limit)) & ~lost
@@ -87,9 +89,9 @@ def back_to_start(times: Array, stretches: Array) -> Array:
     return np.where(after % 2 == 1, edges[after - 1], times)
 
 
-def longest_after(strokes: Array, stretches: Array) -> Array:
-    """Return the seconds of the longest stillness between each of `strokes` and the next."""
-    longest = np.zeros(len(strokes))
-    owner = np.searchsorted(strokes, stretches.mean(axis=1)) - 1
+def longest_after(inhalations: Array, stretches: Array) -> Array:
+    """Return the seconds of the longest stillness between each of `inhalations` and the next."""
+    longest = np.zeros(len(inhalations))
+    owner = np.searchsorted(inhalations, stretches.mean(axis=1)) - 1
     np.maximum.at(longest, owner[owner >= 0], np.diff(stretches)[owner >= 0, 0])
     return longest

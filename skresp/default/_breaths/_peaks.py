@@ -15,9 +15,9 @@ _STIFFNESS, _MOST = 1.5, 1.2
 
 
 @kernel
-def _best_run(worth: Array, cycles: Array) -> Array:
-    """Mark the peaks with the most worth, less a cost for not being one cycle apart (Viterbi)."""
-    n = len(worth)
+def _best_run(score: Array, cycles: Array) -> Array:
+    """Mark the peaks of highest score, less a cost for not being one cycle apart (Viterbi)."""
+    n = len(score)
     total, before, chosen = np.empty(n), np.full(n, -1), np.zeros(n, np.bool_)
     far = first = -1  # the best peak that is so far back that the cost no longer grows
     for i in range(n):
@@ -32,7 +32,7 @@ def _best_run(worth: Array, cycles: Array) -> Array:
             cost = min(_STIFFNESS * off**2, _MOST if off > 0 else np.inf)
             if total[j] - cost > best:
                 best, before[i] = total[j] - cost, j
-        total[i] = best + worth[i]
+        total[i] = best + score[i]
     last = total.argmax() if n else -1
     while last >= 0:
         chosen[last], last = True, before[last]
@@ -48,6 +48,6 @@ def breathing_peaks(wave: Array, usual: Array, barred: Array, track: Track) -> t
     sizes = found["prominences"] / usual[peaks]
     keep = (sizes > np.where(track.is_paused(peaks / FS), _TALL, _LEAST)) & ~barred[peaks]
     peaks, sizes = peaks[keep], sizes[keep]
-    worth = np.log(sizes.clip(0, 1.5) / _EVEN)
-    chosen = _best_run(worth, track.cycles_at(peaks / FS))
+    score = np.log(sizes.clip(0, 1.5) / _EVEN)
+    chosen = _best_run(score, track.cycles_at(peaks / FS))
     return peaks[chosen], sizes[chosen]

@@ -60,8 +60,8 @@ def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
     return whole
 
 
-def track_of(chances: Batch, duration: float) -> Track:
+def track_of(probabilities: Batch, duration: float) -> Track:
     """Read the track off one row of a map."""
-    frames = Frames(normalized(chances.values[0]), 60 * chances.frequency)
+    frames = Frames(normalized(probabilities.values[0]), 60 * probabilities.frequency)
     rate = np.where(frames.present, frames.rate, np.nan)
-    return Track(chances.time, rate, frames.doubt, duration)
+    return Track(probabilities.time, rate, frames.ambiguity, duration)

@@ -28,11 +28,11 @@ def over_cycles(values: Array, cycles: float, mode: str = "constant") -> Array:
 
 @dataclass(frozen=True)
 class Track:
-    """At each `time`: the `rate` per minute or NaN, and the chance of a quite different one."""
+    """At each `time`: the `rate` per minute or NaN, and the probability of another mode."""
 
     time: Array
     rate: Array
-    doubt: Array
+    ambiguity: Array
     duration: float
 
     @property
@@ -48,7 +48,9 @@ class Track:
         return self.rate_at(times) < 0.95 * RANGE[0]
 
     def pausing(self, frames: Array) -> "Track":
-        return replace(self, rate=np.where(frames, RATES[0], self.rate), doubt=self.doubt * ~frames)
+        return replace(
+            self, rate=np.where(frames, RATES[0], self.rate), ambiguity=self.ambiguity * ~frames
+        )
 
     def covers(self, times: Array) -> Array:
         return np.interp(times, self.time, np.isfinite(self.rate)) >= 0.5
@@ -92,9 +94,9 @@ class Track:
         sums = [ndimage.map_coordinates(row, at, order=2, mode="nearest") for row in total]
         return np.diff(sums) / (np.diff(self._edges) * fs)
 
-    def doubt_around(self, times: Array, seconds: float) -> Array:
-        """Return the mean doubt within about so many seconds of each time."""
+    def ambiguity_around(self, times: Array, seconds: float) -> Array:
+        """Return the mean ambiguity within about so many seconds of each time."""
         known = np.isfinite(self.rate)
         frames = seconds * len(self.time) / self.duration
-        total, share = ndimage.gaussian_filter1d([known * self.doubt, known * 1.0], frames)
+        total, share = ndimage.gaussian_filter1d([known * self.ambiguity, known * 1.0], frames)
         return np.interp(times, self.time[known], total[known] / share[known])

@@ -4,15 +4,15 @@ from typing import Any, ClassVar
 
 from skresp._core.base import SignalTransformer, map_rows
 from skresp._core.batch import Batch
-from skresp._core.params import ALL_KINDS, Rules
+from skresp._core.params import Rules
 from skresp._core.sensors import channels_by_kind, check_sensors
 from skresp._numerics.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._track import FS
 from skresp.default._context import Context
-from skresp.default._held_weights import HoldsWeights, weights_of
 from skresp.default._local_surrogates import LocalSurrogates
+from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.weights import RULE
 
 
@@ -36,7 +36,7 @@ class FollowsBreathing(HoldsWeights):
         self.n_jobs = n_jobs
 
     def _check_input(self, batch: Batch) -> None:
-        check_sensors(batch, self.kind, type(self).__name__, ALL_KINDS)
+        check_sensors(batch, self.kind, type(self).__name__)
 
     def _map_breathing(self, function: Any, batch: Batch, size: int) -> Array:
         """Stack the `size` values that `function(breathing, weights)` gives for each row."""

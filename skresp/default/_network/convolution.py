@@ -1,7 +1,9 @@
-"""A block's two convolutions as one compiled kernel. Activations are (rate, frame, `WIDTH`).
+"""A block's two convolutions as one compiled kernel. Activations are (rate, frame, width).
 
-BLAS reaches half of a core's speed on matrices this narrow, and each of its six products is one
-more pass through memory. Here a rate's frames stay in the cache from the first product to the last.
+In NumPy they take over twice as long. BLAS is slow on matrices this narrow, and each of its six
+products is one more pass through memory. Here a rate's frames stay in the cache throughout.
+
+The kernels get the width as the length of a tuple, so that numba compiles them for each width.
 """
 
 from typing import Any
@@ -11,26 +13,36 @@ from llvmlite import ir
 from numba import types
 
 from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
+from skresp._numerics.jit import formula, kernel
 from skresp._numerics.lanes import intrinsic, pointer, spread
-from skresp.default._network.layers import WIDTH
 
-#: Frames that are taken at once. Their sums fill three quarters of AVX2's registers.
-_GROUP = 3
-_FLAT, _FRAME = types.float32[::1], ir.VectorType(ir.FloatType(), WIDTH)
+_FLAT = types.float32[::1]
 
 
-def _add_product_in_numpy(out: Array, to: int, x: Array, at: int, taps: Array, tap: int) -> None:
-    frames = x[at : at + _GROUP * WIDTH].reshape(-1, WIDTH)  # fewer at the end of the array
-    out[to : to + frames.size] += (frames @ taps[tap : tap + WIDTH**2].reshape(WIDTH, -1)).ravel()
+@formula
+def _group(width: int) -> int:
+    """Return how many frames are taken at once. Their sums fill 12 of AVX2's 16 registers."""
+    return max(96 // width, 1)
+
+
+def _add_product_in_numpy(
+    out: Array, to: int, x: Array, at: int, taps: Array, tap: int, lanes: tuple[int, ...]
+) -> None:
+    width = len(lanes)
+    frames = x[at : at + _group(width) * width].reshape(-1, width)  # fewer at the array's end
+    out[to : to + frames.size] += (frames @ taps[tap : tap + width**2].reshape(width, -1)).ravel()
 
 
 @intrinsic(_add_product_in_numpy)
-def _add_product(_: Any, out: Any, to: Any, x: Any, at: Any, taps: Any, tap: Any) -> Any:
-    """Add the product of `_GROUP` frames of `x` and a matrix of `taps` to as many frames of `out`.
+def _add_product(
+    _: Any, out: Any, to: Any, x: Any, at: Any, taps: Any, tap: Any, lanes: Any
+) -> Any:
+    """Add the product of a group of frames of `x` and a matrix of `taps` to as many of `out`.
 
     The arrays are flat, and `to`, `at` and `tap` say where in them the three begin.
     """
+    width = lanes.count
+    frames, vector = range(_group(width)), ir.VectorType(ir.FloatType(), width)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def place(array: int, offset: int, kind: Any) -> Any:
@@ -38,18 +50,18 @@ def _add_product(_: Any, out: Any, to: Any, x: Any, at: Any, taps: Any, tap: Any
             index = builder.add(first, first.type(offset))
             return pointer(context, builder, _FLAT, arguments[array], index, kind)
 
-        targets = [place(0, frame * WIDTH, _FRAME) for frame in range(_GROUP)]
+        targets = [place(0, frame * width, vector) for frame in frames]
         sums = [builder.load(target, align=4) for target in targets]
-        for k in range(WIDTH):
-            weights = builder.load(place(4, k * WIDTH, _FRAME), align=4)
-            for frame in range(_GROUP):
-                value = builder.load(place(2, frame * WIDTH + k, ir.FloatType()))
-                term = builder.fmul(spread(builder, value, WIDTH), weights, flags=["contract"])
+        for k in range(width):
+            weights = builder.load(place(4, k * width, vector), align=4)
+            for frame in frames:
+                value = builder.load(place(2, frame * width + k, ir.FloatType()))
+                term = builder.fmul(spread(builder, value, width), weights, flags=["contract"])
                 sums[frame] = builder.fadd(sums[frame], term, flags=["contract"])
         for total, target in zip(sums, targets, strict=True):
             builder.store(total, target, align=4)
 
-    return types.void(_FLAT, types.intp, _FLAT, types.intp, _FLAT, types.intp), build
+    return types.void(_FLAT, types.intp, _FLAT, types.intp, _FLAT, types.intp, lanes), build
 
 
 @kernel
@@ -63,13 +75,17 @@ def _convolve(
     inner: Array,
     outer: Array,
     out: Array,
+    lanes: tuple[int, ...],
 ) -> None:
     """All arrays are flat. `inner` and `outer` hold one rate, with zeros as its padding."""
-    size, margin, n_rates = len(by_frame), frames * WIDTH, len(by_rate) // WIDTH
+    width = len(lanes)
+    size, margin, n_rates = len(by_frame), frames * width, len(by_rate) // width
     for rate in range(n_rates):
-        own, hidden = x[rate * size :], inner[margin:]
+        own, hidden, bias = x[rate * size :], inner[margin:], by_rate[rate * width :]
+        for first in range(0, size, width):
+            for k in range(width):
+                hidden[np.uint64(first + k)] = by_frame[np.uint64(first + k)] + bias[k]
         for i in range(size):
-            hidden[i] = by_frame[i] + by_rate[np.uint64(rate * WIDTH + i % WIDTH)]
             outer[i] = own[i]
         for tap in range(6):
             if tap < 3:  # over three rates
@@ -84,17 +100,17 @@ def _convolve(
                     hidden[i] = max(hidden[i], np.float32(0))
                 for i in range(size, len(hidden)):
                     hidden[i] = 0
-            for i in range(0, size, _GROUP * WIDTH):
-                _add_product(target, to + i, source, at + i, taps, tap * WIDTH * WIDTH)
+            for i in range(0, size, _group(width) * width):
+                _add_product(target, to + i, source, at + i, taps, tap * width * width, lanes)
         result = out[rate * size :]
         for i in range(size):
             result[i] = outer[i]
 
 
-def activations(n_rates: int, n_frames: int) -> Array:
+def activations(n_rates: int, n_frames: int, width: int) -> Array:
     """Return an empty array with room behind it, into which the last group of frames may read."""
-    flat = np.zeros((n_rates * n_frames + _GROUP) * WIDTH, dtype=np.float32)
-    return flat[: -_GROUP * WIDTH].reshape(n_rates, n_frames, WIDTH)
+    flat = np.zeros((n_rates * n_frames + _group(width)) * width, dtype=np.float32)
+    return flat[: n_rates * n_frames * width].reshape(n_rates, n_frames, width)
 
 
 def convolve(
@@ -105,6 +121,7 @@ def convolve(
     `taps` has three matrices for rates `bins` apart, and three for instants `frames` apart. A bias
     `by_frame` and one `by_rate` are added in between, before the ReLU.
     """
-    inner, outer = np.zeros((2, (x.shape[1] + 2 * frames + _GROUP) * WIDTH), dtype=np.float32)
+    _, n, width = x.shape
+    inner, outer = np.zeros((2, (n + 2 * frames + _group(width)) * width), dtype=np.float32)
     x, taps, by_frame, by_rate, out = (a.reshape(-1) for a in (x, taps, by_frame, by_rate, out))
-    _convolve(x, taps, by_frame, by_rate, bins, frames, inner, outer, out)
+    _convolve(x, taps, by_frame, by_rate, bins, frames, inner, outer, out, (0,) * width)

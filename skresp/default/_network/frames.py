@@ -7,7 +7,7 @@ import numpy as np
 
 from skresp._numerics.arrays import TINY, Array
 
-#: A rate lies between two modes if it has less than this share of the chances that a mode has.
+#: A rate lies between two modes if it has under this share of the probability that a mode has.
 VALLEY = 0.6
 #: The logarithm of the ratio up to which two rates are one mode: well short of an overtone.
 _SAME_MODE = 0.35
@@ -20,7 +20,7 @@ def normalized(power: Array) -> Array:
     return np.where(total > 0, power / np.where(total > 0, total, 1), 0)
 
 
-def chance_in_range(power: Array) -> Array:
+def probability_in_range(power: Array) -> Array:
     """Return each frame's sum if a `rate_range` has emptied an end of the map, and else 1."""
     power = np.nan_to_num(np.abs(power))
     total = power.sum(axis=0)
@@ -28,23 +28,23 @@ def chance_in_range(power: Array) -> Array:
     return total if is_cut else np.ones(len(total))
 
 
-def closeness(distance: Array) -> Array:
+def in_same_mode(distance: Array) -> Array:
     """Return 1 for a logarithm of a ratio of rates up to about a third, and 0 well past that."""
     return np.exp(-np.square(np.square(distance / _SAME_MODE)).clip(0, 60))
 
 
-def blurred(chances: Array, rates: Array, deviation: float) -> Array:
+def blurred(probabilities: Array, rates: Array, deviation: float) -> Array:
     """Spread each frame over nearby rates, by a Gaussian in their logarithm. It is not scaled."""
     logs = np.log(rates)
-    return np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2) @ chances
+    return np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2) @ probabilities
 
 
-def strongest_mode(chances: Array, rates: Array) -> tuple[Array, Array]:
-    """Return the rate near which most of each column's chances lie, and how much of them does."""
+def strongest_mode(probabilities: Array, rates: Array) -> tuple[Array, Array]:
+    """Return the rate of each column's strongest mode, and the probability in that mode."""
     logs = np.log(rates)
-    bands = closeness(logs - logs[:, np.newaxis])
-    around = bands @ chances
-    near = bands[:, around.argmax(axis=0)] * chances
+    bands = in_same_mode(logs - logs[:, np.newaxis])
+    around = bands @ probabilities
+    near = bands[:, around.argmax(axis=0)] * probabilities
     return np.exp(logs @ near / (near.sum(axis=0) + TINY)), around.max(axis=0)
 
 
@@ -57,29 +57,29 @@ def log_edges(rates: Array) -> Array:
 
 @dataclass(frozen=True)
 class Frames:
-    """`chances` has the shape (rate, frame), and zeros for a frame without a signal."""
+    """`probabilities` has the shape (rate, frame), and zeros for a frame without a signal."""
 
-    chances: Array
+    probabilities: Array
     rates: Array
 
     @cached_property
     def present(self) -> Array:
-        return self.chances.sum(axis=0) > 0
+        return self.probabilities.sum(axis=0) > 0
 
     @cached_property
     def median(self) -> Array:
-        below, frames = self.chances.cumsum(axis=0), np.arange(self.chances.shape[1])
+        below, frames = self.probabilities.cumsum(axis=0), np.arange(self.probabilities.shape[1])
         k, edges = (below >= 0.5).argmax(axis=0), log_edges(self.rates)
-        past = (below[k, frames] - 0.5).clip(0) / (self.chances[k, frames] + TINY)
+        past = (below[k, frames] - 0.5).clip(0) / (self.probabilities[k, frames] + TINY)
         return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k]))
 
     @cached_property
     def centre(self) -> Array:
         """The median, or the stronger of two modes if the median lies in the valley between."""
         logs = np.log(self.rates)[:, np.newaxis]
-        at_median = (self.chances * closeness(logs - np.log(self.median))).sum(axis=0)
+        at_median = (self.probabilities * in_same_mode(logs - np.log(self.median))).sum(axis=0)
         centre, split = self.median.copy(), np.flatnonzero(self.present & (at_median < 0.5))
-        mode, at_mode = strongest_mode(self.chances[:, split], self.rates)
+        mode, at_mode = strongest_mode(self.probabilities[:, split], self.rates)
         centre[split] = np.where(at_median[split] < VALLEY * at_mode, mode, centre[split])
         return centre
 
@@ -90,8 +90,8 @@ class Frames:
 
     @cached_property
     def near(self) -> Array:
-        """The chances within about a third of the centre."""
-        return self.chances * closeness(self.distance)
+        """The probabilities within about a third of the centre."""
+        return self.probabilities * in_same_mode(self.distance)
 
     @cached_property
     def rate(self) -> Array:
@@ -99,11 +99,11 @@ class Frames:
         return (self.rates @ self.near + 1e-9 * self.centre) / (self.near.sum(axis=0) + 1e-9)
 
     @cached_property
-    def doubt(self) -> Array:
-        """The chance of a quite different rate."""
+    def ambiguity(self) -> Array:
+        """The probability outside the mode at the centre: that of a quite different rate."""
         return (1 - self.near.sum(axis=0)).clip(0, 1)
 
     @cached_property
-    def width(self) -> Array:
-        """The relative deviation of the chances near the centre."""
-        return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.doubt + 1e-9))
+    def spread(self) -> Array:
+        """The relative deviation of the probabilities near the centre."""
+        return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.ambiguity + 1e-9))

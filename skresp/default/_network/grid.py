@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 
 PER_OCTAVE = 12
@@ -10,19 +10,20 @@ PER_OCTAVE = 12
 RATES = 15 * 2 ** (np.arange(-32, 36) / PER_OCTAVE)
 #: The rates, per minute, for which the method vouches.
 RANGE = (3.0, 90.0)
-#: Seconds in a frame, and samples of the surrogates.
+#: Seconds in a frame of the output, and samples of the surrogates. A network's own frames may be
+#: several times as long.
 FRAME = 2.0
 HOP = round(FRAME * FS)
 
 
-def n_frames(n_times: int) -> int:
-    return max(2, -(-n_times // HOP))
+def n_frames(n_times: int, hop: int = HOP) -> int:
+    return max(2, -(-n_times // hop))
 
 
-def by_frame(values: Array) -> Array:
+def by_frame(values: Array, hop: int = HOP) -> Array:
     """Average a series of the surrogates over each frame. The last value fills the last frame."""
-    index = np.arange(HOP * n_frames(values.shape[-1]))
-    return values.take(index, axis=-1, mode="clip").reshape(*values.shape[:-1], -1, HOP).mean(-1)
+    index = np.arange(hop * n_frames(values.shape[-1], hop))
+    return values.take(index, axis=-1, mode="clip").reshape(*values.shape[:-1], -1, hop).mean(-1)
 
 
 def position(rates: Array) -> Array:

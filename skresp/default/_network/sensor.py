@@ -1,16 +1,16 @@
 """One sensor's surrogates, in the form that the network reads."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
 
 from skresp._core.batch import Batch
-from skresp._core.sensors import CHANNELS, FS, channels_of
+from skresp._core.sensor_table import FS, Kind
+from skresp._core.sensors import kind_of_channel
 from skresp._numerics.arrays import Array
-
-#: Where the `VIBRATION` channels begin in an accelerometer's series: just before its baseline.
-VIBRATION_FROM = CHANNELS["scg"].index("baseline")
 
 
 def _heart_rate(interval: Array) -> Array:
@@ -22,15 +22,15 @@ def _heart_rate(interval: Array) -> Array:
     return rate
 
 
-def _log_where_positive(values: Array) -> Array:
-    return np.log(np.where(values > 0, values, np.nan))
-
-
 @dataclass(frozen=True)
 class Sensor:
-    """`series` has the shape (channel, time), and ends with the baseline. NaN is missing."""
+    """`series` has a row for each of `names`, of which the baseline is the last. NaN is missing.
 
-    kind: str
+    The intervals between beats are given by their logarithms.
+    """
+
+    kind: Kind
+    names: tuple[str, ...]
     series: Array
     noise: Array
     #: Per minute, and infinite where there are no beats.
@@ -39,36 +39,34 @@ class Sensor:
     alias: Array | None = None
 
     @classmethod
-    def of(cls, kind: str, values: Array) -> "Sensor":
-        """Take one row of one sensor's `CHANNELS`, and of its `VIBRATION` if it has those."""
-        at, end = CHANNELS[kind].index("noise"), len(CHANNELS[kind])
-        series, heart_rate = values[:at].copy(), np.full(values.shape[1], np.inf)
-        if kind == "ibi":  # like an ECG of which nothing else is known
-            series = np.vstack([series, np.full(values.shape[1], np.nan)])
-        elif len(values) > end:
-            series = np.vstack([series[:-1], values[end:], series[-1:]])
-        if kind != "resp":
-            heart_rate = _heart_rate(series[0])
-            series[0] = _log_where_positive(series[0])
-        if len(values) > end:
-            matched = _heart_rate(series[VIBRATION_FROM])
-            heart_rate = np.where(np.isfinite(matched), matched, heart_rate)
-            series[VIBRATION_FROM] = _log_where_positive(series[VIBRATION_FROM])
-        noise, *alias = np.nan_to_num(values[at:end])
-        return cls(kind, series, noise, heart_rate, *alias)
+    def of(cls, kind: Kind, values: Array) -> Self:
+        """Take one row of one sensor's channels, as `LocalSurrogates` gives them."""
+        has_vibration, n = len(values) > len(kind.channels()), values.shape[1]
+        given = dict(zip(kind.channels(has_vibration), values, strict=True))
+        names, heart_rate = kind.surrogates(has_vibration), np.full(n, np.inf)
+        series = np.array([given[name] if name in given else np.full(n, np.nan) for name in names])
+        for name, row in zip(names, series, strict=True):
+            if name.endswith("interval"):  # a later one, by the matched filter, is the more exact
+                own = _heart_rate(row)
+                heart_rate = np.where(np.isfinite(own), own, heart_rate)
+                row[:] = np.log(np.where(row > 0, row, np.nan))
+        alias = np.nan_to_num(given["alias"]) if "alias" in given else None
+        return cls(kind, names, series, np.nan_to_num(given["noise"]), heart_rate, alias)
+
+    def rows(self, names: Collection[str]) -> list[int]:
+        """Return where in the series those of `names` are that it has."""
+        return [i for i, name in enumerate(self.names) if name in names]
+
+    def only(self, names: Collection[str]) -> Self:
+        rows = self.rows(names)
+        if len(rows) == len(self.names):
+            return self
+        return replace(self, names=tuple(self.names[i] for i in rows), series=self.series[rows])
 
     @property
     def is_interval(self) -> Array:
         """Mark the channels that hold the time between beats."""
-        marks = np.arange(len(self.series)) < (self.kind != "resp")
-        if self.kind == "scg" and len(marks) > VIBRATION_FROM + 1:
-            marks[VIBRATION_FROM] = True
-        return marks
-
-    def without_vibration(self) -> "Sensor":
-        if self.kind != "scg":
-            return self
-        return replace(self, series=np.vstack([self.series[:VIBRATION_FROM], self.series[-1:]]))
+        return np.array([name.endswith("interval") for name in self.names])
 
     def __len__(self) -> int:
         return self.series.shape[1]
@@ -80,24 +78,22 @@ class Sensor:
     def take(self, times: slice | Array) -> "Sensor":
         alias = None if self.alias is None else self.alias[times]
         series, noise = self.series[:, times], self.noise[times]
-        return Sensor(self.kind, series, noise, self.heart_rate[times], alias)
+        return Sensor(self.kind, self.names, series, noise, self.heart_rate[times], alias)
 
 
-def sensor_channels(batch: Batch, who: str) -> list[tuple[str, list[int]]]:
+def sensor_channels(batch: Batch, who: str) -> list[tuple[Kind, list[int]]]:
     """Return each sensor's kind, and the positions of its channels."""
     names = [] if batch.axis is None else [str(name) for name in batch.axis]
     sensors = []
     for label in dict.fromkeys(name.split("_")[0] for name in names or [""]):
-        kind = label.rstrip("0123456789")
-        wanted = [f"{label}_{name}" for name in CHANNELS.get(kind, ["?"])]
-        if not set(wanted) <= set(names):
+        kind = kind_of_channel(label)
+        if kind is None or not {f"{label}_{name}" for name in kind.channels()} <= set(names):
             raise ValueError(
                 f"{who} takes all the channels that LocalSurrogates gives, but got "
                 f"{names or 'unnamed ones'}. Put LocalSurrogates right before it."
             )
-        with_vibration = [f"{label}_{name}" for name in channels_of(kind, vibration=True)]
-        wanted = with_vibration if set(with_vibration) <= set(names) else wanted
-        sensors.append((kind, [names.index(name) for name in wanted]))
+        has_vibration = all(f"{label}_{name}" in names for name in kind.vibration)
+        sensors.append((kind, [names.index(f"{label}_{n}") for n in kind.channels(has_vibration)]))
     if len(batch) and abs(batch.fs - FS) > 1e-6:
         raise ValueError(f"{who} takes surrogates at {FS:g} Hz, not {batch.fs:g}.")
     return sensors

@@ -1,7 +1,9 @@
 """Trained weights: named arrays of numbers, in NumPy's format, without pickle."""
 
 import zlib
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib import resources
 from os import PathLike
@@ -12,26 +14,16 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from skresp._core.params import ALL_KINDS
+from skresp._core.sensor_table import Kind
 from skresp._numerics.arrays import Array
-from skresp.default._counting import SIGNS
-from skresp.default._network.features import FEATURES, SECOND_FEATURES
-from skresp.default._network.layers import HALVES, WIDTH
+from skresp.default._network import features, older_formats
+from skresp.default._network.description import Network
 
 Weights = dict[str, Array]
 #: The rule for a `weights` parameter.
 RULE = [str, PathLike, Mapping, None]
 #: The format that is written. See docs/stability.md before changing what weights hold.
-FORMAT = 2
-#: What weights hold besides the layers, and its shape.
-SETTINGS = {
-    "format": (),
-    "calibration": (len(SIGNS), 4),
-    "generation": (),  # of the features that the layers have learned
-    "prior": (),  # how strongly a frame in doubt is drawn to the usual rates
-}
-#: How many features, kinds and signs the weights of format 1 know. Later ones follow those.
-_FEATURES_1, _KINDS_1, _SIGNS_1 = 58, 4, 14
+FORMAT = 3
 #: What NumPy and the archive under it raise for a file that is something else, or damaged.
 _UNREADABLE = (
     *(AttributeError, EOFError, KeyError, MemoryError, OSError, OverflowError, RuntimeError),
@@ -39,80 +31,93 @@ _UNREADABLE = (
 )
 
 
-def layer_shapes() -> dict[str, tuple[int, ...]]:
-    """Return the shape of each layer's weights, which ends with its inputs and its outputs.
+def network_of(weights: Mapping[str, Array]) -> Network:
+    return Network.from_array(weights["description"])
 
-    The names of stored studies depend on this order.
-    """
-    shapes: dict[str, tuple[int, ...]] = {
-        "input": (len(FEATURES), WIDTH),
-        "second": (len(SECOND_FEATURES), WIDTH),
-        "input_by_kind": (len(ALL_KINDS), len(FEATURES), WIDTH),
+
+def setting_shapes(network: Network) -> dict[str, tuple[int, ...]]:
+    """Return the shape of what weights hold besides their description and their layers."""
+    return {
+        "format": (),
+        "calibration": (len(network.calibration_features), 4),
+        "prior": (),  # how strongly an ambiguous frame is drawn to the usual rates
+        "fast_wave_weight": (),  # see `_breathnet/aliases.py`
     }
-    for half, blocks in enumerate(HALVES):
-        shapes[f"output{half}"] = (WIDTH,)
-        for i, block in enumerate(blocks):
-            name, taps = f"block{half}{i}", (3, WIDTH, WIDTH)
-            shapes |= {f"{name}_rates": taps, f"{name}_frames": taps, f"{name}_bias": (WIDTH,)}
-            shapes |= {f"{name}_pooled": taps} if block.pooled else {}
-    return shapes
 
 
-_SHAPES = layer_shapes() | SETTINGS
-_SHAPES_1 = layer_shapes() | {
-    "input": (_FEATURES_1, WIDTH),
-    "input_by_kind": (_KINDS_1, _FEATURES_1, WIDTH),
-    "calibration": (_SIGNS_1, 4),
-}
+def with_input_layer(weights: Weights, kind: Kind) -> Weights:
+    """Give weights an input layer for a kind that is new to them, for training to start from.
+
+    Each feature gets its weights in the kind that the new one is like, or their mean over all.
+    """
+    old = network_of(weights)
+    if kind.name in old.kinds:
+        return weights
+    known = defaultdict(list)
+    for other in [kind.trained_as] if kind.trained_as in old.kinds else old.kinds:
+        for name, row in zip(old.feature_names(other), weights[f"input_{other}"], strict=True):
+            known[name].append(row)
+    new, unknown = old.with_kind(kind), [np.zeros(old.width, dtype=np.float32)]
+    layer = [np.mean(known.get(name, unknown), axis=0) for name in new.feature_names(kind.name)]
+    return weights | {"description": new.to_array(), f"input_{kind.name}": np.array(layer)}
 
 
-def _from_format_1(old: Weights) -> Weights:
-    """Give no weight to all that came later, so that the rates stay as they were."""
-    weights = {name: np.zeros(shape, dtype=np.float32) for name, shape in _SHAPES.items()}
-    for name, values in old.items():
-        weights[name][tuple(slice(n) for n in values.shape)] = values
-    by_kind = weights["input_by_kind"]
-    by_kind[ALL_KINDS.index("ibi")] = by_kind[ALL_KINDS.index("ecg")]
-    weights["format"][...], weights["generation"][...] = FORMAT, 1
-    return weights
-
-
-def _arrays_in(source: Any) -> Weights:
+@contextmanager
+def _opened(source: Any) -> Iterator[Mapping[str, Any]]:
     if isinstance(source, Mapping):
-        return {name: np.asarray(source[name], np.float32) for name in _SHAPES if name in source}
-    with Path(source).open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        return _arrays_in(archive)
+        yield source
+    else:
+        with Path(source).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            yield archive
+
+
+def _shapes_in(source: Mapping[str, Any], version: float) -> dict[str, tuple[int, ...]]:
+    """Return the arrays that weights of that format must have."""
+    if version < 3:
+        return older_formats.shapes_of(is_format_1="format" not in source)
+    network = network_of(source)
+    features.check_known(network)
+    return network.layer_shapes() | setting_shapes(network)
+
+
+def _as_stored(source: Any, who: str) -> Weights:
+    """Read and check weights, and leave them in their own format."""
+    advice = (
+        f"The weights of {who} must be those of a fitted BreathNetRegressor, or a .npz file that "
+        "holds them"
+    )
+    try:
+        with _opened(source) as arrays:
+            version = float(arrays.get("format", 1))
+            shapes = _shapes_in(arrays, version) if version <= FORMAT else {}
+            found = {n: np.asarray(arrays[n], np.float32) for n in shapes if n in arrays}
+            if version == FORMAT:
+                found["description"] = np.asarray(arrays["description"]).astype(np.uint8)
+    except (FileNotFoundError, PermissionError):
+        raise
+    except _UNREADABLE as error:
+        raise ValueError(f"{advice}. These are something else, or damaged.") from error
+    if not shapes:
+        raise ValueError(f"The weights of {who} were saved by a newer skresp. Upgrade.")
+    for name, shape in shapes.items():
+        if name not in found:
+            raise ValueError(f"{advice}. These lack {name!r}.")
+        if found[name].shape != shape or not np.isfinite(found[name]).all():
+            raise ValueError(f"{advice}. These do not fit the network: see {name!r}.")
+    return found
 
 
 def read_weights(source: Any, who: str) -> Weights:
     """Return the shipped weights, or those of a file or a mapping, in today's format."""
     if source is None:
         return shipped()
-    advice = (
-        f"The weights of {who} must be those of a fitted BreathNetRegressor, or a .npz file that "
-        "holds them"
-    )
-    try:
-        found = _arrays_in(source)
-    except (FileNotFoundError, PermissionError):
-        raise
-    except _UNREADABLE as error:
-        raise ValueError(f"{advice}. These are something else, or damaged.") from error
-    if np.any(found.get("format", 1) > FORMAT):
-        raise ValueError(f"The weights of {who} were saved by a newer skresp. Upgrade.")
-    shapes = _SHAPES if "format" in found else _SHAPES_1
-    for name, shape in shapes.items():
-        if name not in found:
-            raise ValueError(f"{advice}. These lack {name!r}.")
-        if found[name].shape != shape or not np.isfinite(found[name]).all():
-            raise ValueError(f"{advice}. These do not fit the network: see {name!r}.")
-    return found if "format" in found else _from_format_1({name: found[name] for name in shapes})
+    found = _as_stored(source, who)
+    return found if "description" in found else older_formats.upgraded(found)
 
 
 def arrays_as_stored(source: Any, who: str) -> list[Array]:
     """Return the arrays of weights in their own format. A digest of them names a stored study."""
-    read_weights(source, who)  # which says what is wrong with them
-    return list(_arrays_in(source).values())
+    return list(_as_stored(source, who).values())
 
 
 @cache

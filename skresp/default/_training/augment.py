@@ -11,13 +11,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
 from skresp._numerics.spline import catmull_rom, on_grid
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor
-from skresp.default._training.disturb import BY_BEATS
 from skresp.default._training.examples import HARMONICS, Example, rate_between
 
 #: Phases within a breath. The chest can stand still in each of the narrow parts.
@@ -65,8 +64,8 @@ def as_it_is(example: Example, n: int, rng: Generator) -> Crop:
 def _speeds(example: Example, n: int, rng: Generator) -> Array:
     """Draw the speed at which each sample is played: steady, or wandering."""
     kind, usual = example.sensor.kind, example.rate[example.labelled].mean() + 1e-9
-    slowest, fastest = (0.2, 5.0) if kind in ("resp", "scg") else (0.45, 2.7)
-    if kind == "resp":
+    slowest, fastest = (0.2, 5.0) if kind.shows_pauses else (0.45, 2.7)
+    if not kind.has_beats:
         fastest = _FASTEST_CHEST / max(usual, 19)
     else:
         heart_rate = min(example.sensor.heart_rate.min(), 1e3)
@@ -179,7 +178,7 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     sensor, own = host.sensor.take(index), _start(example, n, rng) + np.arange(n)
     own = index if example is host else _mirrored(own, len(example.sensor))
     heart_rate = float(np.median(sensor.heart_rate))
-    by_beats = kind in BY_BEATS
+    by_beats = kind.sampled_by_beats
     carried = heart_rate * rng.choice([0.5, 0.75], p=[0.8, 0.2]) if by_beats else np.inf
     fastest = min(RATES[-1], carried)
     knots, depth = _breaths(
@@ -192,7 +191,7 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     depth = depth * (old_rate * np.diff(breaths).clip(0, 12) / 60) ** rng.uniform(0, 0.8)
     sizes = example.parts[0][..., own] * log_uniform(rng, 0.4, 1.6)
     is_slow = 60 / np.median(np.diff(breaths)) < _FASTEST_WITH_OVERTONE
-    if kind in ("ppg", "ecg") and is_slow and rng.random() < _WITH_OVERTONE:
+    if kind.needs_pulse and is_slow and rng.random() < _WITH_OVERTONE:
         sizes = _with_strong_overtone(sizes, rng)
     if not by_beats:  # a chest that stands still keeps its shape
         progress = np.interp(np.interp(time, knots, phases), phases[[0, -1]], [0, n - 1])

@@ -9,6 +9,8 @@ from sklearn.utils import Bunch
 
 from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
+from skresp._core.sensor_table import KINDS
+from skresp._core.sensors import is_intervals
 from skresp._core.windows import cut, window_starts
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._numerics.arrays import Array
@@ -38,7 +40,7 @@ _AGREEMENT = 1.5  # the most, per minute, by which a tilt's count and its spectr
 
 
 def _from_npz(folder: Path, kind: str, names: list[str]) -> list[Bunch]:
-    key, recordings = "acc" if kind == "scg" else kind, []
+    key, recordings = "acc" if KINDS[kind].has_axes else kind, []
     for name in names:
         file = np.load(folder / f"{name}.npz")
         if key in file:
@@ -78,18 +80,18 @@ def _counted_from_tilt(recordings: list[Bunch]) -> pd.DataFrame:
 def _as_intervals(recording: Bunch) -> Bunch | None:
     """Keep only the beats of an ECG or a PPG, as a chest strap or a watch would."""
     signal = np.nan_to_num(recording.signal, nan=np.nanmean(recording.signal))
-    pulses = next(find_beats(signal[np.newaxis], recording.fs, recording.kind))
+    pulses = next(find_beats(signal[np.newaxis], recording.fs, KINDS[recording.kind]))
     if pulses is None:
         return None
-    beats = Intervals.at(np.unique(beat_times(pulses, recording.kind).round(3)))
+    beats = Intervals.at(np.unique(beat_times(pulses, KINDS[recording.kind]).round(3)))
     return Bunch(**{**recording, "kind": "ibi", "signal": beats, "fs": None})
 
 
 def _without_reference(folder: Path, kind: str) -> list[Bunch]:
-    recordings = _from_npz(folder, "ppg" if kind == "ibi" else kind, _names_in(folder))
+    recordings = _from_npz(folder, "ppg" if is_intervals(kind) else kind, _names_in(folder))
     for recording in recordings:
         recording.update(cohort=folder.name, kind=kind, subject=recording.name)
-        if kind == "ibi":
+        if is_intervals(kind):
             with np.load(folder / f"{recording.name}.npz") as file:
                 recording.signal = Intervals(
                     *(file[key].astype(float) for key in ("ibi", "ibi_time"))
@@ -111,7 +113,7 @@ def load(home: Path, cohort: str, kind: str) -> list[Bunch]:
     folder = home / cohort
     if cohort == "stress_predict":
         return _without_reference(folder, kind)
-    if kind == "ibi":
+    if is_intervals(kind):
         sensor = "ecg" if "ecg" in SENSORS.get(cohort, ()) else "ppg"
         return [r for r in map(_as_intervals, load(home, cohort, sensor)) if r is not None]
     if cohort == "bidmc":

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from sklearn.utils import Bunch
 
 from skresp._core.interval_input import Intervals
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS, INTERVALS, KINDS
+from skresp._core.sensors import is_intervals
 from skresp._heartbeats.intervals import sampled
 from skresp._numerics.arrays import Array, bridge
 from skresp.default._local_surrogates import LocalSurrogates
@@ -98,22 +99,22 @@ _LABEL_POWER, _ENOUGH_LABELS = 0.7, 1500
 
 def sensor_of(kind: str, signal: Array, fs: float) -> Sensor:
     front = LocalSurrogates(kind, fs=fs, vibration=True)
-    return Sensor.of(kind, front.transform(signal[np.newaxis]).values[0])
+    return Sensor.of(KINDS[kind], front.transform(signal[np.newaxis]).values[0])
 
 
 def _sensor_of_beats(beats: Intervals) -> Sensor:
     series = sampled(beats, (0.0, beats.times[-1]), FS).values[0]
-    return Sensor.of("ibi", np.array([series, np.zeros(len(series))]))
+    return Sensor.of(KINDS[INTERVALS], np.array([series, np.zeros(len(series))]))
 
 
 def _as_it_is(recording: Bunch) -> Sensor:
-    if recording.kind == "ibi":
+    if is_intervals(recording.kind):
         return _sensor_of_beats(recording.signal)
     return sensor_of(recording.kind, recording.signal, recording.fs)
 
 
 def _degraded(recording: Bunch, artefacts: Sequence[Artefact], rng: Generator) -> Sensor:
-    if recording.kind == "ibi":
+    if is_intervals(recording.kind):
         return _sensor_of_beats(Intervals.at(with_faulty_beats(recording.signal.times, rng)))
     axes = np.atleast_2d(recording.signal).astype(float)
     for axis in axes:
@@ -121,8 +122,8 @@ def _degraded(recording: Bunch, artefacts: Sequence[Artefact], rng: Generator) -
     known = recording.breaths is not None and len(recording.breaths) > 2
     rates = 1 / np.diff(np.unique(recording.breaths)) if known else np.array([0.1, 0.5])
     breathing = tuple(np.nanquantile(rates, [0.05, 0.95]))
-    wave = degraded(Wave(recording.kind, axes, recording.fs, breathing, artefacts), rng)
-    return sensor_of(wave.kind, wave.samples.squeeze(), wave.fs)
+    wave = degraded(Wave(KINDS[recording.kind], axes, recording.fs, breathing, artefacts), rng)
+    return sensor_of(recording.kind, wave.samples.squeeze(), wave.fs)
 
 
 def _labelled(sensor: Sensor, recording: Bunch) -> Example:
@@ -143,7 +144,7 @@ def _recordings(home: Path, kind: str, source: str, size: int, rng: Generator) -
         for cohort, copies in (("bidmc", 1), ("ds210", 1), ("marsh", 4)):
             for belt in copies * cohorts.load(home, cohort, "resp")[:size]:
                 yield tilted(belt, rng)
-    elif source == "simulated" and kind == "ibi":
+    elif source == "simulated" and is_intervals(kind):
         for made in (simulated("ppg", rng) for _ in range(size // 2 + 1)):
             yield Bunch(kind=kind, signal=Intervals.at(made.beats), breaths=made.breaths)
     elif source == "simulated":
@@ -157,7 +158,7 @@ def _recordings(home: Path, kind: str, source: str, size: int, rng: Generator) -
 
 def gather(home: Path, kind: str, size: int, seed: int = 0) -> list[Bunch]:
     """Return each ``example`` of a kind, its ``source``, if it is ``degraded``, and whose it is."""
-    artefacts, found = wrists.artefacts(home) if kind == "ppg" else [], []
+    artefacts, found = wrists.artefacts(home) if KINDS[kind].spoiled_by_gestures else [], []
     for number, (source, (_, _, copies)) in enumerate(SOURCES[kind].items()):
         rng = np.random.default_rng([seed, list(SOURCES).index(kind), number])
         for recording in _recordings(home, kind, source, size, rng):
@@ -174,7 +175,7 @@ def gather(home: Path, kind: str, size: int, seed: int = 0) -> list[Bunch]:
 def self_taught(items: list[Bunch], weights: Weights) -> list[Bunch]:
     """Label the wrists' other sensors and degraded copies by the rates of their own clean PPG."""
     teachers = (i for i in items if (i.source, i.kind, i.degraded) == (UNLABELLED, "ppg", False))
-    rates = {item.name: wrists.sure_rates(weights, item.example.sensor) for item in teachers}
+    rates = {item.name: wrists.confident_rates(weights, item.example.sensor) for item in teachers}
 
     def taught(item: Bunch) -> Bunch:
         sensor, known = item.example.sensor, rates.get(item.name, np.empty(0))

@@ -12,6 +12,7 @@ import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
+from skresp._core.sensor_table import Beat, Kind
 from skresp._numerics.arrays import TINY, Array
 from skresp._numerics.draws import log_uniform, pick
 from skresp._numerics.filters import butterworth
@@ -31,7 +32,7 @@ class Artefact:
 class Wave:
     """A recording of shape (axis, time), without gaps."""
 
-    kind: str
+    kind: Kind
     samples: Array
     fs: float
     #: Its slowest and fastest breathing in Hz, which a sensible user's filter lets through.
@@ -50,7 +51,7 @@ class Wave:
     def size(self) -> float:
         """The deviation of the beats, or of a belt's breaths, over the first minutes."""
         first = self.samples[:, : round(200 * self.fs)]
-        edge = min({"resp": 0.05, "scg": 2.0}.get(self.kind, 0.6), 0.2 * self.fs)
+        edge = min({None: 0.05, Beat.VIBRATION: 2.0}.get(self.kind.beat, 0.6), 0.2 * self.fs)
         return float(np.sqrt(np.pi / 2) * np.abs(butterworth(first, self.fs, edge, None)).mean())
 
     def odd(self, seconds: float) -> int:
@@ -74,7 +75,7 @@ def _band_of_noise(shape: tuple[int, ...], fs: float, band: Array, rng: Generato
 
 
 def coloured_noise(wave: Wave, rng: Generator) -> Wave:
-    high = min(log_uniform(rng, 1, 12 if wave.kind == "ppg" else 45), 0.45 * wave.fs)
+    high = min(log_uniform(rng, 1, 12 if wave.kind.beat is Beat.PULSE else 45), 0.45 * wave.fs)
     band = np.array([min(log_uniform(rng, 0.03, 2), high / 2), high])
     level = log_uniform(rng, 0.03, 0.5) * np.exp(rng.uniform(0, 0.6) * _wander(wave, 20, rng))
     noise = _band_of_noise(wave.samples.shape, wave.fs, band, rng)
@@ -126,15 +127,15 @@ def fewer_axes(wave: Wave, rng: Generator) -> Wave:
 def _edges(wave: Wave, rng: Generator) -> tuple[float, float]:
     """Draw the edges, in Hz, of a filter that is usual for the sensor."""
     slowest, fastest = wave.breathing
-    if wave.kind == "ppg":
+    if wave.kind.beat is Beat.PULSE:
         low = pick(rng, {log_uniform(rng, 0.05, 0.3): 2, rng.uniform(0.3, 0.9): 8})
         return low, log_uniform(rng, 2.5, 15)
-    if wave.kind == "ecg":
+    if wave.kind.beat is Beat.QRS:
         low = pick(
             rng, {log_uniform(rng, 0.05, 0.4): 1, rng.uniform(0.4, 1): 5, rng.uniform(1, 9): 3}
         )
         return low, log_uniform(rng, max(8, 2.5 * low), 60)
-    if wave.kind == "scg" and wave.fs >= 25 and rng.random() < 0.85:
+    if wave.kind.beat is Beat.VIBRATION and wave.fs >= 25 and rng.random() < 0.85:
         low = pick(rng, {rng.uniform(0.6, 4): 1, rng.uniform(4, 0.1 * wave.fs + 1.6): 2})
         return low, rng.uniform(max(18, 2 * low), 45)
     return slowest * log_uniform(rng, 0.15, 0.9), fastest * log_uniform(rng, 1.2, 6)
@@ -165,7 +166,7 @@ def band_pass(wave: Wave, rng: Generator) -> Wave:
 
 def detrending(wave: Wave, rng: Generator) -> Wave:
     """Subtract a moving average, a moving median, a Gaussian blur or the lower envelope."""
-    slow = wave.kind == "resp"
+    slow = wave.kind.beat is None
     size = wave.odd(
         log_uniform(rng, 1, 4) / wave.breathing[0] if slow else log_uniform(rng, 0.5, 3)
     )
@@ -186,7 +187,7 @@ def wavelet_denoising(wave: Wave, rng: Generator) -> Wave:
     slow, *details = pywt.wavedec(wave.samples, name, level=depth)
     threshold = wave.size * log_uniform(rng, 0.03, 0.5)
     details = [np.sign(d) * (np.abs(d) - threshold).clip(0) for d in details]
-    if wave.kind == "ppg" and rng.random() < 0.5:
+    if wave.kind.beat is Beat.PULSE and rng.random() < 0.5:
         n_kept = depth - max(round(np.log2(wave.fs / log_uniform(rng, 12, 30))), 0)
         details = [d * (level < n_kept) for level, d in enumerate(details)]
     parts = [slow * (rng.random() < 0.3), *details]
@@ -194,7 +195,7 @@ def wavelet_denoising(wave: Wave, rng: Generator) -> Wave:
 
 
 def smoothing(wave: Wave, rng: Generator) -> Wave:
-    size = wave.odd(log_uniform(rng, 0.04, 0.25) * (0.25 if wave.kind == "ecg" else 1))
+    size = wave.odd(log_uniform(rng, 0.04, 0.25) * (0.25 if wave.kind.beat is Beat.QRS else 1))
     if rng.random() < 0.4:
         return wave.of(np.array([ndimage.median_filter(axis, size) for axis in wave.samples]))
     return wave.of(ndimage.uniform_filter1d(wave.samples, size))
@@ -202,11 +203,9 @@ def smoothing(wave: Wave, rng: Generator) -> Wave:
 
 def derivative(wave: Wave, rng: Generator) -> Wave:
     """The first or, of a PPG, the second. That of a belt is like a flow."""
-    order = 1 + (wave.kind == "ppg" and rng.random() < 0.35)
-    seconds = {"ppg": log_uniform(rng, 0.004, 0.04), "resp": log_uniform(rng, 0.02, 0.2)}.get(
-        wave.kind, 0
-    )
-    deviation = max(seconds * wave.fs, 0.7)
+    order = 1 + (wave.kind.beat is Beat.PULSE and rng.random() < 0.35)
+    seconds = {Beat.PULSE: log_uniform(rng, 0.004, 0.04), None: log_uniform(rng, 0.02, 0.2)}
+    deviation = max(seconds.get(wave.kind.beat, 0) * wave.fs, 0.7)
     return wave.of(ndimage.gaussian_filter1d(wave.samples, deviation, order=order))
 
 
@@ -220,8 +219,12 @@ def normalizing(wave: Wave, rng: Generator) -> Wave:
 
 def slower_sampling(wave: Wave, rng: Generator) -> Wave:
     """Resample with a filter against aliasing, or without one."""
-    rates = {"ppg": (16, 20, 25, 30, 32, 50, 64), "ecg": (25, 32, 40, 50, 64), "resp": (4, 8, 10)}
-    to = float(min(rng.choice(rates.get(wave.kind, (25, 32, 50, 64))), wave.fs))
+    rates = {
+        Beat.PULSE: (16, 20, 25, 30, 32, 50, 64),
+        Beat.QRS: (25, 32, 40, 50, 64),
+        None: (4, 8, 10),
+    }
+    to = float(min(rng.choice(rates.get(wave.kind.beat, (25, 32, 50, 64))), wave.fs))
     if rng.random() < 0.7:
         return replace(wave, samples=resample(wave.samples, wave.fs, to), fs=to)
     at = np.arange(0, wave.time[-1], 1 / to)
@@ -231,7 +234,9 @@ def slower_sampling(wave: Wave, rng: Generator) -> Wave:
 
 
 def clipping(wave: Wave, rng: Generator) -> Wave:
-    shares = rng.uniform(0, 0.12 if wave.kind != "ecg" else 0.02, 2) * (rng.random(2) < 0.7)
+    shares = rng.uniform(0, 0.12 if wave.kind.beat is not Beat.QRS else 0.02, 2) * (
+        rng.random(2) < 0.7
+    )
     low, high = np.quantile(wave.samples, [shares[0], 1 - shares[1]], axis=1, keepdims=True)
     return wave.of(wave.samples.clip(low, high))
 
@@ -264,7 +269,9 @@ def degraded(wave: Wave, rng: Generator) -> Wave:
     """Apply one or more of the `EFFECTS`."""
     chosen: list[Callable[[Wave, Generator], Wave]] = []
     while not chosen:
-        chosen = [e for e, shares in EFFECTS.items() if rng.random() < shares.get(wave.kind, 0)]
+        chosen = [
+            e for e, shares in EFFECTS.items() if rng.random() < shares.get(wave.kind.trained_as, 0)
+        ]
     for effect in chosen:
         wave = effect(wave, rng)
     return wave

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.examples import blur
 
-#: The kinds whose breathing is sampled by the beats.
-BY_BEATS = ("ppg", "ecg", "ibi")
-#: The channels that follow the sensor's offset.
-_OFFSETS = {"ppg": [2, 3, 4, -1], "ecg": [6, -1], "scg": [3, 4, -1], "resp": [-1]}
+
+def _offsets(sensor: Sensor) -> list[int]:
+    """Return the rows that follow the sensor's offset."""
+    return sensor.rows((*sensor.kind.offsets, *sensor.kind.baselines))
 
 
 def _usual_change(sensor: Sensor) -> Array:
@@ -41,21 +41,21 @@ def _episodes(rng: Generator, n: int, seconds: float, share: float) -> Array:
 
 def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """A random walk of the offset. Monitors filter it out, and raw sensors do not."""
-    shape = (3 if sensor.kind == "scg" else 1, len(sensor))
+    shape = (len(sensor.kind.baselines), len(sensor))
     walks = _smooth_noise(shape, log_uniform(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
     in_a_minute = (
         log_uniform(rng, 0.02, 1)
-        if sensor.kind in BY_BEATS
+        if sensor.kind.sampled_by_beats
         else usual[-1] * log_uniform(rng, 0.5, 25)
     )
     series = sensor.series.copy()
-    series[_OFFSETS[sensor.kind]] += in_a_minute * walks
+    series[_offsets(sensor)] += in_a_minute * walks
     return replace(sensor, series=series)
 
 
 def hiss(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """Noise of each channel's own."""
-    smoothness, size = (1.2, 0.7) if sensor.kind in BY_BEATS else (0.3, 0.2)
+    smoothness, size = (1.2, 0.7) if sensor.kind.sampled_by_beats else (0.3, 0.2)
     noise = _smooth_noise(sensor.series.shape, smoothness, rng)
     return replace(
         sensor, series=sensor.series + noise * usual * rng.exponential(size, usual.shape)
@@ -67,7 +67,7 @@ def bursts(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     moving = _episodes(rng, len(sensor), log_uniform(rng, 1, 6), 0.15)
     shaking = _smooth_noise((3, len(sensor)), log_uniform(rng, 0.7, 5), rng)
     shaking = log_uniform(rng, 2, 30) * usual * (rng.standard_normal((len(usual), 3)) @ shaking)
-    felt = log_uniform(rng, 0.02, 0.5) * (1 if sensor.kind in BY_BEATS else 10 * usual[-1])
+    felt = log_uniform(rng, 0.02, 0.5) * (1 if sensor.kind.sampled_by_beats else 10 * usual[-1])
     return replace(
         sensor, series=sensor.series + moving * shaking, noise=sensor.noise + moving * felt
     )
@@ -84,7 +84,7 @@ def alternans(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """A new posture, or shallower breaths."""
     gain = log_uniform(rng, 0.08, 0.6) ** _episodes(rng, len(sensor), log_uniform(rng, 10, 60), 0.5)
-    series, moved = sensor.series.copy(), _OFFSETS[sensor.kind]
+    series, moved = sensor.series.copy(), _offsets(sensor)
     series[moved] = gain * (series[moved] - blur(series[moved], np.isfinite(series[moved]), 15))
     return replace(sensor, series=series, noise=sensor.noise * gain)
 
@@ -103,12 +103,12 @@ def other_signs(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 def empty_channels(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     """Some channels are flat, as the peaks of a clipped pulse are. One at least is left."""
     empty = rng.random(len(usual)) < rng.uniform(0.1, 0.7)
-    empty[rng.choice([0, 1, -1])] = False
+    empty[rng.choice(sensor.rows(("interval", "amplitude", "baseline")))] = False
     return replace(sensor, series=sensor.series * ~empty[:, np.newaxis])
 
 
 def no_vibration(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    return sensor.without_vibration()
+    return sensor.only(sensor.kind.surrogates(vibration=False))
 
 
 def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
@@ -135,6 +135,6 @@ CHANGES: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = 
 def disturbed(sensor: Sensor, rng: Generator) -> Sensor:
     usual = _usual_change(sensor)
     for change, shares in CHANGES.items():
-        if rng.random() < shares.get(sensor.kind, 0):
+        if rng.random() < shares.get(sensor.kind.trained_as, 0):
             sensor = change(sensor, usual, rng)
     return sensor

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 from skresp.default._network.sensor import Sensor
 

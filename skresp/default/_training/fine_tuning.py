@@ -10,9 +10,9 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from skresp._numerics.arrays import Array
-from skresp.default import _calibration
-from skresp.default._counting import Counts
-from skresp.default._network.weights import SETTINGS, Weights
+from skresp.default._counted_rate import calibration
+from skresp.default._counted_rate.counting import Counts
+from skresp.default._network.weights import Weights, network_of
 from skresp.default._training import references
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counts_of
@@ -45,13 +45,13 @@ class FineTuning:
         shares = sizes / np.bincount(whose, sizes)[whose] * self.weight[rows].repeat(n_sensors)
         layers = train(
             Crops(flat, shares, self.augmentation),
+            network_of(self.start),
             None if self.is_anew else self.start,
-            generation=int(self.start["generation"]),
             report=lambda _: bar.update(),
             seconds=max(seconds, 1e-3),
             **self.options,
         )
-        return layers | {name: self.start[name].copy() for name in SETTINGS}
+        return {name: values.copy() for name, values in self.start.items()} | layers
 
     def _truth(self, rows: Array) -> Array:
         firsts = (self.examples[i][0] for i in np.flatnonzero(rows))
@@ -97,9 +97,9 @@ class FineTuning:
                 weights = self._trained(held | ~held, 0.97 * (ends - time.monotonic()), bar)
             is_shown = not bar.disable
         if calibrate:
-            y, prior = self._truth(held), self.start["calibration"]
-            fitted = _calibration.calibrate(counts, y, np.ones(len(y)), prior, _STIFFNESS)
-            weights["calibration"] = fitted.astype(np.float32)
+            y, prior = self._truth(held), calibration.calibration_of(self.start)
+            fitted = calibration.calibrate(counts, y, np.ones(len(y)), prior, _STIFFNESS)
+            weights = calibration.with_calibration(weights, fitted)
         if validate:
             _tell(validation, is_shown)
         return weights, validation

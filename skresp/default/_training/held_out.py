@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
-from skresp.default._breathnet import distributions
+from skresp.default._breathnet.step import distributions
 from skresp.default._context import Context, with_context
-from skresp.default._counting import Counts, count
+from skresp.default._counted_rate.counting import Counts, count
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import FRAME, RATES
 from skresp.default._network.sensor import Sensor
@@ -17,8 +17,8 @@ from skresp.preprocessing import rates_from_breaths
 def counts_of(weights: Weights, sensors: list[Sensor], windows: Array) -> Counts:
     """Count in windows, given in seconds, as the method does with its default context."""
     frames, context = Frames(normalized(distributions(weights, sensors)), RATES), Context()
-    chances = with_context(frames, context.strength, context.span / FRAME)
-    return count(Frames(chances, RATES), windows / FRAME, FRAME)
+    probabilities = with_context(frames, context.strength, context.span / FRAME)
+    return count(Frames(probabilities, RATES), windows / FRAME, FRAME)
 
 
 def counted(rate: Array, windows: Array, breaths: Array | None = None) -> Array:

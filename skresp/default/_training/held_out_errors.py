@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import pick
-from skresp.default._calibration import calibrate, first_guess
-from skresp.default._counting import Counts
+from skresp.default._counted_rate.calibration import calibrate, first_guess
+from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import HOP
 from skresp.default._network.weights import Weights
 from skresp.default._training.corpus import weights_of
@@ -109,7 +109,12 @@ def _of_crops(
             sensor, rate = crops.draw(round(seconds * FS), rng)
             starts = np.arange(0, seconds, 32.0)
             windows = np.column_stack([starts, starts + min(seconds, 32)])
-            whose = {"kind": sensor.kind, "cohort": cohort, "fold": some[0].fold, "degraded": False}
+            whose = {
+                "kind": sensor.kind.name,
+                "cohort": cohort,
+                "fold": some[0].fold,
+                "degraded": False,
+            }
             counts, y = counts_of(weights, [sensor], windows), counted(rate, windows)
             yield Bunch(way="changed", counts=counts, y=y, **whose)
 

@@ -19,9 +19,8 @@ from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
-from skresp.default._calibration import first_guess
-from skresp.default._network.features import GENERATION
-from skresp.default._network.weights import FORMAT, SETTINGS, Weights, read_weights
+from skresp.default._counted_rate.calibration import first_guess, with_calibration
+from skresp.default._network.weights import Weights, network_of, read_weights, shipped
 from skresp.default._training import corpus
 from skresp.default._training.held_out_errors import calibration, held_out_counts
 from skresp.default._training.train import Crops, train
@@ -48,13 +47,8 @@ def leaves_out(model: str, item: Bunch) -> bool:
 
 
 def with_settings(layers: Weights) -> Weights:
-    settings = {
-        "format": FORMAT,
-        "calibration": first_guess(),
-        "generation": GENERATION,
-        "prior": 1,
-    }
-    return {name: np.asarray(w, dtype=np.float32) for name, w in (layers | settings).items()}
+    layers = {name: values.astype(np.float32) for name, values in layers.items()}
+    return with_calibration(shipped() | layers, first_guess())
 
 
 @dataclass(frozen=True)
@@ -100,6 +94,7 @@ class Recipe:
         items = [item for item in items if only_for is None or item.kind in only_for]
         layers = train(
             Crops([item.example for item in items], corpus.weights_of(items), augmentation=0.75),
+            network_of(shipped()),
             start,
             n_steps=1 if self.quick else STEPS[name][stage],
             learning_rate=_LEARNING_RATES[stage],
@@ -127,8 +122,8 @@ class Recipe:
         parts = [part for fold in parallel(map(delayed(self.errors), FOLDS)) for part in fold]
         for name, weights in zip(STEPS, models, strict=True):
             weights["calibration"] = calibration([p for p in parts if not leaves_out(name, p)])
-            small = {k: w if k in SETTINGS else w.astype(np.float16) for k, w in weights.items()}
-            np.savez_compressed(self.folder / f"{name}.npz", **small)
+            small = {k: weights[k].astype(np.float16) for k in network_of(weights).layer_shapes()}
+            np.savez_compressed(self.folder / f"{name}.npz", **weights | small)
 
 
 def main() -> None:

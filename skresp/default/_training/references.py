@@ -9,7 +9,7 @@ from skresp._core.batch import Batch
 from skresp._core.clock import own_rate
 from skresp._core.references import holds_tables, is_track, read_tables
 from skresp._core.scoring import check_per_minute, warn_of_clipping
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import BREATH, FS
 from skresp._numerics.arrays import Array
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.grid import RANGE, RATES
@@ -79,7 +79,7 @@ def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
     breaths = detect_breaths(recording.values[0], recording.fs, rate_range=RANGE)
     n = len(sensors[0])
     windows = tiles(n)
-    second_opinion = counts_of(shipped(), sensors_of(recording, "resp"), windows).rate
+    second_opinion = counts_of(shipped(), sensors_of(recording, BREATH), windows).rate
     rates = rates_from_breaths(breaths, windows[:, 0], window=windows[0, 1])
     agree = np.abs(rates - second_opinion) <= np.maximum(1.5, 0.08 * rates)
     trusted = agree[np.arange(n) * len(windows) // n]

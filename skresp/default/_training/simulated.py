@@ -8,12 +8,12 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
+from skresp._core.sensor_table import KINDS, Beat
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform, pick
 from skresp._numerics.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
-_BY_BEATS = ("ppg", "ecg")
 _DURATION = 260  # seconds: a little more than the longest crop
 #: How often each case applies to a `simulated` subject. "unseen" breathing leaves no trace in the
 #: signal, which teaches the network to doubt.
@@ -72,7 +72,7 @@ def _seed(rng: Generator) -> int:
 
 def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
     """Draw the simulator's settings for a course of rates, a heart, and how they show."""
-    by_beats = kind in _BY_BEATS
+    by_beats = KINDS[kind].sampled_by_beats
     if rng.random() < _SHARES["usual rate"]:
         rate = log_uniform(rng, 3, 100)
     else:
@@ -90,7 +90,7 @@ def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
         "baseline": deep * (log_uniform(rng, 0.01, 0.3) if by_beats else log_uniform(rng, 0.03, 5)),
         "harmonics": rng.uniform(0, 0.5 if rate < 14 else 0.3),
         "noise": log_uniform(rng, 0.002, 0.06 if by_beats else 0.4),
-        "three_axes": kind == "scg" and rng.random() < _SHARES["three axes"],
+        "three_axes": KINDS[kind].has_axes and rng.random() < _SHARES["three axes"],
     }
     if not by_beats:
         rest = rng.uniform(0, 0.75 if rate < 25 else 0.3)
@@ -101,9 +101,9 @@ def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
 def _circumstances(kind: str, rng: Generator) -> dict[str, Any]:
     """Draw whether the subject walks, and whether the recording is unusually clean."""
     settings = {}
-    if kind == "scg" and rng.random() < _SHARES["walking, on the chest"]:
+    if KINDS[kind].has_axes and rng.random() < _SHARES["walking, on the chest"]:
         settings["gait"] = log_uniform(rng, 0.3, 50)
-    if kind in _BY_BEATS and rng.random() < _SHARES["walking, in the beats"]:
+    if KINDS[kind].sampled_by_beats and rng.random() < _SHARES["walking, in the beats"]:
         settings["gait"] = log_uniform(rng, 0.1, 3)
     if rng.random() < _SHARES["clean"]:
         settings["jitter"] = log_uniform(rng, 1e-4, 0.005)
@@ -127,15 +127,24 @@ def _with_pulse(signal: Array, pulse: Array, fs: int, largest: float, rng: Gener
 
 def simulated(kind: str, rng: Generator) -> Bunch:
     """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
-    by_beats, settings = kind in _BY_BEATS, _any_subject(kind, rng) | _circumstances(kind, rng)
-    is_unseen = rng.random() < _SHARES["unseen, on the chest" if kind == "scg" else "unseen"]
+    by_beats, settings = (
+        KINDS[kind].sampled_by_beats,
+        _any_subject(kind, rng) | _circumstances(kind, rng),
+    )
+    is_unseen = rng.random() < _SHARES["unseen, on the chest" if KINDS[kind].has_axes else "unseen"]
     if is_unseen:
         settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": log_uniform(rng, 2.4, 110)}
-    fs = 100 if kind == "ecg" else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
+    fs = (
+        100
+        if KINDS[kind].beat is Beat.QRS
+        else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
+    )
     settings |= {"duration": _DURATION, "fs": float(fs), "random_state": _seed(rng)}
     made = make_cohort(1, kind=kind, window=None, hard=True, **settings).recordings[0]
     signal = made.signal
-    if is_unseen and (kind == "resp" or (kind == "scg" and rng.random() < _SHARES["mere noise"])):
+    if is_unseen and (
+        not KINDS[kind].has_beats or (KINDS[kind].has_axes and rng.random() < _SHARES["mere noise"])
+    ):
         signal = _coloured_noise(signal.shape, rng)
     if not by_beats and rng.random() < _SHARES["with a pulse"]:
         settings["three_axes"] = False
@@ -146,7 +155,7 @@ def simulated(kind: str, rng: Generator) -> Bunch:
 
 def at_an_edge(kind: str, rng: Generator) -> Bunch:
     """Draw breathing that is fast, slow, held, hidden or not to be seen, and may be steady."""
-    case = pick(rng, _EDGES | ({} if kind in ("ppg", "ecg") else {"hidden": 0}))
+    case = pick(rng, _EDGES | ({} if KINDS[kind].sampled_by_beats else {"hidden": 0}))
     rate = log_uniform(rng, *_EDGE_RATES[case])
     slowest = max(50, 2.1 * rate)
     settings: dict[str, Any] = {
@@ -164,7 +173,7 @@ def at_an_edge(kind: str, rng: Generator) -> Bunch:
         ]
     if case == "hidden":
         settings |= {"vasomotion": rng.uniform(0.1, 0.4), "jitter": log_uniform(rng, 0.01, 0.07)}
-    if case == "unseen" and kind != "resp":
+    if case == "unseen" and KINDS[kind].has_beats:
         settings |= {"am": 0, "fm": 0, "baseline": 0}
     options: dict[str, Any] = {
         "duration": _DURATION,
@@ -212,10 +221,12 @@ def exercising(kind: str, rng: Generator) -> Bunch:
         "rate": (19 + 16 * effort) * np.exp(rng.normal(0, 0.2) + rng.normal(0, 0.1, 5)),
         "heart_rate": 95 + 70 * effort + rng.normal(0, 8),
         "cadence": 95 + 75 * effort + rng.normal(0, 10),
-        "gait": log_uniform(rng, 3, 50) if kind == "scg" else log_uniform(rng, 0.03, 0.6),
+        "gait": log_uniform(rng, 3, 50) if KINDS[kind].has_axes else log_uniform(rng, 0.03, 0.6),
         "am": log_uniform(rng, 0.01, 0.15),
-        "baseline": log_uniform(rng, 0.2, 3) if kind == "scg" else log_uniform(rng, 0.01, 0.3),
-        "three_axes": kind == "scg",
+        "baseline": log_uniform(rng, 0.2, 3)
+        if KINDS[kind].has_axes
+        else log_uniform(rng, 0.01, 0.3),
+        "three_axes": KINDS[kind].has_axes,
     }
     return _with_pace(kind, settings, rng)
 
@@ -230,7 +241,7 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
         "heart_rate": rng.uniform(50, 110),
         "jitter": log_uniform(rng, 1e-4, 0.02),
         "noise": log_uniform(rng, 0.003, 0.1),
-        "three_axes": kind == "scg" and rng.random() < 0.4,
+        "three_axes": KINDS[kind].has_axes and rng.random() < 0.4,
     }
     if rng.random() < 0.75:
         settings |= {"am": 0, "fm": 0, "baseline": 0}

@@ -1,6 +1,6 @@
 """The network in PyTorch, for training. Importing this file imports PyTorch."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,30 +8,46 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from skresp._core.params import ALL_KINDS
 from skresp._numerics.arrays import Array
-from skresp.default._network.features import FEATURES, SECOND_FEATURES
-from skresp.default._network.layers import HALVES, WIDTH
+from skresp.default._network.description import Network
+
+#: In training, the kinds also share an input layer, with a row for each feature that any has. So
+#: what a common kind teaches helps a rare one. `folded` adds it to their own in the end.
+SHARED = "shared_input"
 
 
-def initial_weights(rng: np.random.Generator) -> dict[str, Array]:
-    """Draw weights of shape (..., inputs, outputs). Every block starts as the identity."""
+def _shared_rows(network: Network) -> dict[str, list[int]]:
+    """Return where each kind's features are in the shared input layer."""
+    names = {kind: network.feature_names(kind) for kind in network.kinds}
+    every = list(dict.fromkeys(name for own in names.values() for name in own))
+    return {kind: [every.index(name) for name in own] for kind, own in names.items()}
 
-    def drawn(*shape: int) -> Array:
-        return rng.standard_normal(shape) / np.sqrt(np.prod(shape[:-1]))
 
-    weights = {"input": drawn(len(FEATURES), WIDTH), "second": drawn(len(SECOND_FEATURES), WIDTH)}
-    weights["input_by_kind"] = np.zeros((len(ALL_KINDS), len(FEATURES), WIDTH))
-    for half, blocks in enumerate(HALVES):
-        weights[f"output{half}"] = 0.1 * drawn(WIDTH, 1)[:, 0]
-        for i, block in enumerate(blocks):
-            name = f"block{half}{i}"
-            weights[f"{name}_rates"] = drawn(3, WIDTH, WIDTH)
-            weights[f"{name}_frames"] = np.zeros((3, WIDTH, WIDTH))
-            weights[f"{name}_bias"] = np.zeros(WIDTH)
-            if block.pooled:
-                weights[f"{name}_pooled"] = 0.1 * drawn(3, WIDTH, WIDTH)
-    return {name: values.astype(np.float32) for name, values in weights.items()}
+def layers_of(weights: dict[str, Array], network: Network) -> dict[str, Array]:
+    """Return the layers to go on training from."""
+    size = 1 + max(map(max, _shared_rows(network).values()))
+    layers = {name: weights[name] for name in network.layer_shapes()}
+    return layers | {SHARED: np.zeros((size, network.width), dtype=np.float32)}
+
+
+def initial_layers(network: Network, rng: np.random.Generator) -> dict[str, Array]:
+    """Draw layers to train from nothing. Every block starts as the identity."""
+    zeros = {name: np.zeros(shape) for name, shape in network.layer_shapes().items()}
+    layers, longest = layers_of(zeros, network), max(map(len, _shared_rows(network).values()))
+    for name, values in layers.items():
+        if not name.startswith("input_") and not name.endswith(("_frames", "_bias")):
+            n_inputs = longest if name == SHARED else np.prod(values.shape[:-1])
+            gain = 0.1 if name.startswith("output") or name.endswith("_pooled") else 1
+            layers[name] = gain * rng.standard_normal(values.shape) / np.sqrt(n_inputs)
+    return {name: values.astype(np.float32) for name, values in layers.items()}
+
+
+def folded(layers: dict[str, Any], network: Network) -> dict[str, Any]:
+    """Add the shared input layer to each kind's own. It takes arrays or tensors."""
+    own = {name: values for name, values in layers.items() if name != SHARED}
+    for kind, rows in _shared_rows(network).items():
+        own[f"input_{kind}"] = own[f"input_{kind}"] + layers[SHARED][rows]
+    return own
 
 
 def _convolve(x: Tensor, taps: Tensor, bias: Tensor | None, bins: int, frames: int) -> Tensor:
@@ -50,16 +66,22 @@ def _enter(features: Tensor, matrices: Tensor) -> Tensor:
 
 
 def forward(
-    weights: dict[str, Tensor], features: Tensor, kinds: Tensor, second: Callable[[Array], Array]
+    network: Network,
+    weights: dict[str, Tensor],
+    features: Tensor,
+    kinds: Sequence[str],
+    second: Callable[[Array], Array],
 ) -> list[Tensor]:
-    """Return both halves' scores, of shape (crop, rate, frame), in the features' precision.
+    """Return both halves' scores, of shape (crop, rate, frame). The second's frames are of 2 s.
 
-    `second` turns the first half's distributions into the second features.
+    `features` are padded with zeros to the most that a crop has, and set the precision. `second`
+    turns the first half's distributions into the second features.
     """
     w = {name: values.to(features.dtype) for name, values in weights.items()}
-    x = _enter(features, w["input"] + w["input_by_kind"][kinds])
+    entries = [w[f"input_{kind}"] for kind in kinds]
+    x = _enter(features, torch.nn.utils.rnn.pad_sequence(entries, batch_first=True))
     scores: list[Tensor] = []
-    for half, blocks in enumerate(HALVES):
+    for half, blocks in enumerate(network.halves):
         if half:
             more = torch.from_numpy(second(scores[0].detach().softmax(1).numpy()))
             x = x + _enter(more.to(x.dtype), w["second"])
@@ -67,19 +89,22 @@ def forward(
             name = f"block{half}{i}"
             inner = _convolve(x, w[f"{name}_rates"], w[f"{name}_bias"], block.bins, 0)
             if block.pooled:
-                now, overall, usual = w[f"{name}_pooled"]
+                now, overall, over_time = w[f"{name}_pooled"]
                 best = functional.max_pool2d(x, (x.shape[2], 1))
                 inner += _mix(best, now) + _mix(best.mean(3, keepdim=True), overall)
-                inner += _mix(functional.avg_pool2d(x, (1, x.shape[3])), usual)
+                inner += _mix(functional.avg_pool2d(x, (1, x.shape[3])), over_time)
             x = _convolve(inner.relu_(), w[f"{name}_frames"], None, 0, block.frames).add_(x)
-        scores.append(_mix(x, w[f"output{half}"][:, None])[:, 0].float())
+        scores.append((x.permute(0, 2, 3, 1) @ w[f"output{half}"]).flatten(2).float())
     return scores
 
 
 def loss(scores: list[Tensor], target: Tensor) -> Tensor:
     """Cross-entropy over the frames that have a target. The first half counts for less."""
-    first, last = (-(target * s.log_softmax(1)).sum() / target.sum().clamp(1) for s in scores)
-    return last + 0.3 * first
+    coarse = target.unflatten(2, (scores[0].shape[2], -1)).sum(3)
+    first, last = (
+        -(t * s.log_softmax(1)).sum() for t, s in zip((coarse, target), scores, strict=True)
+    )
+    return (last + 0.3 * first) / target.sum().clamp(1)
 
 
 class Muon:
@@ -90,7 +115,7 @@ class Muon:
 
     def __init__(self, weights: Iterable[Tensor]) -> None:
         self.weights = list(weights)
-        self.momentum = torch.zeros(len(self.weights), 3 * WIDTH, WIDTH)
+        self.momentum = torch.zeros(len(self.weights), *self.weights[0].flatten(0, 1).shape)
 
     @torch.no_grad()
     def step(self, rate: float, decay: float) -> None:
@@ -128,10 +153,10 @@ class Optimizer:
     @torch.no_grad()
     def undo_but_for(self, kinds: Iterable[str], start: dict[str, Array]) -> None:
         """Put all weights back to `start`, but for those kinds' own input layers."""
-        others = [i for i, kind in enumerate(ALL_KINDS) if kind not in kinds]
+        own = [f"input_{kind}" for kind in kinds]
         for name, w in (*self.weights.items(), *self.mean.items()):
-            rows = others if name == "input_by_kind" else slice(None)
-            w[rows] = torch.tensor(start[name])[rows]
+            if name not in own:
+                w.copy_(torch.tensor(start[name]))
 
     def state(self) -> tuple[Any, ...]:
         return self.weights, self.mean, self.muon.momentum, self.adam.state_dict()

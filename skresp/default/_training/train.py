@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from skresp._core.params import ALL_KINDS
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import pick
 from skresp._support.deep import torch_session
-from skresp.default._network.features import GENERATION, features, second_features
+from skresp.default._network.description import Network
+from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position
-from skresp.default._network.weights import SETTINGS, Weights
+from skresp.default._network.weights import Weights
 from skresp.default._training import augment
 from skresp.default._training.disturb import disturbed
 from skresp.default._training.examples import Example
@@ -47,20 +47,20 @@ class Crops:
     def __init__(self, examples: Sequence[Example], weights: Array, augmentation: float) -> None:
         self.examples, self.augmentation = examples, augmentation
         weights = weights * [len(example.labelled) > 0 for example in examples]
-        self.chances = weights / weights.sum()
+        self.probabilities = weights / weights.sum()
         #: Frames in the longest example. A longer crop would only be padded.
         self.longest = n_frames(max(len(example.sensor) for example in examples))
         marked = np.array([e.breaths is not None and len(e.breaths) > 4 for e in examples])
-        kinds = np.array([example.sensor.kind for example in examples])
-        self.hosts = {kind: self.chances * marked * (kinds == kind) for kind in ALL_KINDS}
+        kinds = np.array([example.sensor.kind.name for example in examples])
+        self.hosts = {kind: self.probabilities * marked * (kinds == kind) for kind in set(kinds)}
 
     def draw(self, n: int, rng: Generator) -> augment.Crop:
-        i = rng.choice(len(self.examples), p=self.chances)
-        example, hosts = self.examples[i], self.hosts[self.examples[i].sensor.kind]
+        i = rng.choice(len(self.examples), p=self.probabilities)
+        example, hosts = self.examples[i], self.hosts[self.examples[i].sensor.kind.name]
         change = rng.random() / max(self.augmentation, 1e-9)
         if change < _RESYNTHESIZED and hosts[i]:
             other = self.examples[rng.choice(len(hosts), p=hosts / hosts.sum())]
-            swap = example.sensor.kind != "scg" and rng.random() < _ON_ANOTHER
+            swap = not example.sensor.kind.has_axes and rng.random() < _ON_ANOTHER
             sensor, rate = augment.resynthesized(example, other if swap else example, n, rng)
         elif _RESYNTHESIZED <= change < 1:
             sensor, rate = augment.at_another_speed(example, n, rng)
@@ -72,35 +72,39 @@ class Crops:
 
 
 def _loss(
-    weights: dict[str, Any], crops: Crops, rng: Generator, generation: int, bfloat16: bool
+    network: Network, layers: dict[str, Any], crops: Crops, rng: Generator, bfloat16: bool
 ) -> Any:
     """Draw one step's crops, and return the network's loss on them."""
     import torch
 
-    from skresp.default._training import torch_network as network
+    from skresp.default._training import torch_network
 
     n, size = pick(rng, _CROPS)
-    n = min(n, crops.longest)
-    sensors, rates = zip(*(crops.draw(n * HOP, rng) for _ in range(size)), strict=True)
-    first, whitened = zip(*(features(sensor, generation) for sensor in sensors), strict=True)
-    scores = network.forward(
-        weights,
-        torch.from_numpy(np.stack(first)).to(torch.bfloat16 if bfloat16 else torch.float32),
-        torch.tensor([ALL_KINDS.index(sensor.kind) for sensor in sensors]),
-        lambda chances: np.stack(list(map(second_features, whitened, chances))),
+    n_times = network.hop * n_frames(HOP * min(n, crops.longest), network.hop)
+    sensors, rates = zip(*(crops.draw(n_times, rng) for _ in range(size)), strict=True)
+    first, whitened = zip(*(features(sensor, network) for sensor in sensors), strict=True)
+    padded = torch.nn.utils.rnn.pad_sequence(list(map(torch.from_numpy, first)), batch_first=True)
+    scores = torch_network.forward(
+        network,
+        torch_network.folded(layers, network),
+        padded.to(torch.bfloat16 if bfloat16 else torch.float32),
+        [sensor.kind.name for sensor in sensors],
+        lambda first_half: np.stack(
+            [second_features(z, p, network) for z, p in zip(whitened, first_half, strict=True)]
+        ),
     )
     wanted = [target(rate, sensor.present) for sensor, rate in zip(sensors, rates, strict=True)]
-    return network.loss(scores, torch.from_numpy(np.stack(wanted)))
+    return torch_network.loss(scores, torch.from_numpy(np.stack(wanted)))
 
 
 def train(
     crops: Crops,
+    network: Network,
     start: Weights | None,
     *,
     n_steps: int,
     learning_rate: float,
     seed: int,
-    generation: int = GENERATION,
     bfloat16: bool = False,
     report: Callable[[float], object] | None = None,
     checkpoint: Path | None = None,
@@ -115,11 +119,14 @@ def train(
     """
     began = time.monotonic()
     with torch_session("Training BreathNet", seed, n_jobs=1) as torch:
-        from skresp.default._training import torch_network as network
+        from skresp.default._training import torch_network
 
         rng = np.random.default_rng(seed)
-        start = network.initial_weights(rng) if start is None else start
-        optimizer = network.Optimizer({n: w for n, w in start.items() if n not in SETTINGS})
+        if start is None:
+            layers = torch_network.initial_layers(network, rng)
+        else:
+            layers = torch_network.layers_of(start, network)
+        optimizer = torch_network.Optimizer(layers)
         first_step = 0
         if checkpoint is not None and checkpoint.exists():
             first_step, rng.bit_generator.state, state = torch.load(checkpoint)
@@ -127,17 +134,18 @@ def train(
         for step in range(first_step, n_steps):
             if (done := max(step / n_steps, (time.monotonic() - began) / seconds)) >= 1:
                 break
-            loss = _loss(optimizer.weights, crops, rng, generation, bfloat16)
+            loss = _loss(network, optimizer.weights, crops, rng, bfloat16)
             loss.backward()
             planned = n_steps if done == step / n_steps else max(step / done, 1)
             warming_up, cooling_down = (step + 1) / _WARM_UP, 1.5 * (1.01 - done)
             optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / planned))
             if only_for is not None:
-                optimizer.undo_but_for(only_for, start)
+                optimizer.undo_but_for(only_for, layers)
             if checkpoint is not None and (step + 1) % _SAVE_EVERY == 0:
                 unfinished = checkpoint.with_suffix(".part")
                 torch.save((step + 1, rng.bit_generator.state, optimizer.state()), unfinished)
                 unfinished.replace(checkpoint)
             if report is not None:
                 report(loss.item())
-        return {name: mean.numpy() for name, mean in optimizer.mean.items()}
+        means = {name: mean.numpy() for name, mean in optimizer.mean.items()}
+        return torch_network.folded(means, network)

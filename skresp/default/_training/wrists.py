@@ -6,17 +6,17 @@ import numpy as np
 from scipy import ndimage
 
 from skresp._heartbeats.pulses import find_pulses
-from skresp._heartbeats.quality import unlikeness
+from skresp._heartbeats.quality import mismatch
 from skresp._numerics.arrays import Array
-from skresp.default._breathnet import distributions
+from skresp.default._breathnet.step import distributions
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
 from skresp.default._training.degrade import Artefact
 
-_CLEAN, _SPOILED = 0.06, 0.2  # how unlike their neighbours such beats are
-_SURE = 0.06  # the most doubt, over half a minute, of a rate that may teach
+_CLEAN, _SPOILED = 0.06, 0.2  # the mismatch of such beats with their neighbours
+_CONFIDENT = 0.06  # the most ambiguity, over half a minute, of a rate that may teach
 
 
 def artefacts(home: Path) -> list[Artefact]:
@@ -27,20 +27,22 @@ def artefacts(home: Path) -> list[Artefact]:
             samples, fs = file["ppg"].ravel().astype(float), float(file["ppg_fs"])
         pulses = next(find_pulses(samples[np.newaxis], fs, strict=False))
         if pulses is not None:
-            unlike = np.interp(
-                np.arange(len(samples)) / fs, pulses.top / pulses.fs, unlikeness(pulses, 1)
+            mismatches = np.interp(
+                np.arange(len(samples)) / fs, pulses.top / pulses.fs, mismatch(pulses, 1)
             )
             moving = ndimage.gaussian_filter1d(
-                np.interp(unlike, [_CLEAN, _SPOILED], [0, 1]), fs / 3
+                np.interp(mismatches, [_CLEAN, _SPOILED], [0, 1]), fs / 3
             )
-            size = samples[unlike <= np.quantile(unlike, 0.15)].std()
+            size = samples[mismatches <= np.quantile(mismatches, 0.15)].std()
             found.append(Artefact(np.float32(samples / size), np.float32(moving), fs))  # type: ignore[arg-type]
     return found
 
 
-def sure_rates(weights: Weights, ppg: Sensor) -> Array:
-    """Return the network's own rate at each sample where it is sure for long, and NaN elsewhere."""
+def confident_rates(weights: Weights, ppg: Sensor) -> Array:
+    """Return the network's own rate at each sample where it is long confident, else NaN."""
     frames = Frames(normalized(distributions(weights, [ppg])), RATES)
-    doubt = ndimage.uniform_filter1d(np.where(frames.present, frames.doubt, 1), 15)
-    rates = np.where((doubt < _SURE) & (frames.doubt < 2 * _SURE), frames.rate, np.nan)
+    ambiguity = ndimage.uniform_filter1d(np.where(frames.present, frames.ambiguity, 1), 15)
+    rates = np.where(
+        (ambiguity < _CONFIDENT) & (frames.ambiguity < 2 * _CONFIDENT), frames.rate, np.nan
+    )
     return rates.repeat(HOP)[: len(ppg)]

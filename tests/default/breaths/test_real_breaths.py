@@ -6,6 +6,8 @@ from skresp.default import BreathingWaveform
 from skresp.metrics import match_breaths
 from skresp.rate import SpectralPeak
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "kind", "least"),

@@ -1,51 +1,27 @@
-"""What is expected of the rate before the signal is seen: the user's range, and the usual rates."""
+"""The prior: which rates are usual at rest and in exercise, for where the signal says little."""
 
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.sensors import FS
+from skresp._core.sensor_table import FS, Beat
 from skresp._heartbeats.pulses import mirrored_filter
 from skresp._numerics.arrays import Array
 from skresp.default._network.frames import Frames, blurred, normalized
 from skresp.default._network.grid import RATES, by_frame, n_frames
 from skresp.default._network.sensor import Sensor
 
-#: Evidence outside the user's range counts this much against the range.
-_ODDS_OUTSIDE = 0.1
 #: The rate per minute that is usual at rest, and on foot or in exercise.
 _AT_REST, _EXERTED = 16.5, 28.0
-#: The heart rates between which the one gives way to the other. Movement on an ECG means exercise
-#: sooner than on a PPG, which any gesture spoils.
-_HEART_RATES = {"ppg": (95, 135), "ecg": (80, 100), "ibi": (95, 135)}
 _SPREAD = 0.25  # of the logarithm of people's rates around the usual one
-_UNLIKE = (0.05, 0.2)  # how unlike their neighbours beats are, at rest and in movement
+_MISMATCH = (0.05, 0.2)  # of beats with their neighbours, at rest and in movement
 _STEPS = 0.9  # Hz. A tilt that swings faster than this is a gait.
 _BREATHS = (0.15, 0.6)  # Hz. One in this band is taken for breathing.
-#: A frame's sharpness is the sum of its squared chances. A clear ridge has 0.3, and a flat frame
-#: 0.015. The usual rates lose their pull between these two in movement, and those two otherwise.
+#: A frame's sharpness is the sum of its squared probabilities. A clear ridge has 0.3, and a flat
+#: frame 0.015. The prior fades out between these two in movement, and those two otherwise.
 _BLURRED, _FLAT = (0.08, 0.16), (0.03, 0.045)
 #: Shares of the time in movement, and the share of a frame that is blurred at each.
 _WIDENING = ((0.05, 0.5), (0, 0.8))
 _LASTING = 30  # frames, as a deviation, over which that is judged
-
-
-def bins_within(rate_range: tuple[float, float]) -> Array:
-    """Mark the rates of the grid that lie in a range, or else the nearest."""
-    low, high = rate_range
-    if high < RATES[0] or low > RATES[-1]:
-        raise ValueError(
-            f"rate_range={tuple(rate_range)} must overlap "
-            f"{RATES[0]:.2g} to {RATES[-1]:.0f} a minute."
-        )
-    outside = np.maximum(np.log(low / RATES), np.log(RATES / high)).clip(0)
-    return outside == outside.min()
-
-
-def within_range(chances: Array, rate_range: tuple[float, float]) -> tuple[Array, Array]:
-    """Return each frame's distribution within the range, and the chance that the range holds."""
-    inside = (chances + 1e-9) * bins_within(rate_range)[:, np.newaxis]
-    share = inside.sum(axis=0).clip(max=1)
-    return inside / inside.sum(axis=0), share / (share + _ODDS_OUTSIDE * (1 - share))
 
 
 def _is_walking(sensor: Sensor) -> Array:
@@ -63,26 +39,26 @@ def _is_walking(sensor: Sensor) -> Array:
 
 def _movement(sensor: Sensor) -> Array:
     """Return for each frame how far, from 0 to 1, the body's movement hides the breathing."""
-    if sensor.kind == "scg":
+    if sensor.kind.has_axes:
         return 1.0 * _is_walking(sensor)
-    if sensor.kind in ("ppg", "ecg"):
-        return np.interp(by_frame(np.where(sensor.present, sensor.noise, 1)), _UNLIKE, [0, 1])
+    if sensor.kind.needs_pulse:
+        return np.interp(by_frame(np.where(sensor.present, sensor.noise, 1)), _MISMATCH, [0, 1])
     return np.zeros(n_frames(len(sensor)))
 
 
 def _exertion(sensor: Sensor, movement: Array) -> Array:
     """Return for each frame how far, from 0 to 1, the person seems to be exercising."""
-    if sensor.kind not in _HEART_RATES:  # an accelerometer's beats may be steps
+    if sensor.kind.exercise_heart_rates is None:  # an accelerometer's beats may be steps
         return movement
     heart_rate = by_frame(sensor.heart_rate)
-    is_arm = (movement > 0.5) & (sensor.kind == "ppg")
+    is_arm = (movement > 0.5) & sensor.kind.spoiled_by_gestures
     known = np.flatnonzero(np.isfinite(heart_rate) & ~is_arm)
     if len(known) == 0:
         return np.zeros(len(heart_rate))
     heart_rate = np.interp(np.arange(len(heart_rate)), known, heart_rate[known])
-    if sensor.kind == "ecg":  # in movement it misses beats, which can only lower the count
+    if sensor.kind.beat is Beat.QRS:  # in movement it misses beats, which can only lower the count
         heart_rate = ndimage.percentile_filter(heart_rate, 85, 2 * _LASTING + 1, mode="nearest")
-    return np.interp(heart_rate, _HEART_RATES[sensor.kind], [0, 1]) * ~is_arm
+    return np.interp(heart_rate, sensor.kind.exercise_heart_rates, [0, 1]) * ~is_arm
 
 
 def _usual_rates(exertion: Array, rate_range: tuple[float, float] | None) -> Array:
@@ -95,26 +71,29 @@ def _usual_rates(exertion: Array, rate_range: tuple[float, float] | None) -> Arr
     return (1 + ((np.log(RATES[:, np.newaxis]) - usual) / spread) ** 2 / 4) ** -2.5  # Student's t
 
 
-def _widened(chances: Array, movement: Array) -> Array:
+def _widened(probabilities: Array, movement: Array) -> Array:
     """Blur the frames in movement, so that they are not trusted like a still person's.
 
     A ridge there may be an artefact's, or only the guess's own.
     """
     share = np.interp(ndimage.gaussian_filter1d(movement, 5), *_WIDENING)
-    return (1 - share) * chances + share * normalized(
-        blurred(chances, RATES, _SPREAD) * (chances > 0)
+    return (1 - share) * probabilities + share * normalized(
+        blurred(probabilities, RATES, _SPREAD) * (probabilities > 0)
     )
 
 
 def with_prior(
-    chances: Array, sensors: list[Sensor], strength: float, rate_range: tuple[float, float] | None
+    probabilities: Array,
+    sensors: list[Sensor],
+    strength: float,
+    rate_range: tuple[float, float] | None,
 ) -> Array:
     """Draw the frames towards the usual rates where movement hides the breathing for long.
 
     Training spreads its rates far wider than people do, so that the network looks at the signal.
     Where the signal says little, that makes a poor guess. A still person's PPG or ECG says enough.
     """
-    frames = Frames(normalized(chances), RATES)
+    frames = Frames(normalized(probabilities), RATES)
 
     def lasting(values: Array) -> Array:
         both = [values * frames.present, 1.0 * frames.present]
@@ -122,16 +101,16 @@ def with_prior(
         return total / (share + 1e-9)
 
     # Beside another sensor, an accelerometer may be on a wrist, and take gestures for steps.
-    sensors = [sensor for sensor in sensors if sensor.kind != "scg"] or sensors
+    sensors = [sensor for sensor in sensors if not sensor.kind.has_axes] or sensors
     movements = [_movement(sensor) for sensor in sensors]
     movement = np.min(movements, axis=0) * frames.present
-    sharpness = lasting(np.square(frames.chances).sum(axis=0))
-    pull = 2 * lasting(movement) * np.interp(sharpness, _BLURRED, [1, 0])
-    if not any(sensor.kind in ("ppg", "ecg") for sensor in sensors):
-        pull = np.maximum(pull, np.interp(sharpness, _FLAT, [1, 0]))
-    drawn = frames.chances
-    if pull.any():
+    sharpness = lasting(np.square(frames.probabilities).sum(axis=0))
+    influence = 2 * lasting(movement) * np.interp(sharpness, _BLURRED, [1, 0])
+    if not any(sensor.kind.needs_pulse for sensor in sensors):
+        influence = np.maximum(influence, np.interp(sharpness, _FLAT, [1, 0]))
+    posterior = frames.probabilities
+    if influence.any():
         exertion = np.max(list(map(_exertion, sensors, movements)), axis=0)
         usual = _usual_rates(ndimage.median_filter(exertion, 15, mode="nearest"), rate_range)
-        drawn = normalized(drawn * usual ** (strength * pull))
-    return np.where(frames.present, _widened(drawn, movement), np.nan)
+        posterior = normalized(posterior * usual ** (strength * influence))
+    return np.where(frames.present, _widened(posterior, movement), np.nan)

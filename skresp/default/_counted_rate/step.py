@@ -13,17 +13,17 @@ from skresp._core.unequal import own_rows
 from skresp._core.windows import MIN_DURATION
 from skresp._numerics.arrays import Array, scatter
 from skresp._support.threads import one_blas_thread
-from skresp.default._calibration import Errors
-from skresp.default._counting import Counts, count
-from skresp.default._held_weights import HoldsWeights, weights_of
-from skresp.default._network.frames import Frames, chance_in_range, normalized
+from skresp.default._counted_rate.calibration import Errors, calibration_of
+from skresp.default._counted_rate.counting import Counts, count
+from skresp.default._network.frames import Frames, normalized, probability_in_range
+from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.weights import RULE
 
 
 def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
     spans = np.array([[0, batch.duration]]) if windows is None else windows
     frames = Frames(normalized(power), 60 * batch.frequency)
-    counts = count(frames, spans * batch.fs, 1 / batch.fs, chance_in_range(power))
+    counts = count(frames, spans * batch.fs, 1 / batch.fs, probability_in_range(power))
     lengths = spans[:, 1] - spans[:, 0]
     counts.rate[lengths < MIN_DURATION - 1e-6] = np.nan
     if windows is None:
@@ -121,7 +121,7 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         if output == "rate":
             return counts.rate
         known, rows = np.isfinite(counts.rate), X if windows is None else None
-        calibration = weights_of(self)["calibration"]
+        calibration = calibration_of(weights_of(self))
         errors = Errors(counts.take(known), 60 * batch.frequency, calibration)
         if output == "distribution":
             return Batch(

@@ -1,10 +1,11 @@
 """How far a counted rate can be off: a mixture fitted to the errors on people left out of training.
 
 Two logistic distributions around the rate stand for miscounts, and the frames' own mean
-distribution for having followed the wrong wave. Their sizes and shares are linear in the signs.
+distribution for having followed the wrong wave. The logarithms of their scales and shares are
+linear in the calibration features.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,18 +13,20 @@ from scipy import optimize, special
 
 from skresp._core.scoring import TOLERANCE
 from skresp._numerics.arrays import TINY, Array
-from skresp.default._counting import SIGNS, Counts
-from skresp.default._network.frames import closeness, log_edges, normalized
+from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
+from skresp.default._counted_rate.counting import Counts
+from skresp.default._network.frames import in_same_mode, log_edges, normalized
 from skresp.default._network.grid import RANGE, RATES
+from skresp.default._network.weights import Weights, network_of
 
-#: The fitted chances of being right, and those that are reported for them. Context lets a guess
-#: confirm itself, so on held-out recordings the low ones ran high.
+#: The fitted probabilities of being right, and those that are reported for them. Context lets a
+#: guess confirm itself, so on held-out recordings the low ones ran high.
 _CORRECTION = ([0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
-#: The most confidence outside `RANGE`, or with a long pause: just under "sure", which is a half.
-_NOT_SURE = 0.45
+#: The most confidence outside `RANGE`, or with a long pause: just under a half.
+_CAPPED = 0.45
 #: A rate under this share of the range's lower end is a pause,
 _PAUSE = 0.92
-#: and between these shares of a window in a pause, its confidence falls to `_NOT_SURE`.
+#: and between these shares of a window in a pause, its confidence falls to `_CAPPED`.
 _PAUSED = (0.1, 0.3)
 #: No reference is finer than this, in breaths a minute.
 _FINEST = 0.02
@@ -31,13 +34,30 @@ _FINEST = 0.02
 
 def first_guess() -> Array:
     """Return a calibration to start from. Its columns give two log scales and two log odds."""
-    calibration = np.zeros((len(SIGNS), 4))
+    calibration = np.zeros((len(CALIBRATION_FEATURES), 4))
     calibration[0] = -2, -0.5, -1.5, -3
     return calibration
 
 
-def _mixture(calibration: Array, signs: Array) -> tuple[Array, Array]:
-    terms = signs @ calibration
+def calibration_of(weights: Weights) -> Array:
+    """Return the weights' coefficients for today's features, with 0 for any that they lack."""
+    names = network_of(weights).calibration_features
+    if unknown := set(names) - set(CALIBRATION_FEATURES):
+        raise ValueError(f"The weights ask for calibration features called {sorted(unknown)}.")
+    calibration = np.zeros((len(CALIBRATION_FEATURES), 4))
+    calibration[[CALIBRATION_FEATURES.index(name) for name in names]] = weights["calibration"]
+    return calibration
+
+
+def with_calibration(weights: Weights, calibration: Array) -> Weights:
+    """Undo `calibration_of`."""
+    network = replace(network_of(weights), calibration_features=CALIBRATION_FEATURES)
+    stored = calibration.astype(np.float32)
+    return weights | {"description": network.to_array(), "calibration": stored}
+
+
+def _mixture(calibration: Array, features: Array) -> tuple[Array, Array]:
+    terms = features @ calibration
     shares = special.softmax(np.column_stack([np.zeros(len(terms)), terms[:, 2:]]), axis=1)
     return np.exp(terms[:, :2].clip(-5, 4)), shares
 
@@ -51,19 +71,19 @@ class Errors:
     calibration: Array
 
     def below(self, at: Array) -> Array:
-        """Return the chance of being under each of `at`, of shape (window, n)."""
-        scales, shares = _mixture(self.calibration, self.counts.signs)
+        """Return the probability of being under each of `at`, of shape (window, n)."""
+        scales, shares = _mixture(self.calibration, self.counts.features)
         off = (at - self.counts.rate[:, np.newaxis])[..., np.newaxis] / scales[:, np.newaxis]
         near = (special.expit(off) * shares[:, np.newaxis, :2]).sum(axis=-1)
         edges = log_edges(self.rates)
         place = np.interp(np.log(at.clip(1e-3)), edges, np.arange(len(edges)))
         k, rows = place.astype(int).clip(0, len(self.rates) - 1), np.arange(len(at))[:, np.newaxis]
 
-        def by_grid(chances: Array) -> Array:
-            return chances.cumsum(axis=1)[rows, k] - (k + 1 - place) * chances[rows, k]
+        def by_grid(probabilities: Array) -> Array:
+            return probabilities.cumsum(axis=1)[rows, k] - (k + 1 - place) * probabilities[rows, k]
 
         aside, outside = self.counts.aside[:, np.newaxis], self.counts.outside[:, np.newaxis]
-        within = (1 - aside) * (near + shares[:, 2:] * by_grid(self.counts.chances))
+        within = (1 - aside) * (near + shares[:, 2:] * by_grid(self.counts.probabilities))
         within += aside * by_grid(self._other_modes)
         # Outside the user's range, any rate is as likely.
         return (1 - outside) * within + outside * place / len(self.rates)
@@ -72,19 +92,19 @@ class Errors:
     def _other_modes(self) -> Array:
         """The frames' mean distribution, without what lies near the rate."""
         distance = np.log(self.rates / self.counts.rate[:, np.newaxis])
-        return normalized((self.counts.chances * (1 - closeness(distance))).T).T
+        return normalized((self.counts.probabilities * (1 - in_same_mode(distance))).T).T
 
     def interval(self) -> tuple[Array, Array]:
         """Return the ends of the central 90%, widened if need be to hold the rate."""
         rate = self.counts.rate[:, np.newaxis]
-        # Closely spaced near the rate, where most of the chance lies.
+        # Closely spaced near the rate, where most of the probability lies.
         at = (rate + 0.05 * np.sinh(np.linspace(-8.5, 8.5, 120))).clip(0)
         ends = [np.interp([0.05, 0.95], p, x) for p, x in zip(self.below(at), at, strict=True)]
         low, high = np.reshape(ends, (-1, 2)).T
         return np.minimum(low, rate[:, 0]), np.maximum(high, rate[:, 0])
 
     def confidence(self) -> Array:
-        """Return the chance of being right.
+        """Return the probability of being right.
 
         It is held under a half outside `RANGE`. So it is in a window with a long pause, whose rate
         depends on whether the count runs from end to end or from breath to breath.
@@ -92,9 +112,9 @@ class Errors:
         rate, (low, high) = self.counts.rate, RANGE
         near = np.diff(self.below(rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
         edges = [_PAUSE * low, 0.97 * low, high, 1.03 * high]
-        for_range = np.interp(rate, edges, [_NOT_SURE, 1, 1, _NOT_SURE])
-        paused = self.counts.chances[:, self.rates < _PAUSE * low].sum(axis=1)
-        for_pause = np.interp(paused, _PAUSED, [1, _NOT_SURE])
+        for_range = np.interp(rate, edges, [_CAPPED, 1, 1, _CAPPED])
+        paused = self.counts.probabilities[:, self.rates < _PAUSE * low].sum(axis=1)
+        for_pause = np.interp(paused, _PAUSED, [1, _CAPPED])
         return np.interp(near, *_CORRECTION) * np.minimum(for_range, for_pause)
 
     def distribution(self) -> Array:
@@ -109,13 +129,13 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
     counts, y, weights = counts.take(known), y[known], weights[known]
     edges = np.exp(log_edges(RATES))
     k = (np.searchsorted(edges, y) - 1).clip(0, len(RATES) - 1)
-    far = (counts.chances[np.arange(len(y)), k] + 1e-3) / np.diff(edges)[k]
+    far = (counts.probabilities[np.arange(len(y)), k] + 1e-3) / np.diff(edges)[k]
     error = np.hypot(y - counts.rate, _FINEST)[:, np.newaxis]
 
     def cost(flat: Array) -> tuple[float, Array]:
         """Return the negative log-likelihood with its penalty, and the gradient of that."""
         calibration = flat.reshape(prior.shape)
-        scales, shares = _mixture(calibration, counts.signs)
+        scales, shares = _mixture(calibration, counts.features)
         z = error / scales
         parts = shares * np.column_stack([special.expit(z) * special.expit(-z) / scales, far])
         total = parts.sum(axis=1, keepdims=True) + TINY
@@ -125,7 +145,7 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
         )
         moved = calibration - prior
         value = stiffness * (moved**2).sum() / 2 - weights @ np.log(total[:, 0])
-        return value, (stiffness * moved - (counts.signs.T * weights) @ slopes).ravel()
+        return value, (stiffness * moved - (counts.features.T * weights) @ slopes).ravel()
 
     return optimize.minimize(cost, prior.ravel(), jac=True, method="L-BFGS-B").x.reshape(
         prior.shape

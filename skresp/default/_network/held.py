@@ -41,5 +41,5 @@ def weights_of(step: HoldsWeights) -> Weights:
     """Return the weights that a step holds, or else those that its parameter names."""
     is_path = isinstance(step.weights, str | PathLike)
     if is_path and step._held is not None and step._held[0] == fspath(step.weights):
-        return step._held[1]
+        return read_weights(step._held[1], type(step).__name__)  # it may be of an older format
     return read_weights(step.weights, type(step).__name__)

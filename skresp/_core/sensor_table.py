@@ -1,0 +1,167 @@
+"""The kinds of sensor, one row for each. Other code asks a row for a trait, and not for its name.
+
+docs/developing.md says how to add a row.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+#: The sampling rate, in Hz, of the surrogates that the default method reads.
+FS = 4.0
+#: Below this sampling rate, in Hz, a signal cannot hold a pulse waveform.
+MIN_FS = 8.0
+#: And below this one, an accelerometer cannot hold the heart's vibrations.
+MIN_VIBRATION_FS = 25.0
+
+
+class Beat(Enum):
+    """What a heartbeat looks like in a waveform. `_heartbeats` has a detector for each."""
+
+    PULSE = auto()
+    QRS = auto()
+    VIBRATION = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """A kind of sensor. The defaults describe one that feels the breath, and no heartbeat."""
+
+    #: What the user passes as `kind`: letters alone, since a channel is called ``name2_baseline``.
+    name: str
+    #: How a message calls it, and a regular expression for the words that name it in a file.
+    called: str
+    words: str = ""
+
+    #: Its beat detector, and what is measured on each beat.
+    beat: Beat | None = None
+    measures: tuple[str, ...] = ()
+    #: The channels of its slow waveform, the strongest last. An accelerometer has one an axis.
+    baselines: tuple[str, ...] = ("baseline",)
+    #: The `measures` that move with the baseline, and that a high-pass filter empties.
+    offsets: tuple[str, ...] = ()
+    #: Further channels from a matched filter on the heart's vibration, on request.
+    vibration: tuple[str, ...] = ()
+
+    #: The least sampling rate in Hz: for the signal to be of any use, and for it to show beats.
+    least_fs: float = 0.0
+    least_fs_for_beats: float = 0.0
+    #: The top of its band in Hz. A picture of the signal leaves out what is faster.
+    top_of_band: float = 2.0
+
+    #: Whether it shows the breath only through the heartbeats, which sample it once each.
+    sampled_by_beats: bool = False
+    #: Whether it is a list of beat intervals, with no sampling rate.
+    is_intervals: bool = False
+    #: Whether any gesture spoils it, so that an artefact in it does not mean exercise.
+    spoiled_by_gestures: bool = False
+    #: The heart rates between which rest gives way to exercise, if its heart rate can be trusted.
+    exercise_heart_rates: tuple[float, float] | None = None
+
+    #: The papers' methods that a report runs on it, beside the default and `fusion`.
+    papers: tuple[str, ...] = ("digital-filter", "hgt")
+    #: Another kind, whose augmentation it shares in training, and whose weights it starts from.
+    like: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.name.isalpha():
+            raise ValueError(f"The name of a kind has only letters, unlike {self.name!r}.")
+
+    @property
+    def has_axes(self) -> bool:
+        """Whether one sensor may take several channels, in any orientation."""
+        return len(self.baselines) > 1
+
+    @property
+    def has_beats(self) -> bool:
+        return "interval" in self.measures
+
+    @property
+    def needs_pulse(self) -> bool:
+        """Whether it is a waveform that says nothing where it shows no heartbeat."""
+        return self.sampled_by_beats and not self.is_intervals
+
+    @property
+    def shows_pauses(self) -> bool:
+        """Whether it feels the breath itself, and so shows its shape and its pauses."""
+        return not self.sampled_by_beats
+
+    @property
+    def trained_as(self) -> str:
+        return self.like or self.name
+
+    def channels(self, vibration: bool = False) -> tuple[str, ...]:
+        """Name the channels that `LocalSurrogates` gives."""
+        of_quality = ("noise", "alias") if self.beat else ("noise",)
+        return (*self.measures, *self.baselines, *of_quality, *(self.vibration * vibration))
+
+    def surrogates(self, vibration: bool = True) -> tuple[str, ...]:
+        """Name the channels that may carry the breath. The last is a baseline, if only of NaN."""
+        return (*self.measures, *self.baselines[:-1], *(self.vibration * vibration), "baseline")
+
+
+_ROWS = (
+    Kind(
+        name="ppg",
+        called="a PPG",
+        words=r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
+        beat=Beat.PULSE,
+        measures=(
+            *("interval", "amplitude", "peak", "trough", "mean", "slope", "area", "crest"),
+            *("shape1", "shape2"),
+        ),
+        offsets=("peak", "trough", "mean"),
+        least_fs=MIN_FS,
+        top_of_band=5.0,
+        sampled_by_beats=True,
+        spoiled_by_gestures=True,
+        exercise_heart_rates=(95, 135),
+        papers=("smart-fusion", "digital-filter", "hgt", "wsst-particle"),
+    ),
+    Kind(
+        name="ecg",
+        called="an ECG",
+        words=r"ecg|ekg|electrocardio\w*|lead|i{1,3}|av[rlf]|mlii|mcl1",
+        beat=Beat.QRS,
+        measures=(
+            *("interval", "amplitude", "depth", "area", "slope", "fall", "level"),
+            *("shape1", "shape2"),
+        ),
+        offsets=("level",),
+        least_fs=MIN_FS,
+        top_of_band=40.0,
+        sampled_by_beats=True,
+        exercise_heart_rates=(80, 100),  # they count only in movement, which here means exercise
+    ),
+    Kind(
+        name="scg",
+        called="an accelerometer",
+        words=r"scg|seismo\w*|acc|accel\w*|a[xyz]|acc[xyz]",
+        beat=Beat.VIBRATION,
+        measures=("interval", "amplitude", "energy"),
+        baselines=("baseline3", "baseline2", "baseline"),
+        vibration=("matched_interval", "first_shape", "shape1", "shape2", "loudness"),
+        least_fs_for_beats=MIN_VIBRATION_FS,
+        top_of_band=40.0,
+    ),
+    Kind(
+        name="resp",
+        called="a breathing waveform",
+        words=r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow"
+        r"|nasal|co2|capno\w*|rip|pzt|impedance|force",
+        papers=("peak-interval", "root-music", "morlet"),
+    ),
+    Kind(
+        name="ibi",
+        called="beat intervals",
+        measures=("interval",),
+        baselines=(),
+        sampled_by_beats=True,
+        is_intervals=True,
+        exercise_heart_rates=(95, 135),
+        papers=("peak-interval", "root-music", "hgt"),
+    ),
+)
+KINDS = {row.name: row for row in _ROWS}
+#: The kinds that code falls back on: for a signal of which nothing is known, for any waveform that
+#: is itself the breath, for channels called x, y and z, and for a list of intervals.
+USUAL, BREATH, AXES, INTERVALS = "ppg", "resp", "scg", "ibi"
