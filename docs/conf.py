@@ -9,6 +9,7 @@ import re
 import warnings
 from pathlib import Path
 
+from sphinx.application import Sphinx
 from sphinx_gallery.sorting import ExplicitOrder
 
 import skresp
@@ -71,3 +72,13 @@ sphinx_gallery_conf = {
     "capture_repr": (),
     "remove_config_comments": True,
 }
+
+
+def _link_to_the_gallery(app: object, name: str, source: list[str]) -> None:
+    """In the repository a page links to an example's script, and in the site to its page."""
+    source[0] = re.sub(r"\]\((?:\.\./)+examples/(\w+)\.py\)", r"](/gallery/\1.rst)", source[0])
+    source[0] = re.sub(r"\]\((?:\.\./)+examples\)", "](/gallery/index.rst)", source[0])
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _link_to_the_gallery)

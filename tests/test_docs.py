@@ -12,8 +12,10 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.S | re.M)
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *sorted((ROOT / "docs").glob("*.md")),
     *sorted((ROOT / "docs" / "papers").glob("*.md")),
+    *sorted((ROOT / "docs" / "benchmarks").glob("*.md")),
 ]
 
 
@@ -30,6 +32,18 @@ def test_the_code_runs(page):
 def test_every_method_is_in_the_manual():
     text = "".join(page.read_text() for page in PAGES)
     assert [name for name in skresp.list_methods() if f"`{name}`" not in text] == []
+
+
+def test_every_link_works_in_the_repository():
+    links = [
+        (page.parent / target).resolve()
+        for page in PAGES
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    ]
+    assert len(links) > 100
+    assert [
+        link for link in links if not link.exists() or "gallery" in link.parent.parts[-1:]
+    ] == []
 
 
 def rows_of(page):
@@ -56,7 +70,10 @@ HEADLINES = [
 
 
 def test_the_readme_has_the_benchmarks_figures():
-    measured = rows_of(ROOT / "docs" / "benchmarks.md")
+    pages = (
+        ROOT / "docs" / "benchmarks" / f"{n}.md" for n in ("choosing", "new-people", "devices")
+    )
+    measured = [row for page in pages for row in rows_of(page)]
     for shown, (label, column) in zip(rows_of(ROOT / "README.md")[2:], HEADLINES, strict=True):
         *_, error, answered, constant = shown
         row = next(row for row in measured if row[0].startswith(label))

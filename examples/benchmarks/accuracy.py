@@ -90,8 +90,8 @@ def run(data: Data) -> str:
 within each cohort. In brackets is the MAE's 95% interval over subjects. Seconds are on two cores. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
 raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
-[first table](#choosing-a-method) instead. `fusion` and `learned` were designed on two thirds of these subjects. The median over
-a window flatters the `-peak` trackers: [instant by instant](papers/pirhonen2018.md#results) the particles win.
+[table of the default](choosing.md) instead. `fusion` and `learned` were designed on two thirds of these subjects. The median over
+a window flatters the `-peak` trackers: [instant by instant](../papers/pirhonen2018.md#results) the particles win.
 
 "Behind the waveform" is the MAE and the coverage of a paper's method after `BreathingWaveform`, which
 replaces its RIAV if it has one. The waveform comes from each window alone, through weights that left

@@ -157,7 +157,7 @@ only a method that learns the rate by heart can hit.
 
 {searches(data, marsh, device)}
 
-The two mistakes of the [tests](tuning.md#the-whole-pipeline) for replacing the default, in 200 random groups of 6 and of 8
+The two mistakes of the [tests](../tuning.md#the-whole-pipeline) for replacing the default, in 200 random groups of 6 and of 8
 of MARSH's subjects. The candidates are the default's other settings. The default should be replaced
 where the best setting has far less error, and not where it has none less. "And worse" is how often the
 choice then has over 3% more error than the default on the other subjects.

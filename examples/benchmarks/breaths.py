@@ -166,7 +166,7 @@ def run(data: Data) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         matches, confidence = found(data)
-    return f"""`estimate_breaths` runs on whole recordings, with weights that left each person out, as above. The scores
+    return f"""`estimate_breaths` runs on whole recordings, with [weights that left each person out](new-people.md). The scores
 are `match_breaths`'s, averaged over recordings: a hit lies within a quarter of a cycle of a mark, once
 the recording's mean delay is taken off. The marks are the first annotator's in BIDMC, and the
 authors' in MARSH, infants and manoeuvres. Elsewhere they are NeuroKit2's peaks in the belt, right or

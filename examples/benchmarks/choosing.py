@@ -83,14 +83,11 @@ def run(data: Data) -> str:
                 warnings.simplefilter("ignore")
                 rows[f"{sensor}, {PEOPLE[cohort]}"] = row(recordings_of(data, cohort, kind), folds)
     picture.draw(data)
-    return f"""Take `breathnet`, the default, unless its row says otherwise. Take `fusion` where [speed](#speed-against-other-packages)
-matters most and breathing is steady. Where no method beats the constant, use another sensor.
-
-{table(rows, "Mean absolute error")}
+    return f"""{table(rows, "Mean absolute error")}
 
 `estimate` runs on whole recordings of people that the method has not seen, under the
-[scoring protocol](recordings.md#the-scoring-protocol). Every window is answered unless a share stands
+[scoring protocol](../recordings.md#the-scoring-protocol). Every window is answered unless a share stands
 in brackets, and the rest count as the cohort's median. For BIDMC and ds210, `pretrained`'s recipe is
 refitted without each third of the people. `fusion` was designed on two thirds of those. "A paper's" is
 the best of `hgt`, `digital-filter`, `peak-interval` and, for a PPG, `wsst-peak`, on the best axis, chosen
-with hindsight. Lee's methods need training, and are in [a later table](#every-method-under-one-protocol)."""
+with hindsight. Lee's methods need training, and are in [the table of every method](papers.md)."""

@@ -215,7 +215,7 @@ def run(data: Data) -> str:
             processed(data, "ecg", ("bidmc", "marsh")),
         )
         rest = worn(data)
-    return f"""The mean absolute error after each kind of processing, on people left out of training, as above. The
+    return f"""The mean absolute error after each kind of processing, on [people left out of training](new-people.md). The
 coverage is in brackets where windows are unanswered, and those count as the median. The last three
 columns are the default's, over all cohorts in the row. Training draws its own settings for the same
 kinds of processing, but for the two that say otherwise.

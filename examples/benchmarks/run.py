@@ -1,67 +1,41 @@
-"""Regenerate the benchmark page, the results on the papers' pages, and the README's picture.
+"""Regenerate the benchmarks' pages, the results on the papers' pages, and the README's picture.
 
 python examples/benchmarks/run.py DATA_HOME [--only SECTION ...] [--quick]
 """
 
 import argparse
 import importlib
-import os
-import platform
 import sys
 import time
 from pathlib import Path
 
 from common import DOCS, Data
 
-ON_THE_PAGE = [
-    "choosing",
-    "default",
-    "degraded",
-    "breaths",
-    "accuracy",
-    "study",
-    "autorate",
-    "speed",
-    "scaling",
-    "reading",
-]
+#: The pages in docs/benchmarks, and the modules that write their sections.
+PAGES = {
+    "choosing": ["choosing"],
+    "new-people": ["default"],
+    "devices": ["degraded"],
+    "breaths": ["breaths"],
+    "papers": ["accuracy"],
+    "study": ["study"],
+    "tuning": ["autorate"],
+    "speed": ["speed", "scaling", "reading"],
+}
+PAGE_OF = {name: page for page, names in PAGES.items() for name in names}
 PAPERS = ["lin2023", "lei2020", "pirhonen2018", "taboada2020", "lee2022"]
-SECTIONS = ON_THE_PAGE + PAPERS
-HEAD = """# Benchmarks
-
-This page has every measured figure of accuracy and speed. Rates and errors are in breaths a minute, and
-MAE is the mean absolute error. "The constant" always guesses the median rate, and a useful method must
-beat it. An empty cell is a figure that does not apply. [The last section](#method) says how to repeat
-the measurements.
-"""
-TAIL = f"""Method
-
-One command writes this page and the results on the papers' pages. It needs the `bench` extra:
-
-```sh
-python examples/benchmarks/run.py DATA_HOME
-```
-
-`DATA_HOME` holds the [real recordings](recordings.md). Coverage is the share of the
-windows that were answered, and the MAE is over those unless a section says otherwise. CP2 is the share
-of all windows within 2 a minute. The constant is the median of the reference rates. Times are from
-{os.cpu_count()} {platform.machine()} cores and Python {platform.python_version()}.
-"""
+SECTIONS = [*PAGE_OF, *PAPERS]
 
 
-def write(name: str, text: str, titles: dict[str, str]) -> None:
-    """Replace one section, and leave the others as they are."""
+def write(name: str, title: str, text: str) -> None:
+    """Replace one section. The answer at the top of its page stays, so check that it still holds."""
     if name in PAPERS:
-        page = DOCS / "papers" / f"{name}.md"
-        before = page.read_text().split("\n## Results\n")[0]
-        note = "[The benchmark's method](../benchmarks.md#method) explains the columns."
-        page.write_text(f"{before}\n## Results\n\n{text}\n\n{note}\n")
-        return
-    page = DOCS / "benchmarks.md"
-    parts = {part.split("\n")[0]: part for part in page.read_text().split("\n## ")[1:]}
-    parts[titles[name]] = f"{titles[name]}\n\n{text}\n"
-    kept = [parts[titles[section]] for section in ON_THE_PAGE if titles[section] in parts]
-    page.write_text("\n## ".join([HEAD, *kept, TAIL]))
+        page, title = DOCS / "papers" / f"{name}.md", "Results"
+        text += "\n\n[The benchmark's method](../benchmarks.md#method) explains the columns."
+    else:
+        page = DOCS / "benchmarks" / f"{PAGE_OF[name]}.md"
+    parts = {part.split("\n")[0]: part for part in page.read_text().split("\n## ")}
+    page.write_text("\n## ".join((parts | {title: f"{title}\n\n{text}\n"}).values()))
 
 
 def main() -> None:
@@ -71,7 +45,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="run on a few rows and write nothing")
     options = parser.parse_args()
     data = Data(options.data_home, options.quick)
-    modules = {name: importlib.import_module(name) for name in ON_THE_PAGE}
+    modules = {name: importlib.import_module(name) for name in PAGE_OF}
     modules |= {name: importlib.import_module(f"papers.{name}") for name in PAPERS}
     for name in options.only:
         start = time.perf_counter()
@@ -79,7 +53,7 @@ def main() -> None:
         print(f"## {modules[name].__doc__}\n\n{text}\n", flush=True)
         print(f"{name}: {time.perf_counter() - start:.0f} s", file=sys.stderr)
         if not options.quick:
-            write(name, text, {key: module.__doc__ for key, module in modules.items()})
+            write(name, modules[name].__doc__, text)
 
 
 if __name__ == "__main__":

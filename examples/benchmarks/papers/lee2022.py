@@ -114,7 +114,7 @@ cost about 3.4. Each other rate occurs once, so a tree has never seen the bin of
 {protocol(data, data.bidmc(None), "BIDMC records", 1, cv=splits)}
 
 With a row for each 32 s window and folds split by patient, the six are in
-[the table of every method](../benchmarks.md#every-method-under-one-protocol). The variant is below.
+[the table of every method](../benchmarks/papers.md). The variant is below.
 
 In 14 of the rebuild's 64 records the rate is half the heart rate or more. Here is `cagba` without them,
 and on 32 s windows as the variant and without the two steps that the paper does not have:

@@ -43,7 +43,7 @@ reference, and bounds what tracking could reach. On VORTAL the paper reports, fo
 particles, an MAE of 2.33 and a median of 1.15, and a CP2 of 0.58 to 0.64 for the three
 synchrosqueezed transforms.
 
-Instant by instant, particles beat the highest peak. [The table of every method](../benchmarks.md#every-method-under-one-protocol)
+Instant by instant, particles beat the highest peak. [The table of every method](../benchmarks/papers.md)
 hides that: there a window's median smooths the peak tracker's jumps away."""
     for cohort, bunch in data.cohorts.items():
         rows = {}
