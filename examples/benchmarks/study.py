@@ -9,7 +9,7 @@ import edfio
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, HELD_OUT, recordings_of
+from default import COHORTS, HELD_OUT, cohorts, recordings_of
 from scaling import python
 
 from skresp import make_method
@@ -48,7 +48,7 @@ def aligned(
     data: Data, clock: Callable[[np.random.Generator], tuple[float, float]]
 ) -> dict[str, object]:
     """Give each of MARSH's lists of breaths a clock with a lag and a drift, and score the default."""
-    rng, people = np.random.default_rng(0), recordings_of(data, "marsh", "ppg")
+    rng, people = np.random.default_rng(0), cohorts.load(data.home, "marsh", "ppg")[: data.size(15, 2)]
     method = {"default": make_method("breathnet", weights=HELD_OUT / "without_marsh.npz")}
     row, lags = {}, []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):

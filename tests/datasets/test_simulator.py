@@ -59,7 +59,6 @@ def test_a_cohort_is_seeded_and_its_subjects_differ():
     assert make_cohort(2, duration=32, kind=("ppg", "ecg")).X.shape == (2, 2, 4000)
 
 
-@pytest.mark.slow
 def test_the_rrsynth_rebuild_has_the_papers_record_numbers():
     data = make_rrsynth()
     assert data.X.shape == (64, 105_000)
