@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, HELD_OUT, KINDS, cohorts, recordings_of, unseen
+from default import COHORTS, COHORTS_WITH, HELD_OUT, KINDS, cohorts, recordings_of, unseen
 from peers import neurokit_breaths
 from sklearn.utils import Bunch
 
@@ -137,9 +137,8 @@ def agreement(data: Data) -> str:
     rows: dict[str, dict[str, str]] = {}
     for cohort in ("bidmc", "ds210", "marsh"):
         ours, theirs = [], []
-        sensors = (
-            recordings_of(data, cohort, k) for k in ("ppg", "resp", cohorts.SENSORS[cohort][1])
-        )
+        heart = "ecg" if cohort in COHORTS_WITH["ecg"] else "resp"
+        sensors = (recordings_of(data, cohort, kind) for kind in ("ppg", "resp", heart))
         for ppg, belt, ecg in zip(*sensors, strict=True):
             kind, signal, fs = "resp", belt.signal, belt.fs
             if ecg.kind == "ecg":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import picture
 from common import Data, table
-from default import KINDS, cohorts, fused, mae, recordings_of, scored, with_coverage
+from default import COHORTS_WITH, KINDS, cohorts, fused, mae, recordings_of, scored, with_coverage
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
@@ -77,8 +77,7 @@ def run(data: Data) -> str:
     rows = {}
     for kind, sensor in KINDS.items():
         folds = refitted(data, kind) if kind != "scg" else []
-        names = [name for name, kinds in cohorts.SENSORS.items() if kind in kinds]
-        for cohort in names[:: data.size(1, 3)]:
+        for cohort in COHORTS_WITH[kind][:: data.size(1, 3)]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 rows[f"{sensor}, {PEOPLE[cohort]}"] = row(recordings_of(data, cohort, kind), folds)

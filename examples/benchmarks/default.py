@@ -24,6 +24,13 @@ COHORTS = {
     "phone_paced": "phone, paced",
 }
 KINDS = {"ppg": "PPG", "ecg": "ECG", "resp": "belt", "scg": "accelerometer"}
+#: The cohorts that are scored for each kind of sensor.
+COHORTS_WITH = {
+    "ppg": ("bidmc", "ds210", "marsh", "mimic_perform"),
+    "ecg": ("bidmc", "marsh", "mimic_perform", "exercise", "infants"),
+    "resp": ("bidmc", "ds210", "marsh", "mimic_perform", "exercise", "infants", "manoeuvres"),
+    "scg": ("exercise", "manoeuvres", "phone_paced"),
+}
 
 
 def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
@@ -88,7 +95,7 @@ def trust(results: pd.DataFrame) -> dict[str, object]:
 def details(data: Data) -> str:
     rows = {}
     for kind, sensor in KINDS.items():
-        for cohort in (name for name, kinds in cohorts.SENSORS.items() if kind in kinds):
+        for cohort in COHORTS_WITH[kind]:
             recordings = recordings_of(data, cohort, kind)
             results, single = scored(recordings), scored(recordings, smooth=False)
             fresh = results[(results["fold"] > 0) & (cohort not in cohorts.UNSEEN)]
@@ -99,6 +106,44 @@ def details(data: Data) -> str:
                 **trust(results),
             }
     return table(rows)
+
+
+def exercise_and_sleep(data: Data) -> str:
+    rows = {}
+    for cohort, label in {"actes": "cycling (ACTES)", "apnea_ecg": "sleep (Apnea-ECG)"}.items():
+        recordings = recordings_of(data, cohort, "ibi")
+        results = scored(recordings)
+        rows[label] = {
+            "people": len({r.subject for r in recordings}),
+            "windows": len(results),
+            "`breathnet`": with_coverage(results),
+            "`fusion`": with_coverage(scored(recordings, method=lambda r: "fusion")),
+            "constant": mae(results.assign(rate=np.nan)),
+            **trust(results),
+        }
+    return table(rows, "Beat intervals")
+
+
+def in_apnoea(data: Data) -> str:
+    """Give the confidence in each minute of the nights, by the experts' label of that minute."""
+    nights = []
+    for r in recordings_of(data, "apnea_ecg", "ibi"):
+        file = np.load(data.home / "apnea_ecg" / f"{r.name}.npz")
+        labels = pd.DataFrame({"start": file["apnoea_time"] * 1.0, "apnoea": file["apnoea"] > 0})
+        nights.append(labels.merge(estimate(r.signal, kind="ibi", method=unseen(r), window=60)))
+    return table(
+        {
+            "labelled as apnoea" if is_apnoea else "the others": {
+                "minutes": len(minutes),
+                "answered": f"{minutes['rate'].notna().mean():.0%}",
+                "median confidence": minutes["confidence"].median(),
+                "over 0.7": f"{(minutes['confidence'] > 0.7).mean():.0%}",
+                "over 0.9": f"{(minutes['confidence'] > 0.9).mean():.0%}",
+            }
+            for is_apnoea, minutes in pd.concat(nights).groupby("apnoea")
+        },
+        "Minutes",
+    )
 
 
 def ways_of_running(data: Data) -> str:
@@ -187,7 +232,7 @@ def others(data: Data) -> str:
 def run(data: Data) -> str:
     return f"""The figures for `breathnet` come from weights that never saw the people scored:
 
-- The five larger cohorts are split in thirds by subject. Each third is scored by weights from the
+- The cohorts of training are split in thirds by subject. Each third is scored by weights from the
   shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
 - The method was designed while looking at the first third. "Outside design" is the other two. The
   worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals.
@@ -203,6 +248,15 @@ share of the answered windows whose reference is inside the 90% interval.
 The manoeuvres' reference misses breaths in panting. From 32 to 64 s of `hyper` it has 33, where
 the belt swings 44 times. Such windows, and coughing, make most of that cohort's error for any method
 that counts the swings.
+
+From beat intervals alone, in cycling to exhaustion at 10 to 77 breaths a minute, and over whole nights:
+
+{exercise_and_sleep(data)}
+
+No scored window of the nights lies in an apnoea. Below is the confidence in every minute of them, by the
+label that the database's experts gave that minute. A minute with an apnoea mostly has breaths too.
+
+{in_apnoea(data)}
 
 Changes, a cohort that is new as a whole, and other ways of running. The shorter windows' reference
 is the count of the marked breaths, where there are two. `pretrained` answers none under 10 s.

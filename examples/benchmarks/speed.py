@@ -92,12 +92,11 @@ def squeezing(data: Data) -> dict[str, dict[str, object]]:
     }
 
 
-def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
+def without_the_network(data: Data) -> dict[str, dict[str, object]]:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(20, 1)]]
     front, network = LocalSurrogates(fs=125), network_of(shipped())
-    fusion, default, features_only, peer = seconds(
+    fusion, features_only, peer = seconds(
         lambda: [estimate(x, 125, method="fusion") for x in signals],
-        lambda: [estimate(x, 125) for x in signals],
         lambda: [
             features(Sensor.of(KINDS["ppg"], front.transform(x[None]).values[0]), network)
             for x in signals
@@ -105,23 +104,23 @@ def whole_recordings(data: Data) -> dict[str, dict[str, object]]:
         lambda: [neurokit_from_ppg(x, 125) for x in signals],
         repeats=data.size(10, 1),
     )
+    times = {"what precedes the network": features_only, "`estimate` with `fusion`": fusion}
     return {
-        "`estimate` with `fusion`, 8 minutes": ratio(fusion, peer, len(signals), "NeuroKit2"),
-        "`estimate`, 8 minutes": ratio(default, peer, len(signals), "NeuroKit2"),
-        "of that, what precedes the network": ratio(features_only, peer, len(signals), "NeuroKit2"),
+        f"{name}, 8 minutes": ratio(ours, peer, len(signals), "NeuroKit2")
+        for name, ours in times.items()
     }
 
 
-def on_two_cores(data: Data) -> dict[str, dict[str, object]]:
+def the_default(data: Data, label: str) -> dict[str, dict[str, object]]:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
     rows = {}
     for name, X in {"8 minutes": signals, "4 hours": [np.concatenate(signals)]}.items():
         times = seconds(
             lambda X=X: [estimate(x, 125) for x in X],
             lambda X=X: [neurokit_from_ppg(x, 125) for x in X],
-            repeats=data.size(5, 1),
+            repeats=data.size(10, 1),
         )
-        rows[f"`estimate`, two threads, {name}"] = ratio(*times, len(X), "NeuroKit2")
+        rows[f"{label}, {name}"] = ratio(*times, len(X), "NeuroKit2")
     return rows
 
 
@@ -165,9 +164,10 @@ def run(data: Data) -> str:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         rows, peaks = sifting(data)
-        rows |= squeezing(data) | whole_recordings(data) | single_breaths(data)
+        rows |= squeezing(data) | the_default(data, "`estimate`")
         with threadpool_limits(2):
-            rows |= on_two_cores(data)
+            rows |= the_default(data, "`estimate`, two threads")
+        rows |= without_the_network(data) | single_breaths(data)
         rows |= {} if data.quick else whole_process()
     return f"""Both sides of each row are timed in one run, as the best of several turns after a warm-up. They use one
 thread unless the row says two. The ratio is the other side's time over skresp's, so higher is faster.

@@ -48,7 +48,10 @@ def aligned(
     data: Data, clock: Callable[[np.random.Generator], tuple[float, float]]
 ) -> dict[str, object]:
     """Give each of MARSH's lists of breaths a clock with a lag and a drift, and score the default."""
-    rng, people = np.random.default_rng(0), cohorts.load(data.home, "marsh", "ppg")[: data.size(15, 2)]
+    rng, people = (
+        np.random.default_rng(0),
+        cohorts.load(data.home, "marsh", "ppg")[: data.size(15, 2)],
+    )
     method = {"default": make_method("breathnet", weights=HELD_OUT / "without_marsh.npz")}
     row, lags = {}, []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):

@@ -36,6 +36,8 @@ class Batch:
     gaps: Array | None = None
     #: The seconds in each row, if some are shorter than the batch: see `unequal`.
     durations: Array | None = None
+    #: True where `values` holds filler in place of any gap, however short.
+    filled: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -65,12 +67,11 @@ class Batch:
         if layout not in (None, self.layout):
             changes = {"axis": None, "layout": layout, **changes}
         changes.setdefault("durations", None)
-        return replace(self, values=values, gaps=None, **changes)
+        return replace(self, values=values, gaps=None, filled=None, **changes)
 
     def take(self, rows: Any) -> "Batch":
-        gaps = None if self.gaps is None else self.gaps[rows]
-        durations = None if self.durations is None else self.durations[rows]
-        return replace(self, values=self.values[rows], gaps=gaps, durations=durations)
+        by_row = {name: getattr(self, name) for name in ("values", "gaps", "durations", "filled")}
+        return replace(self, **{name: x[rows] for name, x in by_row.items() if x is not None})
 
     def with_gaps(self) -> Array:
         """Return the values with NaN back in the long gaps."""

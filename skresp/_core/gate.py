@@ -192,7 +192,7 @@ def repair(batch: Batch, max_missing: float = MAX_MISSING) -> tuple[Batch, Array
         usable = alive.any(axis=1)
         if not alive.all():
             values = np.where(alive[..., np.newaxis], values, np.nan)
-    repaired = replace(batch, values=values, gaps=gaps)
+    repaired = replace(batch, values=values, gaps=gaps, filled=missing if missing.any() else None)
     return (repaired if usable.all() else repaired.take(usable)), usable
 
 

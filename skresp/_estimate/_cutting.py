@@ -38,6 +38,8 @@ def in_stretches(recording: Batch, starts: Array) -> list[Array]:
 def _is_usable(samples: Array) -> bool:
     """Tell whether any channel of a window is mostly there, and varies."""
     present = np.isfinite(samples)
+    if present.all():
+        return not gate.is_flat(samples).all()
     return any(
         known.mean() >= 1 - gate.MAX_MISSING and not gate.is_flat(x[known])
         for x, known in zip(np.atleast_2d(samples), np.atleast_2d(present), strict=True)

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
+from skresp._heartbeats.ectopy import is_explained, sinus_intervals
 from skresp._heartbeats.rhythm import bigeminy
 from skresp._numerics.arrays import Array, differences, n_samples
 from skresp._numerics.medians import running_median
@@ -60,21 +61,28 @@ def without_ectopic_beats(beats: Intervals) -> Intervals:
     return beats.take(~(early | late | far_off | np.append(False, early[:-1])))
 
 
+def with_sinus_rhythm(beats: Intervals) -> Intervals:
+    """Restore the intervals under frequent premature beats, and put those beats back on time."""
+    intervals = sinus_intervals(beats.intervals)
+    is_early = (intervals > beats.intervals) & (np.roll(intervals < beats.intervals, -1))
+    halfway = (np.roll(beats.times, 1) + np.roll(beats.times, -1)) / 2
+    return Intervals(intervals, np.where(is_early, halfway, beats.times))
+
+
 def repaired(beats: Intervals) -> Intervals:
-    for repair in (without_false_beats, with_missed_beats, without_ectopic_beats):
+    for repair in (
+        without_false_beats,
+        with_missed_beats,
+        with_sinus_rhythm,
+        without_ectopic_beats,
+    ):
         beats = repair(beats) if len(beats) >= _FEWEST else beats
     return beats
 
 
-def is_irregular(beats: Intervals) -> Array:
-    """Mark the beats among which the intervals jump at random, as in atrial fibrillation.
-
-    Breathing moves them too, but in a pattern: there, an interval tells of the next few. Bigeminy
-    is marked too, which would pass for breathing at half the heart rate.
-    """
-    if len(beats) < 24:
-        return np.zeros(len(beats), dtype=bool)
-    logs = np.log(beats.intervals)
+def _is_random_or_paired(intervals: Array) -> Array:
+    """Breathing moves the intervals too, but in a pattern: there, one tells of the next few."""
+    logs = np.log(intervals)
     change = running_median(np.abs(differences(logs)), _RHYTHM_BEATS // 2)
     swing = (logs - running_median(logs, 15)).clip(-2 * change, 2 * change)
 
@@ -85,7 +93,23 @@ def is_irregular(beats: Intervals) -> Array:
     memory = np.abs([local_mean(swing * np.roll(swing, lag)) for lag in range(1, 5)]).max(axis=0)
     # The larger the jumps, the less likely it is that breathing makes them.
     most_memory = np.interp(change, [0.06, 0.09, 0.15], [0, 0.22, 0.35])
-    return (memory < most_memory * local_mean(swing**2)) | (bigeminy(beats.intervals) > 0.5)
+    return (memory < most_memory * local_mean(swing**2)) | (bigeminy(intervals) > 0.5)
+
+
+def is_irregular(beats: Intervals) -> Array:
+    """Mark the beats among which the intervals jump at random, as in atrial fibrillation.
+
+    Bigeminy is marked too, which would pass for breathing at half the heart rate. Other premature
+    beats are not, if the rhythm under them is regular.
+    """
+    if len(beats) < 24:
+        return np.zeros(len(beats), dtype=bool)
+    irregular = _is_random_or_paired(beats.intervals)
+    if irregular.any():
+        restored = sinus_intervals(beats.intervals)
+        explained = is_explained(beats.intervals, restored, _RHYTHM_BEATS // 2)
+        irregular &= ~explained | _is_random_or_paired(restored)
+    return irregular
 
 
 def _on_grid(beats: Intervals, grid: Array, repair: bool) -> Array:

@@ -23,12 +23,14 @@ def _cut_out(beats: PulseRows, first: Array, last: Array, n: int) -> Array:
     return cut_out(beats.waves, beats.runs.row, first, last, n)
 
 
-def typical_beats(beats: PulseRows, *, by_best: bool = False) -> tuple[Array, Array]:
+def typical_beats(
+    beats: PulseRows, interval: Array, *, by_best: bool = False
+) -> tuple[Array, Array]:
     """Mark the beats of the usual shape that come on time, and the intervals between such.
 
     With `by_best`, a row's clean stretches say what is usual, even if movement fills most of it.
     """
-    runs, correlation, interval = beats.runs, beats.gather("correlation"), beats.interval
+    runs, correlation = beats.runs, beats.gather("correlation")
     mismatches = np.where(np.isnan(correlation), 0.0, 1 - correlation)
     standard, fewest = runs.median(mismatches), runs.counts / 2
     if by_best:

@@ -17,7 +17,8 @@ def is_fibrillating(interval: Array) -> bool:
 
 def bigeminy(interval: Array) -> Array:
     """Return 1 where long and short intervals take turns, as in bigeminy, and 0 elsewhere."""
-    turns = differences(np.log(interval.clip(1e-3))) * (-1) ** np.arange(len(interval))
+    turns = differences(np.log(np.maximum(interval, 1e-3)))
+    turns[1::2] *= -1
     steady = np.abs(running_median(turns, 7))
     return np.clip(steady / 0.07 - 2, 0, 1) * (steady > 0.8 * running_median(np.abs(turns), 7))
 

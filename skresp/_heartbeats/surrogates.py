@@ -4,55 +4,88 @@ import numpy as np
 from scipy import ndimage
 
 from skresp._core.sensor_table import Kind
-from skresp._heartbeats.measures import (
-    baselines,
-    measure,
-    typical_beats,
-    without_outliers,
-)
-from skresp._heartbeats.pulses import PulseRows, Pulses
+from skresp._heartbeats.ectopy import is_explained, sinus_intervals, without_ectopic_response
+from skresp._heartbeats.measures import baselines, measure, typical_beats, without_outliers
+from skresp._heartbeats.pulses import MIN_BEATS, PulseRows, Pulses
 from skresp._heartbeats.rhythm import bigeminy, is_fibrillating, with_intervals_regressed_out
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
 from skresp._numerics.arrays import Array, bridge
 from skresp._numerics.runs import Runs
-from skresp._numerics.spline import runs_on_grid
+from skresp._numerics.spline import on_grid, runs_on_grid
 
 
-def of_beats(
-    rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: bool, steady: bool = False
+def _joined_on_grid(
+    beats: PulseRows, times: Array, series: Array, usual: Array, levels: Array, grid: Array
 ) -> Array:
-    """Return each row's measures and its baseline, on a grid sampled at `fs`.
+    """Interpolate the series of the usual beats, and put the baseline's `levels` after them."""
+    measures = runs_on_grid(beats.runs.where(usual), times[usual], series, grid, True)
+    return np.concatenate([measures, levels[:, np.newaxis]], axis=1)
 
-    With `steady`, which is for long rows, they lose what atrial fibrillation, bigeminy or long
-    movement does to them.
-    """
+
+def _without_outliers(runs: Runs, series: Array, levels: Array, fs: float) -> tuple[Array, Array]:
+    whole = Runs([levels.shape[1]])
+    return without_outliers(runs, series, 10), without_outliers(whole, levels, round(4 * fs))
+
+
+def of_beats(rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: bool) -> Array:
+    """Return each row's measures and its baseline, on a grid sampled at `fs`."""
     beats = PulseRows(rows)
     runs = beats.runs
     usual = spaced = np.ones(len(runs.row), dtype=bool)
     if repair:
-        usual, spaced = typical_beats(beats, by_best=steady and kind.needs_pulse)
+        usual, spaced = typical_beats(beats, beats.interval)
     at, series, height = measure(beats, kind, usual)
-    times, interval, paired = at / beats.fs, series[0], np.zeros((len(rows), len(grid)))
-    spaced = spaced & (interval < MAX_PAUSE)
-    for i, run in enumerate(runs.slices if steady else ()):
-        paired[i] = np.interp(grid, times[run], bigeminy(interval[run]))
-        if is_fibrillating(interval[run]):
-            series[1:, run] = with_intervals_regressed_out(
-                series[1:, run], interval[run], usual[run]
-            )
+    times, spaced = at / beats.fs, spaced & (series[0] < MAX_PAUSE)
     for i in runs.having(~spaced):
         run = runs.slices[i]
-        bridge(interval[run], at[run], spaced[run])
-    kept, series = runs.where(usual), series.compress(usual, axis=1)
+        bridge(series[0, run], at[run], spaced[run])
+    series = series.compress(usual, axis=1)
     levels = baselines(beats, at, usual, grid * beats.fs) / height[:, np.newaxis]
     if repair:
-        series = without_outliers(kept, series, 10)
-        levels = without_outliers(Runs([len(grid)]), levels, round(4 * fs))
-    measures = runs_on_grid(kept, times[usual], series, grid, True)
-    out = np.concatenate([measures, levels[:, np.newaxis]], axis=1)
-    for i in np.flatnonzero(paired.any(axis=1)).tolist():
-        out[i] += paired[i] * (
-            ndimage.gaussian_filter1d(out[i], 0.9 * rows[i].period * fs) - out[i]
-        )
+        series, levels = _without_outliers(runs.where(usual), series, levels, fs)
+    out = _joined_on_grid(beats, times, series, usual, levels, grid)
     blank_pauses(out, runs, times, grid)
     return out
+
+
+def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, damaged: Array) -> Array:
+    """Do as `of_beats` for one row of minutes, which is long enough to judge its rhythm.
+
+    The measures lose what atrial fibrillation, premature beats or long movement does to them. The
+    `damaged` beats, of which samples were lost, are bridged.
+    """
+    beats = PulseRows([pulses])
+    restored = sinus_intervals(beats.interval)
+    if (restored != beats.interval).any() and is_fibrillating(beats.interval):
+        explained = is_explained(beats.interval, restored, len(restored) // 2)
+        restored = restored if explained.mean() > 0.5 else beats.interval
+    is_ectopic = restored != beats.interval
+    usual, spaced = typical_beats(beats, restored, by_best=kind.needs_pulse)
+    if is_ectopic.any():  # they and the beats before them are misshapen, but always alike
+        usual, spaced = (ok | is_ectopic | np.roll(is_ectopic, -1) for ok in (usual, spaced))
+    usual, spaced = usual & ~damaged, spaced & ~(damaged | np.roll(damaged, 1))
+    if usual.sum() < MIN_BEATS:
+        return np.full((len(kind.measures) + 1, len(grid)), np.nan)
+
+    at, series, height = measure(beats, kind, usual)
+    times, interval = at / beats.fs, series[0]
+    levels = baselines(beats, at, usual, grid * beats.fs) / height
+    paired = np.interp(grid, times, bigeminy(interval))
+    if is_ectopic.any():
+        restored = sinus_intervals(interval)
+        rows = np.vstack([restored, series[1:], np.interp(times, grid, levels[0])])
+        rows = without_ectopic_response(rows, interval, restored)
+        series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
+    elif is_fibrillating(interval):
+        series[1:] = with_intervals_regressed_out(series[1:], interval, usual)
+    spaced &= interval < MAX_PAUSE
+    if not spaced.any() and damaged.any():
+        interval[:] = pulses.period
+    bridge(interval, at, spaced)
+
+    series, levels = _without_outliers(Runs([usual.sum()]), series[:, usual], levels, fs)
+    out = _joined_on_grid(beats, times, series, usual, levels, grid)
+    if paired.any():
+        out += paired * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
+    blank_pauses(out, beats.runs, times, grid)
+    return out[0]

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Batch
@@ -30,11 +30,14 @@ def _local_prior(frames: Frames, span: float) -> Array:
     """Return for each frame a kernel density of the rates of the confident frames around it."""
     is_breathing = frames.rates > RANGE[0] - 0.1  # a pause is an event, and no rate to expect again
     confident = frames.probabilities * (1 - frames.ambiguity) ** 3 * is_breathing[:, np.newaxis]
-    gaussian = signal.windows.gaussian(2 * min(round(3 * span), confident.shape[1]) + 1, span)
-    around = signal.oaconvolve(confident, gaussian[np.newaxis] / (2.5 * span), "same", axes=1).clip(
-        0
+    n, reach = confident.shape[1], min(round(3 * span), confident.shape[1])
+    gaussian = np.exp(-0.5 * (np.arange(-reach, reach + 1) / span) ** 2) / (2.5 * span)
+    size = fft.next_fast_len(n + reach + 1, real=True)  # what wraps round is cut off
+    spectra = fft.rfft(confident.astype(np.float32), size) * fft.rfft(
+        gaussian.astype(np.float32), size
     )
-    return blurred(around, frames.rates, _NEARBY)
+    around = fft.irfft(spectra, size)[:, reach : reach + n]
+    return blurred(np.maximum(around, 0), frames.rates, _NEARBY)
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:

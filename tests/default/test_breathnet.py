@@ -65,7 +65,7 @@ def test_a_wavelet_passes_its_own_rate_and_no_drift(k):
     time = np.arange(2400) / 4
     wave = np.cos(2 * np.pi * RATES[k] / 60 * time)[np.newaxis]
     for plain, drifting in zip(coefficients(wave), coefficients(wave + time), strict=True):
-        assert_allclose(np.abs(plain[k, 0, 40:-40]), 2 * np.sqrt(RATES[k] / 60), rtol=0.01)
+        assert_allclose(np.hypot(*plain[k, :, 0, 40:-40]), 2 * np.sqrt(RATES[k] / 60), rtol=0.01)
         assert_allclose(drifting[..., 40:-40], plain[..., 40:-40], atol=1e-4)
 
 

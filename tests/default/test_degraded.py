@@ -13,6 +13,8 @@ from skresp._core.sensor_table import KINDS
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import LocalSurrogates
 from skresp.default._training import degrade
+from skresp.default._training.false_rhythms import dropouts
+from skresp.default._training.wave import Artefact, Wave
 from skresp.preprocessing import Bandpass
 
 RATES = (8, 15, 24)
@@ -120,14 +122,12 @@ def test_noise_has_no_matched_beats():
 @pytest.mark.parametrize("effect", degrade.EFFECTS, ids=lambda effect: effect.__name__)
 def test_each_effect_of_training_changes_a_wave_and_keeps_its_time(effect):
     rng = np.random.default_rng(0)
-    wrist = degrade.Artefact(rng.standard_normal(999), rng.random(999), 64.0)
+    wrist = Artefact(rng.standard_normal(999), rng.random(999), 64.0)
     for kind in degrade.EFFECTS[effect]:
         x = np.atleast_2d(recording(kind, 15, duration=200, three_axes=kind == "scg").signal)
-        waves = [
-            effect(degrade.Wave(KINDS[kind], x, 100, (0.2, 0.3), [wrist]), rng) for _ in range(8)
-        ]
+        waves = [effect(Wave(KINDS[kind], x, 100, (0.2, 0.3), [wrist]), rng) for _ in range(8)]
         assert not all(np.array_equal(wave.samples, x) for wave in waves)
         for wave in waves:
-            assert np.isfinite(wave.samples).all()
-            assert wave.samples.std(axis=1).min() > 0
+            assert np.isfinite(wave.samples).mean() >= (0.5 if effect is dropouts else 1)
+            assert np.nanstd(wave.samples, axis=1).min() > 0
             assert wave.time[-1] == pytest.approx(200, abs=0.3)

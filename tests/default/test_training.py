@@ -179,25 +179,3 @@ def test_weights_that_do_worse_on_a_held_out_subject_are_not_kept():
     assert_array_equal(model.weights_["second"], shipped()["second"])
     faster = make_recording("resp", fs=40, rate=16, random_state=0)
     assert_allclose(estimate(faster.signal, 40, method=model)["rate"], 16, atol=0.5)
-
-
-def test_training_for_one_kind_leaves_the_others_rates_alone():
-    (made,) = belts([12])
-    (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")
-    crops = train.Crops([Example.from_breaths(sensor, made.breaths)], np.ones(1), 0.5)
-    layers = train.train(
-        crops,
-        network_of(shipped()),
-        shipped(),
-        n_steps=2,
-        learning_rate=0.1,
-        seed=0,
-        only_for=["resp"],
-    )
-    for kind in ("ppg", "resp"):
-        X = [make_recording(kind, fs=25, random_state=0).signal]
-        before, after = (
-            make_method("breathnet", 25, kind=kind, weights=shipped() | own).transform(X)
-            for own in ({}, layers)
-        )
-        assert np.array_equal(before, after) == (kind == "ppg")

@@ -34,9 +34,11 @@ def with_fast_wave(probabilities: Array, sensor: Sensor, weight: float) -> Array
     if sensor.alias is None or not sensor.alias.any():
         return probabilities
     wave = sensor.alias.take(np.arange(probabilities.shape[1]) * HOP, mode="clip")
-    frames = Frames(probabilities, RATES)
-    follows_alias = (wave > 0) & (np.abs(frames.median - wave) > _SAME_WAVE * wave)
-    wide = 0.05 * probabilities + 0.95 * normalized(np.exp(-0.5 * frames.distance**2))
-    at_wave = probabilities * (np.abs(RATES[:, np.newaxis] - wave) < _SAME_WAVE * wave)
+    has_wave, out = wave > 0, probabilities.copy()
+    frames, wave = Frames(probabilities[:, has_wave], RATES), wave[has_wave]
+    own, follows_alias = frames.probabilities, np.abs(frames.median - wave) > _SAME_WAVE * wave
+    wide = 0.05 * own + 0.95 * normalized(np.exp(-0.5 * frames.distance**2))
+    at_wave = own * (np.abs(RATES[:, np.newaxis] - wave) < _SAME_WAVE * wave)
     wide += weight * (at_wave.sum(axis=0) > _CONFIRMS) * (normalized(at_wave) - wide)
-    return np.where(follows_alias, wide, probabilities)
+    out[:, has_wave] = np.where(follows_alias, wide, own)
+    return out

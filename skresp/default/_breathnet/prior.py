@@ -77,6 +77,8 @@ def _widened(probabilities: Array, movement: Array) -> Array:
     A ridge there may be an artefact's, or only the guess's own.
     """
     share = np.interp(ndimage.gaussian_filter1d(movement, 5), *_WIDENING)
+    if not share.any():
+        return probabilities
     return (1 - share) * probabilities + share * normalized(
         blurred(probabilities, RATES, _SPREAD) * (probabilities > 0)
     )

@@ -1,7 +1,7 @@
 """A recording's breathing: one waveform, its breaths and its pauses."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -20,6 +20,7 @@ from skresp.default._breaths._spans import track_of, transform_in_spans
 from skresp.default._breaths._track import FS, Track
 from skresp.default._network.held import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
+from skresp.default._network.weights import Weights, shipped
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
 _COHERENT = 0.7  # a movement of this coherence leads, whatever the beats show
@@ -63,6 +64,7 @@ class Breathing:
     track: Track | None
     #: The map behind the track, if there is one.
     probabilities: Batch | None = None
+    weights: Weights = field(default_factory=shipped)
 
     @classmethod
     def follow(cls, row: Batch, kinds: Array, steps: list[Any]) -> Self:
@@ -73,9 +75,8 @@ class Breathing:
         later = [_without_guesses(steps[first]), *steps[first + 1 :]]
         probabilities = None if surrogates is None else transform_in_spans(later, surrogates)
         track = None if probabilities is None else track_of(probabilities, row.duration)
-        return cls(
-            row, kinds, surrogates, track if track and track.has_rate else None, probabilities
-        )
+        track = track if track and track.has_rate else None
+        return cls(row, kinds, surrogates, track, probabilities, weights_of(steps[first]))
 
     @cached_property
     def _times(self) -> Array:
@@ -98,12 +99,18 @@ class Breathing:
         if (beating := _movement.is_heartbeat(wave, demodulated)).any():
             demodulated = Demodulated.of(wave, track.pausing(beating))
         if not kind.has_axes:
-            return Movement(wave, lost, demodulated, np.ones(len(demodulated.amplitude)))
+            return Movement(
+                wave, lost, demodulated, self.weights, np.ones(len(demodulated.amplitude))
+            )
         evidence = _movement.polarity_evidence(wave, demodulated.track)
         polarity = np.sign(evidence.sum()) or 1
         demodulated = Demodulated(polarity * demodulated.amplitude, demodulated.track)
         return Movement(
-            polarity * wave, lost, demodulated, 1.0 * (polarity * evidence > _KNOWN_POLARITY)
+            polarity * wave,
+            lost,
+            demodulated,
+            self.weights,
+            1.0 * (polarity * evidence > _KNOWN_POLARITY),
         )
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
@@ -125,7 +132,7 @@ class Breathing:
         demodulated = Demodulated(_mixing.of_surrogates(in_phase, reference, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
-        return Combination(demodulated.waveform(self._times), lost, demodulated)
+        return Combination(demodulated.waveform(self._times), lost, demodulated, self.weights)
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:

@@ -12,6 +12,7 @@ from skresp.default._breaths import _confidence, _inhale_exhale, _movement, _pau
 from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._peaks import breathing_peaks
 from skresp.default._breaths._track import FS
+from skresp.default._network.weights import Weights
 
 Columns = dict[str, Array]
 _HELD = 3.0  # seconds of stillness that are no part of breathing in or out
@@ -29,6 +30,8 @@ class Source:
     wave: Array
     lost: Array
     demodulated: Demodulated
+    #: Those of the network that made the track, for the confidence.
+    weights: Weights
 
     @cached_property
     def times(self) -> Array:
@@ -45,7 +48,7 @@ class Source:
     @cached_property
     def _chosen(self) -> tuple[Columns, Array]:
         """The candidates that are likely to be breaths, and the times of the others."""
-        confidence = _confidence.confidence(self.candidates, type(self).__name__)
+        confidence = _confidence.confidence(self.candidates, type(self).__name__, self.weights)
         keep, found = confidence >= _confidence.LEAST, self.candidates | {"confidence": confidence}
         return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
 

@@ -1,38 +1,21 @@
-"""The probability that a breath is real.
-
-The logistic models are fitted by examples/training/train_breath_confidence.py.
-"""
+"""The probability that a breath is real: a logistic model, whose coefficients the weights hold."""
 
 import numpy as np
 from scipy import special
 
 from skresp._numerics.arrays import Array
 from skresp.default._breaths._demodulation import Demodulated
+from skresp.default._network.weights import Weights, network_of
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4
-#: The weight of each feature, for each source of breaths.
-WEIGHTS = {
-    "Combination": {
-        "one": -6.92,
-        "ambiguity": -0.76,
-        "lasting_ambiguity": -0.82,
-        "small": 1.42,
-        "large": -1.1,
-        "least_ambiguity": -1.9,
-    },
-    "Movement": {
-        "one": -2.35,
-        "ambiguity": -0.41,
-        "lasting_ambiguity": -1.95,
-        "small": 0.38,
-        "large": -0.39,
-        "phase_error": -0.95,
-        "coherence": 1.0,
-        "smoothness": 0.57,
-        "jaggedness": -6.5,
-    },
+_SHARED = ("intercept", "ambiguity", "lasting_ambiguity", "small", "large")
+#: The features that are fitted for each source of breaths. The weights have a row for each source.
+SOURCES = {
+    "Combination": (*_SHARED, "least_ambiguity"),
+    "Movement": (*_SHARED, "phase_error", "coherence", "smoothness", "jaggedness"),
 }
+FEATURES = tuple(dict.fromkeys(name for names in SOURCES.values() for name in names))
 
 
 def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, Array]:
@@ -42,7 +25,7 @@ def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, 
     off = np.pad(off, 1)[: len(times) + 1]
     overall = track.ambiguity_around(track.time[track.covers(track.time)], 15)
     return {
-        "one": np.ones(len(times)),
+        "intercept": np.ones(len(times)),
         "ambiguity": np.log(track.ambiguity_around(times, 1.5) + 0.02),
         "lasting_ambiguity": np.log(track.ambiguity_around(times, 15) + 0.02),
         "least_ambiguity": np.full(len(times), np.log(np.quantile(overall, 0.1) + 0.02)),
@@ -53,5 +36,8 @@ def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, 
     }
 
 
-def confidence(features: dict[str, Array], source: str) -> Array:
-    return special.expit(sum(weight * features[name] for name, weight in WEIGHTS[source].items()))
+def confidence(features: dict[str, Array], source: str, weights: Weights) -> Array:
+    coefficients = weights["breath_confidence"][list(SOURCES).index(source)]
+    terms = zip(network_of(weights).breath_features, coefficients, strict=True)
+    logit = sum(coefficient * features[name] for name, coefficient in terms if coefficient)
+    return special.expit(logit + np.zeros(len(features["intercept"])))

@@ -5,7 +5,7 @@ distribution for having followed the wrong wave. The logarithms of their scales 
 linear in the calibration features.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +19,8 @@ from skresp.default._network.frames import in_same_mode, log_edges, normalized
 from skresp.default._network.grid import RANGE, RATES
 from skresp.default._network.weights import Weights, network_of
 
-#: The fitted probabilities of being right, and those that are reported for them. Context lets a
-#: guess confirm itself, so on held-out recordings the low ones ran high.
-_CORRECTION = ([0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
+#: The mixture's probabilities of being right at which a `confidence_curve` gives the reported ones.
+UNCORRECTED = np.linspace(0, 1, 21)
 #: The most confidence outside `RANGE`, or with a long pause: just under a half.
 _CAPPED = 0.45
 #: A rate under this share of the range's lower end is a pause,
@@ -69,6 +68,7 @@ class Errors:
     counts: Counts
     rates: Array
     calibration: Array
+    curve: Array = field(default_factory=UNCORRECTED.copy)
 
     def below(self, at: Array) -> Array:
         """Return the probability of being under each of `at`, of shape (window, n)."""
@@ -103,6 +103,9 @@ class Errors:
         low, high = np.reshape(ends, (-1, 2)).T
         return np.minimum(low, rate[:, 0]), np.maximum(high, rate[:, 0])
 
+    def within_tolerance(self) -> Array:
+        return np.diff(self.below(self.counts.rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
+
     def confidence(self) -> Array:
         """Return the probability of being right.
 
@@ -110,12 +113,12 @@ class Errors:
         depends on whether the count runs from end to end or from breath to breath.
         """
         rate, (low, high) = self.counts.rate, RANGE
-        near = np.diff(self.below(rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
         edges = [_PAUSE * low, 0.97 * low, high, 1.03 * high]
         for_range = np.interp(rate, edges, [_CAPPED, 1, 1, _CAPPED])
         paused = self.counts.probabilities[:, self.rates < _PAUSE * low].sum(axis=1)
         for_pause = np.interp(paused, _PAUSED, [1, _CAPPED])
-        return np.interp(near, *_CORRECTION) * np.minimum(for_range, for_pause)
+        corrected = np.interp(self.within_tolerance(), UNCORRECTED, self.curve)
+        return corrected * np.minimum(for_range, for_pause)
 
     def distribution(self) -> Array:
         inner = np.exp(log_edges(self.rates)[1:-1])
@@ -150,3 +153,16 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
     return optimize.minimize(cost, prior.ravel(), jac=True, method="L-BFGS-B").x.reshape(
         prior.shape
     )
+
+
+def confidence_curve(counts: Counts, y: Array, weights: Array, calibration: Array) -> Array:
+    """Lower the mixture's probability of being right wherever the errors show it to run high.
+
+    It does where context lets a guess confirm itself.
+    """
+    known = np.isfinite(counts.rate + y)
+    stated = Errors(counts.take(known), RATES, calibration).within_tolerance()
+    is_right = np.abs(counts.rate - y)[known] <= TOLERANCE
+    nearby = weights[known] * np.exp(-0.5 * ((UNCORRECTED[:, np.newaxis] - stated) / 0.05) ** 2)
+    excess = nearby @ (stated - is_right) / (nearby.sum(axis=1) + 1)
+    return np.maximum.accumulate((UNCORRECTED - excess.clip(0)).clip(0))

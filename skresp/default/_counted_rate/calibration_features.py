@@ -16,7 +16,9 @@ CALIBRATION_FEATURES = (
     # Of streams and lone windows, which cannot see past their ends.
     *("open_end", "open_start", "end_ambiguity", "end_spread", "end_change", "end_slowness"),
     *("end_faster", "late_faster", "isolated", "isolated_ambiguity", "ambiguity_around"),
-    "short_spread",
+    # Of windows under 32 s, whose count depends on where their few breaths fall.
+    *("shortness", "short_spread", "short_variation", "short_ambiguity", "few_breaths"),
+    *("fast", "rate_change_around"),
 )
 #: Seconds on each side of a window that tell whether its end is open, and the ambiguity around it.
 _NEAR, _FAR = 8, 60
@@ -35,18 +37,26 @@ def _of_own_frames(within: FramesInWindows) -> Named:
     end_to_end = (seen * rates).sum(axis=1) / (seen.sum(axis=1) + 1e-12)
     spread = 2 * np.log(mean(frames.spread[within.index]) / _USUAL_SPREAD + 0.01)
     expectation = within.probabilities @ frames.rates
+    shortness = np.log(32 / within.seconds).clip(0, 1.5)
+    variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _USUAL_CHANGE + 0.05)
+    log_ambiguity = 0.5 * np.log(mean(ambiguity) / _USUAL_AMBIGUITY + 0.3)
     return {
         "intercept": np.ones(len(rate)),
         "log_rate": np.log(rate / _USUAL_RATE),
         "log_breaths": np.log(rate * within.seconds / 480).clip(-2.5, 1.5),
         "missing": 3 * within.missing,
         "spread": spread,
-        "short_spread": spread * np.log(32 / within.seconds).clip(0, 1.5),
+        "shortness": shortness,
+        "short_spread": shortness * spread,
+        "short_variation": shortness * variation,
+        "short_ambiguity": shortness * log_ambiguity,
+        "few_breaths": np.log(240 / (rate * within.seconds)).clip(0, 1.5),  # under four
+        "fast": np.log(rate / 30).clip(0),
         "ambiguity": 4 * mean(ambiguity),
-        "log_ambiguity": 0.5 * np.log(mean(ambiguity) / _USUAL_AMBIGUITY + 0.3),
+        "log_ambiguity": log_ambiguity,
         "max_ambiguity": 2 * ambiguity.max(axis=1),
         "roughness": np.log(mean(jumps) / 0.03 + 0.05),
-        "variation": np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _USUAL_CHANGE + 0.05),
+        "variation": variation,
         "edge_effect": np.log(np.abs(end_to_end / rate - 1) / 0.01 + 0.3),
         "skew": np.log(np.abs(expectation / rate - 1) / _USUAL_CHANGE + 0.3),
         "at_floor": 2 * np.sqrt(within.probabilities[:, :3].sum(axis=1)),
@@ -65,14 +75,19 @@ def _of_surroundings(within: FramesInWindows, log_ambiguity: Array) -> Named:
     near, far = _NEAR / within.step, _FAR / within.step
     open_start = 1 - total(frames.present, start - near, start) / near
     open_end = 1 - total(frames.present, end, end + near) / near
-    around = total(frames.present * frames.ambiguity, start - far, end + far)
-    around /= total(frames.present, start - far, end + far).clip(1)
+    n_around = total(frames.present, start - far, end + far).clip(1)
+    around = total(frames.present * frames.ambiguity, start - far, end + far) / n_around
+    changes = np.abs(np.diff(np.log(frames.rate), prepend=0)) * (
+        frames.present & np.append(False, frames.present[:-1])
+    )
+    change = total(changes, start - far, end + far) / n_around
     return {
         "open_end": open_end,
         "open_start": open_start,
         "isolated": open_start * open_end,
         "isolated_ambiguity": open_start * open_end * log_ambiguity,
         "ambiguity_around": 0.5 * np.log(around / _USUAL_AMBIGUITY + 0.3),
+        "rate_change_around": np.log(change / _USUAL_CHANGE + 0.1),
     }
 
 

@@ -121,8 +121,9 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         if output == "rate":
             return counts.rate
         known, rows = np.isfinite(counts.rate), X if windows is None else None
-        calibration = calibration_of(weights_of(self))
-        errors = Errors(counts.take(known), 60 * batch.frequency, calibration)
+        weights = weights_of(self)
+        calibration, curve = calibration_of(weights), weights["confidence_curve"]
+        errors = Errors(counts.take(known), 60 * batch.frequency, calibration, curve)
         if output == "distribution":
             return Batch(
                 scatter(errors.distribution(), known), "spectra", axis=batch.axis

@@ -15,6 +15,7 @@ _POINTS, _BEATS = 12, 32
 _PHASE = (np.arange(_POINTS) + 0.5) / _POINTS
 #: Whole cycles a beat that may be added to what the beats show. The first is "no alias".
 _FOLDS = np.array([0, -1, 1, -2, 2, -3])
+_FOLDED = np.exp(2j * np.pi * _FOLDS[:, np.newaxis] * _PHASE)
 #: A run has a clear wave if its peak has so many times the median power.
 _CLEAR = 8
 #: A faster wave is believed if it leaves less than this share unexplained,
@@ -51,12 +52,12 @@ def _cycles_a_beat(runs: Array, projection: Array) -> Array:
     """
     size = runs.shape[-1]
     spectra = np.fft.rfft(runs * np.hanning(size + 2)[1:-1], 2 * size)
-    power = (np.abs(spectra) ** 2).sum(axis=1)
+    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=1)
     peak = power.argmax(axis=1)
     seen_shape = spectra[np.arange(len(peak)), :, peak]
 
     aliases = peak[:, np.newaxis] / (2 * size) + _FOLDS
-    shapes = np.exp(2j * np.pi * aliases[..., np.newaxis] * _PHASE) @ projection
+    shapes = np.exp(2j * np.pi * aliases[:, :1, np.newaxis] * _PHASE) * _FOLDED @ projection
     explained = np.abs((shapes.conj() @ seen_shape[..., np.newaxis])[..., 0]) ** 2
     explained /= (np.abs(shapes) ** 2).sum(axis=-1) * power.max(axis=1, keepdims=True) + TINY
 

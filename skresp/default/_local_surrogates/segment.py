@@ -1,5 +1,7 @@
 """The surrogates of one sensor over a few minutes, in which pulse and posture are steady."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
@@ -8,9 +10,9 @@ from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses, mirrored_filter
 from skresp._heartbeats.quality import MAX_MISMATCH, mismatch, without_pulse
 from skresp._heartbeats.staircase import without_staircase
-from skresp._heartbeats.surrogates import of_beats
+from skresp._heartbeats.surrogates import of_long_row
 from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, of_vibration
-from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.arrays import TINY, Array, true_runs
 from skresp._numerics.axes import principal_axes
 from skresp._numerics.resampling import resample
 from skresp._numerics.spectrum import centre
@@ -18,6 +20,13 @@ from skresp.default._local_surrogates.aliasing import fast_wave
 
 #: In Hz: an accelerometer's tilt lies under the first, and the heart's vibration over the second.
 _TILT_BELOW, _VIBRATION_ABOVE = 4.0, 5.0
+#: Seconds of lost samples that a straight line replaces well enough.
+_HARMLESS = 0.05
+#: Where a beat begins and ends, in periods from its upstroke.
+_BEAT = (-0.25, 0.6)
+#: Gaps of up to so many seconds count as noise: so much times their share of the time around.
+_BRIEF, _LOSS_AS_NOISE, _AROUND = 3.0, 0.6, 6.0
+NO_GAPS = np.empty((2, 0))
 
 Channels = dict[str, Array]
 
@@ -33,31 +42,24 @@ def _beats(x: Array, fs: float, kind: Kind) -> Pulses | None:
     return next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
 
 
-def _of_heart(x: Array, fs: float, kind: Kind, grid: Array, slow: Array | None = None) -> Channels:
-    """Return the measures of the beats on `grid`, with their baseline, noise and alias.
+def gaps_in(lost: Array, fs: float) -> Array:
+    """Return the starts and the ends, in seconds, of the gaps that are long enough to matter."""
+    gaps = np.array(true_runs(np.asarray(lost.any(axis=0)))) / fs
+    return gaps[:, gaps[1] - gaps[0] > _HARMLESS]
 
-    The alias is sought in the beats' own wave, or else in the `slow` one.
-    """
-    pulses = _beats(x, fs, kind)
-    if pulses is None:
-        return {}
-    times = pulses.top / pulses.fs
-    if kind.beat is Beat.VIBRATION:
-        absent = np.interp(grid, times, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
-    else:
-        absent = without_pulse(pulses, kind, grid)
-    if absent.all():
-        return {}
-    wave = (pulses.wave, pulses.fs) if slow is None else (slow, fs)
-    out = np.vstack(
-        [
-            of_beats([pulses], kind, grid, FS, repair=True, steady=True)[0],
-            np.interp(grid, times, mismatch(pulses, 1)),
-            fast_wave(*wave, pulses.upstroke / pulses.fs, grid),
-        ]
-    )
-    out[:, absent] = np.nan
-    return dict(zip((*kind.measures, "baseline", "noise", "alias"), out, strict=True))
+
+def _is_damaged(pulses: Pulses, gaps: Array) -> Array:
+    """Mark the beats that overlap a gap."""
+    begins, ends = (pulses.upstroke / pulses.fs + share * pulses.period for share in _BEAT)
+    return gaps[0].searchsorted(ends) > gaps[1].searchsorted(begins)
+
+
+def _share_lost(gaps: Array, times: Array) -> Array:
+    """Return how much of the time around each of `times` lies in brief gaps."""
+    lengths = np.where(gaps[1] - gaps[0] <= _BRIEF, gaps[1] - gaps[0], 0)
+    so_far = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
+    first, last = (np.interp(times + way, gaps.T.ravel(), so_far) for way in (-_AROUND, _AROUND))
+    return (last - first) / (2 * _AROUND)
 
 
 def _of_movement(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
@@ -75,23 +77,59 @@ def _of_movement(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
     return dict(zip((*kind.baselines[-len(slow) :], "noise"), rows, strict=True))
 
 
-def _of_moving_sensor(axes: Array, fs: float, kind: Kind, grid: Array) -> Channels:
-    """A sensor that feels the breath may also feel the heart, above the breath's band."""
-    found = _of_movement(centre(axes), fs, kind, len(grid))
-    if kind.beat is None or fs < kind.least_fs_for_beats:
-        return found
-    shaking = principal_axes(mirrored_filter(axes, fs, _VIBRATION_ABOVE, None))[-1] @ axes
-    tilts = mirrored_filter(centre(axes), fs, None, _TILT_BELOW)
-    return _of_heart(shaking, fs, kind, grid, principal_axes(np.diff(tilts))[-1] @ tilts) | found
+@dataclass(frozen=True)
+class Segment:
+    """`axes` has a line drawn across each of the `gaps`. The output has `n` samples."""
 
+    axes: Array
+    fs: float
+    kind: Kind
+    n: int
+    gaps: Array
 
-def of_segment(axes: Array, fs: float, kind: Kind, n: int, names: tuple[str, ...]) -> Array:
-    """Return `n` samples of each channel in `names`, with NaN for one that does not show."""
-    grid = np.arange(n) / FS
-    if kind.sampled_by_beats:
-        found = _of_heart(axes[0], fs, kind, grid)
-    else:
-        found = _of_moving_sensor(axes, fs, kind, grid)
-    if set(kind.vibration) & set(names) and fs >= kind.least_fs_for_beats:
-        found |= dict(zip(VIBRATION_CHANNELS, of_vibration(axes, fs, grid), strict=True))
-    return np.array([found[name] if name in found else np.full(n, np.nan) for name in names])
+    def _of_heart(self, x: Array, grid: Array, slow: Array | None = None) -> Channels:
+        """Return the measures of the beats in `x`, with their baseline, noise and alias.
+
+        The alias is sought in the beats' own wave, or else in the `slow` one.
+        """
+        kind, pulses = self.kind, _beats(x, self.fs, self.kind)
+        if pulses is None:
+            return {}
+        times, damaged = pulses.top / pulses.fs, _is_damaged(pulses, self.gaps)
+        if kind.beat is Beat.VIBRATION:
+            absent = np.interp(grid, times, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
+        else:
+            absent = without_pulse(pulses, kind, grid)
+        if absent.all():
+            return {}
+        surrogates, noise = of_long_row(pulses, kind, grid, FS, damaged), mismatch(pulses, 1)
+        if self.gaps.size:
+            noise = np.maximum(noise, _LOSS_AS_NOISE * _share_lost(self.gaps, times))
+        wave = (pulses.wave, pulses.fs) if slow is None else (slow, self.fs)
+        alias = fast_wave(*wave, pulses.upstroke / pulses.fs, grid)
+        out = np.vstack([surrogates, np.interp(grid, times, noise), alias])
+        out[:, absent] = np.nan
+        return dict(zip((*kind.measures, "baseline", "noise", "alias"), out, strict=True))
+
+    def _of_moving_sensor(self, grid: Array) -> Channels:
+        """A sensor that feels the breath may also feel the heart, above the breath's band."""
+        axes, fs, kind = self.axes, self.fs, self.kind
+        found = _of_movement(centre(axes), fs, kind, self.n)
+        if kind.beat is None or fs < kind.least_fs_for_beats:
+            return found
+        shaking = principal_axes(mirrored_filter(axes, fs, _VIBRATION_ABOVE, None))[-1] @ axes
+        tilts = mirrored_filter(centre(axes), fs, None, _TILT_BELOW)
+        return self._of_heart(shaking, grid, principal_axes(np.diff(tilts))[-1] @ tilts) | found
+
+    def channels(self, names: tuple[str, ...]) -> Array:
+        """Return a row for each of `names`, with NaN for one that does not show."""
+        kind, grid = self.kind, np.arange(self.n) / FS
+        if kind.sampled_by_beats:
+            found = self._of_heart(self.axes[0], grid)
+        else:
+            found = self._of_moving_sensor(grid)
+        if set(kind.vibration) & set(names) and self.fs >= kind.least_fs_for_beats:
+            vibration = of_vibration(self.axes, self.fs, grid)
+            found |= dict(zip(VIBRATION_CHANNELS, vibration, strict=True))
+        absent = np.full(self.n, np.nan)
+        return np.array([found.get(name, absent) for name in names])

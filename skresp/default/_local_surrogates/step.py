@@ -13,7 +13,7 @@ from skresp._core.windows import pieces
 from skresp._numerics.arrays import Array, n_samples
 from skresp._numerics.resampling import resample
 from skresp._support.threads import in_threads
-from skresp.default._local_surrogates.segment import of_segment
+from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
 
 _SEAM = 40  # output samples that two segments share
 #: Channels along a principal axis, whose sign is arbitrary. So is that of an accelerometer's tilts.
@@ -41,9 +41,9 @@ class LocalSurrogates(SignalTransformer):
     """The breathing waveforms of :class:`Surrogates`, for rows of minutes to days.
 
     Beats are found and measured a segment at a time, so a change of pulse, of polarity or of
-    posture costs nothing elsewhere. Beats that movement has spoiled are bridged, and a stretch of
-    mere noise is NaN. What atrial fibrillation or bigeminy does to the beats is taken out. The
-    output is at 4 Hz.
+    posture costs nothing elsewhere. A stretch of mere noise is NaN. Beats that movement has
+    spoiled, or of which samples were lost, are bridged. What atrial fibrillation or frequent
+    premature beats do to the others is taken out. The output is at 4 Hz.
 
     Each sensor has a further channel, ``noise``: the mismatch of a PPG's or an ECG's beats with
     their neighbours, or the size of a belt's or an accelerometer's movement above 2 Hz. All but a
@@ -119,7 +119,8 @@ class LocalSurrogates(SignalTransformer):
             parts = []
             for kind, axes in sensors:
                 values = np.atleast_2d(batch.values[i])[axes]
-                parts.append(self._of_sensor(values, batch.fs, KINDS[kind]))
+                lost = None if batch.filled is None else np.atleast_2d(batch.filled[i])[axes]
+                parts.append(self._of_sensor(values, lost, batch.fs, KINDS[kind]))
                 if batch.gaps is not None:
                     gaps = np.atleast_2d(batch.gaps[i])[axes].take(at, axis=1, mode="clip")
                     parts[-1][:, gaps.any(axis=0)] = np.nan
@@ -128,7 +129,7 @@ class LocalSurrogates(SignalTransformer):
         in_threads(fill, range(len(batch)), self.n_jobs)
         return batch.derive(out, "channels", fs=FS, axis=np.array(names))
 
-    def _of_sensor(self, axes: Array, fs: float, kind: Kind) -> Array:
+    def _of_sensor(self, axes: Array, lost: Array | None, fs: float, kind: Kind) -> Array:
         names = kind.channels(self.vibration)
         out = np.full((len(names), n_samples(axes.shape[1] / fs, FS)), np.nan)
         alive = np.isfinite(axes[:, 0])
@@ -140,8 +141,10 @@ class LocalSurrogates(SignalTransformer):
         scale = np.sqrt(axes[:, :: 1 + axes.shape[1] // 2**16].var(axis=1).sum()) or 1.0
 
         def of_piece(piece: slice) -> Array:
-            samples = axes[:, round(piece.start * fs / FS) : round(piece.stop * fs / FS)]
-            return of_segment(samples / scale, fs, kind, piece.stop - piece.start, names)
+            own = slice(round(piece.start * fs / FS), round(piece.stop * fs / FS))
+            gaps = NO_GAPS if lost is None else gaps_in(lost[alive, own], fs)
+            segment = Segment(axes[:, own] / scale, fs, kind, piece.stop - piece.start, gaps)
+            return segment.channels(names)
 
         segments = pieces(out.shape[1], round(max(self.segment, 30) * FS), _SEAM)
         for piece, part in zip(segments, in_threads(of_piece, segments, self.n_jobs), strict=True):

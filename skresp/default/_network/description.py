@@ -46,11 +46,12 @@ class Inputs:
 class Network:
     kinds: dict[str, Inputs]
     #: Features by name: those of each channel, those of a sensor as a whole, those that the second
-    #: half adds, and those from which `CountedRate` derives the confidence.
+    #: half adds, and those that give the confidence of a window's rate and of a breath.
     channel_features: tuple[str, ...]
     features: tuple[str, ...]
     second_features: tuple[str, ...]
     calibration_features: tuple[str, ...]
+    breath_features: tuple[str, ...]
     width: int
     halves: tuple[tuple[Block, ...], tuple[Block, ...]]
     #: Seconds in a frame, which is a multiple of the output's, and the most that are read at once.

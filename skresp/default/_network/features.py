@@ -1,16 +1,17 @@
-"""What the network sees at each rate and frame. Arrays are (rate, channel, frame) or (rate, frame).
+"""What the network sees at each rate and frame. Arrays are (rate, frame), or as in `planar`.
 
 Weights name the features that they read, so a name must keep its meaning: for another meaning, add
 another name. The bare factors and offsets only bring each feature to about -1 to 1.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 
 import numpy as np
 
 from skresp._numerics.arrays import Array
 from skresp._numerics.medians import row_medians
+from skresp.default._network import planar
 from skresp.default._network.description import Network
 from skresp.default._network.grid import RATES, by_frame, position
 from skresp.default._network.sensor import Sensor
@@ -61,27 +62,17 @@ def _gaussian(n: int, deviation: float) -> Array:
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _over_rates(matrices: Array, deviation: float) -> Array:
-    """Average a matrix for each rate over the nearby rates, and return one for every fourth."""
-    flat = matrices.reshape(len(RATES), -1).view(np.float32)
-    mixed = _gaussian(len(RATES), deviation)[2::4] @ flat
-    return mixed.view(np.complex64).reshape(-1, *matrices.shape[1:])
-
-
-def _apply(matrices: Array, z: Array) -> Array:
-    return (matrices[:, np.newaxis] @ z.reshape(-1, 4, *z.shape[1:])).reshape(z.shape)
-
-
-def _power(z: Array) -> Array:
-    return np.square(np.abs(z))
+def _covariances(z: Array, weights: Array, deviation: float) -> Array:
+    """Return the channels' covariance at every fourth rate, averaged over the nearby rates."""
+    return planar.covariances(z, weights, _gaussian(len(RATES), deviation)[2::4])
 
 
 def _log(power: Array) -> Array:
-    return 0.5 * np.log(power + np.float32(0.01)) + 0.5
-
-
-def _covariance(z: Array, weights: Array) -> Array:
-    return (z * weights[:, np.newaxis]) @ z.conj().transpose(0, 2, 1)
+    out = power + np.float32(0.01)
+    np.log(out, out=out)
+    out += 1
+    out *= 0.5
+    return out
 
 
 def _trace(matrices: Array) -> Array:
@@ -91,21 +82,29 @@ def _trace(matrices: Array) -> Array:
 def _whitener(z: Array, power: Array) -> Array:
     """Slow waves, artefacts and an irregular rhythm move all channels in a few ways. Damp those."""
     weights = 1 / (power + 0.3 * power.mean(1, keepdims=True) + 1e-6)
-    covariance, size = _over_rates(_covariance(z, weights), 9), z.shape[1]
+    covariance, size = _covariances(z, weights, 9), z.shape[2]
     loading = 0.015 * np.eye(size, dtype=np.float32)  # diagonal loading
     covariance = size * covariance / _trace(covariance) + loading
-    return np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.complex64)
+    return planar.as_real(np.linalg.inv(np.linalg.cholesky(covariance)))
+
+
+@cache
+def _own_advance(frame: float) -> tuple[Array, Array]:
+    angle = 2 * np.pi * RATES[:, np.newaxis] / 60 * frame
+    return 2 * np.cos(angle).astype(np.float32), 2 * np.sin(angle).astype(np.float32)
 
 
 def _phase_advance(z: Array, matched: Array, power: Array, width: str, frame: float) -> Named:
     """Compare the phase's advance between frames with each rate's own, as a phase vocoder does."""
-    expected = np.exp(-2j * np.pi * RATES / 60 * frame).astype(np.complex64)[:, np.newaxis]
-    turn = (z[..., 1:] * matched[..., :-1].conj()).sum(axis=1) * expected
-    turn /= power[:, 1:] + power[:, :-1] + np.float32(0.02)
-    both = np.zeros(power.shape, dtype=np.complex64)
-    both[:, 1:] = turn
-    both[:, :-1] += turn
-    return {f"{width}_in_step": 2 * both.real - 1, f"{width}_ahead": 2 * both.imag}
+    turn, (cos, sin) = planar.inner_products(z, matched, 1), _own_advance(frame)
+    turn[..., :-1] /= power[:, 1:] + power[:, :-1] + np.float32(0.02)
+    flat = turn.ravel()
+    flat[1:] += flat[:-1]  # each frame gets the turn before it too. Every row ends in a zero
+    real, imag = turn
+    return {
+        f"{width}_in_step": real * cos + imag * sin - 1,
+        f"{width}_ahead": imag * cos - real * sin,
+    }
 
 
 def _is_high_passed(z: Array, present: Array) -> bool:
@@ -115,12 +114,14 @@ def _is_high_passed(z: Array, present: Array) -> bool:
     """
     if not present.any():
         return False
-    amplitude, baseline = row_medians(np.abs(z[..., present > 0]).astype(float)).T
-    slow = baseline[_SLOW].mean()
-    return bool(
-        slow < _OF_AMPLITUDE * amplitude[_SLOW].mean()
-        and slow < _OF_LEAK * baseline[_LEAKING].mean()
-    )
+    is_present = present > 0
+
+    def size(rates: Array, channel: int) -> float:
+        power = planar.power(z[rates, :, channel : channel + 1])[:, 0, is_present]
+        return float(row_medians(np.sqrt(power, dtype=float)).mean())
+
+    slow = size(_SLOW, 1)
+    return slow < _OF_AMPLITUDE * size(_SLOW, 0) and slow < _OF_LEAK * size(_LEAKING, 1)
 
 
 def _levels(size: Array, present: Array, sensor: Sensor, frame: float) -> tuple[Array, Array]:
@@ -139,8 +140,10 @@ def _of_pairs(z: Array, power: Array, names: tuple[str, ...]) -> Named:
     named: Named = {}
     for first, second in (pair for pair in _PAIRS if set(pair) <= set(names)):
         a, b = names.index(first), names.index(second)
-        cross = z[:, a] * z[:, b].conj() / (0.5 * (power[:, a] + power[:, b]) + np.float32(0.3))
-        named |= {f"{first}_{second}_real": cross.real, f"{first}_{second}_imag": cross.imag}
+        (a_real, a_imag), (b_real, b_imag) = (z[:, :, i].swapaxes(0, 1) for i in (a, b))
+        size = 0.5 * (power[:, a] + power[:, b]) + np.float32(0.3)
+        named[f"{first}_{second}_real"] = (a_real * b_real + a_imag * b_imag) / size
+        named[f"{first}_{second}_imag"] = (a_imag * b_real - a_real * b_imag) / size
     return named
 
 
@@ -189,15 +192,15 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
     both = coefficients(sensor.series, hop)
     present = by_frame(sensor.present, hop).astype(np.float32)
     dropped = sensor.rows(inputs.dropped_if_high_passed)
-    if dropped and _is_high_passed(both[1][:, sensor.rows(("amplitude", "baseline"))], present):
+    if dropped and _is_high_passed(both[1][:, :, sensor.rows(("amplitude", "baseline"))], present):
         for z in both:  # what leaks through at the filter's edge would pass for fast breathing
-            z[:, dropped] = 0
+            z[:, :, dropped] = 0
 
     def of_channels(feature: str, values: Array) -> Named:
         return {f"{feature}:{name}": row for name, row in zip(sensor.names, values, strict=True)}
 
     # Each channel is judged against its own level.
-    size = np.abs(both[0][_BREATHING]).mean(axis=0)
+    size = np.sqrt(planar.power(both[0][_BREATHING])).mean(axis=0)
     level, in_units = _levels(size, present, sensor, network.frame)
     named = of_channels("level", 0.5 * np.log(in_units).clip(-5, 5))
     n_alive = np.float32(max((size.max(axis=1) > 0).sum(), 1))
@@ -205,11 +208,11 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
     whitened, whitener = [], None
     for width, z in zip(WIDTHS, both, strict=True):
         z *= 1 / level
-        power = _power(z)
+        power = planar.power(z)
         mean = power.sum(axis=1) / n_alive
-        whitener = _whitener(z, mean) if whitener is None else whitener
-        whitened.append(_apply(whitener / n_alive**0.5, z))
-        white = _power(whitened[-1]).sum(axis=1)
+        whitener = _whitener(z, mean) / n_alive**0.5 if whitener is None else whitener
+        whitened.append(planar.applied(whitener, z))
+        white = planar.inner_products(whitened[-1], whitened[-1], 0)[0]
         named |= of_channels(f"{width}_power", _log(power).transpose(1, 0, 2))
         named |= {f"{width}_mean": _log(mean), f"{width}_white": _log(white)}
         named |= _phase_advance(whitened[-1], whitened[-1], white, width, network.frame)
@@ -240,16 +243,16 @@ def second_features(whitened: list[Array], probabilities: Array, network: Networ
     """
     confident = probabilities * np.square(probabilities).sum(axis=0)
     z = whitened[0]
-    pattern = _over_rates(_covariance(z, confident / (_power(z).sum(axis=1) + np.float32(0.5))), 12)
+    pattern = _covariances(z, confident / (planar.inner_products(z, z, 0)[0] + np.float32(0.5)), 12)
     for _ in range(2):  # squaring brings out the leading eigenvector, as far as one leads
         pattern = pattern / _trace(pattern)
         pattern = pattern @ pattern
-    pattern /= _trace(pattern)
+    pattern = planar.as_real(pattern / _trace(pattern))
     mean = confident.sum(axis=1, keepdims=True) / (confident.sum() + 0.5)
     named = {"probability": _log(10 * probabilities), "mean_probability": _log(10 * mean)}
     for width, z in zip(WIDTHS, whitened, strict=True):
-        matched = _apply(pattern, z)
-        power = (matched * z.conj()).sum(axis=1).real.clip(0)
+        matched = planar.applied(pattern, z)
+        power = np.maximum(planar.inner_products(matched, z, 0)[0], 0)
         named[f"{width}_matched"] = _log(power)
         named |= _phase_advance(z, matched, power, width, network.frame)
     return _stacked(named, network.second_features, probabilities.shape[1])

@@ -1,7 +1,7 @@
 """What a distribution over rates says of its frame."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,22 +15,27 @@ _SAME_MODE = 0.35
 
 def normalized(power: Array) -> Array:
     """Scale each frame of a map to a sum of 1. One that is empty, or has a NaN, becomes zeros."""
-    power = np.abs(power)
+    power = np.abs(power, dtype=float)
     total = power.sum(axis=0)
-    return np.where(total > 0, power / np.where(total > 0, total, 1), 0)
+    is_empty = ~(total > 0)
+    power[:, is_empty], total[is_empty] = 0, 1
+    power *= 1 / total
+    return power
 
 
 def probability_in_range(power: Array) -> Array:
     """Return each frame's sum if a `rate_range` has emptied an end of the map, and else 1."""
-    power = np.nan_to_num(np.abs(power))
-    total = power.sum(axis=0)
-    is_cut = not (power[0].any() and power[-1].any()) and total.max() <= 1 + 1e-6
-    return total if is_cut else np.ones(len(total))
+    if (np.abs(power[[0, -1]]) > 0).any(axis=1).all():
+        return np.ones(power.shape[1])
+    total = np.nan_to_num(np.abs(power)).sum(axis=0)
+    return total if total.max() <= 1 + 1e-6 else np.ones(len(total))
 
 
 def in_same_mode(distance: Array) -> Array:
     """Return 1 for a logarithm of a ratio of rates up to about a third, and 0 well past that."""
-    return np.exp(-np.square(np.square(distance / _SAME_MODE)).clip(0, 60))
+    out = np.square(distance * (1 / _SAME_MODE), dtype=np.float32)  # in which exp is far quicker
+    out *= -out
+    return np.exp(np.maximum(out, -60, out=out), out=out)
 
 
 def blurred(probabilities: Array, rates: Array, deviation: float) -> Array:
@@ -55,6 +60,12 @@ def log_edges(rates: Array) -> Array:
     return np.concatenate([[2 * logs[0] - middle[0]], middle, [2 * logs[-1] - middle[-1]]])
 
 
+@cache
+def _running_sum(n: int) -> Array:
+    """Return the matrix that sums cumulatively, which NumPy does slowly along a first axis."""
+    return np.tri(n)
+
+
 @dataclass(frozen=True)
 class Frames:
     """`probabilities` has the shape (rate, frame), and zeros for a frame without a signal."""
@@ -68,30 +79,40 @@ class Frames:
 
     @cached_property
     def median(self) -> Array:
-        below, frames = self.probabilities.cumsum(axis=0), np.arange(self.probabilities.shape[1])
-        k, edges = (below >= 0.5).argmax(axis=0), log_edges(self.rates)
+        below = _running_sum(len(self.rates)) @ self.probabilities
+        frames, edges = np.arange(below.shape[1]), log_edges(self.rates)
+        k = np.count_nonzero(below < 0.5, axis=0) % len(self.rates)  # 0 for an empty frame
         past = (below[k, frames] - 0.5).clip(0) / (self.probabilities[k, frames] + TINY)
         return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k]))
 
+    def _near(self, rates: Array, frames: slice | Array) -> Array:
+        distance = np.log(self.rates)[:, np.newaxis] - np.log(rates)
+        return self.probabilities[:, frames] * in_same_mode(distance)
+
     @cached_property
+    def _mode(self) -> tuple[Array, Array]:
+        centre, near = self.median.copy(), self._near(self.median, slice(None))
+        at_median = near.sum(axis=0)
+        if len(split := np.flatnonzero(self.present & (at_median < 0.5))):
+            mode, at_mode = strongest_mode(self.probabilities[:, split], self.rates)
+            centre[split] = np.where(at_median[split] < VALLEY * at_mode, mode, centre[split])
+            near[:, split] = self._near(centre[split], split)
+        return centre, near
+
+    @property
     def centre(self) -> Array:
         """The median, or the stronger of two modes if the median lies in the valley between."""
-        logs = np.log(self.rates)[:, np.newaxis]
-        at_median = (self.probabilities * in_same_mode(logs - np.log(self.median))).sum(axis=0)
-        centre, split = self.median.copy(), np.flatnonzero(self.present & (at_median < 0.5))
-        mode, at_mode = strongest_mode(self.probabilities[:, split], self.rates)
-        centre[split] = np.where(at_median[split] < VALLEY * at_mode, mode, centre[split])
-        return centre
+        return self._mode[0]
 
     @cached_property
     def distance(self) -> Array:
         """The logarithm of each rate over its frame's centre."""
         return np.log(self.rates)[:, np.newaxis] - np.log(self.centre)
 
-    @cached_property
+    @property
     def near(self) -> Array:
         """The probabilities within about a third of the centre."""
-        return self.probabilities * in_same_mode(self.distance)
+        return self._mode[1]
 
     @cached_property
     def rate(self) -> Array:

@@ -39,6 +39,20 @@ _CALIBRATION_FEATURES = """intercept log_rate log_breaths missing spread ambigui
 max_ambiguity roughness variation edge_effect skew at_floor at_ceiling open_end open_start
 end_ambiguity end_spread end_change end_slowness end_faster late_faster isolated
 isolated_ambiguity ambiguity_around short_spread"""
+#: What the source held for them: the correction of the confidence, and the breaths' coefficients.
+_CONFIDENCE_CURVE = np.interp(np.linspace(0, 1, 21), [0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1])
+_BREATH_CONFIDENCE = {
+    "intercept": (-6.92, -2.35),
+    "ambiguity": (-0.76, -0.41),
+    "lasting_ambiguity": (-0.82, -1.95),
+    "small": (1.42, 0.38),
+    "large": (-1.1, -0.39),
+    "least_ambiguity": (-1.9, 0),
+    "phase_error": (0, -0.95),
+    "coherence": (0, 1.0),
+    "smoothness": (0, 0.57),
+    "jaggedness": (0, -6.5),
+}
 
 
 def shapes_of(is_format_1: bool) -> dict[str, tuple[int, ...]]:
@@ -83,6 +97,7 @@ def _network(is_second_generation: bool) -> Network:
         features=tuple(_FEATURES.split()),
         second_features=tuple(_SECOND_FEATURES.split()),
         calibration_features=tuple(_CALIBRATION_FEATURES.split()),
+        breath_features=tuple(_BREATH_CONFIDENCE),
         width=_WIDTH,
         halves=_HALVES,
         frame=2.0,
@@ -105,5 +120,7 @@ def upgraded(old: Mapping[str, Array]) -> dict[str, Array]:
         "description": network.to_array(),
         "output0": weights["output0"][:, np.newaxis],
         "output1": weights["output1"][:, np.newaxis],
+        "confidence_curve": _CONFIDENCE_CURVE.astype(np.float32),
+        "breath_confidence": np.array([*_BREATH_CONFIDENCE.values()], np.float32).T,
         "fast_wave_weight": np.array(0.6 * is_second_generation, np.float32),
     }

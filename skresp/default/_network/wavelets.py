@@ -1,13 +1,13 @@
-"""Morlet wavelet transforms of the surrogates. Coefficients are (rate, channel, frame)."""
+"""Morlet wavelet transforms of the surrogates, in the form that `planar` describes."""
 
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
+from skresp._numerics.jit import kernel
 from skresp.default._network.grid import HOP, RATES, n_frames
 
 #: A wavelet's deviation is the hypotenuse of so many periods and so many seconds.
@@ -35,10 +35,23 @@ def _wavelets(width: int, band: int) -> tuple[Array, Array]:
     return waves.real[:, reach:].astype(np.float32), waves.imag[:, reach:].astype(np.float32)
 
 
-def _at_lags(padded: Array, n: int, hop: int) -> Array:
-    """Return every `hop`-th sample from each offset on, of shape (offset, channel * frame)."""
-    phases = np.ascontiguousarray(padded.reshape(len(padded), -1, hop).transpose(2, 0, 1))
-    return sliding_window_view(phases, n, axis=2).transpose(2, 0, 1, 3).reshape(-1, len(padded) * n)
+@kernel
+def _folded(padded: Array, first: int, hop: int, out: Array) -> None:
+    """Put the sum and the difference of the samples at each lag from each frame's middle in `out`.
+
+    `padded` has the shape (phase, channel, frame), so that a lag's samples lie side by side.
+    """
+    for lag in range(out.shape[1]):
+        after, before = first + lag, first - lag
+        for c in range(out.shape[2]):
+            later, earlier = (
+                padded[after % hop, c, after // hop :],
+                padded[before % hop, c, before // hop :],
+            )
+            total, difference = out[0, lag, c], out[1, lag, c]
+            for t in range(out.shape[3]):
+                total[t] = later[t] + earlier[t]
+                difference[t] = later[t] - earlier[t]
 
 
 def coefficients(series: Array, hop: int = HOP) -> list[Array]:
@@ -47,16 +60,17 @@ def coefficients(series: Array, hop: int = HOP) -> list[Array]:
     known = np.isfinite(change)
     change = np.where(known, change, 0)
     change -= known * change.sum(axis=1, keepdims=True) / (known.sum(axis=1, keepdims=True) + 40)
-    n, pad = n_frames(series.shape[1], hop), hop * int(np.ceil(40 * FS / hop))
+    n, reach = n_frames(series.shape[1], hop), round(40 * FS)
+    pad = hop * -(-reach // hop)
     padded = np.zeros((len(series), n * hop + 2 * pad), dtype=np.float32)
     padded[:, pad + 1 : pad + series.shape[1]] = change
-    lags = _at_lags(padded, n, hop)
-    later, earlier = lags[pad + hop // 2 :][: pad + 1], lags[pad + hop // 2 :: -1][: pad + 1]
-    total, difference = later + earlier, later - earlier
-    out = [np.empty((len(RATES), len(series), n), dtype=np.complex64) for _ in WIDTHS]
+    by_phase = np.ascontiguousarray(padded.reshape(len(series), -1, hop).transpose(2, 0, 1))
+    folded = np.empty((2, reach + 1, len(series), n), dtype=np.float32)
+    _folded(by_phase, pad + hop // 2, hop, folded)
+    out = np.empty((len(WIDTHS), len(RATES), 2, len(series) * n), dtype=np.float32)
     for width, z in enumerate(out):
         for band, (rates, _) in enumerate(_BANDS):
-            even, odd = _wavelets(width, band)
-            rows = z[rates].reshape(len(even), -1)
-            rows.real, rows.imag = even @ total[: even.shape[1]], odd @ difference[: odd.shape[1]]
-    return out
+            for part, taps in enumerate(_wavelets(width, band)):
+                lags = folded[part, : taps.shape[1]].reshape(taps.shape[1], -1)
+                np.matmul(taps, lags, out=z[rates, part])
+    return list(out.reshape(len(WIDTHS), len(RATES), 2, len(series), n))

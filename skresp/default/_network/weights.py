@@ -40,6 +40,8 @@ def setting_shapes(network: Network) -> dict[str, tuple[int, ...]]:
     return {
         "format": (),
         "calibration": (len(network.calibration_features), 4),
+        "confidence_curve": (21,),
+        "breath_confidence": (2, len(network.breath_features)),
         "prior": (),  # how strongly an ambiguous frame is drawn to the usual rates
         "fast_wave_weight": (),  # see `_breathnet/aliases.py`
     }

@@ -63,7 +63,7 @@ def as_it_is(example: Example, n: int, rng: Generator) -> Crop:
 
 def _speeds(example: Example, n: int, rng: Generator) -> Array:
     """Draw the speed at which each sample is played: steady, or wandering."""
-    kind, usual = example.sensor.kind, example.rate[example.labelled].mean() + 1e-9
+    kind, usual = example.sensor.kind, max(example.rate[example.labelled].mean(), 1e-9)
     slowest, fastest = (0.2, 5.0) if kind.shows_pauses else (0.45, 2.7)
     if not kind.has_beats:
         fastest = _FASTEST_CHEST / max(usual, 19)

@@ -1,6 +1,9 @@
-"""What BreathNet is trained on: real and simulated recordings, as they are and degraded."""
+"""What BreathNet is trained on: real, derived and simulated recordings, and degraded copies."""
 
-from collections.abc import Iterator, Sequence
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,192 +11,188 @@ from numpy.random import Generator
 from sklearn.utils import Bunch
 
 from skresp._core.interval_input import Intervals
-from skresp._core.sensor_table import FS, INTERVALS, KINDS
-from skresp._core.sensors import is_intervals
+from skresp._core.sensor_table import FS, INTERVALS, KINDS, USUAL
 from skresp._heartbeats.intervals import sampled
 from skresp._numerics.arrays import Array, bridge
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
-from skresp.default._training import cohorts, wrists
-from skresp.default._training.degrade import Artefact, Wave, degraded, with_faulty_beats
-from skresp.default._training.examples import Example
-from skresp.default._training.simulated import (
-    at_an_edge,
-    exercising,
-    hardly_seen,
-    newborn,
-    simulated,
-    tilted,
-)
-from skresp.preprocessing import rates_from_breaths
+from skresp.default._training import cohorts, derived, simulated, wrists
+from skresp.default._training.degrade import degraded, with_faulty_beats
+from skresp.default._training.examples import NO_BREATH, Example
+from skresp.default._training.labels import WINDOW
+from skresp.default._training.wave import Artefact, Wave
 
-#: For each kind and source: its share of the crops as it is, its share degraded, and how many
-#: degraded copies of each recording that takes.
-SOURCES = {
-    "ppg": {
-        "bidmc": (5.5, 5.5, 8),
-        "ds210": (3.5, 4, 5),
-        "marsh": (5, 6, 16),
-        "mimic_perform": (5, 4, 5),
-        "simulated": (4, 2.5, 1),
-        "edge": (4, 1.5, 1),
-        "stress_predict": (1.5, 1.5, 2),
-        "newborn": (1, 0.3, 1),
-        "exercising": (0.5, 0.3, 1),
+Shares = dict[str, tuple[float, float]]
+
+#: As in `cohorts.COHORTS`, for the recordings that each of these functions simulates,
+SIMULATED: dict[Callable[[str, Generator], Bunch], Shares] = {
+    simulated.anyone: {
+        "ppg": (4, 2.5),
+        "ecg": (3, 1),
+        "resp": (4, 0.6),
+        "scg": (3, 0.8),
+        "ibi": (0.7, 0.5),
     },
-    "ecg": {
-        "bidmc": (4.5, 2.5, 5),
-        "marsh": (3.5, 2, 8),
-        "mimic_perform": (3.5, 1.5, 3),
-        "exercise": (0.5, 0.2, 3),
-        "simulated": (3, 1, 1),
-        "edge": (2, 0.7, 1),
-        "newborn": (3, 0.5, 1),
-        "exercising": (1.2, 0.3, 1),
-    },
-    "resp": {
-        "bidmc": (1.6, 0.4, 2),
-        "ds210": (1.6, 0.4, 2),
-        "marsh": (2.2, 0.5, 3),
-        "mimic_perform": (1.1, 0.2, 1),
-        "exercise": (0.7, 0.1, 2),
-        "simulated": (4, 0.6, 1),
-        "edge": (0.6, 0, 0),
-    },
-    "scg": {
-        "mscardio": (1.5, 7, 7),
-        "exercise": (2, 0.3, 2),
-        "tilted": (2.2, 0.2, 1),
-        "simulated": (3, 0.8, 1),
-        "edge": (0.8, 0.2, 1),
-        "stress_predict": (1, 0, 0),
-        "exercising": (0.6, 0, 0),
-        "hardly seen": (3.5, 0, 0),
-    },
-    "ibi": {
-        "bidmc": (0.8, 0.6, 3),
-        "ds210": (1.2, 1, 3),
-        "marsh": (2, 2, 10),
-        "mimic_perform": (0.4, 0.3, 2),
-        "exercise": (0.1, 0.1, 2),
-        "simulated": (0.7, 0.5, 1),
-        "stress_predict": (0.4, 0, 0),
-    },
+    simulated.at_an_edge: {"ppg": (4.5, 1.5), "ecg": (2.5, 0.7), "resp": (1, 0), "scg": (1, 0.2)},
+    simulated.newborn: {"ppg": (1, 0.3), "ecg": (3.5, 0.5), "resp": (1.6, 0.2)},
+    simulated.exercising: {"ppg": (0.5, 0.3), "ecg": (1, 0.3), "scg": (0.6, 0)},
+    simulated.hardly_seen: {"scg": (3, 0)},
+    simulated.uneven: {"resp": (1, 0.2), "scg": (1.5, 0)},
+    simulated.paced: {"ppg": (0.6, 0.3), "ecg": (0.6, 0.3), "scg": (0.6, 0.2), "ibi": (1.2, 0)},
 }
-#: The cohort whose rates are the network's own: see `self_taught`.
-UNLABELLED = "stress_predict"
-#: Simulated cases that are too rare in the wide population.
-_RARE = {
-    "edge": at_an_edge,
-    "newborn": newborn,
-    "exercising": exercising,
-    "hardly seen": hardly_seen,
+#: and for those that each of these derives from real ones. After its shares, each has the cohorts
+#: and the kind that it starts from. If these are empty, it takes any cohort, and its own kind.
+DERIVED: dict[Callable[[Bunch, str, Generator], Bunch | None], tuple[Shares, str, str]] = {
+    derived.tilted: ({"scg": (2.2, 0.2)}, "bidmc ds210 marsh", "resp"),
+    derived.with_apnoeas: ({"resp": (2, 0.2)}, "bidmc marsh mimic_perform", ""),
+    derived.at_real_beats: ({"ecg": (1.5, 0.3), "ppg": (0.4, 0.1)}, "actes", "ibi"),
+    derived.one_beat_repeated: ({"ppg": (0.7, 0.3), "ecg": (0.9, 0.3)}, "", ""),
 }
 _OF_RECORDING = ("cohort", "subject", "fold", "name", "windows")
-#: A window's breaths are trusted if their rate is within so many a minute of the reference's.
-_AGREES = 1.2
+#: The most degraded copies of a recording.
+_MOST_COPIES = 16
 #: An example's weight grows with its labelled samples, to this power and up to so many.
 _LABEL_POWER, _ENOUGH_LABELS = 0.7, 1500
 
 
-def sensor_of(kind: str, signal: Array, fs: float) -> Sensor:
+@dataclass(frozen=True)
+class Source:
+    """The recordings of one kind from a cohort, or from one of the functions above."""
+
+    name: str
+    kind: str
+    shares: tuple[float, float]
+
+
+def sources(present: Sequence[str]) -> list[Source]:
+    """List all that can be made with the cohorts that are `present`."""
+    tables = {name: cohorts.COHORTS[name] for name in present}
+    tables |= {make.__name__: shares for make, shares in SIMULATED.items()}
+    tables |= {make.__name__: shares for make, (shares, _, _) in DERIVED.items()}
+    return [Source(name, *item) for name, shares in tables.items() for item in shares.items()]
+
+
+def _seconds(recording: Bunch) -> float:
+    if isinstance(recording.signal, Intervals):
+        return float(recording.signal.times[-1])
+    return float(recording.signal.shape[-1] / recording.fs)
+
+
+def _made(home: Path, source: Source, rng: Generator) -> Iterator[Bunch | None]:
+    """Yield simulated or derived recordings without end, unless there are none to derive from."""
+    for simulate in (make for make in SIMULATED if make.__name__ == source.name):
+        while True:
+            yield simulate(source.kind, rng)
+    derive = next(make for make in DERIVED if make.__name__ == source.name)
+    _, named, origin = DERIVED[derive]
+    origin = origin or source.kind
+    real = [
+        recording
+        for cohort in cohorts.present_in(home)
+        if cohort in (named.split() or [cohort]) and origin in cohorts.COHORTS[cohort]
+        for recording in cohorts.for_training(home, cohort, origin)
+    ]
+    while real:
+        yield derive(real[rng.integers(len(real))], source.kind, rng)
+
+
+def _recordings(home: Path, source: Source, hours: float, rng: Generator) -> list[Bunch]:
+    """Return a cohort, or make so many hours for each share of the crops."""
+    if source.name in cohorts.COHORTS:
+        return cohorts.for_training(home, source.name, source.kind)
+    found, left = [], 3600 * hours * source.shares[0]
+    for recording in filter(None, _made(home, source, rng)):
+        found.append(recording)
+        if (left := left - _seconds(recording)) <= 0:
+            break
+    return found
+
+
+def sensor_of(kind: str, signal: Array | Intervals, fs: float) -> Sensor:
+    if isinstance(signal, Intervals):
+        series = sampled(signal, (0.0, signal.times[-1]), FS).values[0]
+        return Sensor.of(KINDS[INTERVALS], np.array([series, np.zeros(len(series))]))
     front = LocalSurrogates(kind, fs=fs, vibration=True)
     return Sensor.of(KINDS[kind], front.transform(signal[np.newaxis]).values[0])
 
 
-def _sensor_of_beats(beats: Intervals) -> Sensor:
-    series = sampled(beats, (0.0, beats.times[-1]), FS).values[0]
-    return Sensor.of(KINDS[INTERVALS], np.array([series, np.zeros(len(series))]))
-
-
-def _as_it_is(recording: Bunch) -> Sensor:
-    if is_intervals(recording.kind):
-        return _sensor_of_beats(recording.signal)
-    return sensor_of(recording.kind, recording.signal, recording.fs)
-
-
-def _degraded(recording: Bunch, artefacts: Sequence[Artefact], rng: Generator) -> Sensor:
-    if is_intervals(recording.kind):
-        return _sensor_of_beats(Intervals.at(with_faulty_beats(recording.signal.times, rng)))
+def _degraded(recording: Bunch, kind: str, artefacts: Sequence[Artefact], rng: Generator) -> Sensor:
+    if isinstance(recording.signal, Intervals):
+        return sensor_of(kind, Intervals.at(with_faulty_beats(recording.signal.times, rng)), FS)
     axes = np.atleast_2d(recording.signal).astype(float)
     for axis in axes:
         bridge(axis, np.arange(len(axis)), np.isfinite(axis))
     known = recording.breaths is not None and len(recording.breaths) > 2
     rates = 1 / np.diff(np.unique(recording.breaths)) if known else np.array([0.1, 0.5])
     breathing = tuple(np.nanquantile(rates, [0.05, 0.95]))
-    wave = degraded(Wave(KINDS[recording.kind], axes, recording.fs, breathing, artefacts), rng)
-    return sensor_of(recording.kind, wave.samples.squeeze(), wave.fs)
+    wave = degraded(Wave(KINDS[kind], axes, recording.fs, breathing, artefacts), rng)
+    return sensor_of(kind, wave.samples.squeeze(), wave.fs)
 
 
 def _labelled(sensor: Sensor, recording: Bunch) -> Example:
-    """Trust a real recording's breaths in the scored windows whose rate they give."""
     if recording.breaths is None:
-        return Example(sensor, np.full(len(sensor), np.nan))
-    if "cohort" not in recording:  # a simulated course is varied enough: it is not resynthesized
-        return Example(sensor, Example.from_breaths(sensor, recording.breaths).rate)
-    starts, rates = recording.windows["start"], recording.windows["rate"]
-    agree = np.abs(rates_from_breaths(recording.breaths, starts) - rates) < _AGREES
-    trusted = np.isin(np.arange(len(sensor)) // (32 * FS) * 32, starts[agree])
-    return Example.from_breaths(sensor, recording.breaths, trusted)
+        rate = np.nan if recording.get("shows_breath", True) else NO_BREATH
+        return Example(sensor, np.full(len(sensor), rate))
+    if "windows" not in recording:  # a simulated course is varied enough: it is not resynthesized
+        return replace(Example.from_breaths(sensor, recording.breaths), breaths=None)
+    trusted = np.isin(np.arange(len(sensor)) // (WINDOW * FS) * WINDOW, recording.windows["start"])
+    example = Example.from_breaths(sensor, recording.breaths, trusted)
+    return (
+        example if recording.get("can_be_resynthesized", True) else replace(example, breaths=None)
+    )
 
 
-def _recordings(home: Path, kind: str, source: str, size: int, rng: Generator) -> Iterator[Bunch]:
-    """Yield a source's recordings. `size` is how many are simulated, and the most of a cohort."""
-    if source == "tilted":
-        for cohort, copies in (("bidmc", 1), ("ds210", 1), ("marsh", 4)):
-            for belt in copies * cohorts.load(home, cohort, "resp")[:size]:
-                yield tilted(belt, rng)
-    elif source == "simulated" and is_intervals(kind):
-        for made in (simulated("ppg", rng) for _ in range(size // 2 + 1)):
-            yield Bunch(kind=kind, signal=Intervals.at(made.beats), breaths=made.breaths)
-    elif source == "simulated":
-        yield from (simulated(kind, rng) for _ in range(size))
-    elif source in _RARE:
-        for _ in range(int(size * SOURCES[kind][source][0] / 5) + 1):
-            yield _RARE[source](kind, rng)
-    else:
-        yield from cohorts.load(home, source, kind)[:size]
+def gather(home: Path, source: Source, hours: float, most: int | None = None) -> list[Bunch]:
+    """Return each ``example``, its ``source``, whether it is ``degraded``, and whose it is.
 
-
-def gather(home: Path, kind: str, size: int, seed: int = 0) -> list[Bunch]:
-    """Return each ``example`` of a kind, its ``source``, if it is ``degraded``, and whose it is."""
-    artefacts, found = wrists.artefacts(home) if KINDS[kind].spoiled_by_gestures else [], []
-    for number, (source, (_, _, copies)) in enumerate(SOURCES[kind].items()):
-        rng = np.random.default_rng([seed, list(SOURCES).index(kind), number])
-        for recording in _recordings(home, kind, source, size, rng):
-            whose = {key: recording.get(key) for key in _OF_RECORDING}
-            for copy in range(1 + min(copies, size)):
-                sensor = _degraded(recording, artefacts, rng) if copy else _as_it_is(recording)
-                example = _labelled(sensor, recording)
-                found.append(
-                    Bunch(example=example, kind=kind, source=source, degraded=copy > 0, **whose)
-                )
+    Each share of the crops gets about so many `hours` to draw from, from the `most` recordings.
+    """
+    rng = np.random.default_rng(zlib.crc32(f"{source.name} {source.kind}".encode()))
+    artefacts = wrists.artefacts(home) if KINDS[source.kind].spoiled_by_gestures else []
+    recordings, found = _recordings(home, source, hours, rng)[:most], []
+    copies = 3600 * hours * source.shares[1] / max(sum(map(_seconds, recordings)), 1)
+    copies = min(np.ceil(copies) if source.name in cohorts.COHORTS else copies, _MOST_COPIES)
+    for recording in recordings:
+        sensors = [sensor_of(source.kind, recording.signal, recording.get("fs"))]
+        for _ in range(int(copies + rng.random())):
+            sensors.append(_degraded(recording, source.kind, artefacts, rng))
+        whose = {key: recording.get(key) for key in _OF_RECORDING}
+        found += [
+            Bunch(example=_labelled(sensor, recording), source=source, degraded=i > 0, **whose)
+            for i, sensor in enumerate(sensors)
+        ]
     return found
 
 
-def self_taught(items: list[Bunch], weights: Weights) -> list[Bunch]:
-    """Label the wrists' other sensors and degraded copies by the rates of their own clean PPG."""
-    teachers = (i for i in items if (i.source, i.kind, i.degraded) == (UNLABELLED, "ppg", False))
-    rates = {item.name: wrists.confident_rates(weights, item.example.sensor) for item in teachers}
+def model_labelled(items: list[Bunch], weights: Weights) -> list[Bunch]:
+    """Label the cohorts without a reference by the network's own rates from their clean PPG."""
+    unlabelled = [i for i in items if i.source.name == i.cohort and i.windows is None]
+    rates = {
+        (item.cohort, item.name): wrists.confident_rates(weights, item.example.sensor)
+        for item in unlabelled
+        if item.source.kind == USUAL and not item.degraded
+    }
 
-    def taught(item: Bunch) -> Bunch:
-        sensor, known = item.example.sensor, rates.get(item.name, np.empty(0))
+    def labelled(item: Bunch) -> Bunch:
+        sensor, known = item.example.sensor, rates.get((item.source.name, item.name))
+        if known is None:
+            return item
         rate = np.append(known, np.full(len(sensor), np.nan))[: len(sensor)]
         return Bunch(**{**item, "example": Example(sensor, rate)})
 
-    return [taught(item) if item.source == UNLABELLED else item for item in items]
+    return list(map(labelled, items))
 
 
 def weights_of(items: list[Bunch]) -> Array:
     """Share a source's crops among its subjects. One with few labels counts for less."""
-    weights = np.array(
-        [min(len(item.example.labelled), _ENOUGH_LABELS) ** _LABEL_POWER for item in items]
-    )
-    keys = [(item.kind, item.source, item.degraded) for item in items]
-    for kind, source, is_degraded in set(keys):
-        rows = np.flatnonzero([key == (kind, source, is_degraded) for key in keys])
-        subjects = [items[i].subject or i for i in rows]
-        weights[rows] /= [subjects.count(subject) for subject in subjects]
-        weights[rows] *= SOURCES[kind][source][is_degraded] / (weights[rows].sum() or 1)
-    return weights
+    labels = np.array([len(item.example.labelled) for item in items])
+    parts = [(item.source, item.degraded) for item in items]
+    subjects = [(*parts[i], item.cohort, item.subject or i) for i, item in enumerate(items)]
+    per_subject, totals = Counter(subjects), dict.fromkeys(parts, 1e-12)
+    weights = labels.clip(max=_ENOUGH_LABELS) ** _LABEL_POWER / [*map(per_subject.get, subjects)]
+    for part, weight in zip(parts, weights, strict=True):
+        totals[part] += weight
+    return weights * [
+        source.shares[degraded] / totals[source, degraded] for source, degraded in parts
+    ]

@@ -4,59 +4,25 @@ Each effect takes a `Wave` and gives another. `EFFECTS` says how often each appl
 order: first the body and the sensor, then the processing.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from skresp._core.sensor_table import Beat, Kind
+from skresp._core.sensor_table import Beat
 from skresp._numerics.arrays import TINY, Array
 from skresp._numerics.draws import log_uniform, pick
-from skresp._numerics.filters import butterworth
 from skresp._numerics.resampling import resample
-
-
-@dataclass(frozen=True)
-class Artefact:
-    """A real wrist's PPG, in deviations of its clean pulse, and how much of it is movement."""
-
-    samples: Array
-    moving: Array
-    fs: float
-
-
-@dataclass(frozen=True)
-class Wave:
-    """A recording of shape (axis, time), without gaps."""
-
-    kind: Kind
-    samples: Array
-    fs: float
-    #: Its slowest and fastest breathing in Hz, which a sensible user's filter lets through.
-    breathing: tuple[float, float]
-    #: What `wrist_movement` draws from.
-    artefacts: Sequence[Artefact] = ()
-
-    def of(self, samples: Array) -> "Wave":
-        return replace(self, samples=samples)
-
-    @property
-    def time(self) -> Array:
-        return np.arange(self.samples.shape[1]) / self.fs
-
-    @property
-    def size(self) -> float:
-        """The deviation of the beats, or of a belt's breaths, over the first minutes."""
-        first = self.samples[:, : round(200 * self.fs)]
-        edge = min({None: 0.05, Beat.VIBRATION: 2.0}.get(self.kind.beat, 0.6), 0.2 * self.fs)
-        return float(np.sqrt(np.pi / 2) * np.abs(butterworth(first, self.fs, edge, None)).mean())
-
-    def odd(self, seconds: float) -> int:
-        """Return an odd number of samples for a window of that length."""
-        return max(round(seconds * self.fs) | 1, 3)
+from skresp.default._training.false_rhythms import (
+    dropouts,
+    in_blocks,
+    premature_beats,
+    premature_shifts,
+)
+from skresp.default._training.wave import Wave
 
 
 def _wander(wave: Wave, seconds: float, rng: Generator) -> Array:
@@ -248,6 +214,7 @@ def quantization(wave: Wave, rng: Generator) -> Wave:
 
 #: The share of each sensor's degraded copies to which each effect applies.
 EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
+    premature_beats: {"ppg": 0.14, "ecg": 0.16},
     coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
     vasomotion: {"ppg": 0.16},
     wrist_movement: {"ppg": 0.22},
@@ -256,13 +223,19 @@ EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
     wavelet_denoising: {"ppg": 0.12, "ecg": 0.1, "scg": 0.03},
     detrending: {"ppg": 0.15, "ecg": 0.15, "scg": 0.05, "resp": 0.2},
     band_pass: {"ppg": 0.75, "ecg": 0.6, "scg": 0.92, "resp": 0.55},
+    in_blocks: {"ppg": 0.16, "ecg": 0.08},
     smoothing: {"ppg": 0.08, "ecg": 0.05, "resp": 0.1},
     derivative: {"ppg": 0.1, "ecg": 0.05, "scg": 0.03, "resp": 0.2},
     normalizing: {"ppg": 0.05, "ecg": 0.02},
     slower_sampling: {"ppg": 0.2, "ecg": 0.4, "scg": 0.12, "resp": 0.2},
     clipping: {"ppg": 0.04, "ecg": 0.04, "resp": 0.1},
     quantization: {"ppg": 0.1, "ecg": 0.08, "scg": 0.04, "resp": 0.15},
+    dropouts: {"ppg": 0.13, "ecg": 0.1, "scg": 0.04, "resp": 0.12},
 }
+
+
+#: The share of the false rhythms that come alone. On a clean signal they deceive most.
+_ALONE = 0.45
 
 
 def degraded(wave: Wave, rng: Generator) -> Wave:
@@ -272,6 +245,8 @@ def degraded(wave: Wave, rng: Generator) -> Wave:
         chosen = [
             e for e, shares in EFFECTS.items() if rng.random() < shares.get(wave.kind.trained_as, 0)
         ]
+    if {premature_beats, in_blocks, dropouts} & set(chosen) and rng.random() < _ALONE:
+        chosen = [effect for effect in chosen if effect.__module__ != __name__]
     for effect in chosen:
         wave = effect(wave, rng)
     return wave
@@ -281,6 +256,9 @@ def with_faulty_beats(times: Array, rng: Generator) -> Array:
     """Return the times of beats as a worn device might find them: late, missed, false and early."""
     period = np.median(np.diff(times))
     missed, false, early = (log_uniform(rng, 0.002, 0.04) * (rng.random() < 0.5) for _ in range(3))
+    if rng.random() < 0.4:
+        times = times - premature_shifts(len(times), rng)[1] * np.diff(times, prepend=0).clip(max=2)
+        missed, false, early = np.array([missed, false, early]) * (rng.random() < 0.3)
     times = times + log_uniform(rng, 0.0005, 0.015) * rng.standard_normal(len(times))
     times -= period * rng.uniform(0.15, 0.4, len(times)) * (rng.random(len(times)) < early)
     extra = rng.uniform(times[0], times[-1], rng.binomial(len(times), false))

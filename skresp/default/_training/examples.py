@@ -11,6 +11,8 @@ from skresp._numerics.arrays import Array
 from skresp.default._network.sensor import Sensor
 
 HARMONICS = np.arange(1, 4)
+#: The rate of a signal that shows no breath, of which any rate is as likely. Any below 0 counts.
+NO_BREATH = -1.0
 
 
 def rate_between(breaths: Array, time: Array) -> Array:

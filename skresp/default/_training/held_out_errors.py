@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.sensor_table import FS
+from skresp._core.sensor_table import FS, Beat
 from skresp._numerics.arrays import Array
-from skresp._numerics.draws import pick
-from skresp.default._counted_rate.calibration import calibrate, first_guess
+from skresp._numerics.draws import log_uniform, pick
+from skresp.default._counted_rate.calibration import calibrate, confidence_curve, first_guess
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import HOP
 from skresp.default._network.weights import Weights
@@ -30,7 +30,9 @@ SHARES = {
     "changed": 2.5,
 }
 _LENGTHS = (8, 12, 16, 20, 48, 64, 120)  # seconds in other windows
+_UNSEEN_RATES = (4, 60)  # of those whose breath does not show
 _HISTORY = 160  # seconds that a stream has before a window
+_MOST_WINDOWS = 100  # of one recording, such as a night
 _DEGRADED = 2  # copies of each recording that are run
 
 Run = tuple[str, Counts, Array]
@@ -61,7 +63,8 @@ def of_recording(
 ) -> Iterator[Run]:
     """Yield the way of running, the counts and the references, for the ways that users have."""
     example, sensor = item.example, item.example.sensor
-    scored, y = item.windows[["start", "end"]].to_numpy(float), item.windows["rate"].to_numpy()
+    windows = item.windows.iloc[:: 1 + len(item.windows) // _MOST_WINDOWS]
+    scored, y = windows[["start", "end"]].to_numpy(float), windows["rate"].to_numpy()
     others = np.column_stack([scored[:, 0], scored[:, 0] + rng.choice(_LENGTHS, len(y))])
     other_y = counted(example.rate, others, example.breaths)
     whole = counts_of(weights, [sensor], np.vstack([scored, others]))
@@ -85,17 +88,23 @@ def of_recording(
         yield "stream at a change", *_streamed(weights, example, end, 32)
 
 
+def _beat_of(item: Bunch) -> Beat | None:
+    return item.example.sensor.kind.beat
+
+
 def _of_people(weights: Weights, items: list[Bunch], rng: Generator) -> Iterator[Bunch]:
-    real = [item for item in items if item.source == item.cohort]
-    ecgs = {(i.cohort, i.name): i for i in real if i.kind == "ecg" and not i.degraded}
+    real = [
+        i for i in items if i.source.name == i.cohort and i.windows is not None and len(i.windows)
+    ]
+    ecgs = {(i.cohort, i.name): i for i in real if _beat_of(i) is Beat.QRS and not i.degraded}
     copies: Counter[tuple[str, ...]] = Counter()
     for item in real:
-        copies[item.cohort, item.name, item.kind] += item.degraded
-        if copies[item.cohort, item.name, item.kind] <= _DEGRADED:
-            partner = ecgs.get((item.cohort, item.name)) if item.kind == "ppg" else None
-            whose = {key: item[key] for key in ("kind", "cohort", "fold", "degraded")}
+        copies[item.cohort, item.name, item.source.kind] += item.degraded
+        if copies[item.cohort, item.name, item.source.kind] <= _DEGRADED:
+            partner = ecgs.get((item.cohort, item.name)) if _beat_of(item) is Beat.PULSE else None
+            whose = {key: item[key] for key in ("cohort", "fold", "degraded")}
             for way, counts, y in of_recording(weights, item, partner, rng):
-                yield Bunch(way=way, counts=counts, y=y, **whose)
+                yield Bunch(way=way, counts=counts, y=y, kind=item.source.kind, **whose)
 
 
 def _of_crops(
@@ -103,10 +112,13 @@ def _of_crops(
 ) -> Iterator[Bunch]:
     for cohort in sorted({item.cohort or "" for item in items}):
         some = [item for item in items if (item.cohort or "") == cohort]
+        if not any(len(item.example.labelled) for item in some):
+            continue
         crops = Crops([item.example for item in some], weights_of(some), 0.95 if cohort else 0)
         for _ in range(n_crops // (8 if cohort else 2) + 1):
             seconds = pick(rng, {8: 0.05, 16: 0.1, 32: 0.25, 128: 0.6})
             sensor, rate = crops.draw(round(seconds * FS), rng)
+            rate = np.where(rate < 0, log_uniform(rng, *_UNSEEN_RATES), rate)
             starts = np.arange(0, seconds, 32.0)
             windows = np.column_stack([starts, starts + min(seconds, 32)])
             whose = {
@@ -128,7 +140,7 @@ def held_out_counts(weights: Weights, items: list[Bunch], n_crops: int, seed: in
     return [*_of_people(weights, items, rng), *_of_crops(weights, items, n_crops, rng)]
 
 
-def calibration(parts: list[Bunch]) -> Array:
+def calibration(parts: list[Bunch]) -> Weights:
     """Fit on all parts. Within a way of running, a small cohort counts nearly as a large one."""
     keys = [(part.way, part.cohort, part.kind, part.degraded) for part in parts for _ in part.y]
     sizes, ways = Counter(keys), np.array([key[0] for key in keys])
@@ -136,4 +148,6 @@ def calibration(parts: list[Bunch]) -> Array:
     for way in np.unique(ways):
         weights[ways == way] *= 1000 * SHARES[way] / weights[ways == way].sum()
     counts, y = Counts.join([p.counts for p in parts]), np.concatenate([p.y for p in parts])
-    return calibrate(counts, y, weights, first_guess(), stiffness=15).astype(np.float32)
+    fitted = calibrate(counts, y, weights, first_guess(), stiffness=15)
+    curve = confidence_curve(counts, y, weights, fitted)
+    return {"calibration": fitted.astype(np.float32), "confidence_curve": curve.astype(np.float32)}

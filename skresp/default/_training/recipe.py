@@ -1,68 +1,107 @@
-"""Train BreathNet's weights. It is seeded, and goes on where it was stopped.
+"""Train BreathNet's weights from nothing. It is seeded, and goes on where it was stopped.
 
-python -m skresp.default._training.recipe DATA_HOME FOLDER [--start FOLDER] [--quick] [--bfloat16]
+python -m skresp.default._training.recipe DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
 
 Four models leave people out: one for each third of every cohort's subjects, and one for all of
-MARSH. The benchmark scores them on those people. Their errors there also calibrate the shipped
-model, breathnet.npz, which is trained on everyone.
+MARSH. The benchmark scores them on those people. The errors there also give every model its
+calibration and its breaths' confidence. The shipped one, breathnet.npz, is trained on everyone.
 """
 
 import argparse
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
-from skresp.default._counted_rate.calibration import first_guess, with_calibration
-from skresp.default._network.weights import Weights, network_of, read_weights, shipped
-from skresp.default._training import corpus
+from skresp._core.sensor_table import KINDS
+from skresp.default._breaths import _confidence
+from skresp.default._counted_rate.calibration import UNCORRECTED, first_guess
+from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
+from skresp.default._network import features
+from skresp.default._network.description import Block, Inputs, Network
+from skresp.default._network.weights import FORMAT, Weights
+from skresp.default._training import breath_confidence, cohorts, corpus
 from skresp.default._training.held_out_errors import calibration, held_out_counts
 from skresp.default._training.train import Crops, train
 
+NETWORK = Network(
+    kinds={name: Inputs.of(kind) for name, kind in KINDS.items()},
+    channel_features=features.CHANNEL_FEATURES,
+    features=features.FEATURES,
+    second_features=features.SECOND_FEATURES,
+    calibration_features=CALIBRATION_FEATURES,
+    breath_features=_confidence.FEATURES,
+    width=32,
+    halves=(
+        (Block(1, 1), Block(12, 1), Block(19, 3, pooled=True)),
+        (Block(2, 1), Block(12, 4, pooled=True), Block(1, 1)),
+    ),
+    frame=4.0,
+    reach=544.0,
+)
 FOLDS = ("fold0", "fold1", "fold2")
-#: Steps of each model in each stage. The first starts from nothing, and `--start` stands in for it.
-#: From the third on they add the wrists, which the model of the stage before has labelled.
-STEPS = {
-    "fold0": (7500, 1500, 3000, 700, 1800, 200),
-    "fold1": (7500, 1500, 3000, 700, 1800, 200),
-    "fold2": (7500, 1500, 3000, 700, 1800, 200),
-    "without_marsh": (6500, 1000, 1800, 400, 900, 200),
-    "breathnet": (16000, 2000, 4200, 800, 2400, 200),
-}
-_LEARNING_RATES = (0.005, 0.004, 0.003, 0.0012, 0.0018, 0.012)
-#: The last stage is for these kinds alone. The beats teach that a strong rhythm may be an overtone.
-#: In a belt it is the breaths, even if long and short ones take turns.
-_LAST_STAGE_FOR = ("resp",)
-_SIMULATED, _CROPS = 700, 900  # recordings of each kind; crops of each fold for the calibration
+#: Each model's steps of training, the longest first.
+STEPS = {"breathnet": 28000, "fold0": 16000, "fold1": 16000, "fold2": 16000, "without_marsh": 10000}
+_LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
+#: After this share of its steps, a model labels the wrists, and goes on with those too.
+_BEFORE_WRISTS = 0.4
+#: Hours of made or degraded signal for each share of the crops; crops of a fold for calibration.
+_HOURS, _CROPS = 8.0, 900
 
 
-def leaves_out(model: str, item: Bunch) -> bool:
-    return item.cohort == "marsh" if model == "without_marsh" else model == f"fold{item.fold}"
+def leaves_out(model: str, cohort: str | None, fold: int | None) -> bool:
+    return cohort == "marsh" if model == "without_marsh" else model == f"fold{fold}"
 
 
-def with_settings(layers: Weights) -> Weights:
-    layers = {name: values.astype(np.float32) for name, values in layers.items()}
-    return with_calibration(shipped() | layers, first_guess())
+def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
+    """Add what weights hold besides their layers, with nothing fitted yet."""
+    settings = {
+        "format": FORMAT,
+        "prior": 1,
+        "fast_wave_weight": 0.6,
+        "calibration": first_guess(),
+        "confidence_curve": UNCORRECTED,
+        "breath_confidence": np.zeros((len(_confidence.SOURCES), len(_confidence.FEATURES))),
+    }
+    arrays = {name: np.asarray(values, np.float32) for name, values in (layers | settings).items()}
+    return arrays | {"description": network.to_array()}
 
 
-@dataclass(frozen=True)
+def digest(home: Path, *settings: object) -> str:
+    """Name the work by all that it depends on: the settings, the package's code, and the files."""
+    found = hashlib.sha256(repr(settings).encode())
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    for cohort in cohorts.present_in(home):
+        files += sorted(filter(Path.is_file, (home / cohort).rglob("*")))
+    for file in files:
+        found.update(file.name.encode() + file.read_bytes())
+    return found.hexdigest()[:12]
+
+
+@dataclass
 class Recipe:
-    """Each part of the work is kept in ``folder / "work"``, and is not done again."""
+    """Each part of the work is kept under ``folder / "work"``, and is not done again."""
 
     home: Path
     folder: Path
-    start: Path | None = None
     quick: bool = False
     bfloat16: bool = False
+    jobs: int = 2
+
+    def __post_init__(self) -> None:
+        settings = self.quick, self.bfloat16, NETWORK, STEPS, cohorts.COHORTS
+        self.work = self.folder / "work" / digest(self.home, *settings)
 
     def _kept(self, name: str, make: Callable[[], Any]) -> Any:
-        path = self.folder / "work" / f"{name}.joblib"
+        path = self.work / f"{name}.joblib"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             with threadpool_limits(1):
@@ -71,68 +110,88 @@ class Recipe:
             print(f"done: {name}", flush=True)
         return joblib.load(path)
 
-    def items_of(self, kind: str) -> list[Bunch]:
-        size = 3 if self.quick else _SIMULATED
-        return self._kept(kind, lambda: corpus.gather(self.home, kind, size))
+    def _each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        return Parallel(self.jobs, batch_size=1)(map(delayed(function), items))
+
+    def items_of(self, source: corpus.Source) -> list[Bunch]:
+        size = (0.01, 3) if self.quick else (_HOURS, None)
+        name = f"{source.name} {source.kind}"
+        return self._kept(name, lambda: corpus.gather(self.home, source, *size))
 
     def items(self) -> list[Bunch]:
-        return [item for kind in corpus.SOURCES for item in self.items_of(kind)]
+        sources = corpus.sources(cohorts.present_in(self.home))
+        return [item for source in sources for item in self.items_of(source)]
 
-    def model(self, name: str, stage: int = len(_LEARNING_RATES) - 1) -> Weights:
-        if self.quick and name != "breathnet":
-            stage = 0  # one model is enough to try the later stages
-        if stage == 0 and self.start is not None:
-            return read_weights(self.start / f"{name}.npz", "the recipe")
-        return with_settings(self._kept(f"{name}_{stage}", lambda: self._train(name, stage)))
+    def model(self, name: str) -> Weights:
+        return with_settings(self._kept(name, lambda: self._trained(name)))
 
-    def _train(self, name: str, stage: int) -> Weights:
-        start = self.model(name, stage - 1) if stage else None
-        items = [item for item in self.items() if not leaves_out(name, item)]
-        if start is not None and stage >= 2:
-            items = corpus.self_taught(items, start)
-        only_for = _LAST_STAGE_FOR if stage == len(_LEARNING_RATES) - 1 else None
-        items = [item for item in items if only_for is None or item.kind in only_for]
-        layers = train(
-            Crops([item.example for item in items], corpus.weights_of(items), augmentation=0.75),
-            network_of(shipped()),
-            start,
-            n_steps=1 if self.quick else STEPS[name][stage],
-            learning_rate=_LEARNING_RATES[stage],
-            seed=list(STEPS).index(name) + 10 * stage,
-            bfloat16=self.bfloat16,
-            only_for=only_for,
-            checkpoint=self.folder / "work" / f"{name}_{stage}.pt",
-        )
-        return {key: values.astype(np.float16) for key, values in layers.items()}
+    def _trained(self, name: str) -> Weights:
+        items = [item for item in self.items() if not leaves_out(name, item.cohort, item.fold)]
+        n_steps = 3 if self.quick else STEPS[name]
 
-    def errors(self, fold: str) -> list[Bunch]:
-        """Run a fold's model on the people that it has not seen, and on simulated ones."""
+        def run(items: list[Bunch], until: int) -> Weights:
+            layers = train(
+                Crops([item.example for item in items], corpus.weights_of(items), _AUGMENTATION),
+                NETWORK,
+                None,
+                n_steps=n_steps,
+                until=until,
+                learning_rate=_LEARNING_RATE,
+                seed=list(STEPS).index(name),
+                bfloat16=self.bfloat16,
+                checkpoint=self.work / f"{name}.pt",
+            )
+            return {key: values.astype(np.float16) for key, values in layers.items()}
 
-        def run() -> list[Bunch]:
-            items = [i for i in self.items() if leaves_out(fold, i) or i.cohort is None]
+        first = self._kept(f"{name}, unfinished", lambda: run(items, int(_BEFORE_WRISTS * n_steps)))
+        return run(corpus.model_labelled(items, with_settings(first)), n_steps)
+
+    def errors(self, model: str) -> tuple[list[Bunch], pd.DataFrame]:
+        """Run a fold's model on people that it has not seen: for their rates, and their breaths."""
+
+        def run() -> tuple[list[Bunch], pd.DataFrame]:
+            weights, fold = self.model(model), FOLDS.index(model)
+            items = [item for item in self.items() if item.fold in (fold, None)]
             items, n_crops = (items[::4], 4) if self.quick else (items, _CROPS)
-            return held_out_counts(self.model(fold), items, n_crops, FOLDS.index(fold))
+            return (
+                held_out_counts(weights, items, n_crops, fold),
+                breath_confidence.held_out_candidates(weights, self.home, fold, quick=self.quick),
+            )
 
-        return self._kept(f"{fold}_errors", run)
+        return self._kept(f"{model}, errors", run)
 
     def run(self) -> None:
-        parallel = Parallel(1 if self.quick else 2)
-        parallel(delayed(self.items_of)(kind) for kind in corpus.SOURCES)
-        models = parallel(delayed(self.model)(name) for name in STEPS)
-        parts = [part for fold in parallel(map(delayed(self.errors), FOLDS)) for part in fold]
-        for name, weights in zip(STEPS, models, strict=True):
-            weights["calibration"] = calibration([p for p in parts if not leaves_out(name, p)])
-            small = {k: weights[k].astype(np.float16) for k in network_of(weights).layer_shapes()}
+        present = cohorts.present_in(self.home)
+        if not present:
+            raise SystemExit(f"{self.home} has none of the cohorts {', '.join(cohorts.COHORTS)}.")
+        for cohort in (name for name in cohorts.COHORTS if name not in present):
+            print(f"note: {self.home / cohort} is missing, so the weights do without it.")
+        print(f"The work is kept in {self.work}", flush=True)
+        self._each(lambda source: len(self.items_of(source)), corpus.sources(present))
+        names = [name for name in STEPS if name != "without_marsh" or "marsh" in present]
+        models = self._each(self.model, names)
+        counts, candidates = zip(*self._each(self.errors, FOLDS), strict=True)
+        for name, weights in zip(names, models, strict=True):
+            parts = [p for fold in counts for p in fold if not leaves_out(name, p.cohort, p.fold)]
+            table = pd.concat(candidates)
+            seen = [
+                not leaves_out(name, *row) for row in zip(table.cohort, table.fold, strict=True)
+            ]
+            weights |= calibration(parts) | breath_confidence.fitted(table[seen])
+            small = {key: weights[key].astype(np.float16) for key in NETWORK.layer_shapes()}
             np.savez_compressed(self.folder / f"{name}.npz", **weights | small)
+        folds = [(c, *item) for c in present for item in cohorts.folds_of(self.home, c).items()]
+        subjects = pd.DataFrame(folds, columns=["cohort", "subject", "fold"])
+        subjects.to_csv(self.folder / "subjects.csv", index=False)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("home", type=Path, help="the folder of the cohorts")
     parser.add_argument("folder", type=Path, help="for the five models, and the work so far")
-    parser.add_argument("--start", type=Path, help="a folder of five such models to go on from")
     parser.add_argument("--quick", action="store_true", help="a few steps, to try the recipe")
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
+    parser.add_argument("--jobs", type=int, default=2, help="processes. They change no result")
     Recipe(**vars(parser.parse_args())).run()
 
 

@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
-from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
-from skresp._core.sensor_table import KINDS, Beat
+from skresp._core.interval_input import Intervals
+from skresp._core.sensor_table import KINDS, MIN_VIBRATION_FS, USUAL, Beat
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform, pick
 from skresp._numerics.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
-_DURATION = 260  # seconds: a little more than the longest crop
+DURATION = 260  # seconds: a little more than the longest crop
 #: How often each case applies to a `simulated` subject. "unseen" breathing leaves no trace in the
 #: signal, which teaches the network to doubt.
 _SHARES = {
@@ -31,42 +30,20 @@ _SHARES = {
     "with a pulse": 0.6,
 }
 #: How often each rare case is drawn, and its rates. "hidden" is under strong vasomotor waves.
-_EDGES = {"fast": 4.0, "slow": 1.5, "held": 1.2, "unseen": 1.6, "hidden": 4.0}
+_EDGES = {"fast": 4.0, "slow": 1.5, "held": 1.2, "unseen": 1.6, "hidden": 4.0, "ventilated": 2.0}
 _EDGE_RATES = {
     "fast": (35, 98),
     "slow": (3, 9),
     "held": (8, 25),
     "unseen": (2.4, 60),
     "hidden": (8, 32),
+    "ventilated": (8, 35),
 }
+#: What else moves the beats of a paced heart, if anything does.
+_FAINT = ("noise", "jitter", "vasomotion", "drift")
 
 
-def tilted(belt: Bunch, rng: Generator) -> Bunch:
-    """Make an accelerometer that a real belt's waveform tilts, since few real ones are at hand."""
-    x = belt.signal[: round(400 * belt.fs)]
-    x = (x - np.nanmean(x)) / np.nanstd(x)
-    axes = make_recording(
-        "scg",
-        duration=len(x) / belt.fs,
-        fs=belt.fs,
-        heart_rate=rng.uniform(50, 110),
-        am=0.0,
-        fm=0.0,
-        baseline=0.0,
-        jitter=log_uniform(rng, 0.005, 0.05),
-        noise=log_uniform(rng, 0.02, 1),
-        drift=log_uniform(rng, 0.05, 3),
-        motion=rng.uniform(0, 0.2) * (rng.random() < 0.3),
-        three_axes=True,
-        random_state=_seed(rng),
-    ).signal[:, : len(x)]
-    late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
-    tilt = log_uniform(rng, 0.1, 5) * np.array([x, log_uniform(rng, 0.02, 0.5) * late, 0 * x])
-    axes = axes + Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ tilt
-    return Bunch(**{**belt, "kind": "scg", "signal": axes if rng.random() < 0.6 else axes[0]})
-
-
-def _seed(rng: Generator) -> int:
+def draw_seed(rng: Generator) -> int:
     return int(rng.integers(2**31))
 
 
@@ -113,9 +90,16 @@ def _circumstances(kind: str, rng: Generator) -> dict[str, Any]:
     return settings
 
 
-def _coloured_noise(shape: tuple[int, ...], rng: Generator) -> Array:
+def coloured_noise(shape: tuple[int, ...], rng: Generator, slope: float) -> Array:
+    """Draw noise of deviation 1, whose amplitude falls with the frequency to that power."""
     spectrum = np.fft.rfft(rng.standard_normal(shape))
-    return np.fft.irfft(spectrum / np.arange(1, spectrum.shape[-1] + 1) ** rng.uniform(0, 1.2))
+    noise = np.fft.irfft(spectrum / np.arange(1, spectrum.shape[-1] + 1) ** slope, shape[-1])
+    return (noise - noise.mean()) / noise.std()
+
+
+def _as_made(made: Bunch, *, shows_breath: bool = True) -> Bunch:
+    breaths = made.breaths if shows_breath else None
+    return Bunch(signal=made.signal, fs=made.fs, breaths=breaths, shows_breath=shows_breath)
 
 
 def _with_pulse(signal: Array, pulse: Array, fs: int, largest: float, rng: Generator) -> Array:
@@ -125,8 +109,10 @@ def _with_pulse(signal: Array, pulse: Array, fs: int, largest: float, rng: Gener
     return signal + size * gains * butterworth(pulse, fs, 0.6, None)
 
 
-def simulated(kind: str, rng: Generator) -> Bunch:
+def anyone(kind: str, rng: Generator) -> Bunch:
     """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
+    is_intervals = KINDS[kind].is_intervals
+    kind = USUAL if is_intervals else kind
     by_beats, settings = (
         KINDS[kind].sampled_by_beats,
         _any_subject(kind, rng) | _circumstances(kind, rng),
@@ -139,18 +125,19 @@ def simulated(kind: str, rng: Generator) -> Bunch:
         if KINDS[kind].beat is Beat.QRS
         else rng.choice([25, 50, 100] if by_beats else [10, 25, 50, 100])
     )
-    settings |= {"duration": _DURATION, "fs": float(fs), "random_state": _seed(rng)}
+    settings |= {"duration": DURATION, "fs": float(fs), "random_state": draw_seed(rng)}
     made = make_cohort(1, kind=kind, window=None, hard=True, **settings).recordings[0]
     signal = made.signal
     if is_unseen and (
         not KINDS[kind].has_beats or (KINDS[kind].has_axes and rng.random() < _SHARES["mere noise"])
     ):
-        signal = _coloured_noise(signal.shape, rng)
+        signal = coloured_noise(signal.shape, rng, rng.uniform(0, 1.2))
     if not by_beats and rng.random() < _SHARES["with a pulse"]:
         settings["three_axes"] = False
         ppg = make_cohort(1, window=None, hard=True, **settings)
         signal = _with_pulse(signal, ppg.recordings[0].signal, fs, 2 if is_unseen else 0.6, rng)
-    return Bunch(**{**made, "kind": kind, "signal": signal})
+    made.signal = Intervals.at(made.beats) if is_intervals else signal
+    return _as_made(made, shows_breath=not is_unseen)
 
 
 def at_an_edge(kind: str, rng: Generator) -> Bunch:
@@ -173,15 +160,23 @@ def at_an_edge(kind: str, rng: Generator) -> Bunch:
         ]
     if case == "hidden":
         settings |= {"vasomotion": rng.uniform(0.1, 0.4), "jitter": log_uniform(rng, 0.01, 0.07)}
-    if case == "unseen" and KINDS[kind].has_beats:
+    if case == "ventilated":  # perfectly steady, with sharp pushes, and often with a paced heart
+        settings |= {
+            "rate": rate,
+            "irregularity": 0,
+            "harmonics": rng.uniform(0, 8 / max(rate, 13)),
+        }
+        if rng.random() < 0.4:
+            settings |= {"fm": 0, "jitter": log_uniform(rng, 1e-5, 0.003), "vasomotion": 1e-4}
+    if is_unseen := case == "unseen" and KINDS[kind].has_beats:
         settings |= {"am": 0, "fm": 0, "baseline": 0}
     options: dict[str, Any] = {
-        "duration": _DURATION,
+        "duration": DURATION,
         "fs": 100.0,
-        "random_state": _seed(rng),
+        "random_state": draw_seed(rng),
     }
     made = make_cohort(1, kind=kind, window=None, **options, **settings).recordings[0]
-    return Bunch(**made, kind=kind)
+    return _as_made(made, shows_breath=not is_unseen)
 
 
 def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
@@ -196,11 +191,11 @@ def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
         "motion": rng.uniform(0, 0.15) * (rng.random() < 0.3),
         **settings,
     }
-    seed = _seed(rng)
+    seed = draw_seed(rng)
     made = make_cohort(
-        1, kind=kind, duration=_DURATION, fs=100, window=None, random_state=seed, **settings
+        1, kind=kind, duration=DURATION, fs=100, window=None, random_state=seed, **settings
     )
-    return Bunch(**made.recordings[0], kind=kind)
+    return _as_made(made.recordings[0])
 
 
 def newborn(kind: str, rng: Generator) -> Bunch:
@@ -243,10 +238,60 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
         "noise": log_uniform(rng, 0.003, 0.1),
         "three_axes": KINDS[kind].has_axes and rng.random() < 0.4,
     }
-    if rng.random() < 0.75:
+    if is_unseen := rng.random() < 0.75:
         settings |= {"am": 0, "fm": 0, "baseline": 0}
     else:
         settings |= {"rate": rng.uniform(60, 140), "heart_rate": rng.uniform(130, 235)}
     duration, fs = rng.choice([32, 32, 64, 128]), rng.choice([50, 100, 125])
-    made = make_recording(kind, duration=duration, fs=fs, random_state=_seed(rng), **settings)
-    return Bunch(**made, kind=kind)
+    made = make_recording(kind, duration=duration, fs=fs, random_state=draw_seed(rng), **settings)
+    return _as_made(made, shows_breath=not is_unseen)
+
+
+def paced(kind: str, rng: Generator) -> Bunch:
+    """Draw a heart at a fixed rate, and no breath. A clock's rounding makes a rhythm of it."""
+    heart_rate = pick(rng, {rng.uniform(45, 130): 2, 5.0 * rng.integers(10, 25): 1})
+    if KINDS[kind].is_intervals:
+        beats = np.arange(1, DURATION * heart_rate / 60) * 60 / heart_rate
+        if rng.random() < 0.3:  # a pacemaker that follows the activity, or a slow drift
+            beats += log_uniform(rng, 0.003, 0.3) * coloured_noise(beats.shape, rng, 3)
+        ticks = pick(rng, {1000: 5, 1024: 1, 500: 1, 250: 2, 200: 1, 128: 1, 125: 1, 100: 1, 64: 1})
+        jitter = pick(rng, {0: 2, log_uniform(rng, 0.02, 1): 1}) * rng.standard_normal(len(beats))
+        beats = np.unique(np.rint(beats * ticks + jitter)) / ticks
+        return _as_made(Bunch(signal=Intervals.at(beats), fs=None), shows_breath=False)
+    faint: dict[str, Any] = {
+        name: pick(rng, {0: 2, log_uniform(rng, 1e-4, 0.02): 1}) for name in _FAINT
+    }
+    made = make_recording(
+        kind,
+        duration=pick(rng, {DURATION: 3, 64: 1}),
+        fs=pick(rng, {25: 1, 50: 2, 64: 1, 100: 3, 125: 3, 250: 1}),
+        heart_rate=heart_rate,
+        three_axes=KINDS[kind].has_axes and rng.random() < 0.4,
+        random_state=draw_seed(rng),
+        am=0,
+        fm=0,
+        baseline=0,
+        **faint,
+    )
+    return _as_made(made, shows_breath=False)
+
+
+def uneven(kind: str, rng: Generator) -> Bunch:
+    """Draw long and short breaths that take turns. The rhythm of the pairs is not the rate."""
+    fs, period = float(rng.choice([10, 25, 50])), 60 / log_uniform(rng, 8, 40)
+    turns = (-1) ** np.arange(round(DURATION / period))
+    lengths = period * (1 + rng.uniform(0.08, 0.4) * turns)
+    lengths *= np.exp(log_uniform(rng, 0.002, 0.08) * rng.standard_normal(len(turns)))
+    edges = np.append(0, lengths.cumsum())
+    cycles = np.interp(np.arange(0, edges[-1], 1 / fs), edges, np.arange(len(edges)))
+    depths = (lengths / period) ** rng.choice([0, rng.uniform(0, 1)])
+    wave = depths[cycles.astype(int)] * (rng.choice([0, 1]) - np.cos(2 * np.pi * cycles))
+    if KINDS[kind].has_axes:
+        wave = rng.standard_normal((3, 1)) * wave
+    wave += log_uniform(rng, 0.005, 0.3) * coloured_noise(wave.shape, rng, rng.uniform(0, 1))
+    if KINDS[kind].has_axes and fs >= MIN_VIBRATION_FS and rng.random() < 0.7:
+        options: dict[str, Any] = {"am": 0, "fm": 0, "baseline": 0, "random_state": draw_seed(rng)}
+        heart = make_recording(kind, duration=edges[-1] + 1, fs=fs, three_axes=True, **options)
+        wave += log_uniform(rng, 0.3, 10) * heart.signal[:, : len(cycles)]
+    signal = wave[0] if wave.ndim == 2 and rng.random() < 0.5 else wave
+    return _as_made(Bunch(signal=signal, fs=fs, breaths=edges[:-1] + lengths / 2))

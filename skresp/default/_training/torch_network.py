@@ -150,14 +150,6 @@ class Optimizer:
             w.grad = None
             self.mean[name].lerp_(w.detach(), share_in_mean)
 
-    @torch.no_grad()
-    def undo_but_for(self, kinds: Iterable[str], start: dict[str, Array]) -> None:
-        """Put all weights back to `start`, but for those kinds' own input layers."""
-        own = [f"input_{kind}" for kind in kinds]
-        for name, w in (*self.weights.items(), *self.mean.items()):
-            if name not in own:
-                w.copy_(torch.tensor(start[name]))
-
     def state(self) -> tuple[Any, ...]:
         return self.weights, self.mean, self.muon.momentum, self.adam.state_dict()
 

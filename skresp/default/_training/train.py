@@ -19,8 +19,15 @@ from skresp.default._training import augment
 from skresp.default._training.disturb import disturbed
 from skresp.default._training.examples import Example
 
-#: Frames in a crop, crops in a step, and the share of such steps. Short crops teach lone windows.
-_CROPS = {(4, 32): 0.03, (8, 24): 0.04, (16, 20): 0.13, (64, 8): 0.5, (128, 5): 0.3}
+#: Frames of 2 s in a crop, crops in a step, and such steps' share. Short ones teach lone windows.
+_CROPS = {
+    (4, 32): 0.03,
+    (8, 24): 0.04,
+    (16, 20): 0.13,
+    (64, 8): 0.47,
+    (128, 5): 0.25,
+    (240, 3): 0.08,
+}
 _SAVE_EVERY = 100  # steps
 #: Of the crops that are changed, the share that is resynthesized. The rest get another speed.
 _RESYNTHESIZED = 0.6
@@ -33,11 +40,14 @@ _WARM_UP = 30
 
 
 def target(rate: Array, present: Array) -> Array:
-    """Spread each frame's rate over the nearest bins. A frame without one gets zeros."""
+    """Spread each frame's rate over the nearest bins, or over all for `NO_BREATH`.
+
+    A frame without a rate gets zeros.
+    """
     rate = by_frame(rate)
     known = np.isfinite(rate) & (by_frame(present) > 0)
     distance = np.arange(len(RATES))[:, np.newaxis] - position(np.nan_to_num(rate))
-    bell = np.exp(-0.5 * (distance / _TARGET_WIDTH) ** 2)
+    bell = np.exp(-0.5 * (distance / _TARGET_WIDTH) ** 2 * ~(rate < 0))
     return (known * bell / bell.sum(axis=0)).astype(np.float32)
 
 
@@ -109,13 +119,13 @@ def train(
     report: Callable[[float], object] | None = None,
     checkpoint: Path | None = None,
     seconds: float = np.inf,
-    only_for: Sequence[str] | None = None,
+    until: int | None = None,
 ) -> Weights:
     """Train the layers from `start`, or from nothing. Return the mean of the last steps' weights.
 
     With a `checkpoint`, the state is saved there as it goes, and a stopped run goes on from it.
     If the steps would take more than `seconds`, there are fewer, and they cool down in time.
-    With `only_for`, just those kinds' own input layers learn, and other kinds' rates stay the same.
+    With `until`, it stops after so many of the steps, and a later call may go on from there.
     """
     began = time.monotonic()
     with torch_session("Training BreathNet", seed, n_jobs=1) as torch:
@@ -131,7 +141,7 @@ def train(
         if checkpoint is not None and checkpoint.exists():
             first_step, rng.bit_generator.state, state = torch.load(checkpoint)
             optimizer.restore(state)
-        for step in range(first_step, n_steps):
+        for step in range(first_step, until or n_steps):
             if (done := max(step / n_steps, (time.monotonic() - began) / seconds)) >= 1:
                 break
             loss = _loss(network, optimizer.weights, crops, rng, bfloat16)
@@ -139,9 +149,7 @@ def train(
             planned = n_steps if done == step / n_steps else max(step / done, 1)
             warming_up, cooling_down = (step + 1) / _WARM_UP, 1.5 * (1.01 - done)
             optimizer.step(learning_rate * min(warming_up, 1, cooling_down), min(1, 25 / planned))
-            if only_for is not None:
-                optimizer.undo_but_for(only_for, layers)
-            if checkpoint is not None and (step + 1) % _SAVE_EVERY == 0:
+            if checkpoint is not None and ((step + 1) % _SAVE_EVERY == 0 or step + 1 == until):
                 unfinished = checkpoint.with_suffix(".part")
                 torch.save((step + 1, rng.bit_generator.state, optimizer.state()), unfinished)
                 unfinished.replace(checkpoint)

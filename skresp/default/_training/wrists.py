@@ -1,5 +1,6 @@
 """What training takes from wristbands without a reference: their artefacts and clear spells."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,13 @@ from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
-from skresp.default._training.degrade import Artefact
+from skresp.default._training.wave import Artefact
 
 _CLEAN, _SPOILED = 0.06, 0.2  # the mismatch of such beats with their neighbours
 _CONFIDENT = 0.06  # the most ambiguity, over half a minute, of a rate that may teach
 
 
+@cache
 def artefacts(home: Path) -> list[Artefact]:
     """Return each wrist's PPG with the seconds in which movement spoils its beats."""
     found = []

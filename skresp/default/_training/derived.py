@@ -1,0 +1,147 @@
+"""Recordings made from real ones, for the cases that no cohort has.
+
+Each keeps the subject of its origin, so that it is left out with that subject.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from sklearn.utils import Bunch
+
+from skresp._core.sensor_table import KINDS
+from skresp._heartbeats.find import beat_times, find_beats
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.draws import log_uniform, pick
+from skresp._numerics.filters import butterworth
+from skresp._numerics.resampling import resample
+from skresp.datasets import make_recording
+from skresp.default._training.simulated import DURATION, coloured_noise, draw_seed
+
+_BEFORE = 0.3  # the share of a beat's template that precedes its mark
+
+
+def _template(x: Array, fs: float, kind: str, rng: Generator) -> Array | None:
+    """Cut out one beat, levelled so that it begins and ends at 0."""
+    times = beat_times(next(find_beats(x[np.newaxis], fs, KINDS[kind])), KINDS[kind])
+    if len(times) < 5:
+        return None
+    i = rng.integers(1, len(times) - 2)
+    period = min(times[i + 1] - times[i], 1.3)
+    beat = x[max(round((times[i] - _BEFORE * period) * fs), 0) :][: round(period * fs)]
+    return beat - np.linspace(beat[0], beat[-1], len(beat))
+
+
+def _beats_at(template: Array, marks: Array, gains: Array, n: int) -> Array:
+    """Add up a template at each of `marks`, which are in samples and may lie between two."""
+    at, out = np.arange(n), np.zeros(n)
+    begins = marks - _BEFORE * len(template)
+    for back in (1, 2, 3):  # at a fast rate, beats overlap
+        beat = begins.searchsorted(at, "right") - back
+        since = np.where(beat >= 0, at - begins[beat], -1)
+        out += gains[beat] * np.interp(since, np.arange(len(template)), template, 0, 0)
+    return out
+
+
+def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
+    """A pacemaker, or a monitor's test signal. Only the rounding of its beats' times varies."""
+    fs, axes = recording.fs, np.atleast_2d(recording.signal)
+    first = rng.integers(max(axes.shape[1] - round(20 * fs), 1))
+    template = _template(np.nan_to_num(axes[-1, first:][: round(20 * fs)]), fs, kind, rng)
+    if template is None:
+        return None
+    period = pick(rng, {len(template) * rng.uniform(0.85, 1.3): 1, 6 * fs / rng.integers(5, 11): 1})
+    marks = np.arange(rng.random(), DURATION * fs / period + 1) * period
+    ticks = pick(rng, {1.0: 5, 1000 / fs: 2, 1e6: 3})  # in a sample
+    x = _beats_at(
+        template, np.rint(marks * ticks) / ticks, np.ones(len(marks)), round(DURATION * fs)
+    )
+    x += x.std() * pick(rng, {0: 1, log_uniform(rng, 1e-3, 0.1): 1}) * rng.standard_normal(len(x))
+    return Bunch(**{**recording, "signal": x, "breaths": None, "shows_breath": False})
+
+
+def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
+    """Draw a waveform with the beats of real intervals, so that it teaches what they do.
+
+    The breath moves its beats' heights a little or not at all, and often a gait moves them more.
+    """
+    fs, times = float(rng.choice([100, 128, 200])), recording.signal.times
+    times = times[times < 1800]
+    heart_rate = min(60 / np.quantile(np.diff(times), 0.2), 180)
+    clean = make_recording(
+        kind, duration=20, fs=fs, heart_rate=heart_rate, random_state=draw_seed(rng)
+    )
+    template = _template(clean.signal, fs, kind, rng)
+    if template is None:
+        return None
+    time = np.arange(round(times[-1] * fs)) / fs
+    cycles = np.interp(time, recording.breaths, np.arange(len(recording.breaths)))
+    steps = np.cumsum(rng.uniform(1, 3) + 0.03 * coloured_noise(time.shape, rng, 2)) / fs
+
+    def swings() -> Array:
+        by_breath, by_gait = log_uniform(rng, 0.003, 0.1), log_uniform(rng, 0.01, 0.3)
+        breath, gait = (np.cos(2 * np.pi * (x + rng.random())) for x in (cycles, steps))
+        noise = log_uniform(rng, 0.01, 0.1) * coloured_noise(time.shape, rng, rng.uniform(0.3, 1))
+        return by_breath * shown * breath + by_gait * moving * gait + noise
+
+    shown, moving = rng.random(2) < (0.5, 0.6)
+    gains = 1 + np.interp(times, time, swings())
+    x = _beats_at(template / np.ptp(template), times * fs, gains, len(time)) + swings()
+    x += log_uniform(rng, 0.002, 0.03) * rng.standard_normal(len(x))
+    return Bunch(**{**recording, "signal": x, "fs": fs, "can_be_resynthesized": False})
+
+
+def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
+    """Stop the breath for long, or throughout. The heartbeat goes on, as an impedance shows it."""
+    fs = min(belt.fs, 25.0)
+    x = resample(np.nan_to_num(belt.signal - np.nanmean(belt.signal)), belt.fs, fs)
+    time = np.arange(len(x)) / fs
+    heart = butterworth(x, fs, rng.uniform(0.7, 1.1), None, 4)
+    if rng.random() < 0.6:
+        options: dict[str, Any] = {
+            "heart_rate": rng.uniform(50, 120),
+            "baseline": 0,
+            "am": 0,
+            "fm": 0.003,
+        }
+        pulse = make_recording(duration=time[-1] + 1, fs=fs, random_state=draw_seed(rng), **options)
+        pulse = butterworth(pulse.signal[: len(x)], fs, 0.5, log_uniform(rng, 1.5, 0.45 * fs))
+        added = log_uniform(rng, 0.03, 0.4) * x.std() * pulse / (pulse.std() + TINY)
+        x, heart = x + added, added + heart * (rng.random() < 0.3)
+    if rng.random() < 0.16:
+        changes = {"signal": heart, "fs": fs, "breaths": None, "shows_breath": False}
+        return Bunch(**{**belt, **changes})
+    lengths = np.exp(rng.uniform(np.log([30, 12]), np.log([200, 180]), (40, 2)))
+    edges = lengths.cumsum()  # breathing and still in turn
+    still = ndimage.uniform_filter1d(1.0 * (edges.searchsorted(time) % 2), round(fs))
+    level = np.quantile(x, rng.choice([0.1, 0.5])) if rng.random() < 0.7 else 0
+    breaths = belt.breaths[edges.searchsorted(belt.breaths) % 2 == 0]
+    changes = {"signal": x + still * (level + heart - x), "fs": fs, "breaths": breaths}
+    return Bunch(**{**belt, **changes, "can_be_resynthesized": False})
+
+
+def tilted(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
+    """Make an accelerometer that a belt's waveform tilts, since few real ones are at hand."""
+    x = belt.signal[: round(400 * belt.fs)]
+    x = (x - np.nanmean(x)) / np.nanstd(x)
+    axes = make_recording(
+        kind,
+        duration=len(x) / belt.fs,
+        fs=belt.fs,
+        heart_rate=rng.uniform(50, 110),
+        am=0.0,
+        fm=0.0,
+        baseline=0.0,
+        jitter=log_uniform(rng, 0.005, 0.05),
+        noise=log_uniform(rng, 0.02, 1),
+        drift=log_uniform(rng, 0.05, 3),
+        motion=rng.uniform(0, 0.2) * (rng.random() < 0.3),
+        three_axes=True,
+        random_state=draw_seed(rng),
+    ).signal[:, : len(x)]
+    late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
+    tilt = log_uniform(rng, 0.1, 5) * np.array([x, log_uniform(rng, 0.02, 0.5) * late, 0 * x])
+    axes = axes + Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ tilt
+    return Bunch(**{**belt, "signal": axes if rng.random() < 0.6 else axes[0]})
