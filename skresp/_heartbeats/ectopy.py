@@ -31,7 +31,7 @@ def _where_frequent(events: Array) -> Array:
     """Return the places of those events that are among frequent ones."""
     if np.count_nonzero(events) < _FREQUENT:
         return np.empty(0, dtype=int)
-    share = ndimage.uniform_filter1d(1.0 * events, min(_AMONG, len(events)), mode="reflect")
+    share = ndimage.uniform_filter1d(1.0 * events, min(_AMONG, len(events)), mode="constant")
     # The first and the last few of a run have half as many around them.
     is_frequent = ndimage.maximum_filter1d(share * _AMONG > _FREQUENT - 0.5, _AMONG // 2)
     return np.flatnonzero(events & is_frequent)

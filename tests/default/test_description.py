@@ -155,4 +155,4 @@ def test_code_asks_for_a_trait_and_not_for_a_name():
             parts = ast.walk(node) if isinstance(node, ast.Compare) else ()
             if any(isinstance(part, ast.Constant) and part.value in KINDS for part in parts):
                 found.add(file.name)
-    assert found == {"_bids.py", "cohorts.py", "corpus.py", "held_out_errors.py"}
+    assert found == {"_bids.py"}
