@@ -41,6 +41,7 @@ NEEDS = {
     "live_stream.py": "neurokit",
     "single_breaths.py": "neurokit",
     "compose.py": "bidmc",
+    "surrogate_grid.py": "bidmc",
     "cross_validate.py": "bidmc",
     "tune_grid_search.py": "bidmc",
     "tune_optuna.py": "bidmc",

@@ -10,6 +10,7 @@ keep_old_paths()
 
 # Everything loads on first use, so that `import skresp` costs next to nothing.
 _MODULES = (
+    "compose",
     "datasets",
     "decomposition",
     "default",

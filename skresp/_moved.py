@@ -15,6 +15,7 @@ MOVED_FILES = {
     "_estimate._breaths": "_estimate._estimate_breaths",
     "_estimate._by_window": "_estimate._engine",
     "_estimate._in_context": "_estimate._engine",
+    "_fusions.sliding": "rate",
     "decomposition._fusion": "decomposition",
     "default._count": "default",
     "default._local": "default",

@@ -29,7 +29,8 @@ from skresp.decomposition import GAFD
 from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate, LocalSurrogates
 from skresp.extraction import RIAV, SignalQuality, Surrogates
 from skresp.features import ACFPowerSpectrum
-from skresp.preprocessing import Resample
+from skresp.preprocessing import Detrend, Resample
+from skresp.rate import SpectralPeak
 from skresp.regression import LearnedFusion
 from skresp.spectral import MorletScalogram
 
@@ -45,6 +46,8 @@ QUICK = {
     "FromSktimeRegressor": {"estimator": DummyRegressor()},
     "FromSktimeTransformer": {"estimator": Differencer()},
     "BreathNetRegressor": {"n_steps": 1, "calibrate": False},
+    "EachChannel": {"estimator": SpectralPeak()},
+    "ChannelUnion": {"transformer_list": [Resample(8), Detrend()]},
     "EEMD": {"n_ensembles": 2},
     "CEEMD": {"n_ensembles": 2},
 }

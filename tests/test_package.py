@@ -15,9 +15,9 @@ import skresp
 from skresp._moved import MOVED_NAMES
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_numerics _support _core preprocessing _heartbeats extraction decomposition spectral
-_fusions rate tracking regression metrics _readers io datasets default features methods _estimate
-model_selection interop plotting _report _cli""".split()  # noqa: SIM905
+LAYERS = """_numerics _support _core preprocessing _heartbeats _fusions extraction decomposition
+spectral rate tracking regression compose metrics _readers io datasets default features methods
+_estimate model_selection interop plotting _report _cli""".split()  # noqa: SIM905
 COMPILE = """
 from skresp._numerics.extension import _forecast
 from skresp.preprocessing import Resample
@@ -92,12 +92,17 @@ def test_no_step_reaches_into_another():
                 assert own or not is_private or method.attr == "_asdict", (file, method.attr)
 
 
+#: Defaults that gave a wrong result, and what they are now.
+CORRECTED_DEFAULTS = {("skresp.decomposition.SourceFusion", "*sparseness=0.95"): "*sparseness=None"}
+
+
 def test_released_names_keep_their_parameters():
     today = public_names()
     lines = (Path(__file__).parent / "stored" / "released.txt").read_text().splitlines()
     assert len(lines) > 200
     for name, *released in map(str.split, lines):
         assert name in today
+        released = [CORRECTED_DEFAULTS.get((name, word), word) for word in released]
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
         for i, word in enumerate(released):

@@ -118,7 +118,7 @@ class Step(Estimator):
         self._check_params()
         who = type(self).__name__
         try:
-            batch = gate.read(X, fs=self.fs, accept=self._accepts, who=who)
+            batch = gate.read(X, fs=self._given_fs(), accept=self._accepts, who=who)
         except gate.ColumnError as error:
             if not hasattr(self, "n_features_in_"):
                 raise
@@ -128,6 +128,9 @@ class Step(Estimator):
             ) from None
         self._check_input(batch)
         return batch
+
+    def _given_fs(self) -> float | None:
+        return self.fs
 
     def _check_input(self, batch: Batch) -> None:
         """Raise if the parameters do not suit each other or the sampling rate."""
@@ -233,7 +236,7 @@ class SignalTransformer(OwnOutput, Step):
         nearest = np.rint((result.time - batch.start) * batch.fs).astype(int)
         gaps = batch.gaps[..., nearest.clip(0, batch.n_times - 1)]
         if gaps.ndim == 3 and gaps.shape != result.values.shape:
-            gaps = np.asarray(gaps.all(axis=1))
+            gaps = np.asarray((gaps | np.isnan(batch.values[..., :1])).all(axis=1))
         if gaps.ndim < result.values.ndim:
             gaps = gaps[:, np.newaxis]
         return result.derive(np.where(gaps, np.nan, result.values))

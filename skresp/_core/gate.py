@@ -21,7 +21,7 @@ MAX_MISSING = 0.5
 
 _AFTER_FEATURES = (
     "If these are an earlier step's features or rates, only a model such as GBARegressor can "
-    "follow."
+    "follow. If they are signals from a FeatureUnion, join them with ChannelUnion instead."
 )
 _NAMES: dict[Layout, str] = {
     "signals": "signals",
@@ -66,6 +66,8 @@ def as_list(X: Any) -> Any:
 
 def read_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Read features, with NaN for whatever is not finite."""
+    if is_nested(X):
+        raise _nested_error(X, type(estimator).__name__)
     if isinstance(X, Batch | xr.DataArray) and (layout := _layout_of(X)) not in (None, "spectra"):
         before = [_TO_SIGNALS["maps"]] if layout == "maps" else []
         raise ValueError(
@@ -81,6 +83,11 @@ def _layout_of(X: Batch | xr.DataArray) -> Layout | None:
     if isinstance(X, Batch):
         return X.layout
     return next((name for name, dims in DIMS.items() if {"window", *X.dims} == set(dims)), None)
+
+
+def is_nested(X: Any) -> bool:
+    """Tell modes or maps of each of several channels, which only `EachChannel` gives and takes."""
+    return isinstance(X, xr.DataArray) and X.ndim > 3 and {"window", "channel"} <= set(X.dims)
 
 
 def read(X: Any, *, fs: float | None, accept: tuple[Layout, ...], who: str) -> Batch:
@@ -250,6 +257,8 @@ def _read_labelled(X: xr.DataArray, fs: float | None, who: str) -> Batch:
     if "window" not in X.dims:
         X = X.expand_dims("window")
     layout = _layout_of(X)
+    if is_nested(X):
+        raise _nested_error(X, who)
     if layout is None:
         known = "; ".join(str(dims) for dims in DIMS.values())
         raise ValueError(f"{who} got a DataArray with dimensions {X.dims}. Use one of: {known}.")
@@ -313,6 +322,13 @@ def _check_orientation(batch: Batch, who: str) -> None:
         )
 
 
+def _nested_error(X: xr.DataArray, who: str) -> ValueError:
+    return ValueError(
+        f"{who} got dimensions {X.dims}, which is one input for each channel. Put it inside the "
+        "EachChannel that comes before it."
+    )
+
+
 def _wrong_layout(got: Layout, accept: tuple[Layout, ...], who: str) -> ValueError:
     def describe(layout: Layout) -> str:
         return f"{_NAMES[layout]} ({', '.join(DIMS[layout])})"
@@ -325,6 +341,8 @@ def _wrong_layout(got: Layout, accept: tuple[Layout, ...], who: str) -> ValueErr
     else:
         steps = [step for step in (_TO_SIGNALS.get(got), _FROM_SIGNALS.get(want)) if step]
         advice = f"Put a step such as {', then '.join(steps)} before it."
+    if got == "channels":
+        advice += " To use every channel, put SurrogateMix there, or wrap the rest in EachChannel."
     wanted = " or ".join(describe(layout) for layout in accept)
     return ValueError(f"{who} takes {wanted}, but got {describe(got)}. {advice}")
 

@@ -1,9 +1,9 @@
-"""The fusions that judge one window at a time, and what runs such a method along a recording."""
+"""The fusions that judge one window at a time, and the smoothing of their answers."""
 
+from skresp._fusions.answers import Answers
 from skresp._fusions.distribution import Filter
 from skresp._fusions.learned import LearnedFusion
 from skresp._fusions.pretrained import PretrainedFusion
-from skresp._fusions.sliding import Answers, Windowed
 from skresp._fusions.spectral import SHORTEST, SpectralFusion
 
 __all__ = [
@@ -13,5 +13,4 @@ __all__ = [
     "LearnedFusion",
     "PretrainedFusion",
     "SpectralFusion",
-    "Windowed",
 ]

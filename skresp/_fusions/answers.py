@@ -1,34 +1,18 @@
-"""Running a method window by window along a recording, and smoothing its answers."""
+"""A method's answers for the consecutive windows of a recording, and their smoothing."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import make_pipeline
-from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.base import RateEstimator
 from skresp._core.batch import Batch
-from skresp._core.labels import with_windows
-from skresp._core.params import (
-    BOOLEAN,
-    POSITIVE,
-    Rules,
-    check_params,
-    has_methods,
-    one_of,
-    optional,
-)
-from skresp._core.pipelines import input_for, split_training_free, steps_of
-from skresp._core.scoring import COLUMNS
-from skresp._core.windows import cut, in_blocks, window_starts, with_progress
+from skresp._core.pipelines import input_for, steps_of
+from skresp._core.windows import cut
 from skresp._fusions import distribution
-from skresp._fusions.spectral import DistributionEstimator, SpectralFusion
+from skresp._fusions.spectral import DistributionEstimator
 from skresp._numerics.arrays import Array
-from skresp.extraction import Surrogates
 
 
 def _median_of_three(rates: Array) -> Array:
@@ -78,115 +62,3 @@ class Answers:
         if self.values.ndim == 1:
             return np.column_stack([self.values, np.full((len(self.values), 3), np.nan)])
         return distribution.describe(self.values, self.in_range, self.tail)
-
-
-class Windowed(RateEstimator):
-    """Run a method window by window along each row, and smooth its answers.
-
-    This is how :func:`skresp.estimate` runs every method but ``breathnet``. Takes whole
-    recordings, one a row. A row that is shorter than `window` is one window.
-
-    Parameters
-    ----------
-    estimator : estimator, optional
-        It gives one rate a window. It is used as it is: train it first if it needs that, and wrap
-        it in ``FrozenEstimator`` if this step will be cloned. By default, ``fusion`` for a PPG.
-    fs : float, optional
-        Sampling rate in Hz, for plain arrays.
-    window, step, smooth, progress
-        As in :func:`skresp.estimate`.
-
-    Examples
-    --------
-    >>> import skresp
-    >>> from skresp.rate import Windowed
-    >>> from skresp.datasets import make_recording
-    >>> ppg = make_recording(duration=128, rate=(12, 24), profile="step", random_state=0)
-    >>> method = Windowed(skresp.make_method("fusion"), fs=ppg.fs)
-    >>> method.predict([ppg.signal], output="table")["rate"].round().tolist()
-    [12.0, 12.0, 24.0, 24.0]
-    >>> method.predict([ppg.signal]).round()
-    array([18.])
-    """
-
-    _accepts = ("signals", "channels")
-    _rules: ClassVar[Rules] = {
-        "estimator": optional(has_methods("predict")),
-        "window": POSITIVE,
-        "step": optional(POSITIVE),
-        "smooth": BOOLEAN,
-        "progress": BOOLEAN,
-    }
-
-    def __init__(
-        self,
-        estimator: Any = None,
-        *,
-        fs: float | None = None,
-        window: float = 32.0,
-        step: float | None = None,
-        smooth: bool = True,
-        progress: bool = False,
-    ) -> None:
-        self.estimator = estimator
-        self.fs = fs
-        self.window = window
-        self.step = step
-        self.smooth = smooth
-        self.progress = progress
-
-    def _start_fit(self, X: Any, y: Any) -> Batch:
-        batch = super()._start_fit(X, y)
-        if split_training_free(self.estimator)[1]:
-            check_is_fitted(
-                self.estimator, msg="Windowed does not train its estimator. Fit it first."
-            )
-        return batch
-
-    def predict(self, X: Any, output: str = "rate", starts: Any = None) -> Any:
-        """Estimate the rate of each row, or of each of its windows.
-
-        Parameters
-        ----------
-        X : array-like or xarray.DataArray
-            One recording a row.
-        output : {"rate", "table"}, default="rate"
-            What to return.
-        starts : array-like, optional
-            Rising starts of the windows, in seconds from a row's first sample. By default, every
-            `step`, which smoothing takes for their distance in any case.
-
-        Returns
-        -------
-        ndarray or pandas.DataFrame
-            "rate": for each row, the mean over its answered windows, per minute. "table": for each
-            window, row after row, the ``rate``, ``low``, ``high`` and ``confidence`` of
-            :func:`skresp.estimate`.
-        """
-        check_params("Windowed", {"output": output}, {"output": one_of("rate", "table")})
-        batch = self._read(X)
-        window = min(self.window, batch.duration)
-        if starts is None:
-            starts = window_starts(batch.n_times, batch.fs, window, self.step)
-        starts = np.asarray(starts, dtype=float)
-        edges = np.rint(starts * batch.fs)
-        room = batch.n_times - round(window * batch.fs)
-        if starts.ndim != 1 or not all(a <= b for a, b in pairwise([0, *edges.tolist(), room])):
-            raise ValueError("starts must rise, in seconds, and their windows lie within the row.")
-        rows = (batch.take(slice(i, i + 1)) for i in range(len(batch)))
-        tables = np.array([self._along(row, starts, window) for row in rows])
-        if output == "table":
-            table = np.concatenate(tables)
-            if isinstance(X, Batch):
-                return table
-            windows = np.column_stack([starts, starts + window])
-            return with_windows(pd.DataFrame(table, columns=COLUMNS), windows)
-        return np.ma.masked_invalid(tables[..., 0]).mean(axis=1).filled(np.nan)
-
-    def _along(self, recording: Batch, starts: Array, window: float) -> Array:
-        method = self.estimator
-        if method is None:
-            method = make_pipeline(Surrogates(), SpectralFusion())
-        blocks = with_progress(in_blocks(len(starts), window, recording.fs), self.progress)
-        answers = Answers.of(method, recording, starts, window, blocks)
-        return (answers.smoothed(window, self.step or window) if self.smooth else answers).table()

@@ -27,10 +27,10 @@ class IMFSelector(SignalTransformer):
         Sampling rate in Hz, for plain arrays.
     by : {"mean", "peak"}, default="mean"
         An IMF's rate is its mean instantaneous frequency, or the peak of its spectrum.
-    prefer : {"auto", "steadiest", "strongest"}, default="auto"
+    prefer : {"auto", "steadiest", "strongest", "all"}, default="auto"
         Which of several qualifying IMFs wins: the one whose instantaneous frequency varies least
         (equation 12), or the one with most energy. "auto" is the first for ``by="mean"`` and the
-        second for ``by="peak"``.
+        second for ``by="peak"``. "all" adds them up, which detrends and denoises a signal.
     fallback : {"nearest", None}, default="nearest"
         Where no IMF qualifies, take the mode whose rate is nearest the range, the residue
         included, or give NaN.
@@ -56,7 +56,7 @@ class IMFSelector(SignalTransformer):
     _accepts = ("modes",)
     _rules: ClassVar[Rules] = {
         "by": one_of("mean", "peak"),
-        "prefer": one_of("auto", "steadiest", "strongest"),
+        "prefer": one_of("auto", "steadiest", "strongest", "all"),
         "fallback": [*one_of("nearest"), None],
         "extend": BOOLEAN,
         "weighted": BOOLEAN,
@@ -98,4 +98,7 @@ class IMFSelector(SignalTransformer):
         if not steadiest:
             cost = -(modes / np.abs(modes).max()).var(axis=-1)
         candidates = in_range(frequency, residue, self.rate_range, self.fallback)  # equation 11
-        return modes[candidates[cost[candidates].argmin()]] if len(candidates) else np.nan
+        if len(candidates) == 0:
+            return np.nan
+        chosen = candidates if self.prefer == "all" else candidates[[cost[candidates].argmin()]]
+        return modes[chosen].sum(axis=0)

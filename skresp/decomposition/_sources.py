@@ -67,10 +67,10 @@ class SourceFusion(SignalTransformer):
         Per minute. The paper's range for the heart is (45, 153).
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
-    sparseness : float, default=0.95
+    sparseness : float, optional
         Hoyer's sparseness of each source's weights over the IMFs, up to 1 for a single IMF. It is
-        a constraint that is met exactly, not a penalty. The default suits the heart, and 0.6
-        respiration.
+        a constraint that is met exactly, not a penalty. By default it is 0.6, which suits
+        respiration, or 0.95 for a range that begins at 30 or above, as the heart's does.
     fallback : {"nearest", None}, default="nearest"
         Where no IMF is in the range, take the nearest mode, or give NaN.
     random_state : int, RandomState or None, default=0
@@ -94,14 +94,17 @@ class SourceFusion(SignalTransformer):
     """
 
     _accepts = ("modes",)
-    _rules: ClassVar[Rules] = {"sparseness": FRACTION, "fallback": optional(one_of("nearest"))}
+    _rules: ClassVar[Rules] = {
+        "sparseness": optional(FRACTION),
+        "fallback": optional(one_of("nearest")),
+    }
 
     def __init__(
         self,
         rate_range: tuple[float, float] = (6.0, 45.0),
         *,
         fs: float | None = None,
-        sparseness: float = 0.95,
+        sparseness: float | None = None,
         fallback: str | None = "nearest",
         random_state: Any = 0,
     ) -> None:
@@ -114,6 +117,9 @@ class SourceFusion(SignalTransformer):
     def _transform(self, batch: Batch) -> Batch:
         fuse = partial(self._fuse, fs=batch.fs, residue=is_residue(batch), seed=self._seed())
         return batch.derive(map_rows(fuse, batch.values, (batch.n_times,)), "signals")
+
+    def _sparseness(self) -> float:
+        return float(self.sparseness or (0.95 if self.rate_range[0] >= 30 else 0.6))
 
     def _fuse(self, modes: Array, fs: float, residue: Array, seed: int) -> Array | float:
         found = ~is_flat(modes)
@@ -129,7 +135,7 @@ class SourceFusion(SignalTransformer):
             to_unit_range(sources[~is_flat(sources)])
             for sources in (
                 independent_sources(group, seed),
-                nonnegative_sources(group, float(self.sparseness)),
+                nonnegative_sources(group, self._sparseness()),
             )
         )
         likeness = maximal_cross_correlation(ica, nmf)

@@ -6,6 +6,7 @@ from skresp._moved import moved_name
 from skresp.extraction._beats import Beats, detect_beats
 from skresp.extraction._detect_breaths import detect_breaths
 from skresp.extraction._interval_series import IntervalSeries
+from skresp.extraction._mix import SurrogateMix
 from skresp.extraction._quality import SignalQuality
 from skresp.extraction._surrogates import SelectChannel, Surrogates
 from skresp.extraction._variations import RIAV, RIFV, RIIV
@@ -20,6 +21,7 @@ __all__ = [
     "LocalSurrogates",
     "SelectChannel",
     "SignalQuality",
+    "SurrogateMix",
     "Surrogates",
     "detect_beats",
     "detect_breaths",

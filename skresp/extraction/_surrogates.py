@@ -1,5 +1,6 @@
 """Many breathing waveforms from one pass of beat detection."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -146,12 +147,12 @@ class Surrogates(SignalTransformer):
 
 
 class SelectChannel(SignalTransformer):
-    """Take one of several channels, as signals.
+    """Take one of several channels as signals, or some of them as channels.
 
     Parameters
     ----------
-    channel : str or int, default=0
-        Its name or position.
+    channel : str, int or list of them, default=0
+        Its name or position. A list keeps those channels, in its order.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
 
@@ -168,22 +169,36 @@ class SelectChannel(SignalTransformer):
     """
 
     _accepts = ("channels", "modes")
-    _rules: ClassVar[Rules] = {"channel": [str, *count(0)]}
+    _marks_gaps = True
+    _rules: ClassVar[Rules] = {"channel": [str, *count(0), list, tuple]}
 
-    def __init__(self, channel: str | int = 0, *, fs: float | None = None) -> None:
+    def __init__(
+        self, channel: str | int | Sequence[str | int] = 0, *, fs: float | None = None
+    ) -> None:
         self.channel = channel
         self.fs = fs
 
-    def _position(self, batch: Batch) -> int:
-        n = batch.values.shape[1]
-        named = isinstance(self.channel, str) and batch.axis is not None
-        options: list[Any] = np.asarray(batch.axis).tolist() if named else list(range(n))
-        if self.channel not in options:
-            raise ValueError(f"There is no channel {self.channel!r}. Choose from {options}.")
-        return options.index(self.channel)
+    def _positions(self, batch: Batch) -> list[int]:
+        wanted = self.channel if isinstance(self.channel, list | tuple) else [self.channel]
+        if not wanted:
+            raise ValueError("SelectChannel needs at least one channel.")
+        return [_position(channel, batch) for channel in wanted]
 
     def _check_input(self, batch: Batch) -> None:
-        self._position(batch)
+        self._positions(batch)
 
     def _transform(self, batch: Batch) -> Batch:
-        return batch.derive(batch.with_gaps()[:, self._position(batch)].copy(), "signals")
+        positions = self._positions(batch)
+        values = batch.with_gaps()[:, positions]
+        if not isinstance(self.channel, list | tuple):
+            return batch.derive(values[:, 0], "signals")
+        names = None if batch.axis is None else batch.axis[positions]
+        return batch.derive(values, "channels", axis=names)
+
+
+def _position(channel: Any, batch: Batch) -> int:
+    named = isinstance(channel, str) and batch.axis is not None
+    options = np.asarray(batch.axis).tolist() if named else list(range(batch.n_channels))
+    if channel not in options:
+        raise ValueError(f"There is no channel {channel!r}. Choose from {options}.")
+    return options.index(channel)

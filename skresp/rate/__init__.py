@@ -1,11 +1,12 @@
 """Training-free last steps: one rate for each window."""
 
-from skresp._fusions import SpectralFusion, Windowed
+from skresp._fusions import SpectralFusion
 from skresp.rate._count import BreathCount
 from skresp.rate._hilbert import HilbertMeanFrequency
 from skresp.rate._peak import SpectralPeak
 from skresp.rate._smart import SmartFusion
 from skresp.rate._vote import MedianVote
+from skresp.rate._windowed import Windowed
 
 __all__ = [
     "BreathCount",

@@ -57,7 +57,8 @@ class MedianVote(RateRegressorMixin, Estimator):
         ndarray of shape (n_windows,)
         """
         self._check_params()
-        rates = gate.read_table(self, X, reset=False)
+        is_fitted = hasattr(self, "n_features_in_")
+        rates = gate.read_table(self if is_fitted else MedianVote(), X, reset=not is_fitted)
         enough = np.isfinite(rates).sum(axis=1) >= self.min_votes
         return scatter(np.nanmedian(rates[enough], axis=1), enough)
 

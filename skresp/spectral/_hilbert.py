@@ -14,8 +14,8 @@ from skresp.spectral._base import MAP_RULES, MapTransformer, bin_edges
 class HilbertSpectrum(MapTransformer):
     """Each IMF's squared amplitude, placed at its instantaneous frequency.
 
-    Takes any decomposition, whose residue is left out, or signals of one oscillation. Gives
-    ``(window, frequency, time)``.
+    Takes any decomposition, or signals of one oscillation. The residue is left out unless there is
+    no IMF, as when GAFD is given one clean tone. Gives ``(window, frequency, time)``.
 
     Parameters
     ----------
@@ -74,7 +74,9 @@ class HilbertSpectrum(MapTransformer):
         share = 1 / np.bincount(column)[column]
         power = np.empty((len(batch), len(grid), n))
         for out, row in zip(power, batch.values, strict=True):
-            imfs = row[~is_residue(batch)] if batch.layout == "modes" else row[np.newaxis]
+            imfs = np.atleast_2d(row)
+            if batch.layout == "modes" and row[~is_residue(batch)].any():
+                imfs = row[~is_residue(batch)]
             z = analytic(imfs[imfs.any(axis=-1)], self.extend)
             # Bin 0 and the last take what lies outside the band.
             bins = np.searchsorted(bin_edges(grid), instantaneous_frequency(z, batch.fs))

@@ -1,0 +1,6 @@
+"""Steps that run other steps: on each channel, or side by side."""
+
+from skresp.compose._each_channel import EachChannel
+from skresp.compose._union import ChannelUnion
+
+__all__ = ["ChannelUnion", "EachChannel"]

@@ -1,0 +1,186 @@
+"""One breathing waveform from many surrogates, by beamforming.
+
+The surrogates are like an array of antennas: each carries the breath at its own phase and strength,
+under noise that they partly share. Shapes are (segment, channel, ...), and rates are per minute.
+"""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from scipy import signal
+
+from skresp._core.base import SignalTransformer
+from skresp._core.batch import Batch
+from skresp._core.params import POSITIVE, Rules
+from skresp._fusions import SHORTEST, Answers, SpectralFusion
+from skresp._fusions.evidence import GRID, WIDTH, fourier
+from skresp._numerics.arrays import TINY, Array
+from skresp._numerics.filters import butterworth
+from skresp._numerics.spectrum import analytic, carried_band, standardize
+from skresp.extraction._irregular import without_irregular_rhythm
+
+#: Seconds in a segment, which has weights of its own, and from one segment to the next.
+_SEGMENT, _HOP = 32.0, 8.0
+#: Half the width of the band that counts as the breath, per minute and as a share of its rate.
+#: Noise is what lies three times as far away.
+_NEAR, _NEAR_SHARE = 1.0, 0.06
+_BLOCK = 128  # segments at a time, which bounds the memory
+
+
+def _around(rates: Array, widths: float) -> Array:
+    """Return, for each rate, a bell over the spectrum's grid."""
+    deviation = widths * np.maximum(_NEAR, _NEAR_SHARE * rates)
+    return np.exp(-0.5 * ((GRID - rates[:, np.newaxis]) / deviation[:, np.newaxis]) ** 2)
+
+
+def cross_spectrum(coefficients: Array, band: Array) -> Array:
+    """Return the covariance between the channels within a band."""
+    weighted = coefficients * (band * WIDTH)[:, np.newaxis]
+    return weighted @ coefficients.conj().swapaxes(1, 2)
+
+
+def mvdr_weights(breath: Array, noise: Array, loading: float) -> Array:
+    """Return the weights that pass the breath unchanged, with the least noise (Capon 1969)."""
+    level = np.einsum("scc->sc", noise + 1e-3 * breath).real
+    scale = np.divide(1, np.sqrt(level), out=np.zeros_like(level), where=level > 1e-12)
+    breath, noise = (x * scale[:, :, np.newaxis] * scale[:, np.newaxis] for x in (breath, noise))
+    steering = np.linalg.eigh(breath)[1][..., -1:]
+    weights = np.linalg.solve(noise + loading * np.eye(level.shape[1]), steering)[..., 0] * scale
+    steering = steering[..., 0] * np.sqrt(level)
+    gain = (weights.conj() * steering).sum(axis=1).real / (np.linalg.norm(steering, axis=1) + TINY)
+    return weights / (gain[:, np.newaxis] + TINY)
+
+
+def overlap_add(pieces: Array, starts: Array, n_times: int) -> Array:
+    """Fade analytic segments into each other, each turned to the phase of those before it."""
+    fade = signal.windows.hann(pieces.shape[1] + 2)[1:-1]
+    total, weight = np.zeros(n_times, complex), np.zeros(n_times)
+    for piece, start in zip(pieces, starts, strict=True):
+        at = slice(start, start + len(piece))
+        total[at] += fade * piece * np.exp(1j * np.angle(np.vdot(piece, total[at])))
+        weight[at] += fade
+    return np.divide(total, weight, out=np.full(n_times, np.nan, complex), where=weight > 0)
+
+
+def in_phase_with_likest(mix: Array, channels: Array) -> Array:
+    """Return the real waveform that swings in phase with the channel that is most like it."""
+    likeness = channels.conj() @ np.nan_to_num(mix)
+    best = (np.abs(likeness) / (np.linalg.norm(channels, axis=1) + TINY)).argmax()
+    return (mix * np.exp(-1j * np.angle(likeness[best]))).real
+
+
+class SurrogateMix(SignalTransformer):
+    """Mix surrogates into one breathing waveform, without training.
+
+    Each surrogate carries the breath at a phase of its own, so their plain sum may cancel it. This
+    step takes a rough rate from :class:`~skresp.rate.SpectralFusion`, turns the surrogates to one
+    phase at that rate, and weights them so that the least of anything else is left. Each weight is
+    one complex number for all frequencies. There is no narrow filter, so the waveform still shows
+    changes of rate and depth. In a long row the weights are found anew every 8 s, from 32 s.
+
+    Where a channel of intervals shows an irregular rhythm, its effect on the others is regressed
+    out first. The mix favours the rough rate. Where that is wrong, the steps after it mostly are
+    too.
+
+    Takes channels, such as those of :class:`Surrogates`, and gives signals without a unit. They are
+    in phase with the surrogate that is most like them, which may peak on breathing in or out. One
+    channel alone is only band-passed. A row under 10 s gives NaN.
+
+    Parameters
+    ----------
+    rate_range : (float, float), default=(4, 60)
+        The rates that may be breathing, per minute. The surrogates are band-passed to this range.
+    fs : float, optional
+        Sampling rate in Hz, for plain arrays.
+    loading : float, default=0.5
+        Diagonal loading of the noise's covariance, relative to its diagonal. Less cancels more of
+        the noise that the surrogates share, and trusts the rough rate more.
+
+    References
+    ----------
+    Capon, 1969. doi:10.1109/PROC.1969.7278
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skresp.datasets import make_recording
+    >>> from skresp.extraction import SurrogateMix, Surrogates
+    >>> from skresp.tracking import RootMUSIC
+    >>> ppg = make_recording(duration=64, rate=14, random_state=0)
+    >>> method = make_pipeline(Surrogates(fs=ppg.fs), SurrogateMix(), RootMUSIC())
+    >>> method.predict([ppg.signal]).round()
+    array([14.])
+    """
+
+    _accepts = ("channels", "signals")
+    _rules: ClassVar[Rules] = {"loading": POSITIVE}
+
+    def __init__(
+        self,
+        rate_range: tuple[float, float] = (4.0, 60.0),
+        *,
+        fs: float | None = None,
+        loading: float = 0.5,
+    ) -> None:
+        self.rate_range = rate_range
+        self.fs = fs
+        self.loading = loading
+
+    def _check_input(self, batch: Batch) -> None:
+        carried_band(self.rate_range, batch.fs)
+
+    def _transform(self, batch: Batch) -> Batch:
+        out = np.full((len(batch), batch.n_times), np.nan)
+        if len(batch) and batch.duration >= SHORTEST:
+            size = min(round(_SEGMENT * batch.fs), batch.n_times)
+            n_segments = 1 + round((batch.n_times - size) / (_HOP * batch.fs) + 0.499)
+            starts = np.linspace(0, batch.n_times - size, n_segments).round().astype(int)
+            n_rows = max(_BLOCK // n_segments, 1)
+            for rows in (slice(i, i + n_rows) for i in range(0, len(batch), n_rows)):
+                out[rows] = self._mixed(batch.take(rows), starts, size)
+        return batch.derive(out, "signals")
+
+    def _mixed(self, batch: Batch, starts: Array, size: int) -> Array:
+        batch = replace(batch, values=without_irregular_rhythm(batch))
+        low, high = carried_band(self.rate_range, batch.fs)
+        values = standardize(np.nan_to_num(batch.values.reshape(len(batch), -1, batch.n_times)))
+        upper = 1.1 * high if 1.1 * high < 0.45 * batch.fs else None
+        passed = butterworth(values, batch.fs, 0.9 * low, upper, order=2)
+        if batch.n_channels == 1:
+            return passed[:, 0]
+        waves, out = analytic(passed, extension=True), np.empty((len(batch), batch.n_times))
+        rates = self._rough_rates(batch, starts, size)
+        for row, channels in enumerate(waves):
+            known, pieces = np.flatnonzero(np.isfinite(rates[row])), [np.empty((0, size))]
+            for block in np.split(known, range(_BLOCK, len(known), _BLOCK)):
+                segments = _cut(channels, starts[block], size)
+                if batch.gaps is not None:
+                    segments = segments * ~_cut(batch.gaps[row], starts[block], size)
+                weights = self._weights(segments.real, batch.fs, rates[row, block])
+                pieces.append(np.einsum("sc,sct->st", weights.conj(), segments))
+            mix = overlap_add(np.concatenate(pieces), starts[known], batch.n_times)
+            out[row] = in_phase_with_likest(mix, channels)
+        return out
+
+    def _weights(self, segments: Array, fs: float, rates: Array) -> Array:
+        coefficients = fourier(segments.astype(np.float32), fs).astype(complex)
+        breath = cross_spectrum(coefficients, _around(rates, 1))
+        noise = cross_spectrum(coefficients, 1 - _around(rates, 2.5))
+        return mvdr_weights(breath, noise, self.loading)
+
+    def _rough_rates(self, batch: Batch, starts: Array, size: int) -> Array:
+        """Return `SpectralFusion`'s rate for each row's segments, smoothed over them."""
+        fusion, gapped = SpectralFusion(self.rate_range), batch.derive(batch.with_gaps())
+        if len(starts) == 1:
+            return fusion.predict(gapped)[:, np.newaxis]
+        blocks = [slice(i, i + _BLOCK) for i in range(0, len(starts), _BLOCK)]
+        answers = (
+            Answers.of(fusion, gapped.take([row]), starts / batch.fs, size / batch.fs, blocks)
+            for row in range(len(batch))
+        )
+        return np.array([found.smoothed(_SEGMENT, _HOP).table()[:, 0] for found in answers])
+
+
+def _cut(channels: Array, starts: Array, size: int) -> Array:
+    return channels[:, starts[:, np.newaxis] + np.arange(size)].swapaxes(0, 1)
