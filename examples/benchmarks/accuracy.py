@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 from skresp import list_methods, make_method
 from skresp.default import BreathingWaveform
 from skresp.extraction import RIAV
-from skresp.methods._registry import METHODS
+from skresp.methods._internal import published_name
 from skresp.model_selection import compare
 from skresp.preprocessing import Resample
 
@@ -48,7 +48,7 @@ def behind_the_waveform(models: dict[str, object]) -> dict[str, object]:
         for i, step in enumerate(model):
             if isinstance(step, RIAV):
                 steps = [Resample(step.to), *steps[i + 1 :]]
-        if METHODS[name][0] not in ("skresp", "Karlen 2013"):
+        if published_name(name):
             kept[name] = make_pipeline(*steps)
     return kept
 
@@ -90,7 +90,8 @@ def run(data: Data) -> str:
 within each cohort. In brackets is the MAE's 95% interval over subjects. Seconds are on two cores. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
 raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
-[table of the default](choosing.md) instead. `fusion` and `learned` were designed on two thirds of these subjects. The median over
+[table of the default](choosing.md) instead. `fusion` and `learned` were designed on two thirds of these subjects,
+and the adapted forms on BIDMC. The median over
 a window flatters the `-peak` trackers: [instant by instant](../papers/pirhonen2018.md#results) the particles win.
 
 "Behind the waveform" is the MAE and the coverage of a paper's method after `BreathingWaveform`, which

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import picture
 from common import Data, table
 from default import COHORTS_WITH, KINDS, cohorts, fused, mae, recordings_of, scored, with_coverage
 from sklearn.pipeline import make_pipeline
@@ -81,7 +80,6 @@ def run(data: Data) -> str:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 rows[f"{sensor}, {PEOPLE[cohort]}"] = row(recordings_of(data, cohort, kind), folds)
-    picture.draw(data)
     return f"""{table(rows, "Mean absolute error")}
 
 `estimate` runs on whole recordings of people that the method has not seen, under the

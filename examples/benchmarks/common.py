@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,15 @@ from skresp.datasets import load_bidmc, load_bids
 from skresp.metrics import summarize
 
 DOCS = Path(__file__).parents[2] / "docs"
+#: Where to get the recordings on which the papers are reproduced, by their folder.
+SOURCES = {
+    "bidmc": "skresp.datasets.fetch_bidmc(FOLDER) downloads it from PhysioNet",
+    "ds210": "it is ds000210 on OpenNeuro, https://openneuro.org/datasets/ds000210",
+    "gafd": "its .mat files come with the authors' program, https://github.com/yudlin/GAFD",
+    "marsh": 'it comes with Pirhonen and Vehkaoja, 2020, "Fusion enhancement for tracking of '
+    'respiratory rate through intrinsic mode functions in photoplethysmography". '
+    "docs/recordings.md says how to lay it out",
+}
 
 
 @dataclass
@@ -24,6 +33,13 @@ class Data:
 
     home: Path
     quick: bool = False
+    #: The folders that were asked for, and are missing.
+    skipped: set[str] = field(default_factory=set)
+
+    def has(self, folder: str) -> bool:
+        if not (self.home / folder).is_dir():
+            self.skipped.add(folder)
+        return folder not in self.skipped
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full
@@ -43,8 +59,13 @@ class Data:
         return self._few(load_bids(self.home / "ds210", **options))
 
     @cached_property
+    def _loaded(self) -> Callable[[str], Bunch]:
+        return cache(lambda name: getattr(self, name.lower())())
+
+    @property
     def cohorts(self) -> dict[str, Bunch]:
-        return {"BIDMC": self.bidmc(), "ds210": self.ds210()}
+        """The PPG windows of those of BIDMC and ds210 that are at hand."""
+        return {name: self._loaded(name) for name in ("BIDMC", "ds210") if self.has(name.lower())}
 
     def lin(self) -> dict[str, tuple[str, np.ndarray, np.ndarray]]:
         """Lin's four recordings at 100 Hz: the kind, the signal and the respiration."""
@@ -92,6 +113,8 @@ def table(rows: dict[str, dict[str, Any]], corner: str = "") -> str:
             return "" if np.isnan(value) else f"{value:.2f}"
         return str(value)
 
+    if not rows:
+        return "(None of this table's recordings is at hand.)"
     columns = list(dict.fromkeys(key for row in rows.values() for key in row))
     lines = [[corner, *columns], ["---", *["---:"] * len(columns)]]
     lines += [[name, *(text(row.get(c, "")) for c in columns)] for name, row in rows.items()]

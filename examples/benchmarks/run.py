@@ -1,23 +1,27 @@
-"""Regenerate the benchmarks' pages, the results on the papers' pages, and the README's picture.
+"""Run the benchmarks, or reproduce a paper, and print the results.
 
-python examples/benchmarks/run.py DATA_HOME [--only SECTION ...] [--quick]
+python examples/benchmarks/run.py [DATA_HOME] [--only SECTION ...] [--write] [--quick]
+
+A paper's section runs on the recordings that are at hand, and says where to get the others.
 """
 
 import argparse
 import importlib
+import os
 import sys
 import time
 from pathlib import Path
 
-from common import DOCS, Data
+from common import DOCS, SOURCES, Data
 
 #: The pages in docs/benchmarks, and the modules that write their sections.
 PAGES = {
     "choosing": ["choosing"],
     "new-people": ["default"],
     "devices": ["degraded"],
+    "rhythms": ["rhythms"],
     "breaths": ["breaths"],
-    "papers": ["accuracy"],
+    "papers": ["adapted", "accuracy"],
     "study": ["study"],
     "tuning": ["autorate"],
     "speed": ["speed", "scaling", "reading"],
@@ -40,20 +44,28 @@ def write(name: str, title: str, text: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data_home", type=Path)
+    parser.add_argument(
+        "data_home", type=Path, nargs="?", default=os.environ.get("SKRESP_DATA", ".")
+    )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
-    parser.add_argument("--quick", action="store_true", help="run on a few rows and write nothing")
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--write", action="store_true", help="also put the results into docs/")
+    how.add_argument("--quick", action="store_true", help="run on a few rows, to try the code")
     options = parser.parse_args()
     data = Data(options.data_home, options.quick)
-    modules = {name: importlib.import_module(name) for name in PAGE_OF}
-    modules |= {name: importlib.import_module(f"papers.{name}") for name in PAPERS}
     for name in options.only:
-        start = time.perf_counter()
-        text = modules[name].run(data)
-        print(f"## {modules[name].__doc__}\n\n{text}\n", flush=True)
+        module = importlib.import_module(f"papers.{name}" if name in PAPERS else name)
+        data.skipped, start = set(), time.perf_counter()
+        print(f"## {module.__doc__}\n\n{(text := module.run(data))}\n", flush=True)
+        for folder in sorted(data.skipped):
+            print(f"Skipped {data.home / folder}, which is missing: {SOURCES[folder]}.\n")
         print(f"{name}: {time.perf_counter() - start:.0f} s", file=sys.stderr)
-        if not options.quick:
-            write(name, modules[name].__doc__, text)
+        if options.write and data.skipped:
+            print(f"{name} is not written, since its page needs every cohort.", file=sys.stderr)
+        elif options.write:
+            write(name, module.__doc__, text)
+        if name == "choosing" and (options.write or options.quick):
+            importlib.import_module("picture").draw(data)
 
 
 if __name__ == "__main__":

@@ -26,9 +26,11 @@ from skresp._estimate import (
     make_engine,
     rates_of,
     warn_of_irregular_rhythm,
+    warn_of_published_form,
 )
 from skresp._support.writing import printable, replace_file
 from skresp.io import load_model
+from skresp.methods._internal import PUBLISHED_FORM
 
 
 def _engine(options: Namespace, kind: Any) -> Engine:
@@ -41,6 +43,7 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     loaded = _files.read(file, options, notes)
     engine = _engine(options, loaded.kind)
     given = input_of(engine, loaded.signal, None, None, options.clock, "estimate")
+    warn_of_published_form(engine, given.batch, stacklevel=1)
     maps: list[Batch] = []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The last .* do not fill a window")
@@ -96,11 +99,15 @@ def _prepare(options: Namespace, files: list[Path]) -> None:
 
 def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataFrame]:
     """Pass on each file's messages, and return the tables of those that gave one."""
-    tables = []
+    tables, said_of_method = [], set()
     for outcome in outcomes:
         name = printable(str(outcome.file))
         for level, text in outcome.messages:
-            say(level, text if alone else f"{name}: {text}")
+            if not text.startswith(PUBLISHED_FORM):
+                say(level, text if alone else f"{name}: {text}")
+            elif text not in said_of_method:
+                said_of_method.add(text)
+                say(level, text)
         if outcome.table is not None:
             table = outcome.table.round(dict.fromkeys(outcome.table.select_dtypes("number"), 3))
             tables.append(table if alone else table.assign(file=name)[["file", *table]])

@@ -12,7 +12,7 @@ def methods(options: Namespace) -> None:
     for name, (source, _) in METHODS.items():
         method = skresp.make_method(name)
         training = "needs training" if split_training_free(method)[1] else ""
-        print(f"{name:15} {source:20} {training:15} {' > '.join(type(s).__name__ for s in method)}")
+        print(f"{name:22} {source:20} {training:15} {' > '.join(type(s).__name__ for s in method)}")
 
 
 def demo(options: Namespace) -> None:
@@ -23,7 +23,8 @@ def demo(options: Namespace) -> None:
     print("The default, skresp.estimate(signal, fs), on a simulated PPG that goes from 12 to 24:\n")
     print(rates.round(2).to_string(index=False))
     data = skresp.datasets.make_cohort(16, random_state=0)
-    table = cross_validate(["breathnet", "fusion", "digital-filter", "hgt", "casvr"], data, cv=4)
+    names = ["breathnet", "fusion", "digital-filter", "hgt", "hgt-adapted", "casvr"]
+    table = cross_validate(names, data, cv=4)
     print(f"\nMethods on {len(data.y)} simulated windows of 16 subjects, in 4 folds by subject.")
     print("Errors are in breaths a minute; cp2 is the share of windows within 2.")
     print("The simulator shows that code runs, not how accurate it is on people.\n")

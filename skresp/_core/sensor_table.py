@@ -58,7 +58,7 @@ class Kind:
     exercise_heart_rates: tuple[float, float] | None = None
 
     #: The papers' methods that a report runs on it, beside the default and `fusion`.
-    papers: tuple[str, ...] = ("digital-filter", "hgt")
+    papers: tuple[str, ...] = ("digital-filter", "hgt", "hgt-adapted")
     #: Another kind, whose augmentation it shares in training, and whose weights it starts from.
     like: str | None = None
 
@@ -115,7 +115,14 @@ _ROWS = (
         sampled_by_beats=True,
         spoiled_by_gestures=True,
         exercise_heart_rates=(95, 135),
-        papers=("smart-fusion", "digital-filter", "hgt", "wsst-particle"),
+        papers=(
+            "smart-fusion",
+            "digital-filter",
+            "hgt",
+            "hgt-adapted",
+            "wsst-particle",
+            "wsst-particle-adapted",
+        ),
     ),
     Kind(
         name="ecg",
@@ -148,7 +155,7 @@ _ROWS = (
         called="a breathing waveform",
         words=r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow"
         r"|nasal|co2|capno\w*|rip|pzt|impedance|force",
-        papers=("peak-interval", "root-music", "morlet"),
+        papers=("peak-interval", "root-music", "root-music-adapted", "morlet"),
     ),
     Kind(
         name="ibi",
@@ -158,7 +165,7 @@ _ROWS = (
         sampled_by_beats=True,
         is_intervals=True,
         exercise_heart_rates=(95, 135),
-        papers=("peak-interval", "root-music", "hgt"),
+        papers=("peak-interval", "root-music", "root-music-adapted", "hgt", "hgt-adapted"),
     ),
 )
 KINDS = {row.name: row for row in _ROWS}

@@ -3,7 +3,11 @@
 Every method and the stream go one way: `_input`, `_cutting`, `_engine`, `_table`.
 """
 
-from skresp._estimate._advice import warn_of_irregular_rhythm, warn_of_other_kind
+from skresp._estimate._advice import (
+    warn_of_irregular_rhythm,
+    warn_of_other_kind,
+    warn_of_published_form,
+)
 from skresp._estimate._api import estimate, rates_of
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine
@@ -25,4 +29,5 @@ __all__ = [
     "rates_of",
     "warn_of_irregular_rhythm",
     "warn_of_other_kind",
+    "warn_of_published_form",
 ]

@@ -6,13 +6,14 @@ import numpy as np
 
 from skresp._core.batch import Batch
 from skresp._core.kinds import steps_with_kind
-from skresp._core.sensor_table import KINDS
+from skresp._core.sensor_table import BREATH, KINDS, USUAL
 from skresp._core.sensors import as_kind, check_sensors
 from skresp._estimate._engine import Engine
 from skresp._estimate._input import Input
-from skresp._readers.likeness import warn_unless_like
+from skresp._readers.likeness import kind_by_waveform, warn_unless_like
 from skresp.default import LocalSurrogates
 from skresp.extraction import Surrogates
+from skresp.methods._internal import objection
 
 
 def check_suits(engine: Engine, recording: Batch, who: str) -> None:
@@ -29,6 +30,21 @@ def warn_of_other_kind(engine: Engine, recording: Batch, stacklevel: int) -> Non
         spare = max(recording.n_channels - len(kinds), 0)  # wavelengths, or further axes
         sizes = [1 + spare * (len(kinds) == 1 or KINDS[name].has_axes) for name in kinds]
         warn_unless_like(recording, np.repeat(kinds, sizes).tolist(), stacklevel + 1)
+
+
+def warn_of_published_form(engine: Engine, recording: Batch | None, stacklevel: int) -> None:
+    """Name the adapted form where a paper's own does badly.
+
+    These methods need no `kind`, so it is often left out. A recording then tells its own.
+    """
+    if engine.published is None:
+        return
+    kind = engine.kinds[0]
+    if kind == USUAL and recording is not None and recording.n_channels == 1:
+        kind = kind_by_waveform(recording.values.ravel(), recording.fs) or kind
+        kind = kind if recording.fs >= KINDS[kind].least_fs else BREATH
+    if text := objection(engine.published, kind):
+        warnings.warn(text, stacklevel=stacklevel + 1)
 
 
 def warn_of_no_pulse(fs: float, kinds: tuple[str, ...], stacklevel: int) -> None:

@@ -16,6 +16,7 @@ from skresp._estimate._advice import (
     warn_of_irregular_rhythm,
     warn_of_no_pulse,
     warn_of_other_kind,
+    warn_of_published_form,
 )
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, Watcher
@@ -132,7 +133,10 @@ def estimate(
     engine = make_engine(method, kind, window, step, smooth, rate_range)
 
     def run(one: Any) -> pd.DataFrame:
+        nonlocal engine
         given = input_of(engine, one, fs, channel, clock, "estimate")
+        warn_of_published_form(engine, given.batch, stacklevel=3 if by is None else 4)
+        engine = replace(engine, published=None)  # once for all recordings
         return rates_of(given, engine, progress=progress, clock=clock, tail=tail)
 
     return run(signal) if by is None else by_recording(signal, by, run, "estimate")

@@ -24,7 +24,7 @@ from skresp._core.sensors import is_intervals, kinds_of
 from skresp._estimate._engine import Engine
 from skresp.extraction import IntervalSeries
 from skresp.io import load_model
-from skresp.methods._internal import for_kind
+from skresp.methods._internal import for_kind, published_name
 from skresp.preprocessing import Bandpass
 
 
@@ -90,6 +90,7 @@ def make_engine(
     is_intervals(kinds)  # refuses them beside other kinds
     if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".skresp")):
         method = load_model(method)
+    published = published_name(method)
     if isinstance(method, str):
         if rate_range is not None:
             _check_takes_range(method, _named(method, kinds))
@@ -100,5 +101,5 @@ def make_engine(
         raise ValueError(
             f"method must be a name, a .skresp file or an estimator with predict, not {method!r}."
         )
-    engine = Engine(method, kinds, window, float(step or window), smooth)
+    engine = Engine(method, kinds, window, float(step or window), smooth, published)
     return engine if rate_range is None else replace(engine, method=_within(engine, rate_range))

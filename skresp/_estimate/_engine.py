@@ -39,6 +39,8 @@ class Engine:
     window: float
     step: float
     smooth: bool
+    #: The method's name, if it is a paper's published form.
+    published: str | None = None
 
     @property
     def steps(self) -> list[Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 from skresp._core.kinds import OWN_OR_PPG
 from skresp._core.params import BOOLEAN, POSITIVE, check_params
 from skresp._core.windows import check_windowing
-from skresp._estimate._advice import warn_of_other_kind
+from skresp._estimate._advice import warn_of_other_kind, warn_of_published_form
 from skresp._estimate._buffers import BeatBuffer, SampleBuffer
 from skresp._estimate._choose import make_engine
 from skresp._estimate._input import check_no_waveform_rate
@@ -58,6 +58,7 @@ class StreamEstimator:
         self._engine = make_engine(method, kind, window, step, smooth, rate_range)
         if self._engine.takes_intervals:
             check_no_waveform_rate(fs, "StreamEstimator")
+        warn_of_published_form(self._engine, None, stacklevel=2)
         self._past = Filter(window, self._engine.step)
         self._buffer: SampleBuffer | BeatBuffer
         if self._engine.takes_intervals and fs is None:

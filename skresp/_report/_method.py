@@ -37,7 +37,8 @@ def _listed(items: list[str]) -> str:
 
 def _cited(label: str) -> str:
     source = _PAPERS.get(METHODS[label][0]) if label in METHODS else None
-    return f"{label} ({source})" if source else label
+    adapted = "adapted from " * label.endswith("-adapted")
+    return f"{label} ({adapted}{source})" if source else label
 
 
 def _signal(study: Bunch, kind: Any) -> str:

@@ -7,7 +7,11 @@ from scipy import fft
 
 from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, optional
 from skresp._numerics.arrays import Array
+from skresp._numerics.spectrum import peak_position
 from skresp.features._base import SegmentFeatures
+
+#: A relative spectrum reaches so many times its peak's rate, and is read from bins of so many Hz.
+_TOP_MULTIPLE, _FINE_BIN = 3.0, 1 / 128
 
 
 def autocorrelation(segments: Array) -> Array:
@@ -37,6 +41,10 @@ class ACFPowerSpectrum(SegmentFeatures):
     cumulative : bool, default=False
         Give the share of the power up to each frequency instead. One threshold then splits slow
         from fast rates, which trees learn from far fewer rows.
+    relative : bool, default=False
+        Give the rate of the spectrum's peak first, and then `n_bins` values at 0 to 3 times that
+        rate. Slow and fast breathing then look alike: see ``relative_to`` in
+        :class:`~skresp.regression.GBARegressor`.
 
     References
     ----------
@@ -55,6 +63,7 @@ class ACFPowerSpectrum(SegmentFeatures):
         "segment": optional(POSITIVE),
         "n_bins": count(2),
         "cumulative": BOOLEAN,
+        "relative": BOOLEAN,
     }
 
     def __init__(
@@ -64,21 +73,36 @@ class ACFPowerSpectrum(SegmentFeatures):
         segment: float | None = None,
         n_bins: int = 257,
         cumulative: bool = False,
+        relative: bool = False,
     ) -> None:
         self.fs = fs
         self.segment = segment
         self.n_bins = n_bins
         self.cumulative = cumulative
+        self.relative = relative
 
     def _describe(self, segments: Array, fs: float) -> Array:
         acf = autocorrelation(segments)
+        size = 2 * (max(round(fs / 2 / _FINE_BIN), 2) if self.relative else self.n_bins - 1)
         # Lags beyond the FFT's length are dropped, which smooths a long row to the bins' width.
-        spectrum = fft.rfft(acf, 2 * (self.n_bins - 1))
-        power = np.abs(spectrum) ** 2
+        power = np.abs(fft.rfft(acf, size)) ** 2
         if self.cumulative:
-            return power.cumsum(axis=-1) / power.sum(axis=-1, keepdims=True)
-        return power / min(acf.shape[-1], 2 * (self.n_bins - 1))
+            values = power.cumsum(axis=-1) / power.sum(axis=-1, keepdims=True)
+        else:
+            values = power / min(acf.shape[-1], size)
+        if not self.relative:
+            return values
+        rates = 60 * fft.rfftfreq(size, 1 / fs)
+        peaks = peak_position(power[:, 1:], rates[1:])
+        wanted = np.outer(peaks, self._multiples())
+        around = [np.interp(at, rates, row) for at, row in zip(wanted, values, strict=True)]
+        return np.column_stack([peaks, around])
+
+    def _multiples(self) -> Array:
+        return np.linspace(0, _TOP_MULTIPLE, self.n_bins)
 
     def _names(self, fs: float) -> list[str]:
         prefix = "share_below" if self.cumulative else "power"
+        if self.relative:
+            return ["peak_rate", *(f"{prefix}_{k:.4f}_peaks" for k in self._multiples())]
         return [f"{prefix}_{f:.5f}Hz" for f in np.linspace(0, fs / 2, self.n_bins)]

@@ -8,13 +8,15 @@ from skresp.default import BreathNet, Context, CountedRate, LocalSurrogates
 from skresp.extraction import IntervalSeries, Surrogates
 from skresp.rate import SmartFusion
 
+Kinds = str | tuple[str, ...]
+
 
 def smart_fusion() -> list[Any]:
     return [Surrogates(repair=False), SmartFusion()]
 
 
 def breathnet(
-    kind: str | tuple[str, ...] = "ppg",
+    kind: Kinds = "ppg",
     weights: Any = None,
     rate_range: tuple[float, float] | None = None,
 ) -> list[Any]:
@@ -27,7 +29,11 @@ def breathnet(
     return [IntervalSeries(), *steps] if is_intervals(kind) else steps
 
 
-def fused(last: type, kind: str | tuple[str, ...] = "ppg") -> list[Any]:
+def surrogates(kind: Kinds) -> list[Any]:
     if is_intervals(kind):  # their series is a breathing waveform, like a belt's
-        return [IntervalSeries(), Surrogates(BREATH), last()]
-    return [Surrogates(kind), last()]
+        return [IntervalSeries(), Surrogates(BREATH)]
+    return [Surrogates(kind)]
+
+
+def fused(last: type, kind: Kinds = "ppg") -> list[Any]:
+    return [*surrogates(kind), last()]

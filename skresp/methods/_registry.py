@@ -13,7 +13,7 @@ from skresp import features, rate, regression, spectral, tracking
 from skresp._core.params import check_params
 from skresp._core.sensors import is_intervals
 from skresp.extraction import RIAV, IntervalSeries, Surrogates
-from skresp.methods import _ours, _papers
+from skresp.methods import _adapted, _ours, _papers
 
 #: For each name: its source, and the function that lists its steps.
 METHODS: dict[str, tuple[str, Callable[..., _papers.Steps]]] = {
@@ -57,6 +57,11 @@ METHODS: dict[str, tuple[str, Callable[..., _papers.Steps]]] = {
             "lstmmf": (features.MultiphaseFeatures, regression.LSTMRegressor),
         }.items()
     },
+    "hgt-adapted": ("Lin 2023", _adapted.hgt),
+    "ceemd-adapted": ("Lei 2020", _adapted.ceemd),
+    "wsst-particle-adapted": ("Pirhonen 2018", _adapted.wsst_particle),
+    "root-music-adapted": ("Taboada-Crispi 2020", _adapted.root_music),
+    "cagba-adapted": ("Lee 2022", _adapted.cagba),
     "smart-fusion": ("Karlen 2013", _ours.smart_fusion),
     "fusion": ("skresp", partial(_ours.fused, rate.SpectralFusion)),
     "learned": ("skresp", partial(_ours.fused, regression.LearnedFusion)),
@@ -116,9 +121,9 @@ def make_method(name: str, fs: float | None = None, **params: Any) -> Pipeline:
         Sampling rate in Hz, for plain arrays. It goes to the first step.
     **params
         Parameters of the pipeline, such as ``gafd__epsilon=2.0`` or ``memory=``. Lei's three
-        methods also take ``target="respiration"`` or ``"heart"``. ``breathnet``, ``fusion``,
-        ``learned`` and ``pretrained`` take ``kind=``, as in :func:`~skresp.estimate`, and
-        ``breathnet`` takes ``weights=`` and ``rate_range=``, as in
+        published methods also take ``target="respiration"`` or ``"heart"``. The adapted methods,
+        ``breathnet``, ``fusion``, ``learned`` and ``pretrained`` take ``kind=``, as in
+        :func:`~skresp.estimate`. ``breathnet`` takes ``weights=`` and ``rate_range=``, as in
         :class:`~skresp.default.BreathNet`.
 
     Returns

@@ -210,7 +210,9 @@ class AutoRate(RateRegressorMixin, Step):
         total = len(_search.variants(kinds)) + 1 + self.n_trials
         with _study.quiet(), tqdm(desc="AutoRate", total=total, disable=hidden) as bar:
             fingerprint = self._fingerprint(first.fs, arrays)
-            study = _study.open_study(self.storage, self.study_name, fingerprint, trial_kind)
+            study = _study.open_study(
+                self.storage, self.study_name, fingerprint, trial_kind, self.n_trials
+            )
             search = _search.Search(
                 self, trial_kind, sample, self._error, deadline, self._seed(), bar, refit
             )

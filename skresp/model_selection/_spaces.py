@@ -51,6 +51,7 @@ _BY_STEP: dict[str, dict[str, Any]] = {
     "peakinterval": {"threshold": Span(0.1, 0.5), "summary": ["median", "mean"]},
     "smartfusion": {"max_spread": Span(2.0, 8.0, log=True), "rate_range": [[4, 65], *_BAND[:2]]},
     "surrogates": {"repair": _EITHER},
+    "surrogatemix": {"loading": Span(0.125, 2.0, log=True)},
     "spectralfusion": {"sharpness": Span(0.5, 2.0, log=True), "rate_range": [[4, 60], *_BAND[:2]]},
     "learnedfusion": {"augmentation": Span(0.0, 3.0), "max_leaf_nodes": [15, 31]},
     "pretrainedfusion": {"rate_range": [[4, 60], *_BAND[:2]]},
@@ -60,6 +61,16 @@ _BY_STEP: dict[str, dict[str, Any]] = {
     "gbaregressor": {"learning_rate": Span(0.01, 0.2, log=True), "max_depth": [4, 6]},
     "svregressor": {"epsilon": Span(0.1, 3.0, log=True), "C": Span(1.0, 100.0, log=True)},
     "lstmregressor": {"dropout": Span(0.2, 0.5), "n_epochs": [50, 300]},
+}
+#: For an adapted method, what is tuned otherwise, around settings of its own.
+_BY_METHOD: dict[str, dict[str, dict[str, Any]]] = {
+    "hgt-adapted": {"gafd": {"epsilon": Span(1.8, 3.0)}, "imfselector": {"rate_range": _BAND}},
+    "ceemd-adapted": {"imfselector": {"rate_range": _BAND}},
+    "wsst-particle-adapted": {"particletracker": {"sigma_gen": Span(0.5, 2.0, log=True)}},
+    "root-music-adapted": {"rootmusic": {"segment": Span(6.0, 14.0), "order": Span(8, 20)}},
+    "cagba-adapted": {
+        "gbaregressor": {"learning_rate": Span(0.0125, 0.2, log=True), "max_depth": [3, 5]}
+    },
 }
 
 
@@ -94,8 +105,9 @@ def search_space(
     rules = {"library": one_of("sklearn", "optuna"), "narrow": BOOLEAN}
     check_params("search_space", {"library": library, "narrow": narrow}, rules)
     convert, space = _as_grid if library == "sklearn" else _as_distribution, {}
+    by_step = _BY_STEP | _BY_METHOD.get(name, {})
     for label, step in make_method(name, **options).named_steps.items():
-        for parameter, values in _BY_STEP.get(label, {}).items():
+        for parameter, values in by_step.get(label, {}).items():
             if parameter == "rate_range" and options.get("target") == "heart":
                 continue
             if parameter == "rate_range" and not narrow:

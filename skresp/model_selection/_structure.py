@@ -11,6 +11,7 @@ from skresp import decomposition, extraction, features, rate, regression, spectr
 from skresp._core.scoring import RATE_RANGE
 from skresp._core.sensor_table import KINDS, Beat
 from skresp._numerics.arrays import Array
+from skresp.compose import EachChannel
 from skresp.default import BreathingWaveform
 from skresp.preprocessing import Bandpass, Resample
 
@@ -22,8 +23,9 @@ _TRACKERS = {
     "peak": tracking.PeakTracker,
 }
 _ESTIMATORS = ["spectral-peak", "hilbert-mean", "ridge", "root-music", "gba", "svr"]
+_MIX = {"surrogate": "all", "fuse": "mix", "low": 4.0, "high": 60.0}
 
-#: Named methods as points of the space, which are tried first.
+#: Named methods, or the points of the space nearest to them, which are tried first.
 STARTS: dict[str, dict[str, Any]] = {
     "hgt": {
         **{"surrogate": "signal", "resample_to": 100, "low": 5.4, "high": 21.0},
@@ -58,9 +60,29 @@ STARTS: dict[str, dict[str, Any]] = {
         **{"waveform": True, "low": 4.0, "high": 60.0, "decomposition": "none"},
         **{"estimator": "hilbert-mean", "extend": True, "weighted": False},
     },
+    "root-music-adapted": {
+        **_MIX,
+        **{"decomposition": "none", "estimator": "root-music", "segment": 10.0},
+    },
+    "hgt-adapted": {
+        **{**_MIX, "decomposition": "gafd", "epsilon": 3.0, "by": "peak", "prefer": "strongest"},
+        **{"estimator": "hilbert-mean", "extend": True, "weighted": False},
+    },
+    "wsst-particle-adapted": {
+        **{**_MIX, "decomposition": "none", "estimator": "ridge"},
+        **{"transform": "wsst", "tracker": "particle"},
+    },
+    "ceemd-adapted": {
+        **{**_MIX, "decomposition": "emd", "ensemble": True, "by": "peak", "prefer": "strongest"},
+        **{"estimator": "spectral-peak", "taper": "boxcar"},
+    },
+    "cagba-adapted": {
+        **{**_MIX, "decomposition": "none", "estimator": "gba", "cumulative": True},
+        **{"relative": True, "learning_rate": 0.025, "max_depth": 3},
+    },
 }
 #: What a trial means if it lacks one of the choices that format 1 did not have.
-UNSTATED = {"waveform": False}
+UNSTATED = {"waveform": False, "fuse": "spectra", "ensemble": False, "relative": False}
 
 
 def full_range(y: Array) -> tuple[float, float]:
@@ -90,7 +112,7 @@ def build(trial: Any, kind: Any, band: tuple[float, float] | None, weights: Any)
         return [first, *_decomposition(trial, band), *_estimator(trial, band)]
     surrogate = choose("surrogate", surrogates_of(kind))
     if surrogate == "all":
-        return [extraction.Surrogates(kind), rate.SpectralFusion(band)]
+        return [extraction.Surrogates(kind), *_fusion(trial, band)]
     if surrogate == "signal":
         first = Resample(choose("resample_to", [5, 25, 100]))
     else:
@@ -98,18 +120,31 @@ def build(trial: Any, kind: Any, band: tuple[float, float] | None, weights: Any)
     return [first, *_decomposition(trial, band), *_estimator(trial, band)]
 
 
-def _decomposition(trial: Any, band: tuple[float, float]) -> list[Any]:
+def _fusion(trial: Any, band: tuple[float, float]) -> list[Any]:
+    name = trial.suggest_categorical("fuse", ["spectra", "mix", "vote"])
+    if name == "spectra":
+        return [rate.SpectralFusion(band)]
+    if name == "vote":
+        return [Bandpass(band[0] / 60, band[1] / 60), EachChannel(rate.BreathCount())]
+    steps = [*_decomposition(trial, band, is_slow=True), *_estimator(trial, band)]
+    if isinstance(steps[-1], tracking.RootMUSIC):  # the covariance spans a third of a segment
+        steps[-1].set_params(order=round(1.4 * steps[-1].segment))
+    return [extraction.SurrogateMix(band), *steps]
+
+
+def _decomposition(trial: Any, band: tuple[float, float], *, is_slow: bool = False) -> list[Any]:
+    """An ensemble of EMDs is affordable only if the signal `is_slow`: at a few Hz."""
     choose = trial.suggest_categorical
     name = choose("decomposition", ["none", "bandpass", "gafd", "emd"])
     if name == "none":
         return []
     if name == "bandpass":
         return [Bandpass(band[0] / 60, band[1] / 60)]
-    step = (
-        decomposition.GAFD(epsilon=trial.suggest_float("epsilon", 1.2, 3.0, step=0.2))
-        if name == "gafd"
-        else decomposition.EMD()
-    )
+    step: Any = decomposition.EMD()
+    if name == "gafd":
+        step = decomposition.GAFD(epsilon=trial.suggest_float("epsilon", 1.2, 3.0, step=0.2))
+    elif is_slow and choose("ensemble", [False, True]):
+        step = decomposition.CEEMD()
     by, prefer = choose("by", ["mean", "peak"]), choose("prefer", ["steadiest", "strongest"])
     return [step, decomposition.IMFSelector(band, by=by, prefer=prefer)]
 
@@ -134,6 +169,9 @@ def _estimator(trial: Any, band: tuple[float, float]) -> list[Any]:
             learning_rate=number("learning_rate", 0.01, 0.3, log=True),
             max_depth=trial.suggest_int("max_depth", 2, 6),
         )
+        if choose("relative", [False, True]):
+            spectrum.set_params(relative=True)
+            model.set_params(relative_to=0, loss="absolute_error")
     else:
         cost, margin = number("C", 1, 100, log=True), number("margin", 0.1, 3, log=True)
         model = regression.SVRegressor(C=cost, epsilon=margin, scaling="joint")

@@ -23,7 +23,9 @@ def quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(level)
 
 
-def open_study(storage: Any, name: str | None, fingerprint: str, kind: Any) -> optuna.Study:
+def open_study(
+    storage: Any, name: str | None, fingerprint: str, kind: Any, n_trials: int
+) -> optuna.Study:
     """Create or load the study of the data that `fingerprint` stands for."""
     for wait in (0.2, 0.5, 1, 2, None):
         try:
@@ -54,9 +56,10 @@ def open_study(storage: Any, name: str | None, fingerprint: str, kind: Any) -> o
     study.set_user_attr("skresp", stored)
     # A start that a killed search left running is queued again.
     seen = {t.user_attrs.get("start") for t in study.trials if t.state.name != "RUNNING"}
-    for start, params in STARTS.items():
-        if start not in seen and params.get("surrogate", "all") in surrogates_of(kind):
-            study.enqueue_trial(UNSTATED | params, {"start": start})
+    room = n_trials - sum(t.state.name != "RUNNING" for t in study.trials)
+    suited = (s for s in STARTS if STARTS[s].get("surrogate", "all") in surrogates_of(kind))
+    for start in [start for start in suited if start not in seen][: max(room, 0)]:
+        study.enqueue_trial(UNSTATED | STARTS[start], {"start": start})
     return study
 
 

@@ -33,6 +33,10 @@ class GBARegressor(TableRegressor):
         own 20 would allow no split on a few dozen records.
     loss : {"squared_error", "absolute_error"}, default="squared_error"
         What the trees minimize.
+    relative_to : int, optional
+        The position of a feature that is a first guess at the rate. The trees then learn, from the
+        other features, the factor that corrects it. Plain trees cannot answer outside the rates
+        that they were trained on.
     n_jobs : int, optional
         Threads. One by default.
     random_state : int, RandomState or None, default=0
@@ -67,6 +71,7 @@ class GBARegressor(TableRegressor):
         "max_features": FRACTION,
         "min_samples_leaf": optional(count()),
         "loss": one_of("squared_error", "absolute_error"),
+        "relative_to": optional(count(0)),
     }
 
     def __init__(
@@ -79,6 +84,7 @@ class GBARegressor(TableRegressor):
         max_features: float = 1.0,
         min_samples_leaf: int | None = None,
         loss: str = "squared_error",
+        relative_to: int | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
     ) -> None:
@@ -89,10 +95,31 @@ class GBARegressor(TableRegressor):
         self.max_features = max_features
         self.min_samples_leaf = min_samples_leaf
         self.loss = loss
+        self.relative_to = relative_to
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    def _read(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
+        table, usable = super()._read(X, reset=reset)
+        if self.relative_to is None:
+            return table, usable
+        if self.relative_to >= table.shape[1] or table.shape[1] < 2:
+            raise ValueError(
+                f"relative_to={self.relative_to} must be the position of one of several features, "
+                f"but X has {table.shape[1]}."
+            )
+        return table, table[:, self.relative_to] > 0
+
+    def _guess_and_rest(self, table: Array) -> tuple[Array | float, Array]:
+        """Return the first guess, and the features with it hidden from the trees."""
+        if self.relative_to is None:
+            return 1.0, table
+        is_guess = np.arange(table.shape[1]) == self.relative_to
+        return table[:, self.relative_to], np.where(is_guess, 0.0, table)
+
     def _fit(self, table: Array, y: Array, weight: Array) -> None:
+        guess, table = self._guess_and_rest(table)
+        y = y / guess
         subsample = min(1.0, max(self.subsample, 8 / len(y)))
         seen = subsample * len(y)
         leaf = self.min_samples_leaf or int(np.clip(seen / 10, 1 if seen < 8 else 3, 20))
@@ -115,7 +142,7 @@ class GBARegressor(TableRegressor):
         )
         self.model_ = rows.train(self.n_estimators)
         gain = boosting.load(self.model_).feature_importance("gain")
-        if not gain.any() and np.ptp(y) > 0:
+        if not gain.any() and np.ptp(y) > 0 and self.relative_to is None:
             warnings.warn(
                 "GBARegressor made no split, so it predicts a constant. Give it more rows, or "
                 "lower min_samples_leaf.",
@@ -124,4 +151,5 @@ class GBARegressor(TableRegressor):
         self.feature_importances_ = gain / (gain.sum() or 1)
 
     def _predict(self, table: Array) -> Array:
-        return boosting.predict(self.model_, table, self.n_jobs)
+        guess, table = self._guess_and_rest(table)
+        return guess * boosting.predict(self.model_, table, self.n_jobs)

@@ -5,16 +5,12 @@ import warnings
 import numpy as np
 from common import Data, table
 from sklearn.model_selection import ShuffleSplit
-from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from skresp import make_method
 from skresp.datasets import make_rrsynth
 from skresp.datasets._rrsynth import _RECORDS
-from skresp.features import ACFPowerSpectrum
 from skresp.model_selection import anova, compare
-from skresp.preprocessing import Bandpass, Resample
-from skresp.regression import GBARegressor
 
 #: MAE and its deviation, on RRSYNTH and on BIDMC.
 PAPER = {
@@ -29,15 +25,9 @@ PAPER = {
 
 def methods(data: Data) -> dict[str, object]:
     few = {"gbaregressor__n_estimators": 5, "lstmregressor__n_epochs": 1} if data.quick else {}
-    models = {name: make_method(name) for name in PAPER}
+    models = {name: make_method(name) for name in (*PAPER, "cagba-adapted")}
     for model in models.values():
         model.set_params(**{key: n for key, n in few.items() if key in model.get_params()})
-    models["variant"] = make_pipeline(
-        Resample(2.5),
-        Bandpass(4 / 60, 1.05, design="kaiser"),
-        ACFPowerSpectrum(cumulative=True),
-        GBARegressor(n_estimators=150, loss="absolute_error", subsample=0.7, max_features=0.3),
-    )
     return models
 
 
@@ -52,13 +42,13 @@ def protocol(data: Data, bunch: Bunch, title: str, column: int, **options: objec
         errors.groupby([predictions["method"], predictions["fold"]]).mean().unstack().std(axis=1)
     )
     rows = {
-        f"`{name}`" if name in PAPER else name: {
+        name if name == "constant" else f"`{name}`": {
             "MAE": f"{result.loc[name, 'mae']:.2f} ± {spread[name]:.2f}",
             "coverage": result.loc[name, "coverage"],
             "seconds": round(result.loc[name, "time"]),
             **({"paper": PAPER[name][column]} if name in PAPER else {}),
         }
-        for name in (*PAPER, "variant", "constant")
+        for name in (*PAPER, "cagba-adapted", "constant")
     }
     test = anova(predictions, list(PAPER)).loc["between"]
     return f"{table(rows, title)}\n\nANOVA of the six: F = {test['F']:.2f}, p = {test['p']:.2g}."
@@ -85,13 +75,18 @@ def variants(data: Data, splits: ShuffleSplit) -> str:
     }
     plain = models["cagba"].set_params(riav__outliers=None, riav__lowpass=None)
     for cohort, bunch in data.cohorts.items():
-        for label, method in {
-            "variant": models["variant"],
-            "no outlier repair or 8 Hz low-pass": plain,
-        }.items():
-            rows[f"{cohort} by subject, {label}"] = scored(
-                method, bunch, slice(None), groups=bunch.groups
-            )
+        rows[f"{cohort} by subject, no outlier repair or 8 Hz low-pass"] = scored(
+            plain, bunch, slice(None), groups=bunch.groups
+        )
+    return table(rows, "`cagba`")
+
+
+def by_window(data: Data, records: dict[str, Bunch]) -> str:
+    splits, rows = ShuffleSplit(data.size(10, 2), test_size=0.2, random_state=0), {}
+    for name, bunch in records.items():
+        for seconds in (16, 32, 64):
+            method = methods(data)["cagba"].set_params(acfpowerspectrum__segment=seconds)
+            rows[f"{name}, {seconds} s"] = scored(method, bunch, slice(None), cv=splits)
     return table(rows, "`cagba`")
 
 
@@ -100,10 +95,12 @@ def run(data: Data) -> str:
     synthetic = make_rrsynth()
     if data.quick:
         synthetic.X, synthetic.y = synthetic.X[::4, :20000], synthetic.y[::4]
+    records, of_bidmc = {"RRSYNTH rebuild": synthetic}, table({})
+    if data.has("bidmc"):
+        records["BIDMC"] = data.bidmc(None)
+        of_bidmc = protocol(data, records["BIDMC"], "BIDMC records", 1, cv=splits)
     return f"""The protocol of the paper's Table 3: a row is a whole record, in 20 random 80/20 splits that ignore patients. The
-MAE is given ± its deviation over splits, and the time is for all splits on one core. "Variant" is
-`cagba` on the waveform itself, with a cumulative spectrum and the absolute error. It was picked
-from about ten variants on these two sets of records, so its figures on them are optimistic.
+MAE is given ± its deviation over splits, and the time is for all splits on one core.
 
 {protocol(data, synthetic, "RRSYNTH rebuild, AM", 0, cv=splits)}
 
@@ -111,12 +108,16 @@ The paper's 1.06 is out of reach on the rebuild. At a heart rate of 80, pulse he
 to 60 times a minute are the same as those that vary 38 to 20 times, and those ten records alone
 cost about 3.4. Each other rate occurs once, so a tree has never seen the bin of a test record's peak.
 
-{protocol(data, data.bidmc(None), "BIDMC records", 1, cv=splits)}
+{of_bidmc}
 
-With a row for each 32 s window and folds split by patient, the six are in
-[the table of every method](../benchmarks/papers.md). The variant is below.
+With a row for each 32 s window and folds split by patient, they are in
+[the table of every method](../benchmarks/papers.md).
+
+The paper says that segments of 32 s did better than those of 16 or 64 s, and gives no figures. Over ten splits:
+
+{by_window(data, records)}
 
 In 14 of the rebuild's 64 records the rate is half the heart rate or more. Here is `cagba` without them,
-and on 32 s windows as the variant and without the two steps that the paper does not have:
+and on 32 s windows without the two steps that the paper does not have:
 
 {variants(data, splits)}"""

@@ -1,4 +1,4 @@
-"""Lei 2020: Table 2"""
+"""Lei 2020: Tables 1 and 2"""
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,23 @@ PAPER = {
     "emd-peak": ((99.93, 0.0033), (91.91, 36.4755)),
     "digital-filter": ((92.01, 2.41), (85.12, 25.12)),
 }
+#: The least and the greatest accuracy among the four subjects of Table 1, in the same order.
+FOUR = {
+    "ceemd-ica-nmf": ("99.90-99.97", "95.95-99.82"),
+    "emd-peak": ("99.85-99.98", "85.81-98.79"),
+    "digital-filter": ("91.78-92.41", "84.19-88.12"),
+}
 
 
-def accuracy(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[str, float]:
+def accuracy(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[str, object]:
     each = pd.Series(
-        [relative_accuracy(y[groups == g], estimates[groups == g]) for g in set(groups)]
+        [relative_accuracy(y[groups == g], estimates[groups == g]) for g in np.unique(groups)]
     )
     return {
         "accuracy, %": each.mean(),
         "variance": each.var(),
+        "first four patients": f"{each[:4].min():.2f}-{each[:4].max():.2f}",
+        "off by over 5": f"{(np.abs(estimates - y) > 5).mean():.1%}",
         "MAE": mean_absolute_error(y, estimates),
         "coverage": coverage(y, estimates),
     }
@@ -43,26 +51,38 @@ def sparseness(data: Data) -> str:
     return table(rows)
 
 
-def run(data: Data) -> str:
-    rows = {}
-    for i, target in enumerate(("heart", "respiration")):
-        bidmc = data.bidmc(30, target=target)
-        for name, paper in PAPER.items():
+def of_target(data: Data, target: str) -> str:
+    i, rows = ("heart", "respiration").index(target), {}
+    bidmc = data.bidmc(30, target=target) if data.has("bidmc") else None
+    for name, paper in PAPER.items():
+        ours = {}
+        if bidmc:
             method = make_method(name, bidmc.fs, target=target)
             if "n_jobs" in method[0].get_params():
                 method[0].set_params(n_jobs=2)
-            rows[f"{target}, `{name}`"] = accuracy(
-                bidmc.y, method.predict(bidmc.X), bidmc.groups
-            ) | {
-                "paper's accuracy": paper[i][0],
-                "paper's variance": f"{paper[i][1]:g}",
-            }
-        rows[f"{target}, constant"] = accuracy(bidmc.y, constant(bidmc.y), bidmc.groups)
-    return f"""The paper's Table 2, on BIDMC in 30 s windows, as the mean and the variance over patients. The heart's reference is the
-bedside monitor. The paper's figures are from MIMIC-I. `SourceFusion`'s sparseness was chosen on
-BIDMC, as 0.95 for the heart and 0.6 for respiration, so those rows are no independent test of it.
+            ours = accuracy(bidmc.y, method.predict(bidmc.X), bidmc.groups)
+        rows[f"`{name}`"] = ours | {
+            "paper's accuracy": paper[i][0],
+            "paper's variance": f"{paper[i][1]:g}",
+            "paper's four": FOUR[name][i],
+        }
+    if bidmc and target == "respiration":
+        adapted = make_method("ceemd-adapted", bidmc.fs).predict(bidmc.X)
+        rows["`ceemd-adapted`"] = accuracy(bidmc.y, adapted, bidmc.groups)
+    if bidmc:
+        rows["constant"] = accuracy(bidmc.y, constant(bidmc.y), bidmc.groups)
+    return table(rows, target.capitalize())
 
-{table(rows)}
+
+def run(data: Data) -> str:
+    return f"""On BIDMC in 30 s windows. The paper's figures are from MIMIC-I. As in its Table 2, the accuracy has its mean and its
+variance over patients. Its Table 1 shows four subjects, whose range stands beside that of BIDMC's first four. The heart's
+reference is the bedside monitor. `SourceFusion`'s sparseness was chosen on BIDMC, as 0.95 for the heart and 0.6 for
+respiration, so those rows are no independent test of it.
+
+{of_target(data, "heart")}
+
+{of_target(data, "respiration")}
 
 The respiratory rate in 32 s windows with the heart's 0.95. ds210 played no part in the choice.
 

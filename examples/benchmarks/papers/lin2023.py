@@ -7,6 +7,7 @@ from skresp import make_method
 from skresp.metrics import bland_altman, icc
 from skresp.preprocessing import make_windows
 
+PAPER = {"ICC (95% interval)": "0.97", "bias": -0.01, "limits": "-1.1, 1.1"}
 VARIANTS = {
     "as published": {},
     '`prefer="strongest"`': {"imfselector__prefer": "strongest"},
@@ -25,7 +26,7 @@ def agreement(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[
     }
 
 
-def run(data: Data) -> str:
+def on_the_authors_recordings(data: Data) -> dict[str, dict[str, object]]:
     rng = np.random.default_rng(0)
     clean, reference, groups = [], [], []
     for name, (_, signal, respiration) in data.lin().items():
@@ -36,38 +37,48 @@ def run(data: Data) -> str:
     noisy = X + 10 ** (-5 / 20) * X.std(axis=1, keepdims=True) * rng.standard_normal(X.shape)
     own = {}
     for condition, windows in {"clean": X, "5 dB": noisy}.items():
-        for name in ("hgt", "hht-emd", "hht-eemd"):
-            estimates = make_method(name, 100).predict(windows)
+        for name in ("hgt", "hht-emd", "hht-eemd", "hgt-adapted"):
+            estimates = np.empty(len(y))
+            for source, (kind, *_) in data.lin().items():
+                method = make_method(name, 100, **({"kind": kind} if "adapted" in name else {}))
+                estimates[sources == source] = method.predict(windows[sources == source])
             each = {s: np.abs(estimates - y)[sources == s].mean() for s in dict.fromkeys(groups)}
             own[f"`{name}`, {condition}"] = agreement(y, estimates, sources) | each
     each = {s: np.abs(constant(y) - y)[sources == s].mean() for s in dict.fromkeys(groups)}
     own["constant"] = agreement(y, constant(y), sources) | each
+    return own
 
+
+def on_cohorts(data: Data) -> dict[str, dict[str, object]]:
     others = {}
-    for cohort, load in {"BIDMC": data.bidmc, "ds210": data.ds210}.items():
-        usual, short = data.cohorts[cohort], load(window=20)
+    for cohort, usual in data.cohorts.items():
+        short = getattr(data, cohort.lower())(window=20)
         runs = {name: (usual, params) for name, params in VARIANTS.items()}
         for name, (bunch, params) in (runs | {"as published, 20 s": (short, {})}).items():
             estimates = make_method("hgt", bunch.fs, **params).predict(bunch.X)
             others[f"{cohort}, {name}"] = agreement(bunch.y, estimates, bunch.groups)
+        adapted = make_method("hgt-adapted", usual.fs).predict(usual.X)
+        others[f"{cohort}, `hgt-adapted`"] = agreement(usual.y, adapted, usual.groups)
         for name, bunch in {"constant": usual, "constant, 20 s": short}.items():
             others[f"{cohort}, {name}"] = agreement(bunch.y, constant(bunch.y), bunch.groups)
-    bidmc = data.cohorts["BIDMC"]
-    morlet = make_method("morlet", bidmc.fs).predict(data.bidmc(kind="resp").X)
-    published = make_method("hgt", bidmc.fs).predict(bidmc.X)
-    others["BIDMC against `morlet`, as published"] = agreement(morlet, published, bidmc.groups)
-    others["BIDMC against `morlet`, constant"] = agreement(morlet, constant(morlet), bidmc.groups)
-    return f"""The authors' four recordings give {len(y)} windows of 20 s. They are scored against `morlet` on the
+    if bidmc := data.cohorts.get("BIDMC"):
+        morlet = make_method("morlet", bidmc.fs).predict(data.bidmc(kind="resp").X)
+        published = make_method("hgt", bidmc.fs).predict(bidmc.X)
+        for name, rates in {"as published": published, "constant": constant(morlet)}.items():
+            others[f"BIDMC against `morlet`, {name}"] = agreement(morlet, rates, bidmc.groups)
+    return others
+
+
+def run(data: Data) -> str:
+    own = on_the_authors_recordings(data) if data.has("gafd") else {}
+    return f"""The paper's figures for `hgt` come from 4,650 windows that were selected for their quality. It reports no MAE.
+Ours are from the authors' four public recordings, in windows of 20 s. They are scored against `morlet` on the
 respiration channel, once as they are and once with white noise. The ICC is the intraclass correlation,
 and the limits are those of agreement. The last four columns give the MAE of each recording.
 
-{table(own)}
+{table(own | {"the paper": PAPER})}
 
-For `hgt` the paper reports an ICC of 0.97, a bias of -0.01 and limits of -1.1 and 1.1. Those come from
-4,650 windows that were selected for their quality. It reports no MAE.
+The next table has `hgt` on every PPG window of a cohort. Windows last 32 s unless a row says 20 s,
+which is the paper's length. The variants were chosen on BIDMC, so ds210 is their test.
 
-The next table has `hgt` on every PPG window of two cohorts. Windows last 32 s unless a row says 20 s,
-which is the paper's length. The variants were chosen on BIDMC, so ds210 is their test. None of them beats
-the constant.
-
-{table(others)}"""
+{table(on_cohorts(data))}"""

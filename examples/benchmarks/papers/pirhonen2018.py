@@ -1,12 +1,14 @@
-"""Pirhonen 2018: Table 1"""
+"""Pirhonen 2018: Table 1 and the limits of agreement"""
 
 import numpy as np
 import pandas as pd
 from common import Data, constant, table
 from scipy import ndimage, signal
+from sklearn.utils import Bunch
 
 from skresp import make_method
-from skresp.metrics import summarize_by_subject
+from skresp.default._training import cohorts
+from skresp.metrics import bland_altman, summarize_by_subject
 from skresp.preprocessing import track_from_breaths
 from skresp.tracking import PeakTracker, ViterbiTracker
 
@@ -17,6 +19,13 @@ COLUMNS = {
     "rmse": "RMS",
     "coverage": "recall",
     "cp2": "CP2",
+}
+#: Table 1, in the order of `COLUMNS`, then the MAE of the highest peak and of the closest of five.
+PAPER = {
+    "stft": (3.00, 1.04, -2.34, 4.30, 0.91, 0.59, 3.80, 3.03),
+    "fsst": (2.88, 1.33, -2.01, 4.28, 1.00, 0.61, 4.19, 1.17),
+    "vsst": (2.49, 1.19, -1.58, 3.61, 1.00, 0.64, 4.20, 1.04),
+    "wsst": (2.33, 1.15, -0.76, 3.68, 0.97, 0.64, 3.62, 1.54),
 }
 
 
@@ -33,44 +42,64 @@ def closest_of_five(power: np.ndarray, rates: np.ndarray, reference: np.ndarray)
 
 def over_subjects(frame: pd.DataFrame, column: str) -> dict[str, str]:
     each = summarize_by_subject(frame["reference"], frame[column], frame["subject"])
-    return {name: f"{each[c].mean():.2f} ± {each[c].std():.2f}" for c, name in COLUMNS.items()}
+    limits = bland_altman(frame["reference"], frame[column], groups=frame["subject"])
+    row = {name: f"{each[c].mean():.2f} ± {each[c].std():.2f}" for c, name in COLUMNS.items()}
+    return row | {"limits": f"{limits.lower:.1f}, {limits.upper:.1f}"}
+
+
+def reference_at(recording: Bunch, time: np.ndarray) -> np.ndarray:
+    reference = track_from_breaths(recording.breaths, time)
+    known = np.isfinite(reference)
+    reference[known] = ndimage.median_filter(reference[known], 8)
+    return reference
+
+
+def tracks_of(recording: Bunch, transform: str) -> pd.DataFrame:
+    method, X = make_method(f"{transform}-particle", recording.fs), [recording.signal]
+    power = method[:-1].transform(X)
+    reference = reference_at(recording, power.time)
+    tracks = {
+        "particle": method[-1].transform(power)[0],
+        "Viterbi": ViterbiTracker().transform(power)[0],
+        "highest peak": PeakTracker().transform(power)[0],
+        "closest of 5": closest_of_five(power.values[0], 60 * power.frequency.values, reference),
+    }
+    if transform == "wsst":
+        raw = make_method("wsst-particle", recording.fs, riav__lowpass=None)
+        tracks["particle, no 8 Hz low-pass"] = raw.transform(X)[0]
+        adapted = make_method("wsst-particle-adapted", recording.fs).transform(X)[0]
+        tracks["particle, adapted"] = np.interp(power.time, adapted.time, adapted)
+    return pd.DataFrame({"reference": reference, "subject": recording.subject, **tracks})
+
+
+def of_cohort(name: str, recordings: list[Bunch]) -> str:
+    rows = {}
+    for transform in PAPER:
+        frame = pd.concat(tracks_of(recording, transform) for recording in recordings)
+        for column in frame.columns[2:]:
+            rows[f"{transform.upper()}, {column}"] = over_subjects(frame, column)
+    frame["constant"] = constant(frame["reference"])
+    return table(rows | {"constant": over_subjects(frame, "constant")}, name)
+
+
+def of_the_paper() -> str:
+    names = [*COLUMNS.values(), "highest peak: MAE", "closest of 5: MAE"]
+    rows = {f"{t.upper()}, particle": dict(zip(names, v, strict=True)) for t, v in PAPER.items()}
+    rows["WSST, particle"] |= {"limits": "-8.0, 6.5"}
+    return table(rows, "The paper, on VORTAL")
 
 
 def run(data: Data) -> str:
-    text = """The paper's Table 1, on whole recordings, scored 90 times a minute against the breath-by-breath rate under the paper's
-median filter. Figures are the mean ± the deviation over subjects. "Closest of 5" knows the
-reference, and bounds what tracking could reach. On VORTAL the paper reports, for the WSST with
-particles, an MAE of 2.33 and a median of 1.15, and a CP2 of 0.58 to 0.64 for the three
-synchrosqueezed transforms.
+    recordings = {}
+    if data.has("marsh"):
+        recordings["MARSH"] = cohorts.load(data.home, "marsh", "ppg")[: data.size(99, 2)]
+    recordings |= {name: bunch.recordings for name, bunch in data.cohorts.items()}
+    tables = [of_the_paper(), *(of_cohort(*item) for item in recordings.items())]
+    return """On whole recordings, scored 90 times a minute against the breath-by-breath rate under the paper's median filter. Figures
+are the mean ± the deviation over subjects, and the limits are the 95% limits of agreement. "Closest of 5" knows the reference,
+and bounds what tracking could reach. MARSH is most like the paper's VORTAL: young and healthy adults at rest.
 
 Instant by instant, particles beat the highest peak. [The table of every method](../benchmarks/papers.md)
-hides that: there a window's median smooths the peak tracker's jumps away."""
-    for cohort, bunch in data.cohorts.items():
-        rows = {}
-        for transform in ("stft", "fsst", "vsst", "wsst"):
-            method, parts = make_method(f"{transform}-particle", bunch.fs), []
-            for recording in bunch.recordings:
-                power = method[:-1].transform([recording.signal])
-                reference = track_from_breaths(recording.breaths, power.time)
-                known = np.isfinite(reference)
-                reference[known] = ndimage.median_filter(reference[known], 8)
-                tracks = {
-                    "particle": method[-1].transform(power)[0],
-                    "Viterbi": ViterbiTracker().transform(power)[0],
-                    "highest peak": PeakTracker().transform(power)[0],
-                    "closest of 5": closest_of_five(
-                        power.values[0], 60 * power.frequency.values, reference
-                    ),
-                }
-                if transform == "wsst":
-                    raw = make_method("wsst-particle", bunch.fs, riav__lowpass=None)
-                    tracks["particle, no 8 Hz low-pass"] = raw.transform([recording.signal])[0]
-                parts.append(
-                    pd.DataFrame({"reference": reference, "subject": recording.subject, **tracks})
-                )
-            frame = pd.concat(parts)
-            rows |= {f"{transform.upper()}, {name}": over_subjects(frame, name) for name in tracks}
-        frame["constant"] = constant(frame["reference"])
-        rows["constant"] = over_subjects(frame, "constant")
-        text += f"\n\n{table(rows, cohort)}"
-    return text
+hides that: there a window's median smooths the peak tracker's jumps away.
+
+""" + "\n\n".join(tables)

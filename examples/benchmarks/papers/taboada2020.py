@@ -2,8 +2,10 @@
 
 import numpy as np
 from common import Data, constant, errors, seconds, table
+from sklearn.pipeline import make_pipeline
 
 from skresp import make_method
+from skresp.decomposition import EMD, IMFSelector
 
 FS = 25
 TIME = np.arange(120 * FS) / FS
@@ -31,6 +33,38 @@ def realistic(n: int, noise: float, rng: np.random.Generator) -> tuple[np.ndarra
     return x + 0.5 * np.sin(2 * np.pi * 0.2 / 15 * TIME + wander), 12 + 6 * np.sin(slow + swing)
 
 
+def detrended_by_emd(X: np.ndarray, rate: np.ndarray) -> str:
+    """The paper's alternative to the band-pass: keep the modes that peak within its band."""
+    detrend = make_pipeline(EMD(fs=FS), IMFSelector((3, 36), by="peak", prefer="all"))
+    waves, rows = detrend.transform(X), {}
+    for name in ("root-music", "tf-moment", "hilbert"):
+        method = make_method(name, FS)
+        tracks = {"band-pass": method.transform(X), "EMD": method[-1].transform(waves)}
+        rows[f"`{name}`"] = {}
+        for way, track in tracks.items():
+            error = track.values - rate
+            rows[f"`{name}`"] |= {
+                f"{way}: MSE": np.nanmean(error**2),
+                f"{way}: max": np.nanmax(np.abs(error), axis=1).mean(),
+                f"{way}: recall": np.isfinite(error).mean(),
+            }
+    return table(rows)
+
+
+def on_a_real_belt(data: Data) -> str:
+    if not data.has("bidmc"):
+        return table({})
+    belt = data.bidmc(kind="resp")
+    methods = METHODS | {"`root-music-adapted`": ("root-music-adapted", {"kind": "resp"})}
+    rates = {
+        label: make_method(name, belt.fs, **params).predict(belt.X)
+        for label, (name, params) in methods.items()
+    }
+    return table(
+        {k: errors(belt.y, v) for k, v in (rates | {"constant": constant(belt.y)}).items()}
+    )
+
+
 def run(data: Data) -> str:
     rng, n = np.random.default_rng(0), data.size(1000, 5)
     clean = np.sin(2 * np.pi * 0.2019 * TIME + rng.uniform(0, 2 * np.pi, (n, 1)))
@@ -38,8 +72,7 @@ def run(data: Data) -> str:
     noisy["100:1"] = realistic(n, 0.01, rng)
     tone = np.sin(2 * np.pi * 0.2 * TIME + rng.uniform(0, 2 * np.pi, (n, 1)))
     noisy["tone, 10:1"] = tone + 0.1 * tone.std() * rng.standard_normal(tone.shape), np.array(12.0)
-    belt = data.bidmc(kind="resp")
-    simulated, real = {}, {}
+    simulated = {}
     for label, (name, params) in METHODS.items():
         method = make_method(name, FS, **params)
         alone = make_method(name, **params)[-1].set_params(fs=FS)
@@ -50,14 +83,12 @@ def run(data: Data) -> str:
             row[f"{level}: max"] = np.nanmax(np.abs(error), axis=1).mean()
             row[f"{level}: recall"] = np.isfinite(error).mean()
         simulated[label] = row
-        real[label] = errors(belt.y, make_method(name, belt.fs, **params).predict(belt.X))
     simulated["constant"] = {
         f"{level}: MSE": f"{y.var():.2g}" for level, (_, y) in noisy.items() if y.ndim
     }
     simulated["paper: root-MUSIC"] = {"clean: max": "0", "10:1: MSE": "< 0.5", "10:1: max": "< 2"}
     simulated["paper: moment"] = {"clean: max": "1.9", "10:1: MSE": "4", "10:1: max": "5"}
     simulated["paper: Hilbert"] = {"clean: max": "0.6", "10:1: MSE": "10.5", "10:1: max": "> 14"}
-    real["constant"] = errors(belt.y, constant(belt.y))
     [time] = seconds(lambda: make_method("root-music", FS).transform(clean[:1]))
     return f"""{n:,} runs of 2 minutes at 25 Hz. "Clean" is a sinusoid at 12.114 a minute, given to the estimator
 without the band-pass; the figure is the largest error of any run. The realistic signal swings
@@ -68,7 +99,11 @@ the mean over runs of the largest error.
 
 {table(simulated)}
 
+The paper also names EMD as a way to remove the drift, and gives no figures for it. On the realistic signal at 10:1:
+
+{detrended_by_emd(*noisy["10:1"])}
+
 One 2-minute `root-music` track takes {1e3 * time:.0f} ms; the paper's takes up to 200. On BIDMC's
 respiration channel, one rate for each 32 s window:
 
-{table(real)}"""
+{on_a_real_belt(data)}"""

@@ -1,0 +1,75 @@
+"""Where the papers' published forms work, and what to take where they do not."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from skresp._core.pipelines import steps_of
+from skresp._core.sensor_table import BREATH, KINDS
+from skresp.methods._registry import METHODS, make_method
+
+
+class Scope(NamedTuple):
+    adapted: str
+    written_for: tuple[str, ...]
+    #: Whether it loses to a constant guess even there: see docs/benchmarks/papers.md.
+    loses: bool
+
+
+#: By a method's name, or else by its paper.
+_SCOPES = {
+    "morlet": Scope("hgt-adapted", (BREATH,), loses=False),
+    "Lin 2023": Scope("hgt-adapted", ("ppg", "scg"), loses=True),
+    "Lei 2020": Scope("ceemd-adapted", ("ppg",), loses=True),
+    "Pirhonen 2018": Scope("wsst-particle-adapted", ("ppg",), loses=True),
+    "Taboada-Crispi 2020": Scope("root-music-adapted", (BREATH,), loses=False),
+    "Lee 2022": Scope("cagba-adapted", ("ppg",), loses=False),
+}
+#: How every warning about a published form begins.
+PUBLISHED_FORM = "The published form"
+
+
+def scope_of(name: str) -> Scope | None:
+    """Return None for a method that is not a paper's published form."""
+    scope = _SCOPES.get(name) or _SCOPES.get(METHODS[name][0])
+    return None if scope is None or name == scope.adapted else scope
+
+
+def _settings(method: Any) -> list[tuple[type, str]]:
+    """Return what decides a method's rates."""
+    free = ("fs", "memory", "n_jobs", "random_state")
+    return [
+        (type(step), repr({k: v for k, v in step.get_params(False).items() if k not in free}))
+        for step in steps_of(method)
+    ]
+
+
+@cache
+def _published() -> dict[tuple[type, ...], list[str]]:
+    found: dict[tuple[type, ...], list[str]] = {}
+    for name in filter(scope_of, METHODS):
+        found.setdefault(tuple(map(type, make_method(name))), []).append(name)
+    return found
+
+
+def published_name(method: Any) -> str | None:
+    """Return the name of the published form that a name or an unchanged Pipeline stands for."""
+    if isinstance(method, str):
+        return method if method in METHODS and scope_of(method) else None
+    alike = _published().get(tuple(map(type, steps_of(method))), [])
+    return next((n for n in alike if _settings(make_method(n)) == _settings(method)), None)
+
+
+def objection(name: str, kind: str) -> str | None:
+    """Say why a published form does not suit a kind of signal, and what does."""
+    scope = scope_of(name)
+    if scope is None or (kind in scope.written_for and not scope.loses):
+        return None
+    if kind in scope.written_for:
+        why = f"is on average further off than a constant guess, from {KINDS[kind].called}"
+    else:
+        meant = " or ".join(KINDS[each].called for each in scope.written_for)
+        why = f"was written for {meant}, and this is taken for {KINDS[kind].called}"
+    return (
+        f"{PUBLISHED_FORM} of {name!r} {why}. Use {scope.adapted!r}, which keeps its paper's main "
+        "step, or the default method."
+    )
