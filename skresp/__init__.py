@@ -32,6 +32,8 @@ _NAMES = {
     "StreamEstimator": "_estimate",
     "estimate": "_estimate",
     "estimate_breaths": "_estimate",
+    "estimate_waveform": "_estimate",
+    "summarize_rates": "_estimate",
     "list_methods": "methods",
     "make_method": "methods",
     "write_report": "_report",
@@ -41,13 +43,21 @@ __all__ = [
     "StreamEstimator",
     "estimate",
     "estimate_breaths",
+    "estimate_waveform",
     "list_methods",
     "make_method",
+    "summarize_rates",
     "write_report",
 ]
 
 if TYPE_CHECKING:
-    from skresp._estimate import StreamEstimator, estimate, estimate_breaths
+    from skresp._estimate import (
+        StreamEstimator,
+        estimate,
+        estimate_breaths,
+        estimate_waveform,
+        summarize_rates,
+    )
     from skresp._report import write_report
     from skresp.methods import list_methods, make_method
 

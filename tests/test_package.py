@@ -121,6 +121,7 @@ FLAGS = {
         "channel kind fs method step no-smooth window output plot",
         "clock jobs tail",
         "model rate-range",
+        "windows every",
     ],
     "breaths": [
         "channel kind fs method step no-smooth clock jobs window output plot",

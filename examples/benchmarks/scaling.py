@@ -14,6 +14,15 @@ from skresp.datasets import make_recording
 TASKS = {
     "`estimate`": ("skresp.estimate(x, 125)", 2.4),
     "`estimate_breaths`": ("skresp.estimate_breaths(x, 125)", 2.4),
+    "`estimate_waveform`": ("skresp.estimate_waveform(x, 125)", 2.4),
+    "`estimate`, then `summarize_rates` for every 5 minutes": (
+        "skresp.summarize_rates(skresp.estimate(x, 125), every=300)",
+        2.4,
+    ),
+    "`estimate`, in windows of 2 s every 10 s": (
+        "skresp.estimate(x, 125, windows=[(t, t + 2) for t in range(0, len(x) // 125, 10)])",
+        2.4,
+    ),
     "`wsst-particle`, one row": (
         "skresp.make_method('wsst-particle', 125).transform(x[None])",
         0.8,
@@ -60,7 +69,7 @@ def week(data: Data) -> float:
 
 def run(data: Data) -> str:
     rows = {}
-    for label, (task, hours) in list(TASKS.items())[: data.size(5, 1)]:
+    for label, (task, hours) in list(TASKS.items())[: data.size(99, 1)]:
         rows[label] = {"hours": hours}
         for name, factor in (("usual", 1), ("ten times", data.size(10, 1))):
             time, peak = map(

@@ -1,4 +1,4 @@
-"""The pictures of `estimate` and `breaths`: the result, and what it rests on."""
+"""The pictures of `estimate`, `breaths` and `waveform`: the result, and what it rests on."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from skresp._numerics.arrays import Array, n_samples
 from skresp._numerics.filters import butterworth
 from skresp._support.drawing import PER_MINUTE, literal, shade
 from skresp.default._internal import Breathing, Track, parts_of, track_of, unshown
-from skresp.plotting import BreathDisplay, RateDisplay
+from skresp.plotting import BreathDisplay, RateDisplay, WaveformDisplay
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for
 #: The share of the signal's deviation from which what lies above its band would blot out the trace.
@@ -111,7 +111,7 @@ def of_rates(
     figure, (top, *below) = _panels(3 if maps else 2, title)
     answered = table.dropna(subset="rate").sort_values("confidence", kind="stable")
     typical = answered.iloc[len(answered) // 2] if len(answered) else table.iloc[0]
-    span = _around((typical["start"] + typical["end"]) / 2, 32, recording.duration)
+    span = _around(np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, recording.duration)
     _draw_signal(top, recording, channels_by_kind(recording, kinds, "estimate").tolist(), span)
     if maps:
         chances = _joined(maps, recording.duration)
@@ -143,4 +143,18 @@ def of_breaths(breathing: Breathing, title: str) -> Figure:
     shade(bottom, unshown(table, duration), "C0", "no breath shows")
     shade(bottom, parts["pauses"], "C1", "pause")
     _legend(bottom)
+    return figure
+
+
+def of_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
+    """Draw a minute and a half from the middle, then the rate and the volume over the whole."""
+    columns = {"rate": f"Rate ({PER_MINUTE})", "rvt": "RVT (the belt's unit / s)"}
+    columns = {name: label for name, label in columns.items() if table[name].notna().any()}
+    figure, (top, *below) = _panels(1 + max(len(columns), 1), title)
+    duration = table["time"].iloc[-1]
+    span = _around(duration / 2, 90, duration)
+    WaveformDisplay(table, events=() if events is None else events, span=span).plot(top)
+    for ax, (name, label) in zip(below, columns.items(), strict=False):
+        ax.plot(table["time"], table[name], linewidth=1, rasterized=True)
+        ax.set(xlabel="Time (s)", ylabel=label, xlim=(0, duration), ylim=(0, None))
     return figure

@@ -18,6 +18,7 @@ from skresp._version import __version__
 _COMMANDS = {
     "estimate": "_recordings",
     "breaths": "_recordings",
+    "waveform": "_recordings",
     "compare": "_compare",
     "tune": "_study",
     "methods": "_tour",
@@ -50,7 +51,10 @@ def _parser() -> argparse.ArgumentParser:
         help="write a table with a row for each breath",
         epilog="--window and --step matter only for methods other than the default.",
     )
-    for command in (estimate, breaths):
+    waveform = commands.add_parser(
+        "waveform", help="write the breath over time: its phase, amplitude and volume per time"
+    )
+    for command in (estimate, breaths, waveform):
         add = command.add_argument
         add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
         add(
@@ -72,7 +76,6 @@ def _parser() -> argparse.ArgumentParser:
         # Abbreviations that --clock and --model would otherwise make ambiguous.
         add("--c", dest="channel", action="append", help=argparse.SUPPRESS)
         methods("--m", dest="method", default="auto", help=argparse.SUPPRESS)
-        add("--step", type=float, help="seconds between windows (default: no overlap)")
         add(
             "--rate-range",
             type=float,
@@ -80,10 +83,21 @@ def _parser() -> argparse.ArgumentParser:
             metavar=("LOW", "HIGH"),
             help="the breaths a minute that these people can have, as 20 90 for infants",
         )
-        add("--no-smooth", action="store_true", help="take no help from the minutes around")
         add("--clock", action="store_true", help="add the date and time, if the file has them")
         add("--jobs", type=int, help="files to work on at once")
-    estimate.add_argument("--tail", action="store_true", help="score the end as a shorter window")
+    for command in (estimate, breaths):
+        add = command.add_argument
+        add("--step", type=float, help="seconds between windows (default: no overlap)")
+        add("--no-smooth", action="store_true", help="take no help from the minutes around")
+    add = estimate.add_argument
+    add("--tail", action="store_true", help="score the end as a shorter window")
+    add("--windows", type=Path, help="a table of your own windows, such as events.tsv")
+    add("--every", help="write one mean rate for each period, such as 1h or 10min")
+    # Abbreviations that --windows would otherwise make ambiguous.
+    short = ("--w", "--wi", "--win", "--wind", "--windo")
+    add(*short, dest="window", type=float, default=32.0, help=argparse.SUPPRESS)
+    waveform.add_argument("--times", type=Path, help="a table with the column time or onset")
+    waveform.set_defaults(window=32.0, step=None, no_smooth=False)
 
     compare = commands.add_parser("compare", help="cross-validate methods on a study or a data set")
     compare.add_argument(
@@ -130,7 +144,7 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (estimate, breaths, compare, tune):
         command.add_argument("--window", type=float, default=32.0, help="seconds (default: 32)")
-    for command in (estimate, breaths, compare):
+    for command in (estimate, breaths, waveform, compare):
         command.add_argument(
             "--output", type=Path, help="write the table here: .csv, .tsv, .xlsx, .parquet or .json"
         )

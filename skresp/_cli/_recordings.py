@@ -1,4 +1,4 @@
-"""``skresp estimate`` and ``skresp breaths``, on one recording or on many."""
+"""``skresp estimate``, ``breaths`` and ``waveform``, on one recording or on many."""
 
 import sys
 import warnings
@@ -25,12 +25,22 @@ from skresp._estimate import (
     input_of,
     make_engine,
     rates_of,
+    seconds_in,
+    summarize_rates,
     warn_of_irregular_rhythm,
     warn_of_published_form,
+    waveform_of,
 )
+from skresp._readers.events import read_events
 from skresp._support.writing import printable, replace_file
 from skresp.io import load_model
 from skresp.methods._internal import PUBLISHED_FORM
+
+#: The columns that are written to three decimals. Those in a belt's unit may be far smaller.
+_ROUNDED = (
+    *("start", "end", "rate", "low", "high", "confidence", "sd", "coverage"),
+    *("time", "duration", "depth", "inhale", "exhale", "pause", "phase"),
+)
 
 
 def _engine(options: Namespace, kind: Any) -> Engine:
@@ -39,10 +49,27 @@ def _engine(options: Namespace, kind: Any) -> Engine:
     return make_engine(options.method, kind, options.window, options.step, smooth, rate_range)
 
 
+def _asked(file: Path, loaded: _files.Loaded, options: Namespace, notes: list[str]) -> Any:
+    """Return the windows or the times asked of a file. A column ``file`` says whose each is."""
+    table = options.asked
+    if table is None:
+        return None
+    channels = getattr(loaded.signal, "channels", None)
+    if channels and channels[0].onset and "onset" in table:
+        notes.append(f"its first sample is at an onset of {channels[0].onset:g} s, by its header.")
+    if "file" not in table:
+        return table
+    own = table[table["file"].astype(str).isin([str(file), file.as_posix(), file.name, file.stem])]
+    if len(own) == 0:
+        raise ValueError("no row of the table that was asked for names it in the column 'file'.")
+    return own.drop(columns="file")
+
+
 def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     loaded = _files.read(file, options, notes)
     engine = _engine(options, loaded.kind)
     given = input_of(engine, loaded.signal, None, None, options.clock, "estimate")
+    asked = _asked(file, loaded, options, notes)
     warn_of_published_form(engine, given.batch, stacklevel=1)
     maps: list[Batch] = []
     with warnings.catch_warnings():
@@ -51,11 +78,12 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
             given,
             engine,
             progress=options.alone and sys.stderr.isatty(),
-            clock=options.clock,
+            clock=options.clock or bool(options.every and given.start is not None),
             tail=options.tail,
+            asked=asked,
             watch=maps.append if options.plot else None,
         )
-    if (left := table.attrs["unscored"]) >= 1:
+    if (left := table.attrs.get("unscored", 0)) >= 1:
         advice = " Pass --tail to score them." * (left >= MIN_DURATION)
         notes.append(f"the last {left:.3g} s do not fill a window, and have no rate.{advice}")
     if options.plot:
@@ -63,7 +91,7 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
 
         figure = of_rates(table, given.batch, engine.kinds, maps, loaded.title)
         replace_file(as_picture(figure, options.plot), options.plot)
-    return table
+    return summarize_rates(table, options.every) if options.every else table
 
 
 def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
@@ -80,16 +108,36 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
 
 
+def _waveform(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
+    loaded = _files.read(file, options, notes)
+    engine = _engine(options, loaded.kind)
+    given = input_of(engine, loaded.signal, None, None, options.clock, "waveform")
+    warn_of_irregular_rhythm(given, stacklevel=1)
+    breathing, asked = breathing_of(given.batch, engine), _asked(file, loaded, options, notes)
+    table = waveform_of(given, breathing, asked, options.clock)
+    if table["phase"].isna().all():
+        notes.append("only a belt that shows breaths gives the phase, the amplitude and the RVT.")
+    if options.plot:
+        from skresp._cli._evidence import of_waveform
+
+        whole = table if asked is None else waveform_of(given, breathing, None, clock=False)
+        figure = of_waveform(whole, None if asked is None else table["time"], loaded.title)
+        replace_file(as_picture(figure, options.plot), options.plot)
+    return table
+
+
 def _prepare(options: Namespace, files: list[Path]) -> None:
     """Check the options once, so that a bad one is one error and not one for each file."""
     options.alone = len(options.files) == 1 and not options.files[0].is_dir()
     if options.plot and not options.alone:
         raise ValueError("--plot draws one recording. Give one file, or leave it out.")
     folders = [path for path in options.files if path.is_dir()]
-    check_targets([*folders, *files, *filter(None, [options.model])], options.plot, options.output)
+    others = filter(None, [options.model, options.table])
+    check_targets([*folders, *files, *others], options.plot, options.output)
     check_table_files(options.output)
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
+    options.asked = read_events(options.table) if options.table else None
     if options.model:
         options.method = load_model(options.model)
         if not options.kind and steps_with_kind(options.method):
@@ -109,7 +157,7 @@ def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataF
                 said_of_method.add(text)
                 say(level, text)
         if outcome.table is not None:
-            table = outcome.table.round(dict.fromkeys(outcome.table.select_dtypes("number"), 3))
+            table = outcome.table.round(dict.fromkeys(_ROUNDED, 3))
             tables.append(table if alone else table.assign(file=name)[["file", *table]])
     return tables
 
@@ -117,6 +165,9 @@ def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataF
 def _for_each_file(task: _files.Task, options: Namespace) -> int:
     """Write one table for all files, and return the exit status."""
     files = _files.find_files(options.files, options.output)
+    options.table = getattr(options, "windows", None) or getattr(options, "times", None)
+    if options.table and len(files) > 1:  # it may lie among the recordings
+        files = [file for file in files if file.resolve() != options.table.resolve()]
     _prepare(options, files)
     outcomes: Iterable[_files.Outcome] = _files.run(task, files, options)
     if not options.alone and sys.stderr.isatty():
@@ -127,8 +178,15 @@ def _for_each_file(task: _files.Task, options: Namespace) -> int:
 
 
 def estimate(options: Namespace) -> int:
+    if options.windows and (options.step or options.tail):
+        raise ValueError("--windows gives the windows, so leave out --step and --tail.")
+    options.every = options.every and seconds_in(options.every)
     return _for_each_file(_rates, options)
 
 
 def breaths(options: Namespace) -> int:
     return _for_each_file(_breaths, options)
+
+
+def waveform(options: Namespace) -> int:
+    return _for_each_file(_waveform, options)

@@ -17,9 +17,11 @@ BLOCK = 2**19
 MIN_DURATION = 8.0
 
 
-def check_windowing(who: str, fs: float | None, window: float, step: float | None) -> None:
-    params = {"fs": fs, "window": window, "step": step}
-    check_params(who, params, {"window": POSITIVE, "step": optional(POSITIVE)})
+def check_windowing(who: str, fs: Any, window: float, step: float | None) -> None:
+    """`fs` may hold a rate for each of several sensors."""
+    for each in fs if isinstance(fs, list | tuple | np.ndarray) and np.ndim(fs) else [fs]:
+        params = {"fs": each, "window": window, "step": step}
+        check_params(who, params, {"window": POSITIVE, "step": optional(POSITIVE)})
 
 
 def window_starts(

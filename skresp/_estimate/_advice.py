@@ -9,7 +9,8 @@ from skresp._core.kinds import steps_with_kind
 from skresp._core.sensor_table import BREATH, KINDS, USUAL
 from skresp._core.sensors import as_kind, check_sensors
 from skresp._estimate._engine import Engine
-from skresp._estimate._input import Input
+from skresp._estimate._given import Input
+from skresp._numerics.arrays import Array
 from skresp._readers.likeness import kind_by_waveform, warn_unless_like
 from skresp.default import LocalSurrogates
 from skresp.extraction import Surrogates
@@ -64,3 +65,16 @@ def warn_of_irregular_rhythm(given: Input, stacklevel: int) -> None:
             "so there is no rate where it lasts. The ECG or the PPG itself may still show it.",
             stacklevel=stacklevel + 1,
         )
+
+
+def warn_of_stray_windows(spans: Array, duration: float, stacklevel: int) -> None:
+    """Say what the statuses do not: that a window was cut short, or that the clocks must differ."""
+    inside = np.diff(spans.clip(0, duration))[:, 0]
+    n_cut = np.count_nonzero((inside > 0) & (inside < np.diff(spans)[:, 0] - 1))
+    if len(spans) and not ((spans[:, 0] <= duration) & (spans[:, 1] >= 0)).any():
+        text = "No window lies in the recording. Their times are seconds from its first sample."
+    elif n_cut:
+        text = f"{n_cut} of the windows reach past the recording, and only their rest counts."
+    else:
+        return
+    warnings.warn(f"{text} It lasts {duration:.5g} s.", stacklevel=stacklevel + 1)

@@ -14,7 +14,8 @@ from skresp._core.interval_input import BeatClock, Intervals, Listed, is_known, 
 from skresp._core.sensors import MAX_ALIKE, count_with_axes
 from skresp._core.windows import window_starts
 from skresp._estimate._engine import Engine
-from skresp._estimate._input import Input, series_of_beats
+from skresp._estimate._given import Input
+from skresp._estimate._input import series_of_beats
 from skresp._estimate._lost import LostSamples
 from skresp._numerics.arrays import Array
 from skresp._readers.names import names_time

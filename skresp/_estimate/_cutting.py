@@ -11,6 +11,7 @@ import numpy as np
 from skresp._core import gate
 from skresp._core.batch import Batch
 from skresp._numerics.arrays import Array
+from skresp._readers.dropouts import without_fillers
 
 #: A stretch has about so many samples, which bounds the memory, and lasts between so many seconds.
 _STRETCH_SAMPLES, _STRETCH_SECONDS = 2**20, (1800.0, 7200.0)
@@ -46,14 +47,14 @@ def _is_usable(samples: Array) -> bool:
     )
 
 
-def cut_stretch(
-    recording: Batch, starts: Array, window: float, before: float, after: float
-) -> Stretch:
-    """Cut out the windows at `starts`, with so many seconds before and after them."""
-    fs = recording.fs
-    firsts, size = np.rint(starts * fs).astype(int), round(window * fs)
-    usable = np.array([_is_usable(recording.values[0, ..., i : i + size]) for i in firsts])
-    first, last = max(firsts[0] - round(before * fs), 0), firsts[-1] + size + round(after * fs)
-    row = recording.derive(np.ascontiguousarray(recording.values[..., first:last]), start=0.0)
+def cut_stretch(recording: Batch, windows: Array, span: tuple[float, float]) -> Stretch:
+    """Cut out the `span` of seconds, which holds the `windows`."""
+    fs, lengths = recording.fs, np.diff(windows)[:, 0]
+    firsts, sizes = np.rint(windows[:, 0] * fs).astype(int), np.rint(lengths * fs).astype(int)
+    first, last = max(round(span[0] * fs), 0), max(round(span[1] * fs), (firsts + sizes).max())
+    values = without_fillers(np.ascontiguousarray(recording.values[..., first:last]))[0]
+    each = zip(firsts - first, sizes, strict=True)
+    usable = np.array([_is_usable(values[0, ..., i : i + size]) for i, size in each])
     within = (firsts[usable] - first) / fs
-    return Stretch(row, first / fs, usable, np.column_stack([within, within + window]))
+    spans = np.column_stack([within, within + lengths[usable].round(9)])
+    return Stretch(recording.derive(values, start=0.0), first / fs, usable, spans)

@@ -21,6 +21,8 @@ from skresp.extraction import IntervalSeries
 _USUAL_WINDOW, _SHORTEST_RECORDING = 32.0, 15.0
 #: Seconds of signal on each side of a stretch, so that its ends have context too.
 _MARGIN = 128.0
+#: Seconds in the longest window that may start anywhere in a stretch.
+LONGEST = _MARGIN
 #: Seconds that a stream looks back from the start of a window.
 _HISTORY = 160.0
 #: The rate, its interval and the confidence of a window without an answer.
@@ -75,6 +77,9 @@ class Engine:
         first = self.steps[0]
         return first if isinstance(first, IntervalSeries) else IntervalSeries()
 
+    def windows_at(self, starts: Array) -> Array:
+        return np.column_stack([starts, starts + self.window])
+
     def fitting(self, recording: Batch) -> Self:
         """Make a short recording, such as a watch's ECG, one window."""
         is_short = recording.n_times < round(_USUAL_WINDOW * recording.fs)
@@ -116,10 +121,41 @@ class Engine:
         margins = (self.history, 0.0) if is_live else (_MARGIN, _MARGIN)
         for group in with_progress(groups, progress):
             if in_context:
-                out[group] = self._of_stretch(recording, starts[group], *margins, watch)
+                windows = self.windows_at(starts[group])
+                span = windows[0, 0] - margins[0], windows[-1, 1] + margins[1]
+                out[group] = self._of_stretch(recording, windows, span, watch)
             else:
                 rows, whole = cut(recording, starts[group], self.window), [(0, self.window)]
                 out[group] = self._run(rows, np.array(whole), starts[group], watch)
+        return out
+
+    def answers_anywhere(
+        self,
+        recording: Batch,
+        windows: Array,
+        *,
+        progress: bool = False,
+        watch: Watcher | None = None,
+    ) -> Array:
+        """Do as `answers` for windows of up to `LONGEST` seconds, which rise by their starts.
+
+        The stretches are those of the usual windows, so no answer depends on what else is asked.
+        """
+        out = np.tile(_UNANSWERED, (len(windows), 1))
+        if not (self.follows_rate and self.smooth):
+            sizes = np.floor(np.diff(windows)[:, 0] * recording.fs + 1e-6)
+            for size in with_progress(np.unique(sizes), progress):
+                alone = replace(self, window=size / recording.fs, smooth=False)
+                last = (recording.n_times - size) / recording.fs
+                starts = windows[sizes == size, 0].clip(max=last)
+                out[sizes == size] = alone.answers(recording, starts, watch=watch)
+            return out
+        usual = np.arange(0, max(recording.duration - _USUAL_WINDOW, 0) + 1e-9, _USUAL_WINDOW)
+        stretches = [usual[group[[0, -1]]] for group in in_stretches(recording, usual)]
+        place = np.searchsorted([first for first, _ in stretches], windows[:, 0], "right") - 1
+        for i in with_progress(np.unique(place), progress):
+            span = stretches[i][0] - _MARGIN, stretches[i][1] + _USUAL_WINDOW + _MARGIN
+            out[place == i] = self._of_stretch(recording, windows[place == i], span, watch)
         return out
 
     def _run(self, rows: Batch, windows: Array, offsets: Array, watch: Watcher | None) -> Array:
@@ -135,21 +171,27 @@ class Engine:
         return last.predict(maps, output="table", windows=windows).to_numpy()
 
     def _of_stretch(
-        self, recording: Batch, starts: Array, before: float, after: float, watch: Watcher | None
+        self, recording: Batch, windows: Array, span: tuple[float, float], watch: Watcher | None
     ) -> Array:
-        """Answer windows from one row that holds them, with so many seconds around them."""
-        out = np.tile(_UNANSWERED, (len(starts), 1))
-        stretch = cut_stretch(recording, starts, self.window, before, after)
-        if not stretch.usable.any() or self.window < self.shortest:
+        """Answer windows from one row, which holds them and spans those seconds."""
+        out = np.tile(_UNANSWERED, (len(windows), 1))
+        stretch = cut_stretch(recording, windows, span)
+        if not stretch.usable.any() or np.diff(windows).max() < self.shortest - 1e-6:
             return out
         offsets = np.array([stretch.offset])
         out[stretch.usable] = self._run(stretch.row, stretch.windows, offsets, watch)
         # A stretch that is mostly gaps or noise gets no answer, so try its failed parts alone.
         for begin, end in zip(*true_runs(stretch.usable & np.isnan(out[:, 0])), strict=True):
             failed = np.arange(begin, end)
-            was_tried = len(failed) == len(starts) and not (before or after)
+            was_tried = len(failed) == len(windows) and span == _span_of(windows)
             if was_tried and len(failed) == 1:
                 continue
             for part in np.array_split(failed, 2) if was_tried else [failed]:
-                out[part] = self._of_stretch(recording, starts[part], 0, 0, watch)
+                out[part] = self._of_stretch(
+                    recording, windows[part], _span_of(windows[part]), watch
+                )
         return out
+
+
+def _span_of(windows: Array) -> tuple[float, float]:
+    return windows.min(), windows.max()

@@ -1,6 +1,5 @@
 """The one-call interface for single breaths."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,7 @@ def breathing_of(recording: Batch, engine: Engine) -> Breathing:
 
 def estimate_breaths(
     signal: Any,
-    fs: float | None = None,
+    fs: Any = None,
     *,
     kind: str | tuple[str, ...] = OWN_OR_PPG,
     method: Any = "auto",
@@ -122,6 +121,8 @@ def estimate_breaths(
         - ``pause``: seconds of the longest stillness before the next breath. NaN where the sensor
           cannot show it. Where ``duration`` is NaN, so is a pause under 5 s.
         - ``confidence``: the chance that the breath is real.
+        - ``amplitude``: the depth in a belt's own unit, to compare between recordings. NaN from
+          other sensors.
 
     See Also
     --------
@@ -140,14 +141,11 @@ def estimate_breaths(
     check_params(WHO, flags, dict.fromkeys(flags, BOOLEAN))
     check_windowing(WHO, fs, window, step)
     engine = make_engine(method, kind, window, step, smooth, rate_range)
-    run = partial(_of_recording, engine=engine, fs=fs, channel=channel, clock=clock)
+
+    def run(one: Any, _: Any = None) -> pd.DataFrame:
+        given = input_of(engine, one, fs, channel, clock, WHO)
+        warn_of_irregular_rhythm(given, stacklevel=3)
+        table = breathing_of(given.batch, engine).table
+        return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table
+
     return run(signal) if by is None else by_recording(signal, by, run, WHO)
-
-
-def _of_recording(
-    signal: Any, engine: Engine, fs: float | None, channel: Any, clock: bool
-) -> pd.DataFrame:
-    given = input_of(engine, signal, fs, channel, clock, WHO)
-    warn_of_irregular_rhythm(given, stacklevel=3)
-    table = breathing_of(given.batch, engine).table
-    return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table

@@ -1,7 +1,8 @@
 """Step 1 of `estimate`: take the input. It is an array, a table, a file, or beat intervals."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -15,9 +16,11 @@ from skresp._core.interval_input import BeatClock, Intervals, checked_unit, list
 from skresp._core.sensor_table import KINDS
 from skresp._core.sensors import count_with_axes
 from skresp._estimate._engine import Engine
+from skresp._estimate._given import Input
+from skresp._estimate._sensors import are_sensors, read_sensors
 from skresp._heartbeats.intervals import is_irregular, sampled
-from skresp._numerics.arrays import Array
 from skresp._readers.channel import pick
+from skresp._readers.dropouts import without_fillers
 from skresp._readers.frames import as_batch, read_in_memory, time_column
 from skresp._readers.intervals import read_intervals
 from skresp._readers.names import axes_among
@@ -27,20 +30,6 @@ from skresp._readers.together import Recording
 from skresp.extraction import IntervalSeries
 
 _FASTEST_SERIES = 20.0  # Hz. A higher `fs` is that of the waveform from which the beats were found.
-
-
-@dataclass(frozen=True)
-class Input:
-    batch: Batch
-    #: The date and time of the first sample, where they are known.
-    start: pd.Timestamp | None
-    #: Of beat intervals, those in a rhythm that shows no breathing.
-    irregular: Intervals | None = None
-    #: Whether the channels are called x, y and z.
-    are_axes: bool = False
-
-    def on_the_clock(self, seconds: Array) -> pd.DatetimeIndex:
-        return self.start + pd.to_timedelta(np.round(1e6 * np.asarray(seconds)), unit="us")
 
 
 def _start_of(signal: Any, batch: Batch) -> pd.Timestamp | None:
@@ -72,7 +61,7 @@ def _names_of(signal: Any) -> list[tuple[str, str]]:
     return [(name, unit) for name in names if isinstance(name, str)]
 
 
-def read_input(signal: Any, fs: float | None, channel: Any, clock: bool, who: str) -> Input:
+def read_input(signal: Any, fs: float | None, channel: Any, who: str) -> Input:
     """A file goes straight into an array: a time coordinate would double its memory."""
     wanted = checked_channels(channel, fs)
     if isinstance(signal, str | PathLike):
@@ -83,16 +72,18 @@ def read_input(signal: Any, fs: float | None, channel: Any, clock: bool, who: st
         recording = read_in_memory(signal, fs, channel, who)
     batch = as_batch(recording)
     if isinstance(recording, Recording):
-        start = recording.start
+        start, origin, first_onset = recording.start, recording.origin, recording.channels[0].onset
     else:
-        start = _start_of(signal, batch) if clock else None
-    check_clock(clock, start)
+        start, origin, first_onset = _start_of(signal, batch), batch.start, 0.0
     names = _names_of(recording if isinstance(recording, Recording) else signal)
     rows = np.atleast_2d(batch.values[0])
     for row, (name, unit) in zip(rows, names, strict=False) if len(names) == len(rows) else ():
         refuse_rates(row, batch.fs, name, unit)
     are_axes = len(axes_among([f"{name} {unit}" for name, unit in names])) == 3
-    return Input(batch.derive(batch.values, start=0.0), start, are_axes=are_axes)
+    values, notes = without_fillers(batch.values)
+    for note in notes:
+        warnings.warn(note, stacklevel=5)
+    return Input(batch.derive(values, start=0.0), start, None, are_axes, origin, first_onset)
 
 
 def check_clock(clock: bool, start: pd.Timestamp | None) -> None:
@@ -105,9 +96,9 @@ def check_clock(clock: bool, start: pd.Timestamp | None) -> None:
 
 
 def check_no_waveform_rate(fs: float | None, who: str) -> None:
-    if fs is not None and fs > _FASTEST_SERIES:
+    if fs is not None and (np.ndim(fs) or fs > _FASTEST_SERIES):
         raise ValueError(
-            f"{who} got fs={fs:g}, but beat intervals have no sampling rate. Leave fs out."
+            f"{who} got fs={fs}, but beat intervals have no sampling rate. Leave fs out."
         )
 
 
@@ -144,13 +135,16 @@ def interval_input(
     return replace(series_of_beats(beats, (0.0, beat_clock.now), step), start=start)
 
 
-def input_of(
-    engine: Engine, signal: Any, fs: float | None, channel: Any, clock: bool, who: str
-) -> Input:
+def input_of(engine: Engine, signal: Any, fs: Any, channel: Any, clock: bool, who: str) -> Input:
     """Read a recording as the engine's method takes it."""
     if engine.takes_intervals:
         return interval_input(signal, fs, channel, clock, engine.series_step, who)
-    given = read_input(signal, fs, channel, clock, who)
+    read = partial(read_input, who=who)
+    if are_sensors(signal, fs):
+        given = read_sensors(signal, fs, channel, engine.kinds, read, who)
+    else:
+        given = read(signal, fs, channel)
+    check_clock(clock, given.start)
     if given.are_axes and not count_with_axes(engine.kinds):
         warnings.warn(
             f"The channels x, y and z are taken for {KINDS[engine.kinds[0]].called}. "

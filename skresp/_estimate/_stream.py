@@ -1,5 +1,6 @@
 """The causal twin of `estimate`."""
 
+import warnings
 from typing import Any, cast
 
 import pandas as pd
@@ -13,6 +14,7 @@ from skresp._estimate._choose import make_engine
 from skresp._estimate._input import check_no_waveform_rate
 from skresp._estimate._table import empty_table, make_table
 from skresp._fusions import Filter
+from skresp._readers.dropouts import without_fillers
 
 
 class StreamEstimator:
@@ -42,6 +44,8 @@ class StreamEstimator:
     [0, 0, 0, 1, 0, 0, 1]
     """
 
+    _has_warned_of_dropouts = False
+
     def __init__(
         self,
         fs: float | None = None,
@@ -54,6 +58,7 @@ class StreamEstimator:
         rate_range: tuple[float, float] | None = None,
     ) -> None:
         check_params("StreamEstimator", {"smooth": smooth}, {"smooth": BOOLEAN})
+        check_params("StreamEstimator", {"fs": fs}, {})
         check_windowing("StreamEstimator", fs, window, step)
         self._engine = make_engine(method, kind, window, step, smooth, rate_range)
         if self._engine.takes_intervals:
@@ -95,7 +100,12 @@ class StreamEstimator:
         engine, tables = self._engine, []
         for ready in self._buffer.take(chunk):
             answers = engine.answers(ready.given.batch, ready.offsets, past=self._past)
-            tables.append(make_table(engine, ready.given, ready.offsets, answers, ready.starts))
+            windows, listed = map(engine.windows_at, (ready.offsets, ready.starts))
+            tables.append(make_table(engine, ready.given, windows, answers, listed))
+            if engine.follows_rate and not self._has_warned_of_dropouts:
+                for note in without_fillers(ready.given.batch.values)[1]:
+                    self._has_warned_of_dropouts = True
+                    warnings.warn(note, stacklevel=2)
             if ready.starts[0] == 0:
                 warn_of_other_kind(engine, ready.given.batch, stacklevel=2)
         return pd.concat(tables, ignore_index=True) if tables else empty_table()

@@ -13,7 +13,7 @@ from skresp._core.scoring import COLUMNS
 from skresp._core.sensor_table import BREATH, KINDS, MIN_FS
 from skresp._core.windows import cut, in_blocks
 from skresp._estimate._engine import Engine
-from skresp._estimate._input import Input
+from skresp._estimate._given import Input
 from skresp._numerics.arrays import Array
 from skresp.extraction import SignalQuality
 
@@ -55,7 +55,7 @@ def _faults(engine: Engine, windows: Batch) -> Array:
         "missing": missing > gate.MAX_MISSING,
         "clipped": clipped > _CLIPPED,
         "flat": flat > _FLAT,
-        "too short": engine.window < engine.shortest,
+        "too short": windows.duration < engine.shortest - 1 / windows.fs,
         "no pulse": np.isnan(heart_rate) & KINDS[kind].needs_pulse,
     }
     conditions = [np.broadcast_to(applies, len(first)) for applies in reasons.values()]
@@ -73,14 +73,18 @@ def _with_rhythm(table: pd.DataFrame, irregular: Intervals | None) -> pd.DataFra
 
 
 def make_table(
-    engine: Engine, given: Input, offsets: Array, answers: Array, starts: Array
+    engine: Engine, given: Input, windows: Array, answers: Array, listed: Array | None = None
 ) -> pd.DataFrame:
-    """Return a row for each window. It begins at an offset in `given`, and is listed by a start."""
-    status, failed = np.zeros(len(starts), dtype=int), np.flatnonzero(np.isnan(answers[:, 0]))
-    for block in in_blocks(len(failed), engine.window, given.batch.fs):
-        windows = cut(given.batch, offsets[failed[block]], engine.window)
-        status[failed[block]] = _faults(engine, windows)
-    table = _as_frame(np.array([starts, starts + engine.window, *answers.T]), status)
+    """Return a row for each of the `windows` in `given`. A stream has them `listed` otherwise."""
+    status, failed = np.zeros(len(windows), dtype=int), np.flatnonzero(np.isnan(answers[:, 0]))
+    recording, lengths = given.batch, np.diff(windows[failed])[:, 0].round(6)
+    for length in np.unique(lengths):
+        alike = failed[lengths == length]
+        last = (recording.n_times - round(length * recording.fs)) / recording.fs
+        for block in in_blocks(len(alike), length, recording.fs):
+            rows = cut(recording, windows[alike[block], 0].clip(max=last), length)
+            status[alike[block]] = _faults(engine, rows)
+    table = _as_frame(np.array([*(windows if listed is None else listed).T, *answers.T]), status)
     return _with_rhythm(table, given.irregular)
 
 

@@ -48,6 +48,8 @@ class Channel:
     words: tuple[str, ...] = ()
     #: The first stamp in seconds since midnight, if the stamps are written as on a clock.
     time_of_day: float | None = None
+    #: The first sample's time on the axis of the events that go with it, as BIDS's StartTime.
+    onset: float = 0.0
 
     @property
     def kind(self) -> str | None:

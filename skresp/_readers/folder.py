@@ -17,6 +17,8 @@ _TEXT = (".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".ecg", ".gz", *json_
 _RESULTS = (
     {"start", "end", "rate", "confidence"},
     {"time", "inhale", "exhale", "confidence"},
+    {"start", "end", "rate", "sd", "coverage"},
+    {"time", "waveform", "rvt", "confidence"},
     {"method", "mae", "coverage"},
     {"method", "fold", "y_true", "y_pred"},
 )

@@ -21,7 +21,6 @@ from skresp._readers.channel import (
     Block,
     Channel,
     choose,
-    in_blocks,
     signals_among,
     with_axes_marked,
 )
@@ -29,6 +28,7 @@ from skresp._readers.columns import Column, Roles
 from skresp._readers.dates import DateReader, moment, seconds_of_day, text_to_seconds
 from skresp._readers.limits import ReadError
 from skresp._readers.names import names_time
+from skresp._readers.raw import is_raw, raw_channels
 from skresp._readers.series import read_series
 from skresp._readers.together import Recording, together
 
@@ -136,26 +136,6 @@ def _frame_channels(frame: pd.DataFrame) -> list[Channel]:
     frame = _with_index_as_column(frame)
     # A copy, since the samples of a channel are placed on their grid where they lie.
     return signals_among(column_channels(frame.iloc[:HEAD], lambda names: [frame[names].copy()]))
-
-
-def is_raw(signal: Any) -> bool:
-    """Tell an MNE ``Raw`` by what it can do, so that MNE need not be imported."""
-    is_mne = all(hasattr(signal, name) for name in ("ch_names", "info", "get_data"))
-    return is_mne and not hasattr(signal, "events") and hasattr(signal, "n_times")
-
-
-def raw_channels(raw: Any) -> list[Channel]:
-    fs, start = float(raw.info["sfreq"]), raw.info.get("meas_date")
-    if start is not None:  # a cropped recording begins later
-        start = pd.Timestamp(start) + pd.Timedelta(seconds=getattr(raw, "first_samp", 0) / fs)
-
-    def samples(i: int, first: int, last: int) -> Array:
-        return raw.get_data(picks=[i], start=first, stop=last)[0]
-
-    return [
-        Channel(name, partial(in_blocks, raw.n_times, partial(samples, i)), fs, start=start)
-        for i, name in enumerate(raw.ch_names)
-    ]
 
 
 def _is_plain(signal: Any) -> bool:

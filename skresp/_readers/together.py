@@ -20,6 +20,8 @@ class Recording:
     fs: float
     channels: list[Channel]
     start: pd.Timestamp | None
+    #: The first sample's time in seconds on the file's own clock.
+    origin: float = 0.0
 
 
 def aligned(rows: list[Array], rates: list[float], origins: list[float]) -> tuple[Array, float]:
@@ -53,8 +55,10 @@ def origins_of(parts: list[Series]) -> list[float]:
 def together(parts: list[Series]) -> Recording:
     channels = [part.channel for part in parts]
     if len(parts) == 1:
-        return Recording(parts[0].values[np.newaxis], parts[0].fs, channels, parts[0].start)
+        (part,) = parts
+        return Recording(part.values[np.newaxis], part.fs, channels, part.start, part.origin)
     rows, rates = [part.values for part in parts], [part.fs for part in parts]
     values, fs = aligned(rows, rates, origins_of(parts))
     starts = [part.start for part in parts if part.start is not None]
-    return Recording(values, fs, channels, min(starts) if _are_dated(parts) else None)
+    start, origin = min(starts) if _are_dated(parts) else None, min(p.origin for p in parts)
+    return Recording(values, fs, channels, start, origin)

@@ -1,6 +1,7 @@
 """Cross-validation on whole recordings, each run as `estimate` runs it."""
 
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -30,6 +31,7 @@ from skresp._core.windows import cut, window_starts
 from skresp._estimate import interval_input, make_engine, warn_of_other_kind
 from skresp._heartbeats.intervals import LONGEST_HOLE
 from skresp._numerics.arrays import Array
+from skresp._readers.dropouts import without_fillers
 from skresp._readers.frames import read_row
 from skresp._support.tasks import run_tasks
 from skresp.extraction import IntervalSeries
@@ -159,8 +161,12 @@ class Recording:
         engine = make_engine(
             model, window=self.window / self.speed, step=step / self.speed, **options
         )
+        samples, notes = without_fillers(row.values)
+        row = replace(row, values=samples)
         values = engine.answers(replace(row, fs=row.fs * self.speed), starts / self.speed)
         if check_kind:
+            for note in notes:
+                warnings.warn(note, stacklevel=1)
             warn_of_other_kind(engine, row, stacklevel=1)
         return pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
 

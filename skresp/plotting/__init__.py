@@ -3,6 +3,7 @@
 from skresp.plotting._breath_display import BreathDisplay
 from skresp.plotting._evaluation import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay
 from skresp.plotting._rates import HilbertSpectrumDisplay, RateDisplay, TimeFrequencyDisplay
+from skresp.plotting._results import SummaryDisplay, WaveformDisplay
 from skresp.plotting._signals import ModesDisplay, SignalDisplay
 
 __all__ = [
@@ -14,5 +15,7 @@ __all__ = [
     "ModesDisplay",
     "RateDisplay",
     "SignalDisplay",
+    "SummaryDisplay",
     "TimeFrequencyDisplay",
+    "WaveformDisplay",
 ]

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -95,7 +96,8 @@ def bids(source: Source) -> list[Channel] | None:
     described = sidecar(source.path) if named else None
     if described is None:
         return None
-    return table_channels(source, Known(described.columns, described.fs))
+    channels = table_channels(source, Known(described.columns, described.fs))
+    return [replace(channel, onset=described.start) for channel in channels]
 
 
 def capnobase(source: Source) -> list[Channel] | None:

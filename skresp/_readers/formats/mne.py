@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from skresp._readers.channel import Channel
-from skresp._readers.frames import raw_channels
 from skresp._readers.limits import BY_HEADER, check_length
+from skresp._readers.raw import raw_channels
 
 ENDINGS = (".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".snirf", ".nedf", ".cdt", ".sqd", ".lay")
 #: Those of the files in which some keep their samples, or more of their header.

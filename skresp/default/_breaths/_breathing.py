@@ -22,7 +22,7 @@ from skresp.default._network.held import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import Weights, shipped
 
-COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
+COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence", "amplitude"]
 _COHERENT = 0.7  # a movement of this coherence leads, whatever the beats show
 _MORE_COHERENT = 0.1  # one with less gives way to the beats if they have so much more
 _KNOWN_POLARITY = 0.12  # less than this cannot tell breathing in from breathing out
@@ -99,9 +99,9 @@ class Breathing:
         if (beating := _movement.is_heartbeat(wave, demodulated)).any():
             demodulated = Demodulated.of(wave, track.pausing(beating))
         if not kind.has_axes:
-            return Movement(
-                wave, lost, demodulated, self.weights, np.ones(len(demodulated.amplitude))
-            )
+            rises = np.ones(len(demodulated.amplitude))
+            scale = _movement.scale_of(wave, sensors.values, sensors.fs)
+            return Movement(wave, lost, demodulated, self.weights, rises, scale)
         evidence = _movement.polarity_evidence(wave, demodulated.track)
         polarity = np.sign(evidence.sum()) or 1
         demodulated = Demodulated(polarity * demodulated.amplitude, demodulated.track)

@@ -15,7 +15,7 @@ from skresp.default._breaths._track import FS
 from skresp.default._network.weights import Weights
 
 Columns = dict[str, Array]
-_HELD = 3.0  # seconds of stillness that are no part of breathing in or out
+HELD = 3.0  # seconds of stillness that are no part of breathing in or out
 #: A wait of so many usual breaths, but within those seconds, has no duration. It would claim a
 #: pause, where the breaths may only be too faint.
 _LONG_WAIT, _LONG_WAIT_SECONDS = 2.5, (8, 24)
@@ -110,6 +110,8 @@ class Movement(Source):
 
     #: Along the phase, 1 where it is known to rise with breathing in.
     has_known_polarity: Array
+    #: What turns the waveform into the belt's own unit. An accelerometer's tilt has none.
+    scale: float = np.nan
 
     @cached_property
     def _smooth(self) -> Array:
@@ -146,7 +148,7 @@ class Movement(Source):
     @cached_property
     def breaths(self) -> Columns:
         (found, rejected), stretches = self._chosen, self.stretches
-        held = stretches[np.diff(stretches)[:, 0] >= _HELD]
+        held = stretches[np.diff(stretches)[:, 0] >= HELD]
         time = _pauses.back_to_start(found["time"], held)
         moving = np.searchsorted(stretches.ravel(), rejected) % 2 == 0
         duration = self.durations(time, rejected[moving])
@@ -161,4 +163,5 @@ class Movement(Source):
             )
 
         parts = {"inhale": moved("onset", "time"), "exhale": moved("release", "empty")}
+        parts["amplitude"] = self.scale * found["depth"]
         return found | parts | {"time": time, "duration": duration, "pause": pause}

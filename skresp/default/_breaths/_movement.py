@@ -72,6 +72,14 @@ def waveform(channels: Array, fs: float, kind: Kind, track: Track) -> Array:
     return -wave if np.diff(wave) @ np.diff(rows[0]) < 0 else wave
 
 
+def scale_of(wave: Array, belts: Array, fs: float) -> float:
+    """Return the factor that puts the `waveform` of belts into the first one's unit."""
+    if len(belts) == 1:
+        return float(belts[0].std())
+    change = np.diff(wave)
+    return float(change @ np.diff(resample(belts[0], fs, FS)) / (change @ change + TINY))
+
+
 def smoothed(x: Array, track: Track, cycles: float) -> Array:
     """Smooth by a bell whose deviation is so many cycles, but no wider than at 10 a minute."""
     at = np.arange(len(x) + 1.0)

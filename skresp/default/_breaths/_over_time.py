@@ -1,0 +1,86 @@
+"""The breath as a function of time: its phase, its amplitude, and the volume per time."""
+
+import numpy as np
+from scipy import interpolate
+
+from skresp._numerics.arrays import Array
+from skresp.default._breaths import _pauses
+from skresp.default._breaths._breathing import Breathing
+from skresp.default._breaths._candidates import HELD, Movement
+from skresp.default._breaths._track import FS
+
+COLUMNS = ("waveform", "phase", "rate", "amplitude", "rvt", "confidence")
+#: A breath speaks for the time around it, up to so many cycles where the next one is not known.
+_REACH = 1.5
+
+
+def _between(times: Array, at: Array, values: Array) -> Array:
+    """Interpolate without overshoot, and hold the two end values."""
+    known = np.isfinite(values) & (np.diff(at, prepend=-np.inf) > 0)
+    if known.sum() < 2:
+        return np.full(len(times), values[known][0] if known.any() else np.nan)
+    curve = interpolate.PchipInterpolator(at[known], values[known])
+    return curve(times.clip(at[known][0], at[known][-1]))
+
+
+def _is_among_breaths(breathing: Breathing, times: Array, rate: Array) -> Array:
+    """Tell which times lie near a breath, or between two that follow each other."""
+    at, duration = (breathing.table[name].to_numpy() for name in ("time", "duration"))
+    after = at.searchsorted(times)
+    edges = np.concatenate([[-np.inf], at, [np.inf]])
+    nearest = np.minimum(times - edges[after], edges[after + 1] - times)
+    return np.isfinite(np.append(np.nan, duration))[after] | (nearest * rate / 60 < _REACH)
+
+
+def phase_of(belt: Movement, times: Array) -> Array:
+    """Run from 0 to pi while breathing in, and on to 2 pi. In a held breath the phase stands."""
+    breaths, held = belt.breaths, belt.stretches[np.diff(belt.stretches)[:, 0] >= HELD]
+    onsets = np.append(breaths["onset"], breaths["empty"][-1])
+    onsets[1:-1] = np.where(np.isnan(onsets[1:-1]), breaths["empty"][:-1], onsets[1:-1])
+    marks = np.append(np.column_stack([onsets[:-1], breaths["time"]]), onsets[-1])
+    known = np.flatnonzero(np.isfinite(marks))
+    moving = np.maximum.accumulate(marks[known] - _pauses.held_until(marks[known], held))
+    halves = np.interp(times - _pauses.held_until(times, held), moving, known, np.nan, np.nan)
+    # Across a mark that a gap has hidden, the phase is unknown.
+    is_marked = np.append(np.diff(known) == 1, True)
+    step = (known.searchsorted(np.nan_to_num(halves), "right") - 1).clip(0)
+    return np.where(is_marked[step], np.pi * (halves % 2), np.nan)
+
+
+def volume_per_time(belt: Movement, times: Array) -> Array:
+    """Return the distance from the troughs' envelope to the peaks', over the period (Birn 2006)."""
+    peaks = belt.breaths["time"]
+    depth, periods = belt.breaths["depth"], np.diff(peaks)
+    top = np.interp(peaks, belt.times, belt.shown)
+    troughs = np.where(np.isnan(belt.breaths["onset"]), peaks, belt.breaths["onset"])
+    has_gap = np.diff(np.interp(peaks, belt.times, belt.lost.cumsum())) > 0
+    period = _between(times, peaks[:-1] + periods / 2, np.where(has_gap, np.nan, periods))
+    return (_between(times, peaks, top) - _between(times, troughs, top - depth)).clip(0) / period
+
+
+def over_time(breathing: Breathing, times: Array) -> dict[str, Array]:
+    """Return the `COLUMNS` at times within the recording. What a sensor cannot show is NaN."""
+    out = {name: np.full(len(times), np.nan) for name in COLUMNS}
+    out["confidence"][:] = 0
+    if breathing.track is None or not breathing.sources:
+        return out
+    wave, table = breathing.waveform, breathing.table
+    out["waveform"] = np.interp(times, np.arange(len(wave)) / FS, wave)
+    has_signal = np.isfinite(out["waveform"]) & breathing.track.covers(times)
+    out["rate"][has_signal] = breathing.track.rate_at(times[has_signal])
+    if len(table):
+        shown = has_signal & _is_among_breaths(breathing, times, out["rate"])
+        out["confidence"][shown] = np.interp(times[shown], table["time"], table["confidence"])
+    else:
+        shown = np.zeros(len(times), dtype=bool)
+    belt = breathing.sources[0]
+    if not isinstance(belt, Movement):  # a mixture swings even where no breathing shows
+        out["waveform"][~shown] = np.nan
+    elif np.isfinite(belt.scale):
+        out["waveform"] *= belt.unit * belt.scale
+        if (own := ~belt.is_lost(times)).any() and len(belt.breaths["time"]):
+            depth = _between(times[own], belt.breaths["time"], belt.breaths["depth"])
+            out["amplitude"][own] = belt.scale * depth
+            out["rvt"][own] = belt.scale * volume_per_time(belt, times[own])
+            out["phase"][own] = phase_of(belt, times[own])
+    return out
