@@ -1,6 +1,7 @@
 """Running a command on each of many files, so that a bad one costs only itself."""
 
 import os
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -16,7 +17,7 @@ from skresp._core.sensor_table import INTERVALS, KINDS
 from skresp._core.sensors import as_kind, is_intervals
 from skresp._readers.channel import pick
 from skresp._readers.folder import files_in, is_result
-from skresp._readers.intervals import intervals_if_any, read_intervals
+from skresp._readers.intervals import holds_intervals, read_intervals
 from skresp._readers.likeness import likely_kind, sensors_of
 from skresp._readers.read import read_file
 from skresp._readers.together import Recording
@@ -28,6 +29,19 @@ def _is_standard_output(file: Path) -> bool:
         return os.path.samestat(os.fstat(sys.stdout.fileno()), file.stat())
     except (OSError, ValueError):
         return False
+
+
+def expanded(paths: list[Path]) -> list[Path]:
+    """Expand patterns such as *.csv, which Windows' shell hands on as they are."""
+    found: list[Path] = []
+    for path in paths:
+        if os.path.lexists(path) or not re.search(r"[*?[]", str(path)):
+            found.append(path)
+        elif matches := sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))):
+            found += [file for file in matches if not file.name.startswith(".")]
+        else:
+            raise FileNotFoundError(f"No file matches {path}.")
+    return found
 
 
 def find_files(paths: list[Path], output: Path | None) -> list[Path]:
@@ -59,19 +73,16 @@ def _intervals_in(
 ) -> Listed | None:
     """Read beat intervals if they are asked for, or if the file plainly holds them."""
     channels = options.channel or [None]
-    takes_one_column = not options.fs and len(channels) == 1
     if is_intervals(kinds):
-        if not takes_one_column:
-            raise ValueError(
-                "Beat intervals are one column. Give one --channel at most, and no --fs."
-            )
-        return read_intervals(file, channels[0])
-    intervals = intervals_if_any(file, channels[0]) if takes_one_column and not kinds else None
-    if intervals is not None:
+        if len(channels) > 1:
+            raise ValueError("Beat intervals are one column. Give one --channel at most.")
+    elif kinds or options.fs or len(channels) > 1 or not holds_intervals(file, channels[0]):
+        return None
+    else:
         notes.append(
             f"took it for {KINDS[INTERVALS].called} (--kind ibi), from a column's name and values."
         )
-    return intervals
+    return read_intervals(file, channels[0], options.fs)
 
 
 def _kind_of(recording: Recording, notes: list[str]) -> str | tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import os
 import sys
 import warnings
@@ -19,6 +20,7 @@ _COMMANDS = {
     "estimate": "_recordings",
     "breaths": "_recordings",
     "waveform": "_recordings",
+    "inspect": "_inspect",
     "compare": "_compare",
     "tune": "_study",
     "methods": "_tour",
@@ -99,6 +101,14 @@ def _parser() -> argparse.ArgumentParser:
     waveform.add_argument("--times", type=Path, help="a table with the column time or onset")
     waveform.set_defaults(window=32.0, step=None, no_smooth=False)
 
+    add = commands.add_parser(
+        "inspect", help="show what a file holds, and how it is read"
+    ).add_argument
+    add("files", type=Path, nargs="+", metavar="FILE", help="a recording, several, or a folder")
+    add("--channel", help="only this one: its name, a part of that, or its number")
+    add("--kind", choices=list(KINDS), help="read it as this kind")
+    add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
+
     compare = commands.add_parser("compare", help="cross-validate methods on a study or a data set")
     compare.add_argument(
         "data",
@@ -159,6 +169,9 @@ def _command(name: str) -> Callable[[argparse.Namespace], int | None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected one has a local code page
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     options, status = _parser().parse_args(argv), 0
 
     def show(message: object, *_: Any, **__: Any) -> None:

@@ -4,9 +4,12 @@ import re
 import sys
 
 
-def say(level: str, message: object) -> None:
+def for_the_shell(message: object) -> str:
+    """Put a message on one line, and turn its advice for Python into advice for the shell."""
     text = "".join(c if c.isprintable() else " " for c in str(message))
-    # Advice for Python becomes advice for the shell.
     text = re.sub(r"Pass (channel|fs|kind|delay|files|device)=(?:'(\w+)')?", r"Pass --\1 \2", text)
-    text = text.replace("align=True (--align)", "--align")
-    print(f"skresp: {level}: {' '.join(text.replace(' .', '.').split())}", file=sys.stderr)
+    return " ".join(text.replace("align=True (--align)", "--align").replace(" .", ".").split())
+
+
+def say(level: str, message: object) -> None:
+    print(f"skresp: {level}: {for_the_shell(message)}", file=sys.stderr)

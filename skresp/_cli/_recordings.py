@@ -164,6 +164,7 @@ def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataF
 
 def _for_each_file(task: _files.Task, options: Namespace) -> int:
     """Write one table for all files, and return the exit status."""
+    options.files = _files.expanded(options.files)
     files = _files.find_files(options.files, options.output)
     options.table = getattr(options, "windows", None) or getattr(options, "times", None)
     if options.table and len(files) > 1:  # it may lie among the recordings

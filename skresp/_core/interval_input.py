@@ -1,6 +1,7 @@
 """Beat intervals as users hold them: in ms or s, with or without the times of the beats."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from skresp._numerics.arrays import Array
 
 #: Seconds between the beats of a heart at 240 and at 24 a minute.
 _PLAUSIBLE = (0.25, 2.5)
+#: Hz. A higher `fs` is that of the waveform from which the beats were found.
+FASTEST_SERIES = 20.0
 #: Seconds in the units that times of beats come in: s, ms, µs and ns.
 _TICKS = np.array([1, 1e-3, 1e-6, 1e-9])
 #: Seconds by which a stamp may be late, as from a packet of several beats, without meaning a gap.
@@ -56,6 +59,11 @@ class Listed:
     start: pd.Timestamp | None = None
     #: The stamp at which the recording began, if a file says so.
     origin: float | None = None
+    #: Seconds in a unit of the stamps, and whether each is its beat's own time, where known.
+    tick: float | None = None
+    is_exact: bool | None = None
+    #: Whether they have been held against their stamps already.
+    is_checked: bool = False
 
     def followed_by(self, later: "Listed") -> "Listed":
         if len(self.values) == 0 or len(later.values) == 0:
@@ -67,7 +75,8 @@ class Listed:
         return Listed(np.append(self.values, later.values), np.append(self.stamps, later.stamps))
 
     def first(self, n: int) -> "Listed":
-        return Listed(self.values[:n], None if self.stamps is None else self.stamps[:n])
+        stamps = None if self.stamps is None else self.stamps[:n]
+        return replace(self, values=self.values[:n], stamps=stamps)
 
 
 def is_known(values: Array) -> Array:
@@ -81,7 +90,40 @@ def unit_of(values: Array) -> float | None:
     return next((u for u in (1.0, 1e-3) if _PLAUSIBLE[0] <= usual * u <= _PLAUSIBLE[1]), None)
 
 
-def _keeps_rising(values: Array) -> bool:
+def could_be_intervals(seconds: Array) -> bool:
+    return unit_of(seconds) == 1
+
+
+def at_rate(given: Listed, fs: float) -> tuple[Listed, list[str]]:
+    """Take `fs` for the rate to which intervals were resampled, or whose samples they count."""
+    if fs <= FASTEST_SERIES:
+        stamps = np.arange(1, len(given.values) + 1) / fs
+        timed = given.stamps is not None
+        return given if timed else replace(given, stamps=stamps, origin=0.0, tick=1.0), []
+    known = given.values[is_known(given.values)]
+    usual = np.median(known) if len(known) else np.nan
+    # A user may also pass the ECG's rate with intervals in ms. Then both could be a resting heart.
+    could_be_ms = 500 <= usual <= 1350 or (usual >= 250 and not 0.45 <= usual / fs <= 1.5)
+    is_like_ms = abs(fs / 1000 - 1) < 0.03
+    if not could_be_intervals(known / fs) or (could_be_ms and not is_like_ms):
+        raise ValueError(
+            f"fs={fs:g} was given, but beat intervals in ms or s have no sampling rate, and these "
+            "do not plainly count samples. Leave fs out."
+        )
+    note = f"The intervals are taken to count samples, at {60 * fs / usual:.0f} beats a minute."
+    return replace(given, values=given.values / fs), [note]
+
+
+def _is_held(values: Array) -> bool:
+    """Tell intervals that are each repeated. A steady heart on a coarse clock has single ones."""
+    runs = np.diff(np.flatnonzero(np.diff(values[is_known(values)]) != 0))
+    n_levels = len(np.unique(values[is_known(values)]))
+    return bool(
+        len(runs) > 2 and n_levels > 3 and np.quantile(runs, 0.1) >= 2 and runs.mean() > 2.5
+    )
+
+
+def keeps_rising(values: Array) -> bool:
     """Tell times from intervals, which may lengthen for a while, but not for long."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
@@ -94,10 +136,10 @@ def checked_unit(values: Array, who: str) -> float:
     if not is_known(values).any():
         raise ValueError(f"{who} got no beat intervals: all values are missing, 0 or negative.")
     unit, usual = unit_of(values), np.median(values[is_known(values)])
-    if unit is not None and not _keeps_rising(values):
+    if unit is not None and not keeps_rising(values):
         return unit
     advice = "Check that they are not a waveform."
-    if _keeps_rising(values):
+    if keeps_rising(values):
         advice = "They look like the times of beats: pass their numpy.diff, in ms or s."
     elif 60 / _PLAUSIBLE[1] <= usual <= 60 / _PLAUSIBLE[0]:
         advice = "If they are heart rates, pass 60 divided by them."
@@ -119,6 +161,8 @@ def _as_stamps(times: Any) -> tuple[Array, pd.Timestamp | None]:
 
 def _columns_of(given: Any) -> list[Any]:
     """Return the intervals alone, or them and the times in either order."""
+    if isinstance(given, Mapping):  # such as NeuroKit2's, which has a flag beside the two arrays
+        given = pd.DataFrame({key: np.asarray(x) for key, x in given.items() if np.ndim(x) == 1})
     if isinstance(given, xr.DataArray) and given.ndim == 1:
         given = given.to_series()
     if isinstance(given, pd.DataFrame):
@@ -151,9 +195,9 @@ def listed(given: Any, who: str) -> Listed:
         )
     (stamps, start), (values, other_start) = map(_as_stamps, columns)
     # Times mostly come first, and only they keep rising.
-    if other_start is not None or _keeps_rising(values) > _keeps_rising(stamps):
+    if other_start is not None or keeps_rising(values) > keeps_rising(stamps):
         stamps, values, start = values, stamps, other_start
-    return Listed(values, stamps, start)
+    return Listed(values, stamps, start, tick=None if start is None else 1.0)
 
 
 class BeatClock:
@@ -172,29 +216,32 @@ class BeatClock:
         #: Whether the stamps agree with the intervals, and whether they mark where those begin.
         self.is_exact = self.begins = False
         self.is_stamped = first.stamps is not None
-        changes = np.diff(first.values) != 0
-        if first.stamps is None and 2 < changes.sum() < 0.1 * len(changes):
+        if first.stamps is None and _is_held(first.values):
             raise ValueError(
                 f"{who} got each interval many times over, as if it were logged with every sample. "
-                "Give each once, or pass the sampling rate as fs."
+                "Give each once, or give the rate of the rows. Pass fs= in Hz."
             )
         if first.stamps is not None:
-            self._learn_stamps(first.stamps, first.values * self.unit, first.origin)
+            self._learn_stamps(first, first.stamps)
 
-    def _learn_stamps(self, stamps: Array, seconds: Array, origin: float | None) -> None:
+    def _learn_stamps(self, first: Listed, stamps: Array) -> None:
+        seconds, origin = first.values * self.unit, first.origin
         known = is_known(seconds) & np.isfinite(stamps)
         stamps, seconds = stamps[known], seconds[known]
         reach = min(4, len(stamps) - 1)  # over several beats, since some may share a stamp
         step = np.median(stamps[reach:] - stamps[: len(stamps) - reach]) / reach if reach > 0 else 0
-        if not step > 0:
+        if not (step > 0 or (first.tick and len(stamps) and stamps[-1] > stamps[0])):
             raise ValueError(f"{self.who} got times of beats that do not rise.")
         in_minutes = 0.7 < 60 * step / self.usual < 1.5 and np.ptp(np.diff(stamps)) > 1e-6
         # Gaps lengthen the steps, but not by that much.
         self.tick = 60.0 if in_minutes else float(_TICKS[np.argmax(_TICKS * step < 9 * self.usual)])
+        self.tick = first.tick or self.tick
         steps = np.diff(stamps) * self.tick
         ending, beginning = (np.median(np.abs(steps - x)) for x in (seconds[1:], seconds[:-1]))
         is_even = len(steps) > 30 and np.ptp(steps) < 0.01 * steps[0]  # a resampled series
-        self.is_exact = bool(is_even or min(ending, beginning) < 0.02)
+        # Packets come evenly too, but their beats add up.
+        is_even = is_even and not (first.is_checked and abs(steps[0] / self.usual - 1) < 0.03)
+        self.is_exact = bool(first.is_exact or is_even or min(ending, beginning) < 0.02)
         self.begins = bool(beginning < min(ending, 0.02))
         self.zero = float(stamps[0] if origin is None else origin)
         self.lead = 0.0 if origin is not None or self.begins else float(seconds[0])

@@ -26,7 +26,7 @@ from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine, Watcher
 from skresp._estimate._given import Input
 from skresp._estimate._groups import by_recording
-from skresp._estimate._input import input_of
+from skresp._estimate._input import input_of, kind_of_file
 from skresp._estimate._table import make_table
 from skresp._moved import moved_name
 
@@ -144,6 +144,7 @@ def estimate(
     check_windowing("estimate", fs, window, step)
     flags = {"smooth": smooth, "clock": clock, "tail": tail}
     check_params("estimate", flags, dict.fromkeys(flags, BOOLEAN))
+    kind = kind_of_file(signal, kind, method, fs, channel)
     engine = make_engine(method, kind, window, step, smooth, rate_range)
     if windows is not None and (step is not None or tail):
         raise ValueError("estimate got windows, so it takes no step or tail.")

@@ -20,7 +20,7 @@ from skresp._estimate._advice import (
 from skresp._estimate._choose import make_engine
 from skresp._estimate._engine import Engine
 from skresp._estimate._groups import by_recording
-from skresp._estimate._input import input_of
+from skresp._estimate._input import input_of, kind_of_file
 from skresp.default import BreathNet, Context, LocalSurrogates
 from skresp.default._internal import Breathing, Track, transform_in_spans, without_dead_stretches
 
@@ -140,6 +140,7 @@ def estimate_breaths(
     flags = {"smooth": smooth, "clock": clock}
     check_params(WHO, flags, dict.fromkeys(flags, BOOLEAN))
     check_windowing(WHO, fs, window, step)
+    kind = kind_of_file(signal, kind, method, fs, channel)
     engine = make_engine(method, kind, window, step, smooth, rate_range)
 
     def run(one: Any, _: Any = None) -> pd.DataFrame:

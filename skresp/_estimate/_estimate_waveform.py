@@ -15,7 +15,7 @@ from skresp._estimate._choose import make_engine
 from skresp._estimate._estimate_breaths import breathing_of
 from skresp._estimate._given import Input
 from skresp._estimate._groups import by_recording
-from skresp._estimate._input import input_of
+from skresp._estimate._input import input_of, kind_of_file
 from skresp._numerics.arrays import n_samples, scatter
 from skresp.default._internal import WAVEFORM_FS, Breathing, over_time
 
@@ -109,6 +109,7 @@ def estimate_waveform(
     """
     check_params(WHO, {"clock": clock}, {"clock": BOOLEAN})
     check_windowing(WHO, fs, 32.0, None)
+    kind = kind_of_file(signal, kind, method, fs, channel)
     engine = make_engine(method, kind, 32.0, None, smooth=True, rate_range=rate_range)
     asked = None if times is None else as_table(times, signal, ["time"], WHO)
 

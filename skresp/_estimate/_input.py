@@ -12,8 +12,17 @@ import xarray as xr
 
 from skresp._core import gate
 from skresp._core.batch import Batch
-from skresp._core.interval_input import BeatClock, Intervals, checked_unit, listed
-from skresp._core.sensor_table import KINDS
+from skresp._core.interval_checks import reconciled
+from skresp._core.interval_input import (
+    FASTEST_SERIES,
+    BeatClock,
+    Intervals,
+    at_rate,
+    checked_unit,
+    listed,
+)
+from skresp._core.kinds import is_given
+from skresp._core.sensor_table import INTERVALS, KINDS
 from skresp._core.sensors import count_with_axes
 from skresp._estimate._engine import Engine
 from skresp._estimate._given import Input
@@ -22,14 +31,12 @@ from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._readers.channel import pick
 from skresp._readers.dropouts import without_fillers
 from skresp._readers.frames import as_batch, read_in_memory, time_column
-from skresp._readers.intervals import read_intervals
+from skresp._readers.intervals import holds_intervals, read_intervals
 from skresp._readers.names import axes_among
 from skresp._readers.rates import refuse_rates
 from skresp._readers.read import checked_channels, read_file
 from skresp._readers.together import Recording
 from skresp.extraction import IntervalSeries
-
-_FASTEST_SERIES = 20.0  # Hz. A higher `fs` is that of the waveform from which the beats were found.
 
 
 def _start_of(signal: Any, batch: Batch) -> pd.Timestamp | None:
@@ -96,7 +103,7 @@ def check_clock(clock: bool, start: pd.Timestamp | None) -> None:
 
 
 def check_no_waveform_rate(fs: float | None, who: str) -> None:
-    if fs is not None and (np.ndim(fs) or fs > _FASTEST_SERIES):
+    if fs is not None and (np.ndim(fs) or fs > FASTEST_SERIES):
         raise ValueError(
             f"{who} got fs={fs}, but beat intervals have no sampling rate. Leave fs out."
         )
@@ -110,10 +117,11 @@ def series_of_beats(beats: Intervals, span: tuple[float, float], step: IntervalS
 def interval_input(
     signal: Any, fs: float | None, channel: Any, clock: bool, step: IntervalSeries, who: str
 ) -> Input:
-    """Read intervals as an evenly sampled series. With `fs`, they are such a series already."""
-    check_no_waveform_rate(fs, who)
+    """Read intervals as an evenly sampled series. With a low `fs`, they are one already."""
+    if isinstance(fs, list | tuple):
+        check_no_waveform_rate(fs, who)
     if isinstance(signal, str | PathLike):
-        signal = read_intervals(signal, channel)
+        signal, fs = read_intervals(signal, channel, fs), None
     elif channel is not None:
         if not (
             isinstance(signal, pd.DataFrame) and isinstance(channel, str) and channel in signal
@@ -124,15 +132,33 @@ def interval_input(
     if isinstance(signal, Batch):
         return Input(signal, None)
     given = listed(signal, who)
-    if fs is not None:
+    is_sparse = (given.values == 0).mean() > 0.3 if len(given.values) else False
+    if fs is not None and fs <= FASTEST_SERIES and not is_sparse:
         check_clock(clock, None)
         seconds = given.values * checked_unit(given.values, who)
         return Input(gate.read_recording(seconds, fs, who), None)
+    try:
+        given, notes = (given, []) if fs is None else at_rate(given, fs)
+        given, more = reconciled(given)
+    except ValueError as error:
+        raise ValueError(f"{who} cannot take these intervals: {error}") from None
+    for note in notes + more:
+        warnings.warn(note, stacklevel=5)
     beat_clock = BeatClock(given, who)
     beats = beat_clock.read(given)
     start = given.start and given.start - pd.Timedelta(seconds=beat_clock.lead)
     check_clock(clock, start)
     return replace(series_of_beats(beats, (0.0, beat_clock.now), step), start=start)
+
+
+def kind_of_file(signal: Any, kind: Any, method: Any, fs: Any, channel: Any) -> Any:
+    """Return "ibi" for a file that plainly holds beat intervals, if no kind was given."""
+    is_open = not is_given(kind) and isinstance(method, str) and not method.endswith(".skresp")
+    is_one = isinstance(signal, str | PathLike) and fs is None and np.ndim(channel) == 0
+    if not (is_open and is_one and holds_intervals(signal, channel)):
+        return kind
+    warnings.warn("The file is taken for beat intervals. Pass kind='ibi' to say so.", stacklevel=3)
+    return INTERVALS
 
 
 def input_of(engine: Engine, signal: Any, fs: Any, channel: Any, clock: bool, who: str) -> Input:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from skresp._core.sensor_table import AXES, KINDS
 from skresp._core.sensors import count_with_axes
 from skresp._numerics.arrays import Array
 from skresp._readers.columns import Tick
-from skresp._readers.limits import ReadError
+from skresp._readers.limits import ReadError, check_length
 from skresp._readers.names import axes_among, kind_by_name
 
 #: Samples, and their stamps if the file has any.
@@ -50,6 +51,11 @@ class Channel:
     time_of_day: float | None = None
     #: The first sample's time on the axis of the events that go with it, as BIDS's StartTime.
     onset: float = 0.0
+    #: Whether `fs` is only a guess from the header, which gives way to the user's.
+    is_guess: bool = False
+    #: Whether its format holds beat intervals, and whether its stamps count from `start`.
+    lists_beats: bool = False
+    counts_from_start: bool = False
 
     @property
     def kind(self) -> str | None:
@@ -69,6 +75,30 @@ def with_axes_marked(channels: list[Channel]) -> list[Channel]:
 def in_blocks(n: int, read: Callable[[int, int], Array]) -> Iterator[Block]:
     """Yield `read(first, last)` over `n` samples."""
     return ((read(first, min(first + BLOCK, n)), None) for first in range(0, n, BLOCK))
+
+
+def with_pauses(channel: Channel, pauses: dict[int, int]) -> Channel:
+    """Put so many missing samples before each of some samples, where the file has closed a gap."""
+
+    def load() -> Iterator[Block]:
+        first = 0
+        for values, _ in channel.load():
+            own = sorted(at for at in pauses if first <= at < first + len(values))
+            for at, part in zip(
+                [None, *own], np.split(values, np.subtract(own, first).astype(int)), strict=True
+            ):
+                if at is not None:
+                    check_length(
+                        sum(pauses.values()),
+                        channel.fs,
+                        8 * (first + len(values)),
+                        "its pauses imply",
+                    )
+                    yield np.full(pauses[at], np.nan), None
+                yield part, None
+            first += len(values)
+
+    return replace(channel, load=load) if pauses else channel
 
 
 def _listed(channels: list[Channel]) -> str:

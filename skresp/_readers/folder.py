@@ -64,7 +64,8 @@ def _is_recording(file: Path) -> bool:
     if ending == ".json":  # most describe another file
         is_sidecar = file.name.startswith(("sub-", "task-")) and b"SliceTiming" in _start(file)
         return len(re.findall(rb"\d\s*[,}\]]", _start(file))) > 200 and not is_sidecar
-    if ending in (".ecg", ".resp") and file.with_suffix(".hea").is_file():  # WFDB's annotations
+    is_annotation = ending in (".ecg", ".resp") or reader is wfdb.beat_annotations
+    if is_annotation and file.with_suffix(".hea").is_file():  # its WFDB record stands for it
         return False
     if ending == ".h5" and _start(file.with_suffix(".txt")).startswith(b"# OpenSignals"):
         return False  # it saves each recording in both forms
@@ -98,6 +99,8 @@ def _companions(file: Path) -> list[Path]:
     reader = reader_of(file)
     if reader is wfdb.list_channels:
         return wfdb.companions(file)
+    if reader is wfdb.beat_annotations:
+        return [file.with_suffix(".hea")]
     if reader is brainvision.list_channels:
         return list(brainvision.companions(file))
     if reader is mne.list_channels:

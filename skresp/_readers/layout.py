@@ -18,7 +18,9 @@ _TAIL = 200  # last lines of the head, which are taken to be data
 _COMMON = 0.2
 _ABSENT = ("nan", "na", "n/a", "#n/a")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[mµμu]?v(olts?)?|a\.?u\.?|nu|adc|counts?|raw|%|g|mmhg|ohms?|bpm|units?|-", re.I
+    r"[\[(].*[\])]|[mµμu]?v(olts?)?|a\.?u\.?|nu|adc|counts?|raw|%|g|mmhg|ohms?|bpm|units?|-"
+    r"|(hh:)?mm:ss.*",
+    re.I,
 )
 
 
@@ -83,7 +85,16 @@ def _delimiter(lines: list[str]) -> str:
         values = sum(map(parse.is_value, (cell for row in rows for cell in row)))
         return round(values / sum(map(len, rows)), 1) if numbers else 0
 
+    def fits_the_header(delimiter: str) -> bool:
+        """Tell a delimiter that gives the first line as many cells as the last rows have."""
+        first, *rows = (
+            len(next(split([line], delimiter), [])) for line in lines[:1] + lines[-9:-1]
+        )
+        return first > 1 and set(rows) == {first} and merit(delimiter) > 0
+
     best = max((*_DELIMITERS, ""), key=merit)
+    if best == " " and not re.search(r"(?<![^\W_])\d", lines[0]):  # a date or a word has spaces too
+        best = next(filter(fits_the_header, _DELIMITERS[:-1]), best)
     # "0,53" under a heading of one word is one column with a decimal comma.
     above = takewhile(lambda line: not parse.is_number(line.strip()), lines)
     headings = [line for line in above if _tidy(line, "") and re.search(r"[^\W\d_]{2}", line)]
@@ -223,6 +234,7 @@ def _headings(
 ) -> tuple[list[str] | None, list[str]]:
     """Return the columns' names and units from the rows above the data."""
     units: list[str] = []
+    above = [[re.sub(r"^'(.*)'$", r"\1", cell) for cell in row] for row in above]
     if len(above) > 1 and len(above[-2]) >= width:
         is_unit = [bool(_UNIT.fullmatch(cell)) or cell.casefold() in SECONDS for cell in above[-1]]
         if all(is_unit) or (any(is_unit) and width > 1 and all(above[-2][1:])):

@@ -28,6 +28,11 @@ _COUNTERS = re.compile(
 SAMPLING_RATE = re.compile(
     r"(?<![^\W_])(f_?s|sr|srate|sfreq|sampl(e|ing)[ _]?(rate|freq(uency)?))(_?hz)?(?![^\W_])", re.I
 )
+_INTERVALS = re.compile(
+    r"(?<![a-z])(ibis?|r-?r(s|is?)?|rrs?ms|r ?to ?r|nni?|ppi?|bbi"
+    r"|interval(s|le)?|inter-?beat)(?![a-z])",
+    re.I,
+)
 #: Words that may stand beside the letter of an accelerometer's axis. Volts would make it an ECG's.
 _BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "s", "f", "lsb"}
 
@@ -80,3 +85,7 @@ def axes_among(names: Sequence[str]) -> list[int]:
         if words in (["x"], ["y"], ["z"]):
             letters[i] = words[0]
     return list(letters) if len(set(letters.values())) == 3 else []
+
+
+def names_intervals(name: str) -> bool:
+    return _INTERVALS.search(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)) is not None

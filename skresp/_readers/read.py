@@ -10,7 +10,7 @@ from typing import Any
 from skresp._core.params import check_params, count
 from skresp._readers.channel import Channel, signals_among, with_axes_marked
 from skresp._readers.formats import reader_of
-from skresp._readers.formats.unread import refuse_if_known
+from skresp._readers.formats.unread import cause_of, refuse_if_known
 from skresp._readers.formats.wfdb import wfdb_header
 from skresp._readers.limits import ReadError, check_size
 from skresp._readers.series import read_series
@@ -77,7 +77,4 @@ def opened(path: str | PathLike[str]) -> Iterator[Path]:
                 f"{file.name} does not fit in the memory that is free. Read fewer channels or "
                 "files at once, or split it."
             ) from error
-        raise ValueError(
-            f"Cannot read {file.name}: it is truncated, damaged, or not what its ending says. "
-            "Export it again, or as CSV."
-        ) from error
+        raise ValueError(f"Cannot read {file.name}: {cause_of(error, file)}") from error

@@ -159,7 +159,13 @@ def _first_time(
 
 def read_series(channel: Channel, fs: float | None) -> Series:
     """Load a channel. `fs` is the user's: it fills in for the file, and may not contradict it."""
-    stated = None if channel.doubt and fs else channel.fs
+    if channel.lists_beats:
+        raise ReadError("it lists beat intervals, and holds no waveform. Pass kind='ibi'.")
+    stated = None if fs and (channel.doubt or channel.is_guess) else channel.fs
+    if channel.is_guess and channel.fs and fs and _disagree(fs, channel.fs):
+        warnings.warn(
+            f"Its header seems to say {channel.fs:g} Hz, but {fs:g} is taken.", stacklevel=4
+        )
     if stated is not None and not 0 < stated < np.inf:
         raise ReadError(f"it states a sampling rate of {stated:g} Hz.")
     values, grid = _joined(channel, stated or fs or channel.nominal)

@@ -50,6 +50,15 @@ def _stated_rate(layout: Layout) -> tuple[Layout, float | None]:
     return layout, None
 
 
+def _mentioned_rate(layout: Layout) -> float | None:
+    """Find a rate within a title, as in ActiGraph's "... at 60 Hz". A filter's edge is none."""
+    found = (re.search(r"\bat (\d+(?:\.\d+)?) ?Hz\b", line[:300]) for line in layout.preamble[:5])
+    rates = [
+        m for m in found if m and not re.search(r"filter|pass|notch", m.string[: m.start()], re.I)
+    ]
+    return float(rates[0][1]) if len(rates) == 1 else None
+
+
 def _mostly(cells: tuple[str, ...], test: Callable[[str], bool]) -> bool:
     present = [cell for cell in cells if not parse.is_missing(cell)]
     return sum(map(test, present)) >= 0.5 * len(present)
@@ -117,6 +126,7 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
     roles = Roles(columns, clocks=[0] if is_first_time else [])
     fullest = max((filled[i] for i in roles.signals), default=0)
     dated = [i for i in roles.clocks if columns[i].is_dated]
+    mentioned = _mentioned_rate(layout) if is_plain and not (known.fs or roles.clocks) else None
 
     def channel(i: int) -> Channel:
         name, clock = _name_of(layout, i), roles.clock_of(i)
@@ -130,11 +140,12 @@ def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
         return Channel(
             name,
             partial(rows.blocks, i, stamps, dates),
-            known.fs,
+            known.fs or mentioned,
             (known.units or layout.units)[i],
             (re.sub(r"\s*[\[(].*", "", name), *known.aliases.get(i, ())),
             tick,
             known.start or _start(layout, own_first),
+            is_guess=mentioned is not None,
             minor=filled[i] <= fullest / 2,
             role=roles.role_of(i),
             load_leniently=partial(replace(rows, is_lenient=True).blocks, i, stamps, dates),

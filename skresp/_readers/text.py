@@ -16,12 +16,14 @@ from skresp._readers.dialects import (
 from skresp._readers.source import Source, file_source
 from skresp._readers.table import table_channels
 
+Dialect = Callable[[Source], list[Channel] | None]
 #: Each gives the channels of a source that it recognizes, and None for any other.
-_DIALECTS: tuple[Callable[[Source], list[Channel] | None], ...] = (
+_DIALECTS: tuple[Dialect, ...] = (
     json_text.json_records,
     devices.opensignals,
     devices.bids,
     devices.capnobase,
+    devices.empatica_intervals,
     devices.empatica,
     devices.apple_watch,
     labs.labchart,
@@ -37,11 +39,15 @@ _DIALECTS: tuple[Callable[[Source], list[Channel] | None], ...] = (
 )
 
 
+def dialect_channels(
+    source: Source, dialects: tuple[Dialect, ...] = _DIALECTS
+) -> list[Channel] | None:
+    return next((found for each in dialects if (found := each(source)) is not None), None)
+
+
 def source_channels(source: Source) -> list[Channel]:
-    for dialect in _DIALECTS:
-        if (channels := dialect(source)) is not None:
-            return channels
-    return table_channels(source)
+    channels = dialect_channels(source)
+    return table_channels(source) if channels is None else channels
 
 
 def text_channels(path: Path) -> list[Channel]:

@@ -1,11 +1,22 @@
 """LightGBM, loaded on first use. Models are kept as its text format, which outlives versions."""
 
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 from joblib import effective_n_jobs
 
 from skresp._numerics.arrays import Array
+
+
+def _lightgbm() -> Any:
+    try:
+        return import_module("lightgbm")
+    except OSError as error:  # its compiled library did not load
+        raise ImportError(
+            "LightGBM could not load OpenMP. On macOS, install that with: brew install libomp. On "
+            f"Linux it is the package libgomp. The system said: {str(error).splitlines()[0]}"
+        ) from error
 
 
 class Table:
@@ -14,16 +25,14 @@ class Table:
     def __init__(
         self, table: Array, target: Array, n_jobs: int | None, weight: Array | None, **params: Any
     ) -> None:
-        import lightgbm
-
+        lightgbm = _lightgbm()
         fixed = {"verbosity": -1, "deterministic": True, "force_col_wise": True}
         self._params = {**params, **fixed, "num_threads": effective_n_jobs(n_jobs)}
         self._rows = lightgbm.Dataset(table, target, weight=weight, params=self._params).construct()
 
     def train(self, n_rounds: int, used: Array | None = None, **params: Any) -> str:
         """Return a model of all rows, or of those that `used` marks."""
-        import lightgbm
-
+        lightgbm = _lightgbm()
         rows = self._rows
         if used is not None and not used.all():
             rows = rows.subset(used.nonzero()[0].tolist())
@@ -34,9 +43,7 @@ class Table:
 
 @lru_cache(maxsize=8)
 def load(model: str) -> Any:
-    import lightgbm
-
-    return lightgbm.Booster(model_str=model)
+    return _lightgbm().Booster(model_str=model)
 
 
 def predict(model: str, table: Array, n_jobs: int | None) -> Array:

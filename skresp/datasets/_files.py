@@ -39,7 +39,7 @@ class Files(OnDemand):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # load_study has passed them on
             if self.to is None:
-                return read_intervals(path, wanted[0])
+                return read_intervals(path, wanted[0], self.fs)
             found = read_file(path, lambda all: pick(all, wanted), self.fs)
         values = found.values
         if abs(found.fs / self.to - 1) > 1e-9:

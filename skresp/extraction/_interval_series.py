@@ -8,6 +8,7 @@ import xarray as xr
 from skresp._core import gate
 from skresp._core.base import SignalTransformer
 from skresp._core.batch import Batch
+from skresp._core.interval_checks import reconciled
 from skresp._core.interval_input import BeatClock, Listed, is_known, listed, unit_of
 from skresp._core.params import BOOLEAN, POSITIVE, Rules
 from skresp._core.unequal import padded
@@ -71,6 +72,7 @@ class IntervalSeries(SignalTransformer):
     def _of_row(self, row: Listed) -> Batch:
         row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # less its padding
         try:
+            row = reconciled(row)[0]
             clock = BeatClock(row, WHO)
             beats = clock.read(row)
         except ValueError:  # a bad row never stops a batch

@@ -2,8 +2,7 @@
 
 import io
 from copy import deepcopy
-from importlib import import_module
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -11,41 +10,13 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.base import Estimator
-from skresp._core.pipelines import members_of, method_within, steps_of, winner_of
+from skresp._core.pipelines import method_within, steps_of, winner_of
 from skresp._readers.limits import check_growth
 from skresp._support.writing import replace_file
+from skresp.io._trust import is_trusted, made_safe
 
 #: The format that is written. See docs/stability.md before changing what a file holds.
 FORMAT = 1
-
-
-def _is_own_step(name: str) -> bool:
-    """Tell whether a type that a file names is an estimator of skresp."""
-    module, _, attribute = name.rpartition(".")
-    if not module.startswith("skresp.") or "__" in name:
-        return False
-    try:
-        found = getattr(import_module(module), attribute, None)
-    except ImportError:
-        return False
-    return isinstance(found, type) and issubclass(found, Estimator)
-
-
-def _every_step(estimator: Any) -> list[Any]:
-    steps = steps_of(estimator)
-    return steps + [s for step in steps for inner in members_of(step) for s in _every_step(inner)]
-
-
-def _without_paths(steps: list[Any]) -> list[Any]:
-    """A cache's folder would let a file point at pickles, so it is neither stored nor loaded."""
-    for step in (inner for outer in steps for inner in _every_step(outer)):
-        for name, value in vars(step).items():
-            if name == "memory":
-                step.memory = None
-            elif isinstance(value, PathLike):
-                setattr(step, name, fspath(value))
-    return steps
 
 
 def save_model(model: Any, path: str | PathLike[str]) -> None:
@@ -54,7 +25,7 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     Parameters
     ----------
     model : estimator
-        A Pipeline of skresp's steps, or a fitted search, of which the winner is stored.
+        A Pipeline of skresp's and scikit-learn's steps. Of a fitted search, the winner is stored.
     path : path
         By custom it ends in ``.skresp``.
 
@@ -71,9 +42,9 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     import skops.io
 
     check_is_fitted(model)
-    steps = _without_paths(deepcopy(steps_of(winner_of(method_within(model)))))
+    steps = made_safe(deepcopy(steps_of(winner_of(method_within(model)))))
     content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
-    if others := [t for t in skops.io.get_untrusted_types(data=content) if not _is_own_step(t)]:
+    if others := [t for t in skops.io.get_untrusted_types(data=content) if not is_trusted(t)]:
         raise ValueError(
             f"A model file cannot hold {others[0]}, since loading that could run code. Store this "
             "model with joblib.dump."
@@ -104,14 +75,14 @@ def load_model(path: str | PathLike[str]) -> Pipeline:
         types = skops.io.get_untrusted_types(data=content)
     except Exception as error:  # the archive and skops have errors of their own
         raise ValueError(advice) from error
-    if others := [name for name in types if not _is_own_step(name)]:
+    if others := [name for name in types if not is_trusted(name)]:
         raise ValueError(
             f"{file.name} is refused: it asks for {others[0][:100]}, which is no step of this "
             "version of skresp."
         )
     try:
         stored = skops.io.loads(content, trusted=types)
-        version, steps = int(stored["format"]), _without_paths(list(stored["steps"]))
+        version, steps = int(stored["format"]), made_safe(list(stored["steps"]))
         model = make_pipeline(*steps)
         is_method = hasattr(model, "predict")
     except Exception as error:

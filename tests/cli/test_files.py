@@ -142,7 +142,7 @@ def test_bids_tells_a_ppg_from_an_ecg(tmp_path):
         np.testing.assert_allclose(data.recordings[0].signal, made[kind], atol=1e-12)
 
 
-def test_the_cases_that_users_sent(run, data_home):
+def test_the_simulated_cases(run, data_home):
     cases = data_home.parent / "cases"
     if not (cases / "expected.csv").is_file():
         pytest.skip("The folder of cases is absent.")
@@ -153,3 +153,18 @@ def test_the_cases_that_users_sent(run, data_home):
         assert table is not None, said
         assert table["rate"].median() == pytest.approx(int(case.rate[:2]), abs=0.5), case.file
         assert case.seconds - 32 < table["end"].max() <= case.seconds, case.file
+
+
+def test_the_simulated_files_of_straps(run, data_home):
+    cases = data_home.parent / "cases" / "straps"
+    if not (cases / "expected.csv").is_file():
+        pytest.skip("The folder of cases is absent.")
+    faults = {}
+    for case in pd.read_csv(cases / "expected.csv").fillna({"options": ""}).itertuples():
+        _, table, said = run("estimate", cases / case.file, *shlex.split(case.options))
+        if table is None or not (
+            abs(table["rate"].median() - int(case.rate[:2])) < 0.5
+            and case.seconds - 32 < table["end"].max() <= case.seconds
+        ):
+            faults[case.file] = said, None if table is None else table.round(1).values.tolist()
+    assert not faults

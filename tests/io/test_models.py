@@ -1,15 +1,26 @@
 import os
+import shutil
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
 import skops.io
 from numpy.testing import assert_array_equal
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.ensemble import (
+    BaggingRegressor,
+    GradientBoostingRegressor,
+    HistGradientBoostingRegressor,
+    RandomForestRegressor,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skresp import estimate, make_method
 from skresp.datasets import make_cohort
+from skresp.decomposition import EMD, IMFSelector
 from skresp.io import load_model, save_model
+from skresp.rate import MedianVote, SpectralPeak
 
 DATA = make_cohort(6, duration=64, fs=25, random_state=0)
 
@@ -47,3 +58,47 @@ def test_other_files_get_one_clear_error(content, tmp_path):
     file.write_bytes({"text": b"time,ppg", "cut": whole[:200]}.get(content, whole))
     with pytest.raises(ValueError, match="newer" if content == "newer" else "not a model"):
         load_model(file)
+
+
+@pytest.mark.parametrize("wrapper", ["columns", "target", "bagging"])
+def test_a_cache_is_cleared_at_any_depth(wrapper, tmp_path):
+    cache, file = tmp_path / "cache", tmp_path / "m.skresp"
+    inner = make_pipeline(
+        EMD(fs=25, memory=str(cache)), IMFSelector(), SpectralPeak(), memory=str(cache)
+    )
+    model = {
+        "columns": make_pipeline(
+            ColumnTransformer([("all", inner, list(range(DATA.X.shape[1])))]), MedianVote()
+        ),
+        "target": TransformedTargetRegressor(inner),
+        "bagging": BaggingRegressor(inner, 2, random_state=0),
+    }[wrapper].fit(DATA.X, DATA.y)
+    expected = model.predict(DATA.X)
+    save_model(model, file)
+    assert str(cache).encode() not in ZipFile(file).read("schema.json")
+    skops.io.dump({"format": 1, "steps": list(model) if wrapper == "columns" else [model]}, file)
+    shutil.rmtree(cache)
+    assert_array_equal(load_model(file).predict(DATA.X), expected)
+    assert not cache.exists()
+
+
+@pytest.mark.parametrize(
+    "trees",
+    [
+        RandomForestRegressor(3),
+        GradientBoostingRegressor(n_estimators=3),
+        HistGradientBoostingRegressor(max_iter=3, min_samples_leaf=2),
+    ],
+)
+def test_trees_are_stored_under_any_version_of_skops(trees, tmp_path):
+    model = make_pipeline(*make_method("cagba", 25)[:-1], trees).fit(DATA.X, DATA.y)
+    save_model(model, tmp_path / "m.skresp")
+    assert_array_equal(load_model(tmp_path / "m.skresp").predict(DATA.X), model.predict(DATA.X))
+
+
+def test_a_damaged_tree_is_refused(tmp_path):
+    forest = RandomForestRegressor(1, random_state=0).fit(DATA.X, DATA.y)
+    forest[0].tree_.children_left[0] = 10**6
+    skops.io.dump({"format": 1, "steps": [forest]}, tmp_path / "m.skresp")
+    with pytest.raises(ValueError, match="damaged"):
+        load_model(tmp_path / "m.skresp")

@@ -136,7 +136,7 @@ def test_the_long_tail_goes_to_mne(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "start", "called"),
-    [("a.adicht", "", "LabChart"), ("a.fit", "", "Garmin"), ("a.txt", "<?xml?>\n", "XML")],
+    [("a.adicht", "", "LabChart"), ("a.tdms", "", "LabVIEW"), ("a.txt", "<?xml?>\n", "XML")],
 )
 def test_another_format_is_named_and_never_a_table(tmp_path, name, start, called):
     (tmp_path / name).write_text(start + "1\n2\n3\n" * 50)

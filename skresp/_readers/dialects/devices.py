@@ -17,6 +17,8 @@ from skresp._readers.table import Known, table_channels
 #: A key, and a number with its unit.
 _QUANTITY = re.compile(r'[^,;]+[,;]\s*"?(\d+(?:[.,]\d+)?)\s*([^\d\s",;.:][^\d",;]*)"?[,;\s]*')
 _MICROVOLTS = re.compile(r"[,;]\W*([µμu�]V|micro ?volts?|мкВ|微伏|マイクロボルト)\W*$", re.I)
+_E4_INTERVALS = re.compile(r'"?(\d{10}(?:[.,]\d*)?)"?\s*[,;\t]\s*"?\s*IBI\b.*', re.I)
+_E4_RATES = (1, 4, 32, 64)
 _ONE_NUMBER = re.compile(r'"?([-+\u2212]?\d+(?:[.,]\d+)?)"?[,;\s]*')
 
 
@@ -45,8 +47,21 @@ def opensignals(source: Source) -> list[Channel] | None:
     return table_channels(source, Known(names, fs, None, aliases, ignored, counters, start))
 
 
+def empatica_intervals(source: Source) -> list[Channel] | None:
+    """The E4's IBI.csv: its start, and then each beat's seconds since that and its interval."""
+    for i, line in enumerate(source.head[:5]):
+        if header := _E4_INTERVALS.fullmatch(line.strip()):
+            start = pd.Timestamp(float(header[1].replace(",", ".")), unit="s", tz="UTC")
+            channels = table_channels(source.from_line(i + 1), Known(["time", "IBI"], start=start))
+            return [replace(c, lists_beats=True, counts_from_start=True) for c in channels]
+    return None
+
+
 def empatica(source: Source) -> list[Channel] | None:
-    """The E4's first row is the start in seconds since 1970, and its second the sampling rate."""
+    """The E4's first row is the start in seconds since 1970, and its second the sampling rate.
+
+    Other devices also write a start above their samples, and their second row is one of those.
+    """
     rows = [(i, line.strip('" ')) for i, line in enumerate(source.head[:9]) if line.strip()][:3]
     comma = len(rows) == 3 and all(re.fullmatch(r"-?\d+(,\d+)?", line) for _, line in rows)
     comma = comma and bool(re.fullmatch(r"\d+,0+", rows[0][1]))
@@ -60,7 +75,18 @@ def empatica(source: Source) -> list[Channel] | None:
     name, width = source.path.name.split(".")[0], len([cell for cell in cells[1] if cell.strip()])
     names = [name] if width == 1 else [f"{name}{i}" for i in range(width)]
     known = Known(names, fs, start=pd.Timestamp(start, unit="s", tz="UTC"))
-    return table_channels(source.from_line(rows[2][0]), known)
+    later = [re.match(r"-?\d+", line) for line in source.head[rows[2][0] :][:200]]
+    samples = [float(found[0][:18]) for found in later if found] or [first]
+    is_as_written = re.search(r"[.,]0{6}", rows[1][1]) or (
+        "," not in rows[1][1] and fs in _E4_RATES
+    )
+    if not is_as_written and min(samples) - 1 <= fs <= max(samples) + 1:
+        return table_channels(source.from_line(rows[1][0]), replace(known, fs=None))
+    channels = table_channels(source.from_line(rows[2][0]), known)
+    return [
+        replace(channel, is_guess=not is_as_written or "." not in rows[1][1])
+        for channel in channels
+    ]
 
 
 def _states_rate(quantity: re.Match[str]) -> bool:

@@ -67,22 +67,43 @@ def _is_stamp(value: Any) -> bool:
     return _is_number(first) or (isinstance(first, str) and parse.is_time(first))
 
 
+def _times_in(keys: list[Any]) -> list[Any] | None:
+    """Return an index's labels if they are times, and None if they number the rows or are words."""
+    labels = list(map(_unquoted, keys))
+    if len(labels) <= _FEW or not _is_stamp(labels):
+        return None
+    if isinstance(labels[0], str):
+        return labels
+    if not all(map(_is_number, labels)):
+        return None
+    counts_rows = all(label % 1 == 0 for label in labels) and np.median(np.diff(labels)) <= 1
+    return None if counts_rows and labels[0] < 1e9 else labels
+
+
+def _is_indexed(value: Any) -> bool:
+    if not isinstance(value, dict) or len(value) <= _FEW:
+        return False
+    return all(_QUOTED.fullmatch(key) or parse.is_time(key) for key in value)
+
+
 def _from_pandas(record: dict[str, Any]) -> dict[str, Any]:
-    """Turn what `DataFrame.to_json` writes into lists by name."""
-    if {"columns", "data"} <= set(record) and isinstance(record["columns"], list):
-        return dict(
-            zip(
-                map(str, record["columns"]),
-                map(list, zip(*record["data"], strict=True)),
-                strict=False,
-            )
-        )
-    return {
-        key: list(value.values())
-        if isinstance(value, dict) and len(value) > _FEW and all(map(str.isdecimal, value))
-        else value
-        for key, value in record.items()
-    }
+    """Turn what pandas' `to_json` writes, in any orientation, into lists by name."""
+    index: list[Any] = []
+    if "data" in record and isinstance(record.get("columns"), list):
+        columns = map(list, zip(*record["data"], strict=True))
+        index = record.get("index") or []
+        record = dict(zip(map(str, record["columns"]), columns, strict=False))
+    elif {"name", "index", "data"} == set(record) and isinstance(record["index"], list):
+        index, record = record["index"], {str(record["name"] or "data"): record["data"]}
+    elif _is_indexed(record):
+        index, rows = list(record), list(record.values())
+        is_table = all(isinstance(row, dict) for row in rows)
+        record = {k: [row.get(k) for row in rows] for k in rows[0]} if is_table else {"data": rows}
+    elif indexed := [key for key, value in record.items() if _is_indexed(value)]:
+        index = list(record[indexed[0]])
+        record = record | {key: list(record[key].values()) for key in indexed}
+    times = None if any(map(names_time, record)) else _times_in(index)
+    return record if times is None else {"time": times} | record
 
 
 class _Collector:

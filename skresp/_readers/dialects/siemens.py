@@ -1,6 +1,7 @@
 """The physiology logs of Siemens scanners."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 from skresp._numerics.arrays import Array
 from skresp._numerics.stamps import AGREEMENT
 from skresp._readers.channel import Block, Channel
-from skresp._readers.limits import ReadError
+from skresp._readers.limits import ReadError, check_length
 from skresp._readers.source import Source
 
 _TIC = 2.5e-3  # seconds
@@ -18,6 +19,20 @@ _NOMINAL = (50.0, 100.0, 200.0, 400.0)  # Hz, by scanner and software
 _ALIASES = {"PULS": ("pulse", "cardiac"), "RESP": ("respiratory",), "ECG": ()}
 _MOST_LEADS = 4
 _FIRST_MARK, _LAST_MARK = 5000, 6003
+
+
+def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
+    """The tics are the scanner's own count, so each that is skipped is a lost sample."""
+    steps = np.diff(tics)
+    if len(steps) == 0 or np.median(steps) != step or steps.min() <= 0:
+        return values, tics
+    places = np.rint((tics - tics[0]) / step)
+    check_length(places[-1] + 1, 1 / (_TIC * step), 8 * len(values), "its tics imply")
+    out = np.full(int(places[-1]) + 1, np.nan)
+    out[places.astype(int)] = values
+    if n_lost := np.count_nonzero(np.isnan(out)):
+        warnings.warn(f"Its tics show {n_lost} lost samples, which count as missing.", stacklevel=2)
+    return out, tics[0] + step * np.arange(len(out))
 
 
 def tics_log(source: Source) -> list[Channel] | None:
@@ -30,7 +45,8 @@ def tics_log(source: Source) -> list[Channel] | None:
         rows = (row for row in map(_ROW.fullmatch, source.lines()) if row and row[2] == name)
         # A trigger is often a row of its own, out of order and at the middle of the scale.
         kept = {int(row[1]): int(row[3]) for row in rows if not (row[4] and row[3] == "2048")}
-        yield np.array(list(kept.values()), dtype=float), np.array(list(kept), dtype=float)
+        values, tics = (np.array(list(x), dtype=float) for x in (kept.values(), kept))
+        yield _with_lost_samples(values, tics, int(stated[1])) if stated else (values, tics)
 
     names = dict.fromkeys(row[2] for row in map(_ROW.fullmatch, source.head) if row)
     fs = 1 / (_TIC * int(stated[1])) if stated else None

@@ -14,6 +14,8 @@ from skresp._readers.formats import (
     mne,
     numpy,
     parquet,
+    straps,
+    unread,
     wav,
     wfdb,
     xdf,
@@ -34,6 +36,9 @@ READERS: dict[str, Reader] = {
     **dict.fromkeys((".parquet", ".pq"), parquet.list_channels),
     ".wav": wav.list_channels,
     ".xdf": xdf.list_channels,
+    ".fit": straps.fit,
+    ".hrm": straps.polar_hrm,
+    ".sml": straps.suunto,
     ".zip": zipped.list_channels,
     **dict.fromkeys(mne.ENDINGS, mne.list_channels),
 }
@@ -41,4 +46,44 @@ READERS: dict[str, Reader] = {
 
 def reader_of(path: Path) -> Reader | None:
     """Return the reader of a file that is not text."""
+    if wfdb.is_annotation(path):
+        return wfdb.beat_annotations
+    if straps.is_suunto(path):
+        return straps.suunto
     return READERS.get("".join(path.suffixes[-2:]).lower()) or READERS.get(path.suffix.lower())
+
+
+#: How the user knows each reader's format.
+_NAMES: dict[Reader | None, str] = {
+    None: "text",
+    wfdb.list_channels: "WFDB",
+    wfdb.beat_annotations: "WFDB annotations",
+    edf.list_channels: "EDF or BDF",
+    biopac.list_channels: "BIOPAC AcqKnowledge",
+    brainvision.list_channels: "BrainVision",
+    matlab.list_channels: "MATLAB",
+    hdf5.list_channels: "HDF5",
+    numpy.list_channels: "NumPy",
+    excel.list_channels: "Excel",
+    parquet.list_channels: "Parquet",
+    wav.list_channels: "WAV",
+    xdf.list_channels: "XDF",
+    zipped.list_channels: "zip",
+    mne.list_channels: "one that MNE reads",
+    straps.fit: "FIT",
+    straps.polar_hrm: "Polar HRM",
+    straps.suunto: "Suunto XML",
+}
+
+
+def name_of_format(path: Path) -> str:
+    reader = reader_of(path)
+    return (reader is None and unread.known_format(path)) or _NAMES[reader]
+
+
+def lists_beats(path: Path) -> bool:
+    """Tell a file whose format holds beat intervals, and nothing else."""
+    reader = reader_of(path)
+    if reader is wfdb.list_channels:
+        return any(channel.lists_beats for channel in reader(path))
+    return reader in (wfdb.beat_annotations, straps.fit, straps.polar_hrm, straps.suunto)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skresp._numerics.arrays import Array
-from skresp._readers.channel import BLOCK, Block, Channel
+from skresp._readers.channel import BLOCK, Block, Channel, with_pauses
 from skresp._readers.formats import mne
 from skresp._readers.limits import BY_HEADER, ReadError, check_growth, check_length, check_size
 
@@ -75,7 +75,9 @@ def list_channels(path: Path) -> list[Channel]:
     if not data.is_file():
         raise ReadError(f"a BrainVision header needs its samples, {data.name}, beside it.")
     if common.get("DataFormat", "BINARY").upper() != "BINARY":
-        return mne.list_channels(path)
+        channels, segments = mne.list_channels(path), _segments(markers)
+        pauses = _pauses(segments, 1e6 / float(common["SamplingInterval"]))
+        return [with_pauses(channel, pauses) for channel in channels]
     order = ">" if binary.get("UseBigEndianOrder", "").upper() == "YES" else "<"
     dtype = np.dtype(order + _TYPES[binary.get("BinaryFormat", "INT_16").upper()])
     n_channels, fs = int(common["NumberOfChannels"]), 1e6 / float(common["SamplingInterval"])

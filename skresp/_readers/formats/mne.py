@@ -1,8 +1,12 @@
 """The long tail of EEG and MEG formats, which MNE reads if it is installed."""
 
+import warnings
 from pathlib import Path
+from typing import Any
 
-from skresp._readers.channel import Channel
+import numpy as np
+
+from skresp._readers.channel import Channel, with_pauses
 from skresp._readers.limits import BY_HEADER, check_length
 from skresp._readers.raw import raw_channels
 
@@ -17,6 +21,25 @@ def companions(path: Path) -> list[Path]:
     return [file for file in beside if file.name.lower().endswith(_OF_COMPANIONS)]
 
 
+def _removed(raw: Any) -> dict[int, int]:
+    """Return how many samples EEGLAB has cut out at each of its ``boundary`` events."""
+    marks = [mark for mark in raw.annotations if mark["description"].lower() == "boundary"]
+    pauses: dict[int, int] = {}
+    for mark in marks:
+        at = int(np.ceil((mark["onset"] - raw.first_time) * raw.info["sfreq"] - 1e-6))
+        if 0 < at < raw.n_times:
+            pauses[at] = pauses.get(at, 0) + round(
+                np.nan_to_num(mark["duration"]) * raw.info["sfreq"]
+            )
+    if n_unknown := sum(n == 0 for n in pauses.values()):
+        warnings.warn(
+            f"{n_unknown} of its boundary events do not say how much was cut out. The times after "
+            "them are too early by that much.",
+            stacklevel=2,
+        )
+    return pauses
+
+
 def list_channels(path: Path) -> list[Channel]:
     try:
         import mne
@@ -28,4 +51,5 @@ def list_channels(path: Path) -> list[Channel]:
     raw = mne.io.read_raw(path, preload=False, verbose="error")
     stored = sum(file.stat().st_size for file in {path, *companions(path)})
     check_length(raw.n_times, raw.info["sfreq"], stored, BY_HEADER)
-    return raw_channels(raw)
+    pauses = _removed(raw)
+    return [with_pauses(channel, pauses) for channel in raw_channels(raw)]

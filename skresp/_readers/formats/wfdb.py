@@ -1,14 +1,48 @@
 """PhysioNet's WFDB records, by wfdb."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from skresp._numerics.arrays import Array
 from skresp._readers.channel import Block, Channel, in_blocks
+from skresp._readers.formats.straps import beat_list
 from skresp._readers.limits import BY_HEADER, ReadError, check_growth, check_length, check_size
+
+#: The usual endings of files of beat annotations, and the symbols in them that mark a beat.
+_ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")
+_BEATS = set("NLRBAaJSVrFejnE/fQ?")
+
+
+def is_annotation(path: Path) -> bool:
+    """A Siemens log may also end in .ecg, and a record may keep its samples in such a file."""
+    header = path.with_suffix(".hea")
+    if path.suffix.lower() not in _ANNOTATORS:
+        return False
+    if not header.is_file():
+        return path.suffix.lower() not in (".ecg", ".ann")
+    with header.open("rb") as file:
+        return path.name.encode() not in file.read(2**16)
+
+
+def beat_annotations(path: Path) -> list[Channel]:
+    import wfdb
+
+    check_growth(path.stat().st_size, 0, "the file")
+    marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    if not marks.fs:
+        raise ReadError(
+            f"WFDB annotations need their header, {path.stem}.hea, for the sampling rate."
+        )
+    times = np.unique(marks.sample[[symbol in _BEATS for symbol in marks.symbol]]) / marks.fs
+    if len(times) < 3:
+        raise ReadError("its annotations mark no beats.")
+    (channel,) = beat_list(np.diff(times), times[1:], None)
+    return [replace(channel, counts_from_start=True)]
 
 
 def wfdb_header(path: Path) -> Path | None:
@@ -41,6 +75,9 @@ def list_channels(path: Path) -> list[Channel]:
         raise ReadError(f"a WFDB record needs its header, {record.name}.hea, beside it.")
     check_growth(path.with_suffix(".hea").stat().st_size, 0, "its header")
     header = wfdb.rdheader(str(record), rd_segments=True)
+    marks = [file for ending in _ANNOTATORS if (file := path.with_suffix(ending)).is_file()]
+    if not header.n_sig and marks:
+        return beat_annotations(marks[0])
     segments = [s for s in getattr(header, "segments", [header]) if s is not None]
     files = {record.parent / name for s in segments for name in s.file_name or [] if name != "~"}
     stored = sum(file.stat().st_size for file in files)

@@ -17,7 +17,7 @@ from skresp._core.windows import whole_windows
 from skresp._heartbeats.intervals import sampled
 from skresp._readers.channel import Channel, matching, pick, signals_among
 from skresp._readers.frames import as_batch
-from skresp._readers.intervals import interval_column, intervals_if_any, listed_in
+from skresp._readers.intervals import holds_intervals, interval_column, listed_in
 from skresp._readers.likeness import likely_kind
 from skresp._readers.limits import ReadError
 from skresp._readers.rates import refuse_rates
@@ -136,7 +136,7 @@ class Protocol:
         """Read the recording's signal. With a device's rates, there need be none."""
         may_be_intervals = self.kind is None and self.fs is None and len(self.channel) == 1
         if is_intervals(self.kind) or (
-            may_be_intervals and intervals_if_any(entry.path, self.channel[0]) is not None
+            may_be_intervals and holds_intervals(entry.path, self.channel[0])
         ):
             return self._intervals(entry.path)
         with opened(entry.path) as path:
@@ -176,8 +176,8 @@ class Protocol:
 
     def _intervals(self, file: Path) -> _Signal:
         with opened(file) as path:
-            channel, from_start = interval_column(path, self.channel[0])
-            listed = listed_in(channel, from_start)
+            channel = interval_column(path, self.channel[0])
+            listed = listed_in(channel, self.fs)
         clock = BeatClock(listed, "load_study")
         beats = clock.read(listed)
         origin = clock.zero * clock.tick - clock.lead if clock.is_stamped else 0.0

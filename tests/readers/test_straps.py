@@ -1,0 +1,261 @@
+"""What straps and their apps write, and other guesses that a reader must check."""
+
+import struct
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+import wfdb
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
+
+from skresp import estimate
+from skresp._core.interval_input import BeatClock
+from skresp._readers.intervals import read_intervals
+from skresp.datasets import make_recording
+from skresp.io import read_signal
+
+BEATS = make_recording(duration=135, rate=12, random_state=0).beats
+MS = np.rint(1000 * np.diff(BEATS)).astype(int)
+BELT = make_recording("resp", duration=100, fs=10, rate=12, random_state=0).signal
+
+
+def beats_in(file, channel=None, fs=None):
+    given = read_intervals(file, channel, fs)
+    return BeatClock(given, "test").read(given)
+
+
+def assert_all_beats(beats, atol=1e-9):
+    assert_allclose(beats.intervals, MS / 1000, atol=atol)
+
+
+def lines(file, rows):
+    file.write_text("".join(f"{row}\n" for row in rows))
+    return file
+
+
+def test_polar_hrm(tmp_path):
+    head = ["[Params]", "Date=20250301", "StartTime=09:30:00.0", "Interval=238", "[HRZones]", 190]
+    file = lines(tmp_path / "a.hrm", [*head, "[HRData]", *MS])
+    assert_all_beats(beats_in(file))
+    with pytest.warns(UserWarning, match="taken for beat intervals"):
+        assert estimate(file, clock=True)["start_time"][0] == pd.Timestamp("2025-03-01 09:30")
+    with pytest.raises(ValueError, match="heart rate for every 5 s"):
+        beats_in(lines(file, ["[Params]", "Interval=5", "[HRData]", *[70] * 99]))
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("a.sml", "<R-R>\n<Data>{}</Data></R-R>"), ("a.xml", "<IBI>{}</IBI>")]
+)
+def test_suunto(name, form, tmp_path):
+    body = form.format(" ".join(map(str, MS)))
+    assert_all_beats(beats_in(lines(tmp_path / name, ['<?xml version="1.0"?>', body])))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_fit_with_padding_and_a_pause(tmp_path):
+    pytest.importorskip("fitdecode")
+    # Two definitions, of a record's time stamp and of five intervals, and then their messages.
+    body = struct.pack("<BxBHB3B", 0x40, 0, 20, 1, 253, 4, 0x86)
+    body += struct.pack("<BxBHB3B", 0x41, 0, 78, 1, 0, 10, 0x84)
+    ends = MS.cumsum() / 1000
+    for second in range(135):
+        packet = MS[(ends > second) & (ends <= second + 1)].tolist()
+        body += struct.pack("<BI", 0, 10**9 + second + 60 * (second >= 90))
+        body += struct.pack("<B5H", 1, *[*packet, *[0xFFFF] * 5][:5])
+    header = struct.pack("<BBHI4s", 12, 16, 2100, len(body), b".FIT")
+    (tmp_path / "a.fit").write_bytes(header + body + b"\0\0")
+    beats = beats_in(tmp_path / "a.fit")
+    assert_all_beats(beats)
+    assert np.diff(beats.times).max() == pytest.approx(61, abs=1.5)
+
+
+def test_wfdb_annotations_keep_only_the_beats(tmp_path):
+    samples = np.append(500, 500 + MS.cumsum())
+    marks = sorted([*((s, "N") for s in samples), (3001, "~"), (9001, "+")])
+    at, symbols = zip(*marks, strict=True)
+    wfdb.wrann("rec", "atr", np.array(at), list(symbols), fs=1000, write_dir=str(tmp_path))
+    beats = beats_in(tmp_path / "rec.atr")
+    assert_all_beats(beats)
+    assert_allclose(beats.times, samples[1:] / 1000)
+
+
+@pytest.mark.parametrize(("per_second", "fs"), [(1, None), (1000, None), (250, 250)])
+def test_times_of_beats(per_second, fs, tmp_path):
+    file = lines(tmp_path / "a.txt", (per_second * np.append(0, MS.cumsum()) / 1000).round(3))
+    with pytest.warns(UserWarning, match="times of beats"):
+        assert_all_beats(beats_in(file, fs=fs))
+
+
+def test_sample_numbers_need_their_rate(tmp_path):
+    with pytest.raises(ValueError, match="Pass fs="):
+        beats_in(lines(tmp_path / "a.txt", ["sample", *(MS.cumsum() // 2)]))
+
+
+def test_intervals_in_samples(tmp_path):
+    ticks = np.rint(0.256 * MS)
+    with pytest.warns(UserWarning, match="count samples"):
+        assert_all_beats(beats_in(lines(tmp_path / "a.txt", ticks), fs=256), atol=0.002)
+    with pytest.warns(UserWarning, match="count samples"):
+        assert_allclose(estimate(ticks, 256, kind="ibi")["rate"], 12, atol=1)
+
+
+@pytest.mark.filterwarnings("ignore:The intervals are taken to be resampled")
+def test_resampled_intervals_need_their_rate(tmp_path):
+    series = np.interp(np.arange(0, 134, 0.25), BEATS[1:], MS).round(1)
+    file = lines(tmp_path / "a.txt", series)
+    with pytest.raises(ValueError, match=r"resampled.*Pass fs="):
+        estimate(file, kind="ibi")
+    assert_allclose(estimate(file, 4, kind="ibi")["rate"], [12] * 4, atol=1)
+    lines(file, CubicSpline(BEATS[1:], MS)(np.arange(2, 134, 0.25)).round())
+    with pytest.warns(UserWarning, match="smoother than a heart"):
+        beats_in(file)
+
+
+def test_neurokits_dictionary():
+    given = {"RRI": MS * 1.0, "RRI_Time": BEATS[1:], "RRI_Missing": False}
+    assert_allclose(estimate(given, kind="ibi")["rate"], [12] * 4, atol=1)
+
+
+def test_a_table_in_memory_is_checked_too():
+    twice = pd.DataFrame({"time": BEATS[1:].round(3), "rr": MS}).loc[np.arange(len(MS)).repeat(2)]
+    with pytest.warns(UserWarning, match="written twice"):
+        assert_allclose(estimate(twice, kind="ibi")["rate"], [12] * 4, atol=1)
+    with pytest.raises(ValueError, match="add up to"):
+        estimate((np.ceil(BEATS[1:] * 0.8), MS), kind="ibi")
+
+
+def test_a_steady_heart_on_a_coarse_clock_is_no_log_of_samples():
+    intervals = np.diff(np.rint(np.arange(300) * 60 / 69.8 * 128)) / 128
+    assert len(estimate(intervals, kind="ibi")) == 8
+    with pytest.raises(ValueError, match="many times over"):
+        estimate(MS.repeat(4), kind="ibi")
+
+
+def test_a_second_block_and_other_measures(tmp_path):
+    file = lines(tmp_path / "a.txt", ["Raw", *MS, "", "Corrected", *MS])
+    with pytest.warns(UserWarning, match="'Raw' and 'Corrected' hold the same beats"):
+        assert_all_beats(beats_in(file))
+    with pytest.warns(UserWarning, match="are read as one"):
+        assert_all_beats(beats_in(lines(file, ["Lying", *MS[:70], "Standing", *MS[70:]])))
+    lines(file, ["what,value", *(f"beat,{x}\npulse,{60000 // x}" for x in MS)])
+    with pytest.raises(ValueError, match=r"several measures \(beat, pulse\)"):
+        beats_in(file)
+    with pytest.warns(UserWarning, match="not those of pulse"):
+        assert_all_beats(beats_in(file, "beat"))
+
+
+def test_an_e4s_intervals_are_no_waveform(tmp_path):
+    rows = (f"{t:.6f},{x / 1000:.6f}" for t, x in zip(BEATS[1:], MS, strict=True))
+    file = lines(tmp_path / "IBI.csv", ["1600000000.000000, IBI", *rows])
+    with pytest.warns(UserWarning, match="taken for beat intervals"):
+        assert_allclose(estimate(file)["rate"], 12, atol=1)
+    with pytest.raises(ValueError, match="kind='ibi'"):
+        read_signal(file)
+
+
+def test_a_guessed_rate_gives_way_to_fs(tmp_path):
+    samples = np.rint(60 + 9 * BELT).astype(int)
+    assert_array_equal(
+        read_signal(lines(tmp_path / "a.csv", [1709631000, *samples]), fs=10), samples
+    )
+    file = lines(tmp_path / "b.csv", ["--- Data File at 60 Hz Filter Normal ---", "belt", *BELT])
+    assert read_signal(file).time[60] == 1
+    with pytest.warns(UserWarning, match="seems to say 60 Hz"):
+        assert read_signal(file, fs=10).time[10] == 1
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+@pytest.mark.parametrize("dates", ["iso", "epoch"])
+@pytest.mark.filterwarnings("ignore")
+def test_a_frame_that_pandas_wrote_keeps_its_gap(orient, dates, tmp_path):
+    frame = pd.DataFrame({"resp": BELT}, pd.date_range("2025-03-01", periods=1000, freq="100ms"))
+    frame.drop(frame.index[300:500]).to_json(tmp_path / "a.json", orient=orient, date_format=dates)
+    expected = np.where((np.arange(1000) >= 300) & (np.arange(1000) < 500), np.nan, BELT)
+    assert_allclose(read_signal(tmp_path / "a.json"), expected, atol=1e-6)
+
+
+def test_unsigned_samples_in_a_wav_file(tmp_path):
+    unsigned = np.rint(32768 + 900 * BELT).astype(np.uint16)
+    soundfile.write(tmp_path / "a.wav", unsigned.view(np.int16), 10)
+    with pytest.warns(UserWarning, match="wrap around"):
+        assert_allclose(read_signal(tmp_path / "a.wav"), unsigned / 32768 - 1)
+
+
+def test_a_siemens_log_that_lost_samples_keeps_its_length(tmp_path):
+    tics = np.delete(np.arange(20000), np.arange(50, 20000 - 50, 77))
+    rows = (f"{10**7 + 2 * t} PULS {2000 + t % 170}" for t in tics)
+    file = lines(
+        tmp_path / "a_PULS.log", ["SampleTime = 2", "ACQ_TIME_TICS CHANNEL VALUE SIGNAL", *rows]
+    )
+    with pytest.warns(UserWarning, match="lost samples"):
+        found = read_signal(file)
+    assert len(found) == 20000
+    assert_array_equal(found[tics], 2000 + tics % 170)
+
+
+def test_an_eeglab_boundary_is_a_gap(tmp_path):
+    pytest.importorskip("mne")
+    from scipy.io import savemat
+
+    kept = np.delete(BELT, np.arange(300, 500))
+    events = np.rec.fromrecords(
+        [("boundary", 300.5, 200), ("cue", 9, 0)], names="type,latency,duration"
+    )
+    channels = np.rec.fromrecords([("resp",), ("other",)], names="labels")
+    content = {"data": np.array([kept, kept]), "srate": 10.0, "nbchan": 2, "pnts": 800, "trials": 1}
+    savemat(tmp_path / "a.set", content | {"xmin": 0, "event": events, "chanlocs": channels})
+    found = read_signal(tmp_path / "a.set", "resp")
+    assert_array_equal(np.flatnonzero(found.isnull()), np.arange(300, 500))
+    assert_allclose(1e6 * found[500:], BELT[500:], atol=1e-5)
+    savemat(tmp_path / "b.set", content | {"trials": 4, "xmin": 0, "chanlocs": channels})
+    with pytest.raises(ValueError, match="does not support") as refusal:
+        read_signal(tmp_path / "b.set", "resp")
+    assert "damaged" not in str(refusal.value)
+
+
+def test_a_pause_in_brainvision_text_is_a_gap(tmp_path):
+    pytest.importorskip("mne")
+    common = [
+        "DataFile=a.eeg",
+        "MarkerFile=a.vmrk",
+        "DataFormat=ASCII",
+        "DataOrientation=MULTIPLEXED",
+    ]
+    header = ["Brain Vision Data Exchange Header File Version 1.0", "[Common Infos]", *common]
+    header += ["NumberOfChannels=2", "SamplingInterval=100000", "[ASCII Infos]", "DecimalSymbol=."]
+    lines(
+        tmp_path / "a.vhdr",
+        [
+            *header,
+            "SkipLines=0",
+            "SkipColumns=0",
+            "[Channel Infos]",
+            "Ch1=resp,,1,V",
+            "Ch2=other,,1,V",
+        ],
+    )
+    segments = [
+        "Mk1=New Segment,,1,1,0,20250301100000000000",
+        "Mk2=New Segment,,301,1,0,20250301100050000000",
+    ]
+    lines(
+        tmp_path / "a.vmrk",
+        ["Brain Vision Data Exchange Marker File, Version 1.0", "[Marker Infos]", *segments],
+    )
+    lines(tmp_path / "a.eeg", (f"{x:.4f} 0" for x in BELT))
+    assert_array_equal(
+        np.flatnonzero(read_signal(tmp_path / "a.vhdr", "resp").isnull()), np.arange(300, 500)
+    )
+
+
+def test_a_missing_openmp_is_named(monkeypatch):
+    from skresp._support import boosting
+
+    def fail(name):
+        raise OSError("dlopen(lib_lightgbm.dylib): Library not loaded: @rpath/libomp.dylib")
+
+    monkeypatch.setattr(boosting, "import_module", fail)
+    with pytest.raises(ImportError, match="brew install libomp"):
+        boosting.Table(np.eye(2), np.ones(2), 1, None)
