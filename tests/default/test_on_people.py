@@ -147,3 +147,12 @@ def test_a_wrist_beats_the_constant_and_is_not_sure_in_movement(people):
     assert table["error"].fillna(constant).mean() < 0.9 * constant.mean()
     speaking = scored([r for r in wrists if "stress" in r.name])
     assert len(speaking.query("confidence > 0.9 and error > 2")) <= 1
+
+
+@pytest.mark.parametrize(("name", "most"), [("actes", 3.0), ("apnea_ecg", 0.7)])
+def test_intervals_in_exercise_and_in_sleep(people, held_out, name, most):
+    thirds = ([r for r in people(name, "ibi") if r.fold == fold] for fold in range(3))
+    table = pd.concat(scored(third, held_out(f"fold{i}")) for i, third in enumerate(thirds))
+    assert table["rate"].notna().mean() > 0.95
+    assert table["error"].mean() < most
+    assert (table.query("confidence > 0.9")["error"] > 2).mean() <= 0.05

@@ -1,0 +1,113 @@
+"""Strong rhythms that are not breathing: early beats, a pacemaker, dropouts and block filters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+
+from skresp import estimate, estimate_breaths, make_method
+from skresp._heartbeats.ectopy import sinus_intervals
+from skresp.datasets import make_recording
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def sinus_rhythm(rate, n=400, depth=0.04):
+    """Return intervals of about 0.85 s that swing with a breath at this rate."""
+    intervals, time = [], 0.0
+    for noise in np.random.default_rng(0).normal(0, 0.003, n):
+        intervals.append(0.85 + depth * np.sin(2 * np.pi * rate / 60 * time) + noise)
+        time += intervals[-1]
+    return np.array(intervals)
+
+
+def with_early_beats(intervals, every, by=0.3):
+    early, changed = np.arange(every, len(intervals) - 1, every), intervals.copy()
+    changed[early] -= by * intervals[early]
+    changed[early + 1] += by * intervals[early]
+    return changed
+
+
+def sure_and_wrong(table, rate):
+    return ((table["confidence"] > 0.9) & ((table["rate"] - rate).abs() > 2)).mean()
+
+
+@pytest.mark.parametrize("every", [3, 4, 5, 7])
+def test_the_sinus_rhythm_is_restored_under_early_beats(every):
+    true = sinus_rhythm(11)
+    restored = sinus_intervals(with_early_beats(true, every))
+    assert np.corrcoef(restored[10:-10], true[10:-10])[0, 1] > 0.8
+    assert np.abs(restored - true)[10:-10].max() < 0.06  # an early beat is off by 0.25
+
+
+@pytest.mark.parametrize(("rate", "depth"), [(6, 0.2), (12, 0.1), (20, 0.05)])
+def test_deep_sinus_arrhythmia_is_left_alone(rate, depth):
+    intervals = sinus_rhythm(rate, depth=depth)
+    assert_array_equal(sinus_intervals(intervals), intervals)
+
+
+@pytest.mark.parametrize("every", [3, 4, 5, 6])
+def test_intervals_with_frequent_early_beats_give_the_breath(every):
+    table = estimate(with_early_beats(sinus_rhythm(9), every), kind="ibi")
+    assert_allclose(table["rate"], 9, atol=1)
+
+
+@pytest.mark.parametrize(("heart_rate", "clock"), [(70, 1000), (72, 250), (85, 128), (110, 1000)])
+def test_a_pacemakers_rounding_is_no_breath(heart_rate, clock):
+    intervals = np.diff(np.rint(np.arange(400) * 60 / heart_rate * clock)) / clock
+    assert not (estimate(intervals, kind="ibi")["confidence"] > 0.7).any()
+    assert len(estimate_breaths(intervals, kind="ibi")) <= 1
+
+
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "scg"])
+def test_a_fixed_heart_without_breathing_is_no_breath(kind):
+    still = {"am": 0, "fm": 0, "baseline": 0, "vasomotion": 0, "jitter": 0, "noise": 0}
+    made = make_recording(kind, duration=192, fs=125, heart_rate=70, random_state=0, **still)
+    assert not (estimate(made.signal, 125, kind=kind)["confidence"] > 0.7).any()
+    assert len(estimate_breaths(made.signal, 125, kind=kind)) <= 1
+
+
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "resp"])
+def test_a_ventilators_steady_breath_over_a_fixed_heart_is_believed(kind):
+    steady = {"irregularity": 0, "jitter": 0, "fm": 0}
+    made = make_recording(kind, duration=192, rate=16, heart_rate=70, random_state=0, **steady)
+    table = estimate(made.signal, made.fs, kind=kind)
+    assert_allclose(table["rate"], 16, atol=0.3)
+    assert table["confidence"].min() > 0.9
+
+
+@pytest.mark.parametrize(("lost", "every"), [(1, 3), (0.5, 5), (1, 8)])
+def test_regular_dropouts_are_no_breath(lost, every):
+    made = make_recording(duration=256, rate=16, random_state=0)
+    x = np.where(made.time % every < lost, np.nan, made.signal)
+    assert sure_and_wrong(estimate(x, made.fs), 16) == 0
+
+
+@pytest.mark.parametrize("seconds", [3, 5, 8])
+def test_the_seams_of_a_block_filter_are_no_breath(seconds):
+    made = make_recording(duration=240, fs=50, rate=16, random_state=0)
+    sections = signal.butter(2, (0.5, 5), "band", fs=50, output="sos")
+    x = signal.sosfiltfilt(sections, made.signal.reshape(-1, 50 * seconds)).ravel()
+    assert sure_and_wrong(estimate(x, 50), 16) == 0
+
+
+def test_the_heartbeat_in_an_impedance_is_no_breath(people, held_out):
+    for r in [r for r in people("bidmc", "resp") if r.fold == 0][:8]:
+        heart = signal.sosfiltfilt(signal.butter(6, 0.9, "high", fs=r.fs, output="sos"), r.signal)
+        time = np.arange(len(heart)) / r.fs
+        x = np.where((time >= 192) & (time < 288), heart + np.median(r.signal), r.signal)
+        method = make_method("breathnet", kind="resp", weights=held_out("fold0"))
+        table = estimate(x, r.fs, kind="resp", method=method).query("192 <= start < 288")
+        assert not (table["confidence"] > 0.7).any()
+
+
+def test_real_intervals_with_trigeminy_give_the_breath(people, held_out):
+    method, tables = make_method("breathnet", kind="ibi", weights=held_out("fold0")), []
+    for r in (r for r in people("marsh", "ibi") if r.fold == 0):
+        intervals = with_early_beats(np.diff(r.signal.times, prepend=0), 3)
+        table = estimate(intervals, kind="ibi", method=method)
+        tables.append(table.merge(r.windows, on="start", suffixes=("", "_true")))
+    table = pd.concat(tables)
+    assert (table["rate"] - table["rate_true"]).abs().median() < 0.7
+    assert sure_and_wrong(table, table["rate_true"]) <= 0.02
