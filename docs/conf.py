@@ -40,6 +40,8 @@ NEEDS = {
     "beat_intervals.py": "neurokit",
     "live_stream.py": "neurokit",
     "single_breaths.py": "neurokit",
+    "conditions.py": "marsh",
+    "a_night.py": "apnea_ecg",
     "compose.py": "bidmc",
     "surrogate_grid.py": "bidmc",
     "cross_validate.py": "bidmc",

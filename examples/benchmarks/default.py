@@ -130,7 +130,8 @@ def in_apnoea(data: Data) -> str:
     for r in recordings_of(data, "apnea_ecg", "ibi"):
         file = np.load(data.home / "apnea_ecg" / f"{r.name}.npz")
         labels = pd.DataFrame({"start": file["apnoea_time"] * 1.0, "apnoea": file["apnoea"] > 0})
-        nights.append(labels.merge(estimate(r.signal, kind="ibi", method=unseen(r), window=60)))
+        minutes = labels.assign(duration=60)
+        nights.append(estimate(r.signal, kind="ibi", method=unseen(r), windows=minutes))
     return table(
         {
             "labelled as apnoea" if is_apnoea else "the others": {
@@ -235,7 +236,8 @@ def run(data: Data) -> str:
 - The cohorts of training are split in thirds by subject. Each third is scored by weights from the
   shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
 - The method was designed while looking at the first third. "Outside design" is the other two. The
-  worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals.
+  worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals, and
+  some of MIMIC PERform's patients have changed their third since.
 - Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
   whole, and scored by the shipped weights. Their errors were looked at during design.
 

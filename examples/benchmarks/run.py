@@ -21,6 +21,7 @@ PAGES = {
     "devices": ["degraded"],
     "rhythms": ["rhythms"],
     "breaths": ["breaths"],
+    "results": ["results"],
     "papers": ["adapted", "accuracy"],
     "study": ["study"],
     "tuning": ["autorate"],

@@ -108,7 +108,7 @@ def _of_waveform(seen: Seen, channel: Channel, fs: float | None, kind: str | Non
 
 def _attempt(seen: Seen, file: Path, channel: Channel | None, options: Namespace) -> None:
     """Read a channel as a waveform, or else the file's intervals, and keep what goes wrong."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
             with opened(file) as path:
                 if channel is None:
@@ -151,13 +151,15 @@ def _seen_in(file: Path, options: Namespace) -> list[Seen]:
         if channel in to_read:
             seen.facts = []
             _attempt(seen, file, channel, options)
-            may_be_beats = (
-                len(channels) == 1 or names_intervals(channel.name) or channel.unit == "ms"
-            )
+            may_be_beats = names_intervals(channel.name) or channel.unit == "ms"
             if not (options.kind or channel.kind or seen.is_usable) and may_be_beats:
                 beats = _as_beats(file, seen.key, options)
                 seen = beats if beats.is_like_beats else seen
         found.append(seen)
+    if not any(seen.is_usable or seen.kind for seen in found):
+        beats = _as_beats(file, wanted or "", options)
+        if beats.is_like_beats or "resampled" in beats.facts[0]:
+            return [beats]
     return found
 
 
@@ -182,7 +184,7 @@ def _describe(file: Path, options: Namespace) -> tuple[list[str], str | None]:
     """Return the lines about a file, and the command that would estimate from it."""
     if is_result(file):
         return ["refused: it is a table of skresp's results, and no recording."], None
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
             found = _seen_in(file, options)
         except (ValueError, ImportError, MemoryError, PermissionError) as error:

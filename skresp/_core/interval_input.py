@@ -185,6 +185,8 @@ def listed(given: Any, who: str) -> Listed:
     """Read intervals, or a pair, a table or a Series of the times of beats and their intervals."""
     if isinstance(given, Listed):
         return given
+    if isinstance(given, Intervals):
+        return Listed(given.intervals, given.times, None, 0.0, 1.0, is_exact=True, is_checked=True)
     columns = _columns_of(given)
     if len(columns) == 1:
         return Listed(np.asarray(columns[0], dtype=float))

@@ -11,7 +11,7 @@ Z90 = 1.645
 #: docs/benchmarks/results.md. One is the windows' own errors, of which those within so many seconds
 #: count as one. One is a bias that they all share, as a share of their usual deviation. And no
 #: reference is known better than to this share of the rate.
-_CORRELATED, _SHARED, _FLOOR = 64.0, 0.25, 0.005
+_CORRELATED, _SHARED, _FLOOR = 64.0, 0.23, 0.008
 
 
 def mean_with_interval(windows: pd.DataFrame, seconds: Array) -> tuple[float, float, float, float]:

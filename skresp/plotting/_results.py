@@ -154,4 +154,4 @@ class WaveformDisplay(Display):
         unit = "the belt's unit" if has_unit else "usual breaths"
         ax.set(xlabel="Time (s)", ylabel=f"Breathing ({unit})", xlim=(begin, end))
         ax.margins(y=0.2)
-        ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small", borderaxespad=0)
+        ax.legend(loc="upper center", ncols=5, framealpha=1, fontsize="small", borderaxespad=0)
