@@ -7,7 +7,7 @@ from skresp._core.batch import Batch
 from skresp._core.interval_input import Intervals
 from skresp._heartbeats.ectopy import is_explained, sinus_intervals
 from skresp._heartbeats.rhythm import bigeminy
-from skresp._numerics.arrays import Array, differences, n_samples
+from skresp._numerics.arrays import Array, differences, n_samples, true_runs
 from skresp._numerics.medians import running_median
 from skresp._numerics.spline import on_grid
 
@@ -15,6 +15,12 @@ from skresp._numerics.spline import on_grid
 LONGEST_HOLE = 5.0
 _FEWEST = 4  # intervals
 _RHYTHM_BEATS = 96  # over which the rhythm is judged
+#: A fixed rate is judged over so many beats, by sums of so many intervals,
+_FIXED_BEATS, _SUMS = 49, (2, 3, 4, 12)
+#: and on a clock whose tick is at most so many seconds.
+_COARSEST_TICK = 0.021
+#: The shortest interval that is paced, in seconds. A faster heart is this steady by itself.
+_FASTEST_PACING = 0.4
 
 
 def _off(intervals: Array, expected: Array) -> Array:
@@ -69,12 +75,41 @@ def with_sinus_rhythm(beats: Intervals) -> Intervals:
     return Intervals(intervals, np.where(is_early, halfway, beats.times))
 
 
+def without_rounding(beats: Intervals) -> Intervals:
+    """Level the intervals of a heart at a fixed rate, which differ only by a clock's rounding.
+
+    Such beats are never over a tick off a steady pace, so a sum of many intervals varies no more
+    than a single one. Under breathing, or any drift, the changes add up.
+    """
+    x, so_far = beats.intervals, np.append(0, beats.intervals.cumsum())
+    if len(x) < 2 * max(_SUMS):
+        return beats
+
+    def variation(n: int) -> Array:
+        sums = np.pad(so_far[n:] - so_far[:-n], (n // 2, (n - 1) // 2), "edge")
+        return ndimage.maximum_filter1d(sums, _FIXED_BEATS) - ndimage.minimum_filter1d(
+            sums, _FIXED_BEATS
+        )
+
+    tick = variation(1)
+    is_fixed = (tick <= _COARSEST_TICK) & (x > _FASTEST_PACING)
+    for n in _SUMS if is_fixed.any() else ():
+        is_fixed &= variation(n) <= 1.3 * tick + 1e-9  # ticks may be rounded again, to milliseconds
+    levelled = x.copy()
+    for first, last in zip(
+        *true_runs(ndimage.maximum_filter1d(is_fixed, _FIXED_BEATS)), strict=True
+    ):
+        levelled[first:last] = x[first:last].mean()
+    return Intervals(levelled, beats.times)
+
+
 def repaired(beats: Intervals) -> Intervals:
     for repair in (
         without_false_beats,
         with_missed_beats,
         with_sinus_rhythm,
         without_ectopic_beats,
+        without_rounding,
     ):
         beats = repair(beats) if len(beats) >= _FEWEST else beats
     return beats

@@ -8,6 +8,7 @@ from skresp._heartbeats.ectopy import is_explained, sinus_intervals, without_ect
 from skresp._heartbeats.measures import baselines, measure, typical_beats, without_outliers
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows, Pulses
 from skresp._heartbeats.rhythm import bigeminy, is_fibrillating, with_intervals_regressed_out
+from skresp._heartbeats.seams import without_seams
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
 from skresp._numerics.arrays import Array, bridge
 from skresp._numerics.runs import Runs
@@ -48,11 +49,14 @@ def of_beats(rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: 
     return out
 
 
-def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, damaged: Array) -> Array:
+def of_long_row(
+    pulses: Pulses, kind: Kind, grid: Array, fs: float, damaged: Array, block: float | None
+) -> Array:
     """Do as `of_beats` for one row of minutes, which is long enough to judge its rhythm.
 
     The measures lose what atrial fibrillation, premature beats or long movement does to them. The
-    `damaged` beats, of which samples were lost, are bridged.
+    `damaged` beats, of which samples were lost, are bridged. If the row was filtered in blocks of
+    so many seconds, they lose what the seams do too.
     """
     beats = PulseRows([pulses])
     restored = sinus_intervals(beats.interval)
@@ -70,6 +74,10 @@ def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, damaged: Arr
     at, series, height = measure(beats, kind, usual)
     times, interval = at / beats.fs, series[0]
     levels = baselines(beats, at, usual, grid * beats.fs) / height
+    if block is not None:
+        rows = np.vstack([series, np.interp(times, grid, levels[0])])
+        rows = without_seams(rows, times, block, usual)
+        series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
     paired = np.interp(grid, times, bigeminy(interval))
     if is_ectopic.any():
         restored = sinus_intervals(interval)

@@ -9,6 +9,7 @@ from skresp._core.sensor_table import FS, Beat, Kind
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses, mirrored_filter
 from skresp._heartbeats.quality import MAX_MISMATCH, mismatch, without_pulse
+from skresp._heartbeats.seams import block_seconds
 from skresp._heartbeats.staircase import without_staircase
 from skresp._heartbeats.surrogates import of_long_row
 from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, of_vibration
@@ -102,7 +103,9 @@ class Segment:
             absent = without_pulse(pulses, kind, grid)
         if absent.all():
             return {}
-        surrogates, noise = of_long_row(pulses, kind, grid, FS, damaged), mismatch(pulses, 1)
+        block = block_seconds(x, self.fs) if kind.sampled_by_beats else None
+        surrogates = of_long_row(pulses, kind, grid, FS, damaged, block)
+        noise = mismatch(pulses, 1)
         if self.gaps.size:
             noise = np.maximum(noise, _LOSS_AS_NOISE * _share_lost(self.gaps, times))
         wave = (pulses.wave, pulses.fs) if slow is None else (slow, self.fs)
