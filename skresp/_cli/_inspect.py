@@ -13,7 +13,7 @@ import numpy as np
 from skresp._cli._files import expanded
 from skresp._cli._messages import for_the_shell
 from skresp._core.interval_input import BeatClock, Listed
-from skresp._core.sensor_table import AXES, INTERVALS, KINDS
+from skresp._core.sensor_table import AXES, INTERVALS, KINDS, USUAL
 from skresp._numerics.arrays import true_runs
 from skresp._readers.channel import Channel, pick
 from skresp._readers.dropouts import without_fillers
@@ -96,7 +96,7 @@ def _of_waveform(seen: Seen, channel: Channel, fs: float | None, kind: str | Non
     elif not is_known.any() or np.ptp(values[is_known]) == 0:
         what = "flat"
     else:
-        seen.is_usable = series.fs >= KINDS[seen.kind or "ppg"].least_fs
+        seen.is_usable = series.fs >= KINDS[seen.kind or USUAL].least_fs
     begins, ends = true_runs(~is_known)
     seen.facts += [
         what,

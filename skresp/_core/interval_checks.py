@@ -26,6 +26,8 @@ _TOLERANCE, _CLEARLY = 0.03, 0.004
 #: Seconds by which a packet's stamp may come late, and between stamps that count as coarse.
 _LATE, _COARSE = 2.5, 5.0
 _FEWEST = 20  # intervals that can show anything
+#: If these shares of the values at each end lie so many times apart, some are no intervals.
+_OTHER_MEASURE, _FAR_APART = 0.1, 8.0
 
 
 @dataclass(frozen=True)
@@ -273,10 +275,22 @@ def _without_stamps(given: Listed) -> tuple[Listed, list[str]]:
     return replace(given, values=values), notes
 
 
+def _check_one_measure(values: Array) -> None:
+    """Missed and false beats halve or double an interval. Another measure lies much further off."""
+    known = values[is_known(values)]
+    low, high = np.quantile(known, [_OTHER_MEASURE, 1 - _OTHER_MEASURE])
+    if high > _FAR_APART * low:
+        raise ValueError(
+            f"its values range from under {low:.4g} to over {high:.4g}, as one heart's intervals "
+            "do not. Keep only the rows that hold intervals."
+        )
+
+
 def reconciled(given: Listed) -> tuple[Listed, list[str]]:
     """Return the reading of a list that adds up, and a note on each thing that it assumes."""
     if given.is_checked or is_known(given.values).sum() < _FEWEST:
         return given, []
     stamps = given.stamps
     found, notes = _without_stamps(given) if stamps is None else _with_stamps(given, stamps)
+    _check_one_measure(found.values)
     return replace(found, is_checked=True), notes

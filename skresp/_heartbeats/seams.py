@@ -1,7 +1,7 @@
 """The seams in a pulse that firmware has filtered one buffer at a time.
 
-Each buffer's edges bend the beats in the same way, which makes a rhythm as steady as a ventilator's.
-But a breath is smooth, and a seam is a kink between two samples that recurs to the sample.
+Each buffer's edges bend the beats in the same way, which makes a rhythm as steady as a
+ventilator's. But a breath is smooth, and a seam is a kink between two samples that recurs to the sample.
 """
 
 import numpy as np

@@ -65,9 +65,10 @@ def _of_one_measure(table: Table, column: int, wanted: Wanted) -> Table:
     """Keep the rows of intervals, if a column names the measure that each row holds."""
     for i in (i for i in range(table.width) if i != column):
         labels = np.array(table.column(i))
-        names = list(dict.fromkeys(labels.tolist()))
+        names = [name for name in dict.fromkeys(labels.tolist()) if not parse.is_missing(name)]
         is_interleaved = (labels[1:] != labels[:-1]).sum() > 2 * len(names)
-        if len(names) > _MOST_MEASURES or not is_interleaved or any(map(parse.is_value, names)):
+        is_labels = 1 < len(names) <= _MOST_MEASURES and not any(map(parse.is_value, names))
+        if not (is_labels and is_interleaved):
             continue
         own = [name for name in names if name.casefold() == str(wanted).casefold()]
         own = own or list(filter(names_intervals, names))

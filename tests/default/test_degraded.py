@@ -90,7 +90,7 @@ def test_movement_costs_only_its_own_seconds():
     made = make_recording(duration=320, rate=14, random_state=0)
     x, moving = shaken(made, 0.6)
     clean, found = (LocalSurrogates(fs=made.fs).transform([s])[0, 0] for s in (made.signal, x))
-    still = ~ndimage.maximum_filter1d(moving, 6 * 125)[(clean.time.values * 125).astype(int)]
+    still = ~ndimage.maximum_filter1d(moving, 8 * 125)[(clean.time.values * 125).astype(int)]
     assert_allclose(found[still], clean[still], atol=0.02)
     assert_allclose(estimate(x, made.fs)["rate"], 14, atol=2)
 

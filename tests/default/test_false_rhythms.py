@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skresp import estimate, estimate_breaths, make_method
+from skresp._core.interval_input import Intervals
 from skresp._heartbeats.ectopy import sinus_intervals
+from skresp._heartbeats.intervals import without_rounding
+from skresp._heartbeats.seams import block_seconds
 from skresp.datasets import make_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -60,6 +63,16 @@ def test_a_pacemakers_rounding_is_no_breath(heart_rate, clock):
     assert len(estimate_breaths(intervals, kind="ibi")) <= 1
 
 
+@pytest.mark.parametrize("clock", [1000, 250, 128])
+def test_only_a_fixed_rate_is_levelled(clock):
+    fixed = np.arange(200) * 60 / 71.3
+    levelled = without_rounding(Intervals.at(np.rint(fixed * clock) / clock)).intervals
+    assert_allclose(levelled, 60 / 71.3, atol=1e-4)
+    faint = fixed + 2 / clock * np.sin(2 * np.pi * fixed / 5)  # a steady breath, of two ticks
+    beats = Intervals.at(np.rint(faint * clock) / clock)
+    assert_array_equal(without_rounding(beats).intervals, beats.intervals)
+
+
 @pytest.mark.parametrize("kind", ["ppg", "ecg", "scg"])
 def test_a_fixed_heart_without_breathing_is_no_breath(kind):
     still = {"am": 0, "fm": 0, "baseline": 0, "vasomotion": 0, "jitter": 0, "noise": 0}
@@ -90,6 +103,28 @@ def test_the_seams_of_a_block_filter_are_no_breath(seconds):
     sections = signal.butter(2, (0.5, 5), "band", fs=50, output="sos")
     x = signal.sosfiltfilt(sections, made.signal.reshape(-1, 50 * seconds)).ravel()
     assert sure_and_wrong(estimate(x, 50), 16) == 0
+
+
+@pytest.mark.parametrize(("fs", "size"), [(125, 500), (64, 128), (100, 1000), (50, 256)])
+def test_seams_give_the_length_of_the_blocks(fs, size):
+    steady = {"heart_rate": 60, "jitter": 0, "fm": 0, "irregularity": 0}
+    for settings in ({}, steady):
+        x = make_recording(duration=160, fs=fs, random_state=0, **settings).signal
+        x = x[: len(x) // size * size]
+        sections = signal.butter(2, (0.5, 5), "band", fs=fs, output="sos")
+        assert block_seconds(x, fs) is None
+        assert block_seconds(signal.sosfiltfilt(sections, x), fs) is None
+        in_blocks = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
+        assert block_seconds(in_blocks, fs) == size / fs
+
+
+def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):
+    """At 76.6 beats a minute, blocks of 4 s make a rhythm of 16.6. This patient breathes at 20."""
+    r = next(r for r in people("bidmc", "ppg") if r.name == "bidmc09")
+    sections = signal.butter(2, (0.5, 5), "band", fs=r.fs, output="sos")
+    x = signal.sosfiltfilt(sections, r.signal[:60000].reshape(-1, 500)).ravel()
+    method = make_method("breathnet", weights=held_out(f"fold{r.fold}"))
+    assert sure_and_wrong(estimate(x, r.fs, method=method), 20) == 0
 
 
 def test_the_heartbeat_in_an_impedance_is_no_breath(people, held_out):

@@ -259,3 +259,13 @@ def test_a_missing_openmp_is_named(monkeypatch):
     monkeypatch.setattr(boosting, "import_module", fail)
     with pytest.raises(ImportError, match="brew install libomp"):
         boosting.Table(np.eye(2), np.ones(2), 1, None)
+
+
+def test_rows_of_another_measure_are_never_taken_for_beats(tmp_path):
+    rows = [row for ms in MS for row in (f"InterBeatInterval,{ms}", "HeartRateVariability,56.0")]
+    rows[40:40] = [","]
+    with pytest.warns(UserWarning, match="not those of HeartRateVariability"):
+        assert_all_beats(beats_in(lines(tmp_path / "a.csv", ["event,value", *rows])))
+    unlabelled = [value for ms in MS.tolist() for value in (ms, 56)[: 1 + ms % 2]]
+    with pytest.raises(ValueError, match="Keep only the rows that hold intervals"):
+        beats_in(lines(tmp_path / "b.csv", ["value", *unlabelled]))

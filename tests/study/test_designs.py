@@ -18,7 +18,7 @@ from skresp.model_selection import OverRecordings, compare
 
 RATES = {"ann": 9, "bob": 14, "cy": 19}
 MADE = {
-    name: make_recording(rate=rate, fs=25, duration=131, fm=0.06, random_state=rate)
+    name: make_recording(rate=rate, fs=25, duration=131, fm=0.06, jitter=0.005, random_state=rate)
     for name, rate in RATES.items()
 }
 SECONDS = np.arange(130)

@@ -49,7 +49,7 @@ def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
 
 
 def _without_guesses(network: BreathNet) -> BreathNet:
-    """A guess at the usual rate is score something, but breaths at that rate would be invented."""
+    """A guess at the usual rate is worth something, but breaths at that rate would be invented."""
     weights = weights_of(network) | {"prior": np.zeros(())}
     return copy(network).set_params(weights=weights)
 

@@ -11,7 +11,7 @@ from skresp import estimate_breaths, make_method
 from skresp.datasets import make_recording
 from skresp.metrics import match_breaths
 
-COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence"]
+COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence", "amplitude"]
 every_kind = pytest.mark.parametrize("kind", ["ppg", "ecg", "scg", "resp"])
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
