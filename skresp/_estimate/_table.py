@@ -53,7 +53,7 @@ def _faults(engine: Engine, windows: Batch) -> Array:
     missing, flat, clipped, *_, heart_rate = quality
     reasons = {
         "missing": missing > gate.MAX_MISSING,
-        "clipped": clipped > _CLIPPED,
+        "clipped": (clipped > _CLIPPED) & (not engine.takes_intervals),
         "flat": flat > _FLAT,
         "too short": windows.duration < engine.shortest - 1 / windows.fs,
         "no pulse": np.isnan(heart_rate) & KINDS[kind].needs_pulse,

@@ -1,7 +1,7 @@
 """The seams in a pulse that firmware has filtered one buffer at a time.
 
-Each buffer's edges bend the beats in the same way, which makes a rhythm as steady as a
-ventilator's. But a breath is smooth, and a seam is a kink between two samples that recurs to the sample.
+Each buffer's edges bend the beats, which makes a rhythm as steady as a ventilator's. But a breath
+is smooth, and a seam is a kink between two samples that recurs to the sample.
 """
 
 import numpy as np
@@ -37,6 +37,10 @@ def block_seconds(x: Array, fs: float) -> float | None:
     for size in (commonest // n for n in range(1, 11) if commonest % n == 0):
         if size < max(_BLOCKS[0] * fs, 4 * _REACH):
             break
+        places = sharpest % size
+        at_one_place = np.abs(places - np.bincount(places).argmax()) <= _REACH
+        if len(set(sharpest[at_one_place] // size)) < min(len(kinks) / size / 2, n_sharpest / 8):
+            continue  # most signals end here, which saves the time of the test below
         usual = np.quantile(kinks[: len(kinks) // size * size].reshape(-1, size), 0.3, axis=0)
         elsewhere = np.roll(usual, -usual.argmax())[_REACH + 1 : -_REACH]
         if usual.max() > _SHARPER * elsewhere.max():
