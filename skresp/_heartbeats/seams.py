@@ -37,11 +37,8 @@ def block_seconds(x: Array, fs: float) -> float | None:
     for size in (commonest // n for n in range(1, 11) if commonest % n == 0):
         if size < max(_BLOCKS[0] * fs, 4 * _REACH):
             break
-        places = sharpest % size
-        at_one_place = np.abs(places - np.bincount(places).argmax()) <= _REACH
-        if len(set(sharpest[at_one_place] // size)) < min(len(kinks) / size / 2, n_sharpest / 8):
-            continue  # most signals end here, which saves the time of the test below
-        usual = np.quantile(kinks[: len(kinks) // size * size].reshape(-1, size), 0.3, axis=0)
+        blocks = kinks[: len(kinks) // size * size].reshape(-1, size)
+        usual = np.min([blocks[2:], blocks[1:-1], blocks[:-2]], axis=0).mean(axis=0)  # what recurs
         elsewhere = np.roll(usual, -usual.argmax())[_REACH + 1 : -_REACH]
         if usual.max() > _SHARPER * elsewhere.max():
             return size / fs
