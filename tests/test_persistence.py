@@ -125,6 +125,7 @@ def test_the_classes_that_were_new_in_a_release_give_what_they_gave(file):
     if file.suffix == ".skops":
         objects = skops.io.load(file, trusted=skops.io.get_untrusted_types(file=file))
     else:
+        pytest.importorskip("pandas", "2.3", reason="these hold tables that a later pandas pickled")
         objects = joblib.load(file)
     assert len(objects) > 8
     for name, stored in objects.items():

@@ -174,8 +174,8 @@ lies within a known `duration`. NeuroKit2 gets a PPG's or an ECG's breaths from 
 
 {matches}
 
-The rules and the confidence were fitted on the design third, and on simulated holds and noise. The
-manoeuvres were in view during design too. Their marks miss breaths in panting and count coughs.
+The rules were chosen on the design third. The confidence is fitted with the weights, on other people and on simulated holds
+and noise. The manoeuvres were in view during design too. Their marks miss breaths in panting and count coughs.
 
 The share of found breaths that are hits, outside the design third of BIDMC and MARSH:
 

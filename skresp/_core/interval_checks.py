@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skresp._core.interval_input import Listed, could_be_intervals, is_known, unit_of
+from skresp._core.interval_input import Listed, could_be_intervals, is_known, keeps_rising, unit_of
 from skresp._numerics.arrays import Array, true_runs
 
 #: Seconds in the units that stamps come in: from ns to a spreadsheet's days.
@@ -279,7 +279,7 @@ def _check_one_measure(values: Array) -> None:
     """Missed and false beats halve or double an interval. Another measure lies much further off."""
     known = values[is_known(values)]
     low, high = np.quantile(known, [_OTHER_MEASURE, 1 - _OTHER_MEASURE])
-    if high > _FAR_APART * low:
+    if high > _FAR_APART * low and not keeps_rising(values):  # beat times get their own advice
         raise ValueError(
             f"its values range from under {low:.4g} to over {high:.4g}, as one heart's intervals "
             "do not. Keep only the rows that hold intervals."

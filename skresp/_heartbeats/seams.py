@@ -21,6 +21,11 @@ _REACH = 4
 _FINEST, _BEATS_A_HARMONIC, _RIDGE = 5.0, 8, 2.0
 
 
+def _has_one_peak(kinks: Array) -> bool:
+    elsewhere = np.roll(kinks, -kinks.argmax())[_REACH + 1 : -_REACH]
+    return bool(kinks.max() > _SHARPER * elsewhere.max())
+
+
 def block_seconds(x: Array, fs: float) -> float | None:
     """Return the length of the blocks in which `x` was filtered, or None if it shows no seams."""
     kinks = np.abs(np.diff(x, 3))
@@ -38,9 +43,10 @@ def block_seconds(x: Array, fs: float) -> float | None:
         if size < max(_BLOCKS[0] * fs, 4 * _REACH):
             break
         blocks = kinks[: len(kinks) // size * size].reshape(-1, size)
-        usual = np.min([blocks[2:], blocks[1:-1], blocks[:-2]], axis=0).mean(axis=0)  # what recurs
-        elsewhere = np.roll(usual, -usual.argmax())[_REACH + 1 : -_REACH]
-        if usual.max() > _SHARPER * elsewhere.max():
+        # A seam is in each next block, which is quick to test, and unlike movement in most.
+        if _has_one_peak(np.minimum(blocks[1:], blocks[:-1]).mean(axis=0)) and _has_one_peak(
+            np.quantile(blocks, 0.25, axis=0)
+        ):
             return size / fs
     return None
 
