@@ -13,23 +13,27 @@ from skresp._numerics.arrays import Array
 from skresp._numerics.medians import row_medians
 from skresp.default._network import planar
 from skresp.default._network.description import Network
-from skresp.default._network.grid import RATES, by_frame, position
+from skresp.default._network.grid import FRAME, RATES, by_frame, position
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.wavelets import WIDTHS, coefficients
 
 _PAIRS = tuple(combinations(("interval", "amplitude", "baseline"), 2))
+#: Ends the name of a feature's change within a frame, where the short wavelets are finer than that.
+_CHANGE = "_change"
 CHANNEL_FEATURES = ("short_power", "long_power", "level")
 FEATURES = (
     *(f"{width}_{name}" for width in WIDTHS for name in ("mean", "white", "in_step", "ahead")),
     *(f"{a}_{b}_{part}" for a, b in _PAIRS for part in ("real", "imag")),
     *("mirrored_mean", "mirrored_baseline", "near_half_beat", "past_half_beat", "fast_heart"),
     *("loudness", "noise", "present", "beating", "log_rate", "log_rate_squared"),
-    *("baseline_spectrum", "baseline_slowness", "channels"),
+    *("baseline_spectrum", "baseline_slowness", "channels", "per_fast_beat"),
+    *(f"short_{name}{_CHANGE}" for name in ("white", "in_step", "ahead")),
 )
 #: What the second half of the network also sees, given the first half's distributions.
 SECOND_FEATURES = (
     *(f"{width}_{name}" for width in WIDTHS for name in ("matched", "in_step", "ahead")),
     *("probability", "mean_probability"),
+    *(f"short_{name}{_CHANGE}" for name in ("matched", "in_step", "ahead")),
 )
 
 _SLOW, _FAST, _LEAKING = (
@@ -41,6 +45,8 @@ _BREATHING = slice(8, None)  # the rates from about 4 a minute on
 _LEVEL_SECONDS = 30
 #: How much the breath usually moves a beat, and a beat's usual mismatch with its neighbours.
 _USUAL_MODULATION, _USUAL_NOISE = 0.01, 0.05
+#: The usual heart rate over the breathing rate, at rest as in exercise.
+BEATS_A_BREATH = 4.5
 #: A baseline is high-passed if its slow waves have less than these shares of the amplitude's, and
 #: of its own fast ones.
 _OF_AMPLITUDE, _OF_LEAK = 0.2, 0.6
@@ -107,6 +113,28 @@ def _phase_advance(z: Array, matched: Array, power: Array, width: str, frame: fl
     }
 
 
+def _in_frames(values: Array, n: int) -> Array:
+    """Average the short wavelets' steps, on the last axis, over each of `n` frames."""
+    steps = values.shape[-1] // n
+    if steps == 1:
+        return values
+    total = values[..., ::steps] + values[..., 1::steps]
+    for step in range(2, steps):
+        total += values[..., step::steps]
+    total *= np.float32(1 / steps)
+    return total
+
+
+def _with_changes(named: Named, n: int) -> Named:
+    """Give each map's mean over each of `n` frames, and its change from first step to last."""
+    out = {}
+    for name, values in named.items():
+        out[name], steps = _in_frames(values, n), values.shape[-1] // n
+        if steps > 1:
+            out[name + _CHANGE] = values[:, steps - 1 :: steps] - values[:, ::steps]
+    return out
+
+
 def _is_high_passed(z: Array, present: Array) -> bool:
     """Tell by the long wavelets of the amplitude and the baseline whether a filter took slow waves.
 
@@ -163,13 +191,16 @@ def _of_heart_rate(heart_rate: Array, mean: Array, baseline: Array) -> Named:
     mirror = np.rint(position(np.abs(heart_rate - RATES[:, np.newaxis]))).astype(int)
     frames, matters = np.arange(len(heart_rate)), ((per_beat - 0.15) * 10).clip(0, 1)
     beating = np.isfinite(heart_rate)
+    known = np.where(beating, heart_rate, 1)
+    is_fast = ((known - 90) / 30).clip(0, 1)
     return {
         "mirrored_mean": matters * mean[mirror, frames],
         "mirrored_baseline": matters * baseline[mirror, frames],
         # The heart rate is a shortcut that fails on new people, so it shows only at its extremes.
         "near_half_beat": ((per_beat - 0.4) * 5).clip(0, 1),
         "past_half_beat": ((per_beat - 0.6) * 2).clip(0, 1.5),
-        "fast_heart": 2 * np.log(np.where(beating, heart_rate, 0).clip(105, 200) / 105),
+        "fast_heart": 2 * np.log(known.clip(105, 200) / 105),
+        "per_fast_beat": is_fast * (_LOG_RATE + np.log(16 * BEATS_A_BREATH / known)),
         "beating": beating,
     }
 
@@ -200,22 +231,24 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
         return {f"{feature}:{name}": row for name, row in zip(sensor.names, values, strict=True)}
 
     # Each channel is judged against its own level.
-    size = np.sqrt(planar.power(both[0][_BREATHING])).mean(axis=0)
+    n = len(present)
+    size = _in_frames(np.sqrt(planar.power(both[0][_BREATHING])).mean(axis=0), n)
     level, in_units = _levels(size, present, sensor, network.frame)
     named = of_channels("level", 0.5 * np.log(in_units).clip(-5, 5))
     n_alive = np.float32(max((size.max(axis=1) > 0).sum(), 1))
 
     whitened, whitener = [], None
-    for width, z in zip(WIDTHS, both, strict=True):
-        z *= 1 / level
+    for width, z, step in zip(WIDTHS, both, (FRAME, network.frame), strict=True):
+        z *= 1 / level.repeat(z.shape[3] // n, axis=1)
         power = planar.power(z)
         mean = power.sum(axis=1) / n_alive
         whitener = _whitener(z, mean) / n_alive**0.5 if whitener is None else whitener
         whitened.append(planar.applied(whitener, z))
         white = planar.inner_products(whitened[-1], whitened[-1], 0)[0]
-        named |= of_channels(f"{width}_power", _log(power).transpose(1, 0, 2))
-        named |= {f"{width}_mean": _log(mean), f"{width}_white": _log(white)}
-        named |= _phase_advance(whitened[-1], whitened[-1], white, width, network.frame)
+        named |= of_channels(f"{width}_power", _log(_in_frames(power, n)).transpose(1, 0, 2))
+        named[f"{width}_mean"] = _log(_in_frames(mean, n))
+        advance = _phase_advance(whitened[-1], whitened[-1], white, width, step)
+        named |= _with_changes({f"{width}_white": _log(white), **advance}, n)
 
     # The rest comes from the long wavelets, which came last.
     heart_rate = by_frame(sensor.heart_rate, hop).astype(np.float32)
@@ -231,7 +264,7 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
         "log_rate": _LOG_RATE,
         "log_rate_squared": _LOG_RATE**2 / 2,
     }
-    return _stacked(named, network.feature_names(sensor.kind.name), len(present)), whitened
+    return _stacked(named, network.feature_names(sensor.kind.name), n), whitened
 
 
 def second_features(whitened: list[Array], probabilities: Array, network: Network) -> Array:
@@ -242,17 +275,18 @@ def second_features(whitened: list[Array], probabilities: Array, network: Networ
     matched filter everywhere.
     """
     confident = probabilities * np.square(probabilities).sum(axis=0)
-    z = whitened[0]
-    pattern = _covariances(z, confident / (planar.inner_products(z, z, 0)[0] + np.float32(0.5)), 12)
+    z, n = whitened[0], probabilities.shape[1]
+    size = planar.inner_products(z, z, 0)[0] + np.float32(0.5)
+    pattern = _covariances(z, confident.repeat(z.shape[3] // n, axis=1) / size, 12)
     for _ in range(2):  # squaring brings out the leading eigenvector, as far as one leads
         pattern = pattern / _trace(pattern)
         pattern = pattern @ pattern
     pattern = planar.as_real(pattern / _trace(pattern))
     mean = confident.sum(axis=1, keepdims=True) / (confident.sum() + 0.5)
     named = {"probability": _log(10 * probabilities), "mean_probability": _log(10 * mean)}
-    for width, z in zip(WIDTHS, whitened, strict=True):
+    for width, z, step in zip(WIDTHS, whitened, (FRAME, network.frame), strict=True):
         matched = planar.applied(pattern, z)
         power = np.maximum(planar.inner_products(matched, z, 0)[0], 0)
-        named[f"{width}_matched"] = _log(power)
-        named |= _phase_advance(z, matched, power, width, network.frame)
-    return _stacked(named, network.second_features, probabilities.shape[1])
+        advance = _phase_advance(z, matched, power, width, step)
+        named |= _with_changes({f"{width}_matched": _log(power), **advance}, n)
+    return _stacked(named, network.second_features, n)

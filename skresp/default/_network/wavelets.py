@@ -54,23 +54,32 @@ def _folded(padded: Array, first: int, hop: int, out: Array) -> None:
                 difference[t] = later[t] - earlier[t]
 
 
+def _in_one_width(change: Array, width: int, hop: int, n: int) -> Array:
+    """Return the coefficients for `n` frames of `hop` samples, from the series' changes."""
+    reach = round(_BANDS[0][1][width] * FS)
+    pad = hop * -(-reach // hop)
+    padded = np.zeros((len(change), n * hop + 2 * pad), dtype=np.float32)
+    padded[:, pad + 1 : pad + 1 + change.shape[1]] = change
+    by_phase = np.ascontiguousarray(padded.reshape(len(change), -1, hop).transpose(2, 0, 1))
+    folded = np.empty((2, reach + 1, len(change), n), dtype=np.float32)
+    _folded(by_phase, pad + hop // 2, hop, folded)
+    z = np.empty((len(RATES), 2, len(change) * n), dtype=np.float32)
+    for band, (rates, _) in enumerate(_BANDS):
+        for part, taps in enumerate(_wavelets(width, band)):
+            lags = folded[part, : taps.shape[1]].reshape(taps.shape[1], -1)
+            np.matmul(taps, lags, out=z[rates, part])
+    return z.reshape(len(RATES), 2, len(change), n)
+
+
 def coefficients(series: Array, hop: int = HOP) -> list[Array]:
-    """Return the wavelet coefficients in both widths. Nothing changes in a gap or past the ends."""
+    """Return the wavelet coefficients in both widths. Nothing changes in a gap or past the ends.
+
+    The long ones are `hop` samples apart. The short ones are always `HOP` apart, since longer steps
+    would pass over fast breaths.
+    """
     change = np.diff(series)
     known = np.isfinite(change)
     change = np.where(known, change, 0)
     change -= known * change.sum(axis=1, keepdims=True) / (known.sum(axis=1, keepdims=True) + 40)
-    n, reach = n_frames(series.shape[1], hop), round(40 * FS)
-    pad = hop * -(-reach // hop)
-    padded = np.zeros((len(series), n * hop + 2 * pad), dtype=np.float32)
-    padded[:, pad + 1 : pad + series.shape[1]] = change
-    by_phase = np.ascontiguousarray(padded.reshape(len(series), -1, hop).transpose(2, 0, 1))
-    folded = np.empty((2, reach + 1, len(series), n), dtype=np.float32)
-    _folded(by_phase, pad + hop // 2, hop, folded)
-    out = np.empty((len(WIDTHS), len(RATES), 2, len(series) * n), dtype=np.float32)
-    for width, z in enumerate(out):
-        for band, (rates, _) in enumerate(_BANDS):
-            for part, taps in enumerate(_wavelets(width, band)):
-                lags = folded[part, : taps.shape[1]].reshape(taps.shape[1], -1)
-                np.matmul(taps, lags, out=z[rates, part])
-    return list(out.reshape(len(WIDTHS), len(RATES), 2, len(series), n))
+    n = n_frames(series.shape[1], hop)
+    return [_in_one_width(change, 0, HOP, n * hop // HOP), _in_one_width(change, 1, hop, n)]

@@ -15,6 +15,7 @@ from skresp._core.sensor_table import FS
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
 from skresp._numerics.spline import catmull_rom, on_grid
+from skresp.default._network.features import BEATS_A_BREATH
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.examples import HARMONICS, Example, rate_between
@@ -36,6 +37,8 @@ _REST_SHARES, _REST_LENGTHS = [0.4, 0.2, 0.7, 0.2], [0.35, 0.2, 0.6, 0.2]
 _HOLD_EVERY, _HOLD_SECONDS = (30, 150), (3, 40)
 #: Seconds of breathing that are drawn before a crop begins.
 _LEAD = 30
+#: Between these heart rates, the share of courses whose rate goes with the heart's rises to this.
+_FAST_HEART, _WITH_THE_HEART = (90, 120), 0.85
 #: The fastest that a chest and a heart can go, per minute.
 _FASTEST_CHEST, _FASTEST_HEART = 95, 215
 
@@ -89,10 +92,17 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
     return replace(sensor, series=series, heart_rate=sensor.heart_rate * speed), rate
 
 
-def _course(rng: Generator, duration: float, fastest: float) -> tuple[Array, Array]:
+def _usual_rate(rng: Generator, fastest: float, heart_rate: float) -> float:
+    """Draw the middle of a course. Whoever has a fast heart seldom breathes slowly."""
+    if rng.random() < _WITH_THE_HEART * np.interp(heart_rate, _FAST_HEART, [0, 1]):
+        return float(heart_rate / BEATS_A_BREATH * np.exp(0.27 * rng.standard_normal()))
+    if rng.random() < 0.45:
+        return float(log_uniform(rng, 3, fastest))
+    return float(16 * np.exp(0.35 * rng.standard_normal()))
+
+
+def _course(rng: Generator, duration: float, middle: float, fastest: float) -> tuple[Array, Array]:
     """Draw the times and rates of a course: steady, wandering, in sweeps or in steps."""
-    wide = rng.random() < 0.45
-    middle = log_uniform(rng, 3, fastest) if wide else 16 * np.exp(0.35 * rng.standard_normal())
     spread = rng.choice([0.03, 0.12, 0.45], p=[0.35, 0.25, 0.4])
     times = np.cumsum(rng.uniform(0.3, 1.7, 40) * log_uniform(rng, 20, 90)) - 60
     times = times[: np.searchsorted(times, duration + 30) + 1]
@@ -104,10 +114,10 @@ def _course(rng: Generator, duration: float, fastest: float) -> tuple[Array, Arr
 
 
 def _uneven_breaths(
-    rng: Generator, duration: float, fastest: float, stillness: float
+    rng: Generator, duration: float, middle: float, fastest: float, stillness: float
 ) -> tuple[Array, Array]:
     """Draw the length and the depth of each breath, along a course of rates."""
-    times, rates = _course(rng, duration, fastest)
+    times, rates = _course(rng, duration, middle, fastest)
     fine = np.arange(-_LEAD, duration + 2 * _LEAD, 0.5)
     cycles = np.cumsum(np.interp(fine, times, rates)) / 120
     lengths = np.diff(np.interp(np.arange(rng.random(), cycles[-1]), cycles, fine))
@@ -149,10 +159,10 @@ def _parts_of_breaths(lengths: Array, stillness: float, rng: Generator) -> Array
 
 
 def _breaths(
-    rng: Generator, duration: float, fastest: float, stillness: float
+    rng: Generator, duration: float, middle: float, fastest: float, stillness: float
 ) -> tuple[Array, Array]:
     """Draw the times at which each breath passes `_PHASES`, and each breath's depth."""
-    lengths, depth = _uneven_breaths(rng, duration, fastest, stillness)
+    lengths, depth = _uneven_breaths(rng, duration, middle, fastest, stillness)
     if rng.random() < 1.1 * stillness**2:
         lengths, depth = _alternating(lengths, depth, rng)
     lengths, depth = _with_sighs(lengths, depth, rng)
@@ -180,10 +190,10 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     heart_rate = float(np.median(sensor.heart_rate))
     by_beats = kind.sampled_by_beats
     carried = heart_rate * rng.choice([0.5, 0.75], p=[0.8, 0.2]) if by_beats else np.inf
-    fastest = min(RATES[-1], carried)
-    knots, depth = _breaths(
-        rng, n / FS, max(fastest, 20), _STILLNESS_BY_BEATS if by_beats else _STILLNESS
-    )
+    fastest = max(min(RATES[-1], carried), 20)
+    middle = _usual_rate(rng, fastest, heart_rate if by_beats and np.isfinite(heart_rate) else 0)
+    stillness = _STILLNESS_BY_BEATS if by_beats else _STILLNESS
+    knots, depth = _breaths(rng, n / FS, middle, fastest, stillness)
     breaths = knots[:: len(_PHASES) - 1]
     phases = np.append((np.arange(len(depth))[:, np.newaxis] + _PHASES[:-1]).ravel(), len(depth))
     old_rate = example.rate[example.labelled].mean()

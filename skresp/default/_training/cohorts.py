@@ -23,7 +23,7 @@ COHORTS: dict[str, dict[str, tuple[float, float]]] = {
     "exercise": {"ecg": (0.4, 0.1), "resp": (0.7, 0.1), "scg": (2, 0.3)},
     "mscardio": {"scg": (1.5, 7)},
     "stress_predict": {"ppg": (1.5, 1.5), "scg": (1, 0), "ibi": (0.4, 0)},
-    "actes": {"ibi": (3.5, 0.7)},
+    "actes": {"ibi": (4.5, 0.7)},
     "apnea_ecg": {"ibi": (1.6, 0.4)},
 }
 #: Cohorts on which no model is trained: those of one or two people, and WESAD, for its terms.

@@ -47,7 +47,7 @@ DERIVED: dict[Callable[[Bunch, str, Generator], Bunch | None], tuple[Shares, str
     derived.tilted: ({"scg": (2.2, 0.2)}, "bidmc ds210 marsh", "resp"),
     derived.with_apnoeas: ({"resp": (2, 0.2)}, "bidmc marsh mimic_perform", ""),
     derived.at_real_beats: ({"ecg": (1.5, 0.3), "ppg": (0.4, 0.1)}, "actes", "ibi"),
-    derived.one_beat_repeated: ({"ppg": (0.7, 0.3), "ecg": (0.9, 0.3)}, "", ""),
+    derived.one_beat_repeated: ({"ppg": (0.7, 0.3), "ecg": (1.2, 0.3)}, "", ""),
 }
 _OF_RECORDING = ("cohort", "subject", "fold", "name", "windows")
 #: The most degraded copies of a recording.
