@@ -12,6 +12,11 @@ from skresp.default._network.sensor import Sensor
 
 #: The rate per minute that is usual at rest, and on foot or in exercise.
 _AT_REST, _EXERTED = 16.5, 28.0
+#: Heart rates, and the breathing rates that go with them. Near exhaustion the breath gains on the
+#: heart. Between the heart rates of `_EFFORT`, this goes from no weight to its full weight.
+_WITH_THE_HEART, _EFFORT = ((110, 140, 170, 195), (25, 32, 44, 58)), (110, 140)
+#: So it does between these multiples of the person's calmest. An infant's heart is always fast.
+_RISEN = (1.2, 1.45)
 _SPREAD = 0.25  # of the logarithm of people's rates around the usual one
 _MISMATCH = (0.05, 0.2)  # of beats with their neighbours, at rest and in movement
 _STEPS = 0.9  # Hz. A tilt that swings faster than this is a gait.
@@ -61,9 +66,9 @@ def _exertion(sensor: Sensor, movement: Array) -> Array:
     return np.interp(heart_rate, sensor.kind.exercise_heart_rates, [0, 1]) * ~is_arm
 
 
-def _usual_rates(exertion: Array, rate_range: tuple[float, float] | None) -> Array:
+def _usual_rates(usual: Array, rate_range: tuple[float, float] | None) -> Array:
     """Return how usual each rate is in each frame. Heavy tails leave room for a clear rare one."""
-    usual, spread = np.log(_AT_REST) + np.log(_EXERTED / _AT_REST) * exertion, _SPREAD
+    usual, spread = np.log(usual), _SPREAD
     if rate_range is not None:  # a user's people are hardly at the ends of their range
         low, high = np.log(np.clip(rate_range, RATES[0], RATES[-1]))
         usual = usual.clip(low + 0.4 * (high - low), high - 0.3 * (high - low))
@@ -82,6 +87,32 @@ def _widened(probabilities: Array, movement: Array) -> Array:
     return (1 - share) * probabilities + share * normalized(
         blurred(probabilities, RATES, _SPREAD) * (probabilities > 0)
     )
+
+
+def with_effort(
+    probabilities: Array,
+    sensors: list[Sensor],
+    strength: float,
+    rate_range: tuple[float, float] | None,
+) -> Array:
+    """Draw the blurred frames under a heart that has sped up towards the rate that goes with it.
+
+    In hard exercise the breath hardly moves the beats, and quickens from minute to minute. So the
+    heart tells more of it than the clearer minutes before do.
+    """
+    heart_rate = np.zeros(probabilities.shape[1])
+    for sensor in (sensor for sensor in sensors if sensor.kind.sampled_by_beats):
+        is_known = np.isfinite(own := by_frame(sensor.heart_rate)) & (_movement(sensor) < 0.5)
+        heart_rate = np.maximum(heart_rate, np.where(is_known, own, 0))
+    if not (effort := np.interp(heart_rate, _EFFORT, [0, strength])).any():
+        return probabilities
+    calmest = np.quantile(heart_rate[heart_rate > 0], 0.05)
+    effort *= np.interp(heart_rate / calmest, _RISEN, [0, 1])
+    frames = Frames(normalized(probabilities), RATES)
+    sharpness = ndimage.gaussian_filter1d(np.square(frames.probabilities).sum(axis=0), 5)
+    usual = _usual_rates(np.interp(heart_rate, *_WITH_THE_HEART), rate_range)
+    influence = effort * np.interp(sharpness, _BLURRED, [1, 0])
+    return np.where(frames.present, normalized(frames.probabilities * usual**influence), np.nan)
 
 
 def with_prior(
@@ -113,6 +144,7 @@ def with_prior(
     posterior = frames.probabilities
     if influence.any():
         exertion = np.max(list(map(_exertion, sensors, movements)), axis=0)
-        usual = _usual_rates(ndimage.median_filter(exertion, 15, mode="nearest"), rate_range)
+        exertion = ndimage.median_filter(exertion, 15, mode="nearest")
+        usual = _usual_rates(_AT_REST * (_EXERTED / _AT_REST) ** exertion, rate_range)
         posterior = normalized(posterior * usual ** (strength * influence))
     return np.where(frames.present, _widened(posterior, movement), np.nan)

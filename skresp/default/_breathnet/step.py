@@ -13,7 +13,7 @@ from skresp._support.threads import in_threads
 from skresp.default._breathnet.aliases import with_fast_wave, with_nyquist_penalty
 from skresp.default._breathnet.fusion import fused, has_signal
 from skresp.default._breathnet.leave_out import check_leave_out, without
-from skresp.default._breathnet.prior import with_prior
+from skresp.default._breathnet.prior import with_effort, with_prior
 from skresp.default._breathnet.rate_range import bins_within, within_range
 from skresp.default._network.forward import scores_of_any_length
 from skresp.default._network.grid import FRAME, RATES, n_frames
@@ -46,6 +46,9 @@ def distributions(
     if rate_range is not None:
         probabilities, holds = within_range(probabilities, rate_range)
     if weights["prior"]:
+        probabilities = with_effort(
+            probabilities, sensors, float(weights["effort_prior"]), rate_range
+        )
         probabilities = with_prior(probabilities, sensors, float(weights["prior"]), rate_range)
     return probabilities * holds
 

@@ -122,5 +122,6 @@ def upgraded(old: Mapping[str, Array]) -> dict[str, Array]:
         "output1": weights["output1"][:, np.newaxis],
         "confidence_curve": _CONFIDENCE_CURVE.astype(np.float32),
         "breath_confidence": np.array([*_BREATH_CONFIDENCE.values()], np.float32).T,
+        "effort_prior": np.zeros((), np.float32),
         "fast_wave_weight": np.array(0.6 * is_second_generation, np.float32),
     }

@@ -66,6 +66,7 @@ def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
     settings = {
         "format": FORMAT,
         "prior": 1,
+        "effort_prior": 1,
         "fast_wave_weight": 0.6,
         "calibration": first_guess(),
         "confidence_curve": UNCORRECTED,
