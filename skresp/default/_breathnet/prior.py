@@ -120,11 +120,13 @@ def with_prior(
     sensors: list[Sensor],
     strength: float,
     rate_range: tuple[float, float] | None,
+    guess_on_belts: bool,
 ) -> Array:
     """Draw the frames towards the usual rates where movement hides the breathing for long.
 
     Training spreads its rates far wider than people do, so that the network looks at the signal.
     Where the signal says little, that makes a poor guess. A still person's PPG or ECG says enough.
+    A belt that shows nothing is off, or the breath has stopped, and a guess there would hide that.
     """
     frames = Frames(normalized(probabilities), RATES)
 
@@ -139,7 +141,8 @@ def with_prior(
     movement = np.min(movements, axis=0) * frames.present
     sharpness = lasting(np.square(frames.probabilities).sum(axis=0))
     influence = 2 * lasting(movement) * np.interp(sharpness, _BLURRED, [1, 0])
-    if not any(sensor.kind.needs_pulse for sensor in sensors):
+    may_guess = guess_on_belts or any(sensor.kind.has_beats for sensor in sensors)
+    if may_guess and not any(sensor.kind.needs_pulse for sensor in sensors):
         influence = np.maximum(influence, np.interp(sharpness, _FLAT, [1, 0]))
     posterior = frames.probabilities
     if influence.any():

@@ -49,7 +49,8 @@ def distributions(
         probabilities = with_effort(
             probabilities, sensors, float(weights["effort_prior"]), rate_range
         )
-        probabilities = with_prior(probabilities, sensors, float(weights["prior"]), rate_range)
+        strength, on_belts = float(weights["prior"]), bool(weights["guess_on_belts"])
+        probabilities = with_prior(probabilities, sensors, strength, rate_range, on_belts)
     return probabilities * holds
 
 

@@ -123,5 +123,6 @@ def upgraded(old: Mapping[str, Array]) -> dict[str, Array]:
         "confidence_curve": _CONFIDENCE_CURVE.astype(np.float32),
         "breath_confidence": np.array([*_BREATH_CONFIDENCE.values()], np.float32).T,
         "effort_prior": np.zeros((), np.float32),
+        "guess_on_belts": np.ones((), np.float32),
         "fast_wave_weight": np.array(0.6 * is_second_generation, np.float32),
     }

@@ -44,6 +44,7 @@ def setting_shapes(network: Network) -> dict[str, tuple[int, ...]]:
         "breath_confidence": (2, len(network.breath_features)),
         "prior": (),  # how strongly an ambiguous frame is drawn to the usual rates
         "effort_prior": (),  # and to the rate that goes with the heart in hard exercise
+        "guess_on_belts": (),  # whether the first applies to a belt that shows nothing
         "fast_wave_weight": (),  # see `_breathnet/aliases.py`
     }
 

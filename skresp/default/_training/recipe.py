@@ -67,6 +67,7 @@ def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
         "format": FORMAT,
         "prior": 1,
         "effort_prior": 1,
+        "guess_on_belts": 0,
         "fast_wave_weight": 0.6,
         "calibration": first_guess(),
         "confidence_curve": UNCORRECTED,
