@@ -9,13 +9,11 @@ from skresp.default._network.weights import Weights, network_of
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4
-#: The rates over which a wave comes to be as fast as a heart.
-_AS_A_HEART = (38, 52)
 _SHARED = ("intercept", "ambiguity", "lasting_ambiguity", "small", "large")
 #: The features that are fitted for each source of breaths. The weights have a row for each source.
 SOURCES = {
     "Combination": (*_SHARED, "least_ambiguity"),
-    "Movement": (*_SHARED, "phase_error", "coherence", "smoothness", "jaggedness", "like_heart"),
+    "Movement": (*_SHARED, "phase_error", "coherence", "smoothness", "jaggedness"),
 }
 FEATURES = tuple(dict.fromkeys(name for names in SOURCES.values() for name in names))
 
@@ -25,18 +23,16 @@ def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, 
     track = demodulated.track
     off = np.abs(np.log(np.diff(track.cycles_at(times)).clip(0.5, 2)))
     off = np.pad(off, 1)[: len(times) + 1]
-    lasting = track.ambiguity_around(times, 15)
     overall = track.ambiguity_around(track.time[track.covers(track.time)], 15)
     return {
         "intercept": np.ones(len(times)),
         "ambiguity": np.log(track.ambiguity_around(times, 1.5) + 0.02),
-        "lasting_ambiguity": np.log(lasting + 0.02),
+        "lasting_ambiguity": np.log(track.ambiguity_around(times, 15) + 0.02),
         "least_ambiguity": np.full(len(times), np.log(np.quantile(overall, 0.1) + 0.02)),
         "small": np.log(sizes.clip(0.02, 1)),
         "large": np.log(sizes.clip(1, 5)),
         "phase_error": off[1:] + off[:-1],
         "coherence": demodulated.at(demodulated.coherence, times),
-        "like_heart": 5 * lasting * np.interp(track.rate_at(times), _AS_A_HEART, [0, 1]),
     }
 
 

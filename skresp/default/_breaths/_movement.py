@@ -22,6 +22,8 @@ _APPROACH, _JUMP, _NOISY, _ABRUPT = 0.15, 2, 0.02, 0.15
 _DRIFT_REACH, _DRIFT_SMOOTHING = 30, 8
 #: The heart's ripple lies above this frequency in Hz. Panting raises it by more than that factor.
 _RIPPLE_ABOVE, _PANTING = 0.75, 1.8
+#: A wave over this rate is the heart's if the network has so much doubt that any breath shows.
+_SLOWEST_HEART, _DOUBT = 48, 0.06
 
 
 def is_dead(x: Array, fs: float) -> Array:
@@ -95,17 +97,20 @@ def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
     """Tell in which frames the track follows the heart, as it may in a long hold.
 
     Shallow panting is fast and faint too, but the heart shows just as much between the breaths.
+    Where there are no breaths to compare with, the network's own doubt tells.
     """
     track = demodulated.track
+    unseen = np.zeros(len(track.rate)) if track.unseen is None else np.nan_to_num(track.unseen)
+    is_doubted = (track.rate > _SLOWEST_HEART) & (ndimage.gaussian_filter1d(unseen, 7) > _DOUBT)
     suspect = demodulated.is_fast_and_faint(track.time) & np.isfinite(track.rate)
     breathing = (track.rate < FAST) & ~track.is_paused(track.time)
     if not (suspect.any() and breathing.any()):
-        return np.zeros(len(suspect), dtype=bool)
+        return is_doubted
     ripple = ndimage.uniform_filter1d(
         np.abs(butterworth(wave, FS, _RIPPLE_ABOVE, None)), round(4 * FS)
     )
     ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
-    return suspect & (ripple < _PANTING * np.median(ripple[breathing]))
+    return is_doubted | (suspect & (ripple < _PANTING * np.median(ripple[breathing])))
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:

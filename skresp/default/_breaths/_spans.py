@@ -64,4 +64,4 @@ def track_of(probabilities: Batch, duration: float) -> Track:
     """Read the track off one row of a map."""
     frames = Frames(normalized(probabilities.values[0]), 60 * probabilities.frequency)
     rate = np.where(frames.present, frames.rate, np.nan)
-    return Track(probabilities.time, rate, frames.ambiguity, duration)
+    return Track(probabilities.time, rate, frames.ambiguity, duration, frames.unseen)

@@ -34,6 +34,8 @@ class Track:
     rate: Array
     ambiguity: Array
     duration: float
+    #: The probability that no breath shows, if the track comes from a network.
+    unseen: Array | None = None
 
     @property
     def has_rate(self) -> bool:

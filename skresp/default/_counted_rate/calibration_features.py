@@ -19,6 +19,8 @@ CALIBRATION_FEATURES = (
     # Of windows under 32 s, whose count depends on where their few breaths fall.
     *("shortness", "short_spread", "short_variation", "short_ambiguity", "few_breaths"),
     *("fast", "rate_change_around"),
+    # Of the network's doubt that any breath shows, above all in a wave as fast as a heart.
+    *("unseen", "fast_unseen"),
 )
 #: Seconds on each side of a window that tell whether its end is open, and the ambiguity around it.
 _NEAR, _FAR = 8, 60
@@ -40,6 +42,7 @@ def _of_own_frames(within: FramesInWindows) -> Named:
     shortness = np.log(32 / within.seconds).clip(0, 1.5)
     variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _USUAL_CHANGE + 0.05)
     log_ambiguity = 0.5 * np.log(mean(ambiguity) / _USUAL_AMBIGUITY + 0.3)
+    unseen = np.log(mean(frames.unseen[within.index]) / _USUAL_AMBIGUITY + 1)
     return {
         "intercept": np.ones(len(rate)),
         "log_rate": np.log(rate / _USUAL_RATE),
@@ -52,6 +55,8 @@ def _of_own_frames(within: FramesInWindows) -> Named:
         "short_ambiguity": shortness * log_ambiguity,
         "few_breaths": np.log(240 / (rate * within.seconds)).clip(0, 1.5),  # under four
         "fast": np.log(rate / 30).clip(0),
+        "unseen": unseen,
+        "fast_unseen": 3 * unseen * np.log(rate / 45).clip(0, 0.3),
         "ambiguity": 4 * mean(ambiguity),
         "log_ambiguity": log_ambiguity,
         "max_ambiguity": 2 * ambiguity.max(axis=1),

@@ -128,3 +128,9 @@ class Frames:
     def spread(self) -> Array:
         """The relative deviation of the probabilities near the centre."""
         return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.ambiguity + 1e-9))
+
+    @cached_property
+    def unseen(self) -> Array:
+        """The probability that lies evenly over all rates, by which the network says "no breath"."""
+        k = len(self.rates) // 4
+        return len(self.rates) * np.partition(self.probabilities, k, axis=0)[k]

@@ -18,7 +18,6 @@ from skresp._core.sensor_table import KINDS
 from skresp._core.sensors import channels_by_kind, sampled_kinds
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
-from skresp._numerics.filters import butterworth
 from skresp.datasets import make_recording
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
@@ -31,9 +30,7 @@ from skresp.default._training.labels import WINDOW
 from skresp.default._training.simulated import draw_seed
 from skresp.metrics import match_breaths
 
-_SIMULATED = 192  # recordings for each fold
-#: The share of a belt's stretches without breathing that show the heart, and not mere noise.
-_HEART_ALONE = 0.35
+_SIMULATED = 144  # recordings for each fold
 #: Movement hides the breath in these. Half of what they give hits a mark, as any rhythm would.
 _HIDDEN = {("exercise", "scg"), ("exercise", "ecg")}
 
@@ -67,7 +64,7 @@ def _simulated(weights: Weights, kind: str, hidden: int, rng: Generator) -> pd.D
     around, row = partial(log_uniform, rng), KINDS[kind]
     options: dict[str, Any] = {
         **{"duration": 260, "fs": 100, "random_state": draw_seed(rng)},
-        **{"rate": around(4, 40 if row.has_beats else 75), "heart_rate": rng.uniform(85, 110)},
+        **{"rate": around(4, 40), "heart_rate": rng.uniform(85, 110)},
         "irregularity": rng.uniform(0.03, 0.5 if row.shows_pauses else 0.2),
         "rest": rng.choice([0, 0.3]),
         "baseline": rng.uniform(0.2, 1) if row.has_axes else 0.1,
@@ -81,12 +78,8 @@ def _simulated(weights: Weights, kind: str, hidden: int, rng: Generator) -> pd.D
     if not row.has_beats:  # noise of any colour, and the heart, which a belt feels too
         noise = pd.Series(noise).ewm(span=max(1, around(0.05, 1e4))).mean()
         noise = around(0.05, 4) * ((noise - noise.mean()) / noise.std()).to_numpy()
-        options |= {"baseline": 0, "am": 0, "heart_rate": rng.uniform(55, 110), "vasomotion": 0}
-        heart = butterworth(make_recording(**options).signal, r.fs, 0.6, around(1.5, 10))
-        heart *= rng.uniform(0, 0.15)
-        r.signal += heart
-        if rng.random() < _HEART_ALONE:
-            noise = heart + around(0.02, 0.5) * heart.std() * noise / noise.std()
+        options["baseline"] = 0
+        r.signal += rng.uniform(0, 0.15) * make_recording(**options).signal
     begin, end = [(0, 0), (90, 90 + around(30, 120)), (0, 260)][hidden]
     x = np.where((r.time >= begin) & (r.time < end), noise, r.signal)
     table = _candidates(weights, x, r.fs, kind, r.breaths)
