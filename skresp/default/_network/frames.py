@@ -131,6 +131,6 @@ class Frames:
 
     @cached_property
     def unseen(self) -> Array:
-        """The probability that lies evenly over all rates, by which the network says "no breath"."""
+        """The probability that lies evenly over all rates. So the network says "no breath"."""
         k = len(self.rates) // 4
         return len(self.rates) * np.partition(self.probabilities, k, axis=0)[k]
