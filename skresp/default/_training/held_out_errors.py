@@ -17,12 +17,14 @@ from skresp.default._network.weights import Weights
 from skresp.default._training.corpus import weights_of
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counted, counts_of
+from skresp.default._training.labels import WINDOW
 from skresp.default._training.train import Crops
 
 #: The weight of each way of running, in all.
 SHARES = {
     "whole": 6,
-    "other lengths": 1.5,
+    "short": 4,
+    "long": 1,
     "alone": 1.5,
     "stream": 1.2,
     "stream at a change": 2,
@@ -69,7 +71,9 @@ def of_recording(
     other_y = counted(example.rate, others, example.breaths)
     whole = counts_of(weights, [sensor], np.vstack([scored, others]))
     yield "whole", whole.take(slice(len(y))), y
-    yield "other lengths", whole.take(slice(len(y), None)), other_y
+    is_short = np.diff(others)[:, 0] < WINDOW
+    for way, rows in ("short", np.flatnonzero(is_short)), ("long", np.flatnonzero(~is_short)):
+        yield way, whole.take(len(y) + rows), other_y[rows]
     if partner is not None:
         shared = slice(min(len(sensor), len(partner.example.sensor)))
         both = [sensor.take(shared), partner.example.sensor.take(shared)]
