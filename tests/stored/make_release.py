@@ -46,8 +46,9 @@ def use(stored, X):
 
 
 def estimators(people):
+    from skresp.compose import ChannelUnion, EachChannel
     from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
-    from skresp.extraction import BreathingWaveform, LocalSurrogates
+    from skresp.extraction import RIAV, RIFV, BreathingWaveform, LocalSurrogates
 
     signals, breaths = (
         [getattr(r, name) for r in people.recordings] for name in ("signal", "breaths")
@@ -67,12 +68,19 @@ def estimators(people):
         "features": skresp.features.BreathFeatures(fs=FS, weights=weights),
         "windowed": skresp.rate.Windowed(skresp.make_method("fusion"), fs=FS, step=16),
         "pretrained, shipped": skresp.make_method("pretrained", FS),
+        "adapted": skresp.make_method("root-music-adapted", FS),
+        "each channel": make_pipeline(
+            ChannelUnion([("riav", RIAV(fs=FS)), ("rifv", RIFV(fs=FS))]),
+            EachChannel(skresp.rate.SpectralPeak()),
+        ),
     }
     for name, estimator in made.items():
         if name != "regressor":
             estimator.fit(np.array(signals), [15.0] * len(signals))
     learned = skresp.make_method("learned", FS, learnedfusion__n_estimators=2)
-    return made | {"learned": learned.fit(people.X, people.y)}
+    boosted = skresp.make_method("cagba-adapted", FS, gbaregressor__n_estimators=20)
+    trained = {"learned": learned, "adapted, trained": boosted}
+    return made | {name: method.fit(people.X, people.y) for name, method in trained.items()}
 
 
 def others(people, X):
