@@ -9,20 +9,25 @@ from skresp._numerics.arrays import Array
 _FAR, _FAR_FOR_ZERO = 3.0, 0.25
 #: The others must take more values than a marker or a square wave does.
 _LEAST_LEVELS = 8
+_LOOKED_AT = 9973  # samples
+
+
+def _lies_apart(value: float, x: Array) -> bool:
+    x = x.astype(float, copy=False)
+    is_other = (x != value) & np.isfinite(x)
+    low, high = x.min(initial=np.inf, where=is_other), x.max(initial=-np.inf, where=is_other)
+    far = _FAR_FOR_ZERO if value == 0 else _FAR
+    return bool(low < high and max(low - value, value - high) > far * (high - low))
 
 
 def filler_of(x: Array) -> float | None:
     """Return the value that marks lost samples in a channel, if it has one."""
+    some = x[:: 1 + len(x) // _LOOKED_AT]  # these clear most channels, in little time and memory
     for value in (np.fmin.reduce(x), np.fmax.reduce(x)):
-        is_filler = x == value
-        if not np.isfinite(value) or not 2 <= np.count_nonzero(is_filler) < len(x):
-            continue
-        rest = x[~is_filler & np.isfinite(x)]
-        if len(np.unique(rest[:: 1 + len(rest) // 997])) < _LEAST_LEVELS:
-            continue
-        distance = max(rest.min() - value, value - rest.max())
-        if distance > (_FAR_FOR_ZERO if value == 0 else _FAR) * np.ptp(rest):
-            return float(value)
+        if np.isfinite(value) and _lies_apart(value, some) and _lies_apart(value, x):
+            has_levels = len(np.unique(some[np.isfinite(some)])) > _LEAST_LEVELS
+            if has_levels and np.count_nonzero(x == value) >= 2:
+                return float(value)
     return None
 
 

@@ -54,7 +54,7 @@ def test_beat_intervals_and_two_sensors(name):
 @pytest.mark.parametrize("name", FREE)
 def test_they_beat_the_constant_on_a_cohort_that_they_were_not_chosen_on(people, name):
     recordings = people("ds210", "ppg")[::3]
-    X = [make_windows(r.signal, r.fs)[r.windows["start"].astype(int) // 32] for r in recordings]
+    X = [make_windows(r.signal, r.fs)[r.windows["start"].to_numpy(int) // 32] for r in recordings]
     y = pd.concat(r.windows["rate"] for r in recordings)
     error = np.abs(make_method(name, 50).predict(np.vstack(X)) - y.to_numpy()).mean()
     assert error < 0.9 * (y - y.median()).abs().mean()

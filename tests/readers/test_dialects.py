@@ -227,6 +227,7 @@ def capped():
 @pytest.mark.slow
 @pytest.mark.usefixtures("capped")
 @pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.filterwarnings("ignore:Its tics show")
 def test_a_damaged_file_gives_a_signal_or_a_named_cause(tmp_path, name):
     """Seeded fuzzing. A stray exception would show as the cause of the error."""
     text, *options = TEXTS[name]
