@@ -54,6 +54,15 @@ def losing(seconds: float, every: float) -> Change:
     return lambda r: np.where(np.arange(len(r.signal)) / r.fs % every < seconds, np.nan, r.signal)
 
 
+def losing_packets(seconds: float, share: float) -> Change:
+    def change(r: Bunch) -> np.ndarray:
+        size = round(seconds * r.fs)
+        is_lost = np.random.default_rng(0).random(len(r.signal) // size + 1) < share
+        return np.where(is_lost.repeat(size)[: len(r.signal)], np.nan, r.signal)
+
+    return change
+
+
 def in_blocks(seconds: float) -> Change:
     def change(r: Bunch) -> np.ndarray:
         sections, size = signal.butter(2, (0.5, 5), "band", fs=r.fs, output="sos"), seconds * r.fs
@@ -75,6 +84,7 @@ FALSE_RHYTHMS: dict[str, tuple[str, Change]] = {
     },
     "1 s lost in every 3": ("ppg", losing(1, 3)),
     "0.5 s lost in every 5": ("ppg", losing(0.5, 5)),
+    "4% lost at random, in packets of 80 ms": ("ppg", losing_packets(0.08, 0.04)),
     "band-passed in blocks of 4 s": ("ppg", in_blocks(4)),
     "in blocks of 7 s": ("ppg", in_blocks(7)),
     "ECG, every 4th beat early": ("ecg", early_beats(4, height=-0.8)),

@@ -49,14 +49,11 @@ def of_beats(rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: 
     return out
 
 
-def of_long_row(
-    pulses: Pulses, kind: Kind, grid: Array, fs: float, damaged: Array, block: float | None
-) -> Array:
+def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float | None) -> Array:
     """Do as `of_beats` for one row of minutes, which is long enough to judge its rhythm.
 
-    The measures lose what atrial fibrillation, premature beats or long movement does to them. The
-    `damaged` beats, of which samples were lost, are bridged. If the row was filtered in blocks of
-    so many seconds, they lose what the seams do too.
+    The measures lose what atrial fibrillation, premature beats or long movement does to them. If
+    the row was filtered in blocks of so many seconds, they lose what the seams do too.
     """
     beats = PulseRows([pulses])
     restored = sinus_intervals(beats.interval)
@@ -67,7 +64,6 @@ def of_long_row(
     usual, spaced = typical_beats(beats, restored, by_best=kind.needs_pulse)
     if is_ectopic.any():  # they and the beats before them are misshapen, but always alike
         usual, spaced = (ok | is_ectopic | np.roll(is_ectopic, -1) for ok in (usual, spaced))
-    usual, spaced = usual & ~damaged, spaced & ~(damaged | np.roll(damaged, 1))
     if usual.sum() < MIN_BEATS:
         return np.full((len(kind.measures) + 1, len(grid)), np.nan)
 
@@ -87,8 +83,6 @@ def of_long_row(
     elif is_fibrillating(interval):
         series[1:] = with_intervals_regressed_out(series[1:], interval, usual)
     spaced &= interval < MAX_PAUSE
-    if not spaced.any() and damaged.any():
-        interval[:] = pulses.period
     bridge(interval, at, spaced)
 
     series, levels = _without_outliers(Runs([usual.sum()]), series[:, usual], levels, fs)

@@ -8,6 +8,7 @@ from scipy import signal
 
 from skresp import estimate, estimate_breaths, make_method
 from skresp._core.interval_input import Intervals
+from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.ectopy import sinus_intervals
 from skresp._heartbeats.intervals import without_rounding
 from skresp._heartbeats.seams import block_seconds
@@ -95,6 +96,30 @@ def test_regular_dropouts_are_no_breath(lost, every):
     made = make_recording(duration=256, rate=16, random_state=0)
     x = np.where(made.time % every < lost, np.nan, made.signal)
     assert sure_and_wrong(estimate(x, made.fs), 16) == 0
+
+
+@pytest.mark.parametrize("fs", [25, 125, 1000])
+@pytest.mark.parametrize("seconds", [0.08, 0.4, 1.0])
+def test_a_gap_in_a_periodic_wave_on_a_ramp_is_filled_exactly(seconds, fs):
+    time = np.arange(20 * fs) / fs
+    x = np.sin(2 * np.pi * time / 0.8) + np.cos(6 * np.pi * time / 0.8) + 0.3 * time
+    gaps = np.array([[5.2, 12.4], [5.2 + seconds, 12.4 + seconds]])
+    given = x.copy()
+    for first, end in np.rint(gaps.T * fs).astype(int):
+        given[first:end] = 0
+    assert_allclose(concealed(given, fs, gaps, longest=1.0), x, atol=1e-9)
+    assert_array_equal(concealed(given, fs, gaps, longest=seconds / 4), given)
+
+
+@pytest.mark.parametrize("kind", ["ppg", "ecg"])
+def test_lost_packets_hardly_change_a_real_recordings_rates(kind, people, held_out):
+    method, changes = make_method("breathnet", kind=kind, weights=held_out("fold0")), []
+    for r in [r for r in people("marsh", kind) if r.fold == 0][:3]:
+        x, size = r.signal[: round(384 * r.fs)], round(0.08 * r.fs)
+        is_lost = (np.random.default_rng(0).random(len(x) // size) < 0.04).repeat(size)
+        whole, lossy = (estimate(y, r.fs, method=method) for y in (x, np.where(is_lost, np.nan, x)))
+        changes += list((lossy["rate"] - whole["rate"]).abs())
+    assert np.mean(changes) < 0.25
 
 
 @pytest.mark.parametrize("seconds", [3, 5, 8])

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from skresp._core.gate import MAX_BRIDGE
 from skresp._core.sensor_table import FS, Beat, Kind
+from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses, mirrored_filter
 from skresp._heartbeats.quality import MAX_MISMATCH, mismatch, without_pulse
@@ -22,11 +24,9 @@ from skresp.default._local_surrogates.aliasing import fast_wave
 #: In Hz: an accelerometer's tilt lies under the first, and the heart's vibration over the second.
 _TILT_BELOW, _VIBRATION_ABOVE = 4.0, 5.0
 #: Seconds of lost samples that a straight line replaces well enough.
-_HARMLESS = 0.05
-#: Where a beat begins and ends, in periods from its upstroke.
-_BEAT = (-0.25, 0.6)
+_HARMLESS = 0.015
 #: Gaps of up to so many seconds count as noise: so much times their share of the time around.
-_BRIEF, _LOSS_AS_NOISE, _AROUND = 3.0, 0.6, 6.0
+_BRIEF, _LOSS_AS_NOISE, _AROUND = 3.0, 0.2, 6.0
 NO_GAPS = np.empty((2, 0))
 
 Channels = dict[str, Array]
@@ -47,12 +47,6 @@ def gaps_in(lost: Array, fs: float) -> Array:
     """Return the starts and the ends, in seconds, of the gaps that are long enough to matter."""
     gaps = np.array(true_runs(np.asarray(lost.any(axis=0)))) / fs
     return gaps[:, gaps[1] - gaps[0] > _HARMLESS]
-
-
-def _is_damaged(pulses: Pulses, gaps: Array) -> Array:
-    """Mark the beats that overlap a gap."""
-    begins, ends = (pulses.upstroke / pulses.fs + share * pulses.period for share in _BEAT)
-    return gaps[0].searchsorted(ends) > gaps[1].searchsorted(begins)
 
 
 def _share_lost(gaps: Array, times: Array) -> Array:
@@ -96,7 +90,7 @@ class Segment:
         kind, pulses = self.kind, _beats(x, self.fs, self.kind)
         if pulses is None:
             return {}
-        times, damaged = pulses.top / pulses.fs, _is_damaged(pulses, self.gaps)
+        times = pulses.top / pulses.fs
         if kind.beat is Beat.VIBRATION:
             absent = np.interp(grid, times, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
         else:
@@ -104,7 +98,7 @@ class Segment:
         if absent.all():
             return {}
         block = block_seconds(x, self.fs) if kind.sampled_by_beats else None
-        surrogates = of_long_row(pulses, kind, grid, FS, damaged, block)
+        surrogates = of_long_row(pulses, kind, grid, FS, block)
         noise = mismatch(pulses, 1)
         if self.gaps.size:
             noise = np.maximum(noise, _LOSS_AS_NOISE * _share_lost(self.gaps, times))
@@ -128,7 +122,7 @@ class Segment:
         """Return a row for each of `names`, with NaN for one that does not show."""
         kind, grid = self.kind, np.arange(self.n) / FS
         if kind.sampled_by_beats:
-            found = self._of_heart(self.axes[0], grid)
+            found = self._of_heart(concealed(self.axes[0], self.fs, self.gaps, MAX_BRIDGE), grid)
         else:
             found = self._of_moving_sensor(grid)
         if set(kind.vibration) & set(names) and self.fs >= kind.least_fs_for_beats:

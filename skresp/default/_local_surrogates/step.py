@@ -41,9 +41,9 @@ class LocalSurrogates(SignalTransformer):
     """The breathing waveforms of :class:`Surrogates`, for rows of minutes to days.
 
     Beats are found and measured a segment at a time, so a change of pulse, of polarity or of
-    posture costs nothing elsewhere. A stretch of mere noise is NaN. Beats that movement has
-    spoiled, or of which samples were lost, are bridged. What atrial fibrillation or frequent
-    premature beats do to the others is taken out. The output is at 4 Hz.
+    posture costs nothing elsewhere. A stretch of mere noise is NaN. A gap of up to 1 s in a PPG or
+    an ECG is filled from a nearby beat. Beats that movement has spoiled are bridged. What atrial
+    fibrillation or frequent premature beats do to the others is taken out. The output is at 4 Hz.
 
     Each sensor has a further channel, ``noise``: the mismatch of a PPG's or an ECG's beats with
     their neighbours, or the size of a belt's or an accelerometer's movement above 2 Hz. All but a

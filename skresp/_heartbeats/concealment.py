@@ -1,0 +1,52 @@
+"""Packet loss concealment: filling a brief gap from the nearby beat that fits it best.
+
+A straight line across a tenth of a second can cut off a pulse's peak or a whole QRS complex, which
+changes that beat far more than a breath does. Leaving such beats out is worse still.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skresp._numerics.arrays import Array
+
+#: Seconds on each side of a gap that a patch must match, and within which patches are sought.
+_CONTEXT, _REACH = 0.25, 4.0
+#: Hz. The match is judged on no more samples a second than this.
+_FINE_ENOUGH = 125.0
+#: The most of a patch that may itself be lost.
+_MOST_LOST = 0.1
+
+
+def _without_line(rows: Array, at: Array) -> Array:
+    at, rows = at - at.mean(), rows - rows.mean(axis=1, keepdims=True)
+    return rows - np.outer(rows @ at / (at @ at), at)
+
+
+def _patch(x: Array, lost: Array, first: int, end: int, fs: float) -> Array:
+    """Return the samples for a gap: those of the best match nearby, tilted to meet both edges."""
+    context, reach = max(round(_CONTEXT * fs), 2), round(_REACH * fs)
+    if first < context or end + context > len(x):
+        return x[first:end]
+    own, near = x[first - context : end + context], slice(max(first - reach, 0), end + reach)
+    patches = sliding_window_view(x[near], len(own))
+    n_lost = sliding_window_view(np.append(0, lost[near].cumsum()), len(own) + 1)
+    is_whole = n_lost[:, -context - 1] - n_lost[:, context] <= _MOST_LOST * (end - first)
+    if not is_whole.any():
+        return x[first:end]
+    edges = np.r_[:context, len(own) - context : len(own)][:: max(round(fs / _FINE_ENOUGH), 1)]
+    misfit = np.square(_without_line(own[edges] - patches[:, edges], edges)).sum(axis=1)
+    best = patches[np.where(is_whole, misfit, np.inf).argmin()]
+    offsets = (own - best)[[context - 1, -context]]
+    return best[context:-context] + np.linspace(*offsets, end - first + 2)[1:-1]
+
+
+def concealed(x: Array, fs: float, gaps: Array, longest: float) -> Array:
+    """Fill the gaps of up to `longest` seconds. `gaps` has their starts and their ends."""
+    if not gaps.size:
+        return x
+    x, lost, spans = x.copy(), np.zeros(len(x), dtype=bool), np.rint(gaps.T * fs).astype(int)
+    for first, end in spans:
+        lost[first:end] = True
+    for first, end in spans[np.diff(spans)[:, 0] <= longest * fs + 1]:
+        x[first:end] = _patch(x, lost, first, end, fs)
+    return x
