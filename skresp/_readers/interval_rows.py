@@ -17,6 +17,8 @@ _BRACKETED = re.compile(r'"?[\[(]([\d.,;|\s]*)[\])]"?')
 _QUOTED = re.compile(r'"([\d.,]+(?:[;| ]+[\d.,]+)+)"')
 #: Stands between the numbers of a list in brackets, so that no delimiter splits it.
 _JOINT = "&"
+#: No time of day has three digits on both sides of a colon.
+_COLON = re.compile(r"(?<=\d{3}):(?=\d{3}|\d\.\d)")
 _LIST = re.compile(rf"[\d.,]+([{_JOINT};| ]+[\d.,]+)+")
 _WITH_COMMA = re.compile(r"(\d|\d{3,4})(?:,(\d+))?\s*")
 #: Lines in which the data must begin, and how many in a row show that they have.
@@ -68,6 +70,7 @@ def _cells(line: str, delimiter: str) -> Row:
     def joined(found: re.Match[str]) -> str:
         return _JOINT.join(re.findall(r"[\d.]+", found[1])) or "NaN"
 
+    line = _COLON.sub(_JOINT, line)
     line = _QUOTED.sub(lambda found: re.sub(r",? +|[;|] *", _JOINT, found[1]), line)
     return [cell.strip() for cell in next(split([_BRACKETED.sub(joined, line)], delimiter), [])]
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skresp._core.interval_input import is_known, unit_of
 from skresp._readers import parse
 from skresp._readers.columns import rises
 from skresp._readers.interval_rows import Row, Table, numbers_in, table_of
@@ -40,6 +41,31 @@ def _holds_numbers(table: Table, i: int) -> bool:
     return any(found) and found.count(None) < 0.1 * len(found) and not _is_clock(table, i)
 
 
+def _run_along_rows(cells: np.ndarray) -> bool:
+    """Tell one series that is wrapped into rows: it steps as gently to the next row as in one."""
+    steps = np.abs(np.diff(cells.ravel(), append=np.nan)).reshape(cells.shape)
+    along, to_next_row = np.nanmean(steps[:, :-1]), np.nanmean(steps[:, -1])
+    usual = np.nanmean(cells, axis=0)  # several people's columns would differ in it
+    is_wrapped = cells.shape[1] > 3 and to_next_row < 1.5 * along and np.ptp(usual) < along
+    if is_wrapped:
+        warnings.warn(f"Its {len(usual)} columns are read as one series, row by row.", stacklevel=2)
+    return bool(is_wrapped)
+
+
+def _are_one_series(table: Table, names: list[str], columns: list[int]) -> bool:
+    """Tell the places of a packet. They have one name but for a number, and alike values."""
+    cells = np.column_stack([_first_numbers(table.column(i)) for i in columns])
+    cells = np.where(is_known(cells), cells, np.nan)  # an unused place may hold 0 or -1
+    filled = np.isfinite(cells).mean(axis=0)
+    if len({re.sub(r"\d", "", name) for name in names}) > 1 or len(cells) < 3 or not filled[0]:
+        return False
+    usual = np.nanmedian(cells[:, filled > 0], axis=0)
+    is_ragged = any(len(row) > table.width for row in table.rows) and not names
+    return bool(usual.max() < 1.6 * usual.min()) and (
+        filled[-1] < 0.9 * filled[0] or is_ragged or _run_along_rows(cells)
+    )
+
+
 def _columns_of(table: Table, wanted: Wanted) -> list[int]:
     """Return the columns that hold the intervals: one, or the places of a packet."""
     numeric = [i for i in range(table.width) if _holds_numbers(table, i)]
@@ -50,15 +76,11 @@ def _columns_of(table: Table, wanted: Wanted) -> list[int]:
         return numeric[int(str(wanted)) :][:1]
     named = [i for i, name in names.items() if names_intervals(name)]
     found = named or numeric
-    if len(found) < 2:
+    if len(found) < 2 or _are_one_series(table, [names[i] for i in found if names], found):
         return found
-    # The places of a packet have one name but for a number, and the later ones are often empty.
-    is_one_name = len({re.sub(r"\d", "", names.get(i, "")) for i in found}) == 1
-    filled = [np.isfinite(_first_numbers(table.column(i))).mean() for i in found]
-    is_ragged = any(len(row) > table.width for row in table.rows) and not names
-    usual = [np.nanmedian(_first_numbers(table.column(i))) for i in found]
-    is_packet = is_one_name and (filled[-1] < 0.9 * filled[0] or is_ragged)
-    return found if is_packet and max(usual) < 1.6 * min(usual) else []
+    lists = [i for i in found if any(len(numbers_in(c) or ()) > 1 for c in table.column(i))]
+    # Only intervals come several to a cell.
+    return lists if len(lists) == 1 and unit_of(_first_numbers(table.column(lists[0]))) else []
 
 
 def _of_one_measure(table: Table, column: int, wanted: Wanted) -> Table:
@@ -87,6 +109,12 @@ def _of_one_measure(table: Table, column: int, wanted: Wanted) -> Table:
             raise ReadError(
                 f"its rows hold several measures ({', '.join(names)}). Pass channel= to name the "
                 "one with the intervals."
+            )
+        if not is_named:
+            warnings.warn(
+                f"Its rows are labelled {', '.join(names)}, and all are read as intervals. If "
+                "those are several measures, pass channel= to name the one with the intervals.",
+                stacklevel=2,
             )
     return table
 
@@ -118,7 +146,8 @@ def _packet_of(row: Row, columns: list[int], width: int) -> list[float]:
         )
     if odd := [cell for cell in cells if numbers_in(cell) is None]:
         raise ReadError(f"it has {odd[0][:40]!r} where an interval should be.")
-    return [number for cell in cells + further for number in numbers_in(cell) or ()]
+    numbers = [number for cell in cells + further for number in numbers_in(cell) or ()]
+    return [number for number in numbers if number > 0] if len(columns) > 1 else numbers
 
 
 def _one_for_each_row(

@@ -71,6 +71,51 @@ def test_fit_with_padding_and_a_pause(tmp_path):
     assert np.diff(beats.times).max() == pytest.approx(61, abs=1.5)
 
 
+PACKETS = [MS[np.ceil(MS.cumsum() / 1000) == second] for second in range(1, 136)]
+
+
+@pytest.mark.filterwarnings("ignore:.* are blank where no beat fell")
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("rr1,rr2,rr3", lambda packet: ",".join([*packet, "0", "0", "0"][:3])),
+        ("RR 1,RR 2,RR 3", lambda packet: ",".join([*packet, "-1", "-1", "-1"][:3])),
+        ("hr,rr", lambda packet: "70," + ":".join(packet)),
+        ("hr,hrv", lambda packet: "70," + "|".join(packet)),
+    ],
+)
+def test_a_packet_in_each_row(header, cells, tmp_path):
+    rows = [f"{i},{cells(list(map(str, packet)))}" for i, packet in enumerate(PACKETS)]
+    assert_all_beats(beats_in(lines(tmp_path / "a.csv", [f"time,{header}", *rows])))
+
+
+def test_one_series_in_rows_of_four_is_told_from_four_peoples_columns(tmp_path):
+    rows = ["\t".join(map(str, MS[i : i + 4])) for i in range(0, len(MS), 4)]
+    with pytest.warns(UserWarning, match="row by row"):
+        assert_all_beats(beats_in(lines(tmp_path / "a.txt", rows)))
+    people = np.column_stack([np.roll(MS, 17 * i) + 60 * i for i in (0, 2, 1, 3)])
+    with pytest.raises(ValueError, match="4 channels"):
+        beats_in(lines(tmp_path / "a.txt", ["\t".join(map(str, row)) for row in people]))
+
+
+def test_the_newest_row_may_come_first(tmp_path):
+    start = pd.Timestamp("2025-03-01 09:30")
+    rows = [f"{start + pd.Timedelta(milliseconds=MS[: i + 1].sum())},{x}" for i, x in enumerate(MS)]
+    file = lines(tmp_path / "a.csv", ["time,rr", *rows[::-1]])
+    with pytest.warns(UserWarning, match="newest to the oldest"):
+        assert_all_beats(beats_in(file))
+    with pytest.warns(UserWarning, match="newest to the oldest"):
+        assert estimate(file, kind="ibi", clock=True)["start_time"][0] == start
+
+
+def test_labels_that_could_name_measures_are_not_passed_over(tmp_path):
+    file = lines(tmp_path / "a.csv", ["type,value", *(f"a,{x}\nb,700" for x in MS)])
+    with pytest.warns(UserWarning, match="labelled a, b"):
+        beats_in(file)
+    with pytest.warns(UserWarning, match="rows of a are read"):
+        assert_all_beats(beats_in(file, "a"))
+
+
 def test_wfdb_annotations_keep_only_the_beats(tmp_path):
     samples = np.append(500, 500 + MS.cumsum())
     marks = sorted([*((s, "N") for s in samples), (3001, "~"), (9001, "+")])
