@@ -120,6 +120,9 @@ def read_recording(signal: Any, fs: float | None, who: str) -> Batch:
         wide = signal.ndim == 2 and is_timed(signal.columns)
         fs = rate_of_index(signal.columns if wide else signal.index, fs, who)
     if isinstance(signal, xr.DataArray) and "time" in signal.dims:
+        others = set(signal.dims) - {"time", "window", "channel", "mode", "frequency"}
+        if signal.ndim == 2 and others:  # such as an accelerometer's "axis"
+            signal = signal.rename({others.pop(): "channel"})
         rows = signal if "window" in signal.dims else signal.expand_dims("window")
     else:
         values = np.asarray(signal)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype as is_numeric
 
 #: Gives one recording's table, from its rows and from the windows or times asked of it.
 Run = Callable[[pd.DataFrame, pd.DataFrame | None], pd.DataFrame]
@@ -27,7 +28,9 @@ def _in_asked_order(result: pd.DataFrame, asked: pd.DataFrame, who: str) -> pd.D
             stacklevel=4,
         )
         rows = lacking.rename(columns=lambda c: f"{c}_given" if f"{c}_given" in result else c)
-        rows = rows[[c for c in rows if c in result and rows[c].dtype.kind == result[c].dtype.kind]]
+        # Date-times in a user's "start" have no place among the result's seconds.
+        kept = [c for c in rows if c in result and is_numeric(rows[c]) == is_numeric(result[c])]
+        rows = rows[kept]
         filled = {"confidence": 0.0} | ({"status": "no recording"} if "status" in result else {})
         result = pd.concat([result, rows.assign(**filled)])
     return result.sort_index()

@@ -10,6 +10,8 @@ _FAR, _FAR_FOR_ZERO = 3.0, 0.25
 #: The others must take more values than a marker or a square wave does.
 _LEAST_LEVELS = 8
 _LOOKED_AT = 9973  # samples
+#: Zero is also a filler if the signal falls to it by so many times its steepest step, so often.
+_LEAP, _FEWEST_LEAPS = 5.0, 6
 
 
 def _lies_apart(value: float, x: Array) -> bool:
@@ -20,11 +22,27 @@ def _lies_apart(value: float, x: Array) -> bool:
     return bool(low < high and max(low - value, value - high) > far * (high - low))
 
 
+def _leaps_to_zero(x: Array) -> bool:
+    """Tell zeros for lost packets in a signal that also wanders near 0, as when it is taken off."""
+    is_zero = x == 0
+    edges = np.flatnonzero(is_zero[1:] != is_zero[:-1])
+    some = np.arange(0, len(x) - 1, 1 + len(x) // _LOOKED_AT)
+    leaps, steps = (
+        np.abs(x[at + 1] - x[at].astype(float))
+        for at in (edges, some[~is_zero[some] & ~is_zero[some + 1]])
+    )
+    leaps, steps = leaps[np.isfinite(leaps)], steps[steps > 0]
+    if len(leaps) < _FEWEST_LEAPS or len(steps) == 0:
+        return False
+    return bool(np.median(leaps) > _LEAP * np.quantile(steps, 0.999))
+
+
 def filler_of(x: Array) -> float | None:
     """Return the value that marks lost samples in a channel, if it has one."""
     some = x[:: 1 + len(x) // _LOOKED_AT]  # these clear most channels, in little time and memory
     for value in (np.fmin.reduce(x), np.fmax.reduce(x)):
-        if np.isfinite(value) and _lies_apart(value, some) and _lies_apart(value, x):
+        is_apart = np.isfinite(value) and _lies_apart(value, some) and _lies_apart(value, x)
+        if is_apart or (value == 0 and _leaps_to_zero(x)):
             has_levels = len(np.unique(some[np.isfinite(some)])) > _LEAST_LEVELS
             if has_levels and np.count_nonzero(x == value) >= 2:
                 return float(value)
@@ -42,7 +60,7 @@ def without_fillers(values: Array) -> tuple[Array, list[str]]:
             channels[i, is_lost] = np.nan
             which = f" of channel {i}" * (len(channels) > 1)
             notes.append(
-                f"{is_lost.mean():.2%} of the samples{which} are exactly {filler:g}, far from all "
-                "others. They are taken for dropouts, and count as missing."
+                f"{is_lost.mean():.2%} of the samples{which} are exactly {filler:g}, far from "
+                "their neighbours. They are taken for dropouts, and count as missing."
             )
     return channels.reshape(values.shape), notes

@@ -23,7 +23,8 @@ def test_sensors_at_their_own_rates():
         xr.DataArray(PPG.signal, {"time": PPG.time}),
         xr.DataArray(ACC.signal, {"channel": list("xyz"), "time": ACC.time}),
     ]
-    for sensors, fs in (([PPG.signal, ACC.signal.T], [64, 32]), (labelled, None)):
+    by_axis = [labelled[0], labelled[1].rename(channel="axis").T]
+    for sensors, fs in (([PPG.signal, ACC.signal.T], [64, 32]), (labelled, None), (by_axis, None)):
         assert_allclose(estimate(sensors, fs, kind=KINDS)["rate"], found["rate"], atol=1e-3)
     breaths = estimate_breaths([PPG.signal, ACC.signal], (64, 32), kind=KINDS)
     assert len(breaths) == pytest.approx(len(PPG.breaths), abs=3)
@@ -97,6 +98,20 @@ def test_fillers_for_lost_packets_are_missing_samples(filler):
     assert np.isfinite(given).all()
     with pytest.warns(UserWarning, match="taken for dropouts"):
         assert StreamEstimator(64).update(given)["rate"].notna().all()
+
+
+def test_zeros_are_dropouts_in_a_sensor_that_was_also_taken_off():
+    raw = np.rint(30_000 + 400 * PPG.signal) * np.interp(PPG.time, [200, 240], [1, 0.01])
+    assert filler_of(raw) is None
+    is_lost = (np.random.default_rng(0).random(len(raw) // 8) < 0.04).repeat(8)
+    assert filler_of(np.where(is_lost, 0, raw)) == 0
+
+
+def test_a_stream_does_not_take_dropouts_for_an_ecgs_spikes():
+    is_lost = (np.random.default_rng(0).random(len(PPG.signal) // 4) < 0.02).repeat(4)
+    with pytest.warns(UserWarning, match="dropouts|looks like") as caught:
+        StreamEstimator(64).update(np.where(is_lost, 0, 1000 + PPG.signal))
+    assert ["dropouts" in str(warning.message) for warning in caught] == [True]
 
 
 @pytest.mark.parametrize("kind", ["ppg", "ecg", "resp", "scg"])

@@ -137,7 +137,7 @@ def test_each_recording_gets_its_own_windows():
         found = estimate(both, by="who", windows=table)
     assert list(found["who"]) == [2, 1, 3, 2]
     assert_allclose(found["rate"], [20, 12, np.nan, 12], atol=0.5)
-    assert found["status"][2] == "no recording"
+    assert list(found.loc[2, ["start", "status"]]) == [0, "no recording"]
     assert_allclose(estimate(both, by="who", windows=[(0, 60)])["rate"], [12, 20], atol=0.5)
 
 
