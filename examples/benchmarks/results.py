@@ -81,11 +81,11 @@ def against_neurokit(r: Bunch) -> dict[str, float]:
 
     clean = nk.rsp_clean(r.signal, sampling_rate=r.fs)
     peaks = nk.rsp_peaks(clean, sampling_rate=r.fs)[0]
-    theirs = nk.rsp_phase(peaks, desired_length=len(clean)).assign(
-        amplitude=nk.rsp_amplitude(clean, peaks),
-        rvt=nk.rsp_rvt(clean, sampling_rate=r.fs, method="birn2006"),
-    )
-    theirs = theirs.iloc[:: round(r.fs / 5)]
+    theirs = nk.rsp_phase(peaks, desired_length=len(clean))
+    theirs = theirs.assign(amplitude=nk.rsp_amplitude(clean, peaks)).iloc[:: round(r.fs / 5)]
+    step = round(r.fs / 25)  # its RVT is slow at a high sampling rate
+    rvt = nk.rsp_rvt(clean[::step], sampling_rate=round(r.fs / step), method="birn2006")
+    theirs = theirs.assign(rvt=rvt[theirs.index // step])
     ours = estimate_waveform(
         r.signal, r.fs, kind="resp", method=unseen(r), times=theirs.index / r.fs
     )
