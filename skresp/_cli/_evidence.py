@@ -76,13 +76,17 @@ def _joined(maps: list[Batch], duration: float) -> Batch:
 
 
 def _draw_map(
-    ax: Any, chances: Batch | None, track: Track | None, duration: float, span: tuple[float, float]
+    ax: Any,
+    probabilities: Batch | None,
+    track: Track | None,
+    duration: float,
+    span: tuple[float, float],
 ) -> None:
-    if chances is not None:
-        frames = pd.DataFrame(chances.values[0].T, chances.time)
-        merged = np.arange(chances.n_times) // (1 + chances.n_times // _COLUMNS)
+    if probabilities is not None:
+        frames = pd.DataFrame(probabilities.values[0].T, probabilities.time)
+        merged = np.arange(probabilities.n_times) // (1 + probabilities.n_times // _COLUMNS)
         frames = frames.reset_index().groupby(merged).mean().set_index("index")
-        image = (frames.index, 60 * chances.frequency, np.sqrt(frames.to_numpy().T))
+        image = (frames.index, 60 * probabilities.frequency, np.sqrt(frames.to_numpy().T))
         ax.pcolormesh(*image, cmap="Greys", vmin=0, vmax=0.8, rasterized=True)
     if track is not None:
         width = 1.0 if len(track.time) < _COLUMNS else 0.3
@@ -114,9 +118,13 @@ def of_rates(
     span = _around(np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, recording.duration)
     _draw_signal(top, recording, channels_by_kind(recording, kinds, "estimate").tolist(), span)
     if maps:
-        chances = _joined(maps, recording.duration)
+        probabilities = _joined(maps, recording.duration)
         _draw_map(
-            below[0], chances, track_of(chances, recording.duration), recording.duration, span
+            below[0],
+            probabilities,
+            track_of(probabilities, recording.duration),
+            recording.duration,
+            span,
         )
         unsure = table["rate"].notna() & (table["confidence"] < 0.5)
         shade(below[0], _windows(table, unsure), "C1", "confidence under 0.5")

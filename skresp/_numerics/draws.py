@@ -16,5 +16,5 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 def pick(rng: Generator, odds: Mapping[Option, float]) -> Option:
     """Draw one of the keys, in proportion to its value."""
-    chances = np.array(list(odds.values()), dtype=float)
-    return list(odds)[rng.choice(len(odds), p=chances / chances.sum())]
+    probabilities = np.array(list(odds.values()), dtype=float)
+    return list(odds)[rng.choice(len(odds), p=probabilities / probabilities.sum())]
