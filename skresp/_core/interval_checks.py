@@ -286,25 +286,11 @@ def _check_one_measure(values: Array) -> None:
         )
 
 
-def _oldest_first(given: Listed) -> tuple[Listed, list[str]]:
-    if given.stamps is None:
-        return given, []
-    stamps = given.stamps[np.isfinite(given.stamps)]
-    if len(stamps) < 2 or stamps[-1] >= stamps[0] or (np.diff(stamps) > 0).any():
-        return given, []
-    start = given.start
-    if start is not None and given.origin is None:  # it is that of the first stamp
-        start += np.timedelta64(round(1e6 * (stamps[-1] - stamps[0]) * (given.tick or 1)), "us")
-    turned = replace(given, values=given.values[::-1], stamps=given.stamps[::-1], start=start)
-    return turned, ["Its rows run from the newest to the oldest, and are read the other way."]
-
-
 def reconciled(given: Listed) -> tuple[Listed, list[str]]:
     """Return the reading of a list that adds up, and a note on each thing that it assumes."""
     if given.is_checked or is_known(given.values).sum() < _FEWEST:
         return given, []
-    given, of_order = _oldest_first(given)
     stamps = given.stamps
     found, notes = _without_stamps(given) if stamps is None else _with_stamps(given, stamps)
     _check_one_measure(found.values)
-    return replace(found, is_checked=True), of_order + notes
+    return replace(found, is_checked=True), notes

@@ -27,11 +27,12 @@ def _leaps_to_zero(x: Array) -> bool:
     is_zero = x == 0
     edges = np.flatnonzero(is_zero[1:] != is_zero[:-1])
     some = np.arange(0, len(x) - 1, 1 + len(x) // _LOOKED_AT)
-    leaps, steps = (
-        np.abs(x[at + 1] - x[at].astype(float))
-        for at in (edges, some[~is_zero[some] & ~is_zero[some + 1]])
-    )
-    leaps, steps = leaps[np.isfinite(leaps)], steps[steps > 0]
+
+    def steps_after(at: Array) -> Array:
+        at = at[np.isfinite(x[at]) & np.isfinite(x[at + 1]) & (x[at] != x[at + 1])]
+        return np.abs(x[at + 1] - x[at].astype(float))
+
+    leaps, steps = steps_after(edges), steps_after(some[~is_zero[some] & ~is_zero[some + 1]])
     if len(leaps) < _FEWEST_LEAPS or len(steps) == 0:
         return False
     return bool(np.median(leaps) > _LEAP * np.quantile(steps, 0.999))

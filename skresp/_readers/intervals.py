@@ -70,6 +70,19 @@ def _loaded(channel: Channel) -> Listed:
     return Listed(np.concatenate(values).astype(float), times, channel.start, origin, tick)
 
 
+def _oldest_first(given: Listed) -> tuple[Listed, list[str]]:
+    if given.stamps is None:
+        return given, []
+    stamps = given.stamps[np.isfinite(given.stamps)]
+    if len(stamps) < 2 or stamps[-1] >= stamps[0] or (np.diff(stamps) > 0).any():
+        return given, []
+    start = given.start
+    if start is not None and given.origin is None:  # it is that of the first stamp
+        start += np.timedelta64(round(1e6 * (stamps[-1] - stamps[0]) * (given.tick or 1)), "us")
+    turned = replace(given, values=given.values[::-1], stamps=given.stamps[::-1], start=start)
+    return turned, ["Its rows run from the newest to the oldest, and are read the other way."]
+
+
 def _is_interpolated(values: np.ndarray) -> bool:
     """Tell a series that runs straight between a few of its points, as no heart's beats do."""
     steps = np.diff(values[is_known(values)])
@@ -103,7 +116,7 @@ def _from_beat_times(given: Listed, name: str, fs: float | None) -> tuple[Listed
 
 def listed_in(channel: Channel, fs: float | None = None) -> Listed:
     """Read a column, and tell the user each thing that had to be assumed of it."""
-    given, stated, notes = _loaded(channel), channel.fs or channel.nominal, []
+    (given, notes), stated = _oldest_first(_loaded(channel)), channel.fs or channel.nominal
     try:
         if keeps_rising(given.values) and not stated:
             given, note = _from_beat_times(given, channel.name, fs)
@@ -119,7 +132,8 @@ def listed_in(channel: Channel, fs: float | None = None) -> Listed:
                 given, stamps=np.arange(1, len(given.values) + 1) / stated, origin=0.0, tick=1.0
             )
         elif fs:
-            given, notes = at_rate(given, fs)
+            given, of_rate = at_rate(given, fs)
+            notes += of_rate
         elif given.stamps is None and _is_interpolated(given.values):
             raise ValueError("its intervals have been resampled to a steady rate. Pass fs= in Hz.")
         elif given.stamps is None and _is_too_smooth(given.values):
