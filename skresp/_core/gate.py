@@ -134,7 +134,7 @@ def read_recording(signal: Any, fs: float | None, who: str) -> Batch:
             raise ValueError(f"{who} takes one recording, but got shape {values.shape}.")
         if values.size == 0:
             raise ValueError(f"{who} got an empty signal.")
-        rows = values[np.newaxis]  # type: ignore[assignment]
+        rows = values[np.newaxis]
     batch = read(rows, fs=fs, accept=("signals", "channels"), who=who)
     if len(batch) != 1:
         raise ValueError(f"{who} takes one recording, but got {len(batch)} windows.")

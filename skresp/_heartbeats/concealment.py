@@ -36,8 +36,8 @@ def _patch(x: Array, lost: Array, first: int, end: int, fs: float) -> Array:
     edges = np.r_[:context, len(own) - context : len(own)][:: max(round(fs / _FINE_ENOUGH), 1)]
     misfit = np.square(_without_line(own[edges] - patches[:, edges], edges)).sum(axis=1)
     best = patches[np.where(is_whole, misfit, np.inf).argmin()]
-    offsets = (own - best)[[context - 1, -context]]
-    return best[context:-context] + np.linspace(*offsets, end - first + 2)[1:-1]
+    before, after = (own - best)[[context - 1, -context]]
+    return best[context:-context] + np.linspace(before, after, end - first + 2)[1:-1]
 
 
 def concealed(x: Array, fs: float, gaps: Array, longest: float) -> Array:
