@@ -45,10 +45,14 @@ class Source:
     def candidates(self) -> Columns:
         raise NotImplementedError
 
+    @property
+    def confidence(self) -> Array:
+        return _confidence.confidence(self.candidates, type(self).__name__, self.weights)
+
     @cached_property
     def _chosen(self) -> tuple[Columns, Array]:
         """The candidates that are likely to be breaths, and the times of the others."""
-        confidence = _confidence.confidence(self.candidates, type(self).__name__, self.weights)
+        confidence = self.confidence
         keep, found = confidence >= _confidence.LEAST, self.candidates | {"confidence": confidence}
         return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
 
@@ -134,6 +138,11 @@ class Movement(Source):
         marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
         features = _confidence.features(peaks / FS, sizes, self.demodulated)
         return marks | features | _movement.texture(self.wave, peaks, self.demodulated.track)
+
+    @property
+    def confidence(self) -> Array:
+        track, times = self.demodulated.track, self.candidates["time"]
+        return super().confidence * _movement.trust_in_fast_wave(track, times)
 
     @cached_property
     def stretches(self) -> Array:

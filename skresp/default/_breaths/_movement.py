@@ -22,8 +22,9 @@ _APPROACH, _JUMP, _NOISY, _ABRUPT = 0.15, 2, 0.02, 0.15
 _DRIFT_REACH, _DRIFT_SMOOTHING = 30, 8
 #: The heart's ripple lies above this frequency in Hz. Panting raises it by more than that factor.
 _RIPPLE_ABOVE, _PANTING = 0.75, 1.8
-#: A wave over this rate is the heart's if the network has so much doubt that any breath shows.
-_SLOWEST_HEART, _DOUBT = 48, 0.06
+#: A wave over this rate may be the heart's. Its breaths' confidence falls to these shares with the
+#: network's doubt that any breath shows. It doubts a ventilated newborn's a little too.
+_SLOWEST_HEART, _DOUBT = 48, ((0.03, 0.25, 0.4), (1, 0.4, 0))
 
 
 def is_dead(x: Array, fs: float) -> Array:
@@ -97,20 +98,24 @@ def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
     """Tell in which frames the track follows the heart, as it may in a long hold.
 
     Shallow panting is fast and faint too, but the heart shows just as much between the breaths.
-    Where there are no breaths to compare with, the network's own doubt tells.
     """
     track = demodulated.track
-    unseen = np.zeros(len(track.rate)) if track.unseen is None else np.nan_to_num(track.unseen)
-    is_doubted = (track.rate > _SLOWEST_HEART) & (ndimage.gaussian_filter1d(unseen, 7) > _DOUBT)
     suspect = demodulated.is_fast_and_faint(track.time) & np.isfinite(track.rate)
     breathing = (track.rate < FAST) & ~track.is_paused(track.time)
     if not (suspect.any() and breathing.any()):
-        return is_doubted
+        return np.zeros(len(suspect), dtype=bool)
     ripple = ndimage.uniform_filter1d(
         np.abs(butterworth(wave, FS, _RIPPLE_ABOVE, None)), round(4 * FS)
     )
     ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
-    return is_doubted | (suspect & (ripple < _PANTING * np.median(ripple[breathing])))
+    return suspect & (ripple < _PANTING * np.median(ripple[breathing]))
+
+
+def trust_in_fast_wave(track: Track, times: Array) -> Array:
+    """Return from 0 to 1 how unlike the heart's a wave is, with no breaths to compare it with."""
+    unseen = np.zeros(len(track.rate)) if track.unseen is None else np.nan_to_num(track.unseen)
+    doubt = ndimage.gaussian_filter1d(unseen, 7) * (track.rate > _SLOWEST_HEART)
+    return np.interp(np.interp(times, track.time, doubt), *_DOUBT)
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
