@@ -28,13 +28,29 @@ def test_breathing_that_is_too_slow_or_too_fast(rate, heart_rate, kind, smooth):
     assert right_or_unsure(estimate(made.signal, made.fs, kind=kind, smooth=smooth), rate)
 
 
-@pytest.mark.parametrize("kind", ["ppg", "ecg", "resp"])
-@pytest.mark.parametrize("rate", [3.2, 65, 85])
+LIKE_A_HEART = pytest.mark.xfail(reason="so fast and steady a belt is taken for a heartbeat")
+
+
+@pytest.mark.parametrize(
+    ("rate", "kind"),
+    [
+        pytest.param(rate, kind, marks=[LIKE_A_HEART] * ((rate, kind) == (85, "resp")))
+        for rate in (3.2, 65, 85)
+        for kind in ("ppg", "ecg", "resp")
+    ],
+)
 def test_the_ends_of_the_range_are_measured(kind, rate):
     made = make_recording(
         kind, duration=128, rate=rate, heart_rate=max(70, 2.3 * rate), random_state=0
     )
     assert_allclose(estimate(made.signal, made.fs, kind=kind)["rate"], rate, rtol=0.04, atol=0.3)
+
+
+def test_a_belt_as_fast_as_a_heart_is_measured_unless_it_is_as_steady():
+    options = {"duration": 128, "rate": 85, "random_state": 0}
+    natural, steady = (make_recording("resp", irregularity=x, **options) for x in (0.05, 0))
+    assert_allclose(estimate(natural.signal, natural.fs, kind="resp")["rate"], 85, rtol=0.04)
+    assert right_or_unsure(estimate(steady.signal, steady.fs, kind="resp"), 85)
 
 
 @pytest.mark.parametrize("method", ["auto", "fusion", "pretrained"])

@@ -21,6 +21,8 @@ HELD = 3.0  # seconds of stillness that are no part of breathing in or out
 _LONG_WAIT, _LONG_WAIT_SECONDS = 2.5, (8, 24)
 #: Deviations, in cycles, of the smoothing in which peaks are sought, and of that which is shown.
 _FOR_PEAKS, _FOR_SHAPE = 0.08, 0.035
+#: Noise is loud if its usual step is this share of a candidate's depth.
+_LOUD = 0.2
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,13 @@ class Movement(Source):
 
     @property
     def confidence(self) -> Array:
-        track, times = self.demodulated.track, self.candidates["time"]
-        return super().confidence * _movement.trust_in_fast_wave(track, times)
+        track, found = self.demodulated.track, self.candidates
+        times, steps = found["time"], np.abs(np.diff(self.wave, append=self.wave[-1]))
+        noise = np.interp(times, self.times, ndimage.uniform_filter1d(steps, round(HELD * FS)))
+        # A track that is sure of a pause does not speak for a peak in loud noise.
+        is_noise = track.is_paused(times) & (noise > _LOUD * found["depth"])
+        trust = _movement.trust_in_fast_wave(track, times) * (1 - is_noise * found["jaggedness"])
+        return super().confidence * trust
 
     @cached_property
     def stretches(self) -> Array:

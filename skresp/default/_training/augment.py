@@ -39,6 +39,8 @@ _HOLD_EVERY, _HOLD_SECONDS = (30, 150), (3, 40)
 _LEAD = 30
 #: Between these heart rates, the share of courses whose rate goes with the heart's rises to this.
 _FAST_HEART, _WITH_THE_HEART = (90, 120), 0.85
+#: Heartbeats to a newborn's breath, and the share of a waveform's fast hearts that are newborns'.
+_NEWBORN_BEATS, _NEWBORNS = 2.8, 0.5
 #: The fastest that a chest and a heart can go, per minute.
 _FASTEST_CHEST, _FASTEST_HEART = 95, 215
 
@@ -92,10 +94,11 @@ def at_another_speed(example: Example, n: int, rng: Generator) -> Crop:
     return replace(sensor, series=series, heart_rate=sensor.heart_rate * speed), rate
 
 
-def _usual_rate(rng: Generator, fastest: float, heart_rate: float) -> float:
+def _usual_rate(rng: Generator, fastest: float, heart_rate: float, newborns: float) -> float:
     """Draw the middle of a course. Whoever has a fast heart seldom breathes slowly."""
     if rng.random() < _WITH_THE_HEART * np.interp(heart_rate, _FAST_HEART, [0, 1]):
-        return float(heart_rate / BEATS_A_BREATH * np.exp(0.27 * rng.standard_normal()))
+        beats = _NEWBORN_BEATS if rng.random() < newborns else BEATS_A_BREATH
+        return float(heart_rate / beats * np.exp(0.27 * rng.standard_normal()))
     if rng.random() < 0.45:
         return float(log_uniform(rng, 3, fastest))
     return float(16 * np.exp(0.35 * rng.standard_normal()))
@@ -191,7 +194,8 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     by_beats = kind.sampled_by_beats
     carried = heart_rate * rng.choice([0.5, 0.75], p=[0.8, 0.2]) if by_beats else np.inf
     fastest = max(min(RATES[-1], carried), 20)
-    middle = _usual_rate(rng, fastest, heart_rate if by_beats and np.isfinite(heart_rate) else 0)
+    leading = heart_rate if by_beats and np.isfinite(heart_rate) else 0
+    middle = _usual_rate(rng, fastest, leading, _NEWBORNS * kind.needs_pulse)
     stillness = _STILLNESS_BY_BEATS if by_beats else _STILLNESS
     knots, depth = _breaths(rng, n / FS, middle, fastest, stillness)
     breaths = knots[:: len(_PHASES) - 1]

@@ -21,7 +21,7 @@ COHORTS: dict[str, dict[str, tuple[float, float]]] = {
     "marsh": {"ppg": (5, 7), "ecg": (3.5, 2), "resp": (2.2, 0.5), "ibi": (2, 2)},
     "mimic_perform": {"ppg": (5, 5), "ecg": (3.5, 1.5), "resp": (1.1, 0.2), "ibi": (0.4, 0.3)},
     "exercise": {"ecg": (0.4, 0.1), "resp": (0.7, 0.1), "scg": (2, 0.3)},
-    "mscardio": {"scg": (1.5, 7)},
+    "mscardio": {"scg": (1.5, 9)},
     "stress_predict": {"ppg": (1.5, 1.5), "scg": (1, 0), "ibi": (0.4, 0)},
     "actes": {"ibi": (4.5, 0.7)},
     "apnea_ecg": {"ibi": (1.6, 0.4)},

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.sensor_table import FS
+from skresp._core.sensor_table import FS, Beat
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
 from skresp.default._network.sensor import Sensor
@@ -44,13 +44,27 @@ def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     shape = (len(sensor.kind.baselines), len(sensor))
     walks = _smooth_noise(shape, log_uniform(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
     in_a_minute = (
-        log_uniform(rng, 0.02, 1)
+        # A raw PPG wanders by several heights of its pulse.
+        log_uniform(rng, 0.02, 10 if sensor.kind.beat is Beat.PULSE else 1)
         if sensor.kind.sampled_by_beats
         else usual[-1] * log_uniform(rng, 0.5, 25)
     )
     series = sensor.series.copy()
     series[_offsets(sensor)] += in_a_minute * walks
     return replace(sensor, series=series)
+
+
+def slow_waves(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+    """Vasomotion and Mayer waves, which move all channels in a few ways, and are no slow breath."""
+    size = 2 * len(sensor) + 256  # longer than the crop, whose ends must not meet
+    of_corner = 60 * np.fft.rfftfreq(size, 1 / FS) / log_uniform(rng, 2.5, 8)
+    low_pass = 1 / np.sqrt(1 + of_corner ** rng.uniform(3, 8))
+    resonance = 1 + rng.uniform(0, 2) * np.exp(-0.5 * ((of_corner - 1) / 0.2) ** 2)
+    waves = np.fft.irfft(low_pass * resonance * np.fft.rfft(rng.standard_normal((3, size))))
+    mixing, offsets = rng.standard_normal((len(usual), 3)) * [1, 0.6, 0.3], _offsets(sensor)
+    mixing[offsets] = mixing[-1] + 0.2 * mixing[offsets]
+    added = log_uniform(rng, 0.5, 5) * usual * (mixing @ waves[:, : len(sensor)]) / waves.std()
+    return replace(sensor, series=sensor.series + added)
 
 
 def hiss(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
@@ -120,6 +134,7 @@ def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 #: The share of each sensor's disturbed crops to which each change applies.
 CHANGES: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = {
     drift: {"ppg": 0.3, "ecg": 0.35, "scg": 0.3, "resp": 0.5},
+    slow_waves: {"ppg": 0.3, "ecg": 0.1},
     hiss: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
     bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
     alternans: {"ppg": 0.06, "ecg": 0.06, "ibi": 0.03},

@@ -49,7 +49,7 @@ NETWORK = Network(
 )
 FOLDS = ("fold0", "fold1", "fold2")
 #: Each model's steps of training, the longest first.
-STEPS = {"breathnet": 28000, "fold0": 16000, "fold1": 16000, "fold2": 16000, "without_marsh": 12000}
+STEPS = {"breathnet": 26000, "fold0": 15000, "fold1": 15000, "fold2": 15000, "without_marsh": 10000}
 _LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
 #: After this share of its steps, a model labels the wrists, and goes on with those too.
 _BEFORE_WRISTS = 0.4
