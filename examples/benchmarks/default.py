@@ -237,7 +237,8 @@ def run(data: Data) -> str:
   shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
 - The method was designed while looking at the first third. "Outside design" is the other two. The
   worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals, and
-  some of MIMIC PERform's patients have changed their third since.
+  some of MIMIC PERform's patients have changed their third since. MARSH as a whole was in view when
+  training was given more wander and slow waves, which flatters the weights that never saw it.
 - Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
   whole, and scored by the shipped weights. Their errors were looked at during design.
 
