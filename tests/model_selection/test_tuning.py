@@ -25,7 +25,7 @@ def through_a_bad_device(seed):
     made = make_recording(duration=160 + 8 * seed, fs=50, rate=rate, random_state=seed, **options)
     swing = np.sin(2 * np.pi * own / 60 * made.time)
     windows = make_cohort(1, duration=160, random_state=0).recordings[0].windows
-    return made.signal * (1 + 0.2 * swing) + 0.3 * swing, windows.assign(rate=rate)
+    return made.signal * (1 + 0.35 * swing) + 0.3 * swing, windows.assign(rate=rate)
 
 
 @pytest.fixture(scope="module")
