@@ -102,10 +102,11 @@ class StreamEstimator:
             answers = engine.answers(ready.given.batch, ready.offsets, past=self._past)
             windows, listed = map(engine.windows_at, (ready.offsets, ready.starts))
             tables.append(make_table(engine, ready.given, windows, answers, listed))
-            values, notes = without_fillers(ready.given.batch.values)
-            for note in notes if engine.follows_rate and not self._has_warned_of_dropouts else ():
-                self._has_warned_of_dropouts = True
-                warnings.warn(note, stacklevel=2)
+            if engine.follows_rate and not self._has_warned_of_dropouts:
+                for note in without_fillers(ready.given.batch.values)[1]:
+                    self._has_warned_of_dropouts = True
+                    warnings.warn(note, stacklevel=2)
             if ready.starts[0] == 0:
+                values = without_fillers(ready.given.batch.values)[0]
                 warn_of_other_kind(engine, ready.given.batch.derive(values), stacklevel=2)
         return pd.concat(tables, ignore_index=True) if tables else empty_table()

@@ -54,10 +54,12 @@ def _run_along_rows(cells: np.ndarray) -> bool:
 
 def _are_one_series(table: Table, names: list[str], columns: list[int]) -> bool:
     """Tell the places of a packet. They have one name but for a number, and alike values."""
+    if len({re.sub(r"\d", "", name) for name in names}) > 1 or len(table.rows) < 3:
+        return False
     cells = np.column_stack([_first_numbers(table.column(i)) for i in columns])
     cells = np.where(is_known(cells), cells, np.nan)  # an unused place may hold 0 or -1
     filled = np.isfinite(cells).mean(axis=0)
-    if len({re.sub(r"\d", "", name) for name in names}) > 1 or len(cells) < 3 or not filled[0]:
+    if not filled[0]:
         return False
     usual = np.nanmedian(cells[:, filled > 0], axis=0)
     is_ragged = any(len(row) > table.width for row in table.rows) and not names
