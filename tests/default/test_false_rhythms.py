@@ -82,6 +82,19 @@ def test_a_fixed_heart_without_breathing_is_no_breath(kind):
     assert len(estimate_breaths(made.signal, 125, kind=kind)) <= 1
 
 
+@pytest.mark.parametrize("kind", ["ppg", "ecg"])
+@pytest.mark.parametrize("heart_rate", [70, 80])
+def test_the_baseline_of_one_beat_repeated_shows_a_breath_but_not_the_rounding(kind, heart_rate):
+    fs, time = 125, np.arange(160 * 125) / 125
+    beat = make_recording(kind, duration=8, fs=fs, heart_rate=85, random_state=0).signal[250:335]
+    x = np.zeros(len(time))
+    for at in np.arange(0, 159, 60 / heart_rate):
+        x[round(at * fs) :][: len(beat)] = beat - np.linspace(beat[0], beat[-1], len(beat))
+    assert not (estimate(x, fs, kind=kind)["confidence"] > 0.7).any()
+    ventilated = x + 0.03 * np.ptp(x) * np.sin(2 * np.pi * 14 / 60 * time)
+    assert_allclose(estimate(ventilated, fs, kind=kind)["rate"], 14, atol=0.5)
+
+
 @pytest.mark.parametrize("kind", ["ppg", "ecg", "resp"])
 def test_a_ventilators_steady_breath_over_a_fixed_heart_is_believed(kind):
     steady = {"irregularity": 0, "jitter": 0, "fm": 0}
@@ -89,6 +102,18 @@ def test_a_ventilators_steady_breath_over_a_fixed_heart_is_believed(kind):
     table = estimate(made.signal, made.fs, kind=kind)
     assert_allclose(table["rate"], 16, atol=0.3)
     assert table["confidence"].min() > 0.9
+
+
+@pytest.mark.parametrize("kind", ["ppg", "ecg"])
+@pytest.mark.parametrize("way", ["am", "fm", "baseline"])
+@pytest.mark.parametrize(("rate", "heart_rate"), [(10, 62), (15, 75), (20, 80)])
+def test_a_steady_breath_that_shows_in_one_way_alone_is_believed(rate, heart_rate, way, kind):
+    others = {name: 0 for name in ("am", "fm", "baseline") if name != way}
+    options = {"duration": 128, "rate": rate, "heart_rate": heart_rate, "random_state": 0}
+    made = make_recording(kind, **options, **others)
+    table = estimate(made.signal, made.fs, kind=kind)
+    assert_allclose(table["rate"], rate, atol=0.5)
+    assert table["confidence"].median() > 0.8
 
 
 @pytest.mark.parametrize(("lost", "every"), [(1, 3), (0.5, 5), (1, 8)])
@@ -160,6 +185,26 @@ def test_the_heartbeat_in_an_impedance_is_no_breath(people, held_out):
         method = make_method("breathnet", kind="resp", weights=held_out("fold0"))
         table = estimate(x, r.fs, kind="resp", method=method).query("192 <= start < 288")
         assert not (table["confidence"] > 0.7).any()
+
+
+def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(people, held_out):
+    """A smooth and even heartbeat is like a fast ventilator, as the model card says."""
+    method = make_method("breathnet", kind="resp", weights=held_out("fold0"))
+    per_minute = []
+    for r in (r for r in people("bidmc", "resp") if r.fold == 0):
+        heart = signal.sosfiltfilt(signal.butter(6, 0.9, "high", fs=r.fs, output="sos"), r.signal)
+        options = {"kind": "resp", "method": method}
+        assert not (estimate(heart, r.fs, **options)["confidence"] > 0.9).any()
+        per_minute.append(len(estimate_breaths(heart, r.fs, **options)) / 8)
+    assert np.quantile(per_minute, 0.8) < 1
+
+
+def test_shallow_breaths_among_deep_ones_are_no_pause(people, held_out):
+    r = people("marsh", "resp")[14]
+    method = make_method("breathnet", kind="resp", weights=held_out(f"fold{r.fold}"))
+    table = estimate(r.signal, r.fs, kind="resp", method=method).merge(r.windows, on="start")
+    shallow = table.query("544 <= start < 608")
+    assert_allclose(shallow["rate_x"], shallow["rate_y"], atol=2.5)
 
 
 def test_real_intervals_with_trigeminy_give_the_breath(people, held_out):

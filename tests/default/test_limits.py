@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skresp import estimate, make_method
+from skresp import estimate, estimate_breaths, make_method
 from skresp._core.sensors import sampled_kinds
 from skresp.datasets import make_cohort, make_recording
 from skresp.io import read_signal
@@ -28,17 +28,8 @@ def test_breathing_that_is_too_slow_or_too_fast(rate, heart_rate, kind, smooth):
     assert right_or_unsure(estimate(made.signal, made.fs, kind=kind, smooth=smooth), rate)
 
 
-LIKE_A_HEART = pytest.mark.xfail(reason="so fast and steady a belt is taken for a heartbeat")
-
-
-@pytest.mark.parametrize(
-    ("rate", "kind"),
-    [
-        pytest.param(rate, kind, marks=[LIKE_A_HEART] * ((rate, kind) == (85, "resp")))
-        for rate in (3.2, 65, 85)
-        for kind in ("ppg", "ecg", "resp")
-    ],
-)
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "resp"])
+@pytest.mark.parametrize("rate", [3.2, 65, 85])
 def test_the_ends_of_the_range_are_measured(kind, rate):
     made = make_recording(
         kind, duration=128, rate=rate, heart_rate=max(70, 2.3 * rate), random_state=0
@@ -46,11 +37,28 @@ def test_the_ends_of_the_range_are_measured(kind, rate):
     assert_allclose(estimate(made.signal, made.fs, kind=kind)["rate"], rate, rtol=0.04, atol=0.3)
 
 
-def test_a_belt_as_fast_as_a_heart_is_measured_unless_it_is_as_steady():
-    options = {"duration": 128, "rate": 85, "random_state": 0}
-    natural, steady = (make_recording("resp", irregularity=x, **options) for x in (0.05, 0))
-    assert_allclose(estimate(natural.signal, natural.fs, kind="resp")["rate"], 85, rtol=0.04)
-    assert right_or_unsure(estimate(steady.signal, steady.fs, kind="resp"), 85)
+@pytest.mark.parametrize("irregularity", [0, 0.05])
+@pytest.mark.parametrize("rate", [45, 60, 75, 85])
+def test_a_belt_as_fast_as_a_heart_is_measured_however_steady(rate, irregularity):
+    made = make_recording(
+        "resp", duration=128, rate=rate, irregularity=irregularity, random_state=0
+    )
+    assert_allclose(estimate(made.signal, made.fs, kind="resp")["rate"], rate, rtol=0.04)
+    found = estimate_breaths(made.signal, made.fs, kind="resp")
+    assert len(found) == pytest.approx(len(made.breaths), rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["scg", "resp"])
+@pytest.mark.parametrize(("short", "long"), [(3, 5), (2, 3), (3, 6)])
+def test_long_and_short_breaths_that_take_turns_each_count(short, long, kind):
+    fs, lengths = 50, np.tile([short, long], 40)
+    time, edges = np.arange(192 * fs) / fs, np.append(0, lengths.cumsum())
+    cycles = np.interp(time, edges, np.arange(len(edges)))
+    x = lengths[cycles.astype(int)] / 8 * (1 - np.cos(2 * np.pi * cycles))
+    if kind == "scg":
+        still = {"am": 0, "fm": 0, "baseline": 0}
+        x += make_recording(kind, duration=192, fs=fs, random_state=0, **still).signal
+    assert_allclose(estimate(x, fs, kind=kind)["rate"], 60 / lengths.mean(), rtol=0.08)
 
 
 @pytest.mark.parametrize("method", ["auto", "fusion", "pretrained"])

@@ -149,16 +149,7 @@ def test_a_wrist_beats_the_constant_and_is_not_sure_in_movement(people):
     assert len(speaking.query("confidence > 0.9 and error > 2")) <= 1
 
 
-@pytest.mark.parametrize(
-    ("name", "most"),
-    [
-        ("actes", 3.6),  # the error of 0.2.0
-        pytest.param(
-            "actes", 3.0, marks=pytest.mark.xfail(reason="hard exercise is not yet so good")
-        ),
-        ("apnea_ecg", 0.7),
-    ],
-)
+@pytest.mark.parametrize(("name", "most"), [("actes", 2.8), ("apnea_ecg", 0.7)])
 def test_intervals_in_exercise_and_in_sleep(people, held_out, name, most):
     thirds = ([r for r in people(name, "ibi") if r.fold == fold] for fold in range(3))
     table = pd.concat(scored(third, held_out(f"fold{i}")) for i, third in enumerate(thirds))

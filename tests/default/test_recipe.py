@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from skresp import estimate, make_method
 from skresp._core.sensor_table import KINDS
 from skresp.datasets import make_recording
+from skresp.default._network.weights import shipped
 from skresp.default._training import cohorts, labels
 
 pytest.importorskip("torch")
@@ -78,6 +79,17 @@ def test_it_runs_on_one_cohort_and_does_not_repeat_its_work(home, tmp_path, caps
     assert "done:" not in capsys.readouterr().out
     for name, values in np.load(tmp_path / "breathnet.npz").items():
         assert np.array_equal(values, weights[name])
+
+
+@pytest.mark.parametrize("fold", [1, 1.0], ids=["a number", "from a column with NaN"])
+def test_only_a_folds_own_model_leaves_it_out(fold):
+    assert [name for name in recipe.STEPS if recipe.leaves_out(name, "bidmc", fold)] == ["fold1"]
+
+
+def test_no_held_out_model_has_the_confidence_that_was_fitted_on_everyone(held_out):
+    for name in set(recipe.STEPS) - {"breathnet"}:
+        for fitted in ("calibration", "breath_confidence"):
+            assert not np.array_equal(np.load(held_out(name))[fitted], shipped()[fitted])
 
 
 def test_a_folder_without_a_cohort_is_refused(tmp_path):

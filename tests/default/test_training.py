@@ -128,6 +128,17 @@ def test_a_changed_crop_breathes_at_its_label(change):
     assert np.quantile(misses, 0.8) < 1.5
 
 
+def test_the_heartbeat_in_a_pause_is_never_played_at_a_breaths_pace():
+    made = make_recording("resp", duration=400, fs=20, holds=[(100, 300)], noise=0, random_state=0)
+    heartbeat = 0.05 * np.sin(2 * np.pi * 1.2 * made.time)
+    (sensor,) = sensors_of(Batch((made.signal + heartbeat)[np.newaxis], fs=20), "resp")
+    example, rng = Example.from_breaths(sensor, made.breaths), np.random.default_rng(0)
+    crops = [augment.at_another_speed(example, 128, rng) for _ in range(40)]
+    beats = [len(find_peaks(crop.series[0])[0]) for crop, rate in crops if (rate < 1).all()]
+    assert len(beats) > 5
+    assert min(beats) > 30  # in 32 s
+
+
 def test_a_stopped_run_goes_on_to_the_same_weights(tmp_path, monkeypatch):
     (made,) = belts([12])
     (sensor,) = sensors_of(Batch(made.signal[np.newaxis], fs=10), "resp")

@@ -14,7 +14,7 @@ from skresp.default._network.sensor import Sensor
 _AT_REST, _EXERTED = 16.5, 28.0
 #: Heart rates, and the breathing rates that go with them. Near exhaustion the breath gains on the
 #: heart. Between the heart rates of `_EFFORT`, this goes from no weight to its full weight.
-_WITH_THE_HEART, _EFFORT = ((110, 140, 170, 195), (25, 32, 44, 58)), (110, 140)
+_WITH_THE_HEART, _EFFORT = ((95, 110, 140, 170, 195), (22, 25, 32, 44, 58)), (95, 120)
 #: So it does between these multiples of the person's calmest. An infant's heart is always fast.
 _RISEN = (1.2, 1.45)
 _SPREAD = 0.25  # of the logarithm of people's rates around the usual one

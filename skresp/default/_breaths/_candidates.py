@@ -21,8 +21,6 @@ HELD = 3.0  # seconds of stillness that are no part of breathing in or out
 _LONG_WAIT, _LONG_WAIT_SECONDS = 2.5, (8, 24)
 #: Deviations, in cycles, of the smoothing in which peaks are sought, and of that which is shown.
 _FOR_PEAKS, _FOR_SHAPE = 0.08, 0.035
-#: Noise is loud if its usual step is this share of a candidate's depth.
-_LOUD = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,14 +45,10 @@ class Source:
     def candidates(self) -> Columns:
         raise NotImplementedError
 
-    @property
-    def confidence(self) -> Array:
-        return _confidence.confidence(self.candidates, type(self).__name__, self.weights)
-
     @cached_property
     def _chosen(self) -> tuple[Columns, Array]:
         """The candidates that are likely to be breaths, and the times of the others."""
-        confidence = self.confidence
+        confidence = _confidence.confidence(self.candidates, type(self).__name__, self.weights)
         keep, found = confidence >= _confidence.LEAST, self.candidates | {"confidence": confidence}
         return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
 
@@ -139,17 +133,11 @@ class Movement(Source):
         peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.demodulated.track)
         marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
         features = _confidence.features(peaks / FS, sizes, self.demodulated)
-        return marks | features | _movement.texture(self.wave, peaks, self.demodulated.track)
-
-    @property
-    def confidence(self) -> Array:
-        track, found = self.demodulated.track, self.candidates
-        times, steps = found["time"], np.abs(np.diff(self.wave, append=self.wave[-1]))
-        noise = np.interp(times, self.times, ndimage.uniform_filter1d(steps, round(HELD * FS)))
-        # A track that is sure of a pause does not speak for a peak in loud noise.
-        is_noise = track.is_paused(times) & (noise > _LOUD * found["depth"])
-        trust = _movement.trust_in_fast_wave(track, times) * (1 - is_noise * found["jaggedness"])
-        return super().confidence * trust
+        features |= _movement.texture(self.wave, peaks, self.demodulated.track)
+        # A track that is sure of a pause does not speak for a peak in noise.
+        as_noise = self.demodulated.track.is_paused(peaks / FS) * features["jaggedness"]
+        features["lasting_ambiguity"] *= 1 - as_noise
+        return marks | features
 
     @cached_property
     def stretches(self) -> Array:

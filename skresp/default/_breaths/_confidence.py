@@ -9,11 +9,13 @@ from skresp.default._network.weights import Weights, network_of
 
 #: A candidate with less confidence than this is no breath.
 LEAST = 0.4
-_SHARED = ("intercept", "ambiguity", "lasting_ambiguity", "small", "large")
+#: A wave over this rate may be the heart's. And the network's usual doubt that any breath shows.
+_SLOWEST_HEART, _USUAL_DOUBT = 48, 0.03
+_SHARED = ("intercept", "ambiguity", "lasting_ambiguity", "small", "large", "unseen")
 #: The features that are fitted for each source of breaths. The weights have a row for each source.
 SOURCES = {
     "Combination": (*_SHARED, "least_ambiguity"),
-    "Movement": (*_SHARED, "phase_error", "coherence", "smoothness", "jaggedness"),
+    "Movement": (*_SHARED, "phase_error", "coherence", "smoothness", "jaggedness", "fast_unseen"),
 }
 FEATURES = tuple(dict.fromkeys(name for names in SOURCES.values() for name in names))
 
@@ -24,6 +26,10 @@ def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, 
     off = np.abs(np.log(np.diff(track.cycles_at(times)).clip(0.5, 2)))
     off = np.pad(off, 1)[: len(times) + 1]
     overall = track.ambiguity_around(track.time[track.covers(track.time)], 15)
+    unseen = np.log1p(track.unseen_around(times, 15) / _USUAL_DOUBT)
+    coherence = demodulated.at(demodulated.coherence, times)
+    # The network doubts a fast ventilator as much as a heartbeat, but only the heartbeat wavers.
+    like_a_heart = (track.rate_at(times) > _SLOWEST_HEART) * np.sqrt((1 - coherence).clip(0))
     return {
         "intercept": np.ones(len(times)),
         "ambiguity": np.log(track.ambiguity_around(times, 1.5) + 0.02),
@@ -32,7 +38,9 @@ def features(times: Array, sizes: Array, demodulated: Demodulated) -> dict[str, 
         "small": np.log(sizes.clip(0.02, 1)),
         "large": np.log(sizes.clip(1, 5)),
         "phase_error": off[1:] + off[:-1],
-        "coherence": demodulated.at(demodulated.coherence, times),
+        "coherence": coherence,
+        "unseen": unseen,
+        "fast_unseen": unseen * like_a_heart,
     }
 
 

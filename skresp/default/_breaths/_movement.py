@@ -22,9 +22,6 @@ _APPROACH, _JUMP, _NOISY, _ABRUPT = 0.15, 2, 0.02, 0.15
 _DRIFT_REACH, _DRIFT_SMOOTHING = 30, 8
 #: The heart's ripple lies above this frequency in Hz. Panting raises it by more than that factor.
 _RIPPLE_ABOVE, _PANTING = 0.75, 1.8
-#: A wave over this rate may be the heart's. Its breaths' confidence falls to these shares with the
-#: network's doubt that any breath shows. It doubts a ventilated newborn's a little too.
-_SLOWEST_HEART, _DOUBT = 48, ((0.03, 0.25, 0.4), (1, 0.4, 0))
 
 
 def is_dead(x: Array, fs: float) -> Array:
@@ -109,13 +106,6 @@ def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
     )
     ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
     return suspect & (ripple < _PANTING * np.median(ripple[breathing]))
-
-
-def trust_in_fast_wave(track: Track, times: Array) -> Array:
-    """Return from 0 to 1 how unlike the heart's a wave is, with no breaths to compare it with."""
-    unseen = np.zeros(len(track.rate)) if track.unseen is None else np.nan_to_num(track.unseen)
-    doubt = ndimage.gaussian_filter1d(unseen, 7) * (track.rate > _SLOWEST_HEART)
-    return np.interp(np.interp(times, track.time, doubt), *_DOUBT)
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:

@@ -34,8 +34,8 @@ class Track:
     rate: Array
     ambiguity: Array
     duration: float
-    #: The probability that no breath shows, if the track comes from a network.
-    unseen: Array | None = None
+    #: The probability that no breath shows, which only a network gives.
+    unseen: Array | float = 0.0
 
     @property
     def has_rate(self) -> bool:
@@ -97,8 +97,14 @@ class Track:
         return np.diff(sums) / (np.diff(self._edges) * fs)
 
     def ambiguity_around(self, times: Array, seconds: float) -> Array:
-        """Return the mean ambiguity within about so many seconds of each time."""
+        return self._mean_around(self.ambiguity, times, seconds)
+
+    def unseen_around(self, times: Array, seconds: float) -> Array:
+        return self._mean_around(self.unseen, times, seconds)
+
+    def _mean_around(self, values: Array | float, times: Array, seconds: float) -> Array:
+        """Average the frames that have a rate, within about so many seconds of each time."""
         known = np.isfinite(self.rate)
         frames = seconds * len(self.time) / self.duration
-        total, share = ndimage.gaussian_filter1d([known * self.ambiguity, known * 1.0], frames)
+        total, share = ndimage.gaussian_filter1d([known * values, known * 1.0], frames)
         return np.interp(times, self.time[known], total[known] / share[known])

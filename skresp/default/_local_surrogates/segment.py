@@ -27,6 +27,9 @@ _TILT_BELOW, _VIBRATION_ABOVE = 4.0, 5.0
 _HARMLESS = 0.015
 #: Gaps of up to so many seconds count as noise: so much times their share of the time around.
 _BRIEF, _LOSS_AS_NOISE, _AROUND = 3.0, 0.2, 6.0
+#: Beats with less mismatch than this are copies of one another. Among such beats, a baseline with
+#: less deviation than that share of their height only shows how their times were rounded.
+_COPIES, _ROUNDING = 1e-5, 0.004
 NO_GAPS = np.empty((2, 0))
 
 Channels = dict[str, Array]
@@ -100,6 +103,8 @@ class Segment:
         block = block_seconds(x, self.fs) if kind.sampled_by_beats else None
         surrogates = of_long_row(pulses, kind, grid, FS, block)
         noise = mismatch(pulses, 1)
+        if np.median(noise) < _COPIES and np.std(np.nan_to_num(surrogates[-1])) < _ROUNDING:
+            surrogates[-1] *= 0
         if self.gaps.size:
             noise = np.maximum(noise, _LOSS_AS_NOISE * _share_lost(self.gaps, times))
         wave = (pulses.wave, pulses.fs) if slow is None else (slow, self.fs)

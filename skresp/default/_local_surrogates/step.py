@@ -16,6 +16,7 @@ from skresp._support.threads import in_threads
 from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
 
 _SEAM = 40  # output samples that two segments share
+_WORTH_THREADS = 2**19  # samples. In a shorter row, threads mostly wait for each other
 #: Channels along a principal axis, whose sign is arbitrary. So is that of an accelerometer's tilts.
 _UNSIGNED = ("shape1", "shape2", "first_shape")
 #: Channels whose level means something, and so is not matched from segment to segment.
@@ -147,6 +148,7 @@ class LocalSurrogates(SignalTransformer):
             return segment.channels(names)
 
         segments = pieces(out.shape[1], round(max(self.segment, 30) * FS), _SEAM)
-        for piece, part in zip(segments, in_threads(of_piece, segments, self.n_jobs), strict=True):
+        n_jobs = self.n_jobs if axes.size >= _WORTH_THREADS else 1
+        for piece, part in zip(segments, in_threads(of_piece, segments, n_jobs), strict=True):
             _join(out, part, piece.start, kind, names)
         return out

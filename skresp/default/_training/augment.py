@@ -43,6 +43,9 @@ _FAST_HEART, _WITH_THE_HEART = (90, 120), 0.85
 _NEWBORN_BEATS, _NEWBORNS = 2.8, 0.5
 #: The fastest that a chest and a heart can go, per minute.
 _FASTEST_CHEST, _FASTEST_HEART = 95, 215
+#: A chest that stands still for over this share of the time is played at one of these speeds. Its
+#: heartbeat would otherwise come at a breath's pace, and teach that shallow breaths are a pause.
+_MOSTLY_STILL, _SPEEDS_IF_STILL = 0.1, (0.85, 1.2)
 
 Crop = tuple[Sensor, Array]
 
@@ -68,9 +71,12 @@ def as_it_is(example: Example, n: int, rng: Generator) -> Crop:
 
 def _speeds(example: Example, n: int, rng: Generator) -> Array:
     """Draw the speed at which each sample is played: steady, or wandering."""
-    kind, usual = example.sensor.kind, max(example.rate[example.labelled].mean(), 1e-9)
+    kind, rates = example.sensor.kind, example.rate[example.labelled]
+    usual = max(rates.mean(), 1e-9)
     slowest, fastest = (0.2, 5.0) if kind.shows_pauses else (0.45, 2.7)
-    if not kind.has_beats:
+    if kind.shows_pauses and np.mean(rates < RATES[0]) > _MOSTLY_STILL:
+        slowest, fastest = _SPEEDS_IF_STILL
+    elif not kind.has_beats:
         fastest = _FASTEST_CHEST / max(usual, 19)
     else:
         heart_rate = min(example.sensor.heart_rate.min(), 1e3)

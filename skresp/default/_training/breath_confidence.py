@@ -14,7 +14,7 @@ from numpy.random import Generator
 from sklearn.linear_model import LogisticRegression
 
 from skresp._core import gate
-from skresp._core.sensor_table import KINDS
+from skresp._core.sensor_table import BREATH, KINDS
 from skresp._core.sensors import channels_by_kind, sampled_kinds
 from skresp._numerics.arrays import Array
 from skresp._numerics.draws import log_uniform
@@ -25,12 +25,13 @@ from skresp.default._breaths._confidence import FEATURES, SOURCES
 from skresp.default._context import Context
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.weights import Weights
-from skresp.default._training import cohorts
+from skresp.default._training import cohorts, corpus, derived, simulated
 from skresp.default._training.labels import WINDOW
-from skresp.default._training.simulated import draw_seed
 from skresp.metrics import match_breaths
 
-_SIMULATED = 144  # recordings for each fold
+_SIMULATED, _AT_AN_EDGE = 144, 50  # recordings for each fold
+_APNOEAS = 2  # copies of each impedance
+_FAR_FROM_BREATHS = 8.0  # seconds, beyond which a candidate lies in an apnoea
 #: Movement hides the breath in these. Half of what they give hits a mark, as any rhythm would.
 _HIDDEN = {("exercise", "scg"), ("exercise", "ecg")}
 
@@ -59,13 +60,29 @@ def _of_people(weights: Weights, home: Path, fold: int, most: int | None) -> Ite
                 yield table.assign(cohort=cohort, fold=fold)
 
 
+def _in_apnoeas(
+    weights: Weights, home: Path, fold: int, most: int | None, rng: Generator
+) -> Iterator[pd.DataFrame]:
+    """Run on real impedances in which only the heart goes on, and keep what is found there."""
+    cohorts_with_heart = corpus.DERIVED[derived.with_apnoeas][1].split()
+    for cohort in (name for name in cohorts.present_in(home) if name in cohorts_with_heart):
+        own = [r for r in cohorts.for_training(home, cohort, BREATH) if r.fold == fold]
+        for r in (own * _APNOEAS)[:most]:
+            made = derived.with_apnoeas(r, BREATH, rng)
+            breaths = np.empty(0) if made.breaths is None else made.breaths
+            table = _candidates(weights, made.signal, made.fs, BREATH, breaths)
+            waits = np.abs(table["time"].to_numpy()[:, np.newaxis] - breaths)
+            is_far = waits.min(axis=1, initial=np.inf) > _FAR_FROM_BREATHS
+            yield table[is_far].assign(cohort=cohort, fold=fold)
+
+
 def _simulated(weights: Weights, kind: str, hidden: int, rng: Generator) -> pd.DataFrame:
     """Run on held breaths, on a stretch that hides the breath, or on none: `hidden` is 0 to 2."""
     around, row = partial(log_uniform, rng), KINDS[kind]
     options: dict[str, Any] = {
-        **{"duration": 260, "fs": 100, "random_state": draw_seed(rng)},
-        **{"rate": around(4, 40), "heart_rate": rng.uniform(85, 110)},
-        "irregularity": rng.uniform(0.03, 0.5 if row.shows_pauses else 0.2),
+        **{"duration": 260, "fs": 100, "random_state": simulated.draw_seed(rng)},
+        **{"rate": around(4, 40 if row.has_beats else 90), "heart_rate": rng.uniform(85, 110)},
+        "irregularity": rng.uniform(0, 0.5 if row.shows_pauses else 0.2),
         "rest": rng.choice([0, 0.3]),
         "baseline": rng.uniform(0.2, 1) if row.has_axes else 0.1,
         "vasomotion": rng.choice([0, 0, 0.02]),
@@ -90,11 +107,19 @@ def _simulated(weights: Weights, kind: str, hidden: int, rng: Generator) -> pd.D
     return table.assign(real=table["real"] & ~(is_held | ((times >= begin) & (times < end))))
 
 
+def _at_an_edge(weights: Weights, rng: Generator) -> pd.DataFrame:
+    """Run on a belt that may be as fast and as steady as the heart in an apnoea is."""
+    made = simulated.at_an_edge(BREATH, rng)
+    return _candidates(weights, made.signal, made.fs, BREATH, made.breaths)
+
+
 def held_out_candidates(weights: Weights, home: Path, fold: int, *, quick: bool) -> pd.DataFrame:
     rng, kinds = np.random.default_rng([fold, 2]), sampled_kinds()
-    tables = list(_of_people(weights, home, fold, 1 if quick else None))
+    most = 1 if quick else None
+    tables = [*_of_people(weights, home, fold, most), *_in_apnoeas(weights, home, fold, most, rng)]
     for i in range(3 * len(kinds) if quick else _SIMULATED):
         tables.append(_simulated(weights, kinds[i % len(kinds)], i // len(kinds) % 3, rng))
+    tables += [_at_an_edge(weights, rng) for _ in range(most or _AT_AN_EDGE)]
     return pd.concat(table for table in tables if len(table))
 
 

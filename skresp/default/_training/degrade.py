@@ -214,7 +214,7 @@ def quantization(wave: Wave, rng: Generator) -> Wave:
 
 #: The share of each sensor's degraded copies to which each effect applies.
 EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
-    premature_beats: {"ppg": 0.14, "ecg": 0.16},
+    premature_beats: {"ppg": 0.19, "ecg": 0.16},
     coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
     vasomotion: {"ppg": 0.16},
     wrist_movement: {"ppg": 0.22},

@@ -46,7 +46,10 @@ def _beats_at(template: Array, marks: Array, gains: Array, n: int) -> Array:
 
 
 def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
-    """A pacemaker, or a monitor's test signal. Only the rounding of its beats' times varies."""
+    """A pacemaker, or a monitor's test signal. The rounding of its beats' times makes a rhythm.
+
+    In half of them a ventilator makes one too, which is just as steady.
+    """
     fs, axes = recording.fs, np.atleast_2d(recording.signal)
     first = rng.integers(max(axes.shape[1] - round(20 * fs), 1))
     template = _template(np.nan_to_num(axes[-1, first:][: round(20 * fs)]), fs, kind, rng)
@@ -55,11 +58,19 @@ def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | No
     period = pick(rng, {len(template) * rng.uniform(0.85, 1.3): 1, 6 * fs / rng.integers(5, 11): 1})
     marks = np.arange(rng.random(), DURATION * fs / period + 1) * period
     ticks = pick(rng, {1.0: 5, 1000 / fs: 2, 1e6: 3})  # in a sample
-    x = _beats_at(
-        template, np.rint(marks * ticks) / ticks, np.ones(len(marks)), round(DURATION * fs)
-    )
+    # Whether the breath shows in the beats' height, and whether in the baseline.
+    shown = pick(rng, {(0, 0): 5, (1, 0): 2.5, (0, 1): 1, (1, 1): 1.5})
+    in_height, in_baseline = (on * log_uniform(rng, 0.015, 0.15) for on in shown)
+    length = max(fs * 60 / log_uniform(rng, 8, 35), 2.3 * period)  # of a breath, in samples
+    overtone, at = rng.uniform(0, 0.4) * (rng.random() < 0.5), np.arange(round(DURATION * fs))
+    breath = np.cos(2 * np.pi * at / length) + overtone * np.sin(4 * np.pi * at / length)
+    gains = 1 + in_height * np.interp(marks + rng.uniform(0, length), at, breath)
+    x = _beats_at(template, np.rint(marks * ticks) / ticks, gains, len(at))
     x += x.std() * pick(rng, {0: 1, log_uniform(rng, 1e-3, 0.1): 1}) * rng.standard_normal(len(x))
-    return Bunch(**{**recording, "signal": x, "breaths": None, "shows_breath": False})
+    x += in_baseline * np.ptp(template) * breath
+    breaths = np.arange(0, len(at), length) / fs if any(shown) else None
+    whose = {key: recording[key] for key in ("cohort", "subject", "fold", "name")}
+    return Bunch(signal=x, fs=fs, breaths=breaths, shows_breath=any(shown), **whose)
 
 
 def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
@@ -93,12 +104,12 @@ def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
     return Bunch(**{**recording, "signal": x, "fs": fs, "can_be_resynthesized": False})
 
 
-def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
+def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch:
     """Stop the breath for long, or throughout. The heartbeat goes on, as an impedance shows it."""
     fs = min(belt.fs, 25.0)
     x = resample(np.nan_to_num(belt.signal - np.nanmean(belt.signal)), belt.fs, fs)
     time = np.arange(len(x)) / fs
-    heart = butterworth(x, fs, rng.uniform(0.7, 1.1), None, 4)
+    heart, throughout = butterworth(x, fs, rng.uniform(0.7, 1.1), None, 4), rng.random() < 0.3
     if rng.random() < 0.6:
         options: dict[str, Any] = {
             "heart_rate": rng.uniform(50, 120),
@@ -107,10 +118,13 @@ def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
             "fm": 0.003,
         }
         pulse = make_recording(duration=time[-1] + 1, fs=fs, random_state=draw_seed(rng), **options)
-        pulse = butterworth(pulse.signal[: len(x)], fs, 0.5, log_uniform(rng, 1.5, 0.45 * fs))
+        # With no breaths beside it, only its overtones tell a pulse from a fast ventilator.
+        highest = log_uniform(rng, 3.5 if throughout else 1.5, 0.45 * fs)
+        pulse = butterworth(pulse.signal[: len(x)], fs, 0.5, highest)
         added = log_uniform(rng, 0.03, 0.4) * x.std() * pulse / (pulse.std() + TINY)
         x, heart = x + added, added + heart * (rng.random() < 0.3)
-    if rng.random() < 0.16:
+    if throughout:
+        heart = heart[rng.integers(max(len(x) - round(DURATION * fs), 1)) :][: round(DURATION * fs)]
         changes = {"signal": heart, "fs": fs, "breaths": None, "shows_breath": False}
         return Bunch(**{**belt, **changes})
     lengths = np.exp(rng.uniform(np.log([30, 12]), np.log([200, 180]), (40, 2)))

@@ -134,12 +134,13 @@ def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
 #: The share of each sensor's disturbed crops to which each change applies.
 CHANGES: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = {
     drift: {"ppg": 0.3, "ecg": 0.35, "scg": 0.3, "resp": 0.5},
-    slow_waves: {"ppg": 0.3, "ecg": 0.1},
+    slow_waves: {"ppg": 0.3, "ecg": 0.1, "ibi": 0.25},
     hiss: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
     bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
     alternans: {"ppg": 0.06, "ecg": 0.06, "ibi": 0.03},
     shallow_spells: {"scg": 0.15, "resp": 0.15},
-    other_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 1, "ibi": 1},
+    # A belt has no unit, so other gains would only blur its noise, by which it tells a heartbeat.
+    other_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 0.15, "ibi": 1},
     other_signs: {"ppg": 0.2, "ecg": 1, "scg": 1, "resp": 1},
     empty_channels: {"ppg": 0.04, "ecg": 0.04},
     no_vibration: {"scg": 0.15},

@@ -65,7 +65,7 @@ def in_blocks(wave: Wave, rng: Generator) -> Wave:
         lambda: signal.sosfilt(sections, swing): 2.5,
         lambda: signal.sosfilt(sections, blocks - wave.samples.mean()): 1,
         lambda: signal.detrend(blocks, type=rng.choice(["constant", "linear"])): 1,
-        lambda: swing / (swing.std(axis=-1, keepdims=True) + TINY): 1,
+        lambda: swing / (swing.std(axis=-1, keepdims=True) + 1e-6 * swing.std() + TINY): 1,
     }
     return wave.of(pick(rng, ways)().reshape(len(blocks), -1)[:, :n])
 

@@ -5,12 +5,13 @@ python -m skresp.default._training.recipe DATA_HOME FOLDER [--quick] [--bfloat16
 Four models leave people out: one for each third of every cohort's subjects, and one for all of
 MARSH. The benchmark scores them on those people. The errors there also give every model its
 calibration and its breaths' confidence. The shipped one, breathnet.npz, is trained on everyone.
+A sixth is the first third's at half the width, to show what a faster network would lose.
 """
 
 import argparse
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,17 +49,27 @@ NETWORK = Network(
     reach=544.0,
 )
 FOLDS = ("fold0", "fold1", "fold2")
-#: Each model's steps of training, the longest first.
-STEPS = {"breathnet": 26000, "fold0": 15000, "fold1": 15000, "fold2": 15000, "without_marsh": 10000}
+_LEFT_OUT = {name: fold for fold, name in enumerate(FOLDS)} | {"narrow": 0}
+#: Each model's steps of training. Its place in this table is its seed.
+STEPS = {"breathnet": 26000, **dict.fromkeys(FOLDS, 15000), "without_marsh": 11000, "narrow": 15000}
 _LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
+#: The rate, per minute, of a pause that is taught only beside breaths. Without them, its heartbeat
+#: looks like a fast ventilator.
+_LONG_PAUSE = 1.0
 #: After this share of its steps, a model labels the wrists, and goes on with those too.
 _BEFORE_WRISTS = 0.4
 #: Hours of made or degraded signal for each share of the crops; crops of a fold for calibration.
 _HOURS, _CROPS = 8.0, 900
 
 
-def leaves_out(model: str, cohort: str | None, fold: int | None) -> bool:
-    return cohort == "marsh" if model == "without_marsh" else model == f"fold{fold}"
+def leaves_out(model: str, cohort: str | None, fold: float | None) -> bool:
+    if model == "without_marsh":
+        return cohort == "marsh"
+    return model in _LEFT_OUT and fold == _LEFT_OUT[model]
+
+
+def network_for(model: str) -> Network:
+    return replace(NETWORK, width=NETWORK.width // 2) if model == "narrow" else NETWORK
 
 
 def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
@@ -125,16 +136,17 @@ class Recipe:
         return [item for source in sources for item in self.items_of(source)]
 
     def model(self, name: str) -> Weights:
-        return with_settings(self._kept(name, lambda: self._trained(name)))
+        return with_settings(self._kept(name, lambda: self._trained(name)), network_for(name))
 
     def _trained(self, name: str) -> Weights:
         items = [item for item in self.items() if not leaves_out(name, item.cohort, item.fold)]
         n_steps = 3 if self.quick else STEPS[name]
 
         def run(items: list[Bunch], until: int) -> Weights:
+            examples = [item.example for item in items]
             layers = train(
-                Crops([item.example for item in items], corpus.weights_of(items), _AUGMENTATION),
-                NETWORK,
+                Crops(examples, corpus.weights_of(items), _AUGMENTATION, _LONG_PAUSE),
+                network_for(name),
                 None,
                 n_steps=n_steps,
                 until=until,
@@ -146,7 +158,7 @@ class Recipe:
             return {key: values.astype(np.float16) for key, values in layers.items()}
 
         first = self._kept(f"{name}, unfinished", lambda: run(items, int(_BEFORE_WRISTS * n_steps)))
-        return run(corpus.model_labelled(items, with_settings(first)), n_steps)
+        return run(corpus.model_labelled(items, with_settings(first, network_for(name))), n_steps)
 
     def errors(self, model: str) -> tuple[list[Bunch], pd.DataFrame]:
         """Run a fold's model on people that it has not seen: for their rates, and their breaths."""
@@ -190,7 +202,7 @@ class Recipe:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("home", type=Path, help="the folder of the cohorts")
-    parser.add_argument("folder", type=Path, help="for the five models, and the work so far")
+    parser.add_argument("folder", type=Path, help="for the models, and the work so far")
     parser.add_argument("--quick", action="store_true", help="a few steps, to try the recipe")
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
     parser.add_argument("--jobs", type=int, default=2, help="processes. They change no result")

@@ -37,8 +37,12 @@ _EDGE_RATES = {
     "held": (8, 25),
     "unseen": (2.4, 60),
     "hidden": (8, 32),
-    "ventilated": (8, 35),
+    "ventilated": (8, 60),
 }
+#: The rates of a newborn's ventilator, which a belt must tell from a heartbeat.
+_AS_FAST_AS_A_HEART = (50, 95)
+#: The ways in which a breath moves the beats, and the sizes at which one alone shows it.
+_MODULATIONS = {"am": (0.02, 0.2), "fm": (0.01, 0.08), "baseline": (0.03, 0.3)}
 #: What else moves the beats of a paced heart, if anything does.
 _FAINT = ("noise", "jitter", "vasomotion", "drift")
 
@@ -144,6 +148,8 @@ def at_an_edge(kind: str, rng: Generator) -> Bunch:
     """Draw breathing that is fast, slow, held, hidden or not to be seen, and may be steady."""
     case = pick(rng, _EDGES | ({} if KINDS[kind].sampled_by_beats else {"hidden": 0}))
     rate = log_uniform(rng, *_EDGE_RATES[case])
+    if case == "ventilated" and not KINDS[kind].has_beats and rng.random() < 0.5:
+        rate = rng.uniform(*_AS_FAST_AS_A_HEART)
     slowest = max(50, 2.1 * rate)
     settings: dict[str, Any] = {
         "rate": rate * np.exp(rng.normal(0, log_uniform(rng, 1e-3, 0.1), 3)),
@@ -274,6 +280,33 @@ def paced(kind: str, rng: Generator) -> Bunch:
         **faint,
     )
     return _as_made(made, shows_breath=False)
+
+
+def in_one_way(kind: str, rng: Generator) -> Bunch:
+    """Draw a breath that shows in one or two ways alone, often steady and over a fixed heart.
+
+    Without these, `paced` would teach that a steady rhythm in a clean signal is no breath.
+    """
+    heart_rate, shown = rng.uniform(50, 115), rng.permutation(list(_MODULATIONS))
+    shown = shown[: pick(rng, {1: 3, 2: 1})]
+    settings: dict[str, Any] = {
+        name: log_uniform(rng, *sizes) * (name in shown) for name, sizes in _MODULATIONS.items()
+    }
+    is_clean = rng.random() < 0.5
+    for name in (name for name in _FAINT if rng.random() < (0.9 if is_clean else 0.15)):
+        settings[name] = pick(rng, {0: 2, log_uniform(rng, 1e-4, 0.02): 1})
+    made = make_recording(
+        kind,
+        duration=DURATION / 2,
+        fs=pick(rng, {50: 1, 64: 1, 100: 3, 125: 3, 250: 1}),
+        rate=log_uniform(rng, 4.5, 0.45 * heart_rate),
+        heart_rate=heart_rate,
+        irregularity=pick(rng, {0: 3, log_uniform(rng, 0.01, 0.15): 2}),
+        three_axes=KINDS[kind].has_axes and rng.random() < 0.4,
+        random_state=draw_seed(rng),
+        **settings,
+    )
+    return _as_made(made)
 
 
 def uneven(kind: str, rng: Generator) -> Bunch:

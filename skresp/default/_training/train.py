@@ -52,10 +52,19 @@ def target(rate: Array, present: Array) -> Array:
 
 
 class Crops:
-    """Draws examples by their weights, and crops from them."""
+    """Draws examples by their weights, and crops from them.
 
-    def __init__(self, examples: Sequence[Example], weights: Array, augmentation: float) -> None:
-        self.examples, self.augmentation = examples, augmentation
+    A crop whose rate never passes `least_rate` gets no label, unless that is `NO_BREATH`.
+    """
+
+    def __init__(
+        self,
+        examples: Sequence[Example],
+        weights: Array,
+        augmentation: float,
+        least_rate: float = -np.inf,
+    ) -> None:
+        self.examples, self.augmentation, self.least_rate = examples, augmentation, least_rate
         weights = weights * [len(example.labelled) > 0 for example in examples]
         self.probabilities = weights / weights.sum()
         #: Frames in the longest example. A longer crop would only be padded.
@@ -78,6 +87,8 @@ class Crops:
             sensor, rate = augment.as_it_is(example, n, rng)
         if self.augmentation and rng.random() < _DISTURBED:
             sensor = disturbed(sensor, rng)
+        if not (rate > self.least_rate).any():
+            rate = np.where(rate < 0, rate, np.nan)
         return sensor, rate
 
 

@@ -45,9 +45,9 @@ def test_a_breath_held_in_ends_where_the_chest_is_full():
 @every_kind
 @pytest.mark.parametrize("rate", [4, (8, 30), 70])
 def test_the_simulated_breaths_are_found(kind, rate):
-    made = make_recording(
-        kind, duration=180, rate=rate, heart_rate=170 if rate == 70 else 80, random_state=1
-    )
+    # Only the baseline tells 70 from its alias at 100. Without any drift, it passes for filtered.
+    fast = {"heart_rate": 170, "drift": 0.05} if rate == 70 else {"heart_rate": 80}
+    made = make_recording(kind, duration=180, rate=rate, random_state=1, **fast)
     table = estimate_breaths(made.signal, made.fs, kind=kind)
     assert match_breaths(made.breaths, table).f1 > 0.94
     assert table["pause"].max() < 5 if kind in ("resp", "scg") else table["pause"].isna().all()
