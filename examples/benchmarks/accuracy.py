@@ -54,8 +54,9 @@ def behind_the_waveform(models: dict[str, object]) -> dict[str, object]:
 
 
 def run(data: Data) -> str:
-    slow = [name for name in list_methods() if "lstm" in name]
-    rest = [name for name in list_methods() if name not in (*slow, "breathnet")]
+    names = [name for name in list_methods() if not name.endswith("-adapted")]
+    slow = [name for name in names if "lstm" in name]
+    rest = [name for name in names if name not in (*slow, "breathnet")]
     rows: dict[str, dict[str, object]] = {}
     for cohort, bunch in list(data.cohorts.items())[: data.size(2, 1)]:
         options = {"groups": bunch.groups, "fs": bunch.fs, "n_jobs": 2, "cv": data.size(5, 2)}
@@ -90,8 +91,8 @@ def run(data: Data) -> str:
 within each cohort. In brackets is the MAE's 95% interval over subjects. Seconds are on two cores. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
 raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
-[table of the default](choosing.md) instead. `fusion` and `learned` were designed on two thirds of these subjects,
-and the adapted forms on BIDMC. The median over
+[table of the default](choosing.md) instead. The adapted forms are [above](#the-adapted-forms). `fusion` and `learned` were
+designed on two thirds of these subjects. The median over
 a window flatters the `-peak` trackers: [instant by instant](../papers/pirhonen2018.md#results) the particles win.
 
 "Behind the waveform" is the MAE and the coverage of a paper's method after `BreathingWaveform`, which

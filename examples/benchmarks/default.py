@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import Data, constant, errors, table
+from scipy.signal.windows import tukey
 from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
-from skresp.datasets import load_capnobase
+from skresp.datasets import load_capnobase, make_recording
 from skresp.default._training import cohorts
 from skresp.preprocessing import rates_from_breaths
 
@@ -108,10 +109,30 @@ def details(data: Data) -> str:
     return table(rows)
 
 
+def as_an_ecg(r: Bunch, fs: float = 250.0) -> Bunch:
+    """Draw one simulated beat at each real beat's time, in noise. Only their timing breathes."""
+    beat = make_recording("ecg", duration=8, fs=fs, heart_rate=150, noise=0, random_state=0).signal
+    top = round(2 * fs) + beat[round(2 * fs) : round(2.4 * fs)].argmax()
+    since = np.arange(-round(0.1 * fs), round(0.2 * fs))
+    shape = (beat[top + since] - np.median(beat)) * tukey(len(since))
+    time, beats = np.arange(round(r.signal.times[-1] * fs)) / fs, r.signal.times
+    latest = beats[(beats.searchsorted(time + 0.1) - 1).clip(0)]
+    ecg = np.interp((time - latest) * fs, since, shape, 0, 0)
+    ecg += 0.02 * np.ptp(shape) * np.random.default_rng(0).standard_normal(len(ecg))
+    return Bunch(**{**r, "kind": "ecg", "signal": ecg, "fs": fs})
+
+
 def exercise_and_sleep(data: Data) -> str:
-    rows = {}
-    for cohort, label in {"actes": "cycling (ACTES)", "apnea_ecg": "sleep (Apnea-ECG)"}.items():
-        recordings = recordings_of(data, cohort, "ibi")
+    cyclists, sleepers = (recordings_of(data, name, "ibi") for name in ("actes", "apnea_ecg"))
+    groups, rows = (
+        {
+            "cycling (ACTES)": cyclists,
+            "a simulated ECG with those beats": list(map(as_an_ecg, cyclists)),
+            "sleep (Apnea-ECG)": sleepers,
+        },
+        {},
+    )
+    for label, recordings in groups.items():
         results = scored(recordings)
         rows[label] = {
             "people": len({r.subject for r in recordings}),
@@ -147,6 +168,13 @@ def in_apnoea(data: Data) -> str:
     )
 
 
+def in_windows(r: Bunch, window: float) -> Bunch:
+    starts = (r.windows["start"].to_numpy()[:, np.newaxis] + np.arange(0, 32, window)).ravel()
+    rates = rates_from_breaths(r.breaths, starts, window=window)
+    windows = pd.DataFrame({"start": starts, "end": starts + window, "rate": rates}).dropna()
+    return Bunch(**{**r, "windows": windows})
+
+
 def ways_of_running(data: Data) -> str:
     marsh, ecgs = (recordings_of(data, "marsh", kind) for kind in ("ppg", "ecg"))
 
@@ -163,12 +191,6 @@ def ways_of_running(data: Data) -> str:
         skipped = 408  # seconds that are out of a stream's memory by then
         rows = streamed(signal[round(skipped * fs) : round(632 * fs)], fs, step=2, **options)
         return rows.assign(start=rows["start"] + skipped, end=rows["end"] + skipped)
-
-    def in_windows(r: Bunch, window: float) -> Bunch:
-        starts = (r.windows["start"].to_numpy()[:, np.newaxis] + np.arange(0, 32, window)).ravel()
-        rates = rates_from_breaths(r.breaths, starts, window=window)
-        windows = pd.DataFrame({"start": starts, "end": starts + window, "rate": rates}).dropna()
-        return Bunch(**{**r, "windows": windows})
 
     def with_ecg(ppg: Bunch, ecg: Bunch) -> Bunch:
         times = np.arange(len(ecg.signal)) / ecg.fs
@@ -239,6 +261,7 @@ def run(data: Data) -> str:
   worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals, and
   some of MIMIC PERform's patients have changed their third since. MARSH as a whole was in view when
   training was given more wander and slow waves, which flatters the weights that never saw it.
+  All eight cyclists were in view when the prior for exercise was set, and when training put slow waves into intervals.
 - Infants, manoeuvres and the paced phone are one or two people each. They are left out of training
   whole, and scored by the shipped weights. Their errors were looked at during design.
 

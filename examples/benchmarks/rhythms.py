@@ -191,6 +191,6 @@ Training makes such rhythms with other code and draws its own periods. The share
 {with_breathing(data)}
 
 Signals with no breath in them. The repeated beats and the impedances are BIDMC's. A window in an apnoea should have a low
-confidence whatever its rate.
+confidence whatever its rate. These signals were in view during design.
 
 {without_breathing(data)}"""

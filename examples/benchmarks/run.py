@@ -25,7 +25,7 @@ PAGES = {
     "papers": ["adapted", "accuracy"],
     "study": ["study"],
     "tuning": ["autorate"],
-    "speed": ["speed", "scaling", "reading"],
+    "speed": ["speed", "narrow", "scaling", "reading"],
 }
 PAGE_OF = {name: page for page, names in PAGES.items() for name in names}
 PAPERS = ["lin2023", "lei2020", "pirhonen2018", "taboada2020", "lee2022"]
