@@ -1,6 +1,6 @@
 """Store model files, and what each format of weights gives on hard inputs. Run it with a release:
 
-python tests/stored/make_cases.py release-COMMIT
+python tests/stored/make_cases.py release-VERSION
 
 The inputs reach the rules around the network, which a clean signal leaves idle.
 """

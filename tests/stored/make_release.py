@@ -1,6 +1,6 @@
 """Store what a release offers, for later ones to open. Run it with that release installed:
 
-python tests/stored/make_release.py release-COMMIT
+python tests/stored/make_release.py release-VERSION
 
 `names.pickle` refers to every public class and function as a stored estimator would. The objects
 are fitted instances of the classes that the first release lacked.
