@@ -58,7 +58,8 @@ def errors(data: Data) -> str:
 
 def speeds(data: Data) -> str:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
-    methods = [make_method("breathnet", weights=HELD_OUT / f"{w}.npz") for w in WIDTHS.values()]
+    loaded = [dict(np.load(HELD_OUT / f"{name}.npz")) for name in WIDTHS.values()]
+    methods = [make_method("breathnet", weights=weights) for weights in loaded]
     runs, rows = [neurokit_from_ppg, *(partial(estimate, method=m) for m in methods)], {}
     for length, X in {"8 minutes": signals, "4 hours": [np.concatenate(signals)]}.items():
         peer, *ours = seconds(
@@ -72,6 +73,7 @@ def speeds(data: Data) -> str:
 def run(data: Data) -> str:
     with threadpool_limits(1):
         return f"""The recipe also trains the first third's model at half the width, for as many steps. Both are scored on that third.
+The narrow one is faster, and up to a tenth worse on healthy people and in short windows. Accuracy comes first, so it is not shipped.
 
 {speeds(data)}
 
