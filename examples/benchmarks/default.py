@@ -124,14 +124,12 @@ def as_an_ecg(r: Bunch, fs: float = 250.0) -> Bunch:
 
 def exercise_and_sleep(data: Data) -> str:
     cyclists, sleepers = (recordings_of(data, name, "ibi") for name in ("actes", "apnea_ecg"))
-    groups, rows = (
-        {
-            "cycling (ACTES)": cyclists,
-            "a simulated ECG with those beats": list(map(as_an_ecg, cyclists)),
-            "sleep (Apnea-ECG)": sleepers,
-        },
-        {},
-    )
+    groups = {
+        "cycling (ACTES)": cyclists,
+        "a simulated ECG with those beats": list(map(as_an_ecg, cyclists)),
+        "sleep (Apnea-ECG)": sleepers,
+    }
+    rows = {}
     for label, recordings in groups.items():
         results = scored(recordings)
         rows[label] = {

@@ -73,7 +73,8 @@ def speeds(data: Data) -> str:
 def run(data: Data) -> str:
     with threadpool_limits(1):
         return f"""The recipe also trains the first third's model at half the width, for as many steps. Both are scored on that third.
-The narrow one is faster, and up to a tenth worse on healthy people and in short windows. Accuracy comes first, so it is not shipped.
+The narrow one is faster, and no worse on patients or on beat intervals. It is up to a tenth worse on healthy people's waveforms
+and in short windows. Accuracy comes first, so it is not shipped.
 
 {speeds(data)}
 
