@@ -42,9 +42,15 @@ def test_a_date_index_gives_the_rate():
 
 
 def test_a_long_gap_loses_only_its_windows():
-    table = estimate(np.where(abs(np.arange(len(X)) / 125 - 66) < 36, np.nan, X), 125)
-    assert list(table["status"]) == ["ok", "missing", "missing", "ok", "ok"]
-    assert_allclose(table["rate"].dropna(), 14, atol=0.3)
+    time, errors = np.arange(len(X)) / 125, []
+    for start in (29, 29.5, 30, 30.5, 31):
+        table = estimate(np.where((time > start) & (time < 102), np.nan, X), 125)
+        assert list(table["status"]) == ["ok", "missing", "missing", "ok", "ok"]
+        answered = table.dropna()
+        assert ((answered["low"] < 14) & (answered["high"] > 14)).all()
+        errors.extend(abs(answered["rate"] - 14))
+    assert np.mean(errors) < 0.15
+    assert max(errors) < 0.6  # the breath that the gap cuts short can look like a pause
 
 
 @pytest.mark.parametrize("fs", [12.5, 25, 500, 625, 1250])

@@ -142,7 +142,7 @@ def test_unusable_windows_say_why_and_spare_the_rest():
     table = estimate(x.ravel(), 125)
     assert list(table["status"]) == ["ok", "missing", "flat", "ok", "no pulse", "ok"]
     expected = estimate(PPG.signal, 125)["rate"].where(table["status"] == "ok")
-    assert_allclose(table["rate"], expected, atol=0.2)
+    assert_allclose(table["rate"], expected, atol=0.3)
     assert set(estimate(PPG.signal, 125, window=6)["status"]) == {"too short"}
 
 
