@@ -29,11 +29,11 @@ _MODULES = (
     "tracking",
 )
 _NAMES = {
-    "StreamEstimator": "_estimate",
-    "estimate": "_estimate",
-    "estimate_breaths": "_estimate",
-    "estimate_waveform": "_estimate",
-    "summarize_rates": "_estimate",
+    "StreamEstimator": "_run",
+    "estimate": "_run",
+    "estimate_breaths": "_run",
+    "estimate_waveform": "_run",
+    "summarize_rates": "_run",
     "list_methods": "methods",
     "make_method": "methods",
     "write_report": "_report",
@@ -51,14 +51,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from skresp._estimate import (
+    from skresp._report import write_report
+    from skresp._run import (
         StreamEstimator,
         estimate,
         estimate_breaths,
         estimate_waveform,
         summarize_rates,
     )
-    from skresp._report import write_report
     from skresp.methods import list_methods, make_method
 
 

@@ -21,9 +21,9 @@ from sktime.regression.dummy import DummyRegressor
 from sktime.transformations.series.difference import Differencer
 
 import skresp
-from skresp._core import gate
-from skresp._core.base import Step
-from skresp._core.labels import index_of
+from skresp._base import validation
+from skresp._base.estimators import Step
+from skresp._base.labels import index_of
 from skresp.datasets import load_bidmc, make_cohort
 from skresp.decomposition import GAFD
 from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate, LocalSurrogates
@@ -135,7 +135,9 @@ class Lifted:
 
     def fit(self, X, y=None):
         super().fit(X, y)
-        self.n_features_in_ = gate.read(X, fs=FS, accept=("signals",), who="").n_times
+        self.n_features_in_ = validation.check_signals(
+            X, fs=FS, accept=("signals",), caller=""
+        ).n_times
         return self
 
 

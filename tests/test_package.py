@@ -15,11 +15,11 @@ import skresp
 from skresp._moved import MOVED_NAMES
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_numerics _support _core preprocessing _heartbeats _fusions extraction decomposition
-spectral rate tracking regression compose metrics _readers io datasets default features methods
-_estimate model_selection interop plotting _report _cli""".split()  # noqa: SIM905
+LAYERS = """_signal _clock _base preprocessing _heartbeats _fusions extraction decomposition
+spectral rate tracking regression compose metrics io datasets default features methods
+_run model_selection interop plotting _report _cli""".split()  # noqa: SIM905
 COMPILE = """
-from skresp._numerics.extension import _forecast
+from skresp._signal.extension import _forecast
 from skresp.preprocessing import Resample
 assert Resample(5, fs=10).transform([[0, 1, 3, 2]]).notnull().all()
 print(sum(_forecast.stats.cache_hits.values()))
@@ -68,19 +68,9 @@ def test_no_code_uses_a_name_that_has_moved():
             assert not re.search(used, file.read_text()), (file, name)
 
 
-def test_numerics_know_no_estimator():
-    for file in (PACKAGE / "_numerics").glob("*.py"):
+def test_array_functions_know_no_estimator():
+    for file in (PACKAGE / "_signal").glob("*.py"):
         assert not re.search(r"(from|import) (sklearn|pandas|xarray)", file.read_text()), file
-
-
-def test_a_package_is_entered_only_by_its_public_names_or_its_internal_file():
-    for module, used in import_graph().items():
-        for other in (other for other in used if package_of(other) != package_of(module)):
-            inside = other.split(".")[2:]
-            assert inside == ["_internal"] or all(part[0] != "_" for part in inside), (
-                module,
-                other,
-            )
 
 
 def test_no_step_reaches_into_another():

@@ -16,7 +16,7 @@ from stored import make_cases
 from stored.make_release import use
 
 from skresp import make_method
-from skresp._core.base import FORMAT
+from skresp._base.estimators import FORMAT
 from skresp.datasets import make_cohort
 from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures

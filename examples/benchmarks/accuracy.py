@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 from skresp import list_methods, make_method
 from skresp.default import BreathingWaveform
 from skresp.extraction import RIAV
-from skresp.methods._internal import published_name
+from skresp.methods._published import published_name
 from skresp.model_selection import compare
 from skresp.preprocessing import Resample
 

@@ -117,7 +117,7 @@ def decisions(recordings: list[Bunch], weights: str | None, n_draws: int) -> dic
             )
             y, subjects = (everyone[column][rows].to_numpy() for column in ("y", "subject"))
             challenge = Challenge(default, y, subjects, np.ones(len(y)), charged)
-            passed = [each for each in others if not challenge.objection(each)]
+            passed = [each for each in others if not challenge.published_form_warning(each)]
             winner = min(passed, key=challenge.error_of, default=default)
             replaced.append(winner is not default)
             worse.append(error(winner.steps[0], ~rows) > 1.03 * error(results[0], ~rows))

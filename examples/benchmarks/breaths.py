@@ -12,7 +12,7 @@ from peers import neurokit_breaths
 from sklearn.utils import Bunch
 
 from skresp import estimate_breaths
-from skresp._estimate._estimate_breaths import find_breathing
+from skresp._run.breaths import find_breathing
 from skresp.features import BreathFeatures
 from skresp.metrics import match_breaths
 from skresp.preprocessing import make_windows

@@ -21,7 +21,7 @@ from default import (
 from scipy import ndimage, signal, sparse
 from sklearn.utils import Bunch
 
-from skresp._core.interval_input import Intervals
+from skresp._base.interval_input import Intervals
 from skresp.datasets import make_cohort
 
 Change = Callable[[np.ndarray, float], tuple[np.ndarray, float]]

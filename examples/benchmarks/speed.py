@@ -15,7 +15,7 @@ from peers import neurokit_from_ppg
 from scipy import signal
 
 from skresp import estimate, estimate_breaths
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_recording
 from skresp.decomposition import CEEMD, GAFD
 from skresp.default import LocalSurrogates

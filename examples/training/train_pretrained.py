@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from sklearn.utils import Bunch
 
-from skresp._numerics.draws import log_uniform
+from skresp._signal.draws import log_uniform
 from skresp.datasets import load_bidmc, load_bids, make_recording
 from skresp.extraction import Surrogates
 from skresp.regression import LearnedFusion

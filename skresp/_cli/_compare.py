@@ -11,16 +11,16 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 import skresp
+from skresp._base.pipelines import split_training_free
+from skresp._base.sensor_table import KINDS, USUAL
+from skresp._base.sensors import is_intervals
+from skresp._base.writing import replace_file
 from skresp._cli import _study
 from skresp._cli._output import as_picture, check_targets
 from skresp._cli._tables import check_table_files, write_table
-from skresp._core.pipelines import split_training_free
-from skresp._core.sensor_table import KINDS, USUAL
-from skresp._core.sensors import is_intervals
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._report import check_report_file, default_methods
-from skresp._support.writing import replace_file
-from skresp.methods._internal import for_kind
+from skresp.methods._registry import for_kind
 
 #: The options of `compare` that are for a user's own study.
 _OF_A_STUDY = ("channel", "report", "subjects", "delay", "fs", "step", "files", "device", "align")

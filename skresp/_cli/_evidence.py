@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import KINDS
-from skresp._core.sensors import channels_by_kind
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.filters import butterworth
-from skresp._support.drawing import PER_MINUTE, literal, shade
-from skresp.default._internal import Breathing, Track, parts_of, track_of, unshown
+from skresp._base.batch import Batch
+from skresp._base.drawing import PER_MINUTE, literal, shade
+from skresp._base.sensor_table import KINDS
+from skresp._base.sensors import channels_by_kind
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.filters import butterworth
+from skresp.default._breaths._breathing import Breathing
+from skresp.default._breaths._for_display import parts_of, unshown
+from skresp.default._breaths._spans import track_of
+from skresp.default._breaths._track import Track
 from skresp.plotting import BreathDisplay, RateDisplay, WaveformDisplay
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for

@@ -12,16 +12,16 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
-from skresp._core.interval_input import Listed
-from skresp._core.sensor_table import INTERVALS, KINDS
-from skresp._core.sensors import as_kind, is_intervals
-from skresp._readers.channel import pick
-from skresp._readers.folder import files_in, is_result
-from skresp._readers.intervals import holds_intervals, read_intervals
-from skresp._readers.likeness import likely_kind, sensors_of
-from skresp._readers.read import read_file
-from skresp._readers.together import Recording
-from skresp._support.writing import printable
+from skresp._base.interval_input import Listed
+from skresp._base.sensor_table import INTERVALS, KINDS
+from skresp._base.sensors import as_kind, is_intervals
+from skresp._base.writing import printable
+from skresp.io._channel import pick
+from skresp.io._files import read_file
+from skresp.io._folder import files_in, is_result
+from skresp.io._infer_kind import likely_kind, sensors_of
+from skresp.io._intervals import holds_intervals, read_intervals
+from skresp.io._together import Recording
 
 
 def _is_standard_output(file: Path) -> bool:

@@ -10,22 +10,22 @@ from pathlib import Path
 
 import numpy as np
 
+from skresp._base.interval_input import BeatClock, Listed
+from skresp._base.sensor_table import AXES, INTERVALS, KINDS, USUAL
+from skresp._base.writing import printable
 from skresp._cli._files import expanded
 from skresp._cli._messages import for_the_shell
-from skresp._core.interval_input import BeatClock, Listed
-from skresp._core.sensor_table import AXES, INTERVALS, KINDS, USUAL
-from skresp._numerics.arrays import true_runs
-from skresp._readers.channel import Channel, pick
-from skresp._readers.dropouts import without_fillers
-from skresp._readers.folder import files_in, is_result
-from skresp._readers.formats import name_of_format
-from skresp._readers.intervals import holds_intervals, interval_column, listed_in
-from skresp._readers.likeness import kind_by_waveform
-from skresp._readers.names import names_intervals
-from skresp._readers.rates import holds_rates
-from skresp._readers.read import channels_of, opened
-from skresp._readers.series import read_series
-from skresp._support.writing import printable
+from skresp._signal.arrays import true_runs
+from skresp.io._channel import Channel, pick
+from skresp.io._dropouts import without_fillers
+from skresp.io._files import channels_of, opened
+from skresp.io._folder import files_in, is_result
+from skresp.io._formats import name_of_format
+from skresp.io._infer_kind import kind_by_waveform
+from skresp.io._intervals import holds_intervals, interval_column, listed_in
+from skresp.io._names import names_intervals
+from skresp.io._rates import holds_rates
+from skresp.io._series import read_series
 
 _MOST_READ = 24  # channels whose samples are read. Those of a known kind come first
 _HOLE = 5.0  # seconds without a beat that make a gap

@@ -11,8 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
+from skresp._base.sensor_table import KINDS
 from skresp._cli._messages import say
-from skresp._core.sensor_table import KINDS
 from skresp._version import __version__
 
 #: The file that holds each command's function.

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from skresp._readers.folder import files_read, is_result
-from skresp._support.writing import check_writable
+from skresp._base.writing import check_writable
+from skresp.io._folder import files_read, is_result
 
 _PICTURES = (".png", ".svg", ".pdf")
 

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from skresp._base.batch import Batch
+from skresp._base.kinds import OWN_OR_PPG, own_kind, steps_with_kind
+from skresp._base.params import check_params
+from skresp._base.windows import MIN_DURATION, check_windowing
+from skresp._base.writing import printable, replace_file
 from skresp._cli import _files
 from skresp._cli._messages import say
 from skresp._cli._output import as_picture, check_targets
 from skresp._cli._tables import check_table_files, write_table
-from skresp._core.batch import Batch
-from skresp._core.kinds import OWN_OR_PPG, own_kind, steps_with_kind
-from skresp._core.params import check_params
-from skresp._core.windows import MIN_DURATION, check_windowing
-from skresp._estimate import (
+from skresp._run import (
     Engine,
     breathing_of,
     input_of,
@@ -31,10 +32,9 @@ from skresp._estimate import (
     warn_of_published_form,
     waveform_of,
 )
-from skresp._readers.events import read_events
-from skresp._support.writing import printable, replace_file
 from skresp.io import load_model
-from skresp.methods._internal import PUBLISHED_FORM
+from skresp.io._tables.events import read_events
+from skresp.methods._published import PUBLISHED_FORM
 
 #: The columns that are written to three decimals. Those in a belt's unit may be far smaller.
 _ROUNDED = (

@@ -9,15 +9,15 @@ import numpy as np
 from sklearn.utils import Bunch
 
 import skresp
+from skresp._base.kinds import OWN_OR_PPG
+from skresp._base.references import DEVICE
+from skresp._base.sensor_table import KINDS, USUAL
+from skresp._base.sensors import as_kind
 from skresp._cli._messages import say
 from skresp._cli._output import check_inputs_kept, check_targets
 from skresp._cli._tables import write_table
-from skresp._core.kinds import OWN_OR_PPG
-from skresp._core.references import DEVICE
-from skresp._core.sensor_table import KINDS, USUAL
-from skresp._core.sensors import as_kind
 from skresp._report import default_methods, notes_by_text
-from skresp.methods._internal import method_options
+from skresp.methods._registry import method_options
 
 
 def _load(options: Namespace, *outputs: Path | None) -> Bunch:

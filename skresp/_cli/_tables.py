@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from skresp._readers.formats import reader_of
-from skresp._readers.limits import needs
-from skresp._support.writing import printable, replace_file
+from skresp._base.writing import printable, replace_file
+from skresp.io._formats import reader_of
+from skresp.io._limits import needs
 
 #: Endings of formats that skresp cannot write a table in, besides those that it reads.
 _OTHER_FORMATS = re.compile(

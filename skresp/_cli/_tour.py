@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 import skresp
+from skresp._base.pipelines import split_training_free
 from skresp._cli._compare import cross_validate
-from skresp._core.pipelines import split_training_free
-from skresp.methods._internal import METHODS
+from skresp.methods._registry import METHODS
 
 
 def methods(options: Namespace) -> None:

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Batch
-from skresp._core.pipelines import input_for, steps_of
-from skresp._core.windows import cut
+from skresp._base.batch import Batch
+from skresp._base.pipelines import input_for, steps_of
+from skresp._base.windows import cut
 from skresp._fusions import distribution
 from skresp._fusions.spectral import DistributionEstimator
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 
 def _median_of_three(rates: Array) -> Array:

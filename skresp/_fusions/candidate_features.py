@@ -19,7 +19,7 @@ from skresp._fusions.evidence import (
     power_of,
     shift,
 )
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 _OCTAVE, _THRICE = PER_OCTAVE, round(PER_OCTAVE * np.log2(3))
 _JOINT = ("first_component", "whitened", "more_whitened")

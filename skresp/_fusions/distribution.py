@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from skresp._core.batch import DIMS
-from skresp._core.scoring import TOLERANCE
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import vector_kernel
+from skresp._base.batch import DIMS
+from skresp._base.scoring import TOLERANCE
+from skresp._signal.arrays import Array
+from skresp._signal.jit import vector_kernel
 
 PER_OCTAVE = 24
 #: The candidate rates, per minute: 3.75 to 63.6 in steps of 2.9%.

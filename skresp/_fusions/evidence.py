@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Batch
+from skresp._base.batch import Batch
 from skresp._fusions.distribution import PER_OCTAVE, RATES
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import vector_kernel
-from skresp._numerics.medians import row_medians
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import centre, standardize
+from skresp._signal.arrays import Array
+from skresp._signal.jit import vector_kernel
+from skresp._signal.medians import row_medians
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import centre, standardize
 
 FS = 4.0
 #: Spectra reach an octave past the candidates on both sides, for their halves and doubles.

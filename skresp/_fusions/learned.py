@@ -8,18 +8,17 @@ from sklearn.model_selection import GroupKFold
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core import gate
-from skresp._core.base import draw_seed
-from skresp._core.batch import Batch
-from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
-from skresp._core.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
-from skresp._core.weights import read_sample_weight
+from skresp._base import boosting, validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import draw_seed
+from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
+from skresp._base.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
+from skresp._base.weights import read_sample_weight
 from skresp._fusions.candidate_features import feature_names
 from skresp._fusions.evidence import Evidence
 from skresp._fusions.ranking import Examples, calibrate, replayed, scores_of
 from skresp._fusions.spectral import SHORTEST, DistributionEstimator, segments
-from skresp._numerics.arrays import Array
-from skresp._support import boosting
+from skresp._signal.arrays import Array
 
 
 def channel_names(batch: Batch) -> list[str]:
@@ -151,7 +150,7 @@ class LearnedFusion(DistributionEstimator):
         """
         batch = self._start_fit(X, None)
         n = len(batch)
-        y = gate.read_target(y, n, "LearnedFusion")
+        y = validation.check_target(y, n, "LearnedFusion")
         weight = read_sample_weight(sample_weight, n)
         y = np.where(weight > 0, y, np.nan)
         check_per_minute(y[np.isfinite(y)])
@@ -164,7 +163,7 @@ class LearnedFusion(DistributionEstimator):
         parts = segments(batch)
         pieces = np.stack([batch.values[..., part] for part in parts], axis=1)
         pieces[~(y >= 0)] = np.nan
-        batch, usable = gate.repair(batch.derive(pieces.reshape(-1, *pieces.shape[2:])))
+        batch, usable = validation.repair(batch.derive(pieces.reshape(-1, *pieces.shape[2:])))
         if len(batch) == 0 or batch.duration < SHORTEST:
             raise ValueError(
                 f"LearnedFusion got no usable window of {SHORTEST:g} s or more with a "

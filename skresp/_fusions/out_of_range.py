@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Batch
-from skresp._core.sensors import kind_of_channel
+from skresp._base.batch import Batch
+from skresp._base.sensors import kind_of_channel
 from skresp._fusions.distribution import RATES
 from skresp._fusions.evidence import power_of, with_channels
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.medians import row_medians
-from skresp._numerics.spectrum import centre
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.medians import row_medians
+from skresp._signal.spectrum import centre
 
 _FAST = np.arange(64.0, 120.1, 1.0)
 _SLOW = np.arange(1.0, 3.6, 0.5)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import BREATH
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import BREATH
 from skresp._fusions.distribution import N_STATES
 from skresp._fusions.evidence import Evidence
 from skresp._fusions.learned import channel_names
 from skresp._fusions.ranking import scores_of
 from skresp._fusions.spectral import DistributionEstimator
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 
 def _read(name: str) -> str:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from skresp._core.scoring import RATE_RANGE
+from skresp._base import boosting
+from skresp._base.scoring import RATE_RANGE
 from skresp._fusions import distribution
 from skresp._fusions.candidate_features import candidate_features
 from skresp._fusions.distribution import PER_OCTAVE, RATES
 from skresp._fusions.evidence import Evidence
-from skresp._numerics.arrays import Array
-from skresp._support import boosting
+from skresp._signal.arrays import Array
 
 #: The trees correct this share of the training-free score, which is what holds on new people.
 _HEAD_START = 0.6

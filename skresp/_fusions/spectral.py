@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skresp._core import gate
-from skresp._core.base import MIN_CYCLES, RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.labels import index_of, labels_of
-from skresp._core.params import POSITIVE, Rules, check_params, one_of
-from skresp._core.scoring import COLUMNS, TOLERANCE
-from skresp._core.unequal import row_by_row
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import MIN_CYCLES, RateEstimator
+from skresp._base.labels import index_of, labels_of
+from skresp._base.params import POSITIVE, Rules, check_params, one_of
+from skresp._base.scoring import COLUMNS, TOLERANCE
+from skresp._base.unequal import row_by_row
 from skresp._fusions import distribution
 from skresp._fusions.distribution import N_STATES, RATES
 from skresp._fusions.evidence import CANDIDATES, Evidence
 from skresp._fusions.out_of_range import is_filtered_out, is_out_of_range
-from skresp._numerics.arrays import Array, scatter
+from skresp._signal.arrays import Array, scatter
 
 #: Seconds in the shortest row that gets an answer, and in the segments of a long one.
 SHORTEST, SEGMENT = 10.0, 32.0
@@ -76,7 +76,7 @@ class DistributionEstimator(RateEstimator):
             return self._of_segments(batch)
         out = np.full((len(batch), N_STATES + 1), np.nan)
         for i, row in enumerate(batch.with_gaps()):
-            pieces, usable = gate.repair(batch.derive(np.stack([row[..., p] for p in parts])))
+            pieces, usable = validation.repair(batch.derive(np.stack([row[..., p] for p in parts])))
             if usable.any():
                 each = scatter(self._of_segments(pieces), usable)
                 smoothed = distribution.smooth(each[:, :-1], SEGMENT, SEGMENT)
@@ -84,7 +84,7 @@ class DistributionEstimator(RateEstimator):
         return out
 
     def _distributions_of_any_rows(self, batch: Batch) -> Array:
-        batch, usable = gate.repair(batch)
+        batch, usable = validation.repair(batch)
         found = self._distributions(batch)
         found[is_filtered_out(batch), -1] = 0
         return scatter(found, usable)

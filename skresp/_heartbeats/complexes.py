@@ -14,7 +14,7 @@ from skresp._heartbeats.pulses import (
     at_working_rate,
     mirrored_filter,
 )
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 #: The `least_correlation` and the `sufficient` of `accepted_rows`.
 QRS_CORRELATION = (0.72, 0.0)

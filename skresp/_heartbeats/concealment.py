@@ -7,7 +7,7 @@ changes that beat far more than a breath does. Leaving such beats out is worse s
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 #: Seconds on each side of a gap that a patch must match, and within which patches are sought.
 _CONTEXT, _REACH = 0.25, 4.0

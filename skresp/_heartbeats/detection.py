@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.jit import kernel, vector_kernel
-from skresp._numerics.medians import row_quantiles
-from skresp._numerics.runs import Runs
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.jit import kernel, vector_kernel
+from skresp._signal.medians import row_quantiles
+from skresp._signal.runs import Runs
 
 
 def orient(waves: Array, levels: Array) -> Array:

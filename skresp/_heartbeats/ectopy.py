@@ -7,9 +7,9 @@ too few neighbours for that. But the sinus rhythm goes on under them, and can be
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import Array, differences
-from skresp._numerics.medians import running_median
-from skresp._numerics.runs import Runs
+from skresp._signal.arrays import Array, differences
+from skresp._signal.medians import running_median
+from skresp._signal.runs import Runs
 
 #: A premature interval is so much shorter than the one before, and the next so much longer than
 #: it, in logarithms. Sinus arrhythmia seldom does both from one beat to the next.

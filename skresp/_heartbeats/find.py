@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skresp._core.sensor_table import Beat, Kind
+from skresp._base.sensor_table import Beat, Kind
 from skresp._heartbeats.complexes import find_qrs, find_vibrations
 from skresp._heartbeats.pulses import PulseRows, Pulses, find_pulses
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 
 def find_beats(

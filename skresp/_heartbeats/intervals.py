@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Batch
-from skresp._core.interval_input import Intervals
+from skresp._base.batch import Batch
+from skresp._base.interval_input import Intervals
 from skresp._heartbeats.ectopy import is_explained, sinus_intervals
 from skresp._heartbeats.rhythm import bigeminy
-from skresp._numerics.arrays import Array, differences, n_samples, true_runs
-from skresp._numerics.medians import running_median
-from skresp._numerics.spline import on_grid
+from skresp._signal.arrays import Array, differences, n_samples, true_runs
+from skresp._signal.medians import running_median
+from skresp._signal.spline import on_grid
 
 #: Seconds without a usable interval that make a gap. Shorter holes get a straight line.
 LONGEST_HOLE = 5.0

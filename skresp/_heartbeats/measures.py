@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skresp._core.sensor_table import Beat, Kind
+from skresp._base.sensor_table import Beat, Kind
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows
-from skresp._numerics.arrays import TINY, Array, bridge
-from skresp._numerics.axes import leading_axes
-from skresp._numerics.jit import kernel, vector_kernel
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import catmull_rom, places
+from skresp._signal.arrays import TINY, Array, bridge
+from skresp._signal.axes import leading_axes
+from skresp._signal.jit import kernel, vector_kernel
+from skresp._signal.runs import Runs
+from skresp._signal.spline import catmull_rom, places
 
 Measures = dict[str, Array]
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from skresp._heartbeats import detection
-from skresp._numerics.arrays import Array, differences
-from skresp._numerics.filters import both_ways, butterworth_sections
-from skresp._numerics.medians import median
-from skresp._numerics.resampling import resample
-from skresp._numerics.runs import Runs
-from skresp._numerics.spectrum import centre
-from skresp._numerics.vertices import vertices_in_rows
+from skresp._signal.arrays import Array, differences
+from skresp._signal.filters import both_ways, butterworth_sections
+from skresp._signal.medians import median
+from skresp._signal.resampling import resample
+from skresp._signal.runs import Runs
+from skresp._signal.spectrum import centre
+from skresp._signal.vertices import vertices_in_rows
 
 DETECTORS = ("derivative", "ims")
 #: Heart rates, per minute, outside which beats are taken for something else.

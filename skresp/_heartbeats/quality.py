@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skresp._core.sensor_table import Beat, Kind
+from skresp._base.sensor_table import Beat, Kind
 from skresp._heartbeats.complexes import QRS_CORRELATION
 from skresp._heartbeats.pulses import PULSE_CORRELATION, Pulses, accepted_rows
-from skresp._numerics.arrays import Array, differences, true_runs
-from skresp._numerics.medians import running_median
+from skresp._signal.arrays import Array, differences, true_runs
+from skresp._signal.medians import running_median
 
 #: Where most beats have more mismatch than this with their neighbours, they are not beats.
 MAX_MISMATCH = 0.3

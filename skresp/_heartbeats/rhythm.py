@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array, differences
-from skresp._numerics.medians import median, running_median
+from skresp._signal.arrays import Array, differences
+from skresp._signal.medians import median, running_median
 
 
 def is_fibrillating(interval: Array) -> bool:

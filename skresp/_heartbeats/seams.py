@@ -7,7 +7,7 @@ is smooth, and a seam is a kink between two samples that recurs to the sample.
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 #: The shortest and the longest block, in seconds, whose rhythm could pass for breathing.
 _BLOCKS = (1.0, 20.0)

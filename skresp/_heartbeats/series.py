@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.medians import running_median
-from skresp._numerics.runs import Runs
+from skresp._signal.arrays import Array
+from skresp._signal.medians import running_median
+from skresp._signal.runs import Runs
 
 #: Seconds without a beat that make a gap. A heart rate of 30 leaves 2.
 MAX_PAUSE = 4.0

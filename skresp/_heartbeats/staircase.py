@@ -8,8 +8,8 @@ swings at an alias of the heart rate, and passes for fast breathing.
 import numpy as np
 
 from skresp._heartbeats.pulses import Pulses
-from skresp._numerics.arrays import Array
-from skresp._numerics.filters import butterworth
+from skresp._signal.arrays import Array
+from skresp._signal.filters import butterworth
 
 #: The knot frequencies, in Hz, that matter: lower ones leave no pulse, and higher ones no trace.
 _KNOT_FREQUENCIES = (6.0, 24.0)

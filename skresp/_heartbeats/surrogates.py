@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.sensor_table import Kind
+from skresp._base.sensor_table import Kind
 from skresp._heartbeats.ectopy import is_explained, sinus_intervals, without_ectopic_response
 from skresp._heartbeats.measures import baselines, measure, typical_beats, without_outliers
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows, Pulses
 from skresp._heartbeats.rhythm import bigeminy, is_fibrillating, with_intervals_regressed_out
 from skresp._heartbeats.seams import without_seams
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
-from skresp._numerics.arrays import Array, bridge
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import on_grid, runs_on_grid
+from skresp._signal.arrays import Array, bridge
+from skresp._signal.runs import Runs
+from skresp._signal.spline import on_grid, runs_on_grid
 
 
 def _joined_on_grid(

@@ -8,15 +8,15 @@ shows in the shape of the aligned beats.
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from skresp._core.sensor_table import FS
+from skresp._base.sensor_table import FS
 from skresp._heartbeats.measures import cut_out, without_outliers
 from skresp._heartbeats.pulses import at_working_rate, mirrored_filter
-from skresp._numerics.arrays import TINY, Array, bridge, differences
-from skresp._numerics.axes import leading_axes
-from skresp._numerics.medians import running_median
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import on_grid
-from skresp._numerics.vertices import vertices
+from skresp._signal.arrays import TINY, Array, bridge, differences
+from skresp._signal.axes import leading_axes
+from skresp._signal.medians import running_median
+from skresp._signal.runs import Runs
+from skresp._signal.spline import on_grid
+from skresp._signal.vertices import vertices
 
 VIBRATION_CHANNELS = ("matched_interval", "first_shape", "shape1", "shape2", "loudness")
 _BAND = (5.0, 35.0)  # Hz

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.kinds import OWN_OR_PPG, is_given
-from skresp._core.sensor_table import USUAL
-from skresp._core.sensors import count_with_axes, rows_of
+from skresp._base.kinds import OWN_OR_PPG, is_given
+from skresp._base.sensor_table import USUAL
+from skresp._base.sensors import count_with_axes, rows_of
+from skresp._base.writing import check_writable, replace_file
 from skresp._report._page import page
-from skresp._support.writing import check_writable, replace_file
 from skresp.model_selection import compare
 
 

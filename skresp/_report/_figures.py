@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from skresp._support.drawing import PER_MINUTE, literal
+from skresp._base.drawing import PER_MINUTE, literal
 from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay, RateDisplay
 
 _WIDTH = 9.0  # inches

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp._version import __version__
-from skresp.methods._internal import METHODS
+from skresp.methods._registry import METHODS
 
 _PAPERS = {
     "Lin 2023": "Lin et al., 2023, doi:10.3390/s23083785",

@@ -9,7 +9,7 @@ from skresp._report import _figures, _inputs
 from skresp._report._html import as_table, document, folded, image, number, text
 from skresp._report._method import paragraph
 from skresp._report._verdict import verdict
-from skresp.model_selection._internal import filled_errors
+from skresp.model_selection._statistics import filled_errors
 
 _WORST = 3  # recordings that are drawn for each method
 

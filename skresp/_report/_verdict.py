@@ -26,12 +26,12 @@ def _unanswered(best: str, predictions: pd.DataFrame, study: Bunch) -> str:
     silent = is_silent.unstack()
     by_most = silent.mean(axis=1) > 0.5
     clauses = []
-    for who, rows in (("most methods", by_most), (best, silent[best] & ~by_most)):
+    for caller, rows in (("most methods", by_most), (best, silent[best] & ~by_most)):
         names = [study.files[i] for i in silent.index[rows]]
         more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
         if names:
             listed = text(", ".join(names[:_MOST_NAMED]))
-            clauses.append(f"; {text(who)} could not answer <b>{listed}</b>{more}")
+            clauses.append(f"; {text(caller)} could not answer <b>{listed}</b>{more}")
     return "".join(clauses)
 
 

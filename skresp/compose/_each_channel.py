@@ -12,14 +12,14 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core import gate
-from skresp._core.base import OwnOutput, Step
-from skresp._core.labels import as_table, labels_of
-from skresp._core.params import Rules, has_methods, output_container
-from skresp._core.pipelines import steps_of
-from skresp._core.scoring import charged_r2
-from skresp._core.weights import read_sample_weight
-from skresp._numerics.arrays import Array
+from skresp._base import validation
+from skresp._base.estimators import OwnOutput, Step
+from skresp._base.labels import as_table, labels_of
+from skresp._base.params import Rules, has_methods, output_container
+from skresp._base.pipelines import steps_of
+from skresp._base.scoring import charged_r2
+from skresp._base.weights import read_sample_weight
+from skresp._signal.arrays import Array
 from skresp.compose._inner import stated_fs
 from skresp.rate import MedianVote
 
@@ -84,7 +84,7 @@ class EachChannel(OwnOutput, Step):
 
     def _channels(self, X: Any) -> dict[Any, xr.DataArray]:
         """Return each channel by its name, or else by its position. Signals are one channel."""
-        if gate.is_nested(X):
+        if validation.is_nested(X):
             self._check_params()
             whole, dimension = X, "channel"
         else:

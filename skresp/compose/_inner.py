@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from skresp._core.batch import Batch
-from skresp._core.pipelines import first_steps, input_for, steps_of
+from skresp._base.batch import Batch
+from skresp._base.pipelines import first_steps, input_for, steps_of
 
 
 def stated_fs(members: Iterable[Any]) -> float | None:

@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.pipeline import make_union
 from sklearn.utils import get_tags
 
-from skresp._core import gate
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import SERIES, Batch
-from skresp._core.params import POSITIVE, Rules
-from skresp._core.pipelines import steps_of
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.resampling import resample_with_gaps
+from skresp._base import validation
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import POSITIVE, Rules
+from skresp._base.pipelines import steps_of
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.resampling import resample_with_gaps
 from skresp.compose._inner import input_of, stated_fs
 
 
@@ -116,7 +116,9 @@ class ChannelUnion(SignalTransformer):
                 f"ChannelUnion joins signals, but {name!r} gives a table. Join rates and features "
                 "with a FeatureUnion."
             )
-        return gate.read(found, fs=None, accept=SERIES, who=f"ChannelUnion, from {name!r},")
+        return validation.check_signals(
+            found, fs=None, accept=SERIES, caller=f"ChannelUnion, from {name!r},"
+        )
 
     def _resampled(self, found: Batch, size: int) -> Array:
         out = np.empty((len(found), found.n_channels, size))

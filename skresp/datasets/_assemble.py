@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Batch
-from skresp._core.windows import check_windowing, cut, window_starts
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.windows import check_windowing, cut, window_starts
+from skresp._signal.arrays import Array
 
 
 class Judged(NamedTuple):

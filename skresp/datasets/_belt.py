@@ -10,12 +10,12 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from skresp._core import gate
-from skresp._numerics.arrays import Array, bridge
-from skresp._numerics.counting import maxima_over
-from skresp._numerics.filters import butterworth
-from skresp._numerics.resampling import resample_with_gaps
-from skresp._numerics.vertices import vertices
+from skresp._base import validation
+from skresp._signal.arrays import Array, bridge
+from skresp._signal.counting import maxima_over
+from skresp._signal.filters import butterworth
+from skresp._signal.resampling import resample_with_gaps
+from skresp._signal.vertices import vertices
 from skresp.datasets._assemble import Judged
 from skresp.preprocessing import rates_from_breaths
 
@@ -83,7 +83,7 @@ def belt_rates(belt: Array, fs: float, starts: Array, window: float) -> Judged:
         if own.stop > len(x) + 1 or (~known[own]).mean() > _MOST_MISSING:
             continue
         samples = belt[round(start * fs) : round((start + window) * fs)]
-        if gate.is_flat(samples[np.isfinite(samples)]):
+        if validation.is_flat(samples[np.isfinite(samples)]):
             reasons[i] = "flat"
             continue
         wave = filtered(_band_for(x[own]))

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.sensors import kinds_of
-from skresp._numerics.arrays import Array
-from skresp._readers.bids import Sidecar, sidecar
-from skresp._readers.names import kind_by_name
-from skresp._readers.together import aligned
+from skresp._base.sensors import kinds_of
+from skresp._signal.arrays import Array
 from skresp.datasets._assemble import Reference, assemble
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
+from skresp.io._bids import Sidecar, sidecar
+from skresp.io._names import kind_by_name
+from skresp.io._together import aligned
 
 #: The name that BIDS recommends for each kind's column.
 _COLUMNS = {"ppg": "cardiac", "ecg": "cardiac", "resp": "respiratory"}

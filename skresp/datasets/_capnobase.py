@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import check_params, one_of
-from skresp._core.sensors import kinds_of
-from skresp._numerics.arrays import Array
+from skresp._base.params import check_params, one_of
+from skresp._base.sensors import kinds_of
+from skresp._signal.arrays import Array
 from skresp.datasets._assemble import Reference, assemble
 from skresp.preprocessing import rates_from_breaths
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skresp._core.base import draw_seed
-from skresp._core.params import BOOLEAN, check_params, count
-from skresp._core.sensors import kinds_of, sampled_kinds
-from skresp._numerics.draws import log_uniform
+from skresp._base.estimators import draw_seed
+from skresp._base.params import BOOLEAN, check_params, count
+from skresp._base.sensors import kinds_of, sampled_kinds
+from skresp._signal.draws import log_uniform
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
 

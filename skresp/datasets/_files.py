@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.interval_input import Listed
-from skresp._core.on_demand import OnDemand
-from skresp._numerics.arrays import Array
-from skresp._numerics.resampling import resample_with_gaps
-from skresp._readers.channel import pick
-from skresp._readers.intervals import read_intervals
-from skresp._readers.read import read_file
+from skresp._base.interval_input import Listed
+from skresp._base.on_demand import OnDemand
+from skresp._signal.arrays import Array
+from skresp._signal.resampling import resample_with_gaps
+from skresp.io._channel import pick
+from skresp.io._files import read_file
+from skresp.io._intervals import read_intervals
 
 
 @dataclass(frozen=True, repr=False)

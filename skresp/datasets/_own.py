@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils import Bunch
 
-from skresp._core.batch import Batch
-from skresp._core.clock import own_rate, rate_of_index, seconds_of
-from skresp._core.params import POSITIVE, check_params, optional
-from skresp._core.references import read_breaths
-from skresp._core.scoring import check_per_minute
-from skresp._readers.frames import read_row
-from skresp._readers.rates import without_codes
+from skresp._base.batch import Batch
+from skresp._base.params import POSITIVE, check_params, optional
+from skresp._base.references import read_breaths
+from skresp._base.scoring import check_per_minute
+from skresp._clock.time_axis import own_rate, rate_of_index, seconds_of
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
+from skresp.io._frames import read_row
+from skresp.io._rates import without_codes
 from skresp.preprocessing import Resample, rates_from_breaths
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, signal
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import standardize
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import standardize
 
 #: Sampling rate of the slow processes, in Hz.
 FS = 20.0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.datasets._assemble import Judged
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from sklearn.utils import Bunch
 
-from skresp._core.params import check_params, one_of
-from skresp._numerics.arrays import Array
+from skresp._base.params import check_params, one_of
+from skresp._signal.arrays import Array
 from skresp.datasets._assemble import Reference, assemble
 from skresp.datasets._simulate import make_recording
 

@@ -7,8 +7,8 @@ from scipy import integrate, ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
-from skresp._core.base import draw_seed
-from skresp._core.params import (
+from skresp._base.estimators import draw_seed
+from skresp._base.params import (
     BOOLEAN,
     NON_NEGATIVE,
     POSITIVE,
@@ -17,10 +17,10 @@ from skresp._core.params import (
     check_params,
     one_of,
 )
-from skresp._core.sensor_table import Beat
-from skresp._core.sensors import one_kind
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.resampling import resample
+from skresp._base.sensor_table import Beat
+from skresp._base.sensors import one_kind
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.resampling import resample
 from skresp.datasets import _processes, _waveforms
 from skresp.datasets._processes import FS, crossings, episodes, vasomotor_waves, wander, with_ectopy
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 Shape = Callable[[Array], Array]
 

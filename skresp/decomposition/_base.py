@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_memory
 
-from skresp._core.base import map_rows
-from skresp._core.batch import Batch
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.estimators import map_rows
+from skresp._signal.arrays import Array
 
 
 def decompose(

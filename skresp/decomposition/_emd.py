@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import standardize
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import standardize
 from skresp.decomposition import _sifter
 from skresp.decomposition._base import decompose
 

@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.decomposition._sifter import STOPS, find_extrema
 
 _LOCK = threading.Lock()

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import fft
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel, vector_kernel
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import MEMORY, NON_NEGATIVE, POSITIVE, Rules, count, one_of
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel, vector_kernel
 from skresp.decomposition._base import decompose
 
 EXTENSIONS = ("constant", "periodic", "reflection", "double-symmetric")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core import gate
-from skresp._core.batch import is_residue
-from skresp._core.params import POSITIVE, check_params
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import peak_frequency
+from skresp._base import validation
+from skresp._base.batch import is_residue
+from skresp._base.params import POSITIVE, check_params
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import peak_frequency
 
 
 def align(a: Array, b: Array, skip: float) -> list[tuple[int, int]]:
@@ -62,12 +62,14 @@ def link_imfs(modes: Any, fs: float | None = None, *, max_ratio: float = 2.0) ->
     True
     """
     check_params("link_imfs", {"fs": fs, "max_ratio": max_ratio}, {"max_ratio": POSITIVE})
-    batch, usable = gate.repair(gate.read(modes, fs=fs, accept=("modes",), who="link_imfs"))
+    batch, usable = validation.repair(
+        validation.check_signals(modes, fs=fs, accept=("modes",), caller="link_imfs")
+    )
     rows: list[tuple[int, int, int, float]] = []
     links: list[int] = []
     previous, new_link = np.empty(0), count()
     for window, row in zip(np.flatnonzero(usable).tolist(), batch.values, strict=True):
-        found = np.flatnonzero(~gate.is_flat(row) & ~is_residue(batch))
+        found = np.flatnonzero(~validation.is_flat(row) & ~is_residue(batch))
         rates = 60 * peak_frequency(row[found], batch.fs)
         current = np.log(np.maximum(rates, 1e-3))
         kept = {j: links[i] for i, j in align(previous, current, np.log(max_ratio) / 2)}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.jit import kernel, vector_kernel
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.jit import kernel, vector_kernel
 
 
 @kernel

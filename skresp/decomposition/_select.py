@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Batch, is_residue
-from skresp._core.gate import is_flat
-from skresp._core.params import BOOLEAN, Rules, one_of
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import frequency_statistics, peak_frequency
+from skresp._base.batch import Batch, is_residue
+from skresp._base.estimators import SignalTransformer, map_rows
+from skresp._base.params import BOOLEAN, Rules, one_of
+from skresp._base.validation import is_flat
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import frequency_statistics, peak_frequency
 from skresp.decomposition._base import in_range
 
 

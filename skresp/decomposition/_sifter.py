@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel, vector_kernel
-from skresp._numerics.lanes import LANES, lowest_bit, put_cubic, steps_over
-from skresp._numerics.spline import CURVE, GAP, SLOPE, solve
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel, vector_kernel
+from skresp._signal.lanes import LANES, lowest_bit, put_cubic, steps_over
+from skresp._signal.spline import CURVE, GAP, SLOPE, solve
 
 STOPS = ("sd", "rilling", "fixed")
 _MIRRORED = 2  # extrema of each kind that are reflected past each end

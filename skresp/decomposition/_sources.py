@@ -9,13 +9,13 @@ from scipy import fft
 from sklearn.decomposition import fastica
 from sklearn.exceptions import ConvergenceWarning
 
-from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Batch, is_residue
-from skresp._core.gate import is_flat
-from skresp._core.params import FRACTION, Rules, one_of, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.axes import principal_axes
-from skresp._numerics.spectrum import centre, peak_frequency, standardize
+from skresp._base.batch import Batch, is_residue
+from skresp._base.estimators import SignalTransformer, map_rows
+from skresp._base.params import FRACTION, Rules, one_of, optional
+from skresp._base.validation import is_flat
+from skresp._signal.arrays import Array
+from skresp._signal.axes import principal_axes
+from skresp._signal.spectrum import centre, peak_frequency, standardize
 from skresp.decomposition._base import in_range
 from skresp.decomposition._nmf import sparse_nmf
 

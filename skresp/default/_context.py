@@ -5,11 +5,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft, ndimage
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules
-from skresp._numerics.arrays import Array
-from skresp._support.threads import one_blas_thread
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules
+from skresp._base.threads import one_blas_thread
+from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames, blurred, normalized, probability_in_range
 from skresp.default._network.grid import RANGE
 

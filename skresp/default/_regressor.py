@@ -12,16 +12,15 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core import gate
-from skresp._core.base import RateRegressorMixin, Step, draw_seed
-from skresp._core.batch import Batch
-from skresp._core.labels import index_of, labels_of
-from skresp._core.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count, optional
-from skresp._core.references import read_breaths
-from skresp._core.sensors import axes_of, is_intervals, rows_of
-from skresp._core.unequal import own_rows
-from skresp._core.weights import read_sample_weight
-from skresp._readers.frames import read_row
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateRegressorMixin, Step, draw_seed
+from skresp._base.labels import index_of, labels_of
+from skresp._base.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count, optional
+from skresp._base.references import read_breaths
+from skresp._base.sensors import axes_of, is_intervals, rows_of
+from skresp._base.unequal import own_rows
+from skresp._base.weights import read_sample_weight
 from skresp.default._breathnet import BreathNet
 from skresp.default._context import Context
 from skresp.default._counted_rate import CountedRate
@@ -30,8 +29,9 @@ from skresp.default._network.weights import read_weights, with_input_layer
 from skresp.default._training import references
 from skresp.default._training.examples import Example
 from skresp.default._training.fine_tuning import FineTuning
-from skresp.default._training.references import WHO
+from skresp.default._training.references import CALLER
 from skresp.extraction import IntervalSeries
+from skresp.io._frames import read_row
 
 
 def _carries_rate(X: Any) -> bool:
@@ -135,19 +135,23 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         self.random_state = random_state
 
     def _check_input(self, batch: Batch) -> None:
-        axes_of(self.kind, batch.n_channels, WHO)
+        axes_of(self.kind, batch.n_channels, CALLER)
 
     def _batches(self, X: Any) -> list[Batch]:
         """Read rows or recordings. `fs` is only for those that do not carry their own."""
         self._check_params()
         if is_intervals(self.kind):
             series = IntervalSeries(fs=None if _carries_rate(X) else self.fs).transform(X)
-            return list(own_rows(gate.read(series, fs=None, accept=self._accepts, who=WHO)))
-        if gate.holds_recordings(X):
-            signals = gate.as_list(X)
-            batches = [read_row(x, None if _carries_rate(x) else self.fs, WHO) for x in signals]
+            return list(
+                own_rows(
+                    validation.check_signals(series, fs=None, accept=self._accepts, caller=CALLER)
+                )
+            )
+        if validation.holds_recordings(X):
+            signals = validation.as_list(X)
+            batches = [read_row(x, None if _carries_rate(x) else self.fs, CALLER) for x in signals]
         elif _carries_rate(X):
-            batches = [gate.read(X, fs=None, accept=self._accepts, who=WHO)]
+            batches = [validation.check_signals(X, fs=None, accept=self._accepts, caller=CALLER)]
         else:
             return [self._read(X)]
         for batch in batches:
@@ -189,7 +193,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         """
         self._check_params()
         ends = time.monotonic() + (self.timeout or np.inf)
-        is_table = not (is_intervals(self.kind) or gate.holds_recordings(X))
+        is_table = not (is_intervals(self.kind) or validation.holds_recordings(X))
         batches = [self._start_fit(X, None)] if is_table else self._batches(X)
         rows = [batch.take([i]) for batch in batches for i in range(len(batch))]
         examples = self._examples(rows, y, breaths, belts)
@@ -199,12 +203,12 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         weight = read_sample_weight(sample_weight, len(rows))
         useful = np.array([any(len(e.labelled) for e in row) for row in examples]) & (weight > 0)
         if not useful.any():
-            raise ValueError(f"{WHO} got no usable signal with a reference. Check fs and kind.")
+            raise ValueError(f"{CALLER} got no usable signal with a reference. Check fs and kind.")
         examples = [row for row, keep in zip(examples, useful, strict=True) if keep]
         subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
 
         named = self.start if isinstance(self.start, str) else None
-        start = read_weights(None if named in ("shipped", "random") else self.start, WHO)
+        start = read_weights(None if named in ("shipped", "random") else self.start, CALLER)
         tuning = FineTuning(
             examples,
             subjects,
@@ -229,10 +233,12 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     def _examples(self, rows: list[Batch], y: Any, breaths: Any, belts: Any) -> list[list[Example]]:
         """Return an example for each sensor of each row."""
         if breaths is not None and belts is not None:
-            raise ValueError(f"{WHO} takes breaths or belts, not both.")
+            raise ValueError(f"{CALLER} takes breaths or belts, not both.")
         marks = belts if breaths is None else breaths
         if marks is not None and len(marks) != len(rows):
-            raise ValueError(f"{WHO} got {len(rows)} rows, but breaths or belts for {len(marks)}.")
+            raise ValueError(
+                f"{CALLER} got {len(rows)} rows, but breaths or belts for {len(marks)}."
+            )
         sensors = [references.sensors_of(row, self.kind) for row in rows]
         if marks is None:
             rates = references.rates_over_time(y, [len(row[0]) for row in sensors])

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.params import check_params, one_of
-from skresp._core.sensor_table import KINDS, Beat
-from skresp._core.sensors import check_fs, one_kind
+from skresp._base import validation
+from skresp._base.params import check_params, one_of
+from skresp._base.sensor_table import KINDS, Beat
+from skresp._base.sensors import check_fs, one_kind
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import DETECTORS, Pulses, find_pulses
-from skresp._numerics.arrays import Array
-from skresp._numerics.vertices import vertices
+from skresp._signal.arrays import Array
+from skresp._signal.vertices import vertices
 
 
 class Beats(NamedTuple):
@@ -71,7 +71,7 @@ def detect_beats(
     rules = {"detector": one_of(*DETECTORS)}
     check_params("detect_beats", {"fs": fs, "kind": kind, "detector": detector}, rules)
     sensor = one_kind(kind, "detect_beats", (name for name, row in KINDS.items() if row.beat))
-    recording = gate.read_series(signal, fs, "detect_beats")
+    recording = validation.check_series(signal, fs, "detect_beats")
     check_fs(recording.fs, "detect_beats")
     rows = recording.values, recording.fs
     found = find_pulses(*rows, detector) if sensor.beat is Beat.PULSE else find_beats(*rows, sensor)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.params import check_params
-from skresp._numerics.arrays import Array
-from skresp._numerics.counting import advanced_count, breathing_band
-from skresp._numerics.vertices import vertices
+from skresp._base import validation
+from skresp._base.params import check_params
+from skresp._signal.arrays import Array
+from skresp._signal.counting import advanced_count, breathing_band
+from skresp._signal.vertices import vertices
 
 
 def detect_breaths(
@@ -45,7 +45,7 @@ def detect_breaths(
     12
     """
     check_params("detect_breaths", {"fs": fs, "rate_range": rate_range}, {})
-    recording = gate.read_series(signal, fs, "detect_breaths")
+    recording = validation.check_series(signal, fs, "detect_breaths")
     if len(recording) == 0:
         return np.empty(0)
     x, band_fs = breathing_band(recording.values[0], recording.fs, rate_range)

@@ -5,18 +5,18 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from skresp._core import gate
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.interval_checks import reconciled
-from skresp._core.interval_input import BeatClock, Listed, is_known, listed, unit_of
-from skresp._core.params import BOOLEAN, POSITIVE, Rules
-from skresp._core.unequal import padded
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.interval_checks import reconciled
+from skresp._base.interval_input import BeatClock, Listed, is_known, listed, unit_of
+from skresp._base.params import BOOLEAN, POSITIVE, Rules
+from skresp._base.unequal import padded
 from skresp._heartbeats.intervals import sampled
-from skresp._numerics.arrays import Array
-from skresp._numerics.resampling import resample
+from skresp._signal.arrays import Array
+from skresp._signal.resampling import resample
 
-WHO = "IntervalSeries"
+CALLER = "IntervalSeries"
 
 
 class IntervalSeries(SignalTransformer):
@@ -64,16 +64,18 @@ class IntervalSeries(SignalTransformer):
         if has_clock or self.fs is not None:
             return super()._read(X)
         self._check_params()
-        X = gate.as_list(X)
+        X = validation.as_list(X)
         if not (isinstance(X, list | tuple) and X and not any(map(np.isscalar, X))):
-            X = gate.read(np.asarray(X), fs=1.0, accept=("signals",), who=WHO).values
-        return padded([self._of_row(listed(row, WHO)) for row in X])
+            X = validation.check_signals(
+                np.asarray(X), fs=1.0, accept=("signals",), caller=CALLER
+            ).values
+        return padded([self._of_row(listed(row, CALLER)) for row in X])
 
     def _of_row(self, row: Listed) -> Batch:
         row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # less its padding
         try:
             row = reconciled(row)[0]
-            clock = BeatClock(row, WHO)
+            clock = BeatClock(row, CALLER)
             beats = clock.read(row)
         except ValueError:  # a bad row never stops a batch
             return Batch(np.full((1, 2), np.nan), fs=self.to)

@@ -7,8 +7,8 @@ it. That swamps the breath in every surrogate at once, and looks like a rate tha
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Batch
-from skresp._numerics.arrays import TINY, Array
+from skresp._base.batch import Batch
+from skresp._signal.arrays import TINY, Array
 
 #: Seconds over which a rhythm is judged.
 _SPAN = 64.0

@@ -10,14 +10,14 @@ from typing import ClassVar
 import numpy as np
 from scipy import signal
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import POSITIVE, Rules
 from skresp._fusions import SHORTEST, Answers, SpectralFusion
 from skresp._fusions.evidence import GRID, WIDTH, fourier
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.filters import butterworth
-from skresp._numerics.spectrum import analytic, carried_band, standardize
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.filters import butterworth
+from skresp._signal.spectrum import analytic, carried_band, standardize
 from skresp.extraction._irregular import without_irregular_rhythm
 
 #: Seconds in a segment, which has weights of its own, and from one segment to the next.

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.base import FeatureTransformer
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import KINDS
-from skresp._core.sensors import check_fs, one_kind
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import FeatureTransformer
+from skresp._base.sensor_table import KINDS
+from skresp._base.sensors import check_fs, one_kind
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses
-from skresp._numerics.arrays import Array, scatter, true_runs
+from skresp._signal.arrays import Array, scatter, true_runs
 
 _NAMES = ["missing", "flat", "clipped", "template_correlation", "irregularity", "heart_rate"]
 
@@ -86,7 +86,7 @@ class SignalQuality(FeatureTransformer):
         check_fs(batch.fs, "SignalQuality", KINDS[self.kind].least_fs)
 
     def _of_any_rows(self, raw: Batch) -> Array:
-        batch, usable = gate.repair(raw)
+        batch, usable = validation.repair(raw)
         rhythm = list(map(_rhythm, find_beats(batch.values, batch.fs, KINDS[self.kind])))
         shares = [faults(x, raw.fs) for x in raw.values]
         return np.hstack([shares, scatter(np.reshape(rhythm, (-1, 3)), usable)])

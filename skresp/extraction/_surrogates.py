@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, POSITIVE, Rules, count
-from skresp._core.sensor_table import KINDS, Kind
-from skresp._core.sensors import (
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import BOOLEAN, POSITIVE, Rules, count
+from skresp._base.sensor_table import KINDS, Kind
+from skresp._base.sensors import (
     check_fs,
     count_with_axes,
     kinds_of,
@@ -21,10 +21,10 @@ from skresp._core.sensors import (
 )
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.surrogates import of_beats
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.axes import principal_axes
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import centre, standardize
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.axes import principal_axes
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import centre, standardize
 
 _BLOCK = 64  # rows at a time, which bounds the memory
 

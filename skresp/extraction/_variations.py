@@ -4,16 +4,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules, one_of, optional
-from skresp._core.sensors import check_fs
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import POSITIVE, Rules, one_of, optional
+from skresp._base.sensors import check_fs
 from skresp._heartbeats.pulses import DETECTORS, LOWPASS, Pulses, find_pulses
 from skresp._heartbeats.series import MAX_PAUSE, blank_pauses, is_outlier
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import on_grid
-from skresp._numerics.vertices import vertices
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.runs import Runs
+from skresp._signal.spline import on_grid
+from skresp._signal.vertices import vertices
 from skresp.extraction._beats import beats_of
 
 _SHARED_DOC = """

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
-from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import peak_position
+from skresp._base.params import BOOLEAN, POSITIVE, Rules, count, optional
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import peak_position
 from skresp.features._base import SegmentFeatures
 
 #: A relative spectrum reaches so many times its peak's rate, and is read from bins of so many Hz.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skresp._core.base import FeatureTransformer
-from skresp._core.batch import DIMS, SERIES, Batch
-from skresp._core.gate import MAX_MISSING, is_flat
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import standardize
+from skresp._base.batch import DIMS, SERIES, Batch
+from skresp._base.estimators import FeatureTransformer
+from skresp._base.validation import MAX_MISSING, is_flat
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import standardize
 
 
 class SegmentFeatures(FeatureTransformer):

@@ -5,14 +5,16 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from skresp._core.base import FeatureTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import Rules, one_of
-from skresp._core.sensor_table import Beat
-from skresp._core.sensors import kind_of_channel, kinds_of, rows_of
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.estimators import FeatureTransformer
+from skresp._base.params import Rules, one_of
+from skresp._base.sensor_table import Beat
+from skresp._base.sensors import kind_of_channel, kinds_of, rows_of
+from skresp._signal.arrays import Array
 from skresp.default import CountedRate
-from skresp.default._internal import Breathing, FollowsBreathing, Weights
+from skresp.default._breaths._breathing import Breathing
+from skresp.default._breaths._waveform import FollowsBreathing
+from skresp.default._network.weights import Weights
 
 NAMES = (
     *("rate", "duration_sd", "duration_rmssd", "duration_cv", "depth_cv"),

@@ -6,9 +6,9 @@ import numpy as np
 import pywt
 from scipy import ndimage, special
 
-from skresp._core.params import POSITIVE, Rules, count, one_of, optional
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.extension import burg
+from skresp._base.params import POSITIVE, Rules, count, one_of, optional
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.extension import burg
 from skresp.features._base import SegmentFeatures
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core import gate
-from skresp._core.base import OwnOutput, RateRegressorMixin, Step
-from skresp._core.batch import SERIES, Batch
-from skresp._core.labels import as_table, labels_of
-from skresp._core.params import Rules, has_methods, output_container
-from skresp._core.weights import read_sample_weight
-from skresp._numerics.arrays import Array, scatter
-from skresp._numerics.spectrum import standardize
+from skresp._base import validation
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import OwnOutput, RateRegressorMixin, Step
+from skresp._base.labels import as_table, labels_of
+from skresp._base.params import Rules, has_methods, output_container
+from skresp._base.weights import read_sample_weight
+from skresp._signal.arrays import Array, scatter
+from skresp._signal.spectrum import standardize
 from skresp.interop._rows_apart import keeping_rows_apart
 
 
@@ -29,7 +29,7 @@ class _FromSktime(Step):
 
     def _panel(self, batch: Batch) -> tuple[Array, Array]:
         """Return the usable rows in sktime's (instance, variable, time), and their mask."""
-        batch, usable = gate.repair(batch)
+        batch, usable = validation.repair(batch)
         values = np.nan_to_num(batch.values)
         values = standardize(values) if self.standardize else values
         return (values[:, np.newaxis] if values.ndim == 2 else values), usable
@@ -146,7 +146,7 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
         10 say, and otherwise in proportion, to three times their number.
         """
         panel, usable = self._panel(self._start_fit(X, None))
-        rates = gate.read_target(y, len(usable), "FromSktimeRegressor")[usable]
+        rates = validation.check_target(y, len(usable), "FromSktimeRegressor")[usable]
         repeats = _repeats(read_sample_weight(sample_weight, len(usable)))[usable]
         repeats[np.isnan(rates)] = 0
         self._fit_rows(panel.repeat(repeats, axis=0), rates.repeat(repeats))

@@ -13,7 +13,7 @@ from sktime.regression.base import BaseRegressor
 from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import FitInTransform
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 
 
 def _takes_single_series(transformer: BaseTransformer) -> bool:

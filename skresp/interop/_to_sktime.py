@@ -12,12 +12,12 @@ from sklearn.pipeline import make_pipeline
 from sktime.regression.base import BaseRegressor
 from sktime.transformations.base import BaseTransformer
 
-from skresp._core.base import SignalTransformer, layouts_of
-from skresp._core.batch import SERIES, Batch
-from skresp._core.clock import is_timed, rate_of_index
-from skresp._core.pipelines import split_training_free, steps_of
-from skresp._core.scoring import charged_errors
-from skresp._numerics.arrays import Array
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import SignalTransformer, layouts_of
+from skresp._base.pipelines import split_training_free, steps_of
+from skresp._base.scoring import charged_errors
+from skresp._clock.time_axis import is_timed, rate_of_index
+from skresp._signal.arrays import Array
 from skresp.features import ACFPowerSpectrum
 from skresp.preprocessing import Detrend, Resample
 from skresp.regression import SVRegressor

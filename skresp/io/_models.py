@@ -10,9 +10,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.pipelines import method_within, steps_of, winner_of
-from skresp._readers.limits import check_growth
-from skresp._support.writing import replace_file
+from skresp._base.pipelines import method_within, steps_of, winner_of
+from skresp._base.writing import replace_file
+from skresp.io._limits import check_growth
 from skresp.io._trust import is_trusted, made_safe
 
 #: The format that is written. See docs/stability.md before changing what a file holds.

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._readers.channel import choose
-from skresp._readers.read import checked_channels, read_file
+from skresp.io._channel import choose
+from skresp.io._files import checked_channels, read_file
 
 
 def read_signal(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.base import Estimator
+from skresp._base.estimators import Estimator
 
 _TREES = (
     "sklearn.tree._tree.Tree",

@@ -4,7 +4,7 @@ The published forms lose through the signal that they are given, and through the
 selection. These get a mix of all surrogates, and a band that holds every adult's breathing.
 """
 
-from skresp._core.scoring import RATE_RANGE
+from skresp._base.scoring import RATE_RANGE
 from skresp.decomposition import CEEMD, GAFD, IMFSelector
 from skresp.extraction import SurrogateMix
 from skresp.features import ACFPowerSpectrum

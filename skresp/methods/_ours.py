@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from skresp._core.sensor_table import BREATH
-from skresp._core.sensors import is_intervals
+from skresp._base.sensor_table import BREATH
+from skresp._base.sensors import is_intervals
 from skresp.default import BreathNet, Context, CountedRate, LocalSurrogates
 from skresp.extraction import IntervalSeries, Surrogates
 from skresp.rate import SmartFusion

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skresp._core.params import check_params, one_of
+from skresp._base.params import check_params, one_of
 from skresp.decomposition import CEEMD, EEMD, EMD, GAFD, IMFSelector, SourceFusion
 from skresp.extraction import RIAV
 from skresp.features import ACFPowerSpectrum

@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any, NamedTuple
 
-from skresp._core.pipelines import steps_of
-from skresp._core.sensor_table import BREATH, KINDS
+from skresp._base.pipelines import steps_of
+from skresp._base.sensor_table import BREATH, KINDS
 from skresp.methods._registry import METHODS, make_method
 
 
@@ -59,7 +59,7 @@ def published_name(method: Any) -> str | None:
     return next((n for n in alike if _settings(make_method(n)) == _settings(method)), None)
 
 
-def objection(name: str, kind: str) -> str | None:
+def published_form_warning(name: str, kind: str) -> str | None:
     """Say why a published form does not suit a kind of signal, and what does."""
     scope = scope_of(name)
     if scope is None or (kind in scope.written_for and not scope.loses):

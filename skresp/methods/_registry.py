@@ -10,8 +10,8 @@ from typing import Any
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skresp import features, rate, regression, spectral, tracking
-from skresp._core.params import check_params
-from skresp._core.sensors import is_intervals
+from skresp._base.params import check_params
+from skresp._base.sensors import is_intervals
 from skresp.extraction import RIAV, IntervalSeries, Surrogates
 from skresp.methods import _adapted, _ours, _papers
 

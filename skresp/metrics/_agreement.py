@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from skresp._core.scoring import paired
-from skresp._numerics.arrays import Array
+from skresp._base.scoring import paired
+from skresp._signal.arrays import Array
 
 Interval = tuple[float, float]
 _UNKNOWN = (np.nan, np.nan)

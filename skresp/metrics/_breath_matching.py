@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate
 
-from skresp._core.params import BOOLEAN, FRACTION, check_params
-from skresp._numerics.arrays import Array
+from skresp._base.params import BOOLEAN, FRACTION, check_params
+from skresp._signal.arrays import Array
 
 
 class BreathMatch(NamedTuple):

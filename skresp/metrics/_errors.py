@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.scoring import charged_errors, weighted
-from skresp._numerics.arrays import Array
+from skresp._base.scoring import charged_errors, weighted
+from skresp._signal.arrays import Array
 
 Penalty = float | str | None
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.metrics import make_scorer
 
-from skresp._core.params import check_params
-from skresp._core.scoring import ERRORS, SCORER_RULES
+from skresp._base.params import check_params
+from skresp._base.scoring import ERRORS, SCORER_RULES
 from skresp.metrics import _errors
 
 

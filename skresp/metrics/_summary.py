@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from skresp._core.scoring import paired
+from skresp._base.scoring import paired
 from skresp.metrics import _errors
 from skresp.metrics._agreement import bland_altman, icc
 

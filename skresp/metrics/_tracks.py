@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skresp._core.params import check_params
-from skresp._core.scoring import ERRORS, SCORER_RULES
-from skresp._core.weights import read_sample_weight
-from skresp._numerics.arrays import Array
+from skresp._base.params import check_params
+from skresp._base.scoring import ERRORS, SCORER_RULES
+from skresp._base.weights import read_sample_weight
+from skresp._signal.arrays import Array
 from skresp.metrics import _errors
 
 

@@ -15,21 +15,21 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
 from skresp import metrics
-from skresp._core import gate
-from skresp._core.base import RateRegressorMixin, Step
-from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, optional
-from skresp._core.pipelines import steps_of
-from skresp._core.references import holds_tables
-from skresp._core.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
-from skresp._core.sensor_table import BREATH
-from skresp._core.sensors import axes_of, is_intervals
-from skresp._core.weights import read_sample_weight
-from skresp._numerics.arrays import Array
-from skresp._readers.frames import read_row
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateRegressorMixin, Step
+from skresp._base.params import BOOLEAN, POSITIVE, Rules, count, optional
+from skresp._base.pipelines import steps_of
+from skresp._base.references import holds_tables
+from skresp._base.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
+from skresp._base.sensor_table import BREATH
+from skresp._base.sensors import axes_of, is_intervals
+from skresp._base.weights import read_sample_weight
+from skresp._signal.arrays import Array
 from skresp.default import BreathNetRegressor
-from skresp.default._internal import RULE, arrays_as_stored
+from skresp.default._network.weights import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
+from skresp.io._frames import read_row
 from skresp.model_selection._evaluate import Fold, fit_steps, make_folds
 from skresp.model_selection._recordings import Recordings
 from skresp.model_selection._samples import Deadline, OfRecordings, OfWindows, Sample
@@ -245,7 +245,7 @@ class AutoRate(RateRegressorMixin, Step):
         if is_intervals(self.kind):
             X = IntervalSeries(fs=self.fs).transform(X)
         batch = self._start_fit(X, None)
-        rates = gate.read_target(y, len(batch), "AutoRate")
+        rates = validation.check_target(y, len(batch), "AutoRate")
         weight = read_sample_weight(sample_weight, len(rates))
         folds = make_folds(self.cv, rates, groups, "AutoRate")
         arrays = [batch.values, rates, *(rows for fold in folds for rows in fold)]
@@ -336,8 +336,11 @@ class AutoRate(RateRegressorMixin, Step):
         check_is_fitted(self, "best_estimator_")
         if is_intervals(self.kind):
             return self.best_estimator_.predict(X)
-        if gate.holds_recordings(X):
-            rows = (read_row(signal, self.fs, "AutoRate").to_xarray() for signal in gate.as_list(X))
+        if validation.holds_recordings(X):
+            rows = (
+                read_row(signal, self.fs, "AutoRate").to_xarray()
+                for signal in validation.as_list(X)
+            )
             return np.concatenate([self.best_estimator_.predict(row) for row in rows])
         self._read(X)
         return self.best_estimator_.predict(X)

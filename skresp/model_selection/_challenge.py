@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._core.scoring import charged_errors, filled
-from skresp._numerics.arrays import Array
+from skresp._base.scoring import charged_errors, filled
+from skresp._signal.arrays import Array
 
 #: A gain must be this share of the default's error, and so much per minute.
 _SHARE, LEAST_GAIN = 0.1, 0.2
@@ -121,7 +121,7 @@ class Challenge:
         ours = sum(self.error_of(candidate, speed) for speed in SPEEDS)
         return ours <= _OF_CONSTANT * sum(map(self._constant_error, SPEEDS))
 
-    def objection(self, candidate: Candidate) -> str:
+    def published_form_warning(self, candidate: Candidate) -> str:
         """Say why a candidate may not replace the default, or nothing if it may."""
         if not self.default_answers:
             return ""

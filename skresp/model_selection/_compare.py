@@ -12,17 +12,17 @@ from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from tqdm.auto import tqdm
 
-from skresp._core import gate
-from skresp._core.base import Step, draw_seed
-from skresp._core.kinds import OWN_OR_PPG, with_kind
-from skresp._core.params import BOOLEAN, check_params
-from skresp._core.pipelines import first_steps, method_within, steps_of
-from skresp._core.references import DEVICE, DEVICE_RATE, holds_tables
-from skresp._core.scoring import check_per_minute
-from skresp._core.sensors import is_intervals, kinds_of
-from skresp._numerics.arrays import Array
+from skresp._base import validation
+from skresp._base.estimators import Step, draw_seed
+from skresp._base.kinds import OWN_OR_PPG, with_kind
+from skresp._base.params import BOOLEAN, check_params
+from skresp._base.pipelines import first_steps, method_within, steps_of
+from skresp._base.references import DEVICE, DEVICE_RATE, holds_tables
+from skresp._base.scoring import check_per_minute
+from skresp._base.sensors import is_intervals, kinds_of
+from skresp._signal.arrays import Array
 from skresp.extraction import IntervalSeries
-from skresp.methods._internal import for_kind
+from skresp.methods._registry import for_kind
 from skresp.metrics import mean_absolute_error, summarize
 from skresp.model_selection._evaluate import Evaluator, Fold, as_given, make_folds
 from skresp.model_selection._recordings import Recordings, kind_of_recordings, naming
@@ -140,9 +140,9 @@ def compare(
         X = (
             X.transpose("window", ...)
             if isinstance(X, xr.DataArray)
-            else np.asarray(gate.as_list(X))
+            else np.asarray(validation.as_list(X))
         )
-        y = gate.read_target(y, len(X), "compare")
+        y = validation.check_target(y, len(X), "compare")
         folds = make_folds(cv, y, groups, "compare")
         shared = _references(y, groups, folds)
         run = partial(_on_windows, Evaluator(X, y, groups, folds, n_jobs))

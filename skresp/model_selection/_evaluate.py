@@ -16,33 +16,33 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
-from skresp._core.pipelines import split_training_free, steps_of
-from skresp._numerics.arrays import Array
+from skresp._base.pipelines import split_training_free, steps_of
+from skresp._signal.arrays import Array
 
 Fold = tuple[Array, Array]
 _PORTION = 2**18  # samples of input in one task
 
 
-def make_folds(cv: Any, y: Array, groups: Array | None, who: str) -> list[Fold]:
+def make_folds(cv: Any, y: Array, groups: Array | None, caller: str) -> list[Fold]:
     """Split by subject. An integer is the most folds to make."""
     if groups is None:
         warnings.warn(
-            f"{who} got no groups, so one subject's windows can be on both sides of a split, "
+            f"{caller} got no groups, so one subject's windows can be on both sides of a split, "
             "which flatters whatever is trained or tuned. Pass each window's subject as groups=.",
             stacklevel=3,
         )
     elif groups.shape != y.shape:
-        raise ValueError(f"{who} got {len(y)} windows, but groups of shape {groups.shape}.")
+        raise ValueError(f"{caller} got {len(y)} windows, but groups of shape {groups.shape}.")
     if isinstance(cv, Integral):
         n = len(y) if groups is None else len(np.unique(groups))
         if n < 2:
             unit = "sample" if groups is None else "subject"
-            raise ValueError(f"{who} got 1 {unit}, and needs two or more to cross-validate.")
+            raise ValueError(f"{caller} got 1 {unit}, and needs two or more to cross-validate.")
         cv = (KFold if groups is None else GroupKFold)(min(int(cv), n))
     splits = check_cv(cv).split(np.empty((len(y), 1)), y, groups)
     folds = [(np.asarray(train), np.asarray(test)) for train, test in splits]
     if groups is not None and any(np.isin(groups[b], groups[a]).any() for a, b in folds):
-        warnings.warn(f"{who}: cv puts a subject on both sides of a split.", stacklevel=3)
+        warnings.warn(f"{caller}: cv puts a subject on both sides of a split.", stacklevel=3)
     return folds
 
 

@@ -9,21 +9,21 @@ from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.base import Estimator
-from skresp._core.kinds import OWN_OR_PPG, is_given, own_kind, with_kind
-from skresp._core.params import BOOLEAN, Rules, has_methods
-from skresp._core.pipelines import first_steps, split_training_free
-from skresp._core.references import holds_tables
-from skresp._core.scoring import COLUMNS, check_per_minute, filled
-from skresp._core.sensors import is_intervals
-from skresp._core.weights import read_sample_weight
-from skresp._numerics.arrays import Array
+from skresp._base.estimators import Estimator
+from skresp._base.kinds import OWN_OR_PPG, is_given, own_kind, with_kind
+from skresp._base.params import BOOLEAN, Rules, has_methods
+from skresp._base.pipelines import first_steps, split_training_free
+from skresp._base.references import holds_tables
+from skresp._base.scoring import COLUMNS, check_per_minute, filled
+from skresp._base.sensors import is_intervals
+from skresp._base.weights import read_sample_weight
+from skresp._signal.arrays import Array
 from skresp.extraction import IntervalSeries
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection._evaluate import as_given
 from skresp.model_selection._recordings import Recordings, kind_of_recordings
 
-WHO = "OverRecordings"
+CALLER = "OverRecordings"
 
 
 class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
@@ -93,8 +93,8 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         self._check_params()
         if not holds_tables(tables):
             raise ValueError(
-                f"{WHO} needs a table with start, end and rate for each recording. For one window "
-                "a row, use the estimator itself."
+                f"{CALLER} needs a table with start, end and rate for each recording. For one "
+                "window a row, use the estimator itself."
             )
         kind = kind_of_recordings(X, self.kind or OWN_OR_PPG)
         first = first_steps(self.estimator)[0]
@@ -104,7 +104,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         elif is_intervals(kind if is_given(kind) else own_kind(self.estimator)):
             series_step = IntervalSeries(fs=fs)
         settings |= {"n_jobs": self.n_jobs, "smooth": self.smooth, "kind": kind}
-        return Recordings.of(X, tables, fs, WHO, series_step, **{"groups": None} | settings)
+        return Recordings.of(X, tables, fs, CALLER, series_step, **{"groups": None} | settings)
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Train the method, if it needs that.
@@ -130,7 +130,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         everyone = [(np.arange(len(X)), np.arange(len(X)))]
         rates = recordings.references(everyone)["y_true"].to_numpy()
         check_per_minute(rates)
-        method = with_kind(clone(self.estimator), recordings.kind, WHO)
+        method = with_kind(clone(self.estimator), recordings.kind, CALLER)
         self.estimator_ = as_given(method, recordings.fitted(method, everyone)[0])
         self.constant_, self.window_ = float(np.median(rates)), recordings.window
         return self
@@ -138,10 +138,10 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     def _answers(self, recordings: Recordings) -> list[pd.DataFrame]:
         check_is_fitted(self)
         method, rows = getattr(self, "estimator_", self.estimator), np.arange(len(recordings.each))
-        results = recordings.answers({WHO: [method]}, [(rows[:0], rows)])
+        results = recordings.answers({CALLER: [method]}, [(rows[:0], rows)])
         found = dict(zip(recordings.scored(rows), results, strict=True))
         nothing = pd.DataFrame(columns=list(COLUMNS), dtype=float)
-        return [found[i][WHO][0] if i in found else nothing for i in range(len(rows))]
+        return [found[i][CALLER][0] if i in found else nothing for i in range(len(rows))]
 
     def predict(self, X: Any, windows: Any = None) -> list[pd.DataFrame]:
         """Estimate the rates along each recording.

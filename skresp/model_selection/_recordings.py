@@ -13,28 +13,28 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 
-from skresp._core import gate
-from skresp._core.batch import Batch
-from skresp._core.interval_input import Listed
-from skresp._core.kinds import OWN_OR_PPG, is_given
-from skresp._core.on_demand import OnDemand
-from skresp._core.pipelines import (
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.interval_input import Listed
+from skresp._base.kinds import OWN_OR_PPG, is_given
+from skresp._base.on_demand import OnDemand
+from skresp._base.pipelines import (
     as_user_input,
     is_over_recordings,
     split_training_free,
     steps_of,
     winner_of,
 )
-from skresp._core.references import DEVICE_RATE, read_tables
-from skresp._core.scoring import COLUMNS
-from skresp._core.windows import cut, window_starts
-from skresp._estimate import interval_input, make_engine, warn_of_other_kind
+from skresp._base.references import DEVICE_RATE, read_tables
+from skresp._base.scoring import COLUMNS
+from skresp._base.tasks import run_tasks
+from skresp._base.windows import cut, window_starts
 from skresp._heartbeats.intervals import LONGEST_HOLE
-from skresp._numerics.arrays import Array
-from skresp._readers.dropouts import without_fillers
-from skresp._readers.frames import read_row
-from skresp._support.tasks import run_tasks
+from skresp._run import interval_input, make_engine, warn_of_other_kind
+from skresp._signal.arrays import Array
 from skresp.extraction import IntervalSeries
+from skresp.io._dropouts import without_fillers
+from skresp.io._frames import read_row
 from skresp.model_selection._evaluate import Fold, fit_steps
 
 
@@ -67,7 +67,7 @@ class Recording:
     fs: float | None
     table: pd.DataFrame
     number: int
-    who: str
+    caller: str
     #: Methods are run on it as if it were played so many times as fast.
     speed: float = 1.0
     #: For beat intervals, what makes a series of them.
@@ -77,14 +77,14 @@ class Recording:
         signal = self.holder[0]
         if signal is None:
             raise ValueError(
-                f"{self.who} got a study without a waveform, so there is no method to run or to "
+                f"{self.caller} got a study without a waveform, so there is no method to run or to "
                 "tune. Only the device's own rates can be compared with the reference."
             )
         if self.series_step is None:
             if isinstance(signal, Listed):
-                raise ValueError(f"{self.who} got a study of beat intervals. Pass kind='ibi'.")
-            return read_row(signal, self.fs, self.who)
-        row = interval_input(signal, self.fs, None, False, self.series_step, self.who).batch
+                raise ValueError(f"{self.caller} got a study of beat intervals. Pass kind='ibi'.")
+            return read_row(signal, self.fs, self.caller)
+        row = interval_input(signal, self.fs, None, False, self.series_step, self.caller).batch
         # The last beat may come just before the end of the last window.
         ends = ((0, 0), (0, round(LONGEST_HOLE * row.fs)))
         return row.derive(np.pad(row.values, ends, constant_values=np.nan))
@@ -222,21 +222,21 @@ class Recordings:
         X: Any,
         y: Any,
         fs: float | None,
-        who: str,
+        caller: str,
         series_step: IntervalSeries | None = None,
         **settings: Any,
     ) -> Self:
         """Pair recordings with their tables. With a `series_step`, they are beat intervals."""
         is_on_demand = isinstance(X, Sequence) and not isinstance(X, list | tuple)
         if not is_on_demand:
-            X = [x if series_step else read_row(x, fs, who) for x in gate.as_list(X)]
-        tables = read_tables(y, len(X), who)
+            X = [x if series_step else read_row(x, fs, caller) for x in validation.as_list(X)]
+        tables = read_tables(y, len(X), caller)
         lengths = np.concatenate([table["end"] - table["start"] for table in tables])
         if len(lengths) == 0 or np.ptp(lengths) > 1e-3:
-            raise ValueError(f"{who} needs reference windows that are all of one length.")
+            raise ValueError(f"{caller} needs reference windows that are all of one length.")
         fs = fs or getattr(X, "to", None)
         each = [
-            Recording(X[i : i + 1], fs, table, i, who, series_step=series_step)
+            Recording(X[i : i + 1], fs, table, i, caller, series_step=series_step)
             for i, table in enumerate(tables)
         ]
         for recording in () if is_on_demand else each:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from skresp._core.pipelines import split_training_free
-from skresp._numerics.arrays import Array
+from skresp._base.pipelines import split_training_free
+from skresp._signal.arrays import Array
 from skresp.model_selection._evaluate import Evaluator, Fold
 from skresp.model_selection._recordings import Recordings
 

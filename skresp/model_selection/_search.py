@@ -17,10 +17,10 @@ from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import make_pipeline
 
-from skresp._core.references import DEVICE
-from skresp._core.scoring import filled
-from skresp._core.sensors import rows_of, sensor_labels
-from skresp._numerics.arrays import Array
+from skresp._base.references import DEVICE
+from skresp._base.scoring import filled
+from skresp._base.sensors import rows_of, sensor_labels
+from skresp._signal.arrays import Array
 from skresp.default import BreathNetRegressor
 from skresp.methods import make_method
 from skresp.model_selection._challenge import LEAST_GAIN, SPEEDS, Candidate, Challenge
@@ -135,7 +135,7 @@ class Search:
             if is_beaten and error_of(candidate) >= error_of(self.winner):
                 continue
             try:
-                candidate.verdict = self.challenge.objection(candidate)
+                candidate.verdict = self.challenge.published_form_warning(candidate)
             except OutOfTimeError:
                 candidate.verdict = "no time was left to test it at other rates"
             if not candidate.verdict:

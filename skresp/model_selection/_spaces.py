@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skresp._core.params import BOOLEAN, check_params, one_of
+from skresp._base.params import BOOLEAN, check_params, one_of
 from skresp.methods import make_method
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._core.scoring import filled
-from skresp._numerics.arrays import Array
+from skresp._base.scoring import filled
+from skresp._signal.arrays import Array
 
 _RESAMPLINGS = 2000
 _MANY_SUBJECTS = 2000  # with more, Student's interval needs no help

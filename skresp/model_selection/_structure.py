@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from skresp import decomposition, extraction, features, rate, regression, spectral, tracking
-from skresp._core.scoring import RATE_RANGE
-from skresp._core.sensor_table import KINDS, Beat
-from skresp._numerics.arrays import Array
+from skresp._base.scoring import RATE_RANGE
+from skresp._base.sensor_table import KINDS, Beat
+from skresp._signal.arrays import Array
 from skresp.compose import EachChannel
 from skresp.default import BreathingWaveform
 from skresp.preprocessing import Bandpass, Resample

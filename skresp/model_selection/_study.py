@@ -8,7 +8,7 @@ from typing import Any
 import optuna
 import sqlalchemy.exc
 
-from skresp._core.base import FORMAT
+from skresp._base.estimators import FORMAT
 from skresp.model_selection._structure import STARTS, UNSTATED, surrogates_of
 
 

@@ -4,10 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.batch import DIMS, Batch, Layout
-from skresp._numerics.arrays import Array
-from skresp._support.drawing import literal
+from skresp._base import validation
+from skresp._base.batch import DIMS, Batch, Layout
+from skresp._base.drawing import literal
+from skresp._signal.arrays import Array
 
 #: What a display of each layout must be given, and from where.
 _SOURCES = {
@@ -16,19 +16,19 @@ _SOURCES = {
 }
 
 
-def one_row(X: Any, layout: Layout, window: int, who: str) -> Batch:
+def one_row(X: Any, layout: Layout, window: int, caller: str) -> Batch:
     """Return one row of a step's output. Only a DataArray has the axes that a picture needs."""
     dims = getattr(X, "dims", None)
     if not isinstance(X, Batch) and set(dims or ()) - {"window"} != set(DIMS[layout][1:]):
         got = f"the dimensions ({', '.join(map(str, dims))})" if dims else f"a {type(X).__name__}"
         raise ValueError(
-            f"{who} draws {_SOURCES[layout]}, but got {got}. Pass what that step's transform "
-            f"gives, or call {who}.from_estimator(step, X)."
+            f"{caller} draws {_SOURCES[layout]}, but got {got}. Pass what that step's transform "
+            f"gives, or call {caller}.from_estimator(step, X)."
         )
     with_rows = X.expand_dims("window") if dims and "window" not in dims else X
-    batch = gate.read(with_rows, fs=None, accept=(layout,), who=who)
+    batch = validation.check_signals(with_rows, fs=None, accept=(layout,), caller=caller)
     if not -len(batch) <= window < len(batch):
-        raise ValueError(f"{who} got window={window}, but there are {len(batch)} windows.")
+        raise ValueError(f"{caller} got window={window}, but there are {len(batch)} windows.")
     return batch.take([window])
 
 

@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._core import gate
-from skresp._core.kinds import OWN_OR_PPG
-from skresp._estimate import find_breathing
-from skresp._support.drawing import shade
-from skresp.default._internal import parts_of, unshown
+from skresp._base import validation
+from skresp._base.drawing import shade
+from skresp._base.kinds import OWN_OR_PPG
+from skresp._run import find_breathing
+from skresp.default._breaths._for_display import parts_of, unshown
 from skresp.plotting._base import Display
 
 
@@ -71,7 +71,7 @@ class BreathDisplay(Display):
         return cls(**parts_of(breathing), reference=reference, span=span).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        batch = gate.read_recording(self.waveform, None, "BreathDisplay")
+        batch = validation.check_recording(self.waveform, None, "BreathDisplay")
         time, wave = batch.time - batch.start, batch.values[0]
         begin, end = self.span or (0, batch.duration)
         shown = (time >= begin - 1) & (time <= end + 1)

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._core.scoring import paired
-from skresp._support.drawing import PER_MINUTE, literal
+from skresp._base.drawing import PER_MINUTE, literal
+from skresp._base.scoring import paired
 from skresp.metrics import bland_altman
 from skresp.plotting._base import Display
 

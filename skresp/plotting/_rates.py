@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
-from skresp._core import gate
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._numerics.arrays import Array
-from skresp._support.drawing import PER_MINUTE
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.drawing import PER_MINUTE
+from skresp._base.estimators import SignalTransformer
+from skresp._signal.arrays import Array
 from skresp.plotting._base import Display, one_row
 from skresp.spectral import HilbertSpectrum
 
@@ -126,7 +126,9 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         Modes that are faster than `rate_range` are left out. A pulse is so much stronger than the
         breath that its brief dips into the range would hide everything else.
         """
-        batch = gate.read(modes, fs=None, accept=("modes", "signals"), who=cls.__name__)
+        batch = validation.check_signals(
+            modes, fs=None, accept=("modes", "signals"), caller=cls.__name__
+        )
         crossings = np.count_nonzero(np.diff(batch.values > 0), axis=-1, keepdims=True)
         is_faster = (30 * crossings / batch.duration > rate_range[1]) & (batch.layout == "modes")
         slow = batch.derive(np.where(is_faster, 0, batch.values))

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._estimate import summarize_rates
-from skresp._numerics.arrays import true_runs
-from skresp._support.drawing import PER_MINUTE, literal, shade
+from skresp._base.drawing import PER_MINUTE, literal, shade
+from skresp._run import summarize_rates
+from skresp._signal.arrays import true_runs
 from skresp.plotting._base import Display
 
 _OF_A_SUMMARY = {"start", "end", "rate", "low", "high", "sd", "coverage", "start_time", "end_time"}

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.sensors import one_kind
-from skresp._support.drawing import literal
+from skresp._base import validation
+from skresp._base.drawing import literal
+from skresp._base.sensors import one_kind
 from skresp.extraction import Beats, Surrogates, detect_beats
 from skresp.plotting._base import Display, one_row, spanning
 
@@ -49,7 +49,7 @@ class SignalDisplay(Display):
         ax: Any = None,
     ) -> Self:
         """Find the beats and the surrogates named in `channels` (None for all), and plot them."""
-        row = gate.read_recording(signal, fs, "SignalDisplay").to_xarray()
+        row = validation.check_recording(signal, fs, "SignalDisplay").to_xarray()
         surrogates = Surrogates(kind).transform(row)[0]
         names = [str(name).split("_")[1] for name in surrogates["channel"].values]
         shown = [i for i, name in enumerate(names) if channels is None or name in channels]

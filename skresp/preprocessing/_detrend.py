@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import SERIES, Batch
-from skresp._core.params import Rules, count
-from skresp._numerics.filters import detrend
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import Rules, count
+from skresp._signal.filters import detrend
 
 
 class Detrend(SignalTransformer):

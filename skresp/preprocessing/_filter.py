@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import signal
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import SERIES, Batch
-from skresp._core.params import BOOLEAN, POSITIVE, Rules, count, one_of, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.extension import extend
-from skresp._numerics.filters import butterworth
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import BOOLEAN, POSITIVE, Rules, count, one_of, optional
+from skresp._signal.arrays import Array
+from skresp._signal.extension import extend
+from skresp._signal.filters import butterworth
 
 
 def kaiser(

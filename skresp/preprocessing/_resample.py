@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import SERIES, Batch
-from skresp._core.params import POSITIVE, Rules
-from skresp._numerics.resampling import resample
+from skresp._base.batch import SERIES, Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import POSITIVE, Rules
+from skresp._signal.resampling import resample
 
 
 class Resample(SignalTransformer):

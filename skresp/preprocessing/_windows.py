@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from skresp._core import gate
-from skresp._core.windows import check_windowing, cut, whole_windows
-from skresp._numerics.arrays import Array
+from skresp._base import validation
+from skresp._base.windows import check_windowing, cut, whole_windows
+from skresp._signal.arrays import Array
 
 
 def make_windows(
@@ -40,7 +40,7 @@ def make_windows(
     ((3, 320), array([ 0., 16., 32.]))
     """
     check_windowing("make_windows", fs, window, step)
-    recording = gate.read_recording(signal, fs, "make_windows")
+    recording = validation.check_recording(signal, fs, "make_windows")
     starts = whole_windows(recording, window, step)
     return cut(recording, starts, window).to_xarray(starts)
 

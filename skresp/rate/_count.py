@@ -4,13 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.params import NON_NEGATIVE, Rules, one_of, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.counting import advanced_count, breathing_band, extrema
-from skresp._numerics.spectrum import carried_band
-from skresp._numerics.vertices import vertices
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator
+from skresp._base.params import NON_NEGATIVE, Rules, one_of, optional
+from skresp._signal.arrays import Array
+from skresp._signal.counting import advanced_count, breathing_band, extrema
+from skresp._signal.spectrum import carried_band
+from skresp._signal.vertices import vertices
 
 
 def original_cycles(x: Array, threshold: float) -> Array:

@@ -2,11 +2,11 @@
 
 from typing import ClassVar
 
-from skresp._core.base import RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, Rules
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import frequency_statistics
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator
+from skresp._base.params import BOOLEAN, Rules
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import frequency_statistics
 
 
 class HilbertMeanFrequency(RateEstimator):

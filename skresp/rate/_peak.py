@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules, one_of
-from skresp._numerics.arrays import Array
-from skresp._numerics.filters import detrend
-from skresp._numerics.spectrum import band_of, band_power, carried_band, peak_position, rate_grid
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator
+from skresp._base.params import POSITIVE, Rules, one_of
+from skresp._signal.arrays import Array
+from skresp._signal.filters import detrend
+from skresp._signal.spectrum import band_of, band_power, carried_band, peak_position, rate_grid
 
 
 def peak_rate(

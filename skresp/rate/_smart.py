@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator
+from skresp._base.params import POSITIVE, Rules
+from skresp._signal.arrays import Array
 from skresp.rate._peak import peak_rate
 
 #: Karlen's intensity, amplitude and frequency variation, among the channels of `Surrogates`.

@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils import Tags
 
-from skresp._core import gate
-from skresp._core.base import Estimator, RateRegressorMixin
-from skresp._core.params import Rules, count
-from skresp._core.scoring import warn_unless_rates
-from skresp._numerics.arrays import Array, scatter
+from skresp._base import validation
+from skresp._base.estimators import Estimator, RateRegressorMixin
+from skresp._base.params import Rules, count
+from skresp._base.scoring import warn_unless_rates
+from skresp._signal.arrays import Array, scatter
 
 
 class MedianVote(RateRegressorMixin, Estimator):
@@ -39,9 +39,9 @@ class MedianVote(RateRegressorMixin, Estimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the input. Nothing is learned, so this call is optional."""
         self._check_params()
-        rates = gate.read_table(self, X, reset=True)
+        rates = validation.check_features(self, X, reset=True)
         if y is not None:
-            warn_unless_rates(gate.read_target(y, len(rates), "MedianVote"), "MedianVote")
+            warn_unless_rates(validation.check_target(y, len(rates), "MedianVote"), "MedianVote")
         return self
 
     def predict(self, X: Any) -> Array:
@@ -58,7 +58,9 @@ class MedianVote(RateRegressorMixin, Estimator):
         """
         self._check_params()
         is_fitted = hasattr(self, "n_features_in_")
-        rates = gate.read_table(self if is_fitted else MedianVote(), X, reset=not is_fitted)
+        rates = validation.check_features(
+            self if is_fitted else MedianVote(), X, reset=not is_fitted
+        )
         enough = np.isfinite(rates).sum(axis=1) >= self.min_votes
         return scatter(np.nanmedian(rates[enough], axis=1), enough)
 

@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.base import RateEstimator
-from skresp._core.batch import Batch
-from skresp._core.labels import with_windows
-from skresp._core.params import (
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator
+from skresp._base.labels import with_windows
+from skresp._base.params import (
     BOOLEAN,
     POSITIVE,
     Rules,
@@ -20,11 +20,11 @@ from skresp._core.params import (
     one_of,
     optional,
 )
-from skresp._core.pipelines import split_training_free
-from skresp._core.scoring import COLUMNS
-from skresp._core.windows import in_blocks, window_starts, with_progress
+from skresp._base.pipelines import split_training_free
+from skresp._base.scoring import COLUMNS
+from skresp._base.windows import in_blocks, window_starts, with_progress
 from skresp._fusions import Answers, SpectralFusion
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.extraction import Surrogates
 
 

@@ -5,11 +5,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skresp._core.base import Estimator, RateRegressorMixin
-from skresp._core.gate import read_table, read_target
-from skresp._core.scoring import check_per_minute
-from skresp._core.weights import merge_repeats, read_sample_weight
-from skresp._numerics.arrays import TINY, Array, scatter
+from skresp._base.estimators import Estimator, RateRegressorMixin
+from skresp._base.scoring import check_per_minute
+from skresp._base.validation import check_features, check_target
+from skresp._base.weights import merge_repeats, read_sample_weight
+from skresp._signal.arrays import TINY, Array, scatter
 
 #: Values of a feature are taken for equal if they differ by less than the first share of its size,
 #: or by the second of the usual feature's.
@@ -50,7 +50,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         raise NotImplementedError
 
     def _read(self, X: Any, *, reset: bool) -> tuple[Array, Array]:
-        table = read_table(self, X, reset=reset)
+        table = check_features(self, X, reset=reset)
         return table, np.asarray(np.isfinite(table).any(axis=1))
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -71,7 +71,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         """
         self._check_params()
         table, usable = self._read(X, reset=True)
-        rates = read_target(y, len(table), type(self).__name__)
+        rates = check_target(y, len(table), type(self).__name__)
         weight = read_sample_weight(sample_weight, len(table))
         usable &= np.isfinite(rates) & (weight > 0)
         if usable.sum() < 2:

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.base import draw_seed
-from skresp._core.params import FRACTION, POSITIVE, Rules, count, one_of, optional
-from skresp._numerics.arrays import Array
-from skresp._support import boosting
+from skresp._base import boosting
+from skresp._base.estimators import draw_seed
+from skresp._base.params import FRACTION, POSITIVE, Rules, count, one_of, optional
+from skresp._signal.arrays import Array
 from skresp.regression._base import TableRegressor
 
 

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.base import draw_seed
-from skresp._core.params import POSITIVE, PROPER_FRACTION, Rules, count, one_of
-from skresp._numerics.arrays import Array
-from skresp._support.deep import torch_session
+from skresp._base.deep import torch_session
+from skresp._base.estimators import draw_seed
+from skresp._base.params import POSITIVE, PROPER_FRACTION, Rules, count, one_of
+from skresp._signal.arrays import Array
 from skresp.regression._base import ScaledRegressor
 
 

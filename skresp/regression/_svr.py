@@ -7,8 +7,8 @@ from scipy import stats
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVR
 
-from skresp._core.params import NON_NEGATIVE, POSITIVE, Rules, one_of, optional
-from skresp._numerics.arrays import Array
+from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules, one_of, optional
+from skresp._signal.arrays import Array
 from skresp.regression._base import ScaledRegressor
 
 

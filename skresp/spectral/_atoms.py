@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.jit import vector_kernel
-from skresp._numerics.lanes import add_complex
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.jit import vector_kernel
+from skresp._signal.lanes import add_complex
 
 _REACH = 4.0  # standard deviations at which an atom is cut off
 _SPAN = 4.0  # spectral standard deviations that a group of atoms covers

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import ARRAY, POSITIVE, Rules, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import rate_grid
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import ARRAY, POSITIVE, Rules, optional
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import rate_grid
 
 MAP_RULES: Rules = {"resolution": POSITIVE, "frequencies": optional(ARRAY)}
 

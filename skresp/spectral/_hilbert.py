@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Batch, is_residue
-from skresp._core.params import BOOLEAN, POSITIVE, Rules
-from skresp._numerics.arrays import n_samples
-from skresp._numerics.spectrum import analytic, instantaneous_frequency
+from skresp._base.batch import Batch, is_residue
+from skresp._base.params import BOOLEAN, POSITIVE, Rules
+from skresp._signal.arrays import n_samples
+from skresp._signal.spectrum import analytic, instantaneous_frequency
 from skresp.spectral._base import MAP_RULES, MapTransformer, bin_edges
 
 

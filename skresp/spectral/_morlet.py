@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pywt
 
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import centre
+from skresp._base.batch import Batch
+from skresp._base.params import POSITIVE, Rules
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import centre
 from skresp.spectral._base import MAP_RULES, MapTransformer
 
 

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules, count
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import carried_band, centre
+from skresp._base.batch import Batch
+from skresp._base.params import POSITIVE, Rules, count
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import carried_band, centre
 from skresp.spectral._atoms import BLOCK, Products, analyse, drain, make_bank, squeeze
 from skresp.spectral._base import MAP_RULES, MapTransformer, bin_edges
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.params import Rules, one_of
-from skresp._numerics.arrays import Array
+from skresp._base.params import Rules, one_of
+from skresp._signal.arrays import Array
 from skresp.tracking._segments import SegmentTracker, lagged, segment_doc
 
 #: Zeros put before and after a segment.

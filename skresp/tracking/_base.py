@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
-from skresp._core.base import RateEstimator, SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import Rules, one_of
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.estimators import RateEstimator, SignalTransformer
+from skresp._base.params import Rules, one_of
+from skresp._signal.arrays import Array
 
 INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "pchip")
 #: For docstrings: the parameters that every tracker has.

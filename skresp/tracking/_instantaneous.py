@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft, signal
 
-from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, NON_NEGATIVE, Rules, one_of
-from skresp._numerics.arrays import Array
-from skresp._numerics.counting import advanced_count
-from skresp._numerics.spectrum import analytic, instantaneous_frequency, standardize
-from skresp._numerics.vertices import vertices
+from skresp._base.batch import Batch
+from skresp._base.params import BOOLEAN, NON_NEGATIVE, Rules, one_of
+from skresp._signal.arrays import Array
+from skresp._signal.counting import advanced_count
+from skresp._signal.spectrum import analytic, instantaneous_frequency, standardize
+from skresp._signal.vertices import vertices
 from skresp.tracking._base import INTERPOLATIONS, SIGNAL_FS, SUMMARY, Tracker, fill_track
 from skresp.tracking._segments import SegmentTracker, segment_doc
 

@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules, count
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
-from skresp._numerics.vertices import vertex
+from skresp._base.batch import Batch
+from skresp._base.params import POSITIVE, Rules, count
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel
+from skresp._signal.vertices import vertex
 from skresp.tracking._base import MAP_FS, SUMMARY, Tracker
 
 _PAPER_FS = 1.5  # updates a second, for which the three deviations are stated

@@ -4,11 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.batch import Batch
-from skresp._core.params import NON_NEGATIVE, Rules
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
-from skresp._numerics.spectrum import peak_position
+from skresp._base.batch import Batch
+from skresp._base.params import NON_NEGATIVE, Rules
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel
+from skresp._signal.spectrum import peak_position
 from skresp.tracking._base import MAP_FS, SUMMARY, Tracker
 
 

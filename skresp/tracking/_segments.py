@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Batch
-from skresp._core.params import POSITIVE, Rules, one_of, optional
-from skresp._numerics.arrays import Array
-from skresp._numerics.spectrum import standardize
+from skresp._base.batch import Batch
+from skresp._base.params import POSITIVE, Rules, one_of, optional
+from skresp._signal.arrays import Array
+from skresp._signal.spectrum import standardize
 from skresp.tracking._base import INTERPOLATIONS, SIGNAL_FS, SUMMARY, Tracker, fill_track
 
 

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.params import Rules, count
-from skresp._numerics.arrays import TINY, Array
+from skresp._base.params import Rules, count
+from skresp._signal.arrays import TINY, Array
 from skresp.tracking._segments import SegmentTracker, lagged, segment_doc
 
 

@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline, make_union
 
-from skresp._core import base
+from skresp._base import estimators as base
 from skresp.decomposition import GAFD, IMFSelector
 from skresp.extraction import RIAV, RIFV
 from skresp.features import ACFPowerSpectrum

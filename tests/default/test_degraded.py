@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from sklearn.pipeline import make_pipeline
 
 from skresp import estimate, make_method
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import LocalSurrogates
 from skresp.default._training import degrade

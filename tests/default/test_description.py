@@ -12,9 +12,9 @@ from scipy import special
 
 import skresp
 from skresp import estimate, estimate_breaths, make_method
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import KINDS, Kind
-from skresp._core.sensors import sampled_kinds
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import KINDS, Kind
+from skresp._base.sensors import sampled_kinds
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNetRegressor
 from skresp.default._network.description import Block

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skresp import estimate, estimate_breaths, make_method
-from skresp._core.interval_input import Intervals
+from skresp._base.interval_input import Intervals
 from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.ectopy import sinus_intervals
 from skresp._heartbeats.intervals import without_rounding

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skresp import estimate, estimate_breaths, make_method
-from skresp._core.sensors import sampled_kinds
+from skresp._base.sensors import sampled_kinds
 from skresp.datasets import make_cohort, make_recording
 from skresp.io import read_signal
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skresp._core.windows import pieces
+from skresp._base.windows import pieces
 from skresp.datasets import make_recording
 from skresp.default import LocalSurrogates
 from skresp.extraction import Surrogates

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skresp import estimate, make_method
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_recording
 from skresp.default._network.weights import shipped
 from skresp.default._training import cohorts, labels

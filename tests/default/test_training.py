@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 from sklearn.model_selection import GroupKFold, cross_validate
 
 from skresp import estimate, make_method
-from skresp._core.batch import Batch
+from skresp._base.batch import Batch
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import network_of, shipped

@@ -7,8 +7,8 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skresp import estimate, make_method
-from skresp._core import gate
-from skresp._core.batch import Batch
+from skresp._base import validation
+from skresp._base.batch import Batch
 from skresp.datasets import make_cohort, make_recording
 from skresp.model_selection import compare
 
@@ -105,13 +105,15 @@ ANY_ROWS = arrays.arrays(
 @given(ANY_ROWS)
 def test_the_gate_keeps_what_is_there_and_fills_the_rest(rows):
     before = rows.copy()
-    batch, usable = gate.repair(gate.read(rows, fs=4, accept=("signals",), who=""))
+    batch, usable = validation.repair(
+        validation.check_signals(rows, fs=4, accept=("signals",), caller="")
+    )
     assert_array_equal(rows, before)
     assert np.isfinite(batch.values).all()
     present = np.isfinite(rows[usable])
     assert_array_equal(batch.values[present], rows[usable][present])
     assert (present.mean(axis=1) >= 0.5).all()
-    assert [gate.repair(Batch(row[np.newaxis], fs=4))[1][0] for row in rows] == list(usable)
+    assert [validation.repair(Batch(row[np.newaxis], fs=4))[1][0] for row in rows] == list(usable)
 
 
 @pytest.mark.filterwarnings("ignore:No window holds a heartbeat")

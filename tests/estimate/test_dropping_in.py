@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skresp import StreamEstimator, estimate, estimate_breaths, make_method
-from skresp._core import sharing
+from skresp._base import sharing
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathingWaveform
 from skresp.extraction import Surrogates

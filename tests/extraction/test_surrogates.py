@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import interpolate, ndimage, signal
 
 from skresp._heartbeats.pulses import mirrored_filter
-from skresp._numerics.medians import running_median
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import on_grid
+from skresp._signal.medians import running_median
+from skresp._signal.runs import Runs
+from skresp._signal.spline import on_grid
 from skresp.datasets import load_capnobase, make_recording
 from skresp.extraction import SelectChannel, SignalQuality, Surrogates, detect_beats
 from skresp.rate import SpectralPeak

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skresp import make_method
-from skresp._core import gate
+from skresp._base import validation
 from skresp._fusions.candidate_features import candidate_features
 from skresp._fusions.distribution import RATES
 from skresp._fusions.evidence import Evidence
@@ -79,7 +79,7 @@ def test_every_feature_has_a_name_that_says_what_it_holds(kind):
     gains = LearnedFusion(n_estimators=5, cv=None).fit(X, data.y).candidate_importances_
     assert gains.index.is_unique
     assert gains.sum() == pytest.approx(1)
-    evidence = Evidence.of(gate.read(X, fs=None, accept=("channels",), who=""))
+    evidence = Evidence.of(validation.check_signals(X, fs=None, accept=("channels",), caller=""))
     features = dict(zip(gains.index, candidate_features(evidence)[0].T, strict=True))
     assert_allclose(np.exp(features["log_rate"]), RATES, rtol=1e-5)
     assert_allclose(features["score_change+2"][:-2], features["score"][2:] - features["score"][:-2])

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
 from skresp import make_method, metrics
-from skresp._core import sharing
+from skresp._base import sharing
 from skresp.decomposition import GAFD
 from skresp.extraction import Surrogates
 from skresp.regression import GBARegressor, LearnedFusion, LSTMRegressor, SVRegressor

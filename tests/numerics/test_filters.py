@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from statsmodels.regression import linear_model
 
-from skresp._numerics.extension import _in_blocks, burg, extend
-from skresp._numerics.filters import both_ways
+from skresp._signal.extension import _in_blocks, burg, extend
+from skresp._signal.filters import both_ways
 
 
 @pytest.mark.parametrize("shape", [(300,), (1, 300), (3, 2), (4, 300), (3, 3, 50), (0, 9)])

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import interpolate
 
-from skresp._numerics.axes import leading_axes
-from skresp._numerics.runs import Runs
-from skresp._numerics.spline import places, runs_on_grid
-from skresp._numerics.vertices import vertex
+from skresp._signal.axes import leading_axes
+from skresp._signal.runs import Runs
+from skresp._signal.spline import places, runs_on_grid
+from skresp._signal.vertices import vertex
 
 ROWS = st.lists(st.lists(st.integers(-5, 5), max_size=15), min_size=1, max_size=5)
 

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_array_equal
 from signals import stamped_recording
 
-from skresp._estimate._lost import LostSamples
-from skresp._numerics.stamps import find_clock
-from skresp._readers.frames import read_in_memory
+from skresp._clock.stamps import find_clock
+from skresp._clock.stream import LostSamples
 from skresp.io import read_signal
+from skresp.io._frames import read_in_memory
 
 
 def assert_in_place(position, true, fs, blur):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io
 
-from skresp._readers import limits
+from skresp.io import _limits as limits
 from skresp.io import read_signal
 
 X = np.random.default_rng(0).standard_normal((300, 2))

@@ -406,10 +406,10 @@ def test_xdf(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.csv", "dates.csv", "bare.csv", "a.edf", "a.npz"])
 def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, name):
-    for module in ("series", "channel", "formats.edf", "variables"):
-        monkeypatch.setattr(f"skresp._readers.{module}.BLOCK", 300)
-    monkeypatch.setattr("skresp._readers.rows._ROWS", 100)
-    monkeypatch.setattr("skresp._readers.rows._LAST_ROWS", 40)
+    for module in ("_series", "_channel", "_formats.edf", "_variables"):
+        monkeypatch.setattr(f"skresp.io.{module}.BLOCK", 300)
+    monkeypatch.setattr("skresp.io._tables.rows._ROWS", 100)
+    monkeypatch.setattr("skresp.io._tables.rows._LAST_ROWS", 40)
     table, expected = (
         pd.DataFrame({"time": MOMENTS if "dates" in name else MADE.time, "ppg": X}),
         X * 1.0,

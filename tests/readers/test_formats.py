@@ -283,7 +283,7 @@ def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
         raise MemoryError
 
     FRAME.to_csv(tmp_path / "a.csv")
-    monkeypatch.setattr("skresp._readers.read.read_series", exhausted)
+    monkeypatch.setattr("skresp.io._files.read_series", exhausted)
     with pytest.raises(MemoryError, match=r"a\.csv does not fit in the memory"):
         read_signal(tmp_path / "a.csv")
 
@@ -300,7 +300,7 @@ def test_limits_of_the_newer_formats(tmp_path, monkeypatch):
         lines_of({"t_s": i + 1e8 * (i > 90), "x": i % 7} for i in range(99))
     )
     (tmp_path / "a.json").write_text(JSONS["arrays"])
-    monkeypatch.setattr("skresp._readers.dialects.json_text.MAX_LINE", 1000)
+    monkeypatch.setattr("skresp.io._dialects.json_text.MAX_LINE", 1000)
 
     def refuse(path):
         with pytest.raises(ValueError, match="limit"):

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skresp._core.interval_input import BeatClock
+from skresp._base.interval_input import BeatClock
 from skresp._heartbeats.intervals import sampled
-from skresp._readers.intervals import read_intervals
+from skresp.io._intervals import read_intervals
 from skresp.rate import SpectralPeak
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
 from skresp import estimate
-from skresp._core.interval_input import BeatClock
-from skresp._readers.intervals import read_intervals
+from skresp._base.interval_input import BeatClock
 from skresp.datasets import make_recording
 from skresp.io import read_signal
+from skresp.io._intervals import read_intervals
 
 BEATS = make_recording(duration=135, rate=12, random_state=0).beats
 MS = np.rint(1000 * np.diff(BEATS)).astype(int)
@@ -296,7 +296,7 @@ def test_a_pause_in_brainvision_text_is_a_gap(tmp_path):
 
 
 def test_a_missing_openmp_is_named(monkeypatch):
-    from skresp._support import boosting
+    from skresp._base import boosting
 
     def fail(name):
         raise OSError("dlopen(lib_lightgbm.dylib): Library not loaded: @rpath/libomp.dylib")

@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 
 import skresp
-from skresp._core.base import FORMAT
+from skresp._base.estimators import FORMAT
 from skresp.model_selection import AutoRate
 
 SMALL = {"n_estimators": 5, "n_epochs": 2, "hidden_size": 2, "dense_size": 2, "n_ensembles": 2}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from skresp import make_method
-from skresp._core.base import FORMAT
+from skresp._base.estimators import FORMAT
 from skresp.datasets import make_cohort
 from skresp.io import save_model
 

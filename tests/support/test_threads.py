@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skresp import make_method
-from skresp._support.threads import in_threads, one_blas_thread
+from skresp._base.threads import in_threads, one_blas_thread
 from skresp.datasets import make_recording
 
 

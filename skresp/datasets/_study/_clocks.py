@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from skresp._readers.channel import Channel
-from skresp._readers.grid import DAY
-from skresp._readers.limits import ReadError
-from skresp._readers.series import Series
+from skresp.io._channel import Channel
+from skresp.io._grid import DAY
+from skresp.io._limits import ReadError
+from skresp.io._series import Series
 
 #: Seconds by which a table may pass an end of its recording, and still fit it.
 _SLACK = 2.0

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from skresp._numerics.arrays import Array
-from skresp._readers.channel import Channel
-from skresp._readers.limits import ReadError
-from skresp._readers.names import names_time, unit_in
-from skresp._readers.series import Series, read_series, start_by_count
+from skresp._clock.units import unit_in
+from skresp._signal.arrays import Array
 from skresp.datasets._study._clocks import Timing
+from skresp.io._channel import Channel
+from skresp.io._limits import ReadError
+from skresp.io._names import names_time
+from skresp.io._series import Series, read_series, start_by_count
 
 #: Seconds between two breaths at 150 a minute. Rows that come faster are samples.
 SHORTEST_BREATH = 0.4

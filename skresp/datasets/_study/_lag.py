@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import BREATH, KINDS, MIN_FS
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import BREATH, KINDS, MIN_FS
+from skresp._signal.arrays import Array
 from skresp.datasets._references import Placed
 from skresp.extraction import Surrogates
 

@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
-from skresp._core.sensor_table import INTERVALS
-from skresp._core.sensors import is_intervals, kinds_of
-from skresp._core.windows import check_windowing
-from skresp._readers.likeness import sensors_of
-from skresp._readers.read import checked_channels
-from skresp._support.tasks import run_tasks
-from skresp._support.writing import printable
+from skresp._base.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
+from skresp._base.sensor_table import INTERVALS
+from skresp._base.sensors import is_intervals, kinds_of
+from skresp._base.tasks import run_tasks
+from skresp._base.windows import check_windowing
+from skresp._base.writing import printable
 from skresp.datasets._files import Files
 from skresp.datasets._study._lag import FOUND, IN_STEP, LONGEST_LAG
 from skresp.datasets._study._pairing import Entry, Pairing, Pattern
 from skresp.datasets._study._scan import Protocol, Scanned
 from skresp.datasets._study._subjects import by_name, subject_rule, table_file
+from skresp.io._files import checked_channels
+from skresp.io._infer_kind import sensors_of
 
 _EXCLUDED = ["file", "start", "end", "reason"]
 _UNPAIRED = "It belongs to none of the recordings. Pass files= if it is a recording."

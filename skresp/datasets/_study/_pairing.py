@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Self
 
-from skresp._readers.folder import files_in, files_read, has_known_ending, visible_files
-from skresp._readers.read import main_file
 from skresp.datasets._study._subjects import stem_of
+from skresp.io._files import main_file
+from skresp.io._folder import files_in, files_read, has_known_ending, visible_files
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from skresp._core.scoring import check_per_minute
-from skresp._core.sensor_table import KINDS
-from skresp._numerics.arrays import Array
-from skresp._readers import parse
-from skresp._readers.channel import Channel, choose, matching, signals_among
-from skresp._readers.likeness import kind_by_waveform
-from skresp._readers.limits import ReadError
-from skresp._readers.names import words_of
-from skresp._readers.rates import could_be_rates, holds_rates, names_rate, swings, without_codes
+from skresp._base.scoring import check_per_minute
+from skresp._base.sensor_table import KINDS
+from skresp._clock.units import words_of
+from skresp._signal.arrays import Array
 from skresp.datasets._references import Breathing, Marks, Readings, Spans, Waveform
 from skresp.datasets._study._clocks import Timing
 from skresp.datasets._study._columns import SHORTEST_BREATH, Columns, Times, label_of, lists_times
+from skresp.io._channel import Channel, choose, matching, signals_among
+from skresp.io._infer_kind import kind_by_waveform
+from skresp.io._limits import ReadError
+from skresp.io._rates import could_be_rates, holds_rates, names_rate, swings, without_codes
+from skresp.io._tables import parse
 
 _BREATH = re.compile(r"resp\w*|breath\w*|rsp|ventilat\w*|atem\w*")
 _BREATH_RATE = re.compile(r"rr|rr[aipc]|awrr|br|brpm|rpm|bf|(resp|breath|atem)\w*(rate|freq\w*)")
@@ -98,7 +98,7 @@ class Found:
         return _name_of(self.column) in (Name.BREATHING, Name.BREATHING_RATE)
 
     @property
-    def plainness(self) -> float:
+    def name_match_score(self) -> float:
         """Rates are preferred to a waveform, and anything to a column without a reading."""
         name = _name_of(self.column)
         if not isinstance(self.breathing, Readings | Spans):
@@ -336,7 +336,9 @@ def breathing_in(columns: Columns, wanted: str | int | None, advice: str = "") -
             f"none of its columns ({_names(columns.each)}) holds rates of breathing, a breathing "
             f"waveform or the times of breaths.{''.join(faults[:2])} {advice.format('NAME')}"
         )
-    best = [one for one in found if one.plainness == max(each.plainness for each in found)]
+    best = [
+        one for one in found if one.name_match_score == max(each.name_match_score for each in found)
+    ]
     if len(best) > 1:
         raise ReadError(
             f"each of {_names([one.column for one in best])} could be the breathing. "

@@ -8,23 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Batch
-from skresp._core.interval_input import BeatClock
-from skresp._core.references import DEVICE_RATE
-from skresp._core.sensor_table import INTERVALS
-from skresp._core.sensors import channels_by_kind, is_intervals
-from skresp._core.windows import whole_windows
+from skresp._base.batch import Batch
+from skresp._base.interval_input import BeatClock
+from skresp._base.references import DEVICE_RATE
+from skresp._base.sensor_table import INTERVALS
+from skresp._base.sensors import channels_by_kind, is_intervals
+from skresp._base.windows import whole_windows
+from skresp._base.writing import printable
 from skresp._heartbeats.intervals import sampled
-from skresp._readers.channel import Channel, matching, pick, signals_among
-from skresp._readers.frames import as_batch
-from skresp._readers.intervals import holds_intervals, interval_column, listed_in
-from skresp._readers.likeness import likely_kind
-from skresp._readers.limits import ReadError
-from skresp._readers.rates import refuse_rates
-from skresp._readers.read import columns_of, main_file, opened
-from skresp._readers.series import read_series, start_by_count
-from skresp._readers.together import origins_of, together
-from skresp._support.writing import printable
 from skresp.datasets._assemble import windows_of
 from skresp.datasets._references import Placed, Readings
 from skresp.datasets._study._clocks import Timing, between_two_files, within_one_file
@@ -32,6 +23,15 @@ from skresp.datasets._study._columns import Columns
 from skresp.datasets._study._lag import FOUND, Lag, find_lag, find_lag_of_rates
 from skresp.datasets._study._pairing import Entry, Pattern
 from skresp.datasets._study._roles import Found, breathing_in
+from skresp.io._channel import Channel, matching, pick, signals_among
+from skresp.io._files import columns_of, main_file, opened
+from skresp.io._frames import as_batch
+from skresp.io._infer_kind import likely_kind
+from skresp.io._intervals import holds_intervals, interval_column, listed_in
+from skresp.io._limits import ReadError
+from skresp.io._rates import refuse_rates
+from skresp.io._series import read_series, start_by_count
+from skresp.io._together import origins_of, together
 
 _SERIES_FS = 4.0  # Hz, for beat intervals, and for the time axis of a device without a waveform
 #: A median rate above this is more likely a heart's, unless the column's name says otherwise.

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from skresp._readers.source import file_source
+from skresp.io._tables.source import file_source
 
 _LABELLED = re.compile(
     r"(?<![a-z0-9])(sub-[a-z0-9]+|(?:sub|subj|subject|participant|patient|pt|p|s|id)[-_ ]?\d+)"
@@ -54,7 +54,9 @@ def _by_table(table: pd.DataFrame) -> Callable[[str], str]:
     others = [i for i in range(len(headings)) if i != files]
     whose = next((i for i in others if _SUBJECT.search(headings[i])), others[0])
     pairs = table.iloc[:, [files, whose]].dropna().astype(str).to_numpy()
-    known = {file.strip().replace("\\", "/"): who.strip() for file, who in pairs if who.strip()}
+    known = {
+        file.strip().replace("\\", "/"): caller.strip() for file, caller in pairs if caller.strip()
+    }
 
     def subject(name: str) -> str:
         forms = (name, PurePosixPath(name).name, str(PurePosixPath(name).with_name(stem_of(name))))

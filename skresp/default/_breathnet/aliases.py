@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES, by_frame
 from skresp.default._network.sensor import Sensor

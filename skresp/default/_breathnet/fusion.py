@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, special
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames
 from skresp.default._network.grid import RATES, by_frame
 from skresp.default._network.sensor import Sensor

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from skresp._core.sensor_table import INTERVALS, KINDS
+from skresp._base.sensor_table import INTERVALS, KINDS
 from skresp.default._network.sensor import Sensor
 
 #: The groups of surrogates that can be left out. A sensor that has only one surrogate keeps it.

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.sensor_table import FS, Beat
+from skresp._base.sensor_table import FS, Beat
 from skresp._heartbeats.pulses import mirrored_filter
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames, blurred, normalized
 from skresp.default._network.grid import RATES, by_frame, n_frames
 from skresp.default._network.sensor import Sensor

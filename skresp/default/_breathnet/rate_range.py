@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.grid import RATES
 
 #: The prior odds of a rate outside the user's range.

@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import OPTIONAL_RANGE, Rules
-from skresp._core.sensors import sensor_labels
-from skresp._numerics.arrays import Array
-from skresp._support.threads import in_threads
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import OPTIONAL_RANGE, Rules
+from skresp._base.sensors import sensor_labels
+from skresp._base.threads import in_threads
+from skresp._signal.arrays import Array
 from skresp.default._breathnet.aliases import with_fast_wave, with_nyquist_penalty
 from skresp.default._breathnet.fusion import fused, has_signal
 from skresp.default._breathnet.leave_out import check_leave_out, without

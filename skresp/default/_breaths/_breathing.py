@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._core import gate
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import KINDS, Kind
-from skresp._numerics.arrays import Array, n_samples
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import KINDS, Kind
+from skresp._signal.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths import _mixing, _movement
 from skresp.default._breaths._candidates import Combination, Movement
@@ -87,7 +87,7 @@ class Breathing:
 
     def _movement_of(self, kind: Kind, track: Track) -> Movement | None:
         channels = np.atleast_2d(self.row.values[0])[self.kinds == kind.name]
-        sensors, _ = gate.repair(Batch(channels, fs=self.row.fs), max_missing=0.999)
+        sensors, _ = validation.repair(Batch(channels, fs=self.row.fs), max_missing=0.999)
         if len(sensors) == 0:
             return None
         lost = ~track.covers(self._times) & (self.kinds == kind.name).all()

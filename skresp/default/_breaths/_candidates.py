@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.medians import running_median
+from skresp._signal.arrays import Array
+from skresp._signal.medians import running_median
 from skresp.default._breaths import _confidence, _inhale_exhale, _movement, _pauses
 from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._peaks import breathing_peaks

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._network.weights import Weights, network_of
 

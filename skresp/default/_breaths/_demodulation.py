@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import TINY, Array
+from skresp._signal.arrays import TINY, Array
 from skresp.default._breaths._mixing import swings
 from skresp.default._breaths._track import FS, PER_CYCLE, Track, over_cycles
 

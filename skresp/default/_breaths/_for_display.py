@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._pauses import NOTABLE
 from skresp.default._breaths._track import FS

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
-from skresp._numerics.vertices import vertices
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel
+from skresp._signal.vertices import vertices
 from skresp.default._breaths._track import FS
 
 #: A limb's ends are judged from where it is within this share of its height of them. In half a

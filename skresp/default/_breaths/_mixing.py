@@ -7,7 +7,7 @@ posture and the pulse change.
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import TINY, Array
+from skresp._signal.arrays import TINY, Array
 from skresp.default._breaths._track import PER_CYCLE, Track, over_cycles
 
 _BLOCK = 32 * PER_CYCLE  # steps that get one mixture

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from skresp._core.sensor_table import Kind
-from skresp._numerics.arrays import TINY, Array, true_runs
-from skresp._numerics.axes import principal_axes
-from skresp._numerics.filters import butterworth
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import centre, standardize
+from skresp._base.sensor_table import Kind
+from skresp._signal.arrays import TINY, Array, true_runs
+from skresp._signal.axes import principal_axes
+from skresp._signal.filters import butterworth
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import centre, standardize
 from skresp.default._breaths import _mixing
 from skresp.default._breaths._demodulation import FAST, Demodulated
 from skresp.default._breaths._track import FS, Track, over_cycles

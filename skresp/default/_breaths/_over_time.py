@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import interpolate
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._breaths import _pauses
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._candidates import HELD, Movement

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skresp._numerics.arrays import Array, true_runs
+from skresp._signal.arrays import Array, true_runs
 from skresp.default._breaths._track import FS
 
 #: Seconds of stillness that are drawn, and reported even where the next breath is unknown.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.jit import kernel
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.jit import kernel
 from skresp.default._breaths._track import FS, Track
 
 #: Prominences over the usual depth: too low for a breath, as likely one as not, and tall.

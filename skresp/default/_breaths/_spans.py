@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.batch import Batch
-from skresp._core.pipelines import input_for
-from skresp._core.windows import MIN_DURATION
-from skresp._numerics.arrays import Array, n_samples
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.pipelines import input_for
+from skresp._base.windows import MIN_DURATION
+from skresp._signal.arrays import Array, n_samples
 from skresp.default._breaths._track import Track
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import FRAME
@@ -30,7 +30,7 @@ def _spans(shares: Array) -> Iterator[tuple[int, int]]:
         present = part >= 0.5
         if present.any(axis=0).sum() < _SHORTEST:
             continue
-        accepted = present[part.mean(axis=1) > 1.1 - gate.MAX_MISSING].any(axis=0)
+        accepted = present[part.mean(axis=1) > 1.1 - validation.MAX_MISSING].any(axis=0)
         changes = 1 + np.flatnonzero(np.diff(present).any(axis=0))
         if (present.any(axis=0) & ~accepted).sum() < _SHORTEST or len(changes) == 0:
             yield begin, end
@@ -49,7 +49,9 @@ def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
     for begin, end in _spans(shares / np.diff(edges)):
         X = row.derive(row.values[..., edges[begin] : edges[end]], start=0.0)
         result = reduce(lambda X, step: step.transform(X), steps, input_for(steps, X))
-        part = gate.read(result, fs=None, accept=("channels", "maps"), who="estimate_breaths")
+        part = validation.check_signals(
+            result, fs=None, accept=("channels", "maps"), caller="estimate_breaths"
+        )
         if whole is None:
             shape = (*part.values.shape[:-1], n_samples(row.duration, part.fs))
             whole = part.derive(np.full(shape, np.nan))

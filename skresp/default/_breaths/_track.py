@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.medians import running_median
+from skresp._signal.arrays import Array
+from skresp._signal.medians import running_median
 from skresp.default._network.grid import RANGE, RATES
 
 #: Sampling rate of the breathing waveform, in Hz.

@@ -2,11 +2,11 @@
 
 from typing import Any, ClassVar
 
-from skresp._core.base import SignalTransformer, map_rows
-from skresp._core.batch import Batch
-from skresp._core.params import Rules
-from skresp._core.sensors import channels_by_kind, check_sensors
-from skresp._numerics.arrays import Array, n_samples
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer, map_rows
+from skresp._base.params import Rules
+from skresp._base.sensors import channels_by_kind, check_sensors
+from skresp._signal.arrays import Array, n_samples
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._track import FS
@@ -40,8 +40,8 @@ class FollowsBreathing(HoldsWeights):
 
     def _map_breathing(self, function: Any, batch: Batch, size: int) -> Array:
         """Stack the `size` values that `function(breathing, weights)` gives for each row."""
-        who = type(self).__name__
-        weights, kinds = weights_of(self), channels_by_kind(batch, self.kind, who)
+        caller = type(self).__name__
+        weights, kinds = weights_of(self), channels_by_kind(batch, self.kind, caller)
         steps = [LocalSurrogates(self.kind, vibration=True), BreathNet(weights), Context()]
 
         def of_row(row: Array) -> Array:

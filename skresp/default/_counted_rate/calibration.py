@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from skresp._core.scoring import TOLERANCE
-from skresp._numerics.arrays import TINY, Array
+from skresp._base.scoring import TOLERANCE
+from skresp._signal.arrays import TINY, Array
 from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.frames import in_same_mode, log_edges, normalized

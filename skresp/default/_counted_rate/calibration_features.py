@@ -6,7 +6,7 @@ includes its scale, and the small terms that keep each logarithm finite.
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._counted_rate.windows import FramesInWindows
 
 CALIBRATION_FEATURES = (

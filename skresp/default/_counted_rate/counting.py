@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skresp._core.gate import MAX_MISSING
-from skresp._numerics.arrays import Array
+from skresp._base.validation import MAX_MISSING
+from skresp._signal.arrays import Array
 from skresp.default._counted_rate.calibration_features import calibration_features
 from skresp.default._counted_rate.two_modes import rate_of_one_mode
 from skresp.default._counted_rate.windows import FramesInWindows

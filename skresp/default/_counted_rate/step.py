@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from skresp._core.base import MIN_CYCLES, RateEstimator, SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.labels import index_of, labels_of, with_windows
-from skresp._core.params import Rules, check_params, one_of
-from skresp._core.unequal import own_rows
-from skresp._core.windows import MIN_DURATION
-from skresp._numerics.arrays import Array, scatter
-from skresp._support.threads import one_blas_thread
+from skresp._base.batch import Batch
+from skresp._base.estimators import MIN_CYCLES, RateEstimator, SignalTransformer
+from skresp._base.labels import index_of, labels_of, with_windows
+from skresp._base.params import Rules, check_params, one_of
+from skresp._base.threads import one_blas_thread
+from skresp._base.unequal import own_rows
+from skresp._base.windows import MIN_DURATION
+from skresp._signal.arrays import Array, scatter
 from skresp.default._counted_rate.calibration import Errors, calibration_of
 from skresp.default._counted_rate.counting import Counts, count
 from skresp.default._network.frames import Frames, normalized, probability_in_range

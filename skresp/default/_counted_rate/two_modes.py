@@ -5,7 +5,7 @@ Today's weights seldom waver. On single windows of infants' ECG, those of format
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._counted_rate.windows import FramesInWindows
 from skresp.default._network.frames import VALLEY, in_same_mode, strongest_mode
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames
 
 

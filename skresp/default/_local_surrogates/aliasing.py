@@ -7,8 +7,8 @@ f - 2 and so on. But it also moves the baseline within each beat, and that tells
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.medians import row_medians
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.medians import row_medians
 
 #: Points within each beat, and beats in each run that is judged.
 _POINTS, _BEATS = 12, 32

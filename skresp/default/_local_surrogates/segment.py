@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.gate import MAX_BRIDGE
-from skresp._core.sensor_table import FS, Beat, Kind
+from skresp._base.sensor_table import FS, Beat, Kind
+from skresp._base.validation import MAX_BRIDGE
 from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses, mirrored_filter
@@ -15,10 +15,10 @@ from skresp._heartbeats.seams import block_seconds
 from skresp._heartbeats.staircase import without_staircase
 from skresp._heartbeats.surrogates import of_long_row
 from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, of_vibration
-from skresp._numerics.arrays import TINY, Array, true_runs
-from skresp._numerics.axes import principal_axes
-from skresp._numerics.resampling import resample
-from skresp._numerics.spectrum import centre
+from skresp._signal.arrays import TINY, Array, true_runs
+from skresp._signal.axes import principal_axes
+from skresp._signal.resampling import resample
+from skresp._signal.spectrum import centre
 from skresp.default._local_surrogates.aliasing import fast_wave
 
 #: In Hz: an accelerometer's tilt lies under the first, and the heart's vibration over the second.

@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from skresp._core.base import SignalTransformer
-from skresp._core.batch import Batch
-from skresp._core.params import BOOLEAN, POSITIVE, Rules
-from skresp._core.sensor_table import FS, KINDS, Kind
-from skresp._core.sensors import axes_of, check_sensors, sensor_labels
-from skresp._core.windows import pieces
-from skresp._numerics.arrays import Array, n_samples
-from skresp._numerics.resampling import resample
-from skresp._support.threads import in_threads
+from skresp._base.batch import Batch
+from skresp._base.estimators import SignalTransformer
+from skresp._base.params import BOOLEAN, POSITIVE, Rules
+from skresp._base.sensor_table import FS, KINDS, Kind
+from skresp._base.sensors import axes_of, check_sensors, sensor_labels
+from skresp._base.threads import in_threads
+from skresp._base.windows import pieces
+from skresp._signal.arrays import Array, n_samples
+from skresp._signal.resampling import resample
 from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
 
 _SEAM = 40  # output samples that two segments share

@@ -12,9 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import formula, kernel
-from skresp._numerics.lanes import intrinsic, pointer, spread
+from skresp._signal.arrays import Array
+from skresp._signal.jit import formula, kernel
+from skresp._signal.lanes import intrinsic, pointer, spread
 
 _FLAT = types.float32[::1]
 

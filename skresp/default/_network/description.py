@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skresp._core.sensor_table import FS, Kind
-from skresp._numerics.arrays import Array
+from skresp._base.sensor_table import FS, Kind
+from skresp._signal.arrays import Array
 from skresp.default._network.grid import FRAME
 
 

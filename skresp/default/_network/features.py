@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.medians import row_medians
+from skresp._signal.arrays import Array
+from skresp._signal.medians import row_medians
 from skresp.default._network import planar
 from skresp.default._network.description import Network
 from skresp.default._network.grid import FRAME, RATES, by_frame, position

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from skresp._core.windows import pieces
-from skresp._numerics.arrays import Array
-from skresp._support.threads import in_threads
+from skresp._base.threads import in_threads
+from skresp._base.windows import pieces
+from skresp._signal.arrays import Array
 from skresp.default._network.convolution import activations, convolve
 from skresp.default._network.description import Block
 from skresp.default._network.features import features, second_features

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from skresp._numerics.arrays import TINY, Array
+from skresp._signal.arrays import TINY, Array
 
 #: A rate lies between two modes if it has under this share of the probability that a mode has.
 VALLEY = 0.6

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._core.sensor_table import FS
-from skresp._numerics.arrays import Array
+from skresp._base.sensor_table import FS
+from skresp._signal.arrays import Array
 
 PER_OCTAVE = 12
 #: The rates, per minute: 2.4 to 113 in steps of 5.9%. The ends stand for all that lies beyond.

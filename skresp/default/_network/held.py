@@ -4,8 +4,8 @@ from contextlib import suppress
 from os import PathLike, fspath
 from typing import Any
 
-from skresp._core.base import Step
-from skresp._core.batch import Batch
+from skresp._base.batch import Batch
+from skresp._base.estimators import Step
 from skresp.default._network.weights import Weights, read_weights
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.description import Block, Inputs, Network
 
 _WIDTH, _SLOTS = 32, 11

@@ -6,8 +6,8 @@ and BLAS's real products, which on such small matrices are much faster than its 
 
 import numpy as np
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel
 
 
 def power(z: Array) -> Array:

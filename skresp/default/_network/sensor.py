@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from skresp._core.batch import Batch
-from skresp._core.sensor_table import FS, Kind
-from skresp._core.sensors import kind_of_channel
-from skresp._numerics.arrays import Array
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import FS, Kind
+from skresp._base.sensors import kind_of_channel
+from skresp._signal.arrays import Array
 
 
 def _heart_rate(interval: Array) -> Array:
@@ -81,7 +81,7 @@ class Sensor:
         return Sensor(self.kind, self.names, series, noise, self.heart_rate[times], alias)
 
 
-def sensor_channels(batch: Batch, who: str) -> list[tuple[Kind, list[int]]]:
+def sensor_channels(batch: Batch, caller: str) -> list[tuple[Kind, list[int]]]:
     """Return each sensor's kind, and the positions of its channels."""
     names = [] if batch.axis is None else [str(name) for name in batch.axis]
     sensors = []
@@ -89,11 +89,11 @@ def sensor_channels(batch: Batch, who: str) -> list[tuple[Kind, list[int]]]:
         kind = kind_of_channel(label)
         if kind is None or not {f"{label}_{name}" for name in kind.channels()} <= set(names):
             raise ValueError(
-                f"{who} takes all the channels that LocalSurrogates gives, but got "
+                f"{caller} takes all the channels that LocalSurrogates gives, but got "
                 f"{names or 'unnamed ones'}. Put LocalSurrogates right before it."
             )
         has_vibration = all(f"{label}_{name}" in names for name in kind.vibration)
         sensors.append((kind, [names.index(f"{label}_{n}") for n in kind.channels(has_vibration)]))
     if len(batch) and abs(batch.fs - FS) > 1e-6:
-        raise ValueError(f"{who} takes surrogates at {FS:g} Hz, not {batch.fs:g}.")
+        raise ValueError(f"{caller} takes surrogates at {FS:g} Hz, not {batch.fs:g}.")
     return sensors

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from skresp._core.sensor_table import FS
-from skresp._numerics.arrays import Array
-from skresp._numerics.jit import kernel
+from skresp._base.sensor_table import FS
+from skresp._signal.arrays import Array
+from skresp._signal.jit import kernel
 from skresp.default._network.grid import HOP, RATES, n_frames
 
 #: A wavelet's deviation is the hypotenuse of so many periods and so many seconds.

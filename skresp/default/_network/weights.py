@@ -14,8 +14,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from skresp._core.sensor_table import Kind
-from skresp._numerics.arrays import Array
+from skresp._base.sensor_table import Kind
+from skresp._signal.arrays import Array
 from skresp.default._network import features, older_formats
 from skresp.default._network.description import Network
 
@@ -84,11 +84,11 @@ def _shapes_in(source: Mapping[str, Any], version: float) -> dict[str, tuple[int
     return network.layer_shapes() | setting_shapes(network)
 
 
-def _as_stored(source: Any, who: str) -> Weights:
+def _as_stored(source: Any, caller: str) -> Weights:
     """Read and check weights, and leave them in their own format."""
     advice = (
-        f"The weights of {who} must be those of a fitted BreathNetRegressor, or a .npz file that "
-        "holds them"
+        f"The weights of {caller} must be those of a fitted BreathNetRegressor, or a .npz file "
+        "that holds them"
     )
     try:
         with _opened(source) as arrays:
@@ -102,7 +102,7 @@ def _as_stored(source: Any, who: str) -> Weights:
     except _UNREADABLE as error:
         raise ValueError(f"{advice}. These are something else, or damaged.") from error
     if not shapes:
-        raise ValueError(f"The weights of {who} were saved by a newer skresp. Upgrade.")
+        raise ValueError(f"The weights of {caller} were saved by a newer skresp. Upgrade.")
     for name, shape in shapes.items():
         if name not in found:
             raise ValueError(f"{advice}. These lack {name!r}.")
@@ -111,17 +111,17 @@ def _as_stored(source: Any, who: str) -> Weights:
     return found
 
 
-def read_weights(source: Any, who: str) -> Weights:
+def read_weights(source: Any, caller: str) -> Weights:
     """Return the shipped weights, or those of a file or a mapping, in today's format."""
     if source is None:
         return shipped()
-    found = _as_stored(source, who)
+    found = _as_stored(source, caller)
     return found if "description" in found else older_formats.upgraded(found)
 
 
-def arrays_as_stored(source: Any, who: str) -> list[Array]:
+def arrays_as_stored(source: Any, caller: str) -> list[Array]:
     """Return the arrays of weights in their own format. A digest of them names a stored study."""
-    return list(_as_stored(source, who).values())
+    return list(_as_stored(source, caller).values())
 
 
 @cache

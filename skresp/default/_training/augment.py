@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.sensor_table import FS
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import log_uniform
-from skresp._numerics.spline import catmull_rom, on_grid
+from skresp._base.sensor_table import FS
+from skresp._signal.arrays import Array
+from skresp._signal.draws import log_uniform
+from skresp._signal.spline import catmull_rom, on_grid
 from skresp.default._network.features import BEATS_A_BREATH
 from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor

@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.random import Generator
 from sklearn.linear_model import LogisticRegression
 
-from skresp._core import gate
-from skresp._core.sensor_table import BREATH, KINDS
-from skresp._core.sensors import channels_by_kind, sampled_kinds
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import log_uniform
+from skresp._base import validation
+from skresp._base.sensor_table import BREATH, KINDS
+from skresp._base.sensors import channels_by_kind, sampled_kinds
+from skresp._signal.arrays import Array
+from skresp._signal.draws import log_uniform
 from skresp.datasets import make_recording
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._breathing import Breathing
@@ -38,7 +38,7 @@ _HIDDEN = {("exercise", "scg"), ("exercise", "ecg")}
 
 def _candidates(weights: Weights, x: Array, fs: float, kind: str, marks: Array) -> pd.DataFrame:
     """Return the features of each candidate for a breath, and whether it is `real`."""
-    row = gate.read_recording(x, fs, "the recipe")
+    row = validation.check_recording(x, fs, "the recipe")
     steps = [LocalSurrogates(kind, vibration=True), BreathNet(weights), Context()]
     sources = Breathing.follow(row, channels_by_kind(row, kind, "the recipe"), steps).sources
     if not sources:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._core.interval_input import Intervals
-from skresp._core.sensor_table import BREATH, INTERVALS, KINDS
+from skresp._base.interval_input import Intervals
+from skresp._base.sensor_table import BREATH, INTERVALS, KINDS
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp.datasets import load_bidmc, load_bids
 from skresp.default._training import labels

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.interval_input import Intervals
-from skresp._core.sensor_table import FS, INTERVALS, KINDS, USUAL
+from skresp._base.interval_input import Intervals
+from skresp._base.sensor_table import FS, INTERVALS, KINDS, USUAL
 from skresp._heartbeats.intervals import sampled
-from skresp._numerics.arrays import Array, bridge
+from skresp._signal.arrays import Array, bridge
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights

@@ -12,10 +12,10 @@ import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from skresp._core.sensor_table import Beat
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.draws import log_uniform, pick
-from skresp._numerics.resampling import resample
+from skresp._base.sensor_table import Beat
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.draws import log_uniform, pick
+from skresp._signal.resampling import resample
 from skresp.default._training.false_rhythms import (
     dropouts,
     in_blocks,

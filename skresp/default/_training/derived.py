@@ -11,12 +11,12 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp._heartbeats.find import beat_times, find_beats
-from skresp._numerics.arrays import TINY, Array
-from skresp._numerics.draws import log_uniform, pick
-from skresp._numerics.filters import butterworth
-from skresp._numerics.resampling import resample
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.draws import log_uniform, pick
+from skresp._signal.filters import butterworth
+from skresp._signal.resampling import resample
 from skresp.datasets import make_recording
 from skresp.default._training.simulated import DURATION, coloured_noise, draw_seed
 

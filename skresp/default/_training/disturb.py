@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from skresp._core.sensor_table import FS, Beat
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import log_uniform
+from skresp._base.sensor_table import FS, Beat
+from skresp._signal.arrays import Array
+from skresp._signal.draws import log_uniform
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.examples import blur
 

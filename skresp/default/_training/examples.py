@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import signal
 
-from skresp._core.sensor_table import FS
-from skresp._numerics.arrays import Array
+from skresp._base.sensor_table import FS
+from skresp._signal.arrays import Array
 from skresp.default._network.sensor import Sensor
 
 HARMONICS = np.arange(1, 4)

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from skresp._core.sensor_table import Beat
+from skresp._base.sensor_table import Beat
 from skresp._heartbeats.find import beat_times, find_beats
-from skresp._numerics.arrays import TINY, Array, bridge
-from skresp._numerics.draws import log_uniform, pick
+from skresp._signal.arrays import TINY, Array, bridge
+from skresp._signal.draws import log_uniform, pick
 from skresp.default._training.wave import Wave
 
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._counted_rate import calibration
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.weights import Weights, network_of
 from skresp.default._training import references
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counts_of
-from skresp.default._training.references import WHO
+from skresp.default._training.references import CALLER
 from skresp.default._training.train import Crops, train
 
 _STIFFNESS = 100  # the calibration that training starts from counts as so many windows
@@ -84,7 +84,9 @@ class FineTuning:
         held, validation = self.subjects % 3 == min(n_subjects - 1, 2), None
         can_validate, calibrate = validate and n_subjects >= 2, calibrate and n_subjects >= 3
         total = self.options["n_steps"] * (1 + (can_validate or calibrate))
-        with tqdm(desc=WHO, total=total, disable=None if progress is None else not progress) as bar:
+        with tqdm(
+            desc=CALLER, total=total, disable=None if progress is None else not progress
+        ) as bar:
             if can_validate or calibrate:
                 first = self._trained(~held, 0.47 * (ends - time.monotonic()), bar)
                 counts = self._counts(first, held)
@@ -108,7 +110,7 @@ class FineTuning:
 def _tell(validation: dict[str, Any] | None, is_shown: bool) -> None:
     if validation is None:
         warnings.warn(
-            f"{WHO} could not check its weights on another subject, and they may be worse than "
+            f"{CALLER} could not check its weights on another subject, and they may be worse than "
             "those that it started from. Give it two subjects or more.",
             stacklevel=4,
         )
@@ -118,6 +120,6 @@ def _tell(validation: dict[str, Any] | None, is_shown: bool) -> None:
         f"{validation['after']:.2f}, beside {validation['constant']:.2f} for a constant"
     )
     if not validation["kept"]:
-        warnings.warn(f"{WHO} keeps the weights that it started from: {outcome}.", stacklevel=4)
+        warnings.warn(f"{CALLER} keeps the weights that it started from: {outcome}.", stacklevel=4)
     elif is_shown:
-        print(f"{WHO} keeps the trained weights: {outcome}.", file=sys.stderr)
+        print(f"{CALLER} keeps the trained weights: {outcome}.", file=sys.stderr)

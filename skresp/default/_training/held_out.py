@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skresp._core.sensor_table import FS
-from skresp._numerics.arrays import Array
+from skresp._base.sensor_table import FS
+from skresp._signal.arrays import Array
 from skresp.default._breathnet.step import distributions
 from skresp.default._context import Context, with_context
 from skresp.default._counted_rate.counting import Counts, count

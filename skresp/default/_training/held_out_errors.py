@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.sensor_table import FS, Beat
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import log_uniform, pick
+from skresp._base.sensor_table import FS, Beat
+from skresp._signal.arrays import Array
+from skresp._signal.draws import log_uniform, pick
 from skresp.default._counted_rate.calibration import calibrate, confidence_curve, first_guess
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import HOP

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skresp._core.batch import Batch
-from skresp._core.windows import cut, window_starts
-from skresp._numerics.arrays import Array
-from skresp._numerics.axes import principal_axes
-from skresp._numerics.filters import butterworth
-from skresp._numerics.resampling import resample, resample_with_gaps
+from skresp._base.batch import Batch
+from skresp._base.windows import cut, window_starts
+from skresp._signal.arrays import Array
+from skresp._signal.axes import principal_axes
+from skresp._signal.filters import butterworth
+from skresp._signal.resampling import resample, resample_with_gaps
 from skresp.extraction import detect_breaths
 from skresp.preprocessing import rates_from_breaths
 from skresp.rate import SpectralPeak

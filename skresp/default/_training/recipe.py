@@ -22,7 +22,7 @@ from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
-from skresp._core.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS
 from skresp.default._breaths import _confidence
 from skresp.default._counted_rate.calibration import UNCORRECTED, first_guess
 from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from skresp._core import gate
-from skresp._core.batch import Batch
-from skresp._core.clock import own_rate
-from skresp._core.references import holds_tables, is_track, read_tables
-from skresp._core.scoring import check_per_minute, warn_of_clipping
-from skresp._core.sensor_table import BREATH, FS
-from skresp._numerics.arrays import Array
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.references import holds_tables, is_track, read_tables
+from skresp._base.scoring import check_per_minute, warn_of_clipping
+from skresp._base.sensor_table import BREATH, FS
+from skresp._clock.time_axis import own_rate
+from skresp._signal.arrays import Array
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.grid import RANGE, RATES
 from skresp.default._network.sensor import Sensor, sensor_channels
@@ -20,18 +20,18 @@ from skresp.default._training.held_out import counted, counts_of
 from skresp.extraction import detect_breaths
 from skresp.preprocessing import rates_from_breaths
 
-WHO = "BreathNetRegressor"
+CALLER = "BreathNetRegressor"
 
 
 def sensors_of(recording: Batch, kind: Any) -> list[Sensor]:
-    surrogates = gate.read(
+    surrogates = validation.check_signals(
         LocalSurrogates(kind, vibration=True).transform(recording),
         fs=None,
         accept=("channels",),
-        who=WHO,
+        caller=CALLER,
     )
     return [
-        Sensor.of(k, surrogates.values[0, rows]) for k, rows in sensor_channels(surrogates, WHO)
+        Sensor.of(k, surrogates.values[0, rows]) for k, rows in sensor_channels(surrogates, CALLER)
     ]
 
 
@@ -54,28 +54,30 @@ def _over_windows(windows: Array, rates: Array, n_times: int) -> Array:
 def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
     """Read one rate a row, a track for each, or a table of windows for each."""
     if holds_tables(y):
-        tables = read_tables(y, len(lengths), WHO)
+        tables = read_tables(y, len(lengths), CALLER)
         rates = [
             _over_windows(table[["start", "end"]].to_numpy(), table["rate"].to_numpy(), n)
             for table, n in zip(tables, lengths, strict=True)
         ]
     else:
-        tracks = y if is_track(y) else gate.read_target(y, len(lengths), WHO)[:, np.newaxis]
+        tracks = (
+            y if is_track(y) else validation.check_target(y, len(lengths), CALLER)[:, np.newaxis]
+        )
         tracks = np.asarray(tracks, dtype=float)
         if len(tracks) != len(lengths):
-            raise ValueError(f"{WHO} got {len(lengths)} rows in X and {len(tracks)} in y.")
+            raise ValueError(f"{CALLER} got {len(lengths)} rows in X and {len(tracks)} in y.")
         rates = [t[np.arange(n) * len(t) // n] for t, n in zip(tracks, lengths, strict=True)]
     every = np.concatenate(rates)
     check_per_minute(every[np.isfinite(every)])
-    warn_of_clipping(every, (round(RATES[0], 1), round(RATES[-1])), WHO)
+    warn_of_clipping(every, (round(RATES[0], 1), round(RATES[-1])), CALLER)
     return [np.where(rate >= 0, rate, np.nan) for rate in rates]
 
 
 def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
     """Count a belt's breaths, and trust them where the shipped network agrees on that belt."""
-    recording = gate.read_recording(belt, own_rate(belt, fs, WHO), WHO)
+    recording = validation.check_recording(belt, own_rate(belt, fs, CALLER), CALLER)
     if recording.layout != "signals":
-        raise ValueError(f"{WHO} takes one waveform for each of the belts.")
+        raise ValueError(f"{CALLER} takes one waveform for each of the belts.")
     breaths = detect_breaths(recording.values[0], recording.fs, rate_range=RANGE)
     n = len(sensors[0])
     windows = tiles(n)

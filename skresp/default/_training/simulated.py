@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
-from skresp._core.interval_input import Intervals
-from skresp._core.sensor_table import KINDS, MIN_VIBRATION_FS, USUAL, Beat
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import log_uniform, pick
-from skresp._numerics.filters import butterworth
+from skresp._base.interval_input import Intervals
+from skresp._base.sensor_table import KINDS, MIN_VIBRATION_FS, USUAL, Beat
+from skresp._signal.arrays import Array
+from skresp._signal.draws import log_uniform, pick
+from skresp._signal.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
 DURATION = 260  # seconds: a little more than the longest crop

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._network.description import Network
 
 #: In training, the kinds also share an input layer, with a row for each feature that any has. So

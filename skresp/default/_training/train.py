@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from skresp._numerics.arrays import Array
-from skresp._numerics.draws import pick
-from skresp._support.deep import torch_session
+from skresp._base.deep import torch_session
+from skresp._signal.arrays import Array
+from skresp._signal.draws import pick
 from skresp.default._network.description import Network
 from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skresp._core.sensor_table import Beat, Kind
-from skresp._numerics.arrays import Array
-from skresp._numerics.filters import butterworth
+from skresp._base.sensor_table import Beat, Kind
+from skresp._signal.arrays import Array
+from skresp._signal.filters import butterworth
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from skresp._heartbeats.pulses import find_pulses
 from skresp._heartbeats.quality import mismatch
-from skresp._numerics.arrays import Array
+from skresp._signal.arrays import Array
 from skresp.default._breathnet.step import distributions
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES

@@ -1,0 +1,408 @@
+"""Base classes. They keep the data contract, so a step holds only its own arithmetic."""
+
+import inspect
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pickle import PicklingError
+from typing import Any, ClassVar, Self, cast
+
+import joblib
+import numpy as np
+import xarray as xr
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, is_regressor
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags, check_random_state, get_tags
+
+from skresp._base import sharing, validation
+from skresp._base.batch import DIMS, Batch, Layout
+from skresp._base.labels import as_table, labels_of
+from skresp._base.params import Rules, check_params, output_container, set_output_container
+from skresp._base.references import is_track
+from skresp._base.scoring import charged_r2, warn_unless_rates
+from skresp._base.threads import in_threads
+from skresp._base.unequal import own_rows, padded, row_by_row
+from skresp._signal.arrays import Array, scatter
+
+#: The format of stored estimators. See docs/stability.md before changing what they hold.
+FORMAT = 1
+#: A window must hold this many cycles of a rate for that rate to be an answer.
+MIN_CYCLES = 1.5
+
+
+@lru_cache(maxsize=256)
+def _parameters(constructor: Callable[..., None]) -> dict[str, inspect.Parameter]:
+    """Return the named parameters of a constructor, which `get_params` would look up each time."""
+    found = sorted(list(inspect.signature(constructor).parameters.items())[1:])
+    return {name: p for name, p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+class Estimator(BaseEstimator):
+    """What all estimators share: parameter rules, NaN tolerance and a stored format."""
+
+    _rules: ClassVar[Rules] = {}
+    # With metadata routing on, these reach whichever step takes them, as `groups` does a splitter.
+    _ROUTED: ClassVar[set[str]] = {"groups", "breaths", "belts", "synthetic", "output", "windows"}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        for method in {"fit", "predict"} & set(vars(cls)):
+            if names := cls._ROUTED & set(inspect.signature(getattr(cls, method)).parameters):
+                key = f"_{cls.__name__}__metadata_request__{method}"
+                setattr(cls, key, dict.fromkeys(names, True) | vars(cls).get(key, {}))
+        super().__init_subclass__(**kwargs)
+
+    def _check_params(self) -> None:
+        params = {name: getattr(self, name) for name in _parameters(type(self).__init__)}
+        check_params(type(self).__name__, params, self._rules)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_skresp_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if state.pop("_skresp_format", FORMAT) > FORMAT:
+            raise ValueError(f"This {type(self).__name__} was saved by a newer skresp. Upgrade.")
+        # A parameter added after the estimator was saved takes its default.
+        for name, parameter in _parameters(type(self).__init__).items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
+        super().__setstate__(state)
+
+
+class Step(Estimator):
+    """An estimator that reads signals through the gate, and by default needs no `fit`."""
+
+    _accepts: ClassVar[tuple[Layout, ...]] = ("signals",)
+    #: Whether `y` may be a reference that varies within a row.
+    _takes_tracks: ClassVar[bool] = False
+    #: Whether a PPG is still a PPG after this step, and so on.
+    _keeps_kind: ClassVar[bool] = False
+    #: Whether `fit` takes whole recordings, with a table of windows for each.
+    _takes_recordings: ClassVar[bool] = False
+    fs: float | None
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and the input. Nothing is learned, so this call is optional.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+        y : array-like of shape (n_windows,), optional
+            Reference rates. Not used.
+
+        Returns
+        -------
+        self
+        """
+        self._start_fit(X, y)
+        return self
+
+    def _start_fit(self, X: Any, y: Any) -> Batch:
+        batch = self._read(X)
+        if y is not None and is_regressor(self) and not (self._takes_tracks and is_track(y)):
+            caller = type(self).__name__
+            warn_unless_rates(validation.check_target(y, len(batch), caller), caller)
+        self.n_features_in_ = batch.values.shape[1]
+        self._input = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
+        if hasattr(self, "random_state"):
+            self._fit_seed = draw_seed(self.random_state)
+        sharing.note_fit(self)
+        return batch
+
+    def _read(self, X: Any) -> Batch:
+        self._check_params()
+        caller = type(self).__name__
+        try:
+            batch = validation.check_signals(
+                X, fs=self._given_fs(), accept=self._accepts, caller=caller
+            )
+        except validation.ColumnError as error:
+            if not hasattr(self, "n_features_in_"):
+                raise
+            raise ValueError(
+                f"X has 1 features, but {caller} is expecting {self.n_features_in_} features as "
+                f"input, or any other number above 1. {error}"
+            ) from None
+        self._check_input(batch)
+        return batch
+
+    def _given_fs(self) -> float | None:
+        return self.fs
+
+    def _check_input(self, batch: Batch) -> None:
+        """Raise if the parameters do not suit each other or the sampling rate."""
+
+    def _seed(self) -> int:
+        """Return the seed from which every row restarts its own random stream."""
+        random_state = self.random_state
+        if isinstance(random_state, int | np.integer) or not hasattr(self, "_fit_seed"):
+            return draw_seed(random_state)
+        return self._fit_seed
+
+    def _fitted_input(self) -> Batch:
+        """Return an empty batch laid out like the input of `fit`."""
+        if not hasattr(self, "_input"):
+            raise NotFittedError(
+                f"The names depend on the window length: fit this {type(self).__name__} first."
+            )
+        return Batch(**self._input)
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        sharing.note_clone(self, copy)
+        return copy
+
+    def _settings(self) -> dict[str, Any]:
+        """Return all that a result depends on, besides the input and the seed."""
+        return self.get_params(deep=False)
+
+    def _shared(
+        self, compute: Callable[[Batch], Batch], batch: Batch, store: sharing.Store | None
+    ) -> Batch:
+        """Return `compute(batch)`. In a search, each row is computed once for each setting."""
+        if store is None or len(batch) == 0 or type(self).fit is not Step.fit:
+            return compute(batch)
+        seed = self._seed() if hasattr(self, "random_state") else None
+        axes = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
+        try:
+            setting = joblib.hash((type(self), self._settings(), seed, axes))
+        except (PicklingError, TypeError):  # a parameter such as a lambda cannot be compared
+            return compute(batch)
+        return store.results(setting, batch, compute)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.three_d_array = any(len(DIMS[name]) == 3 for name in self._accepts)
+        return tags
+
+
+class OwnOutput(TransformerMixin):
+    """A transformer that builds its own output.
+
+    scikit-learn's wrapper would name the columns for the windows of `fit`, whatever came later, and
+    would put a DataArray into a DataFrame.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Give features as a "pandas" or "polars" table. A DataArray stays one: it has the rate."""
+        set_output_container(self, transform)
+        return self
+
+
+class SignalTransformer(OwnOutput, Step):
+    """A step that gives a DataArray. Subclasses write `_transform`."""
+
+    #: Whether `_transform` puts NaN in the gaps itself, as it must if each sensor has its own.
+    _marks_gaps: ClassVar[bool] = False
+
+    def _transform(self, batch: Batch) -> Batch:
+        """Transform usable rows. There may be none, and they may be two samples long."""
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> xr.DataArray:
+        """Transform each row on its own.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+
+        Returns
+        -------
+        xarray.DataArray
+            Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
+        """
+        parts, store = own_rows(self._read(X)), sharing.store_for_call(self)
+        result = padded([self._shared(self._of_any_rows, rows, store) for rows in parts])
+        # Between skresp's own steps, building and reading DataArrays would only cost time.
+        return cast(Any, result) if isinstance(X, Batch) else result.to_xarray(labels_of(X))
+
+    def _of_any_rows(self, batch: Batch) -> Batch:
+        batch, usable = validation.repair(batch)
+        result = self._transform_with_gaps(batch)
+        return result.derive(scatter(result.values, usable))
+
+    def _transform_with_gaps(self, batch: Batch) -> Batch:
+        result = self._transform(batch)
+        if batch.gaps is None or self._marks_gaps or result.layout == "spectra":
+            return result
+        nearest = np.rint((result.time - batch.start) * batch.fs).astype(int)
+        gaps = batch.gaps[..., nearest.clip(0, batch.n_times - 1)]
+        if gaps.ndim == 3 and gaps.shape != result.values.shape:
+            gaps = np.asarray((gaps | np.isnan(batch.values[..., :1])).all(axis=1))
+        if gaps.ndim < result.values.ndim:
+            gaps = gaps[:, np.newaxis]
+        return result.derive(np.where(gaps, np.nan, result.values))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the values in a row of the output, for windows like those seen in `fit`."""
+        size = np.prod(self._transform(self._fitted_input()).values.shape[1:])
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{i}" for i in range(size)], dtype=object)
+
+
+class FeatureTransformer(OwnOutput, Step):
+    """A step that gives a plain table. Subclasses write `_features` and `_feature_names`."""
+
+    def _features(self, batch: Batch) -> Array:
+        raise NotImplementedError
+
+    def _feature_names(self, batch: Batch) -> list[str]:
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> Any:
+        """Compute the features of each row.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_features)
+            Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
+        """
+        batch, container = self._read(X), output_container(self)
+        values = row_by_row(partial(self._shared_features, sharing.store_for_call(self)), batch)
+        if container == "default":
+            return values
+        return as_table(values, self._feature_names(batch), X, container)
+
+    def _shared_features(self, store: sharing.Store | None, batch: Batch) -> Array:
+        return self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch, store).values
+
+    def _of_any_rows(self, batch: Batch) -> Array:
+        batch, usable = validation.repair(batch)
+        return scatter(self._features(batch), usable)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the features, for windows like those seen in `fit`."""
+        return np.array(self._feature_names(self._fitted_input()), dtype=object)
+
+
+class RateRegressorMixin(RegressorMixin, OwnOutput):
+    """A regressor whose `score` charges for unanswered windows, and whose rate can be a feature."""
+
+    def transform(self, X: Any) -> Any:
+        """Give the rates of `predict` as one feature, as in a ``FeatureUnion``.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, 1)
+            With ``set_output`` it is a table, with the input's index.
+        """
+        self._check_as_wide_as_in_fit(X)
+        rates, container = self.predict(X)[:, np.newaxis], output_container(self)
+        if container == "default":
+            return rates
+        return as_table(rates, self.get_feature_names_out(), X, container)
+
+    def _check_as_wide_as_in_fit(self, X: Any) -> None:
+        """scikit-learn asks this of a trained transformer, for a plain table."""
+        width = getattr(self, "n_features_in_", None)
+        is_table = isinstance(X, np.ndarray) and X.ndim == 2 and width is not None
+        if is_table and get_tags(self).requires_fit and X.shape[1] != width:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting {width} "
+                "features as input. For rows of another length, use predict."
+            )
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the one feature."""
+        return np.array(["rate"], dtype=object)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², counting each unanswered window as the worst answer from 4 to 60.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+        y : array-like of shape (n_windows,)
+            Reference rates, per minute.
+        sample_weight : array-like of shape (n_windows,), optional
+            Weights of the windows.
+
+        Returns
+        -------
+        float
+        """
+        return charged_r2(y, self.predict(X), sample_weight)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # scikit-learn's toy target is no rate
+        return tags
+
+
+class RateEstimator(RateRegressorMixin, Step):
+    """A last step that gives one rate a row. Subclasses write `_predict`."""
+
+    def _predict(self, batch: Batch) -> Array:
+        raise NotImplementedError
+
+    def predict(self, X: Any) -> Array:
+        """Estimate the rate of each row.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Rates per minute. NaN for a row that is unusable, or too short for its rate.
+        """
+        return row_by_row(self._rates_of_any_rows, self._read(X))
+
+    def _rates_of_any_rows(self, batch: Batch) -> Array:
+        batch, usable = validation.repair(batch)
+        rates = self._predict(batch) if len(batch) else np.empty(0)
+        too_short = rates * batch.duration / 60 < MIN_CYCLES
+        return scatter(np.where(too_short, np.nan, rates), usable)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        return tags
+
+
+def layouts_of(step: Any) -> tuple[Layout, ...]:
+    """Return what a step takes. One from another package is given signals."""
+    return step._accepts if isinstance(step, Step) else ("signals",)
+
+
+def draw_seed(random_state: Any) -> int:
+    """Turn a `random_state` into one integer. An integer stands for itself."""
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    return int(check_random_state(random_state).randint(2**31 - 1))
+
+
+def map_rows(
+    function: Callable[[Array], Any], rows: Array, shape: tuple[int, ...], n_jobs: int | None = None
+) -> Array:
+    """Stack `function(row)`, of `shape`, for every row. Threads suffice: kernels drop the GIL."""
+    out = np.empty((len(rows), *shape))
+
+    def fill(i: int) -> None:
+        out[i] = function(rows[i])
+
+    in_threads(fill, range(len(rows)), n_jobs or 1)
+    return out

@@ -1,0 +1,117 @@
+"""Checking a `kind`, and telling which channels of a recording belong to which sensor."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skresp._base.batch import Batch
+from skresp._base.sensor_table import KINDS, MIN_FS, Kind
+from skresp._signal.arrays import Array
+
+#: Channels that one kind can stand for. More are likely to be windows.
+MAX_ALIKE = 4
+
+
+def _as_tuple(kind: Any) -> tuple[Any, ...]:
+    return tuple(kind) if isinstance(kind, list | tuple) else (kind,)
+
+
+def sampled_kinds() -> list[str]:
+    """Name the kinds that are waveforms."""
+    return [name for name, row in KINDS.items() if not row.is_intervals]
+
+
+def kinds_of(kind: Any, caller: str, available: Collection[str] = KINDS) -> tuple[str, ...]:
+    """Check a `kind`, which is one name or a sequence of them, and return it as a tuple."""
+    kinds = _as_tuple(kind)
+    if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
+        raise ValueError(f"{caller} takes a kind among {sorted(available)}, not {kind!r}.")
+    return kinds
+
+
+def one_kind(kind: Any, caller: str, available: Iterable[str] | None = None) -> Kind:
+    """Check a `kind` that must be a single waveform's, and return its row."""
+    available = sorted(sampled_kinds() if available is None else available)
+    if not (isinstance(kind, str) and kind in available):
+        raise ValueError(
+            f"The 'kind' parameter of {caller} must be among {available}, not {kind!r}."
+        )
+    return KINDS[kind]
+
+
+def rows_of(kind: Any) -> list[Kind]:
+    """Return the table's row for each name in a `kind`. What is no such name has none."""
+    return [KINDS[name] for name in _as_tuple(kind) if isinstance(name, str) and name in KINDS]
+
+
+def as_kind(kinds: Sequence[str]) -> str | tuple[str, ...]:
+    """Undo `kinds_of`: one sensor's kind is a string, and several make a tuple."""
+    return kinds[0] if len(kinds) == 1 else tuple(kinds)
+
+
+def is_intervals(kind: Any) -> bool:
+    """Tell whether `kind` is beat intervals. They cannot share a channel's sampling rate."""
+    found = any(row.is_intervals for row in rows_of(kind))
+    if found and len(_as_tuple(kind)) > 1:
+        raise ValueError(f"Beat intervals go alone, and not with other channels as in {kind!r}.")
+    return found
+
+
+def count_with_axes(kind: Any) -> int:
+    """Count the sensors in a `kind` that may take several channels."""
+    return sum(row.has_axes for row in rows_of(kind))
+
+
+def one_for_each(kinds: tuple[str, ...], n_channels: int) -> tuple[str, ...]:
+    """Let one kind stand for a few channels: wavelengths, leads or belts."""
+    return kinds * n_channels if len(kinds) == 1 and n_channels <= MAX_ALIKE else kinds
+
+
+def axes_of(kind: Any, n_channels: int, caller: str) -> list[tuple[str, slice]]:
+    """Return each sensor's kind and its channels. One accelerometer may have up to three."""
+    kinds = kinds_of(kind, caller)
+    kinds = kinds if count_with_axes(kinds) else one_for_each(kinds, n_channels)
+    if len(kinds) == n_channels:
+        return [(name, slice(i, i + 1)) for i, name in enumerate(kinds)]
+    extra = n_channels - len(kinds)
+    if count_with_axes(kinds) != 1 or extra not in (1, 2):
+        raise ValueError(
+            f"{caller} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such "
+            "as kind=('ppg', 'ecg'). One kind may stand for three axes or four like channels. "
+            "To take one channel, put SelectChannel before it."
+        )
+    edges = np.cumsum([0, *(1 + extra * row.has_axes for row in rows_of(kinds))])
+    return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
+
+
+def check_fs(fs: float, caller: str, least: float = MIN_FS) -> None:
+    if fs < least:
+        raise ValueError(
+            f"{caller} got a signal at {fs:g} Hz, too slow to hold heartbeats ({least:g} Hz at "
+            "least). It needs the raw waveform, not a heart-rate series. Check fs. "
+            "Pass kind='ibi' if these are beat intervals. A breathing waveform, as from RIAV, goes "
+            "to a step such as SpectralPeak, or takes kind='resp'."
+        )
+
+
+def sensor_labels(kinds: Sequence[str]) -> list[str]:
+    """Name sensors by their kind, and number those that repeat one."""
+    return [f"{k}{kinds[: i + 1].count(k)}" if k in kinds[:i] else k for i, k in enumerate(kinds)]
+
+
+def kind_of_channel(name: str) -> Kind | None:
+    """Return the kind of a surrogate such as ``ppg2_interval``."""
+    return KINDS.get(name.split("_")[0].rstrip("0123456789"))
+
+
+def channels_by_kind(batch: Batch, kind: Any, caller: str) -> Array:
+    """Return the kind of each channel."""
+    sensors = axes_of(kind, batch.n_channels, caller)
+    return np.array([name for name, axes in sensors for _ in range(axes.start, axes.stop)])
+
+
+def check_sensors(batch: Batch, kind: Any, caller: str) -> None:
+    """Refuse a `kind` that does not suit the channels or their sampling rate."""
+    least = max(KINDS[name].least_fs for name, _ in axes_of(kind, batch.n_channels, caller))
+    check_fs(batch.fs, caller, least)

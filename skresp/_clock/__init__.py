@@ -1,0 +1,1 @@
+"""Time stamps: sampling rates, lost samples, date-times and time zones."""

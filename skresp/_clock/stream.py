@@ -1,0 +1,183 @@
+"""Finding the samples that a stream has lost, by the time stamps of those that came."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skresp._clock.lateness import HORIZON, SAME_PACKET
+from skresp._clock.stamps import AGREEMENT, StampError, find_clock
+from skresp._clock.time_axis import check_rate_of_stamps
+from skresp._clock.units import unit_in
+from skresp._signal.arrays import Array
+
+_LONGEST_GAP = 86400.0  # seconds
+#: Late samples wait for so many seconds of stamps, and so many packets, to be made up for.
+_PATIENCE, _PATIENCE_IN_PACKETS = 1.0, 3
+#: The stamps are held against the sampling rate after each run of so many seconds of samples.
+_TO_CHECK = 4.0
+
+
+@dataclass
+class _Schedule:
+    """When the next sample is due, and by how much it may miss that. All are seconds."""
+
+    period: float
+    tolerance: float
+    due: float = np.inf
+
+    def is_on_time(self, stamp: float) -> bool:
+        return stamp <= self.due + self.tolerance
+
+    def advance(self, stamp: float, *, is_settled: bool) -> None:
+        slack = AGREEMENT * self.period * is_settled  # the device's clock may be a little slow
+        self.due = min(stamp, self.due + slack) + self.period
+
+    def restart(self, stamps: Array) -> None:
+        """Expect the next sample by the least delayed among the stamps of consecutive ones."""
+        self.due = (stamps + self.period * np.arange(len(stamps), 0, -1)).min()
+
+
+@dataclass
+class _Packet:
+    """The latest samples that share a stamp, and whether the packet before foretold that stamp."""
+
+    size: int = 0
+    is_expected: bool = False
+
+
+@dataclass
+class _Backlog:
+    """The samples since the last that was on time. The latest of them are still undecided."""
+
+    n_late: int = 0
+    n_undecided: int = 0
+    #: The packets that have begun while some were undecided.
+    n_packets: int = 0
+
+
+@dataclass
+class _LossCounter:
+    """Says for each stamp how many samples were lost before it, as soon as that is clear.
+
+    A late sample may follow a loss, or only a stall. So it stays undecided until a later one is on
+    time again. If none is, `find_clock` decides, as it does for a file.
+    """
+
+    schedule: _Schedule
+    packet: _Packet = field(default_factory=_Packet)
+    backlog: _Backlog = field(default_factory=_Backlog)
+    #: The latest stamps, and how many have come since they were held against the sampling rate.
+    stamps: list[float] = field(default_factory=list)
+    n_unchecked: int = 0
+
+    def add(self, stamp: float) -> list[float]:
+        """Take a sample's stamp. Return the losses before each sample that is now decided."""
+        period = self.schedule.period
+        if np.isnan(stamp) and not self.stamps:
+            return [0]
+        stamp = self.stamps[-1] + period if np.isnan(stamp) else stamp
+        self.n_unchecked += 1
+        lost: list[float] = []
+        if self.stamps and abs(stamp - self.stamps[-1]) >= SAME_PACKET * period:
+            self._begin_packet(stamp)
+            lost = self._decide_backlog() if self._has_waited_enough() else []
+            self._check_rate()
+        self.stamps.append(stamp)
+        self.packet.size += 1
+        self.backlog.n_late += 1
+        self.backlog.n_undecided += 1
+
+        is_on_time = self.schedule.is_on_time(stamp)
+        if is_settled := is_on_time or self.packet.is_expected:
+            lost += [0] * self.backlog.n_undecided
+            self.backlog = _Backlog() if is_on_time else replace(self.backlog, n_undecided=0)
+        self.schedule.advance(stamp, is_settled=is_settled)
+        return lost
+
+    def _begin_packet(self, stamp: float) -> None:
+        step, size = stamp - self.stamps[-1], self.packet.size
+        if step > _LONGEST_GAP:
+            raise ValueError("The chunk's times jump by over a day. Start a new StreamEstimator.")
+        is_in_step = step <= size * self.schedule.period + self.schedule.tolerance
+        may_be_cut = len(self.stamps) == size > 1  # the first packet began before the stream did
+        self.packet = _Packet(is_expected=not self.backlog.n_late and (is_in_step or may_be_cut))
+        self.backlog.n_packets += self.backlog.n_undecided > 0
+
+    def _has_waited_enough(self) -> bool:
+        if not self.backlog.n_undecided or self.backlog.n_packets < _PATIENCE_IN_PACKETS:
+            return False
+        return self.stamps[-1] - self.stamps[-self.backlog.n_undecided] >= _PATIENCE
+
+    def _decide_backlog(self) -> list[float]:
+        """Return the losses before each undecided sample, and expect the next one anew."""
+        n_late, n_decided = self.backlog.n_late, self.backlog.n_late - self.backlog.n_undecided
+        lost = self._fit_clock()[-n_late:]
+        last_gap = np.flatnonzero(np.append(1, lost[1:]))[-1]
+        self.schedule.restart(np.array(self.stamps[-n_late:][last_gap:]))
+        lost[n_decided] += lost[:n_decided].sum()  # it is too late to put those in their place
+        self.backlog = _Backlog()
+        return lost[n_decided:].tolist()
+
+    def _fit_clock(self) -> Array:
+        """Return the samples lost before each stamp, and learn how rough the stamps are."""
+        stamps = np.array(self.stamps)
+        try:
+            clock = find_clock(stamps - stamps[0], self.schedule.period)
+        except StampError:
+            return np.zeros(len(stamps))
+        if np.isfinite(clock.resolution):
+            self.schedule.tolerance = min(clock.resolution, _PATIENCE)
+        return clock.lost
+
+    def _check_rate(self) -> None:
+        period = self.schedule.period
+        if self.n_unchecked >= max(_TO_CHECK / period, 50) and not self.backlog.n_late:
+            self.stamps, self.n_unchecked = self.stamps[-round(HORIZON / period) - 50 :], 0
+            check_rate_of_stamps(np.array(self.stamps), 1 / period, "StreamEstimator")
+            self._fit_clock()
+
+
+class LostSamples:
+    """Puts NaN in the place of lost samples. The chunks' sizes do not matter."""
+
+    def __init__(self, fs: float) -> None:
+        self._counter = _LossCounter(_Schedule(period=1 / fs, tolerance=0.5 / fs))
+        #: The first stamp, if the stamps are no plain numbers, and the undecided samples.
+        self._origin: pd.Timestamp | pd.Timedelta | None = None
+        self._waiting: list[Array] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_counter" not in state:  # a stream that 0.2.0 stored has the counter's fields itself
+            state["_counter"] = _LossCounter(
+                _Schedule(state["_period"], state["_tolerance"], state["_due"]),
+                _Packet(state["_packet"], state["_is_expected"]),
+                _Backlog(state["_n_late"], state["_n_waiting"], state["_n_late_packets"]),
+                state["_stamps"],
+                state["_n_unchecked"],
+            )
+        vars(self).update({name: state[name] for name in ("_counter", "_origin", "_waiting")})
+
+    def _seconds_of(self, stamps: pd.Index) -> Array:
+        if stamps.dtype.kind in "iuf":
+            return stamps.to_numpy(float) * (unit_in(str(stamps.name)) or 1.0)
+        stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
+        if self._origin is None and stamps.notna().any():
+            self._origin = stamps.dropna()[0]
+        if self._origin is None:
+            return np.full(len(stamps), np.nan)
+        return ((stamps - self._origin) / pd.Timedelta(seconds=1)).to_numpy(float)
+
+    def filled(self, samples: Array, stamps: pd.Index) -> Array:
+        """Take samples with time as the last axis, and return those that need wait no longer."""
+        decided = map(self._counter.add, self._seconds_of(stamps).tolist())
+        lost = np.array([n for losses in decided for n in losses], dtype=int)
+        if not len(lost):
+            self._waiting.append(samples)
+            return samples[:, :0]
+        held = np.hstack([*self._waiting, samples])
+        self._waiting = [held[:, len(lost) :].copy()]
+        out = np.full((len(held), len(lost) + lost.sum()), np.nan)
+        out[:, np.arange(len(lost)) + lost.cumsum()] = held[:, : len(lost)]
+        return out

@@ -1,0 +1,104 @@
+"""The sampling rate that a time axis states."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from skresp._clock.stamps import AGREEMENT, StampError, find_clock
+from skresp._signal.arrays import Array
+
+#: Dates that are all so many seconds apart label the rows, and are no clock.
+_LABELS = 60.0
+
+
+def is_timed(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
+
+
+def seconds_of(index: pd.Index) -> Array:
+    """Return a time axis in seconds. Date-times count from the first."""
+    if not is_timed(index):
+        return index.to_numpy()
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    elapsed = index - index.min() if isinstance(index, pd.DatetimeIndex) else index
+    return (elapsed / pd.Timedelta(seconds=1)).to_numpy(float)
+
+
+def rate_of(time: Array, caller: str) -> tuple[float, float]:
+    """Return the sampling rate and the start, in seconds, of an evenly spaced time axis."""
+    precision = np.spacing(np.abs(time[[0, -1]]).max()) if time.dtype.kind == "f" else 0.0
+    first = float(time[0])
+    step = (float(time[-1]) - first) / (len(time) - 1)
+    drifts = []
+    for i in range(0, len(time), 2**20):  # in parts, so that a week needs no copies
+        part = time[i : i + 2**20].astype(float)
+        drifts.append(np.abs(part - first - step * np.arange(i, i + len(part))).max())
+    drift = np.max(drifts)
+    if not (step > 0 and drift <= 0.25 * step + precision):
+        raise ValueError(
+            f"{caller} needs a time coordinate in seconds that rises evenly. Interpolate the "
+            "signal onto an even grid, with NaN in its gaps."
+        )
+    return float(f"{1 / step:.12g}"), float(time[0])
+
+
+def is_uneven(index: Any) -> bool:
+    """Tell an index of times that runs forward, but with gaps, jitter or rounding."""
+    if not is_timed(index) or index.notna().sum() < 3:
+        return False
+    steps = np.diff(seconds_of(index.dropna()))
+    return bool(-1 < steps.min() < _LABELS and np.ptp(steps) > 0.5 * np.median(steps))
+
+
+def own_rate(signal: Any, otherwise: float, caller: str) -> float | None:
+    """Return the `fs` with which to read a signal that may have a rate of its own."""
+    index = getattr(signal, "index", None)
+    if isinstance(signal, xr.DataArray):
+        return None
+    try:
+        return rate_of(seconds_of(index), caller)[0] if is_timed(index) else otherwise
+    except ValueError:  # uneven stamps give no rate, but they are checked against this one
+        return otherwise
+
+
+def rate_of_index(index: Any, fs: float | None, caller: str) -> float | None:
+    """Return the rate of an index of times, or `fs` if the index does not contradict it.
+
+    Stamps may be jittered, rounded or repeated if `fs` is given.
+    """
+    if not is_timed(index) or index.notna().sum() < 2:
+        return fs
+    time = seconds_of(index)
+    if fs is None:
+        return rate_of(time, caller)[0]
+    if not check_rate_of_stamps(time, fs, caller):
+        span, n = np.nanmax(time) - np.nanmin(time), np.ptp(np.flatnonzero(np.isfinite(time)))
+        warnings.warn(
+            f"{caller}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. "
+            "They are taken to follow one another. If some were lost, reindex with NaN in their "
+            "place.",
+            stacklevel=4,
+        )
+    return fs
+
+
+def check_rate_of_stamps(time: Array, fs: float, caller: str) -> bool:
+    """Refuse an `fs` that stamps in seconds contradict. Tell whether they also have no gaps."""
+    known = np.flatnonzero(np.isfinite(time))
+    if len(known) < 2 or np.diff(time[known]).min() >= _LABELS:
+        return True
+    stamps = np.interp(np.arange(known[0], known[-1] + 1), known, time[known] - time[known[0]])
+    try:
+        clock = find_clock(stamps, 1 / fs)
+    except StampError:  # they run backwards, so they say nothing of the rate
+        return False
+    blur = max(clock.resolution, clock.packet * clock.period)
+    if abs(clock.period * fs - 1) > AGREEMENT + 2 * blur / (clock.period * len(stamps)):
+        raise ValueError(
+            f"{caller} got fs={fs:g}, which contradicts the time index: that says "
+            f"{1 / clock.period:.4g} Hz. Leave fs out, or drop the index if it is wrong."
+        )
+    return bool(clock.lost.sum() <= AGREEMENT * len(stamps))

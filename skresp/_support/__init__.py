@@ -1,1 +1,0 @@
-"""What surrounds the arithmetic: threads, tasks, files, and libraries that load on first use."""

@@ -1,0 +1,49 @@
+"""Archives of tables: zip files, and Excel workbooks."""
+
+import warnings
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from skresp.io._channel import Channel, signals_among
+from skresp.io._limits import NoNumbers, ReadError, check_growth
+
+_MOST_PARTS = 200
+
+
+def checked_members(path: Path) -> list[zipfile.ZipInfo]:
+    """List an archive. Python unpacks no more of a member than the size that it declares."""
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    check_growth(sum(m.file_size for m in members), path.stat().st_size, "its unpacked size")
+    if any(member.flag_bits & 1 for member in members):
+        raise ReadError("it is encrypted. Unpack it first.")
+    return members
+
+
+def of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> list[Channel]:
+    """Gather the channels of the parts that hold a table. Among several, names tell the part."""
+    if len(parts) > _MOST_PARTS:
+        raise ReadError(f"it has {len(parts)} {what}, over the limit of {_MOST_PARTS}.")
+    found, faults = {}, {}
+    for label, list_channels in parts.items():
+        try:
+            found[label] = list_channels()
+        except ReadError as error:
+            faults[label] = error
+    # Notes hold no numbers, and are no fault.
+    damaged = {label: error for label, error in faults.items() if not isinstance(error, NoNumbers)}
+    if not any(found.values()):
+        causes = [f" In {label}, {error}" for label, error in (damaged or faults).items()]
+        raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
+    for label, fault in damaged.items():
+        warnings.warn(f"{label!r} in it is left out: {fault}", stacklevel=2)
+    several = sum(bool(signals_among(columns)) for columns in found.values()) > 1
+    return [
+        replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))
+        if several and not c.name.startswith(label)
+        else c
+        for label, channels in found.items()
+        for c in channels
+    ]

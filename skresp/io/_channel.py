@@ -1,0 +1,171 @@
+"""What every reader returns: the channels on offer, not yet loaded."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from skresp._base.sensor_table import AXES, KINDS
+from skresp._base.sensors import count_with_axes
+from skresp._signal.arrays import Array
+from skresp.io._limits import ReadError, check_length
+from skresp.io._names import axes_among, kind_by_name
+from skresp.io._tables.columns import Tick
+
+#: Samples, and their stamps if the file has any.
+Block = tuple[Array, Array | None]
+#: Samples that a reader gives at a time, so that a week needs no second copy.
+BLOCK = 2**21
+_MOST_LISTED = 300
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    #: Gives the samples in order, in one block or many.
+    load: Callable[[], Iterable[Block]]
+    fs: float | None = None
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    tick: Tick = None
+    #: The date and time of the first sample.
+    start: pd.Timestamp | None = None
+    #: A mostly empty column, which is read only if it is asked for.
+    minor: bool = False
+    #: Why `fs` may be another signal's, if it may.
+    doubt: str = ""
+    #: The rate that a device was set to. It helps to read the stamps, which have the last word.
+    nominal: float | None = None
+    #: Whether it is one of three that are called x, y and z.
+    is_axis: bool = False
+    #: A table also lists its columns of times, of row numbers and of words. Only a study's
+    #: reference looks at those: a list of breaths is nothing but a column of times.
+    role: Literal["signal", "clock", "counter", "words"] = "signal"
+    #: Like `load`, but takes a cell such as "apnea" or "<4" for a missing value.
+    load_leniently: Callable[[], Iterable[Block]] | None = None
+    #: The first cells of a column of words.
+    words: tuple[str, ...] = ()
+    #: The first stamp in seconds since midnight, if the stamps are written as on a clock.
+    time_of_day: float | None = None
+    #: The first sample's time on the axis of the events that go with it, as BIDS's StartTime.
+    onset: float = 0.0
+    #: Whether `fs` is only a guess from the header, which gives way to the user's.
+    is_guess: bool = False
+    #: Whether its format holds beat intervals, and whether its stamps count from `start`.
+    lists_beats: bool = False
+    counts_from_start: bool = False
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of sensor that its names point to."""
+        return kind_by_name([self.name, *self.aliases]) or (AXES if self.is_axis else None)
+
+
+def signals_among(columns: list[Channel]) -> list[Channel]:
+    return [column for column in columns if column.role == "signal"]
+
+
+def with_axes_marked(channels: list[Channel]) -> list[Channel]:
+    axes = set(axes_among([f"{channel.name} {channel.unit}" for channel in channels]))
+    return [replace(c, is_axis=True) if i in axes else c for i, c in enumerate(channels)]
+
+
+def in_blocks(n: int, read: Callable[[int, int], Array]) -> Iterator[Block]:
+    """Yield `read(first, last)` over `n` samples."""
+    return ((read(first, min(first + BLOCK, n)), None) for first in range(0, n, BLOCK))
+
+
+def with_pauses(channel: Channel, pauses: dict[int, int]) -> Channel:
+    """Put so many missing samples before each of some samples, where the file has closed a gap."""
+
+    def load() -> Iterator[Block]:
+        first = 0
+        for values, _ in channel.load():
+            own = sorted(at for at in pauses if first <= at < first + len(values))
+            for at, part in zip(
+                [None, *own], np.split(values, np.subtract(own, first).astype(int)), strict=True
+            ):
+                if at is not None:
+                    check_length(
+                        sum(pauses.values()),
+                        channel.fs,
+                        8 * (first + len(values)),
+                        "its pauses imply",
+                    )
+                    yield np.full(pauses[at], np.nan), None
+                yield part, None
+            first += len(values)
+
+    return replace(channel, load=load) if pauses else channel
+
+
+def _listed(channels: list[Channel]) -> str:
+    """List them all. Of very many, as in a dense EEG, leave out those of no known kind."""
+    shown = [(i, c) for i, c in enumerate(channels) if i < _MOST_LISTED or c.kind]
+    names = [f"{i}: {channel.name[:60]!r}" for i, channel in shown[: 2 * _MOST_LISTED]]
+    return ", ".join(names) + (", ..." if len(names) < len(channels) else "")
+
+
+def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
+    """Return the channels with that name, else at that position, else with it in their name."""
+    key = str(wanted).strip().casefold()
+    called = [(c, {name.casefold() for name in (c.name, *c.aliases)}) for c in channels]
+    if isinstance(wanted, str) and (
+        found := [c for c in channels if c.name == wanted]
+        or [c for c, names in called if key in names]
+    ):
+        return found
+    if key.isdecimal():
+        return channels[int(key) : int(key) + 1]
+    found = [c for c, names in called if key and any(key in name for name in names)]
+    return [c for c in found if not c.minor] or found
+
+
+def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
+    if not channels:
+        raise ReadError("it holds no signal.")
+    if wanted is None:
+        found = [channel for channel in channels if not channel.minor] or channels
+        if len(found) > 1:
+            raise ReadError(
+                f"it holds {len(channels)} channels ({_listed(channels)}). Pass channel= to pick "
+                "one."
+            )
+        return found[0]
+    found = matching(channels, wanted)
+    if not found:
+        raise ReadError(f"it has no channel {wanted!r}. It holds {_listed(channels)}.")
+    if len(found) > 1:
+        raise ReadError(
+            f"several channels match {wanted!r} ({_listed(channels)}). Pass a whole name or a "
+            "number."
+        )
+    return found[0]
+
+
+def pick(
+    channels: list[Channel], wanted: Sequence[str | int | None], kinds: Sequence[str] = ()
+) -> list[Channel]:
+    """Choose several. A name with commas is a list, and one name or none may stand for three axes.
+
+    `kinds` are those of the sensors, if the user gave them.
+    """
+    picked = []
+    for name in wanted:
+        is_list = isinstance(name, str) and not matching(channels, name)
+        for part in str(name).split(",") if is_list else [name]:
+            found = (
+                [c for c in channels if not c.minor] if part is None else matching(channels, part)
+            )
+            picked += found if _are_axes(found, kinds) else [choose(channels, part)]
+    return picked
+
+
+def _are_axes(found: list[Channel], kinds: Sequence[str]) -> bool:
+    if len(found) != 3 or any(c.kind and not KINDS[c.kind].has_axes for c in found):
+        return False
+    if kinds:
+        return count_with_axes(tuple(kinds)) > 0
+    return all(axis in channel.name.lower() for axis, channel in zip("xyz", found, strict=True))

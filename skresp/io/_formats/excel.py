@@ -1,0 +1,83 @@
+"""Excel workbooks, by openpyxl. Each sheet is read as if it had been saved as text."""
+
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any, NoReturn
+
+from skresp.io._archives import checked_members, of_parts
+from skresp.io._channel import Channel
+from skresp.io._formats.formulas import Unknown, with_formulas
+from skresp.io._limits import ReadError, needs
+from skresp.io._tables.source import Source, text_source
+from skresp.io._tables.text import source_channels
+
+#: Rows in which formulas without a stored value are sought.
+_SOUGHT = 200
+_ADVICE = "Open the workbook in a spreadsheet program, and save it again."
+
+
+def _as_text(cell: Any) -> str:
+    return "" if cell is None or cell is Unknown else " ".join(str(cell).replace('"', "").split())
+
+
+def _as_lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+    return ("\t".join(map(_as_text, row)) + "\n" for row in rows)
+
+
+def _rows(path: Path, title: str, stored_values: bool) -> Iterator[tuple[Any, ...]]:
+    with path.open("rb") as file:
+        book = needs("openpyxl", "Excel").load_workbook(
+            file, read_only=True, data_only=stored_values
+        )
+        sheet = book[title]
+        sheet.reset_dimensions()  # the stated size can be false
+        yield from sheet.iter_rows(values_only=True)
+
+
+def _refuse(name: str) -> NoReturn:
+    raise ReadError(f"{name[:60]!r} holds formulas whose values were not stored. {_ADVICE}")
+
+
+def _sheet_channels(path: Path, title: str) -> list[Channel]:
+    values, formulas = (partial(_rows, path, title, stored) for stored in (True, False))
+    head = list(islice(with_formulas(values(), formulas()), _SOUGHT))
+    if head == [list(row) for row in islice(values(), _SOUGHT)]:
+        return source_channels(Source(path, lambda: _as_lines(values())))
+    unknown = [column for column in zip_longest(*head) if column.count(Unknown) > len(head) / 2]
+    headings = {_as_text(cell) for column in unknown for cell in column if isinstance(cell, str)}
+    try:
+        channels = source_channels(
+            Source(path, lambda: _as_lines(with_formulas(values(), formulas())))
+        )
+    except ReadError:
+        if unknown:
+            _refuse(title)
+        raise
+    if sum(channel.name in headings for channel in channels) < len(unknown):
+        warnings.warn(
+            f"In {title!r}, a column of formulas without stored values is not read. {_ADVICE}",
+            stacklevel=2,
+        )
+    # Such a column stays on offer, or another would be taken in its place.
+    return [
+        replace(c, load=partial(_refuse, c.name), minor=False) if c.name in headings else c
+        for c in channels
+    ]
+
+
+def list_channels(path: Path) -> list[Channel]:
+    if not zipfile.is_zipfile(path) and path.suffix.lower() == ".xls":
+        with path.open("rb") as file:
+            if file.read(4) == b"\xd0\xcf\x11\xe0":
+                raise ReadError("it is in Excel's old format. Save it as .xlsx or as CSV.")
+        return source_channels(text_source(path, lambda: path.open("rb")))  # text, so named
+    openpyxl = needs("openpyxl", "Excel")
+    checked_members(path)
+    with path.open("rb") as file:
+        titles = [sheet.title for sheet in openpyxl.load_workbook(file, read_only=True).worksheets]
+    return of_parts({title: partial(_sheet_channels, path, title) for title in titles}, "sheets")

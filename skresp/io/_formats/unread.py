@@ -1,0 +1,76 @@
+"""Formats that skresp does not read. They are named, so that none is taken for a table."""
+
+import re
+from pathlib import Path
+
+from skresp.io._limits import ReadError
+
+_EXPORT = "Export the signal from its program as EDF or CSV."
+_UNPACK = "Unpack it first."
+_IN_PYTHON = "Open it in Python, and pass the array or the DataFrame."
+_UNSUPPORTED = re.compile(
+    r"(not|only|n't)( \w+){0,3} (support|implement)|unsupported|unimplemented|number of trials"
+    r"|no raw data|epochs|install|valid WFDB format|encrypted|compression (method|type)",
+    re.I,
+)
+#: What each is called, its endings, the bytes that it may start with, and what to do.
+_FORMATS: tuple[tuple[str, str, tuple[bytes, ...], str], ...] = (
+    ("a LabChart document", ".adicht .adidat .adibin", (b"CFWB",), "Export it as MATLAB or text."),
+    ("a Spike2 recording", ".smr .smrx", (), _EXPORT),
+    ("a LabVIEW recording", ".tdms", (b"TDSm",), _EXPORT),
+    ("a VitalRecorder file", ".vital", (), _EXPORT),
+    ("an Axon recording", ".abf", (b"ABF2",), _EXPORT),
+    ("an accelerometer's own file", ".cwa .gt3x", (), _EXPORT),
+    ("a DICOM file", ".dcm .dicom", (), _EXPORT),
+    (
+        "a pickle, which could run code",
+        ".pkl .pickle .joblib",
+        (b"\x80\x04\x95", b"\x80\x05\x95"),
+        _IN_PYTHON,
+    ),
+    ("an Arrow file", ".feather .arrow", (b"ARROW1",), _IN_PYTHON),
+    ("an Avro file", ".avro", (b"Obj\x01",), _IN_PYTHON),
+    ("an SQLite database", ".sqlite .db", (b"SQLite format 3",), _IN_PYTHON),
+    ("a statistics program's file", ".sav .rds .rdata .dta .sas7bdat", (), "Save it as CSV."),
+    ("a spreadsheet of another kind than .xlsx", ".ods .xlsb .numbers", (), "Save it as CSV."),
+    ("XML or HTML", ".xml .html .htm", (b"<?xml", b"<!DOCTYPE", b"<html"), _EXPORT),
+    ("a document", ".pdf .doc .docx .rtf", (b"%PDF", b"{\\rtf"), _EXPORT),
+    ("a picture", ".png .jpg .jpeg .gif .svg .tif .tiff", (b"\x89PNG", b"\xff\xd8\xff"), _EXPORT),
+    ("compressed sound or video", ".mp3 .m4a .ogg .flac .mp4 .avi .mov", (), "Convert it to WAV."),
+    (
+        "an archive of another kind than zip",
+        ".7z .rar .tar .tgz .bz2 .xz .zst",
+        (b"7z\xbc",),
+        _UNPACK,
+    ),
+    ("a skresp model", ".skresp", (), "Pass it as --model."),
+)
+
+
+def _known(path: Path) -> tuple[str, str] | None:
+    """Return what the file's format is called, and what to do."""
+    with path.open("rb") as file:
+        start = file.read(32).removeprefix(b"\xef\xbb\xbf")
+    for called, endings, marks, advice in _FORMATS:
+        if path.suffix.lower() in endings.split() or start.startswith(marks):
+            return called, advice
+    return None
+
+
+def known_format(path: Path) -> str | None:
+    return known[0] if path.is_file() and (known := _known(path)) else None
+
+
+def refuse_if_known(path: Path) -> None:
+    if known := _known(path):
+        raise ReadError(f"it is {known[0]}, a format that skresp does not read. {known[1]}")
+
+
+def cause_of(error: Exception, path: Path) -> str:
+    """Say why a format's library failed: the file may be sound, but of a kind that it lacks."""
+    if known := _known(path):
+        return f"it is {known[0]}, whatever its ending says, and skresp does not read that."
+    said = " ".join(str(error).split())[:240].rstrip(".")
+    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(said):
+        return f"it is of a kind that its reader does not support, which says: {said}. {_EXPORT}"
+    return "it is truncated, damaged, or not what its ending says. Export it again, or as CSV."

@@ -1,0 +1,111 @@
+"""PhysioNet's WFDB records, by wfdb."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skresp._signal.arrays import Array
+from skresp.io._channel import Block, Channel, in_blocks
+from skresp.io._formats.straps import beat_list
+from skresp.io._limits import BY_HEADER, ReadError, check_growth, check_length, check_size
+
+#: The usual endings of files of beat annotations, and the symbols in them that mark a beat.
+_ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")
+_BEATS = set("NLRBAaJSVrFejnE/fQ?")
+
+
+def is_annotation(path: Path) -> bool:
+    """A Siemens log may also end in .ecg, and a record may keep its samples in such a file."""
+    header = path.with_suffix(".hea")
+    if path.suffix.lower() not in _ANNOTATORS:
+        return False
+    if not header.is_file():
+        return path.suffix.lower() not in (".ecg", ".ann")
+    with header.open("rb") as file:
+        return path.name.encode() not in file.read(2**16)
+
+
+def beat_annotations(path: Path) -> list[Channel]:
+    import wfdb
+
+    check_growth(path.stat().st_size, 0, "the file")
+    marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    if not marks.fs:
+        raise ReadError(
+            f"WFDB annotations need their header, {path.stem}.hea, for the sampling rate."
+        )
+    times = np.unique(marks.sample[[symbol in _BEATS for symbol in marks.symbol]]) / marks.fs
+    if len(times) < 3:
+        raise ReadError("its annotations mark no beats.")
+    (channel,) = beat_list(np.diff(times), times[1:], None)
+    return [replace(channel, counts_from_start=True)]
+
+
+def wfdb_header(path: Path) -> Path | None:
+    """Return the header of the WFDB record that a path names, if it names one."""
+    header = path.with_suffix(".hea") if path.suffix in (".dat", ".mat") else Path(f"{path}.hea")
+    if not header.is_file():
+        return None
+    with header.open("rb") as file:
+        return header if path.suffix != ".mat" or path.name.encode() in file.read(2**16) else None
+
+
+def companions(header: Path) -> list[Path]:
+    """Return the files that a header's lines name, and those that its segments' headers do."""
+
+    def named(file: Path) -> list[Path]:
+        with file.open(errors="replace") as lines:
+            words = [line.split()[0] for line in lines.readlines(2**24) if line.strip()]
+        return [file.parent / word for word in words if not word.startswith("#")]
+
+    listed = named(header)
+    segments = [segment for file in listed if (segment := Path(f"{file}.hea")).is_file()]
+    return listed + segments + [file for segment in segments for file in named(segment)]
+
+
+def list_channels(path: Path) -> list[Channel]:
+    import wfdb
+
+    record = path.absolute().with_suffix("")
+    if not path.with_suffix(".hea").is_file():
+        raise ReadError(f"a WFDB record needs its header, {record.name}.hea, beside it.")
+    check_growth(path.with_suffix(".hea").stat().st_size, 0, "its header")
+    header = wfdb.rdheader(str(record), rd_segments=True)
+    marks = [file for ending in _ANNOTATORS if (file := path.with_suffix(ending)).is_file()]
+    if not header.n_sig and marks:
+        return beat_annotations(marks[0])
+    segments = [s for s in getattr(header, "segments", [header]) if s is not None]
+    files = {record.parent / name for s in segments for name in s.file_name or [] if name != "~"}
+    stored = sum(file.stat().st_size for file in files)
+    check_size(stored, "the record")
+    first = segments[0]  # with a variable layout, this one lists every signal
+
+    def load(i: int) -> Iterable[Block]:
+        def frames(begin: int, end: int | None) -> Array:
+            return wfdb.rdrecord(str(record), begin, end, [i], smooth_frames=False).e_p_signal[0]
+
+        per_frame = first.samps_per_frame[i]
+        for part in (header, *segments):
+            check_length((part.sig_len or 0) * per_frame, header.fs * per_frame, stored, BY_HEADER)
+        return in_blocks(header.sig_len, frames) if header.sig_len else [(frames(0, None), None)]
+
+    start = header.base_datetime and pd.Timestamp(header.base_datetime)
+    # MATLAB calls the samples of such a record "val".
+    aliases = ("val",) if any(file.suffix == ".mat" for file in files) else ()
+    return [
+        Channel(
+            (name or f"signal {i}").strip(", "),
+            partial(load, i),
+            header.fs * per_frame,
+            unit,
+            tuple(f"{a}[{i}]" if first.n_sig > 1 else a for a in aliases),
+            start=start,
+        )
+        for i, (name, per_frame, unit) in enumerate(
+            zip(first.sig_name or [], first.samps_per_frame or [], first.units or [], strict=True)
+        )
+    ]

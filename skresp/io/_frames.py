@@ -1,0 +1,197 @@
+"""Recordings that are already in memory: a pandas DataFrame, or an MNE ``Raw``.
+
+They offer their channels as a file does, so the same rules find their clock and their gaps.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._clock.time_axis import is_timed, is_uneven
+from skresp._signal.arrays import Array
+from skresp.io._channel import (
+    Block,
+    Channel,
+    choose,
+    signals_among,
+    with_axes_marked,
+)
+from skresp.io._dates import DateReader, moment, seconds_of_day, text_to_seconds
+from skresp.io._limits import ReadError
+from skresp.io._names import names_time
+from skresp.io._raw import is_raw, raw_channels
+from skresp.io._series import read_series
+from skresp.io._tables import parse
+from skresp.io._tables.columns import Column, Roles
+from skresp.io._together import Recording, together
+
+#: Rows from which the columns' roles are told.
+HEAD = 2000
+
+
+def _first(column: pd.Series) -> Any:
+    return next(iter(column.dropna()), None)
+
+
+def _floats(column: pd.Series) -> Array:
+    numbers = column if column.dtype.kind in "iuf" else pd.to_numeric(column, errors="coerce")
+    return numbers.to_numpy(float, na_value=np.nan)
+
+
+def _as_column(name: Any, head: pd.Series) -> Column | None:
+    """Describe a column of numbers or of times. Any other is of no use."""
+    first = _first(head)
+    if head.dtype.kind in "iuf" or isinstance(first, Decimal):
+        return Column(str(name), _floats(head))
+    is_dated = isinstance(first, datetime | time | timedelta) or (
+        isinstance(first, str) and all(map(parse.is_time, head.dropna().astype(str)[:20]))
+    )
+    return Column(str(name), pd.factorize(head)[0], is_dated=True) if is_dated else None
+
+
+def _roles(head: pd.DataFrame) -> tuple[dict[int, Column], Roles]:
+    described = (_as_column(name, head[name]) for name in head)
+    columns = {i: column for i, column in enumerate(described) if column is not None}
+    return columns, Roles(columns)
+
+
+def _seconds_reader(head: pd.Series) -> Callable[[pd.Series], Array]:
+    """Return what turns one block of a dated column after another into seconds."""
+    if head.dtype.kind in "mM":
+        return lambda block: _floats((block - _first(head)) / pd.Timedelta(seconds=1))
+    return partial(text_to_seconds, reader=DateReader(0))
+
+
+def _start(first: Any) -> pd.Timestamp | None:
+    if isinstance(first, datetime):
+        return pd.Timestamp(first)
+    return moment(first) if isinstance(first, str) else None
+
+
+def column_channels(
+    head: pd.DataFrame, tables: Callable[[list[Any]], Iterable[pd.DataFrame]]
+) -> list[Channel]:
+    """List a table's signals, and then its other columns. `tables(columns)` gives its rows."""
+    (columns, roles), names = _roles(head), list(head.columns)
+    filled = head.notna().sum().tolist()
+    fullest = max((filled[i] for i in roles.signals), default=0)
+
+    def load(signal: int, clock: int | None) -> Iterator[Block]:
+        if clock is None:
+            return ((_floats(table[names[signal]]), None) for table in tables([names[signal]]))
+        name, when = names[signal], names[clock]
+        stamps = _seconds_reader(head[when]) if columns[clock].is_dated else _floats
+        blocks = tables(list(dict.fromkeys([name, when])))
+        return ((_floats(table[name]), stamps(table[when])) for table in blocks)
+
+    def channel(i: int) -> Channel:
+        clock, role = roles.clock_of(i), roles.role_of(i)
+        stamps = next(iter(roles.counters), None) if clock is None else clock
+        is_dated = clock is not None and columns[clock].is_dated
+        first = _first(head[names[clock]]) if clock is not None and is_dated else None
+        return Channel(
+            str(names[i]),
+            partial(load, i, stamps),
+            tick="count" if clock is None else columns[clock].tick,
+            start=_start(first),
+            minor=filled[i] <= fullest / 2,
+            role=role,
+            words=tuple(map(str, head[names[i]].dropna())) if role == "words" else (),
+            time_of_day=seconds_of_day(str(first)),
+        )
+
+    others = [i for i in range(len(names)) if i not in roles.signals]
+    return with_axes_marked([channel(i) for i in (*roles.signals, *others)])
+
+
+def time_column(frame: pd.DataFrame) -> Any:
+    """Return the name of the column that tells the time, or None."""
+    if not (len(frame) > frame.shape[1] > 1 and frame.columns.is_unique):
+        return None
+    _, roles = _roles(frame.iloc[:HEAD])
+    best = roles.best(roles.clocks)
+    return None if best is None else frame.columns[best]
+
+
+def _with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
+    index = frame.index
+    is_named = isinstance(index.name, str) and names_time(index.name) and index.dtype.kind in "iuf"
+    if time_column(frame) is not None or not (is_timed(index) or is_named):
+        return frame
+    name = index.name if is_named and index.name not in frame else "time of the index"
+    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    return frame.assign(**{name: times})
+
+
+def _frame_channels(frame: pd.DataFrame) -> list[Channel]:
+    if not frame.columns.is_unique:
+        raise ReadError("two of its columns have the same name.")
+    frame = _with_index_as_column(frame)
+    # A copy, since the samples of a channel are placed on their grid where they lie.
+    return signals_among(column_channels(frame.iloc[:HEAD], lambda names: [frame[names].copy()]))
+
+
+def _is_plain(signal: Any) -> bool:
+    """Tell whether the input gate can read a signal as it is: it holds nothing but samples."""
+    if isinstance(signal, pd.Series | pd.DataFrame) and is_uneven(signal.index):
+        return False
+    if isinstance(signal, pd.Series):
+        signal = signal.iloc[:HEAD].to_frame()
+    if not isinstance(signal, pd.DataFrame):
+        return not is_raw(signal)
+    if len(signal) <= signal.shape[1]:  # a row for each channel
+        return True
+    index = signal.index
+    counts_seconds = isinstance(index.name, str) and names_time(index.name) and not is_timed(index)
+    is_text = signal.iloc[0].map(lambda cell: isinstance(cell, str)).any()
+    return not (counts_seconds or is_text) and time_column(signal) is None
+
+
+def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> Recording | Batch:
+    """Read a recording that is no file. Without `channel`, all its numeric columns are read."""
+    if isinstance(signal, Recording) or (channel is None and _is_plain(signal)):
+        return (
+            signal
+            if isinstance(signal, Recording)
+            else validation.check_recording(signal, fs, caller)
+        )
+    signal = signal.to_frame() if isinstance(signal, pd.Series) else signal
+    if not (isinstance(signal, pd.DataFrame) or is_raw(signal)):
+        raise ValueError(
+            f"{caller} takes channel= only with a path, a DataFrame or an MNE Raw. Select the "
+            "channels yourself."
+        )
+    wanted = list(channel) if isinstance(channel, list | tuple) else [channel]
+    try:
+        found = raw_channels(signal) if is_raw(signal) else _frame_channels(signal)
+        if channel is not None or is_raw(signal) or not found:
+            # A column may be named by a number, which is then no position.
+            names = [] if is_raw(signal) else list(signal.columns)
+            found = [choose(found, str(w) if w in names else w) for w in wanted]
+        return together([read_series(each, fs) for each in found])
+    except ReadError as error:
+        advice = " If it holds several recordings, pass by=." * ("backwards" in str(error))
+        raise ValueError(
+            f"{caller} cannot read the {type(signal).__name__}: {error}{advice}"
+        ) from None
+
+
+def as_batch(recording: Recording | Batch) -> Batch:
+    """Return a recording as one row."""
+    if isinstance(recording, Batch):
+        return recording
+    if len(recording.values) == 1:
+        return Batch(recording.values, fs=recording.fs)
+    return Batch(recording.values[np.newaxis], "channels", recording.fs)
+
+
+def read_row(signal: Any, fs: float | None, caller: str) -> Batch:
+    """Read one of a list of recordings."""
+    return as_batch(read_in_memory(signal, fs, None, caller))

@@ -1,0 +1,73 @@
+"""What the name of a column or a channel says about it."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from skresp._base.sensor_table import KINDS
+from skresp._clock.units import SECONDS, words_of
+
+_TIME_WORDS = re.compile(
+    r"(date)?time(r|s|stamps?)?|t|ts|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tijd"
+    r"|czas|čas|aika|zaman|время|時間|時刻|时间|시간"
+)
+_UNIT_AT_END = re.compile(r"(?:[\[(\uff08]\s*|_)([^\W\d_]+)\s*[\])\uff09]?\s*$")
+_COUNTERS = re.compile(
+    r"|unnamed: 0|__index_level_0__|index|idx|n|no\.?|nr\.?|#|n?seq|row|counter"
+    r"|(samples?|sequence|seq|packet|frame)[ _]?(no\.?|nr|num|number|index|count|counter|id)?",
+    re.I,
+)
+SAMPLING_RATE = re.compile(
+    r"(?<![^\W_])(f_?s|sr|srate|sfreq|sampl(e|ing)[ _]?(rate|freq(uency)?))(_?hz)?(?![^\W_])", re.I
+)
+_INTERVALS = re.compile(
+    r"(?<![a-z])(ibis?|r-?r(s|is?)?|rrs?ms|r ?to ?r|nni?|ppi?|bbi"
+    r"|interval(s|le)?|inter-?beat)(?![a-z])",
+    re.I,
+)
+#: Words that may stand beside the letter of an accelerometer's axis. Volts would make it an ECG's.
+_BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "s", "f", "lsb"}
+
+
+def is_time_word(word: str) -> bool:
+    return word in SECONDS or _TIME_WORDS.fullmatch(word) is not None
+
+
+def names_time(name: str) -> bool:
+    words = words_of(name)
+    return any(map(_TIME_WORDS.fullmatch, words)) or (len(words) == 1 and words[0] in SECONDS)
+
+
+def ends_in_unit_of_time(name: str) -> bool:
+    """Tell a heading such as "Idő (s)", which may be the time in any language."""
+    match = _UNIT_AT_END.search(name[-40:])
+    return match is not None and match[1].casefold() in SECONDS
+
+
+def names_counter(name: str) -> bool:
+    return _COUNTERS.fullmatch(name) is not None
+
+
+def kind_by_name(names: Iterable[str]) -> str | None:
+    """Return the kind of sensor that a channel's names point to, if they point to one alone."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
+    found = [
+        name
+        for name, kind in KINDS.items()
+        if kind.words and re.search(rf"(?<![a-z])({kind.words})(?![a-z])", text)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def axes_among(names: Sequence[str]) -> list[int]:
+    """Return where x, y and z are, if all three are there. Alone, each could be any signal."""
+    letters = {}
+    for i, name in enumerate(names):
+        bare = re.sub(r"m/s\S*", "", name).rpartition("/")[2]
+        words = [word for word in words_of(bare) if word not in _BESIDE_AXIS]
+        if words in (["x"], ["y"], ["z"]):
+            letters[i] = words[0]
+    return list(letters) if len(set(letters.values())) == 3 else []
+
+
+def names_intervals(name: str) -> bool:
+    return _INTERVALS.search(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)) is not None

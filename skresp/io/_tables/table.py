@@ -1,0 +1,157 @@
+"""The channels of a delimited table: which columns are signals, and which tell the time."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from skresp._signal.arrays import Array
+from skresp.io._channel import Channel
+from skresp.io._dates import DateReader, moment, seconds_of_day, tick_of
+from skresp.io._limits import NoNumbers, ReadError
+from skresp.io._tables import parse
+from skresp.io._tables.columns import Column, Roles, Tick, rises
+from skresp.io._tables.layout import Layout, find_layout
+from skresp.io._tables.rows import Rows
+from skresp.io._tables.source import Source
+
+_STATED_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\s*(khz|hz|hertz)?\W*$",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What a device's header says of its table. Columns are given by position."""
+
+    names: list[str] | None = None
+    fs: float | None = None
+    units: list[str] | None = None
+    aliases: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    #: Columns that hold no signal, and for each signal the one that counts its samples.
+    ignored: tuple[int, ...] = ()
+    counters: dict[int, int] = field(default_factory=dict)
+    start: pd.Timestamp | None = None
+
+
+def _stated_rate(layout: Layout) -> tuple[Layout, float | None]:
+    for line in layout.preamble:
+        if match := _STATED_RATE.search(line[-200:]):
+            factor = 1000 if (match[2] or "").lower() == "khz" else 1
+            grouped = re.fullmatch(r"\d[.,]\d{3}", match[1])  # 1,000 could be one or a thousand
+            if layout.names and _STATED_RATE.search(" ".join(layout.names)[-200:]):
+                layout = replace(layout, names=None)
+            return layout, None if grouped else factor * float(match[1].replace(",", "."))
+    return layout, None
+
+
+def _mentioned_rate(layout: Layout) -> float | None:
+    """Find a rate within a title, as in ActiGraph's "... at 60 Hz". A filter's edge is none."""
+    found = (re.search(r"\bat (\d+(?:\.\d+)?) ?Hz\b", line[:300]) for line in layout.preamble[:5])
+    rates = [
+        m for m in found if m and not re.search(r"filter|pass|notch", m.string[: m.start()], re.I)
+    ]
+    return float(rates[0][1]) if len(rates) == 1 else None
+
+
+def _mostly(cells: tuple[str, ...], test: Callable[[str], bool]) -> bool:
+    present = [cell for cell in cells if not parse.is_missing(cell)]
+    return sum(map(test, present)) >= 0.5 * len(present)
+
+
+def _start(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
+    """Return the first row's date and time, which may lie in two columns."""
+    row = layout.rows[0]
+    days = (cell.removesuffix(" 00:00:00") for cell in row)  # as Excel's dates are spelled
+    dates = [day for day in days if parse.is_date(day)]
+    readings = (moment(f"{day} {row[i]}".strip()) for i in dated for day in ("", *dates[:1]))
+    return next((reading for reading in readings if reading is not None), None)
+
+
+def _decimal_mark(layout: Layout, numeric: list[int]) -> str:
+    whole = layout.rows[: max(len(layout.rows) - 1, 9)]  # the last may be cut within a number
+    numbers = [row[i] for i in numeric for row in whole if parse.is_number(row[i])]
+    return parse.decimal_mark(numbers, layout.delimiter)
+
+
+def _name_of(layout: Layout, column: int) -> str:
+    return layout.names[column] if layout.names else f"column {column}"
+
+
+def _columns(layout: Layout, known: Known, numeric: list[int], mark: str) -> dict[int, Column]:
+    """Return the columns of numbers, and those of dates or times."""
+    columns = {}
+    for i, cells in enumerate(zip(*layout.rows, strict=True)):
+        name = _name_of(layout, i)
+        if i in numeric and i not in known.ignored:
+            head = _numbers_among(cells, layout.lines, mark)
+            columns[i] = Column(name, head, (known.units or layout.units)[i])
+        elif i not in numeric and _mostly(cells, parse.is_time):
+            columns[i] = Column(name, np.array(cells), is_dated=True)
+    return columns
+
+
+def _numbers_among(cells: tuple[str, ...], lines: list[int], mark: str) -> Array:
+    """Convert the first rows of a column. A fault in one matters only once the column is read."""
+    try:
+        return parse.to_numbers(
+            [cell if parse.is_number(cell) else "" for cell in cells], lines, mark
+        )
+    except ReadError:
+        return np.full(len(cells), np.nan)
+
+
+def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
+    """List a table's signals. Unless a device's header describes it, its other columns follow."""
+    layout, is_plain = find_layout(source.head, known.names if known else None), known is None
+    if known is None:
+        layout, fs = _stated_rate(layout)
+        known = Known(fs=fs)
+    cells = list(zip(*layout.rows, strict=True))
+    if not cells:
+        raise NoNumbers("it holds no rows of numbers.")
+    numeric = [i for i, column in enumerate(cells) if _mostly(column, parse.is_number)]
+    mark = _decimal_mark(layout, numeric)
+    filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
+    rows = Rows(source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2))
+
+    columns = _columns(layout, known, numeric, mark)
+    # Without headings or a stated rate, a first column that rises is the time.
+    is_first_time = not (layout.names or known.fs) and 0 in numeric and rises(columns[0].head)
+    roles = Roles(columns, clocks=[0] if is_first_time else [])
+    fullest = max((filled[i] for i in roles.signals), default=0)
+    dated = [i for i in roles.clocks if columns[i].is_dated]
+    mentioned = _mentioned_rate(layout) if is_plain and not (known.fs or roles.clocks) else None
+
+    def channel(i: int) -> Channel:
+        name, clock = _name_of(layout, i), roles.clock_of(i)
+        dates, tick = None, cast(Tick, "count")
+        stamps = known.counters.get(i, next(iter(roles.counters), None)) if clock is None else clock
+        if clock in dated:
+            dates, tick = DateReader(clock), tick_of(cells[clock])
+        elif clock is not None:
+            tick = columns[clock].tick
+        own_first = sorted(dated, key=lambda other: (other != clock, -columns[other].n_distinct))
+        return Channel(
+            name,
+            partial(rows.blocks, i, stamps, dates),
+            known.fs or mentioned,
+            (known.units or layout.units)[i],
+            (re.sub(r"\s*[\[(].*", "", name), *known.aliases.get(i, ())),
+            tick,
+            known.start or _start(layout, own_first),
+            is_guess=mentioned is not None,
+            minor=filled[i] <= fullest / 2,
+            role=roles.role_of(i),
+            load_leniently=partial(replace(rows, is_lenient=True).blocks, i, stamps, dates),
+            words=() if i in columns else cells[i],
+            time_of_day=seconds_of_day(cells[clock][0]) if clock in dated else None,
+        )
+
+    others = [i for i in range(len(cells)) if i not in roles.signals] if is_plain else []
+    return [channel(i) for i in (*roles.signals, *others)]
