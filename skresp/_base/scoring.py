@@ -1,6 +1,5 @@
 """How an unanswered window is charged, for scorers and for regressors' `score` alike."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.utils import column_or_1d
 from skresp._base.params import NON_NEGATIVE, one_of
 from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 
 #: The errors that a scorer or a search can minimize, and their functions in `skresp.metrics`.
 ERRORS = {
@@ -62,10 +62,9 @@ def warn_unless_rates(y: Array, caller: str) -> None:
     """Warn of a target that was scaled or transformed, since `who` answers per minute anyway."""
     y = y[np.isfinite(y) & (y != 0)]
     if len(y) and np.median(y) < 3.5:
-        warnings.warn(
+        warn(
             f"{caller} answers in breaths a minute, but the median of y is {np.median(y):.2g}. Do "
-            "not scale or transform the target, as TransformedTargetRegressor does.",
-            stacklevel=4,
+            "not scale or transform the target, as TransformedTargetRegressor does."
         )
 
 
@@ -73,12 +72,11 @@ def warn_of_clipping(y: Array, rate_range: tuple[float, float], caller: str) -> 
     """Warn of reference rates that a model cannot learn. 0, which is no breathing, is not one."""
     (low, high), y = rate_range, y[np.isfinite(y) & (y != 0)]
     if (outside := (y < low) | (y > high)).any():
-        warnings.warn(
+        warn(
             f"{caller} can only learn rates in the range {low:g} to {high:g} a minute, but y runs "
             f"from {y.min():.3g} to {y.max():.3g}. The {outside.sum()} outside are clipped, or "
             "skipped if negative. Do not scale or transform the target, as "
-            "TransformedTargetRegressor does.",
-            stacklevel=3,
+            "TransformedTargetRegressor does."
         )
 
 

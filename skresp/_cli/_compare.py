@@ -1,7 +1,6 @@
 """``skresp compare``, on a public data set or on a study."""
 
 import sys
-import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from skresp._cli._output import as_picture, check_targets
 from skresp._cli._tables import check_table_files, write_table
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._report import check_report_file, default_methods
+from skresp._warnings import warn
 from skresp.methods._registry import for_kind
 
 #: The options of `compare` that are for a user's own study.
@@ -42,9 +42,7 @@ def _load(options: Namespace, kind: str, estimators: dict[str, Any]) -> Bunch:
             "For your own recordings, pass --channel and --reference."
         )
     for name in sorted({"breathnet", "pretrained"} & set(estimators)):
-        warnings.warn(
-            f"{name} was fitted on BIDMC and ds210: on those it scores too well.", stacklevel=1
-        )
+        warn(f"{name} was fitted on BIDMC and ds210: on those it scores too well.")
     return (datasets.load_bids if is_bids else datasets.load_bidmc)(home, **settings)
 
 

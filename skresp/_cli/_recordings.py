@@ -70,7 +70,7 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     engine = _engine(options, loaded.kind)
     given = input_of(engine, loaded.signal, None, None, options.clock, "estimate")
     asked = _asked(file, loaded, options, notes)
-    warn_of_published_form(engine, given.batch, stacklevel=1)
+    warn_of_published_form(engine, given.batch)
     maps: list[Batch] = []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The last .* do not fill a window")
@@ -98,7 +98,7 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     loaded = _files.read(file, options, notes)
     engine = _engine(options, loaded.kind)
     given = input_of(engine, loaded.signal, None, None, options.clock, "breaths")
-    warn_of_irregular_rhythm(given, stacklevel=1)
+    warn_of_irregular_rhythm(given)
     breathing = breathing_of(given.batch, engine)
     if options.plot:
         from skresp._cli._evidence import of_breaths
@@ -112,7 +112,7 @@ def _waveform(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     loaded = _files.read(file, options, notes)
     engine = _engine(options, loaded.kind)
     given = input_of(engine, loaded.signal, None, None, options.clock, "waveform")
-    warn_of_irregular_rhythm(given, stacklevel=1)
+    warn_of_irregular_rhythm(given)
     breathing, asked = breathing_of(given.batch, engine), _asked(file, loaded, options, notes)
     table = waveform_of(given, breathing, asked, options.clock)
     if table["phase"].isna().all():

@@ -1,6 +1,5 @@
 """The sampling rate that a time axis states."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import xarray as xr
 
 from skresp._clock.stamps import AGREEMENT, StampError, find_clock
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 
 #: Dates that are all so many seconds apart label the rows, and are no clock.
 _LABELS = 60.0
@@ -76,11 +76,10 @@ def rate_of_index(index: Any, fs: float | None, caller: str) -> float | None:
         return rate_of(time, caller)[0]
     if not check_rate_of_stamps(time, fs, caller):
         span, n = np.nanmax(time) - np.nanmin(time), np.ptp(np.flatnonzero(np.isfinite(time)))
-        warnings.warn(
+        warn(
             f"{caller}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. "
             "They are taken to follow one another. If some were lost, reindex with NaN in their "
-            "place.",
-            stacklevel=4,
+            "place."
         )
     return fs
 

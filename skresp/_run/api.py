@@ -1,6 +1,5 @@
 """The one-call interface: take the input, cut it, run the method, and make the table."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +28,7 @@ from skresp._run.given import Input
 from skresp._run.groups import by_recording
 from skresp._run.input import input_of, kind_of_file
 from skresp._run.table import make_table
+from skresp._warnings import warn
 
 
 def __getattr__(name: str) -> Any:
@@ -153,7 +153,7 @@ def estimate(
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
         nonlocal engine
         given = input_of(engine, one, fs, channel, clock, "estimate")
-        warn_of_published_form(engine, given.batch, stacklevel=3 if by is None else 4)
+        warn_of_published_form(engine, given.batch)
         engine = replace(engine, published=None)  # once for all recordings
         return rates_of(given, engine, progress=progress, clock=clock, tail=tail, asked=own)
 
@@ -178,13 +178,13 @@ def rates_of(
         table = _of_whole_windows(given, engine, progress, tail, watch)
     else:
         spans = spans_of(asked, given, "estimate")
-        warn_of_stray_windows(spans, recording.duration, stacklevel=4)
+        warn_of_stray_windows(spans, recording.duration)
         table = rates_in(given, engine, spans, progress, watch)
 
-    warn_of_irregular_rhythm(given, stacklevel=4)
+    warn_of_irregular_rhythm(given)
     if len(table) and np.isnan(table["rate"].array).all() and (table["status"] == "no pulse").all():
-        warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
-    warn_of_other_kind(engine, recording, stacklevel=4)
+        warn_of_no_pulse(recording.fs, engine.kinds)
+    warn_of_other_kind(engine, recording)
     if clock or (asked is not None and is_dated(asked)):
         table["start_time"], table["end_time"] = map(
             given.on_the_clock, (table["start"], table["end"])
@@ -204,10 +204,9 @@ def _of_whole_windows(
     if tail and left >= MIN_DURATION:
         table, left = pd.concat([table, _tail(engine, given, left)], ignore_index=True), 0.0
     if left >= max(MIN_DURATION, 0.1 * recording.duration):
-        warnings.warn(
+        warn(
             f"The last {left:.3g} s of {recording.duration:.4g} do not fill a window, and have no "
-            "rate. Pass tail=True to score them.",
-            stacklevel=5,
+            "rate. Pass tail=True to score them."
         )
     table.attrs["unscored"] = round(float(left), 6)
     return table

@@ -1,6 +1,5 @@
 """The windows and the instants that a user asks for, in seconds from a recording's first sample."""
 
-import warnings
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from os import PathLike
@@ -11,6 +10,7 @@ import pandas as pd
 
 from skresp._run.given import Input
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._tables.events import read_events
 
 #: The columns that may give a window's start, and its end. The first that a table has is taken.
@@ -99,9 +99,7 @@ def _since(moments: pd.Series, start: pd.Timestamp | None) -> pd.Series:
     if moments.dt.tz is not None and start.tz is None:
         raise ValueError("The times asked for have a time zone, and the recording's have none.")
     if moments.dt.tz is None and start.tz is not None:
-        warnings.warn(
-            f"Times without a zone are taken for the recording's, {start.tz}.", stacklevel=2
-        )
+        warn(f"Times without a zone are taken for the recording's, {start.tz}.")
         moments = moments.dt.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
     return moments - start
 

@@ -71,8 +71,8 @@ def breathing_of(recording: Batch, engine: Engine) -> Breathing:
     along = _along_map if has_map else _along_windows
     breathing = along(recording, engine)
     if breathing.track is None and all(KINDS[name].needs_pulse for name in breathing.kinds):
-        warn_of_no_pulse(recording.fs, engine.kinds, stacklevel=5)
-    warn_of_other_kind(engine, recording, stacklevel=4)
+        warn_of_no_pulse(recording.fs, engine.kinds)
+    warn_of_other_kind(engine, recording)
     return breathing
 
 
@@ -147,7 +147,7 @@ def estimate_breaths(
 
     def run(one: Any, _: Any = None) -> pd.DataFrame:
         given = input_of(engine, one, fs, channel, clock, CALLER)
-        warn_of_irregular_rhythm(given, stacklevel=3)
+        warn_of_irregular_rhythm(given)
         table = breathing_of(given.batch, engine).table
         return table.assign(clock_time=given.on_the_clock(table["time"])) if clock else table
 

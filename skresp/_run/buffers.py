@@ -1,6 +1,5 @@
 """What a stream keeps of its past, and when that makes a window whole."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ from skresp._run.engine import Engine
 from skresp._run.given import Input
 from skresp._run.input import series_of_beats
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._names import names_time
 
 _TO_LEARN = 8  # intervals from which a stream learns their units
@@ -83,10 +83,9 @@ class SampleBuffer:
         if count_with_axes(kinds) != 1 or n_rows - len(kinds) not in (1, 2):
             return len(kinds)
         if len(kinds) == 1 and n_columns == 1:
-            warnings.warn(
+            warn(
                 f"A first chunk of shape {first_chunk.shape} is taken for a column of one axis. "
-                f"For several axes, start with an empty chunk of shape ({n_rows}, 0).",
-                stacklevel=5,
+                f"For several axes, start with an empty chunk of shape ({n_rows}, 0)."
             )
             return 1
         return n_rows

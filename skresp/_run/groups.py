@@ -1,6 +1,5 @@
 """Many recordings in one long table."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -23,10 +22,7 @@ def _is_for(asked: pd.DataFrame, whose: pd.DataFrame, keys: list[Any]) -> np.nda
 def _in_asked_order(result: pd.DataFrame, asked: pd.DataFrame, caller: str) -> pd.DataFrame:
     """Put the rows where they were asked, with an empty one for a recording that has none."""
     if len(lacking := asked.drop(index=result.index)):
-        warnings.warn(
-            f"{len(lacking)} of the rows asked of {caller} name no recording that it could read.",
-            stacklevel=4,
-        )
+        warn(f"{len(lacking)} of the rows asked of {caller} name no recording that it could read.")
         rows = lacking.rename(columns=lambda c: f"{c}_given" if f"{c}_given" in result else c)
         # Date-times in a user's "start" have no place among the result's seconds.
         kept = [c for c in rows if c in result and is_numeric(rows[c]) == is_numeric(result[c])]
@@ -72,7 +68,7 @@ def by_recording(
     if not tables:
         raise ValueError(faults[0] if faults else f"{caller} got an empty table.")
     for fault in faults:
-        warnings.warn(f"A recording is left out. {fault}", stacklevel=3)
+        warn(f"A recording is left out. {fault}")
     result = pd.concat([table for table, _ in tables])
     if asked is not None and numbered is not None and named == keys:
         return _in_asked_order(result, numbered, caller).set_axis(asked.index)

@@ -1,6 +1,5 @@
 """Step 1 of `estimate`: take the input. It is an array, a table, a file, or beat intervals."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -28,6 +27,7 @@ from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._run.engine import Engine
 from skresp._run.given import Input
 from skresp._run.sensors import are_sensors, read_sensors
+from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
 from skresp.io._channel import pick
 from skresp.io._dropouts import without_fillers
@@ -89,7 +89,7 @@ def read_input(signal: Any, fs: float | None, channel: Any, caller: str) -> Inpu
     are_axes = len(axes_among([f"{name} {unit}" for name, unit in names])) == 3
     values, notes = without_fillers(batch.values)
     for note in notes:
-        warnings.warn(note, stacklevel=5)
+        warn(note)
     return Input(batch.derive(values, start=0.0), start, None, are_axes, origin, first_onset)
 
 
@@ -145,7 +145,7 @@ def interval_input(
     except ValueError as error:
         raise ValueError(f"{caller} cannot take these intervals: {error}") from None
     for note in notes + more:
-        warnings.warn(note, stacklevel=5)
+        warn(note)
     beat_clock = BeatClock(given, caller)
     beats = beat_clock.read(given)
     start = given.start and given.start - pd.Timedelta(seconds=beat_clock.lead)
@@ -159,7 +159,7 @@ def kind_of_file(signal: Any, kind: Any, method: Any, fs: Any, channel: Any) -> 
     is_one = isinstance(signal, str | PathLike) and fs is None and np.ndim(channel) == 0
     if not (is_open and is_one and holds_intervals(signal, channel)):
         return kind
-    warnings.warn("The file is taken for beat intervals. Pass kind='ibi' to say so.", stacklevel=3)
+    warn("The file is taken for beat intervals. Pass kind='ibi' to say so.")
     return INTERVALS
 
 
@@ -174,10 +174,9 @@ def input_of(engine: Engine, signal: Any, fs: Any, channel: Any, clock: bool, ca
         given = read(signal, fs, channel)
     check_clock(clock, given.start)
     if given.are_axes and not count_with_axes(engine.kinds):
-        warnings.warn(
+        warn(
             f"The channels x, y and z are taken for {KINDS[engine.kinds[0]].called}. "
             "Pass kind='scg' if "
-            "they are an accelerometer's axes.",
-            stacklevel=4,
+            "they are an accelerometer's axes."
         )
     return given

@@ -1,6 +1,5 @@
 """A list of sensors, each with a sampling rate, a length or a clock of its own."""
 
-import warnings
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
@@ -13,6 +12,7 @@ from skresp._base.batch import Batch
 from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import axes_of, check_fs
 from skresp._run.given import Input
+from skresp._warnings import warn
 from skresp.io._limits import ReadError
 from skresp.io._raw import is_raw
 from skresp.io._together import aligned
@@ -51,10 +51,7 @@ def _origins(parts: list[Input]) -> tuple[list[float], pd.Timestamp | None]:
     starts = [part.start for part in parts if part.start is not None]
     if len(starts) < len(parts):
         if starts:
-            warnings.warn(
-                "Only some of the sensors have date-times, so all are taken to start together.",
-                stacklevel=6,
-            )
+            warn("Only some of the sensors have date-times, so all are taken to start together.")
         return [0.0 if starts else part.origin for part in parts], next(iter(starts), None)
     if len({start.tz is None for start in starts}) > 1:
         raise ValueError("Only some of the sensors' times have a time zone. Give it to all.")
@@ -90,10 +87,9 @@ def read_sensors(
     _check_kinds(batches, kinds, caller)
     (origins, start), durations = _origins(parts), [batch.duration for batch in batches]
     if np.ptp(origins) == 0 and np.ptp(durations) > max(_SHARE * max(durations), _SECONDS):
-        warnings.warn(
+        warn(
             f"The sensors last {' and '.join(f'{d:.5g}' for d in durations)} s, and are taken to "
-            "start together. Check that fs gives each one's own rate, as in fs=(64, 32).",
-            stacklevel=5,
+            "start together. Check that fs gives each one's own rate, as in fs=(64, 32)."
         )
     rows = [
         (row, batch.fs, origin)

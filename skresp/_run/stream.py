@@ -1,6 +1,5 @@
 """The causal twin of `estimate`."""
 
-import warnings
 from typing import Any, cast
 
 import pandas as pd
@@ -14,6 +13,7 @@ from skresp._run.buffers import BeatBuffer, SampleBuffer
 from skresp._run.choose import make_engine
 from skresp._run.input import check_no_waveform_rate
 from skresp._run.table import empty_table, make_table
+from skresp._warnings import warn
 from skresp.io._dropouts import without_fillers
 
 
@@ -63,7 +63,7 @@ class StreamEstimator:
         self._engine = make_engine(method, kind, window, step, smooth, rate_range)
         if self._engine.takes_intervals:
             check_no_waveform_rate(fs, "StreamEstimator")
-        warn_of_published_form(self._engine, None, stacklevel=2)
+        warn_of_published_form(self._engine, None)
         self._past = Filter(window, self._engine.step)
         self._buffer: SampleBuffer | BeatBuffer
         if self._engine.takes_intervals and fs is None:
@@ -105,8 +105,8 @@ class StreamEstimator:
             if engine.follows_rate and not self._has_warned_of_dropouts:
                 for note in without_fillers(ready.given.batch.values)[1]:
                     self._has_warned_of_dropouts = True
-                    warnings.warn(note, stacklevel=2)
+                    warn(note)
             if ready.starts[0] == 0:
                 values = without_fillers(ready.given.batch.values)[0]
-                warn_of_other_kind(engine, ready.given.batch.derive(values), stacklevel=2)
+                warn_of_other_kind(engine, ready.given.batch.derive(values))
         return pd.concat(tables, ignore_index=True) if tables else empty_table()

@@ -1,6 +1,5 @@
 """One rate for an hour, a night or a condition."""
 
-import warnings
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from skresp._run.mean import mean_with_interval
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 
 CALLER = "summarize_rates"
 _COLUMNS = ["start", "end", "rate", "low", "high", "sd", "coverage"]
@@ -93,10 +93,9 @@ def _of_one(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
         rows = [_row(windows, *edges, is_period=False)]
     else:
         if windows.duplicated(["start", "end"]).any():
-            warnings.warn(
+            warn(
                 "Some windows occur more than once, and are pooled. If the table holds several "
-                "recordings, pass by=.",
-                stacklevel=3,
+                "recordings, pass by=."
             )
         ends = np.maximum(ends, starts + 1e-3)
         edges, rows = _edges(starts.min(), ends.max(), every, origin), []

@@ -1,6 +1,5 @@
 """The one-call interface for the breath as a function of time."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from skresp._run.given import Input
 from skresp._run.groups import by_recording
 from skresp._run.input import input_of, kind_of_file
 from skresp._signal.arrays import n_samples, scatter
+from skresp._warnings import warn
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._over_time import over_time
 from skresp.default._breaths._track import FS as WAVEFORM_FS
@@ -35,10 +35,9 @@ def waveform_of(
         times = instants_of(asked, given, CALLER)
     inside = (times >= 0) & (times <= duration)
     if not inside.all():
-        warnings.warn(
+        warn(
             f"{(~inside).sum()} of the {len(times)} times are missing, or outside the recording's "
-            f"{duration:.5g} s. Their rows are NaN.",
-            stacklevel=4,
+            f"{duration:.5g} s. Their rows are NaN."
         )
     found = over_time(breathing, times[inside])
     table = pd.DataFrame({"time": times} | {name: scatter(x, inside) for name, x in found.items()})
@@ -117,7 +116,7 @@ def estimate_waveform(
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
         given = input_of(engine, one, fs, channel, clock, CALLER)
-        warn_of_irregular_rhythm(given, stacklevel=3)
+        warn_of_irregular_rhythm(given)
         return waveform_of(given, breathing_of(given.batch, engine), own, clock)
 
     return run(signal, asked) if by is None else by_recording(signal, by, run, CALLER, asked)

@@ -1,6 +1,5 @@
 """Running a step on each channel."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from skresp._base.pipelines import steps_of
 from skresp._base.scoring import charged_r2
 from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.compose._inner import stated_fs
 from skresp.rate import MedianVote
 
@@ -125,7 +125,7 @@ class EachChannel(OwnOutput, Step):
 
     def _trained(self, name: Any, rows: xr.DataArray, y: Any, sample_weight: Any) -> Any:
         if _gives_rates(self) and rows.isnull().all():
-            warnings.warn(f"The channel {name!r} is empty in fit, so it has no vote.", stacklevel=4)
+            warn(f"The channel {name!r} is empty in fit, so it has no vote.")
             return None
         model, key = clone(self.estimator), "sample_weight"
         last = model

@@ -1,7 +1,6 @@
 """Folders of BIDS physiological recordings."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from os import PathLike
@@ -13,6 +12,7 @@ from sklearn.utils import Bunch
 
 from skresp._base.sensors import kinds_of
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.datasets._assemble import Reference, assemble
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
@@ -91,7 +91,7 @@ def _readable(
     if len(faults) == len(runs):
         raise ValueError(str(faults[0]))
     for fault in faults:
-        warnings.warn(f"A run is left out: {fault}", stacklevel=2)
+        warn(f"A run is left out: {fault}")
 
 
 def _sensor(table: Table, column: str) -> str | None:

@@ -1,6 +1,5 @@
 """A data set from a user's own recordings."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from skresp._base.params import POSITIVE, check_params, optional
 from skresp._base.references import read_breaths
 from skresp._base.scoring import check_per_minute
 from skresp._clock.time_axis import own_rate, rate_of_index, seconds_of
+from skresp._warnings import warn
 from skresp.datasets._assemble import Reference, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
 from skresp.io._frames import read_row
@@ -133,10 +133,9 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
     given = np.asarray(values, dtype=float)
     rates = without_codes(given)
     if (is_code := (given > 0) & np.isnan(rates)).any():
-        warnings.warn(
+        warn(
             f"{is_code.sum():,} of the rates, such as {given[is_code][0]:g}, are taken for a "
-            "monitor's dropout code, and count as missing.",
-            stacklevel=3,
+            "monitor's dropout code, and count as missing."
         )
     return mean_of_series(np.asarray(times, dtype=float), rates)
 

@@ -1,11 +1,11 @@
 """Archives of tables: zip files, and Excel workbooks."""
 
-import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from skresp._warnings import warn
 from skresp.io._channel import Channel, signals_among
 from skresp.io._limits import NoNumbers, ReadError, check_growth
 
@@ -38,7 +38,7 @@ def of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> lis
         causes = [f" In {label}, {error}" for label, error in (damaged or faults).items()]
         raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
     for label, fault in damaged.items():
-        warnings.warn(f"{label!r} in it is left out: {fault}", stacklevel=2)
+        warn(f"{label!r} in it is left out: {fault}")
     several = sum(bool(signals_among(columns)) for columns in found.values()) > 1
     return [
         replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))

@@ -1,6 +1,5 @@
 """From samples and their time stamps to an even grid, with NaN in its gaps."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import ndimage
 
 from skresp._clock.stamps import AGREEMENT, Clock, StampError, find_clock
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._limits import ReadError, check_length
 
 DAY = 86400.0
@@ -186,11 +186,10 @@ def on_even_grid(
     rate = _roundest(1 / clock.period, clock, fs)
     check_length(clock.position[-1] + 1, rate, 8 * len(values), "its time stamps imply")
     if clock.other_period:
-        warnings.warn(
+        warn(
             f"The time stamps pause at regular times. They are read as packets of samples at "
             f"{rate:.4g} Hz. They could also be {1 / clock.other_period:.4g} Hz, with the samples "
-            "in each pause lost. Pass fs= to settle it.",
-            stacklevel=2,
+            "in each pause lost. Pass fs= to settle it."
         )
     out = np.full(int(clock.position[-1]) + 1, np.nan)
     out[clock.position.astype(np.int64)] = values

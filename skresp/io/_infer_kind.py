@@ -1,6 +1,5 @@
 """What kind of recording a signal looks like, by its name and by its waveform."""
 
-import warnings
 from functools import lru_cache
 from math import ceil
 
@@ -14,6 +13,7 @@ from skresp._signal.arrays import TINY, Array, bridge
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre
+from skresp._warnings import warn
 from skresp.io._channel import Channel
 
 _EXCERPT = 20.0  # seconds
@@ -115,23 +115,21 @@ def share_no_pulse(channels: Array, fs: float) -> bool:
     return len(changes) > 1 and bool(np.abs(np.triu(np.corrcoef(changes), 1)).max() < 0.15)
 
 
-def warn_unless_like(recording: Batch, kinds: list[str], stacklevel: int) -> None:
+def warn_unless_like(recording: Batch, kinds: list[str]) -> None:
     """Warn of a channel that plainly looks like another kind. An accelerometer is not judged."""
     channels = np.atleast_2d(recording.values[0])
     if len(channels) > 1 and set(kinds) == {USUAL} and share_no_pulse(channels, recording.fs):
-        warnings.warn(
+        warn(
             f"The {len(channels)} channels share no pulse, but are taken for one person's at one "
-            "time. If they are windows or separate recordings, pass one at a time.",
-            stacklevel=stacklevel + 1,
+            "time. If they are windows or separate recordings, pass one at a time."
         )
     for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
         row = KINDS[kind]
         seen = None if row.has_axes else kind_by_waveform(x, recording.fs, row.beat != Beat.PULSE)
         if seen is not None and KINDS[seen].beat != row.beat:
             which = f"Channel {i}" if len(channels) > 1 else "The signal"
-            warnings.warn(
+            warn(
                 f"{which} is taken for {row.called}, but looks like {KINDS[seen].called}, so its "
-                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {recording.fs:g} Hz.",
-                stacklevel=stacklevel + 1,
+                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {recording.fs:g} Hz."
             )
             return

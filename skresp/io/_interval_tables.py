@@ -5,13 +5,13 @@ between them, and a second block may follow under a title.
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from skresp._base.interval_input import is_known, unit_of
+from skresp._warnings import warn
 from skresp.io._interval_rows import Row, Table, numbers_in, table_of
 from skresp.io._limits import ReadError
 from skresp.io._names import names_intervals, names_time
@@ -48,7 +48,7 @@ def _run_along_rows(cells: np.ndarray) -> bool:
     usual = np.nanmean(cells, axis=0)  # several people's columns would differ in it
     is_wrapped = cells.shape[1] > 3 and to_next_row < 1.5 * along and np.ptp(usual) < along
     if is_wrapped:
-        warnings.warn(f"Its {len(usual)} columns are read as one series, row by row.", stacklevel=2)
+        warn(f"Its {len(usual)} columns are read as one series, row by row.")
     return bool(is_wrapped)
 
 
@@ -98,9 +98,7 @@ def _of_one_measure(table: Table, column: int, wanted: Wanted) -> Table:
         own = own or list(filter(names_intervals, names))
         if len(own) == 1:
             others = ", ".join(name for name in names if name not in own)
-            warnings.warn(
-                f"Its rows of {own[0]} are read, and not those of {others}.", stacklevel=2
-            )
+            warn(f"Its rows of {own[0]} are read, and not those of {others}.")
             kept = [(t, [row for row in rows if row[i : i + 1] == own]) for t, rows in table.blocks]
             return replace(table, blocks=kept)
         values = _first_numbers(table.column(column))
@@ -113,10 +111,9 @@ def _of_one_measure(table: Table, column: int, wanted: Wanted) -> Table:
                 "one with the intervals."
             )
         if not is_named:
-            warnings.warn(
+            warn(
                 f"Its rows are labelled {', '.join(names)}, and all are read as intervals. If "
-                "those are several measures, pass channel= to name the one with the intervals.",
-                stacklevel=2,
+                "those are several measures, pass channel= to name the one with the intervals."
             )
     return table
 
@@ -130,9 +127,9 @@ def _without_copies(table: Table, column: int) -> Table:
     first, *later = (set(zip(each, each[1:], each[2:], strict=False)) for each in cells)
     titles = " and ".join(repr(block.blocks[0][0][:60]) for block in blocks[:4])
     if all(len(first & triples) > 0.6 * len(first | triples) for triples in later):
-        warnings.warn(f"Its blocks {titles} hold the same beats. The first is read.", stacklevel=2)
+        warn(f"Its blocks {titles} hold the same beats. The first is read.")
         return blocks[0]
-    warnings.warn(f"Its {len(blocks)} blocks, under {titles}, are read as one.", stacklevel=2)
+    warn(f"Its {len(blocks)} blocks, under {titles}, are read as one.")
     return table
 
 

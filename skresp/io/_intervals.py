@@ -18,6 +18,7 @@ from skresp._base.interval_input import (
     keeps_rising,
     unit_of,
 )
+from skresp._warnings import warn
 from skresp.io._channel import Channel, choose, signals_among
 from skresp.io._dialects import devices
 from skresp.io._files import channels_of, opened
@@ -145,7 +146,7 @@ def listed_in(channel: Channel, fs: float | None = None) -> Listed:
     except ValueError as error:
         raise ReadError(str(error)) from None
     for note in notes + more:
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return given
 
 

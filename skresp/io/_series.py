@@ -1,6 +1,5 @@
 """From a channel's blocks to evenly spaced samples, with no second copy of a long recording."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from skresp._clock.stamps import AGREEMENT
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
 from skresp.io._grid import DAY, Grid, counted, filled, on_even_grid, past_midnight
 from skresp.io._limits import MAX_SAMPLES, ReadError, check_length
@@ -126,10 +126,9 @@ def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> 
     if stated and _disagree(grid.fs, stated):
         raise ReadError(f"it states {stated:g} Hz, but its time stamps give {grid.fs:g} Hz.")
     if channel.nominal and _disagree(grid.fs, channel.nominal):
-        warnings.warn(
+        warn(
             f"{channel.name[:60]!r} states {channel.nominal:g} Hz, but its time stamps give "
-            f"{grid.fs:.5g} Hz, which is taken. It may have lost samples throughout.",
-            stacklevel=5,
+            f"{grid.fs:.5g} Hz, which is taken. It may have lost samples throughout."
         )
     return stated or grid.fs
 
@@ -163,9 +162,7 @@ def read_series(channel: Channel, fs: float | None) -> Series:
         raise ReadError("it lists beat intervals, and holds no waveform. Pass kind='ibi'.")
     stated = None if fs and (channel.doubt or channel.is_guess) else channel.fs
     if channel.is_guess and channel.fs and fs and _disagree(fs, channel.fs):
-        warnings.warn(
-            f"Its header seems to say {channel.fs:g} Hz, but {fs:g} is taken.", stacklevel=4
-        )
+        warn(f"Its header seems to say {channel.fs:g} Hz, but {fs:g} is taken.")
     if stated is not None and not 0 < stated < np.inf:
         raise ReadError(f"it states a sampling rate of {stated:g} Hz.")
     values, grid = _joined(channel, stated or fs or channel.nominal)
@@ -181,5 +178,5 @@ def read_series(channel: Channel, fs: float | None) -> Series:
     if fs and _disagree(fs, rate):
         raise ReadError(f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave fs out.")
     if channel.doubt and found:
-        warnings.warn(f"{channel.doubt} Pass fs= if {rate:g} Hz is wrong for it.", stacklevel=4)
+        warn(f"{channel.doubt} Pass fs= if {rate:g} Hz is wrong for it.")
     return Series(channel, values, float(fs or rate), *_first_time(channel, grid, delay))

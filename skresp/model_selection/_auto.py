@@ -3,7 +3,6 @@
 import hashlib
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -26,6 +25,7 @@ from skresp._base.sensor_table import BREATH
 from skresp._base.sensors import axes_of, is_intervals
 from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
@@ -318,17 +318,15 @@ class AutoRate(RateRegressorMixin, Step):
         if is_shown:
             print(results.round(3).to_string(na_rep=""), file=sys.stderr)
         if results["why"].str.contains("PyTorch").any():
-            warnings.warn(
+            warn(
                 "AutoRate skipped fine-tuning, which often gains most, since that needs PyTorch. "
-                'Install it with: pip install "skresp[deep]"',
-                stacklevel=3,
+                'Install it with: pip install "skresp[deep]"'
             )
         if -self.best_score_ > (constant := results["error"]["constant"]):
-            warnings.warn(
+            warn(
                 f"AutoRate's winner loses to a constant guess, with an error of "
                 f"{-self.best_score_:.2f} against {constant:.2f}. These signals may show little "
-                "breathing, or everyone here breathes alike. Check kind, fs and the reference.",
-                stacklevel=3,
+                "breathing, or everyone here breathes alike. Check kind, fs and the reference."
             )
 
     def predict(self, X: Any) -> Array:

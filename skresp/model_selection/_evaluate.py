@@ -1,6 +1,5 @@
 """Out-of-fold predictions, without repeating work between folds or between candidates."""
 
-import warnings
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from numbers import Integral
@@ -18,6 +17,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skresp._base.pipelines import split_training_free, steps_of
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 
 Fold = tuple[Array, Array]
 _PORTION = 2**18  # samples of input in one task
@@ -26,10 +26,9 @@ _PORTION = 2**18  # samples of input in one task
 def make_folds(cv: Any, y: Array, groups: Array | None, caller: str) -> list[Fold]:
     """Split by subject. An integer is the most folds to make."""
     if groups is None:
-        warnings.warn(
+        warn(
             f"{caller} got no groups, so one subject's windows can be on both sides of a split, "
-            "which flatters whatever is trained or tuned. Pass each window's subject as groups=.",
-            stacklevel=3,
+            "which flatters whatever is trained or tuned. Pass each window's subject as groups=."
         )
     elif groups.shape != y.shape:
         raise ValueError(f"{caller} got {len(y)} windows, but groups of shape {groups.shape}.")
@@ -42,7 +41,7 @@ def make_folds(cv: Any, y: Array, groups: Array | None, caller: str) -> list[Fol
     splits = check_cv(cv).split(np.empty((len(y), 1)), y, groups)
     folds = [(np.asarray(train), np.asarray(test)) for train, test in splits]
     if groups is not None and any(np.isin(groups[b], groups[a]).any() for a, b in folds):
-        warnings.warn(f"{caller}: cv puts a subject on both sides of a split.", stacklevel=3)
+        warn(f"{caller}: cv puts a subject on both sides of a split.")
     return folds
 
 

@@ -1,7 +1,6 @@
 """Cross-validation on whole recordings, each run as `estimate` runs it."""
 
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -32,6 +31,7 @@ from skresp._base.windows import cut, window_starts
 from skresp._heartbeats.intervals import LONGEST_HOLE
 from skresp._run import interval_input, make_engine, warn_of_other_kind
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
 from skresp.io._dropouts import without_fillers
 from skresp.io._frames import read_row
@@ -166,8 +166,8 @@ class Recording:
         values = engine.answers(replace(row, fs=row.fs * self.speed), starts / self.speed)
         if check_kind:
             for note in notes:
-                warnings.warn(note, stacklevel=1)
-            warn_of_other_kind(engine, row, stacklevel=1)
+                warn(note)
+            warn_of_other_kind(engine, row)
         return pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
 
 

@@ -1,6 +1,5 @@
 """Gradient boosting (Lee et al. 2022)."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +8,7 @@ from skresp._base import boosting
 from skresp._base.estimators import draw_seed
 from skresp._base.params import FRACTION, POSITIVE, Rules, count, one_of, optional
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.regression._base import TableRegressor
 
 
@@ -143,10 +143,9 @@ class GBARegressor(TableRegressor):
         self.model_ = rows.train(self.n_estimators)
         gain = boosting.load(self.model_).feature_importance("gain")
         if not gain.any() and np.ptp(y) > 0 and self.relative_to is None:
-            warnings.warn(
+            warn(
                 "GBARegressor made no split, so it predicts a constant. Give it more rows, or "
-                "lower min_samples_leaf.",
-                stacklevel=3,
+                "lower min_samples_leaf."
             )
         self.feature_importances_ = gain / (gain.sum() or 1)
 

@@ -1,10 +1,10 @@
 """Where a reference begins on its recording's time axis, by what the two files say of the time."""
 
-import warnings
 from dataclasses import dataclass
 
 import pandas as pd
 
+from skresp._warnings import warn
 from skresp.io._channel import Channel
 from skresp.io._grid import DAY
 from skresp.io._limits import ReadError
@@ -83,11 +83,10 @@ def _by_timers(reference: Timing, recording: Timing, is_shared: bool) -> tuple[f
     if is_shared or (not fits and (starts_alike or ends_alike)):
         return by_timer
     if starts_alike and abs(recording.origin) > _SLACK:
-        warnings.warn(
+        warn(
             f"The recording's timer starts at {recording.origin:g} s, and its table's at "
             f"{reference.origin:g} s. The table's times fit as seconds from the first sample, and "
-            "are taken so. If the two share a timer, subtract its start from the table's times.",
-            stacklevel=2,
+            "are taken so. If the two share a timer, subtract its start from the table's times."
         )
     return by_first
 

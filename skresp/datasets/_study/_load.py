@@ -1,6 +1,5 @@
 """From a folder to a study."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,6 +18,7 @@ from skresp._base.sensors import is_intervals, kinds_of
 from skresp._base.tasks import run_tasks
 from skresp._base.windows import check_windowing
 from skresp._base.writing import printable
+from skresp._warnings import warn
 from skresp.datasets._files import Files
 from skresp.datasets._study._lag import FOUND, IN_STEP, LONGEST_LAG
 from skresp.datasets._study._pairing import Entry, Pairing, Pattern
@@ -273,16 +273,16 @@ def _advice_on_files(pairing: Pairing, entries: list[Entry]) -> str:
 def _warn_of_files(scanned: dict[str, Scanned]) -> None:
     for name, one in scanned.items():
         if not len(one.kept):
-            warnings.warn(f"{name} is left out. {_cause(one)}", stacklevel=3)
+            warn(f"{name} is left out. {_cause(one)}")
         for message in one.warned:
-            warnings.warn(f"{name}: {message}", stacklevel=3)
+            warn(f"{name}: {message}")
 
 
 def _warn_of_unaligned(alignment: pd.DataFrame) -> None:
     unknown = alignment[~alignment["finding"].isin([FOUND, IN_STEP])]
     for finding, rows in unknown.groupby("finding"):
         names = ", ".join(rows.index[:3]) + f" and {len(rows) - 3} more" * (len(rows) > 3)
-        warnings.warn(f"The breathing is {finding} in {names}. It is left at zero.", stacklevel=3)
+        warn(f"The breathing is {finding} in {names}. It is left at zero.")
 
 
 def _warn_of_lags(alignment: pd.DataFrame, is_monitor_without_delay: bool) -> None:
@@ -293,15 +293,13 @@ def _warn_of_lags(alignment: pd.DataFrame, is_monitor_without_delay: bool) -> No
             + f", drifting {row['drift']:+.0f} s an hour" * bool(row["drift"])
             for name, row in lagging[:3].iterrows()
         ]
-        warnings.warn(
+        warn(
             f"In {len(lagging)} of {len(alignment)} files the reference is out of step with the "
             f"recording, which adds to every method's error. It lags {'; '.join(shown)}. Pass "
-            "align=True (--align) to correct that.",
-            stacklevel=3,
+            "align=True (--align) to correct that."
         )
     if is_monitor_without_delay:
-        warnings.warn(
+        warn(
             "The reference is a monitor's rate, which lags the breathing, often by 10 to 30 s. It "
-            "is taken as it is. Pass delay= in seconds, or 0 if it has none.",
-            stacklevel=3,
+            "is taken as it is. Pass delay= in seconds, or 0 if it has none."
         )

@@ -5,7 +5,6 @@ pass, the one with the plainest name is taken. Two that are equally plain are an
 """
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import pairwise
@@ -16,6 +15,7 @@ from skresp._base.scoring import check_per_minute
 from skresp._base.sensor_table import KINDS
 from skresp._clock.units import words_of
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.datasets._references import Breathing, Marks, Readings, Spans, Waveform
 from skresp.datasets._study._clocks import Timing
 from skresp.datasets._study._columns import SHORTEST_BREATH, Columns, Times, label_of, lists_times
@@ -159,10 +159,9 @@ def _is_waveform(column: Channel, values: Array, fs: float) -> bool:
     ):  # but not if it is called a belt
         return swings(shown[np.isfinite(shown)], fs)
     if is_waveform := swings(shown[np.isfinite(shown)], fs, least_share=0.7):
-        warnings.warn(
+        warn(
             f"{column.name[:60]!r} swings like a breath, and is taken for a waveform. If it holds "
-            "rates, put the word 'rate' in its name.",
-            stacklevel=2,
+            "rates, put the word 'rate' in its name."
         )
     return is_waveform
 

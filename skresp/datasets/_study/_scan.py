@@ -16,6 +16,7 @@ from skresp._base.sensors import channels_by_kind, is_intervals
 from skresp._base.windows import whole_windows
 from skresp._base.writing import printable
 from skresp._heartbeats.intervals import sampled
+from skresp._warnings import warn
 from skresp.datasets._assemble import windows_of
 from skresp.datasets._references import Placed, Readings
 from skresp.datasets._study._clocks import Timing, between_two_files, within_one_file
@@ -118,10 +119,9 @@ class Protocol:
             reference, whole_windows(row, self.window, self.step), self.window
         )
         if kept["rate"].median() > _LIKE_A_PULSE and not found.is_named_as_breathing:
-            warnings.warn(
+            warn(
                 f"The reference {found.column.name[:60]!r} gives {kept['rate'].median():.0f} a "
-                "minute. Check that it is the breathing, and not the pulse.",
-                stacklevel=2,
+                "minute. Check that it is the breathing, and not the pulse."
             )
         if device is not None and len(kept):
             kept[DEVICE_RATE] = device(kept["start"].to_numpy(), self.window).rates
@@ -234,5 +234,5 @@ class Protocol:
         except (ValueError, OSError) as error:
             if signal is None:
                 raise
-            warnings.warn(f"The device counts as giving no answer. {error}", stacklevel=2)
+            warn(f"The device counts as giving no answer. {error}")
             return Placed(Readings(np.empty(0), np.empty(0)), 0.0), ("device: it has no rates",)

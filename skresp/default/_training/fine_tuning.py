@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.default._counted_rate import calibration
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.weights import Weights, network_of
@@ -109,10 +109,9 @@ class FineTuning:
 
 def _tell(validation: dict[str, Any] | None, is_shown: bool) -> None:
     if validation is None:
-        warnings.warn(
+        warn(
             f"{CALLER} could not check its weights on another subject, and they may be worse than "
-            "those that it started from. Give it two subjects or more.",
-            stacklevel=4,
+            "those that it started from. Give it two subjects or more."
         )
         return
     outcome = (
@@ -120,6 +119,6 @@ def _tell(validation: dict[str, Any] | None, is_shown: bool) -> None:
         f"{validation['after']:.2f}, beside {validation['constant']:.2f} for a constant"
     )
     if not validation["kept"]:
-        warnings.warn(f"{CALLER} keeps the weights that it started from: {outcome}.", stacklevel=4)
+        warn(f"{CALLER} keeps the weights that it started from: {outcome}.")
     elif is_shown:
         print(f"{CALLER} keeps the trained weights: {outcome}.", file=sys.stderr)

@@ -1,7 +1,6 @@
 """The physiology logs of Siemens scanners."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from skresp._clock.stamps import AGREEMENT
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._channel import Block, Channel
 from skresp.io._limits import ReadError, check_length
 from skresp.io._tables.source import Source
@@ -31,7 +31,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
     out = np.full(int(places[-1]) + 1, np.nan)
     out[places.astype(int)] = values
     if n_lost := np.count_nonzero(np.isnan(out)):
-        warnings.warn(f"Its tics show {n_lost} lost samples, which count as missing.", stacklevel=2)
+        warn(f"Its tics show {n_lost} lost samples, which count as missing.")
     return out, tics[0] + step * np.arange(len(out))
 
 

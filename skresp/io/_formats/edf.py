@@ -5,7 +5,6 @@ gzipped file at once.
 """
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
 from skresp.io._limits import BY_HEADER, ReadError, check_length
 from skresp.io._tables.source import open_unpacked, unpacked_size
@@ -102,10 +102,9 @@ def _count(records: _Records) -> int:
         file.seek(len(records.header) + stated * records.n_bytes)
         is_padding = len(set(file.read(records.n_bytes))) == 1
     are_records = rest == 0 and not is_padding
-    warnings.warn(
+    warn(
         f"{records.path.name} has room for {held:,} records, but its header says {stated:,}. "
-        + ("All are read." if are_records else "What follows those is not read."),
-        stacklevel=2,
+        + ("All are read." if are_records else "What follows those is not read.")
     )
     return held if are_records else stated
 

@@ -1,6 +1,5 @@
 """Excel workbooks, by openpyxl. Each sheet is read as if it had been saved as text."""
 
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,6 +8,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, NoReturn
 
+from skresp._warnings import warn
 from skresp.io._archives import checked_members, of_parts
 from skresp.io._channel import Channel
 from skresp.io._formats.formulas import Unknown, with_formulas
@@ -59,10 +59,7 @@ def _sheet_channels(path: Path, title: str) -> list[Channel]:
             _refuse(title)
         raise
     if sum(channel.name in headings for channel in channels) < len(unknown):
-        warnings.warn(
-            f"In {title!r}, a column of formulas without stored values is not read. {_ADVICE}",
-            stacklevel=2,
-        )
+        warn(f"In {title!r}, a column of formulas without stored values is not read. {_ADVICE}")
     # Such a column stays on offer, or another would be taken in its place.
     return [
         replace(c, load=partial(_refuse, c.name), minor=False) if c.name in headings else c

@@ -1,11 +1,11 @@
 """The long tail of EEG and MEG formats, which MNE reads if it is installed."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from skresp._warnings import warn
 from skresp.io._channel import Channel, with_pauses
 from skresp.io._limits import BY_HEADER, check_length
 from skresp.io._raw import raw_channels
@@ -32,10 +32,9 @@ def _removed(raw: Any) -> dict[int, int]:
                 np.nan_to_num(mark["duration"]) * raw.info["sfreq"]
             )
     if n_unknown := sum(n == 0 for n in pauses.values()):
-        warnings.warn(
+        warn(
             f"{n_unknown} of its boundary events do not say how much was cut out. The times after "
-            "them are too early by that much.",
-            stacklevel=2,
+            "them are too early by that much."
         )
     return pauses
 

@@ -1,6 +1,5 @@
 """WAV files, by soundfile. A sample at full scale is 1."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from skresp._signal.arrays import Array
+from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
 from skresp.io._limits import BY_HEADER, check_length
 
@@ -31,9 +31,7 @@ def list_channels(path: Path) -> list[Channel]:
             while len(frames := file.read(max(BLOCK // n_channels, 1), always_2d=True)):
                 x = frames[:, i].copy()
                 if is_unsigned is None and (is_unsigned := file.subtype == "PCM_16" and _wraps(x)):
-                    warnings.warn(
-                        "Its samples wrap around, and are read as unsigned.", stacklevel=2
-                    )
+                    warn("Its samples wrap around, and are read as unsigned.")
                 yield x % 2 - 1 if is_unsigned else x, None
 
     return [Channel(f"channel {i}", partial(load, i), fs) for i in range(n_channels)]
