@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype as is_numeric
 
+from skresp._warnings import warn
+
 #: Gives one recording's table, from its rows and from the windows or times asked of it.
 Run = Callable[[pd.DataFrame, pd.DataFrame | None], pd.DataFrame]
 
