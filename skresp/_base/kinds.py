@@ -13,16 +13,11 @@ from skresp._base.sensor_table import BREATH, USUAL
 from skresp._base.sensors import as_kind, count_with_axes, is_intervals, kinds_of
 
 
-class _NotGiven(str):
-    """Reads as "ppg", but can be told from a "ppg" that the caller wrote."""
-
-
-#: The default of `kind` wherever a method may know its own.
-OWN_OR_PPG: str = _NotGiven(USUAL)
+OWN_OR_PPG: Any = None
 
 
 def is_given(kind: Any) -> bool:
-    return not isinstance(kind, _NotGiven)
+    return kind is not None
 
 
 def steps_with_kind(method: Any) -> list[Any]:

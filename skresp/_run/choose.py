@@ -86,7 +86,7 @@ def make_engine(
     smooth: bool,
     rate_range: tuple[float, float] | None = None,
 ) -> Engine:
-    kinds = kinds_of(kind, "estimate")
+    kinds = kinds_of(kind or "ppg", "estimate")
     check_params("estimate", {"rate_range": rate_range}, {"rate_range": OPTIONAL_RANGE})
     is_intervals(kinds)  # refuses them beside other kinds
     if isinstance(method, PathLike) or (isinstance(method, str) and method.endswith(".skresp")):
