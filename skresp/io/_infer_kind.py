@@ -1,22 +1,98 @@
 """What kind of recording a signal looks like, by its name and by its waveform."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from skresp._base.batch import Batch
-from skresp._base.sensor_table import KINDS, USUAL, Beat
+from skresp._base.sensor_table import AXES, KINDS, USUAL, Beat
 from skresp._base.sensors import as_kind, count_with_axes
 from skresp._signal.arrays import TINY, Array, bridge
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre
 from skresp._warnings import warn
-from skresp.io._channel import Channel
+from skresp.io._names import axes_among, kind_by_name
 
 _EXCERPT = 20.0  # seconds
+
+
+#: The name and the unit of each channel. Either may be empty.
+Names = Sequence[tuple[str, str]]
+
+
+class UnknownKindError(ValueError):
+    """Neither the name nor the waveform of a channel settles its kind."""
+
+
+class InferredKind(NamedTuple):
+    """The kind of a channel, or None, and a phrase that gives the evidence."""
+
+    kind: str | None
+    evidence: str
+
+
+def infer_channel_kinds(values: Array, fs: float, names: Names | None = None) -> list[InferredKind]:
+    """Infer the kind of each channel from its name and its waveform, without raising."""
+    channels = np.atleast_2d(values)
+    names = names or [("", "")] * len(channels)
+    axes = axes_among([f"{name} {unit}" for name, unit in names])
+    inferred = []
+    for i, (x, (name, _)) in enumerate(zip(channels, names, strict=True)):
+        if kind := AXES if i in axes else kind_by_name([name]):
+            inferred.append(InferredKind(kind, "from its name"))
+        elif kind := kind_by_waveform(x, fs):
+            inferred.append(InferredKind(kind, "from its waveform"))
+        else:
+            inferred.append(InferredKind(USUAL, "the default"))
+    return inferred
+
+
+def infer_kinds(
+    values: Array, fs: float, names: Names | None = None, notes: list[str] | None = None
+) -> str | tuple[str, ...]:
+    """Return the `kind` of a recording, or raise `UnknownKindError`.
+
+    A sentence with the evidence for each channel is appended to `notes`.
+    """
+    kinds = []
+    for i, (kind, evidence) in enumerate(infer_channel_kinds(values, fs, names)):
+        label = repr(names[i][0][:60]) if names and names[i][0] else f"channel {i}"
+        if kind is None:
+            raise UnknownKindError(f"Cannot infer the kind of {label}: {evidence}. Pass kind=.")
+        kinds.append(kind)
+        if notes is not None:
+            notes.append(f"took {label} for {KINDS[kind].called} (--kind {kind}), {evidence}.")
+    return sensors_of(kinds)
+
+
+def check_given_kinds(values: Array, fs: float, kinds: Sequence[str]) -> None:
+    """Warn of a channel whose waveform clearly contradicts the kind given for it."""
+    channels = np.atleast_2d(values)
+    for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
+        row = KINDS[kind]
+        seen = None if row.has_axes else kind_by_waveform(x, fs, row.beat != Beat.PULSE)
+        if seen is not None and KINDS[seen].beat != row.beat:
+            which = f"Channel {i}" if len(channels) > 1 else "The signal"
+            warn(
+                f"{which} is taken for {row.called}, but looks like {KINDS[seen].called}, so its "
+                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {fs:g} Hz."
+            )
+            return
+
+
+def check_same_person(values: Array, fs: float, kinds: Sequence[str]) -> None:
+    """Raise ValueError if the rows are separate people or windows, not simultaneous channels."""
+    channels = np.atleast_2d(values)
+    if len(channels) > 1 and set(kinds) == {USUAL} and share_no_pulse(channels, fs):
+        raise ValueError(
+            f"The {len(channels)} channels share no pulse, so they are not simultaneous signals of "
+            "one person. If they are windows or separate recordings, pass one at a time."
+        )
 
 
 def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
@@ -26,7 +102,7 @@ def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
     return as_kind(kinds)
 
 
-def likely_kind(channel: Channel, x: Array, fs: float) -> tuple[str, str]:
+def likely_kind(channel: Any, x: Array, fs: float) -> tuple[str, str]:
     """Return a channel's kind by its name, else by its waveform, else a PPG, and say which."""
     if channel.kind:
         return channel.kind, "from its name"
@@ -123,13 +199,4 @@ def warn_unless_like(recording: Batch, kinds: list[str]) -> None:
             f"The {len(channels)} channels share no pulse, but are taken for one person's at one "
             "time. If they are windows or separate recordings, pass one at a time."
         )
-    for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
-        row = KINDS[kind]
-        seen = None if row.has_axes else kind_by_waveform(x, recording.fs, row.beat != Beat.PULSE)
-        if seen is not None and KINDS[seen].beat != row.beat:
-            which = f"Channel {i}" if len(channels) > 1 else "The signal"
-            warn(
-                f"{which} is taken for {row.called}, but looks like {KINDS[seen].called}, so its "
-                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {recording.fs:g} Hz."
-            )
-            return
+    check_given_kinds(channels, recording.fs, kinds)
