@@ -14,6 +14,7 @@ import pandas as pd
 
 from skresp._base import validation
 from skresp._base.batch import Batch
+from skresp._clock.dates import DateReader, moment, seconds_of_day, text_to_seconds
 from skresp._clock.time_axis import is_timed, is_uneven
 from skresp._signal.arrays import Array
 from skresp.io._channel import (
@@ -23,7 +24,6 @@ from skresp.io._channel import (
     signals_among,
     with_axes_marked,
 )
-from skresp.io._dates import DateReader, moment, seconds_of_day, text_to_seconds
 from skresp.io._limits import ReadError
 from skresp.io._names import names_time
 from skresp.io._raw import is_raw, raw_channels

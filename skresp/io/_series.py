@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skresp._clock.grid import DAY, Grid, counted, filled, on_even_grid, past_midnight
 from skresp._clock.stamps import AGREEMENT
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._grid import DAY, Grid, counted, filled, on_even_grid, past_midnight
 from skresp.io._limits import MAX_SAMPLES, ReadError, check_length
 
 #: The day that 1 January 1970 is for Excel, and for MATLAB.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from skresp._clock.grid import DAY
 from skresp._warnings import warn
 from skresp.io._channel import Channel
-from skresp.io._grid import DAY
 from skresp.io._limits import ReadError
 from skresp.io._series import Series
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from skresp._clock.dates import moment
 from skresp.io._bids import sidecar
 from skresp.io._channel import Channel
-from skresp.io._dates import moment
 from skresp.io._limits import ReadError
 from skresp.io._tables.source import Source
 from skresp.io._tables.table import Known, table_channels

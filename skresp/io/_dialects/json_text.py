@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from skresp._base.sensors import count_with_axes
+from skresp._clock.dates import DateReader, moment, text_to_seconds
 from skresp._clock.units import unit_in
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel
-from skresp.io._dates import DateReader, moment, text_to_seconds
 from skresp.io._limits import MAX_SAMPLES, ReadError, check_length
 from skresp.io._names import SAMPLING_RATE, kind_by_name, names_counter, names_time
 from skresp.io._tables import parse

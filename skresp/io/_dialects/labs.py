@@ -8,9 +8,9 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
+from skresp._clock.dates import moment
 from skresp._clock.units import SECONDS
 from skresp.io._channel import Channel
-from skresp.io._dates import moment
 from skresp.io._limits import ReadError
 from skresp.io._tables import parse
 from skresp.io._tables.layout import trimmed

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from skresp._clock.dates import moment
 from skresp._signal.arrays import Array
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._dates import moment
 from skresp.io._limits import BY_HEADER, ReadError, check_length
 from skresp.io._variables import Variable, as_channels
 

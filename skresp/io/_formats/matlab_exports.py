@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from skresp._clock.grid import DAY
 from skresp._clock.units import SECONDS
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel, in_blocks
-from skresp.io._grid import DAY
 from skresp.io._limits import ReadError, check_length
 
 #: What loads each variable, in MATLAB's own orientation.

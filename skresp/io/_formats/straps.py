@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skresp._clock.dates import moment
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
-from skresp.io._dates import moment
 from skresp.io._limits import ReadError, check_growth, needs
 from skresp.io._tables.source import file_source
 

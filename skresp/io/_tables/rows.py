@@ -9,9 +9,9 @@ from typing import cast
 
 import numpy as np
 
+from skresp._clock.dates import DateReader
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block
-from skresp.io._dates import DateReader
 from skresp.io._limits import ReadError, check_length
 from skresp.io._tables import parse
 from skresp.io._tables.layout import Layout, split, trimmed
@@ -121,7 +121,10 @@ class Rows:
         values = self._numbers(rows, column, suspect)
         if clock is None:
             return [values]
-        return [values, dates(rows, suspect) if dates else self._numbers(rows, clock, suspect)]
+        return [
+            values,
+            _seconds(dates, rows, suspect) if dates else self._numbers(rows, clock, suspect),
+        ]
 
     def _portions(self) -> Iterator[tuple[int, list[str], bool]]:
         """Yield the number of a first line, some lines, and whether they end the file."""
@@ -236,6 +239,17 @@ class Rows:
                 cells[i] = ""
         values = parse.to_numbers(cells, [n for n, _ in rows], self.mark)
         return np.where(_strays(values, suspect), np.nan, values) if suspect.any() else values
+
+
+def _seconds(dates: DateReader, rows: list[Row], suspect: Array) -> Array:
+    cells = [row[dates.column].strip() for _, row in rows]
+    present = np.array([not parse.is_missing(cell) for cell in cells])
+    present[suspect] &= np.array([parse.is_time(cells[i]) for i in np.flatnonzero(suspect)], bool)
+    present[-1] &= not (suspect[-1] and len(rows) > 1 and len(cells[-1]) < len(cells[-2]) - 4)
+    out, known = np.full(len(rows), np.nan), np.flatnonzero(present)
+    if len(known):
+        out[known] = dates.seconds([cells[i] for i in known], [rows[i][0] for i in known])
+    return out
 
 
 def _with_empty_rows(samples: Array, lines: Array) -> Array:

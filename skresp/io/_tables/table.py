@@ -9,9 +9,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from skresp._clock.dates import DateReader, moment, seconds_of_day, tick_of
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
-from skresp.io._dates import DateReader, moment, seconds_of_day, tick_of
 from skresp.io._limits import NoNumbers, ReadError
 from skresp.io._tables import parse
 from skresp.io._tables.columns import Column, Roles, Tick, rises

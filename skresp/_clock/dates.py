@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
-from skresp.io._limits import ReadError
-from skresp.io._tables import parse
 
 #: Days, hours, minutes, seconds, and the half of the day.
 _CLOCK = re.compile(
@@ -78,24 +77,12 @@ def tick_of(cells: Sequence[str]) -> float | tuple[float, ...]:
 class DateReader:
     """Turns one portion of rows after another into seconds from the first stamp."""
 
-    column: int
+    column: int = 0
     #: The first stamp, and the last one so far with its seconds.
     _anchor: tuple[str, float] | None = field(default=None, repr=False)
 
     def anew(self) -> "DateReader":
         return replace(self, _anchor=None)
-
-    def __call__(self, rows: list[tuple[int, list[str]]], suspect: Array) -> Array:
-        cells = [row[self.column].strip() for _, row in rows]
-        present = np.array([not parse.is_missing(cell) for cell in cells])
-        present[suspect] &= np.array(
-            [parse.is_time(cells[i]) for i in np.flatnonzero(suspect)], bool
-        )
-        present[-1] &= not (suspect[-1] and len(rows) > 1 and len(cells[-1]) < len(cells[-2]) - 4)
-        out, known = np.full(len(rows), np.nan), np.flatnonzero(present)
-        if len(known):
-            out[known] = self.seconds([cells[i] for i in known], [rows[i][0] for i in known])
-        return out
 
     def seconds(self, cells: list[str], lines: Sequence[int]) -> Array:
         """Read the next stamps, none of which is missing."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from skresp._clock.stamps import AGREEMENT, Clock, StampError, find_clock
+from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
-from skresp.io._limits import ReadError, check_length
 
 DAY = 86400.0
 #: The units, in seconds, among which that of a time column without one is sought,
