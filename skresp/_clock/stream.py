@@ -1,7 +1,7 @@
 """Finding the samples that a stream has lost, by the time stamps of those that came."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -158,6 +158,36 @@ class LostSamples:
                 state["_n_unchecked"],
             )
         vars(self).update({name: state[name] for name in ("_counter", "_origin", "_waiting")})
+
+    def get_state(self) -> dict[str, Any]:
+        """Return the state as plain numbers, strings, lists and arrays."""
+        counter = self._counter
+        return {
+            **asdict(counter.schedule),
+            **asdict(counter.backlog),
+            "packet_size": counter.packet.size,
+            "packet_is_expected": counter.packet.is_expected,
+            "stamps": list(counter.stamps),
+            "n_unchecked": counter.n_unchecked,
+            "origin": None if self._origin is None else self._origin.isoformat(),
+            "waiting": list(self._waiting),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Restore an instance from the result of `get_state`."""
+        self = cls(1 / state["period"])
+        self._counter = _LossCounter(
+            _Schedule(state["period"], state["tolerance"], state["due"]),
+            _Packet(state["packet_size"], state["packet_is_expected"]),
+            _Backlog(state["n_late"], state["n_undecided"], state["n_packets"]),
+            list(state["stamps"]),
+            state["n_unchecked"],
+        )
+        if (origin := state["origin"]) is not None:  # an ISO 8601 duration starts with P
+            self._origin = pd.Timedelta(origin) if origin.startswith("P") else pd.Timestamp(origin)
+        self._waiting = list(state["waiting"])
+        return self
 
     def _seconds_of(self, stamps: pd.Index) -> Array:
         if stamps.dtype.kind in "iuf":
