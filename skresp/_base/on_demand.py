@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class OnDemand(Sequence[Any]):
-    """Reads an item when it is asked for. A slice, positions or a mask give another such list."""
+    """A lazy sequence. An integer reads an item; a slice, indices or a mask give a lazy subset."""
 
     items: tuple[Any, ...]
 
@@ -21,7 +21,7 @@ class OnDemand(Sequence[Any]):
 
     @property
     def shape(self) -> tuple[int]:
-        """With a shape, scikit-learn takes a fold by its positions, and does not read each item."""
+        """With a shape, scikit-learn selects a fold by array indexing, which reads no item."""
         return (len(self),)
 
     def __getitem__(self, index: Any) -> Any:
