@@ -13,7 +13,7 @@ from skresp.io._archives import checked_members, of_parts
 from skresp.io._channel import Channel
 from skresp.io._formats.formulas import Unknown, with_formulas
 from skresp.io._limits import ReadError, needs
-from skresp.io._tables.source import Source, text_source
+from skresp.io._tables.source import Source, file_source
 from skresp.io._tables.text import source_channels
 
 #: Rows in which formulas without a stored value are sought.
@@ -67,14 +67,41 @@ def _sheet_channels(path: Path, title: str) -> list[Channel]:
     ]
 
 
-def list_channels(path: Path) -> list[Channel]:
-    if not zipfile.is_zipfile(path) and path.suffix.lower() == ".xls":
-        with path.open("rb") as file:
-            if file.read(4) == b"\xd0\xcf\x11\xe0":
-                raise ReadError("it is in Excel's old format. Save it as .xlsx or as CSV.")
-        return source_channels(text_source(path, lambda: path.open("rb")))  # text, so named
+def is_workbook(path: Path) -> bool:
+    """Tell a workbook from text, which some programs also save with the ending ``.xls``."""
+    if path.suffix.lower() != ".xls":
+        return path.suffix.lower() in (".xlsx", ".xlsm")
+    with path.open("rb") as file:
+        if file.read(4) == b"\xd0\xcf\x11\xe0":
+            raise ReadError("it is in Excel's old format. Save it as .xlsx or as CSV.")
+    return zipfile.is_zipfile(path)
+
+
+def _sheet_titles(path: Path) -> list[str]:
     openpyxl = needs("openpyxl", "Excel")
     checked_members(path)
     with path.open("rb") as file:
-        titles = [sheet.title for sheet in openpyxl.load_workbook(file, read_only=True).worksheets]
-    return of_parts({title: partial(_sheet_channels, path, title) for title in titles}, "sheets")
+        return [sheet.title for sheet in openpyxl.load_workbook(file, read_only=True).worksheets]
+
+
+def _verbatim_lines(path: Path, title: str) -> Iterator[str]:
+    rows = with_formulas(_rows(path, title, True), _rows(path, title, False))
+    for number, row in enumerate(rows, start=1):
+        if Unknown in row:
+            raise ReadError(f"row {number} has a formula whose value was not stored. {_ADVICE}")
+        cells = ("" if cell is None else str(cell).replace('"', '""') for cell in row)
+        yield "\t".join(f'"{cell}"' for cell in cells) + "\n"
+
+
+def sheet_sources(path: Path) -> list[Source]:
+    """Return each sheet as tab-separated text, with its cells unchanged."""
+    return [
+        Source(path, partial(_verbatim_lines, path, title), "\t") for title in _sheet_titles(path)
+    ]
+
+
+def list_channels(path: Path) -> list[Channel]:
+    if not is_workbook(path):
+        return source_channels(file_source(path))
+    sheets = {title: partial(_sheet_channels, path, title) for title in _sheet_titles(path)}
+    return of_parts(sheets, "sheets")

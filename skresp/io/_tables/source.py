@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from skresp.io._limits import SMALL, ReadError, check_growth
+from skresp.io._tables.delimiter import find_delimiter
 
 _START = 2**18  # bytes from which the encoding is worked out
 _HEAD = 2000  # lines from which the layout is worked out
@@ -29,6 +30,12 @@ class Source:
 
     path: Path
     lines: Callable[[], Iterator[str]]
+    #: The delimiter, where the format fixes it.
+    known_delimiter: str | None = None
+
+    @cached_property
+    def delimiter(self) -> str:
+        return self.known_delimiter or find_delimiter([line[: 2**16] for line in self.head])
 
     @cached_property
     def head(self) -> list[str]:
@@ -57,7 +64,7 @@ def _encoding(start: bytes) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > 0.4 * len(start) > 40 * start[1 - offset :: 2].count(0):
             return encoding
-    if 0 in start:
+    if start.count(0) > max(8, len(start) / 1000):
         raise ReadError("it is not text, nor in any other format that is known by its ending.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -78,7 +85,7 @@ def text_source(path: Path, open_bytes: Callable[[], IO[bytes]]) -> Source:
                         f"it has a line over the limit of {MAX_LINE:,} characters. Put each sample "
                         "on a line of its own."
                     )
-                yield line.strip("\x1a\x00")
+                yield line.replace("\0", "").strip("\x1a")
 
     return Source(path, lines)
 
