@@ -16,8 +16,8 @@ from skresp._base.writing import printable
 from skresp._cli._files import expanded
 from skresp._cli._messages import for_the_shell
 from skresp._signal.arrays import true_runs
+from skresp._signal.dropouts import without_fillers
 from skresp.io._channel import Channel, pick
-from skresp.io._dropouts import without_fillers
 from skresp.io._files import channels_of, opened
 from skresp.io._folder import files_in, is_result
 from skresp.io._formats import name_of_format

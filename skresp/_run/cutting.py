@@ -11,7 +11,7 @@ import numpy as np
 from skresp._base import validation
 from skresp._base.batch import Batch
 from skresp._signal.arrays import Array
-from skresp.io._dropouts import without_fillers
+from skresp._signal.dropouts import without_fillers
 
 #: A stretch has about so many samples, which bounds the memory, and lasts between so many seconds.
 _STRETCH_SAMPLES, _STRETCH_SECONDS = 2**20, (1800.0, 7200.0)

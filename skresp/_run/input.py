@@ -27,10 +27,10 @@ from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._run.engine import Engine
 from skresp._run.given import Input
 from skresp._run.sensors import are_sensors, read_sensors
+from skresp._signal.dropouts import without_fillers
 from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
 from skresp.io._channel import pick
-from skresp.io._dropouts import without_fillers
 from skresp.io._files import checked_channels, read_file
 from skresp.io._frames import as_batch, read_in_memory, time_column
 from skresp.io._intervals import holds_intervals, read_intervals

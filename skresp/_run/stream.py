@@ -13,8 +13,8 @@ from skresp._run.buffers import BeatBuffer, SampleBuffer
 from skresp._run.choose import make_engine
 from skresp._run.input import check_no_waveform_rate
 from skresp._run.table import empty_table, make_table
+from skresp._signal.dropouts import without_fillers
 from skresp._warnings import warn
-from skresp.io._dropouts import without_fillers
 
 
 class StreamEstimator:

@@ -31,9 +31,9 @@ from skresp._base.windows import cut, window_starts
 from skresp._heartbeats.intervals import LONGEST_HOLE
 from skresp._run import interval_input, make_engine, warn_of_other_kind
 from skresp._signal.arrays import Array
+from skresp._signal.dropouts import without_fillers
 from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
-from skresp.io._dropouts import without_fillers
 from skresp.io._frames import read_row
 from skresp.model_selection._evaluate import Fold, fit_steps
 

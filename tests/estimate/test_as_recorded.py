@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skresp import StreamEstimator, estimate, estimate_breaths
+from skresp._signal.dropouts import filler_of
 from skresp.datasets import make_recording
-from skresp.io._dropouts import filler_of
 
 OPTIONS = {"duration": 256, "rate": (12, 20), "profile": "step", "random_state": 0}
 PPG = make_recording(fs=64, **OPTIONS)
