@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+# doctest finds an example in the public package of its object, once that is loaded.
+from skresp import *  # noqa: F403
+
 #: Looking for examples imports every file, and this one imports PyTorch.
 collect_ignore_glob = [] if find_spec("torch") else ["*torch_network.py"]
 MOST_SKIPPED = 0.2

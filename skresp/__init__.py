@@ -1,14 +1,14 @@
 """The scikit-learn toolkit for respiratory rate."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from skresp._moved import keep_old_paths
+import lazy_loader
+
+from skresp._compat import install_importer, set_public_module
 from skresp._version import __version__ as __version__
 
-keep_old_paths()
+install_importer()
 
-# Everything loads on first use, so that `import skresp` costs next to nothing.
 _MODULES = (
     "compose",
     "datasets",
@@ -28,17 +28,6 @@ _MODULES = (
     "spectral",
     "tracking",
 )
-_NAMES = {
-    "StreamEstimator": "_run",
-    "estimate": "_run",
-    "estimate_breaths": "_run",
-    "estimate_waveform": "_run",
-    "summarize_rates": "_run",
-    "list_methods": "methods",
-    "make_method": "methods",
-    "write_report": "_report",
-}
-
 __all__ = [
     "StreamEstimator",
     "estimate",
@@ -61,14 +50,29 @@ if TYPE_CHECKING:
     )
     from skresp.methods import list_methods, make_method
 
+# Subpackages and names are imported on first use.
+_import, _, _ = lazy_loader.attach(
+    __name__,
+    submodules=_MODULES,
+    submod_attrs={
+        "_report": ["write_report"],
+        "_run": [
+            "StreamEstimator",
+            "estimate",
+            "estimate_breaths",
+            "estimate_waveform",
+            "summarize_rates",
+        ],
+        "methods": ["list_methods", "make_method"],
+    },
+)
+
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"skresp.{name}")
-    if name in _NAMES:
-        return getattr(import_module(f"skresp.{_NAMES[name]}"), name)
-    raise AttributeError(f"module 'skresp' has no attribute {name!r}")
+    member = globals()[name] = _import(name)
+    set_public_module(__name__, [name])
+    return member
 
 
 def __dir__() -> list[str]:
-    return sorted([*_MODULES, *_NAMES, "__version__"])
+    return sorted([*_MODULES, *__all__, "__version__"])

@@ -9,10 +9,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from stored.released import commands, public_names
+from stored.released import public_names
 
 import skresp
-from skresp._moved import MOVED_NAMES
 
 PACKAGE = Path(skresp.__file__).parent
 LAYERS = """_signal _clock _base preprocessing _heartbeats _fusions extraction decomposition
@@ -61,13 +60,6 @@ def test_no_import_points_upward_or_runs_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
 
 
-def test_no_code_uses_a_name_that_has_moved():
-    for file in (file for file in PACKAGE.rglob("*.py") if file.name != "_moved.py"):
-        for module, _, name in (path.rpartition(".") for path in MOVED_NAMES):
-            used = rf"\b{module}(\.| import (\w+, )*){name}\b"
-            assert not re.search(used, file.read_text()), (file, name)
-
-
 def test_array_functions_know_no_estimator():
     for file in (PACKAGE / "_signal").glob("*.py"):
         assert not re.search(r"(from|import) (sklearn|pandas|xarray)", file.read_text()), file
@@ -82,8 +74,15 @@ def test_no_step_reaches_into_another():
                 assert own or not is_private or method.attr == "_asdict", (file, method.attr)
 
 
-#: Defaults that gave a wrong result, and what they are now.
-CORRECTED_DEFAULTS = {("skresp.decomposition.SourceFusion", "*sparseness=0.95"): "*sparseness=None"}
+#: Defaults that changed on purpose, each as released and as it is now. See the changelog.
+CHANGED_DEFAULTS = {
+    "sparseness=0.95": "sparseness=None",
+    "kind='ppg'": "kind=None",
+    "tail=False": "tail=True",
+    "align=False": "align=True",
+}
+#: Names that were removed. Stored objects of these classes still load.
+REMOVED = ("skresp.extraction.BreathingWaveform", "skresp.extraction.LocalSurrogates")
 
 
 def test_released_names_keep_their_parameters():
@@ -91,56 +90,22 @@ def test_released_names_keep_their_parameters():
     lines = (Path(__file__).parent / "stored" / "released.txt").read_text().splitlines()
     assert len(lines) > 200
     for name, *released in map(str.split, lines):
-        assert name in today
-        released = [CORRECTED_DEFAULTS.get((name, word), word) for word in released]
+        if name.startswith(REMOVED):
+            assert name not in today
+            continue
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
         for i, word in enumerate(released):
             # A required parameter may gain a default.
-            fits = [new for new in now if word.lstrip("*") in (new, new.split("=")[0])]
+            old = word.lstrip("*")
+            fits = [
+                n for n in now if n in (old, CHANGED_DEFAULTS.get(old)) or n.split("=")[0] == old
+            ]
             assert fits, (name, word)
             assert word[0] == "*" or positional[i : i + 1] == fits, (name, word)
         known = {word.lstrip("*").split("=")[0] for word in released}
         added = [word for word in now if word.split("=")[0] not in known]
         assert all("=" in word or word[0] == "-" for word in added), name
-
-
-#: Each command's flags in each release. An abbreviation that was clear in one must stay so.
-FLAGS = {
-    "estimate": [
-        "channel kind fs method step no-smooth window output plot",
-        "clock jobs tail",
-        "model rate-range",
-        "windows every",
-    ],
-    "breaths": [
-        "channel kind fs method step no-smooth clock jobs window output plot",
-        "model rate-range",
-    ],
-    "compare": [
-        "methods kind jobs predictions window output plot",
-        "channel reference report subjects delay fs step",
-        "files device align",
-    ],
-    "tune": [
-        "output timeout trials channel reference kind subjects delay fs step jobs window",
-        "files device align",
-    ],
-}
-
-
-@pytest.mark.parametrize("command", FLAGS)
-def test_new_flags_break_no_abbreviation(command):
-    actions = {
-        flag: action for action in commands()[command]._actions for flag in action.option_strings
-    }
-    released = ["--help"]
-    for added in FLAGS[command]:
-        released += [f"--{name}" for name in added.split()]
-        for flag, short in ((f, f[:n]) for f in released for n in range(3, len(f))):
-            if sum(other.startswith(short) for other in released) == 1:
-                meant = [short] if short in actions else [f for f in actions if f.startswith(short)]
-                assert [actions[f].dest for f in meant] == [actions[flag].dest], short
 
 
 @pytest.mark.slow

@@ -1,4 +1,6 @@
 import importlib.util
+import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -12,15 +14,16 @@ import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
-from stored import make_cases
-from stored.make_release import use
+from stored import make_cases, make_extras
+from stored.make_release import public_callables, use
 
-from skresp import make_method
+from skresp import list_methods, make_method
 from skresp._base.estimators import FORMAT
 from skresp.datasets import make_cohort
 from skresp.default import BreathingWaveform
 from skresp.features import BreathFeatures
 from skresp.io import load_model
+from skresp.metrics import cp2_scorer, make_rate_scorer, make_track_scorer, neg_mae_scorer
 from skresp.model_selection import AutoRate
 from skresp.rate import SpectralPeak
 
@@ -109,6 +112,8 @@ RELEASES = sorted((Path(__file__).parent / "stored").glob("release-*/"))
 def test_a_new_process_finds_every_name_where_a_release_stored_it(folder):
     code = f"""import pickle, skresp, operator
 for name, stored in pickle.load(open({str(folder / "names.pickle")!r}, "rb")).items():
+    if name in ("extraction.BreathingWaveform", "extraction.LocalSurrogates"):
+        name = name.replace("extraction", "default")
     assert stored is operator.attrgetter(name)(skresp), name
     print(name)"""
     assert len(subprocess.check_output([sys.executable, "-c", code]).split()) > 70
@@ -132,6 +137,46 @@ def test_the_classes_that_were_new_in_a_release_give_what_they_gave(file):
         # Those that hold no weights of their own use the shipped ones, which may improve.
         tolerance = 0.3 if name.endswith("shipped") else 1e-3
         assert_allclose(use(stored, data["X"]), data[name], atol=tolerance, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("file", [f for folder in RELEASES for f in folder.glob("extras.joblib")])
+def test_stored_searches_scorers_and_streams_keep_their_results(file):
+    pytest.importorskip("pandas", "3", reason="these hold tables that a later pandas pickled")
+    data = np.load(file.with_suffix(".npz"))
+    for name, stored in joblib.load(file).items():
+        tolerance = 0.3 if name.endswith("shipped") else 1e-3
+        results = make_extras.results(name, stored, data)
+        assert_allclose(results, data[f"result: {name}"], atol=tolerance, err_msg=name)
+
+
+def test_public_classes_and_functions_are_stored_under_public_names():
+    for name, value in public_callables().items():
+        assert "._" not in value.__module__, name
+        assert pickle.loads(pickle.dumps(value)) is value
+
+
+def test_stored_methods_and_scorers_name_no_private_module():
+    objects = [make_method(name, 50) for name in list_methods()]
+    objects += [neg_mae_scorer, cp2_scorer, make_rate_scorer("max"), make_track_scorer()]
+    modules = set(re.findall(rb"skresp\.[\w.]+", pickle.dumps(objects, protocol=2)))
+    assert {b"skresp.rate", b"skresp.metrics"} < modules
+    assert not [name for name in modules if b"._" in name]
+    types = skops.io.get_untrusted_types(data=skops.io.dumps(make_method("fusion")))
+    assert types == ["skresp.extraction.Surrogates", "skresp.rate.SpectralFusion"]
+
+
+@pytest.mark.parametrize("module", ["_typo", "rate._typo", "_estimate._typo", "rate._peak.typo"])
+def test_modules_that_no_release_had_cannot_be_imported(module):
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module(f"skresp.{module}")
+
+
+def test_a_class_is_found_after_it_has_left_a_module_that_still_exists(monkeypatch):
+    module = importlib.import_module("skresp.rate._peak")
+    monkeypatch.delitem(vars(module), "SpectralPeak", raising=False)
+    assert pickle.loads(b"cskresp.rate._peak\nSpectralPeak\n.") is SpectralPeak
+    assert not hasattr(module, "BreathCount")
 
 
 def stored_cases():
@@ -174,9 +219,9 @@ def test_what_was_stored_in_every_format_still_works(version, tmp_path):
     data = np.load(folder / "data.npz")
     for name, method in joblib.load(folder / "pipelines.joblib").items():
         if "lstm" not in name or importlib.util.find_spec("torch"):
-            # The median, since a particle filter can take another path on another processor.
-            difference = np.abs(method.predict(data["X"]) - data[name])
-            assert np.nanmedian(difference) < (0.5 if name == "pretrained" else 1e-3), name
+            # Shipped models may improve, and FastICA amplifies rounding errors.
+            tolerance = {"pretrained": 0.3, "ceemd-ica-nmf": 0.05}.get(name, 1e-3)
+            assert_allclose(method.predict(data["X"]), data[name], atol=tolerance, err_msg=name)
 
     url = f"sqlite:///{shutil.copy(folder / 'study.db', tmp_path)}"
     search = AutoRate(fs=25, n_trials=14, cv=2, storage=url, progress=False)

@@ -10,7 +10,6 @@ from skresp._base.kinds import OWN_OR_PPG
 from skresp._base.params import BOOLEAN, check_params
 from skresp._base.pipelines import split_training_free
 from skresp._base.windows import MIN_DURATION, check_windowing, whole_windows
-from skresp._moved import moved_name
 from skresp._run.advice import (
     check_suits,
     warn_of_irregular_rhythm,
@@ -29,10 +28,6 @@ from skresp._run.groups import by_recording
 from skresp._run.input import input_of, kind_of_file
 from skresp._run.table import make_table
 from skresp._warnings import warn
-
-
-def __getattr__(name: str) -> Any:
-    return moved_name(__name__, name)
 
 
 def estimate(

@@ -1,6 +1,8 @@
 """Steps that run other steps: on each channel, or side by side."""
 
+from skresp._compat import set_public_module
 from skresp.compose._each_channel import EachChannel
 from skresp.compose._union import ChannelUnion
 
 __all__ = ["ChannelUnion", "EachChannel"]
+set_public_module(__name__, __all__)

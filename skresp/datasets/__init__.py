@@ -1,5 +1,6 @@
 """Real recordings with reference rates, and a simulator with known truth."""
 
+from skresp._compat import set_public_module
 from skresp.datasets._bidmc import fetch_bidmc, load_bidmc
 from skresp.datasets._bids import load_bids
 from skresp.datasets._capnobase import load_capnobase
@@ -20,3 +21,4 @@ __all__ = [
     "make_recording",
     "make_rrsynth",
 ]
+set_public_module(__name__, __all__)

@@ -1,5 +1,6 @@
 """Splitting a signal into modes, and choosing among them."""
 
+from skresp._compat import set_public_module
 from skresp.decomposition._emd import CEEMD, EEMD, EMD
 from skresp.decomposition._gafd import GAFD
 from skresp.decomposition._link import link_imfs
@@ -7,3 +8,4 @@ from skresp.decomposition._select import IMFSelector
 from skresp.decomposition._sources import SourceFusion
 
 __all__ = ["CEEMD", "EEMD", "EMD", "GAFD", "IMFSelector", "SourceFusion", "link_imfs"]
+set_public_module(__name__, __all__)

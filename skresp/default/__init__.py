@@ -1,5 +1,6 @@
 """The default method, ``breathnet``: its steps, and an estimator that trains it."""
 
+from skresp._compat import set_public_module
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths._waveform import BreathingWaveform
 from skresp.default._context import Context
@@ -15,3 +16,4 @@ __all__ = [
     "CountedRate",
     "LocalSurrogates",
 ]
+set_public_module(__name__, __all__)

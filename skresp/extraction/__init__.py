@@ -1,8 +1,6 @@
 """Beats and breaths, and the breathing waveforms that beats carry."""
 
-from typing import Any
-
-from skresp._moved import moved_name
+from skresp._compat import set_public_module
 from skresp.extraction._beats import Beats, detect_beats
 from skresp.extraction._detect_breaths import detect_breaths
 from skresp.extraction._interval_series import IntervalSeries
@@ -16,9 +14,7 @@ __all__ = [
     "RIFV",
     "RIIV",
     "Beats",
-    "BreathingWaveform",
     "IntervalSeries",
-    "LocalSurrogates",
     "SelectChannel",
     "SignalQuality",
     "SurrogateMix",
@@ -26,12 +22,4 @@ __all__ = [
     "detect_beats",
     "detect_breaths",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    """Give the steps that were released here, and whose home is now `skresp.default`."""
-    return moved_name(__name__, name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+set_public_module(__name__, __all__)

@@ -1,5 +1,6 @@
 """skresp inside sktime, and sktime inside skresp."""
 
+from skresp._compat import set_public_module
 from skresp.interop._from_sktime import FromSktimeRegressor, FromSktimeTransformer
 from skresp.interop._to_sktime import ToSktimeRegressor, ToSktimeTransformer
 
@@ -9,3 +10,4 @@ __all__ = [
     "ToSktimeRegressor",
     "ToSktimeTransformer",
 ]
+set_public_module(__name__, __all__)

@@ -1,5 +1,6 @@
 """Errors, agreement statistics, and scorers that charge for unanswered windows."""
 
+from skresp._compat import set_public_module
 from skresp.metrics._agreement import ICC, BlandAltman, bland_altman, icc
 from skresp.metrics._breath_matching import BreathMatch, match_breaths
 from skresp.metrics._errors import (
@@ -14,6 +15,7 @@ from skresp.metrics._errors import (
 )
 from skresp.metrics._scorers import cp2_scorer, make_rate_scorer, neg_mae_scorer, neg_rmse_scorer
 from skresp.metrics._summary import summarize, summarize_by_subject
+from skresp.metrics._tracks import _TrackScorer as _TrackScorer  # stored searches name it
 from skresp.metrics._tracks import align_tracks, make_track_scorer
 
 __all__ = [
@@ -40,3 +42,4 @@ __all__ = [
     "summarize",
     "summarize_by_subject",
 ]
+set_public_module(__name__, [*__all__, "_TrackScorer"])

@@ -1,5 +1,6 @@
 """Pictures, as scikit-learn Displays. Each draws on one ``ax``, and keeps it as ``ax_``."""
 
+from skresp._compat import set_public_module
 from skresp.plotting._breath_display import BreathDisplay
 from skresp.plotting._evaluation import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay
 from skresp.plotting._rates import HilbertSpectrumDisplay, RateDisplay, TimeFrequencyDisplay
@@ -19,3 +20,4 @@ __all__ = [
     "TimeFrequencyDisplay",
     "WaveformDisplay",
 ]
+set_public_module(__name__, __all__)

@@ -1,5 +1,6 @@
 """Filtering, resampling, detrending, and cutting a recording into windows."""
 
+from skresp._compat import set_public_module
 from skresp.preprocessing._detrend import Detrend
 from skresp.preprocessing._filter import Bandpass
 from skresp.preprocessing._resample import Resample
@@ -13,3 +14,4 @@ __all__ = [
     "rates_from_breaths",
     "track_from_breaths",
 ]
+set_public_module(__name__, __all__)

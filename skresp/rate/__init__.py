@@ -1,5 +1,6 @@
 """Training-free last steps: one rate for each window."""
 
+from skresp._compat import set_public_module
 from skresp._fusions import SpectralFusion
 from skresp.rate._count import BreathCount
 from skresp.rate._hilbert import HilbertMeanFrequency
@@ -17,3 +18,4 @@ __all__ = [
     "SpectralPeak",
     "Windowed",
 ]
+set_public_module(__name__, __all__)

@@ -1,5 +1,6 @@
 """The rate over time. ``transform`` gives the track, and ``predict`` its summary."""
 
+from skresp._compat import set_public_module
 from skresp.tracking._autoregressive import Autoregressive
 from skresp.tracking._instantaneous import HilbertPhase, PeakInterval, SpectralMoment
 from skresp.tracking._particle import ParticleTracker
@@ -17,3 +18,4 @@ __all__ = [
     "SpectralMoment",
     "ViterbiTracker",
 ]
+set_public_module(__name__, __all__)

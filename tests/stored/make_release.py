@@ -22,7 +22,7 @@ FS = 50
 
 
 def public_callables():
-    found = {name: getattr(skresp, name) for name in skresp._NAMES}
+    found = {name: getattr(skresp, name) for name in skresp.__all__}
     for name in skresp._MODULES:
         module = importlib.import_module(f"skresp.{name}")
         found |= {f"{name}.{each}": getattr(module, each) for each in module.__all__}
@@ -47,8 +47,15 @@ def use(stored, X):
 
 def estimators(people):
     from skresp.compose import ChannelUnion, EachChannel
-    from skresp.default import BreathNet, BreathNetRegressor, Context, CountedRate
-    from skresp.extraction import RIAV, RIFV, BreathingWaveform, LocalSurrogates
+    from skresp.default import (
+        BreathingWaveform,
+        BreathNet,
+        BreathNetRegressor,
+        Context,
+        CountedRate,
+        LocalSurrogates,
+    )
+    from skresp.extraction import RIAV, RIFV
 
     signals, breaths = (
         [getattr(r, name) for r in people.recordings] for name in ("signal", "breaths")

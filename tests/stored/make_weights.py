@@ -12,8 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import skresp
 from skresp.datasets import make_cohort
-from skresp.default import BreathNetRegressor
-from skresp.extraction import BreathingWaveform
+from skresp.default import BreathingWaveform, BreathNetRegressor
 from skresp.features import BreathFeatures
 from skresp.rate import SpectralPeak, Windowed
 

@@ -33,7 +33,7 @@ def commands():
 
 
 def public_names():
-    found = {f"skresp.{name}": getattr(skresp, name) for name in skresp._NAMES}
+    found = {f"skresp.{name}": getattr(skresp, name) for name in skresp.__all__}
     for module in (importlib.import_module(f"skresp.{name}") for name in skresp._MODULES):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
     names = {}

@@ -15,8 +15,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from skresp._base.sensor_table import Kind
+from skresp._compat import legacy_weight_shapes, upgrade_weights
 from skresp._signal.arrays import Array
-from skresp.default._network import features, older_formats
+from skresp.default._network import features
 from skresp.default._network.description import Network
 
 Weights = dict[str, Array]
@@ -78,7 +79,7 @@ def _opened(source: Any) -> Iterator[Mapping[str, Any]]:
 def _shapes_in(source: Mapping[str, Any], version: float) -> dict[str, tuple[int, ...]]:
     """Return the arrays that weights of that format must have."""
     if version < 3:
-        return older_formats.shapes_of(is_format_1="format" not in source)
+        return legacy_weight_shapes(is_format_1="format" not in source)
     network = network_of(source)
     features.check_known(network)
     return network.layer_shapes() | setting_shapes(network)
@@ -116,7 +117,7 @@ def read_weights(source: Any, caller: str) -> Weights:
     if source is None:
         return shipped()
     found = _as_stored(source, caller)
-    return found if "description" in found else older_formats.upgraded(found)
+    return found if "description" in found else upgrade_weights(found)
 
 
 def arrays_as_stored(source: Any, caller: str) -> list[Array]:

@@ -1,0 +1,355 @@
+"""Every migration of stored data: the names that releases stored, old streams, and old weights.
+
+``import skresp`` imports this module, so NumPy and the rest of skresp are imported on use.
+"""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import FunctionType, ModuleType
+from typing import Any
+
+# Names of classes and functions
+
+
+def set_public_module(package: str, names: Sequence[str]) -> None:
+    """Make classes and functions name a public package as their module.
+
+    pickle and skops store ``__module__``, so stored objects then do not depend on private files.
+    """
+    for name in names:
+        member = getattr(sys.modules[package], name)
+        if isinstance(member, type | FunctionType) and "._" in member.__module__:
+            member.__module__ = package
+
+
+#: The private modules that releases up to 0.3.0 named in stored objects, and the names that each
+#: held. Later releases store public names, so no move or renaming of a file changes this table.
+_RELEASED_MODULES = {
+    "_breaths._waveform": "BreathingWaveform",
+    "_core.distribution": "Filter",
+    "_core.interval_input": "BeatClock Intervals Listed",
+    "_core.kinds": "_NotGiven",
+    "_estimate._api": "StreamEstimator estimate",
+    "_estimate._breaths": "estimate_breaths",
+    "_estimate._buffers": "BeatBuffer SampleBuffer",
+    "_estimate._by_window": "ByWindow",
+    "_estimate._engine": "Engine",
+    "_estimate._estimate_breaths": "estimate_breaths",
+    "_estimate._estimate_waveform": "estimate_waveform",
+    "_estimate._in_context": "InContext",
+    "_estimate._lost": "LostSamples _Backlog _LossCounter _Packet _Schedule",
+    "_estimate._stream": "StreamEstimator",
+    "_estimate._summary": "summarize_rates",
+    "_fusions.distribution": "Filter",
+    "_fusions.learned": "LearnedFusion",
+    "_fusions.pretrained": "PretrainedFusion",
+    "_fusions.sliding": "Windowed",
+    "_fusions.spectral": "SpectralFusion",
+    "_report._api": "write_report",
+    "compose._each_channel": "EachChannel",
+    "compose._union": "ChannelUnion",
+    "datasets._bidmc": "fetch_bidmc load_bidmc",
+    "datasets._bids": "load_bids",
+    "datasets._capnobase": "load_capnobase",
+    "datasets._cohort": "make_cohort",
+    "datasets._own": "make_dataset",
+    "datasets._rrsynth": "make_rrsynth",
+    "datasets._simulate": "make_recording",
+    "datasets._study": "load_study",
+    "datasets._study._load": "load_study",
+    "decomposition._emd": "CEEMD EEMD EMD",
+    "decomposition._fusion": "SourceFusion",
+    "decomposition._gafd": "GAFD",
+    "decomposition._link": "link_imfs",
+    "decomposition._select": "IMFSelector",
+    "decomposition._sources": "SourceFusion",
+    "default._breathnet": "BreathNet",
+    "default._breathnet.step": "BreathNet",
+    "default._breaths._waveform": "BreathingWaveform",
+    "default._context": "Context",
+    "default._count": "CountedRate",
+    "default._counted_rate": "CountedRate",
+    "default._counted_rate.step": "CountedRate",
+    "default._local": "LocalSurrogates",
+    "default._local_surrogates": "LocalSurrogates",
+    "default._local_surrogates.step": "LocalSurrogates",
+    "default._regressor": "BreathNetRegressor",
+    "default._windows.distribution": "Filter",
+    "default._windows.learned": "LearnedFusion",
+    "default._windows.pretrained": "PretrainedFusion",
+    "default._windows.sliding": "Windowed",
+    "default._windows.spectral": "SpectralFusion",
+    "extraction._beats": "Beats detect_beats",
+    "extraction._breaths": "detect_breaths",
+    "extraction._detect_breaths": "detect_breaths",
+    "extraction._interval_series": "IntervalSeries",
+    "extraction._local": "LocalSurrogates",
+    "extraction._mix": "SurrogateMix",
+    "extraction._quality": "SignalQuality",
+    "extraction._surrogates": "SelectChannel Surrogates",
+    "extraction._variations": "RIAV RIFV RIIV",
+    "features._acf": "ACFPowerSpectrum",
+    "features._breath": "BreathFeatures",
+    "features._breath_features": "BreathFeatures",
+    "features._multiphase": "MultiphaseFeatures",
+    "interop._from_sktime": "FromSktimeRegressor FromSktimeTransformer",
+    "interop._to_sktime": "ToSktimeRegressor ToSktimeTransformer",
+    "io._models": "load_model save_model",
+    "io._read": "read_signal",
+    "methods._registry": "list_methods make_method",
+    "metrics._agreement": "BlandAltman ICC bland_altman icc",
+    "metrics._breath_matching": "BreathMatch match_breaths",
+    "metrics._breaths": "BreathMatch match_breaths",
+    "metrics._errors": (
+        "coverage coverage_probability max_error mean_absolute_error mean_error "
+        "median_absolute_error relative_accuracy root_mean_squared_error"
+    ),
+    "metrics._scorers": "make_rate_scorer",
+    "metrics._summary": "summarize summarize_by_subject",
+    "metrics._tracks": "_TrackScorer align_tracks make_track_scorer",
+    "model_selection._auto": "AutoRate",
+    "model_selection._compare": "compare",
+    "model_selection._over_recordings": "OverRecordings",
+    "model_selection._spaces": "search_space",
+    "model_selection._statistics": "anova paired_test",
+    "plotting._breath_display": "BreathDisplay",
+    "plotting._breaths": "BreathDisplay",
+    "plotting._evaluation": "BlandAltmanDisplay ComparisonDisplay CoverageDisplay",
+    "plotting._rates": "HilbertSpectrumDisplay RateDisplay TimeFrequencyDisplay",
+    "plotting._results": "SummaryDisplay WaveformDisplay",
+    "plotting._signals": "ModesDisplay SignalDisplay",
+    "preprocessing._detrend": "Detrend",
+    "preprocessing._filter": "Bandpass",
+    "preprocessing._resample": "Resample",
+    "preprocessing._windows": "make_windows rates_from_breaths track_from_breaths",
+    "rate._count": "BreathCount",
+    "rate._fusion": "SpectralFusion",
+    "rate._hilbert": "HilbertMeanFrequency",
+    "rate._peak": "SpectralPeak",
+    "rate._smart": "SmartFusion",
+    "rate._vote": "MedianVote",
+    "rate._windowed": "Windowed",
+    "regression._gba": "GBARegressor",
+    "regression._learned": "LearnedFusion",
+    "regression._lstm": "LSTMRegressor",
+    "regression._pretrained": "PretrainedFusion",
+    "regression._svr": "SVRegressor",
+    "spectral._hilbert": "HilbertSpectrum",
+    "spectral._morlet": "MorletScalogram",
+    "spectral._synchrosqueezing": "FSST STFT VSST WSST",
+    "tracking._autoregressive": "Autoregressive",
+    "tracking._instantaneous": "HilbertPhase PeakInterval SpectralMoment",
+    "tracking._particle": "ParticleTracker",
+    "tracking._ridge": "PeakTracker ViterbiTracker",
+    "tracking._subspace": "Eigenvector RootMUSIC",
+}
+#: The private classes in streams stored by those releases.
+_STREAM_PARTS = {
+    "BeatBuffer": "_run.buffers.BeatBuffer",
+    "BeatClock": "_base.interval_input.BeatClock",
+    "ByWindow": "_run.engine.Engine",
+    "Engine": "_run.engine.Engine",
+    "Filter": "_fusions.distribution.Filter",
+    "InContext": "_run.engine.Engine",
+    "Intervals": "_base.interval_input.Intervals",
+    "Listed": "_base.interval_input.Listed",
+    "LostSamples": "_clock.stream.LostSamples",
+    "SampleBuffer": "_run.buffers.SampleBuffer",
+    "_Backlog": "_clock.stream._Backlog",
+    "_LossCounter": "_clock.stream._LossCounter",
+    "_Packet": "_clock.stream._Packet",
+    "_Schedule": "_clock.stream._Schedule",
+}
+
+
+class StreamPart:
+    """Holds the attributes of a private object in an old stream, until the stream is migrated."""
+
+
+def _find_released(module: str, name: str) -> Any:
+    """Look up, by its name alone, a class or function that a release stored under `module`."""
+    path = module.removeprefix("skresp.")
+    if name in _RELEASED_MODULES.get(path, "").split():
+        if name == "_NotGiven":  # the default of a stream's `kind`
+            return str
+        if name in _STREAM_PARTS:
+            home, _, name = _STREAM_PARTS[name].rpartition(".")
+            return getattr(import_module(f"skresp.{home}"), name)
+        root = sys.modules["skresp"]
+        if name in root.__all__:
+            return getattr(root, name)
+        # Its former package comes first, and the one that imports sktime last.
+        former = path.partition(".")[0]
+        for package in sorted(root._MODULES, key=lambda p: (p != former, p == "interop")):
+            if hasattr(getattr(root, package), name):
+                return getattr(getattr(root, package), name)
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+class _ReleasedModuleImporter:
+    """Imports the modules of `_RELEASED_MODULES`, and their parents, whether or not they exist.
+
+    A module that is gone is imported empty. Either way, the names that it has lost are looked up.
+    """
+
+    modules = frozenset(f"skresp.{path}" for path in _RELEASED_MODULES)
+    packages = frozenset(name.rpartition(".")[0] for name in modules)
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        if "._" not in name or not (name in self.modules or name in self.packages):
+            return None
+        finders = (f for f in sys.meta_path if type(f).__module__ != __name__)
+        specs = (finder.find_spec(name, path, target) for finder in finders)
+        spec = next(filter(None, specs), ModuleSpec(name, None))
+        spec.loader, spec.loader_state = self, spec.loader  # type: ignore[assignment]
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        namespace = vars(module)
+        spec = namespace["__spec__"]
+        if spec.loader_state is not None:
+            spec.loader = module.__loader__ = spec.loader_state
+            spec.loader.exec_module(module)
+        namespace.setdefault("__getattr__", partial(_find_released, spec.name))
+        if spec.name in self.packages:
+            namespace.setdefault("__path__", [])
+
+
+def install_importer() -> None:
+    """Let pickle, joblib and skops import the private modules that old files name."""
+    sys.meta_path.insert(0, _ReleasedModuleImporter())  # type: ignore[arg-type]
+
+
+# Weights of formats 1 and 2. They had no description. One input layer had 11 slots for a sensor's
+# channels, the last for the baseline, and each kind of sensor added a layer of its own to it.
+
+_WIDTH, _SLOTS = 32, 11
+#: Each residual block's dilation in rate and in time, and whether it has pooled inputs.
+_HALVES = (
+    ((1, 1, False), (12, 2, False), (2, 4, True), (19, 1, False)),
+    ((1, 1, False), (12, 3, True), (3, 9, False), (1, 1, True)),
+)
+#: Each kind's channels before its baseline, in the order of the kinds and of the slots.
+_CHANNELS = {
+    "ppg": "interval amplitude peak trough mean slope area crest shape1 shape2",
+    "ecg": "interval amplitude depth area slope fall level shape1 shape2",
+    "scg": "interval amplitude energy baseline3 baseline2",
+    "resp": "",
+    "ibi": "interval",
+}
+#: Weights of the second generation have further channels, and mask some in high-passed signals.
+_VIBRATION = {"scg": "matched_interval first_shape shape1 shape2 loudness"}
+_HIGH_PASSED = {"ppg": "peak trough mean baseline", "ecg": "level baseline"}
+_CHANNEL_FEATURES = "short_power long_power level"
+_FEATURES = """short_mean short_white short_in_step short_ahead long_mean long_white long_in_step
+long_ahead interval_amplitude_real interval_amplitude_imag interval_baseline_real
+interval_baseline_imag amplitude_baseline_real amplitude_baseline_imag mirrored_mean
+mirrored_baseline near_half_beat past_half_beat fast_heart loudness noise present beating log_rate
+log_rate_squared baseline_spectrum baseline_slowness channels"""
+_SECOND_FEATURES = """short_matched short_in_step short_ahead long_matched long_in_step long_ahead
+probability mean_probability"""
+_CALIBRATION_FEATURES = """intercept log_rate log_breaths missing spread ambiguity log_ambiguity
+max_ambiguity roughness variation edge_effect skew at_floor at_ceiling open_end open_start
+end_ambiguity end_spread end_change end_slowness end_faster late_faster isolated
+isolated_ambiguity ambiguity_around short_spread"""
+#: Constants of those releases: the knots of the confidence curve, and the breaths' coefficients.
+_CONFIDENCE_KNOTS = [0, 0.4, 0.55, 1], [0, 0.3, 0.55, 1]
+_BREATH_CONFIDENCE = {
+    "intercept": (-6.92, -2.35),
+    "ambiguity": (-0.76, -0.41),
+    "lasting_ambiguity": (-0.82, -1.95),
+    "small": (1.42, 0.38),
+    "large": (-1.1, -0.39),
+    "least_ambiguity": (-1.9, 0),
+    "phase_error": (0, -0.95),
+    "coherence": (0, 1.0),
+    "smoothness": (0, 0.57),
+    "jaggedness": (0, -6.5),
+}
+
+
+def legacy_weight_shapes(is_format_1: bool) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each array. The names of stored studies depend on this order."""
+    n_features, n_kinds, n_calibration = (58, 4, 14) if is_format_1 else (61, 5, 26)
+    shapes: dict[str, tuple[int, ...]] = {
+        "input": (n_features, _WIDTH),
+        "second": (8, _WIDTH),
+        "input_by_kind": (n_kinds, n_features, _WIDTH),
+    }
+    for half, blocks in enumerate(_HALVES):
+        shapes[f"output{half}"] = (_WIDTH,)
+        for i, (_, _, pooled) in enumerate(blocks):
+            name, taps = f"block{half}{i}", (3, _WIDTH, _WIDTH)
+            shapes |= {f"{name}_rates": taps, f"{name}_frames": taps, f"{name}_bias": (_WIDTH,)}
+            shapes |= {f"{name}_pooled": taps} if pooled else {}
+    if is_format_1:
+        return shapes | {"calibration": (n_calibration, 4)}
+    return shapes | {"format": (), "calibration": (n_calibration, 4), "generation": (), "prior": ()}
+
+
+def _as_format_2(old: Mapping[str, Any]) -> dict[str, Any]:
+    """Pad weights of format 1 with zeros. Beat intervals get the input layer of an ECG."""
+    import numpy as np
+
+    weights = {
+        name: np.zeros(shape, np.float32) for name, shape in legacy_weight_shapes(False).items()
+    }
+    for name, values in old.items():
+        weights[name][tuple(slice(n) for n in values.shape)] = values
+    weights["input_by_kind"][4], weights["generation"][...] = weights["input_by_kind"][1], 1
+    return weights
+
+
+def _legacy_description(is_second_generation: bool) -> dict[str, Any]:
+    """Return the description of the network, as format 3 stores it."""
+    vibration, high_passed = (_VIBRATION, _HIGH_PASSED) if is_second_generation else ({}, {})
+    return {
+        "kinds": {
+            kind: {
+                "channels": [*channels.split(), *vibration.get(kind, "").split(), "baseline"],
+                "dropped_if_high_passed": high_passed.get(kind, "").split(),
+            }
+            for kind, channels in _CHANNELS.items()
+        },
+        "channel_features": _CHANNEL_FEATURES.split(),
+        "features": _FEATURES.split(),
+        "second_features": _SECOND_FEATURES.split(),
+        "calibration_features": _CALIBRATION_FEATURES.split(),
+        "breath_features": list(_BREATH_CONFIDENCE),
+        "width": _WIDTH,
+        "halves": _HALVES,
+        "frame": 2.0,
+        "reach": 272.0,
+    }
+
+
+def upgrade_weights(old: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert weights of format 1 or 2 to format 3."""
+    import numpy as np
+
+    weights = dict(old) if "format" in old else _as_format_2(old)
+    is_second_generation = bool(weights.pop("generation") > 1)
+    description = _legacy_description(is_second_generation)
+    layers = weights.pop("input_by_kind") + weights.pop("input")
+    for (kind, inputs), layer in zip(description["kinds"].items(), layers, strict=True):
+        slots = [*range(len(inputs["channels"]) - 1), _SLOTS - 1]
+        rows = [feature * _SLOTS + slot for feature in range(3) for slot in slots]
+        weights[f"input_{kind}"] = np.vstack([layer[rows], layer[3 * _SLOTS :]])
+    return weights | {
+        "format": np.array(3, np.float32),
+        "description": np.frombuffer(json.dumps(description).encode(), np.uint8).copy(),
+        "output0": weights["output0"][:, np.newaxis],
+        "output1": weights["output1"][:, np.newaxis],
+        "confidence_curve": np.interp(np.linspace(0, 1, 21), *_CONFIDENCE_KNOTS).astype(np.float32),
+        "breath_confidence": np.array([*_BREATH_CONFIDENCE.values()], np.float32).T,
+        "effort_prior": np.zeros((), np.float32),
+        "guess_on_belts": np.ones((), np.float32),
+        "fast_wave_weight": np.array(0.6 * is_second_generation, np.float32),
+    }
