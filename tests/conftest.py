@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from recipe import cohorts
 
 from skresp.datasets import load_bidmc
-from skresp.default._training import cohorts
 
 HELD_OUT = Path(__file__).parents[1] / "examples" / "benchmarks" / "held_out"
 ABSENT = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."

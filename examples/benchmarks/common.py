@@ -1,5 +1,6 @@
 """What the benchmark's sections share."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,6 +15,10 @@ from sklearn.utils import Bunch
 
 from skresp.datasets import load_bidmc, load_bids
 from skresp.metrics import summarize
+
+# The benchmarks read the cohorts, and their folds, as the training recipe does.
+sys.path.append(str(Path(__file__).parents[1] / "training"))
+from recipe import cohorts as cohorts
 
 DOCS = Path(__file__).parents[2] / "docs"
 #: Where to get the recordings on which the papers are reproduced, by their folder.

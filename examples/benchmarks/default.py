@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import Data, constant, errors, table
+from common import Data, cohorts, constant, errors, table
 from scipy.signal.windows import tukey
 from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
 from skresp.datasets import load_capnobase, make_recording
-from skresp.default._training import cohorts
 from skresp.preprocessing import rates_from_breaths
 
 HELD_OUT = Path(__file__).with_name("held_out")

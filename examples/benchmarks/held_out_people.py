@@ -8,8 +8,9 @@ This gives the benchmark's figures, one third of the subjects at a time.
 import sys
 from pathlib import Path
 
+from common import cohorts
+
 from skresp import make_method
-from skresp.default._training import cohorts
 from skresp.model_selection import compare
 
 home, cohort, kind = [*sys.argv[1:], *("marsh", "ppg")[len(sys.argv) - 2 :]]

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 import pywt
 from numpy.testing import assert_allclose
+from recipe import degrade
+from recipe.false_rhythms import dropouts
+from recipe.wave import Artefact, Wave
 from scipy import ndimage, signal
 from sklearn.pipeline import make_pipeline
 
@@ -12,9 +15,6 @@ from skresp import estimate, make_method
 from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import LocalSurrogates
-from skresp.default._training import degrade
-from skresp.default._training.false_rhythms import dropouts
-from skresp.default._training.wave import Artefact, Wave
 from skresp.preprocessing import Bandpass
 
 RATES = (8, 15, 24)

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from recipe import cohorts, labels
 
 from skresp import estimate, make_method
 from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_recording
 from skresp.default._network.weights import shipped
-from skresp.default._training import cohorts, labels
 
 pytest.importorskip("torch")
 
-from skresp.default._training import recipe
+import train_breathnet as recipe
 
 
 def belt(rate, seed=0):

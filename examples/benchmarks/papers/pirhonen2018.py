@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from common import Data, constant, table
+from common import Data, cohorts, constant, table
 from scipy import ndimage, signal
 from sklearn.utils import Bunch
 
 from skresp import make_method
-from skresp.default._training import cohorts
 from skresp.metrics import bland_altman, summarize_by_subject
 from skresp.preprocessing import track_from_breaths
 from skresp.tracking import PeakTracker, ViterbiTracker

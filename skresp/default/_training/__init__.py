@@ -1,1 +1,1 @@
-"""Training the network: on a user's recordings, and by the `recipe` of the shipped weights."""
+"""Training the network, to fine-tune it. The recipe in examples/training uses this too."""

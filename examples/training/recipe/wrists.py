@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from recipe.wave import Artefact
 from skresp._heartbeats.pulses import find_pulses
 from skresp._heartbeats.quality import mismatch
 from skresp._signal.arrays import Array
@@ -14,7 +15,6 @@ from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import HOP, RATES
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
-from skresp.default._training.wave import Artefact
 
 _CLEAN, _SPOILED = 0.06, 0.2  # the mismatch of such beats with their neighbours
 _CONFIDENT = 0.06  # the most ambiguity, over half a minute, of a rate that may teach

@@ -13,6 +13,8 @@ import pandas as pd
 from numpy.random import Generator
 from sklearn.linear_model import LogisticRegression
 
+from recipe import cohorts, corpus, derived, simulated
+from recipe.labels import WINDOW
 from skresp._base import validation
 from skresp._base.sensor_table import BREATH, KINDS
 from skresp._base.sensors import channels_by_kind, sampled_kinds
@@ -25,8 +27,6 @@ from skresp.default._breaths._confidence import FEATURES, SOURCES
 from skresp.default._context import Context
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.weights import Weights
-from skresp.default._training import cohorts, corpus, derived, simulated
-from skresp.default._training.labels import WINDOW
 from skresp.metrics import match_breaths
 
 _SIMULATED, _AT_AN_EDGE = 144, 50  # recordings for each fold

@@ -12,17 +12,17 @@ import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from skresp._base.sensor_table import Beat
-from skresp._signal.arrays import TINY, Array
-from skresp._signal.draws import log_uniform, pick
-from skresp._signal.resampling import resample
-from skresp.default._training.false_rhythms import (
+from recipe.false_rhythms import (
     dropouts,
     in_blocks,
     premature_beats,
     premature_shifts,
 )
-from skresp.default._training.wave import Wave
+from recipe.wave import Wave
+from skresp._base.sensor_table import Beat
+from skresp._signal.arrays import TINY, Array
+from skresp._signal.draws import log_uniform, pick
+from skresp._signal.resampling import resample
 
 
 def _wander(wave: Wave, seconds: float, rng: Generator) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from recipe import labels
 from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import BREATH, INTERVALS, KINDS
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp.datasets import load_bidmc, load_bids
-from skresp.default._training import labels
 
 #: What BreathNet is trained on. To add a cohort, add a line. For each of its kinds, that gives the
 #: share of the training crops that come from it as it is, and the share from degraded copies.

@@ -11,6 +11,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
+from recipe.simulated import DURATION, coloured_noise, draw_seed
 from skresp._base.sensor_table import KINDS
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._signal.arrays import TINY, Array
@@ -18,7 +19,6 @@ from skresp._signal.draws import log_uniform, pick
 from skresp._signal.filters import butterworth
 from skresp._signal.resampling import resample
 from skresp.datasets import make_recording
-from skresp.default._training.simulated import DURATION, coloured_noise, draw_seed
 
 _BEFORE = 0.3  # the share of a beat's template that precedes its mark
 

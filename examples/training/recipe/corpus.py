@@ -10,6 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
+from recipe import cohorts, derived, simulated, wrists
+from recipe.degrade import degraded, with_faulty_beats
+from recipe.labels import WINDOW
+from recipe.wave import Artefact, Wave
 from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import FS, INTERVALS, KINDS, USUAL
 from skresp._heartbeats.intervals import sampled
@@ -17,11 +21,7 @@ from skresp._signal.arrays import Array, bridge
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
-from skresp.default._training import cohorts, derived, simulated, wrists
-from skresp.default._training.degrade import degraded, with_faulty_beats
 from skresp.default._training.examples import NO_BREATH, Example
-from skresp.default._training.labels import WINDOW
-from skresp.default._training.wave import Artefact, Wave
 
 Shares = dict[str, tuple[float, float]]
 

@@ -1,6 +1,6 @@
 """Train BreathNet's weights from nothing. It is seeded, and goes on where it was stopped.
 
-python -m skresp.default._training.recipe DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
+python examples/training/train_breathnet.py DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
 
 Four models leave people out: one for each third of every cohort's subjects, and one for all of
 MARSH. The benchmark scores them on those people. The errors there also give every model its
@@ -19,9 +19,12 @@ import joblib
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from recipe import breath_confidence, cohorts, corpus
+from recipe.held_out_errors import calibration, held_out_counts
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
+import skresp
 from skresp._base.sensor_table import KINDS
 from skresp.default._breaths import _confidence
 from skresp.default._counted_rate.calibration import UNCORRECTED, first_guess
@@ -29,8 +32,6 @@ from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATUR
 from skresp.default._network import features
 from skresp.default._network.description import Block, Inputs, Network
 from skresp.default._network.weights import FORMAT, Weights
-from skresp.default._training import breath_confidence, cohorts, corpus
-from skresp.default._training.held_out_errors import calibration, held_out_counts
 from skresp.default._training.train import Crops, train
 
 NETWORK = Network(
@@ -91,7 +92,8 @@ def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
 def digest(home: Path, *settings: object) -> str:
     """Name the work by all that it depends on: the settings, the package's code, and the files."""
     found = hashlib.sha256(repr(settings).encode())
-    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    sources = Path(skresp.__file__).parent, Path(__file__).parent
+    files = [file for folder in sources for file in sorted(folder.rglob("*.py"))]
     for cohort in cohorts.present_in(home):
         files += sorted(filter(Path.is_file, (home / cohort).rglob("*")))
     for file in files:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.utils import Bunch
 
+from recipe.corpus import weights_of
+from recipe.labels import WINDOW
 from skresp._base.sensor_table import FS, Beat
 from skresp._signal.arrays import Array
 from skresp._signal.draws import log_uniform, pick
@@ -14,10 +16,8 @@ from skresp.default._counted_rate.calibration import calibrate, confidence_curve
 from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import HOP
 from skresp.default._network.weights import Weights
-from skresp.default._training.corpus import weights_of
 from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counted, counts_of
-from skresp.default._training.labels import WINDOW
 from skresp.default._training.train import Crops
 
 #: The weight of each way of running, in all.

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage, signal
 
+from recipe.wave import Wave
 from skresp._base.sensor_table import Beat
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._signal.arrays import TINY, Array, bridge
 from skresp._signal.draws import log_uniform, pick
-from skresp.default._training.wave import Wave
 
 
 def premature_shifts(n: int, rng: Generator) -> tuple[Array, Array]:
