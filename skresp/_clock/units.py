@@ -2,6 +2,7 @@
 
 import re
 
+DAY = 86400.0
 _UNITS = {
     1.0: "s sec secs second seconds sek sekunden seg segundos secondes с сек 秒 초",  # noqa: RUF001
     1e-3: "ms msec millis millisec millisecond milliseconds мс ミリ秒 毫秒 밀리초",
