@@ -1,98 +1,154 @@
-"""The recordings in a folder, and the other files that belong to each."""
+"""Finding the recordings in a folder, and the other files that belong to each."""
 
+import json
 import re
-from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
-from skresp.io._archives import checked_members
 from skresp.io._bids import sidecar_files
 from skresp.io._dialects import json_text
 from skresp.io._files import main_file
 from skresp.io._formats import brainvision, mne, reader_of, wfdb
-from skresp.io._limits import needs
-from skresp.io._tables.source import open_unpacked
+from skresp.io._formats.unread import known_format
+from skresp.io._results import is_result_table
 
-_TEXT = (".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".ecg", ".gz", *json_text.ENDINGS)
-#: A table that has all the columns of one of these is a result of skresp's.
-_RESULTS = (
-    {"start", "end", "rate", "confidence"},
-    {"time", "inhale", "exhale", "confidence"},
-    {"start", "end", "rate", "sd", "coverage"},
-    {"time", "waveform", "rvt", "confidence"},
-    {"method", "mae", "coverage"},
-    {"method", "fold", "y_true", "y_pred"},
-)
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".ecg", ".gz")
+_HEAD_BYTES = 2**16
+#: A valid JSON file with no more numbers than this is taken for metadata.
+_MAX_METADATA_NUMBERS = 200
+#: A file with an unknown suffix is read if at least this fraction of its start is digits.
+_MIN_DIGIT_FRACTION = 0.25
+RESULT_TABLE = "it is a table of skresp's results"
 
 
-def _start(file: Path) -> bytes:
+class FolderScan(NamedTuple):
+    """Every entry in and below a folder, sorted by name."""
+
+    #: The paths to read. Damaged files and broken links are included, so that they are reported.
+    files: list[Path]
+    #: The reason why each other path is not read.
+    skipped: dict[Path, str]
+
+
+def _head(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(_HEAD_BYTES)
+
+
+def _walk(root: Path) -> FolderScan:
+    """List all files but hidden and special ones. Links to folders outside `root` are followed."""
+    scan, trees = FolderScan([], {}), [root.resolve()]
+
+    def visit(path: Path) -> None:
+        if path.name.startswith((".", "~$")):
+            scan.skipped[path] = "it is hidden or temporary"
+        elif path.is_file() or not path.exists():
+            scan.files.append(path)
+        elif not path.is_dir():
+            scan.skipped[path] = "it is not a regular file"
+        elif not path.is_symlink():
+            visit_children(path)
+        elif any(_overlap(path.resolve(), tree) for tree in trees):
+            scan.skipped[path] = "it links to a folder whose files would be read twice"
+        else:
+            trees.append(path.resolve())
+            visit_children(path)
+
+    def visit_children(folder: Path) -> None:
+        try:
+            for child in sorted(folder.iterdir()):
+                visit(child)
+        except PermissionError:  # reported when the folder is read as a file
+            scan.files.append(folder)
+
+    visit_children(root)
+    return scan
+
+
+def _overlap(first: Path, second: Path) -> bool:
+    return first.is_relative_to(second) or second.is_relative_to(first)
+
+
+def _is_json_metadata(file: Path) -> bool:
+    head = _head(file)
+    n_numbers = len(re.findall(rb'\d"?\s*[,}\]]', head))
+    if n_numbers > _MAX_METADATA_NUMBERS and b"SliceTiming" not in head:
+        return False
     try:
-        with file.open("rb") as raw:
-            return raw.read(2**16)
-    except OSError:  # it is reported when it is read
-        return b""
+        json.loads(head)
+    except (ValueError, RecursionError):  # damaged, or too long for metadata
+        return len(head) == _HEAD_BYTES and b"SliceTiming" in head
+    return True
 
 
-def _headings(file: Path) -> set[str]:
-    """Return the headings of a table in any format that skresp writes."""
-    if file.suffix.lower() == ".parquet":
-        return set(needs("pyarrow.parquet", "Parquet").read_schema(file).names)
-    if file.suffix.lower() == ".xlsx":
-        checked_members(file)
-        with file.open("rb") as raw:
-            sheet = needs("openpyxl", "Excel").load_workbook(raw, read_only=True).worksheets[0]
-            return set(map(str, next(sheet.iter_rows(values_only=True))))
-    with open_unpacked(file) as unpacked:
-        line = re.split(rb"[\r\n}]", unpacked.read(2**16))[0].decode("latin-1")
-    return set(re.findall(r'"(\w+)":', line) or re.split("[,\t]", line))
+def _is_numeric_text(file: Path) -> bool:
+    head = _head(file).translate(None, b"\0 \t\r\n")  # without NUL, UTF-16 digits are ASCII
+    return len(re.findall(rb"\d", head)) > _MIN_DIGIT_FRACTION * len(head)
 
 
-def is_result(file: Path) -> bool:
-    """Tell a table that skresp wrote, by its headings."""
-    try:
-        headings = _headings(file)
-    except Exception:  # whatever it is, it is reported when the file is read
-        return False
-    return any(columns <= headings for columns in _RESULTS)
+def _skip_reason(file: Path, owners: dict[Path, Path]) -> str | None:
+    """Return why a file is not a recording, or None. `owners` maps companions to recordings."""
+    suffix, reader = file.suffix.lower(), reader_of(file)
+    header, opensignals_text = file.with_suffix(".hea"), file.with_suffix(".txt")
+    if is_result_table(file):
+        return RESULT_TABLE
+    if file.stem.lower() == "readme":
+        return "it is documentation"
+    if file.name.lower().endswith((".nii", ".nii.gz")):
+        return "it is a NIfTI image"
+    if main_file(file) != file:
+        return f"it belongs to {main_file(file).name}"
+    if (suffix in (".ecg", ".resp") or reader is wfdb.beat_annotations) and header.is_file():
+        return f"it belongs to {header.name}"
+    is_hdf5_copy = suffix == ".h5" and opensignals_text.is_file()
+    if is_hdf5_copy and _head(opensignals_text).startswith(b"# OpenSignals"):
+        return f"it is OpenSignals' copy of {opensignals_text.name}"
+    if suffix == ".json" and _is_json_metadata(file):
+        return "it holds metadata, or too few numbers for a recording"
+    if has_known_ending(file):
+        return None
+    if file in owners:
+        return f"it belongs to {owners[file].name}"
+    if name := known_format(file):
+        return f"it is {name}, a format that skresp does not read"
+    return None if _is_numeric_text(file) else "its format is unknown, and it is not numeric text"
 
 
-def _is_recording(file: Path) -> bool:
-    ending, reader = file.suffix.lower(), reader_of(file)
-    if file.name.lower().endswith(".nii.gz") or file.stem.lower() == "readme" or is_result(file):
-        return False
-    if main_file(file) != file or (reader is mne.list_channels and not find_spec("mne")):
-        return False
-    if ending == ".json":  # most describe another file
-        is_sidecar = file.name.startswith(("sub-", "task-")) and b"SliceTiming" in _start(file)
-        return len(re.findall(rb"\d\s*[,}\]]", _start(file))) > 200 and not is_sidecar
-    is_annotation = ending in (".ecg", ".resp") or reader is wfdb.beat_annotations
-    if is_annotation and file.with_suffix(".hea").is_file():  # its WFDB record stands for it
-        return False
-    if ending == ".h5" and _start(file.with_suffix(".txt")).startswith(b"# OpenSignals"):
-        return False  # it saves each recording in both forms
-    return reader is not None or ending in _TEXT
+def scan_folder(folder: Path) -> FolderScan:
+    """Split everything in and below a folder into recordings and skipped paths."""
+    files, skipped = _walk(folder)
+    recordings = []
+    headers = [file for file in files if file.suffix.lower() in (".hea", ".vhdr", *mne.ENDINGS)]
+    owners = {companion: file for file in headers for companion in files_read(file)}
+    for file in files:
+        try:
+            reason = _skip_reason(file, owners) if file.is_file() else None
+        except OSError:  # reported when the file is read
+            reason = None
+        if reason is None:
+            recordings.append(file)
+        else:
+            skipped[file] = reason
+    return FolderScan(recordings, dict(sorted(skipped.items())))
 
 
 def has_known_ending(file: Path) -> bool:
-    return reader_of(file) is not None or file.suffix.lower() in _TEXT
+    suffixes = (*_TEXT_SUFFIXES, *json_text.ENDINGS)
+    return reader_of(file) is not None or file.suffix.lower() in suffixes
 
 
 def visible_files(folder: Path) -> list[Path]:
-    """Return the files in and below a folder, sorted by name, but for hidden and temporary ones."""
-    return [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file()
-        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
-    ]
+    """Return the files in and below a folder, sorted by name, except hidden and temporary ones."""
+    return _walk(folder).files
 
 
 def files_in(folder: Path, other_than: set[Path]) -> list[Path]:
     """Return the files in and below a folder that may be recordings, sorted by name."""
-    others = {path.resolve() for path in other_than}
-    found = [f for f in visible_files(folder) if f.resolve() not in others and _is_recording(f)]
-    if not found:
-        raise ValueError(f"{folder} holds no file with an ending such as .csv, .edf or .hea.")
-    return found
+    excluded = {path.resolve() for path in other_than}
+    files = [file for file in scan_folder(folder).files if file.resolve() not in excluded]
+    if not files:
+        raise ValueError(f"{folder} holds no recording, such as a .csv, .edf or .hea file.")
+    return files
 
 
 def _companions(file: Path) -> list[Path]:
@@ -105,7 +161,7 @@ def _companions(file: Path) -> list[Path]:
         return list(brainvision.companions(file))
     if reader is mne.list_channels:
         return mne.companions(file)
-    parameters = file.with_name(file.name.replace("_signal.csv", "_param.csv"))  # CapnoBase's
+    parameters = file.with_name(file.name.replace("_signal.csv", "_param.csv"))  # CapnoBase
     return [parameters, *sidecar_files(file)]
 
 
@@ -114,5 +170,5 @@ def files_read(path: Path) -> list[Path]:
     file = main_file(path.expanduser())
     try:
         return [path, file, *_companions(file)]
-    except (OSError, ValueError):  # it is reported when it is read
+    except (OSError, ValueError):  # reported when the file is read
         return [path, file]
