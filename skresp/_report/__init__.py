@@ -1,6 +1,6 @@
-"""A study's comparison as one HTML file."""
+"""The comparison of methods on a study, as one self-contained HTML file."""
 
-from skresp._report._api import check_report_file, default_methods, write_report
-from skresp._report._inputs import notes_by_text
+from skresp._report._api import check_report_suffix, default_methods, write_report
+from skresp._report._page import group_notes
 
-__all__ = ["check_report_file", "default_methods", "notes_by_text", "write_report"]
+__all__ = ["check_report_suffix", "default_methods", "group_notes", "write_report"]

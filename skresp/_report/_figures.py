@@ -1,70 +1,84 @@
-"""The report's pictures, each as a PNG."""
+"""The report's plots, each returned as the bytes of a PNG."""
 
 import io
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from skresp._base.drawing import PER_MINUTE, literal
+from skresp._signal.arrays import Array
 from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDisplay, RateDisplay
+from skresp.plotting._base import RATE_UNIT, has_glyphs, plain_text
 
-_WIDTH = 9.0  # inches
-_MOST_BARS = 40
+_WIDTH_INCHES = 9.0
+_MAX_LABELLED_BARS = 40
 
 
-def _png(figure: Figure) -> bytes:
+def _make_figure(height: float) -> Figure:
+    return Figure((_WIDTH_INCHES, height), layout="constrained")
+
+
+def _to_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # The page gives every name as text too, in the browser's own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def _figure(height: float) -> Figure:
-    return Figure((_WIDTH, height), layout="constrained")
+def _short_labels(names: Iterable[object], max_length: int) -> list[str]:
+    """Fit names to an axis. One that the font cannot draw is given by its row in the table."""
+    labels = []
+    for row, name in enumerate(map(str, names), start=1):
+        label = name if len(name) <= max_length else f"{name[: max_length - 1]}…"
+        labels.append(label if has_glyphs(label) else f"(row {row})")
+    return labels
 
 
-def comparison(table: pd.DataFrame) -> bytes:
-    figure = _figure(0.9 + 0.33 * len(table))
-    ComparisonDisplay(table).plot(figure.subplots())
-    return _png(figure)
+def plot_comparison(table: pd.DataFrame) -> bytes:
+    figure = _make_figure(0.9 + 0.33 * len(table))
+    ComparisonDisplay(table.set_axis(_short_labels(table.index, 40))).plot(figure.subplots())
+    return _to_png(figure)
 
 
-def agreement(rows: pd.DataFrame) -> bytes:
-    figure = _figure(4.6)
+def plot_agreement(rows: pd.DataFrame) -> bytes:
+    figure = _make_figure(4.6)
     display = BlandAltmanDisplay(rows["y_true"], rows["y_pred"], groups=rows["subject"])
     display.plot(figure.subplots())
-    return _png(figure)
+    return _to_png(figure)
 
 
-def coverage(rows: pd.DataFrame) -> bytes:
-    figure = _figure(3.6)
+def plot_coverage(rows: pd.DataFrame) -> bytes:
+    figure = _make_figure(3.6)
     CoverageDisplay(rows["y_true"], rows["y_pred"], rows["confidence"]).plot(figure.subplots())
-    return _png(figure)
+    return _to_png(figure)
 
 
-def subjects(errors: pd.Series, constant: pd.Series) -> bytes:
-    """Draw each subject's error as a bar, the largest first, beside the constant's."""
-    errors, figure = errors.sort_values(ascending=False), _figure(3.6)
-    ax, places = figure.subplots(), np.arange(len(errors))
-    ax.bar(places, errors, label=literal(errors.name)[:40])
-    ax.plot(places, constant[errors.index], "_", color="0.2", markersize=10, label="constant")
-    if len(errors) <= _MOST_BARS:
-        ax.set_xticks(places, [literal(name)[:14] for name in errors.index], rotation=90)
-    ax.set(xlabel="Subject", ylabel=f"Mean absolute error ({PER_MINUTE})")
+def plot_subjects(mae: pd.Series, baseline_mae: pd.Series) -> bytes:
+    """Plot each subject's MAE as a bar, the largest first, with that of the constant baseline."""
+    figure, order = _make_figure(3.6), np.argsort(-mae.to_numpy(), kind="stable")
+    ax, positions = figure.subplots(), np.arange(len(mae))
+    ax.bar(positions, mae.iloc[order], label="this method")
+    ax.plot(
+        positions,
+        baseline_mae.iloc[order],
+        "_",
+        color="0.2",
+        markersize=10,
+        label="constant baseline",
+    )
+    if len(mae) <= _MAX_LABELLED_BARS:
+        labels = _short_labels(mae.index, 14)
+        ax.set_xticks(positions, [plain_text(labels[i]) for i in order], rotation=90)
+    ax.set(xlabel="Subject", ylabel=f"MAE ({RATE_UNIT})")
     ax.legend()
-    return _png(figure)
+    return _to_png(figure)
 
 
-def recording(rows: pd.DataFrame, window: float, excluded: Sequence[Sequence[float]]) -> bytes:
-    """Draw one recording's rates and their reference, with the excluded windows in grey."""
-    figure = _figure(2.8)
+def plot_recording(rows: pd.DataFrame, window: float, excluded: Array) -> bytes:
+    """Plot one recording's rates and their reference, with the `excluded` spans in grey."""
+    figure = _make_figure(2.8)
     ax, table = figure.subplots(), rows.rename(columns={"y_pred": "rate"})
     RateDisplay(table.assign(end=table["start"] + window), reference=rows["y_true"]).plot(ax)
     for start, end in excluded:
         ax.axvspan(start, end, color="0.9", linewidth=0, zorder=0)
-    return _png(figure)
+    return _to_png(figure)

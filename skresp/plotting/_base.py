@@ -1,4 +1,4 @@
-"""What all displays share."""
+"""The base class of displays, and drawing helpers."""
 
 from typing import Any, Self
 
@@ -6,24 +6,24 @@ import numpy as np
 
 from skresp._base import validation
 from skresp._base.batch import DIMS, Batch, Layout
-from skresp._base.drawing import literal
 from skresp._signal.arrays import Array
 
-#: What a display of each layout must be given, and from where.
-_SOURCES = {
+RATE_UNIT = "breaths/min"
+#: How an error message describes the input of each layout.
+_EXPECTED_INPUT = {
     "modes": "modes (window, mode, time), from a step such as GAFD or EMD",
     "maps": "a map (window, frequency, time), from a step such as WSST",
 }
 
 
-def one_row(X: Any, layout: Layout, window: int, caller: str) -> Batch:
-    """Return one row of a step's output. Only a DataArray has the axes that a picture needs."""
+def select_window(X: Any, layout: Layout, window: int, caller: str) -> Batch:
+    """Return one window of a step's output, which must have the coordinates of a DataArray."""
     dims = getattr(X, "dims", None)
     if not isinstance(X, Batch) and set(dims or ()) - {"window"} != set(DIMS[layout][1:]):
         got = f"the dimensions ({', '.join(map(str, dims))})" if dims else f"a {type(X).__name__}"
         raise ValueError(
-            f"{caller} draws {_SOURCES[layout]}, but got {got}. Pass what that step's transform "
-            f"gives, or call {caller}.from_estimator(step, X)."
+            f"{caller} draws {_EXPECTED_INPUT[layout]}, but got {got}. Pass the output "
+            f"of that step's transform, or call {caller}.from_estimator(step, X)."
         )
     with_rows = X.expand_dims("window") if dims and "window" not in dims else X
     batch = validation.check_signals(with_rows, fs=None, accept=(layout,), caller=caller)
@@ -32,22 +32,48 @@ def one_row(X: Any, layout: Layout, window: int, caller: str) -> Batch:
     return batch.take([window])
 
 
-def spanning(values: Array, height: float) -> Array:
-    """Fit a trace into `height`, centred on zero."""
+def scale_to_height(values: Array, height: float) -> Array:
+    """Scale a trace to a peak-to-peak `height`, centred on zero."""
     known = values[np.isfinite(values)]
     if len(known) == 0 or np.ptp(known) == 0:
         return values * 0
     return (values - (known.max() + known.min()) / 2) * (height / np.ptp(known))
 
 
+def plain_text(text: Any) -> str:
+    """Escape a user's text, so that matplotlib does not parse it as mathtext."""
+    return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+
+
+def has_glyphs(text: str) -> bool:
+    """Return whether matplotlib's default font can draw every printable character."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    font = get_font(findfont(FontProperties()))
+    return all(font.get_char_index(ord(c)) for c in text if c.isprintable())
+
+
+def shade(ax: Any, spans: Any, color: str, label: str) -> None:
+    """Shade the full height of sorted (start, end) spans. Overlapping spans are merged."""
+    spans = np.reshape(spans, (-1, 2))
+    if len(spans):
+        is_gap = spans[1:, 0] > spans[:-1, 1]
+        starts, ends = spans[np.append(True, is_gap), 0], spans[np.append(is_gap, True), 1]
+        style = {"color": color, "alpha": 0.25, "linewidth": 0, "label": label}
+        bars = np.column_stack([starts, ends - starts])
+        limits = ax.dataLim.frozen()
+        ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), **style)
+        ax.dataLim.set(limits)
+
+
 class Display:
-    """Subclasses hold their data, and write `_draw`."""
+    """Base class: subclasses store their data and implement `_draw`."""
 
     def _draw(self, ax: Any) -> None:
         raise NotImplementedError
 
     def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
-        """Draw the picture.
+        """Draw the plot.
 
         Parameters
         ----------
@@ -67,6 +93,6 @@ class Display:
             ax = plt.subplots(figsize=(8, 4.5), layout="constrained")[1]
         self._draw(ax)
         if name is not None:
-            ax.set_title(literal(name))
+            ax.set_title(plain_text(name))
         self.ax_, self.figure_ = ax, ax.figure
         return self

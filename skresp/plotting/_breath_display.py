@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skresp._base import validation
-from skresp._base.drawing import shade
 from skresp._base.kinds import OWN_OR_PPG
 from skresp._run import find_breathing
 from skresp.default._breaths._for_display import parts_of, unshown
-from skresp.plotting._base import Display
+from skresp.plotting._base import Display, shade
 
 
 class BreathDisplay(Display):
@@ -77,12 +76,16 @@ class BreathDisplay(Display):
         shown = (time >= begin - 1) & (time <= end + 1)
         ax.plot(time[shown], wave[shown], color="C0", linewidth=1)
         breaths = self.breaths[self.breaths["time"].between(begin, end)]
-        at, doubtful = breaths["time"].to_numpy(), (breaths["confidence"] < 0.8).to_numpy()
+        at, is_uncertain = breaths["time"].to_numpy(), (breaths["confidence"] < 0.8).to_numpy()
         height = np.interp(at, time, wave)
-        ax.plot(at[~doubtful], height[~doubtful], "o", color="C3", markersize=4, label="breath")
-        if doubtful.any():
+        ax.plot(
+            at[~is_uncertain], height[~is_uncertain], "o", color="C3", markersize=4, label="breath"
+        )
+        if is_uncertain.any():
             style = {"color": "C3", "markerfacecolor": "w", "markersize": 4}
-            ax.plot(at[doubtful], height[doubtful], "o", label="confidence under 0.8", **style)
+            ax.plot(
+                at[is_uncertain], height[is_uncertain], "o", label="confidence under 0.8", **style
+            )
         if self.reference is not None:
             marks, along = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
             ax.plot(marks, 0 * marks + 0.03, "k|", transform=along, label="reference")

@@ -5,10 +5,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._base.drawing import PER_MINUTE, literal
 from skresp._base.scoring import paired
 from skresp.metrics import bland_altman
-from skresp.plotting._base import Display
+from skresp.plotting._base import RATE_UNIT, Display, plain_text
 
 
 class BlandAltmanDisplay(Display):
@@ -71,8 +70,8 @@ class BlandAltmanDisplay(Display):
             ax.plot([x, x], interval, "_-", color="0.2", linewidth=1.5)
             ax.plot(x, level, "o", color="0.2", markersize=4)
         ax.set(xlim=(left, right + 0.12 * (right - left)), ylim=height)
-        ax.set_xlabel(f"Mean of estimate and reference ({PER_MINUTE})")
-        ax.set_ylabel(f"Estimate less reference ({PER_MINUTE})")
+        ax.set_xlabel(f"Mean of estimate and reference ({RATE_UNIT})")
+        ax.set_ylabel(f"Estimate less reference ({RATE_UNIT})")
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
 
 
@@ -104,14 +103,15 @@ class ComparisonDisplay(Display):
         if "constant" in table.index:
             ax.axvline(table.loc["constant", "mae"], color="0.4", linestyle=":")
         labels = [
-            literal(name) + ("" if share == 1 else f" (answers {np.floor(1000 * share) / 10:g}%)")
+            plain_text(name)
+            + ("" if share == 1 else f" (answers {np.floor(1000 * share) / 10:g}%)")
             for name, share in table["coverage"].items()
         ]
         ax.set_yticks(rows, labels)
         # A long interval may run out of the picture, so that the bars can still be compared.
         if (longest := table["mae"].max()) > 0:
             ax.set_xlim(0, min(ax.get_xlim()[1], 2 * longest))
-        ax.set_xlabel(f"Mean absolute error ({PER_MINUTE}), with its 95% interval")
+        ax.set_xlabel(f"Mean absolute error ({RATE_UNIT}), with its 95% interval")
 
 
 class CoverageDisplay(Display):
@@ -152,5 +152,5 @@ class CoverageDisplay(Display):
         ):
             ax.plot(kept / len(y_true), np.abs(guess - y_true[order]).cumsum() / kept, **style)
         ax.set(xlabel="Coverage, most confident windows first", xlim=(0, 1), ylim=(0, None))
-        ax.set_ylabel(f"Mean absolute error ({PER_MINUTE})")
+        ax.set_ylabel(f"Mean absolute error ({RATE_UNIT})")
         ax.legend(loc="best")

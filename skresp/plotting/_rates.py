@@ -9,16 +9,15 @@ from scipy import ndimage
 
 from skresp._base import validation
 from skresp._base.batch import Batch
-from skresp._base.drawing import PER_MINUTE
 from skresp._base.estimators import SignalTransformer
 from skresp._signal.arrays import Array
-from skresp.plotting._base import Display, one_row
+from skresp.plotting._base import RATE_UNIT, Display, select_window
 from skresp.spectral import HilbertSpectrum
 
 #: The deviation of a Hilbert spectrum's lines, as a share of the picture's height,
 _LINE_WIDTH = 0.006
 #: and the quantile of their amplitudes that is black, so that one strong mode hides no other.
-_BLACK_FROM = 0.85
+_SATURATION_QUANTILE = 0.85
 
 
 def _draw_line(ax: Any, line: Any, window: int, span: tuple[float, float], **style: Any) -> None:
@@ -83,7 +82,7 @@ class TimeFrequencyDisplay(Display):
         return amplitude, np.quantile(np.nan_to_num(amplitude).max(axis=0), 0.9) or None
 
     def _draw(self, ax: Any) -> None:
-        batch = one_row(self.power, "maps", self.window, type(self).__name__)
+        batch = select_window(self.power, "maps", self.window, type(self).__name__)
         (amplitude, top), rates = self._image(batch), 60 * batch.frequency
         mesh = ax.pcolormesh(
             batch.time, rates, amplitude, cmap="Greys", vmin=0, vmax=top, rasterized=True
@@ -96,7 +95,7 @@ class TimeFrequencyDisplay(Display):
         _draw_line(ax, self.track, self.window, span, color="C3", label="track")
         if self.track is not None or self.reference is not None:
             ax.legend(loc="upper right")
-        ax.set(xlabel="Time (s)", ylabel=f"Rate ({PER_MINUTE})", xlim=span, ylim=rates[[0, -1]])
+        ax.set(xlabel="Time (s)", ylabel=f"Rate ({RATE_UNIT})", xlim=span, ylim=rates[[0, -1]])
 
 
 class HilbertSpectrumDisplay(TimeFrequencyDisplay):
@@ -141,10 +140,10 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         widths = np.maximum(_LINE_WIDTH * np.array(power.shape) * [1, 0.5], 0.5)
         amplitude = np.sqrt(ndimage.gaussian_filter(power, widths))
         lines = amplitude[power > 0]
-        return amplitude, (np.quantile(lines, _BLACK_FROM) if len(lines) else None)
+        return amplitude, (np.quantile(lines, _SATURATION_QUANTILE) if len(lines) else None)
 
 
-def _with_times(table: pd.DataFrame) -> pd.DataFrame | None:
+def _add_window_times(table: pd.DataFrame) -> pd.DataFrame | None:
     """Give the table of a Pipeline's ``predict`` the times of its windows, if it has any."""
     if {"start", "end"} <= set(table):
         return table
@@ -160,7 +159,7 @@ def _with_times(table: pd.DataFrame) -> pd.DataFrame | None:
     return table.assign(start=windows[places, 0], end=windows[places, 1])
 
 
-def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+def _sort_and_break(table: pd.DataFrame) -> pd.DataFrame:
     """Sort the windows by time, with an empty row wherever a line must not join two."""
     table = table.assign(time=(table["start"] + table["end"]) / 2).sort_values("time")
     apart = table["time"].diff()
@@ -200,17 +199,17 @@ class RateDisplay(Display):
         return cls(table, reference=reference).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        timed, numbers = _with_times(self.table), np.arange(len(self.table))
+        timed, numbers = _add_window_times(self.table), np.arange(len(self.table))
         table = (
             self.table.assign(start=numbers - 0.5, end=numbers + 0.5) if timed is None else timed
         )
         has_times = isinstance(self.reference, tuple | xr.DataArray)
         is_by_row = not has_times and np.shape(self.reference) == (len(table),)
-        table = _in_order(
+        table = _sort_and_break(
             table.assign(reference=np.asarray(self.reference)) if is_by_row else table
         )
         time = table["time"].to_numpy()
-        rate, doubtful = table["rate"].to_numpy(), (table["confidence"] < 0.5).to_numpy()
+        rate, is_uncertain = table["rate"].to_numpy(), (table["confidence"] < 0.5).to_numpy()
         if table["low"].notna().any():
             ax.fill_between(
                 time,
@@ -222,10 +221,10 @@ class RateDisplay(Display):
                 label="90% interval",
             )
         ax.plot(time, rate, ".-", color="C0", label="estimate")
-        if (doubtful & np.isfinite(rate)).any():
+        if (is_uncertain & np.isfinite(rate)).any():
             ax.plot(
-                time[doubtful],
-                rate[doubtful],
+                time[is_uncertain],
+                rate[is_uncertain],
                 "o",
                 color="C0",
                 markerfacecolor="w",
@@ -250,7 +249,7 @@ class RateDisplay(Display):
             label="reference",
         )
         ax.set(xlabel="Window" if timed is None else "Time (s)")
-        ax.set(ylabel=f"Respiratory rate ({PER_MINUTE})")
+        ax.set(ylabel=f"Respiratory rate ({RATE_UNIT})")
         ax.set(
             xlim=(table["start"].min(), table["end"].max()),
             ylim=(0, 1.15 * max(ax.get_ylim()[1], 20)),

@@ -5,13 +5,22 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._base.drawing import PER_MINUTE, literal, shade
 from skresp._run import summarize_rates
 from skresp._signal.arrays import true_runs
-from skresp.plotting._base import Display
+from skresp.plotting._base import RATE_UNIT, Display, plain_text, shade
 
-_OF_A_SUMMARY = {"start", "end", "rate", "low", "high", "sd", "coverage", "start_time", "end_time"}
-_SPARSE = 0.5  # a mean of less than this share of its time is marked
+_SUMMARY_COLUMNS = {
+    "start",
+    "end",
+    "rate",
+    "low",
+    "high",
+    "sd",
+    "coverage",
+    "start_time",
+    "end_time",
+}
+_LOW_COVERAGE = 0.5  # a mean of less than this share of its time is marked
 
 
 class SummaryDisplay(Display):
@@ -47,22 +56,22 @@ class SummaryDisplay(Display):
         return cls(summarize_rates(rates, every, by), rates=rates).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        keys = [name for name in self.summary if name not in _OF_A_SUMMARY]
+        keys = [name for name in self.summary if name not in _SUMMARY_COLUMNS]
         if keys and not self.summary.duplicated(keys).any():
             self._side_by_side(ax, keys)
         else:
             self._over_time(ax, keys)
-        ax.set(ylabel=f"Respiratory rate ({PER_MINUTE})")
+        ax.set(ylabel=f"Respiratory rate ({RATE_UNIT})")
         ax.margins(y=0.15)
         ax.legend(loc="upper center", ncols=4, frameon=False, fontsize="small")
 
     def _side_by_side(self, ax: Any, keys: list[Any]) -> None:
-        names = _names(self.summary, keys)
+        names = _group_labels(self.summary, keys)
         if self.rates is not None:
-            places = pd.Index(names).get_indexer(_names(self.rates, keys))
+            places = pd.Index(names).get_indexer(_group_labels(self.rates, keys))
             _draw_windows(ax, places - 0.2, self.rates)
         _draw_means(ax, np.arange(len(names)), self.summary, "mean, 90% interval", "C0")
-        ax.set_xticks(range(len(names)), list(map(literal, names)))
+        ax.set_xticks(range(len(names)), list(map(plain_text, names)))
         ax.set(xlim=(-0.6, len(names) - 0.4))
 
     def _over_time(self, ax: Any, keys: list[Any]) -> None:
@@ -78,10 +87,14 @@ class SummaryDisplay(Display):
 
         if self.rates is not None:
             _draw_windows(ax, np.mean(edges(self.rates), axis=0), self.rates)
-        names = _names(self.summary, keys) if keys else ["mean, 90% interval"] * len(self.summary)
+        names = (
+            _group_labels(self.summary, keys)
+            if keys
+            else ["mean, 90% interval"] * len(self.summary)
+        )
         for i, (name, rows) in enumerate(self.summary.groupby(np.array(names), sort=False)):
             ax.hlines(rows["rate"], *edges(rows), color=f"C{i}")
-            _draw_means(ax, np.mean(edges(rows), axis=0), rows, literal(str(name)), f"C{i}")
+            _draw_means(ax, np.mean(edges(rows), axis=0), rows, plain_text(str(name)), f"C{i}")
         if is_dated:
             zone = pd.Timestamp(self.summary["start_time"].iloc[0]).tz
             ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(zone))
@@ -90,7 +103,7 @@ class SummaryDisplay(Display):
             ax.set(xlabel="Time (h)" if per_unit == 3600 else "Time (min)")
 
 
-def _names(table: pd.DataFrame, keys: list[Any]) -> list[str]:
+def _group_labels(table: pd.DataFrame, keys: list[Any]) -> list[str]:
     return [", ".join(map(str, row)) for row in table[keys].itertuples(index=False)]
 
 
@@ -101,7 +114,7 @@ def _draw_windows(ax: Any, at: Any, rates: pd.DataFrame) -> None:
 def _draw_means(ax: Any, at: Any, rows: pd.DataFrame, label: str, color: str) -> None:
     reach = np.abs(rows[["low", "high"]].to_numpy().T - rows["rate"].to_numpy())
     ax.errorbar(at, rows["rate"], reach, fmt="o", color=color, capsize=3, label=label)
-    if (sparse := ((rows["coverage"] < _SPARSE) & rows["rate"].notna()).to_numpy()).any():
+    if (sparse := ((rows["coverage"] < _LOW_COVERAGE) & rows["rate"].notna()).to_numpy()).any():
         style = {"color": color, "markerfacecolor": "w", "zorder": 3}
         ax.plot(at[sparse], rows["rate"][sparse], "o", label="under half answered", **style)
 

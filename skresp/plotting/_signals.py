@@ -5,12 +5,11 @@ from typing import Any, Self
 import numpy as np
 
 from skresp._base import validation
-from skresp._base.drawing import literal
 from skresp._base.sensors import one_kind
 from skresp.extraction import Beats, Surrogates, detect_beats
-from skresp.plotting._base import Display, one_row, spanning
+from skresp.plotting._base import Display, plain_text, scale_to_height, select_window
 
-_SHOWN = ("interval", "amplitude", "baseline")
+_DEFAULT_SURROGATES = ("interval", "amplitude", "baseline")
 
 
 class SignalDisplay(Display):
@@ -45,7 +44,7 @@ class SignalDisplay(Display):
         fs: float | None = None,
         *,
         kind: str = "ppg",
-        channels: tuple[str, ...] | None = _SHOWN,
+        channels: tuple[str, ...] | None = _DEFAULT_SURROGATES,
         ax: Any = None,
     ) -> Self:
         """Find the beats and the surrogates named in `channels` (None for all), and plot them."""
@@ -58,16 +57,16 @@ class SignalDisplay(Display):
         return cls(trace, beats, surrogates.assign_coords(channel=names)[shown]).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        time, trace = self.signal["time"].values, spanning(self.signal.values, 1.8) + 0.5
+        time, trace = self.signal["time"].values, scale_to_height(self.signal.values, 1.8) + 0.5
         ax.plot(time, trace, color="0.25", linewidth=0.8)
         if self.beats is not None:
             at = time[0] + self.beats.peak
             ax.plot(at, np.interp(at, time, trace), ".", color="C3")
         labels = [self.signal.name or "signal"]
         for i, row in enumerate([] if self.surrogates is None else self.surrogates, start=1):
-            ax.plot(row["time"], spanning(row.values, 0.8) - i)
+            ax.plot(row["time"], scale_to_height(row.values, 0.8) - i)
             labels.append(row["channel"].item())
-        ax.set_yticks([0.5, *-np.arange(1, len(labels))], [literal(label) for label in labels])
+        ax.set_yticks([0.5, *-np.arange(1, len(labels))], [plain_text(label) for label in labels])
         ax.set(xlabel="Time (s)", xlim=(time[0], time[-1]))
 
 
@@ -105,15 +104,16 @@ class ModesDisplay(Display):
         return cls(estimator.transform(X), window=window).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        batch = one_row(self.modes, "modes", self.window, "ModesDisplay")
+        batch = select_window(self.modes, "modes", self.window, "ModesDisplay")
         modes = batch.values[0]
         found = np.flatnonzero(np.nan_to_num(modes).any(axis=1))
         variance = np.nanvar(modes[found], axis=1)
         names = found if batch.axis is None else batch.axis[found]
         for i, mode in enumerate(modes[found]):
-            ax.plot(batch.time, spanning(mode, 0.85) - i, linewidth=0.9)
+            ax.plot(batch.time, scale_to_height(mode, 0.85) - i, linewidth=0.9)
         labels = [
-            f"{literal(n)} ({v / variance.sum():.0%})" for n, v in zip(names, variance, strict=True)
+            f"{plain_text(n)} ({v / variance.sum():.0%})"
+            for n, v in zip(names, variance, strict=True)
         ]
         ax.set_yticks(-np.arange(len(found)), labels)
         ax.set(xlabel="Time (s)", xlim=batch.time[[0, -1]])

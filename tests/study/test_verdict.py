@@ -15,8 +15,8 @@ NAMES = {"files": "*_watch.npz", "reference": "*_lab.csv"}
 
 
 def paragraphs(file):
-    found = re.findall("<p>(.*?)</p>", file.read_text(encoding="utf-8"))
-    return [re.sub("<.*?>", "", each) for each in found]
+    found = re.findall("<p>(.*?)</p>", file.read_text(encoding="utf-8"), re.DOTALL)
+    return [" ".join(re.sub("<.*?>", "", each).split()) for each in found]
 
 
 def simulated(home, n):
@@ -36,7 +36,7 @@ def test_the_first_sentence_is_the_verdict(tmp_path):
     # It wins for nine subjects of nine, and there are two tests.
     assert table["p_holm"]["constant"] == pytest.approx(2 * 2 / 2**9)
     for part in (
-        f"{table['mae']['fusion']:.2f} breaths a minute and 90% of the windows",
+        f"{table['mae']['fusion']:.2f} breaths/min and 90% of the windows",
         "Holm",
         "can tell it from the constant",
         "cannot tell it from the runner-up, twin",
@@ -51,9 +51,23 @@ def test_a_study_that_is_too_small_or_that_the_constant_wins_says_so(tmp_path):
     search = GridSearchCV(OverRecordings(wrong), grid, cv=GroupKFold(2))
     skresp.write_report(simulated(tmp_path, 4), tmp_path / "r.html", {"tuned": search}, cv=2)
     first, second = paragraphs(tmp_path / "r.html")[:2]
-    assert first.startswith("No method beats a constant guess")
+    assert first.startswith("No method beats the constant baseline")
     assert "fewer than 6 subjects" in second
     assert "<td>2</td><td>(45, 60)</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_report_replaces_only_an_earlier_report(tmp_path):
+    study, page = simulated(tmp_path, 3), tmp_path / "r.html"
+    page.write_text(own := "<!doctype html><p>The analysis used skresp 0.3.0</p>")
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        skresp.write_report(study, page, [])
+    assert page.read_text() == own
+    skresp.write_report(study, page, [], overwrite=True)
+    skresp.write_report(study, page, [])
+    assert paragraphs(page)[0] == "Only the constant baseline was scored."
+    (link := tmp_path / "link.html").symlink_to("p1_lab.csv")
+    with pytest.raises(FileExistsError, match="overwrite the input"):
+        skresp.write_report(study, link, [], overwrite=True)
 
 
 def test_autorate_is_not_misled_by_a_dead_sensor(tmp_path, recwarn):
