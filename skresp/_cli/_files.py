@@ -3,9 +3,9 @@
 import os
 import re
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,47 +16,65 @@ from skresp._base.interval_input import Listed
 from skresp._base.sensor_table import INTERVALS, KINDS
 from skresp._base.sensors import as_kind, is_intervals
 from skresp._base.writing import printable
-from skresp.io._channel import pick
+from skresp._warnings import collect_warnings
+from skresp.io._channel import Channel, pick
 from skresp.io._files import read_file
-from skresp.io._folder import files_in, is_result
-from skresp.io._infer_kind import likely_kind, sensors_of
+from skresp.io._folder import RESULT_TABLE, FolderScan, scan_folder
+from skresp.io._infer_kind import infer_kinds
 from skresp.io._intervals import holds_intervals, read_intervals
+from skresp.io._results import file_identity, is_result_table
 from skresp.io._together import Recording
 
 
-def _is_standard_output(file: Path) -> bool:
-    try:
-        return os.path.samestat(os.fstat(sys.stdout.fileno()), file.stat())
-    except (OSError, ValueError):
-        return False
-
-
-def expanded(paths: list[Path]) -> list[Path]:
-    """Expand patterns such as *.csv, which Windows' shell hands on as they are."""
+def expand_patterns(paths: list[Path]) -> list[Path]:
+    """Expand patterns such as ``*.csv``, which the Windows shell passes on unchanged."""
     found: list[Path] = []
     for path in paths:
         if os.path.lexists(path) or not re.search(r"[*?[]", str(path)):
             found.append(path)
-        elif matches := sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))):
-            found += [file for file in matches if not file.name.startswith(".")]
-        else:
+            continue
+        matches = sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
+        if not (matches := [file for file in matches if not file.name.startswith(".")]):
             raise FileNotFoundError(f"No file matches {path}.")
+        found += matches
     return found
 
 
-def find_files(paths: list[Path], output: Path | None) -> list[Path]:
-    """Replace each folder by the recordings in it and below it."""
+def _is_output(file: Path, output: Path | None) -> bool:
+    """Return whether a file was created to receive this run's output, as by a redirection."""
+    with suppress(OSError, ValueError):
+        if output is not None and file.samefile(output) and file.stat().st_size <= len("[]"):
+            return True
+    with suppress(OSError, ValueError):
+        streams = (sys.stdout, sys.stderr)
+        return any(os.path.samestat(os.fstat(stream.fileno()), file.stat()) for stream in streams)
+    return False
+
+
+def find_recordings(
+    paths: list[Path], output: Path | None = None, events: Path | None = None
+) -> FolderScan:
+    """Replace each folder by its contents, and split all paths into recordings and skipped ones."""
     if len(paths) == 1 and not paths[0].is_dir():
-        return paths
-    found = (files_in(path, set()) if path.is_dir() else [path] for path in paths)
-    # A pattern such as *.csv also finds the table of an earlier run, or of this one.
-    files = dict.fromkeys(file for files in found for file in files)
-    if output and output.is_file() and output.stat().st_size == 0:  # made ready to be written
-        files = {file: None for file in files if file.resolve() != output.resolve()}
-    recordings = [file for file in files if not (is_result(file) or _is_standard_output(file))]
-    if not recordings:
-        raise ValueError("Those files are tables of results, and no recordings.")
-    return recordings
+        return FolderScan(paths, {})
+    candidates: dict[Path, None] = {}
+    skipped: dict[Path, str] = {}
+    for path in paths:
+        if path.is_dir():
+            scan = scan_folder(path)
+            candidates |= dict.fromkeys(scan.files)
+            skipped |= scan.skipped
+        else:
+            candidates[path] = None
+    skipped = {path: reason for path, reason in skipped.items() if path not in candidates}
+    for file in candidates:
+        if _is_output(file, output):
+            skipped[file] = "it receives the output of this run"
+        elif events is not None and file_identity(file) == file_identity(events):
+            skipped[file] = "it is the table of events"
+        elif file in paths and is_result_table(file):  # a pattern such as *.csv matches those too
+            skipped[file] = RESULT_TABLE
+    return FolderScan([file for file in candidates if file not in skipped], skipped)
 
 
 @dataclass(frozen=True)
@@ -85,27 +103,39 @@ def _intervals_in(
     return read_intervals(file, channels[0], options.fs)
 
 
-def _kind_of(recording: Recording, notes: list[str]) -> str | tuple[str, ...]:
-    """Tell each channel's kind by its name or its waveform, and note why."""
-    kinds = []
-    for channel, x in zip(recording.channels, recording.values, strict=True):
-        kind, why = likely_kind(channel, x, recording.fs)
-        kinds.append(kind)
-        notes.append(f"took {channel.name[:60]!r} for {KINDS[kind].called} (--kind {kind}), {why}.")
-    return sensors_of(kinds)
+def channel_names(channels: Iterable[Channel]) -> list[tuple[str, str]]:
+    """Return the name, with all else that the file says of the sensor, and the unit of each."""
+    names = []
+    for channel in channels:
+        words = [channel.name, *(alias for alias in channel.aliases if alias not in channel.name)]
+        names.append(
+            (" ".join([*words, "(accelerometer)"] if channel.is_axis else words), channel.unit)
+        )
+    return names
+
+
+def check_recording(file: Path) -> None:
+    """Refuse a result table, a broken link, and a folder that could not be listed."""
+    if is_result_table(file):
+        raise ValueError(f"{file.name} is a table of results, not a recording.")
+    if file.is_symlink() and not file.exists():
+        raise FileNotFoundError(f"{file.name} is a broken link to {file.readlink()}.")
+    if file.is_dir():
+        raise PermissionError(f"Cannot list the folder {file.name}. Check its permissions.")
 
 
 def read(file: Path, options: Namespace, notes: list[str]) -> Loaded:
     """Read a recording. Where no kind was given, note which was taken and why."""
-    if is_result(file):
-        raise ValueError(f"{file.name} is a table of results, and no recording.")
+    check_recording(file)
     kinds = [kind for given in options.kind or [] for kind in given]
     if (intervals := _intervals_in(file, options, kinds, notes)) is not None:
         return Loaded(intervals, INTERVALS, printable(file.name))
     wanted = options.channel or [None]
     recording = read_file(file, lambda found: pick(found, wanted, kinds), options.fs)
     title = printable(f"{file.name}: {', '.join(c.name for c in recording.channels)}")
-    return Loaded(recording, as_kind(kinds) if kinds else _kind_of(recording, notes), title)
+    names = channel_names(recording.channels)
+    kind = as_kind(kinds) if kinds else infer_kinds(recording.values, recording.fs, names, notes)
+    return Loaded(recording, kind, title)
 
 
 @dataclass
@@ -121,13 +151,12 @@ Task = Callable[[Path, Namespace, list[str]], pd.DataFrame]
 
 def _attempt(task: Task, file: Path, options: Namespace) -> Outcome:
     notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collect_warnings() as caught:
         try:
             table = task(file, options, notes)
         except Exception as error:  # whatever it is, the other files go on
             return Outcome(file, None, [("error", str(error) or "it does not fit in memory.")])
-    warned = [("warning", text) for text in dict.fromkeys(str(w.message) for w in caught)]
+    warned = [("warning", text) for text in caught]
     return Outcome(file, table, [("note", note) for note in notes] + warned)
 
 

@@ -1,222 +1,262 @@
-"""``skresp inspect``: what a file holds, what was assumed in reading it, and how to go on."""
+"""``skresp inspect``: what a file holds, how it is read, and the command that estimates from it."""
 
 import os
 import shlex
 import subprocess
-import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from skresp._base.interval_input import BeatClock, Listed
-from skresp._base.sensor_table import AXES, INTERVALS, KINDS, USUAL
+from skresp._base.interval_input import BeatClock
+from skresp._base.sensor_table import AXES, BREATH, INTERVALS, KINDS
 from skresp._base.writing import printable
-from skresp._cli._files import expanded
-from skresp._cli._messages import for_the_shell
-from skresp._signal.arrays import true_runs
+from skresp._cli._files import channel_names, check_recording, expand_patterns, find_recordings
+from skresp._signal.arrays import Array, true_runs
 from skresp._signal.dropouts import without_fillers
+from skresp._warnings import collect_warnings
 from skresp.io._channel import Channel, pick
 from skresp.io._files import channels_of, opened
-from skresp.io._folder import files_in, is_result
 from skresp.io._formats import name_of_format
-from skresp.io._infer_kind import kind_by_waveform
+from skresp.io._infer_kind import InferredKind, infer_channel_kinds
 from skresp.io._intervals import holds_intervals, interval_column, listed_in
 from skresp.io._names import names_intervals
 from skresp.io._rates import holds_rates
 from skresp.io._series import read_series
+from skresp.io._together import together
 
-_MOST_READ = 24  # channels whose samples are read. Those of a known kind come first
-_HOLE = 5.0  # seconds without a beat that make a gap
-#: The kinds, from the one that shows the breath best.
-_BEST_FIRST = ("resp", "ecg", "ppg", INTERVALS, AXES)
+#: Samples are read for at most so many channels, starting with those whose name suggests a kind.
+_MAX_CHANNELS_READ = 24
+#: Channels that are described on a file's line in the listing of a folder.
+_MAX_CHANNELS_LISTED = 3
+#: Seconds without a beat that count as a gap.
+_MIN_BEAT_GAP = 5.0
+#: The kinds in order of preference for the suggested command.
+_PREFERRED_KINDS = (BREATH, "ecg", "ppg", INTERVALS, AXES)
 
 
 @dataclass
-class Seen:
-    """What reading one channel showed."""
-
+class ChannelSummary:
     name: str
-    #: What ``--channel`` takes for it.
-    key: str
+    #: The value of ``--channel`` that selects it; empty if the file has no other.
+    selector: str
     kind: str | None = None
     facts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_usable: bool = False
     needs_fs: bool = False
-    #: Whether its values vary as a heart's intervals do: little, but from one to the next.
-    is_like_beats: bool = False
+    #: Whether its values have the narrow range and the beat-to-beat variation of heart periods.
+    resembles_intervals: bool = False
 
 
-def _lasting(seconds: float) -> str:
-    return f"{seconds:.0f} s" + (f" ({seconds / 3600:.1f} h)" if seconds >= 3600 else "")
+def _format_duration(seconds: float) -> str:
+    return f"{seconds:.0f} s ({seconds / 3600:.1f} h)" if seconds >= 3600 else f"{seconds:.0f} s"
 
 
-def _gaps(lengths: np.ndarray) -> str:
+def _format_gaps(lengths: Array) -> str:
     if len(lengths) == 0:
         return "no gaps"
-    return f"{len(lengths)} gap{'s' * (len(lengths) > 1)}, {lengths.sum():.4g} s in all"
+    count = "1 gap" if len(lengths) == 1 else f"{len(lengths)} gaps"
+    return f"{count}, {lengths.sum():.4g} s in total"
 
 
-def _of_beats(seen: Seen, given: Listed) -> None:
-    clock = BeatClock(given, "it")
-    beats = clock.read(given)
-    holes = np.diff(beats.times) - beats.intervals[1:]
-    timed = "timed by their stamps" if clock.is_stamped else "timed by their sum"
-    seen.kind, seen.is_usable = INTERVALS, True
-    low, high = np.quantile(beats.intervals, [0.05, 0.95])
-    first, fourth = (np.abs(np.diff(beats.intervals, n)).sum() for n in (1, 4))
-    seen.is_like_beats = bool(high < 3 * low and fourth > 0.2 * first)
-    seen.is_like_beats &= len(beats) > 0.5 * int(np.count_nonzero(np.nan_to_num(given.values)))
-    seen.facts += [
-        f"{KINDS[INTERVALS].called} ({INTERVALS})",
-        f"{len(beats)} of them, at a heart rate of {60 / clock.usual:.0f}, {timed}",
-        _lasting(clock.now),
-        _gaps(holes[holes > _HOLE]),
-    ]
-
-
-def _source_of_rate(channel: Channel, rate: float, fs: float | None) -> str:
+def _fs_source(channel: Channel, fs: float, given_fs: float | None) -> str:
     stated = channel.fs or channel.nominal
-    if stated and abs(stated / rate - 1) < 1e-6:
+    if stated and abs(stated / fs - 1) < 1e-6:
         return "guessed from the header" if channel.is_guess or channel.doubt else "from the header"
-    return "from --fs" if fs and abs(fs / rate - 1) < 1e-9 else "from the time stamps"
+    return "from --fs" if given_fs and abs(given_fs / fs - 1) < 1e-9 else "from the time stamps"
 
 
-def _of_waveform(seen: Seen, channel: Channel, fs: float | None, kind: str | None) -> None:
-    series = read_series(channel, fs)
-    values, seen.notes = without_fillers(series.values)
-    by_waveform = None if kind or channel.kind else kind_by_waveform(values, series.fs)
-    seen.kind, is_known = kind or channel.kind or by_waveform, np.isfinite(values)
-    why = "from --kind" if kind else "from its name" if channel.kind else "from its waveform"
-    what = f"{KINDS[seen.kind].called} ({seen.kind}), {why}" if seen.kind else "of no known kind"
-    if holds_rates(values, series.fs, f"{channel.name} {channel.unit}"):
-        what = "a series of rates, which can be the reference of a study"
-    elif not is_known.any() or np.ptp(values[is_known]) == 0:
-        what = "flat"
-    else:
-        seen.is_usable = series.fs >= KINDS[seen.kind or USUAL].least_fs
-    begins, ends = true_runs(~is_known)
-    seen.facts += [
-        what,
-        f"{series.fs:.6g} Hz, {_source_of_rate(channel, series.fs, fs)}",
-        _lasting(len(values) / series.fs) + f" from {series.start}" * (series.start is not None),
-        _gaps((ends - begins) / series.fs),
-    ]
+def _refusal(error: Exception, file: Path) -> str:
+    return f"refused: {str(error).removeprefix(f'Cannot read {file.name}: ')}"
 
 
-def _attempt(seen: Seen, file: Path, channel: Channel | None, options: Namespace) -> None:
-    """Read a channel as a waveform, or else the file's intervals, and keep what goes wrong."""
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+@contextmanager
+def _capture_problems(file: Path, *summaries: ChannelSummary) -> Iterator[None]:
+    """Store the warnings and the error of a block in the summaries, instead of raising them."""
+    with collect_warnings() as caught:
         try:
-            with opened(file) as path:
-                if channel is None:
-                    column = interval_column(path, seen.key or None)
-                    seen.name, given = column.name, listed_in(column, options.fs)
-                else:
-                    _of_waveform(seen, channel, options.fs, options.kind)
-            if channel is None:
-                _of_beats(seen, given)
+            yield
         except (ValueError, ImportError) as error:
-            text = str(error).removeprefix(f"Cannot read {file.name}: ")
-            seen.facts, seen.is_usable = [f"refused: {text}"], False
-            seen.needs_fs = "Pass fs=" in text
-            seen.kind = INTERVALS if channel is None else options.kind or channel.kind
-    seen.notes += dict.fromkeys(str(each.message) for each in caught)
+            for summary in summaries:
+                summary.facts, summary.is_usable = [_refusal(error, file)], False
+                summary.needs_fs = "fs=" in str(error)
+    for summary in summaries:
+        summary.notes += caught
 
 
-def _as_beats(file: Path, key: str, options: Namespace) -> Seen:
-    _attempt(seen := Seen(key or "its values", key), file, None, options)
-    return seen
+def _summarize_intervals(file: Path, selector: str, options: Namespace) -> ChannelSummary:
+    summary = ChannelSummary(selector or "its values", selector, INTERVALS)
+    with _capture_problems(file, summary):
+        with opened(file) as path:
+            column = interval_column(path, selector or None)
+            summary.name, listed = column.name, listed_in(column, options.fs)
+        clock = BeatClock(listed, "it")
+        beats = clock.read(listed)
+        gaps = np.diff(beats.times) - beats.intervals[1:]
+        timing = "their time stamps" if clock.is_stamped else "their cumulative sum"
+        low, high = np.quantile(beats.intervals, [0.05, 0.95])
+        first, fourth = (np.abs(np.diff(beats.intervals, order)).sum() for order in (1, 4))
+        n_values = np.count_nonzero(np.nan_to_num(listed.values))
+        summary.is_usable = True
+        summary.resembles_intervals = bool(
+            high < 3 * low and fourth > 0.2 * first and len(beats) > 0.5 * n_values
+        )
+        summary.facts = [
+            f"{KINDS[INTERVALS].called} ({INTERVALS})",
+            f"{len(beats)} intervals at {60 / clock.usual:.0f} beats/min, timed by {timing}",
+            _format_duration(clock.now),
+            _format_gaps(gaps[gaps > _MIN_BEAT_GAP]),
+        ]
+    return summary
 
 
-def _seen_in(file: Path, options: Namespace) -> list[Seen]:
-    wanted = options.channel
-    if options.kind == INTERVALS or (not options.kind and holds_intervals(file, wanted)):
-        return [_as_beats(file, wanted or "", options)]
+def _summarize_sensor(
+    file: Path, summaries: list[ChannelSummary], channels: list[Channel], options: Namespace
+) -> None:
+    """Fill in the summaries of one channel, or of three axes, whose kind is inferred jointly."""
+    with _capture_problems(file, *summaries):
+        with opened(file):
+            recording = together([read_series(channel, options.fs) for channel in channels])
+        fs, inferred = recording.fs, [InferredKind(options.kind, "from --kind")] * len(channels)
+        signals, notes = zip(*map(without_fillers, recording.values), strict=True)
+        if not options.kind:
+            inferred = infer_channel_kinds(np.array(signals), fs, channel_names(channels))
+        for i, (summary, channel) in enumerate(zip(summaries, channels, strict=True)):
+            values, (kind, evidence) = signals[i], inferred[i]
+            is_finite = np.isfinite(values)
+            if holds_rates(values, fs, f"{channel.name} {channel.unit}"):
+                content = "a series of rates, which can be the reference of a study"
+            elif not is_finite.any() or np.ptp(values[is_finite]) == 0:
+                content = "flat"
+            elif kind is None:
+                content, summary.is_usable = f"unknown kind: {evidence}", True
+            else:
+                content = f"{KINDS[kind].called} ({kind}), {evidence}"
+                summary.is_usable = fs >= KINDS[kind].least_fs
+            duration = _format_duration(len(values) / fs)
+            gap_starts, gap_ends = true_runs(~is_finite)
+            summary.kind, summary.notes = kind, notes[i]
+            summary.facts = [
+                content,
+                f"{fs:.6g} Hz, {_fs_source(channel, fs, options.fs)}",
+                duration if recording.start is None else f"{duration} from {recording.start}",
+                _format_gaps((gap_ends - gap_starts) / fs),
+            ]
+
+
+def _summarize_waveforms(
+    file: Path, channels: list[Channel], options: Namespace
+) -> list[ChannelSummary]:
+    names = [channel.name for channel in channels]
+    chosen = pick(channels, [options.channel]) if options.channel else channels
+    summaries = []
+    for channel in chosen:
+        is_unique = names.count(channel.name) == 1
+        selector = channel.name if is_unique else str(channels.index(channel))
+        selector = selector if len(channels) > 1 else ""
+        summaries.append(ChannelSummary(channel.name, selector, options.kind, ["not read"]))
+    to_read = sorted(range(len(chosen)), key=lambda i: chosen[i].kind is None)[:_MAX_CHANNELS_READ]
+    axes = [i for i in to_read if chosen[i].is_axis][:3]
+    for group in filter(None, [axes, *([i] for i in to_read if i not in axes)]):
+        _summarize_sensor(file, [summaries[i] for i in group], [chosen[i] for i in group], options)
+    for i in to_read:
+        channel, summary = chosen[i], summaries[i]
+        is_settled = options.kind or channel.kind or (summary.is_usable and summary.kind)
+        if not is_settled and (names_intervals(channel.name) or channel.unit == "ms"):
+            intervals = _summarize_intervals(file, summary.selector, options)
+            summaries[i] = intervals if intervals.resembles_intervals else summary
+    return summaries
+
+
+def _summarize_channels(file: Path, options: Namespace) -> list[ChannelSummary]:
+    selector = options.channel or ""
+    if options.kind == INTERVALS or (not options.kind and holds_intervals(file, options.channel)):
+        return [_summarize_intervals(file, selector, options)]
     try:
         with opened(file) as path:
             channels = channels_of(path)
-            chosen = pick(channels, [wanted]) if wanted else channels
+            summaries = _summarize_waveforms(file, channels, options)
     except ValueError:
-        if (beats := _as_beats(file, wanted or "", options)).is_like_beats:
-            return [beats]
+        if (intervals := _summarize_intervals(file, selector, options)).resembles_intervals:
+            return [intervals]
         raise
-    names, found = [channel.name for channel in channels], []
-    to_read = sorted(chosen, key=lambda channel: channel.kind is None)[:_MOST_READ]
-    for channel in chosen:
-        key = channel.name if names.count(channel.name) == 1 else str(channels.index(channel))
-        seen = Seen(channel.name, key * (len(channels) > 1), facts=["not read"])
-        if channel in to_read:
-            seen.facts = []
-            _attempt(seen, file, channel, options)
-            may_be_beats = names_intervals(channel.name) or channel.unit == "ms"
-            if not (options.kind or channel.kind or seen.is_usable) and may_be_beats:
-                beats = _as_beats(file, seen.key, options)
-                seen = beats if beats.is_like_beats else seen
-        found.append(seen)
-    if not any(seen.is_usable or seen.kind for seen in found):
-        beats = _as_beats(file, wanted or "", options)
-        if beats.is_like_beats or "resampled" in beats.facts[0]:
-            return [beats]
-    return found
+    is_named = any(channel.kind for channel in channels)
+    if not (is_named or any(summary.kind for summary in summaries)):
+        intervals = _summarize_intervals(file, selector, options)
+        if intervals.resembles_intervals or "resampled" in intervals.facts[0]:
+            return [intervals]
+    return summaries
 
 
-def _command(file: Path, found: list[Seen], options: Namespace) -> str | None:
-    """Return the command for the channel that shows the breath best."""
-    fit = [seen for seen in found if seen.is_usable] or [seen for seen in found if seen.needs_fs]
-    if not fit:
+def _suggest_command(file: Path, summaries: list[ChannelSummary], options: Namespace) -> str | None:
+    """Return the ``estimate`` command for the best channel, with placeholders in capitals."""
+    candidates = [s for s in summaries if s.is_usable] or [s for s in summaries if s.needs_fs]
+    if not candidates:
         return None
-    best = min(
-        fit, key=lambda seen: (*_BEST_FIRST, seen.kind).index(seen.kind) + (seen.kind is None)
-    )
-    axes = [seen for seen in fit if seen.kind == best.kind == AXES][:3]
-    key = ",".join(seen.key for seen in axes) if len(axes) == 3 else best.key
-    fs = "HZ" if best.needs_fs else options.fs and f"{options.fs:g}"
-    flags = {"--channel": key, "--kind": best.kind, "--fs": fs}
-    given = [word for flag, value in flags.items() if value for word in (flag, str(value))]
-    words = ["skresp", "estimate", str(file), *given]
+    ranks = {kind: i for i, kind in enumerate(dict.fromkeys([*_PREFERRED_KINDS, *KINDS, None]))}
+    best = min(candidates, key=lambda summary: ranks[summary.kind])
+    axes = [summary.selector for summary in candidates if summary.kind == best.kind == AXES][:3]
+    flags = {
+        "--channel": ",".join(axes) if len(axes) == 3 else best.selector,
+        "--kind": best.kind or (None if best.needs_fs else "KIND"),
+        "--fs": "HZ" if best.needs_fs else options.fs and f"{options.fs:g}",
+    }
+    words = ["skresp", "estimate", str(file)]
+    words += [word for flag, value in flags.items() if value for word in (flag, value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _describe(file: Path, options: Namespace) -> tuple[list[str], str | None]:
-    """Return the lines about a file, and the command that would estimate from it."""
-    if is_result(file):
-        return ["refused: it is a table of skresp's results, and no recording."], None
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    """Return the lines that describe a file, and the command that would estimate from it."""
+    with collect_warnings() as caught:
         try:
-            found = _seen_in(file, options)
-        except (ValueError, ImportError, MemoryError, PermissionError) as error:
-            return [f"refused: {str(error).removeprefix(f'Cannot read {file.name}: ')}"], None
-    lines = [f"note: {each.message}" for each in caught]
-    for seen in found:
-        lines += [f"channel {seen.name[:60]!r}: {'; '.join(seen.facts)}"]
-        lines += [f"  note: {note}" for note in seen.notes]
-    return lines or ["refused: it holds no signal."], _command(file, found, options)
+            check_recording(file)
+            summaries = _summarize_channels(file, options)
+        except (ValueError, ImportError, MemoryError, OSError) as error:
+            return [_refusal(error, file)], None
+    lines = [f"note: {message}" for message in caught]
+    for summary in summaries:
+        lines.append(f"channel {summary.name[:60]!r}: {'; '.join(summary.facts)}")
+        lines += [f"  note: {note}" for note in summary.notes]
+    return lines or ["refused: it holds no signal."], _suggest_command(file, summaries, options)
 
 
-def _write(text: str) -> None:
-    indent = text[: len(text) - len(text.lstrip())]
-    print(indent + for_the_shell(text))
+def _format_name(file: Path) -> str:
+    try:
+        return name_of_format(file)
+    except OSError:  # `_describe` gives the cause
+        return "unknown"
 
 
-def inspect(options: Namespace) -> int:
-    paths = expanded(options.files)
+def _describe_briefly(file: Path, options: Namespace) -> str:
+    lines, _ = _describe(file, options)
+    facts = [line for line in lines if not line.lstrip().startswith("note:")]
+    parts = [_format_name(file), *facts[:_MAX_CHANNELS_LISTED]]
+    if len(facts) > _MAX_CHANNELS_LISTED:
+        parts.append(f"and {len(facts) - _MAX_CHANNELS_LISTED} more")
+    if len(lines) > len(facts):
+        parts.append(f"{len(lines) - len(facts)} note(s)")
+    return " | ".join(parts)
+
+
+def inspect(options: Namespace) -> None:
+    paths = expand_patterns(options.files)
     for path in paths:
-        if not path.exists() and not path.with_name(f"{path.name}.hea").exists():
+        if not os.path.lexists(path) and not path.with_name(f"{path.name}.hea").exists():
             raise FileNotFoundError(f"{path} does not exist.")
     if len(paths) == 1 and not paths[0].is_dir():
         lines, command = _describe(paths[0], options)
-        for line in (f"file: {paths[0]}", f"format: {name_of_format(paths[0])}", *lines):
-            _write(line)
+        for line in (f"file: {paths[0]}", f"format: {_format_name(paths[0])}", *lines):
+            print(printable(line))
         if command:
             print(f"\n{printable(command)}")
-        return 0
-    for file in (f for path in paths for f in (files_in(path, set()) if path.is_dir() else [path])):
-        lines, _ = _describe(file, options)
-        facts = [line for line in lines if not line.lstrip().startswith("note:")]
-        more = f" | and {len(facts) - 3} more" * (len(facts) > 3)
-        notes = f" | {len(lines) - len(facts)} note(s)" * (len(lines) > len(facts))
-        _write(f"{file}: {name_of_format(file)} | {' | '.join(facts[:3])}{more}{notes}")
-    return 0
+        return
+    files, skipped = find_recordings(paths)
+    for file in files:
+        print(printable(f"{file}: {_describe_briefly(file, options)}"))
+    for path, reason in skipped.items():
+        print(printable(f"{path}: skipped, because {reason}."))

@@ -1,204 +1,225 @@
-"""The options, and running a command. Nothing heavy loads until the options are good."""
+"""Argument parsing and the entry point. Heavy imports wait until the arguments are valid."""
 
 import argparse
 import gc
 import io
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
 from skresp._base.sensor_table import KINDS
-from skresp._cli._messages import say
+from skresp._cli._messages import print_message, printing_warnings
 from skresp._version import __version__
 
-#: The file that holds each command's function.
-_COMMANDS = {
+#: The module that defines each command, as a function of the same name.
+_COMMAND_MODULES = {
     "estimate": "_recordings",
     "breaths": "_recordings",
     "waveform": "_recordings",
     "inspect": "_inspect",
-    "compare": "_compare",
-    "tune": "_study",
-    "methods": "_tour",
-    "demo": "_tour",
+    "compare": "_evaluation",
+    "tune": "_evaluation",
+    "methods": "_evaluation",
+    "demo": "_evaluation",
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser without flag abbreviations, whose errors take one line. Subcommands inherit it."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
+
     def error(self, message: str) -> NoReturn:
-        say("error", f"{message}. See {self.prog} --help.")
+        print_message("error", f"{message}. See {self.prog} --help.")
         raise SystemExit(2)
 
 
 def _kinds(text: str) -> list[str]:
     if not set(kinds := text.split(",")) <= set(KINDS):
-        raise argparse.ArgumentTypeError(f"choose from {', '.join(KINDS)}, not {text!r}")
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(KINDS)}; got {text!r}")
     return kinds
 
 
-def _parser() -> argparse.ArgumentParser:
+def _add_recording_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
+    add(
+        "--channel",
+        action="append",
+        help="channel name, part of a name, or index; separate several with commas, as in x,y,z",
+    )
+    add(
+        "--kind",
+        type=_kinds,
+        action="append",
+        help="sensor type: ppg, ecg, scg, resp, or ibi for beat intervals; one per sensor, as in "
+        "ppg,ecg (default: inferred from the channel's name and waveform)",
+    )
+    add(
+        "--rate-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="plausible rates in breaths/min, such as 20 90 for infants",
+    )
+    add("--clock", action="store_true", help="add date and time columns, if the file has them")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--method", default="auto", help="a named method that needs no training (default: auto)")
+    add("--model", type=Path, metavar="FILE", help="a model written by skresp tune")
+
+
+def _add_study_options(parser: argparse.ArgumentParser, *, requires_reference: bool) -> None:
+    add = parser.add_argument
+    add("--channel", help="signal channel; separate several with commas, as in x,y,z")
+    add(
+        "--reference",
+        required=requires_reference,
+        help="a channel with the breathing waveform or rate, a file beside each recording, as in "
+        "'*_lab.csv', or a column of such a file, as in '*_lab.csv:belt'",
+    )
+    add(
+        "--files",
+        metavar="PATTERN",
+        help="the recordings, as in '*_watch.csv' (default: all files but the references)",
+    )
+    add("--device", help="a channel or file pattern with a device's own rates, to be scored too")
+    add(
+        "--kind",
+        type=_kinds,
+        help="sensor type: ppg, ecg, scg, resp or ibi (default: inferred for a study, and ppg for "
+        "a public data set)",
+    )
+    add("--subjects", help="a regular expression that finds the subject in a path, or a manifest")
+    add("--align", action="store_true", help="estimate and correct each reference's lag")
+    add("--delay", type=float, metavar="SECONDS", help="known lag of the reference")
+
+
+def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skresp", description="Respiratory rate from PPG, ECG, SCG, belts and beat intervals."
     )
     parser.add_argument("--version", action="version", version=f"skresp {__version__}")
-    commands = parser.add_subparsers(required=True, dest="command")
-
-    estimate = commands.add_parser("estimate", help="write a table of rates for recordings")
-    breaths = commands.add_parser(
+    add_command = parser.add_subparsers(required=True, dest="command").add_parser
+    estimate = add_command("estimate", help="write the respiratory rate of each window")
+    breaths = add_command(
         "breaths",
-        help="write a table with a row for each breath",
-        epilog="--window and --step matter only for methods other than the default.",
+        help="write a table with one row per breath",
+        epilog="--window and --step apply only to methods other than the default.",
     )
-    waveform = commands.add_parser(
-        "waveform", help="write the breath over time: its phase, amplitude and volume per time"
+    waveform = add_command(
+        "waveform", help="write the breathing waveform with its phase, amplitude and RVT"
     )
+    inspect = add_command("inspect", help="show what a file holds and how it is read")
+    compare = add_command("compare", help="cross-validate methods on a study or a public data set")
+    tune = add_command("tune", help="select the best method for a study and save it")
+    add_command("methods", help="list the named methods")
+    add_command("demo", help="cross-validate a few methods on simulated subjects")
+
     for command in (estimate, breaths, waveform):
-        add = command.add_argument
-        add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
-        add(
-            "--channel",
-            action="append",
-            help="its name, a part of that, or its number; several with commas, as in x,y,z",
-        )
-        add(
-            "--kind",
-            type=_kinds,
-            action="append",
-            help="ppg, ecg, scg, resp, or ibi for beat intervals; one for each sensor, as in "
-            "ppg,ecg (default: from the channel's name or waveform)",
-        )
-        add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
-        methods = command.add_mutually_exclusive_group().add_argument
-        methods("--method", default="auto", help="one that needs no training (default: auto)")
-        methods("--model", type=Path, help="a file from skresp tune")
-        # Abbreviations that --clock and --model would otherwise make ambiguous.
-        add("--c", dest="channel", action="append", help=argparse.SUPPRESS)
-        methods("--m", dest="method", default="auto", help=argparse.SUPPRESS)
-        add(
-            "--rate-range",
-            type=float,
-            nargs=2,
-            metavar=("LOW", "HIGH"),
-            help="the breaths a minute that these people can have, as 20 90 for infants",
-        )
-        add("--clock", action="store_true", help="add the date and time, if the file has them")
-        add("--jobs", type=int, help="files to work on at once")
+        _add_recording_options(command)
     for command in (estimate, breaths):
-        add = command.add_argument
-        add("--step", type=float, help="seconds between windows (default: no overlap)")
-        add("--no-smooth", action="store_true", help="take no help from the minutes around")
+        command.add_argument(
+            "--no-smooth", action="store_true", help="do not use the surrounding minutes as context"
+        )
     add = estimate.add_argument
     add("--tail", action="store_true", help="score the end as a shorter window")
-    add("--windows", type=Path, help="a table of your own windows, such as events.tsv")
-    add("--every", help="write one mean rate for each period, such as 1h or 10min")
-    # Abbreviations that --windows would otherwise make ambiguous.
-    short = ("--w", "--wi", "--win", "--wind", "--windo")
-    add(*short, dest="window", type=float, default=32.0, help=argparse.SUPPRESS)
-    waveform.add_argument("--times", type=Path, help="a table with the column time or onset")
+    add("--windows", type=Path, metavar="FILE", help="your own windows, such as events.tsv")
+    add("--every", metavar="PERIOD", help="write one mean rate per period, such as 1h or 10min")
+    waveform.add_argument(
+        "--times", type=Path, metavar="FILE", help="a table with a column 'time' or 'onset'"
+    )
     waveform.set_defaults(window=32.0, step=None, no_smooth=False)
 
-    add = commands.add_parser(
-        "inspect", help="show what a file holds, and how it is read"
-    ).add_argument
-    add("files", type=Path, nargs="+", metavar="FILE", help="a recording, several, or a folder")
-    add("--channel", help="only this one: its name, a part of that, or its number")
-    add("--kind", choices=list(KINDS), help="read it as this kind")
-    add("--fs", type=float, help="sampling rate in Hz, if the file does not say")
+    add = inspect.add_argument
+    add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
+    add("--channel", help="show only this channel: its name, part of its name, or its index")
+    add("--kind", choices=list(KINDS), help="sensor type (default: inferred)")
 
-    compare = commands.add_parser("compare", help="cross-validate methods on a study or a data set")
-    compare.add_argument(
+    add = compare.add_argument
+    add(
         "data",
-        help='your own folder, with --reference; a BIDMC, CapnoBase or BIDS one; or "simulated"',
+        help='your study (with --reference), a BIDMC, CapnoBase or BIDS folder, or "simulated"',
     )
-    compare.add_argument("--methods", nargs="+", metavar="NAME", help="default: a few quick ones")
-    compare.add_argument("--predictions", type=Path, help="also write every window's rates")
-    compare.add_argument("--report", type=Path, help="also write a study's report as HTML")
+    add("--methods", nargs="+", metavar="NAME", help="named methods (default: a few fast ones)")
+    add("--predictions", type=Path, metavar="FILE", help="also write every window's estimates")
+    add("--report", type=Path, metavar="FILE", help="also write an HTML report of a study")
+    _add_study_options(compare, requires_reference=False)
 
-    tune = commands.add_parser("tune", help="find the best method for a study, and store it")
-    tune.add_argument("data", help="a folder of recordings, each with a reference")
-    tune.add_argument("--output", type=Path, required=True, help="the model's file, as mine.skresp")
-    tune.add_argument("--timeout", type=float, default=600.0, help="seconds (default: 600)")
-    tune.add_argument("--trials", type=int, default=50, help="of the papers' steps (default: 50)")
+    add = tune.add_argument
+    add("data", help="a folder of recordings, each with a reference")
+    add("--output", type=Path, required=True, metavar="FILE", help="the model, as in mine.skresp")
+    add("--timeout", type=float, default=600.0, metavar="SECONDS", help="time limit (default: 600)")
+    add("--trials", type=int, default=50, help="trials of the papers' pipelines (default: 50)")
+    _add_study_options(tune, requires_reference=True)
 
-    for command in (compare, tune):
-        add = command.add_argument
-        add("--channel", help="the signal; several with commas, as in x,y,z")
-        add(
-            "--reference",
-            required=command is tune,
-            help="a channel with the breathing or its rate, or a file beside each recording, as "
-            "'*_lab.csv', or one of its columns, as '*_lab.csv:belt'",
-        )
-        add(
-            "--files", help="which files are the recordings, as '*_watch.csv' (default: all others)"
-        )
-        add("--device", help="a channel or a file with a device's own rates, to be scored too")
-        add("--align", action="store_true", help="find each reference's lag, and correct it")
-        # Abbreviations that --files and --device would otherwise make ambiguous.
-        add("--f", dest="fs", type=float, help=argparse.SUPPRESS)
-        add("--d", "--de", dest="delay", type=float, help=argparse.SUPPRESS)
-        add(
-            "--kind",
-            type=_kinds,
-            help="the sensor, or ibi for intervals (default: from a study's channel, else ppg)",
-        )
-        add("--subjects", help="a pattern that finds the subject in a file's name, or a table")
-        add("--delay", type=float, help="seconds by which the reference lags")
-        add("--fs", type=float, help="sampling rate in Hz, if the files do not say")
-        add("--step", type=float, help="seconds between windows (default: no overlap)")
-        add("--jobs", type=int, help="number of workers")
-
-    for command in (estimate, breaths, compare, tune):
-        command.add_argument("--window", type=float, default=32.0, help="seconds (default: 32)")
-    for command in (estimate, breaths, waveform, compare):
+    for command in (estimate, breaths, waveform, inspect, compare, tune):
         command.add_argument(
-            "--output", type=Path, help="write the table here: .csv, .tsv, .xlsx, .parquet or .json"
+            "--fs", type=float, metavar="HZ", help="sampling rate, if the file does not state it"
         )
-        command.add_argument("--plot", type=Path, help="save a picture: .png, .svg or .pdf")
-    commands.add_parser("methods", help="list the named methods")
-    commands.add_parser("demo", help="cross-validate a few methods on simulated subjects")
+    for command in (estimate, breaths, compare, tune):
+        add = command.add_argument
+        add("--window", type=float, default=32.0, metavar="SECONDS", help="length (default: 32)")
+        add("--step", type=float, metavar="SECONDS", help="between windows (default: no overlap)")
+    for command in (estimate, breaths, waveform, compare):
+        add = command.add_argument
+        add(
+            "--output",
+            type=Path,
+            metavar="FILE",
+            help="write the table as .csv, .tsv, .xlsx, .parquet or .json (default: CSV on "
+            "standard output)",
+        )
+        add("--plot", type=Path, metavar="FILE", help="save a plot as .png, .svg or .pdf")
+    for command in (estimate, breaths, waveform, compare, tune):
+        add = command.add_argument
+        add(
+            "--overwrite",
+            action="store_true",
+            help="also replace files that are not earlier skresp results; never an input",
+        )
+        add("--jobs", type=int, metavar="N", help="number of worker processes; -1 for all cores")
     return parser
 
 
-def _command(name: str) -> Callable[[argparse.Namespace], int | None]:
-    return getattr(import_module(f"skresp._cli.{_COMMANDS[name]}"), name)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected one has a local code page
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected stream has a local code page
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    options, status = _parser().parse_args(argv), 0
-
-    def show(message: object, *_: Any, **__: Any) -> None:
-        say("warning", message)
-
+    options, status = _make_parser().parse_args(argv), 0
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = show
-            status = _command(options.command)(options) or 0
-            sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has all that it wants
+        module = import_module(f"skresp._cli.{_COMMAND_MODULES[options.command]}")
+        with printing_warnings():
+            status = getattr(module, options.command)(options) or 0
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has closed the pipe
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
-        say("error", "interrupted")
-        return 130
+        print_message("error", "interrupted")
+        return 128 + signal.SIGINT
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say("error", str(error) or type(error).__name__)
+        print_message("error", str(error) or type(error).__name__)
         return 1
     return status
 
 
-def program() -> NoReturn:
-    """Run as a process of its own, in which most of a short run would go to the garbage collector.
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    print_message("warning", message)
 
-    The libraries make about half a million lasting objects as they load. Collecting seldom spares
-    searching those again and again, and freezing them spares taking them apart at the end.
-    """
+
+def program() -> NoReturn:
+    """The entry point: set process-wide state, run `main`, and exit."""
+    warnings.showwarning = _show_warning
+    # Unwinding the stack lets joblib stop its workers, and removes half-written files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Imports create about 500,000 long-lived objects. Rare collections avoid rescanning them, and
+    # freezing them skips their teardown at exit. Otherwise those dominate a short run.
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()

@@ -1,15 +1,24 @@
-"""Notes, warnings and errors: a line each, on standard error."""
+"""Notes, warnings and errors, one per line on standard error."""
 
-import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from skresp._base.writing import printable
+from skresp._warnings import collect_warnings
 
 
-def for_the_shell(message: object) -> str:
-    """Put a message on one line, and turn its advice for Python into advice for the shell."""
-    text = "".join(c if c.isprintable() else " " for c in str(message))
-    text = re.sub(r"Pass (channel|fs|kind|delay|files|device)=(?:'(\w+)')?", r"Pass --\1 \2", text)
-    return " ".join(text.replace("align=True (--align)", "--align").replace(" .", ".").split())
+def print_message(level: str, message: object) -> None:
+    line = printable(" ".join(str(message).split()))
+    print(f"skresp: {level}: {line}", file=sys.stderr)
 
 
-def say(level: str, message: object) -> None:
-    print(f"skresp: {level}: {for_the_shell(message)}", file=sys.stderr)
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Print the library's warnings when the block ends, even if it fails."""
+    with collect_warnings() as messages:
+        try:
+            yield
+        finally:
+            for message in messages:
+                print_message("warning", message)

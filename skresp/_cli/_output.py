@@ -1,60 +1,171 @@
-"""Checking a command's output files before it starts, so that none does harm or fails late."""
+"""Checking a command's output paths before it starts, and writing its tables and plots."""
 
+import gzip
 import io
-from collections.abc import Iterable
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from skresp._base.writing import check_writable
-from skresp.io._folder import files_read, is_result
+import pandas as pd
 
-_PICTURES = (".png", ".svg", ".pdf")
+from skresp._base.writing import printable, replace_file
+from skresp.io._folder import files_read, visible_files
+from skresp.io._formats import reader_of
+from skresp.io._limits import needs
+from skresp.io._results import (
+    GENERATOR,
+    MODEL_SUFFIX,
+    PLOT_SUFFIXES,
+    REPORT_SUFFIXES,
+    check_output,
+    file_identity,
+    is_result_table,
+)
 
-
-def _identity(path: Path) -> Any:
-    """Return what is the same for two names of one file, even in another letter case."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return path.resolve()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-
-
-def check_inputs_kept(inputs: Iterable[Path], *outputs: Path | None) -> None:
-    written = {_identity(path): path for path in outputs if path is not None}
-    for file in inputs if written else ():
-        if _identity(file) in written:
-            raise ValueError(f"An output would overwrite the input {file}. Give it another name.")
-
-
-def _may_be_replaced(file: Path) -> bool:
-    """Tell a file of a kind that skresp writes, and never reads as data."""
-    is_own = file.suffix.lower() in (*_PICTURES, ".html", ".htm", ".skresp")
-    return not file.is_file() or is_own or file.stat().st_size == 0 or is_result(file)
+#: Suffixes of formats in which skresp cannot write a table, besides those that it reads.
+_UNSUPPORTED_SUFFIXES = re.compile(
+    r"\.(ods|xlsb|numbers|feather|arrow|orc|pkl|pickle|sav|dta|rds|rdata|db|sqlite|xml|ya?ml|ndjson"
+    r"|html?|pdf|png|svg|jpg|docx?|bz2|xz|zst|7z|tar|skresp)"
+)
+_MAX_EXCEL_ROWS = 2**20 - 1
 
 
-def check_targets(sources: list[Path], plot: Path | None, *others: Path | None) -> None:
-    """Refuse, before any work is done, an output that would do harm or could not be written.
-
-    `sources` are the files and folders that the run reads.
-    """
-    targets = [path for path in (plot, *others) if path is not None]
-    if len(set(map(_identity, targets))) < len(targets):
-        raise ValueError("An output would overwrite another output.")
-    folders = [source.resolve() for source in sources if source.is_dir()]
-    for path in targets:
-        check_writable(path)
-        places = path.resolve(), path.parent.resolve()  # a link may lead into or out of a folder
-        is_inside = any(place.is_relative_to(folder) for folder in folders for place in places)
-        if is_inside and not _may_be_replaced(path):
-            check_inputs_kept([path], path)
-    files = (file for source in sources if not source.is_dir() for file in files_read(source))
-    check_inputs_kept(files, *targets)
-    if plot is not None and plot.suffix.lower() not in _PICTURES:
-        raise ValueError(f"--plot must end in one of {', '.join(_PICTURES)}, not {plot.name!r}.")
+def _escape_formula(text: str) -> str:
+    """Keep a CSV cell on one line, and prefix an apostrophe if a spreadsheet would evaluate it."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    is_number = re.fullmatch(r"[-+]\d+(\.\d+)?", text)
+    return f"'{printable(text)}" if is_formula and not is_number else printable(text)
 
 
-def as_picture(figure: Any, path: Path) -> bytes:
+def _map_text(table: pd.DataFrame, function: Callable[[str], str]) -> pd.DataFrame:
+    """Apply a function to every column name and cell that is a string."""
+
+    def convert(cell: Any) -> Any:
+        return function(cell) if isinstance(cell, str) else cell
+
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "datetime", "datetimetz"]):
+        table[name] = table[name].map(convert)
+    return table.rename(columns=convert)
+
+
+def _to_csv(table: pd.DataFrame, sep: str = ",") -> bytes:
+    table = _map_text(table, _escape_formula)
+    return table.to_csv(index=False, sep=sep, float_format="%.10g", lineterminator="\n").encode()
+
+
+def _has_time_zone(column: pd.Series) -> bool:
+    if column.dtype == object:  # from several files in different zones
+        return any(getattr(cell, "tzinfo", None) for cell in column)
+    return isinstance(column.dtype, pd.DatetimeTZDtype)
+
+
+def _to_excel(table: pd.DataFrame) -> bytes:
+    if len(table) > _MAX_EXCEL_ROWS:
+        raise ValueError(
+            f"Excel holds at most {_MAX_EXCEL_ROWS:,} rows; got {len(table):,}. Write a .csv or "
+            ".parquet file instead."
+        )
+    # Excel has no time zones, so such times are written as text.
+    table = table.astype({name: str for name in table if _has_time_zone(table[name])})
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=120)
+    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
+        _map_text(table, printable).to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                if cell.data_type in ("f", "e"):  # text that openpyxl took for a formula or error
+                    cell.data_type, cell.quotePrefix = "s", True
     return buffer.getvalue()
+
+
+def _to_json(table: pd.DataFrame, lines: bool = False) -> bytes:
+    return table.to_json(orient="records", lines=lines, date_format="iso").encode()
+
+
+#: The writer for each suffix. Any other suffix gives CSV.
+_WRITERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
+    ".csv": _to_csv,
+    ".tsv": partial(_to_csv, sep="\t"),
+    ".xlsx": _to_excel,
+    ".parquet": partial(pd.DataFrame.to_parquet, index=False),
+    ".json": _to_json,
+    ".jsonl": partial(_to_json, lines=True),
+}
+_OPTIONAL_LIBRARIES = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
+
+
+def _table_suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _check_table_format(path: Path) -> None:
+    suffix = _table_suffix(path)
+    is_known = _UNSUPPORTED_SUFFIXES.fullmatch(suffix) or reader_of(Path(f"table{suffix}"))
+    if is_known and suffix not in _WRITERS:
+        raise ValueError(f"Cannot write a table as {suffix}. Use one of {', '.join(_WRITERS)}.")
+    if suffix in _OPTIONAL_LIBRARIES:
+        needs(_OPTIONAL_LIBRARIES[suffix], suffix, "Writing")
+
+
+def _input_files(sources: Iterable[Path], output: Path) -> Iterator[Path]:
+    """Yield the files that reading `sources` may open.
+
+    Everything in a folder counts, unless `output` is of a type that is never read from one.
+    """
+    never_read = (*PLOT_SUFFIXES, *REPORT_SUFFIXES, MODEL_SUFFIX)
+    may_be_data = not (
+        output.resolve().suffix.lower() in never_read
+        or output.stat().st_size <= len("[]")
+        or is_result_table(output)
+    )
+    for source in sources:
+        if not source.is_dir():
+            yield from files_read(source)
+        elif may_be_data:
+            yield from visible_files(source)
+
+
+def check_outputs(
+    sources: Sequence[Path],
+    *,
+    overwrite: bool,
+    tables: Sequence[Path | None] = (),
+    plot: Path | None = None,
+    other: Path | None = None,
+) -> None:
+    """Refuse outputs that cannot be written, or that would destroy data.
+
+    `sources` are the files and folders that the command reads; `other` is a report or a model.
+    """
+    if plot is not None and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise ValueError(
+            f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}; got {plot.name!r}."
+        )
+    seen = set()
+    for path in filter(None, (*tables, plot, other)):
+        check_output(path, overwrite=overwrite, inputs=_input_files(sources, path))
+        if file_identity(path) in seen:
+            raise ValueError(f"Two outputs would be written to {path}. Give each its own name.")
+        seen.add(file_identity(path))
+    for path in filter(None, tables):
+        _check_table_format(path)
+
+
+def write_table(table: pd.DataFrame, path: Path | None) -> None:
+    """Write a table in the format of the path's suffix, or as CSV to standard output."""
+    if path is None:
+        sys.stdout.write(_to_csv(table).decode())
+        return
+    content = _WRITERS.get(_table_suffix(path), _to_csv)(table)
+    replace_file(gzip.compress(content) if path.suffix.lower() == ".gz" else content, path)
+
+
+def write_plot(figure: Any, path: Path) -> None:
+    """Write a figure, with the metadata by which a later run recognizes it."""
+    buffer, file_format = io.BytesIO(), path.suffix[1:].lower()
+    metadata = {"Software" if file_format == "png" else "Creator": GENERATOR}
+    figure.savefig(buffer, format=file_format, dpi=120, metadata=metadata)
+    replace_file(buffer.getvalue(), path)

@@ -1,7 +1,6 @@
 """``skresp estimate``, ``breaths`` and ``waveform``, on one recording or on many."""
 
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,12 +13,11 @@ from tqdm import tqdm
 from skresp._base.batch import Batch
 from skresp._base.kinds import OWN_OR_PPG, own_kind, steps_with_kind
 from skresp._base.params import check_params
-from skresp._base.windows import MIN_DURATION, check_windowing
-from skresp._base.writing import printable, replace_file
+from skresp._base.windows import check_windowing
+from skresp._base.writing import printable
 from skresp._cli import _files
-from skresp._cli._messages import say
-from skresp._cli._output import as_picture, check_targets
-from skresp._cli._tables import check_table_files, write_table
+from skresp._cli._messages import print_message
+from skresp._cli._output import check_outputs, write_plot, write_table
 from skresp._run import (
     Engine,
     breathing_of,
@@ -72,25 +70,20 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     asked = _asked(file, loaded, options, notes)
     warn_of_published_form(engine, given.batch)
     maps: list[Batch] = []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The last .* do not fill a window")
-        table = rates_of(
-            given,
-            engine,
-            progress=options.alone and sys.stderr.isatty(),
-            clock=options.clock or bool(options.every and given.start is not None),
-            tail=options.tail,
-            asked=asked,
-            watch=maps.append if options.plot else None,
-        )
-    if (left := table.attrs.get("unscored", 0)) >= 1:
-        advice = " Pass --tail to score them." * (left >= MIN_DURATION)
-        notes.append(f"the last {left:.3g} s do not fill a window, and have no rate.{advice}")
+    table = rates_of(
+        given,
+        engine,
+        progress=options.alone and sys.stderr.isatty(),
+        clock=options.clock or bool(options.every and given.start is not None),
+        tail=options.tail,
+        asked=asked,
+        watch=maps.append if options.plot else None,
+    )
     if options.plot:
-        from skresp._cli._evidence import of_rates
+        from skresp._cli._figures import of_rates
 
         figure = of_rates(table, given.batch, engine.kinds, maps, loaded.title)
-        replace_file(as_picture(figure, options.plot), options.plot)
+        write_plot(figure, options.plot)
     return summarize_rates(table, options.every) if options.every else table
 
 
@@ -101,9 +94,9 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     warn_of_irregular_rhythm(given)
     breathing = breathing_of(given.batch, engine)
     if options.plot:
-        from skresp._cli._evidence import of_breaths
+        from skresp._cli._figures import of_breaths
 
-        replace_file(as_picture(of_breaths(breathing, loaded.title), options.plot), options.plot)
+        write_plot(of_breaths(breathing, loaded.title), options.plot)
     table = breathing.table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
 
@@ -118,11 +111,11 @@ def _waveform(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     if table["phase"].isna().all():
         notes.append("only a belt that shows breaths gives the phase, the amplitude and the RVT.")
     if options.plot:
-        from skresp._cli._evidence import of_waveform
+        from skresp._cli._figures import of_waveform
 
         whole = table if asked is None else waveform_of(given, breathing, None, clock=False)
         figure = of_waveform(whole, None if asked is None else table["time"], loaded.title)
-        replace_file(as_picture(figure, options.plot), options.plot)
+        write_plot(figure, options.plot)
     return table
 
 
@@ -133,8 +126,12 @@ def _prepare(options: Namespace, files: list[Path]) -> None:
         raise ValueError("--plot draws one recording. Give one file, or leave it out.")
     folders = [path for path in options.files if path.is_dir()]
     others = filter(None, [options.model, options.table])
-    check_targets([*folders, *files, *others], options.plot, options.output)
-    check_table_files(options.output)
+    check_outputs(
+        [*folders, *files, *others],
+        overwrite=options.overwrite,
+        tables=[options.output],
+        plot=options.plot,
+    )
     check_params("skresp", {"n_jobs": options.jobs}, {})
     check_windowing("skresp", options.fs, options.window, options.step)
     options.asked = read_events(options.table) if options.table else None
@@ -152,10 +149,10 @@ def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataF
         name = printable(str(outcome.file))
         for level, text in outcome.messages:
             if not text.startswith(PUBLISHED_FORM):
-                say(level, text if alone else f"{name}: {text}")
+                print_message(level, text if alone else f"{name}: {text}")
             elif text not in said_of_method:
                 said_of_method.add(text)
-                say(level, text)
+                print_message(level, text)
         if outcome.table is not None:
             table = outcome.table.round(dict.fromkeys(_ROUNDED, 3))
             tables.append(table if alone else table.assign(file=name)[["file", *table]])
@@ -164,12 +161,15 @@ def _tables_of(outcomes: Iterable[_files.Outcome], alone: bool) -> list[pd.DataF
 
 def _for_each_file(task: _files.Task, options: Namespace) -> int:
     """Write one table for all files, and return the exit status."""
-    options.files = _files.expanded(options.files)
-    files = _files.find_files(options.files, options.output)
+    options.files = _files.expand_patterns(options.files)
     options.table = getattr(options, "windows", None) or getattr(options, "times", None)
-    if options.table and len(files) > 1:  # it may lie among the recordings
-        files = [file for file in files if file.resolve() != options.table.resolve()]
+    files, skipped = _files.find_recordings(options.files, options.output, options.table)
     _prepare(options, files)
+    for path, reason in skipped.items():
+        print_message("note", f"{printable(str(path))}: skipped, because {reason}.")
+    if not files:
+        names = ", ".join(map(str, options.files))
+        raise ValueError(f"Found no recording, such as a .csv, .edf or .hea file, in {names}.")
     outcomes: Iterable[_files.Outcome] = _files.run(task, files, options)
     if not options.alone and sys.stderr.isatty():
         outcomes = tqdm(outcomes, total=len(files), unit="file")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from skresp import list_methods
@@ -41,7 +42,7 @@ def test_estimate_to_standard_output_and_to_files(capsys, file):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ([], "Pass --channel"),
+        ([], "channel="),
         (["--channel", "0", "--fs", "125"], "contradicts"),
         (["--channel", "0", "--method", "hgtt"], "Did you mean 'hgt'"),
         (["--channel", "0", "--window", "-3"], "window"),
@@ -65,7 +66,7 @@ def test_a_failed_write_leaves_the_old_file(capsys, file, monkeypatch):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", disk_full)
-    assert run(capsys, "estimate", file, "--channel", 0, "--output", table)[0] == 1
+    assert run(capsys, "estimate", file, "--channel", 0, "--output", table, "--overwrite")[0] == 1
     assert table.read_text() == "old"
     assert len(list(file.parent.iterdir())) == 2
 
@@ -79,6 +80,15 @@ def test_compare_keeps_names_from_files_as_text(capsys, data_home, tmp_path):
     assert "%" not in err, "no progress bar where there is no terminal"
     assert set(pd.read_csv(tmp_path / "all.csv")["subject"]) == {"'=1+1", "b"}
     assert "nothing is trained" in run(capsys, "compare", tmp_path, "--methods", "cagba")[2]
+
+
+@pytest.mark.parametrize(
+    "command", ["estimate a", "breaths a", "waveform a", "inspect a", "compare a"]
+)
+def test_flags_cannot_be_abbreviated(capsys, command):
+    with pytest.raises(SystemExit, match="2"):
+        main([*command.split(), "--chan", "0"])
+    assert "unrecognized arguments: --chan" in capsys.readouterr().err
 
 
 def test_methods_and_demo(capsys):
@@ -117,7 +127,7 @@ def test_the_picture_shows_a_noisy_pulse_and_runs_the_network_once(capsys, tmp_p
     np.savez(tmp_path / "a.npz", ppg=made.signal + noise, fs=500)
     figures, runs, transform = [], [], BreathNet._transform
     monkeypatch.setattr(BreathNet, "_transform", lambda *a: runs.append(1) or transform(*a))
-    monkeypatch.setattr("skresp._cli._recordings.as_picture", lambda f, _: figures.append(f) or b"")
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     assert run(capsys, "estimate", tmp_path / "a.npz", "--plot", tmp_path / "a.png")[0] == 0
     time, drawn = figures[0].axes[0].lines[-1].get_data()
     assert np.corrcoef(drawn, np.interp(time, made.time, made.signal))[0, 1] > 0.95

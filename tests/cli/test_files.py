@@ -50,13 +50,15 @@ def folder(tmp_path):
         "estimate a.csv --output .link",
         "compare . --channel resp --reference resp --predictions b.dat",
         "compare . --output a.csv",
+        "estimate a.csv --plot .link.png",
     ],
 )
 def test_no_output_replaces_an_input(run, folder, monkeypatch, command):
     monkeypatch.chdir(folder)
     (folder / ".link").symlink_to("a.csv")
+    (folder / ".link.png").hardlink_to("a.csv")
     before = {file: file.read_bytes() for file in folder.iterdir()}
-    status, _, said = run(*command.split())
+    status, _, said = run(*command.split(), "--overwrite")
     assert (status, "would overwrite the input" in said) == (1, True)
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
 
@@ -110,7 +112,7 @@ def test_x_y_and_z_are_an_accelerometer(run, tmp_path):
         f"{axis} [mg]": gain * np.atleast_2d(chest.signal)[0] for gain, axis in enumerate("XYZ", 1)
     }
     pd.DataFrame({"time": chest.time, **axes}).to_csv(path := tmp_path / "a.csv", index=False)
-    for options in ([], ["--channel", "x,y,z"], ["--c", "z"]):
+    for options in ([], ["--channel", "x,y,z"], ["--channel", "z"]):
         _, table, said = run("estimate", path, *options)
         assert "--kind scg" in said
         assert table["rate"].tolist() == pytest.approx([15, 15], abs=0.5)

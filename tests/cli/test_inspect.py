@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skresp._cli._main import main
+from skresp._cli import main
 from skresp.datasets import make_recording
 
 PPG, BELT = (

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from skresp._base.batch import Batch
-from skresp._base.drawing import PER_MINUTE, literal, shade
 from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import channels_by_kind
 from skresp._signal.arrays import Array, n_samples
@@ -17,7 +16,8 @@ from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._for_display import parts_of, unshown
 from skresp.default._breaths._spans import track_of
 from skresp.default._breaths._track import Track
-from skresp.plotting import BreathDisplay, RateDisplay, WaveformDisplay
+from skresp.plotting import BreathDisplay, ComparisonDisplay, RateDisplay, WaveformDisplay
+from skresp.plotting._base import RATE_UNIT, plain_text, shade
 
 _COLUMNS = 1500  # of a map: more than the picture has pixels for
 #: The share of the signal's deviation from which what lies above its band would blot out the trace.
@@ -26,7 +26,7 @@ _VISIBLE_NOISE = 0.15
 
 def _panels(n: int, title: str) -> tuple[Figure, list[Any]]:
     figure = Figure((10, 0.6 + 2.4 * n), layout="constrained")
-    figure.suptitle(literal(title))
+    figure.suptitle(plain_text(title))
     return figure, list(figure.subplots(n))
 
 
@@ -100,7 +100,7 @@ def _draw_map(
     ax.set(yscale="log", ylim=(2.3, 160), xlim=(0, duration))
     ax.set_yticks(ticks, map(str, ticks))
     ax.set_yticks([], minor=True)
-    ax.set(xlabel="Time (s)", ylabel=f"Rate ({PER_MINUTE})")
+    ax.set(xlabel="Time (s)", ylabel=f"Rate ({RATE_UNIT})")
 
 
 def _legend(ax: Any) -> None:
@@ -159,7 +159,7 @@ def of_breaths(breathing: Breathing, title: str) -> Figure:
 
 def of_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
     """Draw a minute and a half from the middle, then the rate and the volume over the whole."""
-    columns = {"rate": f"Rate ({PER_MINUTE})", "rvt": "RVT (the belt's unit / s)"}
+    columns = {"rate": f"Rate ({RATE_UNIT})", "rvt": "RVT (the belt's unit / s)"}
     columns = {name: label for name, label in columns.items() if table[name].notna().any()}
     figure, (top, *below) = _panels(1 + max(len(columns), 1), title)
     duration = table["time"].iloc[-1]
@@ -168,4 +168,10 @@ def of_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
     for ax, (name, label) in zip(below, columns.items(), strict=False):
         ax.plot(table["time"], table[name], linewidth=1, rasterized=True)
         ax.set(xlabel="Time (s)", ylabel=label, xlim=(0, duration), ylim=(0, None))
+    return figure
+
+
+def plot_comparison(table: pd.DataFrame, title: str) -> Figure:
+    figure = Figure((9, 1.5 + 0.35 * len(table)), layout="constrained")
+    ComparisonDisplay(table).plot(figure.subplots(), name=title)
     return figure
