@@ -224,7 +224,7 @@ class _ReleasedModuleImporter:
 
 def install_importer() -> None:
     """Let pickle, joblib and skops import the private modules that old files name."""
-    sys.meta_path.insert(0, _ReleasedModuleImporter())  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _ReleasedModuleImporter())
 
 
 # Weights of formats 1 and 2. They had no description. One input layer had 11 slots for a sensor's

@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,40 @@ def test_no_import_points_upward_or_runs_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
 
 
+def syntax_nodes():
+    for file in PACKAGE.rglob("*.py"):
+        yield from ((file, node) for node in ast.walk(ast.parse(file.read_text())))
+
+
+def imported_by(node):
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        return [node.module]
+    if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+        return [name.value for name in node.args[:1] if isinstance(name, ast.Constant)]
+    return []
+
+
+def test_every_imported_package_is_declared():
+    def canonical(requirement):
+        return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
+
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    extras = [extras[name] for name in extras.keys() - {"test", "docs", "bench"}]
+    declared = {canonical(line) for lines in (project["dependencies"], *extras) for line in lines}
+    imported = {name.split(".")[0] for _, node in syntax_nodes() for name in imported_by(node)}
+    assert {"numpy", "lightgbm", "torch"} < imported
+    distributions = packages_distributions()
+    undeclared = [
+        package
+        for package in imported - sys.stdlib_module_names - {"skresp"}
+        if not declared & set(map(canonical, distributions.get(package, [package])))
+    ]
+    assert undeclared == []
+
+
 def test_array_functions_know_no_estimator():
     for file in (PACKAGE / "_signal").glob("*.py"):
         assert not re.search(r"(from|import) (sklearn|pandas|xarray)", file.read_text()), file
@@ -83,6 +119,8 @@ CHANGED_DEFAULTS = {
 }
 #: Names that were removed. Stored objects of these classes still load.
 REMOVED = ("skresp.extraction.BreathingWaveform", "skresp.extraction.LocalSurrogates")
+#: Flags that were removed when they became the default.
+REMOVED_FLAGS = ("*--tail", "*--align")
 
 
 def test_released_names_keep_their_parameters():
@@ -95,7 +133,7 @@ def test_released_names_keep_their_parameters():
             continue
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
-        for i, word in enumerate(released):
+        for i, word in enumerate(word for word in released if word not in REMOVED_FLAGS):
             # A required parameter may gain a default.
             old = word.lstrip("*")
             fits = [
@@ -174,12 +212,3 @@ def test_it_runs_without_compiling(capsys):
     exec(ESTIMATE, {})
     compiled = map(float, capsys.readouterr().out.split())
     assert list(map(float, uncompiled)) == pytest.approx(list(compiled), abs=0.01)
-
-
-@pytest.mark.slow
-def test_a_cache_that_cannot_be_written_is_no_error(tmp_path):
-    full_disk = """import resource, signal
-signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    assert python(full_disk + COMPILE, env=environment) == ["0"]

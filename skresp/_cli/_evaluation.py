@@ -215,7 +215,7 @@ def tune(options: Namespace) -> None:
     try:  # a failure of either output must not lose the other
         write_table(search.results_.round(4).reset_index(), None)
     finally:
-        skresp.io.save_model(search, options.output)
+        skresp.io.save_model(search, options.output, overwrite=options.overwrite)
     chosen = search.results_.index[search.results_["chosen"]][0]
     print_message(
         "note", f"wrote {chosen} to {options.output}. Use it with: skresp estimate --model"

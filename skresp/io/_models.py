@@ -1,4 +1,4 @@
-"""Models in a file that holds no code."""
+"""Model files, which hold no code."""
 
 import io
 from copy import deepcopy
@@ -12,14 +12,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._base.pipelines import method_within, steps_of, winner_of
 from skresp._base.writing import replace_file
-from skresp.io._limits import check_growth
-from skresp.io._trust import is_trusted, made_safe
+from skresp._limits import check_growth
+from skresp.io._results import check_output
+from skresp.io._trust import is_trusted, sanitize_steps
 
 #: The format that is written. See docs/stability.md before changing what a file holds.
 FORMAT = 1
 
 
-def save_model(model: Any, path: str | PathLike[str]) -> None:
+def save_model(model: Any, path: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write a fitted method to a file that :func:`load_model` reads without running code from it.
 
     Parameters
@@ -27,7 +28,9 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     model : estimator
         A Pipeline of skresp's and scikit-learn's steps. Of a fitted search, the winner is stored.
     path : path
-        By custom it ends in ``.skresp``.
+        By convention it ends in ``.skresp``. An existing model file is replaced.
+    overwrite : bool, default=False
+        Also replace a file that skresp did not write. Otherwise that raises ``FileExistsError``.
 
     Examples
     --------
@@ -41,15 +44,17 @@ def save_model(model: Any, path: str | PathLike[str]) -> None:
     """
     import skops.io
 
+    file = Path(path).expanduser()
+    check_output(file, overwrite=overwrite)
     check_is_fitted(model)
-    steps = made_safe(deepcopy(steps_of(winner_of(method_within(model)))))
+    steps = sanitize_steps(deepcopy(steps_of(winner_of(method_within(model)))))
     content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
-    if others := [t for t in skops.io.get_untrusted_types(data=content) if not is_trusted(t)]:
+    if untrusted := [t for t in skops.io.get_untrusted_types(data=content) if not is_trusted(t)]:
         raise ValueError(
-            f"A model file cannot hold {others[0]}, since loading that could run code. Store this "
-            "model with joblib.dump."
+            f"A model file cannot hold {untrusted[0]}, since loading that could run code. Store "
+            "this model with joblib.dump."
         )
-    replace_file(content, Path(path).expanduser())
+    replace_file(content, file)
 
 
 def load_model(path: str | PathLike[str]) -> Pipeline:
@@ -67,28 +72,35 @@ def load_model(path: str | PathLike[str]) -> Pipeline:
     import skops.io
 
     file = Path(path).expanduser()
-    content, advice = file.read_bytes(), f"{file.name} is not a model of skresp, or is damaged."
+    content = file.read_bytes()
+    not_a_model = (
+        f"{file.name} is not a model file of skresp, or is damaged. Pass a file that save_model or "
+        "`skresp tune` wrote."
+    )
     try:
         with ZipFile(io.BytesIO(content)) as archive:
             size = sum(member.file_size for member in archive.infolist())
         check_growth(size, len(content), "its unpacked size")
         types = skops.io.get_untrusted_types(data=content)
     except Exception as error:  # the archive and skops have errors of their own
-        raise ValueError(advice) from error
-    if others := [name for name in types if not is_trusted(name)]:
+        raise ValueError(not_a_model) from error
+    if untrusted := [name for name in types if not is_trusted(name)]:
         raise ValueError(
-            f"{file.name} is refused: it asks for {others[0][:100]}, which is no step of this "
-            "version of skresp."
+            f"{file.name} is refused: it names {untrusted[0][:100]}, which is not a step of this "
+            "version of skresp. If a newer skresp saved it, upgrade."
         )
     try:
         stored = skops.io.loads(content, trusted=types)
-        version, steps = int(stored["format"]), made_safe(list(stored["steps"]))
+        version, steps = int(stored["format"]), sanitize_steps(list(stored["steps"]))
         model = make_pipeline(*steps)
         is_method = hasattr(model, "predict")
     except Exception as error:
-        raise ValueError(str(error) if "newer skresp" in str(error) else advice) from error
+        raise ValueError(str(error) if "newer skresp" in str(error) else not_a_model) from error
     if version > FORMAT:
-        raise ValueError(f"{file.name} was saved by a newer skresp. Upgrade.")
+        raise ValueError(
+            f"{file.name} has format {version}, from a newer skresp; this version reads formats up "
+            f"to {FORMAT}. Upgrade skresp."
+        )
     if not is_method:
-        raise ValueError(advice)
+        raise ValueError(not_a_model)
     return model

@@ -15,16 +15,16 @@ _TREES = (
     "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
 )
 #: The parts of scikit-learn's fitted ensembles, which some versions of skops trust and others not.
-_PARTS = re.compile(
+_ENSEMBLE_PARTS = re.compile(
     r"(sklearn\._loss\.(link|loss|_loss)|_loss)\.[A-Z]\w*"
     r"|sklearn\.ensemble\._hist_gradient_boosting\.binning\._BinMapper"
 )
 
 
 def is_trusted(name: str) -> bool:
-    """Tell whether a type that skops leaves to us is a step of skresp, or part of a tree model."""
+    """Return whether a type that skops does not trust is a skresp step or part of a tree model."""
     module, _, attribute = name.rpartition(".")
-    if name in _TREES or _PARTS.fullmatch(name):
+    if name in _TREES or _ENSEMBLE_PARTS.fullmatch(name):
         return True
     if not module.startswith("skresp.") or "__" in name:
         return False
@@ -35,7 +35,7 @@ def is_trusted(name: str) -> bool:
     return isinstance(found, type) and issubclass(found, Estimator)
 
 
-def _within(root: Any) -> Iterator[tuple[Any, int]]:
+def _walk(root: Any) -> Iterator[tuple[Any, int]]:
     """Yield every object at any depth, with the number of features of the model that holds it."""
     todo, seen = [(root, 0)], set()
     while todo:
@@ -65,23 +65,23 @@ def _check_tree(tree: Any, n_features: int) -> None:
             nodes[name].astype(int) for name in ("left", "right", "feature_idx")
         )
         sets = nodes["bitset_idx"][nodes["is_categorical"] > 0]
-        is_sound = bool((sets < len(tree.raw_left_cat_bitsets)).all())
+        is_valid = bool((sets < len(tree.raw_left_cat_bitsets)).all())
     else:
-        n, is_sound = tree.node_count, tree.node_count <= tree.capacity
-        if not is_sound:
-            raise ValueError("a tree is damaged")
+        n, is_valid = tree.node_count, tree.node_count <= tree.capacity
+        if not is_valid:
+            raise ValueError("A decision tree in the model is damaged. Fit the model again.")
         left, right, feature = tree.children_left, tree.children_right, tree.feature
         is_split = left != -1
     places = np.arange(n)[is_split]
     for child in (left[is_split], right[is_split]):
-        is_sound &= bool(((child > places) & (child < n)).all())
-    if not (n and is_sound and ((feature[is_split] >= 0) & (feature[is_split] < n_features)).all()):
-        raise ValueError("a tree is damaged")
+        is_valid &= bool(((child > places) & (child < n)).all())
+    if not (n and is_valid and ((feature[is_split] >= 0) & (feature[is_split] < n_features)).all()):
+        raise ValueError("A decision tree in the model is damaged. Fit the model again.")
 
 
-def made_safe(steps: list[Any]) -> list[Any]:
-    """Check the trees, and clear each cache's folder, which would let a file point at pickles."""
-    for each, n_features in _within(steps):
+def sanitize_steps(steps: list[Any]) -> list[Any]:
+    """Validate the trees, and clear each `memory`, through which a file could load pickles."""
+    for each, n_features in _walk(steps):
         if f"{type(each).__module__}.{type(each).__name__}" in _TREES:
             _check_tree(each, n_features)
         for name, value in list(getattr(each, "__dict__", {}).items()):

@@ -102,3 +102,40 @@ def test_a_damaged_tree_is_refused(tmp_path):
     skops.io.dump({"format": 1, "steps": [forest]}, tmp_path / "m.skresp")
     with pytest.raises(ValueError, match="damaged"):
         load_model(tmp_path / "m.skresp")
+
+
+@pytest.mark.parametrize("content", ["recording", "weights", "other skops"])
+def test_saving_replaces_another_kind_of_file_only_on_request(content, tmp_path):
+    file = tmp_path / "precious.npz"
+    if content == "weights":
+        np.savez(file, a=np.ones(3))
+    else:
+        file.write_bytes(b"time,ppg\n0,1\n" if content == "recording" else skops.io.dumps({"a": 1}))
+    before = file.read_bytes()
+    with pytest.raises(FileExistsError, match="overwrite"):
+        save_model(make_method("hgt"), file)
+    assert file.read_bytes() == before
+    save_model(make_method("hgt"), file, overwrite=True)
+    assert "gafd" in load_model(file).named_steps
+
+
+def test_saving_replaces_an_empty_file_and_an_earlier_model(tmp_path):
+    file = tmp_path / "m.skresp"
+    file.touch()
+    for name in ("hgt", "fusion"):
+        save_model(make_method(name), file)
+    assert "spectralfusion" in load_model(file).named_steps
+
+
+@pytest.mark.parametrize(
+    "name", ["skresp._estimate._engine.Engine", "skresp.io._read.read_signal", "skresp.estimate"]
+)
+def test_a_model_file_may_name_only_estimators_of_earlier_releases(name, tmp_path):
+    file, (module, _, member) = tmp_path / "m.skresp", name.rpartition(".")
+    save_model(SpectralPeak(), file)
+    schema = ZipFile(file).read("schema.json").decode()
+    with ZipFile(file, "w") as archive:
+        schema = schema.replace('"skresp.rate"', f'"{module}"').replace("SpectralPeak", member)
+        archive.writestr("schema.json", schema)
+    with pytest.raises(ValueError, match="is refused"):
+        load_model(file)
