@@ -1,4 +1,4 @@
-"""The pictures of `estimate`, `breaths` and `waveform`: the result, and what it rests on."""
+"""The figures of ``--plot``: a command's result beside the signal that it came from."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,20 +17,25 @@ from skresp.default._breaths._for_display import parts_of, unshown
 from skresp.default._breaths._spans import track_of
 from skresp.default._breaths._track import Track
 from skresp.plotting import BreathDisplay, ComparisonDisplay, RateDisplay, WaveformDisplay
-from skresp.plotting._base import RATE_UNIT, plain_text, shade
+from skresp.plotting._base import RATE_UNIT, has_glyphs, plain_text, shade
+from skresp.plotting._rates import MISSING_RATE_STYLES, missing_rate_labels
 
-_COLUMNS = 1500  # of a map: more than the picture has pixels for
-#: The share of the signal's deviation from which what lies above its band would blot out the trace.
+_MAX_MAP_COLUMNS = 1500  # more than the figure has pixels
+#: Out-of-band noise above this fraction of the signal's standard deviation would hide the trace.
 _VISIBLE_NOISE = 0.15
 
 
-def _panels(n: int, title: str) -> tuple[Figure, list[Any]]:
+def _replace_missing_glyphs(text: str) -> str:
+    return "".join(c if has_glyphs(c) else "?" for c in text)
+
+
+def _make_panels(n: int, title: str) -> tuple[Figure, list[Any]]:
     figure = Figure((10, 0.6 + 2.4 * n), layout="constrained")
-    figure.suptitle(plain_text(title))
+    figure.suptitle(plain_text(_replace_missing_glyphs(title)))
     return figure, list(figure.subplots(n))
 
 
-def _around(middle: float, length: float, duration: float) -> tuple[float, float]:
+def _centred_span(middle: float, length: float, duration: float) -> tuple[float, float]:
     begin = max(min(middle - length / 2, duration - length), 0)
     return begin, min(begin + length, duration)
 
@@ -38,19 +43,19 @@ def _around(middle: float, length: float, duration: float) -> tuple[float, float
 def _draw_signal(
     ax: Any, recording: Batch, kinds: Sequence[str], span: tuple[float, float]
 ) -> None:
-    """Draw a stretch of each channel. Noise above a sensor's band is drawn faintly, behind it."""
+    """Draw a segment of each channel. A noisy one is drawn faintly, behind its low-passed form."""
     first, last = (round(end * recording.fs) for end in span)
     channels = np.atleast_2d(recording.values[0])[:, first:last]
     time = (first + np.arange(channels.shape[1])) / recording.fs
     for i, (x, kind) in enumerate(zip(channels, kinds, strict=True)):
-        clean = _without_noise(x, recording.fs, kind)
-        if len(channels) > 1 and np.isfinite(x).any():  # one above the other, each at its own scale
+        clean = _lowpass(x, recording.fs, kind)
+        if len(channels) > 1 and np.isfinite(x).any():  # stacked, each at its own scale
             level, height = np.nanmedian(clean), (np.nanmax(clean) - np.nanmin(clean)) or 1
             x, clean = ((each - level) / height - i for each in (x, clean))
         if np.isfinite(x).any() and np.nanstd(x - clean) > _VISIBLE_NOISE * np.nanstd(clean):
             ax.plot(time, x, color="0.85", linewidth=0.4, rasterized=True, scaley=False)
             ax.set_title(
-                f"dark: under {KINDS[kind].top_of_band:g} Hz", loc="right", fontsize="small"
+                f"dark: low-passed at {KINDS[kind].top_of_band:g} Hz", loc="right", fontsize="small"
             )
             x = clean
         ax.plot(time, x, color="0.25" if i == 0 else f"C{i - 1}", linewidth=0.7)
@@ -59,16 +64,16 @@ def _draw_signal(
         ax.set_yticks([])
 
 
-def _without_noise(x: Array, fs: float, kind: str) -> Array:
-    known = np.isfinite(x)
-    if fs < 2.5 * KINDS[kind].top_of_band or known.sum() < fs:
+def _lowpass(x: Array, fs: float, kind: str) -> Array:
+    is_finite = np.isfinite(x)
+    if fs < 2.5 * KINDS[kind].top_of_band or is_finite.sum() < fs:
         return x
-    bridged = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])
-    return np.where(known, butterworth(bridged, fs, None, KINDS[kind].top_of_band), np.nan)
+    interpolated = np.interp(np.arange(len(x)), np.flatnonzero(is_finite), x[is_finite])
+    return np.where(is_finite, butterworth(interpolated, fs, None, KINDS[kind].top_of_band), np.nan)
 
 
-def _joined(maps: list[Batch], duration: float) -> Batch:
-    """Lay the maps of a recording's stretches on one time axis."""
+def _concatenate_maps(maps: list[Batch], duration: float) -> Batch:
+    """Place the probability maps of a recording's segments on one time axis."""
     fs = maps[0].fs
     whole = np.full((*maps[0].values.shape[:-1], n_samples(duration, fs)), np.nan)
     for part in maps:
@@ -87,15 +92,15 @@ def _draw_map(
 ) -> None:
     if probabilities is not None:
         frames = pd.DataFrame(probabilities.values[0].T, probabilities.time)
-        merged = np.arange(probabilities.n_times) // (1 + probabilities.n_times // _COLUMNS)
+        merged = np.arange(probabilities.n_times) // (1 + probabilities.n_times // _MAX_MAP_COLUMNS)
         frames = frames.reset_index().groupby(merged).mean().set_index("index")
         image = (frames.index, 60 * probabilities.frequency, np.sqrt(frames.to_numpy().T))
         ax.pcolormesh(*image, cmap="Greys", vmin=0, vmax=0.8, rasterized=True)
     if track is not None:
-        width = 1.0 if len(track.time) < _COLUMNS else 0.3
+        width = 1.0 if len(track.time) < _MAX_MAP_COLUMNS else 0.3
         ax.plot(track.time, track.rate, "C3", linewidth=width, label="track")
-    along = {"transform": ax.get_xaxis_transform(), "solid_capstyle": "butt"}
-    ax.plot(span, [0.02, 0.02], "k", linewidth=3, label="shown above", **along)
+    style = {"transform": ax.get_xaxis_transform(), "solid_capstyle": "butt"}
+    ax.plot(span, [0.02, 0.02], "k", linewidth=3, label="shown above", **style)
     ticks = [3, 6, 12, 24, 48, 96]
     ax.set(yscale="log", ylim=(2.3, 160), xlim=(0, duration))
     ax.set_yticks(ticks, map(str, ticks))
@@ -103,25 +108,23 @@ def _draw_map(
     ax.set(xlabel="Time (s)", ylabel=f"Rate ({RATE_UNIT})")
 
 
-def _legend(ax: Any) -> None:
+def _add_legend(ax: Any) -> None:
     ax.legend(loc="upper center", ncols=6, frameon=False, fontsize="small", borderaxespad=0)
 
 
-def _windows(table: pd.DataFrame, chosen: pd.Series) -> Array:
-    return table.loc[chosen, ["start", "end"]].to_numpy()
-
-
-def of_rates(
+def plot_rates(
     table: pd.DataFrame, recording: Batch, kinds: tuple[str, ...], maps: list[Batch], title: str
 ) -> Figure:
-    """Draw a window of middling confidence, the map if the method has one, and the rates."""
-    figure, (top, *below) = _panels(3 if maps else 2, title)
+    """Plot the window of median confidence, the method's probability map, and the rates."""
+    figure, (top, *below) = _make_panels(3 if maps else 2, title)
     answered = table.dropna(subset="rate").sort_values("confidence", kind="stable")
     typical = answered.iloc[len(answered) // 2] if len(answered) else table.iloc[0]
-    span = _around(np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, recording.duration)
+    span = _centred_span(
+        np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, recording.duration
+    )
     _draw_signal(top, recording, channels_by_kind(recording, kinds, "estimate").tolist(), span)
     if maps:
-        probabilities = _joined(maps, recording.duration)
+        probabilities = _concatenate_maps(maps, recording.duration)
         _draw_map(
             below[0],
             probabilities,
@@ -129,41 +132,42 @@ def of_rates(
             recording.duration,
             span,
         )
-        unsure = table["rate"].notna() & (table["confidence"] < 0.5)
-        shade(below[0], _windows(table, unsure), "C1", "confidence under 0.5")
-        shade(below[0], _windows(table, table["rate"].isna()), "C0", "no rate")
-        _legend(below[0])
+        windows = table.sort_values("start")
+        labels = missing_rate_labels(windows)
+        for label, (_, color) in MISSING_RATE_STYLES.items():
+            shade(below[0], windows.loc[labels == label, ["start", "end"]].to_numpy(), color, label)
+        _add_legend(below[0])
     RateDisplay(table).plot(below[-1])
     below[-1].set(xlim=(0, recording.duration))
     return figure
 
 
-def of_breaths(breathing: Breathing, title: str) -> Figure:
-    """Draw a stretch with its breaths, around the longest pause if there is one, and the map."""
-    figure, (top, middle, bottom) = _panels(3, title)
+def plot_breaths(breathing: Breathing, title: str) -> Figure:
+    """Plot 64 s with their breaths, around the longest pause if any, and the probability map."""
+    figure, (top, middle, bottom) = _make_panels(3, title)
     parts, table, duration = parts_of(breathing), breathing.table, breathing.row.duration
     centre = table["time"].median() if len(table) else 0.0
     if len(parts["pauses"]):
         centre = parts["pauses"][np.diff(parts["pauses"]).argmax()].mean()
-    span = _around(centre, 64, duration)
+    span = _centred_span(centre, 64, duration)
     _draw_signal(top, breathing.row, breathing.kinds.tolist(), span)
     BreathDisplay(**parts, span=span).plot(middle)
     _draw_map(bottom, breathing.probabilities, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
     bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
-    shade(bottom, unshown(table, duration), "C0", "no breath shows")
+    shade(bottom, unshown(table, duration), "C0", "no breath detected")
     shade(bottom, parts["pauses"], "C1", "pause")
-    _legend(bottom)
+    _add_legend(bottom)
     return figure
 
 
-def of_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
-    """Draw a minute and a half from the middle, then the rate and the volume over the whole."""
-    columns = {"rate": f"Rate ({RATE_UNIT})", "rvt": "RVT (the belt's unit / s)"}
+def plot_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
+    """Plot the middle 90 s, and the rate and the RVT of the whole recording."""
+    columns = {"rate": f"Rate ({RATE_UNIT})", "rvt": "RVT (sensor units/s)"}
     columns = {name: label for name, label in columns.items() if table[name].notna().any()}
-    figure, (top, *below) = _panels(1 + max(len(columns), 1), title)
+    figure, (top, *below) = _make_panels(1 + max(len(columns), 1), title)
     duration = table["time"].iloc[-1]
-    span = _around(duration / 2, 90, duration)
+    span = _centred_span(duration / 2, 90, duration)
     WaveformDisplay(table, events=() if events is None else events, span=span).plot(top)
     for ax, (name, label) in zip(below, columns.items(), strict=False):
         ax.plot(table["time"], table[name], linewidth=1, rasterized=True)
@@ -173,5 +177,5 @@ def of_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
 
 def plot_comparison(table: pd.DataFrame, title: str) -> Figure:
     figure = Figure((9, 1.5 + 0.35 * len(table)), layout="constrained")
-    ComparisonDisplay(table).plot(figure.subplots(), name=title)
+    ComparisonDisplay(table).plot(figure.subplots(), name=_replace_missing_glyphs(title))
     return figure

@@ -80,9 +80,9 @@ def _rates(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
         watch=maps.append if options.plot else None,
     )
     if options.plot:
-        from skresp._cli._figures import of_rates
+        from skresp._cli._figures import plot_rates
 
-        figure = of_rates(table, given.batch, engine.kinds, maps, loaded.title)
+        figure = plot_rates(table, given.batch, engine.kinds, maps, loaded.title)
         write_plot(figure, options.plot)
     return summarize_rates(table, options.every) if options.every else table
 
@@ -94,9 +94,9 @@ def _breaths(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     warn_of_irregular_rhythm(given)
     breathing = breathing_of(given.batch, engine)
     if options.plot:
-        from skresp._cli._figures import of_breaths
+        from skresp._cli._figures import plot_breaths
 
-        write_plot(of_breaths(breathing, loaded.title), options.plot)
+        write_plot(plot_breaths(breathing, loaded.title), options.plot)
     table = breathing.table
     return table.assign(clock_time=given.on_the_clock(table["time"])) if options.clock else table
 
@@ -111,10 +111,10 @@ def _waveform(file: Path, options: Namespace, notes: list[str]) -> pd.DataFrame:
     if table["phase"].isna().all():
         notes.append("only a belt that shows breaths gives the phase, the amplitude and the RVT.")
     if options.plot:
-        from skresp._cli._figures import of_waveform
+        from skresp._cli._figures import plot_waveform
 
         whole = table if asked is None else waveform_of(given, breathing, None, clock=False)
-        figure = of_waveform(whole, None if asked is None else table["time"], loaded.title)
+        figure = plot_waveform(whole, None if asked is None else table["time"], loaded.title)
         write_plot(figure, options.plot)
     return table
 

@@ -1,4 +1,4 @@
-"""Pictures, as scikit-learn Displays. Each draws on one ``ax``, and keeps it as ``ax_``."""
+"""Plots, as scikit-learn Displays. Each draws on one ``ax``, and stores it as ``ax_``."""
 
 from skresp._compat import set_public_module
 from skresp.plotting._breath_display import BreathDisplay

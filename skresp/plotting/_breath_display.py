@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from skresp._base import validation
-from skresp._base.kinds import OWN_OR_PPG
 from skresp._run import find_breathing
 from skresp.default._breaths._for_display import parts_of, unshown
 from skresp.plotting._base import Display, shade
 
 
 class BreathDisplay(Display):
-    """A breathing waveform with its breaths and pauses. Doubtful breaths have hollow marks.
+    """A breathing waveform with its breaths and pauses. Uncertain breaths have hollow markers.
 
     Parameters
     ----------
@@ -26,7 +25,7 @@ class BreathDisplay(Display):
     reference : array-like, optional
         Times of marked breaths.
     span : (float, float), optional
-        The seconds to show. By default, all.
+        The time range to show, in seconds. By default, all.
 
     Examples
     --------
@@ -59,7 +58,7 @@ class BreathDisplay(Display):
         signal: Any,
         fs: float | None = None,
         *,
-        kind: str | tuple[str, ...] = OWN_OR_PPG,
+        kind: str | tuple[str, ...] | None = None,
         method: Any = "auto",
         reference: Any = None,
         span: tuple[float, float] | None = None,
@@ -83,14 +82,12 @@ class BreathDisplay(Display):
         )
         if is_uncertain.any():
             style = {"color": "C3", "markerfacecolor": "w", "markersize": 4}
-            ax.plot(
-                at[is_uncertain], height[is_uncertain], "o", label="confidence under 0.8", **style
-            )
+            ax.plot(at[is_uncertain], height[is_uncertain], "o", label="confidence < 0.8", **style)
         if self.reference is not None:
-            marks, along = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
-            ax.plot(marks, 0 * marks + 0.03, "k|", transform=along, label="reference")
-        shade(ax, unshown(self.breaths, batch.duration), "0.6", "no breath shows")
+            marks, transform = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
+            ax.plot(marks, 0 * marks + 0.03, "k|", transform=transform, label="reference")
+        shade(ax, unshown(self.breaths, batch.duration), "0.6", "no breath detected")
         shade(ax, self.pauses, "C1", "pause")
-        ax.set(xlabel="Time (s)", ylabel="Breathing (usual breaths)", xlim=(begin, end))
+        ax.set(xlabel="Time (s)", ylabel="Breathing (typical breath = 1)", xlim=(begin, end))
         ax.margins(y=0.2)
         ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small", borderaxespad=0)

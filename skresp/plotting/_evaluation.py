@@ -1,4 +1,4 @@
-"""Estimates against their reference."""
+"""Displays of estimates against their reference."""
 
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from skresp.plotting._base import RATE_UNIT, Display, plain_text
 class BlandAltmanDisplay(Display):
     """Differences against means, with the bias and the limits of agreement.
 
-    The bars at the right are their 95% intervals, which the legend gives too.
+    The bars at the right are their 95% confidence intervals, which the legend gives too.
 
     Parameters
     ----------
@@ -49,34 +49,36 @@ class BlandAltmanDisplay(Display):
             ax.plot(means, differences, ".", alpha=0.5, label=label)
         else:
             colours = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])  # dark ones first
-            whose = pd.factorize(groups)[0] % len(colours)
-            ax.scatter(means, differences, 14, colours[whose], alpha=0.7, linewidths=0, label=label)
+            subjects = pd.factorize(groups)[0] % len(colours)
+            ax.scatter(
+                means, differences, 14, colours[subjects], alpha=0.7, linewidths=0, label=label
+            )
         lines = {
             "upper limit": (result.upper, result.upper_interval, "--"),
             "bias": (result.bias, result.bias_interval, "-"),
             "lower limit": (result.lower, result.lower_interval, "--"),
         }
         for name, (level, (low, high), style) in lines.items():
-            shown = f" ({low:.2f} to {high:.2f})" * bool(np.isfinite(low))
+            shown = f" ({low:.2f} to {high:.2f})" if np.isfinite(low) else ""
             ax.axhline(
                 level, c="0.2", linestyle=style, linewidth=1, label=f"{name} {level:.2f}{shown}"
             )
-        # With few subjects the intervals are long, and overlap. So each is a bar in the margin,
-        # and may run out of the picture, which keeps to the points and the limits.
+        # With few subjects the intervals are wide and overlap. Each is therefore a bar in the
+        # margin, and does not affect the axis limits.
         ax.margins(y=0.12)
         (left, right), height = ax.get_xlim(), ax.get_ylim()
-        for place, (level, interval, _) in zip((0.03, 0.06, 0.09), lines.values(), strict=True):
-            x = right + place * (right - left)
+        for offset, (level, interval, _) in zip((0.03, 0.06, 0.09), lines.values(), strict=True):
+            x = right + offset * (right - left)
             ax.plot([x, x], interval, "_-", color="0.2", linewidth=1.5)
             ax.plot(x, level, "o", color="0.2", markersize=4)
         ax.set(xlim=(left, right + 0.12 * (right - left)), ylim=height)
         ax.set_xlabel(f"Mean of estimate and reference ({RATE_UNIT})")
-        ax.set_ylabel(f"Estimate less reference ({RATE_UNIT})")
+        ax.set_ylabel(f"Estimate - reference ({RATE_UNIT})")
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
 
 
 class ComparisonDisplay(Display):
-    """Each method's MAE with its interval, against the constant. Coverage under 100% is shown.
+    """Each method's MAE and its 95% CI, against the constant baseline, with coverage below 100%.
 
     Parameters
     ----------
@@ -99,28 +101,31 @@ class ComparisonDisplay(Display):
             table["mae"],
             color=["0.7" if name == "constant" else "C0" for name in table.index],
         )
-        ax.hlines(rows, table["mae_low"], table["mae_high"], color="0.1")
+        has_intervals = "mae_low" in table and table["mae_low"].notna().any()  # they need groups
+        if has_intervals:
+            ax.hlines(rows, table["mae_low"], table["mae_high"], color="0.1")
         if "constant" in table.index:
             ax.axvline(table.loc["constant", "mae"], color="0.4", linestyle=":")
         labels = [
             plain_text(name)
-            + ("" if share == 1 else f" (answers {np.floor(1000 * share) / 10:g}%)")
-            for name, share in table["coverage"].items()
+            + ("" if coverage == 1 else f" (coverage {np.floor(1000 * coverage) / 10:g}%)")
+            for name, coverage in table["coverage"].items()
         ]
         ax.set_yticks(rows, labels)
-        # A long interval may run out of the picture, so that the bars can still be compared.
+        # A wide interval is cut off, so that the bars can still be compared.
         if (longest := table["mae"].max()) > 0:
             ax.set_xlim(0, min(ax.get_xlim()[1], 2 * longest))
-        ax.set_xlabel(f"Mean absolute error ({RATE_UNIT}), with its 95% interval")
+        label = f"Mean absolute error ({RATE_UNIT})"
+        ax.set_xlabel(f"{label}, with its 95% CI" if has_intervals else label)
 
 
 class CoverageDisplay(Display):
-    """The MAE of the most confident windows, against the share of all windows that they are.
+    """The risk-coverage curve: the MAE of the most confident windows against their fraction.
 
     Parameters
     ----------
     y_true, y_pred, confidence : array-like of shape (n_windows,)
-        Reference and estimated rates, and anything that is higher for better estimates.
+        Reference and estimated rates, and a score that is higher for more reliable estimates.
 
     Examples
     --------
@@ -135,7 +140,7 @@ class CoverageDisplay(Display):
 
     @classmethod
     def from_predictions(cls, y_true: Any, y_pred: Any, confidence: Any, *, ax: Any = None) -> Self:
-        """Plot the error against the coverage, beside that of the best constant."""
+        """Plot the error against the coverage, with that of the constant baseline."""
         return cls(y_true, y_pred, confidence).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -143,14 +148,18 @@ class CoverageDisplay(Display):
         order = np.argsort(-confidence, kind="stable")
         order = order[np.isfinite(y_pred[order])]
         kept = np.arange(1, len(order) + 1)
-        for guess, style in (
+        for prediction, style in (
             (y_pred[order], {"label": "estimate"}),
             (
                 np.median(y_true),
-                {"label": "constant, on the same windows", "color": "0.4", "linestyle": ":"},
+                {
+                    "label": "constant baseline, on the same windows",
+                    "color": "0.4",
+                    "linestyle": ":",
+                },
             ),
         ):
-            ax.plot(kept / len(y_true), np.abs(guess - y_true[order]).cumsum() / kept, **style)
+            ax.plot(kept / len(y_true), np.abs(prediction - y_true[order]).cumsum() / kept, **style)
         ax.set(xlabel="Coverage, most confident windows first", xlim=(0, 1), ylim=(0, None))
         ax.set_ylabel(f"Mean absolute error ({RATE_UNIT})")
         ax.legend(loc="best")

@@ -1,4 +1,4 @@
-"""The rate over time."""
+"""Displays of the rate over time."""
 
 from typing import Any, Self
 
@@ -14,10 +14,12 @@ from skresp._signal.arrays import Array
 from skresp.plotting._base import RATE_UNIT, Display, select_window
 from skresp.spectral import HilbertSpectrum
 
-#: The deviation of a Hilbert spectrum's lines, as a share of the picture's height,
+#: Standard deviation of a Hilbert spectrum's lines, as a fraction of the plot's height.
 _LINE_WIDTH = 0.006
-#: and the quantile of their amplitudes that is black, so that one strong mode hides no other.
+#: The amplitude quantile that is drawn black, so that a strong mode does not hide the others.
 _SATURATION_QUANTILE = 0.85
+#: The marker and colour of windows without a rate, by status. "no rate" is any other status.
+MISSING_RATE_STYLES = {"unclear": ("d", "C1"), "no breathing": ("v", "C4"), "no rate": ("x", "C3")}
 
 
 def _draw_line(ax: Any, line: Any, window: int, span: tuple[float, float], **style: Any) -> None:
@@ -43,8 +45,8 @@ class TimeFrequencyDisplay(Display):
     power : xarray.DataArray
         The output of a step of :mod:`skresp.spectral`.
     track, reference : optional
-        Rates per minute: a DataArray over time, a pair of times and rates, or values spread evenly
-        over the window.
+        Rates in breaths/min: a DataArray over time, a pair of times and rates, or values spread
+        evenly over the window.
     window : int, default=0
         The row to show.
 
@@ -77,7 +79,7 @@ class TimeFrequencyDisplay(Display):
         return cls(power, track=track, reference=reference, window=window).plot(ax)
 
     def _image(self, batch: Batch) -> tuple[Array, float | None]:
-        """Return the amplitudes to draw, and the one that is black."""
+        """Return the amplitudes to draw, and the upper limit of the colour scale."""
         amplitude = np.sqrt(batch.values[0])
         return amplitude, np.quantile(np.nan_to_num(amplitude).max(axis=0), 0.9) or None
 
@@ -122,8 +124,8 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
     ) -> Self:
         """Compute the Hilbert spectrum of any decomposition's output, and plot one row.
 
-        Modes that are faster than `rate_range` are left out. A pulse is so much stronger than the
-        breath that its brief dips into the range would hide everything else.
+        Modes that are faster than `rate_range` are left out. The cardiac component is so much
+        stronger than the respiratory one that its brief dips into the range would dominate.
         """
         batch = validation.check_signals(
             modes, fs=None, accept=("modes", "signals"), caller=cls.__name__
@@ -135,7 +137,7 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         return cls(power, reference=reference, window=window).plot(ax)
 
     def _image(self, batch: Batch) -> tuple[Array, float | None]:
-        """A mode lies in one bin at each instant, which draws as dots. So widen it to a line."""
+        """Smooth the spectrum, because a mode occupies a single bin at each instant."""
         power = np.nan_to_num(batch.values[0])
         widths = np.maximum(_LINE_WIDTH * np.array(power.shape) * [1, 0.5], 0.5)
         amplitude = np.sqrt(ndimage.gaussian_filter(power, widths))
@@ -144,39 +146,49 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
 
 
 def _add_window_times(table: pd.DataFrame) -> pd.DataFrame | None:
-    """Give the table of a Pipeline's ``predict`` the times of its windows, if it has any."""
+    """Add ``start`` and ``end`` to the table of a Pipeline's ``predict``, if they are known."""
     if {"start", "end"} <= set(table):
         return table
     if "windows" not in table.attrs:
         return None
     windows = np.array(table.attrs["windows"])
-    rows, places = np.divmod(table.index.to_numpy(), len(windows))
+    rows, indices = np.divmod(table.index.to_numpy(), len(windows))
     if len(set(rows)) > 1:
         raise ValueError(
-            f"RateDisplay draws one recording, but the table has {len(set(rows))}. Pass one's "
-            f"windows, such as table[:{len(windows)}]."
+            f"RateDisplay draws one recording, but the table has {len(set(rows))}. Pass "
+            f"the windows of one, such as table[:{len(windows)}]."
         )
-    return table.assign(start=windows[places, 0], end=windows[places, 1])
+    return table.assign(start=windows[indices, 0], end=windows[indices, 1])
 
 
 def _sort_and_break(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort the windows by time, with an empty row wherever a line must not join two."""
+    """Sort the windows by time, and insert a NaN row in each gap to break the line there."""
     table = table.assign(time=(table["start"] + table["end"]) / 2).sort_values("time")
-    apart = table["time"].diff()
-    is_far = (apart > 1.5 * apart.median()) & (table["start"] > table["end"].shift())
-    breaks = pd.DataFrame({"time": (table["time"] - apart / 2)[is_far]})
+    spacing = table["time"].diff()
+    follows_gap = (spacing > 1.5 * spacing.median()) & (table["start"] > table["end"].shift())
+    breaks = pd.DataFrame({"time": (table["time"] - spacing / 2)[follows_gap]})
     return pd.concat([table, breaks]).sort_values("time", kind="stable")
 
 
+def missing_rate_labels(table: pd.DataFrame) -> pd.Series:
+    """Return each window's key in `MISSING_RATE_STYLES`, or NaN if it has a rate."""
+    status = table.get("status", pd.Series("", table.index)).astype(object)
+    labels = status.where(status.isin(MISSING_RATE_STYLES), "no rate")
+    return labels.where(table["rate"].isna() & table["start"].notna())
+
+
 class RateDisplay(Display):
-    """The rate over a recording, with its 90% interval. Doubtful windows have hollow marks.
+    """The rate over a recording, with its 90% interval.
+
+    Windows with a confidence below 0.5 have hollow markers. Windows without a rate are marked along
+    the time axis as ``unclear``, ``no breathing``, or ``no rate`` for any other status.
 
     Parameters
     ----------
     table : pandas.DataFrame
         From :func:`skresp.estimate`, or from a Pipeline's ``predict(X, output="table")``.
     reference : optional
-        Rates per minute: one for each row of the table, a DataArray over time, or a pair of times
+        Rates in breaths/min: one for each row of the table, a DataArray over time, or a pair of times
         and rates.
 
     Examples
@@ -228,17 +240,13 @@ class RateDisplay(Display):
                 "o",
                 color="C0",
                 markerfacecolor="w",
-                label="confidence under 0.5",
+                label="confidence < 0.5",
             )
-        if (lost := np.isnan(rate) & table["start"].notna().to_numpy()).any():
-            ax.plot(
-                time[lost],
-                np.full(lost.sum(), 0.03),
-                "x",
-                color="C3",
-                transform=ax.get_xaxis_transform(),
-                label="no rate",
-            )
+        labels = missing_rate_labels(table)
+        for label, (marker, color) in MISSING_RATE_STYLES.items():
+            if len(at := time[labels == label]):
+                style = {"color": color, "transform": ax.get_xaxis_transform(), "label": label}
+                ax.plot(at, np.full(len(at), 0.03), marker, **style)
         _draw_line(
             ax,
             (time, table["reference"]) if is_by_row else self.reference,
@@ -249,9 +257,9 @@ class RateDisplay(Display):
             label="reference",
         )
         ax.set(xlabel="Window" if timed is None else "Time (s)")
-        ax.set(ylabel=f"Respiratory rate ({RATE_UNIT})")
+        ax.set(ylabel=f"Rate ({RATE_UNIT})")
         ax.set(
             xlim=(table["start"].min(), table["end"].max()),
             ylim=(0, 1.15 * max(ax.get_ylim()[1], 20)),
         )
-        ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small")
+        ax.legend(loc="upper center", ncols=7, frameon=False, fontsize="small", columnspacing=1)

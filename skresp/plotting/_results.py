@@ -1,4 +1,4 @@
-"""A mean for each period or condition, and the breath over time."""
+"""Displays of mean rates per period or condition, and of the breathing waveform."""
 
 from typing import Any, Self
 
@@ -20,13 +20,13 @@ _SUMMARY_COLUMNS = {
     "start_time",
     "end_time",
 }
-_LOW_COVERAGE = 0.5  # a mean of less than this share of its time is marked
+_LOW_COVERAGE = 0.5  # means with a lower coverage are marked
 
 
 class SummaryDisplay(Display):
     """Mean rates with their 90% intervals: over time, or side by side for conditions.
 
-    A mean of less than half of its time has a hollow mark.
+    A mean with a coverage below 50% has a hollow marker.
 
     Parameters
     ----------
@@ -112,15 +112,15 @@ def _draw_windows(ax: Any, at: Any, rates: pd.DataFrame) -> None:
 
 
 def _draw_means(ax: Any, at: Any, rows: pd.DataFrame, label: str, color: str) -> None:
-    reach = np.abs(rows[["low", "high"]].to_numpy().T - rows["rate"].to_numpy())
-    ax.errorbar(at, rows["rate"], reach, fmt="o", color=color, capsize=3, label=label)
-    if (sparse := ((rows["coverage"] < _LOW_COVERAGE) & rows["rate"].notna()).to_numpy()).any():
+    errors = np.abs(rows[["low", "high"]].to_numpy().T - rows["rate"].to_numpy())
+    ax.errorbar(at, rows["rate"], errors, fmt="o", color=color, capsize=3, label=label)
+    if (is_low := ((rows["coverage"] < _LOW_COVERAGE) & rows["rate"].notna()).to_numpy()).any():
         style = {"color": color, "markerfacecolor": "w", "zorder": 3}
-        ax.plot(at[sparse], rows["rate"][sparse], "o", label="under half answered", **style)
+        ax.plot(at[is_low], rows["rate"][is_low], "o", label="coverage < 50%", **style)
 
 
 class WaveformDisplay(Display):
-    """The breathing waveform, with breathing in shaded, its amplitude, and events.
+    """The breathing waveform, with its amplitude and events. Inspiration is shaded.
 
     Parameters
     ----------
@@ -129,7 +129,7 @@ class WaveformDisplay(Display):
     events : array-like, optional
         Seconds from the first sample, at which to draw a line.
     span : (float, float), optional
-        The seconds to show. By default, all.
+        The time range to show, in seconds. By default, all.
 
     Examples
     --------
@@ -156,7 +156,7 @@ class WaveformDisplay(Display):
             ax.plot(time, table["amplitude"], color="C1", linewidth=1, label="amplitude")
         for mask, color, label in (
             (table["phase"] < np.pi, "C0", "breathing in"),
-            (table["confidence"] == 0, "0.6", "no breath shows"),
+            (table["confidence"] == 0, "0.6", "no breath detected"),
         ):
             first, last = true_runs(mask.to_numpy())
             shade(
@@ -164,7 +164,7 @@ class WaveformDisplay(Display):
             )
         if len(events := np.asarray(self.events, dtype=float).ravel()):
             ax.vlines(events, 0, 0.88, "C3", transform=ax.get_xaxis_transform(), label="events")
-        unit = "the belt's unit" if has_unit else "usual breaths"
+        unit = "sensor units" if has_unit else "typical breath = 1"
         ax.set(xlabel="Time (s)", ylabel=f"Breathing ({unit})", xlim=(begin, end))
         ax.margins(y=0.2)
         ax.legend(loc="upper center", ncols=5, framealpha=1, fontsize="small", borderaxespad=0)

@@ -1,4 +1,4 @@
-"""Signals and their parts."""
+"""Displays of a signal, its surrogates and its modes."""
 
 from typing import Any, Self
 
@@ -71,7 +71,7 @@ class SignalDisplay(Display):
 
 
 class ModesDisplay(Display):
-    """The modes of one window, one under the other, each with its share of the variance.
+    """The modes of one window, one under the other, each with its fraction of the variance.
 
     Parameters
     ----------

@@ -112,7 +112,7 @@ def test_breaths(capsys, file, options):
 @pytest.mark.parametrize("command", ["estimate", "breaths"])
 def test_the_picture_shows_what_is_unanswered(capsys, tmp_path, command):
     signal = make_recording(duration=160, fs=50, random_state=0).signal
-    label = "no rate" if command == "estimate" else "no breath shows"
+    label = "no rate" if command == "estimate" else "no breath detected"
     for lost in (slice(3200, 4800), slice(None)):
         signal[lost] = 0
         np.save(tmp_path / "a.npy", signal)

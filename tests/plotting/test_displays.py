@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -58,6 +59,21 @@ def test_rates_with_a_lost_window(ax):
     assert_allclose(line(ax, "no rate").get_xdata(), [16])
 
 
+def test_rates_show_why_a_window_has_none(ax):
+    table = pd.DataFrame({"status": ["ok", "unclear", "no breathing", "flat", "unclear"]})
+    table = table.assign(start=10 * table.index, end=10 * table.index + 10, confidence=0.9)
+    table = table.assign(rate=[15, *[np.nan] * 4], low=np.nan, high=np.nan)
+    plotting.RateDisplay(table).plot(ax)
+    for label, times in {"unclear": [15, 45], "no breathing": [25], "no rate": [35]}.items():
+        assert_allclose(line(ax, label).get_xdata(), times)
+
+
+def test_a_comparison_without_groups_promises_no_interval(ax):
+    table = pd.DataFrame({"mae": [1, 3], "coverage": 1}, ["fusion", "constant"])
+    for without in (table, table.assign(mae_low=np.nan, mae_high=np.nan)):
+        assert "95%" not in plotting.ComparisonDisplay(without).plot(ax).ax_.get_xlabel()
+
+
 def test_bland_altman(ax):
     plotting.BlandAltmanDisplay.from_predictions([10, 20, 30, 9], [12, 20, 31, np.nan], ax=ax)
     assert_allclose(line(ax, "3 of 4").get_xydata()[:3], [[11, 2], [20, 0], [30.5, 1]])
@@ -84,7 +100,7 @@ def test_breaths_with_a_pause_and_a_gap(ax):
     assert np.abs(marks[:, np.newaxis] - belt.breaths).min(axis=1).max() < 0.3
     spans = {c.get_label(): c.get_paths()[0].get_extents().intervalx for c in ax.collections}
     assert_allclose(spans["pause"], [30, 50], atol=1)
-    assert_allclose(spans["no breath shows"], [88, 112], atol=2.5)
+    assert_allclose(spans["no breath detected"], [88, 112], atol=2.5)
 
 
 def test_a_hilbert_spectrum_shows_a_real_breath_and_not_the_pulse(ax, bidmc):
