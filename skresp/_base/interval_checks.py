@@ -1,7 +1,7 @@
-"""Checking listed intervals against what must be true: they add up to the time that passes.
+"""Validating beat intervals against their time stamps: their sum must equal the elapsed time.
 
-Loggers repeat rows, hold the latest interval, leave cells blank, and count in ticks. Each of those
-is a way to read a list. The list as it stands is tried first, and then each of the others.
+Loggers duplicate rows, hold the latest interval, leave cells blank, or count in clock ticks. Each
+is a candidate interpretation of the list. The literal one is tried first.
 """
 
 from collections.abc import Iterator
@@ -14,24 +14,24 @@ from skresp._base.interval_input import Listed, could_be_intervals, is_known, ke
 from skresp._signal.arrays import Array, true_runs
 
 #: Seconds in the units that stamps come in: from ns to a spreadsheet's days.
-_TICKS = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 86400.0)
+_STAMP_UNITS = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 86400.0)
 #: The clocks, in Hz, in whose ticks devices count an interval.
-_CLOCKS = (100, 125, 128, 130, 200, 250, 256, 360, 400, 500, 512, 1024, 1e6)
-#: What a FIT file holds in the unused places of a message, in ms and in s.
+_DEVICE_CLOCKS_HZ = (100, 125, 128, 130, 200, 250, 256, 360, 400, 500, 512, 1024, 1e6)
+#: What a FIT file holds in the unused slots of a message, in ms and in s.
 _PADDING = (65535.0, 65.535)
-#: Seconds over which the intervals' sum is held against the stamps,
+#: Seconds over which the intervals' sum is compared with the stamps.
 _SPAN = 30.0
-#: the share by which it may be off, and by which another reading must do better to be preferred.
-_TOLERANCE, _CLEARLY = 0.03, 0.004
+#: The largest relative misfit, and the margin by which a less literal candidate must win.
+_TOLERANCE, _MIN_IMPROVEMENT = 0.03, 0.004
 #: Seconds by which a packet's stamp may come late, and between stamps that count as coarse.
-_LATE, _COARSE = 2.5, 5.0
-_FEWEST = 20  # intervals that can show anything
-#: If these shares of the values at each end lie so many times apart, some are no intervals.
-_OTHER_MEASURE, _FAR_APART = 0.1, 8.0
+_MAX_LATENCY, _COARSE_RESOLUTION = 2.5, 5.0
+_MIN_INTERVALS = 20
+#: If the lower and upper quantiles differ by more than this ratio, some values are not intervals.
+_TAIL_QUANTILE, _MAX_QUANTILE_RATIO = 0.1, 8.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """Values in any unit, their stamps in seconds, and what was assumed to get them."""
 
     values: Array
@@ -39,13 +39,13 @@ class Reading:
     unit: float | None
     notes: tuple[str, ...] = ()
 
-    def keeping(self, rows: Array, why: str) -> "Reading":
-        note = f"{np.count_nonzero(~rows)} of {len(rows)} rows {why}, and are left out."
-        return Reading(self.values[rows], self.stamps[rows], self.unit, (*self.notes, note))
+    def select(self, rows: Array, reason: str) -> "Interpretation":
+        note = f"{np.count_nonzero(~rows)} of {len(rows)} rows {reason}, and are left out."
+        return Interpretation(self.values[rows], self.stamps[rows], self.unit, (*self.notes, note))
 
     @property
     def seconds(self) -> Array:
-        """The time that each row stands for. A blank stands for a usual interval."""
+        """The time that each row stands for. A blank stands for the median interval."""
         known = is_known(self.values)
         filler = np.where(self.values == 0, 0, np.median(self.values[known]))
         return np.where(known, self.values, filler) * (self.unit or 1.0)
@@ -58,7 +58,7 @@ class Reading:
     @property
     def lags(self) -> tuple[Array, Array]:
         """At each new stamp, its time, and how far the intervals before it fall short of that."""
-        is_coarse, is_new = self.resolution > _COARSE, np.diff(self.stamps) > 0
+        is_coarse, is_new = self.resolution > _COARSE_RESOLUTION, np.diff(self.stamps) > 0
         rows = np.flatnonzero(is_new) + is_coarse  # a rounded stamp is right where it changes
         return self.stamps[rows], self.stamps[rows] - self.seconds.cumsum()[rows]
 
@@ -73,7 +73,7 @@ class Reading:
 
     @property
     def shortfall(self) -> float:
-        """The share of the time that the intervals lack. A gap here and there does not count."""
+        """The share of the time that the intervals lack. Occasional gaps do not count."""
         times, lags = self.lags
         later = times.searchsorted(times + min(_SPAN, np.ptp(times) / 2)).clip(max=len(times) - 1)
         whole = (later > np.arange(len(times))) & (
@@ -91,71 +91,73 @@ class Reading:
         # No gap can explain a lag that falls. Late packets raise it only for a moment.
         settled = np.minimum.reduceat(lags, np.flatnonzero(np.diff(times // 10, prepend=-np.inf)))
         surplus = max(
-            np.clip(-np.diff(settled) - _LATE / 2, 0, None).sum(), -np.diff(settled).sum()
+            np.clip(-np.diff(settled) - _MAX_LATENCY / 2, 0, None).sum(), -np.diff(settled).sum()
         )
-        return abs(self.shortfall) + max(surplus - _LATE / 2, 0) / np.ptp(times)
+        return abs(self.shortfall) + max(surplus - _MAX_LATENCY / 2, 0) / np.ptp(times)
 
 
-def _without_blanks(reading: Reading) -> Reading:
-    return reading.keeping(is_known(reading.values), "are blank where no beat fell")
+def _drop_blanks(candidate: Interpretation) -> Interpretation:
+    return candidate.select(is_known(candidate.values), "are blank where no beat fell")
 
 
-def _without_repeats(reading: Reading) -> Reading:
+def _drop_duplicates(candidate: Interpretation) -> Interpretation:
     """Drop the second copy of each row, or of each packet, that was written twice."""
-    keep, values = np.ones(len(reading.values), dtype=bool), np.nan_to_num(reading.values)
-    edges = np.flatnonzero(np.diff(reading.stamps, prepend=np.inf, append=np.inf))
+    keep, values = np.ones(len(candidate.values), dtype=bool), np.nan_to_num(candidate.values)
+    edges = np.flatnonzero(np.diff(candidate.stamps, prepend=np.inf, append=np.inf))
     for first, end in pairwise(edges):
         own, half = values[first:end], (end - first) // 2
         if len(own) == 2 * half and (own[:half] == own[half:]).all():
             keep[first + half : end] = False
         elif len(own) == 2 * half and (own[::2] == own[1::2]).all():
             keep[first + 1 : end : 2] = False
-    return reading.keeping(keep, "were written twice")
+    return candidate.select(keep, "were written twice")
 
 
-def _without_held(reading: Reading) -> Reading | None:
+def _collapse_held(candidate: Interpretation) -> Interpretation | None:
     """Keep one row for each beat, where every row shows the latest interval.
 
     Zephyr's log flips the sign at each beat. In others, a long run hides equal intervals.
     """
-    known = np.isfinite(reading.values) & (reading.values != 0)
-    values, stamps = reading.values[known], reading.stamps[known]
+    known = np.isfinite(candidate.values) & (candidate.values != 0)
+    values, stamps = candidate.values[known], candidate.stamps[known]
     firsts = np.flatnonzero(np.diff(values, prepend=np.inf))
-    unit = reading.unit or unit_of(np.abs(values))
+    unit = candidate.unit or unit_of(np.abs(values))
     if (
         unit is None
         or len(firsts) > 0.8 * len(values)
         or len(firsts) < 2
-        or reading.resolution > 1.5
+        or candidate.resolution > 1.5
     ):
         return None
-    seconds, lasting = unit * np.abs(values[firsts]), np.diff(stamps[firsts], append=stamps[-1])
-    n_more = np.rint((lasting - np.append(seconds[1:], seconds[-1])) / seconds).astype(int)
+    seconds, durations = unit * np.abs(values[firsts]), np.diff(stamps[firsts], append=stamps[-1])
+    n_more = np.rint((durations - np.append(seconds[1:], seconds[-1])) / seconds).astype(int)
     n_rows = np.diff(firsts, append=len(values))
     counts = 1 + np.where((n_more < n_rows) & (n_more <= 8), n_more, 0).clip(0)
     nth = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
     note = f"Its {len(values)} rows repeat the latest interval, and hold {counts.sum()} beats."
     times = stamps[firsts].repeat(counts) + nth * seconds.repeat(counts)
-    return Reading(np.abs(values[firsts]).repeat(counts), times, unit, (*reading.notes, note))
+    return Interpretation(
+        np.abs(values[firsts]).repeat(counts), times, unit, (*candidate.notes, note)
+    )
 
 
-def _in_ticks(reading: Reading) -> Reading | None:
+def _infer_device_clock(candidate: Interpretation) -> Interpretation | None:
     """Find the clock in whose ticks the intervals would add up, if they are in neither ms nor s."""
-    usual = np.median(reading.values[is_known(reading.values)])
-    guess = replace(reading, unit=reading.unit or 0.8 / usual)
+    usual = np.median(candidate.values[is_known(candidate.values)])
+    guess = replace(candidate, unit=candidate.unit or 0.8 / usual)
     rate = (1 - guess.shortfall) / (guess.unit or 1.0)
-    clock = min(_CLOCKS, key=lambda clock: abs(clock - rate) / clock)
+    clock = min(_DEVICE_CLOCKS_HZ, key=lambda clock: abs(clock - rate) / clock)
     note = f"By its time stamps, the intervals are in ticks of 1/{clock:g} s."
-    found = replace(reading, unit=1 / clock, notes=(*reading.notes, note))
+    found = replace(candidate, unit=1 / clock, notes=(*candidate.notes, note))
     # Lost beats also leave a shortfall, and only exact stamps can tell them from another unit.
-    is_safe = reading.unit is None or clock == 1024 or found.is_exact
+    is_safe = candidate.unit is None or clock == 1024 or found.is_exact
     return found if is_safe and abs(clock / rate - 1) < 0.012 else None
 
 
-def _readings(plain: Reading) -> Iterator[Reading]:
-    """Yield the ways to read a list, those that assume least first."""
-    found = [plain]
-    for change in (_without_blanks, _without_repeats):
+def _interpretations(literal: Interpretation) -> Iterator[Interpretation]:
+    """Yield the ways to read a list, those that assume min_misfit first."""
+    found = [literal]
+    for change in (_drop_blanks, _drop_duplicates):
         changed = map(change, list(found))
         found += [
             new
@@ -163,10 +165,10 @@ def _readings(plain: Reading) -> Iterator[Reading]:
             if len(new.values) < len(old.values)
         ]
     yield from found
-    yield from filter(None, [_without_held(plain), *map(_in_ticks, found)])
+    yield from filter(None, [_collapse_held(literal), *map(_infer_device_clock, found)])
 
 
-def _tick_of(given: Listed, stamps: Array) -> float | None:
+def _stamp_unit(given: Listed, stamps: Array) -> float | None:
     """Return the seconds in a unit of the stamps, by the time from one new value to the next."""
     if given.tick is not None:
         return given.tick
@@ -175,13 +177,15 @@ def _tick_of(given: Listed, stamps: Array) -> float | None:
     if len(changes) < 9:
         return None
     step = np.median(changes[8:] - changes[:-8]) / 8 or np.ptp(changes) / len(changes)
-    return next((tick for tick in _TICKS if 0.04 <= step * tick < 9), None)
+    return next((tick for tick in _STAMP_UNITS if 0.04 <= step * tick < 9), None)
 
 
-def _as_listed(given: Listed, reading: Reading, tick: float, times: Array | None = None) -> Listed:
+def _apply(
+    given: Listed, candidate: Interpretation, tick: float, times: Array | None = None
+) -> Listed:
     """With `times`, those are where the beats are taken to lie."""
-    values = reading.values * (reading.unit or 1.0)
-    stamps = reading.stamps if times is None else times
+    values = candidate.values * (candidate.unit or 1.0)
+    stamps = candidate.stamps if times is None else times
     first = given.stamps[np.isfinite(given.stamps)][0] if given.stamps is not None else 0.0
     first_beat = stamps[is_known(values)][0]
     start = given.start
@@ -191,55 +195,58 @@ def _as_listed(given: Listed, reading: Reading, tick: float, times: Array | None
     return Listed(values, stamps, start, origin, tick=1.0, is_exact=times is not None or None)
 
 
-def _between_coarse_stamps(reading: Reading) -> Array:
+def _times_from_coarse_stamps(candidate: Interpretation) -> Array:
     """Add up the intervals, and put any time that they lack where the stamp changes."""
-    times, lags = reading.lags
+    times, lags = candidate.lags
     lags = np.maximum.accumulate(lags)
-    jumps = np.where(np.diff(lags) > _COARSE, np.diff(lags), 0)
+    jumps = np.where(np.diff(lags) > _COARSE_RESOLUTION, np.diff(lags), 0)
     shifts = lags[0] + np.append(0, jumps.cumsum())
     return (
-        reading.seconds.cumsum() + shifts[(times.searchsorted(reading.stamps, "right") - 1).clip(0)]
+        candidate.seconds.cumsum()
+        + shifts[(times.searchsorted(candidate.stamps, "right") - 1).clip(0)]
     )
 
 
-def _at_their_stamps(reading: Reading) -> Array:
+def _times_from_packet_stamps(candidate: Interpretation) -> Array:
     """Let each packet's last beat lie at its stamp."""
-    so_far = reading.seconds.cumsum()
-    lasts = np.flatnonzero(np.diff(reading.stamps, append=np.inf))
-    return reading.stamps - (so_far[lasts[lasts.searchsorted(np.arange(len(so_far)))]] - so_far)
+    so_far = candidate.seconds.cumsum()
+    lasts = np.flatnonzero(np.diff(candidate.stamps, append=np.inf))
+    return candidate.stamps - (so_far[lasts[lasts.searchsorted(np.arange(len(so_far)))]] - so_far)
 
 
-def _with_stamps(given: Listed, stamps: Array) -> tuple[Listed, list[str]]:
-    has_stamp, tick = np.isfinite(stamps), _tick_of(given, stamps)
+def _reconcile_stamped(given: Listed, stamps: Array) -> tuple[Listed, list[str]]:
+    has_stamp, tick = np.isfinite(stamps), _stamp_unit(given, stamps)
     if has_stamp.mean() < 1 and has_stamp.any():  # a packet's further rows may have none
         stamps = stamps[
             np.maximum.accumulate(np.where(has_stamp, np.arange(len(stamps)), has_stamp.argmax()))
         ]
     steps = np.diff(stamps) * (tick or np.nan)
-    if tick is None or (steps < -_COARSE).any() or np.count_nonzero(steps > 0) < 3:
-        return given, []  # the beats' clock says what is wrong, if anything is
+    if tick is None or (steps < -_COARSE_RESOLUTION).any() or np.count_nonzero(steps > 0) < 3:
+        return given, []  # BeatClock reports any fault in the stamps
     values = np.where(np.isin(given.values, _PADDING), np.nan, given.values)
-    plain = Reading(values, np.maximum.accumulate(stamps) * tick, unit_of(values))
-    best, least = plain, np.inf
-    for reading in _readings(plain):
-        if (misfit := reading.misfit) < least - _CLEARLY:
-            best, least = reading, misfit
-    if least < _TOLERANCE + (best.resolution > _COARSE) * 1.5 / best.resolution:
-        if best.resolution > _COARSE and not best.is_exact:
+    literal = Interpretation(values, np.maximum.accumulate(stamps) * tick, unit_of(values))
+    best, min_misfit = literal, np.inf
+    for candidate in _interpretations(literal):
+        if (misfit := candidate.misfit) < min_misfit - _MIN_IMPROVEMENT:
+            best, min_misfit = candidate, misfit
+    if min_misfit < _TOLERANCE + (best.resolution > _COARSE_RESOLUTION) * 1.5 / best.resolution:
+        if best.resolution > _COARSE_RESOLUTION and not best.is_exact:
             note = f"Its stamps step by {best.resolution:g} s, so the beats are timed by their sum."
-            return _as_listed(given, best, tick, _between_coarse_stamps(best)), [*best.notes, note]
-        return _as_listed(given, best, tick), list(best.notes)
-    if plain.unit is None:
+            return _apply(given, best, tick, _times_from_coarse_stamps(best)), [*best.notes, note]
+        return _apply(given, best, tick), list(best.notes)
+    if literal.unit is None:
         return given, []
-    return _as_samples(given, plain, tick)
+    return _as_sampled_series(given, literal, tick)
 
 
-def _as_samples(given: Listed, plain: Reading, tick: float) -> tuple[Listed, list[str]]:
-    """Take rows that are not all the beats for samples of the interval, at their stamps."""
-    reading = _without_blanks(plain)
-    once = _without_repeats(reading)
-    reading = once if len(once.values) < 0.7 * len(reading.values) else reading
-    shortfall, steps = reading.shortfall, np.diff(reading.stamps)
+def _as_sampled_series(
+    given: Listed, literal: Interpretation, tick: float
+) -> tuple[Listed, list[str]]:
+    """Treat rows that do not match the beats one to one as samples of the interval series."""
+    candidate = _drop_blanks(literal)
+    once = _drop_duplicates(candidate)
+    candidate = once if len(once.values) < 0.7 * len(candidate.values) else candidate
+    shortfall, steps = candidate.shortfall, np.diff(candidate.stamps)
     is_resampled = (
         shortfall < -0.3
         and np.median(steps) > 0
@@ -248,20 +255,20 @@ def _as_samples(given: Listed, plain: Reading, tick: float) -> tuple[Listed, lis
     if is_resampled:
         note = f"The intervals are taken to be resampled, at {1 / np.median(steps):.3g} Hz."
         is_plain = np.ptp(steps) < 0.01 * steps.mean()
-        return _as_listed(given, reading, tick, reading.stamps), [] if is_plain else [note]
-    if 0 < shortfall < 0.7 and reading.resolution < _LATE:
+        return _apply(given, candidate, tick, candidate.stamps), [] if is_plain else [note]
+    if 0 < shortfall < 0.7 and candidate.resolution < _MAX_LATENCY:
         note = (
             f"About {shortfall:.0%} of the beats are absent, so the rest are timed by the stamps."
         )
-        return _as_listed(given, reading, tick, _at_their_stamps(reading)), [note]
+        return _apply(given, candidate, tick, _times_from_packet_stamps(candidate)), [note]
     raise ValueError(
-        f"its intervals add up to {reading.seconds.sum():.5g} s, but their time stamps span "
-        f"{np.ptp(plain.stamps):.5g} s. No blank or repeated rows, nor any usual unit, explain "
+        f"its intervals add up to {candidate.seconds.sum():.5g} s, but their time stamps span "
+        f"{np.ptp(literal.stamps):.5g} s. No blank or repeated rows, nor any usual unit, explain "
         "that. Check that the column holds intervals, and nothing else."
     )
 
 
-def _without_stamps(given: Listed) -> tuple[Listed, list[str]]:
+def _reconcile_unstamped(given: Listed) -> tuple[Listed, list[str]]:
     values, notes = np.where(np.isin(given.values, _PADDING), np.nan, given.values), []
     known = is_known(values)
     n_blank_runs = len(true_runs(np.isnan(values))[0])
@@ -275,22 +282,26 @@ def _without_stamps(given: Listed) -> tuple[Listed, list[str]]:
     return replace(given, values=values), notes
 
 
-def _check_one_measure(values: Array) -> None:
+def _check_single_measure(values: Array) -> None:
     """Missed and false beats halve or double an interval. Another measure lies much further off."""
     known = values[is_known(values)]
-    low, high = np.quantile(known, [_OTHER_MEASURE, 1 - _OTHER_MEASURE])
-    if high > _FAR_APART * low and not keeps_rising(values):  # beat times get their own advice
+    low, high = np.quantile(known, [_TAIL_QUANTILE, 1 - _TAIL_QUANTILE])
+    if high > _MAX_QUANTILE_RATIO * low and not keeps_rising(
+        values
+    ):  # beat times get their own advice
         raise ValueError(
-            f"its values range from under {low:.4g} to over {high:.4g}, as one heart's intervals "
-            "do not. Keep only the rows that hold intervals."
+            f"its values range from under {low:.4g} to over {high:.4g}, too widely for beat "
+            "intervals. Keep only the rows that hold intervals."
         )
 
 
 def reconciled(given: Listed) -> tuple[Listed, list[str]]:
-    """Return the reading of a list that adds up, and a note on each thing that it assumes."""
-    if given.is_checked or is_known(given.values).sum() < _FEWEST:
+    """Return the interpretation that matches the stamps, and a note on each assumption."""
+    if given.is_checked or is_known(given.values).sum() < _MIN_INTERVALS:
         return given, []
     stamps = given.stamps
-    found, notes = _without_stamps(given) if stamps is None else _with_stamps(given, stamps)
-    _check_one_measure(found.values)
+    found, notes = (
+        _reconcile_unstamped(given) if stamps is None else _reconcile_stamped(given, stamps)
+    )
+    _check_single_measure(found.values)
     return replace(found, is_checked=True), notes

@@ -1,4 +1,4 @@
-"""Beat intervals as users hold them: in ms or s, with or without the times of the beats."""
+"""Beat intervals as users pass them: in ms or s, with or without the times of the beats."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,15 +10,16 @@ import xarray as xr
 
 from skresp._signal.arrays import Array
 
-#: Seconds between the beats of a heart at 240 and at 24 a minute.
-_PLAUSIBLE = (0.25, 2.5)
-#: Hz. A higher `fs` is that of the waveform from which the beats were found.
+#: Plausible median interval in seconds: heart rates of 240 to 24 beats/min.
+_INTERVAL_RANGE = (0.25, 2.5)
+#: The highest rate of a resampled interval series, in Hz. A higher `fs` is that of the waveform.
 FASTEST_SERIES = 20.0
 #: Seconds in the units that times of beats come in: s, ms, µs and ns.
-_TICKS = np.array([1, 1e-3, 1e-6, 1e-9])
+_STAMP_UNITS = np.array([1, 1e-3, 1e-6, 1e-9])
 #: Seconds by which a stamp may be late, as from a packet of several beats, without meaning a gap.
-_LATE = 1.5
-_LONGEST = 366 * 86400.0  # seconds. More is a fault in the times, and would fill the memory.
+_MAX_LATENCY = 1.5
+_MAX_SPAN = 366 * 86400.0  # seconds; a longer span means faulty times
+PASS_FS = "Pass fs= in Hz (--fs on the command line)."
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Listed:
     #: Seconds in a unit of the stamps, and whether each is its beat's own time, where known.
     tick: float | None = None
     is_exact: bool | None = None
-    #: Whether they have been held against their stamps already.
+    #: Whether they have been validated against their stamps.
     is_checked: bool = False
 
     def followed_by(self, later: "Listed") -> "Listed":
@@ -84,10 +85,12 @@ def is_known(values: Array) -> Array:
 
 
 def unit_of(values: Array) -> float | None:
-    """Return the seconds in the intervals' unit, or None if no heart beats so."""
+    """Return the seconds in the intervals' unit, or None if neither s nor ms is plausible."""
     known = values[is_known(values)]
-    usual = np.median(known) if len(known) else np.nan
-    return next((u for u in (1.0, 1e-3) if _PLAUSIBLE[0] <= usual * u <= _PLAUSIBLE[1]), None)
+    median = np.median(known) if len(known) else np.nan
+    return next(
+        (u for u in (1.0, 1e-3) if _INTERVAL_RANGE[0] <= median * u <= _INTERVAL_RANGE[1]), None
+    )
 
 
 def could_be_intervals(seconds: Array) -> bool:
@@ -95,27 +98,27 @@ def could_be_intervals(seconds: Array) -> bool:
 
 
 def at_rate(given: Listed, fs: float) -> tuple[Listed, list[str]]:
-    """Take `fs` for the rate to which intervals were resampled, or whose samples they count."""
+    """Interpret `fs` as the rate to which intervals were resampled, or whose samples they count."""
     if fs <= FASTEST_SERIES:
         stamps = np.arange(1, len(given.values) + 1) / fs
         timed = given.stamps is not None
         return given if timed else replace(given, stamps=stamps, origin=0.0, tick=1.0), []
     known = given.values[is_known(given.values)]
-    usual = np.median(known) if len(known) else np.nan
+    median = np.median(known) if len(known) else np.nan
     # A user may also pass the ECG's rate with intervals in ms. Then both could be a resting heart.
-    could_be_ms = 500 <= usual <= 1350 or (usual >= 250 and not 0.45 <= usual / fs <= 1.5)
+    could_be_ms = 500 <= median <= 1350 or (median >= 250 and not 0.45 <= median / fs <= 1.5)
     is_like_ms = abs(fs / 1000 - 1) < 0.03
     if not could_be_intervals(known / fs) or (could_be_ms and not is_like_ms):
         raise ValueError(
             f"fs={fs:g} was given, but beat intervals in ms or s have no sampling rate, and these "
-            "do not plainly count samples. Leave fs out."
+            "do not clearly count samples. Leave fs out."
         )
-    note = f"The intervals are taken to count samples, at {60 * fs / usual:.0f} beats a minute."
+    note = f"The intervals are taken to count samples, at {60 * fs / median:.0f} beats/min."
     return replace(given, values=given.values / fs), [note]
 
 
 def _is_held(values: Array) -> bool:
-    """Tell intervals that are each repeated. A steady heart on a coarse clock has single ones."""
+    """Detect sample-and-hold. A steady heart on a coarse clock also has unrepeated intervals."""
     runs = np.diff(np.flatnonzero(np.diff(values[is_known(values)]) != 0))
     n_levels = len(np.unique(values[is_known(values)]))
     return bool(
@@ -124,7 +127,7 @@ def _is_held(values: Array) -> bool:
 
 
 def keeps_rising(values: Array) -> bool:
-    """Tell times from intervals, which may lengthen for a while, but not for long."""
+    """Distinguish beat times from intervals, which may lengthen for a while, but not for long."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
     if len(steps) < 5 or (steps >= 0).mean() < 0.98:
@@ -135,17 +138,17 @@ def keeps_rising(values: Array) -> bool:
 def checked_unit(values: Array, caller: str) -> float:
     if not is_known(values).any():
         raise ValueError(f"{caller} got no beat intervals: all values are missing, 0 or negative.")
-    unit, usual = unit_of(values), np.median(values[is_known(values)])
+    unit, median = unit_of(values), np.median(values[is_known(values)])
     if unit is not None and not keeps_rising(values):
         return unit
     advice = "Check that they are not a waveform."
     if keeps_rising(values):
         advice = "They look like the times of beats: pass their numpy.diff, in ms or s."
-    elif 60 / _PLAUSIBLE[1] <= usual <= 60 / _PLAUSIBLE[0]:
+    elif 60 / _INTERVAL_RANGE[1] <= median <= 60 / _INTERVAL_RANGE[0]:
         advice = "If they are heart rates, pass 60 divided by them."
     raise ValueError(
         f"{caller} takes the intervals between beats, in ms or s, but got values around "
-        f"{usual:.4g}. {advice}"
+        f"{median:.4g}. {advice}"
     )
 
 
@@ -159,7 +162,7 @@ def _as_stamps(times: Any) -> tuple[Array, pd.Timestamp | None]:
     return np.asarray(times, dtype=float), None
 
 
-def _columns_of(given: Any) -> list[Any]:
+def _split_columns(given: Any) -> list[Any]:
     """Return the intervals alone, or them and the times in either order."""
     if isinstance(given, Mapping):  # such as NeuroKit2's, which has a flag beside the two arrays
         given = pd.DataFrame({key: np.asarray(x) for key, x in given.items() if np.ndim(x) == 1})
@@ -187,7 +190,7 @@ def listed(given: Any, caller: str) -> Listed:
         return given
     if isinstance(given, Intervals):
         return Listed(given.intervals, given.times, None, 0.0, 1.0, is_exact=True, is_checked=True)
-    columns = _columns_of(given)
+    columns = _split_columns(given)
     if len(columns) == 1:
         return Listed(np.asarray(columns[0], dtype=float))
     if len(columns) != 2 or np.ndim(columns[0]) != 1 or len(columns[0]) != len(columns[1]):
@@ -203,9 +206,9 @@ def listed(given: Any, caller: str) -> Listed:
 
 
 class BeatClock:
-    """Puts listed intervals on a clock in seconds, chunk by chunk.
+    """Converts raw intervals to beat times in seconds, chunk by chunk.
 
-    It learns their units, and how exact their stamps are, from the `first` of them.
+    The units, and the precision of the stamps, are inferred from the `first` chunk.
     """
 
     def __init__(self, first: Listed, caller: str) -> None:
@@ -221,22 +224,26 @@ class BeatClock:
         if first.stamps is None and _is_held(first.values):
             raise ValueError(
                 f"{caller} got each interval many times over, as if it were logged with every "
-                "sample. Give each once, or give the rate of the rows. Pass fs= in Hz."
+                f"sample. Give each once, or give the rate of the rows. {PASS_FS}"
             )
         if first.stamps is not None:
-            self._learn_stamps(first, first.stamps)
+            self._calibrate_stamps(first, first.stamps)
 
-    def _learn_stamps(self, first: Listed, stamps: Array) -> None:
+    def _calibrate_stamps(self, first: Listed, stamps: Array) -> None:
         seconds, origin = first.values * self.unit, first.origin
         known = is_known(seconds) & np.isfinite(stamps)
         stamps, seconds = stamps[known], seconds[known]
-        reach = min(4, len(stamps) - 1)  # over several beats, since some may share a stamp
-        step = np.median(stamps[reach:] - stamps[: len(stamps) - reach]) / reach if reach > 0 else 0
+        lag = min(4, len(stamps) - 1)  # over several beats, since some may share a stamp
+        step = np.median(stamps[lag:] - stamps[: len(stamps) - lag]) / lag if lag > 0 else 0
         if not (step > 0 or (first.tick and len(stamps) and stamps[-1] > stamps[0])):
-            raise ValueError(f"{self.caller} got times of beats that do not rise.")
+            raise ValueError(f"{self.caller} got times of beats that do not rise. Sort them.")
         in_minutes = 0.7 < 60 * step / self.usual < 1.5 and np.ptp(np.diff(stamps)) > 1e-6
         # Gaps lengthen the steps, but not by that much.
-        self.tick = 60.0 if in_minutes else float(_TICKS[np.argmax(_TICKS * step < 9 * self.usual)])
+        self.tick = (
+            60.0
+            if in_minutes
+            else float(_STAMP_UNITS[np.argmax(_STAMP_UNITS * step < 9 * self.usual)])
+        )
         self.tick = first.tick or self.tick
         steps = np.diff(stamps) * self.tick
         ending, beginning = (np.median(np.abs(steps - x)) for x in (seconds[1:], seconds[:-1]))
@@ -253,27 +260,29 @@ class BeatClock:
             raise ValueError("Give the times of the beats with every chunk, or with none.")
         seconds, known = chunk.values * self.unit, is_known(chunk.values)
         # An interval that is not known still took its time.
-        lasting = np.where(known, seconds, np.where(chunk.values == 0, 0, self.usual))
+        durations = np.where(known, seconds, np.where(chunk.values == 0, 0, self.usual))
         if chunk.stamps is None:
-            times = np.append(self.now, lasting).cumsum()[1:]
+            times = np.append(self.now, durations).cumsum()[1:]
         else:
-            stamped = (chunk.stamps - self.zero) * self.tick + self.lead + self.begins * lasting
-            times = self._following(stamped, lasting)
+            stamped = (chunk.stamps - self.zero) * self.tick + self.lead + self.begins * durations
+            times = self._accumulate(stamped, durations)
         before = np.fmax.accumulate(np.append(self.now, times))
         if (times < before[:-1] - 60).any():
             raise ValueError(
                 f"{self.caller} got times of beats that run backwards. Sort or split them."
             )
-        if before[-1] - self.now > _LONGEST:
+        if before[-1] - self.now > _MAX_SPAN:
             raise ValueError(f"{self.caller} got beats that span over a year. Check their times.")
         self.now = float(before[-1])
         return Intervals(seconds, times).take(known & (times > before[:-1]))
 
-    def _following(self, stamped: Array, lasting: Array) -> Array:
+    def _accumulate(self, stamped: Array, durations: Array) -> Array:
         """Take exact stamps as they are. Otherwise add up the intervals, until a gap shows."""
         if self.is_exact:
             return stamped
-        times, now = np.empty(len(lasting)), self.now
-        for i, (stamp, seconds) in enumerate(zip(stamped.tolist(), lasting.tolist(), strict=True)):
-            times[i] = now = stamp if stamp > now + seconds + _LATE else now + seconds
+        times, now = np.empty(len(durations)), self.now
+        for i, (stamp, seconds) in enumerate(
+            zip(stamped.tolist(), durations.tolist(), strict=True)
+        ):
+            times[i] = now = stamp if stamp > now + seconds + _MAX_LATENCY else now + seconds
         return times

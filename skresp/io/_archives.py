@@ -3,13 +3,15 @@
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
+from skresp._limits import NoNumbers, ReadError, check_growth
 from skresp._warnings import warn
 from skresp.io._channel import Channel, signals_among
-from skresp.io._limits import NoNumbers, ReadError, check_growth
 
-_MOST_PARTS = 200
+_MAX_PARTS = 200
 
 
 def checked_members(path: Path) -> list[zipfile.ZipInfo]:
@@ -22,23 +24,31 @@ def checked_members(path: Path) -> list[zipfile.ZipInfo]:
     return members
 
 
-def of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> list[Channel]:
-    """Gather the channels of the parts that hold a table. Among several, names tell the part."""
-    if len(parts) > _MOST_PARTS:
-        raise ReadError(f"it has {len(parts)} {what}, over the limit of {_MOST_PARTS}.")
-    found, faults = {}, {}
+def _raise_damaged(label: str, error: ReadError) -> NoReturn:
+    raise ReadError(f"in {label}, {error}")
+
+
+def channels_of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: str) -> list[Channel]:
+    """Collect the channels of all parts. If several have signals, names get the part as prefix."""
+    if len(parts) > _MAX_PARTS:
+        raise ReadError(f"it has {len(parts)} {what}, over the limit of {_MAX_PARTS}.")
+    found, errors = {}, {}
     for label, list_channels in parts.items():
         try:
             found[label] = list_channels()
         except ReadError as error:
-            faults[label] = error
-    # Notes hold no numbers, and are no fault.
-    damaged = {label: error for label, error in faults.items() if not isinstance(error, NoNumbers)}
+            errors[label] = error
+    # A part without numbers holds notes, and is not damaged.
+    damaged = {label: error for label, error in errors.items() if not isinstance(error, NoNumbers)}
     if not any(found.values()):
-        causes = [f" In {label}, {error}" for label, error in (damaged or faults).items()]
+        causes = [f" In {label}, {error}" for label, error in (damaged or errors).items()]
         raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
     for label, fault in damaged.items():
-        warn(f"{label!r} in it is left out: {fault}")
+        placeholder = Channel(label, partial(_raise_damaged, label, fault))
+        if placeholder.kind:  # it stays listed, so that no other sensor is read in its place
+            found[label] = [placeholder]
+        else:
+            warn(f"{label!r} in it is left out: {fault}")
     several = sum(bool(signals_among(columns)) for columns in found.values()) > 1
     return [
         replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))

@@ -16,6 +16,7 @@ from skresp._base import validation
 from skresp._base.batch import Batch
 from skresp._clock.dates import DateReader, moment, seconds_of_day, text_to_seconds
 from skresp._clock.time_axis import is_timed, is_uneven
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import (
     Block,
@@ -24,52 +25,51 @@ from skresp.io._channel import (
     signals_among,
     with_axes_marked,
 )
-from skresp.io._limits import ReadError
 from skresp.io._names import names_time
 from skresp.io._raw import is_raw, raw_channels
 from skresp.io._series import read_series
 from skresp.io._tables import parse
-from skresp.io._tables.columns import Column, Roles
+from skresp.io._tables.columns import Column, ColumnRoles
 from skresp.io._together import Recording, together
 
-#: Rows from which the columns' roles are told.
+#: Rows from which the columns are classified.
 HEAD = 2000
 
 
-def _first(column: pd.Series) -> Any:
+def _first_valid(column: pd.Series) -> Any:
     return next(iter(column.dropna()), None)
 
 
-def _floats(column: pd.Series) -> Array:
+def _to_floats(column: pd.Series) -> Array:
     numbers = column if column.dtype.kind in "iuf" else pd.to_numeric(column, errors="coerce")
     return numbers.to_numpy(float, na_value=np.nan)
 
 
-def _as_column(name: Any, head: pd.Series) -> Column | None:
-    """Describe a column of numbers or of times. Any other is of no use."""
-    first = _first(head)
+def _describe_column(name: Any, head: pd.Series) -> Column | None:
+    """Describe a column of numbers or of times. Return None for any other."""
+    first = _first_valid(head)
     if head.dtype.kind in "iuf" or isinstance(first, Decimal):
-        return Column(str(name), _floats(head))
+        return Column(str(name), _to_floats(head))
     is_dated = isinstance(first, datetime | time | timedelta) or (
         isinstance(first, str) and all(map(parse.is_time, head.dropna().astype(str)[:20]))
     )
     return Column(str(name), pd.factorize(head)[0], is_dated=True) if is_dated else None
 
 
-def _roles(head: pd.DataFrame) -> tuple[dict[int, Column], Roles]:
-    described = (_as_column(name, head[name]) for name in head)
+def _roles(head: pd.DataFrame) -> tuple[dict[int, Column], ColumnRoles]:
+    described = (_describe_column(name, head[name]) for name in head)
     columns = {i: column for i, column in enumerate(described) if column is not None}
-    return columns, Roles(columns)
+    return columns, ColumnRoles(columns)
 
 
 def _seconds_reader(head: pd.Series) -> Callable[[pd.Series], Array]:
-    """Return what turns one block of a dated column after another into seconds."""
+    """Return a function that converts successive blocks of a dated column to seconds."""
     if head.dtype.kind in "mM":
-        return lambda block: _floats((block - _first(head)) / pd.Timedelta(seconds=1))
-    return partial(text_to_seconds, reader=DateReader(0))
+        return lambda block: _to_floats((block - _first_valid(head)) / pd.Timedelta(seconds=1))
+    return partial(text_to_seconds, reader=DateReader())
 
 
-def _start(first: Any) -> pd.Timestamp | None:
+def _start_time(first: Any) -> pd.Timestamp | None:
     if isinstance(first, datetime):
         return pd.Timestamp(first)
     return moment(first) if isinstance(first, str) else None
@@ -85,22 +85,22 @@ def column_channels(
 
     def load(signal: int, clock: int | None) -> Iterator[Block]:
         if clock is None:
-            return ((_floats(table[names[signal]]), None) for table in tables([names[signal]]))
+            return ((_to_floats(table[names[signal]]), None) for table in tables([names[signal]]))
         name, when = names[signal], names[clock]
-        stamps = _seconds_reader(head[when]) if columns[clock].is_dated else _floats
+        stamps = _seconds_reader(head[when]) if columns[clock].is_dated else _to_floats
         blocks = tables(list(dict.fromkeys([name, when])))
-        return ((_floats(table[name]), stamps(table[when])) for table in blocks)
+        return ((_to_floats(table[name]), stamps(table[when])) for table in blocks)
 
     def channel(i: int) -> Channel:
         clock, role = roles.clock_of(i), roles.role_of(i)
         stamps = next(iter(roles.counters), None) if clock is None else clock
         is_dated = clock is not None and columns[clock].is_dated
-        first = _first(head[names[clock]]) if clock is not None and is_dated else None
+        first = _first_valid(head[names[clock]]) if clock is not None and is_dated else None
         return Channel(
             str(names[i]),
             partial(load, i, stamps),
             tick="count" if clock is None else columns[clock].tick,
-            start=_start(first),
+            start=_start_time(first),
             minor=filled[i] <= fullest / 2,
             role=role,
             words=tuple(map(str, head[names[i]].dropna())) if role == "words" else (),
@@ -112,11 +112,11 @@ def column_channels(
 
 
 def time_column(frame: pd.DataFrame) -> Any:
-    """Return the name of the column that tells the time, or None."""
+    """Return the name of the time column, or None."""
     if not (len(frame) > frame.shape[1] > 1 and frame.columns.is_unique):
         return None
     _, roles = _roles(frame.iloc[:HEAD])
-    best = roles.best(roles.clocks)
+    best = roles.best_clock(roles.clocks)
     return None if best is None else frame.columns[best]
 
 
@@ -132,14 +132,15 @@ def _with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _frame_channels(frame: pd.DataFrame) -> list[Channel]:
     if not frame.columns.is_unique:
-        raise ReadError("two of its columns have the same name.")
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise ReadError(f"two of its columns have the same name, {name!r}. Rename one.")
     frame = _with_index_as_column(frame)
-    # A copy, since the samples of a channel are placed on their grid where they lie.
+    # A copy, since the samples of a channel are modified in place.
     return signals_among(column_channels(frame.iloc[:HEAD], lambda names: [frame[names].copy()]))
 
 
-def _is_plain(signal: Any) -> bool:
-    """Tell whether the input gate can read a signal as it is: it holds nothing but samples."""
+def _holds_only_samples(signal: Any) -> bool:
+    """Check whether `check_recording` can take a signal directly: it has no time column."""
     if isinstance(signal, pd.Series | pd.DataFrame) and is_uneven(signal.index):
         return False
     if isinstance(signal, pd.Series):
@@ -155,13 +156,11 @@ def _is_plain(signal: Any) -> bool:
 
 
 def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> Recording | Batch:
-    """Read a recording that is no file. Without `channel`, all its numeric columns are read."""
-    if isinstance(signal, Recording) or (channel is None and _is_plain(signal)):
-        return (
-            signal
-            if isinstance(signal, Recording)
-            else validation.check_recording(signal, fs, caller)
-        )
+    """Read an in-memory recording. Without `channel`, all its numeric columns are read."""
+    if isinstance(signal, Recording):
+        return signal
+    if channel is None and _holds_only_samples(signal):
+        return validation.check_recording(signal, fs, caller)
     signal = signal.to_frame() if isinstance(signal, pd.Series) else signal
     if not (isinstance(signal, pd.DataFrame) or is_raw(signal)):
         raise ValueError(
@@ -172,15 +171,15 @@ def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> 
     try:
         found = raw_channels(signal) if is_raw(signal) else _frame_channels(signal)
         if channel is not None or is_raw(signal) or not found:
-            # A column may be named by a number, which is then no position.
+            # A column may be named by a number, which is then not a position.
             names = [] if is_raw(signal) else list(signal.columns)
             found = [choose(found, str(w) if w in names else w) for w in wanted]
         return together([read_series(each, fs) for each in found])
     except ReadError as error:
-        advice = " If it holds several recordings, pass by=." * ("backwards" in str(error))
-        raise ValueError(
-            f"{caller} cannot read the {type(signal).__name__}: {error}{advice}"
-        ) from None
+        message = f"{caller} cannot read the {type(signal).__name__}: {error}"
+        if "backwards" in str(error):
+            message += " If it holds several recordings, pass by=."
+        raise ValueError(message) from None
 
 
 def as_batch(recording: Recording | Batch) -> Batch:

@@ -110,10 +110,12 @@ def test_the_newest_row_may_come_first(tmp_path):
 
 def test_labels_that_could_name_measures_are_not_passed_over(tmp_path):
     file = lines(tmp_path / "a.csv", ["type,value", *(f"a,{x}\nb,700" for x in MS)])
-    with pytest.warns(UserWarning, match="labelled a, b"):
+    with pytest.raises(ValueError, match=r"several measures \(a, b\)"):
         beats_in(file)
     with pytest.warns(UserWarning, match="rows of a are read"):
         assert_all_beats(beats_in(file, "a"))
+    lines(file, ["type,value", *(f"{'N' if i % 20 else 'V'},{x}" for i, x in enumerate(MS))])
+    assert_all_beats(beats_in(file))
 
 
 def test_wfdb_annotations_keep_only_the_beats(tmp_path):
@@ -154,7 +156,7 @@ def test_resampled_intervals_need_their_rate(tmp_path):
         estimate(file, kind="ibi")
     assert_allclose(estimate(file, 4, kind="ibi")["rate"], [12] * 4, atol=1)
     lines(file, CubicSpline(BEATS[1:], MS)(np.arange(2, 134, 0.25)).round())
-    with pytest.warns(UserWarning, match="smoother than a heart"):
+    with pytest.raises(ValueError, match=r"smoother than a heart.*Pass fs="):
         beats_in(file)
 
 

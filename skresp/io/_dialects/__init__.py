@@ -1,1 +1,1 @@
-"""Text files that state their rate or their columns in a way of their own."""
+"""Text exports with a device-specific header or layout."""

@@ -8,11 +8,11 @@ from dataclasses import replace
 import pandas as pd
 
 from skresp._clock.dates import moment
+from skresp._limits import ReadError
 from skresp.io._bids import sidecar
 from skresp.io._channel import Channel
-from skresp.io._limits import ReadError
 from skresp.io._tables.source import Source
-from skresp.io._tables.table import Known, table_channels
+from skresp.io._tables.table import TableMetadata, table_channels
 
 #: A key, and a number with its unit.
 _QUANTITY = re.compile(r'[^,;]+[,;]\s*"?(\d+(?:[.,]\d+)?)\s*([^\d\s",;.:][^\d",;]*)"?[,;\s]*')
@@ -44,7 +44,7 @@ def opensignals(source: Source) -> list[Channel] | None:
         raise ReadError("its OpenSignals header is damaged. Export it again.") from None
     ignored = tuple(i for i in range(len(names)) if i not in aliases)
     start = moment(f"{hubs[0].get('date')} {hubs[0].get('time')}")
-    return table_channels(source, Known(names, fs, None, aliases, ignored, counters, start))
+    return table_channels(source, TableMetadata(names, fs, None, aliases, ignored, counters, start))
 
 
 def empatica_intervals(source: Source) -> list[Channel] | None:
@@ -52,7 +52,9 @@ def empatica_intervals(source: Source) -> list[Channel] | None:
     for i, line in enumerate(source.head[:5]):
         if header := _E4_INTERVALS.fullmatch(line.strip()):
             start = pd.Timestamp(float(header[1].replace(",", ".")), unit="s", tz="UTC")
-            channels = table_channels(source.from_line(i + 1), Known(["time", "IBI"], start=start))
+            channels = table_channels(
+                source.from_line(i + 1), TableMetadata(["time", "IBI"], start=start)
+            )
             return [replace(c, lists_beats=True, counts_from_start=True) for c in channels]
     return None
 
@@ -60,7 +62,7 @@ def empatica_intervals(source: Source) -> list[Channel] | None:
 def empatica(source: Source) -> list[Channel] | None:
     """The E4's first row is the start in seconds since 1970, and its second the sampling rate.
 
-    Other devices also write a start above their samples, and their second row is one of those.
+    Other devices also write a start above their samples, but their second row is a sample.
     """
     rows = [(i, line.strip('" ')) for i, line in enumerate(source.head[:9]) if line.strip()][:3]
     comma = len(rows) == 3 and all(re.fullmatch(r"-?\d+(,\d+)?", line) for _, line in rows)
@@ -74,23 +76,20 @@ def empatica(source: Source) -> list[Channel] | None:
         return None
     name, width = source.path.name.split(".")[0], len([cell for cell in cells[1] if cell.strip()])
     names = [name] if width == 1 else [f"{name}{i}" for i in range(width)]
-    known = Known(names, fs, start=pd.Timestamp(start, unit="s", tz="UTC"))
+    metadata = TableMetadata(names, fs, start=pd.Timestamp(start, unit="s", tz="UTC"))
     later = [re.match(r"-?\d+", line) for line in source.head[rows[2][0] :][:200]]
     samples = [float(found[0][:18]) for found in later if found] or [first]
-    is_as_written = re.search(r"[.,]0{6}", rows[1][1]) or (
-        "," not in rows[1][1] and fs in _E4_RATES
-    )
-    if not is_as_written and min(samples) - 1 <= fs <= max(samples) + 1:
-        return table_channels(source.from_line(rows[1][0]), replace(known, fs=None))
-    channels = table_channels(source.from_line(rows[2][0]), known)
+    is_e4_format = re.search(r"[.,]0{6}", rows[1][1]) or ("," not in rows[1][1] and fs in _E4_RATES)
+    if not is_e4_format and min(samples) - 1 <= fs <= max(samples) + 1:
+        return table_channels(source.from_line(rows[1][0]), replace(metadata, fs=None))
+    channels = table_channels(source.from_line(rows[2][0]), metadata)
     return [
-        replace(channel, is_guess=not is_as_written or "." not in rows[1][1])
-        for channel in channels
+        replace(channel, is_guess=not is_e4_format or "." not in rows[1][1]) for channel in channels
     ]
 
 
-def _states_rate(quantity: re.Match[str]) -> bool:
-    """The word for hertz varies with the language. The watch's rate is always close to 512."""
+def _is_sampling_rate(quantity: re.Match[str]) -> bool:
+    """The word for hertz is localized. The watch's rate is always close to 512."""
     is_hertz = quantity[2].strip().casefold().startswith(("hz", "her"))
     return is_hertz or 490 < float(quantity[1].replace(",", ".")) < 530
 
@@ -99,7 +98,7 @@ def apple_watch(source: Source) -> list[Channel] | None:
     """Pairs of a key and a value in the watch's language, and then a number on each line."""
     head = source.head[:30]
     quantities = filter(None, (_QUANTITY.fullmatch(line[:200]) for line in head))
-    stated = next(filter(_states_rate, quantities), None)
+    stated = next(filter(_is_sampling_rate, quantities), None)
     unit = next((i for i, line in enumerate(head) if _MICROVOLTS.search(line[:200])), 0)
     data = [line for line in source.head[unit + 1 :] if line.strip()]
     if not (stated and unit and data and all(map(_ONE_NUMBER.fullmatch, data[:-1]))):
@@ -113,8 +112,10 @@ def apple_watch(source: Source) -> list[Channel] | None:
     lead = re.split("[,;]", head[unit - 1])[-1].strip('" ') or "ECG"
     dates = (re.search(r"\d{4}-\d\d-\d\d \d\d:[\d: +-]+", line[:200]) for line in head[:unit])
     start = next((moment(date[0]) for date in dates if date), None)
-    known = Known([lead], float(stated[1].replace(",", ".")), ["µV"], {0: ("ECG",)}, start=start)
-    return table_channels(source.from_line(unit + 1).rewritten(numbers), known)
+    metadata = TableMetadata(
+        [lead], float(stated[1].replace(",", ".")), ["µV"], {0: ("ECG",)}, start=start
+    )
+    return table_channels(source.from_line(unit + 1).rewritten(numbers), metadata)
 
 
 def bids(source: Source) -> list[Channel] | None:
@@ -122,7 +123,7 @@ def bids(source: Source) -> list[Channel] | None:
     described = sidecar(source.path) if named else None
     if described is None:
         return None
-    channels = table_channels(source, Known(described.columns, described.fs))
+    channels = table_channels(source, TableMetadata(described.columns, described.fs))
     return [replace(channel, onset=described.start) for channel in channels]
 
 
@@ -137,4 +138,4 @@ def capnobase(source: Source) -> list[Channel] | None:
         return None
     fs = float(pd.read_csv(parameters, nrows=1)["samplingrate_pleth"][0])
     aliases: dict[int, tuple[str, ...]] = {i: (name[:-2],) for i, name in enumerate(names)}
-    return table_channels(source, Known(fs=fs, aliases=aliases))
+    return table_channels(source, TableMetadata(fs=fs, aliases=aliases))

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from skresp._limits import ReadError
 from skresp.io._channel import Block, Channel
-from skresp.io._limits import ReadError
 from skresp.io._tables.source import Source
 
 #: Milliseconds, the packet's number, its count of samples, its type, two more fields, the samples.

@@ -16,9 +16,9 @@ import pandas as pd
 from skresp._base.sensors import count_with_axes
 from skresp._clock.dates import DateReader, moment, text_to_seconds
 from skresp._clock.units import unit_in
+from skresp._limits import MAX_SAMPLES, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel
-from skresp.io._limits import MAX_SAMPLES, ReadError, check_length
 from skresp.io._names import SAMPLING_RATE, kind_by_name, names_counter, names_time
 from skresp.io._tables import parse
 from skresp.io._tables.columns import rises
@@ -26,16 +26,16 @@ from skresp.io._tables.source import MAX_LINE, Source
 
 ENDINGS = (".json", ".jsonl", ".ndjson")
 #: Keys whose text says which sensor a record is from.
-_TAGS = ("sensor", "stream", "channel", "signal", "type", "kind", "name", "label")
-_QUOTED = re.compile(r"-?\d{1,20}(\.\d+)?([eE][-+]?\d{1,2})?")
-_MOST_PATHS = 4096
-#: A list of at most so many numbers may be one sample of several channels.
-_FEW = 8
+_SENSOR_KEYS = ("sensor", "stream", "channel", "signal", "type", "kind", "name", "label")
+_NUMERIC_STRING = re.compile(r"-?\d{1,20}(\.\d+)?([eE][-+]?\d{1,2})?")
+_MAX_SERIES = 4096
+#: A list of at most this many numbers may be one sample of several channels.
+_MAX_AXES = 8
 
 
 @dataclass(frozen=True)
 class _Context:
-    """What the records around a value say of it."""
+    """The time and the sampling rate that a value inherits from the enclosing records."""
 
     time_key: str = ""
     #: One stamp, or a list with one for each sample.
@@ -59,8 +59,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _unquoted(value: Any) -> Any:
-    """Take "0.53" for the number."""
-    return float(value) if isinstance(value, str) and _QUOTED.fullmatch(value) else value
+    """Convert a string such as "0.53" to a number."""
+    return float(value) if isinstance(value, str) and _NUMERIC_STRING.fullmatch(value) else value
 
 
 def _is_stamp(value: Any) -> bool:
@@ -68,10 +68,10 @@ def _is_stamp(value: Any) -> bool:
     return _is_number(first) or (isinstance(first, str) and parse.is_time(first))
 
 
-def _times_in(keys: list[Any]) -> list[Any] | None:
+def _index_as_times(keys: list[Any]) -> list[Any] | None:
     """Return an index's labels if they are times, and None if they number the rows or are words."""
     labels = list(map(_unquoted, keys))
-    if len(labels) <= _FEW or not _is_stamp(labels):
+    if len(labels) <= _MAX_AXES or not _is_stamp(labels):
         return None
     if isinstance(labels[0], str):
         return labels
@@ -82,9 +82,9 @@ def _times_in(keys: list[Any]) -> list[Any] | None:
 
 
 def _is_indexed(value: Any) -> bool:
-    if not isinstance(value, dict) or len(value) <= _FEW:
+    if not isinstance(value, dict) or len(value) <= _MAX_AXES:
         return False
-    return all(_QUOTED.fullmatch(key) or parse.is_time(key) for key in value)
+    return all(_NUMERIC_STRING.fullmatch(key) or parse.is_time(key) for key in value)
 
 
 def _from_pandas(record: dict[str, Any]) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def _from_pandas(record: dict[str, Any]) -> dict[str, Any]:
     elif indexed := [key for key, value in record.items() if _is_indexed(value)]:
         index = list(record[indexed[0]])
         record = record | {key: list(record[key].values()) for key in indexed}
-    times = None if any(map(names_time, record)) else _times_in(index)
+    times = None if any(map(names_time, record)) else _index_as_times(index)
     return record if times is None else {"time": times} | record
 
 
@@ -116,8 +116,8 @@ class _Collector:
 
     def _role(self, key: str) -> str:
         if key not in self._roles:
-            if len(self._roles) > 10 * _MOST_PATHS:
-                raise ReadError(f"it has more keys than the limit of {10 * _MOST_PATHS:,}.")
+            if len(self._roles) > 10 * _MAX_SERIES:
+                raise ReadError(f"it has more keys than the limit of {10 * _MAX_SERIES:,}.")
             is_rate = SAMPLING_RATE.search(key) or key.lower() == "hz"
             self._roles[key] = "rate" if is_rate else "time" if names_time(key) else "value"
         return self._roles[key]
@@ -129,7 +129,7 @@ class _Collector:
             if _is_number(node) or node is None:
                 self._add([node], path, context, in_list=False)
         elif node and all(isinstance(item, list) for item in node):
-            is_row_each = len(node[0]) <= max(len(node), _FEW)
+            is_row_each = len(node[0]) <= max(len(node), _MAX_AXES)
             for i, column in enumerate(zip(*node, strict=False) if is_row_each else node):
                 self.visit(list(column), f"{path}[{i}]", context)
         elif any(isinstance(item, dict) for item in node):
@@ -139,10 +139,10 @@ class _Collector:
             self._add(node, path, context, in_list=True)
 
     def _record(self, record: dict[str, Any], path: str, context: _Context) -> None:
-        tag = next((record[key] for key in _TAGS if isinstance(record.get(key), str)), "")
+        tag = next((record[key] for key in _SENSOR_KEYS if isinstance(record.get(key), str)), "")
         path = f"{path}/{tag}" if tag else path
         times = [key for key in record if self._role(key) == "time" and _is_stamp(record[key])]
-        # A list of stamps says more than one, such as that of the start.
+        # Prefer a list of stamps to a single one, such as the start time.
         key = min(times, key=lambda key: not isinstance(record[key], list), default=None)
         fs = next((v for k, v in record.items() if self._role(k) == "rate" and _is_number(v)), None)
         if fs:
@@ -157,8 +157,8 @@ class _Collector:
 
     def _add(self, values: list[Any], path: str, context: _Context, in_list: bool) -> None:
         series = self.series.get(path) or self.series.setdefault(path, _Series(context))
-        if len(self.series) > _MOST_PATHS:
-            raise ReadError(f"it has more series than the limit of {_MOST_PATHS:,}.")
+        if len(self.series) > _MAX_SERIES:
+            raise ReadError(f"it has more series than the limit of {_MAX_SERIES:,}.")
         series.values.extend(np.nan if value is None else value for value in values)
         if len(series.values) > MAX_SAMPLES:
             check_length(len(series.values), None, np.inf, "it holds")
@@ -220,10 +220,10 @@ def _times(series: _Series) -> Array | None:
     return times.repeat(series.counts)
 
 
-def _n_axes(name: str, series: _Series) -> int:
-    """Tell lists such as [x, y, z], whose items differ more than one list does from the next."""
+def _count_axes(name: str, series: _Series) -> int:
+    """Detect lists such as [x, y, z], whose items differ more than one list does from the next."""
     size, values = max(series.sizes, default=1), np.asarray(series.values)[: 10**5]
-    if len(series.sizes) != 1 or not 1 < size <= _FEW or len(values) < 10 * size:
+    if len(series.sizes) != 1 or not 1 < size <= _MAX_AXES or len(values) < 10 * size:
         return 1
     within, between = (np.nanmean(np.abs(values[lag:] - values[:-lag])) for lag in (1, size))
     is_accelerometer = (
@@ -241,7 +241,7 @@ def _short_names(paths: list[str]) -> list[str]:
 
 
 def _channels(name: str, series: _Series, fs: float | None, minor: bool) -> Iterator[Channel]:
-    n_axes, first = _n_axes(name, series), series.stamps[0]
+    n_axes, first = _count_axes(name, series), series.stamps[0]
     is_dated = isinstance(first, str)
 
     for axis in range(n_axes):
@@ -264,7 +264,7 @@ def _channels(name: str, series: _Series, fs: float | None, minor: bool) -> Iter
 
 
 def _time_by_first_column(series: dict[str, _Series]) -> None:
-    """In rows such as [time, value], take a first column that rises for the others' stamps."""
+    """In rows such as [time, value], use an increasing first column as the time stamps."""
     for path in [path for path in series if path.endswith("[0]")]:
         first = series[path]
         others = [s for p, s in series.items() if p.startswith(path[:-2]) and s is not first]
@@ -288,21 +288,23 @@ def json_records(source: Source) -> list[Channel] | None:
     found = {
         path: series
         for path, series in collector.series.items()
-        if len(series.values) > _FEW
+        if len(series.values) > _MAX_AXES
         and np.isfinite(series.values).any()
         and not (names_counter(path.rpartition("/")[2]) and rises(np.asarray(series.values)))
     }
     if not found:
         raise ReadError("it is JSON, but holds no series of numbers.")
-    # A header's rate holds for all, if it is the only one.
+    # If only one sampling rate is stated, it applies to every full-length series.
     rates = set(collector.rates.values())
     only_rate = rates.pop() if len(rates) == 1 else None
     most = max(len(series.values) for series in found.values())
     channels: list[Channel] = []
     for name, series in zip(_short_names(list(found)), found.values(), strict=True):
-        is_aside = not series.sizes and len(series.values) <= most / 2  # such as a packet's battery
-        is_like_most = len(series.values) > 0.9 * most
-        fs = series.context.fs or (only_rate if is_like_most else None)
+        is_auxiliary = (
+            not series.sizes and len(series.values) <= most / 2
+        )  # such as a packet's battery
+        is_full_length = len(series.values) > 0.9 * most
+        fs = series.context.fs or (only_rate if is_full_length else None)
         is_constant = np.nanmax(series.values) == np.nanmin(series.values)  # such as an ID
-        channels += _channels(name, series, fs, is_aside or is_constant)
+        channels += _channels(name, series, fs, is_auxiliary or is_constant)
     return channels

@@ -10,18 +10,18 @@ import pandas as pd
 
 from skresp._clock.dates import moment
 from skresp._clock.units import SECONDS
+from skresp._limits import ReadError
 from skresp.io._channel import Channel
-from skresp.io._limits import ReadError
 from skresp.io._tables import parse
-from skresp.io._tables.layout import trimmed
+from skresp.io._tables.delimiter import trimmed
 from skresp.io._tables.source import Source
-from skresp.io._tables.table import Known, table_channels
+from skresp.io._tables.table import TableMetadata, table_channels
 
 _KEY = re.compile(r"([A-Za-z]+)=[\t,;]?(.*)")
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
 
-def _seconds(text: str) -> float:
+def _parse_interval(text: str) -> float:
     """Read a duration such as "0,5 msec"."""
     match = re.match(r"\s*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*([^\W\d]*)", text, re.I)
     unit = match and SECONDS.get(match[2].casefold() or "s")
@@ -39,10 +39,10 @@ def _excel_days(text: str) -> float | None:
     return days if 2e4 < days < 1e5 else None
 
 
-def _leading_columns(rows: list[list[str]], n_channels: int, interval: float) -> int:
+def _count_time_columns(rows: list[list[str]], n_channels: int, interval: float) -> int:
     """Count the columns of time and date, from a block's first rows.
 
-    A row's width cannot tell: its last cell may be an empty channel, or a delimiter to spare.
+    A row's width is not enough: its last cell may be an empty channel, or a trailing delimiter.
     """
     widest = max(len(trimmed(row)) for row in rows)
     if widest > n_channels and all(len(trimmed(row)) == len(row) for row in rows):
@@ -63,22 +63,26 @@ def labchart(source: Source) -> list[Channel] | None:
     per_channel = [keys[key] for key in ("ChannelTitle", "UnitName", "Range") if key in keys]
     if "Interval" not in keys or not per_channel:
         return None
-    tab = next((mark for mark in "\t;" if any(mark in line for line in source.head[:20])), ",")
-    n = len(per_channel[0].rstrip(f"{tab} ").split(tab))
-    interval, origin = _seconds(keys["Interval"]), _excel_days(keys.get("ExcelDateTime", ""))
+    delimiter = next(
+        (mark for mark in "\t;" if any(mark in line for line in source.head[:20])), ","
+    )
+    n = len(per_channel[0].rstrip(f"{delimiter} ").split(delimiter))
+    interval, origin = _parse_interval(keys["Interval"]), _excel_days(keys.get("ExcelDateTime", ""))
 
     def cells_of(line: str) -> list[str]:
-        return re.split(rf"{tab}#[*\d]", line)[0].rstrip("\n").split(tab)  # without a comment
+        return (
+            re.split(rf"{delimiter}#[*\d]", line)[0].rstrip("\n").split(delimiter)
+        )  # without a comment
 
     data = (line for line in source.head if line.strip() and not _KEY.match(line))
-    lead = _leading_columns([cells_of(line) for line in islice(data, 20)] or [[""]], n, interval)
+    lead = _count_time_columns([cells_of(line) for line in islice(data, 20)] or [[""]], n, interval)
 
     def rows(lines: Iterator[str]) -> Iterator[str]:
         """Give each row its number among the samples, from the date of its block."""
         number, begins_block, days = 0, True, None
         for i, line in enumerate(lines):
             if key := _KEY.match(line):
-                if key[1] == "Interval" and _seconds(key[2]) != interval:
+                if key[1] == "Interval" and _parse_interval(key[2]) != interval:
                     raise ReadError(
                         f"the block at line {i + 1} has another sampling rate. Export it alone."
                     )
@@ -100,20 +104,20 @@ def labchart(source: Source) -> list[Channel] | None:
             yield "\t".join([str(number), *cells]) + "\n" * line.endswith("\n")
             number += 1
 
-    def listed(key: str, otherwise: list[str]) -> list[str]:
-        cells = [cell.strip() for cell in keys.get(key, "").split(tab)]
-        return [cell or other for cell, other in zip(cells + [""] * n, otherwise, strict=False)]
+    def header_cells(key: str, defaults: list[str]) -> list[str]:
+        cells = [cell.strip() for cell in keys.get(key, "").split(delimiter)]
+        return [cell or other for cell, other in zip(cells + [""] * n, defaults, strict=False)]
 
-    ranges = [re.sub(r"^[-\d., ]*", "", cell) for cell in listed("Range", [""] * n)]
-    known = Known(
-        ["", *listed("ChannelTitle", [f"Channel {i + 1}" for i in range(n)])],
+    ranges = [re.sub(r"^[-\d., ]*", "", cell) for cell in header_cells("Range", [""] * n)]
+    metadata = TableMetadata(
+        ["", *header_cells("ChannelTitle", [f"Channel {i + 1}" for i in range(n)])],
         float(f"{1 / interval:.12g}"),
-        ["", *listed("UnitName", ranges)],
+        ["", *header_cells("UnitName", ranges)],
         ignored=(0,),
         counters=dict.fromkeys(range(1, n + 1), 0),
         start=(_EXCEL_EPOCH + pd.Timedelta(days=origin)).round("ms") if origin else None,
     )
-    return table_channels(source.rewritten(rows), known)
+    return table_channels(source.rewritten(rows), metadata)
 
 
 def biopac(source: Source) -> list[Channel] | None:
@@ -130,11 +134,11 @@ def biopac(source: Source) -> list[Channel] | None:
     while first < len(head) and not head[first]:
         first += 1
     if first >= len(head) or n == 0:
-        raise ReadError("it ends within its BIOPAC header.")
+        raise ReadError("it ends within its BIOPAC header. Export it again.")
     names = re.split(r"[\t,;]|\s+", head[first])
     if any(re.fullmatch(r"CH\d+", name) for name in names):
         first += 1
-        if _holds_counts(source.head[first : first + 2], len(names) - n):
+        if _is_row_of_sample_counts(source.head[first : first + 2], len(names) - n):
             first += 1
     else:  # no headings, and perhaps a time column
         mark = next((mark for mark in "\t;," if mark in head[first]), " ")
@@ -145,19 +149,19 @@ def biopac(source: Source) -> list[Channel] | None:
     dates = [
         moment(line.split(":", 1)[1]) for line in head[:at] if line.startswith("Recording on:")
     ]
-    known = Known(
+    metadata = TableMetadata(
         names,
-        float(f"{1 / _seconds(head[at]):.12g}"),
+        float(f"{1 / _parse_interval(head[at]):.12g}"),
         [""] * lead + units,
         {lead + i: (label,) for i, label in enumerate(labels)},
         ignored=tuple(range(lead)),  # the time, which is rounded in any of five units
         start=next(iter(dates), None),
     )
-    return table_channels(source.from_line(first), known)
+    return table_channels(source.from_line(first), metadata)
 
 
-def _holds_counts(lines: list[str], lead: int) -> bool:
-    """Tell the row of each channel's number of samples, which some versions leave out."""
+def _is_row_of_sample_counts(lines: list[str], lead: int) -> bool:
+    """Detect the row of each channel's number of samples, which some versions leave out."""
     if len(lines) < 2 or "sample" in lines[0]:
         return len(lines) == 2
     cells, following = (re.split(r"[\t,;]", line.rstrip("\t,; ")) for line in lines)
@@ -167,7 +171,7 @@ def _holds_counts(lines: list[str], lead: int) -> bool:
     return whole and not all(cell.strip().lstrip("-").isdecimal() for cell in following)
 
 
-def _up_to(end: int | None, lines: Iterator[str]) -> Iterator[str]:
+def _first_lines(end: int | None, lines: Iterator[str]) -> Iterator[str]:
     return islice(lines, end)
 
 
@@ -186,9 +190,9 @@ def vernier(source: Source) -> list[Channel] | None:
         if len(filled) < 2:
             raise ReadError(f"the Vernier header at line {begin + 1} lacks its names.")
         names, units = filled[1].split("\t"), filled[-1].split("\t") * (len(filled) > 2)
-        run = source.rewritten(partial(_up_to, end)).from_line(begin + 2 + len(header))
+        run = source.rewritten(partial(_first_lines, end)).from_line(begin + 2 + len(header))
         units = (units + [""] * len(names))[: len(names)]
-        for channel in table_channels(run, Known(names, units=units)):
+        for channel in table_channels(run, TableMetadata(names, units=units)):
             name = f"{header[0].strip()}: {channel.name}" if len(starts) > 1 else channel.name
             channels.append(replace(channel, name=name))
     return channels

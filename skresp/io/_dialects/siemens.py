@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from skresp._clock.stamps import AGREEMENT
+from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.io._channel import Block, Channel
-from skresp.io._limits import ReadError, check_length
 from skresp.io._tables.source import Source
 
 _TIC = 2.5e-3  # seconds

@@ -8,21 +8,23 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, NoReturn
 
+from skresp._limits import ReadError, needs
 from skresp._warnings import warn
-from skresp.io._archives import checked_members, of_parts
+from skresp.io._archives import channels_of_parts, checked_members
 from skresp.io._channel import Channel
-from skresp.io._formats.formulas import Unknown, with_formulas
-from skresp.io._limits import ReadError, needs
+from skresp.io._formats.formulas import Unevaluated, evaluate_formulas
 from skresp.io._tables.source import Source, file_source
 from skresp.io._tables.text import source_channels
 
-#: Rows in which formulas without a stored value are sought.
-_SOUGHT = 200
+#: Rows that are searched for formulas without a stored value.
+_FORMULA_SEARCH_ROWS = 200
 _ADVICE = "Open the workbook in a spreadsheet program, and save it again."
 
 
 def _as_text(cell: Any) -> str:
-    return "" if cell is None or cell is Unknown else " ".join(str(cell).replace('"', "").split())
+    return (
+        "" if cell is None or cell is Unevaluated else " ".join(str(cell).replace('"', "").split())
+    )
 
 
 def _as_lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
@@ -39,30 +41,36 @@ def _rows(path: Path, title: str, stored_values: bool) -> Iterator[tuple[Any, ..
         yield from sheet.iter_rows(values_only=True)
 
 
-def _refuse(name: str) -> NoReturn:
+def _raise_unevaluated(name: str) -> NoReturn:
     raise ReadError(f"{name[:60]!r} holds formulas whose values were not stored. {_ADVICE}")
 
 
 def _sheet_channels(path: Path, title: str) -> list[Channel]:
     values, formulas = (partial(_rows, path, title, stored) for stored in (True, False))
-    head = list(islice(with_formulas(values(), formulas()), _SOUGHT))
-    if head == [list(row) for row in islice(values(), _SOUGHT)]:
+    head = list(islice(evaluate_formulas(values(), formulas()), _FORMULA_SEARCH_ROWS))
+    if head == [list(row) for row in islice(values(), _FORMULA_SEARCH_ROWS)]:
         return source_channels(Source(path, lambda: _as_lines(values())))
-    unknown = [column for column in zip_longest(*head) if column.count(Unknown) > len(head) / 2]
-    headings = {_as_text(cell) for column in unknown for cell in column if isinstance(cell, str)}
+    unevaluated = [
+        column for column in zip_longest(*head) if column.count(Unevaluated) > len(head) / 2
+    ]
+    headings = {
+        _as_text(cell) for column in unevaluated for cell in column if isinstance(cell, str)
+    }
     try:
         channels = source_channels(
-            Source(path, lambda: _as_lines(with_formulas(values(), formulas())))
+            Source(path, lambda: _as_lines(evaluate_formulas(values(), formulas())))
         )
     except ReadError:
-        if unknown:
-            _refuse(title)
+        if unevaluated:
+            _raise_unevaluated(title)
         raise
-    if sum(channel.name in headings for channel in channels) < len(unknown):
+    if sum(channel.name in headings for channel in channels) < len(unevaluated):
         warn(f"In {title!r}, a column of formulas without stored values is not read. {_ADVICE}")
-    # Such a column stays on offer, or another would be taken in its place.
+    # Such a column stays listed, so that no other is read in its place.
     return [
-        replace(c, load=partial(_refuse, c.name), minor=False) if c.name in headings else c
+        replace(c, load=partial(_raise_unevaluated, c.name), minor=False)
+        if c.name in headings
+        else c
         for c in channels
     ]
 
@@ -85,9 +93,9 @@ def _sheet_titles(path: Path) -> list[str]:
 
 
 def _verbatim_lines(path: Path, title: str) -> Iterator[str]:
-    rows = with_formulas(_rows(path, title, True), _rows(path, title, False))
+    rows = evaluate_formulas(_rows(path, title, True), _rows(path, title, False))
     for number, row in enumerate(rows, start=1):
-        if Unknown in row:
+        if Unevaluated in row:
             raise ReadError(f"row {number} has a formula whose value was not stored. {_ADVICE}")
         cells = ("" if cell is None else str(cell).replace('"', '""') for cell in row)
         yield "\t".join(f'"{cell}"' for cell in cells) + "\n"
@@ -104,4 +112,4 @@ def list_channels(path: Path) -> list[Channel]:
     if not is_workbook(path):
         return source_channels(file_source(path))
     sheets = {title: partial(_sheet_channels, path, title) for title in _sheet_titles(path)}
-    return of_parts(sheets, "sheets")
+    return channels_of_parts(sheets, "sheets")

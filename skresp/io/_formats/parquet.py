@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from skresp._limits import BY_HEADER, check_growth, check_length, needs
 from skresp.io._channel import BLOCK, Channel
 from skresp.io._frames import HEAD, column_channels
-from skresp.io._limits import BY_HEADER, check_growth, check_length, needs
 
 #: Bytes to read at a time. Without a buffer, pyarrow loads a row group's whole column.
 _BUFFER = 2**16
@@ -37,12 +37,10 @@ def list_channels(path: Path) -> list[Channel]:
                 yield pd.DataFrame({name: _as_series(batch[name]) for name in columns})
 
     with path.open("rb") as raw:
-        described = parquet.read_metadata(raw)
-    check_length(described.num_rows, None, stored, BY_HEADER)
-    groups = (described.row_group(i).total_byte_size for i in range(described.num_row_groups))
+        metadata = parquet.read_metadata(raw)
+    check_length(metadata.num_rows, None, stored, BY_HEADER)
+    groups = (metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
     check_growth(sum(groups), stored, "its unpacked size")
-    names = [
-        field.name for field in described.schema.to_arrow_schema() if not field.type.num_fields
-    ]
-    head = {name: next(tables([name], HEAD))[name] for name in names if described.num_rows}
+    names = [field.name for field in metadata.schema.to_arrow_schema() if not field.type.num_fields]
+    head = {name: next(tables([name], HEAD))[name] for name in names if metadata.num_rows}
     return column_channels(pd.DataFrame(head), partial(tables, size=BLOCK // 8))

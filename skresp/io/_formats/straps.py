@@ -8,27 +8,29 @@ import numpy as np
 import pandas as pd
 
 from skresp._clock.dates import moment
+from skresp._limits import ReadError, check_growth, needs
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
-from skresp.io._limits import ReadError, check_growth, needs
 from skresp.io._tables.source import file_source
 
-#: What Polar's setting ``Interval`` is if the file holds every beat, and no series of heart rates.
-_EVERY_BEAT = "238"
+#: The value of Polar's setting ``Interval`` in a file of RR intervals.
+_POLAR_RR_MODE = "238"
 
 
 def beat_list(values: Array, stamps: Array | None, start: pd.Timestamp | None) -> list[Channel]:
     return [Channel("RR", lambda: [(values, stamps)], tick=1.0, start=start, lists_beats=True)]
 
 
-def _text_of(path: Path) -> str:
+def _read_text(path: Path) -> str:
     check_growth(path.stat().st_size, 0, "the file")
     return "".join(file_source(path).lines())
 
 
-def _whole_numbers(cells: list[str]) -> Array:
-    if odd := [cell for cell in cells if not (cell.isdecimal() and len(cell) < 9)]:
-        raise ReadError(f"it has {odd[0][:40]!r} among its intervals.")
+def _parse_integers(cells: list[str]) -> Array:
+    if invalid := [cell for cell in cells if not (cell.isdecimal() and len(cell) < 9)]:
+        raise ReadError(
+            f"it has {invalid[0][:40]!r} where an interval in whole milliseconds should be."
+        )
     return np.array(cells, dtype=float)
 
 
@@ -62,35 +64,35 @@ def fit(path: Path) -> list[Channel]:
 
 def polar_hrm(path: Path) -> list[Channel]:
     """Polar's ``[Params]`` has the settings, and ``[HRData]`` a line for each beat."""
-    text = _text_of(path)
+    text = _read_text(path)
     settings = dict(re.findall(r"(?m)^(\w+)=(.*?)\s*$", text))
     data = re.search(r"(?s)\[HRData\](.*?)(\[|\Z)", text)
     if data is None:
         raise ReadError("it has no section [HRData].")
-    if settings.get("Interval") != _EVERY_BEAT:
+    if settings.get("Interval") != _POLAR_RR_MODE:
         raise ReadError(
-            f"it holds a heart rate for every {settings.get('Interval', '?')[:9]} s, and no beat "
+            f"it holds a heart rate for every {settings.get('Interval', '?')[:9]} s, not beat "
             "intervals. Set the watch to record R-R."
         )
     cells = [line.split()[0] for line in data[1].splitlines() if line.strip()]
     start = pd.to_datetime(f"{settings.get('Date')} {settings.get('StartTime')}", errors="coerce")
-    return beat_list(_whole_numbers(cells), None, None if pd.isna(start) else start)
+    return beat_list(_parse_integers(cells), None, None if pd.isna(start) else start)
 
 
 def suunto(path: Path) -> list[Channel]:
     """Suunto's XML has the intervals in ms, in ``<R-R><Data>`` or in older logs in ``<IBI>``."""
-    text = _text_of(path)
+    text = _read_text(path)
     lists = re.findall(r"(?:<R-R>\s*<Data>|<IBI>)([^<]*)<", text)
     if len(lists) != 1:
         raise ReadError(
             f"it holds {len(lists)} lists of R-R intervals, and skresp reads a log with one."
         )
     date = re.search(r"<DateTime>([^<]{,40})<", text)
-    return beat_list(_whole_numbers(lists[0].split()), None, moment(date[1]) if date else None)
+    return beat_list(_parse_integers(lists[0].split()), None, moment(date[1]) if date else None)
 
 
 def is_suunto(path: Path) -> bool:
-    """Tell Suunto's older logs from any other XML."""
+    """Distinguish Suunto's older logs from any other XML."""
     if path.suffix.lower() != ".xml" or not path.is_file() or path.stat().st_size > 2**27:
         return False
     return re.search(rb"<(R-R|IBI)>", path.read_bytes()) is not None

@@ -1,4 +1,4 @@
-"""Which columns of a table are signals, and which tell their time. For text and DataFrames."""
+"""Classifying the columns of a text table or a DataFrame as signals, clocks or counters."""
 
 import re
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ Tick = float | tuple[float, ...] | Literal["count"] | None
 @dataclass(frozen=True)
 class Column:
     name: str
-    #: Its first rows: numbers, or for a column of dates or times, anything that differs as they do.
+    #: Its first rows. For dates or times, any codes that are equal where the stamps are.
     head: Array
     unit: str = ""
     is_dated: bool = False
@@ -39,7 +39,7 @@ class Column:
 
 
 def rises(values: Array) -> bool:
-    """Tell whether values could be time stamps, or a counter that starts again and again."""
+    """Check whether values increase like time stamps, or like a counter that wraps around."""
     known = values[np.isfinite(values)][: 10**5]
     steps = np.diff(known)
     if len(steps) == 0:
@@ -48,15 +48,15 @@ def rises(values: Array) -> bool:
         return True
     if (steps >= 0).mean() > 0.9:
         return bool(
-            np.median(steps.cumsum()) > 0 or steps.min() >= 0 < steps.max() or _wraps(steps)
+            np.median(steps.cumsum()) > 0 or steps.min() >= 0 < steps.max() or _wraps_around(steps)
         )
-    # Jitter may exceed a step, but hardly a thirtieth of the whole.
+    # Jitter may exceed one step, but not 1/30 of the span.
     lag = len(known) // 30
     return lag > 2 and bool((known[lag:] > known[:-lag]).all())
 
 
-def _wraps(steps: Array) -> bool:
-    """Tell steady steps with one fall far larger than them all, as at midnight."""
+def _wraps_around(steps: Array) -> bool:
+    """Detect increasing stamps with one large fall, as at midnight."""
     return (steps < 0).sum() == 1 and -steps.min() > 10 * steps.clip(min=0).sum() > 0
 
 
@@ -71,37 +71,39 @@ def _is_clock(column: Column) -> bool:
     return has_unit and rises(column.head) and column.n_distinct > 10
 
 
-def _labels(name: str) -> set[str]:
-    """Return the words and numbers that can tie a time column to its signal."""
+def _name_tokens(name: str) -> set[str]:
+    """Return the words and numbers that can link a time column to its signal."""
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     return {word for word in words if not is_time_word(word)}
 
 
-class Roles:
+class ColumnRoles:
     """The clocks, the counters and the signals among columns, each by its key in `columns`."""
 
     def __init__(self, columns: dict[int, Column], clocks: list[int] | None = None) -> None:
         self._columns = columns
         n_numeric = sum(not column.is_dated for column in columns.values())
-        # The only numbers in a table are its signal, whatever they are called.
-        free = {i: column for i, column in columns.items() if column.is_dated or n_numeric > 1}
-        self.clocks = [i for i, c in free.items() if _is_clock(c) or i in (clocks or [])]
+        # A table's only numeric column is its signal, whatever its name.
+        candidates = {
+            i: column for i, column in columns.items() if column.is_dated or n_numeric > 1
+        }
+        self.clocks = [i for i, c in candidates.items() if _is_clock(c) or i in (clocks or [])]
         self.counters = [
             i
-            for i, column in free.items()
+            for i, column in candidates.items()
             if i not in self.clocks and names_counter(column.name) and rises(column.head)
         ]
         self.signals = [i for i in columns if i not in self.clocks + self.counters]
 
     def role_of(self, column: int) -> Literal["signal", "clock", "counter", "words"]:
-        """Any column that was not described holds words."""
+        """A column that is not in `columns` holds text."""
         if column in self.signals:
             return "signal"
         return (
             "clock" if column in self.clocks else "counter" if column in self.counters else "words"
         )
 
-    def best(self, clocks: list[int]) -> int | None:
+    def best_clock(self, clocks: list[int]) -> int | None:
         """Prefer fine stamps, and a sensor's own clock to the date-time of its samples' arrival."""
         distinct = {i: self._columns[i].n_distinct for i in clocks}
 
@@ -118,15 +120,15 @@ class Roles:
         if signal in self.clocks:
             return signal
         if len(running) < 2 or signal not in self.signals:
-            return self.best(running)
-        labels = _labels(self._columns[signal].name)
-        shared = {i: len(labels & _labels(self._columns[i].name)) for i in running}
+            return self.best_clock(running)
+        labels = _name_tokens(self._columns[signal].name)
+        shared = {i: len(labels & _name_tokens(self._columns[i].name)) for i in running}
         named = [i for i in running if shared[i] == max(shared.values())]
-        own = self._beside(signal, named)
-        is_one_table = all(self._beside(other, named) == own for other in self.signals)
-        return self.best(named if is_one_table else own)
+        own = self._adjacent_clocks(signal, named)
+        is_one_table = all(self._adjacent_clocks(other, named) == own for other in self.signals)
+        return self.best_clock(named if is_one_table else own)
 
-    def _beside(self, signal: int, clocks: list[int]) -> list[int]:
+    def _adjacent_clocks(self, signal: int, clocks: list[int]) -> list[int]:
         """Return the clocks just before a signal, or just after it if the table has them last."""
         before = [i for i in clocks if i < signal][::-1]
         after = [i for i in clocks if i > signal]

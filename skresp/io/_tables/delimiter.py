@@ -16,6 +16,8 @@ _PUNCTUATION = ("\t", ";", ",", "|")
 DELIMITERS = (*_PUNCTUATION, " ")
 #: The header is sought in the first lines of a sample, and its last lines are taken to be data.
 _HEADER_LINES, DATA_LINES = 60, 200
+#: Characters of a line that are used to detect the layout.
+MAX_WIDTH = 2**16
 
 
 def is_comment(line: str) -> bool:
@@ -81,9 +83,11 @@ def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
 
 def find_delimiter(lines: list[str]) -> str:
     """Return the delimiter of a table from its first lines, or "" if it has one column."""
-    if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.I)):  # Excel's hint
+    if lines and (
+        stated := re.fullmatch(r'"?sep=([\t;,|])"?[\s;,]*', lines[0], re.I)
+    ):  # Excel's hint
         return stated[1]
-    lines = [line for line in lines if line.strip() and not is_comment(line)]
+    lines = [line[:MAX_WIDTH] for line in lines if line.strip() and not is_comment(line)]
     if not lines:
         return ""
     for delimiter in _PUNCTUATION:

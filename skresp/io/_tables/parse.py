@@ -1,14 +1,15 @@
-"""The cells of a text table: numbers and times, as people and spreadsheets write them."""
+"""Classifying the cells of a text table, and converting numbers in local spellings."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
-from skresp.io._limits import ReadError
 
-MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"])
+_MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"])
 #: A spreadsheet's error value, in any language: #DIV/0!, #WERT!, #NV.
 SHEET_ERROR = re.compile(r"#(N/[AD]|NV|[¡¿]?[^\W\d_][\w/.]{1,9}[!?])")
 _SPACES = " \u00a0\u202f'"
@@ -35,7 +36,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING or (cell[0] == "#" and bool(SHEET_ERROR.fullmatch(cell)))
+    return cell.casefold() in _MISSING or (cell[0] == "#" and bool(SHEET_ERROR.fullmatch(cell)))
 
 
 def is_time(cell: str) -> bool:
@@ -46,8 +47,8 @@ def is_time(cell: str) -> bool:
     )
 
 
-def _is_grouped(cell: str, mark: str) -> bool:
-    """Tell whether `mark` could separate thousands here."""
+def _could_be_grouped(cell: str, mark: str) -> bool:
+    """Check whether `mark` could separate thousands here."""
     other = "," if mark == "." else r"\."
     return (
         re.fullmatch(rf"[-+\u2212]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+({other}\d*)?", cell) is not None
@@ -55,14 +56,14 @@ def _is_grouped(cell: str, mark: str) -> bool:
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
-    """Work out the decimal mark from the first rows' numbers, or refuse to guess."""
+    """Infer the decimal mark from some numbers, or raise if it is ambiguous."""
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     for mark, other in (".,", ",."):
-        if any(not _is_grouped(cell, mark) for cell in marked[mark]):
+        if any(not _could_be_grouped(cell, mark) for cell in marked[mark]):
             return mark
         if any(cell.count(mark) > 1 for cell in marked[mark]):
             return other
-    # Every mark could separate thousands. Semicolons speak for a decimal comma.
+    # Every mark could separate thousands. Semicolons imply a decimal comma.
     usual, other = ",." if delimiter == ";" else ".,"
     if marked[other]:
         raise ReadError(
@@ -73,27 +74,24 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
 
 
 def to_numbers(cells: list[str], lines: Sequence[int], mark: str) -> Array:
-    """Convert a column, or name the first line that holds no number."""
-    group = "," if mark == "." else "."
-    text = "\n".join(cells)
-    if group not in text and "_" not in text and text.count("\n") == len(cells) - 1:
-        try:
-            return np.array(text.replace(",", ".").split("\n"), dtype=float)
-        except ValueError:
-            pass
-    out = np.full(len(cells), np.nan)
-    for i, raw in enumerate(cells):
-        cell = raw.strip()
+    """Convert a column, or name the first line that holds no number.
+
+    pandas drops a thousands separator wherever it stands, and so would read "1,5" as 15.
+    """
+    separator = "," if mark == "." else "."
+    text = "".join(cells)
+    if separator not in text and "_" not in text:
+        with suppress(ValueError):
+            return np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+    to_plain = str.maketrans({mark: ".", "\u2212": "-"} | dict.fromkeys(_SPACES + separator, ""))
+    numbers = np.full(len(cells), np.nan)
+    for i, cell in enumerate(map(str.strip, cells)):
         if is_missing(cell):
             continue
-        plain = re.sub(f"[{_SPACES}{group}]", "", cell).replace(",", ".").replace("\u2212", "-")
-        if (
-            not is_number(cell)
-            or plain.count(".") > 1
-            or (group in cell and not _is_grouped(cell, group))
-        ):
+        is_misgrouped = separator in cell and not _could_be_grouped(cell, separator)
+        if not is_number(cell) or cell.count(mark) > 1 or is_misgrouped:
             raise ReadError(
                 f"line {lines[i]} has {cell[:40]!r} where a number like 1{mark}5 should be."
             )
-        out[i] = float(plain)
-    return out
+        numbers[i] = float(cell.translate(to_plain))
+    return numbers

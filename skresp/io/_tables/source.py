@@ -1,32 +1,31 @@
 """Lines of text, from a file, a gzipped file or a member of an archive."""
 
-import codecs
 import gzip
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from io import TextIOWrapper
+from io import IncrementalNewlineDecoder, TextIOWrapper
 from pathlib import Path
 from typing import IO, cast
 
-from skresp.io._limits import SMALL, ReadError, check_growth
+import charset_normalizer
+
+from skresp._limits import SMALL, ReadError, check_growth
 from skresp.io._tables.delimiter import find_delimiter
 
-_START = 2**18  # bytes from which the encoding is worked out
-_HEAD = 2000  # lines from which the layout is worked out
 #: Characters in a line, which may hold a whole recording.
 MAX_LINE = 2**26
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_SAMPLE_BYTES = 2**18  # from which the encoding is detected
+_HEAD_LINES = 2000  # from which the layout is detected
+#: Tables hold too few words to tell code pages apart, and digits are the same in all of them.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 
 
 @dataclass(frozen=True)
 class Source:
-    """`lines` gives the lines from the first, each time it is called, with their line ends."""
+    """Text that can be read repeatedly. Each call of `lines` starts again, and keeps line ends."""
 
     path: Path
     lines: Callable[[], Iterator[str]]
@@ -34,60 +33,77 @@ class Source:
     known_delimiter: str | None = None
 
     @cached_property
-    def delimiter(self) -> str:
-        return self.known_delimiter or find_delimiter([line[: 2**16] for line in self.head])
-
-    @cached_property
     def head(self) -> list[str]:
+        """The first lines, without their line ends."""
         head, size = [], 0
         for line in self.lines():
             head.append(line.rstrip("\n"))
             size += len(line)
-            if len(head) == _HEAD or size > MAX_LINE:
+            if len(head) == _HEAD_LINES or size > MAX_LINE:
                 break
         return head
+
+    @cached_property
+    def delimiter(self) -> str:
+        return self.known_delimiter or find_delimiter(self.head)
 
     def rewritten(self, rewrite: Callable[[Iterator[str]], Iterable[str]]) -> "Source":
         return replace(self, lines=lambda: iter(rewrite(self.lines())))
 
     def from_line(self, first: int) -> "Source":
-        """Blank the lines before, so that messages still give the file's own line numbers."""
+        """Blank the lines before `first`, so that messages still give the file's line numbers."""
         return self.rewritten(
-            lambda lines: (x if i >= first else "\n" for i, x in enumerate(lines))
+            lambda lines: (line if i >= first else "\n" for i, line in enumerate(lines))
         )
 
 
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > 0.4 * len(start) > 40 * start[1 - offset :: 2].count(0):
-            return encoding
-    if start.count(0) > max(8, len(start) / 1000):
-        raise ReadError("it is not text, nor in any other format that is known by its ending.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # digits are the same in every code page, so at worst a name looks odd
-    return "utf-8-sig"
+def detect_encoding(data: bytes) -> str:
+    """Return the text encoding of some bytes, which must not end within a character."""
+    # No limit on "mess": columns of numbers do not look like language.
+    matches = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=float("inf"))
+    return cast(charset_normalizer.CharsetMatch, matches.best()).encoding
+
+
+def _read_sample(file: IO[bytes]) -> bytes:
+    """Read the first bytes, up to the end of a character."""
+    sample = bytearray(file.read(_SAMPLE_BYTES))
+    while not sample[-1:].isascii() and len(sample) < 2 * _SAMPLE_BYTES and (more := file.read(4)):
+        sample += more
+    return bytes(sample)
+
+
+def _read_lines(open_bytes: Callable[[], IO[bytes]], encoding: str) -> Iterator[str]:
+    """Yield lines without byte-order marks, NUL bytes or the DOS end-of-file mark.
+
+    Iterating over the file would not bound the length of a line, and would take a NUL between CR
+    and LF for an empty line.
+    """
+    newlines, partial_line = IncrementalNewlineDecoder(None, translate=True), ""
+    with TextIOWrapper(open_bytes(), encoding, errors="replace", newline="") as file:
+        while chunk := file.read(max(2**16, len(partial_line))):
+            chunk = chunk.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+            *lines, partial_line = (partial_line + newlines.decode(chunk)).split("\n")
+            if max(map(len, [*lines[:1], partial_line])) >= MAX_LINE:
+                raise ReadError(
+                    f"it has a line over the limit of {MAX_LINE:,} characters. Put each sample on "
+                    "a line of its own."
+                )
+            yield from [line + "\n" for line in lines]
+    if last_line := partial_line + newlines.decode("", final=True):
+        yield last_line
 
 
 def text_source(path: Path, open_bytes: Callable[[], IO[bytes]]) -> Source:
     with open_bytes() as file:
-        encoding = _encoding(file.read(_START))
-
-    def lines() -> Iterator[str]:
-        with TextIOWrapper(open_bytes(), encoding, errors="replace") as file:
-            for line in iter(partial(file.readline, MAX_LINE), ""):
-                if len(line) == MAX_LINE:
-                    raise ReadError(
-                        f"it has a line over the limit of {MAX_LINE:,} characters. Put each sample "
-                        "on a line of its own."
-                    )
-                yield line.replace("\0", "").strip("\x1a")
-
-    return Source(path, lines)
+        encoding = detect_encoding(_read_sample(file))
+    source = Source(path, partial(_read_lines, open_bytes, encoding))
+    start = "".join(line[:1000] for line in source.head)
+    if len(_CONTROL_CHARACTER.findall(start)) > max(len(start) / 100, 2):
+        raise ReadError(
+            "it is not text, and its ending is not that of a known binary format. Export it as EDF "
+            "or CSV."
+        )
+    return source
 
 
 def _is_gzipped(path: Path) -> bool:
@@ -100,7 +116,7 @@ def open_unpacked(path: Path) -> IO[bytes]:
 
 
 def unpacked_size(path: Path) -> int:
-    """Unpack without keeping anything, since a gzip file's own record of its size can be false."""
+    """Decompress without keeping anything, since the size that a gzip file states can be false."""
     if not _is_gzipped(path):
         return path.stat().st_size
     with path.open("rb") as raw, gzip.open(raw) as file:
@@ -110,6 +126,6 @@ def unpacked_size(path: Path) -> int:
 
 
 def file_source(path: Path) -> Source:
-    if 1100 * path.stat().st_size > SMALL:  # deflate packs 1032 to 1 at most
+    if 1100 * path.stat().st_size > SMALL:  # deflate compresses by 1032 to 1 at most
         unpacked_size(path)
     return text_source(path, partial(open_unpacked, path))

@@ -1,22 +1,21 @@
-"""The channels of a delimited table: which columns are signals, and which tell the time."""
+"""The channels of a delimited table: its signals, each with its time column."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from skresp._clock.dates import DateReader, moment, seconds_of_day, tick_of
+from skresp._clock.dates import moment, seconds_of_day, tick_of
+from skresp._limits import NoNumbers, ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
-from skresp.io._limits import NoNumbers, ReadError
 from skresp.io._tables import parse
-from skresp.io._tables.columns import Column, Roles, Tick, rises
+from skresp.io._tables.columns import Column, ColumnRoles, Tick, rises
 from skresp.io._tables.layout import Layout, find_layout
-from skresp.io._tables.rows import Rows
+from skresp.io._tables.rows import ColumnReader
 from skresp.io._tables.source import Source
 
 _STATED_RATE = re.compile(
@@ -26,14 +25,14 @@ _STATED_RATE = re.compile(
 
 
 @dataclass(frozen=True)
-class Known:
+class TableMetadata:
     """What a device's header says of its table. Columns are given by position."""
 
     names: list[str] | None = None
     fs: float | None = None
     units: list[str] | None = None
     aliases: dict[int, tuple[str, ...]] = field(default_factory=dict)
-    #: Columns that hold no signal, and for each signal the one that counts its samples.
+    #: Columns that hold no signal, and the column of each signal's sample counter.
     ignored: tuple[int, ...] = ()
     counters: dict[int, int] = field(default_factory=dict)
     start: pd.Timestamp | None = None
@@ -50,8 +49,8 @@ def _stated_rate(layout: Layout) -> tuple[Layout, float | None]:
     return layout, None
 
 
-def _mentioned_rate(layout: Layout) -> float | None:
-    """Find a rate within a title, as in ActiGraph's "... at 60 Hz". A filter's edge is none."""
+def _rate_in_title(layout: Layout) -> float | None:
+    """Find a rate within a title, as in ActiGraph's "... at 60 Hz". Ignore a filter's cutoff."""
     found = (re.search(r"\bat (\d+(?:\.\d+)?) ?Hz\b", line[:300]) for line in layout.preamble[:5])
     rates = [
         m for m in found if m and not re.search(r"filter|pass|notch", m.string[: m.start()], re.I)
@@ -59,12 +58,12 @@ def _mentioned_rate(layout: Layout) -> float | None:
     return float(rates[0][1]) if len(rates) == 1 else None
 
 
-def _mostly(cells: tuple[str, ...], test: Callable[[str], bool]) -> bool:
+def _most_cells_are(cells: tuple[str, ...], test: Callable[[str], bool]) -> bool:
     present = [cell for cell in cells if not parse.is_missing(cell)]
     return sum(map(test, present)) >= 0.5 * len(present)
 
 
-def _start(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
+def _start_time(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
     """Return the first row's date and time, which may lie in two columns."""
     row = layout.rows[0]
     days = (cell.removesuffix(" 00:00:00") for cell in row)  # as Excel's dates are spelled
@@ -79,24 +78,26 @@ def _decimal_mark(layout: Layout, numeric: list[int]) -> str:
     return parse.decimal_mark(numbers, layout.delimiter)
 
 
-def _name_of(layout: Layout, column: int) -> str:
+def _column_name(layout: Layout, column: int) -> str:
     return layout.names[column] if layout.names else f"column {column}"
 
 
-def _columns(layout: Layout, known: Known, numeric: list[int], mark: str) -> dict[int, Column]:
+def _describe_columns(
+    layout: Layout, metadata: TableMetadata, numeric: list[int], mark: str
+) -> dict[int, Column]:
     """Return the columns of numbers, and those of dates or times."""
     columns = {}
     for i, cells in enumerate(zip(*layout.rows, strict=True)):
-        name = _name_of(layout, i)
-        if i in numeric and i not in known.ignored:
-            head = _numbers_among(cells, layout.lines, mark)
-            columns[i] = Column(name, head, (known.units or layout.units)[i])
-        elif i not in numeric and _mostly(cells, parse.is_time):
+        name = _column_name(layout, i)
+        if i in numeric and i not in metadata.ignored:
+            head = _parse_head(cells, layout.line_numbers, mark)
+            columns[i] = Column(name, head, (metadata.units or layout.units)[i])
+        elif i not in numeric and _most_cells_are(cells, parse.is_time):
             columns[i] = Column(name, np.array(cells), is_dated=True)
     return columns
 
 
-def _numbers_among(cells: tuple[str, ...], lines: list[int], mark: str) -> Array:
+def _parse_head(cells: tuple[str, ...], lines: list[int], mark: str) -> Array:
     """Convert the first rows of a column. A fault in one matters only once the column is read."""
     try:
         return parse.to_numbers(
@@ -106,52 +107,61 @@ def _numbers_among(cells: tuple[str, ...], lines: list[int], mark: str) -> Array
         return np.full(len(cells), np.nan)
 
 
-def table_channels(source: Source, known: Known | None = None) -> list[Channel]:
+def table_channels(source: Source, metadata: TableMetadata | None = None) -> list[Channel]:
     """List a table's signals. Unless a device's header describes it, its other columns follow."""
-    layout, is_plain = find_layout(source.head, known.names if known else None), known is None
-    if known is None:
+    layout, is_generic = (
+        find_layout(source.head, metadata.names if metadata else None),
+        metadata is None,
+    )
+    if metadata is None:
         layout, fs = _stated_rate(layout)
-        known = Known(fs=fs)
+        metadata = TableMetadata(fs=fs)
     cells = list(zip(*layout.rows, strict=True))
     if not cells:
         raise NoNumbers("it holds no rows of numbers.")
-    numeric = [i for i, column in enumerate(cells) if _mostly(column, parse.is_number)]
+    numeric = [i for i, column in enumerate(cells) if _most_cells_are(column, parse.is_number)]
     mark = _decimal_mark(layout, numeric)
     filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
-    rows = Rows(source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2))
+    reader = ColumnReader(
+        source, layout, mark, tuple(i for i in numeric if filled[i] > len(layout.rows) / 2)
+    )
 
-    columns = _columns(layout, known, numeric, mark)
+    columns = _describe_columns(layout, metadata, numeric, mark)
     # Without headings or a stated rate, a first column that rises is the time.
-    is_first_time = not (layout.names or known.fs) and 0 in numeric and rises(columns[0].head)
-    roles = Roles(columns, clocks=[0] if is_first_time else [])
+    is_first_time = not (layout.names or metadata.fs) and 0 in numeric and rises(columns[0].head)
+    roles = ColumnRoles(columns, clocks=[0] if is_first_time else [])
     fullest = max((filled[i] for i in roles.signals), default=0)
     dated = [i for i in roles.clocks if columns[i].is_dated]
-    mentioned = _mentioned_rate(layout) if is_plain and not (known.fs or roles.clocks) else None
+    title_fs = _rate_in_title(layout) if is_generic and not (metadata.fs or roles.clocks) else None
 
     def channel(i: int) -> Channel:
-        name, clock = _name_of(layout, i), roles.clock_of(i)
-        dates, tick = None, cast(Tick, "count")
-        stamps = known.counters.get(i, next(iter(roles.counters), None)) if clock is None else clock
+        name, clock = _column_name(layout, i), roles.clock_of(i)
+        tick: Tick = "count"
+        stamps = (
+            metadata.counters.get(i, next(iter(roles.counters), None)) if clock is None else clock
+        )
         if clock in dated:
-            dates, tick = DateReader(clock), tick_of(cells[clock])
+            tick = tick_of(cells[clock])
         elif clock is not None:
             tick = columns[clock].tick
         own_first = sorted(dated, key=lambda other: (other != clock, -columns[other].n_distinct))
         return Channel(
             name,
-            partial(rows.blocks, i, stamps, dates),
-            known.fs or mentioned,
-            (known.units or layout.units)[i],
-            (re.sub(r"\s*[\[(].*", "", name), *known.aliases.get(i, ())),
+            partial(reader.blocks, i, stamps, clock in dated),
+            metadata.fs or title_fs,
+            (metadata.units or layout.units)[i],
+            (re.sub(r"\s*[\[(].*", "", name), *metadata.aliases.get(i, ())),
             tick,
-            known.start or _start(layout, own_first),
-            is_guess=mentioned is not None,
+            metadata.start or _start_time(layout, own_first),
+            is_guess=title_fs is not None,
             minor=filled[i] <= fullest / 2,
             role=roles.role_of(i),
-            load_leniently=partial(replace(rows, is_lenient=True).blocks, i, stamps, dates),
+            load_leniently=partial(
+                replace(reader, is_lenient=True).blocks, i, stamps, clock in dated
+            ),
             words=() if i in columns else cells[i],
             time_of_day=seconds_of_day(cells[clock][0]) if clock in dated else None,
         )
 
-    others = [i for i in range(len(cells)) if i not in roles.signals] if is_plain else []
+    others = [i for i in range(len(cells)) if i not in roles.signals] if is_generic else []
     return [channel(i) for i in (*roles.signals, *others)]

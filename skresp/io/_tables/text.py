@@ -35,7 +35,7 @@ _DIALECTS: tuple[Dialect, ...] = (
     ventilator.breath_marks,
     reshaped.labelled_lines,
     reshaped.long_rows,
-    reshaped.times_alone,
+    reshaped.clock_times,
 )
 
 

@@ -1,7 +1,6 @@
-"""Files of beat intervals: finding their column, and reading it as a list that adds up."""
+"""Finding the column of beat intervals in a file, and validating it against its time stamps."""
 
 import re
-import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from skresp._base.interval_checks import reconciled
 from skresp._base.interval_input import (
     FASTEST_SERIES,
+    PASS_FS,
     Listed,
     at_rate,
     could_be_intervals,
@@ -18,26 +18,26 @@ from skresp._base.interval_input import (
     keeps_rising,
     unit_of,
 )
-from skresp._warnings import warn
+from skresp._limits import ReadError
+from skresp._warnings import collect_warnings, warn
 from skresp.io._channel import Channel, choose, signals_among
 from skresp.io._dialects import devices
 from skresp.io._files import channels_of, opened
 from skresp.io._formats import lists_beats, reader_of, zipped
 from skresp.io._formats.unread import refuse_if_known
-from skresp.io._interval_tables import rearranged
-from skresp.io._limits import ReadError
+from skresp.io._intervals.packets import unpack_intervals
 from skresp.io._names import names_intervals
 from skresp.io._tables.source import file_source
 from skresp.io._tables.table import table_channels
 from skresp.io._tables.text import dialect_channels
 
 
-def _is_named(channel: Channel) -> bool:
+def _has_interval_name(channel: Channel) -> bool:
     return channel.lists_beats or any(map(names_intervals, (channel.name, *channel.aliases)))
 
 
-def _channels(file: Path, wanted: str | int | None) -> tuple[list[Channel], str | int | None]:
-    """Return the channels on offer, and what is still to be chosen among them."""
+def _list_channels(file: Path, wanted: str | int | None) -> tuple[list[Channel], str | int | None]:
+    """Return the file's channels, and `wanted` unless unpacking has already applied it."""
     source = zipped.e4_intervals(file) if file.suffix.lower() == ".zip" else None
     if source is None and reader_of(file):
         return channels_of(file), wanted
@@ -47,7 +47,7 @@ def _channels(file: Path, wanted: str | int | None) -> tuple[list[Channel], str 
     if (columns := dialect_channels(source, (devices.empatica_intervals,))) is not None:
         return columns, wanted
     is_json = re.match(r"\s*(\{|\[\s*[\[{])", "".join(source.head[:3]))
-    if not is_json and len(source.head) > 32 and (plain := rearranged(source, wanted)):
+    if not is_json and len(source.head) > 32 and (plain := unpack_intervals(source, wanted)):
         return signals_among(table_channels(plain)), None
     columns = dialect_channels(source) or table_channels(source)
     return signals_among(columns) or [c for c in columns if c.role == "clock"], wanted
@@ -55,12 +55,12 @@ def _channels(file: Path, wanted: str | int | None) -> tuple[list[Channel], str 
 
 def interval_column(file: Path, channel: str | int | None) -> Channel:
     """Find the column that is asked for, or else the one that is named like intervals."""
-    channels, wanted = _channels(file, channel)
-    named = [c for c in channels if _is_named(c)]
+    channels, wanted = _list_channels(file, channel)
+    named = [c for c in channels if _has_interval_name(c)]
     return named[0] if wanted is None and len(named) == 1 else choose(channels, wanted)
 
 
-def _loaded(channel: Channel) -> Listed:
+def _load(channel: Channel) -> Listed:
     values, stamps = zip(*channel.load() or [(np.empty(0), None)], strict=True)
     is_timed = stamps[0] is not None and channel.tick != "count"
     times = np.concatenate(stamps).astype(float) if is_timed else None
@@ -71,21 +71,21 @@ def _loaded(channel: Channel) -> Listed:
     return Listed(np.concatenate(values).astype(float), times, channel.start, origin, tick)
 
 
-def _oldest_first(given: Listed) -> tuple[Listed, list[str]]:
-    if given.stamps is None:
-        return given, []
-    stamps = given.stamps[np.isfinite(given.stamps)]
+def _oldest_first(raw: Listed) -> tuple[Listed, list[str]]:
+    if raw.stamps is None:
+        return raw, []
+    stamps = raw.stamps[np.isfinite(raw.stamps)]
     if len(stamps) < 2 or stamps[-1] >= stamps[0] or (np.diff(stamps) > 0).any():
-        return given, []
-    start = given.start
-    if start is not None and given.origin is None:  # it is that of the first stamp
-        start += np.timedelta64(round(1e6 * (stamps[-1] - stamps[0]) * (given.tick or 1)), "us")
-    turned = replace(given, values=given.values[::-1], stamps=given.stamps[::-1], start=start)
-    return turned, ["Its rows run from the newest to the oldest, and are read the other way."]
+        return raw, []
+    start = raw.start
+    if start is not None and raw.origin is None:  # it is that of the first stamp
+        start += np.timedelta64(round(1e6 * (stamps[-1] - stamps[0]) * (raw.tick or 1)), "us")
+    reversed_rows = replace(raw, values=raw.values[::-1], stamps=raw.stamps[::-1], start=start)
+    return reversed_rows, ["Its rows run from the newest to the oldest, and are read in reverse."]
 
 
-def _is_interpolated(values: np.ndarray) -> bool:
-    """Tell a series that runs straight between a few of its points, as no heart's beats do."""
+def _is_piecewise_linear(values: np.ndarray) -> bool:
+    """Detect a series that was resampled by linear interpolation."""
     steps = np.diff(values[is_known(values)])
     finest = np.abs(steps[steps != 0]).min(initial=np.inf)
     is_straight = (np.abs(np.diff(steps)) <= 2.01 * finest) & (np.abs(steps[1:]) > 20 * finest)
@@ -93,61 +93,61 @@ def _is_interpolated(values: np.ndarray) -> bool:
 
 
 def _is_too_smooth(values: np.ndarray) -> bool:
-    """Tell a series without the jitter that a heart has from one beat to the next."""
+    """Detect a series without beat-to-beat jitter, as after spline interpolation."""
     first, fourth = (np.abs(np.diff(values[is_known(values)], n)).sum() for n in (1, 4))
     return bool(is_known(values).sum() > 100 and fourth < 0.6 * first)
 
 
-def _from_beat_times(given: Listed, name: str, fs: float | None) -> tuple[Listed, str]:
-    times = given.values[np.isfinite(given.values)]
+def _from_beat_times(raw: Listed, name: str, fs: float | None) -> tuple[Listed, str]:
+    times = raw.values[np.isfinite(raw.values)]
     unit = 1 / fs if fs else None if "sampl" in name.lower() else unit_of(np.diff(times))
     if unit is None or not could_be_intervals(unit * np.diff(times)):
         raise ReadError(
             f"{name[:60]!r} looks like the times of beats, but in neither s nor ms. If they count "
-            "samples, pass the rate of those. Pass fs= in Hz."
+            f"samples, the sampling rate is needed. {PASS_FS}"
         )
     times = times * unit
-    origin = 0.0 if given.start is None and 0 <= times[0] < 60 else times[0]
-    found = Listed(np.diff(times), times[1:], given.start, origin, tick=1.0, is_exact=True)
-    beats = f"{60 / np.median(found.values):.0f} a minute"
-    return replace(
-        found, is_checked=True
-    ), f"Its values are taken for the times of beats, at {beats}."
+    origin = 0.0 if raw.start is None and 0 <= times[0] < 60 else times[0]
+    found = Listed(np.diff(times), times[1:], raw.start, origin, tick=1.0, is_exact=True)
+    heart_rate = 60 / np.median(found.values)
+    note = f"Its values are taken for the times of beats, at {heart_rate:.0f} beats/min."
+    return replace(found, is_checked=True), note
 
 
 def listed_in(channel: Channel, fs: float | None = None) -> Listed:
-    """Read a column, and tell the user each thing that had to be assumed of it."""
-    (given, notes), stated = _oldest_first(_loaded(channel)), channel.fs or channel.nominal
+    """Read a column of intervals, with a warning for each assumption that it needs."""
+    (raw, notes), stated = _oldest_first(_load(channel)), channel.fs or channel.nominal
     try:
-        if keeps_rising(given.values) and not stated:
-            given, note = _from_beat_times(given, channel.name, fs)
+        if keeps_rising(raw.values) and not stated:
+            raw, note = _from_beat_times(raw, channel.name, fs)
             notes.append(note)
-        elif stated and given.stamps is None:
-            shown = np.abs(given.values[np.isfinite(given.values) & (given.values != 0)])
-            seldom = np.count_nonzero(np.diff(shown)) < 4 * len(given.values) / stated
-            if unit_of(shown) is None or not (seldom or stated <= FASTEST_SERIES):
+        elif stated and raw.stamps is None:
+            nonzero = np.abs(raw.values[np.isfinite(raw.values) & (raw.values != 0)])
+            is_held = np.count_nonzero(np.diff(nonzero)) < 4 * len(raw.values) / stated
+            if unit_of(nonzero) is None or not (is_held or stated <= FASTEST_SERIES):
                 raise ValueError(
-                    f"{channel.name[:60]!r} is sampled at {stated:g} Hz, so it lists no beats."
+                    f"{channel.name[:60]!r} is sampled at {stated:g} Hz, so it is a waveform, not "
+                    "beat intervals."
                 )
-            given = replace(
-                given, stamps=np.arange(1, len(given.values) + 1) / stated, origin=0.0, tick=1.0
+            raw = replace(
+                raw, stamps=np.arange(1, len(raw.values) + 1) / stated, origin=0.0, tick=1.0
             )
         elif fs:
-            given, of_rate = at_rate(given, fs)
+            raw, of_rate = at_rate(raw, fs)
             notes += of_rate
-        elif given.stamps is None and _is_interpolated(given.values):
-            raise ValueError("its intervals have been resampled to a steady rate. Pass fs= in Hz.")
-        elif given.stamps is None and _is_too_smooth(given.values):
-            notes.append(
-                "Its intervals are smoother than a heart's. If they were resampled to a steady "
-                "rate, the rates here are too low. Pass fs= in Hz."
+        elif raw.stamps is None and (
+            _is_piecewise_linear(raw.values) or _is_too_smooth(raw.values)
+        ):
+            raise ValueError(
+                "its intervals are smoother than a heart's, as if resampled to a constant rate. "
+                f"{PASS_FS} If each row is one beat, add a column with the times of the beats."
             )
-        given, more = reconciled(given)
+        raw, more = reconciled(raw)
     except ValueError as error:
         raise ReadError(str(error)) from None
     for note in notes + more:
         warn(note)
-    return given
+    return raw
 
 
 def read_intervals(
@@ -158,26 +158,23 @@ def read_intervals(
 
 
 def holds_intervals(path: str | PathLike[str], channel: str | int | None) -> bool:
-    """Tell a format for beats, or a column with the name and the values of intervals."""
+    """Detect a format for beats, or a column with the name and the values of intervals."""
     try:
-        with opened(path) as file, warnings.catch_warnings(action="ignore"):
+        with opened(path) as file, collect_warnings():
             if reader_of(file):
                 return lists_beats(file)
             head = file_source(file).head
             if not any(names_intervals(line[:2000]) for line in head[:60]):
-                return False  # which spares working out the layout twice
-            channels, wanted = _channels(file, channel)
+                return False  # without parsing the table
+            channels, wanted = _list_channels(file, channel)
             found = [choose(channels, wanted)] if wanted is not None else channels
-            is_rearranged = channel is not None and wanted is None
-            named = [c for c in found if c.fs is None and _is_named(c)]
-            if not named and len(found) == 1 and not is_rearranged:
-                named = found * any(names_intervals(line[:200]) for line in head[1:60])
+            was_unpacked = channel is not None and wanted is None
+            named = [c for c in found if c.fs is None and _has_interval_name(c)]
+            if not named and len(found) == 1 and not was_unpacked:
+                named = found if any(names_intervals(line[:200]) for line in head[1:60]) else []
             if len(named) != 1:
                 return False
-            given = _loaded(named[0])
-            return (
-                unit_of(given.values) is not None
-                or unit_of(reconciled(given)[0].values) is not None
-            )
+            raw = _load(named[0])
+            return unit_of(raw.values) is not None or unit_of(reconciled(raw)[0].values) is not None
     except (ValueError, OSError):
         return False
