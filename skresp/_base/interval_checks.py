@@ -155,7 +155,7 @@ def _infer_device_clock(candidate: Interpretation) -> Interpretation | None:
 
 
 def _interpretations(literal: Interpretation) -> Iterator[Interpretation]:
-    """Yield the ways to read a list, those that assume min_misfit first."""
+    """Yield the candidate interpretations, those with the fewest assumptions first."""
     found = [literal]
     for change in (_drop_blanks, _drop_duplicates):
         changed = map(change, list(found))

@@ -408,8 +408,8 @@ def test_xdf(tmp_path):
 def test_a_long_file_is_read_in_pieces(tmp_path, monkeypatch, name):
     for module in ("_series", "_channel", "_formats.edf", "_variables"):
         monkeypatch.setattr(f"skresp.io.{module}.BLOCK", 300)
-    monkeypatch.setattr("skresp.io._tables.rows._ROWS", 100)
-    monkeypatch.setattr("skresp.io._tables.rows._LAST_ROWS", 40)
+    monkeypatch.setattr("skresp.io._tables.rows._BLOCK_LINES", 100)
+    monkeypatch.setattr("skresp.io._tables.rows._TAIL_LINES", 40)
     table, expected = (
         pd.DataFrame({"time": MOMENTS if "dates" in name else MADE.time, "ppg": X}),
         X * 1.0,

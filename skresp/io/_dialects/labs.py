@@ -67,12 +67,12 @@ def labchart(source: Source) -> list[Channel] | None:
         (mark for mark in "\t;" if any(mark in line for line in source.head[:20])), ","
     )
     n = len(per_channel[0].rstrip(f"{delimiter} ").split(delimiter))
-    interval, origin = _parse_interval(keys["Interval"]), _excel_days(keys.get("ExcelDateTime", ""))
+    interval = _parse_interval(keys["Interval"])
+    origin = _excel_days(keys.get("ExcelDateTime", ""))
 
     def cells_of(line: str) -> list[str]:
-        return (
-            re.split(rf"{delimiter}#[*\d]", line)[0].rstrip("\n").split(delimiter)
-        )  # without a comment
+        without_comment = re.split(rf"{delimiter}#[*\d]", line)[0]
+        return without_comment.rstrip("\n").split(delimiter)
 
     data = (line for line in source.head if line.strip() and not _KEY.match(line))
     lead = _count_time_columns([cells_of(line) for line in islice(data, 20)] or [[""]], n, interval)
@@ -101,7 +101,7 @@ def labchart(source: Source) -> list[Channel] | None:
                 )
                 begins_block, days = False, None
             cells = cells_of(line)[lead : lead + n]
-            yield "\t".join([str(number), *cells]) + "\n" * line.endswith("\n")
+            yield "\t".join([str(number), *cells]) + ("\n" if line.endswith("\n") else "")
             number += 1
 
     def header_cells(key: str, defaults: list[str]) -> list[str]:

@@ -21,7 +21,7 @@ from skresp.io._tables.source import Source
 
 ChannelKey = str | int | None
 _SAMPLE_ROWS = 2000  # from which a column is classified
-_MIN_BLOCK_ROWS = 10  # rows that make a block of their matches
+_MIN_BLOCK_ROWS = 10
 _MAX_MEASURES = 30
 _MAX_ANNOTATION_CHANGES = 0.25  # share of the rows
 

@@ -44,13 +44,18 @@ def trimmed(row: list[str]) -> list[str]:
     return cells
 
 
+def _is_name(cell: str) -> bool:
+    """A piece of a row that was split at its decimal commas, such as "5;rest;0", is not a name."""
+    return any(map(str.isalpha, cell)) and not re.search(r"[\t;|]", cell)
+
+
 def _has_matching_header(lines: list[str], delimiter: str) -> bool:
     """Check for a row of names that is as wide as the next row and as most rows of data."""
     width = mode(len(split_line(line, delimiter)) for line in lines[-DATA_LINES:])
     rows = [split_line(line, delimiter) for line in lines[:_HEADER_LINES]]
     for row, following in pairwise(rows):
         names = [cell.strip() for cell in row if cell.strip()]
-        is_header = len(names) > 1 and not any(map(parse.is_value, names))
+        is_header = sum(map(_is_name, names)) > 1 and not any(map(parse.is_value, names))
         if is_header and len(row) == len(following) == width:
             return True
     return False

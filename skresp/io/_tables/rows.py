@@ -166,8 +166,10 @@ class ColumnReader:
     def _is_footer(self, row: list[str]) -> bool:
         cells = [cell.strip() for cell in row]
         text_columns = [i for i, cell in enumerate(cells) if not parse.is_value(cell)]
-        if set(text_columns) & set(self.numeric_columns) or _TOTAL.fullmatch(cells[0]):
+        if set(text_columns) & set(self.numeric_columns):
             return True
+        if _TOTAL.fullmatch(cells[0]):  # unless it labels the data, as "N" does a normal beat
+            return sum(other[0] == cells[0] for other in self.layout.rows) < 2
         is_remark = text_columns[:1] == [0] and not any(map(parse.is_number, cells))
         return is_remark and len(row) not in self.layout.row_widths
 
