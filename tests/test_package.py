@@ -119,8 +119,8 @@ CHANGED_DEFAULTS = {
 }
 #: Names that were removed. Stored objects of these classes still load.
 REMOVED = ("skresp.extraction.BreathingWaveform", "skresp.extraction.LocalSurrogates")
-#: Flags that were removed when they became the default.
-REMOVED_FLAGS = ("*--tail", "*--align")
+#: Flags that were removed: two that became the default, and hidden abbreviations.
+REMOVED_FLAGS = re.compile(r"\*--(tail|align|c|d|de|f|m|w|wi|win|wind|windo)")
 
 
 def test_released_names_keep_their_parameters():
@@ -133,7 +133,7 @@ def test_released_names_keep_their_parameters():
             continue
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
-        for i, word in enumerate(word for word in released if word not in REMOVED_FLAGS):
+        for i, word in enumerate(w for w in released if not REMOVED_FLAGS.fullmatch(w)):
             # A required parameter may gain a default.
             old = word.lstrip("*")
             fits = [
