@@ -1,4 +1,4 @@
-"""Limits on what a file may ask for. They are checked before anything is allocated."""
+"""The readers' errors, and the size limits that they check before allocating memory."""
 
 from importlib import import_module
 from typing import Any
@@ -9,18 +9,20 @@ MAX_BYTES = 16 * GIB
 #: The longest channel: a week at 1 kHz is 605 million samples.
 MAX_SAMPLES = 1_000_000_000
 MAX_DAYS = 31
-#: Beyond `SMALL` bytes, a file may not grow by more than this factor on the way into memory.
+#: Beyond `SMALL` bytes, a file may not grow by more than this factor when it is loaded.
 MAX_GROWTH, SMALL = 200, GIB // 4
-#: The usual source of a length, for messages.
+#: Phrases that many messages share.
 BY_HEADER = "its header implies"
+TRUNCATED = "it is truncated: it holds less than its header says. Copy or export it again."
+PASS_FS = "Pass fs= in Hz (--fs on the command line)."
 
 
 class ReadError(ValueError):
-    """A fault of the file or the call that we can name, unlike a library's own error."""
+    """Input that cannot be read. The message continues "Cannot read <source>: "."""
 
 
 class NoNumbers(ReadError):
-    """Text that is no damaged table, but none at all."""
+    """Text that holds no table of numbers, as opposed to a damaged table."""
 
 
 def needs(module: str, format_name: str, doing: str = "Reading") -> Any:
@@ -37,7 +39,8 @@ def needs(module: str, format_name: str, doing: str = "Reading") -> Any:
 def check_size(n_bytes: float, what: str) -> None:
     if n_bytes > MAX_BYTES:
         raise ReadError(
-            f"{what} is {n_bytes / GIB:.3g} GiB, over the limit of {MAX_BYTES // GIB} GiB."
+            f"{what} is {n_bytes / GIB:.3g} GiB, over the limit of {MAX_BYTES // GIB} GiB. "
+            "Split the recording."
         )
 
 
@@ -52,8 +55,11 @@ def check_growth(n_bytes: float, stored: float, what: str) -> None:
 
 def check_length(n: float, fs: float | None, stored: float, source: str) -> None:
     """Refuse a length that a header or time stamps imply, for `stored` bytes of data."""
+    advice = "Check the file for damage, or split it."
     if not n <= MAX_SAMPLES:
-        raise ReadError(f"{source} {n:.3g} samples, over the limit of {MAX_SAMPLES:,}.")
+        raise ReadError(f"{source} {n:.3g} samples, over the limit of {MAX_SAMPLES:,}. {advice}")
     if fs and n / fs > MAX_DAYS * 86400:
-        raise ReadError(f"{source} {n / fs / 86400:.3g} days, over the limit of {MAX_DAYS}.")
+        raise ReadError(
+            f"{source} {n / fs / 86400:.3g} days, over the limit of {MAX_DAYS}. {advice}"
+        )
     check_growth(8 * n, stored, f"{source} a length that")

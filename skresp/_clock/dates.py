@@ -21,6 +21,8 @@ _TIME = re.compile(
 #: The dates that spreadsheet libraries give to an Excel time of 24 h or more.
 _EXCEL_DAYS = re.compile(r"^(?:1900-01-0?(\d+)|1904-01-0?2) ")
 _LAST_EXCEL_EPOCH_YEAR = 1904
+#: The serial day number of 1970-01-01 in Excel, and in MATLAB.
+_UNIX_EPOCH_SERIAL_DAYS = (25569, 719529)
 #: With this many rows per stamp, "13:10" may mean hours and minutes, at 5 Hz or more.
 _MIN_ROWS_PER_MINUTE = 300
 _MAX_STAMP_BYTES = 64
@@ -50,6 +52,20 @@ def moment(text: str) -> pd.Timestamp | None:
         return None
     (parsed,) = candidates
     return parsed if parsed.year > _LAST_EXCEL_EPOCH_YEAR else None
+
+
+def start_by_count(seconds: float, tick: float) -> pd.Timestamp | None:
+    """Return the date-time of a Unix time or a serial day number, or None for any other time.
+
+    The time is given in `seconds`, and was written in units of `tick` seconds.
+    """
+    if tick == DAY:
+        unix_times = (seconds - DAY * day for day in _UNIX_EPOCH_SERIAL_DAYS)
+        unix_time = next((time for time in unix_times if 0 < time < 4e9), None)
+        return None if unix_time is None else pd.Timestamp(unix_time, unit="s").round("ms")
+    if 1e9 < seconds < 4e9:
+        return pd.Timestamp(round(seconds, 6), unit="s", tz="UTC").round("us")
+    return None
 
 
 def _time_in_seconds(time: re.Match[str]) -> float:
@@ -175,7 +191,9 @@ class DateReader:
 
     def quickly(self, cells: Array) -> Array | None:
         try:
-            return self.seconds([cell.decode("latin-1") for cell in cells.tolist()], [0] * len(cells))
+            return self.seconds(
+                [cell.decode("latin-1") for cell in cells.tolist()], [0] * len(cells)
+            )
         except ReadError:
             return None
 

@@ -1,4 +1,4 @@
-"""Finding the samples that a stream has lost, by the time stamps of those that came."""
+"""Online detection of the samples that a stream has lost, from the stamps of the others."""
 
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skresp._clock.lateness import HORIZON, SAME_PACKET
-from skresp._clock.stamps import AGREEMENT, StampError, find_clock
-from skresp._clock.time_axis import check_rate_of_stamps
-from skresp._clock.units import unit_in
+from skresp._clock.gaps import CATCH_UP_HORIZON, PACKET_TOLERANCE
+from skresp._clock.stamps import AGREEMENT, find_clock
+from skresp._clock.time_axis import check_rate_of_stamps, seconds_of
+from skresp._clock.units import DAY, unit_in
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 
-_LONGEST_GAP = 86400.0  # seconds
-#: Late samples wait for so many seconds of stamps, and so many packets, to be made up for.
-_PATIENCE, _PATIENCE_IN_PACKETS = 1.0, 3
-#: The stamps are held against the sampling rate after each run of so many seconds of samples.
-_TO_CHECK = 4.0
+#: Delayed samples are held for this many seconds, and packets, in case the link catches up.
+_HOLD_SECONDS, _HOLD_PACKETS = 1.0, 3
+#: Seconds of samples between checks of the stamps against the sampling rate.
+_CHECK_INTERVAL = 4.0
 
 
 @dataclass
@@ -80,7 +80,7 @@ class _LossCounter:
         stamp = self.stamps[-1] + period if np.isnan(stamp) else stamp
         self.n_unchecked += 1
         lost: list[float] = []
-        if self.stamps and abs(stamp - self.stamps[-1]) >= SAME_PACKET * period:
+        if self.stamps and abs(stamp - self.stamps[-1]) >= PACKET_TOLERANCE * period:
             self._begin_packet(stamp)
             lost = self._decide_backlog() if self._has_waited_enough() else []
             self._check_rate()
@@ -98,17 +98,19 @@ class _LossCounter:
 
     def _begin_packet(self, stamp: float) -> None:
         step, size = stamp - self.stamps[-1], self.packet.size
-        if step > _LONGEST_GAP:
-            raise ValueError("The chunk's times jump by over a day. Start a new StreamEstimator.")
+        if step > DAY:
+            raise ValueError(
+                f"The chunk's times jump by over a day ({step:.6g} s). Start a new StreamEstimator."
+            )
         is_in_step = step <= size * self.schedule.period + self.schedule.tolerance
         may_be_cut = len(self.stamps) == size > 1  # the first packet began before the stream did
         self.packet = _Packet(is_expected=not self.backlog.n_late and (is_in_step or may_be_cut))
         self.backlog.n_packets += self.backlog.n_undecided > 0
 
     def _has_waited_enough(self) -> bool:
-        if not self.backlog.n_undecided or self.backlog.n_packets < _PATIENCE_IN_PACKETS:
+        if not self.backlog.n_undecided or self.backlog.n_packets < _HOLD_PACKETS:
             return False
-        return self.stamps[-1] - self.stamps[-self.backlog.n_undecided] >= _PATIENCE
+        return self.stamps[-1] - self.stamps[-self.backlog.n_undecided] >= _HOLD_SECONDS
 
     def _decide_backlog(self) -> list[float]:
         """Return the losses before each undecided sample, and expect the next one anew."""
@@ -125,16 +127,16 @@ class _LossCounter:
         stamps = np.array(self.stamps)
         try:
             clock = find_clock(stamps - stamps[0], self.schedule.period)
-        except StampError:
+        except ReadError:
             return np.zeros(len(stamps))
         if np.isfinite(clock.resolution):
-            self.schedule.tolerance = min(clock.resolution, _PATIENCE)
+            self.schedule.tolerance = min(clock.resolution, _HOLD_SECONDS)
         return clock.lost
 
     def _check_rate(self) -> None:
         period = self.schedule.period
-        if self.n_unchecked >= max(_TO_CHECK / period, 50) and not self.backlog.n_late:
-            self.stamps, self.n_unchecked = self.stamps[-round(HORIZON / period) - 50 :], 0
+        if self.n_unchecked >= max(_CHECK_INTERVAL / period, 50) and not self.backlog.n_late:
+            self.stamps, self.n_unchecked = self.stamps[-round(CATCH_UP_HORIZON / period) - 50 :], 0
             check_rate_of_stamps(np.array(self.stamps), 1 / period, "StreamEstimator")
             self._fit_clock()
 
@@ -195,9 +197,7 @@ class LostSamples:
         stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
         if self._origin is None and stamps.notna().any():
             self._origin = stamps.dropna()[0]
-        if self._origin is None:
-            return np.full(len(stamps), np.nan)
-        return ((stamps - self._origin) / pd.Timedelta(seconds=1)).to_numpy(float)
+        return seconds_of(stamps, self._origin)
 
     def filled(self, samples: Array, stamps: pd.Index) -> Array:
         """Take samples with time as the last axis, and return those that need wait no longer."""

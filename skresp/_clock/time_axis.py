@@ -1,4 +1,4 @@
-"""The sampling rate that a time axis states."""
+"""The sampling rate of a pandas index or an xarray coordinate."""
 
 from typing import Any
 
@@ -6,25 +6,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._clock.stamps import AGREEMENT, StampError, find_clock
+from skresp._clock.stamps import AGREEMENT, find_clock
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
 
-#: Dates that are all so many seconds apart label the rows, and are no clock.
-_LABELS = 60.0
+#: Dates that are all at least this many seconds apart are row labels, not sample times.
+_MIN_LABEL_SPACING = 60.0
 
 
 def is_timed(index: Any) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
 
 
-def seconds_of(index: pd.Index) -> Array:
-    """Return a time axis in seconds. Date-times count from the first."""
+def seconds_of(index: pd.Index, origin: pd.Timestamp | pd.Timedelta | None = None) -> Array:
+    """Return a time axis in seconds from `origin`. By default, date-times count from the first."""
     if not is_timed(index):
         return index.to_numpy()
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    elapsed = index - index.min() if isinstance(index, pd.DatetimeIndex) else index
-    return (elapsed / pd.Timedelta(seconds=1)).to_numpy(float)
+    if origin is None:
+        origin = index.min() if isinstance(index, pd.DatetimeIndex) else pd.Timedelta(0)
+    return ((index - origin) / pd.Timedelta(seconds=1)).to_numpy(float)
 
 
 def rate_of(time: Array, caller: str) -> tuple[float, float]:
@@ -39,29 +40,30 @@ def rate_of(time: Array, caller: str) -> tuple[float, float]:
     drift = np.max(drifts)
     if not (step > 0 and drift <= 0.25 * step + precision):
         raise ValueError(
-            f"{caller} needs a time coordinate in seconds that rises evenly. Interpolate the "
+            f"{caller} needs a time coordinate in seconds that rises evenly; got a mean step "
+            f"of {step:.6g} s and deviations of up to {drift:.6g} s. Interpolate the "
             "signal onto an even grid, with NaN in its gaps."
         )
     return float(f"{1 / step:.12g}"), float(time[0])
 
 
 def is_uneven(index: Any) -> bool:
-    """Tell an index of times that runs forward, but with gaps, jitter or rounding."""
+    """Return whether a time index runs forward, but with gaps, jitter or rounding."""
     if not is_timed(index) or index.notna().sum() < 3:
         return False
     steps = np.diff(seconds_of(index.dropna()))
-    return bool(-1 < steps.min() < _LABELS and np.ptp(steps) > 0.5 * np.median(steps))
+    return bool(-1 < steps.min() < _MIN_LABEL_SPACING and np.ptp(steps) > 0.5 * np.median(steps))
 
 
-def own_rate(signal: Any, otherwise: float, caller: str) -> float | None:
-    """Return the `fs` with which to read a signal that may have a rate of its own."""
+def own_rate(signal: Any, default: float, caller: str) -> float | None:
+    """Return the `fs` to pass for a signal: its index's, None for a DataArray, or `default`."""
     index = getattr(signal, "index", None)
     if isinstance(signal, xr.DataArray):
         return None
     try:
-        return rate_of(seconds_of(index), caller)[0] if is_timed(index) else otherwise
+        return rate_of(seconds_of(index), caller)[0] if is_timed(index) else default
     except ValueError:  # uneven stamps give no rate, but they are checked against this one
-        return otherwise
+        return default
 
 
 def rate_of_index(index: Any, fs: float | None, caller: str) -> float | None:
@@ -76,26 +78,26 @@ def rate_of_index(index: Any, fs: float | None, caller: str) -> float | None:
         return rate_of(time, caller)[0]
     if not check_rate_of_stamps(time, fs, caller):
         span, n = np.nanmax(time) - np.nanmin(time), np.ptp(np.flatnonzero(np.isfinite(time)))
-        warn(
-            f"{caller}: the time index spans {span:.6g} s, but its samples last {n / fs:.6g} s. "
-            "They are taken to follow one another. If some were lost, reindex with NaN in their "
-            "place."
+        raise ValueError(
+            f"{caller} got a time index that has gaps or runs backwards: it spans {span:.6g} s, "
+            f"but its samples last {n / fs:.6g} s at {fs:g} Hz. Sort it and reindex with NaN where "
+            "samples were lost, or drop the index if the samples are consecutive."
         )
     return fs
 
 
 def check_rate_of_stamps(time: Array, fs: float, caller: str) -> bool:
-    """Refuse an `fs` that stamps in seconds contradict. Tell whether they also have no gaps."""
+    """Refuse an `fs` that stamps in seconds contradict. Return whether they are contiguous."""
     known = np.flatnonzero(np.isfinite(time))
-    if len(known) < 2 or np.diff(time[known]).min() >= _LABELS:
+    if len(known) < 2 or np.diff(time[known]).min() >= _MIN_LABEL_SPACING:
         return True
     stamps = np.interp(np.arange(known[0], known[-1] + 1), known, time[known] - time[known[0]])
     try:
         clock = find_clock(stamps, 1 / fs)
-    except StampError:  # they run backwards, so they say nothing of the rate
+    except ReadError:  # they run backwards, so they say nothing of the rate
         return False
-    blur = max(clock.resolution, clock.packet * clock.period)
-    if abs(clock.period * fs - 1) > AGREEMENT + 2 * blur / (clock.period * len(stamps)):
+    resolution = max(clock.resolution, clock.packet_size * clock.period)
+    if abs(clock.period * fs - 1) > AGREEMENT + 2 * resolution / (clock.period * len(stamps)):
         raise ValueError(
             f"{caller} got fs={fs:g}, which contradicts the time index: that says "
             f"{1 / clock.period:.4g} Hz. Leave fs out, or drop the index if it is wrong."

@@ -16,6 +16,7 @@ SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.
 
 
 def words_of(name: str) -> list[str]:
+    """Split a name into lower-case words, also at camelCase boundaries."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 

@@ -10,7 +10,7 @@ class Sidecar(NamedTuple):
     columns: list[str]
     #: Seconds from the start of the run to the first sample.
     start: float
-    #: What it says of each column, as text.
+    #: Each column's description, as text.
     notes: dict[str, str]
 
 

@@ -1,4 +1,4 @@
-"""What every reader returns: the channels on offer, not yet loaded."""
+"""The lazily loaded channels that every reader returns, and selection among them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,36 +9,39 @@ import pandas as pd
 
 from skresp._base.sensor_table import AXES, KINDS
 from skresp._base.sensors import count_with_axes
+from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
-from skresp.io._limits import ReadError, check_length
 from skresp.io._names import axes_among, kind_by_name
 from skresp.io._tables.columns import Tick
 
 #: Samples, and their stamps if the file has any.
 Block = tuple[Array, Array | None]
-#: Samples that a reader gives at a time, so that a week needs no second copy.
+#: Samples that a reader yields at a time, so that a long recording needs no second copy.
 BLOCK = 2**21
-_MOST_LISTED = 300
+_MAX_LISTED = 300
 
 
 @dataclass(frozen=True)
 class Channel:
+    """A channel's metadata, and a function that loads its samples."""
+
     name: str
-    #: Gives the samples in order, in one block or many.
+    #: Yields the samples in order, in one block or many.
     load: Callable[[], Iterable[Block]]
     fs: float | None = None
     unit: str = ""
     aliases: tuple[str, ...] = ()
+    #: The stamps' unit in seconds, or candidates for it. None if unknown, "count" for a counter.
     tick: Tick = None
     #: The date and time of the first sample.
     start: pd.Timestamp | None = None
     #: A mostly empty column, which is read only if it is asked for.
     minor: bool = False
-    #: Why `fs` may be another signal's, if it may.
+    #: Why `fs` is ambiguous, if it is. The channel is then read only with the user's `fs`.
     doubt: str = ""
-    #: The rate that a device was set to. It helps to read the stamps, which have the last word.
+    #: The rate that a device was set to. It helps to fit the stamps, but their rate takes precedence.
     nominal: float | None = None
-    #: Whether it is one of three that are called x, y and z.
+    #: Whether it is one of three axes named x, y and z.
     is_axis: bool = False
     #: A table also lists its columns of times, of row numbers and of words. Only a study's
     #: reference looks at those: a list of breaths is nothing but a column of times.
@@ -47,11 +50,11 @@ class Channel:
     load_leniently: Callable[[], Iterable[Block]] | None = None
     #: The first cells of a column of words.
     words: tuple[str, ...] = ()
-    #: The first stamp in seconds since midnight, if the stamps are written as on a clock.
+    #: The first stamp in seconds since midnight, if the stamps show a time of day.
     time_of_day: float | None = None
     #: The first sample's time on the axis of the events that go with it, as BIDS's StartTime.
     onset: float = 0.0
-    #: Whether `fs` is only a guess from the header, which gives way to the user's.
+    #: Whether `fs` is inferred from the header, so that the user's `fs` overrides it.
     is_guess: bool = False
     #: Whether its format holds beat intervals, and whether its stamps count from `start`.
     lists_beats: bool = False
@@ -77,69 +80,69 @@ def in_blocks(n: int, read: Callable[[int, int], Array]) -> Iterator[Block]:
     return ((read(first, min(first + BLOCK, n)), None) for first in range(0, n, BLOCK))
 
 
-def with_pauses(channel: Channel, pauses: dict[int, int]) -> Channel:
-    """Put so many missing samples before each of some samples, where the file has closed a gap."""
+def with_pauses(channel: Channel, pauses: dict[int, int], n_bytes: int) -> Channel:
+    """Restore the gaps that a file has closed. `pauses` maps a sample to the NaNs before it.
+
+    `n_bytes` is the size of the stored recording, which limits its growth.
+    """
+
+    positions, total = np.array(sorted(pauses), dtype=int), sum(pauses.values())
 
     def load() -> Iterator[Block]:
         first = 0
         for values, _ in channel.load():
-            own = sorted(at for at in pauses if first <= at < first + len(values))
-            for at, part in zip(
-                [None, *own], np.split(values, np.subtract(own, first).astype(int)), strict=True
-            ):
-                if at is not None:
-                    check_length(
-                        sum(pauses.values()),
-                        channel.fs,
-                        8 * (first + len(values)),
-                        "its pauses imply",
-                    )
-                    yield np.full(pauses[at], np.nan), None
-                yield part, None
+            inside = positions[(first <= positions) & (positions < first + len(values))]
+            head, *parts = np.split(values, inside - first)
             first += len(values)
+            yield head, None
+            for at, part in zip(inside, parts, strict=True):
+                check_length(first + total, channel.fs, n_bytes, "its pauses imply")
+                yield np.full(pauses[at], np.nan), None
+                yield part, None
 
     return replace(channel, load=load) if pauses else channel
 
 
-def _listed(channels: list[Channel]) -> str:
-    """List them all. Of very many, as in a dense EEG, leave out those of no known kind."""
-    shown = [(i, c) for i, c in enumerate(channels) if i < _MOST_LISTED or c.kind]
-    names = [f"{i}: {channel.name[:60]!r}" for i, channel in shown[: 2 * _MOST_LISTED]]
+def _format_list(channels: list[Channel]) -> str:
+    """Format channels for a message. In a very long list, omit those of no known kind."""
+    shown = [(i, c) for i, c in enumerate(channels) if i < _MAX_LISTED or c.kind]
+    names = [f"{i}: {channel.name[:60]!r}" for i, channel in shown[: 2 * _MAX_LISTED]]
     return ", ".join(names) + (", ..." if len(names) < len(channels) else "")
 
 
 def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
     """Return the channels with that name, else at that position, else with it in their name."""
     key = str(wanted).strip().casefold()
-    called = [(c, {name.casefold() for name in (c.name, *c.aliases)}) for c in channels]
+    named = [(c, {name.casefold() for name in (c.name, *c.aliases)}) for c in channels]
     if isinstance(wanted, str) and (
         found := [c for c in channels if c.name == wanted]
-        or [c for c, names in called if key in names]
+        or [c for c, names in named if key in names]
     ):
         return found
     if key.isdecimal():
         return channels[int(key) : int(key) + 1]
-    found = [c for c, names in called if key and any(key in name for name in names)]
+    found = [c for c, names in named if key and any(key in name for name in names)]
     return [c for c in found if not c.minor] or found
 
 
 def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
+    """Return the one channel that `wanted` selects, or raise an error that lists them all."""
     if not channels:
         raise ReadError("it holds no signal.")
     if wanted is None:
         found = [channel for channel in channels if not channel.minor] or channels
         if len(found) > 1:
             raise ReadError(
-                f"it holds {len(channels)} channels ({_listed(channels)}). Pass channel= to pick "
-                "one."
+                f"it holds {len(channels)} channels ({_format_list(channels)}). Pass channel= "
+                "(--channel on the command line) to pick one."
             )
         return found[0]
     found = matching(channels, wanted)
     if not found:
-        raise ReadError(f"it has no channel {wanted!r}. It holds {_listed(channels)}.")
+        raise ReadError(f"it has no channel {wanted!r}. It holds {_format_list(channels)}.")
     if len(found) > 1:
         raise ReadError(
-            f"several channels match {wanted!r} ({_listed(channels)}). Pass a whole name or a "
+            f"several channels match {wanted!r} ({_format_list(channels)}). Pass a whole name or a "
             "number."
         )
     return found[0]

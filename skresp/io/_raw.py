@@ -12,24 +12,24 @@ from skresp.io._channel import Block, Channel, in_blocks
 
 
 def is_raw(signal: Any) -> bool:
-    """Tell an MNE ``Raw`` by what it can do, so that MNE need not be imported."""
+    """Recognize an MNE ``Raw`` by its attributes, so that MNE need not be imported."""
     is_mne = all(hasattr(signal, name) for name in ("ch_names", "info", "get_data"))
     return is_mne and not hasattr(signal, "events") and hasattr(signal, "n_times")
 
 
-def _marked(raw: Any, prefix: str, channel: str) -> Array:
-    """Return the first sample and the length of each annotation of a channel that begins so."""
+def _bad_spans(raw: Any, channel: str) -> Array:
+    """Return the first sample and the length of each of a channel's ``BAD`` annotations."""
     spans = [
-        (mark["onset"] - raw.first_time, mark["duration"])
-        for mark in getattr(raw, "annotations", ())
-        if mark["description"].lower().startswith(prefix)
-        and channel in (mark.get("ch_names") or [channel])
+        (annotation["onset"] - raw.first_time, annotation["duration"])
+        for annotation in getattr(raw, "annotations", ())
+        if annotation["description"].lower().startswith("bad")
+        and channel in (annotation.get("ch_names") or [channel])
     ]
     return np.rint(np.nan_to_num(np.reshape(spans, (-1, 2))) * raw.info["sfreq"]).astype(int)
 
 
 def _load(raw: Any, i: int) -> Iterator[Block]:
-    bad = _marked(raw, "bad", raw.ch_names[i])
+    bad = _bad_spans(raw, raw.ch_names[i])
 
     def samples(first: int, last: int) -> Array:
         x = np.array(raw.get_data(picks=[i], start=first, stop=last)[0], dtype=float)

@@ -1,15 +1,88 @@
-"""One function for every format."""
+"""Reading a recording from a file of any format."""
 
-from collections.abc import Sequence
+import errno
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp.io._channel import choose
-from skresp.io._files import checked_channels, read_file
+from skresp._base.params import check_params, count
+from skresp._limits import ReadError, check_size
+from skresp.io._channel import Channel, choose, signals_among, with_axes_marked
+from skresp.io._formats import reader_of
+from skresp.io._formats.unread import cause_of, refuse_if_known
+from skresp.io._formats.wfdb import wfdb_header
+from skresp.io._series import Recording, read_series, together
+from skresp.io._tables.text import text_channels
+
+
+def checked_channels(channel: Any, fs: float | None) -> list[Any]:
+    """Validate `channel` and `fs`, and return the requested channels as a list."""
+    wanted = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+    for each in wanted:
+        check_params(
+            "read_signal", {"channel": each, "fs": fs}, {"channel": [str, *count(0), None]}
+        )
+    return wanted
+
+
+def columns_of(file: Path) -> list[Channel]:
+    """List a file's signals, and then its other columns if it is a table."""
+    reader = reader_of(file)
+    if reader is None:
+        refuse_if_known(file)
+    return with_axes_marked((reader or text_channels)(file))
+
+
+def channels_of(file: Path) -> list[Channel]:
+    """List a file's signals."""
+    return signals_among(columns_of(file))
+
+
+def main_file(path: Path) -> Path:
+    """Return the header of a recording in several files, of which the path may name any."""
+    if path.suffix.lower() in (".eeg", ".vmrk", ".dat") and path.with_suffix(".vhdr").is_file():
+        return path.with_suffix(".vhdr")
+    return wfdb_header(path) or path
+
+
+def read_file(
+    path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
+) -> Recording:
+    """Read the channels that `pick` selects from the file's."""
+    with opened(path) as file:
+        channels = pick(channels_of(file))
+        return together([read_series(channel, fs) for channel in channels])
+
+
+@contextmanager
+def opened(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield the file to read, and add its name to any error that is raised while reading it."""
+    file = main_file(Path(path).expanduser())
+    if not file.is_file():
+        problem = "is not a file" if file.exists() else "does not exist"
+        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {problem}.")
+    try:
+        if file.stat().st_size == 0:
+            raise ReadError("it is empty.")
+        check_size(file.stat().st_size, "the file")
+        yield file
+    except ReadError as error:
+        raise ValueError(f"Cannot read {file.name}: {error}") from None
+    except (FileNotFoundError, PermissionError, ImportError, Warning):
+        raise
+    except Exception as error:  # each format's library has errors of its own
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError(
+                f"{file.name} does not fit in the memory that is free. Read fewer channels or "
+                "files at once, or split it."
+            ) from error
+        raise ValueError(f"Cannot read {file.name}: {cause_of(error, file)}") from error
 
 
 def read_signal(
@@ -31,8 +104,8 @@ def read_signal(
         the signals. Needed where there are several; the error lists them. The channels of a list
         are aligned in time, and resampled to the fastest one's rate.
     fs : float, optional
-        Sampling rate in Hz. Needed where the file has neither a rate nor a clear time column. One
-        that is more than 2% from the file's is an error.
+        Sampling rate in Hz. Needed where the file has neither an unambiguous rate nor an
+        unambiguous time column. A value more than 2% from the file's is an error.
 
     Returns
     -------

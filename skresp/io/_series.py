@@ -1,4 +1,4 @@
-"""From a channel's blocks to evenly spaced samples, with no second copy of a long recording."""
+"""Loading channels as uniformly spaced samples on one time axis, without a second copy."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,19 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skresp._clock.grid import DAY, Grid, counted, filled, on_even_grid, past_midnight
+from skresp._clock.dates import start_by_count
+from skresp._clock.grid import (
+    Grid,
+    continue_grid,
+    fill_missing_stamps,
+    place_by_counter,
+    place_by_stamps,
+    unwrap_midnight,
+)
 from skresp._clock.stamps import AGREEMENT
+from skresp._limits import MAX_SAMPLES, PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
+from skresp._signal.resampling import resample_with_gaps
 from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._limits import MAX_SAMPLES, ReadError, check_length
 
-#: The day that 1 January 1970 is for Excel, and for MATLAB.
-_DAYS_TO_1970 = (25569, 719529)
+_PASS_IBI = "kind='ibi' (--kind ibi on the command line)"
 
 
 @dataclass(frozen=True)
 class Series:
+    """The samples of one channel."""
+
     channel: Channel
     values: Array
     fs: float
@@ -27,10 +37,22 @@ class Series:
     start: pd.Timestamp | None
 
 
-def _pieces(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Join small blocks, so that each piece has enough stamps to give its rate."""
+@dataclass(frozen=True)
+class Recording:
+    """Aligned channels. `values` has shape (n_channels, n_times)."""
 
-    def joined(parts: list[Block]) -> Block:
+    values: Array
+    fs: float
+    channels: list[Channel]
+    start: pd.Timestamp | None
+    #: The first sample's time in seconds on the file's own clock.
+    origin: float = 0.0
+
+
+def _merge_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Join small blocks, so that each has enough stamps to give its sampling rate."""
+
+    def concatenate(parts: list[Block]) -> Block:
         values, stamps = (
             p[0] if len(p) == 1 or p[0] is None else np.concatenate(p)
             for p in zip(*parts, strict=True)
@@ -43,13 +65,13 @@ def _pieces(blocks: Iterable[Block]) -> Iterator[Block]:
         waiting.append(block)
         if sum(len(values) for values, _ in waiting) >= BLOCK:
             if ready:
-                yield joined(ready)
+                yield concatenate(ready)
             ready, waiting = waiting, []
     if ready or waiting:
-        yield joined(ready + waiting)
+        yield concatenate(ready + waiting)
 
 
-def _appended(out: Array | None, values: Array) -> Array:
+def _append_in_place(out: Array | None, values: Array) -> Array:
     if out is None:
         return values if values.flags.owndata and values.flags.writeable else values.copy()
     if len(out) + len(values) > MAX_SAMPLES:
@@ -59,59 +81,43 @@ def _appended(out: Array | None, values: Array) -> Array:
     return out
 
 
-def _continuing(grid: Grid, first: Grid, n_before: int, stored: int) -> Array:
-    """Return a later piece on the first one's grid, after the gap that lies between them."""
-    begin = (grid.zero - first.zero) / first.period - n_before
-    length = len(grid.values) * grid.period / first.period
-    if begin < -2 * first.fs - 2:
-        raise ReadError(
-            f"its time stamps run backwards near sample {n_before:,}. Sort or split the file."
-        )
-    gap = round(begin) if begin > first.fs + 1 else 0
-    check_length(
-        n_before + gap + length, first.fs, 8 * (stored + len(grid.values)), "its time stamps imply"
-    )
-    values, n = grid.values, round(begin - gap + length)
-    if abs(n - len(values)) > first.fs / 2 + 1:  # the clock has drifted by half a second
-        values = np.interp(np.linspace(0, len(values) - 1, n), np.arange(len(values)), values)
-    return np.append(np.full(gap, np.nan), values)
-
-
-def _at_own_rate(values: Array, fs: float) -> tuple[Array, float, float]:
-    """Read a slower channel, which fills only every so many rows. Also return its first time."""
+def _compact_sparse_rows(
+    values: Array, fs: float, nominal: float | None
+) -> tuple[Array, float, float]:
+    """Compact a slower channel that fills every n-th row. Return it, its rate and its offset."""
     start = np.flatnonzero(np.isfinite(values[:BLOCK]))
-    apart = np.diff(start)
-    if len(apart) < 4 or np.median(apart) < 2:
+    spacing = np.diff(start)
+    if len(spacing) < 4 or np.median(spacing) < 2:
         return values, fs, 0.0
     # Rows may be lost as well, so only most of the distances need be alike.
-    if (np.abs(apart - np.median(apart)) <= 1).mean() < 0.8 or (apart == 1).mean() > 0.05:
+    if (np.abs(spacing - np.median(spacing)) <= 1).mean() < 0.8 or (spacing == 1).mean() > 0.05:
         return values, fs, 0.0
     at = np.flatnonzero(np.isfinite(values))
-    grid = on_even_grid(values[at], at.astype(float), 1 / fs, None)
+    grid = place_by_stamps(values[at], at.astype(float), 1 / fs, nominal)
     return grid.values, grid.fs, at[0] / fs
 
 
-def _joined(channel: Channel, stated: float | None) -> tuple[Array, Grid | None]:
-    """Return all samples, evenly spaced, and the grid of the first piece if they have stamps."""
+def _load_on_grid(channel: Channel, stated: float | None) -> tuple[Array, Grid | None]:
+    """Return all samples, evenly spaced, and the grid of the first block if they have stamps."""
     out, first, stored, last_stamp = None, None, 0, None
-    for values, stamps in _pieces(channel.load()):
+    for values, stamps in _merge_blocks(channel.load()):
         if stamps is not None:
-            values, stamps = filled(values, stamps)
+            values, stamps = fill_missing_stamps(values, stamps)
         if stamps is not None and len(values) > 1:
             if channel.tick == "count":
-                values = counted(values, stamps)
+                values = place_by_counter(values, stamps)
             else:
-                stamps = past_midnight(stamps, last_stamp)
+                stamps = unwrap_midnight(stamps, last_stamp)
                 last_stamp = stamps[-1]
                 if first is None or out is None:
-                    first = on_even_grid(values, stamps, channel.tick, stated)
+                    first = place_by_stamps(values, stamps, channel.tick, stated)
                     values = first.values
                 else:
-                    grid = on_even_grid(values, stamps, first.tick, first.fs)
-                    values = _continuing(grid, first, len(out), stored)
-        out, stored = _appended(out, values), stored + len(values)
+                    grid = place_by_stamps(values, stamps, first.tick, first.fs)
+                    values = continue_grid(grid, first, len(out), stored)
+        out, stored = _append_in_place(out, values), stored + len(values)
     if out is None or len(out) < 2:
-        raise ReadError("it holds fewer than two samples.")
+        raise ReadError("it holds fewer than two samples. Check that the export is complete.")
     return out, first
 
 
@@ -120,63 +126,108 @@ def _disagree(rate: float, other: float) -> bool:
 
 
 def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> float | None:
-    """Return the sampling rate by the header and the stamps, and hold each against the other."""
+    """Return the sampling rate from the header and the stamps, checked against each other."""
     if grid is None:
         return stated or channel.nominal
     if stated and _disagree(grid.fs, stated):
-        raise ReadError(f"it states {stated:g} Hz, but its time stamps give {grid.fs:g} Hz.")
+        raise ReadError(
+            f"it states {stated:g} Hz, but its time stamps give {grid.fs:g} Hz. Correct or remove "
+            "the one that is wrong."
+        )
     if channel.nominal and _disagree(grid.fs, channel.nominal):
         warn(
             f"{channel.name[:60]!r} states {channel.nominal:g} Hz, but its time stamps give "
-            f"{grid.fs:.5g} Hz, which is taken. It may have lost samples throughout."
+            f"{grid.fs:.5g} Hz, which is used. It may have lost samples throughout."
         )
     return stated or grid.fs
 
 
-def start_by_count(origin: float, tick: float) -> pd.Timestamp | None:
-    """Return the date and time, if stamps count from a known day."""
-    if tick == DAY:
-        since_1970 = [origin - DAY * days for days in _DAYS_TO_1970]
-        seconds = next((seconds for seconds in since_1970 if 0 < seconds < 4e9), None)
-        return None if seconds is None else pd.Timestamp(seconds, unit="s").round("ms")
-    if 1e9 < origin < 4e9:
-        return pd.Timestamp(round(origin, 6), unit="s", tz="UTC").round("us")
-    return None
-
-
-def _first_time(
+def _start_time(
     channel: Channel, grid: Grid | None, delay: float
 ) -> tuple[float, pd.Timestamp | None]:
     """Return the seconds and the date-time of a first sample `delay` after the first row."""
-    origin, after_stamp = (
-        (delay + grid.origin, delay + grid.after_stamp) if grid else (delay, delay)
+    origin, stamp_offset = (
+        (delay + grid.origin, delay + grid.stamp_offset) if grid else (delay, delay)
     )
     if channel.start is not None:
-        return origin, channel.start + pd.Timedelta(seconds=after_stamp)
+        return origin, channel.start + pd.Timedelta(seconds=stamp_offset)
     return origin, start_by_count(origin, grid.tick) if grid else None
 
 
+def _stated_rate(channel: Channel, fs: float | None) -> float | None:
+    """Return the header's sampling rate, unless it is uncertain and the user's `fs` replaces it."""
+    if channel.doubt and not fs:
+        raise ReadError(f"{channel.doubt} {PASS_FS}")
+    if fs and (channel.doubt or channel.is_guess):
+        if channel.is_guess and channel.fs and _disagree(fs, channel.fs):
+            warn(f"The header seems to say {channel.fs:g} Hz, but fs={fs:g} is used.")
+        return None
+    if channel.fs is not None and not 0 < channel.fs < np.inf:
+        raise ReadError(f"it states a sampling rate of {channel.fs:g} Hz. Correct its header.")
+    return channel.fs
+
+
 def read_series(channel: Channel, fs: float | None) -> Series:
-    """Load a channel. `fs` is the user's: it fills in for the file, and may not contradict it."""
+    """Load a channel. The user's `fs` supplies a missing rate, and may not contradict the file."""
     if channel.lists_beats:
-        raise ReadError("it lists beat intervals, and holds no waveform. Pass kind='ibi'.")
-    stated = None if fs and (channel.doubt or channel.is_guess) else channel.fs
-    if channel.is_guess and channel.fs and fs and _disagree(fs, channel.fs):
-        warn(f"Its header seems to say {channel.fs:g} Hz, but {fs:g} is taken.")
-    if stated is not None and not 0 < stated < np.inf:
-        raise ReadError(f"it states a sampling rate of {stated:g} Hz.")
-    values, grid = _joined(channel, stated or fs or channel.nominal)
-    found = _rate_in_file(channel, stated, grid)
-    if not (rate := found or fs):
+        raise ReadError(f"it lists beat intervals, and holds no waveform. Pass {_PASS_IBI}.")
+    stated = _stated_rate(channel, fs)
+    values, grid = _load_on_grid(channel, stated or fs or channel.nominal)
+    if not (rate := _rate_in_file(channel, stated, grid) or fs):
         raise ReadError(
             f"it has no sampling rate and no time column, only {len(values)} samples of "
-            f"{channel.name[:60]!r}. Pass fs= in Hz. Pass kind='ibi' if they are beat intervals."
+            f"{channel.name[:60]!r}. {PASS_FS} For beat intervals, pass {_PASS_IBI}."
         )
     if fs and not _disagree(fs, rate):
-        rate, fs = fs, None  # it is that of the rows, and a slower channel has its own
-    values, rate, delay = _at_own_rate(values, rate)
+        rate, fs = fs, None  # it is the rate of the rows, and a slower channel has its own
+    values, rate, delay = _compact_sparse_rows(values, rate, fs)
     if fs and _disagree(fs, rate):
-        raise ReadError(f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave fs out.")
-    if channel.doubt and found:
-        warn(f"{channel.doubt} Pass fs= if {rate:g} Hz is wrong for it.")
-    return Series(channel, values, float(fs or rate), *_first_time(channel, grid, delay))
+        raise ReadError(
+            f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave out fs= (--fs on the "
+            "command line)."
+        )
+    return Series(channel, values, float(fs or rate), *_start_time(channel, grid, delay))
+
+
+def aligned(rows: list[Array], rates: list[float], origins: list[float]) -> tuple[Array, float]:
+    """Resample rows that begin at `origins`, in seconds, onto one grid at the highest rate."""
+    fs = max(rates)
+    firsts = [round((origin - min(origins)) * fs) for origin in origins]
+    ends = [i + len(row) * fs / rate for i, row, rate in zip(firsts, rows, rates, strict=True)]
+    if max(firsts) >= min(ends):
+        raise ReadError(
+            "those channels were not recorded at the same time: they start up to "
+            f"{max(origins) - min(origins):.6g} s apart. Read them separately."
+        )
+    check_length(max(ends) * len(rows), None, 8 * sum(map(len, rows)), "those channels make")
+    out = np.full((len(rows), round(max(ends))), np.nan)
+    for target, row, rate, first in zip(out, rows, rates, firsts, strict=True):
+        row = (row if rate == fs else resample_with_gaps(row, rate, fs))[: len(target) - first]
+        target[first : first + len(row)] = row
+    return out, fs
+
+
+def _are_dated(parts: list[Series]) -> bool:
+    starts = [part.start for part in parts if part.start is not None]
+    return len(starts) == len(parts) and len({start.tz is None for start in starts}) == 1
+
+
+def origins_of(parts: list[Series]) -> list[float]:
+    """Return the time of each channel's first sample, in seconds on one clock."""
+    starts = [part.start for part in parts if part.start is not None]
+    if _are_dated(parts) and len({part.channel.start for part in parts}) > 1:
+        return [(start - starts[0]).total_seconds() for start in starts]  # each has its own header
+    return [part.origin for part in parts]
+
+
+def together(parts: list[Series]) -> Recording:
+    """Align loaded channels in time."""
+    channels = [part.channel for part in parts]
+    if len(parts) == 1:
+        (part,) = parts
+        return Recording(part.values[np.newaxis], part.fs, channels, part.start, part.origin)
+    rows, rates = [part.values for part in parts], [part.fs for part in parts]
+    values, fs = aligned(rows, rates, origins_of(parts))
+    starts = [part.start for part in parts if part.start is not None]
+    start, origin = min(starts) if _are_dated(parts) else None, min(p.origin for p in parts)
+    return Recording(values, fs, channels, start, origin)

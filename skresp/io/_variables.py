@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skresp._clock.units import unit_in
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._limits import ReadError
 from skresp.io._names import SAMPLING_RATE, names_time
 from skresp.io._tables.columns import rises
 
-_MOST_COLUMNS = 4096
-#: Signals of one recording that differ in length by this factor hardly share a sampling rate.
-_FAR_LONGER = 1.5
+_MAX_COLUMNS = 4096
+#: Signals of one recording that differ in length by this factor cannot share a sampling rate.
+_MAX_LENGTH_RATIO = 1.5
 
 
 class Variable(NamedTuple):
@@ -31,8 +31,8 @@ def _words(name: str) -> set[str]:
     return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
-def _is_among(word: str, words: set[str]) -> bool:
-    """Let "resp" stand for "respiration", and the reverse."""
+def _matches_any(word: str, words: set[str]) -> bool:
+    """Match a word by a prefix of 3 letters or more, such as "resp" and "respiration"."""
     return any(
         w == word or (min(len(w), len(word)) >= 3 and (w.startswith(word) or word.startswith(w)))
         for w in words
@@ -40,7 +40,7 @@ def _is_among(word: str, words: set[str]) -> bool:
 
 
 def _rates(variables: list[Variable], series: list[Variable]) -> list[tuple[set[str], float]]:
-    """Return each sampling rate, with the words that tie it to some signals and not to others."""
+    """Return each sampling rate, with the words that say which signals it applies to."""
     used, rates = set().union(*(_words(v.name) for v in series)), []
     for variable in (v for v in variables if math.prod(v.shape) == 1):
         parts = [
@@ -51,7 +51,7 @@ def _rates(variables: list[Variable], series: list[Variable]) -> list[tuple[set[
         if at is not None:
             # "fs_resp" is for "resp" alone. A structure's name counts only if a signal has it too.
             own = _words(SAMPLING_RATE.sub(" ", " ".join(parts[at:]).replace(" ", "_")))
-            around = {word for word in _words("/".join(parts[:at])) if _is_among(word, used)}
+            around = {word for word in _words("/".join(parts[:at])) if _matches_any(word, used)}
             rates.append((own | around, float(variable.get().item())))
     return rates
 
@@ -60,9 +60,15 @@ def _rate_of(
     variable: Variable, rates: list[tuple[set[str], float]]
 ) -> tuple[frozenset[str], float] | None:
     words = _words(variable.name)
-    fitting = [(tie, fs) for tie, fs in rates if all(_is_among(word, words) for word in tie)]
+    candidates = [
+        (qualifiers, fs)
+        for qualifiers, fs in rates
+        if all(_matches_any(word, words) for word in qualifiers)
+    ]
     best = {
-        (frozenset(tie), fs) for tie, fs in fitting if len(tie) == max(len(t) for t, _ in fitting)
+        (frozenset(qualifiers), fs)
+        for qualifiers, fs in candidates
+        if len(qualifiers) == max(len(t) for t, _ in candidates)
     }
     return best.pop() if len({fs for _, fs in best}) == 1 else None
 
@@ -71,26 +77,34 @@ def _is_vector(variable: Variable) -> bool:
     return max(variable.shape) == math.prod(variable.shape)
 
 
-def _clock_of(variable: Variable, clocks: list[Variable]) -> Variable | None:
+def _time_vector_of(variable: Variable, clocks: list[Variable]) -> Variable | None:
     """Return the time vector of the same length that shares most of a signal's name."""
-    fitting = [c for c in clocks if max(c.shape) == max(variable.shape) and c is not variable]
-    return max(fitting, key=lambda c: len(_words(c.name) & _words(variable.name)), default=None)
+    candidates = [c for c in clocks if max(c.shape) == max(variable.shape) and c is not variable]
+    return max(candidates, key=lambda c: len(_words(c.name) & _words(variable.name)), default=None)
 
 
-def _doubt_of_rate(variable: Variable, sharing: list[Variable]) -> str:
-    """Say why a rate may be another signal's: one that shares it is far longer."""
-    longer = [other for other in sharing if max(other.shape) > _FAR_LONGER * max(variable.shape)]
+def _rate_ambiguity(variable: Variable, sharing: list[Variable]) -> str:
+    """Return why a shared rate is ambiguous for a signal that is far shorter, or ''."""
+    longer = [
+        other for other in sharing if max(other.shape) > _MAX_LENGTH_RATIO * max(variable.shape)
+    ]
     if not longer:
         return ""
-    return f"{variable.name!r} is far shorter than {longer[0].name!r}, but shares its rate."
+    return (
+        f"{variable.name!r} has {max(variable.shape):,} samples and {longer[0].name!r} has "
+        f"{max(longer[0].shape):,}, so the one sampling rate may not apply to both."
+    )
 
 
 def _columns_of(
     variable: Variable, fs: float | None, clock: Variable | None, doubt: str
 ) -> list[Channel]:
     n_columns = math.prod(variable.shape) // max(variable.shape)
-    if n_columns > _MOST_COLUMNS:
-        raise ReadError(f"{variable.name!r} has the shape {variable.shape}, which is no recording.")
+    if n_columns > _MAX_COLUMNS:
+        raise ReadError(
+            f"{variable.name!r} has the shape {variable.shape}, over the limit of "
+            f"{_MAX_COLUMNS:,} channels. Save the signal in a file of its own."
+        )
     return [
         Channel(
             variable.name if n_columns == 1 else f"{variable.name}[{i}]",
@@ -98,7 +112,7 @@ def _columns_of(
             None if doubt and clock else fs,
             aliases=tuple(variable.name.split("/")) if n_columns == 1 else (),
             tick=clock and unit_in(clock.name.split("/")[-1]),
-            doubt=doubt,
+            doubt="" if clock else doubt,
         )
         for i in range(n_columns)
     ]
@@ -110,6 +124,7 @@ def _series_among(variables: list[Variable]) -> list[Variable]:
 
 
 def as_channels(variables: list[Variable]) -> list[Channel]:
+    """List the signals among the variables, each with its sampling rate or time vector."""
     series = _series_among(variables)
     clocks = [v for v in series if names_time(v.name.split("/")[-1]) and _is_vector(v)]
     signals = [v for v in series if v not in clocks or len(series) == 1]
@@ -118,9 +133,9 @@ def as_channels(variables: list[Variable]) -> list[Channel]:
     channels = []
     for variable in signals:
         rate = rate_of[variable.name]
-        doubt = _doubt_of_rate(variable, [v for v in signals if rate and rate_of[v.name] == rate])
+        doubt = _rate_ambiguity(variable, [v for v in signals if rate and rate_of[v.name] == rate])
         channels += _columns_of(
-            variable, rate[1] if rate else None, _clock_of(variable, clocks), doubt
+            variable, rate[1] if rate else None, _time_vector_of(variable, clocks), doubt
         )
     return channels
 

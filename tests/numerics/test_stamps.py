@@ -1,4 +1,4 @@
-"""The one clock, through each way in: stamps alone, a file, a table and a stream."""
+"""Clock recovery from rough time stamps, in a file and in a stream."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,19 @@ import pytest
 from numpy.testing import assert_array_equal
 from signals import stamped_recording
 
-from skresp._clock.stamps import find_clock
 from skresp._clock.stream import LostSamples
 from skresp.io import read_signal
-from skresp.io._frames import read_in_memory
+from skresp.rate import SpectralPeak
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(stamps, fs=None):
+        pd.DataFrame({"time (s)": stamps, "x": np.arange(len(stamps)) % 977.0}).to_parquet(path)
+        return read_signal(path, "x", fs)
+
+    path = tmp_path / "a.parquet"
+    return read
 
 
 def assert_in_place(position, true, fs, blur):
@@ -21,33 +30,30 @@ def assert_in_place(position, true, fs, blur):
 
 
 @pytest.mark.parametrize("stated", [False, True])
-def test_any_packets_jitter_rounding_and_gaps(stated):
+def test_any_packets_jitter_rounding_and_gaps(read, stated):
     for seed in range(150):
         stamps, true, fs, blur = stamped_recording(seed)
-        clock = find_clock(stamps - stamps[0], 1 / fs if stated else None)
-        assert clock.period * fs == pytest.approx(1, abs=0.003 + blur / 100), seed
-        assert_in_place(clock.position, true, fs, blur)
+        signal = read(stamps, fs if stated else None)
+        assert signal.fs == pytest.approx(fs, rel=0.003 + blur / 100), seed
+        assert_in_place(np.flatnonzero(signal.notnull()), true, fs, blur)
 
 
-def streamed(stamps, fs, size):
+def streamed(stamps, fs, size, restore=False):
     """Return the row that each place of a stream holds."""
     lost, rows = LostSamples(fs), np.arange(len(stamps), dtype=float)[np.newaxis]
     index = pd.Index(stamps, name="time")
-    cuts = (slice(i, i + size) for i in range(0, len(stamps), size))
-    return np.hstack([lost.filled(rows[:, cut], index[cut]) for cut in cuts])[0]
+    parts = []
+    for i in range(0, len(stamps), size):
+        parts.append(lost.filled(rows[:, i : i + size], index[i : i + size]))
+        lost = LostSamples.from_state(lost.get_state()) if restore else lost
+    return np.hstack(parts)[0]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
-def test_a_file_a_table_and_a_stream_agree(tmp_path, seed):
+def test_a_stream_finds_the_same_gaps_in_chunks_of_any_size(seed):
     stamps, true, fs, blur = stamped_recording(seed)
-    frame = pd.DataFrame({"time (s)": stamps, "x": np.arange(len(stamps), dtype=float) % 977})
-    frame.to_parquet(tmp_path / "a.parquet")
-    from_file = read_signal(tmp_path / "a.parquet")
-    assert from_file.fs == pytest.approx(fs, rel=0.003 + blur / 100)
-    assert_in_place(np.flatnonzero(from_file.notnull()), true, fs, blur)
-    assert_array_equal(read_in_memory(frame, None, "x", "test").values[0], from_file)
-    places = streamed(stamps, fs, 1000)
+    places = streamed(stamps, fs, 1000, restore=True)
     assert_array_equal(places, streamed(stamps, fs, 37))
     position = np.flatnonzero(np.isfinite(places))
     assert len(position) > len(true) - 4 * fs
@@ -57,21 +63,32 @@ def test_a_file_a_table_and_a_stream_agree(tmp_path, seed):
 @pytest.mark.parametrize(
     ("size", "share", "jitter"), [(1, 0.3, 0.002), (20, 0.1, 0.02), (73, 0.1, 0.1)]
 )
-def test_packets_that_are_lost_throughout(size, share, jitter):
+def test_packets_that_are_lost_throughout(read, size, share, jitter):
     rng = np.random.default_rng(0)
     kept = np.flatnonzero(rng.random(12_000 // size) > share)
-    clock = find_clock((kept * size / 100 + jitter * rng.random(len(kept))).repeat(size))
-    assert clock.period == pytest.approx(0.01, rel=2e-3)
-    assert clock.lost.sum() == pytest.approx((np.diff(kept) - 1).sum() * size, rel=0.02)
+    signal = read((kept * size / 100 + jitter * rng.random(len(kept))).repeat(size))
+    assert signal.fs == pytest.approx(100, rel=2e-3)
+    assert signal.isnull().sum().item() == pytest.approx((np.diff(kept) - 1).sum() * size, rel=0.02)
 
 
 @pytest.mark.parametrize("fs", [60, 70, 80, 95, 125, 333])
-def test_rounded_stamps_are_no_losses(fs):
-    clock = find_clock((np.arange(9000) / fs).round(2))
-    assert (1 / clock.period, clock.lost.sum()) == (pytest.approx(fs, rel=1e-4), 0)
+def test_rounded_stamps_are_no_losses(read, fs):
+    signal = read((np.arange(9000) / fs).round(2))
+    assert (signal.fs, signal.size) == (pytest.approx(fs, rel=1e-4), 9000)
 
 
-def test_a_sensor_that_sleeps_between_bouts_keeps_its_rate():
+def test_a_sensor_that_sleeps_between_bouts_keeps_its_rate(read):
     times = (300 * np.arange(10)[:, np.newaxis] + np.arange(750) / 25).ravel()
-    clock = find_clock(times + 0.05 * np.random.default_rng(0).random(len(times)))
-    assert (1 / clock.period, (clock.lost > 0).sum()) == (pytest.approx(25, rel=1e-3), 9)
+    signal = read(times + 0.05 * np.random.default_rng(0).random(len(times)))
+    n_gaps = np.count_nonzero(np.diff(np.flatnonzero(signal.notnull())) > 1)
+    assert (signal.fs, n_gaps) == (pytest.approx(25, rel=1e-3), 9)
+
+
+@pytest.mark.parametrize("rows", [np.r_[:500, 750:1600], np.r_[:800, :800]], ids=["gap", "restart"])
+def test_a_step_refuses_a_time_index_that_is_not_contiguous(rows):
+    time = np.arange(1600) / 25
+    belt = pd.Series(np.sin(2 * np.pi * 0.2 * time), pd.to_timedelta(time, "s"))
+    rate = SpectralPeak(fs=25)
+    with pytest.raises(ValueError, match=r"gaps or runs backwards.* 25 Hz.*reindex with NaN"):
+        rate.predict([belt.iloc[rows]])
+    assert rate.predict([belt]) == pytest.approx(12, abs=0.2)

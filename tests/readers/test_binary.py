@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io
 
-from skresp.io import _limits as limits
 from skresp.io import read_signal
 
 X = np.random.default_rng(0).standard_normal((300, 2))
@@ -61,7 +60,7 @@ def oversized(path):
     """Write a small file that asks for too much."""
     if path.name == "sparse.csv":
         with path.open("wb") as file:
-            file.truncate(limits.MAX_BYTES + 1)
+            file.truncate(16 * 2**30 + 1)
     elif path.suffix == ".gz":
         path.write_bytes(gzip.compress(b"1\n" * 2**23) * 2000)
     elif path.suffix == ".npy":

@@ -4,9 +4,9 @@ import gzip
 import json
 import sys
 import tracemalloc
-import warnings
 import wave
 import zipfile
+from contextlib import nullcontext
 
 import edfio
 import h5py
@@ -37,14 +37,16 @@ def with_count(content, count):
     return content[:236] + f"{count:<8}".encode() + content[244:]
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("bdf", [False, True])
 @pytest.mark.parametrize(
     ("name", "change", "warning"),
     [
         ("a.edf", lambda content: content + b"end", None),
         ("a.edf", lambda content: with_count(content, -1) + b"half", None),
-        ("a.edf", lambda content: content + bytes(5000), "not read"),
-        ("a.edf", lambda content: with_count(content, 12), "All are read"),
+        ("a.edf", lambda content: content + bytes(5000), None),
+        ("a.edf", lambda content: content + b"notes" * 999, "not read"),
+        ("a.edf", lambda content: with_count(content, 12), None),
         ("a.REC", bytes, None),
         ("a.edf.gz", gzip.compress, None),
     ],
@@ -52,10 +54,18 @@ def with_count(content, count):
 def test_edf_equals_edfio_whatever_its_length_says(tmp_path, name, change, warning, bdf):
     content, expected = edf_bytes(tmp_path, bdf)
     (tmp_path / name).write_bytes(change(content))
-    with pytest.warns(UserWarning, match=warning) if warning else warnings.catch_warnings():
+    with pytest.warns(UserWarning, match=warning) if warning else nullcontext():
         signal = read_signal(tmp_path / name, "b")
     assert_array_equal(signal, expected)
     assert signal.fs == 50
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_uncalibrated_edf_gives_its_digital_values(tmp_path):
+    signal = edfio.EdfSignal(X, 50, physical_range=(-2000, 2000))
+    content = edfio.Edf([signal]).to_bytes().replace(b"-2000   ", b"2000    ")
+    (tmp_path / "a.edf").write_bytes(content)
+    assert_array_equal(read_signal(tmp_path / "a.edf"), signal.digital)
 
 
 def peak_of(read):
@@ -123,6 +133,19 @@ def test_brainvision_equals_mne(tmp_path, orientation, kind):
 def test_a_pause_in_a_brainvision_recording_is_a_gap(tmp_path):
     header = brainvision(tmp_path, markers="Mk2=New Segment,,501,1,0,20250314100014000000\n")
     assert_array_equal(read_signal(header, 1), np.insert(X / 2, 500, np.full(200, np.nan)))
+
+
+def test_a_pause_of_unknown_length_is_refused_with_a_remedy(tmp_path):
+    header = brainvision(tmp_path, markers="Mk2=New Segment,,501,1,0\n")
+    eeg = {"data": [X, Y], "srate": 50.0, "nbchan": 2, "pnts": 1000, "trials": 1, "xmin": 0.0}
+    eeg["chanlocs"] = np.rec.fromrecords([("a",), ("b",)], names="labels")
+    eeg["event"] = np.rec.fromrecords(
+        [("cue", 9, 0), ("boundary", 500.5, np.nan)], names="type,latency,duration"
+    )
+    io.savemat(tmp_path / "b.set", eeg, appendmat=False)
+    for path in (header, tmp_path / "b.set"):
+        with pytest.raises(ValueError, match=r"discontinuous at 10 s.*mne.io.read_raw"):
+            read_signal(path, 1)
 
 
 def test_the_long_tail_goes_to_mne(tmp_path, monkeypatch):
@@ -283,7 +306,7 @@ def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
         raise MemoryError
 
     FRAME.to_csv(tmp_path / "a.csv")
-    monkeypatch.setattr("skresp.io._files.read_series", exhausted)
+    monkeypatch.setattr("skresp.io._read.read_series", exhausted)
     with pytest.raises(MemoryError, match=r"a\.csv does not fit in the memory"):
         read_signal(tmp_path / "a.csv")
 

@@ -1,5 +1,8 @@
 import datetime
 import decimal
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openpyxl
@@ -53,8 +56,8 @@ def test_two_readings_name_the_option_that_settles_them(read):
         read({"time": MOMENTS.floor("min"), "resp": X}, rows=slice(700))
     rows = np.arange(3000)
     paused = {"time (s)": (rows + 5 * (rows // 20)) / 125, "ppg": X}
-    with pytest.warns(UserWarning, match="at 100 Hz. They could also be 125 Hz.*Pass fs="):
-        assert_array_equal(read(paused), X)
+    with pytest.raises(ValueError, match=r"packets at 100 Hz, or at 125 Hz.*Pass fs="):
+        read(paused)
     assert_array_equal(read(paused, None, 100), X)
     assert read(paused, None, 125).isnull().sum() == 5 * 149
 
@@ -113,6 +116,69 @@ def test_each_sensor_has_its_own_time_column(read, order, name):
         signal = read(columns, channel, name=name)
         assert signal.fs == fs
         assert_array_equal(signal, signals[channel])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%d/%m/%Y %H:%M:%S.%f",
+        "%m/%d/%Y %H:%M:%S.%f",
+        "%Y/%m/%d %H:%M:%S.%f",
+        "%d.%m.%y %H:%M:%S.%f",
+        "%d-%b-%Y %H:%M:%S.%f",
+        "%Y-%m-%d %H:%M:%S.%f+05:30",
+        "%I:%M:%S.%f %p",
+        "%M:%S.%f",
+    ],
+)
+@pytest.mark.parametrize("day", ["2025-03-04", "2025-03-12", "2024-12-31"])
+def test_midnight_in_each_order_of_day_and_month(read, form, day):
+    rows = slice(1200, 1900)  # midnight is at row 1570
+    stamps = pd.Series((pd.Timestamp(day) + SINCE_MIDNIGHT).strftime(form))
+    stamps = stamps.str.replace(r"\.0{6}|(?<=\.\d)0{5}", "", regex=True)  # no trailing zeros
+    signal = read({"time": stamps, "resp": X}, rows=rows)
+    assert_array_equal(signal, X[rows])
+    assert signal.fs == 10
+
+
+@pytest.mark.parametrize(
+    ("date", "start"),
+    [
+        ("03/04/2025", None),
+        ("03-04-2025", None),
+        ("04/04/2025", "2025-04-04"),
+        ("13/04/2025", "2025-04-13"),
+        ("04/13/2025", "2025-04-13"),
+        ("03.04.2025", "2025-04-03"),
+        ("2025/03/04", "2025-03-04"),
+    ],
+)
+def test_an_ambiguous_date_is_never_guessed(read, date, start):
+    signal = read({"time": MOMENTS.strftime(f"{date} %H:%M:%S.%f"), "resp": X}, rows=slice(100))
+    assert signal.attrs.get("start") == (start and f"{start}T23:57:23")
+
+
+@pytest.mark.parametrize("seconds", ["3x.1", "33.1.1", "33.1 oops"])
+def test_a_bad_stamp_within_a_minute_is_named(read, seconds):
+    stamps = MOMENTS.strftime("%d.%m.%Y %H:%M:%S.%f").tolist()
+    stamps[101] = f"14.03.2025 23:57:{seconds}"
+    with pytest.raises(ValueError, match=f"line 103 has '{stamps[101]}'"):
+        read({"time": stamps, "resp": X})
+
+
+def test_threads_that_read_dates_leave_the_warning_filters_alone(tmp_path):
+    table = pd.DataFrame({"time": MOMENTS.strftime("%d/%m/%Y %H:%M:%S.%f"), "resp": X})
+    table[:1200].to_csv(path := tmp_path / "a.csv", index=False)
+    read_signal(path)  # imports may add filters
+    before, interval = list(warnings.filters), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            signals = list(pool.map(read_signal, [path] * 16))
+    finally:
+        sys.setswitchinterval(interval)
+    assert warnings.filters == before
+    assert_array_equal(signals, np.tile(X[:1200], (16, 1)))
 
 
 def test_decimals_in_parquet(read):

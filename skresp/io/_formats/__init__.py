@@ -1,4 +1,4 @@
-"""The formats that are known by their ending. Each lists a file's channels."""
+"""The readers of the formats that are recognized by their ending. Each lists a file's channels."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -53,7 +53,7 @@ def reader_of(path: Path) -> Reader | None:
     return READERS.get("".join(path.suffixes[-2:]).lower()) or READERS.get(path.suffix.lower())
 
 
-#: How the user knows each reader's format.
+#: The name of each reader's format, for messages.
 _NAMES: dict[Reader | None, str] = {
     None: "text",
     wfdb.list_channels: "WFDB",
@@ -82,7 +82,7 @@ def name_of_format(path: Path) -> str:
 
 
 def lists_beats(path: Path) -> bool:
-    """Tell a file whose format holds beat intervals, and nothing else."""
+    """Return whether the file's format holds only beat intervals."""
     reader = reader_of(path)
     if reader is wfdb.list_channels:
         return any(channel.lists_beats for channel in reader(path))

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
+from skresp._limits import BY_HEADER, TRUNCATED, ReadError, check_length
 from skresp.io._channel import Block, Channel
-from skresp.io._limits import BY_HEADER, ReadError, check_length
 
 
 def list_channels(path: Path) -> list[Channel]:
@@ -20,7 +20,7 @@ def list_channels(path: Path) -> list[Channel]:
         )
         data = bioread.read_file(str(path), channel_indexes=[i]).channels[i].data
         if data is None:
-            raise ReadError("its samples are missing: it is truncated or damaged.")
+            raise ReadError(TRUNCATED)
         return [(data, None)]
 
     return [

@@ -1,149 +1,161 @@
-"""EDF and BDF files, gzipped or not. edfio reads the header.
+"""EDF and BDF files, gzipped or not, by edfio.
 
-The samples are read here, a few records at a time: edfio would unpack every channel of a BDF or a
-gzipped file at once.
+edfio gets one signal and a few records at a time. Given the whole file, it would load every channel
+of a BDF or gzipped file, beyond the documented memory use, and ignore the gaps of EDF+D.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skresp._limits import BY_HEADER, TRUNCATED, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._limits import BY_HEADER, ReadError, check_length
 from skresp.io._tables.source import open_unpacked, unpacked_size
 
-#: Bytes of the header's fixed part, and of its part for each signal.
+#: Bytes in the header's fixed part, and in its part for each signal.
 _PART = 256
-#: Where the fixed part gives the number of records, and of signals.
-_N_RECORDS, _N_SIGNALS = slice(236, 244), slice(252, 256)
-#: Bytes of each signal's fields before that of its samples in a record.
-_BEFORE_SIZES = 216
-_LABEL = 16
-_TRUNCATED = "it is truncated: it holds less than its header says."
+#: Fields of the fixed part.
+_HEADER_BYTES, _N_RECORDS, _N_SIGNALS = slice(184, 192), slice(236, 244), slice(252, 256)
+#: Bytes in each field of a signal. The header has one field for all signals, and then the next.
+_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_LABEL, _SAMPLES_PER_RECORD = 0, 8
 
 
 @dataclass(frozen=True)
 class _Records:
-    """The data records, in each of which the signals follow one another."""
+    """The layout of the data records, in each of which the signals follow one another."""
 
     path: Path
-    header: bytes
-    #: Bytes in a sample, and each signal's samples in a record.
-    width: int
-    sizes: list[int]
+    fixed_header: bytes
+    #: The header fields of each signal.
+    fields: list[tuple[bytes, ...]]
 
     @property
-    def n_bytes(self) -> int:
-        return self.width * sum(self.sizes)
+    def is_bdf(self) -> bool:
+        return self.fixed_header[0] == 0xFF
+
+    @property
+    def header_size(self) -> int:
+        return _PART * (1 + len(self.fields))
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """Each signal's samples per record."""
+        return [int(fields[_SAMPLES_PER_RECORD]) for fields in self.fields]
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """The byte at which each signal starts within a record, and then the record's size."""
+        return [0, *accumulate(size * (3 if self.is_bdf else 2) for size in self.sizes)]
 
     @property
     def annotations(self) -> list[int]:
         """The signals that hold text."""
-        labels = (self.header[_PART + _LABEL * i :][:_LABEL] for i in range(len(self.sizes)))
-        return [i for i, label in enumerate(labels) if label.strip()[1:] == b"DF Annotations"]
+        labels = (fields[_LABEL].strip() for fields in self.fields)
+        return [i for i, label in enumerate(labels) if label[1:] == b"DF Annotations"]
 
     def bytes_of(self, signal: int, n_records: int) -> Iterator[Array]:
         """Yield a signal's bytes, with a row for each record."""
-        first, at_once = self.width * sum(self.sizes[:signal]), max(2 * BLOCK // self.n_bytes, 1)
+        record_size = self.offsets[-1]
+        per_block = max(2 * BLOCK // record_size, 1)
         with open_unpacked(self.path) as file:
-            file.seek(len(self.header))
-            for done in range(0, n_records, at_once):
-                content = file.read(min(at_once, n_records - done) * self.n_bytes)
-                records = np.frombuffer(content, np.uint8).reshape(-1, self.n_bytes)
-                yield records[:, first : first + self.width * self.sizes[signal]]
+            file.seek(self.header_size)
+            for done in range(0, n_records, per_block):
+                content = file.read(min(per_block, n_records - done) * record_size)
+                records = np.frombuffer(content, np.uint8).reshape(-1, record_size)
+                yield records[:, self.offsets[signal] : self.offsets[signal + 1]]
 
-    def digital(self, signal: int, n_records: int) -> Iterator[Array]:
-        for records in self.bytes_of(signal, n_records):
-            # In the high bytes of a wider integer, a sample keeps its sign when shifted down.
-            wide = np.zeros((records.size // self.width, 4), np.uint8)
-            wide[:, 4 - self.width :] = records.reshape(-1, self.width)
-            yield wide.view("<i4").ravel() >> 8 * (4 - self.width)
+    def parse(self, signals: Sequence[int], records: Array) -> Any:
+        """Let edfio read an excerpt: some signals, and their bytes with a row for each record."""
+        import edfio
+
+        header = bytearray(self.fixed_header)
+        header[_HEADER_BYTES] = b"%-8d" % (_PART * (1 + len(signals)))
+        header[_N_RECORDS], header[_N_SIGNALS] = b"%-8d" % len(records), b"%-4d" % len(signals)
+        header += b"".join(map(b"".join, zip(*(self.fields[i] for i in signals), strict=True)))
+        read = edfio.read_bdf if self.is_bdf else edfio.read_edf
+        return read(bytes(header) + records.tobytes(), header_encoding="latin-1")
+
+    def record(self, index: int) -> Array:
+        """Return the bytes of one record."""
+        with open_unpacked(self.path) as file:
+            file.seek(self.header_size + index * self.offsets[-1])
+            return np.frombuffer(file.read(self.offsets[-1]), np.uint8)
 
     def onsets(self, n_records: int) -> Array:
-        """Return when each record of a discontinuous file begins."""
+        """Return the seconds at which each record of a discontinuous file begins."""
         rows = (row for part in self.bytes_of(self.annotations[0], n_records) for row in part)
         return np.array([float(re.split(b"[\x14\x15]", row[:40].tobytes())[0]) for row in rows])
 
 
-def _records_of(path: Path) -> _Records:
+def _read_layout(path: Path) -> _Records:
     with open_unpacked(path) as file:
         fixed = file.read(_PART)
         if not fixed.startswith((b"0", b"\xffBIOSEMI")):
-            raise ReadError("it does not start as an EDF or BDF file does.")
-        n = int(fixed[_N_SIGNALS])
-        fields = file.read(_PART * max(n, 0))
-    if len(fields) < _PART * n:
-        raise ReadError(_TRUNCATED)
-    sizes = [int(fields[_BEFORE_SIZES * n + 8 * i :][:8]) for i in range(n)]
-    if min(sizes, default=0) < 0 or sum(sizes) == 0:
+            raise ReadError(f"it starts with {fixed[:8]!r}, unlike EDF or BDF. Check its ending.")
+        n_signals = max(int(fixed[_N_SIGNALS]), 0)
+        by_field = [[file.read(width) for _ in range(n_signals)] for width in _FIELD_WIDTHS]
+        if file.tell() < _PART * (1 + n_signals):
+            raise ReadError(TRUNCATED)
+    records = _Records(path, fixed, list(zip(*by_field, strict=True)))
+    if min(records.sizes, default=0) < 0 or sum(records.sizes) == 0:
         raise ReadError("it holds no signal.")
-    return _Records(path, fixed + fields, 3 if fixed[0] == 0xFF else 2, sizes)
+    return records
 
 
-def _count(records: _Records) -> int:
-    """Return the number of records. A recorder that was stopped leaves -1, or too few."""
-    stated = int(records.header[_N_RECORDS])
-    held, rest = divmod(unpacked_size(records.path) - len(records.header), records.n_bytes)
+def _count_records(records: _Records) -> int:
+    """Return the number of records. An interrupted recorder leaves -1 in the header, or too few."""
+    stated = int(records.fixed_header[_N_RECORDS])
+    held, rest = divmod(unpacked_size(records.path) - records.header_size, records.offsets[-1])
     if held < max(stated, 1):
-        for size in records.sizes:
-            check_length(stated * size, None, records.path.stat().st_size, BY_HEADER)
-        raise ReadError(_TRUNCATED)
+        check_length(stated * max(records.sizes), None, records.path.stat().st_size, BY_HEADER)
+        raise ReadError(TRUNCATED)
     if stated <= 0 or held == stated:
         return held
-    with open_unpacked(records.path) as file:
-        file.seek(len(records.header) + stated * records.n_bytes)
-        is_padding = len(set(file.read(records.n_bytes))) == 1
-    are_records = rest == 0 and not is_padding
-    warn(
-        f"{records.path.name} has room for {held:,} records, but its header says {stated:,}. "
-        + ("All are read." if are_records else "What follows those is not read.")
-    )
-    return held if are_records else stated
+    if np.ptp(records.record(stated)) == 0:  # padding
+        return stated
+    if rest:
+        warn(
+            f"{records.path.name} has extra bytes after the {stated:,} records that its header "
+            "states. They do not make whole records, and are not read."
+        )
+        return stated
+    return held
 
 
-def _described(records: _Records) -> Any:
-    """Let edfio read the header and the first record, which has the exact start."""
-    import edfio
-
-    with open_unpacked(records.path) as file:
-        start = bytearray(file.read(len(records.header) + records.n_bytes))
-    start[_N_RECORDS] = b"1       "
-    read = edfio.read_bdf if records.width == 3 else edfio.read_edf
-    return read(bytes(start), header_encoding="latin-1")
-
-
-def _physical(digital: Array, signal: Any) -> Array:
-    digital_range = signal.digital_max - signal.digital_min
-    if digital_range == 0 or signal.physical_max == signal.physical_min:  # not calibrated
-        return digital.astype(float)
-    gain = (signal.physical_max - signal.physical_min) / digital_range
-    return (digital + (signal.physical_max / gain - signal.digital_max)) * gain
+def _samples(records: _Records, index: int, n_records: int) -> Iterator[Array]:
+    for block in records.bytes_of(index, n_records):
+        (signal,) = records.parse([index], block).signals
+        is_calibrated = np.ptp(signal.digital_range) and np.ptp(signal.physical_range)
+        yield signal.data if is_calibrated else signal.digital
 
 
 def list_channels(path: Path) -> list[Channel]:
-    records = _records_of(path)
-    n_records, stored = _count(records), path.stat().st_size
-    file = _described(records)
+    records = _read_layout(path)
+    n_records, stored = _count_records(records), path.stat().st_size
+    # The first record has the exact start time.
+    file = records.parse(range(len(records.fields)), records.record(0)[np.newaxis])
 
     def load(i: int, signal: Any) -> Iterable[Block]:
         fs, size = signal.sampling_frequency, records.sizes[i]
         check_length(n_records * size, fs, stored, BY_HEADER)
-        blocks = (_physical(part, signal) for part in records.digital(i, n_records))
+        blocks = _samples(records, i, n_records)
         if not file.reserved.startswith(("EDF+D", "BDF+D")):
             return ((block, None) for block in blocks)
         onsets = records.onsets(n_records)
         firsts = np.rint((onsets - onsets[0]) * fs)
         check_length(firsts.max() + size, fs, stored, "its time stamps imply")
         if (np.diff(firsts) < size - 1).any():
-            raise ReadError("its data records overlap in time.")
+            raise ReadError("its data records overlap in time. Export it again.")
         out = np.full(int(firsts[-1]) + size, np.nan)
         rows = (row for block in blocks for row in block.reshape(-1, size))
         for first, row in zip(firsts.astype(int), rows, strict=True):

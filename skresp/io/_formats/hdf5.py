@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from skresp._clock.dates import moment
+from skresp._limits import BY_HEADER, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._limits import BY_HEADER, ReadError, check_length
 from skresp.io._variables import Variable, as_channels
 
-_MOST_NODES, _DEEPEST = 20_000, 16
+_MAX_NODES, _MAX_DEPTH = 20_000, 16
 
 
 def _children(group: Any) -> dict[str, Any]:
-    """Return what a group holds itself. Other links, and some data sets, lead to other files."""
+    """Return a group's members, except links and data sets that may lead to other files."""
     import h5py
 
     keys = (key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink))
@@ -43,23 +43,23 @@ def _read(path: Path, name: str) -> Array:
 
 
 def variables_of(path: Path, text: bool = False) -> list[Variable]:
-    """List the numeric arrays. With `text`, also MATLAB's characters, which are stored as such."""
+    """List the numeric arrays. With `text`, also MATLAB's character arrays."""
     import h5py
 
     variables, visits = [], itertools.count()
 
     def collect(name: str, node: Any, depth: int = 0) -> None:
-        if depth > _DEEPEST or next(visits) > _MOST_NODES:
+        if depth > _MAX_DEPTH or next(visits) > _MAX_NODES:
             raise ReadError(
-                f"its variables nest too deeply, or number over the limit of {_MOST_NODES:,}."
+                f"its variables nest too deeply, or number over the limit of {_MAX_NODES:,}."
             )
         if isinstance(node, h5py.Group):
             for key, child in _children(node).items():
                 collect(f"{name}/{key}".lstrip("/"), child, depth + 1)
         elif h5py.check_ref_dtype(node.dtype) is h5py.Reference:
-            if node.size > _MOST_NODES:
-                raise ReadError(f"{name!r} has more cells than the limit of {_MOST_NODES:,}.")
-            # A cell array says what it is. A field of a structure array does not.
+            if node.size > _MAX_NODES:
+                raise ReadError(f"{name!r} has more cells than the limit of {_MAX_NODES:,}.")
+            # A cell array has a MATLAB_class. A field of a structure array does not.
             is_cell = "MATLAB_class" in node.attrs
             parent, _, field = (name, "", "") if is_cell else name.rpartition("/")
             for i, reference in enumerate(np.ravel(node[()])):
@@ -86,7 +86,7 @@ def _text(attributes: Any, key: str) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _hub_channels(path: Path, hub: Any, ending: str) -> list[Channel]:
+def _hub_channels(path: Path, hub: Any, name_suffix: str) -> list[Channel]:
     """OpenSignals has a group for each hub, with ``raw/channel_1`` and the counter ``raw/nSeq``."""
     import h5py
 
@@ -105,7 +105,7 @@ def _hub_channels(path: Path, hub: Any, ending: str) -> list[Channel]:
     start = moment(f"{_text(hub.attrs, 'date')} {_text(hub.attrs, 'time')}")
     return [
         Channel(
-            (_text(raw[key].attrs, "label") or key) + ending,
+            (_text(raw[key].attrs, "label") or key) + name_suffix,
             partial(load, raw[key].name),
             fs,
             aliases=(key, _text(raw[key].attrs, "sensor")),
@@ -128,6 +128,6 @@ def list_channels(path: Path) -> list[Channel]:
         channels = [
             channel
             for number, hub in enumerate(hubs, start=1)
-            for channel in _hub_channels(path, hub, f" of hub {number}" * (number > 1))
+            for channel in _hub_channels(path, hub, f" of hub {number}" if number > 1 else "")
         ]
     return channels or as_channels(variables_of(path))

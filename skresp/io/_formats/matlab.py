@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy import io
 
+from skresp._limits import BY_HEADER, check_growth, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
 from skresp.io._formats.hdf5 import variables_of
 from skresp.io._formats.matlab_exports import exported_channels
-from skresp.io._limits import BY_HEADER, check_growth, check_length
 from skresp.io._variables import Variable, as_channels, walk
 
 

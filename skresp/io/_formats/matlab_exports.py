@@ -5,20 +5,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from skresp._clock.grid import DAY
-from skresp._clock.units import SECONDS
+from skresp._clock.dates import start_by_count
+from skresp._clock.units import DAY, SECONDS
+from skresp._limits import TRUNCATED, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel, in_blocks
-from skresp.io._limits import ReadError, check_length
 
-#: What loads each variable, in MATLAB's own orientation.
+#: A loader for each variable, in MATLAB's own orientation.
 Variables = dict[str, Callable[[], Array]]
-_DAYS_TO_1970 = 719529
 
 
-def _texts(variables: Variables, name: str, n: int) -> list[str]:
+def _text_rows(variables: Variables, name: str, n: int) -> list[str]:
     """Return `n` rows of a matrix of characters. Those that it lacks are empty."""
     rows = variables[name]() if name in variables else np.empty(0, str)
     if rows.dtype.kind in "iu":  # version 7.3
@@ -32,12 +30,12 @@ def acqknowledge(variables: Variables) -> list[Channel] | None:
     """`data` has a column for each channel, and `isi` is the time between samples."""
     if not {"data", "isi", "isi_units"} <= set(variables):
         return None
-    data, (unit,) = variables["data"](), _texts(variables, "isi_units", 1)
+    data, (unit,) = variables["data"](), _text_rows(variables, "isi_units", 1)
     data = data.T if len(data) == 1 else data
     if unit.casefold() not in SECONDS:
-        raise ReadError(f"it gives the time between samples in {unit[:20]!r}, which is not known.")
+        raise ReadError(f"its isi_units is {unit[:20]!r}, not a unit of time. Export it again.")
     fs = float(f"{1 / (variables['isi']().item() * SECONDS[unit.casefold()]):.12g}")
-    labels, units = (_texts(variables, name, data.shape[1]) for name in ("labels", "units"))
+    labels, units = (_text_rows(variables, name, data.shape[1]) for name in ("labels", "units"))
 
     def samples(i: int, first: int, last: int) -> Array:
         return data[first:last, i]
@@ -54,7 +52,7 @@ def acqknowledge(variables: Variables) -> list[Channel] | None:
     ]
 
 
-def _at_their_times(parts: list[Array], begins: list[float], fs: float) -> Iterator[Block]:
+def _blocks_with_pauses(parts: list[Array], begins: list[float], fs: float) -> Iterator[Block]:
     """Yield a channel's blocks, which begin at those seconds, with NaN for the pauses."""
     done, stored = 0, sum(part.nbytes for part in parts)
     for part, begin in zip(parts, begins, strict=True):
@@ -79,7 +77,7 @@ def labchart(variables: Variables) -> list[Channel] | None:
 
     def physical(data: Array, i: int, block: int) -> Array:
         if not 0 < starts[i, block] <= ends[i, block] <= len(data):
-            raise ReadError("it is truncated: it holds less than its header says.")
+            raise ReadError(TRUNCATED)
         part = data[int(starts[i, block]) - 1 : int(ends[i, block])]
         if "scaleunits" not in variables:
             return part
@@ -93,17 +91,18 @@ def labchart(variables: Variables) -> list[Channel] | None:
             )
         data = variables["data"]().ravel()
         begins = [0.0] if days is None else (DAY * days[blocks]).tolist()
-        return _at_their_times([physical(data, i, b) for b in blocks], begins, rates[i, blocks[0]])
+        return _blocks_with_pauses(
+            [physical(data, i, b) for b in blocks], begins, rates[i, blocks[0]]
+        )
 
     def unit(i: int, block: int) -> str:
         number = int(variables["unittextmap"]()[i, block]) if "unittextmap" in variables else 0
-        return _texts(variables, "unittext", number)[-1] if 0 < number < 10_000 else ""
+        return _text_rows(variables, "unittext", number)[-1] if 0 < number < 10_000 else ""
 
     channels = []
-    for i, title in enumerate(_texts(variables, "titles", len(starts))):
+    for i, title in enumerate(_text_rows(variables, "titles", len(starts))):
         if len(blocks := np.flatnonzero(starts[i] > 0)):
-            day = 0 if days is None else days[blocks[0]] - _DAYS_TO_1970
-            start = pd.Timestamp(day * DAY, unit="s").round("ms") if 0 < day < 5e4 else None
+            start = None if days is None else start_by_count(DAY * days[blocks[0]], DAY)
             fs, name = float(rates[i, blocks[0]]), title or f"Channel {i + 1}"
             channels.append(
                 Channel(name, partial(load, i, blocks), fs, unit(i, blocks[0]), start=start)
@@ -123,15 +122,16 @@ def labchart_by_block(variables: Variables) -> list[Channel] | None:
     channels = []
     for block in blocks:
         n = len(variables[f"data{block}"]())
-        titles, units = (_texts(variables, name + block, n) for name in ("titles", "units"))
+        titles, units = (_text_rows(variables, name + block, n) for name in ("titles", "units"))
         for i, title in enumerate(titles):
-            name = f"{block[1:]}/" * (len(blocks) > 1) + (title or f"Channel {i + 1}")
+            name = title or f"Channel {i + 1}"
+            name = f"{block[1:]}/{name}" if len(blocks) > 1 else name
             aliases = (f"data{block}[{i}]",)
             channels.append(Channel(name, partial(load, block, i), None, units[i], aliases, 1.0))
     return channels or None
 
 
 def exported_channels(variables: Variables) -> list[Channel] | None:
-    """Return the channels if one of those programs wrote the file."""
+    """Return the channels if LabChart or AcqKnowledge wrote the file."""
     found = (read(variables) for read in (labchart, labchart_by_block, acqknowledge))
     return next((channels for channels in found if channels is not None), None)

@@ -7,10 +7,10 @@ from typing import IO
 
 import numpy as np
 
+from skresp._limits import BY_HEADER, ReadError, check_growth, check_length
 from skresp._signal.arrays import Array
 from skresp.io._archives import checked_members
 from skresp.io._channel import Channel
-from skresp.io._limits import BY_HEADER, ReadError, check_growth, check_length
 from skresp.io._variables import Variable, as_channels, walk
 
 

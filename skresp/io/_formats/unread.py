@@ -1,9 +1,9 @@
-"""Formats that skresp does not read. They are named, so that none is taken for a table."""
+"""Formats that skresp does not read. They are recognized, so that none is parsed as a table."""
 
 import re
 from pathlib import Path
 
-from skresp.io._limits import ReadError
+from skresp._limits import ReadError
 
 _EXPORT = "Export the signal from its program as EDF or CSV."
 _UNPACK = "Unpack it first."
@@ -13,7 +13,7 @@ _UNSUPPORTED = re.compile(
     r"|no raw data|epochs|install|valid WFDB format|encrypted|compression (method|type)",
     re.I,
 )
-#: What each is called, its endings, the bytes that it may start with, and what to do.
+#: Each format's description, its endings, its magic bytes, and advice for the user.
 _FORMATS: tuple[tuple[str, str, tuple[bytes, ...], str], ...] = (
     ("a LabChart document", ".adicht .adidat .adibin", (b"CFWB",), "Export it as MATLAB or text."),
     ("a Spike2 recording", ".smr .smrx", (), _EXPORT),
@@ -47,30 +47,30 @@ _FORMATS: tuple[tuple[str, str, tuple[bytes, ...], str], ...] = (
 )
 
 
-def _known(path: Path) -> tuple[str, str] | None:
-    """Return what the file's format is called, and what to do."""
+def _identify(path: Path) -> tuple[str, str] | None:
+    """Return the description of the file's format and the advice, if it is a listed format."""
     with path.open("rb") as file:
         start = file.read(32).removeprefix(b"\xef\xbb\xbf")
-    for called, endings, marks, advice in _FORMATS:
-        if path.suffix.lower() in endings.split() or start.startswith(marks):
-            return called, advice
+    for description, endings, magic, advice in _FORMATS:
+        if path.suffix.lower() in endings.split() or start.startswith(magic):
+            return description, advice
     return None
 
 
 def known_format(path: Path) -> str | None:
-    return known[0] if path.is_file() and (known := _known(path)) else None
+    return known[0] if path.is_file() and (known := _identify(path)) else None
 
 
 def refuse_if_known(path: Path) -> None:
-    if known := _known(path):
+    if known := _identify(path):
         raise ReadError(f"it is {known[0]}, a format that skresp does not read. {known[1]}")
 
 
 def cause_of(error: Exception, path: Path) -> str:
-    """Say why a format's library failed: the file may be sound, but of a kind that it lacks."""
-    if known := _known(path):
+    """Explain why a format's library failed: a damaged file, or an unsupported variant."""
+    if known := _identify(path):
         return f"it is {known[0]}, whatever its ending says, and skresp does not read that."
-    said = " ".join(str(error).split())[:240].rstrip(".")
-    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(said):
-        return f"it is of a kind that its reader does not support, which says: {said}. {_EXPORT}"
+    message = " ".join(str(error).split())[:240].rstrip(".")
+    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(message):
+        return f"its reader does not support this variant of the format ({message}). {_EXPORT}"
     return "it is truncated, damaged, or not what its ending says. Export it again, or as CSV."

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skresp._limits import BY_HEADER, ReadError, check_growth, check_length, check_size
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel, in_blocks
 from skresp.io._formats.straps import beat_list
-from skresp.io._limits import BY_HEADER, ReadError, check_growth, check_length, check_size
 
 #: The usual endings of files of beat annotations, and the symbols in them that mark a beat.
 _ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")

@@ -2,30 +2,34 @@
 
 import logging
 import re
+import threading
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from skresp._limits import ReadError, check_length, needs
 from skresp.io._channel import Block, Channel
-from skresp.io._limits import ReadError, check_length, needs
+
+#: Guards the level of pyxdf's logger, which all threads share.
+_LOGGER_LOCK = threading.Lock()
 
 
-def _length(file: IO[bytes]) -> int:
+def _read_varint(file: IO[bytes]) -> int:
     width = file.read(1)
     if width not in (b"\x01", b"\x04", b"\x08"):
-        raise ReadError(f"it is damaged at byte {file.tell():,}.")
+        raise ReadError(f"it is damaged at byte {file.tell():,}. Copy or export it again.")
     return int.from_bytes(file.read(width[0]), "little")
 
 
 def _check_chunks(path: Path) -> None:
-    """pyxdf allocates whatever a chunk declares, and passes over damage in silence."""
+    """pyxdf allocates whatever a chunk declares, and silently skips damaged chunks."""
     size, widths = path.stat().st_size, {}
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
-            raise ReadError("it does not start as an XDF file does.")
+            raise ReadError("it does not start as an XDF file does. Check its ending.")
         while file.tell() < size:
-            length = _length(file)
+            length = _read_varint(file)
             end = file.tell() + length
             check_length(length / 8, None, size, "a chunk implies")
             tag, stream = file.read(2), file.read(4)
@@ -37,7 +41,7 @@ def _check_chunks(path: Path) -> None:
                 widths[stream] = int(count[1]) if count else size
                 if widths[stream] > 4096:
                     raise ReadError("a stream's number of channels is over the limit of 4,096.")
-            if tag == b"\x03\x00" and _length(file) * max(widths.get(stream, 1), 1) > length:
+            if tag == b"\x03\x00" and _read_varint(file) * max(widths.get(stream, 1), 1) > length:
                 raise ReadError(f"the chunk before byte {end:,} declares more than it holds.")
             file.seek(end)
 
@@ -53,12 +57,13 @@ def list_channels(path: Path) -> list[Channel]:
     pyxdf = needs("pyxdf", "XDF")
     _check_chunks(path)
     logger = logging.getLogger("pyxdf")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    finally:
-        logger.setLevel(level)
+    with _LOGGER_LOCK:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+        finally:
+            logger.setLevel(level)
 
     def load(stream: dict[str, Any], i: int) -> Iterator[Block]:
         yield stream["time_series"][:, i], stream["time_stamps"]
