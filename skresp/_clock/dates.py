@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -179,23 +179,12 @@ class DateReader:
     #: The last stamp so far, and its seconds.
     _previous: tuple[str, float] | None = field(default=None, repr=False)
 
-    def anew(self) -> "DateReader":
-        return replace(self, _previous=None)
-
     def seconds(self, cells: Sequence[str], lines: Sequence[int] | Array) -> Array:
         """Convert the next stamps, none of which is missing. `lines` are for error messages."""
         previous, offset = self._previous or (cells[0], 0.0)
         seconds = offset + _elapsed_seconds([previous, *cells], np.append(lines[0], lines))[1:]
         self._previous = (cells[-1], seconds[-1])
         return seconds
-
-    def quickly(self, cells: Array) -> Array | None:
-        try:
-            return self.seconds(
-                [cell.decode("latin-1") for cell in cells.tolist()], [0] * len(cells)
-            )
-        except ReadError:
-            return None
 
 
 def text_to_seconds(cells: pd.Series, reader: DateReader) -> Array:

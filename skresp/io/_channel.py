@@ -39,7 +39,7 @@ class Channel:
     minor: bool = False
     #: Why `fs` is ambiguous, if it is. The channel is then read only with the user's `fs`.
     doubt: str = ""
-    #: The rate that a device was set to. It helps to fit the stamps, but their rate takes precedence.
+    #: The device's nominal rate. It helps to fit the stamps, but their rate takes precedence.
     nominal: float | None = None
     #: Whether it is one of three axes named x, y and z.
     is_axis: bool = False
