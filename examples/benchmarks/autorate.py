@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 from skresp import make_method
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection import AutoRate
-from skresp.model_selection._challenge import SPEEDS, Candidate, Challenge
+from skresp.model_selection._acceptance import SPEEDS, AcceptanceTest, Candidate
 from skresp.model_selection._search import variants
 
 #: Weights that have seen nobody in MARSH.
@@ -22,7 +22,7 @@ UNSEEN = HELD_OUT / "without_marsh.npz"
 
 
 def through_a_bad_device(r: Bunch, seed: int) -> Bunch:
-    """Let the sensor's gain and baseline swing at a wandering 9 to 24 a minute."""
+    """Let the sensor's gain and baseline swing at a wandering 9 to 24 breaths/min."""
     rng, times = np.random.default_rng(seed), np.arange(len(r.signal)) / r.fs
     knots = np.arange(0, times[-1] + 60, 60)
     rates = np.interp(times, knots, rng.uniform(9, 24, len(knots)))
@@ -39,7 +39,10 @@ def with_one_rate(r: Bunch) -> Bunch:
 
 
 def one_search(train: list[Bunch], test: list[Bunch], weights: object, **options: object) -> dict:
-    search, start = AutoRate(fs=train[0].fs, weights=weights, **options), time.perf_counter()
+    search, start = (
+        AutoRate(fs=train[0].fs, kind="ppg", weights=weights, **options),
+        time.perf_counter(),
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         search.fit(
@@ -116,9 +119,9 @@ def decisions(recordings: list[Bunch], weights: str | None, n_draws: int) -> dic
                 for result in results
             )
             y, subjects = (everyone[column][rows].to_numpy() for column in ("y", "subject"))
-            challenge = Challenge(default, y, subjects, np.ones(len(y)), charged)
-            passed = [each for each in others if not challenge.published_form_warning(each)]
-            winner = min(passed, key=challenge.error_of, default=default)
+            test = AcceptanceTest(default, y, subjects, np.ones(len(y)), charged)
+            passed = [each for each in others if not test.rejection_reason(each)]
+            winner = min(passed, key=test.error_of, default=default)
             replaced.append(winner is not default)
             worse.append(error(winner.steps[0], ~rows) > 1.03 * error(results[0], ~rows))
         row |= {
@@ -152,8 +155,8 @@ def run(data: Data) -> str:
     return f"""Each row is one search on whole recordings of the PPG, with `timeout=600` on one core. It tunes on the
 first number of subjects and is scored on the second, with weights that have seen nobody in MARSH. The
 device is simulated: its gain swings by 20% and its baseline by 0.6 of the pulse's deviation, at a wandering
-9 to 24 a minute. The cohort at one rate has MARSH's signals with a made-up reference of 20 ± 1, which
-only a method that learns the rate by heart can hit.
+9 to 24 breaths/min. The cohort at one rate has MARSH's signals with a made-up reference of 20 ± 1, which
+only a method that memorizes the rate can hit.
 
 {searches(data, marsh, device)}
 

@@ -2,19 +2,19 @@
 
 import inspect
 from collections.abc import Callable
-from functools import lru_cache, partial
-from pickle import PicklingError
+from contextlib import nullcontext
+from functools import lru_cache
 from typing import Any, ClassVar, Self, cast
 
-import joblib
 import numpy as np
 import xarray as xr
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state, get_tags
 
-from skresp._base import sharing, validation
+from skresp._base import validation
 from skresp._base.batch import DIMS, Batch, Layout
+from skresp._base.cache import cached_transform, caching
 from skresp._base.labels import as_table, labels_of
 from skresp._base.params import Rules, check_params, output_container, set_output_container
 from skresp._base.references import is_track
@@ -111,7 +111,6 @@ class Step(Estimator):
         self._input = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
         if hasattr(self, "random_state"):
             self._fit_seed = draw_seed(self.random_state)
-        sharing.note_fit(self)
         return batch
 
     def _read(self, X: Any) -> Batch:
@@ -152,28 +151,9 @@ class Step(Estimator):
             )
         return Batch(**self._input)
 
-    def __sklearn_clone__(self) -> Self:
-        copy = super().__sklearn_clone__()
-        sharing.note_clone(self, copy)
-        return copy
-
     def _settings(self) -> dict[str, Any]:
-        """Return all that a result depends on, besides the input and the seed."""
+        """Return everything that a result depends on, besides the input."""
         return self.get_params(deep=False)
-
-    def _shared(
-        self, compute: Callable[[Batch], Batch], batch: Batch, store: sharing.Store | None
-    ) -> Batch:
-        """Return `compute(batch)`. In a search, each row is computed once for each setting."""
-        if store is None or len(batch) == 0 or type(self).fit is not Step.fit:
-            return compute(batch)
-        seed = self._seed() if hasattr(self, "random_state") else None
-        axes = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
-        try:
-            setting = joblib.hash((type(self), self._settings(), seed, axes))
-        except (PicklingError, TypeError):  # a parameter such as a lambda cannot be compared
-            return compute(batch)
-        return store.results(setting, batch, compute)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -198,7 +178,54 @@ class OwnOutput(TransformerMixin):
         return self
 
 
-class SignalTransformer(OwnOutput, Step):
+class CachedTransformer(OwnOutput, Step):
+    """A training-free transformer whose results a search may reuse: see `skresp._base.cache`."""
+
+    _is_clone = False
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        copy._is_clone = True
+        return copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state.pop("_is_clone", None)
+        return state
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Call `fit`, then `transform`.
+
+        Parameters
+        ----------
+        X : array-like or xarray.DataArray
+            One window a row.
+        y : array-like of shape (n_windows,), optional
+            Reference rates. Not used.
+        **fit_params
+            Passed to `fit`.
+
+        Returns
+        -------
+        xarray.DataArray or ndarray
+            As from `transform`.
+        """
+        with caching() if self._is_clone else nullcontext():
+            return super().fit_transform(X, y, **fit_params)
+
+    def _cached(self, compute: Callable[[Batch], Batch], batch: Batch) -> Batch:
+        """Return ``compute(batch)``, from the cache if the parameters alone determine it."""
+        # A user's subclass may depend on anything, and an unseeded step on its random draw.
+        is_builtin = type(self).__module__.startswith("skresp.") and type(self).fit is Step.fit
+        is_seeded = isinstance(getattr(self, "random_state", 0), int | np.integer)
+        if not (is_builtin and is_seeded):
+            return compute(batch)
+        return cached_transform(
+            compute, batch, lambda: (type(self), self._settings()), is_clone=self._is_clone
+        )
+
+
+class SignalTransformer(CachedTransformer):
     """A step that gives a DataArray. Subclasses write `_transform`."""
 
     #: Whether `_transform` puts NaN in the gaps itself, as it must if each sensor has its own.
@@ -221,8 +248,7 @@ class SignalTransformer(OwnOutput, Step):
         xarray.DataArray
             Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
         """
-        parts, store = own_rows(self._read(X)), sharing.store_for_call(self)
-        result = padded([self._shared(self._of_any_rows, rows, store) for rows in parts])
+        result = padded([self._cached(self._of_any_rows, rows) for rows in own_rows(self._read(X))])
         # Between skresp's own steps, building and reading DataArrays would only cost time.
         return cast(Any, result) if isinstance(X, Batch) else result.to_xarray(labels_of(X))
 
@@ -250,7 +276,7 @@ class SignalTransformer(OwnOutput, Step):
         return np.array([f"{prefix}{i}" for i in range(size)], dtype=object)
 
 
-class FeatureTransformer(OwnOutput, Step):
+class FeatureTransformer(CachedTransformer):
     """A step that gives a plain table. Subclasses write `_features` and `_feature_names`."""
 
     def _features(self, batch: Batch) -> Array:
@@ -273,13 +299,13 @@ class FeatureTransformer(OwnOutput, Step):
             Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
         """
         batch, container = self._read(X), output_container(self)
-        values = row_by_row(partial(self._shared_features, sharing.store_for_call(self)), batch)
+        values = row_by_row(self._cached_features, batch)
         if container == "default":
             return values
         return as_table(values, self._feature_names(batch), X, container)
 
-    def _shared_features(self, store: sharing.Store | None, batch: Batch) -> Array:
-        return self._shared(lambda rows: Batch(self._of_any_rows(rows)), batch, store).values
+    def _cached_features(self, batch: Batch) -> Array:
+        return self._cached(lambda rows: Batch(self._of_any_rows(rows)), batch).values
 
     def _of_any_rows(self, batch: Batch) -> Array:
         batch, usable = validation.repair(batch)

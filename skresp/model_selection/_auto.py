@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 
 from skresp import metrics
 from skresp._base import validation
-from skresp._base.batch import Batch
+from skresp._base.cache import ResultCache
 from skresp._base.estimators import RateRegressorMixin, Step
 from skresp._base.params import BOOLEAN, POSITIVE, Rules, count, optional
 from skresp._base.pipelines import steps_of
@@ -23,25 +23,21 @@ from skresp._base.references import holds_tables
 from skresp._base.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
 from skresp._base.sensor_table import BREATH
 from skresp._base.sensors import axes_of, is_intervals
-from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
 from skresp.io._frames import read_row
-from skresp.model_selection._evaluate import Fold, fit_steps, make_folds
-from skresp.model_selection._recordings import Recordings
-from skresp.model_selection._samples import Deadline, OfRecordings, OfWindows, Sample
+from skresp.model_selection._input import infer_kind, read_samples
+from skresp.model_selection._samples import Fold, Samples
 
-#: Under a timeout the search takes at most so many seconds of signal for each of its own, but an
-#: hour in any case. One pass of the default then costs it about 3%.
-_SIGNAL_PER_SECOND, _LEAST_SIGNAL = 120.0, 3600.0
-#: The share of the timeout that is planned for. A step that has begun cannot be stopped.
-_PLANNED = 0.93
-#: The data as the search sees it, the first recording or the windows, the arrays that identify it,
-#: and what fits a method on all of it.
-Prepared = tuple[Sample, Batch, list[Array], Callable[[Any], Any]]
+#: Seconds of signal per second of `timeout`. One pass of the default then takes about 3% of it.
+SIGNAL_PER_SECOND = 120.0
+#: Seconds of signal that are used under any `timeout`.
+MIN_SIGNAL_SECONDS = 3600.0
+#: The share of `timeout` that is scheduled, since a running step cannot be interrupted.
+SCHEDULED_SHARE = 0.93
 
 
 class AutoRate(RateRegressorMixin, Step):
@@ -51,19 +47,20 @@ class AutoRate(RateRegressorMixin, Step):
     fine-tuned if PyTorch is there. Then Optuna searches pipelines of the papers' steps. All are
     scored on the same subject-wise folds.
 
-    A candidate replaces the default only if it beats it by 10% and by 0.2 a minute, for most
-    subjects and not by luck, and does not give that gain away when the signals are played slower
-    and faster. ``results_`` says what was chosen and why.
+    A candidate replaces the default only if it beats it by 10% and by 0.2 breaths/min, for most
+    subjects and significantly, and keeps that gain when the signals are time-scaled to slower and
+    faster rates. ``results_`` says what was chosen and why.
 
-    A winner's `best_score_` is the best of many tries, so it is optimistic. For an honest figure
-    cross-validate the AutoRate itself, for example with :func:`compare`.
+    A winner's `best_score_` is the best of many tries, so it is optimistic. For an unbiased
+    figure, cross-validate the AutoRate itself, for example with :func:`compare`.
 
     Parameters
     ----------
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
-    kind : str or tuple of str, default="ppg"
-        The kind of recording, as in :func:`~skresp.estimate`.
+    kind : str or tuple of str, optional
+        The kind of recording, as in :func:`~skresp.estimate`. By default it is the study's, or is
+        inferred from the signals.
     narrow : bool, default=False
         Tune the range of rates too, and accept a pipeline that holds only at the sample's rates.
         The winner then suits only people who breathe like yours.
@@ -78,14 +75,15 @@ class AutoRate(RateRegressorMixin, Step):
         Trials of the papers' steps that the study should hold, those from earlier runs and other
         processes included.
     timeout : float, optional
-        Seconds for the whole fit, which shares them out. Without `storage` it then takes at most
-        two minutes of signal for each second. It always scores the default and completes one trial.
-    cv : int or splitter, default=5
-        The most subject-wise folds to make, or a scikit-learn splitter.
+        Seconds for the whole fit, which divides them among its stages. Without `storage` it then
+        uses at most 2 minutes of signal for each second. It always scores the default and completes
+        one trial.
+    cv : int or splitter, optional
+        The maximum number of subject-wise folds, by default 5, or a scikit-learn splitter.
     error, penalty : default="mae", "worst"
         What to minimize, as in :func:`~skresp.metrics.make_rate_scorer`. But a window that the
-        default cannot answer may come from a dead sensor. With "worst", no candidate is charged
-        for silence there: it gets the constant's guess.
+        default cannot answer may come from a dead sensor. With "worst", no candidate is penalized
+        for NaN there: the constant baseline is imputed.
     storage : str, optional
         An Optuna storage URL, such as ``"sqlite:///search.db"``. With it a killed search resumes,
         and several processes can work on one study.
@@ -103,6 +101,8 @@ class AutoRate(RateRegressorMixin, Step):
     ----------
     best_estimator_ : sklearn.pipeline.Pipeline
         The best pipeline, fitted on all the data. Store this, not the search.
+    kind_ : str or tuple of str
+        The kind of recording that was given or inferred.
     best_params_ : dict
         The winner's choices: ``{"surrogate": "breathnet"}`` if the default is kept as it is.
     best_score_ : float
@@ -112,7 +112,8 @@ class AutoRate(RateRegressorMixin, Step):
     results_ : pandas.DataFrame
         A row for each candidate, the default, a constant and a study's device: its ``error``, its
         ``coverage``, the share of the subjects that it is ``better_for`` than the default, the
-        ``p`` of that, whether it is ``chosen``, and ``why``. What was skipped is listed last.
+        ``p`` of that (NaN without groups), whether it is ``chosen``, and ``why``. What was skipped
+        is listed last.
     study_ : optuna.Study
         The trials of the papers' steps. A failed one has the user attribute ``error``.
 
@@ -145,13 +146,13 @@ class AutoRate(RateRegressorMixin, Step):
         self,
         *,
         fs: float | None = None,
-        kind: str | tuple[str, ...] = "ppg",
+        kind: str | tuple[str, ...] | None = None,
         narrow: bool = False,
         weights: Any = None,
         fine_tune: bool = True,
         n_trials: int = 50,
         timeout: float | None = None,
-        cv: Any = 5,
+        cv: Any = None,
         error: str = "mae",
         penalty: float | str = "worst",
         storage: str | None = None,
@@ -184,11 +185,11 @@ class AutoRate(RateRegressorMixin, Step):
         X : array-like, xarray.DataArray or list
             One window a row. Or whole recordings, such as a study's, as for :func:`compare`.
         y : array-like of shape (n_windows,), or list of pandas.DataFrame
-            Reference rates, per minute. For whole recordings, a table of windows for each.
+            Reference rates in breaths/min. For whole recordings, a table of windows for each.
         groups : array-like of shape (n_rows,), optional
-            The subject of each window or recording. Without it there is a warning.
+            The subject of each window or recording. Windows need it, unless `cv` is given.
         sample_weight : array-like of shape (n_rows,), optional
-            How much each counts, in scoring and in training.
+            The weight of each row, in scoring and in training.
 
         Returns
         -------
@@ -197,24 +198,21 @@ class AutoRate(RateRegressorMixin, Step):
         from skresp.model_selection import _search, _study
 
         self._check_params()
-        deadline = Deadline(time.monotonic() + _PLANNED * (self.timeout or np.inf))
-        groups = None if groups is None else np.asarray(groups)
-        prepare = self._of_recordings if holds_tables(y) else self._of_windows
-        sample, first, arrays, refit = prepare(X, y, groups, sample_weight)
-        check_per_minute(sample.y[np.isfinite(sample.y)])
-        warn_unless_rates(sample.y, "AutoRate")
-        kinds = tuple(kind for kind, _ in axes_of(self.kind, first.n_channels, "AutoRate"))
+        deadline = _search.Deadline(time.monotonic() + SCHEDULED_SHARE * (self.timeout or np.inf))
+        samples, folds = self._prepare(X, y, groups, sample_weight)
+        first = samples.signal(0)
+        kinds = tuple(kind for kind, _ in axes_of(samples.kind, first.n_channels, "AutoRate"))
         # For the papers' steps, a series of beat intervals is a breathing waveform.
         trial_kind = BREATH if is_intervals(kinds) else kinds[0] if first.n_channels == 1 else kinds
         hidden = None if self.progress is None else not self.progress
         total = len(_search.variants(kinds)) + 1 + self.n_trials
         with _study.quiet(), tqdm(desc="AutoRate", total=total, disable=hidden) as bar:
-            fingerprint = self._fingerprint(first.fs, arrays)
+            fingerprint = self._fingerprint(samples, folds)
             study = _study.open_study(
                 self.storage, self.study_name, fingerprint, trial_kind, self.n_trials
             )
             search = _search.Search(
-                self, trial_kind, sample, self._error, deadline, self._seed(), bar, refit
+                self, trial_kind, samples, folds, self._error, deadline, self._seed(), bar
             )
             search.try_variants(kinds)
             search.try_fine_tuning()
@@ -222,81 +220,53 @@ class AutoRate(RateRegressorMixin, Step):
             search.run_trials(study, self._run_trial)
             if not (trials := _study.ranked(study)):
                 errors = [t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs]
-                raise ValueError(f"Every trial of AutoRate failed. The first said: {errors[:1]}")
+                raise ValueError(f"Every trial of AutoRate failed. The first error: {errors[:1]}")
             search.judge_trials(trials)
             is_shown = not bar.disable
         self.study_, self.results_, self.best_params_ = study, search.table(), search.winner.params
-        self.best_estimator_ = self._final(search.winner.steps, refit)
-        self.best_score_ = -search.challenge.error_of(search.winner)
-        self.default_score_ = -search.challenge.error_of(search.default)
-        self._tell(is_shown)
+        self.kind_ = samples.kind
+        self.best_estimator_ = self._refit(search.winner.steps, samples)
+        self.best_score_ = -search.test.error_of(search.winner)
+        self.default_score_ = -search.test.error_of(search.default)
+        self._report(is_shown)
         return self
 
     def _run_trial(self, trial: Any, evaluate: Callable[[], Any]) -> Any:
         """Return a trial's value and state."""
         return evaluate()
 
-    def _most_signal(self) -> float:
-        if self.storage is not None:  # its trials must all be scored on the same data
-            return np.inf
-        return max(_SIGNAL_PER_SECOND * (self.timeout or np.inf), _LEAST_SIGNAL)
+    def _prepare(
+        self, X: Any, y: Any, groups: Any, sample_weight: Any
+    ) -> tuple[Samples, list[Fold]]:
+        """Return the samples for all candidates, with their kind and cache, and the folds."""
+        if not holds_tables(y) and not is_intervals(self.kind):
+            X = self._start_fit(X, None).to_xarray()
+        samples = read_samples(
+            X,
+            y,
+            caller="AutoRate",
+            fs=self.fs,
+            kind=self.kind,
+            groups=groups,
+            sample_weight=sample_weight,
+            n_jobs=self.n_jobs,
+        )
+        folds = samples.make_folds(self.cv, is_trained=True)
+        max_seconds = max(SIGNAL_PER_SECOND * (self.timeout or np.inf), MIN_SIGNAL_SECONDS)
+        # All trials of a stored study must be scored on the same data, whatever the timeout.
+        samples, folds = samples.in_memory(np.inf if self.storage else max_seconds, folds)
+        rates = samples.references(folds)["y_true"].to_numpy()
+        check_per_minute(rates)
+        warn_unless_rates(rates, "AutoRate")
+        kind = infer_kind(samples) if samples.kind is None else samples.kind
+        return replace(samples, kind=kind, cache=ResultCache()), folds
 
-    def _of_windows(self, X: Any, y: Any, groups: Array | None, sample_weight: Any) -> Prepared:
-        if is_intervals(self.kind):
-            X = IntervalSeries(fs=self.fs).transform(X)
-        batch = self._start_fit(X, None)
-        rates = validation.check_target(y, len(batch), "AutoRate")
-        weight = read_sample_weight(sample_weight, len(rates))
-        folds = make_folds(self.cv, rates, groups, "AutoRate")
-        arrays = [batch.values, rates, *(rows for fold in folds for rows in fold)]
-        arrays += [] if (weight == 1).all() else [weight]
-        rates, windows = np.where(weight > 0, rates, np.nan), batch.to_xarray()
-        rows = np.arange(len(batch))
-        if (share := self._most_signal() / (len(batch) * batch.duration)) < 1:
-            rows = rows[np.diff(np.ceil(share * np.arange(len(batch) + 1))) > 0]
-            folds = [tuple(np.flatnonzero(np.isin(rows, part)) for part in fold) for fold in folds]  # type: ignore[misc]
-            folds = [fold for fold in folds if all(map(len, fold))]
-            arrays.append(rows)
-            windows, rates, weight = windows[rows], rates[rows], weight[rows]
-            groups = None if groups is None else groups[rows]
-
-        def refit(method: Any) -> Any:
-            is_network = isinstance(method, BreathNetRegressor)
-            fitted = fit_steps(
-                steps_of(method), windows, rates, groups if is_network else None, weight
-            )
-            return fitted[0] if is_network else fitted
-
-        return OfWindows(windows, rates, groups, weight, folds, self.n_jobs), batch, arrays, refit
-
-    def _of_recordings(self, X: Any, y: Any, groups: Array | None, sample_weight: Any) -> Prepared:
-        weight = read_sample_weight(sample_weight, len(y))
-        series_step = IntervalSeries(fs=self.fs) if is_intervals(self.kind) else None
-        settings = {"groups": groups, "n_jobs": self.n_jobs, "weight": weight}
-        recordings = Recordings.of(X, y, self.fs, "AutoRate", series_step, **settings)
-        folds = make_folds(self.cv, np.zeros(len(y)), groups, "AutoRate")
-        most = self._most_signal() / len(recordings.each)
-        # In memory, since every candidate runs on them.
-        each = [
-            recording.in_memory(most, keep=w > 0)
-            for recording, w in zip(recordings.each, weight, strict=True)
-        ]
-        recordings, rows = replace(recordings, each=each), [recording.read() for recording in each]
-        arrays = [row.values for row in rows]
-        arrays += [recording.table[["start", "end", "rate"]].to_numpy() for recording in each]
-        arrays += [*(rows for fold in folds for rows in fold), weight]
-        everyone: list[Fold] = [(np.arange(len(each)), np.empty(0, dtype=int))]
-
-        def refit(method: Any) -> Any:
-            return recordings.fitted(method, everyone)[0]
-
-        return OfRecordings(recordings, folds), rows[0], arrays, refit
-
-    def _fingerprint(self, fs: float, arrays: list[Array]) -> str:
-        """Digest all that a trial's score depends on. Stored studies are named by it."""
-        digest = hashlib.sha256(f"{fs:.6g} {self.kind} {self.error} {self.penalty}".encode())
+    def _fingerprint(self, samples: Samples, folds: list[Fold]) -> str:
+        """Digest everything that a trial's score depends on. It names a stored study."""
+        fs = samples.signal(0).fs
+        digest = hashlib.sha256(f"{fs:.6g} {samples.kind} {self.error} {self.penalty}".encode())
         weights = [] if self.weights is None else arrays_as_stored(self.weights, "AutoRate")
-        for part in (*arrays, *weights):
+        for part in (*samples.identity(folds), *weights):
             digest.update(np.ascontiguousarray(part, dtype="<f8").ravel().data)
         return digest.hexdigest()[:16]
 
@@ -304,16 +274,16 @@ class AutoRate(RateRegressorMixin, Step):
         error = getattr(metrics, ERRORS[self.error])
         return error(y_true, y_pred, penalty=self.penalty, sample_weight=sample_weight)
 
-    def _final(self, steps: list[Any], refit: Callable[[Any], Any]) -> Pipeline:
-        """Return the winner as it is fitted on all the data, and takes what this search took."""
+    def _refit(self, steps: list[Any], samples: Samples) -> Pipeline:
+        """Fit the winner on all samples, and make it take the same input as this search."""
         if not isinstance(steps[0], BreathNetRegressor):  # which the search has fitted already
-            steps = list(refit(make_pipeline(*steps)))
-            if is_intervals(self.kind) and not isinstance(steps[0], IntervalSeries):
+            steps = steps_of(samples.fit_all(make_pipeline(*steps)))
+            if is_intervals(samples.kind) and not isinstance(steps[0], IntervalSeries):
                 steps.insert(0, IntervalSeries())
         steps[0].set_params(fs=self.fs)
         return make_pipeline(*steps)
 
-    def _tell(self, is_shown: bool) -> None:
+    def _report(self, is_shown: bool) -> None:
         results = self.results_
         if is_shown:
             print(results.round(3).to_string(na_rep=""), file=sys.stderr)
@@ -324,15 +294,15 @@ class AutoRate(RateRegressorMixin, Step):
             )
         if -self.best_score_ > (constant := results["error"]["constant"]):
             warn(
-                f"AutoRate's winner loses to a constant guess, with an error of "
-                f"{-self.best_score_:.2f} against {constant:.2f}. These signals may show little "
-                "breathing, or everyone here breathes alike. Check kind, fs and the reference."
+                f"AutoRate's winner loses to a constant baseline, with an error of "
+                f"{-self.best_score_:.2f} against {constant:.2f} breaths/min. The signals may show "
+                "little breathing, or the rates hardly vary. Check kind, fs and the reference."
             )
 
     def predict(self, X: Any) -> Array:
-        """Estimate the rate of each window or recording, per minute, with the best pipeline."""
+        """Estimate the rate of each window or recording in breaths/min, with the best pipeline."""
         check_is_fitted(self, "best_estimator_")
-        if is_intervals(self.kind):
+        if is_intervals(getattr(self, "kind_", self.kind)):
             return self.best_estimator_.predict(X)
         if validation.holds_recordings(X):
             rows = (

@@ -1,7 +1,7 @@
 """A method on whole recordings, as scikit-learn's searches and cross-validation can run it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,17 @@ from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skresp._base.cache import caching
 from skresp._base.estimators import Estimator
-from skresp._base.kinds import OWN_OR_PPG, is_given, own_kind, with_kind
+from skresp._base.kinds import with_kind
 from skresp._base.params import BOOLEAN, Rules, has_methods
 from skresp._base.pipelines import first_steps, split_training_free
 from skresp._base.references import holds_tables
 from skresp._base.scoring import COLUMNS, check_per_minute, filled
-from skresp._base.sensors import is_intervals
-from skresp._base.weights import read_sample_weight
-from skresp._signal.arrays import Array
-from skresp.extraction import IntervalSeries
 from skresp.metrics import mean_absolute_error
-from skresp.model_selection._evaluate import as_given
-from skresp.model_selection._recordings import Recordings, kind_of_recordings
+from skresp.model_selection._input import read_samples
+from skresp.model_selection._recordings import RecordingSamples
+from skresp.model_selection._samples import FittedFold, Fold, restore_structure
 
 CALLER = "OverRecordings"
 
@@ -42,7 +40,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     fs : float, optional
         Sampling rate in Hz, for plain arrays. By default that of the study, or of the method.
     kind : str or tuple of str, optional
-        As in :func:`compare`. By default the method keeps its own.
+        As in :func:`compare`. By default that of the study, or of the method.
     smooth : bool, default=True
         As in :func:`skresp.estimate`.
     n_jobs : int, optional
@@ -53,7 +51,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     estimator_ : estimator
         The fitted method.
     constant_ : float
-        The median of the training rates, with which `score` fills an unanswered window.
+        The median of the training rates, which `score` imputes for an unanswered window.
     window_ : float
         The length of the training windows in seconds.
 
@@ -89,22 +87,28 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         self.smooth = smooth
         self.n_jobs = n_jobs
 
-    def _recordings(self, X: Any, tables: Any, **settings: Any) -> Recordings:
+    def _read(
+        self, X: Any, tables: Any, groups: Any = None, weight: Any = None
+    ) -> RecordingSamples:
         self._check_params()
         if not holds_tables(tables):
             raise ValueError(
-                f"{CALLER} needs a table with start, end and rate for each recording. For one "
-                "window a row, use the estimator itself."
+                f"{CALLER} needs a table with start, end and rate for each recording; got "
+                f"{type(tables).__name__}. For one window a row, use the estimator itself."
             )
-        kind = kind_of_recordings(X, self.kind or OWN_OR_PPG)
-        first = first_steps(self.estimator)[0]
-        fs, series_step = self.fs or getattr(first, "fs", None), None
-        if isinstance(first, IntervalSeries):
-            series_step = IntervalSeries(repair=first.repair, fs=fs)
-        elif is_intervals(kind if is_given(kind) else own_kind(self.estimator)):
-            series_step = IntervalSeries(fs=fs)
-        settings |= {"n_jobs": self.n_jobs, "smooth": self.smooth, "kind": kind}
-        return Recordings.of(X, tables, fs, CALLER, series_step, **{"groups": None} | settings)
+        samples = read_samples(
+            X,
+            tables,
+            caller=CALLER,
+            fs=self.fs or getattr(first_steps(self.estimator)[0], "fs", None),
+            kind=self.kind,
+            estimators=[self.estimator],
+            groups=groups,
+            sample_weight=weight,
+            smooth=self.smooth,
+            n_jobs=self.n_jobs,
+        )
+        return cast(RecordingSamples, samples)
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Train the method, if it needs that.
@@ -124,24 +128,20 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         -------
         self
         """
-        groups = np.arange(len(X)) if groups is None else np.asarray(groups)
-        weight = read_sample_weight(sample_weight, len(X))
-        recordings = self._recordings(X, y, groups=groups, weight=weight)
-        everyone = [(np.arange(len(X)), np.arange(len(X)))]
-        rates = recordings.references(everyone)["y_true"].to_numpy()
+        samples = self._read(X, y, np.arange(len(X)) if groups is None else groups, sample_weight)
+        rates = samples.references(_single_fold(samples))["y_true"].to_numpy()
         check_per_minute(rates)
-        method = with_kind(clone(self.estimator), recordings.kind, CALLER)
-        self.estimator_ = as_given(method, recordings.fitted(method, everyone)[0])
-        self.constant_, self.window_ = float(np.median(rates)), recordings.window
+        method = with_kind(clone(self.estimator), samples.kind, CALLER)
+        self.estimator_ = restore_structure(method, samples.fit_all(method))
+        self.constant_ = float(np.median(rates))
+        self.window_ = next(each.window for each in samples.recordings if len(each.table))
         return self
 
-    def _answers(self, recordings: Recordings) -> list[pd.DataFrame]:
+    def _predict_tables(self, samples: RecordingSamples) -> list[pd.DataFrame]:
+        """Return a table for each scored recording."""
         check_is_fitted(self)
-        method, rows = getattr(self, "estimator_", self.estimator), np.arange(len(recordings.each))
-        results = recordings.answers({CALLER: [method]}, [(rows[:0], rows)])
-        found = dict(zip(recordings.scored(rows), results, strict=True))
-        nothing = pd.DataFrame(columns=list(COLUMNS), dtype=float)
-        return [found[i][CALLER][0] if i in found else nothing for i in range(len(rows))]
+        methods = {CALLER: [FittedFold(getattr(self, "estimator_", self.estimator))]}
+        return [part.table for part in samples.predict(methods, _single_fold(samples))]
 
     def predict(self, X: Any, windows: Any = None) -> list[pd.DataFrame]:
         """Estimate the rates along each recording.
@@ -161,18 +161,21 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         """
         if windows is None:
             first = pd.DataFrame({"start": [0.0], "end": getattr(self, "window_", 32.0)})
-            recordings = self._recordings(X, [first.assign(rate=0.0)] * len(X))
-            recordings = replace(recordings, each=[one.throughout() for one in recordings.each])
+            samples = self._read(X, [first.assign(rate=0.0)] * len(X))
+            recordings = [recording.with_all_windows() for recording in samples.recordings]
+            samples = replace(samples, recordings=recordings)
         else:
             tables = [t.assign(rate=0.0) if isinstance(t, pd.DataFrame) else t for t in windows]
-            recordings = self._recordings(X, tables)
+            samples = self._read(X, tables)
+        predicted = iter(self._predict_tables(samples))
+        empty = pd.DataFrame(columns=list(COLUMNS), dtype=float)
         return [
-            pd.concat([recording.table[["start", "end"]], answers], axis=1)
-            for recording, answers in zip(recordings.each, self._answers(recordings), strict=True)
+            each.table[["start", "end"]].join(next(predicted) if len(each.table) else empty)
+            for each in samples.recordings
         ]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the negative MAE over all windows. An unanswered one gets the constant's guess.
+        """Return the negative MAE over all windows. `constant_` is imputed for unanswered ones.
 
         Parameters
         ----------
@@ -183,16 +186,21 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         -------
         float
         """
-        recordings = self._recordings(X, y)
-        tables = [recording.table for recording in recordings.each]
-        y_true: Array = np.concatenate([table["rate"] for table in tables])
-        y_pred: Array = np.concatenate([answers["rate"] for answers in self._answers(recordings)])
-        guess = getattr(self, "constant_", np.median(y_true))
-        weight = read_sample_weight(sample_weight, len(tables)).repeat([*map(len, tables)])
-        return -mean_absolute_error(y_true, filled(y_pred, guess), sample_weight=weight)
+        samples = self._read(X, y, weight=sample_weight)
+        y_true = samples.references(_single_fold(samples))["y_true"]
+        with caching():  # a search scores every candidate on the same recordings
+            y_pred = np.concatenate([table["rate"] for table in self._predict_tables(samples)])
+        y_pred = filled(y_pred, getattr(self, "constant_", y_true.median()))
+        return -mean_absolute_error(y_true, y_pred, sample_weight=samples.weight[y_true.index])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = bool(split_training_free(self.estimator)[1])
         tags.input_tags.two_d_array = False  # a sample is a recording, and its target a table
         return tags
+
+
+def _single_fold(samples: RecordingSamples) -> list[Fold]:
+    """Return one fold that tests on all recordings."""
+    rows = np.arange(len(samples))
+    return [(rows[:0], rows)]

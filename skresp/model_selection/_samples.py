@@ -1,147 +1,236 @@
-"""What AutoRate searches on, windows or whole recordings, behind one interface."""
+"""Cross-validation on windows or whole recordings: the folds and the fitting that both share."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-import xarray as xr
+import pandas as pd
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
+from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils.validation import has_fit_parameter
 
-from skresp._base.pipelines import split_training_free
+from skresp._base.batch import Batch
+from skresp._base.cache import ResultCache, caching
+from skresp._base.pipelines import split_training_free, steps_of
+from skresp._base.tasks import run_tasks
 from skresp._signal.arrays import Array
-from skresp.model_selection._evaluate import Evaluator, Fold
-from skresp.model_selection._recordings import Recordings
+from skresp._warnings import warn
 
-_CACHE_BYTES = 500_000_000
-_STAND_INS = 10  # runs of consecutive rows that stand in for subjects, without groups
+#: The training rows and the test rows.
+Fold = tuple[Array, Array]
+Result = TypeVar("Result")
 
-
-class OutOfTimeError(Exception):
-    """The search's timeout has passed."""
+DEFAULT_N_FOLDS = 5
 
 
-@dataclass
-class Deadline:
-    at: float
+class FittedFold(NamedTuple):
+    """A method as it was fitted for one fold."""
+
+    model: Any
+    #: The output of its leading training-free steps for all rows, if that was computed once.
+    features: Any = None
+
+
+class Predictions(NamedTuple):
+    """One method's output for consecutive scored windows."""
+
+    label: str
+    #: ``rate``, and for recordings also ``low``, ``high`` and ``confidence``.
+    table: pd.DataFrame
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Samples(ABC):
+    """The rows of X, which are windows or whole recordings, with their reference rates."""
+
+    #: What a row is called in messages.
+    unit: ClassVar[str]
+
+    caller: str
+    #: The subject and the sample weight of each row.
+    groups: Array | None
+    weight: Array
+    #: None leaves each estimator its own kind.
+    kind: Any = None
+    n_jobs: int | None = None
+    #: None keeps whichever cache is active.
+    cache: ResultCache | None = None
+
+    def __len__(self) -> int:
+        return len(self.weight)
 
     @property
-    def left(self) -> float:
-        return self.at - time.monotonic()
+    def columns(self) -> pd.Index:
+        """The columns of the reference windows, which may include a device's own rates."""
+        return self._references(np.arange(0)).columns
 
-    def check(self) -> None:
-        if self.left < 0:
-            raise OutOfTimeError
+    def make_folds(self, cv: Any, *, is_trained: bool) -> list[Fold]:
+        """Split by subject. An integer `cv` is the maximum number of folds."""
+        if self.groups is None and is_trained and (cv is None or isinstance(cv, Integral)):
+            self._check_without_groups(cv)
+        if cv is None or isinstance(cv, Integral):
+            n = len(self) if self.groups is None else len(np.unique(self.groups))
+            if n < 2:
+                unit = "sample" if self.groups is None else "subject"
+                raise ValueError(f"{self.caller} needs 2 or more to cross-validate; got 1 {unit}.")
+            n_folds = min(DEFAULT_N_FOLDS if cv is None else int(cv), n)
+            cv = KFold(n_folds) if self.groups is None else GroupKFold(n_folds)
+        splits = check_cv(cv).split(np.empty((len(self), 1)), self._split_target(), self.groups)
+        folds = [(np.asarray(train), np.asarray(test)) for train, test in splits]
+        groups = self.groups
+        if groups is not None and any(np.isin(groups[b], groups[a]).any() for a, b in folds):
+            warn(
+                f"The cv of {self.caller} puts a subject on both sides of a split, so the errors "
+                "of trained methods do not hold for new subjects. Use GroupKFold, or omit cv."
+            )
+        return folds
 
-
-def fewer_folds(folds: list[Fold], most: int) -> list[Fold]:
-    """Join neighbouring folds. Their test rows stay in order, and none is trained on."""
-    parts = np.array_split(np.arange(len(folds)), min(most, len(folds)))
-    joined = [
-        (
-            reduce(np.intersect1d, [folds[k][0] for k in part]),
-            np.concatenate([folds[k][1] for k in part]),
+    def _check_without_groups(self, cv: Any) -> None:
+        warn(
+            f"{self.caller} got no groups, so it treats each {self.unit} as a different subject. "
+            f"If a subject has several, trained methods score too well: pass groups=."
         )
-        for part in parts
-    ]
-    return joined if all(len(train) for train, _ in joined) else folds
 
+    def references(self, folds: list[Fold]) -> pd.DataFrame:
+        """Return a row for each scored window, fold after fold, indexed by its row of X."""
+        tables = [self._references(self.scored(test)) for _, test in folds]
+        table = pd.concat(tables)
+        if table.empty:
+            raise ValueError(f"{self.caller} got no reference rate: y is empty or all NaN.")
+        table.insert(0, "fold", np.repeat(np.arange(len(folds)), [len(t) for t in tables]))
+        table.insert(2, "subject", np.nan if self.groups is None else self.groups[table.index])
+        return table
 
-class Sample:
-    """`y`, `weight` and `subjects` have a value for each scored window, fold after fold."""
+    def fit(self, estimator: Any, folds: list[Fold]) -> Iterator[FittedFold]:
+        """Fit a method for each fold. Later folds cost nothing if the caller stops early."""
+        if not split_training_free(estimator)[1]:
+            yield from [FittedFold(estimator)] * len(folds)
+            return
+        samples, done, features = self._precompute(estimator)
+        steps = steps_of(estimator)[len(done) :]
+        tasks = [partial(samples._fit_rows, steps, self.scored(train)) for train, _ in folds]
+        for fitted in self._run_tasks(tasks):
+            model = [*done, *fitted]
+            yield FittedFold(make_pipeline(*model) if len(model) > 1 else model[0], features)
 
-    folds: list[Fold]
-    y: Array
-    weight: Array
-    subjects: Array
-    #: Seconds of signal with a reference.
-    seconds: float
-    #: A device's own rates for those windows, if a study has them.
-    device_rates: Array | None = None
+    def fit_all(self, estimator: Any) -> Any:
+        """Return a method as it is fitted on all rows."""
+        rows = np.arange(len(self))
+        return next(self.fit(estimator, [(rows, rows[:0])])).model
 
-    def fitted(self, method: Any, folds: list[Fold]) -> list[Any]:
-        """Return the method as it is trained for each of these folds."""
-        raise NotImplementedError
+    def _fit_rows(self, steps: list[Any], rows: Array) -> list[Any]:
+        """Fit clones of the steps. The last one gets the groups and weights if it takes them."""
+        model = make_pipeline(*map(clone, steps))
+        name, last = model.steps[-1]
+        X, y, rows = self._training_data(model, rows)
+        params = {}
+        is_search = hasattr(last, "refit") and hasattr(last, "cv")
+        if self.groups is not None and (is_search or has_fit_parameter(last, "groups")):
+            params[f"{name}__groups"] = self.groups[rows]
+        if (self.weight[rows] != 1).any() and has_fit_parameter(last, "sample_weight"):
+            params[f"{name}__sample_weight"] = self.weight[rows]
+        # Metadata routing would refuse `groups` wherever no step requests them.
+        with config_context(enable_metadata_routing=False):
+            return steps_of(model.fit(X, y, **params))
 
-    def _parts(self, models: list[Any], folds: list[Fold], speed: float) -> Iterator[Array]:
-        raise NotImplementedError
+    def _run_tasks(
+        self, tasks: Sequence[Callable[[], Result]], label: str = ""
+    ) -> Iterator[Result]:
+        if self.cache is not None:
+            tasks = [partial(_call_with_cache, task, self.cache) for task in tasks]
+        return run_tasks(tasks, self.n_jobs, label)
 
-    def fold_by_fold(self, method: Any, deadline: Deadline) -> Iterator[Array]:
-        """Train and predict. Later folds cost nothing if the caller stops."""
-        for fold in self.folds:
-            yield self.rates(self.fitted(method, [fold]), [fold], 1.0, deadline)
+    def _precompute(self, estimator: Any) -> tuple[Self, list[Any], Any]:
+        """Run leading steps once for all folds. Return new samples, the steps and their output."""
+        return self, [], None
 
-    def rates(
-        self, models: list[Any], folds: list[Fold], speed: float, deadline: Deadline
-    ) -> Array:
-        """Return the out-of-fold rates, for the signals played `speed` times as fast."""
-        parts = [np.empty(0)]
-        deadline.check()
-        for part in self._parts(models, folds, speed):
-            parts.append(part)
-            deadline.check()
-        return np.concatenate(parts)
+    def _split_target(self) -> Array:
+        """Return the `y` for a splitter."""
+        return np.zeros(len(self))
 
-
-def _subjects(groups: Array | None, n_rows: int) -> Array:
-    return np.arange(n_rows) * _STAND_INS // n_rows if groups is None else groups
-
-
-class OfWindows(Sample):
-    def __init__(
+    @abstractmethod
+    def predict(
         self,
-        X: xr.DataArray,
-        y: Array,
-        groups: Array | None,
-        weight: Array,
+        methods: Mapping[str, list[FittedFold]],
         folds: list[Fold],
-        n_jobs: int | None,
-    ) -> None:
-        y = np.where(weight > 0, y, np.nan)
-        self._evaluator = Evaluator(X, y, groups, folds, n_jobs, _CACHE_BYTES, weight)
-        rows = np.concatenate([test for _, test in folds])
-        self.folds, self.y, self.weight = folds, y[rows], np.isfinite(y[rows]) * weight[rows]
-        self.subjects = _subjects(groups, len(y))[rows]
-        self.seconds = float(np.isfinite(self.y).sum() * (X["time"][-1] - X["time"][0]))
+        *,
+        speed: float = 1.0,
+        progress: bool = False,
+    ) -> Iterator[Predictions]:
+        """Predict the test rows. Each method's parts come in the order of `references`.
 
-    def fitted(self, method: Any, folds: list[Fold]) -> list[Any]:
-        return self._evaluator.fitted(method, folds)
+        The signals are time-scaled, as if they were played `speed` times as fast.
+        """
 
-    def _parts(self, models: list[Any], folds: list[Fold], speed: float) -> Iterator[Array]:
-        X = self._evaluator.X
-        played = X.assign_coords(time=X["time"] / speed)
-        for model, (_, test) in zip(models, folds, strict=True):
-            if split_training_free(model)[1]:
-                yield model.predict(played[test])
-            elif speed == 1:
-                yield self._evaluator.rates_of(model, test)
-            else:
-                yield self._evaluator.on(played).rates_of(model, test)
+    @abstractmethod
+    def scored(self, rows: Array) -> Array:
+        """Return those of the rows that have a reference and a weight."""
 
-    def fold_by_fold(self, method: Any, deadline: Deadline) -> Iterator[Array]:
-        for rates in self._evaluator.predictions(method, lazily=True):
-            deadline.check()
-            yield rates
+    @abstractmethod
+    def signal(self, row: int) -> Batch:
+        """Read one row of X."""
+
+    @abstractmethod
+    def in_memory(self, max_seconds: float, folds: list[Fold]) -> tuple[Self, list[Fold]]:
+        """Return samples for repeated use, with at most `max_seconds` of signal, and the folds."""
+
+    @abstractmethod
+    def reference_seconds(self) -> float:
+        """Return the duration of the signal that has a reference."""
+
+    @abstractmethod
+    def identity(self, folds: list[Fold]) -> list[Array]:
+        """Return the arrays whose digest names a stored Optuna study. They must never change."""
+
+    @abstractmethod
+    def _references(self, rows: Array) -> pd.DataFrame:
+        """Return ``window`` first, ``y_true`` and any other columns, indexed by the row of X."""
+
+    @abstractmethod
+    def _training_data(self, model: Pipeline, rows: Array) -> tuple[Any, Any, Array]:
+        """Return X and y as the model takes them, and the row that each sample came from."""
 
 
-class OfRecordings(Sample):
-    def __init__(self, recordings: Recordings, folds: list[Fold]) -> None:
-        self._recordings, self.folds = recordings, folds
-        table, n = recordings.references(folds), len(recordings.each)
-        weight = np.ones(n) if recordings.weight is None else recordings.weight
-        rows = table["recording"].to_numpy()
-        self.y, self.weight = table["y_true"].to_numpy(), weight[rows]
-        self.subjects = _subjects(recordings.groups, n)[rows]
-        self.device_rates = recordings.device_rates(folds)
-        self.seconds = sum(each.seconds for each in recordings.each)
+def _call_with_cache(task: Callable[[], Result], cache: ResultCache) -> Result:
+    with caching(cache):
+        return task()
 
-    def fitted(self, method: Any, folds: list[Fold]) -> list[Any]:
-        return self._recordings.fitted(method, folds)
 
-    def _parts(self, models: list[Any], folds: list[Fold], speed: float) -> Iterator[Array]:
-        played = replace(
-            self._recordings, each=[replace(each, speed=speed) for each in self._recordings.each]
-        )
-        for result in played.answers({"candidate": models}, folds):
-            yield result["candidate"][0]["rate"].to_numpy()
+def is_constant(estimator: Any) -> bool:
+    return isinstance(steps_of(estimator)[0], DummyRegressor)
+
+
+def needs_training(estimator: Any) -> bool:
+    """Tell whether a method learns from the signals."""
+    return bool(split_training_free(estimator)[1]) and not is_constant(estimator)
+
+
+def restore_structure(estimator: Any, fitted: Any) -> Any:
+    """Give a method's fitted steps the nesting and the names of the user's estimator."""
+    steps = iter(steps_of(fitted))
+
+    def rebuild(part: Any) -> Any:
+        if not isinstance(part, Pipeline):
+            return next(steps) if steps_of(part) else part
+        return Pipeline([(name, rebuild(step)) for name, step in part.steps], memory=part.memory)
+
+    return rebuild(estimator)
+
+
+@contextmanager
+def note_method(label: str) -> Iterator[None]:
+    """Add the method's label to any exception."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"While comparing {label!r}.")
+        raise

@@ -1,6 +1,5 @@
 """Ready search spaces for the named methods."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,7 +136,7 @@ def _as_distribution(values: Any) -> Any:
         if isinstance(values.low, int):
             return distributions.IntDistribution(values.low, int(values.high), values.log)
         return distributions.FloatDistribution(*values)
-    with warnings.catch_warnings():
-        # Optuna doubts that ranges can be stored. As lists, they can.
-        warnings.filterwarnings("ignore", "Choices for a categorical")
-        return distributions.CategoricalDistribution(values)
+    # Optuna's constructor warns that a range cannot be stored, though as a list it can.
+    distribution = distributions.CategoricalDistribution([None])
+    distribution.choices = tuple(values)
+    return distribution

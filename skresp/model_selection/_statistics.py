@@ -1,4 +1,4 @@
-"""Is a difference between methods real? An unanswered window gets the constant's guess."""
+"""Tests and confidence intervals for the errors of methods, with subjects as the sample."""
 
 from collections.abc import Sequence
 
@@ -9,19 +9,20 @@ from scipy import stats
 from skresp._base.scoring import filled
 from skresp._signal.arrays import Array
 
-_RESAMPLINGS = 2000
-_MANY_SUBJECTS = 2000  # with more, Student's interval needs no help
-#: Few subjects often miss the rare one on whom a method fails, and then look too much alike. So
-#: for the upper end, this over the square of their number is added to their relative variance.
-_UNSEEN_VARIANCE = 10.0
-#: The most by which the bootstrap may lengthen Student's t. With few subjects it is erratic.
-_MOST_STRETCH = 1.5
+N_RESAMPLES = 2000
+#: Above this number of subjects, Student's interval is used without the bootstrap.
+MAX_BOOTSTRAP_SUBJECTS = 2000
+#: A small sample often misses the rare subject on whom a method fails, and underestimates the
+#: variance. For the upper limit, this over n² is added to the squared coefficient of variation.
+VARIANCE_INFLATION = 10.0
+#: Upper bound of the bootstrap-t quantile as a multiple of Student's t. It is unstable for small n.
+MAX_T_RATIO = 1.5
 
 
 def filled_errors(predictions: pd.DataFrame) -> pd.Series:
-    """Return each row's absolute error, with the guess of its fold's constant for no answer.
+    """Return each row's absolute error, imputing its fold's constant baseline for NaN.
 
-    Without the constant's rows, the guess is the median of all reference rates.
+    Without the constant's rows, the median of all reference rates is imputed.
     """
     folds = predictions.get("fold", pd.Series(0, predictions.index))
     is_constant = (predictions["method"] == "constant").to_numpy()
@@ -34,7 +35,7 @@ def mean_errors(predictions: pd.DataFrame, by: str, methods: Sequence[str]) -> p
     """Return the filled MAE with a column for each method and a row for each value of `by`."""
     known = list(dict.fromkeys(predictions["method"]))
     if not set(methods) <= set(known):
-        raise ValueError(f"The methods compared are {known}, not {list(methods)}.")
+        raise ValueError(f"The methods must be among those compared, {known}; got {list(methods)}.")
     errors = predictions.assign(error=filled_errors(predictions).to_numpy())
     return errors.pivot_table("error", by, "method")[list(methods)]
 
@@ -43,8 +44,8 @@ def subject_bootstrap(errors: Array, subjects: Array, seed: int) -> Array:
     """Return a 95% interval of the pooled mean of `errors`, with whole subjects as the sample.
 
     Subjects' errors are skewed, so this is Student's interval of the mean's logarithm, with its
-    upper end stretched by a bootstrap-t. The spread comes from the subjects' own means, each
-    counted once, since two long recordings would otherwise have to show it alone.
+    upper limit widened by a bootstrap-t. The variance is that of the unweighted subject means,
+    since a few long recordings would otherwise determine it alone.
     """
     answered = np.isfinite(errors)
     index = np.unique(subjects[answered], return_inverse=True)[1]
@@ -55,18 +56,18 @@ def subject_bootstrap(errors: Array, subjects: Array, seed: int) -> Array:
     if not means.any():
         return np.zeros(2)
 
-    def log_error(means: Array, unseen: float = 0.0) -> Array:
+    def log_sem(means: Array, inflation: float = 0.0) -> Array:
         relative_variance = means.var(axis=-1, ddof=1) / (means.mean(axis=-1) ** 2 + 1e-300)
-        return np.sqrt((relative_variance + unseen) * (shares @ shares))
+        return np.sqrt((relative_variance + inflation) * (shares @ shares))
 
     rng, t = np.random.default_rng(seed), stats.t.ppf(0.975, n - 1)
-    stretched = t
-    if n <= _MANY_SUBJECTS:
-        draws = means[rng.integers(n, size=(_RESAMPLINGS, n))]
-        shortfalls = np.log(means.mean() / (draws @ shares + 1e-300)) / (log_error(draws) + 1e-9)
-        stretched = np.clip(np.quantile(shortfalls, 0.975), t, _MOST_STRETCH * t)
-    upwards = max(stretched * log_error(means), t * log_error(means, _UNSEEN_VARIANCE / n**2))
-    return (means @ shares) * np.exp([-t * log_error(means), upwards])
+    upper_t = t
+    if n <= MAX_BOOTSTRAP_SUBJECTS:
+        draws = means[rng.integers(n, size=(N_RESAMPLES, n))]
+        t_values = np.log(means.mean() / (draws @ shares + 1e-300)) / (log_sem(draws) + 1e-9)
+        upper_t = np.clip(np.quantile(t_values, 0.975), t, MAX_T_RATIO * t)
+    upper = max(upper_t * log_sem(means), t * log_sem(means, VARIANCE_INFLATION / n**2))
+    return (means @ shares) * np.exp([-t * log_sem(means), upper])
 
 
 def holm(p_values: Array) -> Array:
@@ -104,7 +105,7 @@ def anova(predictions: pd.DataFrame, methods: Sequence[str] | None = None) -> pd
     errors = mean_errors(predictions, "fold", methods)
     n, k = errors.shape
     if k < 2 or n < 2:
-        raise ValueError("anova needs two or more methods, and two or more folds.")
+        raise ValueError(f"anova needs at least 2 methods and 2 folds; got {k} and {n}.")
     table = pd.DataFrame(
         {
             "SS": [n * k * errors.mean().var(ddof=0), n * errors.var(ddof=0).sum()],
@@ -118,9 +119,9 @@ def anova(predictions: pd.DataFrame, methods: Sequence[str] | None = None) -> pd
 
 
 def paired_test(predictions: pd.DataFrame, first: str, second: str) -> pd.Series:
-    """Test two methods against each other, subject by subject (Wilcoxon's signed ranks).
+    """Test two methods against each other, subject by subject (Wilcoxon signed-rank test).
 
-    A window that a method did not answer gets the constant's guess.
+    The constant baseline is imputed for each unanswered window.
 
     Parameters
     ----------
@@ -132,9 +133,14 @@ def paired_test(predictions: pd.DataFrame, first: str, second: str) -> pd.Series
     Returns
     -------
     pandas.Series
-        ``difference``, the mean over subjects of the first's MAE less the second's; ``wins``, the
+        ``difference``, the mean over subjects of the first MAE minus the second; ``wins``, the
         subjects on whom the first is better; ``n`` subjects; and the two-sided ``p``.
     """
+    if predictions["subject"].isna().any():
+        raise ValueError(
+            "paired_test needs the subject of every window, since one subject's windows are not "
+            "independent. Pass groups= to compare."
+        )
     errors = mean_errors(predictions, "subject", [first, second]).to_numpy()
     difference = errors[:, 0] - errors[:, 1]
     return pd.Series(

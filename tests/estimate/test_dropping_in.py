@@ -14,7 +14,6 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skresp import StreamEstimator, estimate, estimate_breaths, make_method
-from skresp._base import sharing
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathingWaveform
 from skresp.extraction import Surrogates
@@ -144,7 +143,7 @@ def weights(tmp_path, held_out):
     return shutil.copy(held_out("fold0"), tmp_path / "mine.npz")
 
 
-def test_a_search_leaves_no_store_behind(weights, held_out):
+def test_a_search_leaves_no_stale_weights_behind(weights, held_out):
     X, y = PPG.signal.reshape(4, -1), EXPECTED["rate"]
     method = make_method("breathnet", 50, weights=weights)
     best = GridSearchCV(method, {"context__strength": [1, 2]}, cv=2).fit(X, y).best_estimator_
@@ -155,12 +154,6 @@ def test_a_search_leaves_no_store_behind(weights, held_out):
         after, clone(best).set_params(breathnet__weights=held_out("fold1")).predict(X)
     )
     assert not np.array_equal(before, after)
-    first = clone(method)
-    stream = StreamEstimator(50, method=clone(first).fit(X, y), step=8)
-    stream.update(PPG.signal[:3200])
-    size = sharing._OFFERS[first[0]]._size
-    stream.update(PPG.signal[3200:])
-    assert sharing._OFFERS[first[0]]._size == size
 
 
 @pytest.mark.parametrize("fitted", [True, False])

@@ -8,18 +8,15 @@ import optuna
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
 from skresp import make_method
 from skresp.datasets import make_cohort
 from skresp.decomposition import GAFD
-from skresp.extraction import RIAV
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import AutoRate, compare
-from skresp.model_selection._challenge import holds_across
-from skresp.model_selection._evaluate import Evaluator, make_folds
 
 SEARCH = """
 import os, signal, sys
@@ -99,13 +96,6 @@ def test_learning_the_samples_rate_wins_only_on_request():
     assert "low" in narrowed.best_params_
 
 
-def test_a_gain_on_a_few_subjects_is_not_enough():
-    subjects, weight = np.arange(60) // 5, np.ones(60)
-    default = np.where(subjects < 2, 20.0, 0.5)
-    assert not holds_across(subjects, np.full(60, 0.6), default, weight)
-    assert holds_across(subjects, default * np.linspace(0.3, 0.6, 60), default, weight)
-
-
 @pytest.mark.slow
 def test_nested_cross_validation_keeps_its_studies_apart(cohort, tmp_path):
     url = f"sqlite:///{tmp_path}/search.db"
@@ -133,16 +123,20 @@ def test_survives_a_failing_trial_and_heeds_a_timeout(cohort, monkeypatch):
         fit(cohort, n_trials=1)
 
 
-def test_shared_steps_run_once(cohort, monkeypatch):
-    rows, transform = [], RIAV._transform
-    monkeypatch.setattr(RIAV, "_transform", lambda s, b: rows.append(len(b)) or transform(s, b))
-    folds = make_folds(3, cohort.y, cohort.groups, "")
-    evaluator = Evaluator(cohort.X, cohort.y, cohort.groups, folds, None, 10**8)
-    for name in ("wsst-particle", "wsst-peak", "stft-peak"):
-        method = make_method(name, cohort.fs)
-        cached = list(evaluator.predictions(method, lazily=True))
-    assert sum(rows) == len(cohort.y)
-    assert_allclose(cached[1], method.predict(cohort.X[folds[1][1]]))
+def test_the_kind_is_inferred_despite_a_dead_sensor():
+    data = make_cohort(4, kind="ecg", duration=64, random_state=0)
+    data.X[0] = 0
+    search = fit(data, n_trials=1)
+    assert search.kind is None
+    assert search.kind_ == search.best_estimator_[0].kind == "ecg"
+
+
+def test_windows_need_groups_or_a_splitter(panting):
+    search = AutoRate(fs=25, kind="resp", n_trials=2, progress=False)
+    with pytest.raises(ValueError, match="cannot train on windows without groups"):
+        search.fit(panting.X, panting.y)
+    search.set_params(cv=KFold(2)).fit(panting.X, panting.y)
+    assert search.results_["p"].isna().all()
 
 
 @pytest.mark.slow
@@ -162,7 +156,7 @@ def test_a_killed_search_resumes_in_two_processes(cohort, tmp_path):
 @pytest.mark.slow
 def test_dask_gives_the_same_results(cohort, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("skresp.model_selection._evaluate._PORTION", 10_000)
+    monkeypatch.setattr("skresp.model_selection._windows.CHUNK_SIZE", 10_000)
 
     def everything(n_jobs):
         X, y, groups = cohort.X, cohort.y, cohort.groups

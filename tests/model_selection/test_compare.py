@@ -17,6 +17,7 @@ from sklearn.pipeline import Pipeline
 from statsmodels.stats.multitest import multipletests
 
 from skresp import list_methods, make_method
+from skresp.datasets import make_cohort
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import AutoRate, anova, compare, paired_test, search_space
 from skresp.model_selection._statistics import holm, subject_bootstrap
@@ -54,11 +55,43 @@ def test_the_bootstrap_resamples_subjects_not_windows():
     assert high - low == pytest.approx(2 * 1.96 * stats.sem(means), rel=0.1)
 
 
-def test_leaks_are_warned_of(cohort):
-    with pytest.warns(UserWarning, match="no groups"):
-        compare(["digital-filter"], cohort.X, cohort.y, fs=cohort.fs)
+def test_training_on_windows_needs_groups_or_a_cv(cohort):
+    with pytest.raises(ValueError, match="cannot train on windows without groups"):
+        compare(["digital-filter", "casvr"], cohort.X, cohort.y, fs=cohort.fs)
+    table = compare(["casvr"], cohort.X, cohort.y, fs=cohort.fs, cv=KFold(2))
+    rates = cross_val_predict(make_method("casvr", cohort.fs), cohort.X, cohort.y, cv=KFold(2))
+    assert table["mae"]["casvr"] == pytest.approx(np.abs(rates - cohort.y).mean())
+    with pytest.warns(UserWarning, match="each window as a different subject"):
+        compare(["casvr"], cohort.X, cohort.y, fs=cohort.fs, cv=2)
+
+
+def test_without_groups_there_are_no_p_values_or_intervals(cohort, result):
+    table, predictions = compare(
+        ["digital-filter"], cohort.X, cohort.y, fs=cohort.fs, return_predictions=True
+    )
+    assert table["mae"]["digital-filter"] == pytest.approx(result[0]["mae"]["digital-filter"])
+    assert table[["mae_low", "mae_high", "p_constant", "p_best", "p_holm"]].isna().all(axis=None)
+    with pytest.raises(ValueError, match="Pass groups="):
+        paired_test(predictions, "digital-filter", "constant")
+
+
+def test_faulty_groups_and_folds_are_named(cohort):
     with pytest.warns(UserWarning, match="both sides"):
-        compare([], cohort.X, cohort.y, groups=cohort.groups, cv=KFold(3, shuffle=True))
+        compare([], cohort.X, cohort.y, groups=cohort.groups, cv=[([0, 1], [2, 3])])
+    with pytest.raises(ValueError, match="groups has 1 missing"):
+        compare([], cohort.X, cohort.y, groups=[None, *cohort.groups[1:]])
+    with pytest.raises(ValueError, match="36 windows, but groups of shape"):
+        compare([], cohort.X, cohort.y, groups=cohort.groups[1:])
+
+
+@pytest.mark.parametrize("kind", ["ecg", "resp"])
+def test_named_methods_get_the_inferred_kind(kind):
+    data = make_cohort(3, kind=kind, duration=64, random_state=0)
+    table, fitted = compare(
+        ["fusion"], data.X, data.y, groups=data.groups, fs=data.fs, return_estimators=True
+    )
+    assert fitted["fusion"][0][0].kind == kind
+    assert table["mae"]["fusion"] < 1
 
 
 class Shy(RegressorMixin, BaseEstimator):

@@ -13,7 +13,7 @@ from skresp.default import BreathNetRegressor
 from skresp.io import save_model
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection import AutoRate, _search, compare, search_space
-from skresp.model_selection._challenge import Candidate, Challenge, holds_across
+from skresp.model_selection._acceptance import AcceptanceTest, Candidate, is_significant_gain
 
 
 def through_a_bad_device(seed):
@@ -73,11 +73,11 @@ def test_a_method_that_only_knows_the_samples_rate_does_not_replace_a_poor_defau
         Candidate("", [], {}, run)
         for run in (lambda s: 0.4 * s * y, lambda s: np.full(80, 20.0), lambda s: s * y + 1.5)
     )
-    challenge = Challenge(default, y, subjects, np.ones(80), mean_absolute_error)
-    assert "than a constant" in challenge.published_form_warning(by_heart)
-    assert not challenge.published_form_warning(right)
-    right.is_fitted_to_sample = True
-    assert "does not beat a constant" in challenge.published_form_warning(right)
+    test = AcceptanceTest(default, y, subjects, np.ones(80), mean_absolute_error)
+    assert "than a constant" in test.rejection_reason(by_heart)
+    assert not test.rejection_reason(right)
+    right.may_overfit = True
+    assert "does not beat a constant" in test.rejection_reason(right)
 
 
 def test_without_pytorch_it_says_what_it_skipped(device, monkeypatch):
@@ -121,10 +121,19 @@ def test_the_test_over_subjects_has_power_and_is_seldom_fooled(n_subjects):
         default = 3.2 * np.exp(rng.normal(0, 0.6, (200, n_subjects)))
         other = ratio * default * np.exp(rng.normal(0, 0.4, default.shape))
         pairs = zip(other, default, strict=True)
-        return np.mean([holds_across(subjects, *pair, np.ones(n_subjects)) for pair in pairs])
+        return np.mean(
+            [is_significant_gain(subjects, *pair, np.ones(n_subjects)) for pair in pairs]
+        )
 
     assert share_passed(1.95 / 3.2) > 0.75
     assert share_passed(1) < 0.08
+
+
+def test_a_gain_on_a_few_subjects_is_not_enough():
+    subjects, weight = np.arange(60) // 5, np.ones(60)
+    default = np.where(subjects < 2, 20.0, 0.5)
+    assert not is_significant_gain(subjects, np.full(60, 0.6), default, weight)
+    assert is_significant_gain(subjects, default * np.linspace(0.3, 0.6, 60), default, weight)
 
 
 def test_a_grid_narrows_the_range_only_on_request():

@@ -1,54 +1,15 @@
-import gc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn import metrics as sk
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
+from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
-from skresp import make_method, metrics
-from skresp._base import sharing
-from skresp.decomposition import GAFD
+from skresp import metrics
 from skresp.extraction import Surrogates
 from skresp.regression import GBARegressor, LearnedFusion, LSTMRegressor, SVRegressor
 from skresp.tracking import PeakInterval
-
-
-@pytest.fixture
-def sifted(monkeypatch):
-    rows, transform = [], GAFD._transform
-    monkeypatch.setattr(GAFD, "_transform", lambda s, b: rows.append(len(b)) or transform(s, b))
-    return rows
-
-
-def search(cohort, grid):
-    search = GridSearchCV(
-        make_method("hgt", 50), grid, cv=GroupKFold(3), scoring=metrics.neg_mae_scorer
-    )
-    return search.fit(cohort.X, cohort.y, groups=cohort.groups)
-
-
-def test_a_plain_search_decomposes_each_window_once_for_each_setting(cohort, sifted):
-    grid = {"gafd__epsilon": [1.4, 2.2], "hilbertmeanfrequency__extend": [False, True]}
-    found = search(cohort, grid)
-    assert sum(sifted) == 2 * len(cohort.y)
-    for params, score in zip(
-        found.cv_results_["params"], found.cv_results_["mean_test_score"], strict=True
-    ):
-        errors = np.abs(make_method("hgt", 50, **params).predict(cohort.X) - cohort.y)
-        assert score == pytest.approx(-errors.mean())
-    gc.collect()
-    assert sharing.store_of(found.best_estimator_["gafd"]) is None, "the memory must be let go"
-
-
-def test_what_does_not_fit_in_memory_is_computed_again(cohort, sifted, monkeypatch):
-    grid = {"hilbertmeanfrequency__extend": [False, True]}
-    expected = search(cohort, grid).best_score_
-    monkeypatch.setattr(sharing, "_MOST_BYTES", 10**6)
-    assert search(cohort, grid).best_score_ == pytest.approx(expected)
-    assert sum(sifted) > 4 * len(cohort.y)
 
 
 @pytest.mark.parametrize(
