@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ from skresp.io._formats import excel
 from skresp.io._formats.unread import refuse_if_known
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import trimmed
+from skresp.io._tables.layout import is_unit
 from skresp.io._tables.source import Source, file_source
 
 #: File endings, in lower case, that mark a name as that of a table.
@@ -40,6 +42,11 @@ def _sources(file: Path) -> list[Source]:
     return [file_source(file)]
 
 
+def _normalized(cell: str) -> str:
+    """Remove invisible differences, which would split one label or subject into two."""
+    return unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip()
+
+
 def _split_rows(source: Source) -> Rows:
     """Return the rows that are not empty, by the number of the line on which each starts."""
     lines = source.lines()
@@ -48,7 +55,7 @@ def _split_rows(source: Source) -> Rows:
     reader = csv.reader([*lines, "\n"], delimiter=source.delimiter or "\x1f", skipinitialspace=True)
     rows, line_number = {}, 1
     for row in reader:
-        rows[line_number], line_number = [cell.strip() for cell in row], reader.line_num + 1
+        rows[line_number], line_number = list(map(_normalized, row)), reader.line_num + 1
     last_line, last_row = rows.popitem()
     if last_row:  # the blank line that was appended lies within a quote
         raise ReadError(f"line {last_line} opens a quote that is never closed. Remove or close it.")
@@ -79,7 +86,7 @@ def _matches(heading: str | re.Pattern[str], cell: str) -> bool:
 
 def _is_comment(row: list[str]) -> bool:
     """A row that starts with a label such as "#1" or "#N/A" is data."""
-    return row[0].startswith("# ") or (row[0].startswith("#") and _n_filled(row) == 1)
+    return row[0].startswith("# ") or (row[0].startswith(("#", "```")) and _n_filled(row) == 1)
 
 
 def _to_frame(rows: Rows, header_line: int | None) -> pd.DataFrame:
@@ -92,6 +99,11 @@ def _to_frame(rows: Rows, header_line: int | None) -> pd.DataFrame:
         table = table.loc[:, (table != "").any()]
         return table.set_axis(range(table.shape[1]), axis=1)
     names = [rows[header_line][0].removeprefix("# "), *rows[header_line][1:]]
+    first = next(iter(data), None)
+    if first is not None and all(is_unit(cell) for cell in data[first] if cell):
+        for i, cell in enumerate(data.pop(first)[: len(names)]):
+            if unit_in(cell):
+                names[i] += f" ({cell.strip('[]()')})"
     for number, row in data.items():
         if len(trimmed(row)) > len(names):
             raise ReadError(
@@ -115,7 +127,8 @@ def read_text_table(
     Parameters
     ----------
     path : path
-        The file. Title rows, comments, empty rows and unnamed empty columns are skipped.
+        The file. Titles, comments, a row of units, empty rows and unnamed empty columns are
+        skipped.
     heading : regular expression, optional
         What one of the column names must match in full, in any letter case and without its unit.
         It selects the header row, and the sheet of a workbook. By default the header is the first

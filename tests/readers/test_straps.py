@@ -316,3 +316,15 @@ def test_rows_of_another_measure_are_never_taken_for_beats(tmp_path):
     unlabelled = [value for ms in MS.tolist() for value in (ms, 56)[: 1 + ms % 2]]
     with pytest.raises(ValueError, match="Keep only the rows that hold intervals"):
         beats_in(lines(tmp_path / "b.csv", ["value", *unlabelled]))
+
+
+@pytest.mark.parametrize("separator", [",", ".", " ", "\u00a0"])
+@pytest.mark.parametrize("row", ["{0}", "70;{0}"])
+def test_thousands_separators_in_a_few_intervals(separator, row, tmp_path):
+    slow = MS + 165  # a few are over 1000 ms
+    cells = [f"{x:,}".replace(",", separator) for x in slow]
+    (tmp_path / "a.csv").write_text(
+        "\n".join([row.format("rr").replace("70", "hr"), *map(row.format, cells)]), encoding="utf-8"
+    )
+    assert 0 < (slow >= 1000).mean() < 0.3
+    assert_allclose(beats_in(tmp_path / "a.csv").intervals, slow / 1000)

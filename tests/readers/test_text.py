@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -176,3 +177,24 @@ def test_sparse_and_ragged_columns_leave_the_signal_alone(
     signal = read("\n".join(lines) + "\n" + ending.format(delimiter))
     assert_array_equal(signal, VALUES)
     assert (signal.name, signal.fs) == ("ppg", 125)
+
+
+def test_nul_bytes_are_harmless_but_binary_data_is_refused(read):
+    text = table(TIME).replace("\n0.08,", "\n" + "\0" * 900 + "0.08,")
+    assert_array_equal(read(text), VALUES)
+    with pytest.raises(ValueError, match="not text"):
+        read(VALUES.tobytes(), fs=50)
+
+
+def test_a_header_over_an_empty_column_is_not_one_name(read):
+    assert read("time\tppg\n" + "".join(f"{t}\n" for t in TIME), "ppg", 125).isnull().all()
+
+
+def test_a_damaged_sensor_in_a_zip_is_not_replaced_by_another(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("ppg.csv", "time,ppg\n" + "1,5,2,5\n" * 50)
+        archive.writestr("other.csv", table(TIME).replace("ppg", "x"))
+    with pytest.raises(ValueError, match="2 channels"):
+        read_signal(path)
+    with pytest.raises(ValueError, match="in ppg, its header has 2 names"):
+        read_signal(path, "ppg")

@@ -23,6 +23,7 @@ ChannelKey = str | int | None
 _SAMPLE_ROWS = 2000  # from which a column is classified
 _MIN_BLOCK_ROWS = 10
 _MAX_MEASURES = 30
+_GROUPED = re.compile(r"([1-9])([.,'\s])(\d{3}(?:[.,]\d+)?)")
 _MAX_ANNOTATION_CHANGES = 0.25  # share of the rows
 
 
@@ -137,6 +138,24 @@ def _drop_duplicate_blocks(table: RaggedTable, column: int) -> RaggedTable:
     return table
 
 
+def _drop_thousands_separators(table: RaggedTable, columns: list[int]) -> RaggedTable:
+    """Read "1,020" and "1.020" as 1020 where other intervals, such as 980, are in ms."""
+    cells = {cell for i in columns for cell in table.column(i)}
+    is_in_ms = any(re.fullmatch(r"[2-9]\d\d([.,]\d\d?)?", cell) for cell in cells)
+    plain = {
+        cell: match[1] + match[3]
+        for cell in cells
+        if (match := _GROUPED.fullmatch(cell)) and (is_in_ms or match[2] not in ".,")
+    }
+    if not plain:
+        return table
+
+    def rewritten(row: Row) -> Row:
+        return [plain.get(cell, cell) if i in columns else cell for i, cell in enumerate(row)]
+
+    return replace(table, blocks=[(t, list(map(rewritten, rows))) for t, rows in table.blocks])
+
+
 def _parse_packet(row: Row, columns: list[int], width: int) -> list[float]:
     """Return a row's intervals. Numbers past the table's width go with its last column."""
     cells, extra = (
@@ -169,6 +188,7 @@ def unpack_intervals(source: Source, wanted: ChannelKey) -> Source | None:
     if table is None or not (columns := _interval_columns(table, wanted)):
         return None
     kept = _drop_duplicate_blocks(_select_measure(table, columns[0], wanted), columns[0])
+    kept = _drop_thousands_separators(kept, columns)
     cells, is_whole = kept.column(columns[0]), kept is table and len(table.blocks) == 1
     needs_parsing = not all(parse.is_missing(c) or re.fullmatch(r"[-+.\w]+", c) for c in cells)
     # Whether 1.276 is one second or a thousand ms makes no difference here.

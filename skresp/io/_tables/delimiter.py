@@ -21,7 +21,8 @@ MAX_WIDTH = 2**16
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith("#") and not parse.SHEET_ERROR.match(line)
+    """Detect a comment, or the code fence around a table that was copied from Markdown."""
+    return line.startswith(("#", "```")) and not parse.SHEET_ERROR.match(line)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -42,6 +43,10 @@ def trimmed(row: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _has_words(line: str) -> bool:
+    return re.search(r"[^\W\d_]{2}", line) is not None
 
 
 def _is_name(cell: str) -> bool:
@@ -75,7 +80,7 @@ def _share_of_values(lines: list[str], delimiter: str) -> float:
 def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
     """Detect numbers such as "0,53" under a heading of one word."""
     above = list(takewhile(lambda line: not parse.is_number(line.strip()), lines))
-    headings = [line for line in above if re.search(r"[^\W\d_]{2}", line)]
+    headings = [line for line in above if _has_words(line)]
     data = lines[len(above) :][-DATA_LINES:]
     return (
         bool(headings and data)
@@ -103,4 +108,7 @@ def find_delimiter(lines: list[str]) -> str:
     best = max(shares, key=shares.__getitem__)
     if shares[best] == 0:  # a table of words
         return next((d for d in DELIMITERS if sum(d in line for line in data) > len(data) / 2), "")
+    if best == "":  # the header may name further columns that are empty throughout
+        header = "".join([line for line in lines[:_HEADER_LINES] if _has_words(line)][-1:])
+        return next((d for d in "\t;" if d in header), "")
     return "" if best == "," and _is_one_column_with_decimal_commas(lines) else best

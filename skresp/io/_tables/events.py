@@ -18,12 +18,23 @@ from skresp.io._text_table import (
 #: The columns that may give an event's start, and its end. The first that a table has is used.
 START_COLUMNS = ("start", "onset", "start_time")
 END_COLUMNS = ("end", "stop", "end_time", "duration")
+#: The years 2000 to 2050, in a spreadsheet's days since 1900.
+_SERIAL_DAYS = (36526, 54789)
 _HEADING = "|".join(("time", *START_COLUMNS)).replace("_", "[ _-]?")
+
+
+def _with_known_order(cells: pd.Series) -> pd.Series:
+    """Rewrite dates as day.month.year, if a day over 12 in any row shows their order."""
+    date = r"^(\d\d?)[-/](\d\d?)[-/]"
+    day_first, month_first = (cells.str.extract(date).astype(float) > 12).any()
+    if day_first == month_first:
+        return cells
+    return cells.str.replace(date, r"\1.\2." if day_first else r"\2.\1.", regex=True)
 
 
 def _as_datetimes(table: pd.DataFrame, column: str) -> pd.Series:
     stamps = []
-    for line, cell in table[column].items():
+    for line, cell in _with_known_order(table[column]).items():
         stamp = pd.NaT if parse.is_missing(cell) else moment(cell)
         if stamp is None:
             raise cell_error(
@@ -45,7 +56,16 @@ def _as_times(table: pd.DataFrame, column: str, name: str) -> pd.Series:
     is_elapsed = name == "duration" or re.match(r"\d+ days?\b", first)
     if parse.is_time(first) and not is_elapsed:
         return _as_datetimes(table, column)
-    return pd.Series(column_as_seconds(table, column), table.index)
+    seconds = pd.Series(column_as_seconds(table, column), table.index)
+    cells = table[column][seconds.notna()]
+    if seconds.dropna().between(*_SERIAL_DAYS).all() and cells.str.contains(r"[.,]\d{8}").any():
+        raise cell_error(
+            table,
+            column,
+            f"{first!r} looks like a spreadsheet's serial date. Format the column as date and "
+            "time, or give seconds from the first sample with at most 6 decimals.",
+        )
+    return seconds
 
 
 def _as_labels(cells: pd.Series) -> pd.Series:

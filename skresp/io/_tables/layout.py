@@ -39,6 +39,10 @@ class Layout:
         return len(self.units)
 
 
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) or cell.casefold() in SECONDS
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     return trimmed(split_line(line, delimiter))
 
@@ -183,8 +187,8 @@ def _names_and_units(
     units: list[str] = []
     above = [[re.sub(r"^'(.*)'$", r"\1", cell) for cell in row] for row in above]
     if len(above) > 1 and len(above[-2]) >= width:
-        is_unit = [bool(_UNIT.fullmatch(cell)) or cell.casefold() in SECONDS for cell in above[-1]]
-        if all(is_unit) or (any(is_unit) and width > 1 and all(above[-2][1:])):
+        are_units = list(map(is_unit, above[-1]))
+        if all(are_units) or (any(are_units) and width > 1 and all(above[-2][1:])):
             units = [cell.strip("[]() ") for cell in above.pop()]
     if not above or (len(above[-1]) == 1 and width > 2):
         return None, units
