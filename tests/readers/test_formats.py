@@ -15,9 +15,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io
 
+from skresp import estimate
 from skresp.io import read_signal
 
 TIME = np.arange(1000) / 50
@@ -225,6 +227,21 @@ def test_labchart_and_acqknowledge_exports(tmp_path, version):
         save_mat(path, variables, version)
         assert_array_equal(signal := read_signal(path, "RSP"), X)
         assert signal.fs == 50
+
+
+@pytest.mark.parametrize("ending", ["atr", "wabp"])
+@pytest.mark.parametrize("opened", ["annotations", "header"])
+def test_wfdb_annotations_have_any_ending_and_their_headers_date(tmp_path, ending, opened):
+    times = np.arange(0, 200, 0.8)
+    samples = np.rint(250 * (5 + times + 0.04 * np.sin(2 * np.pi * 0.25 * times))).astype(int)
+    wfdb.wrann("rec", ending, samples, ["N"] * len(samples), write_dir=str(tmp_path))
+    (tmp_path / "rec.hea").write_text("rec 0 250 52000 22:30:00 03/04/2025\n")
+    path = tmp_path / (f"rec.{ending}" if opened == "annotations" else "rec.hea")
+    rates = estimate(path, kind="ibi", clock=True)
+    assert rates["rate"].median() == pytest.approx(15, abs=0.5)
+    assert rates["start_time"][1] == pd.Timestamp("2025-04-03 22:30:32")
+    FRAME.to_csv(tmp_path / "rec.csv", index=False, encoding="utf-16")  # no annotation file
+    assert_array_equal(read_signal(tmp_path / "rec.csv"), X)
 
 
 def lines_of(records):

@@ -46,11 +46,10 @@ READERS: dict[str, Reader] = {
 
 def reader_of(path: Path) -> Reader | None:
     """Return the reader of a file that is not text."""
-    if wfdb.is_annotation(path):
-        return wfdb.beat_annotations
     if straps.is_suunto(path):
         return straps.suunto
-    return READERS.get("".join(path.suffixes[-2:]).lower()) or READERS.get(path.suffix.lower())
+    reader = READERS.get("".join(path.suffixes[-2:]).lower()) or READERS.get(path.suffix.lower())
+    return wfdb.beat_annotations if reader is None and wfdb.is_annotation(path) else reader
 
 
 #: The name of each reader's format, for messages.

@@ -1,9 +1,11 @@
 """PhysioNet's WFDB records, by wfdb."""
 
+import glob
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,35 +15,53 @@ from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel, in_blocks
 from skresp.io._formats.straps import beat_list
 
-#: The usual endings of files of beat annotations, and the symbols in them that mark a beat.
+#: The usual endings of annotation files, in order of preference, and the symbols that mark a beat.
 _ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")
 _BEATS = set("NLRBAaJSVrFejnE/fQ?")
 
 
-def is_annotation(path: Path) -> bool:
-    """A Siemens log may also end in .ecg, and a record may keep its samples in such a file."""
-    header = path.with_suffix(".hea")
-    if path.suffix.lower() not in _ANNOTATORS:
+def _ends_like_annotations(path: Path) -> bool:
+    """An annotation file is a series of 16-bit words, and ends with one word that is 0."""
+    size = path.stat().st_size if path.is_file() else 0
+    if size < 4 or size % 2 or path.suffix.lower() in (".dat", ".mat"):
         return False
+    with path.open("rb") as file:
+        file.seek(size - 4)
+        return file.read(2) != bytes(2) and file.read(2) == bytes(2)
+
+
+def is_annotation(path: Path) -> bool:
+    """Recognize an annotation file. Beside its record's header, it may have any ending.
+
+    A Siemens log may also end in .ecg, and a record may keep its samples in such a file.
+    """
+    header, is_usual = path.with_suffix(".hea"), path.suffix.lower() in _ANNOTATORS
     if not header.is_file():
-        return path.suffix.lower() not in (".ecg", ".ann")
+        return is_usual and path.suffix.lower() not in (".ecg", ".ann")
     with header.open("rb") as file:
-        return path.name.encode() not in file.read(2**16)
+        holds_samples = path.name.encode() in file.read(2**16)
+    return not holds_samples and (is_usual or _ends_like_annotations(path))
+
+
+def _start_of(header: Any) -> pd.Timestamp | None:
+    return header.base_datetime and pd.Timestamp(header.base_datetime)
 
 
 def beat_annotations(path: Path) -> list[Channel]:
     import wfdb
 
     check_growth(path.stat().st_size, 0, "the file")
-    marks = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    record, header = str(path.absolute().with_suffix("")), path.with_suffix(".hea")
+    marks = wfdb.rdann(record, path.suffix[1:])
     if not marks.fs:
         raise ReadError(
             f"WFDB annotations need their header, {path.stem}.hea, for the sampling rate."
         )
     times = np.unique(marks.sample[[symbol in _BEATS for symbol in marks.symbol]]) / marks.fs
     if len(times) < 3:
-        raise ReadError("its annotations mark no beats.")
-    (channel,) = beat_list(np.diff(times), times[1:], None)
+        raise ReadError(f"its annotations mark {len(times)} beats, and at least 3 are needed.")
+    start = _start_of(wfdb.rdheader(record)) if header.is_file() else None
+    (channel,) = beat_list(np.diff(times), times[1:], start)
     return [replace(channel, counts_from_start=True)]
 
 
@@ -75,9 +95,11 @@ def list_channels(path: Path) -> list[Channel]:
         raise ReadError(f"a WFDB record needs its header, {record.name}.hea, beside it.")
     check_growth(path.with_suffix(".hea").stat().st_size, 0, "its header")
     header = wfdb.rdheader(str(record), rd_segments=True)
-    marks = [file for ending in _ANNOTATORS if (file := path.with_suffix(ending)).is_file()]
-    if not header.n_sig and marks:
-        return beat_annotations(marks[0])
+    if not header.n_sig:
+        usual = [file for ending in _ANNOTATORS if (file := path.with_suffix(ending)).is_file()]
+        others = sorted(path.parent.glob(f"{glob.escape(path.stem)}.*"))
+        if found := usual or [file for file in others if is_annotation(file)]:
+            return beat_annotations(found[0])
     segments = [s for s in getattr(header, "segments", [header]) if s is not None]
     files = {record.parent / name for s in segments for name in s.file_name or [] if name != "~"}
     stored = sum(file.stat().st_size for file in files)
@@ -93,7 +115,6 @@ def list_channels(path: Path) -> list[Channel]:
             check_length((part.sig_len or 0) * per_frame, header.fs * per_frame, stored, BY_HEADER)
         return in_blocks(header.sig_len, frames) if header.sig_len else [(frames(0, None), None)]
 
-    start = header.base_datetime and pd.Timestamp(header.base_datetime)
     # MATLAB calls the samples of such a record "val".
     aliases = ("val",) if any(file.suffix == ".mat" for file in files) else ()
     return [
@@ -103,7 +124,7 @@ def list_channels(path: Path) -> list[Channel]:
             header.fs * per_frame,
             unit,
             tuple(f"{a}[{i}]" if first.n_sig > 1 else a for a in aliases),
-            start=start,
+            start=_start_of(header),
         )
         for i, (name, per_frame, unit) in enumerate(
             zip(first.sig_name or [], first.samps_per_frame or [], first.units or [], strict=True)
