@@ -21,7 +21,7 @@ _CHECK_INTERVAL = 4.0
 
 @dataclass
 class _Schedule:
-    """When the next sample is due, and by how much it may miss that. All are seconds."""
+    """When the next sample is due, and the tolerance of that prediction, in seconds."""
 
     period: float
     tolerance: float
@@ -35,13 +35,13 @@ class _Schedule:
         self.due = min(stamp, self.due + slack) + self.period
 
     def restart(self, stamps: Array) -> None:
-        """Expect the next sample by the least delayed among the stamps of consecutive ones."""
+        """Predict the next stamp from the least delayed of some consecutive stamps."""
         self.due = (stamps + self.period * np.arange(len(stamps), 0, -1)).min()
 
 
 @dataclass
 class _Packet:
-    """The latest samples that share a stamp, and whether the packet before foretold that stamp."""
+    """The latest samples that share a stamp, and whether the previous packet predicted it."""
 
     size: int = 0
     is_expected: bool = False
@@ -59,16 +59,16 @@ class _Backlog:
 
 @dataclass
 class _LossCounter:
-    """Says for each stamp how many samples were lost before it, as soon as that is clear.
+    """Counts the samples that were lost before each stamp, as soon as that can be decided.
 
-    A late sample may follow a loss, or only a stall. So it stays undecided until a later one is on
-    time again. If none is, `find_clock` decides, as it does for a file.
+    A delayed sample may follow a loss or only a stall, so it stays undecided until a later one is
+    on time. If none is, `find_clock` decides, as it does for a file.
     """
 
     schedule: _Schedule
     packet: _Packet = field(default_factory=_Packet)
     backlog: _Backlog = field(default_factory=_Backlog)
-    #: The latest stamps, and how many have come since they were held against the sampling rate.
+    #: The latest stamps, and how many have arrived since the last check of the sampling rate.
     stamps: list[float] = field(default_factory=list)
     n_unchecked: int = 0
 
@@ -113,17 +113,17 @@ class _LossCounter:
         return self.stamps[-1] - self.stamps[-self.backlog.n_undecided] >= _HOLD_SECONDS
 
     def _decide_backlog(self) -> list[float]:
-        """Return the losses before each undecided sample, and expect the next one anew."""
+        """Return the losses before each undecided sample, and restart the schedule."""
         n_late, n_decided = self.backlog.n_late, self.backlog.n_late - self.backlog.n_undecided
         lost = self._fit_clock()[-n_late:]
         last_gap = np.flatnonzero(np.append(1, lost[1:]))[-1]
         self.schedule.restart(np.array(self.stamps[-n_late:][last_gap:]))
-        lost[n_decided] += lost[:n_decided].sum()  # it is too late to put those in their place
+        lost[n_decided] += lost[:n_decided].sum()  # those samples have already been returned
         self.backlog = _Backlog()
         return lost[n_decided:].tolist()
 
     def _fit_clock(self) -> Array:
-        """Return the samples lost before each stamp, and learn how rough the stamps are."""
+        """Return the samples lost before each stamp, and update the tolerance for jitter."""
         stamps = np.array(self.stamps)
         try:
             clock = find_clock(stamps - stamps[0], self.schedule.period)
@@ -142,11 +142,11 @@ class _LossCounter:
 
 
 class LostSamples:
-    """Puts NaN in the place of lost samples. The chunks' sizes do not matter."""
+    """Inserts NaN for lost samples. The result does not depend on the chunk sizes."""
 
     def __init__(self, fs: float) -> None:
         self._counter = _LossCounter(_Schedule(period=1 / fs, tolerance=0.5 / fs))
-        #: The first stamp, if the stamps are no plain numbers, and the undecided samples.
+        #: The first stamp, if the stamps are date-times or durations, and the undecided samples.
         self._origin: pd.Timestamp | pd.Timedelta | None = None
         self._waiting: list[Array] = []
 
@@ -200,7 +200,7 @@ class LostSamples:
         return seconds_of(stamps, self._origin)
 
     def filled(self, samples: Array, stamps: pd.Index) -> Array:
-        """Take samples with time as the last axis, and return those that need wait no longer."""
+        """Take samples with time as the last axis, and return those that are decided."""
         decided = map(self._counter.add, self._seconds_of(stamps).tolist())
         lost = np.array([n for losses in decided for n in losses], dtype=int)
         if not len(lost):
