@@ -1,4 +1,4 @@
-"""Train BreathNet's weights from nothing. It is seeded, and goes on where it was stopped.
+"""Train BreathNet's weights from scratch. The run is seeded, and resumes if it was interrupted.
 
 python examples/training/train_breathnet.py DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
 
@@ -30,12 +30,12 @@ from skresp.default._breaths import _confidence
 from skresp.default._counted_rate.calibration import UNCORRECTED, first_guess
 from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
 from skresp.default._network import features
-from skresp.default._network.description import Block, Inputs, Network
+from skresp.default._network.description import KindInputs, Network, ResidualBlock
 from skresp.default._network.weights import FORMAT, Weights
 from skresp.default._training.train import Crops, train
 
 NETWORK = Network(
-    kinds={name: Inputs.of(kind) for name, kind in KINDS.items()},
+    kinds={name: KindInputs.of(kind) for name, kind in KINDS.items()},
     channel_features=features.CHANNEL_FEATURES,
     features=features.FEATURES,
     second_features=features.SECOND_FEATURES,
@@ -43,8 +43,8 @@ NETWORK = Network(
     breath_features=_confidence.FEATURES,
     width=32,
     halves=(
-        (Block(1, 1), Block(12, 1), Block(19, 3, pooled=True)),
-        (Block(2, 1), Block(12, 4, pooled=True), Block(1, 1)),
+        (ResidualBlock(1, 1), ResidualBlock(12, 1), ResidualBlock(19, 3, pooled=True)),
+        (ResidualBlock(2, 1), ResidualBlock(12, 4, pooled=True), ResidualBlock(1, 1)),
     ),
     frame=4.0,
     reach=544.0,
@@ -54,12 +54,13 @@ _LEFT_OUT = {name: fold for fold, name in enumerate(FOLDS)} | {"narrow": 0}
 #: Each model's steps of training. Its place in this table is its seed.
 STEPS = {"breathnet": 26000, **dict.fromkeys(FOLDS, 15000), "without_marsh": 11000, "narrow": 15000}
 _LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
-#: The rate, per minute, of a pause that is taught only beside breaths. Without them, its heartbeat
-#: looks like a fast ventilator.
-_LONG_PAUSE = 1.0
-#: After this share of its steps, a model labels the wrists, and goes on with those too.
-_BEFORE_WRISTS = 0.4
-#: Hours of made or degraded signal for each share of the crops; crops of a fold for calibration.
+#: A crop that never exceeds this rate (breaths/min) is unlabelled: without breaths beside it, the
+#: heartbeat in a pause resembles a fast ventilator.
+_MIN_CROP_RATE = 1.0
+#: After this fraction of its steps, a model pseudo-labels the wrist recordings and trains on them
+#: too.
+_PSEUDO_LABEL_AFTER = 0.4
+#: Hours of generated or degraded signal per unit of share, and calibration crops per fold.
 _HOURS, _CROPS = 8.0, 900
 
 
@@ -90,7 +91,7 @@ def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
 
 
 def digest(home: Path, *settings: object) -> str:
-    """Name the work by all that it depends on: the settings, the package's code, and the files."""
+    """Hash all that the results depend on: the settings, the code and the recordings."""
     found = hashlib.sha256(repr(settings).encode())
     sources = Path(skresp.__file__).parent, Path(__file__).parent
     files = [file for folder in sources for file in sorted(folder.rglob("*.py"))]
@@ -103,7 +104,7 @@ def digest(home: Path, *settings: object) -> str:
 
 @dataclass
 class Recipe:
-    """Each part of the work is kept under ``folder / "work"``, and is not done again."""
+    """The stages of training. Each is cached under ``folder / "work"``."""
 
     home: Path
     folder: Path
@@ -115,7 +116,7 @@ class Recipe:
         settings = self.quick, self.bfloat16, NETWORK, STEPS, cohorts.COHORTS
         self.work = self.folder / "work" / digest(self.home, *settings)
 
-    def _kept(self, name: str, make: Callable[[], Any]) -> Any:
+    def _cached(self, name: str, make: Callable[[], Any]) -> Any:
         path = self.work / f"{name}.joblib"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -125,20 +126,20 @@ class Recipe:
             print(f"done: {name}", flush=True)
         return joblib.load(path)
 
-    def _each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         return Parallel(self.jobs, batch_size=1)(map(delayed(function), items))
 
-    def items_of(self, source: corpus.Source) -> list[Bunch]:
+    def items_of(self, source: corpus.DataSource) -> list[Bunch]:
         size = (0.01, 3) if self.quick else (_HOURS, None)
         name = f"{source.name} {source.kind}"
-        return self._kept(name, lambda: corpus.gather(self.home, source, *size))
+        return self._cached(name, lambda: corpus.gather(self.home, source, *size))
 
     def items(self) -> list[Bunch]:
         sources = corpus.sources(cohorts.present_in(self.home))
         return [item for source in sources for item in self.items_of(source)]
 
     def model(self, name: str) -> Weights:
-        return with_settings(self._kept(name, lambda: self._trained(name)), network_for(name))
+        return with_settings(self._cached(name, lambda: self._trained(name)), network_for(name))
 
     def _trained(self, name: str) -> Weights:
         items = [item for item in self.items() if not leaves_out(name, item.cohort, item.fold)]
@@ -147,7 +148,7 @@ class Recipe:
         def run(items: list[Bunch], until: int) -> Weights:
             examples = [item.example for item in items]
             layers = train(
-                Crops(examples, corpus.weights_of(items), _AUGMENTATION, _LONG_PAUSE),
+                Crops(examples, corpus.weights_of(items), _AUGMENTATION, _MIN_CROP_RATE),
                 network_for(name),
                 None,
                 n_steps=n_steps,
@@ -159,7 +160,9 @@ class Recipe:
             )
             return {key: values.astype(np.float16) for key, values in layers.items()}
 
-        first = self._kept(f"{name}, unfinished", lambda: run(items, int(_BEFORE_WRISTS * n_steps)))
+        first = self._cached(
+            f"{name}, unfinished", lambda: run(items, int(_PSEUDO_LABEL_AFTER * n_steps))
+        )
         return run(corpus.model_labelled(items, with_settings(first, network_for(name))), n_steps)
 
     def errors(self, model: str) -> tuple[list[Bunch], pd.DataFrame]:
@@ -174,7 +177,7 @@ class Recipe:
                 breath_confidence.held_out_candidates(weights, self.home, fold, quick=self.quick),
             )
 
-        return self._kept(f"{model}, errors", run)
+        return self._cached(f"{model}, errors", run)
 
     def run(self) -> None:
         present = cohorts.present_in(self.home)
@@ -183,10 +186,10 @@ class Recipe:
         for cohort in (name for name in cohorts.COHORTS if name not in present):
             print(f"note: {self.home / cohort} is missing, so the weights do without it.")
         print(f"The work is kept in {self.work}", flush=True)
-        self._each(lambda source: len(self.items_of(source)), corpus.sources(present))
+        self._map(lambda source: len(self.items_of(source)), corpus.sources(present))
         names = [name for name in STEPS if name != "without_marsh" or "marsh" in present]
-        models = self._each(self.model, names)
-        counts, candidates = zip(*self._each(self.errors, FOLDS), strict=True)
+        models = self._map(self.model, names)
+        counts, candidates = zip(*self._map(self.errors, FOLDS), strict=True)
         for name, weights in zip(names, models, strict=True):
             parts = [p for fold in counts for p in fold if not leaves_out(name, p.cohort, p.fold)]
             table = pd.concat(candidates)

@@ -20,7 +20,7 @@ def _lightgbm() -> Any:
 
 
 class Table:
-    """Training rows, sorted into bins once for any number of models."""
+    """Training rows, binned once for any number of models."""
 
     def __init__(
         self, table: Array, target: Array, n_jobs: int | None, weight: Array | None, **params: Any

@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 
 @contextmanager
 def torch_session(caller: str, seed: int, n_jobs: int | None) -> Iterator[Any]:
-    """Give torch, and afterwards put its random state and thread count back as they were."""
+    """Yield torch, and afterwards restore its random state and thread count."""
     try:
         import torch
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Threads within one call. Kernels and matrix products drop the GIL, so they suffice."""
+"""Thread parallelism within one call. Kernels and matrix products release the GIL."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,8 +13,8 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST = 8  # threads by default: past that, they mostly wait for each other's Python code
-#: Held while threads run, so that the work within them starts no more.
+_MAX_DEFAULT_THREADS = 8  # more threads mostly wait for the GIL
+#: Held while a thread pool runs, to prevent nested pools.
 _RUNNING = threading.Lock()
 
 
@@ -29,7 +29,7 @@ def _cores() -> int:
 
 
 class _BlasLimit:
-    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+    """Reference-counts the process-wide BLAS limit: the first caller sets it, the last lifts it."""
 
     def __init__(self) -> None:
         self.lock, self.undo = threading.Lock(), ExitStack()
@@ -39,7 +39,7 @@ class _BlasLimit:
         with self.lock:
             if self.n_callers == 0:
                 own = (library["num_threads"] for library in _blas().info())
-                self.allowed = min(_MOST, _cores(), *own)
+                self.allowed = min(_MAX_DEFAULT_THREADS, _cores(), *own)
                 self.undo.enter_context(_blas().limit(limits=1))
             self.n_callers += 1
             return self.allowed
@@ -56,9 +56,9 @@ _LIMIT = _BlasLimit()
 
 @contextmanager
 def one_blas_thread() -> Iterator[int]:
-    """Hold BLAS to one thread, and give the number that it was allowed.
+    """Limit BLAS to one thread, and yield the number of threads that it was allowed.
 
-    After each product its workers spin for a while, on the cores that our own threads need next.
+    BLAS workers busy-wait after each product, on the cores that our own threads need.
     """
     allowed = _LIMIT.enter()
     try:

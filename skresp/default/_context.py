@@ -1,4 +1,4 @@
-"""Context over minutes."""
+"""Reweighting ambiguous frames by the rates of the surrounding minutes."""
 
 from typing import ClassVar
 
@@ -13,58 +13,58 @@ from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames, blurred, normalized, probability_in_range
 from skresp.default._network.grid import RANGE
 
-#: The bandwidth, in the logarithm of the rate, by which a confident frame supports nearby rates.
-_NEARBY = 0.12
-#: The least prior of any rate, as a share of the highest, so that a new rate can still win.
-_FLOOR = 0.05
-#: Ambiguity is averaged over so many frames. A moment of it, as at a step, needs no context.
-_LASTING = 4
-#: The ambiguities between which the context goes from no weight to its full weight.
-_AMBIGUOUS = (0.1, 0.5)
-#: The share of a frame that stays as it was. Without it, noise would confirm itself, and the
-#: confidence could not tell.
-_KEPT = 0.25
+#: Bandwidth of the kernel density estimate, in log rate.
+_LOG_RATE_BANDWIDTH = 0.12
+#: Minimum prior of any rate, relative to the maximum, so that a new rate can still win.
+_PRIOR_FLOOR = 0.05
+#: Standard deviation of the smoothing of the ambiguity. Brief ambiguity needs no context.
+_SMOOTHING_FRAMES = 4
+#: Ambiguity over which the context ramps in.
+_AMBIGUITY_RAMP = (0.1, 0.5)
+#: Mixture weight of the original distribution. Without it, noise would reinforce itself and inflate
+#: the confidence.
+_ORIGINAL_WEIGHT = 0.25
 
 
 def _local_prior(frames: Frames, span: float) -> Array:
     """Return for each frame a kernel density of the rates of the confident frames around it."""
-    is_breathing = frames.rates > RANGE[0] - 0.1  # a pause is an event, and no rate to expect again
+    is_breathing = frames.rates > RANGE[0] - 0.1  # pauses do not enter the prior
     confident = frames.probabilities * (1 - frames.ambiguity) ** 3 * is_breathing[:, np.newaxis]
-    n, reach = confident.shape[1], min(round(3 * span), confident.shape[1])
-    gaussian = np.exp(-0.5 * (np.arange(-reach, reach + 1) / span) ** 2) / (2.5 * span)
-    size = fft.next_fast_len(n + reach + 1, real=True)  # what wraps round is cut off
+    n, radius = confident.shape[1], min(round(3 * span), confident.shape[1])
+    gaussian = np.exp(-0.5 * (np.arange(-radius, radius + 1) / span) ** 2) / (2.5 * span)
+    size = fft.next_fast_len(n + radius + 1, real=True)  # what wraps round is cut off
     spectra = fft.rfft(confident.astype(np.float32), size) * fft.rfft(
         gaussian.astype(np.float32), size
     )
-    around = fft.irfft(spectra, size)[:, reach : reach + n]
-    return blurred(np.maximum(around, 0), frames.rates, _NEARBY)
+    around = fft.irfft(spectra, size)[:, radius : radius + n]
+    return blurred(np.maximum(around, 0), frames.rates, _LOG_RATE_BANDWIDTH)
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:
-    """Weigh each frame by the rates of the confident frames around it. `span` is in frames."""
-    usual = _local_prior(frames, span)
-    prior = usual + _FLOOR * usual.max(axis=0) + 1e-3
-    ambiguity = ndimage.gaussian_filter1d(frames.ambiguity * frames.present, _LASTING)
+    """Multiply each frame by a prior from the confident frames around it. `span` is in frames."""
+    density = _local_prior(frames, span)
+    prior = density + _PRIOR_FLOOR * density.max(axis=0) + 1e-3
+    ambiguity = ndimage.gaussian_filter1d(frames.ambiguity * frames.present, _SMOOTHING_FRAMES)
     posterior = frames.probabilities * prior ** (
-        strength * np.interp(ambiguity, _AMBIGUOUS, [0, 1])
+        strength * np.interp(ambiguity, _AMBIGUITY_RAMP, [0, 1])
     )
-    return (1 - _KEPT) * normalized(posterior) + _KEPT * frames.probabilities
+    return (1 - _ORIGINAL_WEIGHT) * normalized(posterior) + _ORIGINAL_WEIGHT * frames.probabilities
 
 
 class Context(SignalTransformer):
-    """Let a person's clear moments settle the unclear ones.
+    """Resolve ambiguous frames with the confident frames around them.
 
-    Each frame is weighed by the rates of the confident frames in the minutes around it, as far as
-    it is itself ambiguous. A clear frame stays as it is, so sweeps and steps are kept.
+    Each frame is multiplied by a local prior: a kernel density of the rates of nearby confident
+    frames. Unambiguous frames are unchanged, so sweeps and steps in the rate are preserved.
 
     Takes the map of :class:`BreathNet`, and gives one like it.
 
     Parameters
     ----------
     strength : float, default=2
-        The power to which the context is raised for an ambiguous frame. 0 changes nothing.
+        The exponent of the prior for a fully ambiguous frame. 0 changes nothing.
     span : float, default=300
-        The deviation, in seconds, of the Gaussian over which the context is gathered.
+        The standard deviation, in seconds, of the Gaussian time window of the prior.
     fs : float, optional
         Not needed: the map carries its times.
 

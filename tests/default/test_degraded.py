@@ -6,8 +6,7 @@ import pytest
 import pywt
 from numpy.testing import assert_allclose
 from recipe import degrade
-from recipe.false_rhythms import dropouts
-from recipe.wave import Artefact, Wave
+from recipe.degrade import Artefact, Wave, dropouts
 from scipy import ndimage, signal
 from sklearn.pipeline import make_pipeline
 

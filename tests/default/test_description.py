@@ -17,7 +17,7 @@ from skresp._base.sensor_table import KINDS, Kind
 from skresp._base.sensors import sampled_kinds
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import BreathNetRegressor
-from skresp.default._network.description import Block
+from skresp.default._network.description import ResidualBlock
 from skresp.default._network.features import features, second_features
 from skresp.default._network.forward import scores
 from skresp.default._network.sensor import Sensor
@@ -29,7 +29,11 @@ RADAR = Kind(name="radar", called="a radar", words="radar|fmcw", like="resp")
 #: Networks of other shapes than the shipped one.
 OTHERS = {
     "coarse": {"frame": 6.0, "width": 8, "reach": 120.0},
-    "fine": {"frame": 2.0, "width": 20, "halves": ((Block(1, 2),), (Block(12, 1, True),) * 2)},
+    "fine": {
+        "frame": 2.0,
+        "width": 20,
+        "halves": ((ResidualBlock(1, 2),), (ResidualBlock(12, 1, True),) * 2),
+    },
     "fewer features": {"channel_features": ("long_power",), "features": ("noise", "long_white")},
 }
 

@@ -164,8 +164,8 @@ def test_seams_give_the_length_of_the_blocks(fs, size):
         sections = signal.butter(2, (0.5, 5), "band", fs=fs, output="sos")
         assert block_seconds(x, fs) is None
         assert block_seconds(signal.sosfiltfilt(sections, x), fs) is None
-        in_blocks = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
-        assert block_seconds(in_blocks, fs) == size / fs
+        blockwise_filtering = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
+        assert block_seconds(blockwise_filtering, fs) == size / fs
 
 
 def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):

@@ -120,7 +120,7 @@ def test_a_changed_crop_breathes_at_its_label(change):
     example, rng, misses = Example.from_breaths(sensor, made.breaths), np.random.default_rng(0), []
     for _ in range(30):
         if change == "speed":
-            crop, rate = augment.at_another_speed(example, 512, rng)
+            crop, rate = augment.time_stretched(example, 512, rng)
         else:
             crop, rate = augment.resynthesized(example, example, 512, rng)
         peaks = find_peaks(crop.series[0], prominence=0.2 * crop.series[0].std())[0]
@@ -133,7 +133,7 @@ def test_the_heartbeat_in_a_pause_is_never_played_at_a_breaths_pace():
     heartbeat = 0.05 * np.sin(2 * np.pi * 1.2 * made.time)
     (sensor,) = sensors_of(Batch((made.signal + heartbeat)[np.newaxis], fs=20), "resp")
     example, rng = Example.from_breaths(sensor, made.breaths), np.random.default_rng(0)
-    crops = [augment.at_another_speed(example, 128, rng) for _ in range(40)]
+    crops = [augment.time_stretched(example, 128, rng) for _ in range(40)]
     beats = [len(find_peaks(crop.series[0])[0]) for crop, rate in crops if (rate < 1).all()]
     assert len(beats) > 5
     assert min(beats) > 30  # in 32 s

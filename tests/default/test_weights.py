@@ -50,13 +50,13 @@ def test_a_malformed_file_gets_one_clear_error(fault, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"output1": np.ones(3)}, "see 'output1'"),
-        ({"output1": np.nan * shipped()["output1"]}, "see 'output1'"),
-        ({"output1": "text"}, "something else, or damaged"),
-        ({"description": shipped()["description"][:-9]}, "something else, or damaged"),
-        (described(features=("no such feature",)), "something else, or damaged"),
-        (described(frame=3.0), "something else, or damaged"),
-        (described(width=8), "see 'input_ppg'"),
+        ({"output1": np.ones(3)}, "'output1' must be finite and have the shape"),
+        ({"output1": np.nan * shipped()["output1"]}, "'output1' must be finite and have the shape"),
+        ({"output1": "text"}, "unreadable or damaged"),
+        ({"description": shipped()["description"][:-9]}, "unreadable or damaged"),
+        (described(features=("no such feature",)), "unreadable or damaged"),
+        (described(frame=3.0), "unreadable or damaged"),
+        (described(width=8), "'input_ppg' must be"),
         ({"format": FORMAT + 1}, "newer skresp"),
     ],
 )

@@ -1,6 +1,6 @@
-"""Fitting the confidence of single breaths, on people whom the weights have not seen.
+"""Fitting the confidence of single breaths on held-out subjects.
 
-Simulated stretches without breathing teach it what no cohort has enough of.
+Simulated stretches without breathing supply the negatives that the cohorts lack.
 """
 
 from collections.abc import Iterator
@@ -29,11 +29,11 @@ from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.weights import Weights
 from skresp.metrics import match_breaths
 
-_SIMULATED, _AT_AN_EDGE = 144, 50  # recordings for each fold
-_APNOEAS = 2  # copies of each impedance
-_FAR_FROM_BREATHS = 8.0  # seconds, beyond which a candidate lies in an apnoea
-#: Movement hides the breath in these. Half of what they give hits a mark, as any rhythm would.
-_HIDDEN = {("exercise", "scg"), ("exercise", "ecg")}
+_N_SIMULATED, _N_EDGE_CASES = 144, 50  # recordings for each fold
+_N_APNOEA_COPIES = 2  # copies of each impedance
+_MIN_APNOEA_DISTANCE = 8.0  # seconds, beyond which a candidate lies in an apnoea
+#: Motion masks the breathing in these. Half of their candidates match a breath by chance.
+_MOTION_CORRUPTED = {("exercise", "scg"), ("exercise", "ecg")}
 
 
 def _candidates(weights: Weights, x: Array, fs: float, kind: str, marks: Array) -> pd.DataFrame:
@@ -47,32 +47,36 @@ def _candidates(weights: Weights, x: Array, fs: float, kind: str, marks: Array) 
     return table.assign(real=len(marks) > 1 and match_breaths(marks, table).matched >= 0)
 
 
-def _of_people(weights: Weights, home: Path, fold: int, most: int | None) -> Iterator[pd.DataFrame]:
+def _real_candidates(
+    weights: Weights, home: Path, fold: int, max_recordings: int | None
+) -> Iterator[pd.DataFrame]:
     for cohort in cohorts.present_in(home):
         for kind in (kind for kind in cohorts.COHORTS[cohort] if kind in sampled_kinds()):
             own = [r for r in cohorts.for_training(home, cohort, kind) if r.fold == fold]
-            for r in [r for r in own if r.windows is not None and cohort != cohorts.BY_TILT][:most]:
+            for r in [r for r in own if r.windows is not None and cohort != cohorts.BY_TILT][
+                :max_recordings
+            ]:
                 table = _candidates(weights, r.signal, r.fs, kind, r.breaths)
-                if (cohort, kind) in _HIDDEN:
+                if (cohort, kind) in _MOTION_CORRUPTED:
                     table = table.assign(real=False)
                 else:
                     table = table[(table["time"] // WINDOW * WINDOW).isin(r.windows["start"])]
                 yield table.assign(cohort=cohort, fold=fold)
 
 
-def _in_apnoeas(
-    weights: Weights, home: Path, fold: int, most: int | None, rng: Generator
+def _apnoea_candidates(
+    weights: Weights, home: Path, fold: int, max_recordings: int | None, rng: Generator
 ) -> Iterator[pd.DataFrame]:
     """Run on real impedances in which only the heart goes on, and keep what is found there."""
     cohorts_with_heart = corpus.DERIVED[derived.with_apnoeas][1].split()
     for cohort in (name for name in cohorts.present_in(home) if name in cohorts_with_heart):
         own = [r for r in cohorts.for_training(home, cohort, BREATH) if r.fold == fold]
-        for r in (own * _APNOEAS)[:most]:
+        for r in (own * _N_APNOEA_COPIES)[:max_recordings]:
             made = derived.with_apnoeas(r, BREATH, rng)
             breaths = np.empty(0) if made.breaths is None else made.breaths
             table = _candidates(weights, made.signal, made.fs, BREATH, breaths)
             waits = np.abs(table["time"].to_numpy()[:, np.newaxis] - breaths)
-            is_far = waits.min(axis=1, initial=np.inf) > _FAR_FROM_BREATHS
+            is_far = waits.min(axis=1, initial=np.inf) > _MIN_APNOEA_DISTANCE
             yield table[is_far].assign(cohort=cohort, fold=fold)
 
 
@@ -107,7 +111,7 @@ def _simulated(weights: Weights, kind: str, hidden: int, rng: Generator) -> pd.D
     return table.assign(real=table["real"] & ~(is_held | ((times >= begin) & (times < end))))
 
 
-def _at_an_edge(weights: Weights, rng: Generator) -> pd.DataFrame:
+def _edge_case_candidates(weights: Weights, rng: Generator) -> pd.DataFrame:
     """Run on a belt that may be as fast and as steady as the heart in an apnoea is."""
     made = simulated.at_an_edge(BREATH, rng)
     return _candidates(weights, made.signal, made.fs, BREATH, made.breaths)
@@ -115,11 +119,14 @@ def _at_an_edge(weights: Weights, rng: Generator) -> pd.DataFrame:
 
 def held_out_candidates(weights: Weights, home: Path, fold: int, *, quick: bool) -> pd.DataFrame:
     rng, kinds = np.random.default_rng([fold, 2]), sampled_kinds()
-    most = 1 if quick else None
-    tables = [*_of_people(weights, home, fold, most), *_in_apnoeas(weights, home, fold, most, rng)]
-    for i in range(3 * len(kinds) if quick else _SIMULATED):
+    max_recordings = 1 if quick else None
+    tables = [
+        *_real_candidates(weights, home, fold, max_recordings),
+        *_apnoea_candidates(weights, home, fold, max_recordings, rng),
+    ]
+    for i in range(3 * len(kinds) if quick else _N_SIMULATED):
         tables.append(_simulated(weights, kinds[i % len(kinds)], i // len(kinds) % 3, rng))
-    tables += [_at_an_edge(weights, rng) for _ in range(most or _AT_AN_EDGE)]
+    tables += [_edge_case_candidates(weights, rng) for _ in range(max_recordings or _N_EDGE_CASES)]
     return pd.concat(table for table in tables if len(table))
 
 

@@ -11,9 +11,8 @@ from numpy.random import Generator
 from sklearn.utils import Bunch
 
 from recipe import cohorts, derived, simulated, wrists
-from recipe.degrade import degraded, with_faulty_beats
+from recipe.degrade import Artefact, Wave, degraded, with_faulty_beats
 from recipe.labels import WINDOW
-from recipe.wave import Artefact, Wave
 from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import FS, INTERVALS, KINDS, USUAL
 from skresp._heartbeats.intervals import sampled
@@ -25,7 +24,8 @@ from skresp.default._training.examples import NO_BREATH, Example
 
 Shares = dict[str, tuple[float, float]]
 
-#: As in `cohorts.COHORTS`, for the recordings that each of these functions simulates,
+#: As `cohorts.COHORTS`, for the recordings that each function simulates. A function's name seeds
+#: its recordings, so renaming it changes the training data.
 SIMULATED: dict[Callable[[str, Generator], Bunch], Shares] = {
     simulated.anyone: {
         "ppg": (4, 2.5),
@@ -42,23 +42,23 @@ SIMULATED: dict[Callable[[str, Generator], Bunch], Shares] = {
     simulated.paced: {"ppg": (0.6, 0.3), "ecg": (0.6, 0.3), "scg": (0.6, 0.2), "ibi": (1.2, 0)},
     simulated.in_one_way: {"ppg": (1.1, 0.6), "ecg": (1.8, 0.3), "scg": (1, 0)},
 }
-#: and for those that each of these derives from real ones. After its shares, each has the cohorts
-#: and the kind that it starts from. If these are empty, it takes any cohort, and its own kind.
+#: Likewise for recordings derived from real ones, with the cohorts and the kind to derive from.
+#: Empty strings mean any cohort, and the same kind.
 DERIVED: dict[Callable[[Bunch, str, Generator], Bunch | None], tuple[Shares, str, str]] = {
     derived.tilted: ({"scg": (2.2, 0.2)}, "bidmc ds210 marsh", "resp"),
     derived.with_apnoeas: ({"resp": (2, 0.2)}, "bidmc marsh mimic_perform", ""),
     derived.at_real_beats: ({"ecg": (1.5, 0.3), "ppg": (0.4, 0.1)}, "actes", "ibi"),
     derived.one_beat_repeated: ({"ppg": (1.4, 0.4), "ecg": (2.2, 0.6)}, "", ""),
 }
-_OF_RECORDING = ("cohort", "subject", "fold", "name", "windows")
-#: The most degraded copies of a recording.
-_MOST_COPIES = 16
-#: An example's weight grows with its labelled samples, to this power and up to so many.
-_LABEL_POWER, _ENOUGH_LABELS = 0.7, 1500
+_RECORDING_KEYS = ("cohort", "subject", "fold", "name", "windows")
+#: Maximum number of degraded copies of a recording.
+_MAX_COPIES = 16
+#: An example's weight is its number of labelled samples, capped at the second value, to this power.
+_LABEL_POWER, _MAX_LABELS = 0.7, 1500
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     """The recordings of one kind from a cohort, or from one of the functions above."""
 
     name: str
@@ -66,12 +66,12 @@ class Source:
     shares: tuple[float, float]
 
 
-def sources(present: Sequence[str]) -> list[Source]:
+def sources(present: Sequence[str]) -> list[DataSource]:
     """List all that can be made with the cohorts that are `present`."""
     tables = {name: cohorts.COHORTS[name] for name in present}
     tables |= {make.__name__: shares for make, shares in SIMULATED.items()}
     tables |= {make.__name__: shares for make, (shares, _, _) in DERIVED.items()}
-    return [Source(name, *item) for name, shares in tables.items() for item in shares.items()]
+    return [DataSource(name, *item) for name, shares in tables.items() for item in shares.items()]
 
 
 def _seconds(recording: Bunch) -> float:
@@ -80,7 +80,7 @@ def _seconds(recording: Bunch) -> float:
     return float(recording.signal.shape[-1] / recording.fs)
 
 
-def _made(home: Path, source: Source, rng: Generator) -> Iterator[Bunch | None]:
+def _generate(home: Path, source: DataSource, rng: Generator) -> Iterator[Bunch | None]:
     """Yield simulated or derived recordings without end, unless there are none to derive from."""
     for simulate in (make for make in SIMULATED if make.__name__ == source.name):
         while True:
@@ -98,12 +98,12 @@ def _made(home: Path, source: Source, rng: Generator) -> Iterator[Bunch | None]:
         yield derive(real[rng.integers(len(real))], source.kind, rng)
 
 
-def _recordings(home: Path, source: Source, hours: float, rng: Generator) -> list[Bunch]:
-    """Return a cohort, or make so many hours for each share of the crops."""
+def _recordings(home: Path, source: DataSource, hours: float, rng: Generator) -> list[Bunch]:
+    """Return a cohort, or generate `hours` of signal per unit of the source's share."""
     if source.name in cohorts.COHORTS:
         return cohorts.for_training(home, source.name, source.kind)
     found, left = [], 3600 * hours * source.shares[0]
-    for recording in filter(None, _made(home, source, rng)):
+    for recording in filter(None, _generate(home, source, rng)):
         found.append(recording)
         if (left := left - _seconds(recording)) <= 0:
             break
@@ -144,23 +144,27 @@ def _labelled(sensor: Sensor, recording: Bunch) -> Example:
     )
 
 
-def gather(home: Path, source: Source, hours: float, most: int | None = None) -> list[Bunch]:
-    """Return each ``example``, its ``source``, whether it is ``degraded``, and whose it is.
+def gather(
+    home: Path, source: DataSource, hours: float, max_recordings: int | None = None
+) -> list[Bunch]:
+    """Return each ``example`` with its ``source``, its subject, and whether it is ``degraded``.
 
-    Each share of the crops gets about so many `hours` to draw from, from the `most` recordings.
+    About `hours` of signal are made per unit of the source's share, from up to `max_recordings`.
     """
     rng = np.random.default_rng(zlib.crc32(f"{source.name} {source.kind}".encode()))
     artefacts = wrists.artefacts(home) if KINDS[source.kind].spoiled_by_gestures else []
-    recordings, found = _recordings(home, source, hours, rng)[:most], []
+    recordings, found = _recordings(home, source, hours, rng)[:max_recordings], []
     copies = 3600 * hours * source.shares[1] / max(sum(map(_seconds, recordings)), 1)
-    copies = min(np.ceil(copies) if source.name in cohorts.COHORTS else copies, _MOST_COPIES)
+    copies = min(np.ceil(copies) if source.name in cohorts.COHORTS else copies, _MAX_COPIES)
     for recording in recordings:
         sensors = [sensor_of(source.kind, recording.signal, recording.get("fs"))]
         for _ in range(int(copies + rng.random())):
             sensors.append(_degraded(recording, source.kind, artefacts, rng))
-        whose = {key: recording.get(key) for key in _OF_RECORDING}
+        origin_keys = {key: recording.get(key) for key in _RECORDING_KEYS}
         found += [
-            Bunch(example=_labelled(sensor, recording), source=source, degraded=i > 0, **whose)
+            Bunch(
+                example=_labelled(sensor, recording), source=source, degraded=i > 0, **origin_keys
+            )
             for i, sensor in enumerate(sensors)
         ]
     return found
@@ -186,12 +190,12 @@ def model_labelled(items: list[Bunch], weights: Weights) -> list[Bunch]:
 
 
 def weights_of(items: list[Bunch]) -> Array:
-    """Share a source's crops among its subjects. One with few labels counts for less."""
+    """Return sampling weights that divide a source's share among its subjects by their labels."""
     labels = np.array([len(item.example.labelled) for item in items])
     parts = [(item.source, item.degraded) for item in items]
     subjects = [(*parts[i], item.cohort, item.subject or i) for i, item in enumerate(items)]
     per_subject, totals = Counter(subjects), dict.fromkeys(parts, 1e-12)
-    weights = labels.clip(max=_ENOUGH_LABELS) ** _LABEL_POWER / [*map(per_subject.get, subjects)]
+    weights = labels.clip(max=_MAX_LABELS) ** _LABEL_POWER / [*map(per_subject.get, subjects)]
     for part, weight in zip(parts, weights, strict=True):
         totals[part] += weight
     return weights * [

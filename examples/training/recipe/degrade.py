@@ -1,32 +1,146 @@
-"""What devices, wearers and users' own scripts do to a waveform before the method sees it.
+"""Degradations of a waveform by devices, wearers and preprocessing.
 
-Each effect takes a `Wave` and gives another. `EFFECTS` says how often each applies, and in which
-order: first the body and the sensor, then the processing.
+Each effect maps a `Wave` to another. `EFFECTS` gives their probabilities and their order: first the
+body and the sensor, then the processing.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pywt
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from recipe.false_rhythms import (
-    dropouts,
-    in_blocks,
-    premature_beats,
-    premature_shifts,
-)
-from recipe.wave import Wave
-from skresp._base.sensor_table import Beat
-from skresp._signal.arrays import TINY, Array
+from skresp._base.sensor_table import Beat, Kind
+from skresp._heartbeats.find import beat_times, find_beats
+from skresp._signal.arrays import TINY, Array, bridge
 from skresp._signal.draws import log_uniform, pick
+from skresp._signal.filters import butterworth
 from skresp._signal.resampling import resample
 
 
+@dataclass(frozen=True)
+class Artefact:
+    """A real wrist PPG, in standard deviations of its clean pulse, and its motion score (0 to 1)."""
+
+    samples: Array
+    moving: Array
+    fs: float
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A recording of shape (axis, time), without gaps."""
+
+    kind: Kind
+    samples: Array
+    fs: float
+    #: Its slowest and fastest breathing in Hz, which a sensible user's filter lets through.
+    breathing: tuple[float, float]
+    #: What `wrist_movement` draws from.
+    artefacts: Sequence[Artefact] = ()
+
+    def of(self, samples: Array) -> "Wave":
+        return replace(self, samples=samples)
+
+    @property
+    def time(self) -> Array:
+        return np.arange(self.samples.shape[1]) / self.fs
+
+    @property
+    def size(self) -> float:
+        """The standard deviation of the beats, or of a belt's breaths, over the first 200 s."""
+        first = self.samples[:, : round(200 * self.fs)]
+        edge = min({None: 0.05, Beat.VIBRATION: 2.0}.get(self.kind.beat, 0.6), 0.2 * self.fs)
+        return float(np.sqrt(np.pi / 2) * np.abs(butterworth(first, self.fs, edge, None)).mean())
+
+    def odd(self, seconds: float) -> int:
+        """Return an odd number of samples for a window of that length."""
+        return max(round(seconds * self.fs) | 1, 3)
+
+
+# Periodic artefacts, which an untrained network would take for breathing
+
+
+def premature_shifts(n: int, rng: Generator) -> tuple[Array, Array]:
+    """Draw which of `n` beats are premature, and how much earlier each beat comes, in periods.
+
+    After a ventricular beat the next one is on time. An atrial one moves the later beats too.
+    """
+    every, is_regular = int(pick(rng, {2: 0.5, 3: 3, 4: 2, 5: 2, 6: 1.5, 7: 1, 9: 1})), rng.random()
+    gaps = np.full(n, every) if is_regular < 0.75 else rng.integers(2, 2 * every + 1, n)
+    early = rng.integers(every) + gaps.cumsum()
+    early = early[early < n - 2]
+    if rng.random() < 0.3:  # in spells
+        early = early[(rng.random(n) < 0.6)[early // rng.integers(30, 150)]]
+    size = rng.uniform(0.1, 0.45) * np.exp(rng.uniform(0, 0.12) * rng.standard_normal(len(early)))
+    shifts, lasting = np.zeros(n + every), pick(rng, {1: 7, every: 3})
+    for later in range(lasting):
+        shifts[early + later] += size.clip(max=0.45) * (1 - later / lasting)
+    return early, shifts[:n].clip(max=0.45)
+
+
+def premature_beats(wave: Wave, rng: Generator) -> Wave:
+    """Warp the time so that some beats come early. They are weaker, or in an ECG inverted."""
+    times = beat_times(next(find_beats(wave.samples[-1:], wave.fs, wave.kind)), wave.kind)
+    if len(times) < 20:
+        return wave
+    early, shifts = premature_shifts(len(times), rng)
+    period = np.minimum(np.diff(times, prepend=0), np.diff(times, append=np.inf))
+    moved = times - shifts * period
+    level = ndimage.uniform_filter1d(wave.samples, wave.odd(2 * np.median(period)))
+    rigid = period[:, np.newaxis] * ([-0.15, 0.3] if rng.random() < 0.6 else [0])
+    knots = [(at[:, np.newaxis] + rigid).ravel() for at in (moved, times)]
+    source = wave.time + np.interp(wave.time, knots[0], knots[1] - knots[0])
+    beats = np.array([np.interp(source, wave.time, x) for x in wave.samples - level])
+    gains = np.ones(len(times))
+    if rng.random() < 0.75:
+        gains[early + 1] = rng.uniform(1, 1.3)
+        gains[early] = rng.uniform(-1.5, 1.5) if wave.kind.beat is Beat.QRS else rng.uniform(0.1, 1)
+    gain = gains[((moved - 0.2 * period).searchsorted(wave.time) - 1).clip(0)]
+    return wave.of(level + beats * ndimage.uniform_filter1d(gain, wave.odd(0.08)))
+
+
+def blockwise_filtering(wave: Wave, rng: Generator) -> Wave:
+    """Filter or normalize a few seconds at a time, as firmware does with each buffer."""
+    seconds = pick(rng, {log_uniform(rng, 1.5, 12): 1, float(rng.integers(2, 11)): 1})
+    size, n = max(round(seconds * wave.fs), 8), wave.samples.shape[1]
+    blocks = np.pad(wave.samples, ((0, 0), (0, -n % size)), "edge")
+    blocks = blocks.reshape(len(blocks), -1, size)
+    swing = blocks - blocks.mean(axis=-1, keepdims=True)
+    high = log_uniform(rng, 3, 12) if wave.kind.beat is Beat.PULSE else 40
+    band = rng.uniform(0.3, 0.9), min(high, 0.45 * wave.fs)
+    sections = signal.butter(rng.integers(1, 5), band, "band", fs=wave.fs, output="sos")
+    ways = {
+        lambda: signal.sosfiltfilt(sections, blocks, padlen=min(rng.integers(30), size - 1)): 5,
+        lambda: signal.sosfilt(sections, swing): 2.5,
+        lambda: signal.sosfilt(sections, blocks - wave.samples.mean()): 1,
+        lambda: signal.detrend(blocks, type=rng.choice(["constant", "linear"])): 1,
+        lambda: swing / (swing.std(axis=-1, keepdims=True) + 1e-6 * swing.std() + TINY): 1,
+    }
+    return wave.of(pick(rng, ways)().reshape(len(blocks), -1)[:, :n])
+
+
+def dropouts(wave: Wave, rng: Generator) -> Wave:
+    """Drop samples every few seconds, and fill them with NaN, a line or the last value."""
+    every = pick(rng, {log_uniform(rng, 1.5, 12): 1, float(rng.integers(2, 10)): 1})
+    length = min(pick(rng, {log_uniform(rng, 0.1, 2.5): 2, 1.0: 1}), 0.4 * every)
+    gaps = every * (rng.uniform(0.5, 1.5, 2 * round(wave.time[-1])) if rng.random() < 0.2 else 1)
+    begins = np.cumsum(np.broadcast_to(gaps, 2 * round(wave.time[-1]))) - rng.uniform(0, every)
+    latest = begins[(begins.searchsorted(wave.time, "right") - 1).clip(0)]
+    lost = (wave.time >= latest) & (wave.time < latest + length)
+    samples, way = wave.samples.copy(), pick(rng, {"NaN": 7, "line": 1.5, "held": 1.5})
+    for x in samples:
+        if way == "line":
+            bridge(x, wave.time, ~lost)
+        else:
+            x[lost] = np.nan if way == "NaN" else np.interp(latest[lost], wave.time, x)
+    return wave.of(samples)
+
+
 def _wander(wave: Wave, seconds: float, rng: Generator) -> Array:
-    """Draw a course of deviation about 1 that changes within so many seconds."""
+    """Draw a random series with a standard deviation of about 1 and a time scale of `seconds`."""
     knots = np.arange(0, wave.time[-1] + 2 * seconds, seconds)
     return np.interp(wave.time, knots, 1.2 * rng.standard_normal(len(knots)))
 
@@ -49,7 +163,7 @@ def coloured_noise(wave: Wave, rng: Generator) -> Wave:
 
 
 def vasomotion(wave: Wave, rng: Generator) -> Wave:
-    """Waves of 2 to 7 a minute in the pulse's height and baseline, which are not breathing."""
+    """Modulate the pulse's height and baseline at 2 to 7 cycles/min, unrelated to breathing."""
     band = log_uniform(rng, 0.04, 0.1) * np.array([0.75, 1.25])
     slow = _band_of_noise((2, int(wave.time[-1]) + 2), 1.0, band, rng)
     one, other = (np.interp(wave.time, np.arange(len(row)), row) for row in slow)
@@ -72,7 +186,7 @@ def wrist_movement(wave: Wave, rng: Generator) -> Wave:
 
 
 def gain_steps(wave: Wave, rng: Generator) -> Wave:
-    """A device that sets its gain and offset anew every so often."""
+    """Change the gain and the offset in steps, as automatic gain control does."""
     stretch = np.cumsum(rng.random(len(wave.time)) < 1 / (log_uniform(rng, 15, 120) * wave.fs))
     gain, offset = rng.standard_normal((2, stretch[-1] + 1))[:, stretch]
     swing = wave.samples - wave.samples.mean(axis=1, keepdims=True)
@@ -212,7 +326,7 @@ def quantization(wave: Wave, rng: Generator) -> Wave:
     return wave.of(np.round(wave.samples / step) * step)
 
 
-#: The share of each sensor's degraded copies to which each effect applies.
+#: The probability of each effect in a degraded copy, for each kind of sensor.
 EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
     premature_beats: {"ppg": 0.19, "ecg": 0.16},
     coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
@@ -223,7 +337,7 @@ EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
     wavelet_denoising: {"ppg": 0.12, "ecg": 0.1, "scg": 0.03},
     detrending: {"ppg": 0.15, "ecg": 0.15, "scg": 0.05, "resp": 0.2},
     band_pass: {"ppg": 0.75, "ecg": 0.6, "scg": 0.92, "resp": 0.55},
-    in_blocks: {"ppg": 0.16, "ecg": 0.08},
+    blockwise_filtering: {"ppg": 0.16, "ecg": 0.08},
     smoothing: {"ppg": 0.08, "ecg": 0.05, "resp": 0.1},
     derivative: {"ppg": 0.1, "ecg": 0.05, "scg": 0.03, "resp": 0.2},
     normalizing: {"ppg": 0.05, "ecg": 0.02},
@@ -234,8 +348,8 @@ EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
 }
 
 
-#: The share of the false rhythms that come alone. On a clean signal they deceive most.
-_ALONE = 0.45
+#: Probability that periodic artefacts are applied alone. They mislead most on a clean signal.
+_P_PERIODIC_ALONE = 0.45
 
 
 def degraded(wave: Wave, rng: Generator) -> Wave:
@@ -245,8 +359,9 @@ def degraded(wave: Wave, rng: Generator) -> Wave:
         chosen = [
             e for e, shares in EFFECTS.items() if rng.random() < shares.get(wave.kind.trained_as, 0)
         ]
-    if {premature_beats, in_blocks, dropouts} & set(chosen) and rng.random() < _ALONE:
-        chosen = [effect for effect in chosen if effect.__module__ != __name__]
+    periodic = {premature_beats, blockwise_filtering, dropouts}
+    if periodic & set(chosen) and rng.random() < _P_PERIODIC_ALONE:
+        chosen = [effect for effect in chosen if effect in periodic]
     for effect in chosen:
         wave = effect(wave, rng)
     return wave

@@ -20,7 +20,7 @@ from skresp._signal.filters import butterworth
 from skresp._signal.resampling import resample
 from skresp.datasets import make_recording
 
-_BEFORE = 0.3  # the share of a beat's template that precedes its mark
+_TEMPLATE_LEAD = 0.3  # the share of a beat's template that precedes its mark
 
 
 def _template(x: Array, fs: float, kind: str, rng: Generator) -> Array | None:
@@ -30,14 +30,14 @@ def _template(x: Array, fs: float, kind: str, rng: Generator) -> Array | None:
         return None
     i = rng.integers(1, len(times) - 2)
     period = min(times[i + 1] - times[i], 1.3)
-    beat = x[max(round((times[i] - _BEFORE * period) * fs), 0) :][: round(period * fs)]
+    beat = x[max(round((times[i] - _TEMPLATE_LEAD * period) * fs), 0) :][: round(period * fs)]
     return beat - np.linspace(beat[0], beat[-1], len(beat))
 
 
 def _beats_at(template: Array, marks: Array, gains: Array, n: int) -> Array:
     """Add up a template at each of `marks`, which are in samples and may lie between two."""
     at, out = np.arange(n), np.zeros(n)
-    begins = marks - _BEFORE * len(template)
+    begins = marks - _TEMPLATE_LEAD * len(template)
     for back in (1, 2, 3):  # at a fast rate, beats overlap
         beat = begins.searchsorted(at, "right") - back
         since = np.where(beat >= 0, at - begins[beat], -1)
@@ -46,9 +46,9 @@ def _beats_at(template: Array, marks: Array, gains: Array, n: int) -> Array:
 
 
 def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
-    """A pacemaker, or a monitor's test signal. The rounding of its beats' times makes a rhythm.
+    """Repeat one beat, as a pacemaker or a test signal does. Rounded beat times add a rhythm.
 
-    In half of them a ventilator makes one too, which is just as steady.
+    Half of these recordings also have the equally steady modulation of a ventilator.
     """
     fs, axes = recording.fs, np.atleast_2d(recording.signal)
     first = rng.integers(max(axes.shape[1] - round(20 * fs), 1))
@@ -69,14 +69,14 @@ def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | No
     x += x.std() * pick(rng, {0: 1, log_uniform(rng, 1e-3, 0.1): 1}) * rng.standard_normal(len(x))
     x += in_baseline * np.ptp(template) * breath
     breaths = np.arange(0, len(at), length) / fs if any(shown) else None
-    whose = {key: recording[key] for key in ("cohort", "subject", "fold", "name")}
-    return Bunch(signal=x, fs=fs, breaths=breaths, shows_breath=any(shown), **whose)
+    origin = {key: recording[key] for key in ("cohort", "subject", "fold", "name")}
+    return Bunch(signal=x, fs=fs, breaths=breaths, shows_breath=any(shown), **origin)
 
 
 def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
-    """Draw a waveform with the beats of real intervals, so that it teaches what they do.
+    """Synthesize a waveform at real beat times, which carry respiratory sinus arrhythmia.
 
-    The breath moves its beats' heights a little or not at all, and often a gait moves them more.
+    Amplitude modulation by breathing is weak or absent, and often exceeded by that of gait.
     """
     fs, times = float(rng.choice([100, 128, 200])), recording.signal.times
     times = times[times < 1800]
@@ -105,7 +105,7 @@ def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
 
 
 def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch:
-    """Stop the breath for long, or throughout. The heartbeat goes on, as an impedance shows it."""
+    """Insert long or continuous apnoeas, which keep the cardiogenic oscillations."""
     fs = min(belt.fs, 25.0)
     x = resample(np.nan_to_num(belt.signal - np.nanmean(belt.signal)), belt.fs, fs)
     time = np.arange(len(x)) / fs
@@ -137,7 +137,7 @@ def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch:
 
 
 def tilted(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
-    """Make an accelerometer that a belt's waveform tilts, since few real ones are at hand."""
+    """Simulate an accelerometer that a real belt's waveform tilts, since real ones are scarce."""
     x = belt.signal[: round(400 * belt.fs)]
     x = (x - np.nanmean(x)) / np.nanstd(x)
     axes = make_recording(

@@ -20,7 +20,7 @@ from skresp.default._training.examples import Example
 from skresp.default._training.held_out import counted, counts_of
 from skresp.default._training.train import Crops
 
-#: The weight of each way of running, in all.
+#: The total weight of each mode of use.
 SHARES = {
     "whole": 6,
     "short": 4,
@@ -31,11 +31,11 @@ SHARES = {
     "pair": 0.7,
     "changed": 2.5,
 }
-_LENGTHS = (8, 12, 16, 20, 48, 64, 120)  # seconds in other windows
-_UNSEEN_RATES = (4, 60)  # of those whose breath does not show
+_WINDOW_LENGTHS = (8, 12, 16, 20, 48, 64, 120)  # seconds in other windows
+_NO_BREATH_RATES = (4, 60)  # true rates assumed where no breathing is visible
 _HISTORY = 160  # seconds that a stream has before a window
-_MOST_WINDOWS = 100  # of one recording, such as a night
-_DEGRADED = 2  # copies of each recording that are run
+_MAX_WINDOWS = 100  # of one recording, such as a night
+_N_DEGRADED_COPIES = 2  # copies of each recording that are run
 
 Run = tuple[str, Counts, Array]
 
@@ -52,7 +52,7 @@ def _streamed(
 
 
 def _after_changes(example: Example, n: int, rng: Generator) -> Array:
-    """Draw instants, in seconds, in the quarter of a minute after the rate has jumped."""
+    """Draw times, in seconds, within 16 s after a step in the rate."""
     rate = np.log(example.rate)
     before, after = (np.convolve(rate, np.ones(80) / 80)[lag:][: len(rate)] for lag in (0, 79))
     jumps = np.flatnonzero(np.abs(after - before)[128:-64] > 0.5) + 128
@@ -60,20 +60,20 @@ def _after_changes(example: Example, n: int, rng: Generator) -> Array:
     return np.rint(rng.choice(jumps, n) / FS + rng.uniform(0, 16, n)) if n else np.empty(0)
 
 
-def of_recording(
+def run_recording(
     weights: Weights, item: Bunch, partner: Bunch | None, rng: Generator
 ) -> Iterator[Run]:
-    """Yield the way of running, the counts and the references, for the ways that users have."""
+    """Yield the mode of use, the counts and the references, for each mode."""
     example, sensor = item.example, item.example.sensor
-    windows = item.windows.iloc[:: 1 + len(item.windows) // _MOST_WINDOWS]
+    windows = item.windows.iloc[:: 1 + len(item.windows) // _MAX_WINDOWS]
     scored, y = windows[["start", "end"]].to_numpy(float), windows["rate"].to_numpy()
-    others = np.column_stack([scored[:, 0], scored[:, 0] + rng.choice(_LENGTHS, len(y))])
+    others = np.column_stack([scored[:, 0], scored[:, 0] + rng.choice(_WINDOW_LENGTHS, len(y))])
     other_y = counted(example.rate, others, example.breaths)
     whole = counts_of(weights, [sensor], np.vstack([scored, others]))
     yield "whole", whole.take(slice(len(y))), y
     is_short = np.diff(others)[:, 0] < WINDOW
-    for way, rows in ("short", np.flatnonzero(is_short)), ("long", np.flatnonzero(~is_short)):
-        yield way, whole.take(len(y) + rows), other_y[rows]
+    for mode, rows in ("short", np.flatnonzero(is_short)), ("long", np.flatnonzero(~is_short)):
+        yield mode, whole.take(len(y) + rows), other_y[rows]
     if partner is not None:
         shared = slice(min(len(sensor), len(partner.example.sensor)))
         both = [sensor.take(shared), partner.example.sensor.take(shared)]
@@ -96,7 +96,7 @@ def _beat_of(item: Bunch) -> Beat | None:
     return item.example.sensor.kind.beat
 
 
-def _of_people(weights: Weights, items: list[Bunch], rng: Generator) -> Iterator[Bunch]:
+def _run_subjects(weights: Weights, items: list[Bunch], rng: Generator) -> Iterator[Bunch]:
     real = [
         i for i in items if i.source.name == i.cohort and i.windows is not None and len(i.windows)
     ]
@@ -104,14 +104,14 @@ def _of_people(weights: Weights, items: list[Bunch], rng: Generator) -> Iterator
     copies: Counter[tuple[str, ...]] = Counter()
     for item in real:
         copies[item.cohort, item.name, item.source.kind] += item.degraded
-        if copies[item.cohort, item.name, item.source.kind] <= _DEGRADED:
+        if copies[item.cohort, item.name, item.source.kind] <= _N_DEGRADED_COPIES:
             partner = ecgs.get((item.cohort, item.name)) if _beat_of(item) is Beat.PULSE else None
-            whose = {key: item[key] for key in ("cohort", "fold", "degraded")}
-            for way, counts, y in of_recording(weights, item, partner, rng):
-                yield Bunch(way=way, counts=counts, y=y, kind=item.source.kind, **whose)
+            origin = {key: item[key] for key in ("cohort", "fold", "degraded")}
+            for mode, counts, y in run_recording(weights, item, partner, rng):
+                yield Bunch(mode=mode, counts=counts, y=y, kind=item.source.kind, **origin)
 
 
-def _of_crops(
+def _run_crops(
     weights: Weights, items: list[Bunch], n_crops: int, rng: Generator
 ) -> Iterator[Bunch]:
     for cohort in sorted({item.cohort or "" for item in items}):
@@ -122,17 +122,17 @@ def _of_crops(
         for _ in range(n_crops // (8 if cohort else 2) + 1):
             seconds = pick(rng, {8: 0.05, 16: 0.1, 32: 0.25, 128: 0.6})
             sensor, rate = crops.draw(round(seconds * FS), rng)
-            rate = np.where(rate < 0, log_uniform(rng, *_UNSEEN_RATES), rate)
+            rate = np.where(rate < 0, log_uniform(rng, *_NO_BREATH_RATES), rate)
             starts = np.arange(0, seconds, 32.0)
             windows = np.column_stack([starts, starts + min(seconds, 32)])
-            whose = {
+            origin = {
                 "kind": sensor.kind.name,
                 "cohort": cohort,
                 "fold": some[0].fold,
                 "degraded": False,
             }
             counts, y = counts_of(weights, [sensor], windows), counted(rate, windows)
-            yield Bunch(way="changed", counts=counts, y=y, **whose)
+            yield Bunch(mode="changed", counts=counts, y=y, **origin)
 
 
 def held_out_counts(weights: Weights, items: list[Bunch], n_crops: int, seed: int) -> list[Bunch]:
@@ -141,16 +141,16 @@ def held_out_counts(weights: Weights, items: list[Bunch], n_crops: int, seed: in
     The changed and the simulated crops stand in for the rates and the pauses that the cohorts lack.
     """
     rng = np.random.default_rng([seed, 1])
-    return [*_of_people(weights, items, rng), *_of_crops(weights, items, n_crops, rng)]
+    return [*_run_subjects(weights, items, rng), *_run_crops(weights, items, n_crops, rng)]
 
 
 def calibration(parts: list[Bunch]) -> Weights:
-    """Fit on all parts. Within a way of running, a small cohort counts nearly as a large one."""
-    keys = [(part.way, part.cohort, part.kind, part.degraded) for part in parts for _ in part.y]
-    sizes, ways = Counter(keys), np.array([key[0] for key in keys])
+    """Fit the calibration. Within a mode, a cohort's weight is the square root of its size."""
+    keys = [(part.mode, part.cohort, part.kind, part.degraded) for part in parts for _ in part.y]
+    sizes, modes = Counter(keys), np.array([key[0] for key in keys])
     weights = np.array([sizes[key] ** -0.5 for key in keys])
-    for way in np.unique(ways):
-        weights[ways == way] *= 1000 * SHARES[way] / weights[ways == way].sum()
+    for mode in np.unique(modes):
+        weights[modes == mode] *= 1000 * SHARES[mode] / weights[modes == mode].sum()
     counts, y = Counts.join([p.counts for p in parts]), np.concatenate([p.y for p in parts])
     fitted = calibrate(counts, y, weights, first_guess(), stiffness=15)
     curve = confidence_curve(counts, y, weights, fitted)

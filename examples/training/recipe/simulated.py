@@ -14,9 +14,9 @@ from skresp._signal.filters import butterworth
 from skresp.datasets import make_cohort, make_recording
 
 DURATION = 260  # seconds: a little more than the longest crop
-#: How often each case applies to a `simulated` subject. "unseen" breathing leaves no trace in the
-#: signal, which teaches the network to doubt.
-_SHARES = {
+#: The probability of each case in `anyone`. "unseen" breathing leaves no trace in the signal, which
+#: teaches the network to output a flat distribution.
+_PROBABILITIES = {
     "usual rate": 0.88,
     "no alias": 0.75,
     "three axes": 0.6,
@@ -30,7 +30,14 @@ _SHARES = {
     "with a pulse": 0.6,
 }
 #: How often each rare case is drawn, and its rates. "hidden" is under strong vasomotor waves.
-_EDGES = {"fast": 4.0, "slow": 1.5, "held": 1.2, "unseen": 1.6, "hidden": 4.0, "ventilated": 2.0}
+_EDGE_CASES = {
+    "fast": 4.0,
+    "slow": 1.5,
+    "held": 1.2,
+    "unseen": 1.6,
+    "hidden": 4.0,
+    "ventilated": 2.0,
+}
 _EDGE_RATES = {
     "fast": (35, 98),
     "slow": (3, 9),
@@ -40,27 +47,27 @@ _EDGE_RATES = {
     "ventilated": (8, 60),
 }
 #: The rates of a newborn's ventilator, which a belt must tell from a heartbeat.
-_AS_FAST_AS_A_HEART = (50, 95)
+_NEONATAL_VENTILATOR_RATES = (50, 95)
 #: The ways in which a breath moves the beats, and the sizes at which one alone shows it.
 _MODULATIONS = {"am": (0.02, 0.2), "fm": (0.01, 0.08), "baseline": (0.03, 0.3)}
-#: What else moves the beats of a paced heart, if anything does.
-_FAINT = ("noise", "jitter", "vasomotion", "drift")
+#: The non-respiratory variations of a paced heart's signal.
+_NUISANCES = ("noise", "jitter", "vasomotion", "drift")
 
 
 def draw_seed(rng: Generator) -> int:
     return int(rng.integers(2**31))
 
 
-def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
-    """Draw the simulator's settings for a course of rates, a heart, and how they show."""
+def _draw_subject(kind: str, rng: Generator) -> dict[str, Any]:
+    """Draw the simulator's settings for the rate trajectory, the heart rate and the modulations."""
     by_beats = KINDS[kind].sampled_by_beats
-    if rng.random() < _SHARES["usual rate"]:
+    if rng.random() < _PROBABILITIES["usual rate"]:
         rate = log_uniform(rng, 3, 100)
     else:
         rate = log_uniform(rng, 1.2, 130 if by_beats else 220)
     changes = rng.normal(0, rng.choice([0.03, 0.12, 0.4]), rng.integers(2, 9))
-    beats_a_breath = 2.1 if rng.random() < _SHARES["no alias"] else 1.3
-    slowest_heart = min(max(45, rate * beats_a_breath), 175)
+    beats_per_breath = 2.1 if rng.random() < _PROBABILITIES["no alias"] else 1.3
+    slowest_heart = min(max(45, rate * beats_per_breath), 175)
     deep = min((15 / rate) ** 0.5, 2)  # slow breaths are deep, and the heart follows them best
     settings: dict[str, Any] = {
         "rate": np.clip(rate * np.exp(changes), 1, 260),
@@ -71,22 +78,22 @@ def _any_subject(kind: str, rng: Generator) -> dict[str, Any]:
         "baseline": deep * (log_uniform(rng, 0.01, 0.3) if by_beats else log_uniform(rng, 0.03, 5)),
         "harmonics": rng.uniform(0, 0.5 if rate < 14 else 0.3),
         "noise": log_uniform(rng, 0.002, 0.06 if by_beats else 0.4),
-        "three_axes": KINDS[kind].has_axes and rng.random() < _SHARES["three axes"],
+        "three_axes": KINDS[kind].has_axes and rng.random() < _PROBABILITIES["three axes"],
     }
     if not by_beats:
         rest = rng.uniform(0, 0.75 if rate < 25 else 0.3)
-        settings["rest"] = rest * (rng.random() < _SHARES["rests"])
+        settings["rest"] = rest * (rng.random() < _PROBABILITIES["rests"])
     return settings
 
 
 def _circumstances(kind: str, rng: Generator) -> dict[str, Any]:
     """Draw whether the subject walks, and whether the recording is unusually clean."""
     settings = {}
-    if KINDS[kind].has_axes and rng.random() < _SHARES["walking, on the chest"]:
+    if KINDS[kind].has_axes and rng.random() < _PROBABILITIES["walking, on the chest"]:
         settings["gait"] = log_uniform(rng, 0.3, 50)
-    if KINDS[kind].sampled_by_beats and rng.random() < _SHARES["walking, in the beats"]:
+    if KINDS[kind].sampled_by_beats and rng.random() < _PROBABILITIES["walking, in the beats"]:
         settings["gait"] = log_uniform(rng, 0.1, 3)
-    if rng.random() < _SHARES["clean"]:
+    if rng.random() < _PROBABILITIES["clean"]:
         settings["jitter"] = log_uniform(rng, 1e-4, 0.005)
         settings["vasomotion"] = log_uniform(rng, 1e-4, 0.02)
         settings["drift"] = log_uniform(rng, 1e-3, 0.1)
@@ -101,7 +108,7 @@ def coloured_noise(shape: tuple[int, ...], rng: Generator, slope: float) -> Arra
     return (noise - noise.mean()) / noise.std()
 
 
-def _as_made(made: Bunch, *, shows_breath: bool = True) -> Bunch:
+def _as_recording(made: Bunch, *, shows_breath: bool = True) -> Bunch:
     breaths = made.breaths if shows_breath else None
     return Bunch(signal=made.signal, fs=made.fs, breaths=breaths, shows_breath=shows_breath)
 
@@ -119,9 +126,11 @@ def anyone(kind: str, rng: Generator) -> Bunch:
     kind = USUAL if is_intervals else kind
     by_beats, settings = (
         KINDS[kind].sampled_by_beats,
-        _any_subject(kind, rng) | _circumstances(kind, rng),
+        _draw_subject(kind, rng) | _circumstances(kind, rng),
     )
-    is_unseen = rng.random() < _SHARES["unseen, on the chest" if KINDS[kind].has_axes else "unseen"]
+    is_unseen = (
+        rng.random() < _PROBABILITIES["unseen, on the chest" if KINDS[kind].has_axes else "unseen"]
+    )
     if is_unseen:
         settings |= {"am": 0, "fm": 0, "baseline": 0, "rate": log_uniform(rng, 2.4, 110)}
     fs = (
@@ -133,23 +142,24 @@ def anyone(kind: str, rng: Generator) -> Bunch:
     made = make_cohort(1, kind=kind, window=None, hard=True, **settings).recordings[0]
     signal = made.signal
     if is_unseen and (
-        not KINDS[kind].has_beats or (KINDS[kind].has_axes and rng.random() < _SHARES["mere noise"])
+        not KINDS[kind].has_beats
+        or (KINDS[kind].has_axes and rng.random() < _PROBABILITIES["mere noise"])
     ):
         signal = coloured_noise(signal.shape, rng, rng.uniform(0, 1.2))
-    if not by_beats and rng.random() < _SHARES["with a pulse"]:
+    if not by_beats and rng.random() < _PROBABILITIES["with a pulse"]:
         settings["three_axes"] = False
         ppg = make_cohort(1, window=None, hard=True, **settings)
         signal = _with_pulse(signal, ppg.recordings[0].signal, fs, 2 if is_unseen else 0.6, rng)
     made.signal = Intervals.at(made.beats) if is_intervals else signal
-    return _as_made(made, shows_breath=not is_unseen)
+    return _as_recording(made, shows_breath=not is_unseen)
 
 
 def at_an_edge(kind: str, rng: Generator) -> Bunch:
-    """Draw breathing that is fast, slow, held, hidden or not to be seen, and may be steady."""
-    case = pick(rng, _EDGES | ({} if KINDS[kind].sampled_by_beats else {"hidden": 0}))
+    """Draw an edge case: fast, slow, held, masked, invisible or ventilated breathing."""
+    case = pick(rng, _EDGE_CASES | ({} if KINDS[kind].sampled_by_beats else {"hidden": 0}))
     rate = log_uniform(rng, *_EDGE_RATES[case])
     if case == "ventilated" and not KINDS[kind].has_beats and rng.random() < 0.5:
-        rate = rng.uniform(*_AS_FAST_AS_A_HEART)
+        rate = rng.uniform(*_NEONATAL_VENTILATOR_RATES)
     slowest = max(50, 2.1 * rate)
     settings: dict[str, Any] = {
         "rate": rate * np.exp(rng.normal(0, log_uniform(rng, 1e-3, 0.1), 3)),
@@ -182,11 +192,11 @@ def at_an_edge(kind: str, rng: Generator) -> Bunch:
         "random_state": draw_seed(rng),
     }
     made = make_cohort(1, kind=kind, window=None, **options, **settings).recordings[0]
-    return _as_made(made, shows_breath=not is_unseen)
+    return _as_recording(made, shows_breath=not is_unseen)
 
 
-def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
-    """Simulate someone whose breathing is uneven, and whose heart follows it little."""
+def _irregular_recording(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
+    """Simulate irregular breathing with weak respiratory sinus arrhythmia."""
     settings = {
         "irregularity": rng.uniform(0.05, 0.25),
         "harmonics": rng.uniform(0, 0.3),
@@ -201,18 +211,18 @@ def _with_pace(kind: str, settings: dict[str, Any], rng: Generator) -> Bunch:
     made = make_cohort(
         1, kind=kind, duration=DURATION, fs=100, window=None, random_state=seed, **settings
     )
-    return _as_made(made.recordings[0])
+    return _as_recording(made.recordings[0])
 
 
 def newborn(kind: str, rng: Generator) -> Bunch:
-    """Draw breathing that often outruns half the heart rate, so that only the baseline shows it."""
+    """Draw breathing that often exceeds half the heart rate, so that only the baseline shows it."""
     settings = {
         "rate": (rng.uniform(35, 80) * np.exp(rng.normal(0, 0.15, 12))).clip(25, 100),
         "heart_rate": rng.uniform(105, 175),
         "am": log_uniform(rng, 0.003, 0.08),
         "baseline": log_uniform(rng, 0.01, 0.3),
     }
-    return _with_pace(kind, settings, rng)
+    return _irregular_recording(kind, settings, rng)
 
 
 def exercising(kind: str, rng: Generator) -> Bunch:
@@ -229,13 +239,13 @@ def exercising(kind: str, rng: Generator) -> Bunch:
         else log_uniform(rng, 0.01, 0.3),
         "three_axes": KINDS[kind].has_axes,
     }
-    return _with_pace(kind, settings, rng)
+    return _irregular_recording(kind, settings, rng)
 
 
 def hardly_seen(kind: str, rng: Generator) -> Bunch:
-    """Draw a short, clean recording whose breath is unseen, or too fast for the beats.
+    """Draw a short, clean recording whose breathing is invisible, or too fast for the beats.
 
-    Few beats let the search for their changes in shape find some in mere noise.
+    With few beats, the principal components of the beat shape can fit pure noise.
     """
     settings: dict[str, Any] = {
         "rate": log_uniform(rng, 2.4, 60),
@@ -250,11 +260,11 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
         settings |= {"rate": rng.uniform(60, 140), "heart_rate": rng.uniform(130, 235)}
     duration, fs = rng.choice([32, 32, 64, 128]), rng.choice([50, 100, 125])
     made = make_recording(kind, duration=duration, fs=fs, random_state=draw_seed(rng), **settings)
-    return _as_made(made, shows_breath=not is_unseen)
+    return _as_recording(made, shows_breath=not is_unseen)
 
 
 def paced(kind: str, rng: Generator) -> Bunch:
-    """Draw a heart at a fixed rate, and no breath. A clock's rounding makes a rhythm of it."""
+    """Draw a fixed heart rate without breathing. Quantized beat times add a spurious rhythm."""
     heart_rate = pick(rng, {rng.uniform(45, 130): 2, 5.0 * rng.integers(10, 25): 1})
     if KINDS[kind].is_intervals:
         beats = np.arange(1, DURATION * heart_rate / 60) * 60 / heart_rate
@@ -263,9 +273,9 @@ def paced(kind: str, rng: Generator) -> Bunch:
         ticks = pick(rng, {1000: 5, 1024: 1, 500: 1, 250: 2, 200: 1, 128: 1, 125: 1, 100: 1, 64: 1})
         jitter = pick(rng, {0: 2, log_uniform(rng, 0.02, 1): 1}) * rng.standard_normal(len(beats))
         beats = np.unique(np.rint(beats * ticks + jitter)) / ticks
-        return _as_made(Bunch(signal=Intervals.at(beats), fs=None), shows_breath=False)
+        return _as_recording(Bunch(signal=Intervals.at(beats), fs=None), shows_breath=False)
     faint: dict[str, Any] = {
-        name: pick(rng, {0: 2, log_uniform(rng, 1e-4, 0.02): 1}) for name in _FAINT
+        name: pick(rng, {0: 2, log_uniform(rng, 1e-4, 0.02): 1}) for name in _NUISANCES
     }
     made = make_recording(
         kind,
@@ -279,13 +289,13 @@ def paced(kind: str, rng: Generator) -> Bunch:
         baseline=0,
         **faint,
     )
-    return _as_made(made, shows_breath=False)
+    return _as_recording(made, shows_breath=False)
 
 
 def in_one_way(kind: str, rng: Generator) -> Bunch:
-    """Draw a breath that shows in one or two ways alone, often steady and over a fixed heart.
+    """Draw breathing with only one or two kinds of modulation, often steady and with a paced heart.
 
-    Without these, `paced` would teach that a steady rhythm in a clean signal is no breath.
+    Without these, `paced` would teach that a steady rhythm in a clean signal is never breathing.
     """
     heart_rate, shown = rng.uniform(50, 115), rng.permutation(list(_MODULATIONS))
     shown = shown[: pick(rng, {1: 3, 2: 1})]
@@ -293,7 +303,7 @@ def in_one_way(kind: str, rng: Generator) -> Bunch:
         name: log_uniform(rng, *sizes) * (name in shown) for name, sizes in _MODULATIONS.items()
     }
     is_clean = rng.random() < 0.5
-    for name in (name for name in _FAINT if rng.random() < (0.9 if is_clean else 0.15)):
+    for name in (name for name in _NUISANCES if rng.random() < (0.9 if is_clean else 0.15)):
         settings[name] = pick(rng, {0: 2, log_uniform(rng, 1e-4, 0.02): 1})
     made = make_recording(
         kind,
@@ -306,11 +316,11 @@ def in_one_way(kind: str, rng: Generator) -> Bunch:
         random_state=draw_seed(rng),
         **settings,
     )
-    return _as_made(made)
+    return _as_recording(made)
 
 
 def uneven(kind: str, rng: Generator) -> Bunch:
-    """Draw long and short breaths that take turns. The rhythm of the pairs is not the rate."""
+    """Draw alternating long and short breaths, whose pairs add a rhythm at half the rate."""
     fs, period = float(rng.choice([10, 25, 50])), 60 / log_uniform(rng, 8, 40)
     turns = (-1) ** np.arange(round(DURATION / period))
     lengths = period * (1 + rng.uniform(0.08, 0.4) * turns)
@@ -327,4 +337,4 @@ def uneven(kind: str, rng: Generator) -> Bunch:
         heart = make_recording(kind, duration=edges[-1] + 1, fs=fs, three_axes=True, **options)
         wave += log_uniform(rng, 0.3, 10) * heart.signal[:, : len(cycles)]
     signal = wave[0] if wave.ndim == 2 and rng.random() < 0.5 else wave
-    return _as_made(Bunch(signal=signal, fs=fs, breaths=edges[:-1] + lengths / 2))
+    return _as_recording(Bunch(signal=signal, fs=fs, breaths=edges[:-1] + lengths / 2))

@@ -10,22 +10,26 @@ from skresp._base.params import OPTIONAL_RANGE, Rules
 from skresp._base.sensors import sensor_labels
 from skresp._base.threads import in_threads
 from skresp._signal.arrays import Array
-from skresp.default._breathnet.aliases import with_fast_wave, with_nyquist_penalty
+from skresp.default._breathnet.aliases import penalize_above_nyquist, widen_aliased_frames
+from skresp.default._breathnet.constraints import (
+    bins_within,
+    check_leave_out,
+    drop_surrogates,
+    within_range,
+)
 from skresp.default._breathnet.fusion import fused, has_signal
-from skresp.default._breathnet.leave_out import check_leave_out, without
-from skresp.default._breathnet.prior import with_effort, with_prior
-from skresp.default._breathnet.rate_range import bins_within, within_range
-from skresp.default._network.forward import scores_of_any_length
+from skresp.default._breathnet.prior import apply_exercise_prior, apply_rate_prior
+from skresp.default._network.forward import log_probabilities_in_chunks
 from skresp.default._network.grid import FRAME, RATES, n_frames
 from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import RULE, Weights
 
 
-def _of_sensor(weights: Weights, sensor: Sensor, n_jobs: int | None) -> Array:
-    probabilities = np.exp(scores_of_any_length(weights, sensor, n_jobs))
-    probabilities = with_nyquist_penalty(probabilities, sensor)
-    return with_fast_wave(probabilities, sensor, float(weights["fast_wave_weight"]))
+def _sensor_distribution(weights: Weights, sensor: Sensor, n_jobs: int | None) -> Array:
+    probabilities = np.exp(log_probabilities_in_chunks(weights, sensor, n_jobs))
+    probabilities = penalize_above_nyquist(probabilities, sensor)
+    return widen_aliased_frames(probabilities, sensor, float(weights["fast_wave_weight"]))
 
 
 def distributions(
@@ -36,47 +40,48 @@ def distributions(
 ) -> Array:
     """Return a distribution over rates for each frame, and NaN where no sensor has a signal.
 
-    With a `rate_range`, a frame adds up to the probability that the rate is in it.
+    With a `rate_range`, a frame sums to the probability that the rate is within it.
     """
-    alive = [sensor for sensor in sensors if has_signal(sensor).any()]
-    if not alive:
+    with_signal = [sensor for sensor in sensors if has_signal(sensor).any()]
+    if not with_signal:
         return np.full((len(RATES), n_frames(len(sensors[0]))), np.nan)
-    probabilities = fused(alive, [_of_sensor(weights, sensor, n_jobs) for sensor in alive])
-    holds = np.ones(1)
+    probabilities = fused(
+        with_signal, [_sensor_distribution(weights, sensor, n_jobs) for sensor in with_signal]
+    )
+    in_range = np.ones(1)
     if rate_range is not None:
-        probabilities, holds = within_range(probabilities, rate_range)
+        probabilities, in_range = within_range(probabilities, rate_range)
     if weights["prior"]:
-        probabilities = with_effort(
+        probabilities = apply_exercise_prior(
             probabilities, sensors, float(weights["effort_prior"]), rate_range
         )
         strength, on_belts = float(weights["prior"]), bool(weights["guess_on_belts"])
-        probabilities = with_prior(probabilities, sensors, strength, rate_range, on_belts)
-    return probabilities * holds
+        probabilities = apply_rate_prior(probabilities, sensors, strength, rate_range, on_belts)
+    return probabilities * in_range
 
 
 class BreathNet(HoldsWeights, SignalTransformer):
     """A small convolutional network that gives a distribution over rates for every 2 s.
 
-    It reads wavelet maps of the surrogates as a pitch tracker reads a spectrogram, up to four
-    minutes at a time. The rate of an instant is 60 over the length of the breath under way, with
-    any pause in it. Several sensors are fused by their distributions. Where movement hides the
-    breathing, it leans towards the usual rates at rest or in exercise. It needs no PyTorch.
+    It reads wavelet maps of the surrogates as a pitch tracker reads a spectrogram, up to 9 minutes
+    at a time. The instantaneous rate is 60 divided by the duration of the current breath, including
+    any pause. The distributions of several sensors are fused. During motion artefacts, a prior
+    favours the typical rates at rest or in exercise. It needs no PyTorch.
 
     Takes the output of :class:`~skresp.default.LocalSurrogates`. Gives a map of probabilities
-    over 68 rates from 2.4 to 113 a minute, whose ends stand for all that lies beyond. Frames
+    over 68 rates from 2.4 to 113 breaths/min; the outer bins include all rates beyond. Frames
     without a signal are NaN.
 
     Parameters
     ----------
     weights : path or dict, optional
         The ``weights_`` of a :class:`BreathNetRegressor`, or a file of them from ``numpy.savez``.
-        By default, the shipped ones: see the model card for the people that they have seen.
+        By default, the shipped ones: the model card lists their training data.
     rate_range : (float, float), optional
-        The rates, per minute, that these people can have. Others get a probability of 0, and a
-        frame adds up to less than 1 as far as its evidence lies outside. That lowers the
-        confidence.
+        The possible rates, in breaths/min. Others get a probability of 0. A frame with evidence
+        outside the range sums to less than 1, which lowers the confidence.
     leave_out : tuple of str, default=()
-        What the network must not see, as where a device has an artefact of its own: "baseline",
+        Inputs to hide from the network, for example if a device corrupts them: "baseline",
         "amplitude", "shape" or "interval", or a whole sensor, such as "ecg" or "ppg2".
     fs : float, optional
         Not needed: the surrogates carry their sampling rate.
@@ -131,7 +136,8 @@ class BreathNet(HoldsWeights, SignalTransformer):
 
         def of_row(row: Array) -> Array:
             sensors = [
-                without(Sensor.of(kind, row[rows]), self.leave_out) for kind, rows in channels
+                drop_surrogates(Sensor.of(kind, row[rows]), self.leave_out)
+                for kind, rows in channels
             ]
             return distributions(weights, sensors, self.rate_range, self.n_jobs)
 

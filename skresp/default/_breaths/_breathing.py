@@ -23,22 +23,25 @@ from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import Weights, shipped
 
 COLUMNS = ["time", "duration", "depth", "inhale", "exhale", "pause", "confidence", "amplitude"]
-_COHERENT = 0.7  # a movement of this coherence leads, whatever the beats show
-_MORE_COHERENT = 0.1  # one with less gives way to the beats if they have so much more
-_KNOWN_POLARITY = 0.12  # less than this cannot tell breathing in from breathing out
+#: A mechanical signal with this coherence is preferred to the cardiac surrogates.
+_SUFFICIENT_COHERENCE = 0.7
+#: Below that, the surrogates are used if their coherence is higher by this margin.
+_COHERENCE_MARGIN = 0.1
+#: Minimum evidence to tell inspiration from expiration.
+_MIN_POLARITY_EVIDENCE = 0.12
 
 
-def _that_feel_the_breath(kinds: Array) -> list[Kind]:
-    """Return those among the channels' kinds, with belts before accelerometers."""
+def _mechanical_kinds(kinds: Array) -> list[Kind]:
+    """Return the kinds that measure breathing directly, with belts before accelerometers."""
     rows = [KINDS[name] for name in dict.fromkeys(kinds.tolist())]
     return sorted((row for row in rows if row.shows_pauses), key=lambda row: row.has_axes)
 
 
 def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
-    """Make gaps of the stretches in which a belt or an accelerometer is cut off."""
+    """Set to NaN the stretches in which a belt or an accelerometer is disconnected or saturated."""
     channels = np.atleast_2d(row.values[0])
     dead = np.zeros(channels.shape, dtype=bool)
-    for kind in _that_feel_the_breath(kinds):
+    for kind in _mechanical_kinds(kinds):
         own = np.array([_movement.is_dead(x, row.fs) for x in channels[kinds == kind.name]])
         dead[kinds == kind.name] = own.all(axis=0) if kind.has_axes else own  # an axis may rest
     return (
@@ -48,8 +51,8 @@ def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
     )
 
 
-def _without_guesses(network: BreathNet) -> BreathNet:
-    """A guess at the usual rate is worth something, but breaths at that rate would be invented."""
+def _without_prior(network: BreathNet) -> BreathNet:
+    """Copy the network with its prior off, since the prior would produce spurious breaths."""
     weights = weights_of(network) | {"prior": np.zeros(())}
     return copy(network).set_params(weights=weights)
 
@@ -72,7 +75,7 @@ class Breathing:
         row = without_dead_stretches(row, kinds)
         first = next(i for i, step in enumerate(steps) if isinstance(step, BreathNet))
         surrogates = transform_in_spans(steps[:first], row)
-        later = [_without_guesses(steps[first]), *steps[first + 1 :]]
+        later = [_without_prior(steps[first]), *steps[first + 1 :]]
         probabilities = None if surrogates is None else transform_in_spans(later, surrogates)
         track = None if probabilities is None else track_of(probabilities, row.duration)
         track = track if track and track.has_rate else None
@@ -96,8 +99,8 @@ class Breathing:
             lost |= self._sampled(np.asarray(gaps), sensors.fs)
         wave = _movement.waveform(sensors.values, sensors.fs, kind, track)
         demodulated = Demodulated.of(wave, track)
-        if (beating := _movement.is_heartbeat(wave, demodulated)).any():
-            demodulated = Demodulated.of(wave, track.pausing(beating))
+        if (is_cardiac := _movement.is_heartbeat(wave, demodulated)).any():
+            demodulated = Demodulated.of(wave, track.pausing(is_cardiac))
         if not kind.has_axes:
             rises = np.ones(len(demodulated.amplitude))
             scale = _movement.scale_of(wave, sensors.values, sensors.fs)
@@ -110,26 +113,26 @@ class Breathing:
             lost,
             demodulated,
             self.weights,
-            1.0 * (polarity * evidence > _KNOWN_POLARITY),
+            1.0 * (polarity * evidence > _MIN_POLARITY_EVIDENCE),
         )
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
-        """Mix all surrogates, in the phase of a movement or else of the quickening heart."""
+        """Mix all surrogates, in phase with a mechanical signal or else with the heart rate."""
         batch = self.surrogates
         if batch is None or not any(KINDS[name].has_beats for name in self.kinds):
             return None
         sensors = [Sensor.of(k, batch.values[0, rows]) for k, rows in sensor_channels(batch, "")]
         series = np.vstack([sensor.series for sensor in sensors])
-        beating = np.concatenate([sensor.is_interval for sensor in sensors])
-        if not np.isfinite(series[beating]).any():
+        is_cardiac = np.concatenate([sensor.is_interval for sensor in sensors])
+        if not np.isfinite(series[is_cardiac]).any():
             return None
-        in_phase = _mixing.swings(_mixing.without_jumps(series), batch.fs, track)
+        in_phase = _mixing.phase_resample(_mixing.without_jumps(series), batch.fs, track)
         reference = (
             Demodulated.of(like.wave, track).amplitude
             if like
-            else -in_phase[beating].sum(0) / track.carrier
+            else -in_phase[is_cardiac].sum(0) / track.carrier
         )
-        demodulated = Demodulated(_mixing.of_surrogates(in_phase, reference, track), track)
+        demodulated = Demodulated(_mixing.beamform_surrogates(in_phase, reference, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
         return Combination(demodulated.waveform(self._times), lost, demodulated, self.weights)
@@ -139,26 +142,27 @@ class Breathing:
         """The most coherent first. A second one only fills the gaps of the first."""
         if self.track is None:
             return []
-        kinds = _that_feel_the_breath(self.kinds)
+        kinds = _mechanical_kinds(self.kinds)
         found = filter(None, (self._movement_of(kind, self.track) for kind in kinds))
-        movement = max(found, key=lambda m: min(m.coherence, _COHERENT), default=None)
-        if movement and movement.coherence >= _COHERENT and not movement.lost.any():
+        movement = max(found, key=lambda m: min(m.coherence, _SUFFICIENT_COHERENCE), default=None)
+        if movement and movement.coherence >= _SUFFICIENT_COHERENCE and not movement.lost.any():
             return [movement]
         combination = self._combination(self.track, movement)
         if (
             movement
             and combination
-            and movement.coherence < min(_COHERENT, combination.coherence - _MORE_COHERENT)
+            and movement.coherence
+            < min(_SUFFICIENT_COHERENCE, combination.coherence - _COHERENCE_MARGIN)
         ):
             return [combination]
         return [source for source in (movement, combination) if source]
 
     @cached_property
     def waveform(self) -> Array:
-        """At `FS`, in units of the usual breath's depth. NaN where there is no signal."""
+        """The waveform at `FS`, in median breath depths. NaN where there is no signal."""
         out = np.full(len(self._times), np.nan)
         for source in self.sources[::-1]:
-            np.copyto(out, source.shown / source.unit, where=~source.lost)
+            np.copyto(out, source.denoised / source.unit, where=~source.lost)
         return out
 
     @cached_property
@@ -189,6 +193,6 @@ class Breathing:
 
     @cached_property
     def stillness(self) -> Array | None:
-        """The start and end of each stillness, or None if no sensor can show one."""
+        """The start and end of each pause, or None if no sensor can show one."""
         first = self.sources[0] if self.sources else None
         return first.stretches if isinstance(first, Movement) and len(self.table) else None

@@ -1,4 +1,4 @@
-"""Candidates for breaths, from a mixture of surrogates or from the chest's own movement."""
+"""Breath candidates, from a mixture of cardiac surrogates or from a mechanical signal."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,24 +8,25 @@ from scipy import ndimage
 
 from skresp._signal.arrays import Array
 from skresp._signal.medians import running_median
-from skresp.default._breaths import _confidence, _inhale_exhale, _movement, _pauses
+from skresp.default._breaths import _confidence, _movement, _pauses
 from skresp.default._breaths._demodulation import Demodulated
-from skresp.default._breaths._peaks import breathing_peaks
+from skresp.default._breaths._peaks import breathing_peaks, fiducial_points
 from skresp.default._breaths._track import FS
 from skresp.default._network.weights import Weights
 
 Columns = dict[str, Array]
-HELD = 3.0  # seconds of stillness that are no part of breathing in or out
-#: A wait of so many usual breaths, but within those seconds, has no duration. It would claim a
-#: pause, where the breaths may only be too faint.
-_LONG_WAIT, _LONG_WAIT_SECONDS = 2.5, (8, 24)
-#: Deviations, in cycles, of the smoothing in which peaks are sought, and of that which is shown.
-_FOR_PEAKS, _FOR_SHAPE = 0.08, 0.035
+#: A pause of this length counts towards neither inspiration nor expiration.
+MIN_HOLD_SECONDS = 3.0
+#: An interval longer than this multiple of the local median, clipped to these bounds in seconds,
+#: gets no duration: breaths may have been too faint to detect.
+_MAX_DURATION_RATIO, _MAX_DURATION_BOUNDS = 2.5, (8, 24)
+#: Standard deviations, in cycles, of the smoothing for peak detection and for the output.
+_PEAK_SMOOTHING, _SHAPE_SMOOTHING = 0.08, 0.035
 
 
 @dataclass(frozen=True)
-class Source:
-    """A waveform at `FS`, and the samples that are `lost` to it."""
+class BreathSource:
+    """A breathing waveform at `FS`, with a mask of its `lost` samples."""
 
     wave: Array
     lost: Array
@@ -38,7 +39,7 @@ class Source:
         return np.arange(len(self.wave)) / FS
 
     @property
-    def shown(self) -> Array:
+    def denoised(self) -> Array:
         return self.wave
 
     @property
@@ -46,10 +47,13 @@ class Source:
         raise NotImplementedError
 
     @cached_property
-    def _chosen(self) -> tuple[Columns, Array]:
+    def _accepted(self) -> tuple[Columns, Array]:
         """The candidates that are likely to be breaths, and the times of the others."""
         confidence = _confidence.confidence(self.candidates, type(self).__name__, self.weights)
-        keep, found = confidence >= _confidence.LEAST, self.candidates | {"confidence": confidence}
+        keep, found = (
+            confidence >= _confidence.MIN_CONFIDENCE,
+            self.candidates | {"confidence": confidence},
+        )
         return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
 
     @property
@@ -58,9 +62,9 @@ class Source:
 
     @cached_property
     def unit(self) -> float:
-        """The depth of the usual breath."""
+        """The median breath depth."""
         depths = self.breaths["depth"]
-        return float(np.median(depths if len(depths) else self.demodulated.usual)) or 1.0
+        return float(np.median(depths if len(depths) else self.demodulated.local_depth)) or 1.0
 
     @cached_property
     def coherence(self) -> float:
@@ -77,7 +81,7 @@ class Source:
         return np.where(missed, np.nan, np.diff(times, append=np.nan))
 
 
-class Combination(Source):
+class Combination(BreathSource):
     """The mixture of all surrogates. It shows the cycles, but not their shape."""
 
     @cached_property
@@ -89,83 +93,89 @@ class Combination(Source):
         )
         times = times[~(self.is_lost(times) | track.is_paused(times) | track.is_slowed(times))]
         depth = demodulated.at(np.abs(demodulated.swing), times)
-        sizes = depth / demodulated.at(demodulated.usual, times)
+        sizes = depth / demodulated.at(demodulated.local_depth, times)
         return {"time": times, "depth": depth, **_confidence.features(times, sizes, demodulated)}
 
     @cached_property
     def breaths(self) -> Columns:
-        breaths, rejected = self._chosen
+        breaths, rejected = self._accepted
         duration = self.durations(breaths["time"], rejected)
         if len(duration) > 1:
-            longest = (_LONG_WAIT * running_median(np.diff(breaths["time"]), 5)).clip(
-                *_LONG_WAIT_SECONDS
+            longest = (_MAX_DURATION_RATIO * running_median(np.diff(breaths["time"]), 5)).clip(
+                *_MAX_DURATION_BOUNDS
             )
             duration[:-1][duration[:-1] > longest] = np.nan
         return breaths | {"duration": duration}
 
 
 @dataclass(frozen=True)
-class Movement(Source):
+class Movement(BreathSource):
     """A belt's or an accelerometer's own waveform."""
 
-    #: Along the phase, 1 where it is known to rise with breathing in.
+    #: At each phase sample, 1 if the waveform is known to rise with inspiration.
     has_known_polarity: Array
-    #: What turns the waveform into the belt's own unit. An accelerometer's tilt has none.
+    #: The factor from the waveform to the belt's unit. NaN for an accelerometer.
     scale: float = np.nan
 
     @cached_property
     def _smooth(self) -> Array:
-        return _movement.smoothed(self.wave, self.demodulated.track, _FOR_PEAKS)
+        return _movement.smoothed(self.wave, self.demodulated.track, _PEAK_SMOOTHING)
 
     @cached_property
-    def shown(self) -> Array:
-        """Without the noise, but with the shape: what smoothing took is smoothed and put back."""
-        first = _movement.smoothed(self.wave, self.demodulated.track, _FOR_SHAPE)
-        return first + _movement.smoothed(self.wave - first, self.demodulated.track, _FOR_SHAPE)
+    def denoised(self) -> Array:
+        """The waveform smoothed by twicing, which preserves its shape."""
+        first = _movement.smoothed(self.wave, self.demodulated.track, _SHAPE_SMOOTHING)
+        return first + _movement.smoothed(
+            self.wave - first, self.demodulated.track, _SHAPE_SMOOTHING
+        )
 
     @cached_property
-    def _usual(self) -> Array:
-        return self.demodulated.at(self.demodulated.usual, self.times)
+    def _local_depth(self) -> Array:
+        return self.demodulated.at(self.demodulated.local_depth, self.times)
 
     @cached_property
     def candidates(self) -> Columns:
-        barred = ndimage.maximum_filter1d(self.lost, 5)
-        peaks, sizes = breathing_peaks(self._smooth, self._usual, barred, self.demodulated.track)
-        marks = _inhale_exhale.marks(self.shown, peaks, self.lost)
+        excluded = ndimage.maximum_filter1d(self.lost, 5)
+        peaks, sizes = breathing_peaks(
+            self._smooth, self._local_depth, excluded, self.demodulated.track
+        )
+        marks = fiducial_points(self.denoised, peaks, self.lost)
         features = _confidence.features(peaks / FS, sizes, self.demodulated)
         features |= _movement.texture(self.wave, peaks, self.demodulated.track)
-        # A track that is sure of a pause does not speak for a peak in noise.
+        # Low ambiguity about a pause is no evidence for a peak in noise.
         as_noise = self.demodulated.track.is_paused(peaks / FS) * features["jaggedness"]
         features["lasting_ambiguity"] *= 1 - as_noise
         return marks | features
 
     @cached_property
     def stretches(self) -> Array:
-        """The start and end of each stillness. Without a breath there is no scale for it."""
-        found = self._chosen[0]
+        """The start and end of each pause. Without a breath there is no scale to detect them by."""
+        found = self._accepted[0]
         if len(found["time"]) == 0:
             return np.empty((0, 2))
         depth = np.interp(self.times, found["time"], found["depth"])
-        depth = depth.clip(0.5 * self._usual, 3 * self._usual)
-        return _pauses.still_stretches(self._smooth, self.shown, depth, self.lost, found["halfway"])
+        depth = depth.clip(0.5 * self._local_depth, 3 * self._local_depth)
+        return _pauses.still_stretches(
+            self._smooth, self.denoised, depth, self.lost, found["halfway"]
+        )
 
     @cached_property
     def breaths(self) -> Columns:
-        (found, rejected), stretches = self._chosen, self.stretches
-        held = stretches[np.diff(stretches)[:, 0] >= HELD]
+        (found, rejected), stretches = self._accepted, self.stretches
+        held = stretches[np.diff(stretches)[:, 0] >= MIN_HOLD_SECONDS]
         time = _pauses.back_to_start(found["time"], held)
         moving = np.searchsorted(stretches.ravel(), rejected) % 2 == 0
         duration = self.durations(time, rejected[moving])
         pause = _pauses.longest_after(found["halfway"], stretches)
-        pause[np.isnan(duration) & (pause < _pauses.NOTABLE)] = np.nan
+        pause[np.isnan(duration) & (pause < _pauses.MIN_REPORTED_PAUSE)] = np.nan
 
-        def moved(begin: str, end: str) -> Array:
+        def moving_time(begin: str, end: str) -> Array:
             marks = np.array([found[begin], found[end]])
             seconds = np.diff(marks - _pauses.held_until(marks, held), axis=0)[0]
             return np.where(
                 self.demodulated.at(self.has_known_polarity, time) > 0.5, seconds, np.nan
             )
 
-        parts = {"inhale": moved("onset", "time"), "exhale": moved("release", "empty")}
+        parts = {"inhale": moving_time("onset", "time"), "exhale": moving_time("release", "empty")}
         parts["amplitude"] = self.scale * found["depth"]
         return found | parts | {"time": time, "duration": duration, "pause": pause}

@@ -1,4 +1,4 @@
-"""What a picture shows of a recording's breathing."""
+"""The parts of a recording's breathing that displays draw."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import xarray as xr
 
 from skresp._signal.arrays import Array
 from skresp.default._breaths._breathing import Breathing
-from skresp.default._breaths._pauses import NOTABLE
+from skresp.default._breaths._pauses import MIN_REPORTED_PAUSE
 from skresp.default._breaths._track import FS
 
 
@@ -26,5 +26,5 @@ def parts_of(breathing: Breathing) -> dict[str, Any]:
     return {
         "waveform": xr.DataArray(wave, {"time": np.arange(len(wave)) / FS}),
         "breaths": breathing.table,
-        "pauses": still[np.diff(still)[:, 0] >= NOTABLE],
+        "pauses": still[np.diff(still)[:, 0] >= MIN_REPORTED_PAUSE],
     }

@@ -1,4 +1,4 @@
-"""The waveform of sensors that feel the breath itself: belts, airflow and accelerometers."""
+"""The waveform of sensors that measure breathing directly: belts, airflow and accelerometers."""
 
 import numpy as np
 from scipy import ndimage, signal
@@ -10,43 +10,44 @@ from skresp._signal.filters import butterworth
 from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre, standardize
 from skresp.default._breaths import _mixing
-from skresp.default._breaths._demodulation import FAST, Demodulated
-from skresp.default._breaths._track import FS, Track, over_cycles
+from skresp.default._breaths._demodulation import MIN_CARDIAC_RATE, Demodulated
+from skresp.default._breaths._track import FS, Track, smooth_over_cycles
 
-_DEAD = 5.0  # seconds without any change. A breath that is clipped has less
-#: Seconds on each side of such a stretch that show how the signal got there. It is dead if a step
-#: there is so many times the largest usual one, if it goes to and fro by that share of the signal's
-#: deviation, or if it hits the end of its range over that share.
-_APPROACH, _JUMP, _NOISY, _ABRUPT = 0.15, 2, 0.02, 0.15
-#: Seconds on each side of the running median that follows the drift, and of its smoothing.
-_DRIFT_REACH, _DRIFT_SMOOTHING = 30, 8
-#: The heart's ripple lies above this frequency in Hz. Panting raises it by more than that factor.
-_RIPPLE_ABOVE, _PANTING = 0.75, 1.8
+#: Minimum length of a flat line. A clipped breath is shorter.
+_MIN_FLAT_SECONDS = 5.0
+#: Seconds inspected on each side of a flat line. The sensor is dead if a step there exceeds this
+#: multiple of the 99th percentile of steps, if the noise exceeds this fraction of the signal's
+#: standard deviation, or if it travels more than this fraction into saturation.
+_EDGE_SECONDS, _MAX_STEP_RATIO, _MAX_EDGE_NOISE, _MAX_SATURATION_TRAVEL = 0.15, 2, 0.02, 0.15
+#: In seconds: the half-width of the running median that estimates drift, and its smoothing.
+_DRIFT_HALF_WINDOW, _DRIFT_SMOOTHING = 30, 8
+#: Cardiogenic oscillations lie above this frequency. Panting raises that band by over this ratio.
+_MIN_CARDIAC_HZ, _PANTING_RATIO = 0.75, 1.8
 
 
 def is_dead(x: Array, fs: float) -> Array:
-    """Mark where a sensor is cut off or saturated, which would otherwise pass for a pause.
+    """Return a mask of where a sensor is disconnected or saturated, which would mimic a pause.
 
-    A coarse or a simulated sensor can be exactly constant in a true pause too. But it gets there
-    without a jump, loses no noise on the way, and glides if that is the end of its range.
+    A coarsely quantized or simulated signal can be constant in a true pause too, but it gets there
+    without a jump, a loss of noise, or abrupt saturation.
     """
     begins, ends = true_runs((x[1:] == x[:-1]) & np.isfinite(x[1:]))
-    long, dead = ends - begins >= _DEAD * fs, np.zeros(len(x), dtype=bool)
+    long, dead = ends - begins >= _MIN_FLAT_SECONDS * fs, np.zeros(len(x), dtype=bool)
     if not long.any():
         return dead
     x = np.where(np.isfinite(x), x, np.nan)
-    steps, reach = np.nan_to_num(np.diff(x)), max(round(_APPROACH * fs), 2)
+    steps, radius = np.nan_to_num(np.diff(x)), max(round(_EDGE_SECONDS * fs), 2)
     if not steps.any():
         return ~dead
     sizes = np.abs(steps[steps != 0])
     slack = 2 * sizes.min()  # for the sensor's own resolution
     largest, spread, limits = np.quantile(sizes, 0.99), np.nanstd(x), (np.nanmin(x), np.nanmax(x))
     for begin, end in zip(begins[long], ends[long], strict=True):
-        for side in (steps[max(begin - reach, 0) : begin], steps[end : end + reach]):
-            way = np.abs(side).sum()
-            jumps = np.abs(side).max(initial=0) > _JUMP * largest + slack
-            is_noisy = way - abs(side.sum()) > _NOISY * spread + 2 * slack
-            is_saturated = x[begin] in limits and way > _ABRUPT * spread + slack
+        for side in (steps[max(begin - radius, 0) : begin], steps[end : end + radius]):
+            travel = np.abs(side).sum()
+            jumps = np.abs(side).max(initial=0) > _MAX_STEP_RATIO * largest + slack
+            is_noisy = travel - abs(side.sum()) > _MAX_EDGE_NOISE * spread + 2 * slack
+            is_saturated = x[begin] in limits and travel > _MAX_SATURATION_TRAVEL * spread + slack
             dead[begin : end + 1] |= jumps or is_noisy or is_saturated
     return dead
 
@@ -54,9 +55,9 @@ def is_dead(x: Array, fs: float) -> Array:
 def _without_drift(x: Array) -> Array:
     """Take off a running median, which follows a change of posture and ignores a held breath."""
     x = signal.detrend(x)
-    reach = min(round(_DRIFT_REACH * FS), len(x) - 1)
-    drift = ndimage.median_filter(np.pad(x, reach, mode="reflect"), 2 * reach + 1)
-    return x - ndimage.uniform_filter1d(drift, round(_DRIFT_SMOOTHING * FS))[reach:-reach]
+    radius = min(round(_DRIFT_HALF_WINDOW * FS), len(x) - 1)
+    drift = ndimage.median_filter(np.pad(x, radius, mode="reflect"), 2 * radius + 1)
+    return x - ndimage.uniform_filter1d(drift, round(_DRIFT_SMOOTHING * FS))[radius:-radius]
 
 
 def waveform(channels: Array, fs: float, kind: Kind, track: Track) -> Array:
@@ -67,7 +68,7 @@ def waveform(channels: Array, fs: float, kind: Kind, track: Track) -> Array:
     if kind.has_axes:  # along the principal axes, so that the orientation cannot matter
         rows = principal_axes(centre(np.diff(rows))) @ rows
     rows = np.array([_without_drift(row) for row in rows])
-    weights = _mixing.mixtures(_mixing.swings(rows, FS, track), track, real=True)
+    weights = _mixing.mixtures(_mixing.phase_resample(rows, FS, track), track, real=True)
     wave = _mixing.mix(weights, rows, np.arange(rows.shape[1]) / FS, track)
     return -wave if np.diff(wave) @ np.diff(rows[0]) < 0 else wave
 
@@ -81,10 +82,10 @@ def scale_of(wave: Array, belts: Array, fs: float) -> float:
 
 
 def smoothed(x: Array, track: Track, cycles: float) -> Array:
-    """Smooth by a bell whose deviation is so many cycles, but no wider than at 10 a minute."""
+    """Smooth by a near-Gaussian with a standard deviation of `cycles` cycles of at most 6 s."""
     at = np.arange(len(x) + 1.0)
-    reach = cycles * FS * 60 / np.maximum(track.rate_at(at[:-1] / FS), 10)
-    first, last = (at[:-1] + 0.5 - reach).clip(0), (at[:-1] + 0.5 + reach).clip(0, len(x))
+    radius = cycles * FS * 60 / np.maximum(track.rate_at(at[:-1] / FS), 10)
+    first, last = (at[:-1] + 0.5 - radius).clip(0), (at[:-1] + 0.5 + radius).clip(0, len(x))
     for _ in range(3):
         total = np.append(0, x.cumsum())
         x = (np.interp(last, at, total) - np.interp(first, at, total)) / (last - first)
@@ -92,35 +93,37 @@ def smoothed(x: Array, track: Track, cycles: float) -> Array:
 
 
 def is_heartbeat(wave: Array, demodulated: Demodulated) -> Array:
-    """Tell in which frames the track follows the heart, as it may in a long hold.
+    """Return a mask of the frames in which the track follows the heartbeat, as in a long apnoea.
 
-    Shallow panting is fast and faint too, but the heart shows just as much between the breaths.
+    Shallow panting is fast and faint too, but cardiogenic oscillations persist between breaths.
     """
     track = demodulated.track
     suspect = demodulated.is_fast_and_faint(track.time) & np.isfinite(track.rate)
-    breathing = (track.rate < FAST) & ~track.is_paused(track.time)
+    breathing = (track.rate < MIN_CARDIAC_RATE) & ~track.is_paused(track.time)
     if not (suspect.any() and breathing.any()):
         return np.zeros(len(suspect), dtype=bool)
     ripple = ndimage.uniform_filter1d(
-        np.abs(butterworth(wave, FS, _RIPPLE_ABOVE, None)), round(4 * FS)
+        np.abs(butterworth(wave, FS, _MIN_CARDIAC_HZ, None)), round(4 * FS)
     )
     ripple = np.interp(track.time, np.arange(len(wave)) / FS, ripple)
-    return suspect & (ripple < _PANTING * np.median(ripple[breathing]))
+    return suspect & (ripple < _PANTING_RATIO * np.median(ripple[breathing]))
 
 
 def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
-    """Say from 0 to 1 how smooth, and how jagged, the waveform is around each peak.
+    """Return smoothness and jaggedness scores, from 0 to 1, around each peak.
 
-    Irregular breathing makes the track as ambiguous as noise does, but it is smooth. The
-    change in half a second has 16 times the power of that in an eighth for a slow glide, about 4
-    times for a random walk, and the same for white noise.
+    Irregular breathing makes the track as ambiguous as noise does, but it is smooth. The power of
+    0.5 s differences over that of 0.125 s differences is 16 for a smooth signal, about 4 for a
+    random walk, and 1 for white noise.
     """
     padded = np.pad(wave, 2, mode="edge")
     steps = np.diff(padded)
     # Panting is jagged by nature, but each step follows from the two before, as in any sinusoid.
-    turn = 2 * np.cos(2 * np.pi * track.rate_at(np.arange(len(wave)) / FS) / (60 * FS))
-    surprise = (steps[2:-1] - turn * steps[1:-2] + steps[:-3]) / np.sqrt(2 + turn * (2 + turn))
-    powers = np.square([padded[4:] - padded[:-4], surprise, steps[1:-2]])
+    coefficient = 2 * np.cos(2 * np.pi * track.rate_at(np.arange(len(wave)) / FS) / (60 * FS))
+    innovation = (steps[2:-1] - coefficient * steps[1:-2] + steps[:-3]) / np.sqrt(
+        2 + coefficient * (2 + coefficient)
+    )
+    powers = np.square([padded[4:] - padded[:-4], innovation, steps[1:-2]])
     powers = np.abs(ndimage.uniform_filter1d(powers, round(20 * FS))[:, peaks])
     ratio, like_noise = powers[:2] / (powers[2] + TINY)
     return {
@@ -130,13 +133,15 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
 
 
 def polarity_evidence(wave: Array, track: Track) -> Array:
-    """Say along the phase how clearly the waveform rises with breathing in. Below 0 it falls.
+    """Return, along the phase, the evidence that the waveform rises (> 0) with inspiration.
 
-    The chest fills more quickly than it empties, and rests when it is empty. Both show in the
-    phase of the first overtone.
+    Inspiration is shorter than expiration, and pauses are end-expiratory. Both show in the phase of
+    the second harmonic.
     """
-    in_phase = _mixing.swings(wave[np.newaxis], FS, track)[0]
-    first = over_cycles(in_phase / track.carrier, 0.55)
-    second = over_cycles(in_phase * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55)
+    in_phase = _mixing.phase_resample(wave[np.newaxis], FS, track)[0]
+    first = smooth_over_cycles(in_phase / track.carrier, 0.55)
+    second = smooth_over_cycles(
+        in_phase * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55
+    )
     shape = second / (np.abs(first) + np.abs(second) + TINY)
-    return over_cycles(shape.real + shape.imag, 20, "reflect")
+    return smooth_over_cycles(shape.real + shape.imag, 20, "reflect")

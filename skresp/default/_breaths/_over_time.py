@@ -1,4 +1,4 @@
-"""The breath as a function of time: its phase, its amplitude, and the volume per time."""
+"""Continuous respiratory phase, amplitude and respiration volume per time (RVT)."""
 
 import numpy as np
 from scipy import interpolate
@@ -6,15 +6,15 @@ from scipy import interpolate
 from skresp._signal.arrays import Array
 from skresp.default._breaths import _pauses
 from skresp.default._breaths._breathing import Breathing
-from skresp.default._breaths._candidates import HELD, Movement
+from skresp.default._breaths._candidates import MIN_HOLD_SECONDS, Movement
 from skresp.default._breaths._track import FS
 
 COLUMNS = ("waveform", "phase", "rate", "amplitude", "rvt", "confidence")
-#: A breath speaks for the time around it, up to so many cycles where the next one is not known.
-_REACH = 1.5
+#: Without a known next breath, the output is valid up to this many cycles from a breath.
+_MAX_CYCLES_FROM_BREATH = 1.5
 
 
-def _between(times: Array, at: Array, values: Array) -> Array:
+def _interpolate(times: Array, at: Array, values: Array) -> Array:
     """Interpolate without overshoot, and hold the two end values."""
     known = np.isfinite(values) & (np.diff(at, prepend=-np.inf) > 0)
     if known.sum() < 2:
@@ -29,12 +29,14 @@ def _is_among_breaths(breathing: Breathing, times: Array, rate: Array) -> Array:
     after = at.searchsorted(times)
     edges = np.concatenate([[-np.inf], at, [np.inf]])
     nearest = np.minimum(times - edges[after], edges[after + 1] - times)
-    return np.isfinite(np.append(np.nan, duration))[after] | (nearest * rate / 60 < _REACH)
+    return np.isfinite(np.append(np.nan, duration))[after] | (
+        nearest * rate / 60 < _MAX_CYCLES_FROM_BREATH
+    )
 
 
 def phase_of(belt: Movement, times: Array) -> Array:
-    """Run from 0 to pi while breathing in, and on to 2 pi. In a held breath the phase stands."""
-    breaths, held = belt.breaths, belt.stretches[np.diff(belt.stretches)[:, 0] >= HELD]
+    """Return the phase: 0 to pi in inspiration, on to 2 pi in expiration, constant in a hold."""
+    breaths, held = belt.breaths, belt.stretches[np.diff(belt.stretches)[:, 0] >= MIN_HOLD_SECONDS]
     onsets = np.append(breaths["onset"], breaths["empty"][-1])
     onsets[1:-1] = np.where(np.isnan(onsets[1:-1]), breaths["empty"][:-1], onsets[1:-1])
     marks = np.append(np.column_stack([onsets[:-1], breaths["time"]]), onsets[-1])
@@ -51,11 +53,13 @@ def volume_per_time(belt: Movement, times: Array) -> Array:
     """Return the distance from the troughs' envelope to the peaks', over the period (Birn 2006)."""
     peaks = belt.breaths["time"]
     depth, periods = belt.breaths["depth"], np.diff(peaks)
-    top = np.interp(peaks, belt.times, belt.shown)
+    top = np.interp(peaks, belt.times, belt.denoised)
     troughs = np.where(np.isnan(belt.breaths["onset"]), peaks, belt.breaths["onset"])
     has_gap = np.diff(np.interp(peaks, belt.times, belt.lost.cumsum())) > 0
-    period = _between(times, peaks[:-1] + periods / 2, np.where(has_gap, np.nan, periods))
-    return (_between(times, peaks, top) - _between(times, troughs, top - depth)).clip(0) / period
+    period = _interpolate(times, peaks[:-1] + periods / 2, np.where(has_gap, np.nan, periods))
+    return (_interpolate(times, peaks, top) - _interpolate(times, troughs, top - depth)).clip(
+        0
+    ) / period
 
 
 def over_time(breathing: Breathing, times: Array) -> dict[str, Array]:
@@ -79,7 +83,7 @@ def over_time(breathing: Breathing, times: Array) -> dict[str, Array]:
     elif np.isfinite(belt.scale):
         out["waveform"] *= belt.unit * belt.scale
         if (own := ~belt.is_lost(times)).any() and len(belt.breaths["time"]):
-            depth = _between(times[own], belt.breaths["time"], belt.breaths["depth"])
+            depth = _interpolate(times[own], belt.breaths["time"], belt.breaths["depth"])
             out["amplitude"][own] = belt.scale * depth
             out["rvt"][own] = belt.scale * volume_per_time(belt, times[own])
             out["phase"][own] = phase_of(belt, times[own])

@@ -1,4 +1,4 @@
-"""Running a Pipeline that follows the rate, over a recording that may be mostly gaps."""
+"""Running steps on the usable spans of a recording that may be mostly gaps."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -15,24 +15,24 @@ from skresp.default._breaths._track import Track
 from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import FRAME
 
-_SHORTEST = round(MIN_DURATION / FRAME)
+_MIN_FRAMES = round(MIN_DURATION / FRAME)
 
 
-def _spans(shares: Array) -> Iterator[tuple[int, int]]:
-    """Cover the frames that have a signal with the fewest spans that a step will accept as rows.
+def _spans(fractions: Array) -> Iterator[tuple[int, int]]:
+    """Cover the frames that have a signal with the fewest spans that pass input validation.
 
-    `shares` tells how much of each frame each channel has.
+    `fractions` is the fraction of samples present, for each channel and frame.
     """
-    todo = [(0, shares.shape[1])]
+    todo = [(0, fractions.shape[1])]
     while todo:
         begin, end = todo.pop()
-        part = shares[:, begin:end]
+        part = fractions[:, begin:end]
         present = part >= 0.5
-        if present.any(axis=0).sum() < _SHORTEST:
+        if present.any(axis=0).sum() < _MIN_FRAMES:
             continue
         accepted = present[part.mean(axis=1) > 1.1 - validation.MAX_MISSING].any(axis=0)
         changes = 1 + np.flatnonzero(np.diff(present).any(axis=0))
-        if (present.any(axis=0) & ~accepted).sum() < _SHORTEST or len(changes) == 0:
+        if (present.any(axis=0) & ~accepted).sum() < _MIN_FRAMES or len(changes) == 0:
             yield begin, end
         else:
             middle = begin + changes[np.abs(changes - (end - begin) / 2).argmin()]
@@ -44,9 +44,9 @@ def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
     edges = np.rint(np.arange(0, row.duration - 0.5 / row.fs, FRAME) * row.fs).astype(int)
     edges = np.append(np.unique(edges), row.n_times)
     known = np.isfinite(np.atleast_2d(row.values[0]))
-    shares = np.array([np.add.reduceat(k, edges[:-1], dtype=np.int32) for k in known])
+    fractions = np.array([np.add.reduceat(k, edges[:-1], dtype=np.int32) for k in known])
     whole = None
-    for begin, end in _spans(shares / np.diff(edges)):
+    for begin, end in _spans(fractions / np.diff(edges)):
         X = row.derive(row.values[..., edges[begin] : edges[end]], start=0.0)
         result = reduce(lambda X, step: step.transform(X), steps, input_for(steps, X))
         part = validation.check_signals(
@@ -58,7 +58,7 @@ def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
         into = whole.values[..., round(edges[begin] / row.fs * part.fs) :][..., : part.n_times]
         into[:] = part.values[..., : into.shape[-1]]
         if begin and part.layout == "channels":
-            into[..., 0] = np.nan  # the spans' levels have nothing to do with each other
+            into[..., 0] = np.nan  # the offsets of two spans are unrelated
     return whole
 
 

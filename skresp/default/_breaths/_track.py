@@ -15,15 +15,15 @@ from skresp.default._network.grid import RANGE, RATES
 
 #: Sampling rate of the breathing waveform, in Hz.
 FS = 8.0
-#: Steps of the phase in a cycle.
-PER_CYCLE = 12
-#: A cycle at less than this share of the rate around it holds a pause.
-_SLOWED = 0.45
+#: Phase samples per breathing cycle.
+SAMPLES_PER_CYCLE = 12
+#: A cycle whose rate is below this fraction of the local rate contains a pause.
+_PAUSE_RATE_RATIO = 0.45
 
 
-def over_cycles(values: Array, cycles: float, mode: str = "constant") -> Array:
-    """Smooth a series in steps of the phase by a Gaussian whose deviation is so many cycles."""
-    return ndimage.gaussian_filter1d(values, cycles * PER_CYCLE, mode=mode, truncate=3.0)
+def smooth_over_cycles(values: Array, cycles: float, mode: str = "constant") -> Array:
+    """Smooth a phase-sampled series by a Gaussian with a standard deviation of `cycles`."""
+    return ndimage.gaussian_filter1d(values, cycles * SAMPLES_PER_CYCLE, mode=mode, truncate=3.0)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Track:
         return np.interp(times, self.time[known], self.rate[known])
 
     def is_paused(self, times: Array) -> Array:
-        """Tell where the rate is under the range, which is how the network says "no breath"."""
+        """Return where the rate is below the validated range, which is how the network marks a
+        pause.
+        """
         return self.rate_at(times) < 0.95 * RANGE[0]
 
     def pausing(self, frames: Array) -> "Track":
@@ -64,13 +66,13 @@ class Track:
         return times, cycles - cycles[0]
 
     def cycles_at(self, times: Array) -> Array:
-        """Return how many breaths the rate adds up to, from the start."""
+        """Return the cumulative phase, in cycles."""
         return np.interp(times, *self._phase)
 
     @cached_property
     def _edges(self) -> Array:
         times, cycles = self._phase
-        n = max(round(cycles[-1] * PER_CYCLE), 4)
+        n = max(round(cycles[-1] * SAMPLES_PER_CYCLE), 4)
         return np.interp(np.linspace(0, cycles[-1], n + 1), cycles, times)
 
     @cached_property
@@ -83,10 +85,10 @@ class Track:
         return np.exp(2j * np.pi * self.cycles_at(self.phase_times))
 
     def is_slowed(self, times: Array) -> Array:
-        """Tell where a cycle is far longer than the nine around it, so that it holds a pause."""
-        halves = self.phase_times[:: PER_CYCLE // 2]
-        usual = np.interp(times, halves, running_median(self.rate_at(halves), 9))
-        return self.rate_at(times) < _SLOWED * usual
+        """Return where a cycle is far longer than its neighbours, and so contains a pause."""
+        halves = self.phase_times[:: SAMPLES_PER_CYCLE // 2]
+        local_rate = np.interp(times, halves, running_median(self.rate_at(halves), 9))
+        return self.rate_at(times) < _PAUSE_RATE_RATIO * local_rate
 
     def on_phase(self, series: Array, fs: float) -> Array:
         """Average the rows over each step of the phase, so that nothing aliases into the breath."""
@@ -99,11 +101,13 @@ class Track:
     def ambiguity_around(self, times: Array, seconds: float) -> Array:
         return self._mean_around(self.ambiguity, times, seconds)
 
-    def unseen_around(self, times: Array, seconds: float) -> Array:
+    def no_breath_around(self, times: Array, seconds: float) -> Array:
         return self._mean_around(self.unseen, times, seconds)
 
     def _mean_around(self, values: Array | float, times: Array, seconds: float) -> Array:
-        """Average the frames that have a rate, within about so many seconds of each time."""
+        """Average the frames that have a rate, by a Gaussian with a standard deviation of
+        `seconds`.
+        """
         known = np.isfinite(self.rate)
         frames = seconds * len(self.time) / self.duration
         total, share = ndimage.gaussian_filter1d([known * values, known * 1.0], frames)

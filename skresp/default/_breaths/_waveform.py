@@ -17,7 +17,7 @@ from skresp.default._network.weights import RULE
 
 
 class FollowsBreathing(HoldsWeights):
-    """What the steps share that find the breathing in each row."""
+    """Base class of the steps that extract the breathing of each row."""
 
     _accepts = ("signals", "channels")
     _rules: ClassVar[Rules] = {"weights": RULE}
@@ -59,9 +59,9 @@ class BreathingWaveform(FollowsBreathing, SignalTransformer):
 
     The mixture keeps only what lies near the tracked rate. It shows the timing of the breaths, with
     an unknown delay, but not their shape, and a later step will mostly find the tracked rate in it.
-    It swings even where no breathing shows: :func:`~skresp.estimate_breaths` tells the two apart.
+    It oscillates even without breathing: :func:`~skresp.estimate_breaths` tells the two apart.
 
-    The output is at 8 Hz, and the usual breath has a depth of 1. It is NaN where no sensor has a
+    The output is at 8 Hz, and the median breath has a depth of 1. It is NaN where no sensor has a
     signal, and for rows under 8 s.
 
     Parameters

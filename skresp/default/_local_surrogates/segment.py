@@ -1,4 +1,4 @@
-"""The surrogates of one sensor over a few minutes, in which pulse and posture are steady."""
+"""The surrogates of one sensor over a few minutes, in which pulse shape and posture are steady."""
 
 from dataclasses import dataclass
 
@@ -21,15 +21,16 @@ from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre
 from skresp.default._local_surrogates.aliasing import fast_wave
 
-#: In Hz: an accelerometer's tilt lies under the first, and the heart's vibration over the second.
-_TILT_BELOW, _VIBRATION_ABOVE = 4.0, 5.0
-#: Seconds of lost samples that a straight line replaces well enough.
-_HARMLESS = 0.015
-#: Gaps of up to so many seconds count as noise: so much times their share of the time around.
-_BRIEF, _LOSS_AS_NOISE, _AROUND = 3.0, 0.2, 6.0
-#: Beats with less mismatch than this are copies of one another. Among such beats, a baseline with
-#: less deviation than that share of their height only shows how their times were rounded.
-_COPIES, _ROUNDING = 1e-5, 0.004
+#: Band edges of an accelerometer's tilt, and of its cardiac vibration.
+_MAX_TILT_HZ, _MIN_VIBRATION_HZ = 4.0, 5.0
+#: Longest gap, in seconds, for which linear interpolation is adequate.
+_NEGLIGIBLE_GAP = 0.015
+#: Gaps up to this many seconds count as noise, in proportion to the fraction that they take up of
+#: the surrounding window (half-width in seconds).
+_MAX_BRIEF_GAP, _NOISE_PER_LOSS, _LOSS_HALF_WINDOW = 3.0, 0.2, 6.0
+#: Beats with a lower mismatch are identical copies. Their baseline is then only rounding error if
+#: its standard deviation, relative to the pulse height, is below the second value.
+_IDENTICAL_MISMATCH, _ROUNDING_SD = 1e-5, 0.004
 NO_GAPS = np.empty((2, 0))
 
 Channels = dict[str, Array]
@@ -47,21 +48,24 @@ def _beats(x: Array, fs: float, kind: Kind) -> Pulses | None:
 
 
 def gaps_in(lost: Array, fs: float) -> Array:
-    """Return the starts and the ends, in seconds, of the gaps that are long enough to matter."""
+    """Return the start and end times, in seconds, of the gaps that are not negligible."""
     gaps = np.array(true_runs(np.asarray(lost.any(axis=0)))) / fs
-    return gaps[:, gaps[1] - gaps[0] > _HARMLESS]
+    return gaps[:, gaps[1] - gaps[0] > _NEGLIGIBLE_GAP]
 
 
-def _share_lost(gaps: Array, times: Array) -> Array:
-    """Return how much of the time around each of `times` lies in brief gaps."""
-    lengths = np.where(gaps[1] - gaps[0] <= _BRIEF, gaps[1] - gaps[0], 0)
-    so_far = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
-    first, last = (np.interp(times + way, gaps.T.ravel(), so_far) for way in (-_AROUND, _AROUND))
-    return (last - first) / (2 * _AROUND)
+def _fraction_lost(gaps: Array, times: Array) -> Array:
+    """Return the fraction of the window around each of `times` that lies in brief gaps."""
+    lengths = np.where(gaps[1] - gaps[0] <= _MAX_BRIEF_GAP, gaps[1] - gaps[0], 0)
+    cumulative = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
+    first, last = (
+        np.interp(times + offset, gaps.T.ravel(), cumulative)
+        for offset in (-_LOSS_HALF_WINDOW, _LOSS_HALF_WINDOW)
+    )
+    return (last - first) / (2 * _LOSS_HALF_WINDOW)
 
 
-def _of_movement(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
-    """Return the slow movement along the principal axes, and as noise what is too fast for `FS`."""
+def _movement_channels(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
+    """Return the slow movement along the principal axes, and the RMS above `FS` / 2 as noise."""
     slow = resample(axes, fs, FS)
     noise = np.zeros(slow.shape[1])
     if fs > FS:
@@ -77,7 +81,7 @@ def _of_movement(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
 
 @dataclass(frozen=True)
 class Segment:
-    """`axes` has a line drawn across each of the `gaps`. The output has `n` samples."""
+    """A stretch of one sensor. `axes` is interpolated across `gaps`. The output has `n` samples."""
 
     axes: Array
     fs: float
@@ -85,7 +89,7 @@ class Segment:
     n: int
     gaps: Array
 
-    def _of_heart(self, x: Array, grid: Array, slow: Array | None = None) -> Channels:
+    def _beat_channels(self, x: Array, grid: Array, slow: Array | None = None) -> Channels:
         """Return the measures of the beats in `x`, with their baseline, noise and alias.
 
         The alias is sought in the beats' own wave, or else in the `slow` one.
@@ -103,33 +107,43 @@ class Segment:
         block = block_seconds(x, self.fs) if kind.sampled_by_beats else None
         surrogates = of_long_row(pulses, kind, grid, FS, block)
         noise = mismatch(pulses, 1)
-        if np.median(noise) < _COPIES and np.std(np.nan_to_num(surrogates[-1])) < _ROUNDING:
+        if (
+            np.median(noise) < _IDENTICAL_MISMATCH
+            and np.std(np.nan_to_num(surrogates[-1])) < _ROUNDING_SD
+        ):
             surrogates[-1] *= 0
         if self.gaps.size:
-            noise = np.maximum(noise, _LOSS_AS_NOISE * _share_lost(self.gaps, times))
+            noise = np.maximum(noise, _NOISE_PER_LOSS * _fraction_lost(self.gaps, times))
         wave = (pulses.wave, pulses.fs) if slow is None else (slow, self.fs)
         alias = fast_wave(*wave, pulses.upstroke / pulses.fs, grid)
         out = np.vstack([surrogates, np.interp(grid, times, noise), alias])
         out[:, absent] = np.nan
         return dict(zip((*kind.measures, "baseline", "noise", "alias"), out, strict=True))
 
-    def _of_moving_sensor(self, grid: Array) -> Channels:
-        """A sensor that feels the breath may also feel the heart, above the breath's band."""
+    def _mechanical_channels(self, grid: Array) -> Channels:
+        """Return a belt's or an accelerometer's movement, and any cardiac surrogates in it."""
         axes, fs, kind = self.axes, self.fs, self.kind
-        found = _of_movement(centre(axes), fs, kind, self.n)
+        found = _movement_channels(centre(axes), fs, kind, self.n)
         if kind.beat is None or fs < kind.least_fs_for_beats:
             return found
-        shaking = principal_axes(mirrored_filter(axes, fs, _VIBRATION_ABOVE, None))[-1] @ axes
-        tilts = mirrored_filter(centre(axes), fs, None, _TILT_BELOW)
-        return self._of_heart(shaking, grid, principal_axes(np.diff(tilts))[-1] @ tilts) | found
+        vibration_axis = (
+            principal_axes(mirrored_filter(axes, fs, _MIN_VIBRATION_HZ, None))[-1] @ axes
+        )
+        tilts = mirrored_filter(centre(axes), fs, None, _MAX_TILT_HZ)
+        return (
+            self._beat_channels(vibration_axis, grid, principal_axes(np.diff(tilts))[-1] @ tilts)
+            | found
+        )
 
     def channels(self, names: tuple[str, ...]) -> Array:
-        """Return a row for each of `names`, with NaN for one that does not show."""
+        """Return a row for each of `names`, with NaN for a channel that is absent."""
         kind, grid = self.kind, np.arange(self.n) / FS
         if kind.sampled_by_beats:
-            found = self._of_heart(concealed(self.axes[0], self.fs, self.gaps, MAX_BRIDGE), grid)
+            found = self._beat_channels(
+                concealed(self.axes[0], self.fs, self.gaps, MAX_BRIDGE), grid
+            )
         else:
-            found = self._of_moving_sensor(grid)
+            found = self._mechanical_channels(grid)
         if set(kind.vibration) & set(names) and self.fs >= kind.least_fs_for_beats:
             vibration = of_vibration(self.axes, self.fs, grid)
             found |= dict(zip(VIBRATION_CHANNELS, vibration, strict=True))

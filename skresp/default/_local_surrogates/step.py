@@ -15,26 +15,26 @@ from skresp._signal.arrays import Array, n_samples
 from skresp._signal.resampling import resample
 from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
 
-_SEAM = 40  # output samples that two segments share
-_WORTH_THREADS = 2**19  # samples. In a shorter row, threads mostly wait for each other
-#: Channels along a principal axis, whose sign is arbitrary. So is that of an accelerometer's tilts.
+_OVERLAP = 40  # output samples that two segments share
+_MIN_THREADED_SAMPLES = 2**19  # in shorter rows, threads mostly wait for the GIL
+#: Channels along a principal axis, whose sign is arbitrary, like that of an accelerometer's tilt.
 _UNSIGNED = ("shape1", "shape2", "first_shape")
-#: Channels whose level means something, and so is not matched from segment to segment.
+#: Channels with an absolute level, which is not matched between segments.
 _ABSOLUTE = ("interval", "matched_interval", "noise")
 
 
 def _join(out: Array, part: Array, first: int, kind: Kind, names: tuple[str, ...]) -> None:
-    """Write `part` from `first` on, at the level and with the signs of what it overlaps."""
-    before, seam = out[:, first : first + _SEAM], part[:, :_SEAM]
-    both = np.isfinite(before + seam) & [[name != "alias"] for name in names]
+    """Write `part` from index `first` on, matching the offset and sign of the overlap."""
+    before, overlap = out[:, first : first + _OVERLAP], part[:, :_OVERLAP]
+    both = np.isfinite(before + overlap) & [[name != "alias"] for name in names]
     for c, name in enumerate(names):
         unsigned = name in _UNSIGNED or (kind.has_axes and name in kind.baselines)
-        if unsigned and np.diff(before[c, both[c]]) @ np.diff(seam[c, both[c]]) < 0:
+        if unsigned and np.diff(before[c, both[c]]) @ np.diff(overlap[c, both[c]]) < 0:
             part[c] *= -1
-    offset = np.where(both, before - seam, 0).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
+    offset = np.where(both, before - overlap, 0).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
     part += (offset * [name not in _ABSOLUTE for name in names])[:, np.newaxis]
-    seam += np.where(both, before - seam, 0) * (1 - np.arange(seam.shape[1]) / _SEAM)
-    np.copyto(seam, before, where=np.isnan(seam))
+    overlap += np.where(both, before - overlap, 0) * (1 - np.arange(overlap.shape[1]) / _OVERLAP)
+    np.copyto(overlap, before, where=np.isnan(overlap))
     out[:, first : first + part.shape[1]] = part
 
 
@@ -42,13 +42,13 @@ class LocalSurrogates(SignalTransformer):
     """The breathing waveforms of :class:`Surrogates`, for rows of minutes to days.
 
     Beats are found and measured a segment at a time, so a change of pulse, of polarity or of
-    posture costs nothing elsewhere. A stretch of mere noise is NaN. A gap of up to 1 s in a PPG or
-    an ECG is filled from a nearby beat. Beats that movement has spoiled are bridged. What atrial
-    fibrillation or frequent premature beats do to the others is taken out. The output is at 4 Hz.
+    posture costs nothing elsewhere. A stretch of pure noise is NaN. A gap of up to 1 s in a PPG or
+    an ECG is filled from a nearby beat. Beats with motion artefacts are interpolated. The effects
+    of atrial fibrillation and of frequent premature beats are removed. The output is at 4 Hz.
 
     Each sensor has a further channel, ``noise``: the mismatch of a PPG's or an ECG's beats with
     their neighbours, or the size of a belt's or an accelerometer's movement above 2 Hz. All but a
-    belt also have ``alias``: the rate per minute of a wave so fast that it or its overtones alias
+    belt also have ``alias``: the rate per minute of a wave so fast that it or its harmonics alias
     in the beats, or 0.
 
     An accelerometer may have three axes in any orientation, with gravity in them. Its
@@ -121,7 +121,7 @@ class LocalSurrogates(SignalTransformer):
             for kind, axes in sensors:
                 values = np.atleast_2d(batch.values[i])[axes]
                 lost = None if batch.filled is None else np.atleast_2d(batch.filled[i])[axes]
-                parts.append(self._of_sensor(values, lost, batch.fs, KINDS[kind]))
+                parts.append(self._sensor_surrogates(values, lost, batch.fs, KINDS[kind]))
                 if batch.gaps is not None:
                     gaps = np.atleast_2d(batch.gaps[i])[axes].take(at, axis=1, mode="clip")
                     parts[-1][:, gaps.any(axis=0)] = np.nan
@@ -130,25 +130,25 @@ class LocalSurrogates(SignalTransformer):
         in_threads(fill, range(len(batch)), self.n_jobs)
         return batch.derive(out, "channels", fs=FS, axis=np.array(names))
 
-    def _of_sensor(self, axes: Array, lost: Array | None, fs: float, kind: Kind) -> Array:
+    def _sensor_surrogates(self, axes: Array, lost: Array | None, fs: float, kind: Kind) -> Array:
         names = kind.channels(self.vibration)
         out = np.full((len(names), n_samples(axes.shape[1] / fs, FS)), np.nan)
-        alive = np.isfinite(axes[:, 0])
-        if not alive.any():
+        is_present = np.isfinite(axes[:, 0])
+        if not is_present.any():
             return out
         if kind.is_intervals:
             return np.array([resample(axes[0], fs, FS), np.zeros(out.shape[1])])
-        axes = axes if alive.all() else axes[alive]
+        axes = axes if is_present.all() else axes[is_present]
         scale = np.sqrt(axes[:, :: 1 + axes.shape[1] // 2**16].var(axis=1).sum()) or 1.0
 
         def of_piece(piece: slice) -> Array:
             own = slice(round(piece.start * fs / FS), round(piece.stop * fs / FS))
-            gaps = NO_GAPS if lost is None else gaps_in(lost[alive, own], fs)
+            gaps = NO_GAPS if lost is None else gaps_in(lost[is_present, own], fs)
             segment = Segment(axes[:, own] / scale, fs, kind, piece.stop - piece.start, gaps)
             return segment.channels(names)
 
-        segments = pieces(out.shape[1], round(max(self.segment, 30) * FS), _SEAM)
-        n_jobs = self.n_jobs if axes.size >= _WORTH_THREADS else 1
+        segments = pieces(out.shape[1], round(max(self.segment, 30) * FS), _OVERLAP)
+        n_jobs = self.n_jobs if axes.size >= _MIN_THREADED_SAMPLES else 1
         for piece, part in zip(segments, in_threads(of_piece, segments, n_jobs), strict=True):
             _join(out, part, piece.start, kind, names)
         return out

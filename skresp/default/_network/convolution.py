@@ -20,8 +20,8 @@ _FLAT = types.float32[::1]
 
 
 @formula
-def _group(width: int) -> int:
-    """Return how many frames are taken at once. Their sums fill 12 of AVX2's 16 registers."""
+def _group_size(width: int) -> int:
+    """Return the number of frames per group. Their accumulators fill 12 of AVX2's 16 registers."""
     return max(96 // width, 1)
 
 
@@ -29,7 +29,7 @@ def _add_product_in_numpy(
     out: Array, to: int, x: Array, at: int, taps: Array, tap: int, lanes: tuple[int, ...]
 ) -> None:
     width = len(lanes)
-    frames = x[at : at + _group(width) * width].reshape(-1, width)  # fewer at the array's end
+    frames = x[at : at + _group_size(width) * width].reshape(-1, width)  # fewer at the array's end
     out[to : to + frames.size] += (frames @ taps[tap : tap + width**2].reshape(width, -1)).ravel()
 
 
@@ -42,7 +42,7 @@ def _add_product(
     The arrays are flat, and `to`, `at` and `tap` say where in them the three begin.
     """
     width = lanes.count
-    frames, vector = range(_group(width)), ir.VectorType(ir.FloatType(), width)
+    frames, vector = range(_group_size(width)), ir.VectorType(ir.FloatType(), width)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def place(array: int, offset: int, kind: Any) -> Any:
@@ -100,7 +100,7 @@ def _convolve(
                     hidden[i] = max(hidden[i], np.float32(0))
                 for i in range(size, len(hidden)):
                     hidden[i] = 0
-            for i in range(0, size, _group(width) * width):
+            for i in range(0, size, _group_size(width) * width):
                 _add_product(target, to + i, source, at + i, taps, tap * width * width, lanes)
         result = out[rate * size :]
         for i in range(size):
@@ -108,8 +108,8 @@ def _convolve(
 
 
 def activations(n_rates: int, n_frames: int, width: int) -> Array:
-    """Return an empty array with room behind it, into which the last group of frames may read."""
-    flat = np.zeros((n_rates * n_frames + _group(width)) * width, dtype=np.float32)
+    """Return a zero array with trailing padding, which the last group of frames may read."""
+    flat = np.zeros((n_rates * n_frames + _group_size(width)) * width, dtype=np.float32)
     return flat[: n_rates * n_frames * width].reshape(n_rates, n_frames, width)
 
 
@@ -122,6 +122,6 @@ def convolve(
     `by_frame` and one `by_rate` are added in between, before the ReLU.
     """
     _, n, width = x.shape
-    inner, outer = np.zeros((2, (n + 2 * frames + _group(width)) * width), dtype=np.float32)
+    inner, outer = np.zeros((2, (n + 2 * frames + _group_size(width)) * width), dtype=np.float32)
     x, taps, by_frame, by_rate, out = (a.reshape(-1) for a in (x, taps, by_frame, by_rate, out))
     _convolve(x, taps, by_frame, by_rate, bins, frames, inner, outer, out, (0,) * width)

@@ -1,8 +1,8 @@
-"""A network's description, which its weights carry. The NumPy and the PyTorch versions run any.
+"""The network's architecture, which is stored with its weights for NumPy and PyTorch to run.
 
-An input layer for each kind of sensor takes the features to `width` values for each rate and frame.
+An input layer for each kind of sensor maps the features to `width` values per rate and frame.
 Residual blocks follow, in two halves. Each half ends in a distribution over rates, and the second
-also sees features that are derived from the first one's.
+also gets features derived from the first one's.
 """
 
 import json
@@ -17,7 +17,7 @@ from skresp._signal.arrays import Array
 from skresp.default._network.grid import FRAME
 
 
-class Block(NamedTuple):
+class ResidualBlock(NamedTuple):
     """A convolution over three rates, a ReLU and one over three frames, added to its input."""
 
     #: The dilation in rate. 12 bins reach half and twice the rate; 19 a third and three times.
@@ -29,22 +29,22 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Inputs:
+class KindInputs:
     """The surrogates of one kind that the network was trained on. It ignores any others."""
 
     channels: tuple[str, ...]
-    #: Those that it is not shown if a high-pass filter has emptied the baseline.
+    #: Channels to zero if a high-pass filter has removed the baseline.
     dropped_if_high_passed: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, kind: Kind) -> Self:
-        can_tell = kind.needs_pulse and "amplitude" in kind.measures
-        return cls(kind.surrogates(), (*kind.offsets, "baseline") if can_tell else ())
+        detects_high_pass = kind.needs_pulse and "amplitude" in kind.measures
+        return cls(kind.surrogates(), (*kind.offsets, "baseline") if detects_high_pass else ())
 
 
 @dataclass(frozen=True)
 class Network:
-    kinds: dict[str, Inputs]
+    kinds: dict[str, KindInputs]
     #: Features by name: those of each channel, those of a sensor as a whole, those that the second
     #: half adds, and those that give the confidence of a window's rate and of a breath.
     channel_features: tuple[str, ...]
@@ -53,8 +53,8 @@ class Network:
     calibration_features: tuple[str, ...]
     breath_features: tuple[str, ...]
     width: int
-    halves: tuple[tuple[Block, ...], tuple[Block, ...]]
-    #: Seconds in a frame, which is a multiple of the output's, and the most that are read at once.
+    halves: tuple[tuple[ResidualBlock, ...], tuple[ResidualBlock, ...]]
+    #: In seconds: the frame length, a multiple of the output's, and the longest chunk.
     frame: float
     reach: float
 
@@ -68,11 +68,11 @@ class Network:
         """How many distributions it gives for each of its frames."""
         return round(self.frame / FRAME)
 
-    def inputs_of(self, kind: str) -> Inputs:
+    def inputs_of(self, kind: str) -> KindInputs:
         if kind not in self.kinds:
             raise ValueError(
-                f"These weights know the kinds {sorted(self.kinds)}, and not {kind!r}. Train them "
-                "on that kind with BreathNetRegressor."
+                f"These weights were trained on the kinds {sorted(self.kinds)}, and not {kind!r}. "
+                "Train them on that kind with BreathNetRegressor."
             )
         return self.kinds[kind]
 
@@ -85,7 +85,7 @@ class Network:
         return [*of_channels, *self.features]
 
     def with_kind(self, kind: Kind) -> Self:
-        return replace(self, kinds=self.kinds | {kind.name: Inputs.of(kind)})
+        return replace(self, kinds=self.kinds | {kind.name: KindInputs.of(kind)})
 
     def layer_shapes(self) -> dict[str, tuple[int, ...]]:
         """Return the shape of each layer's weights, which ends with its inputs and its outputs."""
@@ -116,15 +116,17 @@ def _parsed(text: bytes) -> Network:
     fields = json.loads(text)
     fields |= {name: tuple(fields[name]) for name in fields if name.endswith("features")}
     fields["kinds"] = {
-        kind: Inputs(**{name: tuple(channels) for name, channels in inputs.items()})
+        kind: KindInputs(**{name: tuple(channels) for name, channels in inputs.items()})
         for kind, inputs in fields["kinds"].items()
     }
-    fields["halves"] = tuple(tuple(Block(*block) for block in half) for half in fields["halves"])
+    fields["halves"] = tuple(
+        tuple(ResidualBlock(*block) for block in half) for half in fields["halves"]
+    )
     network = Network(**fields)
     dilations = [step for half in network.halves for block in half for step in block[:2]]
     are_counts = all(type(n) is int and 0 < n <= 1000 for n in (network.width, *dilations))
     is_whole = network.n_outputs >= 1 and network.frame == network.n_outputs * FRAME
-    has_room = network.reach >= max(120, 8 * network.frame)  # for pieces that overlap
-    if not (are_counts and is_whole and has_room and len(network.halves) == 2):
-        raise ValueError("No network has this description.")
+    fits_overlap = network.reach >= max(120, 8 * network.frame)  # for pieces that overlap
+    if not (are_counts and is_whole and fits_overlap and len(network.halves) == 2):
+        raise ValueError("The network's width, dilations, frame or reach are out of range.")
     return network

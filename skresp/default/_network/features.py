@@ -1,7 +1,8 @@
-"""What the network sees at each rate and frame. Arrays are (rate, frame), or as in `planar`.
+"""The network's input features at each rate and frame.
 
-Weights name the features that they read, so a name must keep its meaning: for another meaning, add
-another name. The bare factors and offsets only bring each feature to about -1 to 1.
+Arrays have the shape (rate, frame), or that of `wavelets.coefficients`. Weights refer to features
+by name, so never change what a name means. The numeric factors and offsets only scale each feature
+to about -1 to 1.
 """
 
 from functools import cache, lru_cache
@@ -11,14 +12,14 @@ import numpy as np
 
 from skresp._signal.arrays import Array
 from skresp._signal.medians import row_medians
-from skresp.default._network import planar
+from skresp.default._network import wavelets
 from skresp.default._network.description import Network
 from skresp.default._network.grid import FRAME, RATES, by_frame, position
 from skresp.default._network.sensor import Sensor
-from skresp.default._network.wavelets import WIDTHS, coefficients
+from skresp.default._network.wavelets import WIDTHS
 
 _PAIRS = tuple(combinations(("interval", "amplitude", "baseline"), 2))
-#: Ends the name of a feature's change within a frame, where the short wavelets are finer than that.
+#: Suffix of a feature's change within a frame, for wavelets with several steps per frame.
 _CHANGE = "_change"
 CHANNEL_FEATURES = ("short_power", "long_power", "level")
 FEATURES = (
@@ -29,36 +30,38 @@ FEATURES = (
     *("baseline_spectrum", "baseline_slowness", "channels", "per_fast_beat"),
     *(f"short_{name}{_CHANGE}" for name in ("white", "in_step", "ahead")),
 )
-#: What the second half of the network also sees, given the first half's distributions.
+#: Further inputs of the network's second half, derived from the first half's distributions.
 SECOND_FEATURES = (
     *(f"{width}_{name}" for width in WIDTHS for name in ("matched", "in_step", "ahead")),
     *("probability", "mean_probability"),
     *(f"short_{name}{_CHANGE}" for name in ("matched", "in_step", "ahead")),
 )
 
-_SLOW, _FAST, _LEAKING = (
+_SLOW_RATES, _FAST_RATES, _TRANSITION_RATES = (
     (low < RATES) & (high > RATES) for low, high in ((4, 14), (22, 45), (25, 60))
 )
 _LOG_RATE = np.log(RATES / 16, dtype=np.float32)[:, np.newaxis]
-_BREATHING = slice(8, None)  # the rates from about 4 a minute on
-#: The deviation, in seconds, over which a channel's level is taken.
+_BREATHING_BINS = slice(8, None)  # rates above about 4 breaths/min
+#: Standard deviation of the Gaussian window over which a channel's level is measured.
 _LEVEL_SECONDS = 30
-#: How much the breath usually moves a beat, and a beat's usual mismatch with its neighbours.
-_USUAL_MODULATION, _USUAL_NOISE = 0.01, 0.05
-#: The usual heart rate over the breathing rate, at rest as in exercise.
-BEATS_A_BREATH = 4.5
-#: A baseline is high-passed if its slow waves have less than these shares of the amplitude's, and
-#: of its own fast ones.
-_OF_AMPLITUDE, _OF_LEAK = 0.2, 0.6
+#: Typical respiratory modulation depth, and typical template mismatch of a beat.
+_TYPICAL_MODULATION, _TYPICAL_NOISE = 0.01, 0.05
+#: Typical heartbeats per breath, at rest and in exercise.
+PULSE_RESPIRATION_QUOTIENT = 4.5
+#: A baseline is high-passed if its slow waves are below these fractions of the amplitude's slow
+#: waves, and of its own waves in the filter's transition band.
+_MAX_SLOW_TO_AMPLITUDE, _MAX_SLOW_TO_TRANSITION = 0.2, 0.6
 
-Named = dict[str, Array]
+FeatureMaps = dict[str, Array]
 
 
 def check_known(network: Network) -> None:
     wanted = network.channel_features, network.features, network.second_features
     for names, known in zip(wanted, (CHANNEL_FEATURES, FEATURES, SECOND_FEATURES), strict=True):
         if unknown := set(names) - set(known):
-            raise ValueError(f"There are no features called {sorted(unknown)}.")
+            raise ValueError(
+                f"The weights use unknown features: {sorted(unknown)}. Upgrade skresp."
+            )
 
 
 @lru_cache(maxsize=32)
@@ -70,7 +73,7 @@ def _gaussian(n: int, deviation: float) -> Array:
 
 def _covariances(z: Array, weights: Array, deviation: float) -> Array:
     """Return the channels' covariance at every fourth rate, averaged over the nearby rates."""
-    return planar.covariances(z, weights, _gaussian(len(RATES), deviation)[2::4])
+    return wavelets.covariances(z, weights, _gaussian(len(RATES), deviation)[2::4])
 
 
 def _log(power: Array) -> Array:
@@ -86,34 +89,34 @@ def _trace(matrices: Array) -> Array:
 
 
 def _whitener(z: Array, power: Array) -> Array:
-    """Slow waves, artefacts and an irregular rhythm move all channels in a few ways. Damp those."""
+    """Return the whitening matrices, which suppress interference that the channels share."""
     weights = 1 / (power + 0.3 * power.mean(1, keepdims=True) + 1e-6)
     covariance, size = _covariances(z, weights, 9), z.shape[2]
     loading = 0.015 * np.eye(size, dtype=np.float32)  # diagonal loading
     covariance = size * covariance / _trace(covariance) + loading
-    return planar.as_real(np.linalg.inv(np.linalg.cholesky(covariance)))
+    return wavelets.as_real(np.linalg.inv(np.linalg.cholesky(covariance)))
 
 
 @cache
-def _own_advance(frame: float) -> tuple[Array, Array]:
+def _expected_advance(frame: float) -> tuple[Array, Array]:
     angle = 2 * np.pi * RATES[:, np.newaxis] / 60 * frame
     return 2 * np.cos(angle).astype(np.float32), 2 * np.sin(angle).astype(np.float32)
 
 
-def _phase_advance(z: Array, matched: Array, power: Array, width: str, frame: float) -> Named:
+def _phase_advance(z: Array, matched: Array, power: Array, width: str, frame: float) -> FeatureMaps:
     """Compare the phase's advance between frames with each rate's own, as a phase vocoder does."""
-    turn, (cos, sin) = planar.inner_products(z, matched, 1), _own_advance(frame)
-    turn[..., :-1] /= power[:, 1:] + power[:, :-1] + np.float32(0.02)
-    flat = turn.ravel()
-    flat[1:] += flat[:-1]  # each frame gets the turn before it too. Every row ends in a zero
-    real, imag = turn
+    rotation, (cos, sin) = wavelets.inner_products(z, matched, 1), _expected_advance(frame)
+    rotation[..., :-1] /= power[:, 1:] + power[:, :-1] + np.float32(0.02)
+    flat = rotation.ravel()
+    flat[1:] += flat[:-1]  # each frame gets the rotation before it too. Every row ends in a zero
+    real, imag = rotation
     return {
         f"{width}_in_step": real * cos + imag * sin - 1,
         f"{width}_ahead": imag * cos - real * sin,
     }
 
 
-def _in_frames(values: Array, n: int) -> Array:
+def _frame_means(values: Array, n: int) -> Array:
     """Average the short wavelets' steps, on the last axis, over each of `n` frames."""
     steps = values.shape[-1] // n
     if steps == 1:
@@ -125,47 +128,49 @@ def _in_frames(values: Array, n: int) -> Array:
     return total
 
 
-def _with_changes(named: Named, n: int) -> Named:
+def _with_changes(named: FeatureMaps, n: int) -> FeatureMaps:
     """Give each map's mean over each of `n` frames, and its change from first step to last."""
     out = {}
     for name, values in named.items():
-        out[name], steps = _in_frames(values, n), values.shape[-1] // n
+        out[name], steps = _frame_means(values, n), values.shape[-1] // n
         if steps > 1:
             out[name + _CHANGE] = values[:, steps - 1 :: steps] - values[:, ::steps]
     return out
 
 
 def _is_high_passed(z: Array, present: Array) -> bool:
-    """Tell by the long wavelets of the amplitude and the baseline whether a filter took slow waves.
+    """Detect a high-pass filter from the long wavelets of the amplitude and the baseline.
 
-    In a raw signal they move the baseline about as much as the amplitude.
+    In a raw signal, slow waves modulate the baseline about as much as the amplitude.
     """
     if not present.any():
         return False
     is_present = present > 0
 
     def size(rates: Array, channel: int) -> float:
-        power = planar.power(z[rates, :, channel : channel + 1])[:, 0, is_present]
+        power = wavelets.power(z[rates, :, channel : channel + 1])[:, 0, is_present]
         return float(row_medians(np.sqrt(power, dtype=float)).mean())
 
-    slow = size(_SLOW, 1)
-    return slow < _OF_AMPLITUDE * size(_SLOW, 0) and slow < _OF_LEAK * size(_LEAKING, 1)
+    slow = size(_SLOW_RATES, 1)
+    return slow < _MAX_SLOW_TO_AMPLITUDE * size(
+        _SLOW_RATES, 0
+    ) and slow < _MAX_SLOW_TO_TRANSITION * size(_TRANSITION_RATES, 1)
 
 
 def _levels(size: Array, present: Array, sensor: Sensor, frame: float) -> tuple[Array, Array]:
     """Return each channel's mean `size` over about a minute, and that in the channel's own unit."""
     smoothing = _gaussian(size.shape[1], _LEVEL_SECONDS / frame)
     level = (size * present) @ smoothing.T / (present @ smoothing.T + 1e-6)
-    units = np.full(len(size), _USUAL_MODULATION, dtype=np.float32)
+    units = np.full(len(size), _TYPICAL_MODULATION, dtype=np.float32)
     if sensor.kind.shows_pauses:  # a belt and a tilt have no natural unit
         units[sensor.rows(sensor.kind.baselines)] = size[-1].mean() + 1e-30
     level += 0.02 * level.mean(axis=1, keepdims=True) + 0.002 * units[:, np.newaxis]
     return level, level / units[:, np.newaxis]
 
 
-def _of_pairs(z: Array, power: Array, names: tuple[str, ...]) -> Named:
+def _cross_spectra(z: Array, power: Array, names: tuple[str, ...]) -> FeatureMaps:
     """Return the cross-spectrum of each two of the interval, the amplitude and the baseline."""
-    named: Named = {}
+    named: FeatureMaps = {}
     for first, second in (pair for pair in _PAIRS if set(pair) <= set(names)):
         a, b = names.index(first), names.index(second)
         (a_real, a_imag), (b_real, b_imag) = (z[:, :, i].swapaxes(0, 1) for i in (a, b))
@@ -175,37 +180,37 @@ def _of_pairs(z: Array, power: Array, names: tuple[str, ...]) -> Named:
     return named
 
 
-def _of_baseline(power: Array, present: Array) -> Named:
-    """A high-pass leaves the baseline nothing at slow rates, all through a recording."""
+def _baseline_features(power: Array, present: Array) -> FeatureMaps:
+    """Return the baseline's mean spectrum and its slope, which reveal a high-pass filter."""
     spectrum = _log(power @ present / (present.sum() + np.float32(1e-6)))[:, np.newaxis]
-    slowness = spectrum[_SLOW].mean() - spectrum[_FAST].mean()
+    slowness = spectrum[_SLOW_RATES].mean() - spectrum[_FAST_RATES].mean()
     return {"baseline_spectrum": spectrum, "baseline_slowness": slowness}
 
 
-def _of_heart_rate(heart_rate: Array, mean: Array, baseline: Array) -> Named:
-    """Beats sample the breath, so a rate and the heart rate less that rate look alike in them.
+def _heart_rate_features(heart_rate: Array, mean: Array, baseline: Array) -> FeatureMaps:
+    """Return features for aliasing: a rate and the heart rate minus that rate look alike.
 
-    `mean` and `baseline` are the maps that are shown mirrored about half the heart rate.
+    `mean` and `baseline` are the maps to mirror about half the heart rate.
     """
     per_beat = RATES[:, np.newaxis].astype(np.float32) / heart_rate
     mirror = np.rint(position(np.abs(heart_rate - RATES[:, np.newaxis]))).astype(int)
-    frames, matters = np.arange(len(heart_rate)), ((per_beat - 0.15) * 10).clip(0, 1)
+    frames, relevance = np.arange(len(heart_rate)), ((per_beat - 0.15) * 10).clip(0, 1)
     beating = np.isfinite(heart_rate)
     known = np.where(beating, heart_rate, 1)
     is_fast = ((known - 90) / 30).clip(0, 1)
     return {
-        "mirrored_mean": matters * mean[mirror, frames],
-        "mirrored_baseline": matters * baseline[mirror, frames],
-        # The heart rate is a shortcut that fails on new people, so it shows only at its extremes.
+        "mirrored_mean": relevance * mean[mirror, frames],
+        "mirrored_baseline": relevance * baseline[mirror, frames],
+        # The heart rate generalizes poorly to new subjects, so only its extremes are exposed.
         "near_half_beat": ((per_beat - 0.4) * 5).clip(0, 1),
         "past_half_beat": ((per_beat - 0.6) * 2).clip(0, 1.5),
         "fast_heart": 2 * np.log(known.clip(105, 200) / 105),
-        "per_fast_beat": is_fast * (_LOG_RATE + np.log(16 * BEATS_A_BREATH / known)),
+        "per_fast_beat": is_fast * (_LOG_RATE + np.log(16 * PULSE_RESPIRATION_QUOTIENT / known)),
         "beating": beating,
     }
 
 
-def _stacked(named: Named, names: list[str] | tuple[str, ...], n: int) -> Array:
+def _stacked(named: FeatureMaps, names: list[str] | tuple[str, ...], n: int) -> Array:
     """Return the features in that order. Those of a channel that the sensor lacks are 0."""
     out = np.empty((len(names), len(RATES), n), dtype=np.float32)
     for row, name in zip(out, names, strict=True):
@@ -220,45 +225,47 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
     """
     inputs, hop = network.inputs_of(sensor.kind.name), network.hop
     sensor = sensor.only(inputs.channels)
-    both = coefficients(sensor.series, hop)
+    both = wavelets.coefficients(sensor.series, hop)
     present = by_frame(sensor.present, hop).astype(np.float32)
     dropped = sensor.rows(inputs.dropped_if_high_passed)
     if dropped and _is_high_passed(both[1][:, :, sensor.rows(("amplitude", "baseline"))], present):
         for z in both:  # what leaks through at the filter's edge would pass for fast breathing
             z[:, :, dropped] = 0
 
-    def of_channels(feature: str, values: Array) -> Named:
+    def of_channels(feature: str, values: Array) -> FeatureMaps:
         return {f"{feature}:{name}": row for name, row in zip(sensor.names, values, strict=True)}
 
-    # Each channel is judged against its own level.
+    # Each channel is normalized by its own level.
     n = len(present)
-    size = _in_frames(np.sqrt(planar.power(both[0][_BREATHING])).mean(axis=0), n)
+    size = _frame_means(np.sqrt(wavelets.power(both[0][_BREATHING_BINS])).mean(axis=0), n)
     level, in_units = _levels(size, present, sensor, network.frame)
     named = of_channels("level", 0.5 * np.log(in_units).clip(-5, 5))
-    n_alive = np.float32(max((size.max(axis=1) > 0).sum(), 1))
+    n_active = np.float32(max((size.max(axis=1) > 0).sum(), 1))
 
     whitened, whitener = [], None
     for width, z, step in zip(WIDTHS, both, (FRAME, network.frame), strict=True):
         z *= 1 / level.repeat(z.shape[3] // n, axis=1)
-        power = planar.power(z)
-        mean = power.sum(axis=1) / n_alive
-        whitener = _whitener(z, mean) / n_alive**0.5 if whitener is None else whitener
-        whitened.append(planar.applied(whitener, z))
-        white = planar.inner_products(whitened[-1], whitened[-1], 0)[0]
-        named |= of_channels(f"{width}_power", _log(_in_frames(power, n)).transpose(1, 0, 2))
-        named[f"{width}_mean"] = _log(_in_frames(mean, n))
+        power = wavelets.power(z)
+        mean = power.sum(axis=1) / n_active
+        whitener = _whitener(z, mean) / n_active**0.5 if whitener is None else whitener
+        whitened.append(wavelets.apply_matrices(whitener, z))
+        white = wavelets.inner_products(whitened[-1], whitened[-1], 0)[0]
+        named |= of_channels(f"{width}_power", _log(_frame_means(power, n)).transpose(1, 0, 2))
+        named[f"{width}_mean"] = _log(_frame_means(mean, n))
         advance = _phase_advance(whitened[-1], whitened[-1], white, width, step)
         named |= _with_changes({f"{width}_white": _log(white), **advance}, n)
 
     # The rest comes from the long wavelets, which came last.
     heart_rate = by_frame(sensor.heart_rate, hop).astype(np.float32)
-    noise = by_frame(sensor.noise, hop) / (level[-1] if sensor.kind.shows_pauses else _USUAL_NOISE)
+    noise = by_frame(sensor.noise, hop) / (
+        level[-1] if sensor.kind.shows_pauses else _TYPICAL_NOISE
+    )
     named |= {
-        **_of_pairs(z, power, sensor.names),
-        **_of_baseline(power[:, -1], present),
-        **_of_heart_rate(heart_rate, named["long_mean"], named["long_power:baseline"]),
-        "channels": np.log(n_alive / 4),
-        "loudness": np.log((size / level).sum(axis=0) / n_alive + 0.05),
+        **_cross_spectra(z, power, sensor.names),
+        **_baseline_features(power[:, -1], present),
+        **_heart_rate_features(heart_rate, named["long_mean"], named["long_power:baseline"]),
+        "channels": np.log(n_active / 4),
+        "loudness": np.log((size / level).sum(axis=0) / n_active + 0.05),
         "noise": 0.5 * np.log(noise.clip(0, 1e3) + 0.03),
         "present": present,
         "log_rate": _LOG_RATE,
@@ -268,25 +275,24 @@ def features(sensor: Sensor, network: Network) -> tuple[Array, list[Array]]:
 
 
 def second_features(whitened: list[Array], probabilities: Array, network: Network) -> Array:
-    """Return what the second half reads, given the first half's distribution for each frame.
+    """Return the second half's features, given the first half's distribution for each frame.
 
-    Breathing moves one person's channels in one pattern, whatever its rate, and slow waves move
-    them in another. So estimate that pattern where the first half is confident, and use it as a
-    matched filter everywhere.
+    Breathing modulates a subject's channels in one pattern at any rate, and slow waves in another.
+    That pattern is estimated where the first half is confident, and used as a matched filter.
     """
     confident = probabilities * np.square(probabilities).sum(axis=0)
     z, n = whitened[0], probabilities.shape[1]
-    size = planar.inner_products(z, z, 0)[0] + np.float32(0.5)
+    size = wavelets.inner_products(z, z, 0)[0] + np.float32(0.5)
     pattern = _covariances(z, confident.repeat(z.shape[3] // n, axis=1) / size, 12)
     for _ in range(2):  # squaring brings out the leading eigenvector, as far as one leads
         pattern = pattern / _trace(pattern)
         pattern = pattern @ pattern
-    pattern = planar.as_real(pattern / _trace(pattern))
+    pattern = wavelets.as_real(pattern / _trace(pattern))
     mean = confident.sum(axis=1, keepdims=True) / (confident.sum() + 0.5)
     named = {"probability": _log(10 * probabilities), "mean_probability": _log(10 * mean)}
     for width, z, step in zip(WIDTHS, whitened, (FRAME, network.frame), strict=True):
-        matched = planar.applied(pattern, z)
-        power = np.maximum(planar.inner_products(matched, z, 0)[0], 0)
+        matched = wavelets.apply_matrices(pattern, z)
+        power = np.maximum(wavelets.inner_products(matched, z, 0)[0], 0)
         advance = _phase_advance(z, matched, power, width, step)
         named |= _with_changes({f"{width}_matched": _log(power), **advance}, n)
     return _stacked(named, network.second_features, n)

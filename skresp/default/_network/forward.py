@@ -1,4 +1,4 @@
-"""The network in NumPy, for prediction. Activations have the shape (rate, frame, width)."""
+"""The network's forward pass in NumPy. Activations have the shape (rate, frame, width)."""
 
 import numpy as np
 from scipy import special
@@ -7,7 +7,7 @@ from skresp._base.threads import in_threads
 from skresp._base.windows import pieces
 from skresp._signal.arrays import Array
 from skresp.default._network.convolution import activations, convolve
-from skresp.default._network.description import Block
+from skresp.default._network.description import ResidualBlock
 from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import RATES, n_frames
 from skresp.default._network.sensor import Sensor
@@ -16,8 +16,8 @@ from skresp.default._network.weights import Weights, network_of
 _OVERLAP = 56.0  # seconds that two pieces of a long row share
 
 
-def _block(x: Array, weights: Weights, name: str, block: Block, out: Array) -> None:
-    """Put `x` with a block's output added to it into `out`."""
+def _block(x: Array, weights: Weights, name: str, block: ResidualBlock, out: Array) -> None:
+    """Write `x` plus the residual block's output to `out`."""
     by_rate, by_frame = (np.zeros((n, x.shape[2]), dtype=np.float32) for n in x.shape[:2])
     by_frame += weights[f"{name}_bias"]
     if block.pooled:
@@ -48,8 +48,8 @@ def scores(weights: Weights, sensor: Sensor) -> Array:
     return special.log_softmax(logits[:, : n_frames(len(sensor))], axis=0)
 
 
-def scores_of_any_length(weights: Weights, sensor: Sensor, n_jobs: int | None = 1) -> Array:
-    """Read a long row in pieces, and fade from each into the next."""
+def log_probabilities_in_chunks(weights: Weights, sensor: Sensor, n_jobs: int | None = 1) -> Array:
+    """Run the network on overlapping chunks of a long row, and cross-fade them."""
     network = network_of(weights)
     n, hop = n_frames(len(sensor), network.hop), network.hop
     longest, shared = (round(seconds / network.frame) for seconds in (network.reach, _OVERLAP))

@@ -1,4 +1,4 @@
-"""What a distribution over rates says of its frame."""
+"""Summary statistics of each frame's distribution over rates."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -7,10 +7,10 @@ import numpy as np
 
 from skresp._signal.arrays import TINY, Array
 
-#: A rate lies between two modes if it has under this share of the probability that a mode has.
+#: A rate lies between two modes if its probability is below this fraction of a mode's.
 VALLEY = 0.6
-#: The logarithm of the ratio up to which two rates are one mode: well short of an overtone.
-_SAME_MODE = 0.35
+#: Log ratio up to which two rates belong to one mode. It is well below that of a harmonic.
+_MODE_WIDTH = 0.35
 
 
 def normalized(power: Array) -> Array:
@@ -32,14 +32,14 @@ def probability_in_range(power: Array) -> Array:
 
 
 def in_same_mode(distance: Array) -> Array:
-    """Return 1 for a logarithm of a ratio of rates up to about a third, and 0 well past that."""
-    out = np.square(distance * (1 / _SAME_MODE), dtype=np.float32)  # in which exp is far quicker
+    """Return a soft indicator that a log ratio of rates is within `_MODE_WIDTH`."""
+    out = np.square(distance * (1 / _MODE_WIDTH), dtype=np.float32)  # in which exp is far quicker
     out *= -out
     return np.exp(np.maximum(out, -60, out=out), out=out)
 
 
 def blurred(probabilities: Array, rates: Array, deviation: float) -> Array:
-    """Spread each frame over nearby rates, by a Gaussian in their logarithm. It is not scaled."""
+    """Convolve each frame with an unnormalized Gaussian in log rate."""
     logs = np.log(rates)
     return np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2) @ probabilities
 
@@ -54,7 +54,7 @@ def strongest_mode(probabilities: Array, rates: Array) -> tuple[Array, Array]:
 
 
 def log_edges(rates: Array) -> Array:
-    """Return the logarithms of the rates at which the bins meet and end."""
+    """Return the bin edges in log rate."""
     logs = np.log(rates)
     middle = (logs[1:] + logs[:-1]) / 2
     return np.concatenate([[2 * logs[0] - middle[0]], middle, [2 * logs[-1] - middle[-1]]])
@@ -111,26 +111,26 @@ class Frames:
 
     @property
     def near(self) -> Array:
-        """The probabilities within about a third of the centre."""
+        """The probabilities within the mode at the centre."""
         return self._mode[1]
 
     @cached_property
     def rate(self) -> Array:
-        """The mean near the centre: no far alternative pulls it, and the grid does not show."""
+        """The mean of the mode at the centre, which is robust to other modes and to the grid."""
         return (self.rates @ self.near + 1e-9 * self.centre) / (self.near.sum(axis=0) + 1e-9)
 
     @cached_property
     def ambiguity(self) -> Array:
-        """The probability outside the mode at the centre: that of a quite different rate."""
+        """The probability outside the mode at the centre."""
         return (1 - self.near.sum(axis=0)).clip(0, 1)
 
     @cached_property
     def spread(self) -> Array:
-        """The relative deviation of the probabilities near the centre."""
+        """The standard deviation of the log rate within the mode at the centre."""
         return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.ambiguity + 1e-9))
 
     @cached_property
     def unseen(self) -> Array:
-        """The probability that lies evenly over all rates. So the network says "no breath"."""
+        """The uniform component: the probability that no breathing is visible."""
         k = len(self.rates) // 4
         return len(self.rates) * np.partition(self.probabilities, k, axis=0)[k]

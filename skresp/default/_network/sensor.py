@@ -33,20 +33,21 @@ class Sensor:
     names: tuple[str, ...]
     series: Array
     noise: Array
-    #: Per minute, and infinite where there are no beats.
+    #: In beats/min, and infinite where there are no beats.
     heart_rate: Array
-    #: The rate of a wave too fast for the beats, or 0. None for a sensor that has no such limit.
+    #: The rate of an aliased wave, or 0. None for a sensor that is not sampled by beats.
     alias: Array | None = None
 
     @classmethod
     def of(cls, kind: Kind, values: Array) -> Self:
-        """Take one row of one sensor's channels, as `LocalSurrogates` gives them."""
+        """Build a sensor from one row of its channels, as `LocalSurrogates` returns them."""
         has_vibration, n = len(values) > len(kind.channels()), values.shape[1]
         given = dict(zip(kind.channels(has_vibration), values, strict=True))
         names, heart_rate = kind.surrogates(has_vibration), np.full(n, np.inf)
         series = np.array([given[name] if name in given else np.full(n, np.nan) for name in names])
         for name, row in zip(names, series, strict=True):
-            if name.endswith("interval"):  # a later one, by the matched filter, is the more exact
+            # The later channel, from the matched filter, is more precise.
+            if name.endswith("interval"):
                 own = _heart_rate(row)
                 heart_rate = np.where(np.isfinite(own), own, heart_rate)
                 row[:] = np.log(np.where(row > 0, row, np.nan))
@@ -54,7 +55,7 @@ class Sensor:
         return cls(kind, names, series, np.nan_to_num(given["noise"]), heart_rate, alias)
 
     def rows(self, names: Collection[str]) -> list[int]:
-        """Return where in the series those of `names` are that it has."""
+        """Return the row indices of those of `names` that the sensor has."""
         return [i for i, name in enumerate(self.names) if name in names]
 
     def only(self, names: Collection[str]) -> Self:
@@ -65,7 +66,7 @@ class Sensor:
 
     @property
     def is_interval(self) -> Array:
-        """Mark the channels that hold the time between beats."""
+        """Mask of the channels that hold inter-beat intervals."""
         return np.array([name.endswith("interval") for name in self.names])
 
     def __len__(self) -> int:
@@ -95,5 +96,8 @@ def sensor_channels(batch: Batch, caller: str) -> list[tuple[Kind, list[int]]]:
         has_vibration = all(f"{label}_{name}" in names for name in kind.vibration)
         sensors.append((kind, [names.index(f"{label}_{n}") for n in kind.channels(has_vibration)]))
     if len(batch) and abs(batch.fs - FS) > 1e-6:
-        raise ValueError(f"{caller} takes surrogates at {FS:g} Hz, not {batch.fs:g}.")
+        raise ValueError(
+            f"{caller} takes surrogates at {FS:g} Hz; got {batch.fs:g} Hz. Do not resample the "
+            "output of LocalSurrogates."
+        )
     return sensors

@@ -43,17 +43,18 @@ def setting_shapes(network: Network) -> dict[str, tuple[int, ...]]:
         "calibration": (len(network.calibration_features), 4),
         "confidence_curve": (21,),
         "breath_confidence": (2, len(network.breath_features)),
-        "prior": (),  # how strongly an ambiguous frame is drawn to the usual rates
-        "effort_prior": (),  # and to the rate that goes with the heart in hard exercise
-        "guess_on_belts": (),  # whether the first applies to a belt that shows nothing
+        "prior": (),  # strength of the prior on typical rates
+        "effort_prior": (),  # strength of the exercise prior
+        "guess_on_belts": (),  # whether the first also applies to a belt without breathing
         "fast_wave_weight": (),  # see `_breathnet/aliases.py`
     }
 
 
 def with_input_layer(weights: Weights, kind: Kind) -> Weights:
-    """Give weights an input layer for a kind that is new to them, for training to start from.
+    """Add an input layer for a new kind of sensor, as a starting point for training.
 
-    Each feature gets its weights in the kind that the new one is like, or their mean over all.
+    Each feature starts from its weights in the kind named by `trained_as`, or their mean over
+    kinds.
     """
     old = network_of(weights)
     if kind.name in old.kinds:
@@ -101,14 +102,21 @@ def _as_stored(source: Any, caller: str) -> Weights:
     except (FileNotFoundError, PermissionError):
         raise
     except _UNREADABLE as error:
-        raise ValueError(f"{advice}. These are something else, or damaged.") from error
+        raise ValueError(f"{advice}. These are unreadable or damaged: {error}") from error
     if not shapes:
-        raise ValueError(f"The weights of {caller} were saved by a newer skresp. Upgrade.")
+        raise ValueError(
+            f"The weights of {caller} have format {version:g}, from a newer skresp; this version "
+            f"reads formats up to {FORMAT}. Upgrade skresp."
+        )
     for name, shape in shapes.items():
         if name not in found:
             raise ValueError(f"{advice}. These lack {name!r}.")
-        if found[name].shape != shape or not np.isfinite(found[name]).all():
-            raise ValueError(f"{advice}. These do not fit the network: see {name!r}.")
+        n_bad = np.count_nonzero(~np.isfinite(found[name]))
+        if found[name].shape != shape or n_bad:
+            raise ValueError(
+                f"{advice}. The array {name!r} must be finite and have the shape {shape}; got the "
+                f"shape {found[name].shape} with {n_bad} non-finite values."
+            )
     return found
 
 

@@ -1,6 +1,6 @@
-"""Changes to a crop's surrogates that stand for another device, or another moment.
+"""Perturbations of a crop's surrogates that imitate other devices and conditions.
 
-They are cheap enough to draw anew for every crop, which those of `degrade` are not.
+Unlike degradations of the waveform, they are cheap enough to draw for every crop.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ def _offsets(sensor: Sensor) -> list[int]:
     return sensor.rows((*sensor.kind.offsets, *sensor.kind.baselines))
 
 
-def _usual_change(sensor: Sensor) -> Array:
+def _typical_change(sensor: Sensor) -> Array:
     """Return how much each channel changes in a second, as a column."""
     change = np.nan_to_num(sensor.series[:, 4:] - sensor.series[:, :-4])
     return np.abs(change).mean(axis=1, keepdims=True)
@@ -39,7 +39,7 @@ def _episodes(rng: Generator, n: int, seconds: float, share: float) -> Array:
     return ndimage.gaussian_filter1d(on * 1.0, 2)
 
 
-def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+def drift(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     """A random walk of the offset. Monitors filter it out, and raw sensors do not."""
     shape = (len(sensor.kind.baselines), len(sensor))
     walks = _smooth_noise(shape, log_uniform(rng, 0.7, 20), rng).cumsum(axis=1) / np.sqrt(60 * FS)
@@ -47,55 +47,55 @@ def drift(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
         # A raw PPG wanders by several heights of its pulse.
         log_uniform(rng, 0.02, 10 if sensor.kind.beat is Beat.PULSE else 1)
         if sensor.kind.sampled_by_beats
-        else usual[-1] * log_uniform(rng, 0.5, 25)
+        else typical[-1] * log_uniform(rng, 0.5, 25)
     )
     series = sensor.series.copy()
     series[_offsets(sensor)] += in_a_minute * walks
     return replace(sensor, series=series)
 
 
-def slow_waves(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    """Vasomotion and Mayer waves, which move all channels in a few ways, and are no slow breath."""
+def slow_waves(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    """Vasomotion and Mayer waves: low-rank interference that resembles slow breathing."""
     size = 2 * len(sensor) + 256  # longer than the crop, whose ends must not meet
     of_corner = 60 * np.fft.rfftfreq(size, 1 / FS) / log_uniform(rng, 2.5, 8)
     low_pass = 1 / np.sqrt(1 + of_corner ** rng.uniform(3, 8))
     resonance = 1 + rng.uniform(0, 2) * np.exp(-0.5 * ((of_corner - 1) / 0.2) ** 2)
     waves = np.fft.irfft(low_pass * resonance * np.fft.rfft(rng.standard_normal((3, size))))
-    mixing, offsets = rng.standard_normal((len(usual), 3)) * [1, 0.6, 0.3], _offsets(sensor)
+    mixing, offsets = rng.standard_normal((len(typical), 3)) * [1, 0.6, 0.3], _offsets(sensor)
     mixing[offsets] = mixing[-1] + 0.2 * mixing[offsets]
-    added = log_uniform(rng, 0.5, 5) * usual * (mixing @ waves[:, : len(sensor)]) / waves.std()
+    added = log_uniform(rng, 0.5, 5) * typical * (mixing @ waves[:, : len(sensor)]) / waves.std()
     return replace(sensor, series=sensor.series + added)
 
 
-def hiss(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    """Noise of each channel's own."""
+def channel_noise(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    """Independent noise in each channel."""
     smoothness, size = (1.2, 0.7) if sensor.kind.sampled_by_beats else (0.3, 0.2)
     noise = _smooth_noise(sensor.series.shape, smoothness, rng)
     return replace(
-        sensor, series=sensor.series + noise * usual * rng.exponential(size, usual.shape)
+        sensor, series=sensor.series + noise * typical * rng.exponential(size, typical.shape)
     )
 
 
-def bursts(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    """Seconds of movement, which shakes all channels in a few ways."""
+def motion_bursts(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    """Low-rank motion artefacts that last seconds."""
     moving = _episodes(rng, len(sensor), log_uniform(rng, 1, 6), 0.15)
     shaking = _smooth_noise((3, len(sensor)), log_uniform(rng, 0.7, 5), rng)
-    shaking = log_uniform(rng, 2, 30) * usual * (rng.standard_normal((len(usual), 3)) @ shaking)
-    felt = log_uniform(rng, 0.02, 0.5) * (1 if sensor.kind.sampled_by_beats else 10 * usual[-1])
+    shaking = log_uniform(rng, 2, 30) * typical * (rng.standard_normal((len(typical), 3)) @ shaking)
+    felt = log_uniform(rng, 0.02, 0.5) * (1 if sensor.kind.sampled_by_beats else 10 * typical[-1])
     return replace(
         sensor, series=sensor.series + moving * shaking, noise=sensor.noise + moving * felt
     )
 
 
-def alternans(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    """Every other beat differs, which no breath keeps up."""
+def alternans(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    """Beat-to-beat alternation."""
     beats = np.cumsum(sensor.heart_rate.clip(0, 240)) / (60 * FS)
     turns = _episodes(rng, len(sensor), 30, 0.7) * np.cos(np.pi * beats)
-    sizes = log_uniform(rng, 0.5, 5) * usual * rng.standard_normal(usual.shape)
+    sizes = log_uniform(rng, 0.5, 5) * typical * rng.standard_normal(typical.shape)
     return replace(sensor, series=sensor.series + sizes * turns)
 
 
-def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+def shallow_episodes(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     """A new posture, or shallower breaths."""
     gain = log_uniform(rng, 0.08, 0.6) ** _episodes(rng, len(sensor), log_uniform(rng, 10, 60), 0.5)
     series, moved = sensor.series.copy(), _offsets(sensor)
@@ -103,54 +103,54 @@ def shallow_spells(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
     return replace(sensor, series=series, noise=sensor.noise * gain)
 
 
-def other_gains(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    gains = np.exp(0.3 * rng.standard_normal(usual.shape))
+def random_gains(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    gains = np.exp(0.3 * rng.standard_normal(typical.shape))
     return replace(
         sensor, series=sensor.series * gains, noise=sensor.noise * log_uniform(rng, 0.4, 2.5)
     )
 
 
-def other_signs(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
-    return replace(sensor, series=sensor.series * rng.choice([-1, 1], usual.shape))
+def random_signs(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
+    return replace(sensor, series=sensor.series * rng.choice([-1, 1], typical.shape))
 
 
-def empty_channels(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+def empty_channels(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     """Some channels are flat, as the peaks of a clipped pulse are. One at least is left."""
-    empty = rng.random(len(usual)) < rng.uniform(0.1, 0.7)
+    empty = rng.random(len(typical)) < rng.uniform(0.1, 0.7)
     empty[rng.choice(sensor.rows(("interval", "amplitude", "baseline")))] = False
     return replace(sensor, series=sensor.series * ~empty[:, np.newaxis])
 
 
-def no_vibration(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+def no_vibration(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     return sensor.only(sensor.kind.surrogates(vibration=False))
 
 
-def gap(sensor: Sensor, usual: Array, rng: Generator) -> Sensor:
+def gap(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     series, first = sensor.series.copy(), rng.integers(len(sensor))
     series[:, first : first + int(min(log_uniform(rng, 1, 30) * FS, len(sensor) / 3))] = np.nan
     return replace(sensor, series=series)
 
 
-#: The share of each sensor's disturbed crops to which each change applies.
-CHANGES: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = {
+#: The probability of each perturbation, for each kind of sensor.
+PERTURBATIONS: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, float]] = {
     drift: {"ppg": 0.3, "ecg": 0.35, "scg": 0.3, "resp": 0.5},
     slow_waves: {"ppg": 0.3, "ecg": 0.1, "ibi": 0.25},
-    hiss: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
-    bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
+    channel_noise: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
+    motion_bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
     alternans: {"ppg": 0.06, "ecg": 0.06, "ibi": 0.03},
-    shallow_spells: {"scg": 0.15, "resp": 0.15},
-    # A belt has no unit, so other gains would only blur its noise, by which it tells a heartbeat.
-    other_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 0.15, "ibi": 1},
-    other_signs: {"ppg": 0.2, "ecg": 1, "scg": 1, "resp": 1},
+    shallow_episodes: {"scg": 0.15, "resp": 0.15},
+    # A belt has no unit, so gains would only mask the noise level that identifies a heartbeat.
+    random_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 0.15, "ibi": 1},
+    random_signs: {"ppg": 0.2, "ecg": 1, "scg": 1, "resp": 1},
     empty_channels: {"ppg": 0.04, "ecg": 0.04},
     no_vibration: {"scg": 0.15},
     gap: {"ppg": 0.1, "ecg": 0.1, "scg": 0.1, "resp": 0.1, "ibi": 0.2},
 }
 
 
-def disturbed(sensor: Sensor, rng: Generator) -> Sensor:
-    usual = _usual_change(sensor)
-    for change, shares in CHANGES.items():
+def perturb(sensor: Sensor, rng: Generator) -> Sensor:
+    typical = _typical_change(sensor)
+    for change, shares in PERTURBATIONS.items():
         if rng.random() < shares.get(sensor.kind.trained_as, 0):
-            sensor = change(sensor, usual, rng)
+            sensor = change(sensor, typical, rng)
     return sensor

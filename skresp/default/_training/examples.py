@@ -1,4 +1,4 @@
-"""Recordings to train on, with what is known of their breathing."""
+"""Training examples: one sensor's surrogates with their reference rate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,18 +11,19 @@ from skresp._signal.arrays import Array
 from skresp.default._network.sensor import Sensor
 
 HARMONICS = np.arange(1, 4)
-#: The rate of a signal that shows no breath, of which any rate is as likely. Any below 0 counts.
+#: The label of a signal without visible breathing, whose target is uniform. Any negative rate
+#: counts.
 NO_BREATH = -1.0
 
 
 def rate_between(breaths: Array, time: Array) -> Array:
-    """Return 60 over the length of the breath under way, whose mean over time is a counted rate."""
+    """Return the instantaneous rate: 60 divided by the duration of the current breath."""
     rates = np.concatenate([[np.nan], 60 / np.diff(breaths), [np.nan]])
     return rates[np.searchsorted(breaths, time, "right")]
 
 
 def blur(values: Array, known: Array, seconds: float) -> Array:
-    """Average the known values under a Gaussian of that deviation."""
+    """Average the known values by a Gaussian with a standard deviation of `seconds`."""
     bell = signal.windows.gaussian(2 * round(3 * seconds * FS) + 1, seconds * FS)
     bell = bell.reshape(*(1,) * (values.ndim - 1), -1)
     weight = signal.fftconvolve(np.broadcast_to(known * 1.0, values.shape), bell, "same", axes=-1)
@@ -53,9 +54,9 @@ class Example:
 
     @cached_property
     def parts(self) -> tuple[Array, Array]:
-        """Split the series in two: what follows the breaths, and the residue.
+        """Split the series into its respiratory component and the residual.
 
-        The first is the slowly changing size and phase of each harmonic in each channel.
+        The first is the slowly varying complex amplitude of each harmonic in each channel.
         """
         assert self.breaths is not None
         series, time = self.sensor.series, np.arange(len(self.sensor)) / FS

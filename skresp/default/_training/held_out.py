@@ -15,14 +15,14 @@ from skresp.preprocessing import rates_from_breaths
 
 
 def counts_of(weights: Weights, sensors: list[Sensor], windows: Array) -> Counts:
-    """Count in windows, given in seconds, as the method does with its default context."""
+    """Count breaths in windows, given in seconds, as the method does with its default context."""
     frames, context = Frames(normalized(distributions(weights, sensors)), RATES), Context()
     probabilities = with_context(frames, context.strength, context.span / FRAME)
     return count(Frames(probabilities, RATES), windows / FRAME, FRAME)
 
 
 def counted(rate: Array, windows: Array, breaths: Array | None = None) -> Array:
-    """Return what counting the breaths of a true rate gives in each window, if all is known."""
+    """Return the breath-count reference of each window, or NaN if part of `rate` is unknown."""
     if breaths is None:
         cycles = np.append(0, np.nan_to_num(rate).cumsum() / (60 * FS))
         breaths = np.interp(np.arange(0.5, cycles[-1]), cycles, np.arange(len(cycles)) / FS)

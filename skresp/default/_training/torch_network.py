@@ -11,8 +11,8 @@ from torch.nn import functional
 from skresp._signal.arrays import Array
 from skresp.default._network.description import Network
 
-#: In training, the kinds also share an input layer, with a row for each feature that any has. So
-#: what a common kind teaches helps a rare one. `folded` adds it to their own in the end.
+#: In training, all kinds also share an input layer with a row for every feature, so that rare kinds
+#: benefit from common ones. `folded` adds it to each kind's own layer at the end.
 SHARED = "shared_input"
 
 
@@ -24,14 +24,14 @@ def _shared_rows(network: Network) -> dict[str, list[int]]:
 
 
 def layers_of(weights: dict[str, Array], network: Network) -> dict[str, Array]:
-    """Return the layers to go on training from."""
+    """Return the layers from which to continue training."""
     size = 1 + max(map(max, _shared_rows(network).values()))
     layers = {name: weights[name] for name in network.layer_shapes()}
     return layers | {SHARED: np.zeros((size, network.width), dtype=np.float32)}
 
 
 def initial_layers(network: Network, rng: np.random.Generator) -> dict[str, Array]:
-    """Draw layers to train from nothing. Every block starts as the identity."""
+    """Draw random initial layers. Every block starts as the identity."""
     zeros = {name: np.zeros(shape) for name, shape in network.layer_shapes().items()}
     layers, longest = layers_of(zeros, network), max(map(len, _shared_rows(network).values()))
     for name, values in layers.items():
@@ -60,7 +60,7 @@ def _mix(x: Tensor, matrix: Tensor) -> Tensor:
     return (x.permute(0, 2, 3, 1) @ matrix).permute(0, 3, 1, 2)
 
 
-def _enter(features: Tensor, matrices: Tensor) -> Tensor:
+def _input_layer(features: Tensor, matrices: Tensor) -> Tensor:
     x = features.flatten(2).mT @ matrices.expand(len(features), -1, -1)
     return x.unflatten(1, features.shape[2:]).permute(0, 3, 1, 2)
 
@@ -79,12 +79,12 @@ def forward(
     """
     w = {name: values.to(features.dtype) for name, values in weights.items()}
     entries = [w[f"input_{kind}"] for kind in kinds]
-    x = _enter(features, torch.nn.utils.rnn.pad_sequence(entries, batch_first=True))
+    x = _input_layer(features, torch.nn.utils.rnn.pad_sequence(entries, batch_first=True))
     scores: list[Tensor] = []
     for half, blocks in enumerate(network.halves):
         if half:
             more = torch.from_numpy(second(scores[0].detach().softmax(1).numpy()))
-            x = x + _enter(more.to(x.dtype), w["second"])
+            x = x + _input_layer(more.to(x.dtype), w["second"])
         for i, block in enumerate(blocks):
             name = f"block{half}{i}"
             inner = _convolve(x, w[f"{name}_rates"], w[f"{name}_bias"], block.bins, 0)
@@ -131,7 +131,9 @@ class Muon:
 
 
 class Optimizer:
-    """Holds the weights and their running mean. Muon steps the blocks, and AdamW the rest."""
+    """Holds the weights and their exponential moving average. Muon updates the blocks, AdamW the
+    rest.
+    """
 
     def __init__(self, start: dict[str, Array]) -> None:
         self.weights = {name: torch.tensor(w).float().requires_grad_() for name, w in start.items()}

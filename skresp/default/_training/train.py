@@ -16,11 +16,11 @@ from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.weights import Weights
 from skresp.default._training import augment
-from skresp.default._training.disturb import disturbed
+from skresp.default._training.disturb import perturb
 from skresp.default._training.examples import Example
 
-#: Frames of 2 s in a crop, crops in a step, and such steps' share. Short ones teach lone windows.
-_CROPS = {
+#: The probability of each (frames per crop, crops per batch). Short crops cover isolated windows.
+_BATCH_SHAPES = {
     (4, 32): 0.03,
     (8, 24): 0.04,
     (16, 20): 0.13,
@@ -29,12 +29,12 @@ _CROPS = {
     (240, 3): 0.08,
 }
 _SAVE_EVERY = 100  # steps
-#: Of the crops that are changed, the share that is resynthesized. The rest get another speed.
-_RESYNTHESIZED = 0.6
-#: The shares of those that go over another recording's residue, and of all that are disturbed.
-_ON_ANOTHER, _DISTURBED = 0.5, 0.85
-#: The deviation of a frame's target, in bins: enough to place a rate between two of them.
-_TARGET_WIDTH = 0.6
+#: Probability that an augmented crop is resynthesized. The others are time-stretched.
+_P_RESYNTHESIS = 0.6
+#: Probabilities that resynthesis uses another recording's residual, and that any crop is perturbed.
+_P_OTHER_RESIDUAL, _P_PERTURBATION = 0.5, 0.85
+#: Standard deviation of the soft target, in bins: enough to place a rate between two bins.
+_TARGET_SD = 0.6
 #: Steps over which the learning rate rises. It falls over the last two thirds.
 _WARM_UP = 30
 
@@ -47,14 +47,14 @@ def target(rate: Array, present: Array) -> Array:
     rate = by_frame(rate)
     known = np.isfinite(rate) & (by_frame(present) > 0)
     distance = np.arange(len(RATES))[:, np.newaxis] - position(np.nan_to_num(rate))
-    bell = np.exp(-0.5 * (distance / _TARGET_WIDTH) ** 2 * ~(rate < 0))
+    bell = np.exp(-0.5 * (distance / _TARGET_SD) ** 2 * ~(rate < 0))
     return (known * bell / bell.sum(axis=0)).astype(np.float32)
 
 
 class Crops:
-    """Draws examples by their weights, and crops from them.
+    """Samples examples by their weights, and draws augmented crops from them.
 
-    A crop whose rate never passes `least_rate` gets no label, unless that is `NO_BREATH`.
+    A crop whose rate never exceeds `min_rate` is unlabelled, unless its label is `NO_BREATH`.
     """
 
     def __init__(
@@ -62,9 +62,9 @@ class Crops:
         examples: Sequence[Example],
         weights: Array,
         augmentation: float,
-        least_rate: float = -np.inf,
+        min_rate: float = -np.inf,
     ) -> None:
-        self.examples, self.augmentation, self.least_rate = examples, augmentation, least_rate
+        self.examples, self.augmentation, self.min_rate = examples, augmentation, min_rate
         weights = weights * [len(example.labelled) > 0 for example in examples]
         self.probabilities = weights / weights.sum()
         #: Frames in the longest example. A longer crop would only be padded.
@@ -77,17 +77,17 @@ class Crops:
         i = rng.choice(len(self.examples), p=self.probabilities)
         example, hosts = self.examples[i], self.hosts[self.examples[i].sensor.kind.name]
         change = rng.random() / max(self.augmentation, 1e-9)
-        if change < _RESYNTHESIZED and hosts[i]:
+        if change < _P_RESYNTHESIS and hosts[i]:
             other = self.examples[rng.choice(len(hosts), p=hosts / hosts.sum())]
-            swap = not example.sensor.kind.has_axes and rng.random() < _ON_ANOTHER
+            swap = not example.sensor.kind.has_axes and rng.random() < _P_OTHER_RESIDUAL
             sensor, rate = augment.resynthesized(example, other if swap else example, n, rng)
-        elif _RESYNTHESIZED <= change < 1:
-            sensor, rate = augment.at_another_speed(example, n, rng)
+        elif _P_RESYNTHESIS <= change < 1:
+            sensor, rate = augment.time_stretched(example, n, rng)
         else:
-            sensor, rate = augment.as_it_is(example, n, rng)
-        if self.augmentation and rng.random() < _DISTURBED:
-            sensor = disturbed(sensor, rng)
-        if not (rate > self.least_rate).any():
+            sensor, rate = augment.unaugmented(example, n, rng)
+        if self.augmentation and rng.random() < _P_PERTURBATION:
+            sensor = perturb(sensor, rng)
+        if not (rate > self.min_rate).any():
             rate = np.where(rate < 0, rate, np.nan)
         return sensor, rate
 
@@ -100,7 +100,7 @@ def _loss(
 
     from skresp.default._training import torch_network
 
-    n, size = pick(rng, _CROPS)
+    n, size = pick(rng, _BATCH_SHAPES)
     n_times = network.hop * n_frames(HOP * min(n, crops.longest), network.hop)
     sensors, rates = zip(*(crops.draw(n_times, rng) for _ in range(size)), strict=True)
     first, whitened = zip(*(features(sensor, network) for sensor in sensors), strict=True)
@@ -132,11 +132,11 @@ def train(
     seconds: float = np.inf,
     until: int | None = None,
 ) -> Weights:
-    """Train the layers from `start`, or from nothing. Return the mean of the last steps' weights.
+    """Train the layers from `start`, or from scratch, and return their moving average.
 
-    With a `checkpoint`, the state is saved there as it goes, and a stopped run goes on from it.
-    If the steps would take more than `seconds`, there are fewer, and they cool down in time.
-    With `until`, it stops after so many of the steps, and a later call may go on from there.
+    With a `checkpoint`, the state is saved there periodically, and an interrupted run resumes. If
+    the steps would take more than `seconds`, the learning rate schedule is compressed to fit. With
+    `until`, training stops after that many steps, and a later call may resume it.
     """
     began = time.monotonic()
     with torch_session("Training BreathNet", seed, n_jobs=1) as torch:
