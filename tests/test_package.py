@@ -1,5 +1,8 @@
 import ast
+import doctest
 import graphlib
+import importlib
+import inspect
 import os
 import pty
 import re
@@ -19,6 +22,8 @@ PACKAGE = Path(skresp.__file__).parent
 LAYERS = """_signal _clock _base preprocessing _heartbeats _fusions extraction decomposition
 spectral rate tracking regression compose metrics io datasets default features methods
 _run model_selection interop plotting _report _cli""".split()  # noqa: SIM905
+#: One runs the command line, and the other needs PyTorch.
+NOT_IMPORTABLE = {"skresp.__main__", "skresp.default._training.torch_network"}
 COMPILE = """
 from skresp._signal.extension import _forecast
 from skresp.preprocessing import Resample
@@ -96,6 +101,22 @@ def test_every_imported_package_is_declared():
     assert undeclared == []
 
 
+def test_doctest_finds_every_example():
+    for name in skresp.__all__:
+        getattr(skresp, name)
+    modules = map(importlib.import_module, import_graph().keys() - NOT_IMPORTABLE)
+    tests = [test for module in modules for test in doctest.DocTestFinder().find(module)]
+    found = {inspect.cleandoc(test.docstring).split("\n")[0] for test in tests if test.examples}
+    written = {
+        docstring.split("\n")[0]
+        for _, node in syntax_nodes()
+        if isinstance(node, ast.ClassDef | ast.FunctionDef)
+        and ">>> " in (docstring := ast.get_docstring(node) or "")
+    }
+    assert len(written) > 80
+    assert written - found == set()
+
+
 def test_array_functions_know_no_estimator():
     for file in (PACKAGE / "_signal").glob("*.py"):
         assert not re.search(r"(from|import) (sklearn|pandas|xarray)", file.read_text()), file
@@ -116,6 +137,7 @@ CHANGED_DEFAULTS = {
     "kind='ppg'": "kind=None",
     "tail=False": "tail=True",
     "align=False": "align=True",
+    "cv=5": "cv=None",
 }
 #: Names that were removed. Stored objects of these classes still load.
 REMOVED = ("skresp.extraction.BreathingWaveform", "skresp.extraction.LocalSurrogates")

@@ -33,7 +33,7 @@ def with_early_beats(intervals, every, by=0.3):
     return changed
 
 
-def sure_and_wrong(table, rate):
+def confident_errors(table, rate):
     return ((table["confidence"] > 0.9) & ((table["rate"] - rate).abs() > 2)).mean()
 
 
@@ -120,7 +120,7 @@ def test_a_steady_breath_that_shows_in_one_way_alone_is_believed(rate, heart_rat
 def test_regular_dropouts_are_no_breath(lost, every):
     made = make_recording(duration=256, rate=16, random_state=0)
     x = np.where(made.time % every < lost, np.nan, made.signal)
-    assert sure_and_wrong(estimate(x, made.fs), 16) == 0
+    assert confident_errors(estimate(x, made.fs), 16) == 0
 
 
 @pytest.mark.parametrize("fs", [25, 125, 1000])
@@ -152,7 +152,7 @@ def test_the_seams_of_a_block_filter_are_no_breath(seconds):
     made = make_recording(duration=240, fs=50, rate=16, random_state=0)
     sections = signal.butter(2, (0.5, 5), "band", fs=50, output="sos")
     x = signal.sosfiltfilt(sections, made.signal.reshape(-1, 50 * seconds)).ravel()
-    assert sure_and_wrong(estimate(x, 50), 16) == 0
+    assert confident_errors(estimate(x, 50), 16) == 0
 
 
 @pytest.mark.parametrize(("fs", "size"), [(125, 500), (64, 128), (100, 1000), (50, 256)])
@@ -164,8 +164,8 @@ def test_seams_give_the_length_of_the_blocks(fs, size):
         sections = signal.butter(2, (0.5, 5), "band", fs=fs, output="sos")
         assert block_seconds(x, fs) is None
         assert block_seconds(signal.sosfiltfilt(sections, x), fs) is None
-        blockwise_filtering = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
-        assert block_seconds(blockwise_filtering, fs) == size / fs
+        blockwise = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
+        assert block_seconds(blockwise, fs) == size / fs
 
 
 def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):
@@ -174,7 +174,7 @@ def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):
     sections = signal.butter(2, (0.5, 5), "band", fs=r.fs, output="sos")
     x = signal.sosfiltfilt(sections, r.signal[:60000].reshape(-1, 500)).ravel()
     method = make_method("breathnet", weights=held_out(f"fold{r.fold}"))
-    assert sure_and_wrong(estimate(x, r.fs, method=method), 20) == 0
+    assert confident_errors(estimate(x, r.fs, method=method), 20) == 0
 
 
 def test_the_heartbeat_in_an_impedance_is_no_breath(people, held_out):
@@ -215,4 +215,4 @@ def test_real_intervals_with_trigeminy_give_the_breath(people, held_out):
         tables.append(table.merge(r.windows, on="start", suffixes=("", "_true")))
     table = pd.concat(tables)
     assert (table["rate"] - table["rate_true"]).abs().median() < 0.7
-    assert sure_and_wrong(table, table["rate_true"]) <= 0.02
+    assert confident_errors(table, table["rate_true"]) <= 0.02

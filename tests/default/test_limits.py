@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skresp import estimate, estimate_breaths, make_method
-from skresp._base.sensors import sampled_kinds
 from skresp.datasets import make_cohort, make_recording
 from skresp.io import read_signal
 
@@ -18,7 +17,7 @@ def right_or_unsure(table, rate):
 
 
 @both_ways
-@pytest.mark.parametrize("kind", sampled_kinds())
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "scg", "resp"])
 @pytest.mark.parametrize(
     ("rate", "heart_rate"),
     [(1, 60), (2, 60), (45, 75), (70, 100), (100, 75), (100, 130), (120, 230), (150, 170)],
@@ -71,7 +70,7 @@ def test_a_rodents_ecg(heart_rate, method):
 
 
 @both_ways
-@pytest.mark.parametrize("kind", sampled_kinds())
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "scg", "resp"])
 @pytest.mark.parametrize("hold", [(38, 58), (44, 64), (28, 100)])
 def test_a_held_breath(hold, kind, smooth):
     made = make_recording(kind, duration=160, holds=[hold], random_state=0)

@@ -10,8 +10,9 @@ from sklearn.model_selection import GridSearchCV
 from skresp import StreamEstimator, estimate, estimate_breaths, make_method
 from skresp.datasets import make_cohort, make_recording
 from skresp.default import CountedRate
-from skresp.default._network.grid import RATES
 
+#: The rates of BreathNet's maps, in breaths/min.
+RATES = 15 * 2 ** (np.arange(-32, 36) / 12)
 ADULT = make_recording(duration=96, rate=14, random_state=0)
 
 
@@ -73,11 +74,11 @@ def test_a_bad_range_is_named(options, cause):
 
 
 def rate_of_map(share_at_50):
-    """Count a map of 32 s whose frames have their chances near 50 and near 10."""
+    """Count a map of 32 s whose frames have their probability near 50 and near 10."""
     fast, slow = (np.exp(-0.5 * (np.log(RATES / rate) / 0.05) ** 2) for rate in (50, 10))
-    chances = np.outer(fast, share_at_50) + np.outer(slow, 1 - np.asarray(share_at_50))
+    probabilities = np.outer(fast, share_at_50) + np.outer(slow, 1 - np.asarray(share_at_50))
     coords = {"frequency": RATES / 60, "time": 1 + 2 * np.arange(16)}
-    return CountedRate().predict(xr.DataArray(chances, coords), output="table").iloc[0]
+    return CountedRate().predict(xr.DataArray(probabilities, coords), output="table").iloc[0]
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from skresp._signal.resampling import resample
 
 @dataclass(frozen=True)
 class Artefact:
-    """A real wrist PPG, in standard deviations of its clean pulse, and its motion score (0 to 1)."""
+    """A real wrist PPG, in standard deviations of its clean pulse, and its motion score."""
 
     samples: Array
     moving: Array
