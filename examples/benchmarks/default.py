@@ -82,12 +82,12 @@ def beside_constant(results: pd.DataFrame) -> str:
 
 
 def trust(results: pd.DataFrame) -> dict[str, object]:
-    sure, answered = results[results["confidence"] > 0.9], results.dropna(subset="rate")
-    wrong = ((sure["rate"] - sure["y"]).abs() > 2).sum()
+    confident, answered = results[results["confidence"] > 0.9], results.dropna(subset="rate")
+    wrong = ((confident["rate"] - confident["y"]).abs() > 2).sum()
     return {
-        "sure": f"{len(sure) / len(results):.0%}",
-        "sure and wrong": f"{wrong} of {len(sure)}"
-        + (f", {wrong / len(sure):.1%}" if len(sure) else ""),
+        "confident": f"{len(confident) / len(results):.0%}",
+        "confident errors": f"{wrong} of {len(confident)}"
+        + (f", {wrong / len(confident):.1%}" if len(confident) else ""),
         "in interval": f"{answered.eval('low <= y <= high').mean():.0%}",
     }
 
@@ -263,7 +263,7 @@ def run(data: Data) -> str:
   whole, and scored by the shipped weights. Their errors were looked at during design.
 
 Each MAE has the constant's and the coverage in brackets. "Single windows" is `smooth=False`. A window
-is sure if its confidence is over 0.9, and wrong if it is off by more than 2. The last column is the
+is confident if its confidence is over 0.9, and a confident error if it is also off by over 2 breaths/min. The last column is the
 share of the answered windows whose reference is inside the 90% interval.
 
 {details(data)}
@@ -272,7 +272,7 @@ The manoeuvres' reference misses breaths in panting. From 32 to 64 s of `hyper` 
 the belt swings 44 times. Such windows, and coughing, make most of that cohort's error for any method
 that counts the swings.
 
-From beat intervals alone, in cycling to exhaustion at 10 to 77 breaths a minute, and over whole nights:
+From beat intervals alone, in cycling to exhaustion at 10 to 77 breaths/min, and over whole nights:
 
 {exercise_and_sleep(data)}
 

@@ -101,13 +101,13 @@ def with_breathing(data: Data) -> str:
     rows = {}
     for label, (kind, change) in list(FALSE_RHYTHMS.items())[:: data.size(1, 3)]:
         results = scored(changed(data, kind, change))
-        is_sure, error = results["confidence"] > 0.9, (results["rate"] - results["y"]).abs()
+        is_confident, error = results["confidence"] > 0.9, (results["rate"] - results["y"]).abs()
         rows[label] = {
             "MAE": mae(results),
             "constant": mae(results.assign(rate=np.nan)),
             "answered": f"{results['rate'].notna().mean():.0%}",
-            "sure and right": f"{(is_sure & (error <= 2)).mean():.0%}",
-            "sure and wrong": f"{(is_sure & (error > 2)).mean():.1%}",
+            "confident and correct": f"{(is_confident & (error <= 2)).mean():.0%}",
+            "confident errors": f"{(is_confident & (error > 2)).mean():.1%}",
         }
     return table(rows)
 
@@ -121,7 +121,7 @@ def fixed_intervals(data: Data) -> list[Bunch]:
 
 
 def one_beat_repeated(r: Bunch) -> Bunch:
-    """Repeat a beat from the middle of a recording, at 70 or 80 a minute, to the nearest sample."""
+    """Repeat a beat from the middle of a recording, at 70 or 80 beats/min, to the nearest sample."""
     x = np.nan_to_num(r.signal)
     beats = detect_beats(x, r.fs, kind=r.kind).upstroke
     first = round((beats[len(beats) // 2] - 0.2) * r.fs)
@@ -177,7 +177,7 @@ def without_breathing(data: Data) -> str:
             "windows": len(confidence),
             "confidence over 0.7": f"{(confidence > 0.7).mean():.1%}",
             "over 0.9": f"{(confidence > 0.9).mean():.1%}",
-            "breaths listed a minute": n_breaths / (len(confidence) * 32 / 60),
+            "listed breaths/min": n_breaths / (len(confidence) * 32 / 60),
         }
     return table(rows)
 

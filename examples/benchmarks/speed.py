@@ -75,7 +75,7 @@ def squeezing(data: Data) -> dict[str, dict[str, object]]:
     fs, recordings = 4, data.cohorts["BIDMC"].recordings[: data.size(8, 1)]
     X = np.nan_to_num(RIAV(fs=125, to=fs).transform([r.signal for r in recordings]).values)
     fsst, wsst = FSST(fs=fs, to=fs), WSST(fs=fs, to=fs)
-    n_fft, size = 60 * 4 * fs, 2 * 4 * 6 * fs + 1  # 0.25 a minute; 4 deviations of 6 s each way
+    n_fft, size = 60 * 4 * fs, 2 * 4 * 6 * fs + 1  # 0.25 breaths/min; 4 deviations of 6 s each way
     window = signal.windows.gaussian(size, 6 * fs)
     band = wsst.transform(X[:1]).frequency.values
     scales, wavelet = (6 * fs / (2 * np.pi * band))[::-1], ssqueezepy.Wavelet(("morlet", {"mu": 6}))

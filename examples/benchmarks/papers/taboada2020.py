@@ -90,11 +90,11 @@ def run(data: Data) -> str:
     simulated["paper: moment"] = {"clean: max": "1.9", "10:1: MSE": "4", "10:1: max": "5"}
     simulated["paper: Hilbert"] = {"clean: max": "0.6", "10:1: MSE": "10.5", "10:1: max": "> 14"}
     [time] = seconds(lambda: make_method("root-music", FS).transform(clean[:1]))
-    return f"""{n:,} runs of 2 minutes at 25 Hz. "Clean" is a sinusoid at 12.114 a minute, given to the estimator
+    return f"""{n:,} runs of 2 minutes at 25 Hz. "Clean" is a sinusoid at 12.114 breaths/min, given to the estimator
 without the band-pass; the figure is the largest error of any run. The realistic signal swings
-between 6 and 18 a minute, with 30% amplitude modulation and a wandering baseline. The paper's
+between 6 and 18 breaths/min, with 30% amplitude modulation and a wandering baseline. The paper's
 signal-to-noise ratio of 10:1 could be one of amplitudes ("10:1") or of powers ("10 dB"), so both
-are here, and so is its 100:1. "Tone" is a steady 12 a minute with noise at 10:1. "Max" is
+are here, and so is its 100:1. "Tone" is a steady 12 breaths/min with noise at 10:1. "Max" is
 the mean over runs of the largest error.
 
 {table(simulated)}
