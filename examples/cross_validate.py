@@ -2,7 +2,7 @@
 Cross-validate by subject
 =========================
 
-How much does a trained method flatter itself if one person's windows fall on both sides of a split?
+How optimistic is a trained method's score if one person's windows fall on both sides of a split?
 The windows of one person are alike, so a model can recognize the person instead of measuring the
 breath. Only a split by subject says what will happen with someone new.
 """
@@ -46,6 +46,6 @@ table = pd.DataFrame(scores).T
 print(table.round(2))
 
 ax = table["mae"].unstack(sort=False).plot.bar(rot=0, color=["C0", "0.7"], figsize=(7, 4))
-ax.set(ylabel="Mean absolute error (per minute)", title="The same model under two splits")
+ax.set(ylabel="Mean absolute error (breaths/min)", title="The same model under two splits")
 ax.set_ylim(0, 3)
 plt.show()

@@ -3,7 +3,7 @@ Tune with GridSearchCV
 ======================
 
 Do other settings improve a paper's method? Search a grid on some patients, and test the winner on
-others. The score of the search itself is the best of many tries, so it is too good.
+others. The score of the search itself is the best of many tries, so it is optimistic.
 """
 
 import matplotlib.pyplot as plt

@@ -56,7 +56,7 @@ ax.axhline(
     score["mae"], color="k", label=f"winner, new patients ({score['coverage']:.0%} answered)"
 )
 ax.axhline(constant, color="0.6", linestyle="--", label="constant, new patients")
-ax.set(xlabel="Trial", ylabel="Mean absolute error (per minute)", xticks=range(0, 20, 2))
+ax.set(xlabel="Trial", ylabel="Mean absolute error (breaths/min)", xticks=range(0, 20, 2))
 ax.set_ylim(0, 1.5 * ax.get_ylim()[1])
 ax.legend(ncols=2, loc="upper center")
 plt.show()

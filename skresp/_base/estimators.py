@@ -1,4 +1,4 @@
-"""Base classes. They keep the data contract, so a step holds only its own arithmetic."""
+"""Base classes. They enforce the data contract, so a step implements only its own computation."""
 
 import inspect
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from skresp._signal.arrays import Array, scatter
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
 FORMAT = 1
-#: A window must hold this many cycles of a rate for that rate to be an answer.
+#: A window must hold this many cycles of a rate for that rate to be reported.
 MIN_CYCLES = 1.5
 
 
@@ -74,12 +74,12 @@ class Estimator(BaseEstimator):
 
 
 class Step(Estimator):
-    """An estimator that reads signals through the gate, and by default needs no `fit`."""
+    """An estimator that validates its input as signals, and by default needs no `fit`."""
 
     _accepts: ClassVar[tuple[Layout, ...]] = ("signals",)
     #: Whether `y` may be a reference that varies within a row.
     _takes_tracks: ClassVar[bool] = False
-    #: Whether a PPG is still a PPG after this step, and so on.
+    #: Whether the output is the same kind of signal as the input, as after a filter.
     _keeps_kind: ClassVar[bool] = False
     #: Whether `fit` takes whole recordings, with a table of windows for each.
     _takes_recordings: ClassVar[bool] = False
@@ -317,7 +317,7 @@ class FeatureTransformer(CachedTransformer):
 
 
 class RateRegressorMixin(RegressorMixin, OwnOutput):
-    """A regressor whose `score` charges for unanswered windows, and whose rate can be a feature."""
+    """A regressor whose `score` penalizes unanswered windows, and whose rate can be a feature."""
 
     def transform(self, X: Any) -> Any:
         """Give the rates of `predict` as one feature, as in a ``FeatureUnion``.
@@ -332,14 +332,14 @@ class RateRegressorMixin(RegressorMixin, OwnOutput):
         ndarray of shape (n_windows, 1)
             With ``set_output`` it is a table, with the input's index.
         """
-        self._check_as_wide_as_in_fit(X)
+        self._check_fit_width(X)
         rates, container = self.predict(X)[:, np.newaxis], output_container(self)
         if container == "default":
             return rates
         return as_table(rates, self.get_feature_names_out(), X, container)
 
-    def _check_as_wide_as_in_fit(self, X: Any) -> None:
-        """scikit-learn asks this of a trained transformer, for a plain table."""
+    def _check_fit_width(self, X: Any) -> None:
+        """Check the number of features, as scikit-learn requires of a trained transformer."""
         width = getattr(self, "n_features_in_", None)
         is_table = isinstance(X, np.ndarray) and X.ndim == 2 and width is not None
         if is_table and get_tags(self).requires_fit and X.shape[1] != width:
@@ -353,14 +353,14 @@ class RateRegressorMixin(RegressorMixin, OwnOutput):
         return np.array(["rate"], dtype=object)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R², counting each unanswered window as the worst answer from 4 to 60.
+        """Return R², counting each unanswered window as the worst answer in 4-60 breaths/min.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
             One window a row.
         y : array-like of shape (n_windows,)
-            Reference rates, per minute.
+            Reference rates in breaths/min.
         sample_weight : array-like of shape (n_windows,), optional
             Weights of the windows.
 
@@ -393,7 +393,7 @@ class RateEstimator(RateRegressorMixin, Step):
         Returns
         -------
         ndarray of shape (n_windows,)
-            Rates per minute. NaN for a row that is unusable, or too short for its rate.
+            Rates in breaths/min. NaN for a row that is unusable, or too short for its rate.
         """
         return row_by_row(self._rates_of_any_rows, self._read(X))
 
@@ -410,7 +410,7 @@ class RateEstimator(RateRegressorMixin, Step):
 
 
 def layouts_of(step: Any) -> tuple[Layout, ...]:
-    """Return what a step takes. One from another package is given signals."""
+    """Return the layouts that a step accepts. One from another package gets signals."""
     return step._accepts if isinstance(step, Step) else ("signals",)
 
 

@@ -41,7 +41,7 @@ def index_of(X: Any) -> pd.Index | None:
 
 
 def with_windows(table: pd.DataFrame, windows: Any) -> pd.DataFrame:
-    """Note the start and the end of the windows that a table has for each row of X."""
+    """Record the start and the end of the windows that a table has for each row of X."""
     table.attrs["windows"] = tuple(map(tuple, np.asarray(windows, dtype=float).tolist()))
     return table
 

@@ -1,4 +1,4 @@
-"""Rules for parameters. The only file that touches scikit-learn's private API."""
+"""Parameter constraints. The only file that touches scikit-learn's private API."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -30,8 +30,8 @@ OPTIONAL_RANGE = [object]
 MEMORY = [str, PathLike, HasMethods("cache"), None]
 
 
-def count(least: int = 1) -> list[Any]:
-    return [Interval(Integral, least, None, closed="left")]
+def count(minimum: int = 1) -> list[Any]:
+    return [Interval(Integral, minimum, None, closed="left")]
 
 
 @lru_cache
@@ -47,7 +47,7 @@ def optional(rule: list[Any]) -> list[Any]:
     return [*rule, None]
 
 
-# One name for each idea: these mean the same in every step.
+# These parameters have the same constraints in every step.
 _SHARED: Rules = {
     "fs": optional(POSITIVE),
     "n_jobs": [Interval(Integral, None, -1, closed="right"), *count(), None],
@@ -60,7 +60,7 @@ _PLAIN = (type(None), bool, int, float, str)
 
 @lru_cache(maxsize=512, typed=True)
 def _satisfies(value: Any, *rule: Any) -> bool:
-    """Remember the verdict, since every call of every step asks again."""
+    """Cached, since every call of every step validates its parameters."""
     return any(make_constraint(part).is_satisfied_by(value) for part in rule)
 
 
@@ -76,7 +76,7 @@ def check_params(caller: str, params: Mapping[str, Any], rules: Rules) -> None:
 
 
 def set_output_container(step: Any, container: str | None) -> None:
-    """Note a choice of ``set_output`` where `clone` will copy it."""
+    """Store a choice of ``set_output`` where `clone` will copy it."""
     rule = {"transform": optional(one_of("default", "pandas", "polars"))}
     check_params("set_output", {"transform": container}, rule)
     if container is not None:
@@ -96,11 +96,11 @@ def _check_rate_range(caller: str, value: Any) -> None:
         valid = False
     if not valid:
         raise InvalidParameterError(
-            f"The 'rate_range' parameter of {caller} must be (low, high) per minute, "
+            f"The 'rate_range' parameter of {caller} must be (low, high) in breaths/min, "
             f"with 0 < low < high. Got {value!r} instead."
         )
     if high <= 2.6:
         raise InvalidParameterError(
-            f"The 'rate_range' parameter of {caller} is per minute, and {value!r} looks like Hz. "
-            f"Pass ({60 * low:g}, {60 * high:g})."
+            f"The 'rate_range' parameter of {caller} is in breaths/min, and {value!r} looks like "
+            f"Hz. Pass ({60 * low:g}, {60 * high:g})."
         )

@@ -1,4 +1,4 @@
-"""How an unanswered window is charged, for scorers and for regressors' `score` alike."""
+"""Validation of reference rates, and the penalty for unanswered windows."""
 
 from typing import Any
 
@@ -19,12 +19,12 @@ ERRORS = {
     "max": "max_error",
 }
 SCORER_RULES = {"error": one_of(*ERRORS), "penalty": [*NON_NEGATIVE, *one_of("worst")]}
-#: What a method says of a window.
+#: A method's output for one window.
 COLUMNS = ("rate", "low", "high", "confidence")
 
-#: The rates, per minute, that a breathing person can have.
+#: The physiological range of adults, in breaths/min.
 RATE_RANGE = (4.0, 60.0)
-#: A confidence is the chance of being within this many breaths a minute.
+#: A confidence is the probability of an error of at most this many breaths/min.
 TOLERANCE = 2.0
 
 
@@ -54,16 +54,16 @@ def check_per_minute(y: Array) -> None:
     if len(y) and y.min() > 0.03 and np.median(y) < 1 and y.max() < 1.5:
         raise ValueError(
             f"The reference rates lie between {y.min():.2g} and {y.max():.2g}, so they look "
-            "like Hz. skresp's rates are per minute: pass 60 * y."
+            "like Hz. skresp's rates are in breaths/min: pass 60 * y."
         )
 
 
 def warn_unless_rates(y: Array, caller: str) -> None:
-    """Warn of a target that was scaled or transformed, since `who` answers per minute anyway."""
+    """Warn of a target that was scaled or transformed, since `caller` gives breaths/min anyway."""
     y = y[np.isfinite(y) & (y != 0)]
     if len(y) and np.median(y) < 3.5:
         warn(
-            f"{caller} answers in breaths a minute, but the median of y is {np.median(y):.2g}. Do "
+            f"{caller} answers in breaths/min, but the median of y is {np.median(y):.2g}. Do "
             "not scale or transform the target, as TransformedTargetRegressor does."
         )
 
@@ -73,9 +73,9 @@ def warn_of_clipping(y: Array, rate_range: tuple[float, float], caller: str) -> 
     (low, high), y = rate_range, y[np.isfinite(y) & (y != 0)]
     if (outside := (y < low) | (y > high)).any():
         warn(
-            f"{caller} can only learn rates in the range {low:g} to {high:g} a minute, but y runs "
-            f"from {y.min():.3g} to {y.max():.3g}. The {outside.sum()} outside are clipped, or "
-            "skipped if negative. Do not scale or transform the target, as "
+            f"{caller} can only learn rates in the range {low:g} to {high:g} breaths/min, but y "
+            f"runs from {y.min():.3g} to {y.max():.3g}. The {outside.sum()} outside are clipped, "
+            "or skipped if negative. Do not scale or transform the target, as "
             "TransformedTargetRegressor does."
         )
 
@@ -83,19 +83,19 @@ def warn_of_clipping(y: Array, rate_range: tuple[float, float], caller: str) -> 
 def charged_errors(y_true: Array, y_pred: Array, penalty: float | str) -> Array:
     """Return estimate minus reference, with `penalty` for each unanswered window.
 
-    "worst" is the error of the worst answer in `RATE_RANGE`, so that silence never beats a guess.
+    "worst" is the error of the worst answer in `RATE_RANGE`, so that NaN never beats a guess.
     """
     if penalty == "worst":
         cost: Any = np.maximum(y_true - RATE_RANGE[0], RATE_RANGE[1] - y_true)
     elif isinstance(penalty, str) or not 0 <= penalty < np.inf:
-        raise ValueError(f"penalty must be 'worst' or an error per minute, not {penalty!r}.")
+        raise ValueError(f"penalty must be 'worst' or an error in breaths/min; got {penalty!r}.")
     else:
         cost = penalty
     return np.where(np.isfinite(y_pred), y_pred - y_true, cost)
 
 
 def filled(y_pred: Array, guesses: Any) -> Array:
-    """Give each unanswered window a guess, which is usually the constant's."""
+    """Impute unanswered windows, usually with the constant baseline."""
     return np.where(np.isfinite(y_pred), y_pred, guesses)
 
 

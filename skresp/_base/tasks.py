@@ -9,7 +9,7 @@ from tqdm.auto import tqdm
 
 Result = TypeVar("Result")
 
-_FOR_EACH_WORKER = 4  # tasks between two steps of the bar
+TASKS_PER_WORKER = 4  # between two updates of the progress bar
 
 
 def run_tasks(
@@ -17,15 +17,15 @@ def run_tasks(
 ) -> Iterator[Result]:
     """Yield each task's result, in order. With a `label`, show a bar on standard error.
 
-    They run in waves, since not every backend can give results while it works.
+    They run in batches, since not every backend can yield results while it works.
     """
     n_workers = effective_n_jobs(n_jobs)
-    wave = 1 if n_workers == 1 else _FOR_EACH_WORKER * n_workers
+    batch_size = 1 if n_workers == 1 else TASKS_PER_WORKER * n_workers
     with tqdm(desc=label, total=len(tasks), unit="file", disable=not label) as bar:
-        for first in range(0, len(tasks), wave):
+        for first in range(0, len(tasks), batch_size):
             # Always the same settings: joblib restarts its workers whenever they change.
             parallel = Parallel(n_jobs, max_nbytes=None)
-            results = parallel(delayed(_call)(task) for task in tasks[first : first + wave])
+            results = parallel(delayed(_call)(task) for task in tasks[first : first + batch_size])
             bar.update(len(results))
             yield from results
 

@@ -1,6 +1,6 @@
 """Rows of unequal duration in one batch, as beat intervals make them.
 
-They are padded with NaN, which must not count as missing. So each is taken on its own.
+They are padded with NaN, which must not count as missing. So each is processed separately.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ def own_rows(batch: Batch) -> Iterator[Batch]:
         yield batch.derive(row[np.newaxis, ..., : n_samples(duration, batch.fs)])
 
 
-def _on_axis(part: Batch, like: Batch) -> Array:
+def _regrid(part: Batch, like: Batch) -> Array:
     """Return a row's values at the frequencies of a longer row, which may have more."""
     if part.layout not in ("spectra", "maps") or np.array_equal(part.frequency, like.frequency):
         return part.values
@@ -38,7 +38,7 @@ def padded(parts: list[Batch]) -> Batch:
     longest = max(parts, key=lambda part: part.values.size)
     values = np.full((len(parts), *longest.values.shape[1:]), np.nan)
     for row, part in zip(values, parts, strict=True):
-        own = _on_axis(part, longest)[0]
+        own = _regrid(part, longest)[0]
         row[..., : own.shape[-1]] = own
     durations = np.array([part.duration for part in parts])
     unequal = longest.layout != "spectra" and np.ptp(durations) > 0

@@ -1,4 +1,4 @@
-"""Weights of rows."""
+"""Sample weights."""
 
 from typing import Any
 
@@ -14,7 +14,10 @@ def read_sample_weight(sample_weight: Any, n_rows: int) -> Array:
     if weight.shape != (n_rows,):
         raise ValueError(f"sample_weight must have shape ({n_rows},), but has {weight.shape}.")
     if not (np.isfinite(weight) & (weight >= 0)).all():
-        raise ValueError("sample_weight must be finite, and not negative.")
+        raise ValueError(
+            f"sample_weight must be finite and not negative; got {weight.min():g} to "
+            f"{weight.max():g}."
+        )
     if not weight.any():
         raise ValueError("sample_weight must not be all zero.")
     return weight

@@ -20,7 +20,7 @@ from skresp._base.scoring import charged_r2
 from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
-from skresp.compose._inner import stated_fs
+from skresp.compose._union import stated_fs
 from skresp.rate import MedianVote
 
 
@@ -93,7 +93,7 @@ class EachChannel(OwnOutput, Step):
             dimension = str(whole.dims[1])
         names = whole[dimension].values.tolist()
         if len(set(names)) < len(names):
-            raise ValueError(f"EachChannel needs a name of its own for each channel, not {names}.")
+            raise ValueError(f"EachChannel needs a unique name for each channel; got {names}.")
         return {name: whole.isel({dimension: i}, drop=True) for i, name in enumerate(names)}
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -104,7 +104,7 @@ class EachChannel(OwnOutput, Step):
         X : array-like or xarray.DataArray of shape (n_windows, n_channels, n_times)
             One window a row.
         y : array-like of shape (n_windows,), optional
-            Reference rates, per minute.
+            Reference rates in breaths/min.
         sample_weight : array-like of shape (n_windows,), optional
             Weights of the windows, for the estimator's last step if it learns.
 
@@ -188,7 +188,7 @@ class EachChannel(OwnOutput, Step):
 
     @available_if(_gives_rates)
     def predict(self, X: Any) -> Array:
-        """Return the median rate of the channels that give one, per minute.
+        """Return the median rate of the channels that give one, in breaths/min.
 
         Parameters
         ----------
@@ -203,7 +203,7 @@ class EachChannel(OwnOutput, Step):
 
     @available_if(_gives_rates)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R², counting each unanswered window as the worst answer from 4 to 60."""
+        """Return R², counting each unanswered window as the worst answer in 4-60 breaths/min."""
         return charged_r2(y, self.predict(X), sample_weight)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

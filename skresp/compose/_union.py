@@ -1,5 +1,6 @@
 """Joining signals into channels."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,16 +11,15 @@ from skresp._base import validation
 from skresp._base.batch import SERIES, Batch
 from skresp._base.estimators import SignalTransformer
 from skresp._base.params import POSITIVE, Rules
-from skresp._base.pipelines import steps_of
+from skresp._base.pipelines import first_steps, input_for, steps_of
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.resampling import resample_with_gaps
-from skresp.compose._inner import input_of, stated_fs
 
 
 class ChannelUnion(SignalTransformer):
     """Run several steps on the same input, and join their signals as channels.
 
-    scikit-learn's ``FeatureUnion`` would lay the signals end to end, and lose their sampling rate.
+    scikit-learn's ``FeatureUnion`` would concatenate the signals, and lose their sampling rate.
     This step gives ``(window, channel, time)``, as :class:`~skresp.extraction.Surrogates` does.
 
     Parameters
@@ -84,13 +84,17 @@ class ChannelUnion(SignalTransformer):
     def _check_params(self) -> None:
         super()._check_params()
         if not self._members() or len(self._named()) < len(self.transformer_list):
-            raise ValueError("transformer_list needs at least one step, and a name for each.")
+            raise ValueError(
+                "transformer_list needs at least one step, and a unique name for each; got "
+                f"{len(self.transformer_list)} steps named {list(self._named())}."
+            )
         for name, member in self._members().items():
             if not hasattr(member, "transform") or any(
                 get_tags(step).requires_fit for step in steps_of(member)
             ):
                 raise ValueError(
-                    f"transformer_list takes steps that need no training, and {name!r} is none."
+                    f"transformer_list takes transformers that need no training; got {name!r}. "
+                    "Put trained steps after the ChannelUnion."
                 )
 
     def _given_fs(self) -> float | None:
@@ -103,14 +107,14 @@ class ChannelUnion(SignalTransformer):
         size, parts = n_samples(batch.duration, self.to), []
         names: list[str] = []
         for name, member in self._members().items():
-            found = self._series_of(name, member, batch)
+            found = self._transform_member(name, member, batch)
             parts.append(self._resampled(found, size))
-            names += _names_of(found, name, taken=names)
+            names += _channel_names(found, name, taken=names)
         values = np.concatenate(parts, axis=1)
         return batch.derive(values, "channels", fs=float(self.to), axis=np.array(names))
 
-    def _series_of(self, name: str, member: Any, batch: Batch) -> Batch:
-        found = member.transform(input_of(member, batch))
+    def _transform_member(self, name: str, member: Any, batch: Batch) -> Batch:
+        found = member.transform(_member_input(member, batch))
         if not isinstance(found, Batch) and "time" not in getattr(found, "dims", ()):
             raise ValueError(
                 f"ChannelUnion joins signals, but {name!r} gives a table. Join rates and features "
@@ -128,9 +132,20 @@ class ChannelUnion(SignalTransformer):
         return out
 
 
-def _names_of(found: Batch, step: str, taken: list[str]) -> list[str]:
+def _channel_names(found: Batch, step: str, taken: list[str]) -> list[str]:
     """Name a step's channels. Where their own names are missing or taken, its name comes first."""
     if found.layout == "signals":
         return [step]
     own = list(map(str, range(found.n_channels) if found.axis is None else found.axis))
     return own if found.axis is not None and not {*own} & {*taken} else [f"{step}_{n}" for n in own]
+
+
+def stated_fs(members: Iterable[Any]) -> float | None:
+    """Return the sampling rate that a user gave to the first step of one of them."""
+    firsts = (step for member in members for step in first_steps(member))
+    return next((step.fs for step in firsts if getattr(step, "fs", None)), None)
+
+
+def _member_input(member: Any, rows: Batch) -> Any:
+    """A step from another package gets a DataArray, as it would in a Pipeline."""
+    return rows if input_for(steps_of(member), rows) is rows else rows.to_xarray()

@@ -1,4 +1,4 @@
-"""What all decompositions share."""
+"""Helpers for all decompositions and mode selectors."""
 
 from collections.abc import Callable
 from os import PathLike

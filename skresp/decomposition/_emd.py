@@ -56,21 +56,21 @@ class EMD(SignalTransformer):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     n_imfs : int, default=10
-        The most IMFs to extract.
+        Maximum number of IMFs.
     stop : {"sd", "rilling", "fixed"}, default="sd"
-        When an IMF is done. "sd": a sift removes less than `tol` of its energy. "rilling": the
-        envelopes' mean is under `tol` amplitudes 95% of the time, and always under ten times
+        The stop rule. "sd": a sift removes less than `tol` of its energy. "rilling": the
+        envelopes' mean is under `tol` amplitudes 95% of the time, and always under 10 times
         that. "fixed": after `max_sifts`.
     tol : float, default=0.05
         The threshold of the stop rule.
     max_sifts : int, default=50
-        The most sifts for one IMF.
+        Maximum number of sifting iterations for one IMF.
     engine : {"numba", "emd"}, default="numba"
         skresp's compiled sifter, or the sift of the ``emd`` package, which is under the GPL.
     memory : path or joblib.Memory, optional
-        A cache of each row's result. A search then sifts a window once, in whichever fold.
+        A folder that keeps each row's result on disk, across processes and runs.
     n_jobs : int, optional
-        Threads, over rows.
+        Number of threads, which divide the rows.
 
     References
     ----------
@@ -133,7 +133,7 @@ class EMD(SignalTransformer):
 
 _ENSEMBLE_DOC = """
 
-    Takes and gives what :class:`EMD` does. The residue is the input less the IMFs, so they always
+    Takes and gives what :class:`EMD` does. The residue is the input minus the IMFs, so they always
     sum to the input. Every row gets the same noise, so its result does not depend on the batch.
 
     Parameters
@@ -143,9 +143,9 @@ _ENSEMBLE_DOC = """
     n_ensembles : int, default=20
         Number of noise draws.
     noise : float, default=0.2
-        Deviation of the noise, relative to the signal's.
+        Standard deviation of the noise, relative to the signal's.
     stop, max_sifts : default="fixed", 10
-        As in :class:`EMD`. A fixed number keeps the members' modes in step with each other.
+        As in :class:`EMD`. A fixed number keeps the members' modes aligned.
     random_state : int, RandomState or None, default=0
         Seeds the noise.
 
@@ -208,7 +208,7 @@ class _Ensemble(EMD):
 class EEMD(_Ensemble):
     __doc__ = """Ensemble EMD: the mean of the IMFs of noisy copies of the signal.
 
-    Gaussian noise keeps each mode to its own band, and some of it stays in the result.\
+    Gaussian noise reduces mode mixing, and some of it stays in the result.\
 """ + _ENSEMBLE_DOC.format(
         name="EEMD", reference="Wu and Huang, 2009. doi:10.1142/S1793536909000047"
     )

@@ -2,7 +2,6 @@
 
 import logging.config
 import threading
-import warnings
 from typing import Any
 from unittest import mock
 
@@ -16,14 +15,13 @@ _LOCK = threading.Lock()
 
 def _load() -> Any:
     # On import it configures logging, which disables and closes the caller's loggers.
-    with _LOCK, mock.patch.object(logging.config, "dictConfig"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _LOCK, mock.patch.object(logging.config, "dictConfig"):
         import emd
     return emd
 
 
 def add_imfs(x: Array, total: Array, stop: int, tol: float, max_sifts: int) -> None:
-    """Do what our own `add_imfs` does.
+    """Sift `x` and add its IMFs to `total`, like `_sifter.add_imfs`.
 
     Only the package's single-IMF sift is called. Its ensembles reseed NumPy's global generator
     and fail on members with different numbers of modes, and its outer loop fails on flat input.
@@ -37,7 +35,7 @@ def add_imfs(x: Array, total: Array, stop: int, tol: float, max_sifts: int) -> N
             return
         try:
             found, _ = emd.sift.get_next_imf(rest, 1, max_sifts, stop_method=STOPS[stop], **options)
-        except emd.support.EMDSiftCovergeError:  # it gives up at the limit, where we stop
+        except emd.support.EMDSiftCovergeError:  # it raises at `max_sifts`, where skresp stops
             found, _ = emd.sift.get_next_imf(rest, 1, max_sifts, stop_method="fixed", **options)
         if np.array_equal(found, rest) and STOPS[stop] != "rilling":
             return  # it found no envelope

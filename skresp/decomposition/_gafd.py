@@ -52,7 +52,7 @@ def extended(x: Array, m: int, extension: str) -> Array:
 
 
 @vector_kernel
-def _slide(padded: Array, window: Array) -> Array:
+def _correlate(padded: Array, window: Array) -> Array:
     out = np.zeros(len(padded) - len(window) + 1)
     for k in range(len(window)):
         shifted = padded[k : k + len(out)]
@@ -64,7 +64,7 @@ def _slide(padded: Array, window: Array) -> Array:
 def instantaneous_mean(padded: Array, window: Array) -> Array:
     """Equation 3."""
     if len(window) < 100:
-        return _slide(padded, window)
+        return _correlate(padded, window)
     n = fft.next_fast_len(len(padded), real=True)
     return fft.irfft(fft.rfft(padded, n) * fft.rfft(window, n), n)[len(window) - 1 : len(padded)]
 
@@ -106,8 +106,8 @@ def sift(
 class GAFD(SignalTransformer):
     """Gaussian average filtering decomposition.
 
-    Each round takes a Gaussian moving average whose length follows the spacing of the extrema.
-    What the average removes is an IMF, and the next round runs on the average.
+    Each iteration takes a Gaussian moving average whose length follows the spacing of the extrema.
+    What the average removes is an IMF, and the next iteration runs on the average.
 
     Takes signals. Gives ``(window, mode, time)``: `n_imfs` IMFs, fastest first and zero where the
     decomposition stopped early, then the residue. They sum to the input.
@@ -117,19 +117,19 @@ class GAFD(SignalTransformer):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     n_imfs : int, default=8
-        The most IMFs to extract.
+        Maximum number of IMFs.
     epsilon : float, default=1.8
         Length of the window, relative to the spacing of the extrema. Useful from 1.1 to 3.
     alpha : float, default=4.0728
         Half the window's length, in standard deviations.
     extension : {"double-symmetric", "reflection", "periodic", "constant"}
-        How the signal goes on past its ends. The default mirrors it in time and about its mean.
+        The boundary extension. The default mirrors it in time and about its mean.
     max_energy_ratio : float, default=20
         Stop once ``10 log10(|signal| / |remainder|)`` exceeds this.
     tol : float, default=0.001
-        Stop, dropping the round, once its average keeps less than this share of the energy.
+        Stop, without this IMF, once the average keeps less than this share of the energy.
     memory : path or joblib.Memory, optional
-        A cache of each row's result, as in :class:`EMD`.
+        A cache on disk, as in :class:`EMD`.
 
     Notes
     -----

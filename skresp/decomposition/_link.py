@@ -14,7 +14,7 @@ from skresp._signal.spectrum import peak_frequency
 
 
 def align(a: Array, b: Array, skip: float) -> list[tuple[int, int]]:
-    """Match two sequences in order at the least cost: |a - b| a match, `skip` a lone item."""
+    """Match two sequences in order at minimum cost: |a - b| for a match, `skip` for a gap."""
     cost = skip * np.add.outer(np.arange(len(a) + 1.0), np.arange(len(b) + 1.0))
     move = np.zeros(cost.shape, dtype=int)
     for i, j in np.ndindex(len(a), len(b)):
@@ -49,7 +49,7 @@ def link_imfs(modes: Any, fs: float | None = None, *, max_ratio: float = 2.0) ->
     -------
     pandas.DataFrame
         A row for each IMF found: the positions ``window`` and ``mode``, its ``link``, and its
-        peak ``rate`` per minute.
+        peak ``rate`` in breaths/min.
 
     Examples
     --------

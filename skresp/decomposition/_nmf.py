@@ -18,12 +18,12 @@ def project(x: Array, sparseness: float) -> Array:
     s, free = x + (l1 - x.sum()) / n, np.ones(n)
     for _ in range(n):
         centre = free * (l1 / free.sum())
-        away = s - centre
-        if (away * away).sum() <= 1e-24 * l2 * l2:  # all directions are equally near
-            away = -free / free.sum()
-            away[free.argmax()] += 1
-        room = max(l2 * l2 - (centre * centre).sum(), 0.0)
-        s = centre + np.sqrt(room / ((away * away).sum() + TINY)) * away
+        direction = s - centre
+        if (direction * direction).sum() <= 1e-24 * l2 * l2:  # all directions are equally near
+            direction = -free / free.sum()
+            direction[free.argmax()] += 1
+        radius_squared = max(l2 * l2 - (centre * centre).sum(), 0.0)
+        s = centre + np.sqrt(radius_squared / ((direction * direction).sum() + TINY)) * direction
         if s.min() >= 0:
             break
         free = free * (s > 0)
@@ -60,7 +60,7 @@ def _update_sources(v: Array, w: Array, h: Array) -> None:
 
 
 @kernel
-def sparse_nmf(v: Array, sparseness: float, n_rounds: int = 100) -> tuple[Array, Array]:
+def sparse_nmf(v: Array, sparseness: float, max_iter: int = 100) -> tuple[Array, Array]:
     """Factor `v` as w @ h of rank 2, where each column of `w` has the given sparseness.
 
     It starts from the two strongest rows, so the result is deterministic.
@@ -68,7 +68,7 @@ def sparse_nmf(v: Array, sparseness: float, n_rounds: int = 100) -> tuple[Array,
     strongest = np.argsort(-(v * v).sum(axis=1))[:2]
     h, w = v[strongest], np.zeros((len(v), 2))
     w[strongest[0], 0] = w[strongest[1], 1] = 1.0
-    for _ in range(n_rounds):
+    for _ in range(max_iter):
         cross, gram = _inner(v, h), _inner(h, h)
         before = w.copy()
         for r in range(2):

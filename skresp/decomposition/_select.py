@@ -22,7 +22,7 @@ class IMFSelector(SignalTransformer):
     Parameters
     ----------
     rate_range : (float, float), default=(5.4, 21)
-        Rates per minute that qualify an IMF. The default is Lin's band of 0.09 to 0.35 Hz.
+        Rates in breaths/min that qualify an IMF. The default is Lin's band of 0.09 to 0.35 Hz.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     by : {"mean", "peak"}, default="mean"

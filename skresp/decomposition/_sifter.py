@@ -8,8 +8,8 @@ from skresp._signal.lanes import LANES, lowest_bit, put_cubic, steps_over
 from skresp._signal.spline import CURVE, GAP, SLOPE, solve
 
 STOPS = ("sd", "rilling", "fixed")
-_MIRRORED = 2  # extrema of each kind that are reflected past each end
-_LEVEL = 1e-12  # a step this small is rounding error, and counts as level
+_N_MIRRORED = 2  # extrema of each kind that are reflected past each end
+_FLAT_TOL = 1e-12  # a step this small is rounding error, and counts as flat
 
 
 @kernel
@@ -25,7 +25,7 @@ def find_extrema(x: Array, maxima: Array, minima: Array) -> tuple[int, int]:
     direction = 0
     while i < last:
         begin = i
-        while i < last and abs(x[i + one] - x[i]) <= _LEVEL:
+        while i < last and abs(x[i + one] - x[i]) <= _FLAT_TOL:
             i += one
         if i == last:
             break
@@ -35,7 +35,7 @@ def find_extrema(x: Array, maxima: Array, minima: Array) -> tuple[int, int]:
                 minima[n_min] = middle
                 n_min += 1
             direction = 1
-            while i < last and x[i + one] - x[i] > _LEVEL:
+            while i < last and x[i + one] - x[i] > _FLAT_TOL:
                 i += one
         else:
             if direction > 0:
@@ -43,24 +43,24 @@ def find_extrema(x: Array, maxima: Array, minima: Array) -> tuple[int, int]:
                 n_max += 1
             direction = -1
             i += one
-            while i < last and x[i + one] - x[i] < -_LEVEL:
+            while i < last and x[i + one] - x[i] < -_FLAT_TOL:
                 i += one
     return n_max, n_min
 
 
 @kernel
-def _find_turns(x: Array, at: Array, maxima: Array, minima: Array) -> tuple[int, int]:
-    """Do what `find_extrema` does. Without plateaus, a bit for each step does it faster."""
+def _find_extrema_bitwise(x: Array, at: Array, maxima: Array, minima: Array) -> tuple[int, int]:
+    """A faster `find_extrema`, on bit masks of the slopes. It falls back at a plateau."""
     n, before, one = 0, np.uint64(x[1] > x[0]), np.uint64(1)
     for first in range(0, len(x) - 1, 64):
         rises = holds = np.uint64(0)
         count = min(64, len(x) - 1 - first)
         if count == 64:
-            rises, holds = steps_over(x, first, _LEVEL), steps_over(x, first, -_LEVEL)
+            rises, holds = steps_over(x, first, _FLAT_TOL), steps_over(x, first, -_FLAT_TOL)
         else:
             for j in range(count):
-                rises |= np.uint64(x[first + j + 1] - x[first + j] > _LEVEL) << np.uint64(j)
-                holds |= np.uint64(x[first + j + 1] - x[first + j] > -_LEVEL) << np.uint64(j)
+                rises |= np.uint64(x[first + j + 1] - x[first + j] > _FLAT_TOL) << np.uint64(j)
+                holds |= np.uint64(x[first + j + 1] - x[first + j] > -_FLAT_TOL) << np.uint64(j)
         if rises != holds:
             return find_extrema(x, maxima, minima)
         turns = (rises ^ (rises << one | before)) & (~np.uint64(0) >> np.uint64(64 - count))
@@ -96,7 +96,7 @@ def _mirror(x: Array, own: Array, other: Array, end: int, sign: float, out: Arra
         out[0, n], out[1, n] = end, x[end]
         n += 1
     for index in own:
-        if index != axis and n < _MIRRORED:
+        if index != axis and n < _N_MIRRORED:
             out[0, n], out[1, n] = 2 * axis - index, x[index]
             n += 1
     # The outermost knot must lie beyond the end, or the spline would extrapolate.
@@ -110,7 +110,7 @@ def _mirror(x: Array, own: Array, other: Array, end: int, sign: float, out: Arra
 def spline(t: Array, y: Array, work: Array, out: Array) -> None:
     """Evaluate the natural cubic spline through (t, y) at 0, 1, ..., which the knots must span.
 
-    Each piece runs on to a multiple of `LANES`, so so many samples at the end of `out` are spare.
+    Each piece runs on to a multiple of `LANES`, so `out` needs that many spare samples.
     """
     solve(t, y, work)
     linear, curve, cubic = work[SLOPE], work[CURVE], work[GAP]
@@ -129,7 +129,7 @@ def spline(t: Array, y: Array, work: Array, out: Array) -> None:
 @kernel
 def _envelope(x: Array, own: Array, other: Array, sign: float, work: Array, out: Array) -> None:
     t, y, ends = work[4], work[5], work[6:8]
-    near = _MIRRORED + 1
+    near = _N_MIRRORED + 1
     n = _mirror(x, own[:near], other[:near], 0, sign, ends)
     for k in range(n):
         t[k], y[k] = ends[0, n - 1 - k], ends[1, n - 1 - k]
@@ -144,7 +144,7 @@ def _envelope(x: Array, own: Array, other: Array, sign: float, work: Array, out:
 
 @vector_kernel
 def _subtract_mean(h: Array, upper: Array, lower: Array) -> float:
-    """Take the envelopes' mean from `h`, and return the share of the energy that it held."""
+    """Subtract the envelopes' mean from `h`, and return the share of the energy that it held."""
     change = energy = 0.0
     for i in range(len(h)):
         mean = 0.5 * (upper[i] + lower[i])
@@ -173,12 +173,12 @@ def add_imfs(x: Array, total: Array, stop: int, tol: float, max_sifts: int) -> N
     rest, h, upper, lower = x.copy(), np.empty(n), np.empty(n + LANES), np.empty(n + LANES)
     at = np.empty(n, np.int64)
     maxima, minima = np.empty(n // 2 + 2, np.int64), np.empty(n // 2 + 2, np.int64)
-    work = np.empty((8, n // 2 + 4 * _MIRRORED + 4))
+    work = np.empty((8, n // 2 + 4 * _N_MIRRORED + 4))
     for mode in range(len(total)):
         for i in range(n):
             h[i] = rest[i]
         for sift in range(max_sifts):
-            n_max, n_min = _find_turns(h, at, maxima, minima)
+            n_max, n_min = _find_extrema_bitwise(h, at, maxima, minima)
             if n_max + n_min < 3:
                 if sift == 0:
                     return

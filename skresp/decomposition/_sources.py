@@ -1,13 +1,10 @@
 """From a group of IMFs to one surrogate waveform (Lei et al. 2020, section 2.2)."""
 
-import warnings
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import fft
-from sklearn.decomposition import fastica
-from sklearn.exceptions import ConvergenceWarning
+from scipy import fft, linalg
 
 from skresp._base.batch import Batch, is_residue
 from skresp._base.estimators import SignalTransformer, map_rows
@@ -26,12 +23,29 @@ def to_unit_range(sources: Array) -> Array:
     return 2 * (sources - low) / np.ptp(sources, axis=-1, keepdims=True) - 1
 
 
-def independent_sources(imfs: Array, seed: int) -> Array:
-    """Equation 5, at rank 2."""
-    with warnings.catch_warnings():
-        # Near-Gaussian IMFs have no best rotation, and then any one will do.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return fastica(imfs.T, 2, max_iter=50, random_state=seed % 2**32)[2].T
+def _orthogonalize(matrix: Array) -> Array:
+    """Return the nearest orthogonal matrix: FastICA's symmetric decorrelation."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
+def independent_sources(imfs: Array, seed: int, max_iter: int = 50, tol: float = 1e-4) -> Array:
+    """Equation 5 at rank 2, by symmetric FastICA with the log-cosh contrast (Hyvärinen 1999).
+
+    Near-Gaussian IMFs have no best rotation, so any one will do after `max_iter`. scikit-learn's
+    FastICA warns then, and that warning cannot be silenced in a thread-safe way.
+    """
+    n_times = imfs.shape[-1]
+    loadings, _, components = linalg.svd(centre(imfs), full_matrices=False)
+    whitened = np.sqrt(n_times) * np.copysign(1, loadings[0, :2, np.newaxis]) * components[:2]
+    unmixing = _orthogonalize(np.random.RandomState(seed % 2**32).normal(size=(2, 2)))
+    for _ in range(max_iter):
+        g, previous = np.tanh(unmixing @ whitened), unmixing
+        slope = (1 - g**2).mean(axis=-1, keepdims=True)
+        unmixing = _orthogonalize(g @ whitened.T / n_times - slope * unmixing)
+        if (1 - np.abs((unmixing * previous).sum(axis=-1))).max() < tol:
+            break
+    return unmixing @ whitened
 
 
 def nonnegative_sources(imfs: Array, sparseness: float) -> Array:
@@ -64,7 +78,7 @@ class SourceFusion(SignalTransformer):
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        Per minute. The paper's range for the heart is (45, 153).
+        In breaths/min. The paper's range for the heart is (45, 153).
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sparseness : float, optional
@@ -138,7 +152,7 @@ class SourceFusion(SignalTransformer):
                 nonnegative_sources(group, self._sparseness()),
             )
         )
-        likeness = maximal_cross_correlation(ica, nmf)
-        i, j = np.unravel_index(likeness.argmax(), likeness.shape)
+        correlation = maximal_cross_correlation(ica, nmf)
+        i, j = np.unravel_index(correlation.argmax(), correlation.shape)
         fused = first_component(np.stack([ica[i], nmf[j]]))
         return fused if fused @ group.sum(axis=0) >= 0 else -fused

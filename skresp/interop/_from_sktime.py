@@ -5,6 +5,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
+from sktime.datatypes import mtype_to_scitype
+from sktime.regression.base import BaseRegressor
+from sktime.transformations.base import BaseTransformer
+from sktime.transformations.compose import FitInTransform
 
 from skresp._base import validation
 from skresp._base.batch import SERIES, Batch
@@ -14,7 +18,45 @@ from skresp._base.params import Rules, has_methods, output_container
 from skresp._base.weights import read_sample_weight
 from skresp._signal.arrays import Array, scatter
 from skresp._signal.spectrum import standardize
-from skresp.interop._rows_apart import keeping_rows_apart
+
+
+def _takes_single_series(transformer: BaseTransformer) -> bool:
+    return "Panel" not in mtype_to_scitype(np.ravel(transformer.get_tag("X_inner_mtype")).tolist())
+
+
+def _depends_on_row_order(transformer: BaseTransformer, panel: Array) -> bool:
+    """Test it: a panel transformer may still hold a model for each row, as Detrender does."""
+    rows = np.concatenate([panel[:2], panel[:1, :, ::-1]])
+    try:
+        fitted = transformer.clone().set_config(warnings="off").fit(rows)
+        first, again, reordered = (
+            np.asarray(fitted.transform(x.copy()), dtype=float) for x in (rows, rows, rows[::-1])
+        )
+    except Exception:  # it needs a target, more rows, or what an earlier step gives
+        return False
+    is_deterministic = np.array_equal(first, again, equal_nan=True)
+    return is_deterministic and not np.allclose(first, reordered[::-1], 1e-4, 1e-6, equal_nan=True)
+
+
+def _fit_per_row(estimator: Any, panel: Array) -> Any:
+    """Return a copy in which every single-series transformer, at any depth, is refitted per row.
+
+    sktime fits such a transformer once for each training row, and applies that fit to the test row
+    at the same position. A row's result would then depend on another row.
+    """
+    if type(estimator) in (list, tuple):
+        return type(estimator)(_fit_per_row(item, panel) for item in estimator)
+    if not isinstance(estimator, BaseTransformer | BaseRegressor):
+        return estimator
+    if isinstance(estimator, FitInTransform):
+        return estimator
+    learns = isinstance(estimator, BaseTransformer) and not estimator.get_tag("fit_is_empty")
+    if learns and _takes_single_series(estimator):
+        return FitInTransform(estimator)
+    params = estimator.get_params(deep=False)
+    copy = type(estimator)(**{key: _fit_per_row(item, panel) for key, item in params.items()})
+    copy.set_config(**estimator.get_config())
+    return FitInTransform(copy) if learns and _depends_on_row_order(copy, panel) else copy
 
 
 class _FromSktime(Step):
@@ -36,8 +78,11 @@ class _FromSktime(Step):
 
     def _fit_rows(self, panel: Array, y: Array | None) -> None:
         if len(panel) == 0:
-            raise ValueError(f"{type(self).__name__} got no usable window to fit on.")
-        self.estimator_ = keeping_rows_apart(self.estimator.clone(), panel).fit(panel, y)
+            raise ValueError(
+                f"{type(self).__name__} got no usable window to fit on: all are flat, mostly "
+                "missing, or without a reference."
+            )
+        self.estimator_ = _fit_per_row(self.estimator.clone(), panel).fit(panel, y)
 
     def _read_fitted(self, X: Any) -> Batch:
         check_is_fitted(self, "estimator_")
@@ -45,7 +90,7 @@ class _FromSktime(Step):
         if batch.n_times != n_times:
             raise ValueError(
                 f"{type(self).__name__} was fitted on rows of {n_times} samples, but got "
-                f"{batch.n_times}."
+                f"{batch.n_times}. Cut the rows to that length."
             )
         return batch
 
@@ -142,8 +187,8 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit a copy of the regressor on the usable rows that have a reference.
 
-        sktime's regressors take no weights, so rows are repeated: as often as whole weights up to
-        10 say, and otherwise in proportion, to three times their number.
+        sktime's regressors take no weights, so rows are repeated: exactly for integer weights up
+        to 10, and otherwise in proportion, to 3 times the number of rows.
         """
         panel, usable = self._panel(self._start_fit(X, None))
         rates = validation.check_target(y, len(usable), "FromSktimeRegressor")[usable]
@@ -153,7 +198,7 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
         return self
 
     def predict(self, X: Any) -> Array:
-        """Estimate each row's rate, per minute."""
+        """Estimate each row's rate in breaths/min."""
         panel, usable = self._panel(self._read_fitted(X))
         rates = self.estimator_.predict(panel) if len(panel) else []
         return scatter(np.asarray(rates, dtype=float).ravel(), usable)

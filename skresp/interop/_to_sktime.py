@@ -45,7 +45,7 @@ def _takes_channels(estimator: Any) -> bool:
     return "channels" in next((layouts for layouts in accepts if layouts != SERIES), SERIES)
 
 
-def _rows(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
+def _stack(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
     """Stack series as rows of `n_times` samples, cut or padded with NaN."""
     values = np.full((len(frames), frames[0].shape[1], n_times), np.nan)
     for row, frame in zip(values, frames, strict=True):
@@ -58,24 +58,29 @@ def _rows(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
     if first.fs is not None or None in rates:
         return values
     if np.ptp(rates) > 1e-4 * rates[0]:
-        raise ValueError("The series' time indexes give different sampling rates.")
+        raise ValueError(
+            f"The series' time indexes give different sampling rates, {min(rates):g} to "
+            f"{max(rates):g} Hz. Resample them to one."
+        )
     return Batch(values, "signals" if values.ndim == 2 else "channels", rates[0]).to_xarray()
 
 
 def _fit_copy(estimator: Any, frames: list[pd.DataFrame], y: Any) -> tuple[Any, int | None]:
     """Return a fitted copy, and the length that it needs: None if it is training-free."""
     n_times = min(map(len, frames))
-    fitted = clone(estimator).fit(_rows(frames, estimator, n_times), y)
+    fitted = clone(estimator).fit(_stack(frames, estimator, n_times), y)
     return fitted, n_times if split_training_free(estimator)[1] else None
 
 
-def _each(call: Callable[[Any], Any], frames: list[pd.DataFrame], owner: Any) -> list[Any]:
+def _apply_by_length(
+    call: Callable[[Any], Any], frames: list[pd.DataFrame], owner: Any
+) -> list[Any]:
     """Apply `call` to series of one length at a time, and return the results in their order."""
     lengths = np.array([owner.n_times_ or len(frame) for frame in frames])
     results: dict[int, Any] = {}
     for n_times in np.unique(lengths):
         rows = np.flatnonzero(lengths == n_times)
-        out = call(_rows([frames[i] for i in rows], owner.estimator_, n_times))
+        out = call(_stack([frames[i] for i in rows], owner.estimator_, n_times))
         results.update(zip(rows, out.to_numpy() if hasattr(out, "iloc") else out, strict=True))
     return [results[i] for i in range(len(frames))]
 
@@ -131,7 +136,7 @@ class ToSktimeTransformer(BaseTransformer):
 
     def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
         names, frames = _instances(X)
-        results = _each(self.estimator_.transform, frames, self)
+        results = _apply_by_length(self.estimator_.transform, frames, self)
         if not isinstance(results[0], xr.DataArray):
             return pd.DataFrame(results, names)  # NaN pads a series with fewer segments
         series = [_as_frame(result, frame) for result, frame in zip(results, frames, strict=True)]
@@ -183,10 +188,10 @@ class ToSktimeRegressor(BaseRegressor):
         return self
 
     def _predict(self, X: list[pd.DataFrame]) -> Array:
-        return np.array(_each(self.estimator_.predict, X, self))
+        return np.array(_apply_by_length(self.estimator_.predict, X, self))
 
     def score(self, X: Any, y: Any, multioutput: str = "uniform_average") -> Any:
-        """Return R², with unanswered series charged as in every skresp regressor."""
+        """Return R², with unanswered series penalized as in every skresp regressor."""
         y_true, rates = np.asarray(y), np.asarray(self.predict(X)).reshape(np.shape(y))
         charged = y_true + charged_errors(y_true, rates, "worst")
         return r2_score(y_true, charged, multioutput=multioutput)

@@ -21,7 +21,7 @@ class ICC(NamedTuple):
 
 
 class BlandAltman(NamedTuple):
-    """Bias and 95% limits of agreement, per minute, each with its confidence interval."""
+    """Bias and 95% limits of agreement in breaths/min, each with its confidence interval."""
 
     bias: float
     sd: float
@@ -35,7 +35,7 @@ class BlandAltman(NamedTuple):
 
 def _answered(y_true: Any, y_pred: Any, groups: Any, level: float) -> tuple[Array, Array, Any]:
     if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, not {level!r}.")
+        raise ValueError(f"level must lie between 0 and 1; got {level!r}.")
     y_true, y_pred, groups = paired(y_true, y_pred, groups)
     keep = np.isfinite(y_pred)
     return y_true[keep], y_pred[keep], None if groups is None else groups[keep]
@@ -49,12 +49,12 @@ def icc(y_true: Any, y_pred: Any, *, level: float = 0.95) -> ICC:
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
     level : float, default=0.95
-        Level of the confidence interval, which takes the windows for independent.
+        Level of the confidence interval, which assumes independent windows.
 
     Returns
     -------
     ICC
-        NaN with fewer than three pairs, or where nothing varies.
+        NaN with fewer than 3 pairs, or where nothing varies.
 
     References
     ----------
@@ -134,7 +134,7 @@ def bland_altman(
     subject = np.arange(n) if groups is None else np.unique(groups, return_inverse=True)[1]
     tail = (1 + level) / 2
     if 1 < subject.max() + 1 < n:
-        bias, sd, bias_margin, inward, outward = _repeated(difference, subject, tail)
+        bias, sd, bias_margin, inward, outward = _repeated_measures(difference, subject, tail)
     else:
         sd, t = float(difference.std(ddof=1)), stats.t.ppf(tail, n - 1)
         bias_margin = t * sd / np.sqrt(n)
@@ -152,8 +152,8 @@ def bland_altman(
     )
 
 
-def _repeated(difference: Array, subject: Array, tail: float) -> tuple[float, ...]:
-    """Return the bias, the deviation, the bias's margin, and a limit's inwards and outwards."""
+def _repeated_measures(difference: Array, subject: Array, tail: float) -> tuple[float, ...]:
+    """Return the bias, the SD, and the margins of the bias and of a limit (inner, outer)."""
     sizes = np.bincount(subject)
     n, k = len(difference), len(sizes)
     means = np.bincount(subject, difference) / sizes

@@ -1,4 +1,4 @@
-"""Matching found breaths to marked ones."""
+"""Matching detected breaths to annotated ones."""
 
 from typing import Any, NamedTuple
 
@@ -11,16 +11,16 @@ from skresp._signal.arrays import Array
 
 
 class BreathMatch(NamedTuple):
-    """How well found breaths agree with marked ones."""
+    """How well detected breaths agree with annotated ones."""
 
     precision: float
     recall: float
     f1: float
-    #: The hits' mean absolute distance from their marks, in seconds, without the delay.
+    #: The hits' mean absolute distance from their annotations, in seconds, without the delay.
     timing_error: float
-    #: The share of a cycle by which the found breaths lag, from -0.5 to 0.5.
+    #: The share of a cycle by which the detected breaths lag, from -0.5 to 0.5.
     delay: float
-    #: For each found breath, the position of the mark that it hit, or -1.
+    #: For each detected breath, the index of its annotation, or -1.
     matched: Array
 
 
@@ -28,36 +28,39 @@ def _times(breaths: Any, name: str) -> Array:
     column = breaths["time"] if isinstance(breaths, pd.DataFrame) and "time" in breaths else breaths
     times = np.asarray(column, dtype=float)
     if times.ndim != 1 or np.isinf(times).any():
-        raise ValueError(f"{name} must be the times of one recording's breaths, in seconds.")
+        raise ValueError(
+            f"{name} must be the finite times of one recording's breaths, in seconds; got an "
+            f"array of shape {times.shape} with {np.isinf(times).sum()} infinite values."
+        )
     return times
 
 
 def match_breaths(
     y_true: Any, y_pred: Any, *, tolerance: float = 0.25, remove_delay: bool = True
 ) -> BreathMatch:
-    """Match one recording's found breaths to its marked ones, one to one.
+    """Match one recording's detected breaths to its annotated ones, one to one.
 
-    A found breath is a hit if it lies within `tolerance` of a mark. Of several, the nearest is.
-    Distances are in cycles, from one mark to the next, so one rule suits slow and fast breathing.
+    The detection nearest to an annotation is a hit if it lies within `tolerance`. Distances are in
+    cycles, from one annotation to the next, so one tolerance suits slow and fast breathing.
     Breaths at the right rate but at random phases score about 0.5. Average over recordings.
 
     Parameters
     ----------
     y_true : array-like of shape (n_marked,)
-        Times in seconds, of two breaths or more. NaN and repeats are left out.
+        Times in seconds, of at least 2 breaths. NaN and repeats are left out.
     y_pred : array-like of shape (n_found,) or pandas.DataFrame
         Times in seconds, or the table of :func:`~skresp.estimate_breaths`.
     tolerance : float, default=0.25
         As a share of a cycle.
     remove_delay : bool, default=True
-        First take off the circular mean of the delay. Every sensor has a delay of its own, and
-        marks may lie at any point of the breath.
+        First subtract the circular mean of the delay. Every sensor has a delay of its own, and
+        annotations may lie at any point of the breath.
 
     Returns
     -------
     BreathMatch
         ``precision``, ``recall`` and ``f1``, which are 0 if nothing was found; ``timing_error`` in
-        seconds; the ``delay`` that was taken off, in cycles; and the ``matched`` marks.
+        seconds; the ``delay`` that was subtracted, in cycles; and the ``matched`` annotations.
 
     Examples
     --------
@@ -72,7 +75,7 @@ def match_breaths(
     marks, positions = np.unique(given, return_index=True)
     marks, positions = marks[~np.isnan(marks)], positions[~np.isnan(marks)]
     if len(marks) < 2:
-        raise ValueError("match_breaths needs two marked breaths or more, to know a cycle.")
+        raise ValueError(f"match_breaths needs at least 2 annotated breaths; got {len(marks)}.")
     known, matched = np.flatnonzero(~np.isnan(found)), np.full(len(found), -1)
     if len(known) == 0:
         return BreathMatch(0.0, 0.0, 0.0, np.nan, np.nan, matched)
@@ -81,7 +84,9 @@ def match_breaths(
     cycles = interpolate.make_interp_spline(marks, numbers, k=1)(found[known])
     # Breaths beyond the marks have no cycle to be early or late in.
     inside = (cycles > -0.5) & (cycles < len(marks) - 0.5)
-    delay = remove_delay * np.angle(np.exp(2j * np.pi * cycles[inside]).sum()) / (2 * np.pi)
+    delay = (
+        np.angle(np.exp(2j * np.pi * cycles[inside]).sum()) / (2 * np.pi) if remove_delay else 0.0
+    )
     cycles -= delay
     nearest = np.rint(cycles).clip(0, len(marks) - 1).astype(int)
     distance = np.abs(cycles - nearest)

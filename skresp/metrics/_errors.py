@@ -1,6 +1,6 @@
 """Errors of estimated rates.
 
-All take the reference and the estimate, per minute, and skip rows that have no reference.
+All take the reference and the estimate in breaths/min, and skip rows that have no reference.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ def _mean(values: Array, weight: Array) -> Any:
 
 
 def _median(values: Array, weight: Array) -> Any:
-    """As if each value were repeated by its weight."""
+    """Return the weighted median."""
     order = values.argsort()
     below = weight[order].cumsum() / weight.sum()
     return values[order][np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])].mean()
@@ -43,10 +43,10 @@ def mean_absolute_error(
     Parameters
     ----------
     y_true, y_pred : array-like of shape (n_windows,)
-        Reference and estimated rates, per minute. NaN in `y_pred` is an unanswered window.
+        Reference and estimated rates in breaths/min. NaN in `y_pred` is an unanswered window.
     penalty : float, "worst" or None, default=None
-        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60 a
-        minute. None leaves such windows out: report :func:`coverage` beside the result.
+        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60
+        breaths/min. None leaves such windows out: report :func:`coverage` beside the result.
     sample_weight : array-like of shape (n_windows,), optional
         A weight of 2 counts a window twice. All errors and coverages here take it.
 
@@ -100,7 +100,7 @@ def coverage(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
 def coverage_probability(
     y_true: Any, y_pred: Any, *, tolerance: float = 2.0, sample_weight: Any = None
 ) -> float:
-    """Return the share of windows answered within `tolerance` a minute: CP2, by default.
+    """Return the share of windows answered within `tolerance` breaths/min: CP2, by default.
 
     An unanswered window is a miss.
 
@@ -131,6 +131,6 @@ def relative_accuracy(y_true: Any, y_pred: Any, *, sample_weight: Any = None) ->
     """
     y_true, y_pred, weight = weighted(y_true, y_pred, sample_weight)
     if (y_true <= 0).any():
-        raise ValueError("relative_accuracy divides by the reference, which must be above 0.")
+        raise ValueError(f"relative_accuracy needs references above 0; got {y_true.min():g}.")
     accuracy, counts = 1 - np.abs(y_pred - y_true) / y_true, np.isfinite(y_pred) & (weight > 0)
     return 100 * float(_mean(accuracy[counts], weight[counts])) if counts.any() else np.nan

@@ -10,7 +10,7 @@ from skresp.metrics import _errors
 
 
 def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> Any:
-    """Make a scorer that gives the negative error, and charges for unanswered windows.
+    """Make a scorer that gives the negative error, and penalizes unanswered windows.
 
     With scikit-learn's own scorers one NaN spoils the score, and a search then picks its first
     candidate.
@@ -20,8 +20,8 @@ def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> A
     error : {"mae", "median", "rmse", "max"}, default="mae"
         The error to minimize.
     penalty : float or "worst", default="worst"
-        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60 a
-        minute, so that silence never beats a guess. Pass a number to let abstaining pay.
+        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60
+        breaths/min, so that NaN never beats a guess. Pass a number to reward abstention.
 
     Returns
     -------
@@ -39,9 +39,9 @@ def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> A
     return make_scorer(getattr(_errors, ERRORS[error]), greater_is_better=False, penalty=penalty)
 
 
-#: The negative MAE, with unanswered windows charged.
+#: The negative MAE, with unanswered windows penalized.
 neg_mae_scorer = make_rate_scorer("mae")
-#: The negative RMS error, with unanswered windows charged.
+#: The negative RMS error, with unanswered windows penalized.
 neg_rmse_scorer = make_rate_scorer("rmse")
-#: The share of all windows answered within 2 a minute.
+#: The share of all windows answered within 2 breaths/min.
 cp2_scorer = make_scorer(_errors.coverage_probability)

@@ -15,7 +15,7 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
     Parameters
     ----------
     y_true, y_pred : array-like of shape (n_windows,)
-        Reference and estimated rates, per minute.
+        Reference and estimated rates in breaths/min.
     groups : array-like of shape (n_windows,), optional
         The subject of each window, for the limits of agreement.
 

@@ -20,7 +20,7 @@ def align_tracks(y_true: Any, track: xr.DataArray) -> tuple[Array, Array]:
     Parameters
     ----------
     y_true : array-like of shape (n_windows, n) or (n_windows,), or xarray.DataArray
-        Reference rates per minute, NaN where unknown. The columns of a plain array are evenly
+        Reference rates in breaths/min, NaN where unknown. The columns of a plain array are evenly
         spaced over the row, like a signal's samples, and `n` is free. A DataArray gives their
         times in its ``time`` coordinate.
     track : xarray.DataArray of dimensions (window, time)
@@ -43,7 +43,10 @@ def align_tracks(y_true: Any, track: xr.DataArray) -> tuple[Array, Array]:
     True
     """
     if not (isinstance(track, xr.DataArray) and track.dims == ("window", "time")):
-        raise ValueError("A track comes from transform, in a pipeline that ends with a tracker.")
+        raise ValueError(
+            f"track must be a DataArray of (window, time); got {type(track).__name__} of shape "
+            f"{np.shape(track)}. It comes from transform, in a pipeline that ends with a tracker."
+        )
     labelled = isinstance(y_true, xr.DataArray) and "time" in y_true.indexes
     reference = np.asarray(y_true.transpose(..., "time") if labelled else y_true, dtype=float)
     if reference.ndim == 1:
@@ -93,7 +96,7 @@ def make_track_scorer(error: str = "mae", *, penalty: float | str = "worst") -> 
     """Make a scorer that gives the negative error of a whole track.
 
     It calls ``transform``, and takes a ``y`` as described in :func:`align_tracks`. Unanswered
-    instants are charged. The parameters are those of :func:`make_rate_scorer`.
+    instants are penalized. The parameters are those of :func:`make_rate_scorer`.
 
     Examples
     --------

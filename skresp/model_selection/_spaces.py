@@ -1,4 +1,4 @@
-"""Ready search spaces for the named methods."""
+"""Predefined search spaces for the named methods."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from skresp._base.params import BOOLEAN, check_params, one_of
 from skresp.methods import make_method
 
 
-class Span(NamedTuple):
+class Range(NamedTuple):
     """A range of numbers, of which a grid takes the ends and the middle."""
 
     low: float
@@ -16,59 +16,68 @@ class Span(NamedTuple):
     log: bool = False
 
 
-_BAND = [[6, 45], [9, 30], [12, 24]]
-_EITHER = [False, True]
-_SEGMENT = {"segment": Span(4.0, 16.0, log=True)}
-_FOURIER = {"sigma": Span(3.0, 12.0, log=True), "rate_range": _BAND}
+_RATE_RANGES = [[6, 45], [9, 30], [12, 24]]
+_BOOLEAN = [False, True]
+_SEGMENT = {"segment": Range(4.0, 16.0, log=True)}
+_FOURIER = {"sigma": Range(3.0, 12.0, log=True), "rate_range": _RATE_RANGES}
 
 #: For each step, by its name in a pipeline, the parameters that matter most.
 _BY_STEP: dict[str, dict[str, Any]] = {
-    "gafd": {"epsilon": Span(1.2, 2.4)},
+    "gafd": {"epsilon": Range(1.2, 2.4)},
     "emd": {"stop": ["sd", "fixed"]},
     "eemd": {"noise": [0.1, 0.2]},
     "ceemd": {"noise": [0.1, 0.2]},
     "bandpass": {"order": [2, 3, 5]},
     "imfselector": {
         "prefer": ["steadiest", "strongest"],
-        "rate_range": [[5.4, 21], *_BAND[:2]],
+        "rate_range": [[5.4, 21], *_RATE_RANGES[:2]],
     },
-    "sourcefusion": {"sparseness": Span(0.3, 0.95)},
-    "hilbertmeanfrequency": {"extend": _EITHER, "weighted": _EITHER},
-    "morletscalogram": {"bandwidth": Span(1.0, 4.0, log=True)},
-    "spectralpeak": {"rate_range": _BAND, "taper": ["boxcar", "hann"]},
+    "sourcefusion": {"sparseness": Range(0.3, 0.95)},
+    "hilbertmeanfrequency": {"extend": _BOOLEAN, "weighted": _BOOLEAN},
+    "morletscalogram": {"bandwidth": Range(1.0, 4.0, log=True)},
+    "spectralpeak": {"rate_range": _RATE_RANGES, "taper": ["boxcar", "hann"]},
     "stft": _FOURIER,
     "fsst": _FOURIER,
     "vsst": _FOURIER,
-    "wsst": {"mu": Span(6.0, 14.0), "rate_range": _BAND},
-    "particletracker": {"sigma_w": Span(0.6, 5.0, log=True), "patience": [15, 40]},
+    "wsst": {"mu": Range(6.0, 14.0), "rate_range": _RATE_RANGES},
+    "particletracker": {"sigma_w": Range(0.6, 5.0, log=True), "patience": [15, 40]},
     "peaktracker": {"summary": ["median", "mean"]},
-    "rootmusic": {**_SEGMENT, "order": Span(5, 11)},
-    "eigenvector": {**_SEGMENT, "order": Span(5, 11)},
+    "rootmusic": {**_SEGMENT, "order": Range(5, 11)},
+    "eigenvector": {**_SEGMENT, "order": Range(5, 11)},
     "autoregressive": {**_SEGMENT, "method": ["forward-backward", "least-squares", "burg"]},
     "spectralmoment": {**_SEGMENT, "summary": ["median", "mean"]},
-    "hilbertphase": {"extend": _EITHER, "summary": ["median", "mean"]},
-    "peakinterval": {"threshold": Span(0.1, 0.5), "summary": ["median", "mean"]},
-    "smartfusion": {"max_spread": Span(2.0, 8.0, log=True), "rate_range": [[4, 65], *_BAND[:2]]},
-    "surrogates": {"repair": _EITHER},
-    "surrogatemix": {"loading": Span(0.125, 2.0, log=True)},
-    "spectralfusion": {"sharpness": Span(0.5, 2.0, log=True), "rate_range": [[4, 60], *_BAND[:2]]},
-    "learnedfusion": {"augmentation": Span(0.0, 3.0), "max_leaf_nodes": [15, 31]},
-    "pretrainedfusion": {"rate_range": [[4, 60], *_BAND[:2]]},
-    "context": {"strength": Span(0.0, 4.0), "span": Span(100.0, 900.0, log=True)},
+    "hilbertphase": {"extend": _BOOLEAN, "summary": ["median", "mean"]},
+    "peakinterval": {"threshold": Range(0.1, 0.5), "summary": ["median", "mean"]},
+    "smartfusion": {
+        "max_spread": Range(2.0, 8.0, log=True),
+        "rate_range": [[4, 65], *_RATE_RANGES[:2]],
+    },
+    "surrogates": {"repair": _BOOLEAN},
+    "surrogatemix": {"loading": Range(0.125, 2.0, log=True)},
+    "spectralfusion": {
+        "sharpness": Range(0.5, 2.0, log=True),
+        "rate_range": [[4, 60], *_RATE_RANGES[:2]],
+    },
+    "learnedfusion": {"augmentation": Range(0.0, 3.0), "max_leaf_nodes": [15, 31]},
+    "pretrainedfusion": {"rate_range": [[4, 60], *_RATE_RANGES[:2]]},
+    "context": {"strength": Range(0.0, 4.0), "span": Range(100.0, 900.0, log=True)},
     "multiphasefeatures": {"order": [4, 8]},
-    "acfpowerspectrum": {"cumulative": _EITHER},
-    "gbaregressor": {"learning_rate": Span(0.01, 0.2, log=True), "max_depth": [4, 6]},
-    "svregressor": {"epsilon": Span(0.1, 3.0, log=True), "C": Span(1.0, 100.0, log=True)},
-    "lstmregressor": {"dropout": Span(0.2, 0.5), "n_epochs": [50, 300]},
+    "acfpowerspectrum": {"cumulative": _BOOLEAN},
+    "gbaregressor": {"learning_rate": Range(0.01, 0.2, log=True), "max_depth": [4, 6]},
+    "svregressor": {"epsilon": Range(0.1, 3.0, log=True), "C": Range(1.0, 100.0, log=True)},
+    "lstmregressor": {"dropout": Range(0.2, 0.5), "n_epochs": [50, 300]},
 }
-#: For an adapted method, what is tuned otherwise, around settings of its own.
+#: Overrides for the adapted methods, centred on their own settings.
 _BY_METHOD: dict[str, dict[str, dict[str, Any]]] = {
-    "hgt-adapted": {"gafd": {"epsilon": Span(1.8, 3.0)}, "imfselector": {"rate_range": _BAND}},
-    "ceemd-adapted": {"imfselector": {"rate_range": _BAND}},
-    "wsst-particle-adapted": {"particletracker": {"sigma_gen": Span(0.5, 2.0, log=True)}},
-    "root-music-adapted": {"rootmusic": {"segment": Span(6.0, 14.0), "order": Span(8, 20)}},
+    "hgt-adapted": {
+        "gafd": {"epsilon": Range(1.8, 3.0)},
+        "imfselector": {"rate_range": _RATE_RANGES},
+    },
+    "ceemd-adapted": {"imfselector": {"rate_range": _RATE_RANGES}},
+    "wsst-particle-adapted": {"particletracker": {"sigma_gen": Range(0.5, 2.0, log=True)}},
+    "root-music-adapted": {"rootmusic": {"segment": Range(6.0, 14.0), "order": Range(8, 20)}},
     "cagba-adapted": {
-        "gbaregressor": {"learning_rate": Span(0.0125, 0.2, log=True), "max_depth": [3, 5]}
+        "gbaregressor": {"learning_rate": Range(0.0125, 0.2, log=True), "max_depth": [3, 5]}
     },
 }
 
@@ -85,8 +94,8 @@ def search_space(
     library : {"sklearn", "optuna"}, default="sklearn"
         Lists of values for ``GridSearchCV``, or distributions for ``OptunaSearchCV``.
     narrow : bool, default=False
-        Offer a ``rate_range`` narrower than the method's own. That wins on any cohort that breathes
-        alike, and then fails on people who breathe otherwise.
+        Offer a ``rate_range`` narrower than the method's own. That wins on any cohort with
+        similar rates, and then fails on other people.
     **options
         The method's own options, such as ``target="heart"``, as for :func:`~skresp.make_method`.
 
@@ -118,12 +127,12 @@ def search_space(
 
 def _own_and_wider(low: float, high: float) -> list[list[float]]:
     """Offer a wider range only to a method that cannot follow an adult's fast breathing."""
-    fastest = _BAND[0][1]
+    fastest = _RATE_RANGES[0][1]
     return [[low, high], [low, fastest]] if high < fastest else []
 
 
 def _as_grid(values: Any) -> list[Any]:
-    if not isinstance(values, Span):
+    if not isinstance(values, Range):
         return [tuple(value) if isinstance(value, list) else value for value in values]
     points = (np.geomspace if values.log else np.linspace)(values.low, values.high, 3)
     return [type(values.low)(round(point, 3)) for point in points]
@@ -132,7 +141,7 @@ def _as_grid(values: Any) -> list[Any]:
 def _as_distribution(values: Any) -> Any:
     from optuna import distributions
 
-    if isinstance(values, Span):
+    if isinstance(values, Range):
         if isinstance(values.low, int):
             return distributions.IntDistribution(values.low, int(values.high), values.log)
         return distributions.FloatDistribution(*values)

@@ -26,7 +26,7 @@ _ESTIMATORS = ["spectral-peak", "hilbert-mean", "ridge", "root-music", "gba", "s
 _MIX = {"surrogate": "all", "fuse": "mix", "low": 4.0, "high": 60.0}
 
 #: Named methods, or the points of the space nearest to them, which are tried first.
-STARTS: dict[str, dict[str, Any]] = {
+INITIAL_TRIALS: dict[str, dict[str, Any]] = {
     "hgt": {
         **{"surrogate": "signal", "resample_to": 100, "low": 5.4, "high": 21.0},
         **{"decomposition": "gafd", "epsilon": 1.8, "by": "mean", "prefer": "steadiest"},
@@ -81,12 +81,12 @@ STARTS: dict[str, dict[str, Any]] = {
         **{"relative": True, "learning_rate": 0.025, "max_depth": 3},
     },
 }
-#: What a trial means if it lacks one of the choices that format 1 did not have.
-UNSTATED = {"waveform": False, "fuse": "spectra", "ensemble": False, "relative": False}
+#: Defaults for the choices that trials of older stored studies lack.
+DEFAULT_CHOICES = {"waveform": False, "fuse": "spectra", "ensemble": False, "relative": False}
 
 
 def full_range(y: Array) -> tuple[float, float]:
-    """Return all that an adult can breathe, widened to hold the reference rates and faster."""
+    """Return the adult range, widened to cover the reference rates and their time-scaling."""
     low, high = np.quantile(y[y > 0], [0.01, 0.99]) if (y > 0).any() else RATE_RANGE
     return min(RATE_RANGE[0], float(round(0.9 * low, 1)) or 0.1), max(
         RATE_RANGE[1], round(1.5 * high)
@@ -126,14 +126,16 @@ def _fusion(trial: Any, band: tuple[float, float]) -> list[Any]:
         return [rate.SpectralFusion(band)]
     if name == "vote":
         return [Bandpass(band[0] / 60, band[1] / 60), EachChannel(rate.BreathCount())]
-    steps = [*_decomposition(trial, band, is_slow=True), *_estimator(trial, band)]
+    steps = [*_decomposition(trial, band, is_downsampled=True), *_estimator(trial, band)]
     if isinstance(steps[-1], tracking.RootMUSIC):  # the covariance spans a third of a segment
         steps[-1].set_params(order=round(1.4 * steps[-1].segment))
     return [extraction.SurrogateMix(band), *steps]
 
 
-def _decomposition(trial: Any, band: tuple[float, float], *, is_slow: bool = False) -> list[Any]:
-    """An ensemble of EMDs is affordable only if the signal `is_slow`: at a few Hz."""
+def _decomposition(
+    trial: Any, band: tuple[float, float], *, is_downsampled: bool = False
+) -> list[Any]:
+    """An ensemble of EMDs is affordable only if the signal `is_downsampled` to a few Hz."""
     choose = trial.suggest_categorical
     name = choose("decomposition", ["none", "bandpass", "gafd", "emd"])
     if name == "none":
@@ -143,7 +145,7 @@ def _decomposition(trial: Any, band: tuple[float, float], *, is_slow: bool = Fal
     step: Any = decomposition.EMD()
     if name == "gafd":
         step = decomposition.GAFD(epsilon=trial.suggest_float("epsilon", 1.2, 3.0, step=0.2))
-    elif is_slow and choose("ensemble", [False, True]):
+    elif is_downsampled and choose("ensemble", [False, True]):
         step = decomposition.CEEMD()
     by, prefer = choose("by", ["mean", "peak"]), choose("prefer", ["steadiest", "strongest"])
     return [step, decomposition.IMFSelector(band, by=by, prefer=prefer)]

@@ -9,12 +9,12 @@ import optuna
 import sqlalchemy.exc
 
 from skresp._base.estimators import FORMAT
-from skresp.model_selection._structure import STARTS, UNSTATED, surrogates_of
+from skresp.model_selection._structure import DEFAULT_CHOICES, INITIAL_TRIALS, surrogates_of
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hold back Optuna's line for each trial, which the progress bar replaces."""
+    """Suppress Optuna's log line for each trial, which the progress bar replaces."""
     level = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(max(level, optuna.logging.WARNING))
     try:
@@ -54,12 +54,16 @@ def open_study(
             "scores do not apply. Pass another study_name, or None."
         )
     study.set_user_attr("skresp", stored)
-    # A start that a killed search left running is queued again.
+    # An initial trial that a killed search left running is queued again.
     seen = {t.user_attrs.get("start") for t in study.trials if t.state.name != "RUNNING"}
-    room = n_trials - sum(t.state.name != "RUNNING" for t in study.trials)
-    suited = (s for s in STARTS if STARTS[s].get("surrogate", "all") in surrogates_of(kind))
-    for start in [start for start in suited if start not in seen][: max(room, 0)]:
-        study.enqueue_trial(UNSTATED | STARTS[start], {"start": start})
+    n_left = n_trials - sum(t.state.name != "RUNNING" for t in study.trials)
+    suited = (
+        s
+        for s in INITIAL_TRIALS
+        if INITIAL_TRIALS[s].get("surrogate", "all") in surrogates_of(kind)
+    )
+    for start in [start for start in suited if start not in seen][: max(n_left, 0)]:
+        study.enqueue_trial(DEFAULT_CHOICES | INITIAL_TRIALS[start], {"start": start})
     return study
 
 
@@ -73,7 +77,9 @@ def ranked(study: optuna.Study) -> list[tuple[float, dict[str, Any]]]:
     trials = study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
     ours = [t for t in trials if {"surrogate", "waveform"} & set(t.params)]
     distinct = {repr(sorted(t.params.items())): t for t in ours}.values()
-    return sorted(((abs(t.values[0]), UNSTATED | t.params) for t in distinct), key=lambda t: t[0])
+    return sorted(
+        ((abs(t.values[0]), DEFAULT_CHOICES | t.params) for t in distinct), key=lambda t: t[0]
+    )
 
 
 def n_finished(study: optuna.Study) -> int:

@@ -152,7 +152,7 @@ def test_a_unions_steps_are_set_replaced_and_dropped():
     ("steps", "cause"),
     [
         ([], "at least one"),
-        ([("a", RIAV()), ("a", RIFV())], "a name for each"),
+        ([("a", RIAV()), ("a", RIFV())], "a unique name for each"),
         ([GBARegressor()], "no training"),
         ([make_pipeline(RIAV(), SpectralPeak())], "FeatureUnion"),
         ([make_pipeline(RIAV(), WSST())], "PeakTracker"),

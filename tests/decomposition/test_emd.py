@@ -39,7 +39,7 @@ def test_extrema_of_noise_match_scipy(n):
             k = rng.integers(n - 1)
             x[k] = x[k + 1]  # a plateau
         at, maxima, minima = np.empty((3, n), dtype=np.int64)
-        n_max, n_min = _sifter._find_turns(x, at, maxima, minima)
+        n_max, n_min = _sifter._find_extrema_bitwise(x, at, maxima, minima)
         assert_array_equal(maxima[:n_max], signal.find_peaks(x)[0])
         assert_array_equal(minima[:n_min], signal.find_peaks(-x)[0])
 

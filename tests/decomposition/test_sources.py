@@ -4,11 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from signals import tone
+from sklearn.decomposition import fastica
 
 from skresp import make_method
 from skresp.datasets import load_bidmc
 from skresp.decomposition import SourceFusion, link_imfs
 from skresp.decomposition._nmf import project, sparse_nmf
+from skresp.decomposition._sources import independent_sources
 from skresp.metrics import relative_accuracy
 
 NOTHING = np.zeros(800)
@@ -34,6 +36,14 @@ def test_nmf_recovers_a_sparse_mixture():
     w, h = sparse_nmf(mixing @ sources, hoyer(mixing[:, 0]))
     assert_allclose(w @ h, mixing @ sources, atol=0.01)
     assert (np.corrcoef(h, sources)[:2, 2:].max(axis=0) > 0.999).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ica_matches_scikit_learn(seed):
+    rng = np.random.default_rng(seed)
+    mixed = rng.normal(size=(3, 3)) @ [tone(12), np.sign(tone(31)), 0.1 * rng.normal(size=800)]
+    expected = fastica(mixed.T, 2, random_state=seed)[2].T
+    assert_allclose(independent_sources(mixed, seed), expected, atol=1e-8)
 
 
 def test_groups_of_none_one_and_several():

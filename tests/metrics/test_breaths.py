@@ -24,7 +24,7 @@ def test_chance_is_a_half_and_nothing_is_zero():
     drifting = marks + np.random.default_rng(0).normal(0, 0.1, 4000).cumsum()
     assert match_breaths(marks, drifting).f1 == pytest.approx(0.5, abs=0.08)
     assert match_breaths(marks, [])[:3] == (0, 0, 0)
-    with pytest.raises(ValueError, match="two marked"):
+    with pytest.raises(ValueError, match="at least 2 annotated"):
         match_breaths([1], [1])
 
 
