@@ -7,7 +7,6 @@ import json
 import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
-from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType
 from typing import Any
@@ -148,22 +147,8 @@ _RELEASED_MODULES = {
     "tracking._subspace": "Eigenvector RootMUSIC",
 }
 #: The private classes in streams stored by those releases.
-_STREAM_PARTS = {
-    "BeatBuffer": "_run.buffers.BeatBuffer",
-    "BeatClock": "_base.interval_input.BeatClock",
-    "ByWindow": "_run.engine.Engine",
-    "Engine": "_run.engine.Engine",
-    "Filter": "_fusions.distribution.Filter",
-    "InContext": "_run.engine.Engine",
-    "Intervals": "_base.interval_input.Intervals",
-    "Listed": "_base.interval_input.Listed",
-    "LostSamples": "_clock.stream.LostSamples",
-    "SampleBuffer": "_run.buffers.SampleBuffer",
-    "_Backlog": "_clock.stream._Backlog",
-    "_LossCounter": "_clock.stream._LossCounter",
-    "_Packet": "_clock.stream._Packet",
-    "_Schedule": "_clock.stream._Schedule",
-}
+_STREAM_PARTS = """BeatBuffer BeatClock ByWindow Engine Filter InContext Intervals Listed
+LostSamples SampleBuffer _Backlog _LossCounter _Packet _Schedule"""
 
 
 class StreamPart:
@@ -176,9 +161,8 @@ def _find_released(module: str, name: str) -> Any:
     if name in _RELEASED_MODULES.get(path, "").split():
         if name == "_NotGiven":  # the default of a stream's `kind`
             return str
-        if name in _STREAM_PARTS:
-            home, _, name = _STREAM_PARTS[name].rpartition(".")
-            return getattr(import_module(f"skresp.{home}"), name)
+        if name in _STREAM_PARTS.split():
+            return StreamPart
         root = sys.modules["skresp"]
         if name in root.__all__:
             return getattr(root, name)
@@ -225,6 +209,74 @@ class _ReleasedModuleImporter:
 def install_importer() -> None:
     """Let pickle, joblib and skops import the private modules that old files name."""
     sys.meta_path.insert(0, _ReleasedModuleImporter())
+
+
+# Streams. Up to 0.3.0 they held private objects, which load as `StreamPart`, and had no format.
+
+STREAM_FORMAT = 1
+
+
+def _upgrade_lost_samples(lost: Any) -> dict[str, Any]:
+    if hasattr(lost, "_counter"):  # 0.3.0
+        counter = lost._counter
+        state = vars(counter.schedule) | vars(counter.backlog)
+        state |= {f"packet_{name}": value for name, value in vars(counter.packet).items()}
+        state |= {"stamps": counter.stamps, "n_unchecked": counter.n_unchecked}
+    else:
+        kept = ("period", "tolerance", "due", "n_late", "stamps", "n_unchecked")
+        state = {name: getattr(lost, f"_{name}") for name in kept}
+        state |= {"n_undecided": lost._n_waiting, "n_packets": lost._n_late_packets}
+        state |= {"packet_size": lost._packet, "packet_is_expected": lost._is_expected}
+    origin = None if lost._origin is None else lost._origin.isoformat()
+    return state | {"origin": origin, "waiting": lost._waiting}
+
+
+def _upgrade_buffer(stream: dict[str, Any]) -> dict[str, Any]:
+    buffer = stream["_buffer"]
+    if "_n_done" in stream:  # 0.1.0 kept the samples in the stream itself
+        state = {name: stream[f"_{name}"] for name in ("fs", "n_dropped", "n_done")}
+        return state | {"samples": buffer, "names": [], "lost": None}
+    if hasattr(buffer, "samples"):
+        state = {name: getattr(buffer, name) for name in ("fs", "samples", "n_dropped", "n_done")}
+        return state | {"names": [], "lost": _upgrade_lost_samples(buffer._lost)}
+    if buffer._clock is not None:
+        buffer._clock.caller = vars(buffer._clock).pop("who")
+    return {
+        "n_done": buffer.n_done,
+        "waiting": vars(buffer._waiting),
+        "clock": None if buffer._clock is None else vars(buffer._clock),
+        "beats": vars(buffer._beats),
+    }
+
+
+def upgrade_stream(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a stored stream in the current format."""
+    if state.get("format", 0) > STREAM_FORMAT:
+        raise ValueError("This StreamEstimator was saved by a newer skresp. Upgrade skresp.")
+    if "format" in state:
+        return state
+    engine = state["_engine"]
+    past = state.get("_past") or state.get("_filter") or getattr(engine, "_past", None)
+    kinds = tuple(map(str, engine.kinds))
+    settings = {
+        "caller": "StreamEstimator",
+        "method": engine.method,
+        "kinds": kinds,
+        "is_kind_given": True,
+        "window": engine.window,
+        "step": state.get("_step") or engine.step,
+        "smooth": getattr(engine, "smooth", past is not None),
+        "rate_range": None,  # the method's steps hold it
+        "min_confidence": 0,  # those releases returned every guess
+    }
+    return {
+        "format": STREAM_FORMAT,
+        "settings": settings,
+        "buffer": _upgrade_buffer(state),
+        "belief": None if past is None else past._belief,
+        "kinds": kinds,
+        "has_warned_of_dropouts": state.get("_has_warned_of_dropouts", False),
+    }
 
 
 # Weights of formats 1 and 2. They had no description. One input layer had 11 slots for a sensor's

@@ -19,7 +19,7 @@ from stored.released import public_names
 import skresp
 
 PACKAGE = Path(skresp.__file__).parent
-LAYERS = """_signal _clock _base preprocessing _heartbeats _fusions extraction decomposition
+LAYERS = """_signal _clock _base preprocessing _heartbeats extraction decomposition
 spectral rate tracking regression compose metrics io datasets default features methods
 _run model_selection interop plotting _report _cli""".split()  # noqa: SIM905
 #: One runs the command line, and the other needs PyTorch.

@@ -88,7 +88,7 @@ def compact(model: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data_home", type=Path)
-    shipped = Path(__file__).parents[2] / "skresp" / "_fusions" / "models"
+    shipped = Path(__file__).parents[2] / "skresp" / "regression" / "_models"
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--quick", action="store_true", help="tiny models, to try the script")
     options = parser.parse_args()

@@ -12,7 +12,6 @@ from skresp._base.pipelines import members_of, steps_of
 from skresp._base.sensor_table import BREATH, USUAL
 from skresp._base.sensors import as_kind, count_with_axes, is_intervals, kinds_of
 
-
 OWN_OR_PPG: Any = None
 
 

@@ -1,6 +1,6 @@
 """Where the windows of a recording lie, and cutting them out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ from skresp._base.batch import Batch
 from skresp._base.params import POSITIVE, check_params, optional
 from skresp._signal.arrays import Array
 
-#: Samples at a time, which bounds the memory.
+#: Samples processed at a time, which bounds the memory.
 BLOCK = 2**19
-
-#: Seconds in the shortest window that the default method answers.
-MIN_DURATION = 8.0
+#: The default window, in s.
+DEFAULT_WINDOW = 32.0
+#: The shortest window, in s, for the default method and for the spectral fusions.
+MIN_DURATION, MIN_SPECTRAL_DURATION = 8.0, 10.0
 
 
 def check_windowing(caller: str, fs: Any, window: float, step: float | None) -> None:
@@ -39,12 +40,12 @@ def window_starts(
 
 
 def whole_windows(recording: Batch, window: float, step: float | None) -> Array:
-    """Return the starts of a recording's windows, of which there must be one at least."""
+    """Return the starts of a recording's windows, of which there must be at least one."""
     starts = window_starts(recording.n_times, recording.fs, window, step)
     if len(starts) == 0:
         raise ValueError(
             f"The recording lasts {recording.duration:g} s, less than one window of {window:g} s. "
-            "Check fs, or pass a shorter window."
+            "Check fs (--fs on the command line), or pass a shorter window (--window)."
         )
     return starts
 
@@ -60,7 +61,7 @@ def cut(recording: Batch, starts: Array, window: float) -> Batch:
 
 
 def pieces(n: int, longest: int, shared: int) -> list[slice]:
-    """Cover `n` samples with the fewest equal pieces, each sharing some with the next."""
+    """Cover `n` samples with the fewest equal pieces, which overlap by `shared` samples."""
     count = max(1, -(-(n - shared) // (longest - shared)))
     edges = np.arange(count + 1) * (n - shared) // count
     return [slice(int(edges[i]), int(edges[i + 1]) + shared) for i in range(count)]
@@ -74,3 +75,13 @@ def in_blocks(n_windows: int, window: float, fs: float) -> list[slice]:
     """Split windows into runs of at most `BLOCK` samples."""
     size = max(1, int(BLOCK / (window * fs)))
     return [slice(first, first + size) for first in range(0, n_windows, size)]
+
+
+def cut_by_length(recording: Batch, windows: Array) -> Iterator[tuple[Array, Batch]]:
+    """Yield blocks of windows of equal length, each as its indices and its rows."""
+    lengths = np.diff(windows)[:, 0].round(6)
+    for length in np.unique(lengths):
+        index = np.flatnonzero(lengths == length)
+        last = (recording.n_times - round(length * recording.fs)) / recording.fs
+        for block in in_blocks(len(index), length, recording.fs):
+            yield index[block], cut(recording, windows[index[block], 0].clip(max=last), length)

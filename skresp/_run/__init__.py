@@ -1,40 +1,44 @@
 """From a recording to a table of rates or of breaths, at once or chunk by chunk.
 
-Every method and the stream go one way: `_input`, `_cutting`, `_engine`, `_table`.
+`settings` validates the arguments, `load` reads the recording and infers its kind,
+`skresp._base.runner` runs the method, and `table` withholds guesses and adds the statuses.
 """
 
-from skresp._run.advice import (
+from skresp._run.breaths import estimate_breaths, find_breathing, track_breathing
+from skresp._run.legacy import (  # type: ignore[attr-defined]  # noqa: F401
+    Engine,
+    breathing_of,
+    input_of,
+    interval_input,
+    make_engine,
+    rates_of,
+    seconds_in,
     warn_of_irregular_rhythm,
     warn_of_other_kind,
     warn_of_published_form,
+    waveform_of,
 )
-from skresp._run.api import estimate, rates_of
-from skresp._run.breaths import breathing_of, estimate_breaths, find_breathing
-from skresp._run.choose import make_engine
-from skresp._run.engine import Engine
-from skresp._run.given import Input
-from skresp._run.input import input_of, interval_input
+from skresp._run.load import channel_names, load_recording
+from skresp._run.rates import estimate, rate_table
+from skresp._run.recording import CheckedRecording
+from skresp._run.settings import Settings
 from skresp._run.stream import StreamEstimator
-from skresp._run.summary import seconds_in, summarize_rates
-from skresp._run.waveform import estimate_waveform, waveform_of
+from skresp._run.summary import period_in_seconds, summarize_rates
+from skresp._run.waveform import estimate_waveform, waveform_table
 
 __all__ = [
-    "Engine",
-    "Input",
+    "CheckedRecording",
+    "Settings",
     "StreamEstimator",
-    "breathing_of",
+    "channel_names",
     "estimate",
     "estimate_breaths",
     "estimate_waveform",
     "find_breathing",
-    "input_of",
-    "interval_input",
-    "make_engine",
-    "rates_of",
-    "seconds_in",
+    "load_recording",
+    "period_in_seconds",
+    "rate_table",
     "summarize_rates",
-    "warn_of_irregular_rhythm",
-    "warn_of_other_kind",
-    "warn_of_published_form",
-    "waveform_of",
+    "track_breathing",
+    "waveform_table",
 ]

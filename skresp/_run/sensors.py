@@ -1,6 +1,5 @@
-"""A list of sensors, each with a sampling rate, a length or a clock of its own."""
+"""A list of sensors, each with its own sampling rate, length or clock."""
 
-from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
@@ -10,56 +9,95 @@ import xarray as xr
 
 from skresp._base.batch import Batch
 from skresp._base.sensor_table import KINDS
-from skresp._base.sensors import axes_of, check_fs
-from skresp._run.given import Input
+from skresp._base.sensors import axes_of, check_fs, kinds_of
+from skresp._limits import ReadError
+from skresp._run.recording import CheckedRecording
 from skresp._warnings import warn
-from skresp.io._limits import ReadError
+from skresp.io._infer_kind import sensors_of
 from skresp.io._raw import is_raw
 from skresp.io._together import aligned
 
-#: Sensors without a shared clock should last equally long, within this share and these seconds.
-_SHARE, _SECONDS = 0.03, 2.0
+#: Durations agree if they differ by less than this fraction, or this many seconds.
+DURATION_RTOL, DURATION_ATOL = 0.03, 2.0
+#: A longer list holds samples, each with its channels.
+MAX_SENSORS = 16
 
 
-def are_sensors(signal: Any, fs: Any) -> bool:
-    """Tell a list that cannot simply be stacked into the channels of one array."""
+def is_sensor_list(signal: Any, fs: Any) -> bool:
+    """Tell whether `signal` is a list that cannot be stacked into the channels of one array."""
     if np.ndim(fs) > 0:
         return True
-    if not isinstance(signal, list | tuple) or len(signal) < 2 or np.isscalar(signal[-1]):
-        return isinstance(signal, list | tuple) and _are_all_paths(signal)
-    has_own_clock = str | PathLike | xr.DataArray | pd.Series | pd.DataFrame
-    if len(signal) > 16:  # the samples, each with its channels
+    if not isinstance(signal, list | tuple) or len(signal) == 0:
         return False
-    if any(isinstance(part, has_own_clock) or is_raw(part) for part in signal):
+    if all(isinstance(part, str | PathLike) for part in signal):
+        return True
+    if not 2 <= len(signal) <= MAX_SENSORS or np.isscalar(signal[-1]):
+        return False
+    with_own_clock = str | PathLike | xr.DataArray | pd.Series | pd.DataFrame
+    if any(isinstance(part, with_own_clock) or is_raw(part) for part in signal):
         return True
     return len({np.shape(part) for part in signal}) > 1 or np.ndim(signal[0]) > 1
 
 
-def _are_all_paths(parts: Any) -> bool:
-    return len(parts) > 0 and all(isinstance(part, str | PathLike) for part in parts)
+def split_sensors(signal: Any, fs: Any, channel: Any, caller: str) -> list[tuple[Any, Any, Any]]:
+    """Return the signal, the sampling rate and the channel of each sensor."""
+    if not isinstance(signal, list | tuple):
+        raise ValueError(f"{caller} got fs={fs!r}, so it needs a list with a signal for each.")
+
+    def for_each(name: str, value: Any) -> list[Any]:
+        values = list(value) if np.ndim(value) > 0 else [value] * len(signal)
+        if len(values) != len(signal):
+            raise ValueError(
+                f"{caller} got {len(signal)} sensors, but {name}={value!r}. Give one for each."
+            )
+        return values
+
+    return list(zip(signal, for_each("fs", fs), for_each("channel", channel), strict=True))
 
 
-def _for_each(value: Any, name: str, n: int, caller: str) -> list[Any]:
-    values = list(value) if np.ndim(value) > 0 else [value] * n
-    if len(values) != n:
-        raise ValueError(f"{caller} got {n} sensors, but {name}={value!r}. Give one for each.")
-    return values
-
-
-def _origins(parts: list[Input]) -> tuple[list[float], pd.Timestamp | None]:
-    """Return each one's first second on a shared clock, and the date and time of the earliest."""
-    starts = [part.start for part in parts if part.start is not None]
-    if len(starts) < len(parts):
-        if starts:
-            warn("Only some of the sensors have date-times, so all are taken to start together.")
-        return [0.0 if starts else part.origin for part in parts], next(iter(starts), None)
+def _origins(sensors: list[CheckedRecording]) -> tuple[list[float], pd.Timestamp | None]:
+    """Return the time of each first sample on a shared clock, and the earliest date-time."""
+    starts = [sensor.start for sensor in sensors if sensor.start is not None]
+    if not starts:
+        return [sensor.origin for sensor in sensors], None
     if len({start.tz is None for start in starts}) > 1:
-        raise ValueError("Only some of the sensors' times have a time zone. Give it to all.")
-    return [(start - starts[0]).total_seconds() for start in starts], min(starts)
+        raise ValueError("Only some of the sensors have a time zone. Give all of them one.")
+    if len(starts) == len(sensors):
+        return [(start - starts[0]).total_seconds() for start in starts], min(starts)
+    if len(set(starts)) > 1:
+        raise ValueError(
+            f"The sensors start at different times ({', '.join(map(str, starts))}), so the start "
+            "of those without date-times is unknown. Give each of them a DatetimeIndex."
+        )
+    warn("Only some of the sensors have date-times, so all are taken to start together.")
+    return [0.0] * len(sensors), starts[0]
+
+
+def _durations_agree(durations: Any) -> bool:
+    return bool(np.ptp(durations) <= max(DURATION_RTOL * max(durations), DURATION_ATOL))
+
+
+def _check_durations(batches: list[Batch], fs: Any) -> None:
+    """Refuse sampling rates that the lengths of the sensors contradict."""
+    sizes, rates = np.array([(batch.n_times, batch.fs) for batch in batches]).T
+    if fs is None or _durations_agree(sizes / rates):
+        return
+    found = f"The sensors last {' and '.join(f'{d:.5g}' for d in sizes / rates)} s at fs={fs}"
+    if np.ndim(fs) == 0:
+        raise ValueError(
+            f"{found}, so they probably differ in sampling rate. Give one for each, as in "
+            "fs=(64, 32). If one stopped early, pad it with NaN."
+        )
+    if _durations_agree(np.sort(sizes) / np.sort(rates)):
+        raise ValueError(
+            f"{found}, but equally long with the rates in another order. Give fs in the order of "
+            "the sensors."
+        )
+    warn(f"{found}, and are taken to start together.")
 
 
 def _check_kinds(batches: list[Batch], kinds: tuple[str, ...], caller: str) -> None:
-    """Refuse kinds that would be dealt out to the channels otherwise than to the sensors."""
+    """Refuse kinds that map to the joined channels differently than to the sensors."""
     edges = np.cumsum([batch.n_channels for batch in batches])
     sensors = axes_of(kinds, edges[-1], caller)
     if len(kinds) == len(batches) and [axes.stop for _, axes in sensors] != list(edges):
@@ -70,35 +108,27 @@ def _check_kinds(batches: list[Batch], kinds: tuple[str, ...], caller: str) -> N
         check_fs(own.fs, f"{caller}'s {kind} sensor", KINDS[kind].least_fs)
 
 
-def read_sensors(
-    signal: Any,
-    fs: Any,
-    channel: Any,
-    kinds: tuple[str, ...],
-    read: Callable[[Any, float | None, Any], Input],
-    caller: str,
-) -> Input:
-    """Read each sensor alone, and put them all on the fastest one's time axis."""
-    if not isinstance(signal, list | tuple):
-        raise ValueError(f"{caller} got several sampling rates, so it needs a list of sensors.")
-    rates = _for_each(fs, "fs", len(signal), caller)
-    parts = list(map(read, signal, rates, _for_each(channel, "channel", len(signal), caller)))
-    batches = [part.batch for part in parts]
-    _check_kinds(batches, kinds, caller)
-    (origins, start), durations = _origins(parts), [batch.duration for batch in batches]
-    if np.ptp(origins) == 0 and np.ptp(durations) > max(_SHARE * max(durations), _SECONDS):
-        warn(
-            f"The sensors last {' and '.join(f'{d:.5g}' for d in durations)} s, and are taken to "
-            "start together. Check that fs gives each one's own rate, as in fs=(64, 32)."
-        )
+def join_sensors(
+    sensors: list[CheckedRecording], kinds: tuple[str, ...], fs: Any, caller: str
+) -> CheckedRecording:
+    """Put all sensors on the time axis of the one with the highest sampling rate."""
+    batches = [sensor.batch for sensor in sensors]
+    if not kinds and all(sensor.kinds for sensor in sensors):
+        kinds = kinds_of(sensors_of([k for s in sensors for k in s.channel_kinds]), caller)
+    if kinds:
+        _check_kinds(batches, kinds, caller)
+    origins, start = _origins(sensors)
+    if np.ptp(origins) == 0:
+        _check_durations(batches, fs)
     rows = [
-        (row, batch.fs, origin)
-        for batch, origin in zip(batches, origins, strict=True)
-        for row in np.atleast_2d(batch.values[0])
+        (row, sensor.batch.fs, origin)
+        for sensor, origin in zip(sensors, origins, strict=True)
+        for row in sensor.channels
     ]
     try:
         values, rate = aligned(*map(list, zip(*rows, strict=True)))
     except ReadError as error:
         raise ValueError(f"{caller} cannot join the sensors: {error}") from None
     batch = Batch(values[np.newaxis], "channels", rate) if len(rows) > 1 else Batch(values, fs=rate)
-    return Input(batch, start)
+    notes = tuple(note for sensor in sensors for note in sensor.notes)
+    return CheckedRecording(batch, kinds, start, notes=notes)

@@ -1,38 +1,47 @@
-"""The causal twin of `estimate`."""
+"""The causal counterpart of `estimate`."""
 
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skresp._base.kinds import OWN_OR_PPG
-from skresp._base.params import BOOLEAN, POSITIVE, check_params
-from skresp._base.windows import check_windowing
-from skresp._fusions import Filter
-from skresp._run.advice import warn_of_other_kind, warn_of_published_form
-from skresp._run.buffers import BeatBuffer, SampleBuffer
-from skresp._run.choose import make_engine
-from skresp._run.input import check_no_waveform_rate
-from skresp._run.table import empty_table, make_table
+from skresp._base.distributions import ForwardFilter
+from skresp._base.params import POSITIVE, check_params
+from skresp._base.runner import NO_ESTIMATE
+from skresp._base.sensors import is_intervals
+from skresp._compat import STREAM_FORMAT, upgrade_stream
+from skresp._run.buffers import BeatBuffer, CompleteWindow, SampleBuffer
+from skresp._run.load import check_interval_fs, with_inferred_kinds
+from skresp._run.recording import CheckedRecording
+from skresp._run.settings import Settings
+from skresp._run.table import as_frame, make_table
 from skresp._signal.dropouts import without_fillers
 from skresp._warnings import warn
+
+CALLER = "StreamEstimator"
 
 
 class StreamEstimator:
     """Estimate the respiratory rate causally, from samples that arrive in chunks.
 
-    A window's row comes as soon as its last sample has, and uses no later one. The rows do not
-    depend on how the samples were split into chunks. Memory does not grow with time. Samples with
-    time stamps that come late are held back for about a second, to tell a stall from a loss.
+    A window's row is returned as soon as its last sample has arrived, and uses no later one. The
+    rows do not depend on how the samples were split into chunks. Memory does not grow with time.
+    Time-stamped samples that arrive late are held back for about 1 s, to tell a delay from a loss.
 
     Parameters
     ----------
     fs : float, optional
         Sampling rate in Hz. Only beat intervals need none.
-    kind, method, window, step, rate_range
+    kind : str or tuple of str, optional
+        As in :func:`estimate`. By default it is inferred from the first window that holds a
+        signal, and `update` raises a ``ValueError`` if that window does not settle it. Pass it if
+        the stream may begin before the sensor is attached.
+    method, window, step, rate_range, min_confidence
         As in :func:`estimate`.
     smooth : bool, default=True
-        Let the past help each window: for the default method, the 160 s before it. It applies to
-        methods that give a distribution.
+        Use the past as context: for the default method, the 160 s before each window. It applies
+        to methods that give a confidence.
 
     Examples
     --------
@@ -44,44 +53,62 @@ class StreamEstimator:
     [0, 0, 0, 1, 0, 0, 1]
     """
 
-    _has_warned_of_dropouts = False
-
     def __init__(
         self,
         fs: float | None = None,
         *,
-        kind: str | tuple[str, ...] = OWN_OR_PPG,
+        kind: str | tuple[str, ...] | None = None,
         method: Any = "auto",
         window: float = 32.0,
         step: float | None = None,
         smooth: bool = True,
         rate_range: tuple[float, float] | None = None,
+        min_confidence: float | str = "auto",
     ) -> None:
-        check_params("StreamEstimator", {"smooth": smooth}, {"smooth": BOOLEAN})
-        check_params("StreamEstimator", {"fs": fs}, {})
-        check_windowing("StreamEstimator", fs, window, step)
-        self._engine = make_engine(method, kind, window, step, smooth, rate_range)
-        if self._engine.takes_intervals:
-            check_no_waveform_rate(fs, "StreamEstimator")
-        warn_of_published_form(self._engine, None)
-        self._past = Filter(window, self._engine.step)
-        self._buffer: SampleBuffer | BeatBuffer
-        if self._engine.takes_intervals and fs is None:
-            self._buffer = BeatBuffer(self._engine)
+        check_params(CALLER, {"fs": fs}, {})
+        self._settings = settings = Settings.check(
+            CALLER,
+            method=method,
+            kind=kind,
+            window=window,
+            step=step,
+            smooth=smooth,
+            rate_range=rate_range,
+            min_confidence=min_confidence,
+        )
+        if is_intervals(settings.kinds):
+            check_interval_fs(fs, CALLER)
         else:
-            check_params("StreamEstimator", {"fs": fs}, {"fs": POSITIVE})
-            self._buffer = SampleBuffer(self._engine, float(cast(float, fs)))
+            check_params(CALLER, {"fs": fs}, {"fs": POSITIVE})
+        self._buffer = self._new_buffer(fs)
+        self._past = ForwardFilter(window, step or window)
+        #: The kinds, once they have been checked or inferred on a window that holds a signal.
+        self._kinds: tuple[str, ...] | None = None
+        self._has_warned_of_dropouts = False
+
+    def _new_buffer(self, fs: float | None) -> SampleBuffer | BeatBuffer:
+        return BeatBuffer(self._settings) if fs is None else SampleBuffer(self._settings, float(fs))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return plain data and the method, so that no private class is stored."""
+        return {
+            "format": STREAM_FORMAT,
+            "settings": vars(self._settings).copy(),
+            "buffer": self._buffer.get_state(),
+            "belief": self._past.belief,
+            "kinds": self._kinds,
+            "has_warned_of_dropouts": self._has_warned_of_dropouts,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_n_done" in state:  # a stream that kept its samples itself, and its past in its engine
-            engine = state["_engine"]
-            buffer = SampleBuffer(engine, state["_fs"])
-            buffer.samples, buffer.n_dropped, buffer.n_done = (
-                state[f"_{name}"] for name in ("buffer", "n_dropped", "n_done")
-            )
-            past = vars(engine).pop("_past", Filter(engine.window, engine.step))
-            state = {"_engine": engine, "_buffer": buffer, "_past": past}
-        vars(self).update(state)
+        state = upgrade_stream(state)
+        self._settings = settings = Settings(**state["settings"])
+        self._buffer = self._new_buffer(state["buffer"].get("fs"))
+        self._buffer.set_state(state["buffer"])
+        self._past = ForwardFilter(settings.window, settings.step or settings.window)
+        if state["belief"] is not None:
+            self._past.belief = state["belief"]
+        self._kinds, self._has_warned_of_dropouts = state["kinds"], state["has_warned_of_dropouts"]
 
     def update(self, chunk: Any) -> pd.DataFrame:
         """Take the next samples, and return the rows of the windows that they complete.
@@ -89,24 +116,51 @@ class StreamEstimator:
         Parameters
         ----------
         chunk : array-like of shape (n,) or (n_channels, n)
-            Any number of samples. Pass NaN for lost ones, so that time stays right, or a Series or
-            a DataFrame with their times. Or any number of beat intervals, with or without theirs.
+            Any number of samples. Pass NaN for lost ones, or a Series or a DataFrame with time
+            stamps. For ``kind="ibi"``, any number of beat intervals, with or without their times.
 
         Returns
         -------
         pandas.DataFrame
             As for :func:`estimate`. Often empty.
         """
-        engine, tables = self._engine, []
-        for ready in self._buffer.take(chunk):
-            answers = engine.answers(ready.given.batch, ready.offsets, past=self._past)
-            windows, listed = map(engine.windows_at, (ready.offsets, ready.starts))
-            tables.append(make_table(engine, ready.given, windows, answers, listed))
-            if engine.follows_rate and not self._has_warned_of_dropouts:
-                for note in without_fillers(ready.given.batch.values)[1]:
-                    self._has_warned_of_dropouts = True
-                    warn(note)
-            if ready.starts[0] == 0:
-                values = without_fillers(ready.given.batch.values)[0]
-                warn_of_other_kind(engine, ready.given.batch.derive(values))
-        return pd.concat(tables, ignore_index=True) if tables else empty_table()
+        self._buffer.append(chunk)
+        tables = [self._estimate(window) for window in self._buffer.complete_windows()]
+        if not tables:
+            return as_frame(np.empty((0, 2)), np.empty((0, len(NO_ESTIMATE))), np.empty(0))
+        return pd.concat(tables, ignore_index=True)
+
+    def _estimate(self, complete: CompleteWindow) -> pd.DataFrame:
+        recording = self._with_kinds(self._without_dropouts(complete.recording), complete.offset)
+        runner = self._settings.runner(recording.kinds)
+        if recording.kinds or not self._settings.needs_kind:
+            estimates = runner.predict_last_window(recording.batch, complete.offset, self._past)
+        else:
+            estimates = np.array([NO_ESTIMATE])
+        windows = runner.windows_at(np.array([complete.offset]))
+        table = make_table(runner, recording, windows, estimates, self._settings.min_confidence)
+        return table.assign(start=complete.start, end=complete.start + runner.window)
+
+    def _without_dropouts(self, recording: CheckedRecording) -> CheckedRecording:
+        values, messages = without_fillers(recording.batch.values)
+        for message in () if self._has_warned_of_dropouts else messages:
+            self._has_warned_of_dropouts = True
+            warn(message)
+        return replace(recording, batch=recording.batch.derive(values))
+
+    def _with_kinds(self, recording: CheckedRecording, offset: float) -> CheckedRecording:
+        """Check or infer the kinds once, on the first window with enough samples that vary."""
+        if self._kinds is not None:
+            return replace(recording, kinds=self._kinds)
+        fs, settings = recording.batch.fs, self._settings
+        window = recording.channels[:, round(offset * fs) :]
+        varies = np.isfinite(window[:, 1:] + window[:, :-1]) & (window[:, 1:] != window[:, :-1])
+        present = np.isfinite(window).sum(axis=1) / fs
+        shortest = min(settings.runner(settings.kinds).min_duration, window.shape[1] / fs)
+        if not ((present >= shortest) & varies.any(axis=1)).any():
+            return recording
+        if not settings.kinds:
+            recording = with_inferred_kinds(recording, settings.needs_kind)
+        settings.check_recording(recording)
+        self._kinds = recording.kinds
+        return recording

@@ -7,16 +7,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._run.mean import mean_with_interval
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
 
 CALLER = "summarize_rates"
 _COLUMNS = ["start", "end", "rate", "low", "high", "sd", "coverage"]
 _INSTANT = 1e-6  # seconds for which a window of no length counts
 
 
-def seconds_in(every: Any) -> float:
+#: Half the width of a 90% interval, in standard deviations.
+Z90 = 1.645
+#: The error of a mean has three parts, which were set on held-out subjects: see
+#: docs/benchmarks/results.md. The windows' errors are independent beyond CORRELATION_TIME, in s.
+#: They share a bias, as a fraction of their mean standard deviation. The reference has a relative
+#: error of its own.
+CORRELATION_TIME, SHARED_BIAS, REFERENCE_ERROR = 64.0, 0.23, 0.008
+
+
+def mean_with_interval(windows: pd.DataFrame, seconds: Array) -> tuple[float, float, float, float]:
+    """Return the mean rate, the ends of its 90% interval, and the SD of the rates.
+
+    Each measured window is weighted by its `seconds`. Weighting by confidence would bias the mean
+    towards calm periods.
+    """
+    rate, low, high = (windows[name].to_numpy(float) for name in ("rate", "low", "high"))
+    known = np.isfinite(rate)
+    if not known.any():
+        return np.nan, np.nan, np.nan, np.nan
+    weights, deviation = seconds[known] / seconds[known].sum(), (high - low)[known] / (2 * Z90)
+    mean = weights @ rate[known]
+    if known.sum() == 1:
+        return mean, low[known][0], high[known][0], np.nan
+    sd = np.sqrt(weights @ (rate[known] - mean) ** 2 / max(1 - weights @ weights, 1e-9))
+    n_independent = np.clip(seconds[known].sum() / CORRELATION_TIME, 1, 1 / (weights @ weights))
+    unmeasured = 1 - seconds[known].sum() / seconds.sum()
+    variance = (weights @ deviation**2 + unmeasured * sd**2) / n_independent
+    half_width = Z90 * np.sqrt(
+        variance + (SHARED_BIAS * (weights @ deviation)) ** 2 + (REFERENCE_ERROR * mean) ** 2
+    )
+    return mean, np.maximum(mean - half_width, 0), mean + half_width, sd
+
+
+def period_in_seconds(every: Any) -> float:
     """Read a period's length: seconds, a timedelta, or a text such as "1h" or "10min"."""
     try:
         is_number = isinstance(every, Real) or str(every).replace(".", "").isdigit()
@@ -30,8 +61,8 @@ def seconds_in(every: Any) -> float:
     return seconds
 
 
-def _within(spans: Array, first: float, last: float) -> Array:
-    """Return the seconds that each window adds, if those that overlap share their time."""
+def _exclusive_time(spans: Array, first: float, last: float) -> Array:
+    """Return each window's time in s, if overlapping windows share their time equally."""
     spans = spans.clip(first, last)
     edges = np.unique(spans)
     begun, ended = (np.sort(x).searchsorted(edges[:-1], "right") for x in spans.T)
@@ -39,19 +70,44 @@ def _within(spans: Array, first: float, last: float) -> Array:
     return np.diff(np.interp(spans, edges, so_far))[:, 0]
 
 
+def _has_repeats(windows: pd.DataFrame) -> bool:
+    return bool(windows.duplicated(["start", "end"]).any())
+
+
+def _check_one_recording(windows: pd.DataFrame, keys: list[Any]) -> None:
+    """Refuse to pool recordings. `keys` are the columns that `estimate` got as `by`."""
+    timed = windows.dropna(subset=["start", "end"])
+    if several := [key for key in keys if key in windows and windows[key].nunique() > 1]:
+        evidence = f"the column {several[0]!r} has several values"
+    elif _has_repeats(timed.drop_duplicates(["start", "end", "rate"])):
+        evidence = "the same window has several rates"
+    elif "start_time" in timed and len(timed) and _origin_spread(timed) > 1:
+        evidence = "its rows count their seconds from different date-times"
+    else:
+        return
+    raise ValueError(
+        f"The table holds several recordings: {evidence}. Pass by= with the columns that tell them "
+        "apart."
+    )
+
+
+def _origin_spread(windows: pd.DataFrame) -> float:
+    origins = pd.to_datetime(windows["start_time"], utc=True, format="ISO8601")
+    origins -= pd.to_timedelta(windows["start"], unit="s")
+    return (origins.max() - origins.min()).total_seconds()
+
+
 def _row(windows: pd.DataFrame, first: float, last: float, *, is_period: bool) -> list[float]:
     spans = windows[["start", "end"]].to_numpy(float)
     seconds = np.diff(spans.clip(first, last))[:, 0] + _INSTANT
     known = windows["rate"].notna().to_numpy()
     if is_period:
-        answered = _within(spans[known], first, last).sum() if known.any() else 0.0
-        coverage = min(answered / max(last - first, _INSTANT), 1.0)
+        measured = _exclusive_time(spans[known], first, last).sum() if known.any() else 0.0
+        coverage = min(measured / max(last - first, _INSTANT), 1.0)
     else:
         coverage = seconds[known].sum() / seconds.sum()
-    if (
-        len(spans) and not windows.duplicated(["start", "end"]).any()
-    ):  # which would be many people's
-        seconds *= (_within(spans, first, last) + _INSTANT).sum() / seconds.sum()
+    if len(spans) and not _has_repeats(windows):  # repeats are other people's, and independent
+        seconds *= (_exclusive_time(spans, first, last) + _INSTANT).sum() / seconds.sum()
     return [first, last, *mean_with_interval(windows, seconds), coverage]
 
 
@@ -83,7 +139,7 @@ def _edges(first: float, last: float, every: float, origin: pd.Timestamp | None)
     return edges[max(edges.searchsorted(first, "right") - 1, 0) : edges.searchsorted(last) + 1]
 
 
-def _of_one(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
+def _summarize(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
     windows = windows.dropna(subset=["start", "end"])
     if len(windows) == 0:
         return pd.DataFrame([[*[np.nan] * 6, 0.0]], columns=_COLUMNS)
@@ -92,11 +148,6 @@ def _of_one(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
     if every is None:
         rows = [_row(windows, *edges, is_period=False)]
     else:
-        if windows.duplicated(["start", "end"]).any():
-            warn(
-                "Some windows occur more than once, and are pooled. If the table holds several "
-                "recordings, pass by=."
-            )
         ends = np.maximum(ends, starts + 1e-3)
         edges, rows = _edges(starts.min(), ends.max(), every, origin), []
         for first, last in np.column_stack([edges[:-1], edges[1:]]).clip(starts.min(), ends.max()):
@@ -112,8 +163,8 @@ def _of_one(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
 def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> pd.DataFrame:
     """Give one rate for each hour, night or condition, with an interval for that mean.
 
-    Every answered window counts by its length. Pass the whole table: keeping only the confident
-    windows favours the calm minutes, and moves the mean.
+    The mean is over the measured windows, weighted by their length. Pass the whole table, with
+    its NaN rows, so that ``coverage`` is the fraction of the time that was measured.
 
     Parameters
     ----------
@@ -124,7 +175,8 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
         date-times, as from ``clock=True``, periods follow the clock from midnight. Otherwise they
         count from the first sample. By default all windows make one period.
     by : str or list of str, optional
-        The columns that tell recordings or conditions apart. The result begins with them.
+        The columns that tell recordings or conditions apart. The result begins with them. It is an
+        error to leave it out for a table of several recordings.
 
     Returns
     -------
@@ -132,11 +184,11 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
         A row for each period:
 
         - ``start``, ``end``: in seconds, the part of the period that the table spans.
-        - ``rate``: the mean, per minute. NaN if no window was answered.
+        - ``rate``: the mean, in breaths/min. NaN if no window was measured.
         - ``low``, ``high``: a 90% interval for that mean. It allows for errors that neighbouring
           windows share. NaN for a method that gives no intervals.
         - ``sd``: the standard deviation of the windows' rates.
-        - ``coverage``: the share of the time that was answered. Without `every`, that is of the
+        - ``coverage``: the fraction of the time that was measured. Without `every`, that is of the
           windows' own time.
         - ``start_time``, ``end_time``: the whole period on the clock, if there are date-times.
 
@@ -152,18 +204,22 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
     """
     if not isinstance(rates, pd.DataFrame) or not {"start", "end", "rate"} <= set(rates):
         raise ValueError(f"{CALLER} takes a table from estimate, with start, end and rate.")
-    length = None if every is None else seconds_in(every)
+    length = None if every is None else period_in_seconds(every)
     keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     if not set(keys) <= set(rates) or set(keys) & set(_COLUMNS):
         others = [name for name in rates if name not in _COLUMNS]
         raise ValueError(f"{CALLER} got by={by!r}, but it can group by {others}.")
+    recording_keys = rates.attrs.get("by", [])
     rates = rates.assign(**{name: np.nan for name in ("low", "high") if name not in rates})
     if len(rates) == 0:
         return pd.DataFrame(columns=[*keys, *_COLUMNS], dtype=float)
     if not keys:
-        return _of_one(rates, length)
+        _check_one_recording(rates, recording_keys)
+        return _summarize(rates, length)
     tables = []
     for _, rows in rates.groupby(keys, sort=False, observed=True, dropna=False):
-        table = _of_one(rows, length)
+        if length is not None:  # without periods, a condition may be pooled over people
+            _check_one_recording(rows, recording_keys)
+        table = _summarize(rows, length)
         tables.append(rows[keys].iloc[[0] * len(table)].reset_index(drop=True).join(table))
     return pd.concat(tables, ignore_index=True)

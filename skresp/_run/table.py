@@ -1,92 +1,115 @@
-"""Step 4 of `estimate`: make the table, and say why a window has no rate."""
-
-from functools import lru_cache
-from typing import Any
+"""The table of rates: which estimates are withheld, and the status that says why."""
 
 import numpy as np
 import pandas as pd
 
 from skresp._base import validation
+from skresp._base.abstention import MIN_RATE, is_unclear
 from skresp._base.batch import Batch
-from skresp._base.interval_input import Intervals
+from skresp._base.runner import NO_ESTIMATE, Runner
 from skresp._base.scoring import COLUMNS
-from skresp._base.sensor_table import BREATH, KINDS, MIN_FS
-from skresp._base.windows import cut, in_blocks
-from skresp._run.engine import Engine
-from skresp._run.given import Input
+from skresp._base.sensor_table import BREATH, KINDS, MIN_FS, Kind
+from skresp._base.windows import DEFAULT_WINDOW, cut_by_length
+from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array
+from skresp._signal.noise import is_noise
 from skresp.extraction import SignalQuality
 
-_HEADER = pd.Index(["start", "end", *COLUMNS, "status"])
-STATUSES = pd.Index(["ok", "missing", "clipped", "flat", "too short", "no pulse", "no estimate"])
-#: The shares of a window's samples from which it counts as clipped, and as flat,
-_CLIPPED, _FLAT = 0.9, 0.5
-#: and the share of its time from which an irregular rhythm is why it has no rate.
-_IRREGULAR = 0.25
+#: Fractions of a window from which it is clipped, flat, or in an irregular rhythm.
+MAX_CLIPPED, MAX_FLAT, MAX_IRREGULAR = 0.9, 0.5, 0.25
+#: In noise, the context can carry an earlier rate forward with a confidence of up to about this.
+MAX_CONFIDENCE_IN_NOISE = 0.85
+#: Low-passed noise can be told only from breathing that is well below the cut-off, in breaths/min.
+MAX_RATE_BELOW_CUTOFF = 30.0
 
 
-@lru_cache(maxsize=8)
-def _all_ok(n: int) -> Any:
-    return STATUSES.values.take(np.zeros(n, dtype=int))
-
-
-def _as_frame(numbers: Array, status: Array) -> pd.DataFrame:
-    """Take a row of `numbers` for each numeric column, and each window's place in `STATUSES`.
-
-    pandas' usual constructors would take a tenth of the time of the quickest method.
-    """
-    texts = STATUSES.values.take(status) if status.any() else _all_ok(len(status)).copy()
-    if isinstance(texts, np.ndarray) or pd.__version__.startswith("2."):
-        return pd.DataFrame(dict(zip(_HEADER, [*numbers, texts], strict=True)))
-    from pandas.api.internals import create_dataframe_from_blocks
-
-    places = np.arange(len(_HEADER))
-    blocks = [(numbers, places[:-1]), (texts, places[-1:])]
-    return create_dataframe_from_blocks(blocks, pd.RangeIndex(len(status)), _HEADER.copy())
-
-
-def _faults(engine: Engine, windows: Batch) -> Array:
-    """Return the place in `STATUSES` of each window's fault, as seen in the first sensor."""
-    first = windows.values.reshape(len(windows), -1, windows.n_times)[:, 0]
-    kind = engine.kinds[0] if windows.fs >= MIN_FS and not engine.takes_intervals else BREATH
-    quality = np.asarray(SignalQuality(kind, fs=windows.fs).transform(first)).T
-    missing, flat, clipped, *_, heart_rate = quality
-    reasons = {
+def _signal_faults(runner: Runner, recording: CheckedRecording, rows: Batch) -> Array:
+    """Return the status of rows without an estimate, as seen in the first channel."""
+    first = rows.values.reshape(len(rows), -1, rows.n_times)[:, 0]
+    kind = KINDS[recording.kinds[0] if recording.kinds else BREATH]
+    has_pulse = kind.needs_pulse and rows.fs >= MIN_FS
+    quality = SignalQuality(kind.name if has_pulse else BREATH, fs=rows.fs).transform(first)
+    missing, flat, clipped, *_, heart_rate = np.asarray(quality).T
+    faults = {
         "missing": missing > validation.MAX_MISSING,
-        "clipped": (clipped > _CLIPPED) & (not engine.takes_intervals),
-        "flat": flat > _FLAT,
-        "too short": windows.duration < engine.shortest - 1 / windows.fs,
-        "no pulse": np.isnan(heart_rate) & KINDS[kind].needs_pulse,
+        "clipped": (clipped > MAX_CLIPPED) & (not kind.is_intervals),
+        "flat": flat > MAX_FLAT,
+        "too short": rows.duration < runner.min_duration - 1 / rows.fs,
+        "no pulse": np.isnan(heart_rate) & has_pulse,
     }
-    conditions = [np.broadcast_to(applies, len(first)) for applies in reasons.values()]
-    return STATUSES.get_indexer(np.select(conditions, list(reasons), "no estimate"))
+    conditions = [np.broadcast_to(applies, len(first)) for applies in faults.values()]
+    return np.select(conditions, list(faults), "no estimate")
 
 
-def _with_rhythm(table: pd.DataFrame, irregular: Intervals | None) -> pd.DataFrame:
-    """Give the unanswered windows in an irregular rhythm that status."""
-    if irregular is None or len(irregular) == 0:
-        return table
-    so_far = np.append(0, irregular.intervals.cumsum())
-    before, after = (so_far[irregular.times.searchsorted(table[end])] for end in ("start", "end"))
-    applies = table["rate"].isna() & (after - before > _IRREGULAR * (table["end"] - table["start"]))
-    return table.assign(status=table["status"].mask(applies, "irregular rhythm"))
+def _is_irregular(recording: CheckedRecording, windows: Array) -> Array:
+    if (irregular := recording.irregular) is None:
+        return np.zeros(len(windows), dtype=bool)
+    cumulative = np.append(0, irregular.intervals.cumsum())
+    return (
+        np.diff(cumulative[irregular.times.searchsorted(windows)] - MAX_IRREGULAR * windows)[:, 0]
+        > 0
+    )
+
+
+def _holds_only_noise(recording: Batch, windows: Array, *, lowpassed: bool) -> Array:
+    """Mark the windows in which every channel is noise. A short one is extended backward."""
+    extended = np.minimum(windows[:, 0], np.maximum(windows[:, 1] - DEFAULT_WINDOW, 0))
+    found = np.zeros(len(windows), dtype=bool)
+    for index, rows in cut_by_length(recording, np.column_stack([extended, windows[:, 1]])):
+        series = rows.derive(rows.values.reshape(-1, rows.n_times), "signals")
+        series, is_usable = validation.repair(series)
+        is_signal = is_usable.copy()
+        if is_usable.any():
+            is_signal[is_usable] = ~is_noise(series.values, rows.fs, lowpassed=lowpassed)
+        shape = len(index), -1
+        found[index] = is_usable.reshape(shape).any(axis=1) & ~is_signal.reshape(shape).any(axis=1)
+    return found
+
+
+def _withheld_status(
+    recording: CheckedRecording, windows: Array, estimates: Array, min_confidence: float | str
+) -> Array:
+    """Return "ok", "unclear" or "no breathing" for each window that has an estimate."""
+    status = np.where(is_unclear(estimates, min_confidence), "unclear", "ok").astype(object)
+    sensors: list[Kind] = [KINDS[name] for name in recording.kinds]
+    if not (sensors and all(sensor.shows_pauses for sensor in sensors)):
+        return status
+    rate, *_, confidence = estimates.T
+    status[rate < MIN_RATE] = "no breathing"
+    if any(sensor.has_axes for sensor in sensors):  # its breath can be as faint as its noise
+        return status
+    is_suspect = (rate >= MIN_RATE) & ~(confidence >= MAX_CONFIDENCE_IN_NOISE)
+    rows = np.flatnonzero(is_suspect)
+    status[rows[_holds_only_noise(recording.batch, windows[rows], lowpassed=False)]] = (
+        "no breathing"
+    )
+    # Irregular breathing can have the same spectrum as low-passed noise, so that is only unclear.
+    rows = np.flatnonzero(is_suspect & (status == "ok") & (rate < MAX_RATE_BELOW_CUTOFF))
+    status[rows[_holds_only_noise(recording.batch, windows[rows], lowpassed=True)]] = "unclear"
+    return status
 
 
 def make_table(
-    engine: Engine, given: Input, windows: Array, answers: Array, listed: Array | None = None
+    runner: Runner,
+    recording: CheckedRecording,
+    windows: Array,
+    estimates: Array,
+    min_confidence: float | str,
 ) -> pd.DataFrame:
-    """Return a row for each of the `windows` in `given`. A stream has them `listed` otherwise."""
-    status, failed = np.zeros(len(windows), dtype=int), np.flatnonzero(np.isnan(answers[:, 0]))
-    recording, lengths = given.batch, np.diff(windows[failed])[:, 0].round(6)
-    for length in np.unique(lengths):
-        alike = failed[lengths == length]
-        last = (recording.n_times - round(length * recording.fs)) / recording.fs
-        for block in in_blocks(len(alike), length, recording.fs):
-            rows = cut(recording, windows[alike[block], 0].clip(max=last), length)
-            status[alike[block]] = _faults(engine, rows)
-    table = _as_frame(np.array([*(windows if listed is None else listed).T, *answers.T]), status)
-    return _with_rhythm(table, given.irregular)
+    """Return a row for each window, without the estimates that `min_confidence` withholds."""
+    status = np.full(len(windows), "ok", dtype=object)
+    failed = np.flatnonzero(np.isnan(estimates[:, 0]))
+    if min_confidence != 0:
+        status = _withheld_status(recording, windows, estimates, min_confidence)
+        estimates = estimates.copy()
+        estimates[status == "unclear", :3] = np.nan
+        estimates[status == "no breathing"] = NO_ESTIMATE
+    for index, rows in cut_by_length(recording.batch, windows[failed]):
+        status[failed[index]] = _signal_faults(runner, recording, rows)
+    status[failed[_is_irregular(recording, windows[failed])]] = "irregular rhythm"
+    return as_frame(windows, estimates, status)
 
 
-def empty_table() -> pd.DataFrame:
-    return _as_frame(np.empty((len(_HEADER) - 1, 0)), np.empty(0, dtype=int))
+def as_frame(windows: Array, estimates: Array, status: Array) -> pd.DataFrame:
+    numbers = zip(("start", "end", *COLUMNS), (*windows.T, *estimates.T), strict=True)
+    return pd.DataFrame({**dict(numbers), "status": status.astype(str)})

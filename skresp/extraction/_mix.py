@@ -11,14 +11,16 @@ import numpy as np
 from scipy import signal
 
 from skresp._base.batch import Batch
+from skresp._base.distributions import Distributions
 from skresp._base.estimators import SignalTransformer
 from skresp._base.params import POSITIVE, Rules
-from skresp._fusions import SHORTEST, Answers, SpectralFusion
-from skresp._fusions.evidence import GRID, WIDTH, fourier
+from skresp._base.windows import MIN_SPECTRAL_DURATION, cut
 from skresp._signal.arrays import TINY, Array
 from skresp._signal.filters import butterworth
 from skresp._signal.spectrum import analytic, carried_band, standardize
 from skresp.extraction._irregular import without_irregular_rhythm
+from skresp.extraction._spectral_evidence import GRID, WIDTH, fourier
+from skresp.extraction._spectral_fusion import check_rate_range, fuse, spectral_scores
 
 #: Seconds in a segment, which has weights of its own, and from one segment to the next.
 _SEGMENT, _HOP = 32.0, 8.0
@@ -129,10 +131,12 @@ class SurrogateMix(SignalTransformer):
 
     def _check_input(self, batch: Batch) -> None:
         carried_band(self.rate_range, batch.fs)
+        if batch.n_channels > 1:
+            check_rate_range(self.rate_range)
 
     def _transform(self, batch: Batch) -> Batch:
         out = np.full((len(batch), batch.n_times), np.nan)
-        if len(batch) and batch.duration >= SHORTEST:
+        if len(batch) and batch.duration >= MIN_SPECTRAL_DURATION:
             size = min(round(_SEGMENT * batch.fs), batch.n_times)
             n_segments = 1 + round((batch.n_times - size) / (_HOP * batch.fs) + 0.499)
             starts = np.linspace(0, batch.n_times - size, n_segments).round().astype(int)
@@ -171,15 +175,20 @@ class SurrogateMix(SignalTransformer):
 
     def _rough_rates(self, batch: Batch, starts: Array, size: int) -> Array:
         """Return `SpectralFusion`'s rate for each row's segments, smoothed over them."""
-        fusion, gapped = SpectralFusion(self.rate_range), batch.derive(batch.with_gaps())
+        gapped = batch.derive(batch.with_gaps())
         if len(starts) == 1:
-            return fusion.predict(gapped)[:, np.newaxis]
-        blocks = [slice(i, i + _BLOCK) for i in range(0, len(starts), _BLOCK)]
-        answers = (
-            Answers.of(fusion, gapped.take([row]), starts / batch.fs, size / batch.fs, blocks)
-            for row in range(len(batch))
-        )
-        return np.array([found.smoothed(_SEGMENT, _HOP).table()[:, 0] for found in answers])
+            return self._fuse(gapped).describe()[:, :1]
+        blocks = np.split(starts / batch.fs, range(_BLOCK, len(starts), _BLOCK))
+        rates = np.empty((len(batch), len(starts)))
+        for i in range(len(batch)):
+            row = gapped.take([i])
+            parts = [self._fuse(cut(row, block, size / batch.fs)) for block in blocks]
+            rates[i] = Distributions.concatenate(parts).smoothed(_SEGMENT, _HOP).describe()[:, 0]
+        return rates
+
+    def _fuse(self, segments: Batch) -> Distributions:
+        fused = fuse(segments, spectral_scores, self.rate_range)
+        return Distributions(fused[:, :-1], fused[:, -1])
 
 
 def _cut(channels: Array, starts: Array, size: int) -> Array:

@@ -1,8 +1,8 @@
 """Training-free last steps: one rate for each window."""
 
 from skresp._compat import set_public_module
-from skresp._fusions import SpectralFusion
 from skresp.rate._count import BreathCount
+from skresp.rate._fusion import SpectralFusion
 from skresp.rate._hilbert import HilbertMeanFrequency
 from skresp.rate._peak import SpectralPeak
 from skresp.rate._smart import SmartFusion

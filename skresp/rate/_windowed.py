@@ -21,18 +21,20 @@ from skresp._base.params import (
     optional,
 )
 from skresp._base.pipelines import split_training_free
+from skresp._base.runner import Runner
 from skresp._base.scoring import COLUMNS
-from skresp._base.windows import in_blocks, window_starts, with_progress
-from skresp._fusions import Answers, SpectralFusion
-from skresp._signal.arrays import Array
+from skresp._base.windows import window_starts
+from skresp._signal.dropouts import without_fillers
 from skresp.extraction import Surrogates
+from skresp.rate._fusion import SpectralFusion
 
 
 class Windowed(RateEstimator):
     """Run a method window by window along each row, and smooth its answers.
 
-    This is how :func:`skresp.estimate` runs every method but ``breathnet``. Takes whole
-    recordings, one a row. A row that is shorter than `window` is one window.
+    The rates are those of :func:`skresp.estimate` with ``min_confidence=0`` and ``tail=False``,
+    unless the method has a ``min_confidence`` of its own. Takes whole recordings, one a row. A row
+    that is shorter than `window` is one window.
 
     Parameters
     ----------
@@ -101,8 +103,8 @@ class Windowed(RateEstimator):
         output : {"rate", "table"}, default="rate"
             What to return.
         starts : array-like, optional
-            Rising starts of the windows, in seconds from a row's first sample. By default, every
-            `step`, which smoothing takes for their distance in any case.
+            Rising starts of the windows, in seconds from a row's first sample. By default, one
+            every `step`.
 
         Returns
         -------
@@ -120,21 +122,22 @@ class Windowed(RateEstimator):
         edges = np.rint(starts * batch.fs)
         room = batch.n_times - round(window * batch.fs)
         if starts.ndim != 1 or not all(a <= b for a, b in pairwise([0, *edges.tolist(), room])):
-            raise ValueError("starts must rise, in seconds, and their windows lie within the row.")
-        rows = (batch.take(slice(i, i + 1)) for i in range(len(batch)))
-        tables = np.array([self._along(row, starts, window) for row in rows])
+            raise ValueError(
+                f"starts must rise from 0 to at most {room / batch.fs:g} s, so that each window "
+                f"lies within the row; got {starts}."
+            )
+        method = self.estimator
+        if method is None:
+            method = make_pipeline(Surrogates(), SpectralFusion())
+        runner = Runner(method, window, self.step, self.smooth)
+        windows = runner.windows_at(starts)
+        rows = (batch.derive(without_fillers(row[np.newaxis])[0]) for row in batch.values)
+        tables = np.array(
+            [runner.predict_windows(r, windows, progress=self.progress) for r in rows]
+        )
         if output == "table":
             table = np.concatenate(tables)
             if isinstance(X, Batch):
                 return table
-            windows = np.column_stack([starts, starts + window])
             return with_windows(pd.DataFrame(table, columns=COLUMNS), windows)
         return np.ma.masked_invalid(tables[..., 0]).mean(axis=1).filled(np.nan)
-
-    def _along(self, recording: Batch, starts: Array, window: float) -> Array:
-        method = self.estimator
-        if method is None:
-            method = make_pipeline(Surrogates(), SpectralFusion())
-        blocks = with_progress(in_blocks(len(starts), window, recording.fs), self.progress)
-        answers = Answers.of(method, recording, starts, window, blocks)
-        return (answers.smoothed(window, self.step or window) if self.smooth else answers).table()

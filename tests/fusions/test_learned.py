@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose
 
 from skresp import make_method
 from skresp._base import validation
-from skresp._fusions.candidate_features import candidate_features
-from skresp._fusions.distribution import RATES
-from skresp._fusions.evidence import Evidence
-from skresp._fusions.ranking import replayed
+from skresp._base.distributions import RATES
 from skresp.datasets import make_cohort
 from skresp.extraction import Surrogates
+from skresp.extraction._spectral_evidence import Evidence
 from skresp.rate import SpectralPeak
 from skresp.regression import LearnedFusion, PretrainedFusion
+from skresp.regression._candidate_features import candidate_features
+from skresp.regression._ranking import replayed
 
 
 def test_accurate_and_calibrated_on_unseen_patients(bidmc):
@@ -67,7 +67,7 @@ def test_other_channels_are_refused():
 
 
 def test_the_shipped_models_are_small_text():
-    files = list(resources.files("skresp._fusions").joinpath("models").iterdir())
+    files = list(resources.files("skresp.regression").joinpath("_models").iterdir())
     assert sum(len(file.read_text("ascii")) for file in files) < 2e6
     assert {f.read_text()[:4] for f in files if f.name.endswith(".txt")} == {"tree"}
 

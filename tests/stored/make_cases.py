@@ -63,13 +63,15 @@ def results(data, case, weights):
     method = skresp.make_method("breathnet", kind=kind, weights=weights, **settings)
     given = data[name].astype(float), None if kind == "ibi" else FS
     with warnings.catch_warnings(action="ignore"):
-        rates = skresp.estimate(*given, method=method)
-        breaths = skresp.estimate_breaths(*given, method=method)
+        rates = skresp.estimate(*given, kind=kind, method=method, min_confidence=0, tail=False)
+        breaths = skresp.estimate_breaths(*given, kind=kind, method=method)
     return rates[COLUMNS].to_numpy(), breaths[["time", "confidence"]].to_numpy()
 
 
 def of_model(data, file):
-    return skresp.estimate(data["ppg"].astype(float), FS, method=load_model(file))[COLUMNS]
+    return skresp.estimate(
+        data["ppg"].astype(float), FS, method=load_model(file), min_confidence=0
+    )[COLUMNS]
 
 
 def stamped(data):

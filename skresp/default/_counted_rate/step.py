@@ -5,10 +5,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from skresp._base.abstention import MIN_CONFIDENCE_RULE, withhold_unclear
 from skresp._base.batch import Batch
 from skresp._base.estimators import MIN_CYCLES, RateEstimator, SignalTransformer
 from skresp._base.labels import index_of, labels_of, with_windows
 from skresp._base.params import Rules, check_params, one_of
+from skresp._base.scoring import COLUMNS
 from skresp._base.threads import one_blas_thread
 from skresp._base.unequal import own_rows
 from skresp._base.windows import MIN_DURATION
@@ -67,6 +69,9 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         As for :class:`BreathNet`. They also hold that fit.
     fs : float, optional
         Not needed: the map carries its times.
+    min_confidence : float or "auto", default=0
+        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        :func:`skresp.estimate`.
 
     Examples
     --------
@@ -83,11 +88,15 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
 
     _accepts = ("maps",)
     _takes_tracks = True
-    _rules: ClassVar[Rules] = {"weights": RULE}
+    _is_sequence_model = True
+    _rules: ClassVar[Rules] = {"weights": RULE, "min_confidence": MIN_CONFIDENCE_RULE}
 
-    def __init__(self, weights: Any = None, *, fs: float | None = None) -> None:
+    def __init__(
+        self, weights: Any = None, *, fs: float | None = None, min_confidence: float | str = 0.0
+    ) -> None:
         self.weights = weights
         self.fs = fs
+        self.min_confidence = min_confidence
 
     def _transform(self, batch: Batch) -> Batch:
         rows = [Frames(normalized(power), 60 * batch.frequency) for power in batch.values]
@@ -118,7 +127,7 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         check_params("CountedRate", {"output": output}, rules)
         batch = self._read(X)
         counts = count_rows(batch, None if windows is None else _read_windows(windows))
-        if output == "rate":
+        if output == "rate" and not self.min_confidence:
             return counts.rate
         known, rows = np.isfinite(counts.rate), X if windows is None else None
         weights = weights_of(self)
@@ -130,8 +139,9 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
             ).to_xarray(labels_of(rows))
         low, high = (scatter(end, known) for end in errors.interval())
         confidence = np.nan_to_num(scatter(errors.confidence(), known))
-        table = pd.DataFrame(
-            {"rate": counts.rate, "low": low, "high": high, "confidence": confidence},
-            index_of(rows),
-        )
+        estimates = np.column_stack([counts.rate, low, high, confidence])
+        estimates = withhold_unclear(estimates, self.min_confidence)
+        if output == "rate":
+            return estimates[:, 0]
+        table = pd.DataFrame(estimates, index_of(rows), COLUMNS)
         return table if windows is None or isinstance(X, Batch) else with_windows(table, windows)

@@ -14,11 +14,13 @@ from skresp._base.estimators import draw_seed
 from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
 from skresp._base.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
 from skresp._base.weights import read_sample_weight
-from skresp._fusions.candidate_features import feature_names
-from skresp._fusions.evidence import Evidence
-from skresp._fusions.ranking import Examples, calibrate, replayed, scores_of
-from skresp._fusions.spectral import SHORTEST, DistributionEstimator, segments
+from skresp._base.windows import MIN_SPECTRAL_DURATION
 from skresp._signal.arrays import Array
+from skresp.extraction._spectral_evidence import Evidence
+from skresp.extraction._spectral_fusion import segments
+from skresp.rate._fusion import DistributionEstimator
+from skresp.regression._candidate_features import feature_names
+from skresp.regression._ranking import Examples, calibrate, replayed, scores_of
 
 
 def channel_names(batch: Batch) -> list[str]:
@@ -58,6 +60,9 @@ class LearnedFusion(DistributionEstimator):
         Threads. One by default.
     random_state : int, RandomState or None, default=0
         Seeds the copies and the trees.
+    min_confidence : float or "auto", default=0
+        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        :func:`skresp.estimate`.
 
     Attributes
     ----------
@@ -87,7 +92,7 @@ class LearnedFusion(DistributionEstimator):
     (['rate', 'low', 'high', 'confidence'], True)
     """
 
-    _rules: ClassVar[Rules] = {
+    _rules: ClassVar[Rules] = DistributionEstimator._rules | {
         "n_estimators": count(),
         "learning_rate": POSITIVE,
         "max_leaf_nodes": count(2),
@@ -107,6 +112,7 @@ class LearnedFusion(DistributionEstimator):
         cv: int | None = 3,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        min_confidence: float | str = 0.0,
     ) -> None:
         self.rate_range = rate_range
         self.fs = fs
@@ -117,6 +123,7 @@ class LearnedFusion(DistributionEstimator):
         self.cv = cv
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.min_confidence = min_confidence
 
     def fit(
         self,
@@ -164,10 +171,10 @@ class LearnedFusion(DistributionEstimator):
         pieces = np.stack([batch.values[..., part] for part in parts], axis=1)
         pieces[~(y >= 0)] = np.nan
         batch, usable = validation.repair(batch.derive(pieces.reshape(-1, *pieces.shape[2:])))
-        if len(batch) == 0 or batch.duration < SHORTEST:
+        if len(batch) == 0 or batch.duration < MIN_SPECTRAL_DURATION:
             raise ValueError(
-                f"LearnedFusion got no usable window of {SHORTEST:g} s or more with a "
-                "reference. Check the signals and fs."
+                f"LearnedFusion got no usable window of {MIN_SPECTRAL_DURATION:g} s or more "
+                "with a reference. Check the signals and fs."
             )
         columns = (y, groups, synthetic, weight)
         y, groups, synthetic, weight = (v.repeat(len(parts))[usable] for v in columns)
@@ -209,14 +216,14 @@ class LearnedFusion(DistributionEstimator):
         gain = boosting.load(self.model_).feature_importance("gain")
         return pd.Series(gain / (gain.sum() or 1), feature_names(self.channels_))
 
-    def _distributions(self, batch: Batch) -> Array:
+    def _fuse(self, batch: Batch) -> Array:
         check_is_fitted(self, "model_")
         if channel_names(batch) != self.channels_:
             raise ValueError(
                 f"LearnedFusion was fitted on the channels {self.channels_}, but got "
                 f"{channel_names(batch)}."
             )
-        return super()._distributions(batch)
+        return super()._fuse(batch)
 
     def _scores(self, batch: Batch) -> Array:
         return self.sharpness_ * scores_of(

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from skresp._base.batch import Batch
+from skresp._base.distributions import N_STATES
 from skresp._base.sensor_table import BREATH
-from skresp._fusions.distribution import N_STATES
-from skresp._fusions.evidence import Evidence
-from skresp._fusions.learned import channel_names
-from skresp._fusions.ranking import scores_of
-from skresp._fusions.spectral import DistributionEstimator
 from skresp._signal.arrays import Array
+from skresp.extraction._spectral_evidence import Evidence
+from skresp.rate._fusion import DistributionEstimator
+from skresp.regression._learned import channel_names
+from skresp.regression._ranking import scores_of
 
 
 def _read(name: str) -> str:
-    return resources.files(__package__).joinpath("models", name).read_text(encoding="ascii")
+    return resources.files(__package__).joinpath("_models", name).read_text(encoding="ascii")
 
 
 @cache
@@ -66,6 +66,9 @@ class PretrainedFusion(DistributionEstimator):
         Sampling rate in Hz, for plain arrays.
     n_jobs : int, optional
         Threads. One by default.
+    min_confidence : float or "auto", default=0
+        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        :func:`skresp.estimate`.
 
     Examples
     --------
@@ -81,10 +84,12 @@ class PretrainedFusion(DistributionEstimator):
         *,
         fs: float | None = None,
         n_jobs: int | None = None,
+        min_confidence: float | str = 0.0,
     ) -> None:
         self.rate_range = rate_range
         self.fs = fs
         self.n_jobs = n_jobs
+        self.min_confidence = min_confidence
 
     def _check_input(self, batch: Batch) -> None:
         super()._check_input(batch)

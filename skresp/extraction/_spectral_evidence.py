@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from skresp._base.batch import Batch
-from skresp._fusions.distribution import PER_OCTAVE, RATES
+from skresp._base.distributions import PER_OCTAVE, RATES
 from skresp._signal.arrays import Array
 from skresp._signal.jit import vector_kernel
 from skresp._signal.medians import row_medians

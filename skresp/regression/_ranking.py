@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from skresp._base import boosting
+from skresp._base import boosting, distributions
+from skresp._base.distributions import PER_OCTAVE, RATES
 from skresp._base.scoring import RATE_RANGE
-from skresp._fusions import distribution
-from skresp._fusions.candidate_features import candidate_features
-from skresp._fusions.distribution import PER_OCTAVE, RATES
-from skresp._fusions.evidence import Evidence
 from skresp._signal.arrays import Array
+from skresp.extraction._spectral_evidence import Evidence
+from skresp.regression._candidate_features import candidate_features
 
 #: The trees correct this share of the training-free score, which is what holds on new people.
 _HEAD_START = 0.6
@@ -28,7 +27,7 @@ _SPEEDS = np.geomspace(0.3, 2.8, 16)
 def targets(y: Array) -> Array:
     """Spread each reference over its nearest candidates. A rate of 0 favours none."""
     steps = PER_OCTAVE * np.log2(RATES / y.clip(RATES[0], RATES[-1])[:, np.newaxis])
-    return distribution.normalize(np.exp(-0.5 * (steps / 0.7) ** 2)) * (y > 0)[:, np.newaxis]
+    return distributions.normalize(np.exp(-0.5 * (steps / 0.7) ** 2)) * (y > 0)[:, np.newaxis]
 
 
 def replayed(
@@ -137,7 +136,7 @@ def calibrate(scores: Array, y: Array) -> tuple[float, float]:
         return -(target * special.log_softmax(sharpness * scores[:, :-1], axis=1)).sum()
 
     sharpness = float(optimize.minimize_scalar(loss, bounds=(0.05, 2), method="bounded").x)
-    below = distribution.share_below(special.softmax(sharpness * scores, axis=1), y[:, np.newaxis])
+    below = distributions.cdf(special.softmax(sharpness * scores, axis=1), y[:, np.newaxis])
     # Split conformal: the rank that a new window exceeds nine times in ten.
     tails = np.sort(np.minimum(below, 1 - below).ravel())
     return sharpness, float(np.clip(tails[max(int(0.1 * (len(y) + 1)) - 1, 0)], 1e-4, 0.3))

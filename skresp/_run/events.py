@@ -1,4 +1,4 @@
-"""The windows and the instants that a user asks for, in seconds from a recording's first sample."""
+"""The user's own windows and instants, as seconds from a recording's first sample."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skresp._run.given import Input
+from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
-from skresp.io._tables.events import read_events
+from skresp.io._tables.events import END_COLUMNS, START_COLUMNS, read_events
 
-#: The columns that may give a window's start, and its end. The first that a table has is taken.
-_STARTS, _ENDS = ("start", "onset", "start_time"), ("end", "stop", "end_time", "duration")
-_INSTANTS = ("time", *_STARTS)
+INSTANT_COLUMNS = ("time", *START_COLUMNS)
 
 
 def _of_annotations(annotations: Any, signal: Any) -> pd.DataFrame:
@@ -37,41 +34,41 @@ def _of_annotations(annotations: Any, signal: Any) -> pd.DataFrame:
     return table
 
 
-def as_table(asked: Any, signal: Any, columns: list[str], caller: str) -> pd.DataFrame:
+def as_event_table(events: Any, signal: Any, columns: list[str]) -> pd.DataFrame:
     """Take a table, a file, annotations, or else plain values for the `columns`."""
-    if isinstance(asked, str | PathLike):
-        return read_events(asked)
-    if isinstance(asked, pd.DataFrame | Mapping):
-        return pd.DataFrame(asked)
-    if all(hasattr(asked, name) for name in ("onset", "duration", "description")):
-        return _of_annotations(asked, signal)
-    if isinstance(asked, pd.IntervalIndex):
-        return pd.DataFrame({"start": asked.left, "end": asked.right})
-    if len(columns) == 1 and np.ndim(asked) <= 1:
-        return pd.Series(asked).to_frame(columns[0])
-    rows = list(asked) if np.iterable(asked) else [asked]
+    if isinstance(events, str | PathLike):
+        return read_events(events)
+    if isinstance(events, pd.DataFrame | Mapping):
+        return pd.DataFrame(events)
+    if all(hasattr(events, name) for name in ("onset", "duration", "description")):
+        return _of_annotations(events, signal)
+    if isinstance(events, pd.IntervalIndex):
+        return pd.DataFrame({"start": events.left, "end": events.right})
+    if len(columns) == 1 and np.ndim(events) <= 1:
+        return pd.Series(events).to_frame(columns[0])
+    rows = list(events) if np.iterable(events) else [events]
     rows = [rows] if len(rows) == 2 and np.ndim(rows[0]) == 0 else rows
     if rows and isinstance(rows[0], Mapping):
         return pd.DataFrame(rows)
     if any(np.ndim(row) != 1 or len(row) != len(columns) for row in rows):
-        what = "windows as pairs of a start and an end" if len(columns) == 2 else "a list of times"
-        raise ValueError(f"{caller} takes {what}, or a table, a file or MNE's annotations.")
+        expected = "windows must be pairs of a start and an end"
+        expected = expected if len(columns) == 2 else "times must be a list of times"
+        raise ValueError(f"{expected}, a table, a file or MNE annotations; got {rows[0]!r}.")
     return pd.DataFrame(list(map(tuple, rows)), columns=columns)
 
 
-def _column(table: pd.DataFrame, names: tuple[str, ...], caller: str) -> tuple[str, Any]:
+def _column(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[str, Any]:
     """Return the first of the names that the table has, and how it spells that."""
     own = {str(column).strip().lower(): column for column in table}
     if found := next((name for name in names if name in own), None):
         return found, own[found]
     raise ValueError(
-        f"{caller} needs a column called {' or '.join(names)}, but the table has "
-        f"{list(table)[:20]}."
+        f"The events table needs a column called {' or '.join(names)}; got {list(table)[:20]}."
     )
 
 
 def _typed(column: pd.Series) -> pd.Series:
-    """Return a column as numbers, durations or date-times. What is none of them is missing."""
+    """Return a column as numbers, durations or date-times. Other cells become missing."""
     if column.dtype.kind in "iufmM":
         return column
     numbers = pd.to_numeric(column.astype(object), errors="coerce")
@@ -93,54 +90,62 @@ def _typed(column: pd.Series) -> pd.Series:
 def _since(moments: pd.Series, start: pd.Timestamp | None) -> pd.Series:
     if start is None:
         raise ValueError(
-            "Date-times are asked for, but the recording does not give the date and time of its "
+            "The events have date-times, but the recording does not give the date and time of its "
             "first sample. Give seconds from that sample."
         )
     if moments.dt.tz is not None and start.tz is None:
-        raise ValueError("The times asked for have a time zone, and the recording's have none.")
+        raise ValueError(
+            "The events have a time zone, and the recording has none. Give both or neither one."
+        )
     if moments.dt.tz is None and start.tz is not None:
-        warn(f"Times without a zone are taken for the recording's, {start.tz}.")
+        if str(start.tz) == "UTC":  # a device's clock, which says nothing about the local time
+            raise ValueError(
+                "The recording's times are in UTC, and the events have no time zone. Give them "
+                "one, as in 2025-03-01 22:30:00+01:00, or by Series.dt.tz_localize."
+            )
         moments = moments.dt.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
     return moments - start
 
 
-def _seconds(column: pd.Series, name: str, given: Input) -> Array:
+def _seconds(column: pd.Series, name: str, recording: CheckedRecording) -> Array:
     values = _typed(column)
     if values.dtype.kind == "M":
-        values = _since(values, given.start)
-    elif name == "onset" and given.first_onset:
-        return values.to_numpy(float, na_value=np.nan) - given.first_onset
+        values = _since(values, recording.start)
+    elif name == "onset" and recording.first_onset:
+        return values.to_numpy(float, na_value=np.nan) - recording.first_onset
     if values.dtype.kind == "m":
         values = values.dt.total_seconds()
     return values.to_numpy(float, na_value=np.nan)
 
 
-def is_dated(table: pd.DataFrame) -> bool:
-    names = (column for column in table if str(column).strip().lower() in _INSTANTS)
+def has_datetimes(table: pd.DataFrame) -> bool:
+    names = (column for column in table if str(column).strip().lower() in INSTANT_COLUMNS)
     return any(_typed(table[name]).dtype.kind == "M" for name in list(names)[:1])
 
 
-def _starts(table: pd.DataFrame, names: tuple[str, ...], given: Input, caller: str) -> Array:
-    name, column = _column(table, names, caller)
-    starts = _seconds(table[column], name, given)
-    if (dated := table.attrs.get("orig_time")) and given.start is not None:
-        start = given.start if given.start.tz else given.start.tz_localize("UTC")  # as MNE does
+def _starts(table: pd.DataFrame, names: tuple[str, ...], recording: CheckedRecording) -> Array:
+    name, column = _column(table, names)
+    starts = _seconds(table[column], name, recording)
+    if (dated := table.attrs.get("orig_time")) and recording.start is not None:
+        start = (
+            recording.start if recording.start.tz else recording.start.tz_localize("UTC")
+        )  # as MNE does
         starts = starts + (dated - start).total_seconds()
     return np.where(np.isfinite(starts), starts, np.nan)
 
 
-def instants_of(table: pd.DataFrame, given: Input, caller: str) -> Array:
-    return _starts(table, _INSTANTS, given, caller)
+def instants_of(table: pd.DataFrame, recording: CheckedRecording) -> Array:
+    return _starts(table, INSTANT_COLUMNS, recording)
 
 
-def spans_of(table: pd.DataFrame, given: Input, caller: str) -> Array:
+def spans_of(table: pd.DataFrame, recording: CheckedRecording) -> Array:
     """Return each window's start and end. One without a duration is an instant."""
-    starts, (name, column) = _starts(table, _STARTS, given, caller), _column(table, _ENDS, caller)
+    starts, (name, column) = _starts(table, START_COLUMNS, recording), _column(table, END_COLUMNS)
     if name == "duration":
-        ends = starts + np.nan_to_num(_seconds(table[column], name, given), posinf=np.inf)
+        ends = starts + np.nan_to_num(_seconds(table[column], name, recording), posinf=np.inf)
     else:
-        is_onset = _column(table, _STARTS, caller)[0] == "onset"
-        ends = _seconds(table[column], "onset" if is_onset else name, given)
+        is_onset = _column(table, START_COLUMNS)[0] == "onset"
+        ends = _seconds(table[column], "onset" if is_onset else name, recording)
     if len(backwards := np.flatnonzero(ends < starts)):
         i = backwards[0]
         raise ValueError(
@@ -150,11 +155,11 @@ def spans_of(table: pd.DataFrame, given: Input, caller: str) -> Array:
     return np.column_stack([starts, np.where(np.isfinite(ends), ends, np.nan)])
 
 
-def with_own_columns(result: pd.DataFrame, asked: pd.DataFrame) -> pd.DataFrame:
+def with_event_columns(result: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     """Add the user's other columns. One whose name is taken gets the ending ``_given``."""
     restated = {"time", "start", "end", "start_time", "end_time"}
-    own = asked.drop(columns=[name for name in asked if name in restated and name in result])
+    own = events.drop(columns=[name for name in events if name in restated and name in result])
     own = own.rename(columns={name: f"{name}_given" for name in own if name in result})
-    joined = pd.concat([result, own.reset_index(drop=True)], axis=1).set_axis(asked.index)
+    joined = pd.concat([result, own.reset_index(drop=True)], axis=1).set_axis(events.index)
     joined.attrs = {}
     return joined

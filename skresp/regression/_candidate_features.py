@@ -6,8 +6,9 @@ models depend on their order and meaning: a change needs a new format, beside th
 
 import numpy as np
 
-from skresp._fusions.distribution import PER_OCTAVE
-from skresp._fusions.evidence import (
+from skresp._base.distributions import PER_OCTAVE
+from skresp._signal.arrays import Array
+from skresp.extraction._spectral_evidence import (
     CANDIDATES,
     FS,
     GRID,
@@ -19,7 +20,6 @@ from skresp._fusions.evidence import (
     power_of,
     shift,
 )
-from skresp._signal.arrays import Array
 
 _OCTAVE, _THRICE = PER_OCTAVE, round(PER_OCTAVE * np.log2(3))
 _JOINT = ("first_component", "whitened", "more_whitened")

@@ -1,0 +1,212 @@
+"""The one entry for a recording: read it, validate it, infer its kind and convert intervals."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from skresp._base import validation
+from skresp._base.batch import Batch
+from skresp._base.interval_checks import reconciled
+from skresp._base.interval_input import (
+    FASTEST_SERIES,
+    BeatClock,
+    Intervals,
+    Listed,
+    at_rate,
+    checked_unit,
+    listed,
+)
+from skresp._base.sensor_table import INTERVALS, KINDS
+from skresp._base.sensors import is_intervals, kinds_of
+from skresp._heartbeats.intervals import is_irregular, sampled
+from skresp._run.recording import CheckedRecording
+from skresp._run.sensors import is_sensor_list, join_sensors, split_sensors
+from skresp._signal.dropouts import without_fillers
+from skresp._warnings import warn
+from skresp.extraction import IntervalSeries
+from skresp.io._channel import Channel, pick
+from skresp.io._files import checked_channels, read_file
+from skresp.io._frames import as_batch, read_in_memory, time_column
+from skresp.io._infer_kind import UnknownKindError, infer_kinds
+from skresp.io._intervals import holds_intervals, read_intervals
+from skresp.io._rates import refuse_rates
+from skresp.io._together import Recording
+
+
+def load_recording(
+    signal: Any,
+    fs: Any = None,
+    *,
+    caller: str,
+    channel: Any = None,
+    kinds: tuple[str, ...] = (),
+    needs_kind: bool = True,
+    series_step: IntervalSeries | None = None,
+) -> CheckedRecording:
+    """Read any input that `estimate` takes.
+
+    Empty `kinds` are inferred. If that fails it is an error, unless `needs_kind` is False.
+    `series_step` has the settings by which beat intervals become a series.
+    """
+    series_step = series_step or IntervalSeries()
+    if is_intervals(kinds):
+        return _load_intervals(signal, fs, channel, series_step, caller)
+    if not kinds and _is_interval_input(signal, fs, channel):
+        note = f"took it for {KINDS[INTERVALS].called} (--kind ibi), from its name and its values."
+        return replace(_load_intervals(signal, fs, channel, series_step, caller), notes=(note,))
+
+    def load(one: Any, own_fs: float | None, own_channel: Any) -> CheckedRecording:
+        recording = _load_waveform(one, own_fs, own_channel, kinds, caller)
+        return (
+            replace(recording, kinds=kinds) if kinds else with_inferred_kinds(recording, needs_kind)
+        )
+
+    if not is_sensor_list(signal, fs):
+        return load(signal, fs, channel)
+    sensors = [load(*each) for each in split_sensors(signal, fs, channel, caller)]
+    return join_sensors(sensors, kinds, fs, caller)
+
+
+def with_inferred_kinds(recording: CheckedRecording, needs_kind: bool) -> CheckedRecording:
+    notes: list[str] = []
+    try:
+        kind = infer_kinds(recording.channels, recording.batch.fs, recording.names or None, notes)
+    except UnknownKindError:
+        if needs_kind:
+            raise
+        return recording
+    return replace(recording, kinds=kinds_of(kind, "estimate"), notes=tuple(notes))
+
+
+# Waveforms
+
+
+def channel_names(channels: Iterable[Channel]) -> list[tuple[str, str]]:
+    """Return the name, with all else that the file says of the sensor, and the unit of each."""
+    names = []
+    for channel in channels:
+        words = [channel.name, *(alias for alias in channel.aliases if alias not in channel.name)]
+        words += ["(accelerometer)"] if channel.is_axis else []
+        names.append((" ".join(words), channel.unit))
+    return names
+
+
+def _names_in_memory(signal: Any) -> list[tuple[str, str]]:
+    if isinstance(signal, pd.DataFrame):
+        names = signal.columns if len(signal) > signal.shape[1] else signal.index
+    elif isinstance(signal, xr.DataArray) and signal.ndim > 1:
+        dims = [dim for dim in signal.indexes if dim not in ("time", "window")]
+        names = signal.indexes[dims[0]] if dims else [signal.name]
+    else:
+        names = [getattr(signal, "name", None)]
+    unit = str(getattr(signal, "attrs", {}).get("units", "")) if len(names) == 1 else ""
+    return [(name, unit) for name in names if isinstance(name, str)]
+
+
+def _start_in_memory(signal: Any, batch: Batch) -> pd.Timestamp | None:
+    is_xarray = isinstance(signal, xr.DataArray)
+    index = signal.indexes.get("time") if is_xarray else getattr(signal, "index", None)
+    if isinstance(index, pd.PeriodIndex):
+        return index[0].start_time
+    if isinstance(index, pd.DatetimeIndex):
+        return index.min()
+    if is_xarray and "start" in signal.attrs:
+        return pd.Timestamp(signal.attrs["start"]) + pd.Timedelta(seconds=batch.start)
+    return None
+
+
+def _load_waveform(
+    signal: Any, fs: float | None, channel: Any, kinds: tuple[str, ...], caller: str
+) -> CheckedRecording:
+    """A file is read straight into an array, since a time coordinate would double its memory."""
+    wanted = checked_channels(channel, fs)
+    if isinstance(signal, str | PathLike):
+        read: Recording | Batch = read_file(signal, lambda found: pick(found, wanted, kinds), fs)
+    else:
+        read = read_in_memory(signal, fs, channel, caller)
+    batch = as_batch(read)
+    if isinstance(read, Recording):
+        start, origin, first_onset = read.start, read.origin, read.channels[0].onset
+        names = channel_names(read.channels)
+    else:
+        start, origin, first_onset = _start_in_memory(signal, batch), batch.start, 0.0
+        names = _names_in_memory(signal)
+    names = names if len(names) == batch.n_channels else []
+    for row, (name, unit) in zip(np.atleast_2d(batch.values[0]), names, strict=False):
+        refuse_rates(row, batch.fs, name, unit)
+    values, dropouts = without_fillers(batch.values)
+    for message in dropouts:
+        warn(message)
+    batch = batch.derive(values, start=0.0)
+    return CheckedRecording(batch, (), start, tuple(names), origin=origin, first_onset=first_onset)
+
+
+# Beat intervals
+
+
+def _is_interval_input(signal: Any, fs: Any, channel: Any) -> bool:
+    if isinstance(signal, Listed | Intervals):
+        return True
+    is_file = isinstance(signal, str | PathLike)
+    return is_file and fs is None and np.ndim(channel) == 0 and holds_intervals(signal, channel)
+
+
+def check_interval_fs(fs: Any, caller: str) -> None:
+    if fs is not None and (np.ndim(fs) or fs > FASTEST_SERIES):
+        raise ValueError(
+            f"{caller} got fs={fs}, but beat intervals have no sampling rate. Leave out fs (--fs "
+            "on the command line)."
+        )
+
+
+def series_of_beats(
+    beats: Intervals, span: tuple[float, float], step: IntervalSeries
+) -> CheckedRecording:
+    irregular = beats.take(is_irregular(beats)) if step.repair else None
+    series = sampled(beats, span, step.to, repair=step.repair)
+    return CheckedRecording(series, (INTERVALS,), irregular=irregular)
+
+
+def _load_intervals(
+    signal: Any, fs: Any, channel: Any, step: IntervalSeries, caller: str
+) -> CheckedRecording:
+    """Convert beat intervals to an evenly sampled series. With a low `fs`, they already are one."""
+    if np.ndim(fs):
+        check_interval_fs(fs, caller)
+    if np.ndim(channel):
+        raise ValueError(f"Beat intervals are one column, but got channel={channel!r}. Pass one.")
+    if isinstance(signal, str | PathLike):
+        signal, fs = read_intervals(signal, channel, fs), None
+    elif channel is not None:
+        if not (
+            isinstance(signal, pd.DataFrame) and isinstance(channel, str) and channel in signal
+        ):
+            raise ValueError(
+                f"{caller} takes channel= only with a path, or as a column of a DataFrame; got "
+                f"channel={channel!r}."
+            )
+        time = time_column(signal)
+        signal = signal[channel] if time in (None, channel) else signal[[time, channel]]
+    if isinstance(signal, Batch):
+        return CheckedRecording(signal, (INTERVALS,))
+    given = listed(signal, caller)
+    is_sparse = (given.values == 0).mean() > 0.3 if len(given.values) else False
+    if fs is not None and fs <= FASTEST_SERIES and not is_sparse:
+        seconds = given.values * checked_unit(given.values, caller)
+        return CheckedRecording(validation.check_recording(seconds, fs, caller), (INTERVALS,))
+    try:
+        given, assumptions = (given, []) if fs is None else at_rate(given, fs)
+        given, corrections = reconciled(given)
+    except ValueError as error:
+        raise ValueError(f"{caller} cannot take these intervals: {error}") from None
+    for message in assumptions + corrections:
+        warn(message)
+    clock = BeatClock(given, caller)
+    beats = clock.read(given)
+    start = given.start and given.start - pd.Timedelta(seconds=clock.lead)
+    return replace(series_of_beats(beats, (0.0, clock.now), step), start=start)

@@ -1,0 +1,55 @@
+"""A recording after validation: its samples, its kind and its clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from skresp._base.batch import Batch
+from skresp._base.interval_input import Intervals
+from skresp._base.sensors import channels_by_kind
+from skresp._signal.arrays import Array
+
+
+@dataclass(frozen=True)
+class CheckedRecording:
+    #: One evenly sampled row that starts at time 0, with NaN in its gaps. Beat intervals are a
+    #: series here too, so later code needs no special case for them.
+    batch: Batch
+    #: The kind of each sensor. Empty if it is unknown, and the method does not need it.
+    kinds: tuple[str, ...] = ()
+    #: The date and time of the first sample, if known.
+    start: pd.Timestamp | None = None
+    #: The name and the unit of each channel. Empty if the signal has no names.
+    names: tuple[tuple[str, str], ...] = ()
+    #: The evidence for each kind that was inferred.
+    notes: tuple[str, ...] = ()
+    #: The beat intervals that belong to an irregular rhythm.
+    irregular: Intervals | None = None
+    #: The time of the first sample on its own time axis, in s.
+    origin: float = 0.0
+    #: Its time on the axis of event onsets: BIDS's StartTime, or MNE's ``first_time``.
+    first_onset: float = 0.0
+
+    @property
+    def channels(self) -> Array:
+        """The samples, of shape (n_channels, n_times)."""
+        return np.atleast_2d(self.batch.values[0])
+
+    @property
+    def channel_kinds(self) -> list[str]:
+        return channels_by_kind(self.batch, self.kinds, "estimate").tolist() if self.kinds else []
+
+    def check_has_start(self) -> None:
+        if self.start is None:
+            raise ValueError(
+                "Clock times need the date and time of the first sample. This recording has none, "
+                "or its day and month are ambiguous. Leave out clock=True (--clock on the command "
+                "line), or pass a Series with a DatetimeIndex."
+            )
+
+    def on_the_clock(self, seconds: Array) -> pd.DatetimeIndex:
+        return self.to_datetime(seconds)
+
+    def to_datetime(self, seconds: Array) -> pd.DatetimeIndex:
+        return self.start + pd.to_timedelta(np.round(1e6 * np.asarray(seconds)), unit="us")
