@@ -35,15 +35,16 @@ def _normalize(text: str) -> str:
 
 def _dayfirst_options(text: str) -> tuple[bool, ...]:
     """Return the values of pandas' `dayfirst` that are possible for a date."""
-    return (False,) if re.match(r"\d{4}\D", text) else (False, True)
+    return (False,) if re.match(r"(\d{4}|\d{8})\D", text) else (False, True)
 
 
 def moment(text: str) -> pd.Timestamp | None:
     """Parse one date-time. Return None if it is invalid, or if day and month are ambiguous."""
     text = _normalize(text)
-    if not re.search(r"\d{4}|\d[./]\d+[./]\d", re.sub(r"\d+:[\d:.]+", "", text)):
+    date = re.sub(r"\d+:[\d:.]+", "", text).strip()
+    if not re.search(r"\d{4}|\d[./]\d+[./]\d", date):
         return None
-    is_dotted = re.match(r"\d\d?\.\d+\.", text)  # by convention, day.month.year
+    is_dotted = re.match(r"\d\d?\.\d+\.", date)  # by convention, day.month.year
     candidates = {
         pd.to_datetime(text, format="mixed", dayfirst=dayfirst, errors="coerce")
         for dayfirst in ((True,) if is_dotted else _dayfirst_options(text))

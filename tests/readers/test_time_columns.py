@@ -151,6 +151,7 @@ def test_midnight_in_each_order_of_day_and_month(read, form, day):
         ("04/13/2025", "2025-04-13"),
         ("03.04.2025", "2025-04-03"),
         ("2025/03/04", "2025-03-04"),
+        ("20250304", "2025-03-04"),
     ],
 )
 def test_an_ambiguous_date_is_never_guessed(read, date, start):
