@@ -1,4 +1,4 @@
-"""Agreeing on the kind of a recording between a caller and the steps of a method."""
+"""Reconciling the `kind` that a caller gives with that of a method's steps."""
 
 from copy import deepcopy
 from typing import Any
@@ -24,7 +24,8 @@ def steps_with_kind(method: Any) -> list[Any]:
     for step in steps_of(method):
         members = [found for member in members_of(step) for found in steps_with_kind(member)]
         if isinstance(step, Step) and hasattr(step, "kind"):
-            return [step, *members]
+            # A fitted search that inferred the kind has passed it on to its winner.
+            return members if step.kind is None and members else [step, *members]
         if members or (isinstance(step, Step) and not step._keeps_kind):
             return members
     return []
@@ -32,14 +33,14 @@ def steps_with_kind(method: Any) -> list[Any]:
 
 def own_kind(method: Any) -> Any:
     """Return the kind that a method was made for."""
-    return next((step.kind for step in steps_with_kind(method)), USUAL)
+    return next((step.kind for step in steps_with_kind(method) if step.kind), USUAL)
 
 
-def _has_learned(estimator: Any) -> bool:
+def _is_trained(estimator: Any) -> bool:
     """Tell whether a step, or one within it, has been trained."""
     for step in steps_of(estimator):
         if members := members_of(step):
-            if any(map(_has_learned, members)):
+            if any(map(_is_trained, members)):
                 return True
         elif hasattr(step, "__sklearn_tags__") and get_tags(step).requires_fit:
             try:
@@ -52,23 +53,25 @@ def _has_learned(estimator: Any) -> bool:
 
 def with_kind(method: Any, kind: Any, caller: str) -> Any:
     """Return the method, or a copy of it whose steps take the kind that the caller gave."""
-    if not is_given(kind):
+    if kind is None:
         return method
     kinds = kinds_of(kind, caller)
 
-    def suits(step: Any) -> bool:
+    def accepts_kind(step: Any) -> bool:
+        if step.kind is None:
+            return False
         own = kinds_of(step.kind, type(step).__name__)
         # A series of intervals is a breathing waveform, and one kind may stand for like channels.
         is_series = is_intervals(kinds) and own == (BREATH,)
         are_alike = len(own) == 1 and set(kinds) == set(own) and not count_with_axes(own)
         return own == kinds or is_series or are_alike
 
-    others = [step.kind for step in steps_with_kind(method) if not suits(step)]
+    others = [step.kind for step in steps_with_kind(method) if not accepts_kind(step)]
     if not others:
         return method
-    if is_intervals(kinds):
+    if is_intervals(kinds) and any(others):
         raise ValueError(f"{caller} got beat intervals, but its method is made for {others[0]!r}.")
-    if _has_learned(method):
+    if _is_trained(method):
         raise ValueError(
             f"{caller} got kind={kind!r}, but its method was trained for {others[0]!r}. Leave kind "
             "out, or train the method on that kind."
