@@ -5,7 +5,7 @@ from skresp.datasets._bidmc import fetch_bidmc, load_bidmc
 from skresp.datasets._bids import load_bids
 from skresp.datasets._capnobase import load_capnobase
 from skresp.datasets._cohort import make_cohort
-from skresp.datasets._own import make_dataset
+from skresp.datasets._make_dataset import make_dataset
 from skresp.datasets._rrsynth import make_rrsynth
 from skresp.datasets._simulate import make_recording
 from skresp.datasets._study import load_study

@@ -1,4 +1,4 @@
-"""From recordings to the Bunch that every loader returns."""
+"""Cutting recordings and their references into the Bunch that every loader returns."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -12,23 +12,22 @@ from skresp._base.windows import check_windowing, cut, window_starts
 from skresp._signal.arrays import Array
 
 
-class Judged(NamedTuple):
-    """A reference rate for each window, or NaN and the reason for that."""
+class WindowRates(NamedTuple):
+    """A reference rate for each window, or NaN with the reason why it has none."""
 
     rates: Array
     reasons: Array
 
 
-#: Takes the windows' starts and their length, and gives a rate for each, or NaN.
-Reference = Callable[[Array, float], Array | Judged]
+#: Maps the starts of windows and their length in seconds to a rate for each, or NaN.
+RateFunction = Callable[[Array, float], Array | WindowRates]
 
 
-def windows_of(
-    reference: Reference, starts: Array, window: float
+def split_windows(
+    found: Array | WindowRates, starts: Array, window: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the windows that have a reference with its ``rate``, and the rest with ``reason``."""
-    found = reference(starts, window)
-    rates, reasons = found if isinstance(found, Judged) else (found, "no reference")
+    rates, reasons = found if isinstance(found, WindowRates) else (found, "no reference")
     table = pd.DataFrame({"start": starts, "end": starts + window})
     kept = np.isfinite(rates)
     return (
@@ -37,7 +36,7 @@ def windows_of(
     )
 
 
-def mean_of_series(time: Array, rate: Array) -> Reference:
+def mean_of_series(time: Array, rate: Array) -> RateFunction:
     """Make a reference that averages a series of rates over each window."""
     known = np.isfinite(rate) & np.isfinite(time) & (rate > 0)
     order = np.argsort(time[known], kind="stable")
@@ -51,7 +50,7 @@ def mean_of_series(time: Array, rate: Array) -> Reference:
 
 
 def assemble(
-    recordings: Iterable[tuple[Bunch, Reference]], window: float | None, step: float | None
+    recordings: Iterable[tuple[Bunch, RateFunction]], window: float | None, step: float | None
 ) -> Bunch:
     """Cut recordings into windows, and keep the windows that have a reference.
 
@@ -66,14 +65,14 @@ def assemble(
         recording.signal = np.stack(channels) if len(channels) > 1 else channels[0]
     rates = {recording.fs for recording, _ in pairs}
     if len(rates) != 1:
-        raise ValueError(f"The recordings must share one sampling rate, but have {sorted(rates)}.")
+        raise ValueError(f"The recordings must share one sampling rate; got {sorted(rates)}.")
     fs = rates.pop()
     length = window or min(recording.signal.shape[-1] for recording, _ in pairs) / fs
     parts, excluded = [], []
     for recording, reference in pairs:
         starts = window_starts(recording.signal.shape[-1], fs, length, step)
         starts = starts if window else starts[:1]
-        recording.windows, others = windows_of(reference, starts, length)
+        recording.windows, others = split_windows(reference(starts, length), starts, length)
         excluded.append(others.assign(record=recording.name)[["record", *others]])
         starts, y = (recording.windows[column].to_numpy() for column in ("start", "rate"))
         X = cut(Batch(recording.signal[np.newaxis], fs=fs), starts, length).values

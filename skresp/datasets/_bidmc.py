@@ -14,12 +14,12 @@ from sklearn.utils import Bunch
 from skresp._base.params import check_params, one_of
 from skresp._base.sensors import kinds_of
 from skresp._signal.arrays import Array
-from skresp.datasets._assemble import Reference, assemble, mean_of_series
+from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.preprocessing import rates_from_breaths
 
 _URL = "https://physionet.org/files/bidmc/1.0.0/"
 _CHANNELS = {"ppg": "PLETH", "ecg": "II", "resp": "RESP"}
-_AGREEMENT = 2.0  # the most, per minute, by which the two annotators may differ
+_TOLERANCE = 2.0  # breaths/min by which the two annotators may differ
 
 
 def _default_home() -> Path:
@@ -39,7 +39,7 @@ def load_bidmc(
     """Load BIDMC: 53 intensive-care records of 46 patients, 8 minutes each at 125 Hz.
 
     A window's rate is the mean of those from the two annotators' breath marks. Windows where
-    they differ by more than 2 a minute are left out. None is left out for its signal quality.
+    they differ by more than 2 breaths/min are excluded. None is excluded for its signal quality.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def load_bidmc(
 
 def _read(
     header: Path, kinds: tuple[str, ...], target: str, patients: dict[str, str]
-) -> tuple[Bunch, Reference]:
+) -> tuple[Bunch, RateFunction]:
     import wfdb
 
     number = header.stem[-2:]
@@ -121,7 +121,7 @@ def _channel(record: Bunch, name: str) -> Array:
 
 def _agreed_rates(marks: list[Array], starts: Array, window: float) -> Array:
     first, second = (rates_from_breaths(times, starts, window=window) for times in marks)
-    return np.where(np.abs(first - second) <= _AGREEMENT, (first + second) / 2, np.nan)
+    return np.where(np.abs(first - second) <= _TOLERANCE, (first + second) / 2, np.nan)
 
 
 def fetch_bidmc(
@@ -136,7 +136,7 @@ def fetch_bidmc(
 ) -> Bunch:
     """Download BIDMC from PhysioNet (34 MB) unless it is cached, and load it.
 
-    Every file is checked against its SHA-256. An interrupted download goes on where it stopped.
+    Every file is checked against its SHA-256. An interrupted download resumes at the next file.
 
     Parameters
     ----------

@@ -13,11 +13,12 @@ from sklearn.utils import Bunch
 from skresp._base.sensors import kinds_of
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
-from skresp.datasets._assemble import Reference, assemble
+from skresp.datasets._assemble import RateFunction, assemble
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
 from skresp.io._bids import Sidecar, sidecar
 from skresp.io._names import kind_by_name
+from skresp.io._text_table import column_as_numbers, column_as_seconds, find_column, read_text_table
 from skresp.io._together import aligned
 
 #: The name that BIDS recommends for each kind's column.
@@ -26,7 +27,7 @@ _RECORDING = re.compile(r"_recording-([^_]+)")
 Table = tuple[Path, Sidecar]
 
 
-class _LacksColumn(ValueError):
+class _MissingColumnError(ValueError):
     """A run in which the sensor was not recorded."""
 
 
@@ -41,7 +42,7 @@ def load_bids(
     """Load every ``*_physio.tsv.gz`` of a BIDS data set, such as OpenNeuro's ds000210.
 
     A run may be split into ``recording-`` files, each with its own rate and ``StartTime``. Tables
-    without a pulse or a breath, such as those of eye tracking, are passed over. A run that lacks
+    without a pulse or a breath, such as those of eye tracking, are skipped. A run that lacks
     the signal or the reference is left out with a warning.
 
     Parameters
@@ -52,9 +53,9 @@ def load_bids(
         As in :func:`load_bidmc`.
     kind : str or tuple of str, default="ppg"
         "ppg" or "ecg" reads the column ``cardiac``, and "resp" the column ``respiratory``. A
-        column's description or its ``recording-`` label tells a PPG from an ECG.
+        column's description or its ``recording-`` label distinguishes PPG from ECG.
     reference : path, "belt" or "auto", default="auto"
-        A CSV table with the columns ``record``, ``start``, ``end`` and ``rate``; windows that it
+        A table with the columns ``record``, ``start``, ``end`` and ``rate``; windows that it
         does not list are left out. "belt" counts breaths in the respiratory column, as
         :func:`load_study` does.
         "auto" takes ``reference_<window>s.csv`` in the root if it is there and windows do not
@@ -73,66 +74,81 @@ def load_bids(
     if reference == "auto":
         listed = home / f"reference_{window or 0:g}s.csv"
         reference = listed if listed.is_file() and step in (None, window) else "belt"
-    table = None if reference == "belt" else pd.read_csv(reference)
-    if table is not None and not {"record", "start", "end", "rate"} <= set(table):
-        raise ValueError(f"{reference} needs the columns record, start, end and rate.")
-    return assemble(_readable(_runs(files), kinds, table), window, step)
+    table = None if reference == "belt" else _read_reference_table(reference)
+    return assemble(_read_runs(_runs(files), kinds, table), window, step)
 
 
-def _readable(
+def _read_reference_table(path: str | PathLike[str]) -> pd.DataFrame:
+    table = read_text_table(path, "record")
+    record, start, end, rate = (find_column(table, [n]) for n in ("record", "start", "end", "rate"))
+    if record is None or start is None or end is None or rate is None:
+        raise ValueError(
+            f"{path} needs the columns record, start, end and rate; got {list(table.columns)}."
+        )
+    return pd.DataFrame(
+        {
+            "record": table[record].to_numpy(),
+            "start": np.asarray(column_as_seconds(table, start)),
+            "end": np.asarray(column_as_seconds(table, end)),
+            "rate": np.asarray(column_as_numbers(table, rate)),
+        }
+    )
+
+
+def _read_runs(
     runs: dict[str, list[Table]], kinds: tuple[str, ...], table: pd.DataFrame | None
-) -> Iterator[tuple[Bunch, Reference]]:
-    faults = []
+) -> Iterator[tuple[Bunch, RateFunction]]:
+    errors = []
     for name, tables in runs.items():
         try:
             yield _read(name, tables, kinds, table)
-        except _LacksColumn as error:
-            faults.append(error)
-    if len(faults) == len(runs):
-        raise ValueError(str(faults[0]))
-    for fault in faults:
-        warn(f"A run is left out: {fault}")
+        except _MissingColumnError as error:
+            errors.append(error)
+    if len(errors) == len(runs):
+        raise ValueError(str(errors[0]))
+    for missing in errors:
+        warn(f"A run is left out: {missing}")
 
 
-def _sensor(table: Table, column: str) -> str | None:
+def _column_kind(table: Table, column: str) -> str | None:
     """Return the kind of a column, or "cardiac" if nothing says whether it is a PPG or an ECG."""
-    path, described = table
+    path, metadata = table
     if column != "cardiac":
         return "resp" if column == "respiratory" else kind_by_name([column])
     label = _RECORDING.search(path.name)
-    told = (kind_by_name([text]) for text in (described.notes[column], label[1] if label else ""))
-    return next((kind for kind in told if kind in ("ppg", "ecg")), "cardiac")
+    kinds = (kind_by_name([text]) for text in (metadata.notes[column], label[1] if label else ""))
+    return next((kind for kind in kinds if kind in ("ppg", "ecg")), "cardiac")
 
 
 def _runs(files: list[Path]) -> dict[str, list[Table]]:
-    """Gather the tables of each run that hold a pulse or a breath, as eye tracking does not."""
+    """Group the tables that have a cardiac or respiratory column by run."""
     runs: dict[str, list[Table]] = {}
     for path in files:
-        described = sidecar(path)
-        if described is None:
+        metadata = sidecar(path)
+        if metadata is None:
             raise ValueError(f"{path.name} has no JSON sidecar with SamplingFrequency and Columns.")
-        if {_sensor((path, described), column) for column in described.columns} & {
+        if {_column_kind((path, metadata), column) for column in metadata.columns} & {
             *_COLUMNS,
             "cardiac",
         }:
             name = path.name.split("_physio")[0]
             # A table with both is a recording of its own, unless its label names one sensor.
             label = _RECORDING.search(name)
-            is_whole = set(_COLUMNS.values()) <= set(described.columns)
+            is_whole = set(_COLUMNS.values()) <= set(metadata.columns)
             is_whole = is_whole and not (label and kind_by_name([label[1]]))
             runs.setdefault(name if is_whole else _RECORDING.sub("", name), []).append(
-                (path, described)
+                (path, metadata)
             )
     if not runs:
         raise ValueError(f"No table has a column 'cardiac' or 'respiratory'. See {files[0].name}.")
     return runs
 
 
-def _holding(tables: list[Table], kind: str) -> list[tuple[Table, str]]:
-    """Return the columns that are, or else that may be, of a kind. BIDS's own name comes first."""
+def _columns_of_kind(tables: list[Table], kind: str) -> list[tuple[Table, str]]:
+    """Return the columns of a kind, or else the possible ones. BIDS's own name comes first."""
     columns = [(table, column) for table in tables for column in table[1].columns]
-    sure = [pair for pair in columns if _sensor(*pair) == kind]
-    possible = [pair for pair in columns if _sensor(*pair) == "cardiac" and kind != "resp"]
+    sure = [pair for pair in columns if _column_kind(*pair) == kind]
+    possible = [pair for pair in columns if _column_kind(*pair) == "cardiac" and kind != "resp"]
     if not sure and len(possible) > 1:
         raise ValueError(
             f"{possible[0][0][0].name} and {possible[1][0][0].name} both have a column 'cardiac'. "
@@ -141,20 +157,20 @@ def _holding(tables: list[Table], kind: str) -> list[tuple[Table, str]]:
     return sorted(sure or possible, key=lambda pair: pair[1] != _COLUMNS[kind])
 
 
-def _column(tables: list[Table], kind: str) -> tuple[Array, float, float]:
+def _read_column(tables: list[Table], kind: str) -> tuple[Array, float, float]:
     """Return a sensor's samples, their rate and their start."""
-    if not (holding := _holding(tables, kind)):
-        found = [column for _, described in tables for column in described.columns]
-        raise _LacksColumn(
+    if not (columns := _columns_of_kind(tables, kind)):
+        found = [column for _, metadata in tables for column in metadata.columns]
+        raise _MissingColumnError(
             f"{tables[0][0].name} has the columns {found}, but needs {_COLUMNS[kind]!r} "
             f"for kind={kind!r}."
         )
-    (path, described), name = holding[0]
+    (path, metadata), name = columns[0]
     options = {"sep": "\t", "header": None}
-    if pd.read_csv(path, nrows=1, **options).shape[1] != len(described.columns):
-        raise ValueError(f"{path.name} does not have the columns {described.columns}.")
-    samples = pd.read_csv(path, usecols=[described.columns.index(name)], dtype=float, **options)
-    return samples.iloc[:, 0].to_numpy(), described.fs, described.start
+    if pd.read_csv(path, nrows=1, **options).shape[1] != len(metadata.columns):
+        raise ValueError(f"{path.name} does not have the columns {metadata.columns}.")
+    samples = pd.read_csv(path, usecols=[metadata.columns.index(name)], dtype=float, **options)
+    return samples.iloc[:, 0].to_numpy(), metadata.fs, metadata.start
 
 
 def _read(
@@ -162,12 +178,12 @@ def _read(
     tables: list[Table],
     kinds: tuple[str, ...],
     table: pd.DataFrame | None,
-) -> tuple[Bunch, Reference]:
-    rows, rates, starts = zip(*(_column(tables, kind) for kind in kinds), strict=True)
+) -> tuple[Bunch, RateFunction]:
+    rows, rates, starts = zip(*(_read_column(tables, kind) for kind in kinds), strict=True)
     signal, fs = aligned(list(rows), list(rates), list(starts))
     belt, belt_fs = np.empty(0), fs
-    if table is None or _holding(tables, "resp"):
-        belt, belt_fs, start = _column(tables, "resp")
+    if table is None or _columns_of_kind(tables, "resp"):
+        belt, belt_fs, start = _read_column(tables, "resp")
         late = round((start - min(starts)) * belt_fs)  # times count from the signal's first sample
         belt = np.append(np.full(max(late, 0), np.nan), belt[max(-late, 0) :])
     recording = Bunch(

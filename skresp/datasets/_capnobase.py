@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skresp._base.params import check_params, one_of
 from skresp._base.sensors import kinds_of
 from skresp._signal.arrays import Array
-from skresp.datasets._assemble import Reference, assemble
+from skresp.datasets._assemble import RateFunction, assemble
 from skresp.preprocessing import rates_from_breaths
 
 _CHANNELS = {"ppg": "pleth", "ecg": "ecg", "resp": "co2"}
@@ -62,7 +62,7 @@ def load_capnobase(
     return assemble((_read(n, files[n], kinds, target) for n in sorted(files)), window, step)
 
 
-def _read(name: str, path: Path, kinds: tuple[str, ...], target: str) -> tuple[Bunch, Reference]:
+def _read(name: str, path: Path, kinds: tuple[str, ...], target: str) -> tuple[Bunch, RateFunction]:
     fields = _read_mat(path) if path.suffix == ".mat" else _read_csv(path)
     fs = float(fields["param_samplingrate_pleth"][0])
 
@@ -74,11 +74,11 @@ def _read(name: str, path: Path, kinds: tuple[str, ...], target: str) -> tuple[B
         return np.append(edges, [np.inf] * (len(edges) % 2)).reshape(-1, 2)
 
     source, event = ("ecg", "peak") if target == "heart" else ("co2", "startexp")
-    marks, spoiled = seconds(f"{source}_{event}"), intervals(source)
+    marks, artifacts = seconds(f"{source}_{event}"), intervals(source)
 
     def reference(starts: Array, window: float) -> Array:
         at = starts[:, np.newaxis]
-        overlaps = ((spoiled[:, 0] < at + window) & (spoiled[:, 1] > at)).any(axis=1)
+        overlaps = ((artifacts[:, 0] < at + window) & (artifacts[:, 1] > at)).any(axis=1)
         return np.where(overlaps, np.nan, rates_from_breaths(marks, starts, window=window))
 
     signal = [fields[f"signal_{_CHANNELS[kind]}_y"].copy() for kind in kinds]

@@ -45,11 +45,10 @@ def make_cohort(
     window, step : float or None, default=32, None
         As in :func:`load_bidmc`.
     rate_range : (float, float), default=(8, 28)
-        The subjects' rates lie in this range, per minute. Heart rates are over 2.5 times as high.
+        The subjects' rates lie in this range, in breaths/min. Heart rates are over 2.5 times that.
     hard : bool, default=False
-        Draw people as real sensors see them: breathing that moves the beats by a few percent, under
-        stronger slow waves and drift, with sighs. Some hold their breath, walk, or are in atrial
-        fibrillation.
+        Use realistic signals: respiratory modulation of a few percent, stronger vasomotion and
+        drift, and sighs. Some subjects hold their breath, walk, or are in atrial fibrillation.
     random_state : int, RandomState or None
         Seeds the cohort.
     **settings
@@ -74,7 +73,7 @@ def make_cohort(
     recordings = []
     for subject in range(n_subjects):
         person = _draw_subject(rng, rate_range, duration, settings.get("rate"))
-        person |= (_draw_hardships(rng, duration) if hard else {}) | settings
+        person |= (_draw_disturbances(rng, duration) if hard else {}) | settings
         sensors = [make_recording(k, duration=duration, fs=fs, **person) for k in kinds]
         recording = Bunch(**sensors[0], name=f"subject{subject:02d}", subject=subject)
         recording.signal = [sensor.signal for sensor in sensors]
@@ -82,24 +81,24 @@ def make_cohort(
     return assemble(recordings, window, step)
 
 
-def _draw_hardships(rng: np.random.Generator, duration: float) -> dict[str, Any]:
-    around = partial(log_uniform, rng)
+def _draw_disturbances(rng: np.random.Generator, duration: float) -> dict[str, Any]:
+    draw = partial(log_uniform, rng)
     starts = rng.uniform(0, duration, rng.poisson(duration / 100) * (rng.random() < 0.25))
     return {
-        "am": around(0.008, 0.1),
-        "fm": around(0.002, 0.06),
-        "baseline": around(0.01, 0.2),
+        "am": draw(0.008, 0.1),
+        "fm": draw(0.002, 0.06),
+        "baseline": draw(0.01, 0.2),
         "irregularity": rng.uniform(0.01, 0.16),
-        "jitter": around(0.003, 0.04),
-        "vasomotion": around(0.01, 0.2),
-        "drift": around(0.02, 2),
+        "jitter": draw(0.003, 0.04),
+        "vasomotion": draw(0.01, 0.2),
+        "drift": draw(0.02, 2),
         "rest": rng.uniform(0, 0.4) * (rng.random() < 0.5),
         "sighs": rng.uniform(0, 0.04) * (rng.random() < 0.5),
-        "holds": [(start, start + around(8, 45)) for start in starts],
+        "holds": [(start, start + draw(8, 45)) for start in starts],
         "fibrillation": rng.uniform(0.12, 0.3) * (rng.random() < 0.12),
         "ectopic": rng.uniform(0, 0.1) * (rng.random() < 0.1),
         "motion": rng.uniform(0, 0.2) * (rng.random() < 0.12),
-        "gait": around(0.02, 0.3) * (rng.random() < 0.1),
+        "gait": draw(0.02, 0.3) * (rng.random() < 0.1),
         "cadence": rng.uniform(80, 180),
     }
 
@@ -107,7 +106,7 @@ def _draw_hardships(rng: np.random.Generator, duration: float) -> dict[str, Any]
 def _draw_subject(
     rng: np.random.Generator, rate_range: tuple[float, float], duration: float, rate: Any
 ) -> dict[str, Any]:
-    around = partial(log_uniform, rng)
+    draw = partial(log_uniform, rng)
     drift = np.exp(0.05 * rng.standard_normal(2 + int(duration // 60)))
     drawn = np.clip(rng.uniform(*rate_range) * drift, *rate_range)
     rate = drawn if rate is None else rate
@@ -115,13 +114,13 @@ def _draw_subject(
     return {
         "rate": rate,
         "heart_rate": rng.uniform(slowest, max(100.0, slowest + 45)),
-        "am": around(0.03, 0.2),
-        "fm": around(0.01, 0.08),
-        "baseline": around(0.03, 0.25),
+        "am": draw(0.03, 0.2),
+        "fm": draw(0.01, 0.08),
+        "baseline": draw(0.03, 0.25),
         "irregularity": rng.uniform(0.01, 0.08),
         "harmonics": rng.uniform(0, 0.3),
-        "jitter": around(0.003, 0.02),
-        "vasomotion": around(0.01, 0.08),
-        "noise": around(0.005, 0.04),
+        "jitter": draw(0.003, 0.02),
+        "vasomotion": draw(0.01, 0.08),
+        "noise": draw(0.005, 0.04),
         "random_state": int(rng.integers(2**31)),
     }

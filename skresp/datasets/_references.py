@@ -1,38 +1,38 @@
 """The forms in which a reference records breathing: marks, readings, spans and a waveform.
 
-Called with the starts of windows and their length, each gives the windows' rates. `count` gives
-the number of breaths so far at evenly spaced times, which is the breathing's phase in cycles, with
-NaN where it is not known.
+Each is called with the starts of windows and their length, and returns the windows' rates. `phase`
+returns the respiratory phase in cycles at evenly spaced times, with NaN where it is unknown.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from skresp._signal.arrays import Array
-from skresp.datasets._assemble import Judged
+from skresp.datasets._assemble import WindowRates
 from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
 from skresp.preprocessing import rates_from_breaths
 
 _STEP = 0.25  # seconds between the instants at which a window's rate is looked up
-_LEAST_KNOWN = 0.75  # of a window
-#: Seconds without a listed breath that mean that the marks stopped, and not the breathing.
-_UNMARKED = 20.0
+_MIN_KNOWN_FRACTION = 0.75  # the fraction of a window that must have a rate
+#: A longer gap between marks, in seconds, is taken for missing marks and not for a pause.
+_MAX_MARK_GAP = 20.0
 
 
-def _instants(starts: Array, window: float) -> Array:
+def _sample_times(starts: Array, window: float) -> Array:
     return starts[:, np.newaxis] + np.arange(_STEP / 2, window, _STEP)
 
 
-def _mean_of_rows(rates: Array) -> Judged:
+def _mean_of_rows(rates: Array) -> WindowRates:
     known = np.isfinite(rates)
-    total, enough = np.where(known, rates, 0).sum(axis=1), known.mean(axis=1) >= _LEAST_KNOWN
+    total, enough = np.where(known, rates, 0).sum(axis=1), known.mean(axis=1) >= _MIN_KNOWN_FRACTION
     means = np.where(enough, total / known.sum(axis=1).clip(1), np.nan)
-    return Judged(means, np.where(enough, "", "no rate is given"))
+    return WindowRates(means, np.where(enough, "", "no rate is given"))
 
 
-def _integrated(rates: Array, times: Array) -> Array:
+def _integrate_rates(rates: Array, times: Array) -> Array:
     breaths = np.nancumsum(rates / 60 * np.gradient(times))
     return np.where(np.isfinite(rates), breaths, np.nan)
 
@@ -43,27 +43,27 @@ class Marks:
 
     times: Array
 
-    def __call__(self, starts: Array, window: float) -> Judged:
+    def __call__(self, starts: Array, window: float) -> WindowRates:
         rates = rates_from_breaths(self.times, starts, window=window)
         reasons = np.where(np.isnan(rates), "fewer than two breaths", "").astype(object)
         for i in np.flatnonzero(np.isfinite(rates)):
             first, after = np.searchsorted(self.times, [starts[i], starts[i] + window])
             silence = max(self.times[first] - starts[i], starts[i] + window - self.times[after - 1])
-            if silence > max(_UNMARKED, 2 * 60 / rates[i]):
+            if silence > max(_MAX_MARK_GAP, 2 * 60 / rates[i]):
                 rates[i], reasons[i] = np.nan, "a pause at an end"
-        return Judged(rates, reasons)
+        return WindowRates(rates, reasons)
 
-    def count(self, times: Array) -> Array:
+    def phase(self, times: Array) -> Array:
         if len(self.times) < 2:
             return np.full(len(times), np.nan)
         gaps = np.diff(self.times, prepend=-np.inf, append=np.inf)
-        is_marked = gaps[np.searchsorted(self.times, times)] <= _UNMARKED
+        is_marked = gaps[np.searchsorted(self.times, times)] <= _MAX_MARK_GAP
         return np.where(is_marked, np.interp(times, self.times, np.arange(len(self.times))), np.nan)
 
 
 @dataclass(frozen=True)
 class Readings:
-    """A monitor's rates, in order. Each stands for the instants nearest to it, but for no gap."""
+    """A monitor's rates in order of time, with nearest-neighbour interpolation except in gaps."""
 
     times: Array
     rates: Array
@@ -77,16 +77,16 @@ class Readings:
             np.abs(self.times[nearest] - instants) <= reach, self.rates[nearest], np.nan
         )
 
-    def __call__(self, starts: Array, window: float) -> Judged:
-        return _mean_of_rows(self._at(_instants(starts, window)))
+    def __call__(self, starts: Array, window: float) -> WindowRates:
+        return _mean_of_rows(self._at(_sample_times(starts, window)))
 
-    def count(self, times: Array) -> Array:
-        return _integrated(self._at(times), times)
+    def phase(self, times: Array) -> Array:
+        return _integrate_rates(self._at(times), times)
 
 
 @dataclass(frozen=True)
 class Spans:
-    """A rate for each of some spans of time, in the order of their beginnings."""
+    """Rates over intervals of time, sorted by their starts."""
 
     begins: Array
     ends: Array
@@ -103,16 +103,16 @@ class Spans:
             rates = np.where(is_inside, self.rates[span], rates)
         return rates
 
-    def __call__(self, starts: Array, window: float) -> Judged:
+    def __call__(self, starts: Array, window: float) -> WindowRates:
         """Take a listed window's own rate, and otherwise the mean over those that overlap."""
-        means, reasons = _mean_of_rows(self._at(_instants(starts, window)))
+        means, reasons = _mean_of_rows(self._at(_sample_times(starts, window)))
         same = np.searchsorted(self.begins, starts - 1e-3).clip(max=len(self.begins) - 1)
         misfit = np.abs(self.begins[same] - starts) + np.abs(self.ends[same] - starts - window)
         means = np.where((misfit < 2e-3) & np.isfinite(self.rates[same]), self.rates[same], means)
-        return Judged(means, np.where(np.isfinite(means), "", reasons))
+        return WindowRates(means, np.where(np.isfinite(means), "", reasons))
 
-    def count(self, times: Array) -> Array:
-        return _integrated(self._at(times), times)
+    def phase(self, times: Array) -> Array:
+        return _integrate_rates(self._at(times), times)
 
 
 @dataclass(frozen=True)
@@ -122,30 +122,36 @@ class Waveform:
     samples: Array
     fs: float
 
-    def __call__(self, starts: Array, window: float) -> Judged:
-        n_lacking = max(round(-starts.min() * self.fs), 0)
-        samples = np.append(np.full(n_lacking, np.nan), self.samples) if n_lacking else self.samples
-        return belt_rates(samples, self.fs, (starts + n_lacking / self.fs).clip(0), window)
+    def __call__(self, starts: Array, window: float) -> WindowRates:
+        n_missing = max(round(-starts.min() * self.fs), 0)
+        samples = np.append(np.full(n_missing, np.nan), self.samples) if n_missing else self.samples
+        return belt_rates(samples, self.fs, (starts + n_missing / self.fs).clip(0), window)
 
-    def count(self, times: Array) -> Array:
-        return Marks(detect_breaths(self.samples, self.fs)).count(times)
+    @cached_property
+    def _marks(self) -> Marks:
+        return Marks(detect_breaths(self.samples, self.fs))
+
+    def phase(self, times: Array) -> Array:
+        return self._marks.phase(times)
 
 
-Breathing = Marks | Readings | Spans | Waveform
+ReferenceData = Marks | Readings | Spans | Waveform
 
 
 @dataclass(frozen=True)
-class Placed:
+class AlignedReference:
     """A reference on a recording's time axis."""
 
-    breathing: Breathing
-    #: The reference's own time at the recording's first sample, and the seconds that it gains in
-    #: each second.
+    source: ReferenceData
+    #: The reference's own time at the recording's first sample, and its gain in seconds per second.
     offset: float
     drift: float = 0.0
 
-    def __call__(self, starts: Array, window: float) -> Judged:
-        return self.breathing(starts + self.offset + self.drift * (starts + window / 2), window)
+    def shifted(self, lag: float, drift: float) -> "AlignedReference":
+        return AlignedReference(self.source, self.offset + lag, self.drift + drift)
 
-    def count(self, times: Array) -> Array:
-        return self.breathing.count(times + self.offset + self.drift * times)
+    def __call__(self, starts: Array, window: float) -> WindowRates:
+        return self.source(starts + self.offset + self.drift * (starts + window / 2), window)
+
+    def phase(self, times: Array) -> Array:
+        return self.source.phase(times + self.offset + self.drift * times)

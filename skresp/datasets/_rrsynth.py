@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from skresp._base.params import check_params, one_of
 from skresp._signal.arrays import Array
-from skresp.datasets._assemble import Reference, assemble
+from skresp.datasets._assemble import RateFunction, assemble
 from skresp.datasets._simulate import make_recording
 
 #: Breathing rate and heart rate of each record.
@@ -20,9 +20,9 @@ def make_rrsynth(
 ) -> Bunch:
     """Rebuild the PPG records of RRSYNTH from their description. They are not the original's.
 
-    There are 64 noiseless records of 210 s at 500 Hz, with one pulse shape: 29 at 4 to 60 breaths
-    a minute with a heart rate of 80, then 35 at 20 breaths with heart rates of 30 to 200. In 14
-    of them the rate is half the heart rate or more, which no series of beats can carry.
+    There are 64 noiseless records of 210 s at 500 Hz, with one pulse shape: 29 at 4 to 60
+    breaths/min with a heart rate of 80, then 35 at 20 breaths/min with heart rates of 30 to 200. In
+    14 of them the rate is at least half the heart rate, which is the Nyquist limit of the beats.
 
     Parameters
     ----------
@@ -45,7 +45,7 @@ def make_rrsynth(
     return assemble(_records(modulation), window, step)
 
 
-def _records(modulation: str) -> Iterator[tuple[Bunch, Reference]]:
+def _records(modulation: str) -> Iterator[tuple[Bunch, RateFunction]]:
     for number, (rate, heart_rate) in enumerate(_RECORDS, start=1):
         made = make_recording(
             duration=210,

@@ -22,7 +22,14 @@ from skresp._base.sensors import one_kind
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.resampling import resample
 from skresp.datasets import _processes, _waveforms
-from skresp.datasets._processes import FS, crossings, episodes, vasomotor_waves, wander, with_ectopy
+from skresp.datasets._processes import (
+    FS,
+    crossings,
+    episodes,
+    smooth_noise,
+    vasomotor_waves,
+    with_ectopy,
+)
 
 _LEAD = 6.0  # seconds simulated before and after the recording, so that it has no onset
 _GRAVITY = 100.0  # in heights of a beat, which shakes the chest by about 0.01 g
@@ -84,48 +91,48 @@ def make_recording(
     fs : float, default=125
         Sampling rate in Hz.
     rate : float or sequence of float, default=15
-        Breaths a minute. Several values are spread evenly over the recording.
+        Breaths/min. Several values are spread evenly over the recording.
     profile : {"sweep", "step"}, default="sweep"
         Whether the rate moves between its values in straight lines or in jumps.
     heart_rate : float, default=75
-        Beats a minute.
+        Beats/min.
     am, fm, baseline : float, default=0.1, 0.05, 0.1
-        How much breathing moves the beats' height, the heart rate and the baseline, as shares
+        How much breathing moves the beats' height, the heart rate and the baseline, as fractions
         of the mean height or rate.
     irregularity : float, default=0
         Relative variation of the rate from breath to breath. Depth varies twice as much.
     harmonics : float, default=0
-        Size of each overtone of a breath, relative to the one before. Slow and ventilated
+        Amplitude of each harmonic of a breath, relative to the one before. Slow and ventilated
         breathing are far from a sinusoid.
     jitter : float, default=0
         Random variation of the beats' height and baseline from one to the next, on the scale of
         `am`. Their timing and width vary a third as much.
     vasomotion : float, default=0
-        Size of the waves at and below 6 a minute that are not breathing, on the scale of `am`.
+        Amplitude of the vasomotor waves at and below 0.1 Hz, on the scale of `am`.
     noise : float, default=0.01
-        Deviation of white noise, as a share of a beat's height.
+        Standard deviation of white noise, as a fraction of a beat's height.
     motion : float, default=0
-        Share of the time spent in bursts of movement.
+        Fraction of the time spent in bursts of movement.
     ectopic : float, default=0
-        Share of the beats that come early.
+        Fraction of the beats that come early.
     dropout : float, default=0
-        Share of the time lost to gaps of NaN.
+        Fraction of the time lost to gaps of NaN.
     holds : sequence of (float, float), default=()
         The start and end, in seconds, of each held breath. The true rate is 0 there.
     rest : float, default=0
-        Share of each breath spent still, after breathing out.
+        Fraction of each breath spent still, after breathing out.
     sighs : float, default=0
-        Share of the breaths that are about twice as deep and as long.
+        Fraction of the breaths that are about twice as deep and as long.
     fibrillation : float, default=0
         Relative variation of the beat intervals in atrial fibrillation, usually 0.15 to 0.3. The
         intervals then carry no breathing, a pulse's height follows the interval before it, and the
         ECG has no P wave.
     drift : float, default=0
-        How far the baseline wanders in a minute, as a share of a beat's or a breath's height.
+        How far the baseline wanders in a minute, as a fraction of a beat's or a breath's height.
     gait : float, default=0
         Size of the movement from walking, on the same scale.
     cadence : float, default=110
-        Steps a minute.
+        Steps/min.
     three_axes : bool, default=False
         For "scg": record three axes, in a random orientation and with gravity in them.
     random_state : int, RandomState or None
@@ -154,22 +161,22 @@ def make_recording(
     slow = np.arange(-_LEAD, duration + _LEAD, 1 / FS)
     rates = _rate_over_time(rate, profile, slow / duration)
     smoothness = 20 / rates.mean()  # about a third of a breath
-    rates = rates * np.exp(irregularity * wander(body, len(slow), smoothness))
+    rates = rates * np.exp(irregularity * smooth_noise(body, len(slow), smoothness))
     first_cycle = body.random()
-    depth = np.exp(2 * irregularity * wander(body, len(slow), smoothness))
+    depth = np.exp(2 * irregularity * smooth_noise(body, len(slow), smoothness))
     # Each effect draws from its own stream, so that turning one on leaves the others as they are.
     if sighs:
-        sigh = _processes.sighing(np.random.default_rng([seed, 3]), rates, sighs)
+        sigh = _processes.sigh_envelope(np.random.default_rng([seed, 3]), rates, sighs)
         rates, depth = rates / (1 + 1.2 * sigh), depth * (1 + 1.5 * sigh)
     if np.size(holds):
-        moving = _processes.moving(slow, holds)
+        moving = _processes.hold_envelope(slow, holds)
         rates, depth = rates * moving, np.interp(slow[0] + moving.cumsum() / FS, slow, depth)
     cycles = first_cycle + integrate.cumulative_trapezoid(rates / 60, slow, initial=0)
-    course = _processes.with_rest(cycles, rest) if rest else cycles
+    warped_cycles = _processes.with_rest(cycles, rest) if rest else cycles
     skew = body.uniform(0, 0.5)  # breathing in is quicker than breathing out
 
     def breathing(t: Array, lag: float = 0.0) -> Array:
-        phase = 2 * np.pi * (np.interp(t, slow, course) - lag)
+        phase = 2 * np.pi * (np.interp(t, slow, warped_cycles) - lag)
         wave = np.cos(phase + skew * (1 - np.cos(phase)))
         for k in (1, 2, 3):  # each effect has its own delay, and so its own shape
             wave += harmonics**k * np.cos((k + 1) * phase + 40 * k * lag)
@@ -177,15 +184,15 @@ def make_recording(
 
     waves = vasomotor_waves(body, slow, vasomotion)
     lag_am, lag_fm, lag_baseline = body.uniform([0.3, -0.1, 0.2], [0.7, 0.2, 0.7])
-    swell, lag_width = body.uniform([0, 0], [0.4, 1])
+    width_modulation, lag_width = body.uniform([0, 0], [0.4, 1])
     pace = heart_rate / 60 * np.exp(fm * breathing(slow, lag_fm) + 0.3 * waves(slow, 0))
     beats = crossings(body.random() + integrate.cumulative_trapezoid(pace, slow, initial=0), slow)
     filling: Any = 1.0
     if fibrillation:
-        atria = np.random.default_rng([seed, 4])
-        beats, filling = _processes.fibrillating(atria, slow, heart_rate, fibrillation)
-    wobble = jitter * np.random.default_rng([seed, 2]).standard_normal((4, len(beats)))
-    beats = np.sort(beats + 0.25 * wobble[0] * 60 / heart_rate)
+        rng = np.random.default_rng([seed, 4])
+        beats, filling = _processes.fibrillation_beats(rng, slow, heart_rate, fibrillation)
+    beat_jitter = jitter * np.random.default_rng([seed, 2]).standard_normal((4, len(beats)))
+    beats = np.sort(beats + 0.25 * beat_jitter[0] * 60 / heart_rate)
     beats, early = with_ectopy(body, beats, ectopic)
 
     time = np.arange(n_samples(duration, fs)) / fs
@@ -197,10 +204,12 @@ def make_recording(
         drawn = np.arange(n_samples(duration, drawn_fs)) / drawn_fs
         vascular = 1.0 if row.beat is Beat.PULSE else 0.2
         heights = (1 + am * breathing(beats, lag_am)) * np.exp(
-            vascular * waves(beats, 1) + wobble[1]
+            vascular * waves(beats, 1) + beat_jitter[1]
         )
         widths = (60 / heart_rate) ** (0.6 if row.beat is Beat.PULSE else 0.4)
-        widths = widths * np.exp(swell * am * breathing(beats, lag_width) + wobble[2] / 3)
+        widths = widths * np.exp(
+            width_modulation * am * breathing(beats, lag_width) + beat_jitter[2] / 3
+        )
         shape = _SHAPES[row.beat](sensor)
         if fibrillation and row.beat is Beat.QRS:
             shape = _waveforms.without_p_wave(shape)
@@ -211,19 +220,21 @@ def make_recording(
         level = baseline * breathing(time, lag_baseline) + vascular * waves(time, 2)
         # The heart shakes the chest along its normal, and breathing tilts it across.
         signal = np.array([signal, level, 0.2 * signal]) if three_axes else signal + level
-        signal += np.interp(time, beats, wobble[3])
+        signal += np.interp(time, beats, beat_jitter[3])
 
     signal += noise * sensor.standard_normal(signal.shape)
     if drift:
-        ageing = np.random.default_rng([seed, 5])
+        drift_rng = np.random.default_rng([seed, 5])
         for axis in np.atleast_2d(signal):
-            axis += drift * np.interp(time, slow, _processes.drifting(ageing, len(slow)))
+            axis += drift * np.interp(time, slow, _processes.baseline_drift(drift_rng, len(slow)))
     if gait:
-        steps = gait * _processes.walking(np.random.default_rng([seed, 6]), slow, time, cadence)
+        steps = gait * _processes.gait_artefact(
+            np.random.default_rng([seed, 6]), slow, time, cadence
+        )
         signal += steps[::-1] if three_axes else steps.sum(axis=0)
     if motion:
         shaking = ndimage.gaussian_filter1d(episodes(sensor, slow, motion) * 1.0, 0.2 * FS)
-        signal += np.interp(time, slow, shaking * wander(sensor, len(slow), 0.12))
+        signal += np.interp(time, slow, shaking * smooth_noise(sensor, len(slow), 0.12))
     if three_axes:
         signal[2] += _GRAVITY
         signal = Rotation.from_quat(sensor.standard_normal(4)).as_matrix() @ signal
@@ -243,7 +254,7 @@ def make_recording(
 def _rate_over_time(rate: Any, profile: str, progress: Array) -> Array:
     levels = np.atleast_1d(np.asarray(rate, dtype=float))
     if levels.ndim != 1 or len(levels) == 0 or not ((levels >= 1) & (levels <= 300)).all():
-        raise ValueError(f"rate must be one or more rates from 1 to 300 a minute, not {rate!r}.")
+        raise ValueError(f"rate must be one or more values of 1 to 300 breaths/min; got {rate!r}.")
     if profile == "step":
         return levels[(progress * len(levels)).astype(int).clip(0, len(levels) - 1)]
     return np.interp(progress, np.linspace(0, 1, len(levels)), levels)

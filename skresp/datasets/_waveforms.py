@@ -1,4 +1,4 @@
-"""Waveforms of the simulator: what each sensor makes of a train of heartbeats."""
+"""The simulator's beat templates for PPG, ECG and SCG."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from skresp._signal.arrays import Array
 Shape = Callable[[Array], Array]
 
 
-def _bump(t: Array, centre: float, width: float) -> Array:
+def _gaussian(t: Array, centre: float, width: float) -> Array:
     return np.exp(-0.5 * ((t - centre) / width) ** 2)
 
 
@@ -21,9 +21,9 @@ def ppg_shape(rng: np.random.Generator) -> Shape:
 
     def shape(t: Array) -> Array:
         t = np.maximum(t, 1e-6)
-        systolic = _bump(np.log(t / crest), 0, skew)
+        systolic = _gaussian(np.log(t / crest), 0, skew)
         tail = run_off * (1 - np.exp(-((t / crest) ** 3))) * np.exp(-t / 0.45)
-        return systolic + echo * _bump(t, delay, 0.1) + tail
+        return systolic + echo * _gaussian(t, delay, 0.1) + tail
 
     return shape
 
@@ -34,7 +34,7 @@ def ecg_shape(rng: np.random.Generator) -> Shape:
     centres = [-0.17, -0.028, 0, 0.03, rng.uniform(0.24, 0.3)]
     widths = [0.025, 0.009, rng.uniform(0.011, 0.015), 0.011, rng.uniform(0.045, 0.06)]
     waves = list(zip(heights, centres, widths, strict=True))
-    return lambda t: np.sum([h * _bump(t, c, w) for h, c, w in waves], axis=0)
+    return lambda t: np.sum([h * _gaussian(t, c, w) for h, c, w in waves], axis=0)
 
 
 def without_p_wave(shape: Shape) -> Shape:
@@ -47,8 +47,10 @@ def scg_shape(rng: np.random.Generator) -> Shape:
     pitch, closing = rng.uniform(14, 22), rng.uniform(0.25, 0.5)
 
     def shape(t: Array) -> Array:
-        first = _bump(t, 0.06, 0.035) * np.cos(2 * np.pi * pitch * (t - 0.06))
-        return first + closing * _bump(t, 0.38, 0.025) * np.cos(2.5 * np.pi * pitch * (t - 0.38))
+        first = _gaussian(t, 0.06, 0.035) * np.cos(2 * np.pi * pitch * (t - 0.06))
+        return first + closing * _gaussian(t, 0.38, 0.025) * np.cos(
+            2.5 * np.pi * pitch * (t - 0.38)
+        )
 
     return shape
 

@@ -37,7 +37,7 @@ FORMS = {
 @pytest.mark.parametrize("lag", [-110, -12, 37])
 def test_a_lag_is_found_and_corrected(form, lag, tmp_path):
     ppg = write(tmp_path, "a", CHANGING, lambda r: FORMS[form](r, lag))
-    data = load_study(tmp_path, **NAMES, align=True)
+    data = load_study(tmp_path, **NAMES)
     assert data.lags["a_watch.npz"] == pytest.approx(lag, abs=2)
     assert data.alignment["drift"].tolist() == [0]
     true = [ppg.rate[(ppg.time // 32) == start // 32].mean() for start in data.y[0]["start"]]
@@ -45,11 +45,12 @@ def test_a_lag_is_found_and_corrected(form, lag, tmp_path):
     assert np.abs(data.y[0]["rate"] - true).mean() < 0.4
 
 
-def test_a_lag_gets_a_warning_and_stays_unless_asked(tmp_path):
+def test_only_a_lagging_file_is_moved_and_none_without_align(tmp_path):
     write(tmp_path, "a", CHANGING, lambda r: {"time": r.breaths + 30})
     write(tmp_path, "b", CHANGING, lambda r: {"time": r.breaths})
-    with pytest.warns(UserWarning, match=r"1 of 2 files.*a_watch.npz by 30 s.*--align"):
-        data = load_study(tmp_path, **NAMES)
+    aligned, data = (load_study(tmp_path, **NAMES, align=align) for align in (True, False))
+    assert aligned.lags.tolist() == [pytest.approx(30, abs=1), 0]
+    pd.testing.assert_frame_equal(aligned.y[1], data.y[1])
     assert data.lags.tolist() == [0, 0]
     assert data.alignment["finding"].tolist() == ["found", "in step"]
 
@@ -57,38 +58,64 @@ def test_a_lag_gets_a_warning_and_stays_unless_asked(tmp_path):
 def test_a_delay_is_part_of_the_lag(tmp_path):
     write(tmp_path, "a", CHANGING, lambda r: {"time": r.breaths + 30})
     assert load_study(tmp_path, **NAMES, delay=30).lags.tolist() == [30]
-    assert_allclose(load_study(tmp_path, **NAMES, delay=10, align=True).lags, 30, atol=1)
+    assert_allclose(load_study(tmp_path, **NAMES, delay=10).lags, 30, atol=1)
 
 
 def test_a_drift_is_found_in_a_long_recording(tmp_path):
     write(tmp_path, "a", CHANGING * 4, lambda r: {"time": 1.01 * r.breaths - 20}, duration=2400)
-    lag, drift, _ = load_study(tmp_path, **NAMES, align=True).alignment.iloc[0]
+    lag, drift, _ = load_study(tmp_path, **NAMES).alignment.iloc[0]
     assert (lag, drift) == (pytest.approx(-20, abs=2), pytest.approx(36, abs=4))
 
 
 @pytest.mark.parametrize(("duration", "why"), [(480, "too steady"), (130, "too short")])
 def test_breathing_that_cannot_show_a_lag_is_left_alone(duration, why, tmp_path):
     write(tmp_path, "a", 15, lambda r: {"time": r.breaths + 30}, duration, irregularity=0)
-    load_study(tmp_path, **NAMES)  # with no warning
-    with pytest.warns(UserWarning, match=f"{why}.*left at zero"):
-        assert load_study(tmp_path, **NAMES, align=True).lags.tolist() == [0]
+    data = load_study(tmp_path, **NAMES)
+    assert data.lags.tolist() == [0]
+    assert why in data.alignment["finding"].item()
 
 
-def test_a_device_without_a_waveform_is_aligned_by_its_rates(tmp_path):
-    ppg = write(tmp_path, "a", CHANGING, lambda r: {"time": r.breaths + 25})
-    (tmp_path / "a_watch.npz").unlink()
-    pd.DataFrame(FORMS["rates"](ppg, 0)).to_csv(tmp_path / "a_own.csv", index=False)
-    data = load_study(tmp_path, reference="*_lab.csv", device="*_own.csv", align=True)
-    assert_allclose(data.lags, 25, atol=2)
+def test_a_device_without_a_waveform_is_scored_aligned_and_unaligned(tmp_path):
+    for name in "ab":
+        ppg = write(tmp_path, name, CHANGING, lambda r: {"time": r.breaths + 25})
+        (tmp_path / f"{name}_watch.npz").unlink()
+        pd.DataFrame(FORMS["rates"](ppg, 0)).to_csv(tmp_path / f"{name}_own.csv", index=False)
+    aligned, plain = (
+        load_study(tmp_path, reference="*_lab.csv", device="*_own.csv", align=align)
+        for align in (True, False)
+    )
+    assert_allclose(aligned.lags, 25, atol=2)
+    assert "device_rate_unaligned" not in plain.y[0]
+    expected = compare([], plain.X, plain.y, groups=plain.groups)["mae"]["device"]
+    table = compare([], aligned.X, aligned.y, groups=aligned.groups)
+    assert table["mae"]["device"] < 0.5 < 2 < expected
+    assert table["mae"]["device (unaligned)"] == pytest.approx(expected, rel=0.1)
+    assert (table["coverage"] == 1).all()
+
+
+@pytest.mark.parametrize("clock", ["the recording's", "the reference's"])
+def test_aligning_keeps_a_device_on_its_own_clock(clock, tmp_path):
+    ppg = write(tmp_path, "a", CHANGING, lambda r: FORMS["rates"](r, 30))
+    if clock == "the recording's":
+        pd.DataFrame(FORMS["rates"](ppg, 0)).to_csv(tmp_path / "a_own.csv", index=False)
+    device = "*_own.csv" if clock == "the recording's" else "*_lab.csv"
+    data = load_study(tmp_path, **NAMES, device=device)
+    assert_allclose(data.lags, 30, atol=2)
+    assert_allclose(data.y[0]["device_rate"], data.y[0]["rate"], atol=0.5)
+
+
+def test_a_monitors_delay_is_measured(tmp_path):
+    ppg = make_recording(rate=CHANGING, fs=25, duration=480, random_state=1)
+    shown = np.interp(ppg.time - 20, ppg.time, ppg.rate).round()
+    np.savez(tmp_path / "a.npz", ppg=ppg.signal, resp_rate=shown, fs=25)
+    assert_allclose(load_study(tmp_path, "ppg", "resp_rate").lags, 20, atol=2)
 
 
 def test_the_command_line_and_the_report_list_the_lags(tmp_path, capsys):
     for name, lag in {"a": 30, "b": 0}.items():
         write(tmp_path, name, CHANGING, lambda r, lag=lag: {"time": r.breaths + lag})
     given = ["--files", NAMES["files"], "--reference", NAMES["reference"], "--methods", "fusion"]
-    assert (
-        main(["compare", str(tmp_path), *given, "--align", "--report", f"{tmp_path}/r.html"]) == 0
-    )
+    assert main(["compare", str(tmp_path), *given, "--report", f"{tmp_path}/r.html"]) == 0
     assert re.search(
         r"aligned a_watch.npz: its reference lags by (29|30)\.", capsys.readouterr().err
     )
@@ -109,8 +136,8 @@ def test_on_marsh_aligning_undoes_offsets_and_does_nothing_else(write_marsh, hel
     def error(data):
         return compare(method, data.X, data.y, groups=data.groups)["mae"]["it"]
 
-    plain = error(load_study(in_step, **NAMES))  # with no warning
-    with pytest.warns(UserWarning, match="--align"):
-        assert error(load_study(shifted, **NAMES)) > plain + 1
-    assert error(load_study(shifted, **NAMES, align=True)) == pytest.approx(plain, abs=0.1)
-    assert error(load_study(in_step, **NAMES, align=True)) == pytest.approx(plain, abs=0.05)
+    unshifted = load_study(in_step, **NAMES)
+    assert (unshifted.lags == 0).all()
+    plain = error(unshifted)
+    assert error(load_study(shifted, **NAMES, align=False)) > plain + 1
+    assert error(load_study(shifted, **NAMES)) == pytest.approx(plain, abs=0.1)

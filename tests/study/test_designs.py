@@ -13,7 +13,6 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 import skresp
 from skresp._cli import main
 from skresp.datasets import load_study, make_recording
-from skresp.datasets._files import Files
 from skresp.model_selection import OverRecordings, compare
 
 RATES = {"ann": 9, "bob": 14, "cy": 19}
@@ -68,7 +67,7 @@ def test_each_design_is_loaded_and_compared(design, tmp_path):
     kinds, options, has_signal, has_device = DESIGNS[design]
     write(tmp_path, *kinds.split())
     data = load_study(tmp_path, **options)
-    assert [group.split("_")[0] for group in data.groups] == list(RATES)
+    assert data.groups.tolist() == list(RATES)
     for table, rate in zip(data.y, RATES.values(), strict=True):
         assert_allclose(table["rate"], [rate] * 4, atol=0.5)
     table = compare(["fusion"] * has_signal, data.X, data.y, groups=data.groups, fs=data.fs)
@@ -142,4 +141,4 @@ def test_a_search_holds_one_recording_at_a_time(design, tmp_path, monkeypatch):
     search = GridSearchCV(method, {"estimator__context__strength": [0, 1]}, cv=GroupKFold(3))
     assert search.fit(data.X, data.y, groups=data.groups).best_score_ > -0.5
     assert len(given) == 7
-    assert all(isinstance(X, Files) and len(pickle.dumps(X)) < 2000 for X in given)
+    assert all(type(X) is type(data.X) and len(pickle.dumps(X)) < 2000 for X in given)

@@ -190,7 +190,12 @@ def test_from_a_folder_to_a_model_on_the_command_line(folder, tmp_path, capsys):
     assert main(["compare", *given, "--output", str(folder / "p2_rest.csv")]) == 1
     assert main(["tune", *given, "--trials", "2", "--output", model]) == 0
     assert "the default," in capsys.readouterr().out
-    assert main(["estimate", str(folder / "p2_rest.csv"), "--ch", "pleth", "--model", model]) == 0
+    assert (
+        main(["estimate", str(folder / "p2_rest.csv"), "--channel", "pleth", "--model", model]) == 0
+    )
     rates = [float(line.split(",")[2]) for line in capsys.readouterr().out.splitlines()[1:]]
     assert_allclose(rates, [14] * 4, atol=0.5)
-    assert main(["estimate", str(folder / "p2_rest.csv"), "--ch", "pleth", "--m", "hgt"]) == 0
+    assert (
+        main(["estimate", str(folder / "p2_rest.csv"), "--channel", "pleth", "--method", "hgt"])
+        == 0
+    )

@@ -79,6 +79,7 @@ TABLES = {
     "spans without headings": csv(a=STARTS, b=STARTS + 32, c=TRUE).partition("\n")[2],
     "onsets and durations": csv(onset=STARTS, duration=32, rate=TRUE),
     "start and end times": csv(start_time=STARTS, end_time=STARTS + 32, rate=TRUE),
+    "spans of no length": csv(startDate=SECONDS, endDate=SECONDS, value=RATES),
     "marks": csv(time=BREATHS),
     "marks with a depth": csv(time=BREATHS, amplitude=20 + np.cos(BREATHS)),
     "marks with numbers": csv(breath=np.arange(len(BREATHS)) + 1, time=BREATHS),
@@ -133,11 +134,12 @@ REFUSED = {
     "words alone": (csv(time=SECONDS[::2], value="off"), "'value'"),
     "rates or depths": (csv(time=BREATHS, x1=20 + np.cos(BREATHS)), "'x1', 'time'"),
     "a pulse": (csv(time=PPG.time, value=PPG.signal), "looks like a PPG"),
-    "sample times": (csv(time=PPG.time), "0.04 s apart"),
+    "sample times": (csv(time=PPG.time), "must be 0.4 to 30 s; got 0.04 s"),
     "marks in samples": (csv(breaths=(25 * BREATHS).astype(int)), "not in samples"),
     "both phases": (csv(time=EVENTS, event=["in", "out"] * len(BREATHS)), "kinds of event"),
     "rates without times": (csv(rate=RATES), "no column of times"),
-    "bare rates": ("\n".join(map(str, RATES)), "apart"),
+    "bare rates": ("\n".join(map(str, RATES)), "median breath interval"),
+    "rates or a slow belt": (csv(time=SECONDS, resp=50 + BELT.signal[::25]), "'rate' or 'belt'"),
     "rates in Hz": (csv(time=SECONDS, rate=RATES / 60), "like Hz"),
     "another timer": (csv(time=SECONDS + 5000, rate=RATES), "5000 to 5129 s"),
     "dates for a timer": (csv(time=dated(SECONDS), rate=RATES), "clock times"),
@@ -158,9 +160,11 @@ def test_the_advice_to_name_a_column_works(tmp_path):
     assert_allclose(study(tmp_path, table, column=":awRR").y[0]["rate"], TRUE + 5, atol=0.2)
 
 
-def test_heartbeats_for_marks_get_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="not the pulse"):
+def test_marks_as_fast_as_heartbeats_are_used_only_if_named(tmp_path):
+    with pytest.raises(ValueError, match=r"may be the heart rate.*\*_lab.csv:time"):
         study(tmp_path, csv(time=PPG.beats))
+    for table, column in [(csv(time=PPG.beats), ":time"), (csv(breaths=PPG.beats), "")]:
+        assert_allclose(study(tmp_path, table, column=column).y[0]["rate"], 75, atol=1)
 
 
 EPOCH = NOON.timestamp()
@@ -196,9 +200,11 @@ def test_a_shared_clock_aligns_every_form(clock, form, tmp_path):
     assert_allclose(study(tmp_path, FORMS[form](shown), time).y[0]["rate"], TRUE, atol=0.8)
 
 
-def test_times_that_fit_from_the_first_sample_keep_that_meaning(tmp_path):
-    with pytest.warns(UserWarning, match="If the two share a timer"):
-        data = study(tmp_path, csv(time=SECONDS[32:], rate=RATES[32:]), PPG.time + 32)
+def test_times_that_fit_on_two_timers_are_refused_until_the_user_decides(tmp_path):
+    table = csv(time=SECONDS[32:], rate=RATES[32:])
+    with pytest.raises(ValueError, match=r"may be on the same timer.*delay=0"):
+        study(tmp_path, table, PPG.time + 32)
+    data = study(tmp_path, table, PPG.time + 32, delay=0)
     assert_allclose(data.y[0][["start", "rate"]].T, [STARTS[1:], TRUE[1:]], atol=0.2)
 
 

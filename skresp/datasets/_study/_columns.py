@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from skresp._clock.offsets import TimeSpan
 from skresp._clock.units import unit_in
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
-from skresp.datasets._study._clocks import Timing
 from skresp.io._channel import Channel
-from skresp.io._limits import ReadError
 from skresp.io._names import names_time
 from skresp.io._series import Series, read_series, start_by_count
 
-#: Seconds between two breaths at 150 a minute. Rows that come faster are samples.
-SHORTEST_BREATH = 0.4
+#: The breath interval in seconds at 150 breaths/min. Rows at shorter intervals are samples.
+MIN_BREATH_INTERVAL = 0.4
 _BEGIN = re.compile(r"(?<![a-z])(start|begin|from|onset)", re.I)
 _END = re.compile(r"(?<![a-z])(end|stop|to|offset)(?![a-z])|^(end|stop)", re.I)
 _DURATION = re.compile("duration|length", re.I)
@@ -25,18 +25,30 @@ def label_of(column: Channel) -> str:
     return f"{column.name} {column.unit}".strip()
 
 
+def span_of_channel(
+    channel: Channel, duration: float, origin: float, start: pd.Timestamp | None
+) -> TimeSpan:
+    time_of_day = None if channel.time_of_day is None else channel.time_of_day + origin
+    return TimeSpan(duration, origin, start, time_of_day, channel.start)
+
+
+def span_of_series(series: Series) -> TimeSpan:
+    duration = len(series.values) / series.fs
+    return span_of_channel(series.channel, duration, series.origin, series.start)
+
+
 def lists_times(values: Array) -> bool:
-    """Tell a column that keeps rising, and further than a rate would."""
+    """Return whether values increase steadily, over a wider range than a rate would."""
     known = values[np.isfinite(values)]
     return len(known) > 2 and (np.diff(known) > 0).mean() > 0.9 and np.ptp(known) > 30
 
 
 @dataclass(frozen=True)
-class Times:
+class RowTimes:
     """A time for each row, in seconds on the file's timer."""
 
     seconds: Array
-    #: The column that says how the timer is set, and the seconds in the unit of its numbers.
+    #: The column that gives the timer's start, and the unit of its numbers in seconds.
     column: Channel
     unit: float
 
@@ -46,28 +58,28 @@ class Times:
 
     @property
     def are_even(self) -> bool:
-        """Whether they keep to a grid, as a logger's do and a person's breaths do not."""
+        """Whether the times are evenly spaced, like a logger's and unlike breaths."""
         gaps, step = self.gaps, np.median(self.gaps)
-        is_late_at_most = np.abs(np.cumsum(gaps - gaps.mean())).max() < 0.3 * step
-        return bool(np.quantile(np.abs(gaps - step), 0.75) <= 0.01 * step or is_late_at_most)
+        has_only_jitter = np.abs(np.cumsum(gaps - gaps.mean())).max() < 0.3 * step
+        return bool(np.quantile(np.abs(gaps - step), 0.75) <= 0.01 * step or has_only_jitter)
 
-    def timing(self, last: float | None = None) -> Timing:
-        """Describe the span from the first of the times to the last, or else to `last`."""
+    def span(self, last: float | None = None) -> TimeSpan:
+        """Return the span from the first of the times to the last, or else to `last`."""
         first, start = float(np.nanmin(self.seconds)), self.column.start
         if start is None:
             start = start_by_count(first, 1.0)
         else:
             start += pd.Timedelta(seconds=first)
         duration = float(np.nanmax(self.seconds) if last is None else last) - first
-        return Timing.of(self.column, duration, first, start)
+        return span_of_channel(self.column, duration, first, start)
 
 
 @dataclass
 class Columns:
     """All columns of one file. Each is read once, when it is first asked for."""
 
-    each: list[Channel]
-    #: The recording's length and the user's sampling rate, which help to tell a unit of time.
+    channels: list[Channel]
+    #: The recording's length and the user's sampling rate, which help to infer the unit of time.
     duration: float | None = None
     fs: float | None = None
     #: Whether these are the columns of a waveform's own file, and so share its rows.
@@ -87,13 +99,13 @@ class Columns:
         return self._load(column)[0]
 
     def first_values(self, column: Channel) -> Array:
-        """Return enough of a column to judge it, without reading the whole of a waveform."""
+        """Return enough of a column to classify it, without loading a whole waveform."""
         if not self.beside_waveform:
             return self.values(column)
         return np.asarray(next(iter((column.load_leniently or column.load)()))[0], dtype=float)
 
     def _unit_of(self, stamps: Array) -> float:
-        """Return the seconds in a unit that no heading gives. They are seconds, if they can be."""
+        """Infer the unit of time stamps, in seconds. Seconds are preferred wherever they fit."""
         first, span = np.nanmin(stamps), np.nanmax(stamps) - np.nanmin(stamps)
         for unit in (1.0, 1e-3, 1e-6, 1e-9):
             if 1e9 < first * unit < 4e9:  # since 1970
@@ -102,18 +114,18 @@ class Columns:
             return 1e-3 if span > 400 * len(stamps) else 1.0
         return next((u for u in (1e-3, 1e-6, 1e-9) if 0.6 < span * u / self.duration < 30), 1.0)
 
-    def _in_seconds(self, stamps: Array, column: Channel, unit: object) -> Times:
+    def _in_seconds(self, stamps: Array, column: Channel, unit: object) -> RowTimes:
         if np.isfinite(stamps).sum() < 2:
-            raise ReadError(f"{column.name[:60]!r} has fewer than two times.")
+            raise ReadError(f"{column.name[:60]!r} has fewer than 2 time stamps.")
         of_day, span = column.time_of_day, np.nanmax(stamps) - np.nanmin(stamps)
         # 13:10 is read as minutes and seconds, unless only hours and minutes fill the recording.
         could_be_hours = of_day is not None and of_day < 1440 and column.start is None
         if could_be_hours and self.duration and 0.5 < 60 * span / self.duration < 2:
-            return Times(60 * stamps, replace(column, time_of_day=60 * (of_day or 0)), 60.0)
+            return RowTimes(60 * stamps, replace(column, time_of_day=60 * (of_day or 0)), 60.0)
         seconds = unit if isinstance(unit, float) else self._unit_of(stamps)
-        return Times(stamps * seconds, column, seconds)
+        return RowTimes(stamps * seconds, column, seconds)
 
-    def as_times(self, column: Channel) -> Times:
+    def as_times(self, column: Channel) -> RowTimes:
         """Read a column's own cells as times."""
         values, stamps = self._load(column)
         if column.role == "clock" and stamps is not None:
@@ -122,10 +134,10 @@ class Columns:
         return self._in_seconds(values, undated, unit_in(label_of(column)))
 
     def _named(self, pattern: re.Pattern[str], other_than: Channel) -> Channel | None:
-        named = (c for c in self.each if c.role != "words" and pattern.search(c.name))
+        named = (c for c in self.channels if c.role != "words" and pattern.search(c.name))
         return next((column for column in named if column is not other_than), None)
 
-    def times_of(self, column: Channel) -> Times | None:
+    def times_of(self, column: Channel) -> RowTimes | None:
         """Return the time of each of a column's rows, or the time at which each begins."""
         begins, stamps = self._named(_BEGIN, column), self._load(column)[1]
         if begins is not None and (stamps is None or self._named(_END, column)):
@@ -134,18 +146,18 @@ class Columns:
             return self._in_seconds(stamps, column, column.tick)
         others = [
             other
-            for other in self.each
+            for other in self.channels
             if other is not column and other.role == "signal" and other.fs is None
             if len(self.values(other)) == len(self.values(column))
             if names_time(other.name) or lists_times(self.values(other))
         ]
         return self.as_times(others[0]) if others else None
 
-    def ends_of(self, column: Channel, begins: Times) -> Array | None:
+    def ends_of(self, column: Channel, begins: RowTimes) -> Array | None:
         """Return the time at which each row ends, if the rows are spans of time."""
         if self._named(_BEGIN, column) is None:  # without headings: start, end, rate
-            is_third = column.name == "column 2" and lists_times(self.values(self.each[0]))
-            return self.values(self.each[0]) * begins.unit if is_third else None
+            is_third = column.name == "column 2" and lists_times(self.values(self.channels[0]))
+            return self.values(self.channels[0]) * begins.unit if is_third else None
         if (named := self._named(_END, column)) is not None:
             ends = self.as_times(named)
             first, last = begins.column, ends.column
@@ -157,18 +169,18 @@ class Columns:
         return None
 
     def is_sampled(self, column: Channel) -> bool:
-        """Tell a channel of samples from a column of listed rows."""
+        """Return whether a column holds evenly spaced samples, and not listed readings."""
         if column.fs or column.nominal or (self.beside_waveform and column.tick != "count"):
             return True
         if (times := self.times_of(column)) is None:
             return self.fs is not None
-        return bool(times.gaps.mean() < SHORTEST_BREATH)
+        return bool(times.gaps.mean() < MIN_BREATH_INTERVAL)
 
     def series(self, column: Channel) -> Series:
         """Read a column as evenly spaced samples."""
         channel = replace(column, load=column.load_leniently or column.load)
         times = None if column.fs or self.beside_waveform else self.times_of(column)
-        if times is not None and times.gaps.mean() > 1e-4:  # less is a date as Excel counts it
+        if times is not None and times.gaps.mean() > 1e-4:  # smaller steps are Excel's days
             rows = [(self.values(column).copy(), times.seconds)]
             channel = replace(channel, load=lambda: rows, tick=1.0)
         try:  # `fs` is the signal's, and a reference may have a rate of its own

@@ -1,12 +1,13 @@
-"""By how much a reference lags its recording, as the breathing in both shows it.
+"""Estimating the lag of a reference behind its recording, from the breathing in both.
 
-No method's rates take part, so the lag favours none. The reference gives the breathing's phase.
-In each segment of the recording, the coherence of the signal's surrogates with that phase is
-measured at every lag. The lag with the highest mean coherence is taken, if the segments agree.
+The reference gives the respiratory phase. In each segment of the recording, the coherence of the
+signal's surrogates with that phase is computed at every lag. The lag of highest mean coherence is
+accepted if paired t-tests across the segments support it. No rate estimate takes part, so the lag
+favours no method.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -14,151 +15,213 @@ from scipy import signal
 from skresp._base.batch import Batch
 from skresp._base.sensor_table import BREATH, KINDS, MIN_FS
 from skresp._signal.arrays import Array
-from skresp.datasets._references import Placed
+from skresp.datasets._references import AlignedReference
 from skresp.extraction import Surrogates
 
-#: The longest lag either way in seconds, and the most that a clock gains or loses in a second.
-LONGEST_LAG, _MOST_DRIFT = 120.0, 0.02
+#: The largest lag either way in seconds, and the largest clock drift in seconds per second.
+MAX_LAG, _MAX_DRIFT = 120.0, 0.02
+#: A smaller lag, in seconds, may be the physiological delay from a breath to the pulse.
+_MIN_LAG = 4.0
 _FS = 4.0  # Hz, for the surrogates and the lags
-_SEGMENT, _STRETCH = 32.0, 1920.0  # seconds. The signal is taken a stretch at a time.
-_FEWEST_SEGMENTS, _FEWEST_FOR_DRIFT = 6, 18
-#: A lag must beat no lag by so many standard errors of the segments' differences, and the best of
-#: its rivals, which lie over `_RIVAL` seconds from it, by the second number.
-_OVER_NONE, _OVER_RIVAL, _RIVAL = 3.0, 1.5, 15.0
-#: A drift has far more lines to choose from, and must beat a steady lag by more.
-_OVER_STEADY = 3.5
-#: Seconds by which the pulse's answer to a breath may itself be late, and which are no lag.
-_LEAST_LAG = 4.0
-_MOST_BLOCKS = 64  # of segments, along which a drift is sought
+_SEGMENT, _CHUNK = 32.0, 1920.0  # seconds. Surrogates are extracted one chunk at a time.
+_MIN_SEGMENTS, _MIN_SEGMENTS_FOR_DRIFT = 6, 18
+#: The t statistics by which a lag must beat zero lag, and the best lag outside its own peak.
+_MIN_T_OVER_ZERO, _MIN_T_OVER_RUNNER_UP, _PEAK_HALF_WIDTH = 3.0, 1.5, 15.0
+#: The search for a drift has more degrees of freedom, so it needs a higher t over a constant lag.
+_MIN_T_FOR_DRIFT = 3.5
+_MAX_DRIFT_BLOCKS = 64  # segments are pooled into this many blocks for that search
+#: Candidate offsets are compared on at most this many segments, and need this t to win.
+_MAX_OFFSET_SEGMENTS, _MIN_T_FOR_OFFSET = 160, 3.0
 
-_REACH = round(LONGEST_LAG * _FS)
-_LAGS = np.arange(-_REACH, _REACH + 1) / _FS
+_SEGMENT_SIZE, _MAX_SHIFT = round(_SEGMENT * _FS), round(MAX_LAG * _FS)
+_LAGS = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1) / _FS
+_TAPER = signal.windows.tukey(_SEGMENT_SIZE, 0.25)
+
+FOUND, IN_STEP = "found", "in step"
+TOO_STEADY, TOO_SHORT = "too steady or unclear to show a lag", "too short to show a lag"
 
 
 @dataclass(frozen=True)
 class Lag:
-    """The seconds of lag at the recording's first sample, and those that each second adds."""
+    """The lag in seconds at the recording's first sample, and its growth per second."""
 
     finding: str
     seconds: float = 0.0
     drift: float = 0.0
 
 
-FOUND, IN_STEP = "found", "in step"
-TOO_STEADY, TOO_SHORT = "too steady or unclear to show a lag", "too short to show a lag"
+class Segment(NamedTuple):
+    """The index of a segment's first sample, and the normalized slopes of its surrogates."""
+
+    first: int
+    slopes: Array
 
 
-def _surrogates(stretch: Array, fs: float, kinds: list[str]) -> Array:
-    """Return the breathing waveforms in some channels, with a row for each."""
+def _surrogates(chunk: Array, fs: float, kinds: tuple[str, ...]) -> Array:
+    """Return the respiratory surrogates of all channels, one per row."""
     rows = []
-    for x, kind in zip(stretch, kinds, strict=True):
+    for x, kind in zip(chunk, kinds, strict=True):
         shows_beats = KINDS[kind].beat and fs >= MIN_FS
         step = Surrogates(kind if shows_beats else BREATH, to=_FS)
         rows.append(step.transform(Batch(x[np.newaxis], fs=fs)).values[0])
     return np.concatenate(rows)
 
 
-def _segments(values: Array, fs: float, kinds: list[str]) -> Iterator[Array]:
-    """Yield the surrogates of each whole segment in turn."""
-    size = round(_SEGMENT * _FS)
-    for begin in np.arange(0, values.shape[1] / fs - _SEGMENT + 1 / _FS, _STRETCH):
-        stretch = values[:, round(begin * fs) : round((begin + _STRETCH) * fs)]
-        surrogates = _surrogates(stretch, fs, kinds)
-        for first in range(0, surrogates.shape[1] - size + 1, size):
-            yield surrogates[:, first : first + size]
-
-
-def _coherence(segment: Array, phasors: Array) -> Array:
-    """Return a segment's coherence with the reference at each lag, or NaN where there is none.
-
-    `phasors` reach beyond the segment by the longest lag, and are 0 where the phase is not known.
-    """
-    # Slopes, since slow waves are far stronger than the breath.
-    slopes = np.diff(segment, prepend=segment[:, :1])
+def _normalized_slopes(surrogates: Array) -> Array:
+    """Differentiate, to suppress slow waves, and give each usable row a taper and unit norm."""
+    slopes = np.diff(surrogates, prepend=surrogates[:, :1])
     slopes = np.nan_to_num(slopes[np.isfinite(slopes).mean(axis=1) > 0.75])
-    slopes = (slopes - slopes.mean(axis=1, keepdims=True)) * signal.windows.tukey(
-        segment.shape[1], 0.25
-    )
+    slopes = (slopes - slopes.mean(axis=1, keepdims=True)) * _TAPER
     slopes = slopes[np.ptp(slopes, axis=1) > 0]
-    if len(slopes) == 0:
-        return np.full(len(_LAGS), np.nan)
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
-    products = signal.fftconvolve(phasors[np.newaxis], slopes[:, ::-1], axes=1)
-    power = np.abs(products[:, segment.shape[1] - 1 : len(phasors)]) ** 2
-    known = np.convolve(phasors != 0, np.ones(segment.shape[1]) / segment.shape[1], "valid")
-    return np.where(known > 0.9, np.sqrt(2 * power.mean(axis=0) / segment.shape[1]), np.nan)
+    return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
-def _standard_errors(gains: Array) -> float:
-    """Return the t of a paired test: by how many standard errors the mean gain exceeds 0."""
-    return float(gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-4))
+def signal_segments(values: Array, fs: float, kinds: tuple[str, ...]) -> list[Segment]:
+    """Split a recording of shape (n_channels, n_times) into segments, if it has enough of them."""
+    duration, segments = values.shape[1] / fs, []
+    if duration < _MIN_SEGMENTS * _SEGMENT:
+        return []
+    for begin in np.arange(0, duration - _SEGMENT + 1 / _FS, _CHUNK):
+        chunk = values[:, round(begin * fs) : round((begin + _CHUNK) * fs)]
+        surrogates = _surrogates(chunk, fs, kinds)
+        for first in range(0, surrogates.shape[1] - _SEGMENT_SIZE + 1, _SEGMENT_SIZE):
+            slopes = _normalized_slopes(surrogates[:, first : first + _SEGMENT_SIZE])
+            segments.append(Segment(round(begin * _FS) + first, slopes))
+    return segments
 
 
-def _along(scores: Array, times: Array, lag: float, drift: float) -> Array:
-    """Return each segment's score on a line of lags."""
-    places = np.rint((lag + drift * times + LONGEST_LAG) * _FS).astype(int)
-    return scores[np.arange(len(scores)), places.clip(0, len(_LAGS) - 1)]
+def device_segments(device: AlignedReference, duration: float) -> list[Segment]:
+    """Stand in for a missing waveform with a sinusoid at the device's rates."""
+    sinusoid = np.cos(2 * np.pi * device.phase(np.arange(0, duration, 1 / _FS)))
+    return signal_segments(sinusoid[np.newaxis], _FS, (BREATH,))
+
+
+def _phasors(reference: AlignedReference, segments: list[Segment]) -> Array:
+    """Return unit phasors that cover the segments and the largest lag. They are 0 if unknown."""
+    times = np.arange(-_MAX_SHIFT, segments[-1].first + _SEGMENT_SIZE + _MAX_SHIFT) / _FS
+    return np.nan_to_num(np.exp(-2j * np.pi * reference.phase(times)))
+
+
+def _coherence(segments: list[Segment], phasors: Array) -> Array:
+    """Return the coherence with shape (n_segments, n_lags). It is NaN without a reference."""
+    coherence = np.full((len(segments), len(_LAGS)), np.nan)
+    for row, (first, slopes) in zip(coherence, segments, strict=True):
+        nearby = phasors[first : first + _SEGMENT_SIZE + 2 * _MAX_SHIFT]
+        if len(slopes) and nearby.any():
+            products = signal.fftconvolve(nearby[np.newaxis], slopes[:, ::-1], axes=1)
+            power = np.abs(products[:, _SEGMENT_SIZE - 1 : len(nearby)]) ** 2
+            is_known = (
+                np.convolve(nearby != 0, np.ones(_SEGMENT_SIZE), "valid") / _SEGMENT_SIZE > 0.9
+            )
+            row[is_known] = np.sqrt(2 * power.mean(axis=0) / _SEGMENT_SIZE)[is_known]
+    return coherence
+
+
+def _centred(coherence: Array) -> Array:
+    """Subtract each segment's mean, so that a lag without a reference neither gains nor loses."""
+    return np.nan_to_num(coherence - np.nanmean(coherence, axis=1, keepdims=True))
+
+
+def _t_statistic(differences: Array) -> float:
+    """Return the paired t statistic of the finite differences, or NaN if there are too few."""
+    known = differences[np.isfinite(differences)]
+    if len(known) < _MIN_SEGMENTS:
+        return np.nan
+    return float(known.mean() / (known.std(ddof=1) / np.sqrt(len(known)) + 1e-4))
+
+
+def _scores_along(scores: Array, times: Array, lag: float, drift: float) -> Array:
+    """Return each segment's score at a lag that changes linearly with time."""
+    columns = np.rint((lag + drift * times + MAX_LAG) * _FS).astype(int)
+    return scores[np.arange(len(scores)), columns.clip(0, len(_LAGS) - 1)]
 
 
 def _best_line(scores: Array, times: Array) -> tuple[float, float]:
-    """Return the lag and the drift with the highest score, trying each lag at either end."""
-    blocks = np.array_split(np.arange(len(scores)), min(len(scores), _MOST_BLOCKS))
+    """Return the lag and drift of highest score, by a grid search over the lags at both ends."""
+    blocks = np.array_split(np.arange(len(scores)), min(len(scores), _MAX_DRIFT_BLOCKS))
     ends = np.arange(0, len(_LAGS), round(_FS))
     first, last = (each.ravel() for each in np.meshgrid(ends, ends))
     span = times[-1] - times[0]
-    is_possible = np.abs(last - first) / _FS <= _MOST_DRIFT * span
+    is_possible = np.abs(last - first) / _FS <= _MAX_DRIFT * span
     first, last, total = first[is_possible], last[is_possible], np.zeros(is_possible.sum())
     for block in blocks:
-        places = first + (last - first) * (times[block].mean() - times[0]) / span
-        total += scores[block].sum(axis=0)[np.rint(places).astype(int)]
+        columns = first + (last - first) * (times[block].mean() - times[0]) / span
+        total += scores[block].sum(axis=0)[np.rint(columns).astype(int)]
     begin, end = _LAGS[first[total.argmax()]], _LAGS[last[total.argmax()]]
     drift = (end - begin) / span
     return float(begin - drift * times[0]), float(drift)
 
 
-def _judged(scores: Array, times: Array) -> Lag:
-    """Find the lag from each segment's scores at all lags, and test it across the segments."""
+def _significant_lag(scores: Array, times: Array) -> Lag:
+    """Find the best lag in scores of shape (n_segments, n_lags), and test it across segments."""
     lag, drift = float(_LAGS[scores.sum(axis=0).argmax()]), 0.0
-    if len(scores) >= _FEWEST_FOR_DRIFT:
+    if len(scores) >= _MIN_SEGMENTS_FOR_DRIFT:
         line = _best_line(scores, times)
-        gains = _along(scores, times, *line) - _along(scores, times, lag, 0)
-        is_large = abs(line[1]) * np.ptp(times) >= 2 * _LEAST_LAG
-        if is_large and _standard_errors(gains) > _OVER_STEADY:
+        gains = _scores_along(scores, times, *line) - _scores_along(scores, times, lag, 0)
+        is_large = abs(line[1]) * np.ptp(times) >= 2 * _MIN_LAG
+        if is_large and _t_statistic(gains) > _MIN_T_FOR_DRIFT:
             lag, drift = line
-    own = _along(scores, times, lag, drift)
-    others = np.arange(-LONGEST_LAG, LONGEST_LAG + 1)
-    rivals = (_along(scores, times, other, drift) for other in others[abs(others - lag) > _RIVAL])
-    if _standard_errors(own - max(rivals, key=np.sum)) <= _OVER_RIVAL:
+    best = _scores_along(scores, times, lag, drift)
+    others = np.arange(-MAX_LAG, MAX_LAG + 1)
+    others = others[abs(others - lag) > _PEAK_HALF_WIDTH]
+    runner_up = max((_scores_along(scores, times, other, drift) for other in others), key=np.sum)
+    if _t_statistic(best - runner_up) <= _MIN_T_OVER_RUNNER_UP:
         return Lag(TOO_STEADY)
-    if drift == 0 and abs(lag) < _LEAST_LAG:
+    if drift == 0 and abs(lag) < _MIN_LAG:
         return Lag(IN_STEP)
-    if _standard_errors(own - scores[:, _REACH]) <= _OVER_NONE:
-        return Lag(IN_STEP if drift == 0 and abs(lag) < 2 * _LEAST_LAG else TOO_STEADY)
+    if _t_statistic(best - scores[:, _MAX_SHIFT]) <= _MIN_T_OVER_ZERO:
+        return Lag(IN_STEP if drift == 0 and abs(lag) < 2 * _MIN_LAG else TOO_STEADY)
     return Lag(FOUND, lag, drift)
 
 
-def find_lag(values: Array, fs: float, kinds: list[str], reference: Placed) -> Lag:
-    """Compare a reference with a recording's channels, of which `kinds` has each one's kind."""
-    duration, size = values.shape[1] / fs, round(_SEGMENT * _FS)
-    if duration < _FEWEST_SEGMENTS * _SEGMENT:
+def find_lag(segments: list[Segment], reference: AlignedReference) -> Lag:
+    """Estimate the lag and the drift of a reference behind a recording's segments."""
+    if not segments:
         return Lag(TOO_SHORT)
-    grid = np.arange(-_REACH, duration * _FS + _REACH + 1) / _FS
-    phasors = np.nan_to_num(np.exp(-2j * np.pi * reference.count(grid)))
-    scores = np.array(
-        [
-            _coherence(segment, phasors[i * size : (i + 1) * size + 2 * _REACH])
-            for i, segment in enumerate(_segments(values, fs, kinds))
-        ]
-    )
-    is_scored = np.isfinite(scores).any(axis=1)
-    if is_scored.sum() < _FEWEST_SEGMENTS:
+    coherence = _coherence(segments, _phasors(reference, segments))
+    is_scored = np.isfinite(coherence).any(axis=1)
+    if is_scored.sum() < _MIN_SEGMENTS:
         return Lag(TOO_STEADY)
-    # A lag at which a segment has no reference neither gains nor loses by it.
-    scores = np.nan_to_num(scores[is_scored] - np.nanmean(scores[is_scored], axis=1, keepdims=True))
-    return _judged(scores, (np.flatnonzero(is_scored) + 0.5) * _SEGMENT)
+    times = np.array([segment.first / _FS + _SEGMENT / 2 for segment in segments])
+    return _significant_lag(_centred(coherence[is_scored]), times[is_scored])
 
 
-def find_lag_of_rates(device: Placed, duration: float, reference: Placed) -> Lag:
-    """Where there is no waveform, compare the reference with a tone at the device's rates."""
-    tone = np.cos(2 * np.pi * device.count(np.arange(0, duration, 1 / _FS)))
-    return find_lag(tone[np.newaxis], _FS, [BREATH], reference)
+def _peak_coherence(segments: list[Segment], phasors: Array, max_lag: float) -> Array:
+    """Return each segment's coherence at the best common lag up to `max_lag`."""
+    coherence = _coherence(segments, phasors)[:, np.abs(_LAGS) <= max_lag]
+    scored = coherence[np.isfinite(coherence).any(axis=1)]
+    return coherence[:, _centred(scored).sum(axis=0).argmax()]
+
+
+def _circularly_shifted(phasors: Array) -> Array:
+    """Shift the known phasors among themselves, by a fraction that no protocol repeats at."""
+    known, shifted = phasors != 0, phasors.copy()
+    shifted[known] = np.roll(phasors[known], round(0.382 * known.sum()))
+    return shifted
+
+
+def best_candidate(segments: list[Segment], candidates: list[AlignedReference]) -> int | None:
+    """Return the index of the one offset of a reference that matches the recording, if any.
+
+    It must be significantly more coherent than its own circular shift, and than each other
+    candidate on the segments that both cover. One that shares too few must fail the first test.
+    """
+    if not segments:
+        return None
+    segments = segments[:: -(-len(segments) // _MAX_OFFSET_SEGMENTS)]
+    spacing = np.diff(sorted(candidate.offset for candidate in candidates)).min(initial=np.inf)
+    max_lag, peaks, t_values = min(MAX_LAG, spacing / 2 - 1), [], []
+    for candidate in candidates:
+        phasors = _phasors(candidate, segments)
+        peaks.append(_peak_coherence(segments, phasors, max_lag))
+        by_chance = _peak_coherence(segments, _circularly_shifted(phasors), max_lag)
+        t_values.append(np.nan_to_num(_t_statistic(peaks[-1] - by_chance)))
+
+    def beats(one: int, other: int) -> bool:
+        t = _t_statistic(peaks[one] - peaks[other])
+        return bool(t_values[other] < _MIN_T_FOR_OFFSET if np.isnan(t) else t > _MIN_T_FOR_OFFSET)
+
+    best = int(np.argmax(t_values))
+    others = (i for i in range(len(candidates)) if i != best)
+    is_clear = t_values[best] > _MIN_T_FOR_OFFSET and all(beats(best, i) for i in others)
+    return best if is_clear else None

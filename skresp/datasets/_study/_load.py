@@ -1,7 +1,9 @@
-"""From a folder to a study."""
+"""Loading a folder of recordings as a study."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,31 +14,66 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skresp._base.interval_input import Listed
+from skresp._base.on_demand import OnDemand
 from skresp._base.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
+from skresp._base.references import UNALIGNED_DEVICE_RATE
 from skresp._base.sensor_table import INTERVALS
 from skresp._base.sensors import is_intervals, kinds_of
 from skresp._base.tasks import run_tasks
 from skresp._base.windows import check_windowing
 from skresp._base.writing import printable
-from skresp._warnings import warn
-from skresp.datasets._files import Files
-from skresp.datasets._study._lag import FOUND, IN_STEP, LONGEST_LAG
-from skresp.datasets._study._pairing import Entry, Pairing, Pattern
-from skresp.datasets._study._scan import Protocol, Scanned
-from skresp.datasets._study._subjects import by_name, subject_rule, table_file
-from skresp.io._files import checked_channels
-from skresp.io._infer_kind import sensors_of
+from skresp._clock.offsets import check_timezone
+from skresp._signal.arrays import Array
+from skresp._signal.resampling import resample_with_gaps
+from skresp._warnings import collect_warnings, warn
+from skresp.datasets._study._lag import FOUND, IN_STEP, MAX_LAG
+from skresp.datasets._study._pairing import FilePattern, Pairing, RecordingFiles
+from skresp.datasets._study._scan import ScanResult, ScanSettings, scan_recording
+from skresp.datasets._study._subjects import infer_subjects, manifest_path, subject_rule
+from skresp.io._channel import pick
+from skresp.io._files import checked_channels, read_file
+from skresp.io._intervals import read_intervals
 
-_EXCLUDED = ["file", "start", "end", "reason"]
-_UNPAIRED = "It belongs to none of the recordings. Pass files= if it is a recording."
+_UNPAIRED = "It belongs to none of the recordings. If it is one, pass files= (--files)."
 _RULES = {
     "reference": [str, *count(0)],
     "device": [str, *count(0), None],
     "files": [str, None],
     "delay": optional(NON_NEGATIVE),
     "align": BOOLEAN,
+    "timezone": [str, tzinfo, None],
     "progress": BOOLEAN,
 }
+
+
+@dataclass(frozen=True, repr=False)
+class StudySignals(OnDemand):
+    """A list of signals, each read from its file on access and resampled to `to` Hz."""
+
+    #: The file of each recording, and its channels to read. There are none without a waveform.
+    items: tuple[tuple[Path, tuple[str | int | None, ...]], ...]
+    #: For files that state no sampling rate.
+    fs: float | None
+    to: float | None
+    kind: str | tuple[str, ...] | None
+
+    def __repr__(self) -> str:
+        rate = f" at {self.to:g} Hz" if self.to else ""
+        return f"<{len(self)} recordings{rate}, read on demand>"
+
+    def _read(self, item: Any) -> Array | Listed | None:
+        path, selection = item
+        if not selection:
+            return None
+        with collect_warnings():  # load_study has already issued them
+            if self.to is None:
+                return read_intervals(path, selection[0], self.fs)
+            recording = read_file(path, lambda channels: pick(channels, selection), self.fs)
+        values = recording.values
+        if abs(recording.fs / self.to - 1) > 1e-9:
+            values = np.array([resample_with_gaps(row, recording.fs, self.to) for row in values])
+        return values[0] if len(values) == 1 else values
 
 
 def load_study(
@@ -49,7 +86,8 @@ def load_study(
     kind: str | tuple[str, ...] | None = None,
     subjects: Any = None,
     delay: float | None = None,
-    align: bool = False,
+    align: bool = True,
+    timezone: str | tzinfo | None = None,
     fs: float | None = None,
     window: float = 32.0,
     step: float | None = None,
@@ -58,7 +96,8 @@ def load_study(
 ) -> Bunch:
     """Load a folder of your own recordings, each with a reference, for comparing and tuning.
 
-    A file that cannot be used is left out with a warning, and is listed in ``excluded``.
+    Every file in the folder is either used, or listed with a reason in ``excluded`` or
+    ``ignored``. A ValueError is raised if the subjects, the kind or a time zone are ambiguous.
 
     Parameters
     ----------
@@ -71,7 +110,7 @@ def load_study(
         A channel of each recording, or a file beside it, as in ``"*_lab.csv"``, where ``*`` is the
         recording's name without its ending. It holds a breathing waveform, whose breaths are
         counted where they are clear; rates, with their times or with a ``start`` and an ``end``; or
-        the times of breaths. ``notes`` says which column was taken for what. To choose the column,
+        the times of breaths. ``notes`` says how each column was read. To choose the column,
         name it after a colon: ``"*_lab.csv:belt"``.
     files : str, optional
         Which files are the recordings, as in ``"*_watch.csv"``. The ``*`` of `reference` and of
@@ -82,16 +121,19 @@ def load_study(
         then needs no waveform.
     kind : str or tuple of str, optional
         As in :func:`skresp.estimate`, with "ibi" for files of beat intervals. By default it is
-        told from the channels' names or waveforms.
+        inferred from the channels' names and waveforms.
     subjects : str, path, dict or DataFrame, optional
         A regular expression, whose first group is the subject in a file's name within `folder`. Or
-        a table of files and their subjects. By default, a label such as ``sub-01`` or ``p3``, or
-        else the name up to the end of its first number. Check ``groups``.
+        a table of files and their subjects. By default they are inferred from the whole set of
+        paths.
     delay : float, optional
-        Seconds by which the reference lags. For a monitor's rate, there is a warning without it.
-    align : bool, default=False
-        Find each reference's further lag, of up to two minutes either way, and its drift, from the
-        breathing that both show, and correct them. Without it, a clear lag gets a warning.
+        Seconds by which the reference is known to lag, as a monitor's rate does.
+    align : bool, default=True
+        Correct each reference's further lag, of up to 2 minutes either way, and its clock drift,
+        where the breathing in both files shows them clearly.
+    timezone : str or datetime.tzinfo, optional
+        The time zone of files that state none, such as ``"Europe/Berlin"`` or ``"+02:00"``. It is
+        used where the other file of a pair states one. By default it is found from the data.
     fs : float, optional
         Sampling rate in Hz, for files that do not give it.
     window, step : float
@@ -107,17 +149,19 @@ def load_study(
         - ``X``: the whole recordings, in the order of their names. Each is read when it is asked
           for, so a study need not fit in memory.
         - ``y``: for each, a table of the ``start``, ``end`` and ``rate`` of its windows, and of the
-          ``device_rate`` if there is a `device`.
+          ``device_rate`` if there is a `device`. If a lag was corrected in a study without a
+          waveform, ``device_rate_unaligned`` has the device's rates without that correction.
         - ``groups``, ``files``: the subject and the file's name of each.
-        - ``fs``: the median of their sampling rates, to which all are brought. It is None for beat
-          intervals, and where there is no waveform.
+        - ``fs``: the median of their sampling rates, to which all are resampled. It is None for
+          beat intervals, and where there is no waveform.
         - ``excluded``: the ``file``, ``start``, ``end`` and ``reason`` of each window without a
           reference. A file that could not be read has one row, without times.
+        - ``ignored``: the ``file`` and ``reason`` of each file that is not a part of the study.
         - ``lags``: a Series with, for each file, the seconds by which its reference was taken to
           lag at the first sample: `delay`, plus what `align` found.
         - ``alignment``: for each file, the ``lag`` that its breathing shows beyond `delay`, its
           ``drift`` in seconds an hour, and the ``finding`` in words, with or without `align`.
-        - ``notes``: the ``file`` and the ``note`` for each thing that was guessed.
+        - ``notes``: the ``file`` and the ``note`` for each thing that was inferred.
         - ``kind``, ``channels``, ``protocol``: the signal's kind and names, and how it was read.
 
     Examples
@@ -135,171 +179,203 @@ def load_study(
     (['p1', 'p2'], [18.0, 18.0])
     """
     sources = {"reference": reference, "device": device, "files": files}
-    settings = {"delay": delay, "align": align, "n_jobs": n_jobs, "progress": progress}
-    check_params("load_study", sources | settings, _RULES)
+    clocks = {"delay": delay, "align": align, "timezone": timezone}
+    check_params("load_study", sources | clocks | {"n_jobs": n_jobs, "progress": progress}, _RULES)
     check_windowing("load_study", fs, window, step)
-    home, wanted = Path(folder).expanduser().absolute(), tuple(checked_channels(channel, fs))
+    zone = None if timezone is None else check_timezone(timezone)
+    home, channels = Path(folder).expanduser().absolute(), tuple(checked_channels(channel, fs))
     if kind is not None and is_intervals(kinds_of(kind, "load_study")):
-        if fs is not None or len(wanted) > 1:
-            raise ValueError("Beat intervals are one column. Give one channel at most, and no fs.")
+        if fs is not None or len(channels) > 1:
+            raise ValueError(
+                f"Beat intervals take at most 1 channel and no fs; got channel={channel!r} and "
+                f"fs={fs!r}."
+            )
         kind = INTERVALS
     if not home.is_dir():
         raise FileNotFoundError(f"{folder} is not a folder.")
 
-    protocol = Protocol(wanted, reference or 0, device, kind, delay, align, fs, window, step)
-    of_files = None if files is None else Pattern.among(files) or Pattern(files)
-    pairing = Pairing(home, of_files, Pattern.among(reference), Pattern.among(device))
-    subjects_file = table_file(subjects, home)
-    found, unpaired = pairing.entries(set(filter(None, [subjects_file])))
-    entries = {_name_in(home, entry.path): entry for entry in found}
-    subject_of = _subject_rule(subjects, home, entries)
-    tasks = [partial(protocol.scan, entry) for entry in found]
-    scanned = dict(zip(entries, run_tasks(tasks, n_jobs, "reading" * progress), strict=True))
-    scanned |= {_name_in(home, path): Scanned(fault=_UNPAIRED) for path in unpaired}
+    def name_of(path: Path) -> str:
+        return printable(path.relative_to(home).as_posix())
 
-    groups = _subjects_of(scanned, subject_of)
-    _check_alike(scanned)
-    used = {name: one for name, one in scanned.items() if len(one.kept)}
-    _warn_of_files(scanned if used else {})
-    if not used:
-        # Causes that end alike are the same but for a file's name. A stray file has its own.
-        endings = {name: _cause(one)[-30:] for name, one in scanned.items()}
-        name = max(endings, key=lambda name: list(endings.values()).count(endings[name]))
-        cause = _cause(scanned[name]) + _advice_on_files(pairing, found)
-        raise ValueError(f"No file in {folder} has a window with a reference. {name}: {cause}")
-    roles = sorted({one.role for one in used.values()})
-    alignment = _alignment(used)
-    if align:
-        _warn_of_unaligned(alignment)
-    else:
-        _warn_of_lags(alignment, delay is None and "rates" in roles and not pairing.reference)
-
-    told = kind or _usual_kind(used)
-    to = (
-        None if told is None or is_intervals(told) else median_high(one.fs for one in used.values())
+    file_pattern = None if files is None else FilePattern.parse(files) or FilePattern(files)
+    pairing = Pairing(home, file_pattern, FilePattern.parse(reference), FilePattern.parse(device))
+    manifest = manifest_path(subjects, home)
+    subject_of = None if subjects is None else subject_rule(subjects, home)
+    inventory = pairing.inventory(manifest)
+    recordings = {name_of(each.path): each for each in inventory.recordings}
+    settings = ScanSettings(
+        channels, reference or 0, device, kind, delay, align, zone, fs, window, step
     )
-    items = tuple((entries[name].path, one.wanted) for name, one in used.items())
-    notes = [(name, note) for name, one in used.items() for note in one.notes]
+    results = _scan_all(settings, recordings, n_jobs, progress)
+    results |= {name_of(path): ScanResult(error=_UNPAIRED) for path in inventory.unpaired}
+
+    groups = _assign_subjects(results, subject_of) if subject_of else {}
+    used = {name: result for name, result in results.items() if len(result.windows)}
+    if not used:
+        raise ValueError(
+            f"No file in {folder} has a window with a reference. {_commonest_error(results)}"
+            f"{_advice_on_files(pairing, inventory.recordings)}"
+        )
+    notes = [(name, note) for name, result in used.items() for note in result.notes]
+    if subject_of is None:
+        groups = dict(zip(used, infer_subjects(list(used)), strict=True))
+        notes += [(name, "subject: inferred from the paths") for name in used]
+    _warn_of_files(results)
+    if delay is None and pairing.reference is None:
+        _warn_of_monitor_delay(used)
+
+    first, alignment = next(iter(used.values())), _alignment_table(used)
+    has_waveform = first.kind is not None and not is_intervals(first.kind)
+    common_fs = median_high(result.fs for result in used.values()) if has_waveform else None
+    items = tuple((recordings[name].path, result.selection) for name, result in used.items())
+    is_corrected = (alignment["finding"] == FOUND) & align
+    redundant = [] if is_corrected.any() else [UNALIGNED_DEVICE_RATE]
+    ignored = [(name_of(path), printable(reason)) for path, reason in inventory.ignored.items()]
+    inputs = [file for each in inventory.recordings for file in each.inputs]
     return Bunch(
-        X=Files(items, fs, to, told if is_intervals(told) else kind),
-        y=[one.kept for one in used.values()],
+        X=StudySignals(items, fs, common_fs, first.kind),
+        y=[result.windows.drop(columns=redundant, errors="ignore") for result in used.values()],
         groups=np.array([groups[name] for name in used]),
-        fs=to,
-        kind=told,
+        fs=common_fs,
+        kind=first.kind,
         files=list(used),
-        excluded=_excluded(scanned),
-        lags=(alignment["lag"] if align else 0 * alignment["lag"].abs()) + (delay or 0),
+        excluded=_exclusion_table(results),
+        ignored=pd.DataFrame(ignored, columns=["file", "reason"]),
+        lags=alignment["lag"].where(is_corrected, 0.0) + (delay or 0),
         alignment=alignment,
         notes=pd.DataFrame(notes, columns=["file", "note"]),
-        channels=list(next(iter(used.values())).channels),
+        channels=list(first.channels),
         protocol=Bunch(
             name=printable(home.resolve().name),
             reference=reference,
             device=device,
-            sources=roles,
-            delay=delay,
-            align=align,
-            longest_lag=LONGEST_LAG,
+            sources=sorted({result.role for result in used.values()}),
+            **clocks,
+            longest_lag=MAX_LAG,
             window=window,
             step=step,
-            inputs=[*(file for one in found for file in one.files), *filter(None, [subjects_file])],
+            inputs=inputs if manifest is None else [*inputs, manifest],
         ),
     )
 
 
-def _name_in(home: Path, file: Path) -> str:
-    return printable(file.relative_to(home).as_posix())
+def _scan_all(
+    settings: ScanSettings,
+    recordings: dict[str, RecordingFiles],
+    n_jobs: int | None,
+    progress: bool,
+) -> dict[str, ScanResult]:
+    """Scan every recording, and make sure that those that are used are all of one kind."""
+
+    def scan(settings: ScanSettings, names: list[str]) -> dict[str, ScanResult]:
+        tasks = [partial(scan_recording, settings, recordings[name]) for name in names]
+        return dict(
+            zip(names, run_tasks(tasks, n_jobs, "reading" if progress else ""), strict=True)
+        )
+
+    results = scan(settings, list(recordings))
+    _exclude_other_kinds(results)
+    # A dead sensor shows no kind, but leaving it out would flatter every method. It takes the kind
+    # that the channels of the same name have in the other recordings.
+    kinds = {str(r.channels).casefold(): r.kind for r in results.values() if not r.error}
+    unknown = [name for name, result in results.items() if result.lacks_kind]
+    for name in unknown:
+        if (kind := kinds.get(str(results[name].channels).casefold())) is None:
+            raise ValueError(f"{name}: {results[name].error}")
+    if unknown:
+        results |= scan(replace(settings, kind=kind), unknown)
+    return results
 
 
-def _subject_rule(subjects: Any, home: Path, entries: dict[str, Entry]) -> Callable[[str], str]:
-    if subjects is None:
-        return lambda name: by_name(name, printable(entries[name].key))
-    return subject_rule(subjects, home)
+def _exclude_other_kinds(results: dict[str, ScanResult]) -> None:
+    """Exclude recordings whose signal differs from the majority's. Without a majority, raise."""
+    signals = {
+        name: f"{len(r.channels)} channel(s) of kind {r.kind!r}" if r.kind else "no waveform"
+        for name, r in results.items()
+        if not r.error
+    }
+    counts = Counter(signals.values())
+    if len(counts) < 2:
+        return
+    usual, n_usual = counts.most_common(1)[0]
+    if n_usual <= len(signals) / 2:
+        examples = {signal: name for name, signal in reversed(signals.items())}
+        listed = "; ".join(f"{name} has {signal}" for signal, name in examples.items())
+        raise ValueError(
+            f"The recordings of a study must be of one kind, but {listed}. Select one with files= "
+            "or channel=, or pass kind= (--files, --channel or --kind on the command line)."
+        )
+    for name, signal in signals.items():
+        if signal != usual:
+            results[name] = ScanResult(error=f"It has {signal}, but most files have {usual}.")
 
 
-def _subjects_of(scanned: dict[str, Scanned], subject_of: Callable[[str], str]) -> dict[str, str]:
-    """Return each file's subject. A file without one is left out, since it could leak."""
+def _assign_subjects(
+    results: dict[str, ScanResult], subject_of: Callable[[str], str]
+) -> dict[str, str]:
+    """Return each recording's subject. One without a subject is excluded, since it could leak."""
     groups = {}
-    for name in (name for name, one in scanned.items() if not one.fault):
+    for name in [name for name, result in results.items() if not result.error]:
         try:
             groups[name] = subject_of(name)
         except ValueError as error:
-            scanned[name] = Scanned(fault=str(error))
+            results[name] = ScanResult(error=str(error))
     return groups
 
 
-def _check_alike(scanned: dict[str, Scanned]) -> None:
-    """Leave out a file whose signal has another form than most have."""
-    forms = {
-        name: "beat intervals" if is_intervals(one.kinds) else f"{len(one.channels)} channel(s)"
-        for name, one in scanned.items()
-        if not one.fault
-    }
-    for usual, _ in Counter(forms.values()).most_common(1):
-        for name in (name for name, form in forms.items() if form != usual):
-            scanned[name] = Scanned(fault=f"It gives {forms[name]}, and most give {usual}.")
-
-
-def _usual_kind(used: dict[str, Scanned]) -> str | tuple[str, ...] | None:
-    kinds = Counter(one.kinds for one in used.values()).most_common(1)[0][0]
-    return sensors_of(list(kinds)) if kinds else None
-
-
-def _excluded(scanned: dict[str, Scanned]) -> pd.DataFrame:
+def _exclusion_table(results: dict[str, ScanResult]) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
-    for name, one in scanned.items():
-        rows += [(name, np.nan, np.nan, one.fault)] * bool(one.fault)
-        rows += [(name, *row) for row in one.excluded.itertuples(index=False)]
-    return pd.DataFrame(rows, columns=_EXCLUDED).astype({"start": float, "end": float})
+    for name, result in results.items():
+        if result.error:
+            rows.append((name, np.nan, np.nan, result.error))
+        rows += [(name, *row) for row in result.excluded.itertuples(index=False)]
+    table = pd.DataFrame(rows, columns=["file", "start", "end", "reason"])
+    return table.astype({"start": float, "end": float})
 
 
-def _alignment(used: dict[str, Scanned]) -> pd.DataFrame:
-    rows = [(one.lag.seconds, 3600 * one.lag.drift, one.lag.finding) for one in used.values()]
+def _alignment_table(used: dict[str, ScanResult]) -> pd.DataFrame:
+    rows = [(r.lag.seconds, 3600 * r.lag.drift, r.lag.finding) for r in used.values()]
     return pd.DataFrame(rows, pd.Index(list(used), name="file"), ["lag", "drift", "finding"])
 
 
-def _cause(one: Scanned) -> str:
-    return one.fault or f"No window has a reference: {one.excluded['reason'].mode()[0]}."
+def _why_unused(result: ScanResult) -> str:
+    return result.error or f"No window has a reference: {result.excluded['reason'].mode()[0]}."
 
 
-def _advice_on_files(pairing: Pairing, entries: list[Entry]) -> str:
-    if pairing.files or any(
-        entry.reference is None or entry.reference.exists() for entry in entries
-    ):
+def _commonest_error(results: dict[str, ScanResult]) -> str:
+    """Return the error of a typical file. Errors that end alike differ only in a file's name."""
+    endings = {name: _why_unused(result)[-30:] for name, result in results.items()}
+    counts = Counter(endings.values())
+    name = max(endings, key=lambda name: counts[endings[name]])
+    return f"{name}: {_why_unused(results[name])}"
+
+
+def _advice_on_files(pairing: Pairing, recordings: list[RecordingFiles]) -> str:
+    if pairing.files or any(r.reference is None or r.reference.exists() for r in recordings):
         return ""
-    return " Pass files= with a pattern such as '*_watch.csv', if the recordings' names end alike."
+    return (
+        " Pass files= (--files on the command line) with a pattern such as '*_watch.csv', if the "
+        "recordings' names share an ending."
+    )
 
 
-def _warn_of_files(scanned: dict[str, Scanned]) -> None:
-    for name, one in scanned.items():
-        if not len(one.kept):
-            warn(f"{name} is left out. {_cause(one)}")
-        for message in one.warned:
+def _warn_of_files(results: dict[str, ScanResult]) -> None:
+    for name, result in results.items():
+        if not len(result.windows):
+            warn(f"{name} is left out. {_why_unused(result)}")
+        for message in result.warnings:
             warn(f"{name}: {message}")
 
 
-def _warn_of_unaligned(alignment: pd.DataFrame) -> None:
-    unknown = alignment[~alignment["finding"].isin([FOUND, IN_STEP])]
-    for finding, rows in unknown.groupby("finding"):
-        names = ", ".join(rows.index[:3]) + f" and {len(rows) - 3} more" * (len(rows) > 3)
-        warn(f"The breathing is {finding} in {names}. It is left at zero.")
-
-
-def _warn_of_lags(alignment: pd.DataFrame, is_monitor_without_delay: bool) -> None:
-    lagging = alignment[alignment["finding"] == FOUND]
-    if len(lagging):
-        shown = [
-            f"{name} by {row['lag']:.0f} s"
-            + f", drifting {row['drift']:+.0f} s an hour" * bool(row["drift"])
-            for name, row in lagging[:3].iterrows()
-        ]
+def _warn_of_monitor_delay(used: dict[str, ScanResult]) -> None:
+    unknown = [
+        name
+        for name, result in used.items()
+        if result.role == "rates" and result.lag.finding not in (FOUND, IN_STEP)
+    ]
+    if unknown:
         warn(
-            f"In {len(lagging)} of {len(alignment)} files the reference is out of step with the "
-            f"recording, which adds to every method's error. It lags {'; '.join(shown)}. Pass "
-            "align=True (--align) to correct that."
-        )
-    if is_monitor_without_delay:
-        warn(
-            "The reference is a monitor's rate, which lags the breathing, often by 10 to 30 s. It "
-            "is taken as it is. Pass delay= in seconds, or 0 if it has none."
+            "The reference is a monitor's rate, which often lags the breathing by 10 to 30 s. That "
+            f"delay cannot be measured in {len(unknown)} of {len(used)} files, such as "
+            f"{unknown[0]}. Pass delay= in seconds (--delay on the command line), or 0 for none."
         )

@@ -1,25 +1,25 @@
-"""Which files of a folder are a study's recordings, and where each one's reference lies."""
+"""Finding a study's recordings in a folder, and pairing each with its reference."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import NamedTuple, Self
 
 from skresp.datasets._study._subjects import stem_of
 from skresp.io._files import main_file
-from skresp.io._folder import files_in, files_read, has_known_ending, visible_files
+from skresp.io._folder import files_read, has_known_ending, scan_folder, visible_files
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """A name such as ``*_lab.csv``, which may name a column too: ``*_lab.csv:belt``."""
+class FilePattern:
+    """A file name such as ``*_lab.csv``, which may name a column too: ``*_lab.csv:belt``."""
 
     text: str
     column: str | None = None
 
     @classmethod
-    def among(cls, given: str | int | None) -> Self | None:
+    def parse(cls, given: str | int | None) -> Self | None:
         """Return the pattern that an argument gives, or None if it names a channel."""
         if not isinstance(given, str):
             return None
@@ -30,82 +30,105 @@ class Pattern:
         return None
 
     def match(self, name: str) -> tuple[str, tuple[str, ...]] | None:
-        """Return the folder in which a file's name matches, and what each star stands for."""
+        """Return the folder in which a path matches in any letter case, and each star's text."""
         stars = "([^/]*)".join(map(re.escape, self.text.split("*")))
-        found = re.fullmatch(f"(.*/|){stars}", name, re.S)
+        found = re.fullmatch(f"(.*/|){stars}", name, re.S | re.I)
         return found and (found[1], found.groups()[1:])
 
-    def filled(self, stars: tuple[str, ...]) -> str:
+    def substitute(self, stars: tuple[str, ...]) -> str:
         first, *others = self.text.split("*")
         words = stars if len(stars) == len(others) else stars[:1] * len(others)
         return first + "".join(word + other for word, other in zip(words, others, strict=True))
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A recording, with the files beside it where those hold its reference or a device's rates."""
+class RecordingFiles:
+    """A recording, and the separate files with its reference or a device's rates, if any."""
 
     path: Path
     reference: Path | None
     device: Path | None
-    #: What tells it from the other recordings, and so may name its subject.
-    key: str
 
     @property
-    def files(self) -> list[Path]:
-        """Every file that reading it may open."""
+    def inputs(self) -> list[Path]:
+        """Every file that reading the recording may open."""
         paths = filter(None, (self.path, self.reference, self.device))
         return [file for path in paths for file in files_read(path)]
 
 
-@dataclass(frozen=True)
+class Inventory(NamedTuple):
+    """Every file of a study's folder."""
+
+    recordings: list[RecordingFiles]
+    #: Files that look like a part of the study, but belong to none of its recordings.
+    unpaired: list[Path]
+    #: The reason why each remaining file is not a part of it.
+    ignored: dict[Path, str]
+
+
 class Pairing:
-    home: Path
-    files: Pattern | None
-    reference: Pattern | None
-    device: Pattern | None
+    """Pairs the files in `home`. Any of the three patterns may be None."""
 
-    def _entry(self, path: Path, folder: Path, stars: tuple[str, ...]) -> Entry:
-        reference, device = (
-            None if pattern is None else folder / pattern.filled(stars)
-            for pattern in (self.reference, self.device)
-        )
-        return Entry(path, reference, device, "_".join(stars) or path.parent.name)
+    def __init__(
+        self,
+        home: Path,
+        files: FilePattern | None,
+        reference: FilePattern | None,
+        device: FilePattern | None,
+    ) -> None:
+        self.home, self.files, self.reference, self.device = home, files, reference, device
+        self._visible = visible_files(home)
+        self._by_lower_case = {str(path).lower(): path for path in self._visible}
 
-    def _matching(self, pattern: Pattern, paths: Iterable[Path]) -> list[Entry]:
-        entries = []
+    def _paired(self, path: Path, folder: Path, stars: tuple[str, ...]) -> RecordingFiles:
+        def find(pattern: FilePattern) -> Path:
+            file = folder / pattern.substitute(stars)
+            return file if file.exists() else self._by_lower_case.get(str(file).lower(), file)
+
+        reference, device = (find(p) if p else None for p in (self.reference, self.device))
+        return RecordingFiles(path, reference, device)
+
+    def _matching(self, pattern: FilePattern, paths: Iterable[Path]) -> list[RecordingFiles]:
+        recordings = []
         for path in paths:
             if found := pattern.match(path.relative_to(self.home).as_posix()):
-                entries.append(self._entry(path, self.home / found[0], found[1]))
-        return entries
+                recordings.append(self._paired(path, self.home / found[0], found[1]))
+        return recordings
 
-    def _recordings_among(self, entries: list[Entry]) -> list[Entry]:
-        """Leave out the files that belong to another of the entries."""
-        taken = {
-            main_file(table).resolve()
-            for entry in entries
-            for table in (entry.reference, entry.device)
-            if table is not None and table != entry.path
-        }
-        return [entry for entry in entries if entry.path.resolve() not in taken] or entries
-
-    def entries(self, other_than: set[Path]) -> tuple[list[Entry], list[Path]]:
-        """Return the recordings, and the files that look like a part of the study but are none."""
+    def inventory(self, manifest: Path | None) -> Inventory:
+        """Sort the folder's files. `manifest` is the table of subjects, if there is one."""
+        readable, ignored = scan_folder(self.home)
+        is_manifest = {f for f in self._visible if manifest and f.exists() and f.samefile(manifest)}
+        visible = [file for file in self._visible if file not in is_manifest]
         if self.files is not None:
-            visible = [file for file in visible_files(self.home) if file not in other_than]
-            entries = self._recordings_among(self._matching(self.files, visible))
-            if not entries:
-                raise ValueError(f"No file in {self.home} matches {self.files.text!r}.")
+            recordings = _without_companions(self._matching(self.files, visible))
             patterns = filter(None, (self.reference, self.device))
-            others = [entry.path for one in patterns for entry in self._matching(one, visible)]
+            expected = [each.path for p in patterns for each in self._matching(p, visible)]
+            ignored |= dict.fromkeys(readable, f"it does not match {self.files.text!r}")
         else:
-            others = files_in(self.home, other_than)
-            entries = [self._entry(path, path.parent, (stem_of(path.name),)) for path in others]
-            entries = self._recordings_among(entries)
-            if self.device and not any(
-                entry.device and entry.device.is_file() for entry in entries
-            ):
-                # No recording has such a table beside it, so the tables are the recordings.
-                entries = self._matching(self.device, visible_files(self.home)) or entries
-        used = {file.resolve() for entry in entries for file in entry.files}
-        return entries, [file for file in dict.fromkeys(others) if file.resolve() not in used]
+            expected = [file for file in readable if file not in is_manifest]
+            recordings = [self._paired(f, f.parent, (stem_of(f.name),)) for f in expected]
+            recordings = _without_companions(recordings)
+            if self.device and not any(r.device and r.device.is_file() for r in recordings):
+                # No recording has a device's table beside it, so those tables are the recordings.
+                recordings = self._matching(self.device, visible) or recordings
+        if not recordings:
+            wanted = f"matches {self.files.text!r}" if self.files else "is a recording"
+            raise ValueError(f"No file in {self.home} {wanted}.")
+        used = {file for recording in recordings for file in recording.inputs} | is_manifest
+        used |= {file.resolve() for file in used}
+        unpaired = [file for file in dict.fromkeys(expected) if file not in used]
+        listed = used | set(unpaired)
+        ignored = {file: reason for file, reason in sorted(ignored.items()) if file not in listed}
+        return Inventory(recordings, unpaired, ignored)
+
+
+def _without_companions(recordings: list[RecordingFiles]) -> list[RecordingFiles]:
+    """Drop the files that are the reference or the device's table of another recording."""
+    companions = {
+        main_file(table).resolve()
+        for recording in recordings
+        for table in (recording.reference, recording.device)
+        if table is not None and table != recording.path
+    }
+    return [each for each in recordings if each.path.resolve() not in companions] or recordings

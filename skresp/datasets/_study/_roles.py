@@ -1,7 +1,7 @@
-"""What a reference file holds: rates, a waveform, or the times of breaths.
+"""Finding the column of a reference file that holds rates, a waveform, or breath times.
 
-Each column's name says what it could be, and its values must bear that out. Of the columns that
-pass, the one with the plainest name is taken. Two that are equally plain are an error.
+A column's name proposes its role, and its values must agree. Of the columns that pass, the one
+whose name matches best is taken. A tie is an error.
 """
 
 import re
@@ -13,15 +13,21 @@ import numpy as np
 
 from skresp._base.scoring import check_per_minute
 from skresp._base.sensor_table import KINDS
+from skresp._clock.offsets import TimeSpan
 from skresp._clock.units import words_of
+from skresp._limits import ReadError
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
-from skresp.datasets._references import Breathing, Marks, Readings, Spans, Waveform
-from skresp.datasets._study._clocks import Timing
-from skresp.datasets._study._columns import SHORTEST_BREATH, Columns, Times, label_of, lists_times
+from skresp.datasets._references import Marks, Readings, ReferenceData, Spans, Waveform
+from skresp.datasets._study._columns import (
+    MIN_BREATH_INTERVAL,
+    Columns,
+    RowTimes,
+    label_of,
+    lists_times,
+    span_of_series,
+)
 from skresp.io._channel import Channel, choose, matching, signals_among
 from skresp.io._infer_kind import kind_by_waveform
-from skresp.io._limits import ReadError
 from skresp.io._rates import could_be_rates, holds_rates, names_rate, swings, without_codes
 from skresp.io._tables import parse
 
@@ -31,26 +37,26 @@ _OTHER_MEASURE = re.compile(
     r"heart\w*|pulse\w*|(?:hr|pr)(?:v|bpm)?|beats?|cardiac|s[pa]o|sat\w*|temp|temperature|n?i?bp"
     r"|abp|sys\w*|dia\w*|map|etco|pi|sampl\w*|battery|steps?|cadence|activity"
 )
-#: Words for something that is said of a measure, whichever that is.
-_ABOUT_A_MEASURE = re.compile(
+#: Words for a quality index, a limit or a statistic of another column.
+_QUALIFIER = re.compile(
     r"quality|confidence|sqi|status|valid\w*|flag|alarm|limit|low|high|min(?:imum)|max(?:imum)?|sd"
     r"|std|error|variability"
 )
-_OF_ONE_BREATH = re.compile(
+_BREATH_FEATURE = re.compile(
     r"amp\w*|depth|height|volume|duration|length|interval|period|ratio|inhal\w*|exhal\w*|prominence"
 )
-_LABEL_OF_A_BREATH = re.compile("breath|resp|in(hal|sp)|ex(hal|p)|peak|onset|mark", re.I)
-#: Seconds between two marks that no breathing has as its median.
-_LONGEST_BREATH = 30.0
-#: Hz. Rows that come less often cannot be the samples of a waveform.
-_SLOWEST_WAVEFORM = 0.95
+_BREATH_LABEL = re.compile("breath|resp|in(hal|sp)|ex(hal|p)|peak|onset|mark", re.I)
+#: The longest median breath interval, in seconds.
+_MAX_BREATH_INTERVAL = 30.0
+#: The lowest sampling rate of a waveform, in Hz.
+_MIN_WAVEFORM_FS = 0.95
 
 
-class Name(IntEnum):
-    """What a column's name says, from the least plain to the plainest."""
+class NameMatch(IntEnum):
+    """What a column's name suggests, from the worst match to the best."""
 
     OTHER_MEASURE = 0
-    NOTHING = 1
+    NEUTRAL = 1
     BREATHING = 2
     RATE = 3
     BREATHING_RATE = 4
@@ -60,73 +66,82 @@ def _has_word(pattern: re.Pattern[str], column: Channel) -> bool:
     return any(map(pattern.fullmatch, words_of(label_of(column))))
 
 
-def _is_of_breath(kind: str | None) -> bool:
-    """Tell a kind of sensor that shows the breath and nothing else."""
+def _is_respiratory(kind: str | None) -> bool:
+    """Return whether a kind of sensor measures breathing directly."""
     return kind is not None and not KINDS[kind].has_beats
 
 
-def _name_of(column: Channel) -> Name:
+def _name_match(column: Channel) -> NameMatch:
     is_rate = names_rate(label_of(column)) or bool(re.search("freq", column.name, re.I))
-    if _has_word(_ABOUT_A_MEASURE, column):
-        return Name.OTHER_MEASURE
-    if _has_word(_BREATH_RATE, column) or (is_rate and _is_of_breath(column.kind)):
-        return Name.BREATHING_RATE
-    if _is_of_breath(column.kind):
-        return Name.BREATHING
+    if _has_word(_QUALIFIER, column):
+        return NameMatch.OTHER_MEASURE
+    if _has_word(_BREATH_RATE, column) or (is_rate and _is_respiratory(column.kind)):
+        return NameMatch.BREATHING_RATE
+    if _is_respiratory(column.kind):
+        return NameMatch.BREATHING
     if _has_word(_OTHER_MEASURE, column) or (column.kind and not is_rate):
-        return Name.OTHER_MEASURE
-    return Name.RATE if is_rate else Name.NOTHING
+        return NameMatch.OTHER_MEASURE
+    return NameMatch.RATE if is_rate else NameMatch.NEUTRAL
 
 
 @dataclass(frozen=True)
-class Found:
-    """One reading of a file. Its times count from the first moment in `timing`."""
+class ReferenceColumn:
+    """A column read as a reference. Its times count from the start of `span`."""
 
-    breathing: Breathing
-    timing: Timing
-    column: Channel
-    #: Anything that was guessed, or could not be used.
-    remarks: tuple[str, ...] = ()
+    reference: ReferenceData
+    span: TimeSpan
+    channel: Channel
+    #: Anything that was inferred, or could not be used.
+    notes: tuple[str, ...] = ()
 
     @property
     def role(self) -> str:
         roles = {Marks: "marks", Waveform: "waveform"}
-        return roles.get(type(self.breathing), "rates")
+        return roles.get(type(self.reference), "rates")
 
     @property
-    def is_named_as_breathing(self) -> bool:
-        return _name_of(self.column) in (Name.BREATHING, Name.BREATHING_RATE)
+    def name(self) -> str:
+        return _names([self.channel])
+
+    def is_known_as_breathing(self, is_chosen: bool) -> bool:
+        """Return whether its name says so, or the user chose it and its name does not object."""
+        match = _name_match(self.channel)
+        is_named = match in (NameMatch.BREATHING, NameMatch.BREATHING_RATE)
+        return is_named or (
+            is_chosen and (match != NameMatch.OTHER_MEASURE or self.role == "marks")
+        )
 
     @property
     def name_match_score(self) -> float:
         """Rates are preferred to a waveform, and anything to a column without a reading."""
-        name = _name_of(self.column)
-        if not isinstance(self.breathing, Readings | Spans):
+        name = _name_match(self.channel)
+        if not isinstance(self.reference, Readings | Spans):
             return name
-        if np.isnan(self.breathing.rates).all():
-            return Name.NOTHING
-        return Name.BREATHING_RATE if name == Name.BREATHING else name
+        if np.isnan(self.reference.rates).all():
+            return NameMatch.NEUTRAL
+        return NameMatch.BREATHING_RATE if name == NameMatch.BREATHING else name
 
-    def __str__(self) -> str:
+    @property
+    def description(self) -> str:
         taken_for = {
             "marks": "the times of breaths",
             "rates": "rates per minute",
             "waveform": "a breathing waveform",
         }
-        return f"took {self.column.name[:60]!r} for {taken_for[self.role]}"
+        return f"took {self.name} for {taken_for[self.role]}"
 
 
-def _unit_remark(times: Times) -> tuple[str, ...]:
+def _unit_note(times: RowTimes) -> tuple[str, ...]:
     names = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds", 60.0: "minutes"}
     return (f"its times are in {names[times.unit]}",) if times.unit in names else ()
 
 
 def _checked_rates(column: Channel, values: Array) -> tuple[Array, tuple[str, ...]]:
-    """Return a column's rates per minute, with NaN for each reading that is none."""
+    """Return a column's rates per minute, with NaN for dropout codes, and any notes."""
     values = values * (60 if "hz" in words_of(label_of(column)) else 1)
-    shown = values[np.isfinite(values) & (values > 0)]
+    valid = values[np.isfinite(values) & (values > 0)]
     try:
-        check_per_minute(shown)
+        check_per_minute(valid)
     except ValueError:
         raise ReadError(
             f"the rates in {column.name[:60]!r} look like Hz. Multiply them by 60, or end the "
@@ -135,80 +150,87 @@ def _checked_rates(column: Channel, values: Array) -> tuple[Array, tuple[str, ..
     rates = without_codes(values)
     if len(np.unique(values[np.isfinite(values)])) > 3 and not could_be_rates(values):
         raise ReadError(
-            f"{column.name[:60]!r} lies around {np.nanmedian(values):.3g}: no rate of breathing."
+            f"the values of {column.name[:60]!r} (median {np.nanmedian(values):.3g}) are not "
+            "plausible in breaths/min."
         )
     codes = np.unique(values[np.isfinite(values) & np.isnan(rates)])
-    causes = ["no number"] * bool(np.isnan(values).any()) + [f"{code + 0:g}" for code in codes[:3]]
-    remark = f"{np.isnan(rates).sum():,} of its {len(rates):,} readings count as missing"
-    return rates, (f"{remark} ({', '.join(causes)})",) * bool(causes)
+    causes = ["no number"] if np.isnan(values).any() else []
+    causes += [f"{code + 0:g}" for code in codes[:3]]
+    note = f"{np.isnan(rates).sum():,} of its {len(rates):,} readings count as missing"
+    return rates, (f"{note} ({', '.join(causes)})",) if causes else ()
 
 
 def _is_waveform(column: Channel, values: Array, fs: float) -> bool:
-    """Tell a waveform from a series of rates, by its name and its values together."""
-    shown, is_rate_by_name = without_codes(values), _name_of(column) >= Name.RATE
-    is_slow = fs * SHORTEST_BREATH <= 1
-    if is_rate_by_name and (is_slow or np.isnan(shown).all()):
+    """Return whether a column is a waveform and not a series of rates, by name and values."""
+    valid, is_rate_by_name = without_codes(values), _name_match(column) >= NameMatch.RATE
+    is_slow = fs * MIN_BREATH_INTERVAL <= 1
+    if is_rate_by_name and (is_slow or np.isnan(valid).all()):
         return False
     if not is_slow:
         return not holds_rates(values, fs, label_of(column))
-    if fs < _SLOWEST_WAVEFORM or not could_be_rates(values):
-        return fs >= _SLOWEST_WAVEFORM
-    # So slow a column with such values is nearly always a rate, which wavers from breath to breath.
-    if _is_of_breath(column.kind) and not _has_word(
-        _BREATH, column
-    ):  # but not if it is called a belt
-        return swings(shown[np.isfinite(shown)], fs)
-    if is_waveform := swings(shown[np.isfinite(shown)], fs, least_share=0.7):
-        warn(
-            f"{column.name[:60]!r} swings like a breath, and is taken for a waveform. If it holds "
-            "rates, put the word 'rate' in its name."
+    if fs < _MIN_WAVEFORM_FS or not could_be_rates(values):
+        return fs >= _MIN_WAVEFORM_FS
+    # A slow column with such values is nearly always a rate, unless it is named after a sensor.
+    if _is_respiratory(column.kind) and not _has_word(_BREATH, column):
+        return swings(valid[np.isfinite(valid)], fs)
+    if swings(valid[np.isfinite(valid)], fs, 0.7):
+        raise ReadError(
+            f"{column.name[:60]!r} has the values of a rate, but oscillates like a waveform. Put "
+            "the word 'rate' or 'belt' in its name."
         )
-    return is_waveform
+    return False
 
 
-def _as_sampled(columns: Columns, column: Channel) -> Found:
+def _as_sampled(columns: Columns, column: Channel) -> ReferenceColumn:
     series = columns.series(column)
-    values, timing = series.values, Timing.of_series(series)
+    values, span = series.values, span_of_series(series)
     if _is_waveform(column, values, series.fs):
-        return Found(Waveform(values, series.fs), timing, column)
+        return ReferenceColumn(Waveform(values, series.fs), span, column)
     times = np.arange(len(values)) / series.fs
-    if series.fs * SHORTEST_BREATH > 1 and 0 < np.isfinite(values).mean() < 0.2:
+    if series.fs * MIN_BREATH_INTERVAL > 1 and 0 < np.isfinite(values).mean() < 0.2:
         times, values = times[np.isfinite(values)], values[np.isfinite(values)]  # a slower column
-    rates, remarks = _checked_rates(column, values)
-    return Found(Readings(times, rates), timing, column, remarks)
+    rates, notes = _checked_rates(column, values)
+    return ReferenceColumn(Readings(times, rates), span, column, notes)
 
 
-def _as_listed(columns: Columns, column: Channel, times: Times) -> Found:
+def _as_listed(columns: Columns, column: Channel, times: RowTimes) -> ReferenceColumn:
     values, step = columns.values(column), np.median(times.gaps)
     if len(values) != len(times.seconds):
         raise ReadError(f"{column.name[:60]!r} and its times differ in length.")
-    if _name_of(column) < Name.BREATHING and np.isnan(values).all():
+    if _name_match(column) < NameMatch.BREATHING and np.isnan(values).all():
         raise ReadError(f"{column.name[:60]!r} holds no numbers.")
-    if np.isfinite(values).any() and _is_waveform(column, values, 1 / max(step, SHORTEST_BREATH)):
+    if np.isfinite(values).any() and _is_waveform(
+        column, values, 1 / max(step, MIN_BREATH_INTERVAL)
+    ):
         series = columns.series(column)
-        return Found(Waveform(series.values, series.fs), Timing.of_series(series), column)
-    rates, remarks = _checked_rates(column, values)
-    remarks += _unit_remark(times)
+        return ReferenceColumn(Waveform(series.values, series.fs), span_of_series(series), column)
+    rates, notes = _checked_rates(column, values)
+    notes += _unit_note(times)
     ends = columns.ends_of(column, times)
+    if ends is not None and np.array_equal(ends, times.seconds, equal_nan=True):
+        ends = None  # instantaneous readings, as in an export of Apple Health
     known = np.isfinite(times.seconds if ends is None else times.seconds + ends)
     rows = np.flatnonzero(known)[np.argsort(times.seconds[known], kind="stable")]
-    timing = times.timing(None if ends is None else np.nanmax(ends))
-    begins = times.seconds[rows] - timing.origin
+    span = times.span(None if ends is None else np.nanmax(ends))
+    begins = times.seconds[rows] - span.origin
     if ends is None:
-        return Found(Readings(begins, rates[rows]), timing, column, remarks)
+        return ReferenceColumn(Readings(begins, rates[rows]), span, column, notes)
     if not (ends[rows] > times.seconds[rows]).any():
         raise ReadError("its rows end before they start.")
-    return Found(Spans(begins, ends[rows] - timing.origin, rates[rows]), timing, column, remarks)
+    return ReferenceColumn(
+        Spans(begins, ends[rows] - span.origin, rates[rows]), span, column, notes
+    )
 
 
-def _as_marks(columns: Columns, column: Channel) -> Found:
+def _as_marks(columns: Columns, column: Channel) -> ReferenceColumn:
     times = columns.as_times(column)
-    if not SHORTEST_BREATH <= (gap := np.median(times.gaps)) <= _LONGEST_BREATH:
-        advice = "Give them in seconds, not in samples." if gap > 1 else ""
+    if not MIN_BREATH_INTERVAL <= (gap := np.median(times.gaps)) <= _MAX_BREATH_INTERVAL:
+        advice = " Give the times in seconds, not in samples." if gap > 1 else ""
         raise ReadError(
-            f"the times in {column.name[:60]!r} lie {gap:.3g} s apart, as breaths do not. {advice}"
+            f"the median breath interval must be {MIN_BREATH_INTERVAL:g} to "
+            f"{_MAX_BREATH_INTERVAL:g} s; got {gap:.3g} s in {column.name[:60]!r}.{advice}"
         )
-    for other in columns.each:
+    for other in columns.channels:
         labels = [word for word in other.words if not parse.is_missing(word)]
         if len(labels) > 5 and np.mean([a != b for a, b in pairwise(labels)]) > 0.5:
             if len(set(labels)) > len(labels) / 2:  # a name for each breath
@@ -217,43 +239,43 @@ def _as_marks(columns: Columns, column: Channel) -> Found:
                 f"by {other.name[:60]!r}, it lists several kinds of event "
                 f"({', '.join(sorted(set(labels))[:4])}). Keep one row for each breath."
             )
-    timing = times.timing()
-    marks = np.unique(times.seconds[np.isfinite(times.seconds)]) - timing.origin
-    return Found(Marks(marks), timing, column, _unit_remark(times))
+    span = times.span()
+    marks = np.unique(times.seconds[np.isfinite(times.seconds)]) - span.origin
+    return ReferenceColumn(Marks(marks), span, column, _unit_note(times))
 
 
 def _holds_times(columns: Columns, column: Channel) -> bool:
-    if column.role != "signal" or _name_of(column) >= Name.RATE:
+    if column.role != "signal" or _name_match(column) >= NameMatch.RATE:
         return column.role == "clock"
     return not (column.fs or column.nominal) and lists_times(columns.first_values(column))
 
 
-def _read(columns: Columns, column: Channel) -> Found:
-    """Read one column as whatever its values allow."""
+def _read(columns: Columns, column: Channel) -> ReferenceColumn:
+    """Read one column in the role that its values allow."""
     if _holds_times(columns, column):
         return _as_marks(columns, column)
     if columns.is_sampled(column):
         return _as_sampled(columns, column)
     if (times := columns.times_of(column)) is not None:
         return _as_listed(columns, column, times)
-    if _name_of(column) >= Name.RATE:
+    if _name_match(column) >= NameMatch.RATE:
         raise ReadError(f"the rates in {column.name[:60]!r} have no column of times.")
     return _as_marks(columns, column)
 
 
-def _read_unasked(columns: Columns, column: Channel) -> Found:
-    """Read a column that nobody named, which must then not look like another sensor."""
+def _read_candidate(columns: Columns, column: Channel) -> ReferenceColumn:
+    """Read a column that the user did not choose. It must not look like another sensor."""
     found = _read(columns, column)
-    if isinstance(wave := found.breathing, Waveform) and not _is_of_breath(column.kind):
+    if isinstance(wave := found.reference, Waveform) and not _is_respiratory(column.kind):
         seen = kind_by_waveform(wave.samples, wave.fs)
-        if seen is not None and not _is_of_breath(seen):
+        if seen is not None and not _is_respiratory(seen):
             raise ReadError(f"{column.name[:60]!r} looks like {KINDS[seen].called}.")
-        if _name_of(column) >= Name.RATE:
+        if _name_match(column) >= NameMatch.RATE:
             raise ReadError(f"{column.name[:60]!r} holds no rates of breathing.")
     return found
 
 
-def _counts_rows(columns: Columns, column: Channel) -> bool:
+def _is_row_counter(columns: Columns, column: Channel) -> bool:
     if column.role != "signal" and column.name != "column 0":
         return column.role == "counter"
     steps = np.diff(columns.values(column))
@@ -261,17 +283,17 @@ def _counts_rows(columns: Columns, column: Channel) -> bool:
 
 
 def _named_candidates(columns: Columns) -> list[Channel]:
-    """Return the columns whose names speak of breathing or of a rate, and that hold no times."""
-    named = [c for c in columns.each if _name_of(c) >= Name.BREATHING]
+    """Return the columns whose names suggest breathing or a rate, and that hold no times."""
+    named = [c for c in columns.channels if _name_match(c) >= NameMatch.BREATHING]
     named = [c for c in named if c.role in ("signal", "words")]
     return [
         column
         for column in named
-        if _name_of(column) >= Name.RATE
+        if _name_match(column) >= NameMatch.RATE
         or not (
             column.role == "words"
-            or _has_word(_OF_ONE_BREATH, column)
-            or (column.fs is None and _counts_rows(columns, column))
+            or _has_word(_BREATH_FEATURE, column)
+            or (column.fs is None and _is_row_counter(columns, column))
             or _holds_times(columns, column)
         )
     ]
@@ -279,71 +301,78 @@ def _named_candidates(columns: Columns) -> list[Channel]:
 
 def _unnamed_candidates(columns: Columns) -> list[Channel]:
     """Return the columns that could be a reference by their values, the times among them."""
-    if any(column.fs or column.nominal for column in columns.each):
-        return [c for c in signals_among(columns.each) if _name_of(c) > Name.OTHER_MEASURE]
-    numeric = [column for column in columns.each if column.role != "words"]
-    numeric = [c for c in numeric if not _counts_rows(columns, c)] or numeric
+    if any(column.fs or column.nominal for column in columns.channels):
+        return [
+            c for c in signals_among(columns.channels) if _name_match(c) > NameMatch.OTHER_MEASURE
+        ]
+    numeric = [column for column in columns.channels if column.role != "words"]
+    numeric = [c for c in numeric if not _is_row_counter(columns, c)] or numeric
     timed = [column for column in numeric if _holds_times(columns, column)]
     measured = [column for column in numeric if column not in timed]
-    unnamed = [column for column in measured if _name_of(column) > Name.OTHER_MEASURE]
+    unnamed = [column for column in measured if _name_match(column) > NameMatch.OTHER_MEASURE]
     if not timed:
         return unnamed
-    marks = [column for column in timed if _name_of(column) > Name.OTHER_MEASURE or column.kind]
+    marks = [
+        column for column in timed if _name_match(column) > NameMatch.OTHER_MEASURE or column.kind
+    ]
     marks = [c for c in marks if c.role == "clock" and "end" not in words_of(c.name)] or marks
     if len(marks) == 2 and "end" in words_of(marks[1].name):
         marks = marks[:1]
     times = columns.as_times(timed[0])
-    if np.median(times.gaps) < SHORTEST_BREATH:
+    if np.median(times.gaps) < MIN_BREATH_INTERVAL:
         return unnamed or marks
-    if any(_has_word(_OF_ONE_BREATH, column) for column in measured):
+    if any(_has_word(_BREATH_FEATURE, column) for column in measured):
         return marks
-    # Rows that come by the clock are readings of something, even of what we cannot read.
-    is_log = times.are_even and (measured or any(map(_could_be_readings, columns.each)))
+    # Evenly spaced rows are a log of readings and not breaths, even if no reading is usable.
+    is_log = times.are_even and (measured or any(map(_could_be_readings, columns.channels)))
     return unnamed if is_log else unnamed + marks
 
 
 def _could_be_readings(column: Channel) -> bool:
-    """Tell a column of words that does not label its rows as breaths."""
-    return bool(column.words) and not any(map(_LABEL_OF_A_BREATH.search, column.words))
+    """Return whether a column holds words other than labels of breaths."""
+    return bool(column.words) and not any(map(_BREATH_LABEL.search, column.words))
 
 
 def _names(columns: list[Channel]) -> str:
     return ", ".join(repr(column.name[:60]) for column in columns[:20])
 
 
-def breathing_in(columns: Columns, wanted: str | int | None, advice: str = "") -> Found:
+def read_reference_column(
+    columns: Columns, wanted: str | int | None, pattern: str = ""
+) -> ReferenceColumn:
     """Read the column that is `wanted`, or else the one that holds the breathing.
 
-    `advice` tells the user how to name a column.
+    `pattern` is the user's pattern for the file, which an error's advice repeats.
     """
     if wanted is not None:
-        signals = signals_among(columns.each)
+        signals = signals_among(columns.channels)
         among = (
-            columns.each
+            columns.channels
             if not matching(signals, wanted) and not str(wanted).isdecimal()
             else signals
         )
         return _read(columns, choose(among, wanted))
-    found, faults = [], []
+    found, errors = [], []
+    advice = "To choose a column, name it after a colon, as in"
     for column in _named_candidates(columns) or _unnamed_candidates(columns):
         try:
-            found.append(_read_unasked(columns, column))
+            found.append(_read_candidate(columns, column))
         except ReadError as error:
-            faults.append(f" {str(error)[0].upper()}{str(error)[1:]}".rstrip())
+            errors.append(f" {str(error)[0].upper()}{str(error)[1:]}".rstrip())
     if not found:
         raise ReadError(
-            f"none of its columns ({_names(columns.each)}) holds rates of breathing, a breathing "
-            f"waveform or the times of breaths.{''.join(faults[:2])} {advice.format('NAME')}"
+            f"none of its columns ({_names(columns.channels)}) holds rates of breathing, a "
+            f"breathing waveform or the times of breaths.{''.join(errors[:2])} "
+            f"{advice} '{pattern}:NAME'."
         )
-    best = [
-        one for one in found if one.name_match_score == max(each.name_match_score for each in found)
-    ]
+    best_score = max(one.name_match_score for one in found)
+    best = [one for one in found if one.name_match_score == best_score]
     if len(best) > 1:
         raise ReadError(
-            f"each of {_names([one.column for one in best])} could be the breathing. "
-            + advice.format(best[0].column.name[:60])
+            f"each of {_names([one.channel for one in best])} could be the breathing. "
+            f"{advice} '{pattern}:{best[0].channel.name[:60]}'."
         )
-    unused = [c for c in signals_among(columns.each) if c is not best[0].column]
+    unused = [c for c in signals_among(columns.channels) if c is not best[0].channel]
     unused = [column for column in unused if column.fs or not _holds_times(columns, column)]
-    passed_over = (f"not used: {_names(unused)}",) * bool(unused)
-    return replace(best[0], remarks=best[0].remarks + passed_over)
+    notes = (f"not used: {_names(unused)}",) if unused else ()
+    return replace(best[0], notes=best[0].notes + notes)

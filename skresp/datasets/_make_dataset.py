@@ -14,7 +14,7 @@ from skresp._base.references import read_breaths
 from skresp._base.scoring import check_per_minute
 from skresp._clock.time_axis import own_rate, rate_of_index, seconds_of
 from skresp._warnings import warn
-from skresp.datasets._assemble import Reference, assemble, mean_of_series
+from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
 from skresp.io._frames import read_row
 from skresp.io._rates import without_codes
@@ -42,14 +42,14 @@ def make_dataset(
     ----------
     recordings : list
         Signals, such as those from :func:`skresp.io.read_signal`, of any lengths. Different
-        sampling rates are brought down to the lowest. A single signal needs no list, and then
+        sampling rates are downsampled to the lowest. A single signal needs no list, and then
         neither does its reference.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     breaths : list, optional
         Times of the breaths, in seconds.
     rates : list, optional
-        Rates per minute, averaged over each window. An item is one number, a pair of times and
+        Rates in breaths/min, averaged over a window. An item is one number, a pair of times and
         rates, a Series indexed by seconds, a DataArray, or an array sampled at `reference_fs`.
     belts : list, optional
         Breathing waveforms. Their breaths are counted as in :func:`load_study`.
@@ -79,7 +79,9 @@ def make_dataset(
     options = {"breaths": breaths, "rates": rates, "belts": belts}
     given = [name for name, value in options.items() if value is not None]
     if len(given) != 1:
-        raise ValueError("make_dataset needs exactly one of breaths, rates and belts.")
+        raise ValueError(
+            f"make_dataset needs exactly one of breaths, rates and belts; got {given}."
+        )
     references = options[given[0]]
     if np.ndim(next(iter(recordings), 0)) == 0:
         recordings, references = [recordings], [references]
@@ -107,12 +109,12 @@ def make_dataset(
     return data
 
 
-def _from_breaths(times: Any, recording: Batch) -> Reference:
+def _from_breaths(times: Any, recording: Batch) -> RateFunction:
     times = read_breaths(times, recording)
     return lambda starts, window: rates_from_breaths(times, starts, window=window)
 
 
-def _from_rates(item: Any, fs: float | None) -> Reference:
+def _from_rates(item: Any, fs: float | None) -> RateFunction:
     if isinstance(item, xr.DataArray):
         item = item.to_series()
     if np.isscalar(item):
@@ -140,7 +142,7 @@ def _from_rates(item: Any, fs: float | None) -> Reference:
     return mean_of_series(np.asarray(times, dtype=float), rates)
 
 
-def _from_belt(signal: Any, stated: float | None, otherwise: float) -> Reference:
+def _from_belt(signal: Any, stated: float | None, otherwise: float) -> RateFunction:
     stated = None if isinstance(signal, xr.DataArray) else stated
     fs = stated or own_rate(signal, otherwise, "make_dataset")
     belt = read_row(signal, fs, "make_dataset")
