@@ -39,12 +39,11 @@ def _carries_rate(X: Any) -> bool:
 
 
 class BreathNetRegressor(RateRegressorMixin, Step):
-    """Fine-tune ``breathnet`` on your own recordings, or train it anew. `fit` needs PyTorch.
+    """Fine-tune ``breathnet`` on your recordings, or train it from scratch. `fit` needs PyTorch.
 
     Takes raw signals: an array of windows or recordings, or a list of recordings of any lengths.
-    Whole recordings with their breaths teach it most. A fitted one works as the `method` of
-    :func:`skresp.estimate`, and needs no PyTorch there. A step takes about a third of a second,
-    on one thread.
+    Whole recordings with breath times work best. A fitted one works as the `method` of
+    :func:`skresp.estimate`, and needs no PyTorch there. A step takes about 0.3 s on one thread.
 
     Parameters
     ----------
@@ -58,9 +57,9 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     n_steps : int, default=200
         Steps of training, each on about 17 minutes of signal.
     learning_rate : float, default=0.0007
-        The size of a step, at its highest.
+        The peak learning rate.
     augmentation : float, default=0.6
-        Share of the crops that are played at another speed, or given a simulated course of rates.
+        Fraction of the crops that are time-stretched, or given a simulated rate trajectory.
         With 0 the network learns that everyone breathes like your subjects.
     validate : bool, default=True
         Train first without a third of the subjects. If that makes their error worse, keep the
@@ -174,7 +173,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         X : array-like, xarray.DataArray or list
             One window or recording a row. In a list they may differ in length.
         y : array-like or list of pandas.DataFrame, optional
-            Rates per minute: one for each row; several for each, evenly spaced over it; or a table
+            Rates in breaths/min: one per row; several per row, evenly spaced over it; or a table
             for each, with the ``start``, ``end`` and ``rate`` of its windows. NaN is skipped.
         groups : array-like of shape (n_rows,), optional
             The subject of each row. Subjects count alike, and whole ones are held out.
@@ -183,7 +182,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             For each row, the times of all its breaths, in seconds from its first sample.
         belts : list, optional
             For each row, a breathing waveform that starts with it, at the same sampling rate or as
-            a DataArray. Its breaths are found by algorithm, and used where they are clear.
+            a DataArray. Its breaths are counted as in :func:`~skresp.datasets.load_study`.
         sample_weight : array-like of shape (n_rows,), optional
             Multiplies how often each row is drawn. 0 leaves it out.
 
@@ -192,7 +191,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         self
         """
         self._check_params()
-        ends = time.monotonic() + (self.timeout or np.inf)
+        deadline = time.monotonic() + (self.timeout or np.inf)
         is_table = not (is_intervals(self.kind) or validation.holds_recordings(X))
         batches = [self._start_fit(X, None)] if is_table else self._batches(X)
         rows = [batch.take([i]) for batch in batches for i in range(len(batch))]
@@ -214,12 +213,15 @@ class BreathNetRegressor(RateRegressorMixin, Step):
             subjects,
             weight[useful],
             start=reduce(with_input_layer, rows_of(self.kind), start),
-            is_anew=named == "random",
+            from_scratch=named == "random",
             augmentation=self.augmentation,
             options={"n_steps": self.n_steps, "learning_rate": self.learning_rate, "seed": seed},
         )
         self.weights_, self.validation_ = tuning.run(
-            validate=self.validate, calibrate=self.calibrate, ends=ends, progress=self.progress
+            validate=self.validate,
+            calibrate=self.calibrate,
+            deadline=deadline,
+            progress=self.progress,
         )
         self.pipeline_ = make_pipeline(
             *([IntervalSeries()] if is_intervals(self.kind) else []),

@@ -21,7 +21,7 @@ def belt(rate, seed=0):
 
 
 def test_a_belts_windows_get_its_rate():
-    windows = labels.judged(None, [belt(14).signal], 25).windows
+    windows = labels.make_labels(None, [belt(14).signal], 25).windows
     assert len(windows) == 8
     assert_allclose(windows["rate"], 14, atol=1)
 
@@ -31,12 +31,12 @@ def test_marks_that_the_belt_contradicts_are_not_trusted():
     marks = np.concatenate(
         [made.breaths[made.breaths < 128], made.breaths[made.breaths >= 128][::2]]
     )
-    assert list(labels.judged(marks, [made.signal], 25).windows["start"]) == [0, 32, 64, 96]
+    assert list(labels.make_labels(marks, [made.signal], 25).windows["start"]) == [0, 32, 64, 96]
 
 
 def test_marks_alone_are_trusted_where_they_are_regular():
     uneven = 64 + np.tile([1.5, 6.5], 8).cumsum()
-    windows = labels.judged(np.r_[0:64:4.0, uneven, 130], [], 0).windows
+    windows = labels.make_labels(np.r_[0:64:4.0, uneven, 130], [], 0).windows
     assert list(windows["start"]) == [0, 32]
     assert_allclose(windows["rate"], 15)
 

@@ -87,17 +87,21 @@ def _labels(home: Path, cohort: str) -> dict[str, labels.Labels]:
     """Return the breaths of each recording that has a reference, and where they are trusted."""
     if cohort == BY_TILT:
         tilts = {r.name: labels.tilt_of(r.signal, r.fs) for r in _signals(home, cohort, "scg")}
-        return {name: labels.judged(None, [tilt], labels.TILT_FS) for name, tilt in tilts.items()}
+        return {
+            name: labels.make_labels(None, [tilt], labels.TILT_FS) for name, tilt in tilts.items()
+        }
     if cohort in ("bidmc", "ds210"):
         return {
-            r.name: labels.judged(r.breaths if cohort == "bidmc" else None, [r.signal], r.fs)
+            r.name: labels.make_labels(r.breaths if cohort == "bidmc" else None, [r.signal], r.fs)
             for r in _signals(home, cohort, BREATH)
         }
     found = {}
     for name, file in _arrays(home / cohort).items():
         belts = [file[key] for key in sorted(file) if key.startswith("resp") and key != "resp_fs"]
         if belts or "breaths" in file:
-            found[name] = labels.judged(file.get("breaths"), belts, float(file.get("resp_fs", 0)))
+            found[name] = labels.make_labels(
+                file.get("breaths"), belts, float(file.get("resp_fs", 0))
+            )
     return found
 
 

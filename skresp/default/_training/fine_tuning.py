@@ -1,4 +1,4 @@
-"""Training on a user's examples, with a check on people who were held out."""
+"""Fine-tuning on a user's examples, validated on held-out subjects."""
 
 import sys
 import time
@@ -19,99 +19,106 @@ from skresp.default._training.held_out import counts_of
 from skresp.default._training.references import CALLER
 from skresp.default._training.train import Crops, train
 
-_STIFFNESS = 100  # the calibration that training starts from counts as so many windows
-#: Training counts as harmful if it raises the held-out error by this share and so much a minute.
-_HARM_SHARE, _HARM = 0.02, 0.02
+#: The weight of the initial calibration as a prior, in windows.
+_PRIOR_WEIGHT = 100
+#: The held-out MAE may rise by this fraction, plus this many breaths/min.
+_RELATIVE_TOLERANCE, _TOLERANCE = 0.02, 0.02
 
 
 @dataclass(frozen=True)
 class FineTuning:
-    """`examples` has those of each row's sensors. `subjects` numbers the rows' subjects from 0."""
+    """`examples` has one per sensor of each row. `subjects` numbers the subjects from 0."""
 
     examples: list[list[Example]]
     subjects: Array
     weight: Array
     start: Weights
-    #: Whether the layers start from nothing, and take only their settings from `start`.
-    is_anew: bool
+    #: Whether the layers are initialized at random, with only their shapes from `start`.
+    from_scratch: bool
     augmentation: float
     options: dict[str, Any]
 
-    def _trained(self, rows: Array, seconds: float, bar: Any) -> Weights:
+    def _train(self, rows: Array, seconds: float, bar: Any) -> Weights:
         examples = [self.examples[i] for i in np.flatnonzero(rows)]
         flat, n_sensors = [example for row in examples for example in row], [*map(len, examples)]
-        whose = self.subjects[rows].repeat(n_sensors)
+        subjects = self.subjects[rows].repeat(n_sensors)
         sizes = np.array([len(example.labelled) for example in flat])
-        shares = sizes / np.bincount(whose, sizes)[whose] * self.weight[rows].repeat(n_sensors)
+        shares = (
+            sizes / np.bincount(subjects, sizes)[subjects] * self.weight[rows].repeat(n_sensors)
+        )
         layers = train(
             Crops(flat, shares, self.augmentation),
             network_of(self.start),
-            None if self.is_anew else self.start,
+            None if self.from_scratch else self.start,
             report=lambda _: bar.update(),
             seconds=max(seconds, 1e-3),
             **self.options,
         )
         return {name: values.copy() for name, values in self.start.items()} | layers
 
-    def _truth(self, rows: Array) -> Array:
+    def _reference_rates(self, rows: Array) -> Array:
         firsts = (self.examples[i][0] for i in np.flatnonzero(rows))
         return np.concatenate(
-            [references.truth_in(e, references.tiles(len(e.sensor))) for e in firsts]
+            [references.reference_rates(e, references.tile_windows(len(e.sensor))) for e in firsts]
         )
 
-    def _counts(self, weights: Weights, rows: Array) -> Counts:
+    def _predict(self, weights: Weights, rows: Array) -> Counts:
         parts = []
         for row in (self.examples[i] for i in np.flatnonzero(rows)):
-            windows = references.tiles(len(row[0].sensor))
+            windows = references.tile_windows(len(row[0].sensor))
             parts.append(counts_of(weights, [example.sensor for example in row], windows))
         return Counts.join(parts)
 
-    def _validation(self, before: Counts, after: Counts, held: Array) -> dict[str, Any] | None:
-        y, taught = self._truth(held), self._truth(~held)
+    def _validation(self, before: Counts, after: Counts, held_out: Array) -> dict[str, Any] | None:
+        y, y_train = self._reference_rates(held_out), self._reference_rates(~held_out)
         known = np.isfinite(y + before.rate + after.rate)
         if not known.any():
             return None
-        constant = np.nanmedian(taught if np.isfinite(taught).any() else y)
+        constant = np.nanmedian(y_train if np.isfinite(y_train).any() else y)
         rates = {"before": before.rate, "after": after.rate, "constant": constant}
         errors = {name: float(np.abs(rate - y)[known].mean()) for name, rate in rates.items()}
-        return errors | {"kept": errors["after"] <= (1 + _HARM_SHARE) * errors["before"] + _HARM}
+        return errors | {
+            "kept": errors["after"] <= (1 + _RELATIVE_TOLERANCE) * errors["before"] + _TOLERANCE
+        }
 
     def run(
-        self, *, validate: bool, calibrate: bool, ends: float, progress: bool | None
+        self, *, validate: bool, calibrate: bool, deadline: float, progress: bool | None
     ) -> tuple[Weights, dict[str, Any] | None]:
-        """Return the weights, and what the check found. `ends` is a time of `time.monotonic`."""
-        n_subjects, validate = self.subjects.max() + 1, validate and not self.is_anew
-        held, validation = self.subjects % 3 == min(n_subjects - 1, 2), None
+        """Return the weights and the validation scores. `deadline` is on `time.monotonic`."""
+        n_subjects, validate = self.subjects.max() + 1, validate and not self.from_scratch
+        held_out, validation = self.subjects % 3 == min(n_subjects - 1, 2), None
         can_validate, calibrate = validate and n_subjects >= 2, calibrate and n_subjects >= 3
         total = self.options["n_steps"] * (1 + (can_validate or calibrate))
         with tqdm(
             desc=CALLER, total=total, disable=None if progress is None else not progress
         ) as bar:
             if can_validate or calibrate:
-                first = self._trained(~held, 0.47 * (ends - time.monotonic()), bar)
-                counts = self._counts(first, held)
+                first = self._train(~held_out, 0.47 * (deadline - time.monotonic()), bar)
+                counts = self._predict(first, held_out)
             if can_validate:
-                before = self._counts(self.start, held)
-                validation = self._validation(before, counts, held)
+                before = self._predict(self.start, held_out)
+                validation = self._validation(before, counts, held_out)
             if validation is not None and not validation["kept"]:
                 weights, counts = {name: w.copy() for name, w in self.start.items()}, before
             else:
-                weights = self._trained(held | ~held, 0.97 * (ends - time.monotonic()), bar)
+                weights = self._train(
+                    np.ones_like(held_out), 0.97 * (deadline - time.monotonic()), bar
+                )
             is_shown = not bar.disable
         if calibrate:
-            y, prior = self._truth(held), calibration.calibration_of(self.start)
-            fitted = calibration.calibrate(counts, y, np.ones(len(y)), prior, _STIFFNESS)
+            y, prior = self._reference_rates(held_out), calibration.calibration_of(self.start)
+            fitted = calibration.calibrate(counts, y, np.ones(len(y)), prior, _PRIOR_WEIGHT)
             weights = calibration.with_calibration(weights, fitted)
         if validate:
-            _tell(validation, is_shown)
+            _report_validation(validation, is_shown)
         return weights, validation
 
 
-def _tell(validation: dict[str, Any] | None, is_shown: bool) -> None:
+def _report_validation(validation: dict[str, Any] | None, is_shown: bool) -> None:
     if validation is None:
         warn(
-            f"{CALLER} could not check its weights on another subject, and they may be worse than "
-            "those that it started from. Give it two subjects or more."
+            f"{CALLER} could not validate its weights on a held-out subject, so they may be worse "
+            "than the initial ones. Give it 2 subjects or more."
         )
         return
     outcome = (

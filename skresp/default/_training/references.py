@@ -1,4 +1,4 @@
-"""From the references that users have to examples that the network can train on."""
+"""Converting a user's references into training examples."""
 
 from typing import Any
 
@@ -8,17 +8,15 @@ from skresp._base import validation
 from skresp._base.batch import Batch
 from skresp._base.references import holds_tables, is_track, read_tables
 from skresp._base.scoring import check_per_minute, warn_of_clipping
-from skresp._base.sensor_table import BREATH, FS
+from skresp._base.sensor_table import FS
 from skresp._clock.time_axis import own_rate
 from skresp._signal.arrays import Array
+from skresp.datasets._belt import belt_reference
 from skresp.default._local_surrogates import LocalSurrogates
-from skresp.default._network.grid import RANGE, RATES
+from skresp.default._network.grid import RATES
 from skresp.default._network.sensor import Sensor, sensor_channels
-from skresp.default._network.weights import shipped
 from skresp.default._training.examples import Example
-from skresp.default._training.held_out import counted, counts_of
-from skresp.extraction import detect_breaths
-from skresp.preprocessing import rates_from_breaths
+from skresp.default._training.held_out import counted
 
 CALLER = "BreathNetRegressor"
 
@@ -35,14 +33,14 @@ def sensors_of(recording: Batch, kind: Any) -> list[Sensor]:
     ]
 
 
-def tiles(n_times: int) -> Array:
+def tile_windows(n_times: int) -> Array:
     """Split a row of surrogates into windows of about 32 s, as starts and ends in seconds."""
     edges = np.linspace(0, n_times / FS, max(round(n_times / FS / 32), 1) + 1)
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def _over_windows(windows: Array, rates: Array, n_times: int) -> Array:
-    """Give each sample the mean rate of the windows that hold it."""
+def _rates_per_sample(windows: Array, rates: Array, n_times: int) -> Array:
+    """Give each sample the mean rate of the windows that contain it."""
     total, number = np.zeros((2, n_times))
     for (start, end), rate in zip(np.rint(windows * FS).astype(int), rates, strict=True):
         if rate >= 0:
@@ -52,11 +50,11 @@ def _over_windows(windows: Array, rates: Array, n_times: int) -> Array:
 
 
 def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
-    """Read one rate a row, a track for each, or a table of windows for each."""
+    """Return a rate for every sample, from one rate, track or table of windows per row."""
     if holds_tables(y):
         tables = read_tables(y, len(lengths), CALLER)
         rates = [
-            _over_windows(table[["start", "end"]].to_numpy(), table["rate"].to_numpy(), n)
+            _rates_per_sample(table[["start", "end"]].to_numpy(), table["rate"].to_numpy(), n)
             for table, n in zip(tables, lengths, strict=True)
         ]
     else:
@@ -74,22 +72,24 @@ def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
 
 
 def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
-    """Count a belt's breaths, and trust them where the shipped network agrees on that belt."""
+    """Label the sensors with a belt's breaths, in the windows that scoring would accept."""
     recording = validation.check_recording(belt, own_rate(belt, fs, CALLER), CALLER)
     if recording.layout != "signals":
-        raise ValueError(f"{CALLER} takes one waveform for each of the belts.")
-    breaths = detect_breaths(recording.values[0], recording.fs, rate_range=RANGE)
+        raise ValueError(
+            f"{CALLER} takes a 1-D waveform for each of the belts; got shape "
+            f"{recording.values.shape[1:]}."
+        )
     n = len(sensors[0])
-    windows = tiles(n)
-    second_opinion = counts_of(shipped(), sensors_of(recording, BREATH), windows).rate
-    rates = rates_from_breaths(breaths, windows[:, 0], window=windows[0, 1])
-    agree = np.abs(rates - second_opinion) <= np.maximum(1.5, 0.08 * rates)
-    trusted = agree[np.arange(n) * len(windows) // n]
+    windows = tile_windows(n)
+    rates, _, breaths = belt_reference(
+        recording.values[0], recording.fs, windows[:, 0], windows[0, 1]
+    )
+    trusted = np.isfinite(rates)[np.arange(n) * len(windows) // n]
     return [Example.from_breaths(sensor, breaths, trusted) for sensor in sensors]
 
 
-def truth_in(example: Example, windows: Array) -> Array:
-    """Return the reference of each window: a count where the breaths are known."""
+def reference_rates(example: Example, windows: Array) -> Array:
+    """Return each window's reference rate, by a count if the breaths are known."""
     if example.breaths is not None:
         return counted(example.rate, windows, example.breaths)
     return np.array([example.rate[round(a * FS) : round(b * FS)].mean() for a, b in windows])
