@@ -1,6 +1,7 @@
 """Online detection of the samples that a stream has lost, from the stamps of the others."""
 
-from dataclasses import asdict, dataclass, field, replace
+from copy import copy
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -20,44 +21,6 @@ _CHECK_INTERVAL = 4.0
 
 
 @dataclass
-class _Schedule:
-    """When the next sample is due, and the tolerance of that prediction, in seconds."""
-
-    period: float
-    tolerance: float
-    due: float = np.inf
-
-    def is_on_time(self, stamp: float) -> bool:
-        return stamp <= self.due + self.tolerance
-
-    def advance(self, stamp: float, *, is_settled: bool) -> None:
-        slack = AGREEMENT * self.period * is_settled  # the device's clock may be a little slow
-        self.due = min(stamp, self.due + slack) + self.period
-
-    def restart(self, stamps: Array) -> None:
-        """Predict the next stamp from the least delayed of some consecutive stamps."""
-        self.due = (stamps + self.period * np.arange(len(stamps), 0, -1)).min()
-
-
-@dataclass
-class _Packet:
-    """The latest samples that share a stamp, and whether the previous packet predicted it."""
-
-    size: int = 0
-    is_expected: bool = False
-
-
-@dataclass
-class _Backlog:
-    """The samples since the last that was on time. The latest of them are still undecided."""
-
-    n_late: int = 0
-    n_undecided: int = 0
-    #: The packets that have begun while some were undecided.
-    n_packets: int = 0
-
-
-@dataclass
 class _LossCounter:
     """Counts the samples that were lost before each stamp, as soon as that can be decided.
 
@@ -65,16 +28,25 @@ class _LossCounter:
     on time. If none is, `find_clock` decides, as it does for a file.
     """
 
-    schedule: _Schedule
-    packet: _Packet = field(default_factory=_Packet)
-    backlog: _Backlog = field(default_factory=_Backlog)
+    #: In seconds: the sampling period, the tolerated delay, and when the next sample is due.
+    period: float
+    tolerance: float
+    due: float = np.inf
+    #: The samples in the latest packet, and whether the previous packet predicted its stamp.
+    packet_size: int = 0
+    packet_is_expected: bool = False
+    #: The samples since the last one on time, how many of them are undecided, and the packets
+    #: that have begun while any were.
+    n_late: int = 0
+    n_undecided: int = 0
+    n_packets: int = 0
     #: The latest stamps, and how many have arrived since the last check of the sampling rate.
     stamps: list[float] = field(default_factory=list)
     n_unchecked: int = 0
 
     def add(self, stamp: float) -> list[float]:
         """Take a sample's stamp. Return the losses before each sample that is now decided."""
-        period = self.schedule.period
+        period = self.period
         if np.isnan(stamp) and not self.stamps:
             return [0]
         stamp = self.stamps[-1] + period if np.isnan(stamp) else stamp
@@ -85,57 +57,63 @@ class _LossCounter:
             lost = self._decide_backlog() if self._has_waited_enough() else []
             self._check_rate()
         self.stamps.append(stamp)
-        self.packet.size += 1
-        self.backlog.n_late += 1
-        self.backlog.n_undecided += 1
+        self.packet_size += 1
+        self.n_late += 1
+        self.n_undecided += 1
 
-        is_on_time = self.schedule.is_on_time(stamp)
-        if is_settled := is_on_time or self.packet.is_expected:
-            lost += [0] * self.backlog.n_undecided
-            self.backlog = _Backlog() if is_on_time else replace(self.backlog, n_undecided=0)
-        self.schedule.advance(stamp, is_settled=is_settled)
+        is_on_time = stamp <= self.due + self.tolerance
+        if is_on_time or self.packet_is_expected:
+            lost += [0] * self.n_undecided
+            self.n_undecided = 0
+            self.due += AGREEMENT * period  # the device's clock may be a little slow
+        if is_on_time:
+            self.n_late = self.n_packets = 0
+        self.due = min(stamp, self.due) + period
         return lost
 
     def _begin_packet(self, stamp: float) -> None:
-        step, size = stamp - self.stamps[-1], self.packet.size
+        step, size = stamp - self.stamps[-1], self.packet_size
         if step > DAY:
             raise ValueError(
                 f"The chunk's times jump by over a day ({step:.6g} s). Start a new StreamEstimator."
             )
-        is_in_step = step <= size * self.schedule.period + self.schedule.tolerance
+        is_in_step = step <= size * self.period + self.tolerance
         may_be_cut = len(self.stamps) == size > 1  # the first packet began before the stream did
-        self.packet = _Packet(is_expected=not self.backlog.n_late and (is_in_step or may_be_cut))
-        self.backlog.n_packets += self.backlog.n_undecided > 0
+        self.packet_size = 0
+        self.packet_is_expected = not self.n_late and (is_in_step or may_be_cut)
+        self.n_packets += self.n_undecided > 0
 
     def _has_waited_enough(self) -> bool:
-        if not self.backlog.n_undecided or self.backlog.n_packets < _HOLD_PACKETS:
+        if not self.n_undecided or self.n_packets < _HOLD_PACKETS:
             return False
-        return self.stamps[-1] - self.stamps[-self.backlog.n_undecided] >= _HOLD_SECONDS
+        return self.stamps[-1] - self.stamps[-self.n_undecided] >= _HOLD_SECONDS
 
     def _decide_backlog(self) -> list[float]:
         """Return the losses before each undecided sample, and restart the schedule."""
-        n_late, n_decided = self.backlog.n_late, self.backlog.n_late - self.backlog.n_undecided
+        n_late, n_decided = self.n_late, self.n_late - self.n_undecided
         lost = self._fit_clock()[-n_late:]
         last_gap = np.flatnonzero(np.append(1, lost[1:]))[-1]
-        self.schedule.restart(np.array(self.stamps[-n_late:][last_gap:]))
+        since_gap = np.array(self.stamps[-n_late:][last_gap:])
+        # The least delayed of them predicts the next stamp.
+        self.due = float((since_gap + self.period * np.arange(len(since_gap), 0, -1)).min())
         lost[n_decided] += lost[:n_decided].sum()  # those samples have already been returned
-        self.backlog = _Backlog()
+        self.n_late = self.n_undecided = self.n_packets = 0
         return lost[n_decided:].tolist()
 
     def _fit_clock(self) -> Array:
         """Return the samples lost before each stamp, and update the tolerance for jitter."""
         stamps = np.array(self.stamps)
         try:
-            clock = find_clock(stamps - stamps[0], self.schedule.period)
+            clock = find_clock(stamps - stamps[0], self.period)
         except ReadError:
             return np.zeros(len(stamps))
         if np.isfinite(clock.resolution):
-            self.schedule.tolerance = min(clock.resolution, _HOLD_SECONDS)
+            self.tolerance = min(clock.resolution, _HOLD_SECONDS)
         return clock.lost
 
     def _check_rate(self) -> None:
-        period = self.schedule.period
-        if self.n_unchecked >= max(_CHECK_INTERVAL / period, 50) and not self.backlog.n_late:
+        period = self.period
+        if self.n_unchecked >= max(_CHECK_INTERVAL / period, 50) and not self.n_late:
             self.stamps, self.n_unchecked = self.stamps[-round(CATCH_UP_HORIZON / period) - 50 :], 0
             check_rate_of_stamps(np.array(self.stamps), 1 / period, "StreamEstimator")
             self._fit_clock()
@@ -145,32 +123,15 @@ class LostSamples:
     """Inserts NaN for lost samples. The result does not depend on the chunk sizes."""
 
     def __init__(self, fs: float) -> None:
-        self._counter = _LossCounter(_Schedule(period=1 / fs, tolerance=0.5 / fs))
+        self._counter = _LossCounter(period=1 / fs, tolerance=0.5 / fs)
         #: The first stamp, if the stamps are date-times or durations, and the undecided samples.
         self._origin: pd.Timestamp | pd.Timedelta | None = None
         self._waiting: list[Array] = []
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_counter" not in state:  # a stream that 0.2.0 stored has the counter's fields itself
-            state["_counter"] = _LossCounter(
-                _Schedule(state["_period"], state["_tolerance"], state["_due"]),
-                _Packet(state["_packet"], state["_is_expected"]),
-                _Backlog(state["_n_late"], state["_n_waiting"], state["_n_late_packets"]),
-                state["_stamps"],
-                state["_n_unchecked"],
-            )
-        vars(self).update({name: state[name] for name in ("_counter", "_origin", "_waiting")})
-
     def get_state(self) -> dict[str, Any]:
         """Return the state as plain numbers, strings, lists and arrays."""
-        counter = self._counter
         return {
-            **asdict(counter.schedule),
-            **asdict(counter.backlog),
-            "packet_size": counter.packet.size,
-            "packet_is_expected": counter.packet.is_expected,
-            "stamps": list(counter.stamps),
-            "n_unchecked": counter.n_unchecked,
+            **asdict(self._counter),
             "origin": None if self._origin is None else self._origin.isoformat(),
             "waiting": list(self._waiting),
         }
@@ -179,13 +140,7 @@ class LostSamples:
     def from_state(cls, state: dict[str, Any]) -> Self:
         """Restore an instance from the result of `get_state`."""
         self = cls(1 / state["period"])
-        self._counter = _LossCounter(
-            _Schedule(state["period"], state["tolerance"], state["due"]),
-            _Packet(state["packet_size"], state["packet_is_expected"]),
-            _Backlog(state["n_late"], state["n_undecided"], state["n_packets"]),
-            list(state["stamps"]),
-            state["n_unchecked"],
-        )
+        self._counter = _LossCounter(**{f.name: copy(state[f.name]) for f in fields(_LossCounter)})
         if (origin := state["origin"]) is not None:  # an ISO 8601 duration starts with P
             self._origin = pd.Timedelta(origin) if origin.startswith("P") else pd.Timestamp(origin)
         self._waiting = list(state["waiting"])
