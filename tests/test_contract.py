@@ -42,7 +42,7 @@ QUICK = {
     "SmartFusion": {"max_spread": 99},
     "LearnedFusion": {"n_estimators": 3, "cv": 2},
     "LSTMRegressor": {"n_epochs": 2, "hidden_size": 8},
-    "AutoRate": {"n_trials": 2, "cv": 2, "progress": False},
+    "AutoRate": {"kind": "ppg", "n_trials": 2, "cv": 2, "progress": False},
     "FromSktimeRegressor": {"estimator": DummyRegressor()},
     "FromSktimeTransformer": {"estimator": Differencer()},
     "BreathNetRegressor": {"n_steps": 1, "calibrate": False},

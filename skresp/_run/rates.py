@@ -183,7 +183,7 @@ def rate_table(
 
 def warn_of_no_pulse(recording: CheckedRecording) -> None:
     warn(
-        "No window holds a pulse of 25 to 240 beats/min. Check that fs is "
+        "No window holds a heartbeat of 25 to 240 beats/min. Check that fs is "
         f"{recording.batch.fs:g} Hz, and that the kind is {as_kind(recording.kinds)!r}."
     )
 

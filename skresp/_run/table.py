@@ -106,7 +106,7 @@ def make_table(
         estimates[status == "no breathing"] = NO_ESTIMATE
     for index, rows in cut_by_length(recording.batch, windows[failed]):
         status[failed[index]] = _signal_faults(runner, recording, rows)
-    status[failed[_is_irregular(recording, windows[failed])]] = "irregular rhythm"
+    status[(status != "ok") & _is_irregular(recording, windows)] = "irregular rhythm"
     return as_frame(windows, estimates, status)
 
 

@@ -130,5 +130,5 @@ def test_rough_stamps_do_not_contradict_the_right_rate():
     with_nan[500:750] = np.nan
     for fs in (25, None):
         assert_allclose(READERS["estimate"](holed, fs), READERS["estimate"](with_nan, 25))
-    with pytest.warns(UserWarning, match="were lost"):  # a step takes its rows as they are
+    with pytest.raises(ValueError, match="were lost"):
         skresp.rate.SpectralPeak(fs=25).predict([holed])

@@ -32,7 +32,7 @@ def test_sensors_at_their_own_rates():
 
 def test_equal_rates_and_a_dead_sensor():
     assert_allclose(estimate([PPG.signal[::2], ACC.signal], 32, kind=KINDS)["rate"], TRUE, atol=1)
-    dead = estimate([0 * PPG.signal, ACC.signal], (64, 32), kind=KINDS)
+    dead = estimate([0 * PPG.signal, ACC.signal], (64, 32), kind=KINDS, min_confidence=0)
     assert_allclose(dead["rate"], TRUE, atol=1)
 
 
@@ -47,8 +47,10 @@ def test_a_late_clock_is_kept_in_step():
 
 
 def test_mistakes_with_several_sensors_are_named():
-    with pytest.warns(UserWarning, match="last 256 and 128 s"):
+    with pytest.raises(ValueError, match="last 256 and 128 s"):
         estimate([PPG.signal, ACC.signal], 64, kind=KINDS)
+    with pytest.raises(ValueError, match="another order"):
+        estimate([PPG.signal, ACC.signal], (32, 64), kind=KINDS)
     with pytest.raises(ValueError, match="one for each"):
         estimate([PPG.signal, ACC.signal], (64, 32, 32), kind=KINDS)
     with pytest.raises(ValueError, match=r"kind=\('ppg', 'ppg', 'scg'\)"):
@@ -72,7 +74,7 @@ def test_bad_annotations_are_gaps():
 def test_each_burst_is_answered(burst, every, method):
     made = make_recording(duration=10 * every + 32, fs=50, rate=18, random_state=0)
     x = np.where((made.time % every < burst) & (made.time < 10 * every), made.signal, np.nan)
-    found = estimate(x, 50, method=method, tail=True)
+    found = estimate(x, 50, method=method, min_confidence=0)
     answered = found.dropna(subset="rate")
     for start in np.arange(10) * every:
         assert ((answered["start"] < start + burst) & (answered["end"] > start)).any()

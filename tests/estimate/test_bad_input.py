@@ -56,7 +56,7 @@ def test_a_long_gap_loses_only_its_windows():
 @pytest.mark.parametrize("fs", [12.5, 25, 500, 625, 1250])
 def test_an_fs_that_makes_the_heart_rate_impossible(fs):
     with pytest.warns(UserWarning, match="Check that fs"):
-        table = estimate(np.tile(X, 3), fs)
+        table = estimate(np.tile(X, 3), fs, kind="ppg")
     assert table["rate"].isna().all()
 
 
@@ -73,7 +73,7 @@ def test_an_fs_that_makes_the_heart_rate_impossible(fs):
 )
 def test_mistakes_are_named(signal, fs, cause):
     with pytest.raises(ValueError, match=cause):
-        estimate(signal, fs)
+        estimate(signal, fs, kind="ppg")
 
 
 def test_transposed_windows_and_rates_in_hertz():

@@ -19,6 +19,7 @@ PPG = make_recording(duration=200, rate=(12, 20), vasomotion=0.1, random_state=0
 
 
 def errors(cohort, **options):
+    options |= {"kind": "ppg", "min_confidence": 0}
     rates = pd.concat(estimate(r.signal, r.fs, **options)["rate"] for r in cohort.recordings)
     assert rates.notna().all()
     return np.abs(rates.to_numpy() - cohort.y)
@@ -85,11 +86,11 @@ def test_any_window_from_eight_seconds(window, smooth):
 def test_a_few_good_minutes_among_many_lost_ones():
     x = np.random.default_rng(0).standard_normal(125 * 1280)
     x[:60000], x[100_000:124_000] = np.nan, PPG.signal[:24000]
-    table = estimate(x, 125)
+    table = estimate(x, 125, kind="ppg")
     assert list(table["status"]) == 15 * ["missing"] + 10 * ["no pulse"] + 6 * ["ok"] + 9 * [
         "no pulse"
     ]
-    assert_allclose(table["rate"].dropna(), estimate(PPG.signal, 125)["rate"], atol=0.5)
+    assert_allclose(table["rate"].dropna(), estimate(PPG.signal, 125)["rate"][:6], atol=0.5)
 
 
 def test_one_sensor_stands_in_for_another():
@@ -141,7 +142,7 @@ def test_unusable_windows_say_why_and_spare_the_rest():
     x[1], x[2], x[4] = np.nan, 3.0, np.random.default_rng(0).standard_normal(4000)
     table = estimate(x.ravel(), 125)
     assert list(table["status"]) == ["ok", "missing", "flat", "ok", "no pulse", "ok"]
-    expected = estimate(PPG.signal, 125)["rate"].where(table["status"] == "ok")
+    expected = estimate(PPG.signal, 125)["rate"][:6].where(table["status"] == "ok")
     assert_allclose(table["rate"], expected, atol=0.3)
     assert set(estimate(PPG.signal, 125, window=6)["status"]) == {"too short"}
 
@@ -158,7 +159,7 @@ def test_real_scg_and_wrist_recordings(data_home, name):
 
 def test_any_method():
     X = PPG.signal[:24000].reshape(6, 4000)
-    table = estimate(PPG.signal, 125, method="hgt", smooth=False)
+    table = estimate(PPG.signal, 125, method="hgt", smooth=False, tail=False)
     assert_allclose(table["rate"], make_method("hgt", 125).predict(X))
     assert table["confidence"].isna().all()
     constant = DummyRegressor().fit(X, np.full(6, 15))
@@ -185,7 +186,7 @@ def test_a_stream_is_causal_and_matches_estimate():
     early = StreamEstimator(125).update(PPG.signal[:12000])
     assert_frame_equal(StreamEstimator(125).update(PPG.signal)[:3], early)
     plain = StreamEstimator(125, smooth=False).update(PPG.signal)
-    assert_frame_equal(plain, estimate(PPG.signal, 125, smooth=False), atol=1e-4)
+    assert_frame_equal(plain, estimate(PPG.signal, 125, smooth=False, tail=False), atol=1e-4)
 
 
 def test_a_streams_first_chunk_tells_an_accelerometers_axes():
@@ -194,8 +195,9 @@ def test_a_streams_first_chunk_tells_an_accelerometers_axes():
     tables = [stream.update(chunk) for chunk in np.split(chest, [0, 1], axis=1)]
     assert_allclose(tables[-1]["rate"], [15], atol=0.3)
     column = StreamEstimator(125, kind="scg")
-    with pytest.warns(UserWarning, match="column of one axis"):
+    with pytest.raises(ValueError, match="3 samples or 3 channels"):
         column.update(chest[0, :3, np.newaxis])
+    column.update(chest[0, :3])
     assert len(column.update(chest[0, 3:, np.newaxis])) == 1
 
 

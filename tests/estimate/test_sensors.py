@@ -47,11 +47,9 @@ def test_a_short_recording_is_one_window(duration):
     assert_allclose(table[["start", "end", "rate"]], [[0, duration, 14]], atol=0.5)
 
 
-def test_the_end_is_reported_or_scored():
+def test_the_end_is_scored_by_default():
     signal = made(duration=60, rate=(12, 24), profile="step")
-    with pytest.warns(UserWarning, match="last 28 s"):
-        table = estimate(signal, 100)
-    whole = estimate(signal, 100, tail=True)
+    table, whole = estimate(signal, 100, tail=False), estimate(signal, 100)
     pd.testing.assert_frame_equal(whole[:1], table)
     assert_allclose(whole.iloc[1, :3].astype(float), [32, 60, 24], atol=0.5)
     assert (table.attrs["unscored"], whole.attrs["unscored"]) == (28, 0)
@@ -67,7 +65,7 @@ def test_another_kind_is_warned_of(true, given, function):
 
 def test_windows_are_not_wavelengths():
     rows = [made(heart_rate=rate, random_state=rate) for rate in (60, 71, 85)]
-    with pytest.warns(UserWarning, match="share no pulse"):
+    with pytest.raises(ValueError, match="one person"):
         estimate(rows, 100)
 
 

@@ -76,11 +76,13 @@ def test_conditions_count_by_their_time():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["rest", "task"]
 
 
-def test_pooled_recordings_are_warned_of_and_mistakes_named():
+def test_pooled_recordings_are_refused_and_mistakes_named():
     both = pd.concat([table_of([10] * 4).assign(who="a"), table_of([20] * 4).assign(who="b")])
     assert_allclose(summarize_rates(both, 60, by="who")["rate"], [10, 10, 20, 20])
-    with pytest.warns(UserWarning, match="pass by="):
-        summarize_rates(both, 60)
+    for options in ({}, {"every": 60}, {"every": 60, "by": "site"}):
+        with pytest.raises(ValueError, match="Pass by="):
+            summarize_rates(both.assign(site=1), **options)
+    assert summarize_rates(both.assign(site=1), by="site")["rate"].item() == pytest.approx(15)
     for options, cause in (({"every": "often"}, "every"), ({"by": "x"}, "group by")):
         with pytest.raises(ValueError, match=cause):
             summarize_rates(both, **options)
@@ -109,3 +111,14 @@ def test_the_interval_holds_for_real_hours_of_sleep(people, held_out):
     hours = pd.concat(hours)
     assert hours.eval("low <= y <= high").mean() > 0.8
     assert hours.eval("high - low").median() < 2
+
+
+def test_recordings_are_told_apart_even_if_they_share_no_window():
+    belt = make_recording("resp", duration=128, fs=25, random_state=0)
+    long = pd.concat(pd.DataFrame({"resp": belt.signal, "who": who}) for who in "ab")
+    events = pd.DataFrame({"who": ["a", "b"], "start": [0, 60], "end": [50, 120]})
+    with pytest.raises(ValueError, match="'who' has several values"):
+        summarize_rates(estimate(long, 25, by="who", windows=events))
+    nights = table_of([10, 20]).assign(start_time=pd.to_datetime(["2025-03-01", "2025-03-02"]))
+    with pytest.raises(ValueError, match="different date-times"):
+        summarize_rates(nights)

@@ -18,7 +18,9 @@ def test_a_pipeline_of_ones_own_gives_the_table_of_estimate(bidmc, name, options
     ppg = bidmc.recordings[3].signal[:20000].copy()
     ppg[4000:8000] = np.nan
     mine = make_pipeline(Windowed(skresp.make_method(name), fs=125, **options))
-    expected = skresp.estimate(ppg, 125, method=name, **options)[COLUMNS]
+    expected = skresp.estimate(ppg, 125, method=name, tail=False, min_confidence=0, **options)[
+        COLUMNS
+    ]
     assert 0 < expected["rate"].isna().sum() < len(expected)
     assert_allclose(mine.predict([ppg], output="table"), expected)
 
