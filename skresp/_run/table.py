@@ -17,7 +17,8 @@ from skresp.extraction import SignalQuality
 
 #: Fractions of a window from which it is clipped, flat, or in an irregular rhythm.
 MAX_CLIPPED, MAX_FLAT, MAX_IRREGULAR = 0.9, 0.5, 0.25
-#: In noise, the context can carry an earlier rate forward with a confidence of up to about this.
+#: In noise, the default method can carry an earlier rate forward with up to this confidence.
+#: Other methods can do so with any.
 MAX_CONFIDENCE_IN_NOISE = 0.85
 #: Low-passed noise can be told only from breathing that is well below the cut-off, in breaths/min.
 MAX_RATE_BELOW_CUTOFF = 30.0
@@ -67,7 +68,11 @@ def _holds_only_noise(recording: Batch, windows: Array, *, lowpassed: bool) -> A
 
 
 def _withheld_status(
-    recording: CheckedRecording, windows: Array, estimates: Array, min_confidence: float | str
+    runner: Runner,
+    recording: CheckedRecording,
+    windows: Array,
+    estimates: Array,
+    min_confidence: float | str,
 ) -> Array:
     """Return "ok", "unclear" or "no breathing" for each window that has an estimate."""
     status = np.where(is_unclear(estimates, min_confidence), "unclear", "ok").astype(object)
@@ -78,7 +83,9 @@ def _withheld_status(
     status[rate < MIN_RATE] = "no breathing"
     if any(sensor.has_axes for sensor in sensors):  # its breath can be as faint as its noise
         return status
-    is_suspect = (rate >= MIN_RATE) & ~(confidence >= MAX_CONFIDENCE_IN_NOISE)
+    is_suspect = rate >= MIN_RATE
+    if runner.is_sequence_model:
+        is_suspect &= confidence < MAX_CONFIDENCE_IN_NOISE
     rows = np.flatnonzero(is_suspect)
     status[rows[_holds_only_noise(recording.batch, windows[rows], lowpassed=False)]] = (
         "no breathing"
@@ -100,7 +107,7 @@ def make_table(
     status = np.full(len(windows), "ok", dtype=object)
     failed = np.flatnonzero(np.isnan(estimates[:, 0]))
     if min_confidence != 0:
-        status = _withheld_status(recording, windows, estimates, min_confidence)
+        status = _withheld_status(runner, recording, windows, estimates, min_confidence)
         estimates = estimates.copy()
         estimates[status == "unclear", :3] = np.nan
         estimates[status == "no breathing"] = NO_ESTIMATE
