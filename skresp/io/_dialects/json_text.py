@@ -29,6 +29,8 @@ ENDINGS = (".json", ".jsonl", ".ndjson")
 _SENSOR_KEYS = ("sensor", "stream", "channel", "signal", "type", "kind", "name", "label")
 _NUMERIC_STRING = re.compile(r"-?\d{1,20}(\.\d+)?([eE][-+]?\d{1,2})?")
 _MAX_SERIES = 4096
+_MAX_DEPTH = 100
+_TOO_DEEP = f"its JSON is nested deeper than the limit of {_MAX_DEPTH} levels. Flatten it."
 #: A list of at most this many numbers may be one sample of several channels.
 _MAX_AXES = 8
 
@@ -122,23 +124,26 @@ class _Collector:
             self._roles[key] = "rate" if is_rate else "time" if names_time(key) else "value"
         return self._roles[key]
 
-    def visit(self, node: Any, path: str, context: _Context) -> None:
+    def visit(self, node: Any, path: str, context: _Context, depth: int = 0) -> None:
+        if depth > _MAX_DEPTH:
+            raise ReadError(_TOO_DEEP)
         if isinstance(node, dict):
-            self._record({k: _unquoted(v) for k, v in _from_pandas(node).items()}, path, context)
+            record = {key: _unquoted(value) for key, value in _from_pandas(node).items()}
+            self._record(record, path, context, depth)
         elif not isinstance(node, list):
             if _is_number(node) or node is None:
                 self._add([node], path, context, in_list=False)
         elif node and all(isinstance(item, list) for item in node):
             is_row_each = len(node[0]) <= max(len(node), _MAX_AXES)
             for i, column in enumerate(zip(*node, strict=False) if is_row_each else node):
-                self.visit(list(column), f"{path}[{i}]", context)
+                self.visit(list(column), f"{path}[{i}]", context, depth + 1)
         elif any(isinstance(item, dict) for item in node):
             for item in node:
-                self.visit(item, path, context)
+                self.visit(item, path, context, depth + 1)
         elif node and all(_is_number(item) or item is None for item in node):
             self._add(node, path, context, in_list=True)
 
-    def _record(self, record: dict[str, Any], path: str, context: _Context) -> None:
+    def _record(self, record: dict[str, Any], path: str, context: _Context, depth: int) -> None:
         tag = next((record[key] for key in _SENSOR_KEYS if isinstance(record.get(key), str)), "")
         path = f"{path}/{tag}" if tag else path
         times = [key for key in record if self._role(key) == "time" and _is_stamp(record[key])]
@@ -153,7 +158,7 @@ class _Collector:
             context = _Context(context.time_key, context.time, fs)
         for key, value in record.items():
             if key not in times and self._role(key) != "rate":
-                self.visit(value, f"{path}/{key}", context)
+                self.visit(value, f"{path}/{key}", context, depth + 1)
 
     def _add(self, values: list[Any], path: str, context: _Context, in_list: bool) -> None:
         series = self.series.get(path) or self.series.setdefault(path, _Series(context))
@@ -282,8 +287,11 @@ def json_records(source: Source) -> list[Channel] | None:
     if not (is_named or re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', start)):
         return None
     collector = _Collector()
-    for document in _documents(source):
-        collector.visit(document, "", _Context())
+    try:
+        for document in _documents(source):
+            collector.visit(document, "", _Context())
+    except RecursionError:  # in the json module
+        raise ReadError(_TOO_DEEP) from None
     _time_by_first_column(collector.series)
     found = {
         path: series
