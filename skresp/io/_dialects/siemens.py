@@ -17,7 +17,7 @@ _TIC = 2.5e-3  # seconds
 _ROW = re.compile(r"\s*(\d{1,12})\s+([A-Z]\w*)\s+(-?\d{1,9})\s*(\S.*)?\s*")
 _NOMINAL = (50.0, 100.0, 200.0, 400.0)  # Hz, by scanner and software
 _ALIASES = {"PULS": ("pulse", "cardiac"), "RESP": ("respiratory",), "ECG": ()}
-_MOST_LEADS = 4
+_MAX_LEADS = 4
 _FIRST_MARK, _LAST_MARK = 5000, 6003
 
 
@@ -26,7 +26,10 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
     steps = np.diff(tics)
     if len(steps) == 0 or np.median(steps) != step or steps.min() <= 0:
         return values, tics
-    places = np.rint((tics - tics[0]) / step)
+    # Round each step on its own, and halves down: the clock sometimes slips by one tic.
+    places = np.append(0, np.ceil(steps / step - 0.5).clip(min=1).cumsum())
+    if abs(step * places[-1] / (tics[-1] - tics[0]) - 1) > AGREEMENT:
+        return values, tics
     check_length(places[-1] + 1, 1 / (_TIC * step), 8 * len(values), "its tics imply")
     out = np.full(int(places[-1]) + 1, np.nan)
     out[places.astype(int)] = values
@@ -36,7 +39,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
 
 
 def tics_log(source: Source) -> list[Channel] | None:
-    """``_PULS.log`` and its kin: a tic, a channel, a value and perhaps a trigger on each line."""
+    """``_PULS.log`` and similar files: a tic, a channel, a value and perhaps a trigger on each line."""
     if not any(line.split()[:2] == ["ACQ_TIME_TICS", "CHANNEL"] for line in source.head[:30]):
         return None
     stated = re.search(r"SampleTime\s*=\s*([1-9]\d{0,5})", "\n".join(source.head[:30]))
@@ -56,13 +59,13 @@ def tics_log(source: Source) -> list[Channel] | None:
     ]
 
 
-def _leads(values: Array) -> Array:
-    """Part the leads, whose samples take turns. Each has a higher offset than the one before."""
+def _split_leads(values: Array) -> Array:
+    """Separate the interleaved leads. Each has a higher offset than the one before."""
     start = values[: 10**4]
-    if len(start) <= 2 * _MOST_LEADS:
+    if len(start) <= 2 * _MAX_LEADS:
         return values[np.newaxis]
     n = 1 + int(
-        np.argmin([np.abs(start[k:] - start[:-k]).mean() for k in range(1, _MOST_LEADS + 1)])
+        np.argmin([np.abs(start[k:] - start[:-k]).mean() for k in range(1, _MAX_LEADS + 1)])
     )
     first = int(np.argmin([np.median(start[i::n]) for i in range(n)]))
     return values[first:][: (len(values) - first) // n * n].reshape(-1, n).T
@@ -75,8 +78,8 @@ def _numbers(text: str, n_settings: int) -> Array:
     # In newer logs the first remark follows the settings.
     tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[n_settings:]
     tokens += [token for part in noted for token in part.partition("6002")[2].split()]
-    if odd := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
-        raise ReadError(f"it has {odd[0][:40]!r} among its samples.")
+    if invalid := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
+        raise ReadError(f"it has {invalid[0][:40]!r} among its samples.")
     return np.array(tokens, dtype=float)
 
 
@@ -99,7 +102,7 @@ def pmu_log(source: Source) -> list[Channel] | None:
     text = "".join(source.lines())
     values = _numbers(text, n_settings=5 if name == "ECG" else 4)
     if name == "ECG":  # the further leads lie above the marks
-        rows = _leads(values[(values < _FIRST_MARK) | (values > _LAST_MARK)])
+        rows = _split_leads(values[(values < _FIRST_MARK) | (values > _LAST_MARK)])
     else:
         rows = values[values < _FIRST_MARK][np.newaxis]
     fs = _rate_by_footer(text, rows.shape[1])
