@@ -1,7 +1,7 @@
 """The files of chest straps and sports watches, which list the intervals between beats."""
 
 import re
-import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,13 @@ from skresp.io._tables.source import file_source
 
 #: The value of Polar's setting ``Interval`` in a file of RR intervals.
 _POLAR_RR_MODE = "238"
+_FIT_EPOCH = pd.Timestamp("1989-12-31", tz="UTC")
+#: A smaller stamp counts seconds since the watch was switched on.
+_FIT_MIN_DATE = 0x10000000
+_FIT_PADDING = 65.535
+#: Seconds by which the stamps may run ahead of the intervals without a gap.
+_FIT_MAX_LATENCY = 3.0
+_FIT_SETTLING_STAMPS = 5
 
 
 def beat_list(values: Array, stamps: Array | None, start: pd.Timestamp | None) -> list[Channel]:
@@ -34,32 +41,55 @@ def _parse_integers(cells: list[str]) -> Array:
     return np.array(cells, dtype=float)
 
 
-def fit(path: Path) -> list[Channel]:
-    """Garmin's FIT. Its ``hrv`` messages have no time, and take that of the record before them."""
+def _fit_messages(path: Path) -> tuple[Array, Array, Array]:
+    """Return the intervals, the stamps of records and events, and the beats before each stamp."""
     fitdecode = needs("fitdecode", "FIT")
-    values: list[float] = []
-    times: list[object] = []
-    latest = None
-    with warnings.catch_warnings(action="ignore"), fitdecode.FitReader(path) as frames:
+    intervals: list[float] = []
+    stamps, n_before = [], []
+    with fitdecode.FitReader(
+        path, check_crc=fitdecode.CrcCheck.DISABLED, error_handling=fitdecode.ErrorHandling.IGNORE
+    ) as frames:
         for frame in (each for each in frames if each.frame_type == fitdecode.FIT_FRAME_DATA):
-            if frame.name == "record":
-                latest = frame.get_value("timestamp", fallback=latest)
-            elif frame.name == "hrv":
-                packet = np.atleast_1d(
-                    np.array(frame.get_value("time", fallback=None), dtype=float)
-                )
-                values += (beats := packet[np.isfinite(packet) & (packet < 65.535)].tolist())
-                times += [latest] * len(beats)
-    if not values:
+            if frame.name == "hrv":
+                packet = np.array(frame.get_value("time", fallback=None), dtype=float, ndmin=1)
+                intervals += packet[packet < _FIT_PADDING].tolist()
+            elif frame.name in ("record", "event"):
+                if (stamp := frame.get_raw_value("timestamp", fallback=None)) is not None:
+                    stamps.append(stamp)
+                    n_before.append(len(intervals))
+    return np.array(intervals), np.array(stamps, dtype=float), np.array(n_before, dtype=int)
+
+
+def _fit_offsets(intervals: Array, stamps: Array, n_before: Array) -> Array:
+    """Return what to add to the cumulative sum of the intervals to get the time of each beat.
+
+    The offset is constant while beats are logged, also through a pause of the timer, and rises at
+    a gap. Packets that are written late raise it only for a few stamps.
+    """
+    if len(np.unique(n_before)) < 3:  # the messages are not interleaved
+        return np.full(len(intervals), stamps[0])
+    lags = pd.Series(stamps - np.append(0, intervals.cumsum())[n_before])
+    settled = lags[::-1].rolling(_FIT_SETTLING_STAMPS, min_periods=1).min()[::-1]
+    offsets = [settled[0]]
+    for lag in settled:
+        offsets.append(lag if lag > offsets[-1] + _FIT_MAX_LATENCY else offsets[-1])
+    return np.array(offsets)[n_before.searchsorted(np.arange(len(intervals)), "right")]
+
+
+def fit(path: Path) -> list[Channel]:
+    """Garmin's FIT. Its ``hrv`` messages have no time, but lie between messages that do."""
+    intervals, stamps, n_before = _fit_messages(path)
+    if len(intervals) == 0:
         raise ReadError(
             "it holds no beat intervals. Have the watch log HRV, and wear a chest strap."
         )
-    stamps = pd.Series(pd.to_datetime(times, utc=True, errors="coerce")).bfill()
-    if stamps.nunique() < 3:
-        return beat_list(np.array(values), None, None if stamps.isna().all() else stamps[0])
-    return beat_list(
-        np.array(values), (stamps - stamps[0]).dt.total_seconds().to_numpy(), stamps[0]
-    )
+    if len(stamps) == 0:
+        return beat_list(intervals, None, None)
+    offsets = _fit_offsets(intervals, stamps, n_before)
+    is_dated = stamps[0] >= _FIT_MIN_DATE
+    start = _FIT_EPOCH + pd.Timedelta(seconds=round(offsets[0], 3)) if is_dated else None
+    (channel,) = beat_list(intervals, intervals.cumsum() + (offsets - offsets[0]), start)
+    return [replace(channel, counts_from_start=True)]
 
 
 def polar_hrm(path: Path) -> list[Channel]:
