@@ -122,15 +122,17 @@ def _collapse_held(candidate: Interpretation) -> Interpretation | None:
     values, stamps = candidate.values[known], candidate.stamps[known]
     firsts = np.flatnonzero(np.diff(values, prepend=np.inf))
     unit = candidate.unit or unit_of(np.abs(values))
-    if (
-        unit is None
-        or len(firsts) > 0.8 * len(values)
-        or len(firsts) < 2
-        or candidate.resolution > 1.5
-    ):
+    if unit is None or not 2 <= len(firsts) < len(values) or candidate.resolution > 1.5:
+        return None
+    # A log with one row per second repeats few values if the heart rate is just under 60 beats/min.
+    is_periodic = np.quantile(np.abs(np.diff(stamps) / candidate.resolution - 1), 0.98) < 0.25
+    if len(firsts) > 0.8 * len(values) and not is_periodic:
         return None
     seconds, durations = unit * np.abs(values[firsts]), np.diff(stamps[firsts], append=stamps[-1])
-    n_more = np.rint((durations - np.append(seconds[1:], seconds[-1])) / seconds).astype(int)
+    # A run lasts until the next beat, to within a row. Only the time beyond that hides equal beats.
+    excess = durations - np.append(seconds[1:], seconds[-1])
+    uncertainty = np.maximum(1.1 * candidate.resolution, seconds / 2)
+    n_more = np.ceil((excess - uncertainty) / seconds).astype(int)
     n_rows = np.diff(firsts, append=len(values))
     counts = 1 + np.where((n_more < n_rows) & (n_more <= 8), n_more, 0).clip(0)
     nth = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
@@ -247,8 +249,10 @@ def _as_sampled_series(
     once = _drop_duplicates(candidate)
     candidate = once if len(once.values) < 0.7 * len(candidate.values) else candidate
     shortfall, steps = candidate.shortfall, np.diff(candidate.stamps)
+    # Rows that repeat the latest interval explain a small surplus, too.
+    repeated_share = (np.diff(candidate.values) == 0).mean()
     is_resampled = (
-        shortfall < -0.3
+        (shortfall < -0.3 or 0 < -shortfall < 1.5 * repeated_share)
         and np.median(steps) > 0
         and np.subtract(*np.quantile(steps, [0.9, 0.1])) < steps.mean() / 2
     )

@@ -53,8 +53,8 @@ def test_suunto(name, form, tmp_path):
     assert_all_beats(beats_in(lines(tmp_path / name, ['<?xml version="1.0"?>', body])))
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_fit_with_padding_and_a_pause(tmp_path):
+def fit_file(file, stamp_at):
+    """Write a packet of intervals each second, after a record if `stamp_at` gives its time."""
     pytest.importorskip("fitdecode")
     # Two definitions, of a record's time stamp and of five intervals, and then their messages.
     body = struct.pack("<BxBHB3B", 0x40, 0, 20, 1, 253, 4, 0x86)
@@ -62,13 +62,41 @@ def test_fit_with_padding_and_a_pause(tmp_path):
     ends = MS.cumsum() / 1000
     for second in range(135):
         packet = MS[(ends > second) & (ends <= second + 1)].tolist()
-        body += struct.pack("<BI", 0, 10**9 + second + 60 * (second >= 90))
+        if (stamp := stamp_at(second)) is not None:
+            body += struct.pack("<BI", 0, 10**9 + stamp)
         body += struct.pack("<B5H", 1, *[*packet, *[0xFFFF] * 5][:5])
     header = struct.pack("<BBHI4s", 12, 16, 2100, len(body), b".FIT")
-    (tmp_path / "a.fit").write_bytes(header + body + b"\0\0")
-    beats = beats_in(tmp_path / "a.fit")
+    file.write_bytes(header + body + b"\0\0")
+    return file
+
+
+def test_fit_with_padding_and_a_gap(tmp_path):
+    beats = beats_in(fit_file(tmp_path / "a.fit", lambda second: second + 60 * (second >= 90)))
     assert_all_beats(beats)
     assert np.diff(beats.times).max() == pytest.approx(61, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    "recorded", [range(44, 135), range(100), range(0, 135, 9), [*range(30), *range(95, 135)], [0]]
+)
+def test_fit_beats_go_on_where_records_stop(recorded, tmp_path):
+    file = fit_file(tmp_path / "a.fit", lambda second: second if second in recorded else None)
+    assert_allclose(beats_in(file).times, MS.cumsum() / 1000)
+    start = pd.Timestamp("1989-12-31", tz="UTC") + pd.Timedelta(seconds=10**9)
+    assert abs((read_intervals(file, None).start - start).total_seconds()) < 1
+
+
+@pytest.mark.filterwarnings("ignore:Its .* rows repeat", "ignore:About .* are absent")
+@pytest.mark.parametrize("heart_rate", [47, 53, 58, 66])
+def test_a_log_of_the_latest_interval_once_a_second(heart_rate, tmp_path):
+    beats = [0.0]
+    while beats[-1] < 135:
+        beats.append(beats[-1] + 60 / heart_rate * (1 + 0.05 * np.sin(0.4 * np.pi * beats[-1])))
+    latest = np.diff(beats)[np.searchsorted(beats[1:], np.arange(2, 135), "right") - 1]
+    rows = (f"{second},{1000 * interval:.0f}" for second, interval in enumerate(latest))
+    file = lines(tmp_path / "a.csv", ["time,rr", *rows])
+    assert 60 / beats_in(file).intervals.mean() == pytest.approx(heart_rate, rel=0.01)
+    assert_allclose(estimate(file, kind="ibi")["rate"], 12, atol=0.5)
 
 
 PACKETS = [MS[np.ceil(MS.cumsum() / 1000) == second] for second in range(1, 136)]
@@ -240,6 +268,25 @@ def test_a_siemens_log_that_lost_samples_keeps_its_length(tmp_path):
         found = read_signal(file)
     assert len(found) == 20000
     assert_array_equal(found[tics], 2000 + tics % 170)
+
+
+@pytest.mark.parametrize("slip", [-1, 1])
+def test_a_siemens_clock_that_slips_by_one_tic_loses_nothing(slip, tmp_path):
+    rows = (f"{10**7 + 2 * i + slip * (i > 99)} PULS {2100 + i % 170}" for i in range(3000))
+    header = ["SampleTime = 2", "ACQ_TIME_TICS CHANNEL VALUE SIGNAL"]
+    found = read_signal(lines(tmp_path / "a_PULS.log", [*header, *rows]))
+    assert_array_equal(found, 2100 + np.arange(3000) % 170)
+    assert found.fs == 200
+
+
+@pytest.mark.parametrize("depth", [101, 100_000])
+def test_json_nesting_has_a_limit(depth, tmp_path):
+    def nested(levels):
+        return lines(tmp_path / "a.json", ['{"a":' * levels + str(MS.tolist()) + "}" * levels])
+
+    assert_array_equal(read_signal(nested(99), fs=10), MS)
+    with pytest.raises(ValueError, match="limit of 100 levels"):
+        read_signal(nested(depth), fs=10)
 
 
 def test_an_eeglab_boundary_is_a_gap(tmp_path):
