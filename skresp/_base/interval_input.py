@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from skresp._limits import PASS_FS
 from skresp._signal.arrays import Array
 
 #: Plausible median interval in seconds: heart rates of 240 to 24 beats/min.
@@ -19,7 +20,6 @@ _STAMP_UNITS = np.array([1, 1e-3, 1e-6, 1e-9])
 #: Seconds by which a stamp may be late, as from a packet of several beats, without meaning a gap.
 _MAX_LATENCY = 1.5
 _MAX_SPAN = 366 * 86400.0  # seconds; a longer span means faulty times
-PASS_FS = "Pass fs= in Hz (--fs on the command line)."
 
 
 @dataclass(frozen=True)

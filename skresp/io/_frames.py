@@ -27,10 +27,9 @@ from skresp.io._channel import (
 )
 from skresp.io._names import names_time
 from skresp.io._raw import is_raw, raw_channels
-from skresp.io._series import read_series
+from skresp.io._series import Recording, read_series, together
 from skresp.io._tables import parse
 from skresp.io._tables.columns import Column, ColumnRoles
-from skresp.io._together import Recording, together
 
 #: Rows from which the columns are classified.
 HEAD = 2000

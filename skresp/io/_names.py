@@ -24,7 +24,7 @@ _INTERVALS = re.compile(
     r"|interval(s|le)?|inter-?beat)(?![a-z])",
     re.I,
 )
-#: Words that may stand beside the letter of an accelerometer's axis. Volts would make it an ECG's.
+#: Words that may stand beside the letter of an accelerometer's axis. Volts would imply an ECG lead.
 _BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "s", "f", "lsb"}
 
 
@@ -38,7 +38,7 @@ def names_time(name: str) -> bool:
 
 
 def ends_in_unit_of_time(name: str) -> bool:
-    """Tell a heading such as "Idő (s)", which may be the time in any language."""
+    """Detect a heading such as "Idő (s)", which may be the time in any language."""
     match = _UNIT_AT_END.search(name[-40:])
     return match is not None and match[1].casefold() in SECONDS
 
@@ -48,7 +48,7 @@ def names_counter(name: str) -> bool:
 
 
 def kind_by_name(names: Iterable[str]) -> str | None:
-    """Return the kind of sensor that a channel's names point to, if they point to one alone."""
+    """Return the kind of sensor that a channel's names point to, if it is unique."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", " ".join(names)).casefold()
     found = [
         name
@@ -59,7 +59,7 @@ def kind_by_name(names: Iterable[str]) -> str | None:
 
 
 def axes_among(names: Sequence[str]) -> list[int]:
-    """Return where x, y and z are, if all three are there. Alone, each could be any signal."""
+    """Return the positions of x, y and z, if all are present. One alone could be any signal."""
     letters = {}
     for i, name in enumerate(names):
         bare = re.sub(r"m/s\S*", "", name).rpartition("/")[2]

@@ -14,9 +14,9 @@ import pandas as pd
 from skresp._clock.units import SECONDS, unit_in
 from skresp._limits import ReadError, needs
 from skresp._signal.arrays import Array
-from skresp.io._files import opened
 from skresp.io._formats import excel
 from skresp.io._formats.unread import refuse_if_known
+from skresp.io._read import opened
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import trimmed
 from skresp.io._tables.layout import is_unit
@@ -99,8 +99,8 @@ def _to_frame(rows: Rows, header_line: int | None) -> pd.DataFrame:
         table = table.loc[:, (table != "").any()]
         return table.set_axis(range(table.shape[1]), axis=1)
     names = [rows[header_line][0].removeprefix("# "), *rows[header_line][1:]]
-    first = next(iter(data), None)
-    if first is not None and all(is_unit(cell) for cell in data[first] if cell):
+    first = next(iter(data), 0)
+    if data and all(is_unit(cell) for cell in data[first] if cell):
         for i, cell in enumerate(data.pop(first)[: len(names)]):
             if unit_in(cell):
                 names[i] += f" ({cell.strip('[]()')})"

@@ -294,7 +294,7 @@ def test_each_matlab_signal_has_its_own_rate(tmp_path):
         read_signal(tmp_path / "a.mat", "resp")
     io.savemat(tmp_path / "a.mat", {"ppg": X, "resp": X[::5], "fs": 50})
     assert read_signal(tmp_path / "a.mat", "resp", 10).fs == 10
-    with pytest.warns(UserWarning, match="shares its rate"):
+    with pytest.raises(ValueError, match="one sampling rate may not apply"):
         read_signal(tmp_path / "a.mat", "resp")
 
 

@@ -39,8 +39,7 @@ def test_polar_hrm(tmp_path):
     head = ["[Params]", "Date=20250301", "StartTime=09:30:00.0", "Interval=238", "[HRZones]", 190]
     file = lines(tmp_path / "a.hrm", [*head, "[HRData]", *MS])
     assert_all_beats(beats_in(file))
-    with pytest.warns(UserWarning, match="taken for beat intervals"):
-        assert estimate(file, clock=True)["start_time"][0] == pd.Timestamp("2025-03-01 09:30")
+    assert estimate(file, clock=True)["start_time"][0] == pd.Timestamp("2025-03-01 09:30")
     with pytest.raises(ValueError, match="heart rate for every 5 s"):
         beats_in(lines(file, ["[Params]", "Interval=5", "[HRData]", *[70] * 99]))
 
@@ -224,8 +223,7 @@ def test_a_second_block_and_other_measures(tmp_path):
 def test_an_e4s_intervals_are_no_waveform(tmp_path):
     rows = (f"{t:.6f},{x / 1000:.6f}" for t, x in zip(BEATS[1:], MS, strict=True))
     file = lines(tmp_path / "IBI.csv", ["1600000000.000000, IBI", *rows])
-    with pytest.warns(UserWarning, match="taken for beat intervals"):
-        assert_allclose(estimate(file)["rate"], 12, atol=1)
+    assert_allclose(estimate(file)["rate"], 12, atol=1)
     with pytest.raises(ValueError, match="kind='ibi'"):
         read_signal(file)
 

@@ -219,7 +219,7 @@ def _times(series: _Series) -> Array | None:
     if not any(stamp is not None and stamp != stamps[0] for stamp in stamps):
         return None  # none at all, or only that of the start
     if any(isinstance(stamp, str) for stamp in stamps):
-        times = text_to_seconds(pd.Series(stamps, dtype=object), DateReader(0))
+        times = text_to_seconds(pd.Series(stamps, dtype=object), DateReader())
     else:
         times = np.array(stamps, dtype=float)
     return times.repeat(series.counts)

@@ -53,6 +53,5 @@ def breath_marks(source: Source) -> list[Channel] | None:
     metadata = TableMetadata(
         ["", "flow", "pressure"], _FS, ["", "L/min", "cmH2O"], {}, (0,), {1: 0, 2: 0}, start
     )
-    doubt = "The file states no sampling rate, so it is taken for a Puritan Bennett 840's 50 Hz."
     channels = table_channels(source.rewritten(rows), metadata)
-    return [replace(channel, doubt="" if start else doubt) for channel in channels]
+    return [replace(channel, is_guess=start is None) for channel in channels]

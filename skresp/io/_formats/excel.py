@@ -76,7 +76,7 @@ def _sheet_channels(path: Path, title: str) -> list[Channel]:
 
 
 def is_workbook(path: Path) -> bool:
-    """Tell a workbook from text, which some programs also save with the ending ``.xls``."""
+    """Distinguish a workbook from text, which some programs also save with the ending ``.xls``."""
     if path.suffix.lower() != ".xls":
         return path.suffix.lower() in (".xlsx", ".xlsm")
     with path.open("rb") as file:

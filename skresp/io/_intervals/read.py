@@ -10,7 +10,6 @@ import numpy as np
 from skresp._base.interval_checks import reconciled
 from skresp._base.interval_input import (
     FASTEST_SERIES,
-    PASS_FS,
     Listed,
     at_rate,
     could_be_intervals,
@@ -18,15 +17,15 @@ from skresp._base.interval_input import (
     keeps_rising,
     unit_of,
 )
-from skresp._limits import ReadError
+from skresp._limits import PASS_FS, ReadError
 from skresp._warnings import collect_warnings, warn
 from skresp.io._channel import Channel, choose, signals_among
 from skresp.io._dialects import devices
-from skresp.io._files import channels_of, opened
 from skresp.io._formats import lists_beats, reader_of, zipped
 from skresp.io._formats.unread import refuse_if_known
 from skresp.io._intervals.packets import unpack_intervals
 from skresp.io._names import names_intervals
+from skresp.io._read import channels_of, opened
 from skresp.io._tables.source import file_source
 from skresp.io._tables.table import table_channels
 from skresp.io._tables.text import dialect_channels
