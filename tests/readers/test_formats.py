@@ -319,13 +319,13 @@ def test_no_member_of_a_zip_is_lost_in_silence(tmp_path):
 
 
 def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
-    def exhausted(*_):
+    def exhausted(*args, **kwargs):
         raise MemoryError
 
-    FRAME.to_csv(tmp_path / "a.csv")
-    monkeypatch.setattr("skresp.io._read.read_series", exhausted)
-    with pytest.raises(MemoryError, match=r"a\.csv does not fit in the memory"):
-        read_signal(tmp_path / "a.csv")
+    np.save(tmp_path / "a.npy", X)
+    monkeypatch.setattr(np.lib.format, "read_array", exhausted)
+    with pytest.raises(MemoryError, match=r"a\.npy does not fit in the memory"):
+        read_signal(tmp_path / "a.npy", fs=50)
 
 
 def test_limits_of_the_newer_formats(tmp_path, monkeypatch):
