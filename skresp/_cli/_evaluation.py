@@ -24,15 +24,8 @@ from skresp.methods._registry import METHODS, for_kind, method_options
 
 #: The options of ``compare`` that apply only to a user's own study.
 _STUDY_OPTIONS = (
-    "channel",
-    "report",
-    "subjects",
-    "delay",
-    "fs",
-    "step",
-    "files",
-    "device",
-    "align",
+    *("channel", "report", "subjects", "delay", "fs", "step", "files", "device"),
+    *("no_align", "timezone"),
 )
 _MAX_LISTED_SUBJECTS = 4
 
@@ -79,7 +72,8 @@ def _describe_study(study: Bunch, options: Namespace) -> list[str]:
     if len(subjects) > len(listed):
         listed.append("...")
     n_scored, n_excluded = sum(map(len, study.y)), study.excluded["start"].notna().sum()
-    notes = [
+    notes = [f"{file}: skipped, because {reason}." for file, reason in study.ignored.to_numpy()]
+    notes += [
         f"{len(study.files)} recordings of {len(subjects)} subjects ({', '.join(listed)}). "
         f"{n_scored} windows have a reference, and {n_excluded} have none."
     ]
@@ -109,7 +103,8 @@ def _load_study(options: Namespace, **outputs: Any) -> Bunch:
             kind=options.kind and as_kind(options.kind),
             subjects=options.subjects,
             delay=options.delay,
-            align=options.align,
+            align=not options.no_align,
+            timezone=options.timezone,
             fs=options.fs,
             window=options.window,
             step=options.step,
@@ -120,6 +115,11 @@ def _load_study(options: Namespace, **outputs: Any) -> Bunch:
     for note in _describe_study(study, options):
         print_message("note", note)
     return study
+
+
+def _exit_status(study: Bunch) -> int:
+    """Return 1 if a recording could not be used, as for a folder in the other commands."""
+    return int(study.excluded["start"].isna().any())
 
 
 def _cross_validate(estimators: Any, data: Bunch, **settings: Any) -> Any:
@@ -175,7 +175,7 @@ def _sources(options: Namespace) -> list[Path]:
     return [Path(name).expanduser() for name in (options.data, options.subjects) if name]
 
 
-def compare(options: Namespace) -> None:
+def compare(options: Namespace) -> int:
     outputs = {
         "tables": [options.output, options.predictions],
         "plot": options.plot,
@@ -186,10 +186,13 @@ def compare(options: Namespace) -> None:
     check_outputs(_sources(options), overwrite=options.overwrite, **outputs)
     if options.reference is None:
         table, predictions = _compare_on_dataset(options)
+        status = 0
     else:
         for name in set(options.methods or ()) - {DEVICE}:
             method_options(name)  # refuses a misspelt name before the files are read
-        table, predictions = _compare_on_study(options, _load_study(options, **outputs))
+        study = _load_study(options, **outputs)
+        table, predictions = _compare_on_study(options, study)
+        status = _exit_status(study)
     if options.plot:
         from skresp._cli._figures import plot_comparison
 
@@ -197,9 +200,10 @@ def compare(options: Namespace) -> None:
     if options.predictions:
         write_table(predictions.round(3), options.predictions)
     write_table(table.round(4).reset_index(), options.output)
+    return status
 
 
-def tune(options: Namespace) -> None:
+def tune(options: Namespace) -> int:
     if options.output.suffix != MODEL_SUFFIX:
         raise ValueError(f"--output must end in {MODEL_SUFFIX}; got {options.output.name!r}.")
     check_outputs(_sources(options), overwrite=options.overwrite, other=options.output)
@@ -220,6 +224,7 @@ def tune(options: Namespace) -> None:
     print_message(
         "note", f"wrote {chosen} to {options.output}. Use it with: skresp estimate --model"
     )
+    return _exit_status(study)
 
 
 def methods(options: Namespace) -> None:

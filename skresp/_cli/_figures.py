@@ -1,6 +1,7 @@
 """The figures of ``--plot``: a command's result beside the signal that it came from."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from skresp._base.batch import Batch
 from skresp._base.sensor_table import KINDS
-from skresp._base.sensors import channels_by_kind
+from skresp._run import CheckedRecording
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.filters import butterworth
 from skresp.default._breaths._breathing import Breathing
@@ -47,8 +48,8 @@ def _draw_signal(
     first, last = (round(end * recording.fs) for end in span)
     channels = np.atleast_2d(recording.values[0])[:, first:last]
     time = (first + np.arange(channels.shape[1])) / recording.fs
-    for i, (x, kind) in enumerate(zip(channels, kinds, strict=True)):
-        clean = _lowpass(x, recording.fs, kind)
+    for i, (x, kind) in enumerate(zip_longest(channels, kinds)):  # a published method needs no kind
+        clean = _lowpass(x, recording.fs, kind) if kind else x
         if len(channels) > 1 and np.isfinite(x).any():  # stacked, each at its own scale
             level, height = np.nanmedian(clean), (np.nanmax(clean) - np.nanmin(clean)) or 1
             x, clean = ((each - level) / height - i for each in (x, clean))
@@ -113,23 +114,22 @@ def _add_legend(ax: Any) -> None:
 
 
 def plot_rates(
-    table: pd.DataFrame, recording: Batch, kinds: tuple[str, ...], maps: list[Batch], title: str
+    table: pd.DataFrame, recording: CheckedRecording, maps: list[Batch], title: str
 ) -> Figure:
     """Plot the window of median confidence, the method's probability map, and the rates."""
     figure, (top, *below) = _make_panels(3 if maps else 2, title)
+    duration = recording.batch.duration
     answered = table.dropna(subset="rate").sort_values("confidence", kind="stable")
     typical = answered.iloc[len(answered) // 2] if len(answered) else table.iloc[0]
-    span = _centred_span(
-        np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, recording.duration
-    )
-    _draw_signal(top, recording, channels_by_kind(recording, kinds, "estimate").tolist(), span)
+    span = _centred_span(np.nan_to_num((typical["start"] + typical["end"]) / 2), 32, duration)
+    _draw_signal(top, recording.batch, recording.channel_kinds, span)
     if maps:
-        probabilities = _concatenate_maps(maps, recording.duration)
+        probabilities = _concatenate_maps(maps, duration)
         _draw_map(
             below[0],
             probabilities,
-            track_of(probabilities, recording.duration),
-            recording.duration,
+            track_of(probabilities, duration),
+            duration,
             span,
         )
         windows = table.sort_values("start")
@@ -138,7 +138,7 @@ def plot_rates(
             shade(below[0], windows.loc[labels == label, ["start", "end"]].to_numpy(), color, label)
         _add_legend(below[0])
     RateDisplay(table).plot(below[-1])
-    below[-1].set(xlim=(0, recording.duration))
+    below[-1].set(xlim=(0, duration))
     return figure
 
 
@@ -168,7 +168,7 @@ def plot_waveform(table: pd.DataFrame, events: Any, title: str) -> Figure:
     figure, (top, *below) = _make_panels(1 + max(len(columns), 1), title)
     duration = table["time"].iloc[-1]
     span = _centred_span(duration / 2, 90, duration)
-    WaveformDisplay(table, events=() if events is None else events, span=span).plot(top)
+    WaveformDisplay(table, events=events, span=span).plot(top)
     for ax, (name, label) in zip(below, columns.items(), strict=False):
         ax.plot(table["time"], table[name], linewidth=1, rasterized=True)
         ax.set(xlabel="Time (s)", ylabel=label, xlim=(0, duration), ylim=(0, None))

@@ -14,7 +14,8 @@ import numpy as np
 from skresp._base.interval_input import BeatClock
 from skresp._base.sensor_table import AXES, BREATH, INTERVALS, KINDS
 from skresp._base.writing import printable
-from skresp._cli._files import channel_names, check_recording, expand_patterns, find_recordings
+from skresp._cli._files import check_recording, expand_patterns, find_recordings
+from skresp._run import channel_names
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.dropouts import without_fillers
 from skresp._warnings import collect_warnings

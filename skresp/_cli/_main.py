@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
@@ -44,6 +45,13 @@ def _kinds(text: str) -> list[str]:
     if not set(kinds := text.split(",")) <= set(KINDS):
         raise argparse.ArgumentTypeError(f"choose from {', '.join(KINDS)}; got {text!r}")
     return kinds
+
+
+def _min_confidence(text: str) -> float | str:
+    with suppress(ValueError):
+        if text == "auto" or 0 <= float(text) <= 1:
+            return text if text == "auto" else float(text)
+    raise argparse.ArgumentTypeError(f"must be auto or a number from 0 to 1; got {text!r}")
 
 
 def _add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +104,13 @@ def _add_study_options(parser: argparse.ArgumentParser, *, requires_reference: b
         "a public data set)",
     )
     add("--subjects", help="a regular expression that finds the subject in a path, or a manifest")
-    add("--align", action="store_true", help="estimate and correct each reference's lag")
+    add("--no-align", action="store_true", help="do not correct the references' estimated lags")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="time zone of the files that state none, as in Europe/Berlin or +02:00 (default: "
+        "estimated from the data, if other files state one)",
+    )
     add("--delay", type=float, metavar="SECONDS", help="known lag of the reference")
 
 
@@ -128,7 +142,15 @@ def _make_parser() -> argparse.ArgumentParser:
             "--no-smooth", action="store_true", help="do not use the surrounding minutes as context"
         )
     add = estimate.add_argument
-    add("--tail", action="store_true", help="score the end as a shorter window")
+    add(
+        "--min-confidence",
+        type=_min_confidence,
+        default="auto",
+        metavar="auto|NUMBER",
+        help="give no rate for windows with a lower confidence; 0 returns every guess (default: "
+        "auto, which withholds estimates that are no better than a guess)",
+    )
+    add("--no-tail", action="store_true", help="do not score the end as a shorter window")
     add("--windows", type=Path, metavar="FILE", help="your own windows, such as events.tsv")
     add("--every", metavar="PERIOD", help="write one mean rate per period, such as 1h or 10min")
     waveform.add_argument(

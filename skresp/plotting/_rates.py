@@ -188,8 +188,8 @@ class RateDisplay(Display):
     table : pandas.DataFrame
         From :func:`skresp.estimate`, or from a Pipeline's ``predict(X, output="table")``.
     reference : optional
-        Rates in breaths/min: one for each row of the table, a DataArray over time, or a pair of times
-        and rates.
+        Rates in breaths/min: one for each row of the table, a DataArray over time, or a pair of
+        times and rates.
 
     Examples
     --------
