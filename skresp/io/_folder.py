@@ -142,15 +142,6 @@ def visible_files(folder: Path) -> list[Path]:
     return _walk(folder).files
 
 
-def files_in(folder: Path, other_than: set[Path]) -> list[Path]:
-    """Return the files in and below a folder that may be recordings, sorted by name."""
-    excluded = {path.resolve() for path in other_than}
-    files = [file for file in scan_folder(folder).files if file.resolve() not in excluded]
-    if not files:
-        raise ValueError(f"{folder} holds no recording, such as a .csv, .edf or .hea file.")
-    return files
-
-
 def _companions(file: Path) -> list[Path]:
     reader = reader_of(file)
     if reader is wfdb.list_channels:

@@ -1,4 +1,4 @@
-"""What the commands do with the files around a recording, and with what is no recording."""
+"""How the commands treat the files around a recording, and files that are not recordings."""
 
 import io
 import json
@@ -92,7 +92,7 @@ def test_a_series_of_rates_is_no_waveform(run, tmp_path, name, fs):
     shown = (19 + np.random.default_rng(0).normal(0, 0.2, 100).cumsum()).round(1)
     frame = pd.DataFrame({"time (s)": time, name: shown[(time // 4).astype(int)]})
     frame.to_csv(path := tmp_path / "a.csv", index=False)
-    assert "is a series of rates, and no waveform: it averages 20" in run("estimate", path)[2]
+    assert "is a series of rates, not a waveform: it averages 20" in run("estimate", path)[2]
     for signal in (path, frame, skresp.io.read_signal(path)):
         with pytest.raises(ValueError, match="series of rates"):
             skresp.estimate_breaths(signal, kind="resp")
@@ -116,8 +116,10 @@ def test_x_y_and_z_are_an_accelerometer(run, tmp_path):
         _, table, said = run("estimate", path, *options)
         assert "--kind scg" in said
         assert table["rate"].tolist() == pytest.approx([15, 15], abs=0.5)
-    with pytest.warns(UserWarning, match="x, y and z are taken for a PPG"):
-        skresp.estimate(pd.DataFrame(axes), 50)
+    frame = pd.DataFrame(axes)
+    pd.testing.assert_frame_equal(
+        skresp.estimate(frame, 50), skresp.estimate(frame, 50, kind="scg")
+    )
     TABLE.set_axis(["time", "y"], axis=1).to_csv(path, index=False)
     assert "--kind resp" in run("estimate", path)[2]
 
