@@ -36,28 +36,44 @@ def _noise_spectra(first: int, last: int, duration: float, lowpassed: bool) -> A
     return np.array(spectra)
 
 
-def is_noise(series: Array, fs: float, *, lowpassed: bool = False) -> Array:
-    """Tell for each series, of shape (n_series, n_times), whether its spectrum is that of noise.
-
-    The model is fitted to the periodogram by Whittle's likelihood. Breathing shows as a spectral
-    line above the fit or, if it is irregular, as a large deviance over logarithmic sub-bands.
-    """
+def _whitened_periodogram(series: Array, fs: float, lowpassed: bool) -> tuple[Array, Array]:
+    """Return the bin numbers, and the periodogram over the noise model of Whittle's best fit."""
     n_times, duration = series.shape[1], series.shape[1] / fs
     first, last = max(int(np.ceil(BAND[0] * duration)), 2), int(min(BAND[1], 0.45 * fs) * duration)
-    if (n_bins := last - first) < _N_SUBBANDS:
-        return np.zeros(len(series), dtype=bool)
+    bins = np.arange(first, last)
+    if len(bins) < _N_SUBBANDS:
+        return bins[:0], series[:, :0]
     tapered = signal.detrend(series) * signal.windows.hann(n_times, sym=False)
     power = np.abs(fft.rfft(tapered)[:, first:last]) ** 2 + 1e-300
     models = _noise_spectra(first, last, duration, lowpassed)
-    scales = power @ (1 / models).T / n_bins
-    best = (n_bins * np.log(scales) + np.log(models).sum(axis=1)).argmin(axis=1)
-    ratio = power / (models[best] * scales[np.arange(len(best)), best, np.newaxis])
+    scales = power @ (1 / models).T / len(bins)
+    best = (len(bins) * np.log(scales) + np.log(models).sum(axis=1)).argmin(axis=1)
+    return bins, power / (models[best] * scales[np.arange(len(best)), best, np.newaxis])
 
-    edges = np.unique(np.geomspace(first, last, _N_SUBBANDS + 1).round().astype(int)) - first
+
+def _has_line(bins: Array, ratio: Array, duration: float) -> Array:
+    """The largest of n exponential variables exceeds log(n) + 6 with a probability of 0.25%."""
+    line = ratio[:, bins < MAX_BREATH_FREQUENCY * duration].max(axis=1, initial=0)
+    return line > 6 + np.log(max(len(bins), 1))
+
+
+def has_spectral_line(series: Array, fs: float) -> Array:
+    """Tell for each series whether a line at a respiratory rate stands out of the noise."""
+    return _has_line(*_whitened_periodogram(series, fs, False), series.shape[1] / fs)
+
+
+def is_noise(series: Array, fs: float, *, lowpassed: bool = False) -> Array:
+    """Tell for each series, of shape (n_series, n_times), whether its spectrum is that of noise.
+
+    Breathing shows as a spectral line or, if it is irregular, as a large deviance from the model
+    over logarithmic sub-bands.
+    """
+    bins, ratio = _whitened_periodogram(series, fs, lowpassed)
+    if len(bins) == 0:
+        return np.zeros(len(series), dtype=bool)
+    edges = np.geomspace(bins[0], bins[-1] + 1, _N_SUBBANDS + 1).round().astype(int)
+    edges = np.unique(edges) - bins[0]
     means = np.add.reduceat(ratio, edges[:-1], axis=1) / np.diff(edges)
     deviance = (means - 1 - np.log(means)) @ np.diff(edges)
-    line = ratio[:, : int(MAX_BREATH_FREQUENCY * duration) - first].max(axis=1)
-    # The largest of n exponential variables grows as log(n).
-    return (deviance < MAX_DEVIANCE * np.sqrt(n_bins / REFERENCE_BINS)) & (
-        line < 6 + np.log(n_bins)
-    )
+    fits = deviance < MAX_DEVIANCE * np.sqrt(len(bins) / REFERENCE_BINS)
+    return fits & ~_has_line(bins, ratio, series.shape[1] / fs)

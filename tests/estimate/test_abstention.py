@@ -74,7 +74,7 @@ def test_a_shorter_pause_lowers_the_rate(pause):
 
 
 def test_a_faint_breath_in_noise_is_not_called_no_breathing():
-    x = noise("white", 192) + 0.5 * np.sin(2 * np.pi * 14 / 60 * np.arange(192 * FS) / FS)
+    x = noise("white", 192) + 0.15 * np.sin(2 * np.pi * 14 / 60 * np.arange(192 * FS) / FS)
     assert "no breathing" not in set(estimate(x, FS, kind="resp")["status"])
 
 
@@ -153,3 +153,11 @@ def test_a_stream_answers_bursts_as_estimate_does(method):
     table = estimate(x, 50, **options)
     assert table["rate"].notna().all()
     assert_frame_equal(StreamEstimator(50, **options).update(x), table, atol=1e-3)
+
+
+@pytest.mark.parametrize("three_axes", [False, True])
+def test_an_accelerometer_that_is_taken_off_gives_no_rate(three_axes):
+    worn = make_recording("scg", duration=192, fs=FS, three_axes=three_axes, random_state=0).signal
+    off = np.random.default_rng(0).standard_normal((*worn.shape[:-1], 448 * FS))
+    table = estimate(np.hstack([worn, worn[..., -1:] + 0.1 * worn.std() * off]), FS, kind="scg")
+    assert list(table["rate"].notna()) == 6 * [True] + 14 * [False]
