@@ -32,11 +32,11 @@ class Batch:
     start: float = 0.0
     #: The coordinate of the second axis: channel names, mode names or frequencies in Hz.
     axis: Array | None = None
-    #: True where `values` holds filler in place of a gap too long to bridge.
+    #: True where `values` is interpolated across a gap longer than `MAX_BRIDGE`.
     gaps: Array | None = None
-    #: The seconds in each row, if some are shorter than the batch: see `unequal`.
+    #: The duration of each row in s, if some are shorter than the batch: see `unequal`.
     durations: Array | None = None
-    #: True where `values` holds filler in place of any gap, however short.
+    #: True where `values` is interpolated across a gap of any length.
     filled: Array | None = None
 
     def __len__(self) -> int:
@@ -63,7 +63,7 @@ class Batch:
         return np.asarray(self.axis, dtype=float)
 
     def derive(self, values: Array, layout: Layout | None = None, **changes: Any) -> "Batch":
-        """Return a batch of new values, on this one's axes except for `changes`."""
+        """Copy with new values. The axes stay, except for `changes`."""
         if layout not in (None, self.layout):
             changes = {"axis": None, "layout": layout, **changes}
         changes.setdefault("durations", None)

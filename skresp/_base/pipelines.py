@@ -1,4 +1,4 @@
-"""Taking pipelines apart, and feeding them."""
+"""Inspecting the steps of a pipeline, and preparing its input."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def winner_of(estimator: Any) -> Any:
 
 
 def is_over_recordings(estimator: Any) -> bool:
-    """Tell an `OverRecordings`, or a search over one."""
+    """Tell whether the estimator is an `OverRecordings`, or a search over one."""
     inner = getattr(estimator, "estimator", None) if hasattr(estimator, "cv") else estimator
     return getattr(inner, "_is_over_recordings", False)
 
@@ -62,7 +62,7 @@ def first_steps(estimator: Any) -> list[Any]:
 
 
 def split_training_free(estimator: Any) -> tuple[list[Any], list[Any]]:
-    """Return the leading steps that learn nothing and treat rows apart, and the rest.
+    """Return the leading steps that learn nothing and treat rows independently, and the rest.
 
     The first can run once on all rows, in any portions, without leaking between folds.
     """

@@ -10,7 +10,7 @@ from skresp._base.sensor_table import KINDS, MIN_FS, Kind
 from skresp._signal.arrays import Array
 
 #: Channels that one kind can stand for. More are likely to be windows.
-MAX_ALIKE = 4
+MAX_CHANNELS_PER_KIND = 4
 
 
 def _as_tuple(kind: Any) -> tuple[Any, ...]:
@@ -41,7 +41,7 @@ def one_kind(kind: Any, caller: str, available: Iterable[str] | None = None) -> 
 
 
 def rows_of(kind: Any) -> list[Kind]:
-    """Return the table's row for each name in a `kind`. What is no such name has none."""
+    """Return the table's row for each name in a `kind`. Unknown names are skipped."""
     return [KINDS[name] for name in _as_tuple(kind) if isinstance(name, str) and name in KINDS]
 
 
@@ -65,7 +65,7 @@ def count_with_axes(kind: Any) -> int:
 
 def one_for_each(kinds: tuple[str, ...], n_channels: int) -> tuple[str, ...]:
     """Let one kind stand for a few channels: wavelengths, leads or belts."""
-    return kinds * n_channels if len(kinds) == 1 and n_channels <= MAX_ALIKE else kinds
+    return kinds * n_channels if len(kinds) == 1 and n_channels <= MAX_CHANNELS_PER_KIND else kinds
 
 
 def axes_of(kind: Any, n_channels: int, caller: str) -> list[tuple[str, slice]]:
@@ -78,7 +78,7 @@ def axes_of(kind: Any, n_channels: int, caller: str) -> list[tuple[str, slice]]:
     if count_with_axes(kinds) != 1 or extra not in (1, 2):
         raise ValueError(
             f"{caller} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such "
-            "as kind=('ppg', 'ecg'). One kind may stand for three axes or four like channels. "
+            "as kind=('ppg', 'ecg'). One kind may stand for three axes or four similar channels. "
             "To take one channel, put SelectChannel before it."
         )
     edges = np.cumsum([0, *(1 + extra * row.has_axes for row in rows_of(kinds))])
@@ -90,8 +90,8 @@ def check_fs(fs: float, caller: str, least: float = MIN_FS) -> None:
         raise ValueError(
             f"{caller} got a signal at {fs:g} Hz, too slow to hold heartbeats ({least:g} Hz at "
             "least). It needs the raw waveform, not a heart-rate series. Check fs. "
-            "Pass kind='ibi' if these are beat intervals. A breathing waveform, as from RIAV, goes "
-            "to a step such as SpectralPeak, or takes kind='resp'."
+            "Pass kind='ibi' (--kind ibi on the command line) for beat intervals, and kind='resp' "
+            "for a breathing waveform. The output of RIAV goes to a step such as SpectralPeak."
         )
 
 

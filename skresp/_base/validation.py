@@ -1,4 +1,4 @@
-"""The input gate: every step reads its input through `read` and `repair`."""
+"""Input validation. Every step reads its input through `check_signals` and `repair`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +14,9 @@ from skresp._base.batch import DIMS, ROW_DURATION, Batch, Layout
 from skresp._clock.time_axis import is_timed, rate_of, rate_of_index, seconds_of
 from skresp._signal.arrays import Array, true_runs
 
-#: Gaps up to this many seconds are bridged by a straight line. Longer ones stay gaps.
+#: Gaps up to this many seconds are interpolated linearly. Longer ones stay gaps.
 MAX_BRIDGE = 1.0
-#: A series with more than this share of its samples missing is unusable.
+#: A series with more than this fraction of its samples missing is unusable.
 MAX_MISSING = 0.5
 
 _AFTER_FEATURES = (
@@ -86,16 +86,16 @@ def _layout_of(X: Batch | xr.DataArray) -> Layout | None:
 
 
 def is_nested(X: Any) -> bool:
-    """Tell modes or maps of each of several channels, which only `EachChannel` gives and takes."""
+    """Tell whether X has modes or maps for each channel, as inside `EachChannel`."""
     return isinstance(X, xr.DataArray) and X.ndim > 3 and {"window", "channel"} <= set(X.dims)
 
 
 def check_signals(X: Any, *, fs: float | None, accept: tuple[Layout, ...], caller: str) -> Batch:
-    """Turn what a user or an earlier step gave into a Batch, or say what is wrong with it."""
+    """Convert the input of a step to a Batch, or raise a ValueError."""
     X = as_list(X)
     if isinstance(X, Batch):
         batch = X
-        _check_agrees(fs, batch.fs, caller)
+        _check_fs_agrees(fs, batch.fs, caller)
     elif isinstance(X, xr.DataArray) and {"time", "frequency"} & set(X.dims):
         batch = _read_labelled(X, fs, caller)
     else:
@@ -167,7 +167,7 @@ def check_target(y: Any, n_rows: int, caller: str) -> Array:
 
 
 def holds_recordings(X: Any) -> bool:
-    """Tell a list of recordings, which differ in length or carry their own times, from an array."""
+    """Tell whether X is a list of recordings that differ in length or have their own times."""
     if not isinstance(X, list | tuple):
         return isinstance(X, Sequence)
     timed = any(isinstance(row, Batch | xr.DataArray | pd.Series | pd.DataFrame) for row in X)
@@ -192,16 +192,16 @@ def repair(batch: Batch, max_missing: float = MAX_MISSING) -> tuple[Batch, Array
     present, gaps = np.ones(values.shape[:-1], dtype=bool), None
     if missing.any():
         present = missing.mean(axis=-1) <= max_missing
-        values, gaps = _fill(values, missing, present, batch.fs)
-    alive = present & ~is_flat(values)
+        values, gaps = _interpolate_gaps(values, missing, present, batch.fs)
+    is_valid = present & ~is_flat(values)
     if batch.layout == "signals":
-        usable = alive
-    elif batch.layout == "modes":  # modes that were not found are zero, which is no fault
-        usable = alive.any(axis=1) & present.all(axis=1)
+        usable = is_valid
+    elif batch.layout == "modes":  # modes that were not found are zero, which is valid
+        usable = is_valid.any(axis=1) & present.all(axis=1)
     else:
-        usable = alive.any(axis=1)
-        if not alive.all():
-            values = np.where(alive[..., np.newaxis], values, np.nan)
+        usable = is_valid.any(axis=1)
+        if not is_valid.all():
+            values = np.where(is_valid[..., np.newaxis], values, np.nan)
     repaired = replace(batch, values=values, gaps=gaps, filled=missing if missing.any() else None)
     return (repaired if usable.all() else repaired.take(usable)), usable
 
@@ -253,7 +253,7 @@ def _read_plain(X: Any, fs: float | None, accept: tuple[Layout, ...], caller: st
     if layout not in accept:
         error = _wrong_layout(layout, accept, caller)
         raise ValueError(f"{error} {_AFTER_FEATURES}") if values.ndim == 2 else error
-    return Batch(values, layout, _stated(fs, caller))
+    return Batch(values, layout, _require_fs(fs, caller))
 
 
 def _read_labelled(X: xr.DataArray, fs: float | None, caller: str) -> Batch:
@@ -277,15 +277,15 @@ def _read_labelled(X: xr.DataArray, fs: float | None, caller: str) -> Batch:
     if values.shape[-1] < 2:
         raise ColumnError(values.shape, caller)
     if "time" not in X.indexes:
-        return Batch(values, layout, _stated(fs, caller), axis=axis)
+        return Batch(values, layout, _require_fs(fs, caller), axis=axis)
     found, start = rate_of(seconds_of(X.indexes["time"]), caller)
-    _check_agrees(fs, found, caller)
+    _check_fs_agrees(fs, found, caller)
     durations = X.coords[ROW_DURATION].to_numpy() if ROW_DURATION in X.coords else None
     durations = None if durations is None else np.broadcast_to(durations, len(values))
     return Batch(values, layout, found, start, axis, durations=durations)
 
 
-def _check_agrees(fs: float | None, found: float, caller: str) -> None:
+def _check_fs_agrees(fs: float | None, found: float, caller: str) -> None:
     if fs is not None and abs(fs - found) > 1e-4 * found:
         raise ValueError(
             f"{caller} has fs={fs:g}, but the time coordinate of its input says {found:g} Hz. "
@@ -307,11 +307,11 @@ class ColumnError(ValueError):
         )
 
 
-def _stated(fs: float | None, caller: str) -> float:
+def _require_fs(fs: float | None, caller: str) -> float:
     if fs is None:
         raise ValueError(
-            f"{caller} does not know the sampling rate. Pass fs= (in Hz) to it, or give it an "
-            f"xarray.DataArray with a 'time' coordinate in seconds. {_AFTER_FEATURES}"
+            f"{caller} does not know the sampling rate. Pass fs= in Hz (--fs on the command line), "
+            f"or an xarray.DataArray with a 'time' coordinate in s. {_AFTER_FEATURES}"
         )
     return float(fs)
 
@@ -350,8 +350,10 @@ def _wrong_layout(got: Layout, accept: tuple[Layout, ...], caller: str) -> Value
     return ValueError(f"{caller} takes {wanted}, but got {describe(got)}. {advice}")
 
 
-def _fill(values: Array, missing: Array, present: Array, fs: float) -> tuple[Array, Array | None]:
-    """Draw a line across every gap, and mark the gaps that are too long to count as bridged."""
+def _interpolate_gaps(
+    values: Array, missing: Array, present: Array, fs: float
+) -> tuple[Array, Array | None]:
+    """Interpolate linearly across every gap, and mark those longer than `MAX_BRIDGE`."""
     filled = np.where(missing, 0.0, values)
     gaps = np.zeros(values.shape, dtype=bool)
     for index in zip(*np.nonzero(present & missing.any(axis=-1)), strict=True):

@@ -11,7 +11,7 @@ import xarray as xr
 from skresp._base.batch import Batch
 from skresp._base.interval_input import BeatClock, Intervals, Listed, is_known, listed
 from skresp._base.runner import HISTORY
-from skresp._base.sensors import MAX_ALIKE, count_with_axes
+from skresp._base.sensors import MAX_CHANNELS_PER_KIND, count_with_axes
 from skresp._base.windows import window_starts
 from skresp._clock.stream import LostSamples
 from skresp._clock.time_axis import is_timed
@@ -114,7 +114,7 @@ class SampleBuffer:
         if count_with_axes(kinds) == 1:
             fits = n_rows - len(kinds) in (1, 2)
         else:
-            fits = len(kinds) <= 1 and 1 < n_rows <= MAX_ALIKE
+            fits = len(kinds) <= 1 and 1 < n_rows <= MAX_CHANNELS_PER_KIND
         if not fits:
             return max(len(kinds), 1)
         if len(kinds) <= 1 and n_columns == 1:

@@ -64,8 +64,7 @@ def with_absent_breathing(
     status: Array, runner: Runner, recording: CheckedRecording, windows: Array, estimates: Array
 ) -> Array:
     """Return `status` with "no breathing", or "unclear" where noise may hide the breath."""
-    sensors = [KINDS[name] for name in recording.kinds]
-    if not (sensors and all(sensor.shows_pauses for sensor in sensors)):
+    if not recording.shows_pauses:
         return status
     status, (rate, *_, confidence) = status.copy(), estimates.T
     # The spectrum of a short window is too coarse, so it is extended into the past.
@@ -81,7 +80,7 @@ def with_absent_breathing(
     if runner.is_sequence_model:
         is_suspect &= confidence < MAX_CONFIDENCE_IN_NOISE
     is_noisy = where(is_suspect, is_noise)
-    if with_beats := next((sensor for sensor in sensors if sensor.beat), None):
+    if with_beats := next((KINDS[name] for name in recording.kinds if KINDS[name].beat), None):
         # An accelerometer also shows the breath through the heartbeats.
         is_noisy = where(
             is_noisy, lambda x, fs: np.array([b is None for b in find_beats(x, fs, with_beats)])

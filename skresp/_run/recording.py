@@ -7,6 +7,7 @@ import pandas as pd
 
 from skresp._base.batch import Batch
 from skresp._base.interval_input import Intervals
+from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import channels_by_kind
 from skresp._signal.arrays import Array
 
@@ -39,6 +40,11 @@ class CheckedRecording:
     @property
     def channel_kinds(self) -> list[str]:
         return channels_by_kind(self.batch, self.kinds, "estimate").tolist() if self.kinds else []
+
+    @property
+    def shows_pauses(self) -> bool:
+        """Whether every sensor measures the respiratory movement itself."""
+        return bool(self.kinds) and all(KINDS[name].shows_pauses for name in self.kinds)
 
     def check_has_start(self) -> None:
         if self.start is None:

@@ -58,7 +58,7 @@ def make_table(
     status = np.full(len(windows), "ok", dtype=object)
     failed = np.flatnonzero(np.isnan(estimates[:, 0]))
     if min_confidence != 0:
-        status[is_unclear(estimates, min_confidence)] = "unclear"
+        status[is_unclear(estimates, min_confidence, recording.shows_pauses)] = "unclear"
         status = with_absent_breathing(status, runner, recording, windows, estimates)
         estimates = estimates.copy()
         estimates[status == "unclear", :3] = np.nan

@@ -1,7 +1,8 @@
 """One breathing waveform from many surrogates, by beamforming.
 
 The surrogates are like an array of antennas: each carries the breath at its own phase and strength,
-under noise that they partly share. Shapes are (segment, channel, ...), and rates are per minute.
+under noise that they partly share. Shapes are (segment, channel, ...), and rates are in
+breaths/min.
 """
 
 from dataclasses import replace
@@ -24,15 +25,15 @@ from skresp.extraction._spectral_fusion import check_rate_range, fuse, spectral_
 
 #: Seconds in a segment, which has weights of its own, and from one segment to the next.
 _SEGMENT, _HOP = 32.0, 8.0
-#: Half the width of the band that counts as the breath, per minute and as a share of its rate.
-#: Noise is what lies three times as far away.
-_NEAR, _NEAR_SHARE = 1.0, 0.06
+#: Half the width of the band that counts as the breath, in breaths/min and as a fraction of its
+#: rate. Noise is what lies three times as far away.
+MIN_HALF_WIDTH, RELATIVE_HALF_WIDTH = 1.0, 0.06
 _BLOCK = 128  # segments at a time, which bounds the memory
 
 
-def _around(rates: Array, widths: float) -> Array:
-    """Return, for each rate, a bell over the spectrum's grid."""
-    deviation = widths * np.maximum(_NEAR, _NEAR_SHARE * rates)
+def _gaussian_band(rates: Array, widths: float) -> Array:
+    """Return a Gaussian weight over the frequency grid for each rate."""
+    deviation = widths * np.maximum(MIN_HALF_WIDTH, RELATIVE_HALF_WIDTH * rates)
     return np.exp(-0.5 * ((GRID - rates[:, np.newaxis]) / deviation[:, np.newaxis]) ** 2)
 
 
@@ -55,7 +56,7 @@ def mvdr_weights(breath: Array, noise: Array, loading: float) -> Array:
 
 
 def overlap_add(pieces: Array, starts: Array, n_times: int) -> Array:
-    """Fade analytic segments into each other, each turned to the phase of those before it."""
+    """Cross-fade analytic segments, each rotated to the phase of those before it."""
     fade = signal.windows.hann(pieces.shape[1] + 2)[1:-1]
     total, weight = np.zeros(n_times, complex), np.zeros(n_times)
     for piece, start in zip(pieces, starts, strict=True):
@@ -65,39 +66,41 @@ def overlap_add(pieces: Array, starts: Array, n_times: int) -> Array:
     return np.divide(total, weight, out=np.full(n_times, np.nan, complex), where=weight > 0)
 
 
-def in_phase_with_likest(mix: Array, channels: Array) -> Array:
-    """Return the real waveform that swings in phase with the channel that is most like it."""
-    likeness = channels.conj() @ np.nan_to_num(mix)
-    best = (np.abs(likeness) / (np.linalg.norm(channels, axis=1) + TINY)).argmax()
-    return (mix * np.exp(-1j * np.angle(likeness[best]))).real
+def align_to_best_channel(mix: Array, channels: Array) -> Array:
+    """Return the real waveform in phase with the channel that correlates best with it."""
+    correlation = channels.conj() @ np.nan_to_num(mix)
+    best = (np.abs(correlation) / (np.linalg.norm(channels, axis=1) + TINY)).argmax()
+    return (mix * np.exp(-1j * np.angle(correlation[best]))).real
 
 
 class SurrogateMix(SignalTransformer):
     """Mix surrogates into one breathing waveform, without training.
 
     Each surrogate carries the breath at a phase of its own, so their plain sum may cancel it. This
-    step takes a rough rate from :class:`~skresp.rate.SpectralFusion`, turns the surrogates to one
-    phase at that rate, and weights them so that the least of anything else is left. Each weight is
-    one complex number for all frequencies. There is no narrow filter, so the waveform still shows
-    changes of rate and depth. In a long row the weights are found anew every 8 s, from 32 s.
+    step takes an initial rate from :class:`~skresp.rate.SpectralFusion`, aligns the surrogates'
+    phases at that rate, and weights them for the least residual power (MVDR beamforming). Each
+    weight is one complex number for all frequencies. There is no narrow filter, so the waveform
+    still shows changes of rate and depth. In a long row the weights are found anew every 8 s, from
+    32 s.
 
     Where a channel of intervals shows an irregular rhythm, its effect on the others is regressed
-    out first. The mix favours the rough rate. Where that is wrong, the steps after it mostly are
+    out first. The mix favours the initial rate. Where that is wrong, the steps after it mostly are
     too.
 
     Takes channels, such as those of :class:`Surrogates`, and gives signals without a unit. They are
-    in phase with the surrogate that is most like them, which may peak on breathing in or out. One
-    channel alone is only band-passed. A row under 10 s gives NaN.
+    in phase with the surrogate that correlates best, which may peak on inhalation or exhalation.
+    One channel alone is only band-passed. A row under 10 s gives NaN.
 
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The rates that may be breathing, per minute. The surrogates are band-passed to this range.
+        The rates that may be breathing, in breaths/min. The surrogates are band-passed to this
+        range.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     loading : float, default=0.5
         Diagonal loading of the noise's covariance, relative to its diagonal. Less cancels more of
-        the noise that the surrogates share, and trusts the rough rate more.
+        the noise that the surrogates share, and trusts the initial rate more.
 
     References
     ----------
@@ -154,7 +157,7 @@ class SurrogateMix(SignalTransformer):
         if batch.n_channels == 1:
             return passed[:, 0]
         waves, out = analytic(passed, extension=True), np.empty((len(batch), batch.n_times))
-        rates = self._rough_rates(batch, starts, size)
+        rates = self._initial_rates(batch, starts, size)
         for row, channels in enumerate(waves):
             known, pieces = np.flatnonzero(np.isfinite(rates[row])), [np.empty((0, size))]
             for block in np.split(known, range(_BLOCK, len(known), _BLOCK)):
@@ -164,16 +167,16 @@ class SurrogateMix(SignalTransformer):
                 weights = self._weights(segments.real, batch.fs, rates[row, block])
                 pieces.append(np.einsum("sc,sct->st", weights.conj(), segments))
             mix = overlap_add(np.concatenate(pieces), starts[known], batch.n_times)
-            out[row] = in_phase_with_likest(mix, channels)
+            out[row] = align_to_best_channel(mix, channels)
         return out
 
     def _weights(self, segments: Array, fs: float, rates: Array) -> Array:
         coefficients = fourier(segments.astype(np.float32), fs).astype(complex)
-        breath = cross_spectrum(coefficients, _around(rates, 1))
-        noise = cross_spectrum(coefficients, 1 - _around(rates, 2.5))
+        breath = cross_spectrum(coefficients, _gaussian_band(rates, 1))
+        noise = cross_spectrum(coefficients, 1 - _gaussian_band(rates, 2.5))
         return mvdr_weights(breath, noise, self.loading)
 
-    def _rough_rates(self, batch: Batch, starts: Array, size: int) -> Array:
+    def _initial_rates(self, batch: Batch, starts: Array, size: int) -> Array:
         """Return `SpectralFusion`'s rate for each row's segments, smoothed over them."""
         gapped = batch.derive(batch.with_gaps())
         if len(starts) == 1:

@@ -18,9 +18,9 @@ FS = 4.0
 #: Spectra reach an octave past the candidates on both sides, for their halves and doubles.
 GRID = (RATES[0] / 2 * 2 ** (np.arange(6 * PER_OCTAVE) / PER_OCTAVE)).astype(np.float32)
 CANDIDATES = slice(PER_OCTAVE, PER_OCTAVE + len(RATES))
-#: The width of each bin, which turns power into a share of the variance.
+#: The width of each bin, which turns power into a fraction of the variance.
 WIDTH = GRID / GRID.mean()
-#: Power of a modulation too faint to be told from rounding and sampling: 0.006% of a beat.
+#: The noise floor from rounding and sampling: 0.006% of a beat.
 FLOOR = 1e-9
 
 
@@ -44,14 +44,14 @@ def _box(rows: Array, reach: int) -> Array:
     return out
 
 
-def blur(values: Array, reach: int) -> Array:
+def box_filter(values: Array, reach: int) -> Array:
     """Average over `reach` bins on each side, repeating the ends."""
     return _box(np.ascontiguousarray(values).reshape(-1, len(GRID)), reach).reshape(values.shape)
 
 
 @lru_cache(maxsize=1)
-def _surroundings() -> Array:
-    """Weights of a bin's background on a linear axis, leaving out the peak's own 2 a minute."""
+def _background_weights() -> Array:
+    """Weights of a bin's background on a linear axis, leaving out the peak's own 2 breaths/min."""
     rate = GRID[:, np.newaxis]
     distance = np.abs(rate - GRID)
     weights = (
@@ -130,7 +130,7 @@ class Evidence:
         """Average over the channels that are present."""
         return (self._weights @ per_channel)[:, 0]
 
-    def soft_best(self, logs: Array) -> Array:
+    def soft_max(self, logs: Array) -> Array:
         """Average over channels before the logarithm, so that one clear channel counts."""
         return np.log(self.mean(np.exp(logs)) + 1e-12)
 
@@ -156,13 +156,13 @@ class Evidence:
 
     @cached_property
     def share(self) -> Array:
-        """Each bin's share of the variance in the band, averaged over channels."""
+        """Each bin's fraction of the variance in the band, averaged over channels."""
         total = self.power @ (self._band * (np.arange(len(GRID)) >= PER_OCTAVE))[..., np.newaxis]
         return ((self._weights / (total + 1e-18).transpose(0, 2, 1)) @ self.power)[:, 0] * WIDTH
 
     @cached_property
     def height(self) -> Array:
-        return np.log(blur(self.power, 1))
+        return np.log(box_filter(self.power, 1))
 
     @cached_property
     def prominence(self) -> Array:
@@ -172,21 +172,21 @@ class Evidence:
     @cached_property
     def isolation(self) -> Array:
         """Like `prominence`, on a linear axis, which is fair to the wide peaks of slow rates."""
-        return self.height - np.log(blur(self.power, 2)) @ _surroundings()
+        return self.height - np.log(box_filter(self.power, 2)) @ _background_weights()
 
     @cached_property
     def best_isolation(self) -> Array:
-        return self.soft_best(self.isolation)
+        return self.soft_max(self.isolation)
 
     @cached_property
     def score(self) -> Array:
         """The training-free log-probability of each bin of `GRID`."""
-        clearest = self.soft_best(self.prominence)
+        clearest = self.soft_max(self.prominence)
         score = (
             5.2 * clearest  # a sharp peak in some channels,
             - 2.1 * self.mean(self.prominence)  # rather than an artefact's bump in all,
             + 0.5 * np.log(self.share + 1e-4)  # that is strong,
-            + 0.8 * shift(clearest, PER_OCTAVE)  # has an overtone,
+            + 0.8 * shift(clearest, PER_OCTAVE)  # has a second harmonic,
             - 0.4 * shift(self.best_isolation, -PER_OCTAVE)  # is not one itself,
             - 57 * np.clip(1 / self.beats_per_breath - 0.45, 0, 0.25)  # and is not an alias
         )
@@ -203,4 +203,4 @@ class Evidence:
 
 def background(power: Array) -> Array:
     """Return the mean log of the power around each bin, two thirds of an octave each way."""
-    return blur(np.log(blur(power, 3)), 16)
+    return box_filter(np.log(box_filter(power, 3)), 16)

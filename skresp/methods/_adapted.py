@@ -1,7 +1,7 @@
 """Each paper's method in a form that works on whole recordings, from any kind of sensor.
 
-The published forms lose through the signal that they are given, and through their rules of
-selection. These get a mix of all surrogates, and a band that holds every adult's breathing.
+The published forms are limited by their input signal and by their selection rules. These take a
+mix of all surrogates, and a band that covers every adult's respiratory rate.
 """
 
 from skresp._base.scoring import RATE_RANGE

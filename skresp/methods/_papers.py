@@ -72,7 +72,7 @@ def pirhonen(transform: type, tracker: type) -> Steps:
 
 
 def taboada(tracker: type) -> Steps:
-    # The paper's lower edge of about 0.1 Hz would cut into breathing at 6 a minute.
+    # The paper's lower edge of about 0.1 Hz would cut into breathing at 6 breaths/min.
     step = tracker()
     if tracker is HilbertPhase:
         step.set_params(extend=True)  # without it, errors at the ends dwarf the paper's

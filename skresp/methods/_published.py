@@ -11,7 +11,7 @@ from skresp.methods._registry import METHODS, make_method
 class Scope(NamedTuple):
     adapted: str
     written_for: tuple[str, ...]
-    #: Whether it loses to a constant guess even there: see docs/benchmarks/papers.md.
+    #: Whether it loses to the constant baseline even there: see docs/benchmarks/papers.md.
     loses: bool
 
 
@@ -34,8 +34,8 @@ def scope_of(name: str) -> Scope | None:
     return None if scope is None or name == scope.adapted else scope
 
 
-def _settings(method: Any) -> list[tuple[type, str]]:
-    """Return what decides a method's rates."""
+def _signature(method: Any) -> list[tuple[type, str]]:
+    """Return the classes and the parameters on which a method's rates depend."""
     free = ("fs", "memory", "n_jobs", "random_state")
     return [
         (type(step), repr({k: v for k, v in step.get_params(False).items() if k not in free}))
@@ -56,7 +56,7 @@ def published_name(method: Any) -> str | None:
     if isinstance(method, str):
         return method if method in METHODS and scope_of(method) else None
     alike = _published().get(tuple(map(type, steps_of(method))), [])
-    return next((n for n in alike if _settings(make_method(n)) == _settings(method)), None)
+    return next((n for n in alike if _signature(make_method(n)) == _signature(method)), None)
 
 
 def published_form_warning(name: str, kind: str) -> str | None:
@@ -65,7 +65,7 @@ def published_form_warning(name: str, kind: str) -> str | None:
     if scope is None or (kind in scope.written_for and not scope.loses):
         return None
     if kind in scope.written_for:
-        why = f"is on average further off than a constant guess, from {KINDS[kind].called}"
+        why = f"has a larger mean error than the constant baseline, from {KINDS[kind].called}"
     else:
         meant = " or ".join(KINDS[each].called for each in scope.written_for)
         why = f"was written for {meant}, and this is taken for {KINDS[kind].called}"

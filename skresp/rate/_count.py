@@ -33,15 +33,16 @@ class BreathCount(RateEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(6, 30)
-        The pass band, per minute. The default is the paper's.
+        The pass band, in breaths/min. The default is the paper's.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     method : {"advanced", "original"}, default="advanced"
-        "advanced" removes the smallest swings between extrema, pair by pair, until none is under
-        the threshold. "original" keeps the cycles between two maxima above the threshold that hold
-        just one minimum, below zero.
+        "advanced" removes the smallest excursions between extrema, pair by pair, until none is
+        under the threshold. "original" keeps the cycles between two maxima above the threshold that
+        hold just one minimum, below zero.
     threshold : float, optional
-        A share of the third quartile: of the swings (0.3 by default), or of the maxima (0.2).
+        A fraction of the third quartile: of the excursions (0.3 by default), or of the maxima
+        (0.2).
 
     References
     ----------

@@ -84,7 +84,7 @@ class SpectralFusion(DistributionEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The rates to consider, per minute, within 4 to 60.
+        The rates to consider, in breaths/min, within 4 to 60.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sharpness : float, default=1

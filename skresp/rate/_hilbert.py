@@ -12,7 +12,7 @@ from skresp._signal.spectrum import frequency_statistics
 class HilbertMeanFrequency(RateEstimator):
     """Average the instantaneous frequency of a signal that holds one oscillation.
 
-    As published, the result comes in steps of ``60 / duration`` a minute, because an FFT forces
+    As published, the result comes in steps of ``60 / duration`` breaths/min, because an FFT forces
     a whole number of cycles into the window. `extend` and `weighted` each remove the steps.
 
     Parameters

@@ -29,13 +29,13 @@ class SpectralPeak(RateEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        Where to look, per minute.
+        Where to look, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     taper : {"hann", "hamming", "boxcar"}, default="hann"
         The taper of a signal's periodogram. A straight line is removed first.
     resolution : float, default=0.1
-        Spacing of a signal's periodogram, per minute. Long rows get a finer one.
+        Spacing of a signal's periodogram, in breaths/min. Long rows get a finer one.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from skresp._signal.arrays import Array
 from skresp.rate._peak import peak_rate
 
 #: Karlen's intensity, amplitude and frequency variation, among the channels of `Surrogates`.
-_THREE = ("ppg_peak", "ppg_amplitude", "ppg_interval")
+KARLEN_CHANNELS = ("ppg_peak", "ppg_amplitude", "ppg_interval")
 
 
 class SmartFusion(RateEstimator):
@@ -24,11 +24,11 @@ class SmartFusion(RateEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 65)
-        Where to look, per minute.
+        The search range, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     max_spread : float, default=4
-        The largest standard deviation of the rates, per minute, that still gets an answer.
+        The largest standard deviation of the rates, in breaths/min, that still gets an answer.
 
     References
     ----------
@@ -60,8 +60,8 @@ class SmartFusion(RateEstimator):
 
     def _predict(self, batch: Batch) -> Array:
         values = batch.with_gaps()
-        if batch.axis is not None and np.isin(_THREE, batch.axis).all():
-            values = values[:, np.isin(batch.axis, _THREE)]
+        if batch.axis is not None and np.isin(KARLEN_CHANNELS, batch.axis).all():
+            values = values[:, np.isin(batch.axis, KARLEN_CHANNELS)]
         rates = peak_rate(np.nan_to_num(values), batch.fs, self.rate_range, "hamming")
         spread = rates.std(axis=1, ddof=1) if rates.shape[1] > 1 else 0
         agreed = np.isfinite(values).all(axis=(1, 2)) & (spread <= self.max_spread)

@@ -50,7 +50,7 @@ class MedianVote(RateRegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_windows, n_methods)
-            Rates per minute, and NaN where a method abstained.
+            Rates in breaths/min, and NaN where a method abstained.
 
         Returns
         -------

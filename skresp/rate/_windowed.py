@@ -109,8 +109,8 @@ class Windowed(RateEstimator):
         Returns
         -------
         ndarray or pandas.DataFrame
-            "rate": for each row, the mean over its answered windows, per minute. "table": for each
-            window, row after row, the ``rate``, ``low``, ``high`` and ``confidence`` of
+            "rate": for each row, the mean over its answered windows, in breaths/min. "table": for
+            each window, row after row, the ``rate``, ``low``, ``high`` and ``confidence`` of
             :func:`skresp.estimate`.
         """
         check_params("Windowed", {"output": output}, {"output": one_of("rate", "table")})

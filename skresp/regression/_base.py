@@ -11,24 +11,24 @@ from skresp._base.validation import check_features, check_target
 from skresp._base.weights import merge_repeats, read_sample_weight
 from skresp._signal.arrays import TINY, Array, scatter
 
-#: Values of a feature are taken for equal if they differ by less than the first share of its size,
-#: or by the second of the usual feature's.
-_NOISE_OF_OWN, _NOISE_OF_USUAL = 1e-9, 1e-12
+#: Values of a feature count as equal within these tolerances, relative to its largest magnitude
+#: and to the median of that over all features.
+FEATURE_RTOL, MEDIAN_FEATURE_RTOL = 1e-9, 1e-12
 
 
 def rounding_noise(table: Array) -> Array:
     """Return for each feature the largest difference that is only rounding."""
     sizes = np.abs(np.nan_to_num(table)).max(axis=0)
-    return np.maximum(_NOISE_OF_OWN * sizes, _NOISE_OF_USUAL * np.median(sizes))
+    return np.maximum(FEATURE_RTOL * sizes, MEDIAN_FEATURE_RTOL * np.median(sizes))
 
 
 def with_exact_zeros(table: Array, tolerance: Array | float) -> Array:
-    """LightGBM parts zero from the least value on either side of it."""
+    """Round tiny values to 0, since LightGBM always splits there."""
     return np.where(np.abs(table) <= tolerance, 0.0, table)
 
 
 def with_exact_ties(table: Array, tolerance: Array) -> Array:
-    """Make equal what differs only by rounding. A tree would split on that as on any difference."""
+    """Merge values that differ only by rounding error, on which a tree would otherwise split."""
     order = table.argsort(axis=0)
     rising = np.take_along_axis(table, order, axis=0)
     is_new = ~(np.diff(rising, axis=0, prepend=-np.inf) <= tolerance)
@@ -61,7 +61,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         X : array-like of shape (n_windows, n_features)
             Features. A row of NaN is skipped.
         y : array-like of shape (n_windows,)
-            Reference rates, per minute. A row with NaN is skipped.
+            Reference rates, in breaths/min. A row with NaN is skipped.
         sample_weight : array-like of shape (n_windows,), optional
             A weight of 2 counts a row twice, and 0 leaves it out.
 
@@ -99,7 +99,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         Returns
         -------
         ndarray of shape (n_windows,)
-            Rates per minute. NaN for a row of NaN.
+            Rates in breaths/min. NaN for a row of NaN.
         """
         check_is_fitted(self)
         table, usable = self._read(X, reset=False)

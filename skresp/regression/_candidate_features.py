@@ -1,4 +1,4 @@
-"""The features by which the learned fusion judges a candidate rate.
+"""The features by which the learned fusion scores a candidate rate.
 
 Nearly all are relative to the candidate, so what is learned at one rate holds at another. Stored
 models depend on their order and meaning: a change needs a new format, beside this one.
@@ -15,13 +15,13 @@ from skresp.extraction._spectral_evidence import (
     WIDTH,
     Evidence,
     background,
-    blur,
+    box_filter,
     fourier,
     power_of,
     shift,
 )
 
-_OCTAVE, _THRICE = PER_OCTAVE, round(PER_OCTAVE * np.log2(3))
+_OCTAVE, _THIRD_HARMONIC = PER_OCTAVE, round(PER_OCTAVE * np.log2(3))
 _JOINT = ("first_component", "whitened", "more_whitened")
 
 Columns = dict[str, Array]
@@ -42,7 +42,7 @@ def _joint_spectra(evidence: Evidence) -> Array:
     return np.concatenate([power[:, -1:], weights @ power], axis=1) + 1e-9
 
 
-def _rivals(name: str, support: Array, less: Array | float) -> Columns:
+def _competitors(name: str, support: Array, less: Array | float) -> Columns:
     """Return the best support among clearly slower rates, and among clearly faster ones."""
     within = np.where((GRID > 4) & (GRID < 62), support, np.float32(-20))
     slower = np.maximum.accumulate(within, axis=-1)
@@ -94,16 +94,16 @@ def _columns(evidence: Evidence) -> tuple[Columns, Columns]:
     from_here_up = variance[..., ::-1].cumsum(axis=-1)[..., ::-1]
     total = from_here_up[..., _OCTAVE : _OCTAVE + 1]
     # Shares of the variance that ignore slower waves, which say nothing against a candidate.
-    rest, band = shift(from_here_up, -10), 7 * blur(power * WIDTH, 3)
+    rest, band = shift(from_here_up, -10), 7 * box_filter(power * WIDTH, 3)
     lead = band / (rest + 0.01 * total + 0.05 * band)
     peaks = np.concatenate(
-        [evidence.prominence, np.log(blur(joint, 1)) - background(joint)], axis=1
+        [evidence.prominence, np.log(box_filter(joint, 1)) - background(joint)], axis=1
     )
     per_channel = {
         "share": np.log(power / total),
         "lead": lead,
         "prominence": peaks,
-        "depth": np.log(blur(evidence.power, 2)),
+        "depth": np.log(box_filter(evidence.power, 2)),
     }
 
     # Flattened spectra, weighted towards the channels that have one clear peak.
@@ -120,30 +120,31 @@ def _columns(evidence: Evidence) -> tuple[Columns, Columns]:
         **_in_context("score", evidence.score, 2, 5, _OCTAVE),
         **_in_context("share", np.log(evidence.share + 1e-6), 2, _OCTAVE),
         **_in_context("lead", np.log(leading + 1e-6), 1, 3, 6, _OCTAVE),
-        **_in_context("prominence", usual, 14, _OCTAVE, _THRICE),
+        **_in_context("prominence", usual, 14, _OCTAVE, _THIRD_HARMONIC),
         **_in_context("log_share", log_shares, 1, 2),
-        **_in_context("pooled", np.log(pooled), 1, 2, 4, _OCTAVE, _THRICE),
-        **_rivals("score", evidence.score, 0),
-        **_rivals("pooled", np.log(pooled), np.log(pooled)),
-        **_rivals("prominence", usual, usual),
+        **_in_context("pooled", np.log(pooled), 1, 2, 4, _OCTAVE, _THIRD_HARMONIC),
+        **_competitors("score", evidence.score, 0),
+        **_competitors("pooled", np.log(pooled), np.log(pooled)),
+        **_competitors("prominence", usual, usual),
         **{
             f"best_isolation{k:+}": shift(isolation, k)
-            for k in (0, -_OCTAVE, _OCTAVE, -_THRICE, _THRICE)
+            for k in (0, -_OCTAVE, _OCTAVE, -_THIRD_HARMONIC, _THIRD_HARMONIC)
         },
-        "best_prominence": evidence.soft_best(evidence.prominence),
+        "best_prominence": evidence.soft_max(evidence.prominence),
         "isolation": evidence.mean(evidence.isolation),
         "power": np.log(evidence.mean(evidence.power) + 1e-12),
         "visibility": np.broadcast_to(evidence.visibility[:, np.newaxis], pooled.shape),
         **{
-            f"pooled_centre{k}": _smeared(pooled * bins, k) / _smeared(pooled, k) - bins
+            f"pooled_centre{k}": _box_filter_rows(pooled * bins, k) / _box_filter_rows(pooled, k)
+            - bins
             for k in (3, 6, 10)
         },
-        **{f"pooled_mass{k}": _smeared(pooled, k) for k in (3, 6, 10)},
+        **{f"pooled_mass{k}": _box_filter_rows(pooled, k) for k in (3, 6, 10)},
         "lead_highest": ranked[:, -1],
         "lead_third": ranked[:, -min(3, n)],
         "lead_median": ranked[:, n // 2],
         **_over_time(evidence, np.sqrt(tilted)),
-        # The heart rate is a shortcut that fails on new people, so it only tells of aliasing.
+        # The heart rate is a shortcut that fails on new people, so it only signals aliasing.
         "breaths_per_beat": np.clip(1 / evidence.beats_per_breath, 0.4, 0.7),
         "log_rate": np.broadcast_to(np.log(GRID), pooled.shape),
     }
@@ -168,5 +169,5 @@ def feature_names(channels: list[str]) -> list[str]:
     return [*shared, *each]
 
 
-def _smeared(support: Array, reach: int) -> Array:
-    return blur(support[:, np.newaxis], reach)[:, 0]  # row by row, so no row affects another
+def _box_filter_rows(support: Array, reach: int) -> Array:
+    return box_filter(support[:, np.newaxis], reach)[:, 0]  # row by row, so no row affects another

@@ -24,10 +24,10 @@ class GBARegressor(TableRegressor):
     max_depth : int, default=4
         Depth of a tree. The paper tries 4 to 6.
     subsample : float, default=0.3
-        Share of the rows that each tree sees. The paper tries 0.1 to 0.3. It is raised where it
+        Fraction of the rows that each tree sees. The paper tries 0.1 to 0.3. It is raised where it
         would leave fewer than eight rows.
     max_features : float, default=1.0
-        Share of the features that each tree sees.
+        Fraction of the features that each tree sees.
     min_samples_leaf : int, optional
         Fewest rows in a leaf. By default a tenth of what a tree sees, from 3 to 20. LightGBM's
         own 20 would allow no split on a few dozen records.
@@ -35,7 +35,7 @@ class GBARegressor(TableRegressor):
         What the trees minimize.
     relative_to : int, optional
         The position of a feature that is a first guess at the rate. The trees then learn, from the
-        other features, the factor that corrects it. Plain trees cannot answer outside the rates
+        other features, the factor that corrects it. Plain trees cannot predict outside the rates
         that they were trained on.
     n_jobs : int, optional
         Threads. One by default.
@@ -47,7 +47,7 @@ class GBARegressor(TableRegressor):
     model_ : str
         The trees, in LightGBM's text format.
     feature_importances_ : ndarray of shape (n_features,)
-        Each feature's share of the total gain.
+        Each feature's fraction of the total gain.
 
     References
     ----------

@@ -20,7 +20,7 @@ from skresp.extraction._spectral_evidence import Evidence
 from skresp.extraction._spectral_fusion import segments
 from skresp.rate._fusion import DistributionEstimator
 from skresp.regression._candidate_features import feature_names
-from skresp.regression._ranking import Examples, calibrate, replayed, scores_of
+from skresp.regression._ranking import Examples, calibrate, scores_of, time_scaled
 
 
 def channel_names(batch: Batch) -> list[str]:
@@ -33,7 +33,7 @@ class LearnedFusion(DistributionEstimator):
 
     The trees start from :class:`~skresp.rate.SpectralFusion`'s score and correct it. They see each
     candidate's support in each channel, at its half, its double and its neighbours. `fit` also
-    plays windows slower and faster, so that the model does not just learn its subjects' rates.
+    scales windows in time, so that the model does not just learn its subjects' rates.
 
     Takes the output of :class:`~skresp.extraction.Surrogates`, or any breathing waveforms. Train on
     windows of the length that you will predict, in the order in which they were recorded.
@@ -41,7 +41,7 @@ class LearnedFusion(DistributionEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The rates that `predict` considers, per minute, within 4 to 60.
+        The rates that `predict` considers, in breaths/min, within 4 to 60.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     n_estimators : int, default=120
@@ -51,8 +51,8 @@ class LearnedFusion(DistributionEstimator):
     max_leaf_nodes : int, default=31
         Leaves of a tree.
     augmentation : float, default=1.5
-        Copies drawn of each window, at 0.3 to 2.8 times its speed. 0 lets the model trust that
-        everyone breathes like its subjects.
+        Copies drawn of each window, at 0.3 to 2.8 times its speed. With 0 the model learns the
+        distribution of its subjects' rates.
     cv : int or None, default=3
         Subject-wise folds on which the confidence and the interval are calibrated. None skips that,
         which makes `fit` three times as fast.
@@ -71,9 +71,9 @@ class LearnedFusion(DistributionEstimator):
     channels_ : list of str
         The channels seen in `fit`.
     candidate_importances_ : pandas.Series
-        Each feature's share of the trees' gain, by name. ``score_change-24`` is how the
+        Each feature's fraction of the trees' gain, by name. ``score_change-24`` is how the
         training-free score changes 24 bins, or an octave, down; ``ppg_peak_share`` is the
-        candidate's share of that channel's variance.
+        candidate's fraction of that channel's variance.
     knows_absence_ : bool
         Whether `fit` saw windows without breathing. If not, a fixed rule judges that.
     sharpness_ : float
@@ -140,14 +140,14 @@ class LearnedFusion(DistributionEstimator):
         X : array-like or xarray.DataArray
             Surrogates, one window a row.
         y : array-like of shape (n_windows,)
-            Reference rates, per minute. 0 marks a window with no breathing in it, which teaches
+            Reference rates, in breaths/min. 0 marks a window with no breathing in it, which teaches
             the model to give such windows a low confidence. Other rates outside 4 to 60 count as
             the nearer end, with a warning.
         groups : array-like of shape (n_windows,), optional
             The subject of each window; in a Pipeline, ``learnedfusion__groups``. Without it, runs
             of consecutive rows stand in for subjects.
         synthetic : array-like of bool of shape (n_windows,), optional
-            Marks simulated rows. They train the trees, but are not replayed and do not calibrate.
+            Marks simulated rows. They train the trees, but are not augmented and do not calibrate.
         sample_weight : array-like of shape (n_windows,), optional
             How much each window counts for the trees. 0 leaves it out.
 
@@ -189,7 +189,7 @@ class LearnedFusion(DistributionEstimator):
         rng, rows = np.random.default_rng(seed), np.arange(len(y))
         blocks = np.array_split(rows, 1 + len(y) // 256)
         sets = [(evidence.take(block), y[block], block) for block in blocks]
-        sets += replayed(evidence, y, groups, self.augmentation * ~synthetic, rng)
+        sets += time_scaled(evidence, y, groups, self.augmentation * ~synthetic, rng)
         examples = Examples.join([Examples.draw(*sets.pop(), rng) for _ in range(len(sets))])
         options = {"learning_rate": self.learning_rate, "num_leaves": self.max_leaf_nodes}
         table = examples.binned(self.n_jobs, seed=seed % 2**31, **options)
@@ -205,7 +205,7 @@ class LearnedFusion(DistributionEstimator):
             for _, test in GroupKFold(n_folds).split(real, groups=groups[real]):
                 model = train(~np.isin(groups, groups[real[test]]))
                 scores.append(
-                    scores_of(model, evidence.take(real[test]), self.n_jobs, reach=np.inf)
+                    scores_of(model, evidence.take(real[test]), self.n_jobs, max_deficit=np.inf)
                 )
                 held_out.append(y[real[test]])
             self.sharpness_, self.tail_ = calibrate(np.vstack(scores), np.concatenate(held_out))

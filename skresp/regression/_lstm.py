@@ -24,7 +24,7 @@ class LSTMRegressor(ScaledRegressor):
     dense_size : int, default=50
         Units of the dense layer.
     dropout : float, default=0.2
-        Share of the dense layer's outputs dropped in training.
+        Fraction of the dense layer's outputs dropped in training.
     n_epochs : int, default=300
         Passes over the data.
     batch_size : int, default=128

@@ -61,7 +61,7 @@ class PretrainedFusion(DistributionEstimator):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The rates to consider, per minute, within 4 to 60.
+        The rates to consider, in breaths/min, within 4 to 60.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     n_jobs : int, optional
@@ -96,16 +96,20 @@ class PretrainedFusion(DistributionEstimator):
         _sensors(batch)
 
     def _scores(self, batch: Batch) -> Array:
-        total, n_alive = np.zeros((len(batch), N_STATES)), np.zeros((len(batch), 1))
+        total, n_present = np.zeros((len(batch), N_STATES)), np.zeros((len(batch), 1))
         for kind, channels in _sensors(batch):
             names = None if batch.axis is None else batch.axis[channels]
             evidence = Evidence.of(batch.derive(batch.values[:, channels], axis=names))
-            alive = evidence.present.any(axis=1)
+            is_present = evidence.present.any(axis=1)
             total += (
-                alive * _index()[kind]["sharpness"] * scores_of(_model(kind), evidence, self.n_jobs)
+                is_present
+                * _index()[kind]["sharpness"]
+                * scores_of(_model(kind), evidence, self.n_jobs)
             )
-            n_alive += alive
-        return total / np.sqrt(np.maximum(n_alive, 1))  # one body's sensors are not independent
+            n_present += is_present
+        return total / np.sqrt(
+            np.maximum(n_present, 1)
+        )  # one subject's sensors are not independent
 
     def _interval_tail(self) -> float:
         return _index()["ppg"]["tail"]

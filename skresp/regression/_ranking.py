@@ -14,13 +14,13 @@ from skresp._signal.arrays import Array
 from skresp.extraction._spectral_evidence import Evidence
 from skresp.regression._candidate_features import candidate_features
 
-#: The trees correct this share of the training-free score, which is what holds on new people.
-_HEAD_START = 0.6
+#: Weight of the training-free score, which the trees correct and which generalizes to new subjects.
+BASE_SCORE_WEIGHT = 0.6
 #: The fixed score of "no breathing is visible", against which the candidates compete.
-_NOTHING = -1.0
-#: Candidates this far below the best training-free score skip the trees and get their worst
-#: verdict. That saves a third of their time, and moves rates by about 0.001 a minute.
-_REACH = 9.0
+NO_BREATHING_SCORE = -1.0
+#: Candidates this far below the best training-free score skip the trees and get their lowest
+#: score. That saves a third of their time, and moves rates by about 0.001 breaths/min.
+MAX_SCORE_DEFICIT = 9.0
 _SPEEDS = np.geomspace(0.3, 2.8, 16)
 
 
@@ -30,18 +30,18 @@ def targets(y: Array) -> Array:
     return distributions.normalize(np.exp(-0.5 * (steps / 0.7) ** 2)) * (y > 0)[:, np.newaxis]
 
 
-def replayed(
-    evidence: Evidence, y: Array, groups: Array, chance: Array, rng: np.random.Generator
+def time_scaled(
+    evidence: Evidence, y: Array, groups: Array, probability: Array, rng: np.random.Generator
 ) -> Iterator[tuple[Evidence, Array, Array]]:
-    """Yield windows played slower and faster, with their new rates and their original rows.
+    """Yield windows scaled in time, with their new rates and their original rows.
 
-    A copy lasts as long as the original, or the width of its peaks would give its speed away. So
+    A copy lasts as long as the original, or the width of its peaks would reveal its scale. So
     a slow one is cropped, and a fast one runs on into the same subject's next rows.
     """
     n_rows, _, n = evidence.values.shape
     for speed in _SPEEDS:
         size = round(n * speed)
-        rows = np.flatnonzero(rng.random(n_rows) < chance / len(_SPEEDS))
+        rows = np.flatnonzero(rng.random(n_rows) < probability / len(_SPEEDS))
         run = np.minimum(rows[:, np.newaxis] + np.arange(-(-size // n)), n_rows - 1)
         joins = (groups[run] == groups[run[:, :1]]) & (np.abs(y[run] - y[run[:, :1]]) < 3)
         rates = speed * y[run].repeat(n, axis=1)[:, :size].mean(axis=1)
@@ -69,14 +69,16 @@ class Examples:
     def draw(
         cls, evidence: Evidence, y: Array, rows: Array, rng: np.random.Generator
     ) -> "Examples":
-        """Keep the candidates that are right or tempting, and a few of the rest."""
+        """Keep the candidates that are correct or hard negatives, and a sample of the rest."""
         features, target = candidate_features(evidence), targets(y)
         score = features[..., 0]
-        tempting = np.exp(0.3 * (score - score.max(axis=1, keepdims=True)))
-        chance = np.where(target > 0.004, 1, np.minimum(0.1 + 1.2 * tempting, 1))
-        kept = rng.random(chance.shape) < chance
+        hardness = np.exp(0.3 * (score - score.max(axis=1, keepdims=True)))
+        probability = np.where(target > 0.004, 1, np.minimum(0.1 + 1.2 * hardness, 1))
+        kept = rng.random(probability.shape) < probability
         window = np.nonzero(kept)[0]
-        offset = _HEAD_START * score[kept] - np.log(chance[kept])  # each stands for 1 / chance
+        offset = BASE_SCORE_WEIGHT * score[kept] - np.log(
+            probability[kept]
+        )  # each stands for 1 / probability
         target = (target / np.maximum((target * kept).sum(axis=1, keepdims=True), 1e-9))[kept]
         return cls(features[kept], target, offset, rows[window], np.diff(window, prepend=-1) > 0)
 
@@ -97,12 +99,14 @@ class Examples:
         target, offset = self.target[used], self.offset[used]
         starts, window = np.flatnonzero(self.first[used]), self.first[used].cumsum() - 1
 
-        nothing = np.exp(_NOTHING) if (np.add.reduceat(target, starts) == 0).any() else 0
+        no_breathing = (
+            np.exp(NO_BREATHING_SCORE) if (np.add.reduceat(target, starts) == 0).any() else 0
+        )
 
         def objective(scores: Array, _: Any) -> tuple[Array, Array]:
             weights = np.exp(np.clip(scores + offset, -60, 60))
-            chance = weights / (np.add.reduceat(weights, starts) + nothing)[window]
-            return share * (chance - target), share * (chance * (1 - chance) + 1e-4)
+            probability = weights / (np.add.reduceat(weights, starts) + no_breathing)[window]
+            return share * (probability - target), share * (probability * (1 - probability) + 1e-4)
 
         return table.train(n_rounds, used, objective=objective)
 
@@ -112,18 +116,22 @@ def scores_of(
     evidence: Evidence,
     n_jobs: int | None,
     knows_absence: bool = True,
-    reach: float = _REACH,
+    max_deficit: float = MAX_SCORE_DEFICIT,
 ) -> Array:
     """Return each state's log-probability, up to a constant for each window."""
     features = candidate_features(evidence)
     start = features[..., 0]
-    hopeful = start >= start.max(axis=1, keepdims=True) - reach
+    is_plausible = start >= start.max(axis=1, keepdims=True) - max_deficit
     learned = np.full(start.shape, np.inf)
-    learned[hopeful] = boosting.predict(model, features[hopeful], n_jobs)
-    scores = np.where(hopeful, learned, learned.min(axis=1, keepdims=True)) + _HEAD_START * start
+    learned[is_plausible] = boosting.predict(model, features[is_plausible], n_jobs)
+    scores = (
+        np.where(is_plausible, learned, learned.min(axis=1, keepdims=True))
+        + BASE_SCORE_WEIGHT * start
+    )
     if knows_absence:
-        return np.column_stack([scores, np.full(len(scores), _NOTHING)])
-    # The trees never saw a window without breathing, so the training-free rule stands in, gently.
+        return np.column_stack([scores, np.full(len(scores), NO_BREATHING_SCORE)])
+    # The trees never saw a window without breathing, so the training-free rule is used, with less
+    # weight.
     return np.column_stack([scores, special.logsumexp(scores, axis=1) - evidence.visibility - 2])
 
 

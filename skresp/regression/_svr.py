@@ -20,7 +20,7 @@ class SVRegressor(ScaledRegressor):
     C : float, optional
         Cost of an error. By default the rates' interquartile range over 1.349, and 1 at least.
     epsilon : float, default=3
-        Errors under this, per minute, cost nothing. The default is the paper's.
+        Errors under this, in breaths/min, cost nothing. The default is the paper's.
     gamma : float, default=1
         Narrowness of the kernel, relative to one over the number of features.
     scaling : {"each", "joint"}, default="each"

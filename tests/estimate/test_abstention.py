@@ -73,6 +73,13 @@ def test_a_shorter_pause_lowers_the_rate(pause):
     assert row["rate"] == pytest.approx(15 * (1 - pause / 32), abs=1.5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mean_keeps_the_windows_with_a_pause(seed):
+    holds = [(38, 58), (108, 128), (170, 184), (228, 250)]
+    belt = make_recording("resp", duration=288, fs=FS, holds=holds, random_state=seed)
+    assert set(estimate(belt.signal, FS, kind="resp")["status"]) == {"ok"}
+
+
 def test_a_faint_breath_in_noise_is_not_called_no_breathing():
     x = noise("white", 192) + 0.15 * np.sin(2 * np.pi * 14 / 60 * np.arange(192 * FS) / FS)
     assert "no breathing" not in set(estimate(x, FS, kind="resp")["status"])

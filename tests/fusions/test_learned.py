@@ -13,7 +13,7 @@ from skresp.extraction._spectral_evidence import Evidence
 from skresp.rate import SpectralPeak
 from skresp.regression import LearnedFusion, PretrainedFusion
 from skresp.regression._candidate_features import candidate_features
-from skresp.regression._ranking import replayed
+from skresp.regression._ranking import time_scaled
 
 
 def test_accurate_and_calibrated_on_unseen_patients(bidmc):
@@ -31,11 +31,11 @@ def test_accurate_and_calibrated_on_unseen_patients(bidmc):
     )  # it errs on the safe side
 
 
-def test_replayed_windows_have_their_stated_rate_and_length():
+def test_time_scaled_windows_have_their_stated_rate_and_length():
     t = np.arange(20 * 128) / 4
     values = np.sin(2 * np.pi * 0.25 * t).reshape(20, 1, 128).astype(np.float32)
     evidence, y = Evidence(values, 4.0, np.full(20, 75.0)), np.full(20, 15.0)
-    copies = list(replayed(evidence, y, np.zeros(20), np.full(20, 8), np.random.default_rng(0)))
+    copies = list(time_scaled(evidence, y, np.zeros(20), np.full(20, 8), np.random.default_rng(0)))
     assert len(copies) == 16
     for copy, rates, _ in copies:
         x = copy.values[0, 0]

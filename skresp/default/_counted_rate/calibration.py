@@ -1,7 +1,7 @@
-"""How far a counted rate can be off: a mixture fitted to the errors on people left out of training.
+"""The error distribution of a counted rate: a mixture fitted to the errors on held-out subjects.
 
 Two logistic distributions around the rate stand for miscounts, and the frames' own mean
-distribution for having followed the wrong wave. The logarithms of their scales and shares are
+distribution for tracking the wrong component. The logarithms of their scales and weights are
 linear in the calibration features.
 """
 
@@ -22,13 +22,13 @@ from skresp.default._network.weights import Weights, network_of
 #: The mixture's probabilities of being right at which a `confidence_curve` gives the reported ones.
 UNCORRECTED = np.linspace(0, 1, 21)
 #: The most confidence outside `RANGE`, or with a long pause: just under a half.
-_CAPPED = 0.45
-#: A rate under this share of the range's lower end is a pause,
-_PAUSE = 0.92
-#: and between these shares of a window in a pause, its confidence falls to `_CAPPED`.
-_PAUSED = (0.1, 0.3)
-#: No reference is finer than this, in breaths a minute.
-_FINEST = 0.02
+MAX_CAPPED_CONFIDENCE = 0.45
+#: A rate under this fraction of the range's lower end is a pause,
+PAUSE_RATE_FRACTION = 0.92
+#: and between these shares of a window in a pause, its confidence falls to `MAX_CAPPED_CONFIDENCE`.
+PAUSE_FRACTIONS = (0.1, 0.3)
+#: No reference is finer than this, in breaths/min.
+REFERENCE_RESOLUTION = 0.02
 
 
 def first_guess() -> Array:
@@ -70,8 +70,8 @@ class Errors:
     calibration: Array
     curve: Array = field(default_factory=UNCORRECTED.copy)
 
-    def below(self, at: Array) -> Array:
-        """Return the probability of being under each of `at`, of shape (window, n)."""
+    def cdf(self, at: Array) -> Array:
+        """Evaluate the cumulative distribution at `at`, of shape (window, n)."""
         scales, shares = _mixture(self.calibration, self.counts.features)
         off = (at - self.counts.rate[:, np.newaxis])[..., np.newaxis] / scales[:, np.newaxis]
         near = (special.expit(off) * shares[:, np.newaxis, :2]).sum(axis=-1)
@@ -99,12 +99,12 @@ class Errors:
         rate = self.counts.rate[:, np.newaxis]
         # Closely spaced near the rate, where most of the probability lies.
         at = (rate + 0.05 * np.sinh(np.linspace(-8.5, 8.5, 120))).clip(0)
-        ends = [np.interp([0.05, 0.95], p, x) for p, x in zip(self.below(at), at, strict=True)]
+        ends = [np.interp([0.05, 0.95], p, x) for p, x in zip(self.cdf(at), at, strict=True)]
         low, high = np.reshape(ends, (-1, 2)).T
         return np.minimum(low, rate[:, 0]), np.maximum(high, rate[:, 0])
 
     def within_tolerance(self) -> Array:
-        return np.diff(self.below(self.counts.rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
+        return np.diff(self.cdf(self.counts.rate[:, np.newaxis] + [-TOLERANCE, TOLERANCE]))[:, 0]
 
     def confidence(self) -> Array:
         """Return the probability of being right.
@@ -113,27 +113,27 @@ class Errors:
         depends on whether the count runs from end to end or from breath to breath.
         """
         rate, (low, high) = self.counts.rate, RANGE
-        edges = [_PAUSE * low, 0.97 * low, high, 1.03 * high]
-        for_range = np.interp(rate, edges, [_CAPPED, 1, 1, _CAPPED])
-        paused = self.counts.probabilities[:, self.rates < _PAUSE * low].sum(axis=1)
-        for_pause = np.interp(paused, _PAUSED, [1, _CAPPED])
+        edges = [PAUSE_RATE_FRACTION * low, 0.97 * low, high, 1.03 * high]
+        for_range = np.interp(rate, edges, [MAX_CAPPED_CONFIDENCE, 1, 1, MAX_CAPPED_CONFIDENCE])
+        paused = self.counts.probabilities[:, self.rates < PAUSE_RATE_FRACTION * low].sum(axis=1)
+        for_pause = np.interp(paused, PAUSE_FRACTIONS, [1, MAX_CAPPED_CONFIDENCE])
         corrected = np.interp(self.within_tolerance(), UNCORRECTED, self.curve)
         return corrected * np.minimum(for_range, for_pause)
 
     def distribution(self) -> Array:
         inner = np.exp(log_edges(self.rates)[1:-1])
-        below = self.below(np.tile(inner, (len(self.counts.rate), 1)))
+        below = self.cdf(np.tile(inner, (len(self.counts.rate), 1)))
         return np.diff(below, prepend=0, append=1).clip(0)
 
 
 def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness: float) -> Array:
-    """Fit the mixture by maximum likelihood, held to `prior` as if by `stiffness` windows."""
+    """Fit the mixture by maximum likelihood, with a ridge penalty towards `prior`."""
     known = np.isfinite(counts.rate + y)
     counts, y, weights = counts.take(known), y[known], weights[known]
     edges = np.exp(log_edges(RATES))
     k = (np.searchsorted(edges, y) - 1).clip(0, len(RATES) - 1)
     far = (counts.probabilities[np.arange(len(y)), k] + 1e-3) / np.diff(edges)[k]
-    error = np.hypot(y - counts.rate, _FINEST)[:, np.newaxis]
+    error = np.hypot(y - counts.rate, REFERENCE_RESOLUTION)[:, np.newaxis]
 
     def cost(flat: Array) -> tuple[float, Array]:
         """Return the negative log-likelihood with its penalty, and the gradient of that."""
@@ -158,7 +158,7 @@ def calibrate(counts: Counts, y: Array, weights: Array, prior: Array, stiffness:
 def confidence_curve(counts: Counts, y: Array, weights: Array, calibration: Array) -> Array:
     """Lower the mixture's probability of being right wherever the errors show it to run high.
 
-    It does where context lets a guess confirm itself.
+    That happens where the context reinforces a guess.
     """
     known = np.isfinite(counts.rate + y)
     stated = Errors(counts.take(known), RATES, calibration).within_tolerance()

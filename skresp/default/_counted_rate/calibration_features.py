@@ -1,4 +1,4 @@
-"""What tells how far a window's rate can be off: how sharp and how steady its frames are.
+"""Features that predict a window's error: the sharpness and the stability of its frames.
 
 Weights name the features that their calibration reads, so a name must keep its meaning. That
 includes its scale, and the small terms that keep each logarithm finite.
@@ -19,13 +19,14 @@ CALIBRATION_FEATURES = (
     # Of windows under 32 s, whose count depends on where their few breaths fall.
     *("shortness", "short_spread", "short_variation", "short_ambiguity", "few_breaths"),
     *("fast", "rate_change_around"),
-    # Of the network's doubt that any breath shows, above all in a wave as fast as a heart.
+    # Of the network's probability that no breath is visible, above all at cardiac rates.
     *("unseen", "fast_unseen"),
 )
 #: Seconds on each side of a window that tell whether its end is open, and the ambiguity around it.
 _NEAR, _FAR = 8, 60
-#: Typical values, against which the features are scaled so that each is near 0 for a usual window.
-_USUAL_RATE, _USUAL_AMBIGUITY, _USUAL_SPREAD, _USUAL_CHANGE = 16, 0.03, 0.07, 0.05
+#: Typical values, against which the features are scaled so that each is near 0 for a typical
+#: window.
+_TYPICAL_RATE, _TYPICAL_AMBIGUITY, _TYPICAL_SPREAD, _TYPICAL_CHANGE = 16, 0.03, 0.07, 0.05
 _END, _LATE = 2, 6  # frames that make the end of a window, and its late part
 
 Named = dict[str, Array]
@@ -37,15 +38,15 @@ def _of_own_frames(within: FramesInWindows) -> Named:
     jumps = np.abs(np.diff(np.log(rates), prepend=np.log(rates[:, :1])))
     jumps *= np.roll(seen, 1, axis=1) > 0
     end_to_end = (seen * rates).sum(axis=1) / (seen.sum(axis=1) + 1e-12)
-    spread = 2 * np.log(mean(frames.spread[within.index]) / _USUAL_SPREAD + 0.01)
+    spread = 2 * np.log(mean(frames.spread[within.index]) / _TYPICAL_SPREAD + 0.01)
     expectation = within.probabilities @ frames.rates
     shortness = np.log(32 / within.seconds).clip(0, 1.5)
-    variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _USUAL_CHANGE + 0.05)
-    log_ambiguity = 0.5 * np.log(mean(ambiguity) / _USUAL_AMBIGUITY + 0.3)
-    unseen = np.log(mean(frames.unseen[within.index]) / _USUAL_AMBIGUITY + 1)
+    variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _TYPICAL_CHANGE + 0.05)
+    log_ambiguity = 0.5 * np.log(mean(ambiguity) / _TYPICAL_AMBIGUITY + 0.3)
+    unseen = np.log(mean(frames.unseen[within.index]) / _TYPICAL_AMBIGUITY + 1)
     return {
         "intercept": np.ones(len(rate)),
-        "log_rate": np.log(rate / _USUAL_RATE),
+        "log_rate": np.log(rate / _TYPICAL_RATE),
         "log_breaths": np.log(rate * within.seconds / 480).clip(-2.5, 1.5),
         "missing": 3 * within.missing,
         "spread": spread,
@@ -63,7 +64,7 @@ def _of_own_frames(within: FramesInWindows) -> Named:
         "roughness": np.log(mean(jumps) / 0.03 + 0.05),
         "variation": variation,
         "edge_effect": np.log(np.abs(end_to_end / rate - 1) / 0.01 + 0.3),
-        "skew": np.log(np.abs(expectation / rate - 1) / _USUAL_CHANGE + 0.3),
+        "skew": np.log(np.abs(expectation / rate - 1) / _TYPICAL_CHANGE + 0.3),
         "at_floor": 2 * np.sqrt(within.probabilities[:, :3].sum(axis=1)),
         "at_ceiling": 2 * np.sqrt(within.probabilities[:, -3:].sum(axis=1)),
     }
@@ -91,8 +92,8 @@ def _of_surroundings(within: FramesInWindows, log_ambiguity: Array) -> Named:
         "open_start": open_start,
         "isolated": open_start * open_end,
         "isolated_ambiguity": open_start * open_end * log_ambiguity,
-        "ambiguity_around": 0.5 * np.log(around / _USUAL_AMBIGUITY + 0.3),
-        "rate_change_around": np.log(change / _USUAL_CHANGE + 0.1),
+        "ambiguity_around": 0.5 * np.log(around / _TYPICAL_AMBIGUITY + 0.3),
+        "rate_change_around": np.log(change / _TYPICAL_CHANGE + 0.1),
     }
 
 
@@ -107,10 +108,11 @@ def _of_open_end(within: FramesInWindows, open_end: Array) -> Named:
     faster = np.einsum("wr,rwt->wt", gain, frames.probabilities[:, late])
     rates = frames.rate[last].mean(axis=1)
     features = {
-        "end_ambiguity": 0.5 * np.log(frames.ambiguity[last].mean(axis=1) / _USUAL_AMBIGUITY + 0.1),
-        "end_spread": 2 * np.log(frames.spread[last].mean(axis=1) / _USUAL_SPREAD + 0.01),
-        "end_change": np.log(np.abs(rates / rate - 1) / _USUAL_CHANGE + 0.3),
-        "end_slowness": np.log(_USUAL_RATE / rates),
+        "end_ambiguity": 0.5
+        * np.log(frames.ambiguity[last].mean(axis=1) / _TYPICAL_AMBIGUITY + 0.1),
+        "end_spread": 2 * np.log(frames.spread[last].mean(axis=1) / _TYPICAL_SPREAD + 0.01),
+        "end_change": np.log(np.abs(rates / rate - 1) / _TYPICAL_CHANGE + 0.3),
+        "end_slowness": np.log(_TYPICAL_RATE / rates),
         "end_faster": np.log(faster[:, :_END].mean(axis=1) / 0.005 + 0.2),
         "late_faster": np.log(faster.mean(axis=1) / 0.005 + 0.2),
     }

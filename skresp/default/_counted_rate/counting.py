@@ -19,7 +19,7 @@ class Counts:
     rate: Array
     features: Array
     probabilities: Array
-    #: The share of the frames at a second mode, which the rate leaves aside.
+    #: The fraction of the frames at a second mode, which the rate leaves aside.
     aside: Array
     #: The probability that the true rate is outside the user's `rate_range`.
     outside: Array

@@ -55,13 +55,13 @@ def _read_windows(windows: Any) -> Array:
 
 
 class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
-    """Give the rate that a count of the breaths would give, and say how far to trust it.
+    """Give the rate that a count of the breaths would give, with an interval and a confidence.
 
     Takes the map of :class:`BreathNet`. `transform` gives the rate every 2 s, and `predict` its
     mean over a row or a window, so a pause lowers the rate as it lowers a count. Where the map
-    wavers between two rates, it gives the stronger and not their mean. The interval and the
-    confidence follow from how sharp and how steady the map is, by a fit to the errors on people
-    left out of training.
+    alternates between two rates, it gives the stronger and not their mean. The interval and the
+    confidence come from the sharpness and the stability of the map, calibrated on the errors of
+    held-out subjects.
 
     Parameters
     ----------
@@ -119,9 +119,9 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         Returns
         -------
         ndarray, pandas.DataFrame or xarray.DataArray
-            "rate": per minute. "table": that ``rate``, its 90% interval from ``low`` to ``high``,
-            and the ``confidence`` of being within 2 a minute; any `windows` are in its ``attrs``.
-            "distribution": probabilities, of dimensions (window, frequency).
+            "rate": in breaths/min. "table": that ``rate``, its 90% interval from ``low`` to
+            ``high``, and the ``confidence`` of being within 2 breaths/min; any `windows` are in its
+            ``attrs``. "distribution": probabilities, of dimensions (window, frequency).
         """
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params("CountedRate", {"output": output}, rules)

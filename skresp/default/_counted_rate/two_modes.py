@@ -1,6 +1,6 @@
-"""Windows whose frames waver between two rates, of which the mean is neither.
+"""Bimodal windows, whose frames alternate between two rates, so that their mean is neither.
 
-Today's weights seldom waver. On single windows of infants' ECG, those of format 1 do.
+The shipped weights seldom give them. Weights of format 1 do, on single windows of infants' ECG.
 """
 
 import numpy as np
@@ -9,8 +9,8 @@ from skresp._signal.arrays import Array
 from skresp.default._counted_rate.windows import FramesInWindows
 from skresp.default._network.frames import VALLEY, in_same_mode, strongest_mode
 
-#: From this ambiguity on, frames at two rates are wavering, and no real change.
-_AMBIGUOUS = 0.15
+#: From this ambiguity on, frames at two rates are an ambiguity and not a real change.
+MIN_AMBIGUITY = 0.15
 
 
 def _mean(values: Array, weights: Array) -> Array:
@@ -18,10 +18,10 @@ def _mean(values: Array, weights: Array) -> Array:
 
 
 def rate_of_one_mode(within: FramesInWindows) -> tuple[Array, Array]:
-    """Return each window's mean rate, or that of its stronger mode if it wavers between two.
+    """Return each window's mean rate, or that of its stronger mode if it alternates between two.
 
     A real step, or a pause, also has two. But there the frames of one are unambiguous, and keep to
-    it for long. Also return the share of the frames that the rate leaves aside.
+    it for long. Also return the fraction of the frames that the rate leaves aside.
     """
     frames, weights, probabilities = within.frames, within.weights, within.probabilities
     rates, ambiguity = frames.rate[within.index], frames.ambiguity[within.index]
@@ -33,6 +33,6 @@ def rate_of_one_mode(within: FramesInWindows) -> tuple[Array, Array]:
     share, counted = near.sum(axis=1), weights > 1e-9
     n_switches = (np.diff(near > weights / 2) & counted[:, 1:] & counted[:, :-1]).sum(axis=1)
     of_clearer_side = np.minimum(_mean(ambiguity, near), _mean(ambiguity, weights - near))
-    is_ambiguous = np.where(n_switches > 1, within.mean(ambiguity), of_clearer_side) > _AMBIGUOUS
-    wavers = is_ambiguous & is_in_valley & (share > 0.1)
-    return np.where(wavers, _mean(rates, near), within.rate), wavers * (1 - share)
+    is_ambiguous = np.where(n_switches > 1, within.mean(ambiguity), of_clearer_side) > MIN_AMBIGUITY
+    alternates = is_ambiguous & is_in_valley & (share > 0.1)
+    return np.where(alternates, _mean(rates, near), within.rate), alternates * (1 - share)

@@ -51,7 +51,7 @@ class FramesInWindows:
 
     @cached_property
     def missing(self) -> Array:
-        """The share of each window without a signal."""
+        """The fraction of each window without a signal."""
         return 1 - self.seen.sum(axis=1) / np.diff(self.windows)[:, 0]
 
     @cached_property
