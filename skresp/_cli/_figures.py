@@ -148,7 +148,8 @@ def plot_breaths(breathing: Breathing, title: str) -> Figure:
     parts, table, duration = parts_of(breathing), breathing.table, breathing.row.duration
     centre = table["time"].median() if len(table) else 0.0
     if len(parts["pauses"]):
-        centre = parts["pauses"][np.diff(parts["pauses"]).argmax()].mean()
+        start, end = parts["pauses"][np.diff(parts["pauses"]).argmax()]
+        centre = min((start + end) / 2, start + 16)  # breaths before a long pause stay in view
     span = _centred_span(centre, 64, duration)
     _draw_signal(top, breathing.row, breathing.kinds.tolist(), span)
     BreathDisplay(**parts, span=span).plot(middle)

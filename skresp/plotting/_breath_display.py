@@ -88,6 +88,6 @@ class BreathDisplay(Display):
             ax.plot(marks, 0 * marks + 0.03, "k|", transform=transform, label="reference")
         shade(ax, unshown(self.breaths, batch.duration), "0.6", "no breath detected")
         shade(ax, self.pauses, "C1", "pause")
-        ax.set(xlabel="Time (s)", ylabel="Breathing (typical breath = 1)", xlim=(begin, end))
+        ax.set(xlabel="Time (s)", ylabel="Breathing (normalized)", xlim=(begin, end))
         ax.margins(y=0.2)
         ax.legend(loc="upper center", ncols=5, frameon=False, fontsize="small", borderaxespad=0)

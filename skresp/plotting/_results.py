@@ -164,7 +164,7 @@ class WaveformDisplay(Display):
             )
         if len(events := np.asarray(self.events, dtype=float).ravel()):
             ax.vlines(events, 0, 0.88, "C3", transform=ax.get_xaxis_transform(), label="events")
-        unit = "sensor units" if has_unit else "typical breath = 1"
+        unit = "sensor units" if has_unit else "normalized"
         ax.set(xlabel="Time (s)", ylabel=f"Breathing ({unit})", xlim=(begin, end))
         ax.margins(y=0.2)
         ax.legend(loc="upper center", ncols=5, framealpha=1, fontsize="small", borderaxespad=0)

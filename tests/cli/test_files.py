@@ -146,29 +146,23 @@ def test_bids_tells_a_ppg_from_an_ecg(tmp_path):
         np.testing.assert_allclose(data.recordings[0].signal, made[kind], atol=1e-12)
 
 
-def test_the_simulated_cases(run, data_home):
-    cases = data_home.parent / "cases"
+@pytest.mark.parametrize("subfolder", ["", "straps"])
+def test_the_simulated_cases(run, data_home, subfolder):
+    cases = data_home.parent / "cases" / subfolder
     if not (cases / "expected.csv").is_file():
         pytest.skip("The folder of cases is absent.")
-    expected = pd.read_csv(cases / "expected.csv").fillna({"options": ""})
-    plain = expected[expected["rate"].str.fullmatch(r"\d+(, as scg)?", na=False)]
-    for case in plain[~plain["file"].str.contains("bids|drift")].itertuples():
-        _, table, said = run("estimate", cases / case.file, *shlex.split(case.options))
-        assert table is not None, said
-        assert table["rate"].median() == pytest.approx(int(case.rate[:2]), abs=0.5), case.file
-        assert case.seconds - 32 < table["end"].max() <= case.seconds, case.file
-
-
-def test_the_simulated_files_of_straps(run, data_home):
-    cases = data_home.parent / "cases" / "straps"
-    if not (cases / "expected.csv").is_file():
-        pytest.skip("The folder of cases is absent.")
+    expected = pd.read_csv(cases / "expected.csv", dtype={"rate": str}).fillna({"options": ""})
+    if not subfolder:
+        has_rate = expected["rate"].str.fullmatch(r"\d+(, as scg)?", na=False)
+        expected = expected[has_rate & ~expected["file"].str.contains("bids|drift")]
     faults = {}
-    for case in pd.read_csv(cases / "expected.csv").fillna({"options": ""}).itertuples():
-        _, table, said = run("estimate", cases / case.file, *shlex.split(case.options))
-        if table is None or not (
-            abs(table["rate"].median() - int(case.rate[:2])) < 0.5
-            and case.seconds - 32 < table["end"].max() <= case.seconds
-        ):
-            faults[case.file] = said, None if table is None else table.round(1).values.tolist()
+    for case in expected.itertuples():
+        _, table, err = run("estimate", cases / case.file, *shlex.split(case.options))
+        if table is None:
+            faults[case.file] = err
+            continue
+        rate, end = table["rate"].median(), table["end"].max()
+        # A tail under 8 s is not scored. Beat intervals end on a beat, not on a whole second.
+        if not (abs(rate - int(case.rate[:2])) < 0.5 and -8 <= end - case.seconds < 1.5):
+            faults[case.file] = rate, end - case.seconds
     assert not faults

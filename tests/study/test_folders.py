@@ -183,12 +183,12 @@ def test_from_a_folder_to_a_model_on_the_command_line(folder, tmp_path, capsys):
         [str(folder), "--channel", "pleth", "--reference", "belt"],
         f"{tmp_path}/m.skresp",
     )
-    assert main(["compare", *given, "--methods", "fusion", "--report", f"{tmp_path}/r.html"]) == 0
+    assert main(["compare", *given, "--methods", "fusion", "--report", f"{tmp_path}/r.html"]) == 1
     said = capsys.readouterr()
     assert said.out.splitlines()[1].startswith("fusion,0.")
     assert "p5_broken.edf is left out" in said.err
     assert main(["compare", *given, "--output", str(folder / "p2_rest.csv")]) == 1
-    assert main(["tune", *given, "--trials", "2", "--output", model]) == 0
+    assert main(["tune", *given, "--trials", "2", "--output", model]) == 1  # p5_broken.edf
     assert "the default," in capsys.readouterr().out
     assert (
         main(["estimate", str(folder / "p2_rest.csv"), "--channel", "pleth", "--model", model]) == 0
