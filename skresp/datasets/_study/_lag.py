@@ -30,8 +30,9 @@ _MIN_T_OVER_ZERO, _MIN_T_OVER_RUNNER_UP, _PEAK_HALF_WIDTH = 3.0, 1.5, 15.0
 #: The search for a drift has more degrees of freedom, so it needs a higher t over a constant lag.
 _MIN_T_FOR_DRIFT = 3.5
 _MAX_DRIFT_BLOCKS = 64  # segments are pooled into this many blocks for that search
-#: Candidate offsets are compared on at most this many segments, and need this t to win.
-_MAX_OFFSET_SEGMENTS, _MIN_T_FOR_OFFSET = 160, 3.0
+_MAX_OFFSET_SEGMENTS = 320  # on which candidate offsets are compared
+#: The t over chance that the best of up to 40 offsets needs, and its t over each other offset.
+_MIN_T_OVER_CHANCE, _MIN_T_OVER_OFFSET = 5.0, 3.0
 
 _SEGMENT_SIZE, _MAX_SHIFT = round(_SEGMENT * _FS), round(MAX_LAG * _FS)
 _LAGS = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1) / _FS
@@ -203,8 +204,8 @@ def _circularly_shifted(phasors: Array) -> Array:
 def best_candidate(segments: list[Segment], candidates: list[AlignedReference]) -> int | None:
     """Return the index of the one offset of a reference that matches the recording, if any.
 
-    It must be significantly more coherent than its own circular shift, and than each other
-    candidate on the segments that both cover. One that shares too few must fail the first test.
+    It must be significantly more coherent than its own circular shift. Each other candidate must
+    fall well short of that, or be significantly less coherent on the segments that both cover.
     """
     if not segments:
         return None
@@ -218,10 +219,10 @@ def best_candidate(segments: list[Segment], candidates: list[AlignedReference]) 
         t_values.append(np.nan_to_num(_t_statistic(peaks[-1] - by_chance)))
 
     def beats(one: int, other: int) -> bool:
-        t = _t_statistic(peaks[one] - peaks[other])
-        return bool(t_values[other] < _MIN_T_FOR_OFFSET if np.isnan(t) else t > _MIN_T_FOR_OFFSET)
+        is_weak = t_values[other] < min(t_values[one] / 2, _MIN_T_OVER_CHANCE)
+        return is_weak or _t_statistic(peaks[one] - peaks[other]) > _MIN_T_OVER_OFFSET
 
     best = int(np.argmax(t_values))
     others = (i for i in range(len(candidates)) if i != best)
-    is_clear = t_values[best] > _MIN_T_FOR_OFFSET and all(beats(best, i) for i in others)
+    is_clear = t_values[best] > _MIN_T_OVER_CHANCE and all(beats(best, i) for i in others)
     return best if is_clear else None
