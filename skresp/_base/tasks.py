@@ -20,12 +20,14 @@ def run_tasks(
     They run in batches, since not every backend can yield results while it works.
     """
     n_workers = effective_n_jobs(n_jobs)
-    batch_size = 1 if n_workers == 1 else TASKS_PER_WORKER * n_workers
     with tqdm(desc=label, total=len(tasks), unit="file", disable=not label) as bar:
+        batch_size = 1 if n_workers == 1 else TASKS_PER_WORKER * n_workers
         for first in range(0, len(tasks), batch_size):
-            # Always the same settings: joblib restarts its workers whenever they change.
-            parallel = Parallel(n_jobs, max_nbytes=None)
-            results = parallel(delayed(_call)(task) for task in tasks[first : first + batch_size])
+            batch = tasks[first : first + batch_size]
+            if n_workers == 1:  # `delayed` would swap the warning filters, which is not thread-safe
+                results = [task() for task in batch]
+            else:  # always with the same settings: joblib restarts its workers when they change
+                results = Parallel(n_jobs, max_nbytes=None)(delayed(_call)(task) for task in batch)
             bar.update(len(results))
             yield from results
 

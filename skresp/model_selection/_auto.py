@@ -29,7 +29,7 @@ from skresp.default import BreathNetRegressor
 from skresp.default._network.weights import RULE, arrays_as_stored
 from skresp.extraction import IntervalSeries
 from skresp.io._frames import read_row
-from skresp.model_selection._input import infer_kind, read_samples
+from skresp.model_selection._input import read_samples
 from skresp.model_selection._samples import Fold, Samples
 
 #: Seconds of signal per second of `timeout`. One pass of the default then takes about 3% of it.
@@ -247,6 +247,7 @@ class AutoRate(RateRegressorMixin, Step):
             caller="AutoRate",
             fs=self.fs,
             kind=self.kind,
+            needs_kind=True,
             groups=groups,
             sample_weight=sample_weight,
             n_jobs=self.n_jobs,
@@ -258,8 +259,7 @@ class AutoRate(RateRegressorMixin, Step):
         rates = samples.references(folds)["y_true"].to_numpy()
         check_per_minute(rates)
         warn_unless_rates(rates, "AutoRate")
-        kind = infer_kind(samples) if samples.kind is None else samples.kind
-        return replace(samples, kind=kind, cache=ResultCache()), folds
+        return replace(samples, kind=samples.default_kind, cache=ResultCache()), folds
 
     def _fingerprint(self, samples: Samples, folds: list[Fold]) -> str:
         """Digest everything that a trial's score depends on. It names a stored study."""

@@ -22,7 +22,7 @@ from skresp._base.scoring import check_per_minute
 from skresp._base.sensors import is_intervals
 from skresp.methods._registry import for_kind, method_options
 from skresp.metrics import mean_absolute_error, summarize
-from skresp.model_selection._input import infer_kind, read_samples
+from skresp.model_selection._input import read_samples
 from skresp.model_selection._samples import (
     FittedFold,
     Fold,
@@ -131,6 +131,7 @@ def compare(
         fs=fs,
         kind=kind,
         estimators=[method for _, method in labelled if not isinstance(method, str)],
+        needs_kind=any(_needs_kind(method) for _, method in labelled),
         groups=groups,
         smooth=smooth,
         n_jobs=n_jobs,
@@ -174,6 +175,7 @@ def _cross_validate(
         with note_method(label):
             fits[label] = list(replace(samples, cache=ResultCache()).fit(estimators[label], folds))
         seconds[label] = time.perf_counter() - began
+    samples.check_kind([own[0].model for own in fits.values()])
     uncached = replace(samples, cache=ResultCache(max_bytes=0))
     for part in uncached.predict(fits, folds, progress=progress):
         parts[part.label].append(part.table.rename(columns={"rate": "y_pred"}))
@@ -188,12 +190,20 @@ def _label_methods(methods: Any) -> list[tuple[str, Any]]:
     return [(m if isinstance(m, str) else type(steps_of(m)[-1]).__name__, m) for m in methods]
 
 
+def _needs_kind(method: Any) -> bool:
+    """Tell whether this is the name of a method whose steps depend on the kind."""
+    return (
+        isinstance(method, str)
+        and method not in DEVICE_COLUMNS
+        and "kind" in method_options(method)
+    )
+
+
 def _build_estimators(
     labelled: list[tuple[str, Any]], samples: Samples, fs: float | None, devices: list[str]
 ) -> dict[str, Any]:
     """Return the constant baseline and each method, with its kind, its fs and a unique label."""
     estimators: dict[str, Any] = {"constant": DummyRegressor(strategy="median")}
-    kind = samples.kind
     for label, method in labelled:
         if not isinstance(method, str):
             estimator = with_kind(clone(method), samples.kind, "compare")
@@ -202,10 +212,8 @@ def _build_estimators(
         elif method in DEVICE_COLUMNS:
             raise ValueError("There are no rates of a device to score. Pass device= to load_study.")
         else:
-            if kind is None and "kind" in method_options(method):
-                kind = infer_kind(samples)
-            estimator = for_kind(method, kind)
-        if fs is not None and not is_intervals(kind):
+            estimator = for_kind(method, samples.default_kind)
+        if fs is not None and not is_intervals(samples.default_kind):
             _set_fs(estimator, fs, label)
         unique, n = label, 1
         while unique in estimators or unique in devices:

@@ -1,7 +1,8 @@
 """The entry of `compare`, `OverRecordings` and `AutoRate`: validate X and y, and find the kind."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from skresp._base.kinds import own_kind
 from skresp._base.on_demand import OnDemand
 from skresp._base.pipelines import first_steps, method_within
 from skresp._base.references import holds_tables
-from skresp._base.sensor_table import INTERVALS
-from skresp._base.sensors import is_intervals, kinds_of
+from skresp._base.sensor_table import INTERVALS, USUAL
+from skresp._base.sensors import as_kind, is_intervals, kinds_of
 from skresp._base.weights import read_sample_weight
 from skresp.extraction import IntervalSeries
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
-from skresp.model_selection._recordings import RecordingSamples, read_recordings
+from skresp.model_selection._recordings import RecordingSamples, load_signal, read_recordings
 from skresp.model_selection._samples import Samples
 from skresp.model_selection._windows import WindowSamples
 
@@ -34,6 +35,7 @@ def read_samples(
     fs: float | None,
     kind: Any,
     estimators: Iterable[Any] = (),
+    needs_kind: bool = False,
     groups: Any = None,
     sample_weight: Any = None,
     smooth: bool = True,
@@ -41,25 +43,37 @@ def read_samples(
 ) -> Samples:
     """Pair windows with their rates, or recordings with their tables of windows.
 
-    Beat intervals become an evenly sampled series here, so that no later code treats them apart.
+    With `needs_kind`, the kind is inferred from the signals if nothing states it.
     """
     estimators = [method_within(estimator) for estimator in estimators]
-    kind = _stated_kind(kind, X, estimators)
-    series_step = None
-    if kind is not None and is_intervals(kinds_of(kind, caller)):
-        series_step = _series_step(estimators, fs, caller)
+    kind = default_kind = _stated_kind(kind, X, estimators)
+    is_inferred = needs_kind and kind is None
     data: dict[str, Any]
     if holds_tables(y):
-        recordings = read_recordings(X, y, fs, caller, series_step)
         cls: Any = RecordingSamples
-        n_rows, data = len(recordings), {"recordings": recordings, "smooth": smooth}
+        X, fs = (
+            X if isinstance(X, OnDemand) else list(validation.as_list(X)),
+            fs or getattr(X, "to", None),
+        )
+        if is_inferred:
+            default_kind = _infer_kind(
+                lambda i: load_signal(X[i], fs, (), caller).kinds, len(X), caller
+            )
+        stated = [default_kind, *map(own_kind, estimators), USUAL]  # the last reads any waveform
+        kinds = kinds_of(next(each for each in stated if each is not None), caller)
+        n_rows, data = (
+            len(X),
+            {"recordings": read_recordings(X, y, fs, kinds, caller), "smooth": smooth},
+        )
     else:
-        if series_step is not None:
-            X, fs = series_step.transform(X), None
+        cls = WindowSamples
+        if kind is not None and is_intervals(kinds_of(kind, caller)):
+            X, fs = _series_step(estimators, fs, caller).transform(X), None
         is_labelled = isinstance(X, xr.DataArray)
         X = X.transpose("window", ...) if is_labelled else np.asarray(validation.as_list(X))
-        cls = WindowSamples
         n_rows, data = len(X), {"X": X, "y": validation.check_target(y, len(X), caller), "fs": fs}
+        if is_inferred:
+            default_kind = _infer_kind(partial(_kinds_of_window, X, fs, caller), n_rows, caller)
     if groups is not None and (groups := np.asarray(groups)).shape != (n_rows,):
         raise ValueError(f"{caller} got {n_rows} {cls.unit}s, but groups of shape {groups.shape}.")
     if groups is not None and pd.isna(groups).any():
@@ -68,7 +82,8 @@ def read_samples(
             f"{pd.isna(groups).sum()} missing values. Label or remove those {cls.unit}s."
         )
     weight = read_sample_weight(sample_weight, n_rows)
-    return cls(caller=caller, groups=groups, weight=weight, kind=kind, n_jobs=n_jobs, **data)
+    data |= {"kind": kind, "default_kind": default_kind, "n_jobs": n_jobs}
+    return cls(caller=caller, groups=groups, weight=weight, **data)
 
 
 def _stated_kind(kind: Any, X: Any, estimators: list[Any]) -> Any:
@@ -84,7 +99,7 @@ def _stated_kind(kind: Any, X: Any, estimators: list[Any]) -> Any:
 
 
 def _series_step(estimators: list[Any], fs: float | None, caller: str) -> IntervalSeries:
-    """Return the step that turns beat intervals into the one series that all methods start from."""
+    """Return the step that turns windows of beat intervals into one series for all methods."""
     firsts = (first_steps(estimator)[0] for estimator in estimators)
     own = [step for step in firsts if isinstance(step, IntervalSeries)]
     if len({step.repair for step in own}) > 1:
@@ -97,16 +112,21 @@ def _series_step(estimators: list[Any], fs: float | None, caller: str) -> Interv
     )
 
 
-def infer_kind(samples: Samples) -> str | tuple[str, ...]:
+def _kinds_of_window(X: Any, fs: float | None, caller: str, row: int) -> tuple[str, ...]:
+    window = validation.check_signals(
+        X[[row]], fs=fs, accept=("signals", "channels"), caller=caller
+    )
+    names = None if window.axis is None else [(str(name), "") for name in window.axis]
+    return kinds_of(infer_kinds(window.values[0], window.fs, names), caller)
+
+
+def _infer_kind(kinds_of_row: Callable[[int], tuple[str, ...]], n_rows: int, caller: str) -> Any:
     """Return the kind that most of a few evenly spaced rows have."""
-    rows = np.unique(np.linspace(0, len(samples) - 1, N_ROWS_FOR_KIND).round().astype(int))
-    votes: Counter[str | tuple[str, ...]] = Counter()
+    votes: Counter[Any] = Counter()
     errors = []
-    for row in rows:
-        signal = samples.signal(row)
-        names = None if signal.axis is None else [(str(name), "") for name in signal.axis]
+    for row in np.unique(np.linspace(0, n_rows - 1, N_ROWS_FOR_KIND).round().astype(int)):
         try:
-            votes[infer_kinds(signal.values[0], signal.fs, names)] += 1
+            votes[as_kind(kinds_of_row(row))] += 1
         except UnknownKindError as error:
             errors.append(error)
     if not votes:
@@ -114,7 +134,7 @@ def infer_kind(samples: Samples) -> str | tuple[str, ...]:
     kind, count = votes.most_common(1)[0]
     if 2 * count <= votes.total():
         raise UnknownKindError(
-            f"{samples.caller} cannot infer the kind: the {samples.unit}s look like different "
-            f"ones, {list(votes)}. Pass kind= (--kind on the command line)."
+            f"{caller} cannot infer the kind: the rows of X look like different ones, "
+            f"{list(votes)}. Pass kind= (--kind on the command line)."
         )
     return kind

@@ -3,28 +3,30 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from skresp._base import validation
 from skresp._base.batch import Batch
-from skresp._base.interval_input import Listed
 from skresp._base.on_demand import OnDemand
-from skresp._base.pipelines import as_user_input, is_over_recordings, winner_of
+from skresp._base.pipelines import (
+    as_user_input,
+    first_steps,
+    is_over_recordings,
+    method_within,
+    winner_of,
+)
 from skresp._base.references import read_tables
 from skresp._base.scoring import COLUMNS
+from skresp._base.sensors import is_intervals
 from skresp._base.windows import cut, window_starts
 from skresp._heartbeats.intervals import LONGEST_HOLE
-from skresp._run import interval_input, make_engine, warn_of_other_kind
+from skresp._run import CheckedRecording, Settings, load_recording
 from skresp._signal.arrays import Array
-from skresp._signal.dropouts import without_fillers
-from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
-from skresp.io._frames import read_row
 from skresp.model_selection._samples import (
     FittedFold,
     Fold,
@@ -34,142 +36,147 @@ from skresp.model_selection._samples import (
     note_method,
 )
 
+#: Samples by which resampling may have shortened a waveform.
+ROUNDING_SAMPLES = 2
 
-def _consecutive(recording: Batch, starts: Array, window: float) -> tuple[Array, float]:
-    """Fill the holes between the scored windows, as smoothing needs, and give the step."""
-    apart = np.diff(np.unique(starts))
-    step = min(float(np.median(apart)), window) if len(apart) else window
-    grid = window_starts(recording.n_times, recording.fs, window, step)
-    below = np.searchsorted(scored := np.sort(starts), grid - 0.999 * step)
-    in_hole = below == np.searchsorted(scored, grid + 0.999 * step)
-    return np.union1d(starts, grid[in_hole]), step
+
+def load_signal(
+    signal: Any,
+    fs: float | None,
+    kinds: tuple[str, ...],
+    caller: str,
+    step: IntervalSeries | None = None,
+) -> CheckedRecording:
+    """Read one item of X as `estimate` does. Empty `kinds` are inferred."""
+    if signal is None:
+        raise ValueError(
+            f"{caller} got a study without a waveform, so there is no method to run or to tune. "
+            "Only the device's own rates can be compared with the reference."
+        )
+    return load_recording(signal, fs, caller=caller, kinds=kinds, series_step=step)
+
+
+def _own_series_step(model: Any) -> IntervalSeries | None:
+    """Return the step by which a method resamples beat intervals, unless it is the default one."""
+    step, default = first_steps(method_within(model))[0], IntervalSeries()
+    if isinstance(step, IntervalSeries) and (step.to, step.repair) != (default.to, default.repair):
+        return step
+    return None
 
 
 @dataclass(frozen=True)
-class Recording:
-    """One recording with its scored windows. A study's is read only by whoever runs on it."""
+class ScoredRecording:
+    """One recording with its reference windows. A study's is read by the worker that runs it."""
 
     #: A sequence of this one signal.
-    holder: Sequence[Any]
+    source: Sequence[Any]
     fs: float | None
+    kinds: tuple[str, ...]
     table: pd.DataFrame
-    number: int
+    index: int
     caller: str
-    #: For beat intervals, what makes a series of them.
-    series_step: IntervalSeries | None = None
+    #: The validated signal, if it is held in memory.
+    loaded: CheckedRecording | None = None
 
-    def _as_row(self) -> Batch:
-        signal = self.holder[0]
-        if signal is None:
-            raise ValueError(
-                f"{self.caller} got a study without a waveform, so there is no method to run or to "
-                "tune. Only the device's own rates can be compared with the reference."
-            )
-        if self.series_step is None:
-            if isinstance(signal, Listed):
-                raise ValueError(f"{self.caller} got a study of beat intervals. Pass kind='ibi'.")
-            return read_row(signal, self.fs, self.caller)
-        row = interval_input(signal, self.fs, None, False, self.series_step, self.caller).batch
-        # The last beat may come just before the end of the last window.
-        ends = ((0, 0), (0, round(LONGEST_HOLE * row.fs)))
-        return row.derive(np.pad(row.values, ends, constant_values=np.nan))
+    def load(self, step: IntervalSeries | None = None) -> CheckedRecording:
+        if self.loaded is not None and step is None:
+            return self.loaded
+        return load_signal(self.source[0], self.fs, self.kinds, self.caller, step)
+
+    def read(self, step: IntervalSeries | None = None) -> Batch:
+        """Return the signal, padded if it ends just before the last window does."""
+        row, starts, ends = self.load(step).batch, self.table["start"], self.table["end"]
+        last_samples = np.rint(starts * row.fs) + np.rint((ends - starts) * row.fs)
+        shortfall = int(last_samples.to_numpy().max(initial=0)) - row.n_times
+        if shortfall <= 0:
+            return row
+        if is_intervals(self.kinds) and shortfall <= LONGEST_HOLE * row.fs:  # after the last beat
+            return _pad(row, shortfall, constant_values=np.nan)
+        if shortfall <= ROUNDING_SAMPLES:
+            return _pad(row, ROUNDING_SAMPLES, mode="edge")
+        raise ValueError(
+            f"Recording {self.index} lasts {row.duration:g} s, but its reference goes on to "
+            f"{ends.max():g} s. Check fs, and that the times are in seconds."
+        )
 
     @property
     def window(self) -> float:
         return float((self.table["end"] - self.table["start"]).iloc[0].round(6))
 
-    def with_all_windows(self) -> Self:
-        """Take all of the recording's consecutive windows, in place of the table's."""
-        row = self._as_row()
-        starts = window_starts(row.n_times, row.fs, self.window, None)
-        return replace(self, table=pd.DataFrame({"start": starts, "end": starts + self.window}))
-
-    def read(self) -> Batch:
-        row = self._as_row()
-        starts, ends = self.table["start"], self.table["end"]
-        lacking = np.rint(starts * row.fs) + np.rint((ends - starts) * row.fs) - row.n_times
-        if (lacking > 2).any():
-            raise ValueError(
-                f"Recording {self.number} lasts {row.duration:g} s, but its reference goes on to "
-                f"{ends.max():g} s. Check fs, and that the times are in seconds."
-            )
-        if (lacking > 0).any():  # resampling has rounded its length
-            padding = [*[(0, 0)] * (row.values.ndim - 1), (0, 2)]
-            return row.derive(np.pad(row.values, padding, "edge"))
-        return row
-
     @property
     def seconds(self) -> float:
-        """The time that the scored windows cover."""
+        """The time that the reference windows cover."""
         starts, ends = (np.sort(self.table[end]) for end in ("start", "end"))
         return float((np.minimum(ends, np.append(starts[1:], np.inf)) - starts).sum())
 
-    def in_memory(self, seconds: float, keep: bool = True) -> Self:
-        """Read it now, but at most so many seconds around the middle one of the scored windows."""
-        row, table = self.read(), self.table if keep else self.table[:0]
-        plain = replace(self, fs=None, series_step=None)
+    def with_all_windows(self) -> Self:
+        """Replace the table by all of the recording's consecutive whole windows."""
+        row = self.load().batch
+        starts = window_starts(row.n_times, row.fs, self.window, None)
+        return replace(self, table=pd.DataFrame({"start": starts, "end": starts + self.window}))
+
+    def in_memory(self, seconds: float = np.inf) -> Self:
+        """Read it now, and keep at most `seconds` around the middle reference window."""
+        whole = replace(self, loaded=(loaded := self.load()))
+        row, table = whole.read(), self.table
         if row.duration <= seconds or len(table) == 0:
-            return replace(plain, holder=[row], table=table)
+            return whole
         seconds = max(seconds, (table["end"] - table["start"]).max())
         middle = table.sort_values("start").iloc[len(table) // 2]
         begin = np.clip((middle["start"] + middle["end"] - seconds) / 2, 0, None)
         begin = table["start"][table["start"] >= begin - 1e-6].min()
         table = table[(table["start"] >= begin) & (table["end"] <= begin + seconds + 1e-6)]
         first = round(begin * row.fs)
-        values = row.values[..., first : first + round(seconds * row.fs) + 2].copy()
+        size = round(seconds * row.fs) + ROUNDING_SAMPLES
+        part = row.derive(row.values[..., first : first + size].copy())
         table = table.assign(start=table["start"] - begin, end=table["end"] - begin)
-        return replace(plain, holder=[row.derive(values)], table=table.reset_index(drop=True))
+        table = table.reset_index(drop=True)
+        return replace(self, source=[part], loaded=replace(loaded, batch=part), table=table)
 
-    def predict(
-        self,
-        models: Mapping[str, Any],
-        options: Mapping[str, Any],
-        speed: float,
-        check_kind: bool = False,
-    ) -> list[Predictions]:
-        """Run each model on the scored windows. The recording is read once for all of them."""
-        row = None if all(map(is_constant, models.values())) else self.read()
-        results = []
+    def predict(self, models: Mapping[str, Any], smooth: bool, speed: float) -> list[Predictions]:
+        """Run each model on the reference windows. The signal is read once for all of them."""
+        read, results = cache(self.read), []
         for label, model in models.items():
+            row = None if is_constant(model) else read(_own_series_step(model))
             began = time.perf_counter()
             with note_method(label):
-                if row is None or is_constant(model):
+                if row is None:
                     table = pd.DataFrame({"rate": model.predict(self.table)})
-                elif is_over_recordings(model):
-                    table = winner_of(model).predict([row], [self.table])[0][list(COLUMNS)]
                 else:
-                    table = self._answers(model, row, options, speed, check_kind)
+                    table = self._run(model, replace(row, fs=row.fs * speed), smooth, speed)
             results.append(Predictions(label, table, time.perf_counter() - began))
         return results
 
-    def _answers(
-        self, model: Any, row: Batch, options: Mapping[str, Any], speed: float, check_kind: bool
-    ) -> pd.DataFrame:
-        scored = self.table["start"].to_numpy()
-        starts, step = _consecutive(row, scored, self.window)
-        engine = make_engine(model, window=self.window / speed, step=step / speed, **options)
-        samples, notes = without_fillers(row.values)
-        row = replace(row, values=samples)
-        values = engine.answers(replace(row, fs=row.fs * speed), starts / speed)
-        if check_kind:
-            for note in notes:
-                warn(note)
-            warn_of_other_kind(engine, row)
-        return pd.DataFrame(values[np.searchsorted(starts, scored)], columns=COLUMNS)
+    def _run(self, model: Any, row: Batch, smooth: bool, speed: float) -> pd.DataFrame:
+        smooth = winner_of(model).smooth if is_over_recordings(model) else smooth
+        settings = Settings.check(
+            self.caller, method=model, window=self.window / speed, smooth=smooth
+        )
+        # Every guess counts, unless the model itself has a min_confidence, which may be tuned.
+        runner = replace(settings.runner(settings.kinds), step=None, min_confidence=None)
+        windows = runner.windows_at(self.table["start"].to_numpy() / speed)
+        return pd.DataFrame(runner.predict_windows(row, windows), columns=COLUMNS)
 
 
+def _pad(row: Batch, n_samples: int, **how: Any) -> Batch:
+    widths = [*[(0, 0)] * (row.values.ndim - 1), (0, n_samples)]
+    return row.derive(np.pad(row.values, widths, **how))
+
+
+@dataclass(frozen=True)
 class _Signals(OnDemand):
-    def _read(self, item: Recording) -> Batch:
-        return item.read()
+    """The training recordings, as X for an estimator that takes whole ones."""
+
+    step: IntervalSeries | None = None
+
+    def _read(self, item: ScoredRecording) -> Batch:
+        return item.read(self.step)
 
 
 def read_recordings(
-    X: Any, y: Any, fs: float | None, caller: str, series_step: IntervalSeries | None
-) -> list[Recording]:
-    """Pair recordings with their tables. With a `series_step`, they are beat intervals."""
-    is_on_demand = isinstance(X, Sequence) and not isinstance(X, list | tuple)
-    if not is_on_demand:
-        X = [x if series_step else read_row(x, fs, caller) for x in validation.as_list(X)]
+    X: Sequence[Any], y: Any, fs: float | None, kinds: tuple[str, ...], caller: str
+) -> list[ScoredRecording]:
+    """Pair recordings with their tables. Those in a plain list are validated at once."""
     tables = read_tables(y, len(X), caller)
     lengths = np.concatenate([table["end"] - table["start"] for table in tables])
     if len(lengths) == 0:
@@ -179,21 +186,18 @@ def read_recordings(
             f"{caller} needs reference windows that are all of one length; got {lengths.min():g} "
             f"to {lengths.max():g} s."
         )
-    fs = fs or getattr(X, "to", None)
     recordings = [
-        Recording(X[i : i + 1], fs, table, i, caller, series_step=series_step)
-        for i, table in enumerate(tables)
+        ScoredRecording(X[i : i + 1], fs, kinds, table, i, caller) for i, table in enumerate(tables)
     ]
-    for recording in () if is_on_demand else recordings:
-        recording.read()  # so that a mistake shows before any work is done
-    return recordings
+    is_in_memory = isinstance(X, list | tuple)
+    return [recording.in_memory() for recording in recordings] if is_in_memory else recordings
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordingSamples(Samples):
     unit: ClassVar[str] = "recording"
 
-    recordings: list[Recording]
+    recordings: list[ScoredRecording]
     smooth: bool = True
 
     def predict(
@@ -204,29 +208,33 @@ class RecordingSamples(Samples):
         speed: float = 1.0,
         progress: bool = False,
     ) -> Iterator[Predictions]:
-        options = {"kind": self.kind, "smooth": self.smooth}
         tasks = []
         for k, (_, test) in enumerate(folds):
             models = {label: fits[k].model for label, fits in methods.items()}
             tasks += [
-                partial(self.recordings[i].predict, models, options, speed)
+                partial(self.recordings[i].predict, models, self.smooth, speed)
                 for i in self.scored(test)
             ]
-        if self.caller == "compare" and tasks:
-            yield from tasks.pop(0)(check_kind=True)
         for results in self._run_tasks(tasks, self.caller if progress else ""):
             yield from results
 
+    def check_kind(self, models: list[Any]) -> None:
+        """Check the first recording against the kind that each model is set to."""
+        row = self.scored(np.arange(len(self)))[0]
+        every = (Settings.check(self.caller, method=model, kind=self.kind) for model in models)
+        for kinds, settings in {each.kinds: each for each in every if each.needs_kind}.items():
+            settings.check_recording(replace(self.recordings[row].load(), kinds=kinds))
+
     def _training_data(self, model: Pipeline, rows: Array) -> tuple[Any, Any, Array]:
         recordings = [self.recordings[i] for i in rows]
-        tables = [recording.table for recording in recordings]
+        tables, step = [recording.table for recording in recordings], _own_series_step(model[0])
         if is_over_recordings(model[0]) or getattr(model[0], "_takes_recordings", False):
-            return _Signals(tuple(recordings)), tables, rows
+            return _Signals(tuple(recordings), step), tables, rows
         y = np.concatenate([table["rate"] for table in tables])
         rows = rows.repeat([len(table) for table in tables])
         if is_constant(model):  # which also serves a study without waveforms
             return y, y, rows
-        parts = [cut(r.read(), r.table["start"].to_numpy(), r.window) for r in recordings]
+        parts = [cut(r.read(step), r.table["start"].to_numpy(), r.window) for r in recordings]
         if len(rates := sorted({part.fs for part in parts})) > 1:
             raise ValueError(
                 "A method that trains on windows needs recordings of one sampling rate; got "
@@ -258,8 +266,10 @@ class RecordingSamples(Samples):
     def in_memory(self, max_seconds: float, folds: list[Fold]) -> tuple[Self, list[Fold]]:
         """Keep an equal share of every recording."""
         recordings = [
-            recording.in_memory(max_seconds / len(self), keep=weight > 0)
-            for recording, weight in zip(self.recordings, self.weight, strict=True)
+            (each if weight else replace(each, table=each.table[:0])).in_memory(
+                max_seconds / len(self)
+            )
+            for each, weight in zip(self.recordings, self.weight, strict=True)
         ]
         return replace(self, recordings=recordings), folds
 
@@ -267,8 +277,12 @@ class RecordingSamples(Samples):
         return sum(recording.seconds for recording in self.recordings)
 
     def identity(self, folds: list[Fold]) -> list[Array]:
+        rows = [recording.read() for recording in self.recordings]
+        if is_intervals(self.kind):
+            rows = [recording.load().batch for recording in self.recordings]
+            rows = [_pad(row, round(LONGEST_HOLE * row.fs), constant_values=np.nan) for row in rows]
         return [
-            *(recording.read().values for recording in self.recordings),
+            *(row.values for row in rows),
             *(
                 recording.table[["start", "end", "rate"]].to_numpy()
                 for recording in self.recordings

@@ -61,6 +61,8 @@ class Samples(ABC):
     weight: Array
     #: None leaves each estimator its own kind.
     kind: Any = None
+    #: The kind for methods that have none: `kind`, or else the inferred one if that was asked for.
+    default_kind: Any = None
     n_jobs: int | None = None
     #: None keeps whichever cache is active.
     cache: ResultCache | None = None
@@ -148,6 +150,9 @@ class Samples(ABC):
         if self.cache is not None:
             tasks = [partial(_call_with_cache, task, self.cache) for task in tasks]
         return run_tasks(tasks, self.n_jobs, label)
+
+    def check_kind(self, models: list[Any]) -> None:  # noqa: B027
+        """Check the signals against the kinds of the models, if they are long enough to tell."""
 
     def _precompute(self, estimator: Any) -> tuple[Self, list[Any], Any]:
         """Run leading steps once for all folds. Return new samples, the steps and their output."""

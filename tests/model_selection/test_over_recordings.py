@@ -30,7 +30,7 @@ def test_cross_validation_gives_what_compare_gives(name):
 
 def test_it_predicts_as_estimate_does():
     method = OverRecordings(make_method("breathnet"), fs=25)
-    expected = estimate(X[3], 25).drop(columns="status")
+    expected = estimate(X[3], 25, min_confidence=0, tail=False).drop(columns="status")
     pd.testing.assert_frame_equal(method.predict(X[2:4])[1], expected, check_flags=False)
     asked = method.predict(X[3:5], [Y[3][1:3], Y[4][:0]])
     assert_allclose(asked[0], expected[1:3])
@@ -62,7 +62,7 @@ def test_a_search_finds_the_better_setting_and_its_winner_can_be_used(tmp_path):
     assert search.best_index_ == 1
     io.save_model(search, tmp_path / "a.skresp")
     for method in (search, tmp_path / "a.skresp"):
-        assert_allclose(estimate(X[0], 25, method=method)["rate"], Y[0]["rate"], atol=1)
+        assert_allclose(estimate(X[0], 25, method=method, tail=False)["rate"], Y[0]["rate"], atol=1)
 
 
 def test_a_nested_search_shows_its_choice_in_each_fold():

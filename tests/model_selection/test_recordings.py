@@ -21,7 +21,9 @@ def test_each_method_runs_as_in_estimate(smooth):
     table, predictions = compare(names, X, TABLES, **options)
     assert (table["n"] == sum(map(len, TABLES))).all()
     for (name, i), part in predictions.query("method in @names").groupby(["method", "recording"]):
-        expected = estimate(X[i], 50, method=name, smooth=smooth).drop(index=1)
+        expected = estimate(
+            X[i], 50, method=name, smooth=smooth, min_confidence=0, tail=False
+        ).drop(index=1)
         assert_allclose(
             part[["start", "y_pred", "confidence"]], expected[["start", "rate", "confidence"]]
         )
@@ -36,6 +38,16 @@ def test_trained_methods_see_only_other_subjects():
     assert table["mae"]["learned"] < 1
     others = pd.concat(TABLES[2:])["rate"].median()
     assert_allclose(predictions.query("method == 'constant' and subject == 'a'")["y_pred"], others)
+
+
+def test_the_kind_is_inferred_or_checked():
+    made = make_cohort(3, kind="ecg", duration=64, random_state=0).recordings
+    X, tables, options = [r.signal for r in made], [r.windows for r in made], {"fs": made[0].fs}
+    X[0] = np.zeros_like(X[0])  # a dead sensor
+    _, fitted = compare(["fusion"], X, tables, return_estimators=True, **options)
+    assert fitted["fusion"][0][0].kind == "ecg"
+    with pytest.raises(ValueError, match="looks like an ECG"):
+        compare([make_method("fusion", kind="ppg")], X[1:], tables[1:], **options)
 
 
 def test_windows_may_start_anywhere():
