@@ -39,7 +39,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
 
 
 def tics_log(source: Source) -> list[Channel] | None:
-    """``_PULS.log`` and similar files: a tic, a channel, a value and perhaps a trigger on each line."""
+    """``_PULS.log`` and the like: each line has a tic, a channel, a value and maybe a trigger."""
     if not any(line.split()[:2] == ["ACQ_TIME_TICS", "CHANNEL"] for line in source.head[:30]):
         return None
     stated = re.search(r"SampleTime\s*=\s*([1-9]\d{0,5})", "\n".join(source.head[:30]))
@@ -60,7 +60,7 @@ def tics_log(source: Source) -> list[Channel] | None:
 
 
 def _split_leads(values: Array) -> Array:
-    """Separate the interleaved leads. Each has a higher offset than the one before."""
+    """Separate the interleaved leads, whose offsets increase."""
     start = values[: 10**4]
     if len(start) <= 2 * _MAX_LEADS:
         return values[np.newaxis]

@@ -54,7 +54,8 @@ def _fit_messages(path: Path) -> tuple[Array, Array, Array]:
                 packet = np.array(frame.get_value("time", fallback=None), dtype=float, ndmin=1)
                 intervals += packet[packet < _FIT_PADDING].tolist()
             elif frame.name in ("record", "event"):
-                if (stamp := frame.get_raw_value("timestamp", fallback=None)) is not None:
+                stamp = frame.get_raw_value("timestamp", fallback=None)
+                if stamp is not None:
                     stamps.append(stamp)
                     n_before.append(len(intervals))
     return np.array(intervals), np.array(stamps, dtype=float), np.array(n_before, dtype=int)
