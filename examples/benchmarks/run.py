@@ -17,7 +17,7 @@ from common import DOCS, SOURCES, Data
 #: The pages in docs/benchmarks, and the modules that write their sections.
 PAGES = {
     "choosing": ["choosing"],
-    "new-people": ["default"],
+    "new-people": ["default", "abstention"],
     "devices": ["degraded"],
     "rhythms": ["rhythms"],
     "breaths": ["breaths"],
