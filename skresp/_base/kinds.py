@@ -12,13 +12,6 @@ from skresp._base.pipelines import members_of, steps_of
 from skresp._base.sensor_table import BREATH, USUAL
 from skresp._base.sensors import as_kind, count_with_axes, is_intervals, kinds_of
 
-OWN_OR_PPG: Any = None
-
-
-def is_given(kind: Any) -> bool:
-    return kind is not None
-
-
 def steps_with_kind(method: Any) -> list[Any]:
     """Return the steps whose `kind` is the recording's, and not that of a signal made from it."""
     for step in steps_of(method):

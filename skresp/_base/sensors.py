@@ -24,7 +24,7 @@ def sampled_kinds() -> list[str]:
 
 def kinds_of(kind: Any, caller: str, available: Collection[str] = KINDS) -> tuple[str, ...]:
     """Check a `kind`, which is one name or a sequence of them, and return it as a tuple."""
-    kinds = _as_tuple("ppg" if kind is None else kind)
+    kinds = _as_tuple(kind)
     if not kinds or not all(isinstance(k, str) and k in available for k in kinds):
         raise ValueError(f"{caller} takes a kind among {sorted(available)}, not {kind!r}.")
     return kinds

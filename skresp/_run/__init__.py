@@ -5,19 +5,6 @@
 """
 
 from skresp._run.breaths import estimate_breaths, find_breathing, track_breathing
-from skresp._run.legacy import (  # type: ignore[attr-defined]  # noqa: F401
-    Engine,
-    breathing_of,
-    input_of,
-    interval_input,
-    make_engine,
-    rates_of,
-    seconds_in,
-    warn_of_irregular_rhythm,
-    warn_of_other_kind,
-    warn_of_published_form,
-    waveform_of,
-)
 from skresp._run.load import channel_names, load_recording
 from skresp._run.rates import estimate, rate_table
 from skresp._run.recording import CheckedRecording

@@ -54,8 +54,5 @@ class CheckedRecording:
                 "line), or pass a Series with a DatetimeIndex."
             )
 
-    def on_the_clock(self, seconds: Array) -> pd.DatetimeIndex:
-        return self.to_datetime(seconds)
-
     def to_datetime(self, seconds: Array) -> pd.DatetimeIndex:
         return self.start + pd.to_timedelta(np.round(1e6 * np.asarray(seconds)), unit="us")

@@ -94,7 +94,7 @@ def method_options(name: str) -> list[str]:
 def for_kind(name: str, kind: Any) -> Pipeline:
     """Build a method, and tell it the kind of recording if it wants to know."""
     if "kind" in method_options(name):
-        return make_method(name, kind=kind or "ppg")
+        return make_method(name, kind=kind)
     method = make_method(name)
     return _for_intervals(name, method) if is_intervals(kind) else method
 
