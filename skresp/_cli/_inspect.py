@@ -15,11 +15,10 @@ from skresp._base.interval_input import BeatClock
 from skresp._base.sensor_table import AXES, BREATH, INTERVALS, KINDS
 from skresp._base.writing import printable
 from skresp._cli._files import check_recording, expand_patterns, find_recordings
-from skresp._run import channel_names
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.dropouts import without_fillers
 from skresp._warnings import collect_warnings
-from skresp.io._channel import Channel, pick
+from skresp.io._channel import Channel, channel_names, pick
 from skresp.io._files import channels_of, opened
 from skresp.io._formats import name_of_format
 from skresp.io._infer_kind import InferredKind, infer_channel_kinds

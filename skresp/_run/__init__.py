@@ -5,7 +5,7 @@
 """
 
 from skresp._run.breaths import estimate_breaths, find_breathing, track_breathing
-from skresp._run.load import channel_names, load_recording
+from skresp._run.load import load_recording
 from skresp._run.rates import estimate, rate_table
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
@@ -17,7 +17,6 @@ __all__ = [
     "CheckedRecording",
     "Settings",
     "StreamEstimator",
-    "channel_names",
     "estimate",
     "estimate_breaths",
     "estimate_waveform",

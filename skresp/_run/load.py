@@ -1,6 +1,5 @@
 """The one entry for a recording: read it, validate it, infer its kind and convert intervals."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -29,7 +28,7 @@ from skresp._run.sensors import is_sensor_list, join_sensors, split_sensors
 from skresp._signal.dropouts import without_fillers
 from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
-from skresp.io._channel import Channel, pick
+from skresp.io._channel import channel_names, pick
 from skresp.io._files import checked_channels, read_file
 from skresp.io._frames import as_batch, read_in_memory, time_column
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
@@ -84,16 +83,6 @@ def with_inferred_kinds(recording: CheckedRecording, needs_kind: bool) -> Checke
 
 
 # Waveforms
-
-
-def channel_names(channels: Iterable[Channel]) -> list[tuple[str, str]]:
-    """Return the name, with all else that the file says of the sensor, and the unit of each."""
-    names = []
-    for channel in channels:
-        words = [channel.name, *(alias for alias in channel.aliases if alias not in channel.name)]
-        words += ["(accelerometer)"] if channel.is_axis else []
-        names.append((" ".join(words), channel.unit))
-    return names
 
 
 def _names_in_memory(signal: Any) -> list[tuple[str, str]]:

@@ -70,6 +70,16 @@ def signals_among(columns: list[Channel]) -> list[Channel]:
     return [column for column in columns if column.role == "signal"]
 
 
+def channel_names(channels: Iterable[Channel]) -> list[tuple[str, str]]:
+    """Return the name, with all else that the file says of the sensor, and the unit of each."""
+    names = []
+    for channel in channels:
+        words = [channel.name, *(alias for alias in channel.aliases if alias not in channel.name)]
+        words += ["(accelerometer)"] if channel.is_axis else []
+        names.append((" ".join(words), channel.unit))
+    return names
+
+
 def with_axes_marked(channels: list[Channel]) -> list[Channel]:
     axes = set(axes_among([f"{channel.name} {channel.unit}" for channel in channels]))
     return [replace(c, is_axis=True) if i in axes else c for i, c in enumerate(channels)]

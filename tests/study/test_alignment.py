@@ -104,6 +104,16 @@ def test_aligning_keeps_a_device_on_its_own_clock(clock, tmp_path):
     assert_allclose(data.y[0]["device_rate"], data.y[0]["rate"], atol=0.5)
 
 
+@pytest.mark.parametrize(
+    ("others", "expected"), [((30, 30, 30), 30), ((30, 30, 30, 0), 0), ((30, -20, 50), 0)]
+)
+def test_a_short_recording_takes_the_lag_that_all_others_share(others, expected, tmp_path):
+    for name, lag in zip("abcd", others, strict=False):
+        write(tmp_path, name, CHANGING, lambda r, lag=lag: {"time": r.breaths + lag})
+    write(tmp_path, "short", (10, 20), lambda r: {"time": r.breaths + 30}, duration=130)
+    assert_allclose(load_study(tmp_path, **NAMES).lags, [*others, expected], atol=2)
+
+
 def test_a_monitors_delay_is_measured(tmp_path):
     ppg = make_recording(rate=CHANGING, fs=25, duration=480, random_state=1)
     shown = np.interp(ppg.time - 20, ppg.time, ppg.rate).round()

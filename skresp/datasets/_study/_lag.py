@@ -33,6 +33,8 @@ _MAX_DRIFT_BLOCKS = 64  # segments are pooled into this many blocks for that sea
 _MAX_OFFSET_SEGMENTS = 320  # on which candidate offsets are compared
 #: The t over chance that the best of up to 40 offsets needs, and its t over each other offset.
 _MIN_T_OVER_CHANCE, _MIN_T_OVER_OFFSET = 5.0, 3.0
+#: A lag is common to a study if this many recordings show one, and this fraction of them agree.
+_MIN_RECORDINGS, _MIN_AGREEING_FRACTION = 3, 0.9
 
 _SEGMENT_SIZE, _MAX_SHIFT = round(_SEGMENT * _FS), round(MAX_LAG * _FS)
 _LAGS = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1) / _FS
@@ -49,6 +51,10 @@ class Lag:
     finding: str
     seconds: float = 0.0
     drift: float = 0.0
+
+    @property
+    def is_conclusive(self) -> bool:
+        return self.finding in (FOUND, IN_STEP)
 
 
 class Segment(NamedTuple):
@@ -185,6 +191,16 @@ def find_lag(segments: list[Segment], reference: AlignedReference) -> Lag:
         return Lag(TOO_STEADY)
     times = np.array([segment.first / _FS + _SEGMENT / 2 for segment in segments])
     return _significant_lag(_centred(coherence[is_scored]), times[is_scored])
+
+
+def common_lag(lags: list[Lag]) -> Lag | None:
+    """Return the constant lag that a study's conclusive recordings share, if they do."""
+    found = [lag for lag in lags if lag.finding == FOUND]
+    if len(found) < _MIN_RECORDINGS or any(lag.finding == IN_STEP for lag in lags):
+        return None
+    median = float(np.median([lag.seconds for lag in found]))
+    agrees = [lag.drift == 0 and abs(lag.seconds - median) <= _MIN_LAG for lag in found]
+    return Lag(FOUND, median) if np.mean(agrees) >= _MIN_AGREEING_FRACTION else None
 
 
 def _peak_coherence(segments: list[Segment], phasors: Array, max_lag: float) -> Array:

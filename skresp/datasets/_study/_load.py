@@ -27,7 +27,7 @@ from skresp._clock.offsets import check_timezone
 from skresp._signal.arrays import Array
 from skresp._signal.resampling import resample_with_gaps
 from skresp._warnings import collect_warnings, warn
-from skresp.datasets._study._lag import FOUND, IN_STEP, MAX_LAG
+from skresp.datasets._study._lag import FOUND, MAX_LAG, common_lag
 from skresp.datasets._study._pairing import FilePattern, Pairing, RecordingFiles
 from skresp.datasets._study._scan import ScanResult, ScanSettings, scan_recording
 from skresp.datasets._study._subjects import infer_subjects, manifest_path, subject_rule
@@ -265,7 +265,7 @@ def _scan_all(
     n_jobs: int | None,
     progress: bool,
 ) -> dict[str, ScanResult]:
-    """Scan every recording, and make sure that those that are used are all of one kind."""
+    """Scan every recording. Where its kind or lag stays open, scan it again with the study's."""
 
     def scan(settings: ScanSettings, names: list[str]) -> dict[str, ScanResult]:
         tasks = [partial(scan_recording, settings, recordings[name]) for name in names]
@@ -283,7 +283,12 @@ def _scan_all(
         if (kind := kinds.get(str(results[name].channels).casefold())) is None:
             raise ValueError(f"{name}: {results[name].error}")
     if unknown:
-        results |= scan(replace(settings, kind=kind), unknown)
+        settings = replace(settings, kind=kind)
+        results |= scan(settings, unknown)
+    lags = {name: result.lag for name, result in results.items() if not result.error}
+    inconclusive = [name for name, lag in lags.items() if not lag.is_conclusive]
+    if settings.align and inconclusive and (shared := common_lag(list(lags.values()))):
+        results |= scan(replace(settings, lag=shared), inconclusive)
     return results
 
 
@@ -371,7 +376,7 @@ def _warn_of_monitor_delay(used: dict[str, ScanResult]) -> None:
     unknown = [
         name
         for name, result in used.items()
-        if result.role == "rates" and result.lag.finding not in (FOUND, IN_STEP)
+        if result.role == "rates" and not result.lag.is_conclusive
     ]
     if unknown:
         warn(

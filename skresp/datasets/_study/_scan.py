@@ -43,7 +43,7 @@ from skresp.datasets._study._lag import (
 )
 from skresp.datasets._study._pairing import FilePattern, RecordingFiles
 from skresp.datasets._study._roles import ReferenceColumn, read_reference_column
-from skresp.io._channel import Channel, matching, pick, signals_among
+from skresp.io._channel import Channel, channel_names, matching, pick, signals_among
 from skresp.io._files import columns_of, main_file, opened
 from skresp.io._frames import as_batch
 from skresp.io._infer_kind import UnknownKindError, infer_kinds, kind_by_waveform
@@ -65,7 +65,7 @@ class AmbiguousStudyError(ValueError):
 
 @dataclass(frozen=True)
 class ScanSettings:
-    """How each file is read and cut. The fields are the arguments of `load_study`."""
+    """How each file is read and cut. All fields but the last are arguments of `load_study`."""
 
     channel: tuple[Any, ...]
     reference: str | int
@@ -77,6 +77,8 @@ class ScanSettings:
     fs: float | None
     window: float
     step: float | None
+    #: The lag to apply, in place of estimating one.
+    lag: Lag | None = None
 
 
 @dataclass
@@ -153,7 +155,9 @@ class _Scan:
     def run(self) -> ScanResult:
         settings, signal = self.settings, self.signal
         column, reference = self._read_aligned("reference")
-        lag = find_lag(self.segments, reference)
+        lag = settings.lag or find_lag(self.segments, reference)
+        if settings.lag:
+            self.notes.append("reference: its lag is the one that the other files share")
         corrected = lag if settings.align and lag.finding == FOUND else Lag(lag.finding)
         reference = reference.shifted(corrected.seconds, corrected.drift)
 
@@ -230,7 +234,7 @@ class _Scan:
         assert self.signal is not None
         if self.signal.is_intervals:
             return INTERVALS
-        names = [(" ".join((c.name, *c.aliases)), c.unit) for c in self.signal.channels]
+        names = channel_names(self.signal.channels)
         return self.settings.kind or infer_kinds(self.signal.values, self.signal.batch.fs, names)
 
     @cached_property
