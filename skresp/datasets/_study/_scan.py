@@ -331,7 +331,7 @@ class _Scan:
                 "second, pass delay=0 (--delay 0 on the command line)."
             )
         self._utc_offset = chosen.utc_offset
-        return chosen._replace(description=f"{chosen.description}, as {evidence} show")
+        return chosen._replace(description=f"{chosen.description}, judging by {evidence}")
 
     def _check_not_heart_rate(self, column: ReferenceColumn, median: float) -> None:
         pattern = FilePattern.parse(self.settings.reference)
