@@ -219,9 +219,11 @@ def test_what_was_stored_in_every_format_still_works(version, tmp_path):
     data = np.load(folder / "data.npz")
     for name, method in joblib.load(folder / "pipelines.joblib").items():
         if "lstm" not in name or importlib.util.find_spec("torch"):
-            # Shipped models may improve, and FastICA amplifies rounding errors.
-            tolerance = {"pretrained": 0.3, "ceemd-ica-nmf": 0.05}.get(name, 1e-3)
-            assert_allclose(method.predict(data["X"]), data[name], atol=tolerance, err_msg=name)
+            tolerance = np.full(len(data["X"]), 0.3 if name == "pretrained" else 1e-3)
+            if name == "ceemd-ica-nmf":
+                tolerance[10] = 0.3  # FastICA amplifies rounding errors in this window
+            rates = method.predict(data["X"])
+            assert np.isclose(rates, data[name], 0, tolerance, equal_nan=True).all(), name
 
     url = f"sqlite:///{shutil.copy(folder / 'study.db', tmp_path)}"
     search = AutoRate(fs=25, n_trials=14, cv=2, storage=url, progress=False)

@@ -51,7 +51,7 @@ def test_estimate_runs_the_pipeline_that_a_user_can_build():
     columns = own.predict([PPG.signal], output="table", windows=table[["start", "end"]])
     assert_allclose(table[list(columns)], columns)
     alone = own.predict(PPG.signal[:24000].reshape(6, -1))
-    assert_allclose(estimate(PPG.signal, PPG.fs, smooth=False)["rate"], alone)
+    assert_allclose(estimate(PPG.signal, PPG.fs, smooth=False, tail=False)["rate"], alone)
 
 
 @pytest.mark.slow

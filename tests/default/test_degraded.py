@@ -47,7 +47,7 @@ def recording(kind, rate, **options):
 def test_processing_keeps_the_rate(kind, process, fs):
     for rate in RATES:
         made = recording(kind, rate)
-        table = estimate(process(made.signal), fs, kind=kind)
+        table = estimate(process(made.signal), fs, kind=kind, min_confidence=0)
         assert_allclose(table["rate"], made.rate.reshape(4, -1).mean(axis=1), atol=1)
 
 
@@ -70,7 +70,7 @@ def test_a_band_pass_before_the_default_costs_little():
 
 def test_vasomotor_waves_do_not_pass_for_breathing():
     data = make_cohort(10, duration=320, vasomotion=0.3, jitter=0.05, random_state=0)
-    table = pd.concat([estimate(r.signal, r.fs) for r in data.recordings])
+    table = pd.concat([estimate(r.signal, r.fs, min_confidence=0) for r in data.recordings])
     errors = (table["rate"] - data.y).abs()
     assert errors.mean() < 0.34  # what fusion scores
     assert table["confidence"][errors.to_numpy() > 2].lt(0.9).all()
@@ -98,7 +98,8 @@ def test_a_wrists_accelerometer_does_not_spoil_its_ppg():
     made = make_recording(duration=256, rate=14, jitter=0.03, random_state=0)
     x, rng = shaken(made, 0.4)[0], np.random.default_rng(1)
     arm = band_passed(rng.standard_normal((3, len(x))), made.fs, 0.3, 0.7)
-    alone, both = estimate(x, made.fs), estimate([x, *arm], made.fs, kind=("ppg", "scg"))
+    alone = estimate(x, made.fs, kind="ppg", min_confidence=0)
+    both = estimate([x, *arm], made.fs, kind=("ppg", "scg"), min_confidence=0)
     assert (both["rate"] - 14).abs().mean() <= (alone["rate"] - 14).abs().mean() + 0.02
 
 

@@ -142,7 +142,10 @@ def test_lost_packets_hardly_change_a_real_recordings_rates(kind, people, held_o
     for r in [r for r in people("marsh", kind) if r.fold == 0][:3]:
         x, size = r.signal[: round(384 * r.fs)], round(0.08 * r.fs)
         is_lost = (np.random.default_rng(0).random(len(x) // size) < 0.04).repeat(size)
-        whole, lossy = (estimate(y, r.fs, method=method) for y in (x, np.where(is_lost, np.nan, x)))
+        whole, lossy = (
+            estimate(y, r.fs, method=method, min_confidence=0)
+            for y in (x, np.where(is_lost, np.nan, x))
+        )
         changes += list((lossy["rate"] - whole["rate"]).abs())
     assert np.mean(changes) < 0.25
 
@@ -202,8 +205,8 @@ def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(pe
 def test_shallow_breaths_among_deep_ones_are_no_pause(people, held_out):
     r = people("marsh", "resp")[14]
     method = make_method("breathnet", kind="resp", weights=held_out(f"fold{r.fold}"))
-    table = estimate(r.signal, r.fs, kind="resp", method=method).merge(r.windows, on="start")
-    shallow = table.query("544 <= start < 608")
+    table = estimate(r.signal, r.fs, method=method, min_confidence=0)
+    shallow = table.merge(r.windows, on="start").query("544 <= start < 608")
     assert_allclose(shallow["rate_x"], shallow["rate_y"], atol=2.5)
 
 
@@ -211,7 +214,7 @@ def test_real_intervals_with_trigeminy_give_the_breath(people, held_out):
     method, tables = make_method("breathnet", kind="ibi", weights=held_out("fold0")), []
     for r in (r for r in people("marsh", "ibi") if r.fold == 0):
         intervals = with_early_beats(np.diff(r.signal.times, prepend=0), 3)
-        table = estimate(intervals, kind="ibi", method=method)
+        table = estimate(intervals, kind="ibi", method=method, min_confidence=0)
         tables.append(table.merge(r.windows, on="start", suffixes=("", "_true")))
     table = pd.concat(tables)
     assert (table["rate"] - table["rate_true"]).abs().median() < 0.7

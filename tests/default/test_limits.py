@@ -1,4 +1,4 @@
-"""At the edges of what can be measured, an answer is right or it is unsure."""
+"""At the edges of what can be measured, an estimate is right or has a low confidence."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from skresp import estimate, estimate_breaths, make_method
 from skresp.datasets import make_cohort, make_recording
 from skresp.io import read_signal
 
-pytestmark = pytest.mark.filterwarnings("ignore:No window holds a heartbeat")
+pytestmark = pytest.mark.filterwarnings("ignore:No window holds a pulse")
 both_ways = pytest.mark.parametrize("smooth", [True, False])
 
 
@@ -74,7 +74,7 @@ def test_a_rodents_ecg(heart_rate, method):
 @pytest.mark.parametrize("hold", [(38, 58), (44, 64), (28, 100)])
 def test_a_held_breath(hold, kind, smooth):
     made = make_recording(kind, duration=160, holds=[hold], random_state=0)
-    table = estimate(made.signal, made.fs, kind=kind, smooth=smooth)
+    table = estimate(made.signal, made.fs, kind=kind, smooth=smooth, min_confidence=0)
     assert right_or_unsure(table, made.rate.reshape(5, -1).mean(axis=1))
     assert table["confidence"][4] > 0.9
     assert not smooth or table["rate"][1] < 9

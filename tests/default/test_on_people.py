@@ -16,7 +16,9 @@ def scored(recordings, weights=None, **options):
     parts = []
     for r in recordings:
         method = make_method("breathnet", kind=r.kind, weights=weights)
-        table = estimate(r.signal, r.fs, kind=r.kind, **{"method": method, **options})
+        table = estimate(
+            r.signal, r.fs, kind=r.kind, min_confidence=0, **{"method": method, **options}
+        )
         windows = r.windows.rename(columns={"rate": "y"})
         change = windows["y"].diff().abs().where(windows["start"].diff() == 32)
         parts.append(windows.assign(change=change).merge(table))
@@ -36,11 +38,11 @@ def scored(recordings, weights=None, **options):
 )
 def test_a_third_of_a_cohort(people, held_out, name, kind, most):
     table = scored([r for r in people(name, kind) if r.fold == 0], held_out("fold0"))
-    sure = table[table["confidence"] > 0.9]
+    confident = table[table["confidence"] > 0.9]
     assert table["rate"].notna().all()
     assert table["error"].mean() < most
-    assert len(sure) > 0.7 * len(table)
-    assert (sure["error"] > 2).mean() <= 0.03
+    assert len(confident) > 0.7 * len(table)
+    assert (confident["error"] > 2).mean() <= 0.03
     assert table.eval("low <= y <= high").mean() > 0.82
 
 
@@ -84,9 +86,12 @@ def test_it_is_not_sure_of_an_accelerometer_in_motion(people, held_out):
 def test_turning_an_accelerometer_changes_nothing(people):
     phone = people("phone_paced", "scg")[3]
     turned = Rotation.from_rotvec([0.4, -1.9, 0.8]).as_matrix() @ phone.signal
-    rates = [estimate(x, phone.fs, kind="scg")["rate"] for x in (phone.signal, turned, turned.T)]
+    rates = [
+        estimate(x, phone.fs, kind="scg", min_confidence=0, tail=False)["rate"]
+        for x in (phone.signal, turned, turned.T)
+    ]
     assert np.ptp(rates, axis=0).max() < 0.1
-    stream = StreamEstimator(phone.fs, kind="scg")
+    stream = StreamEstimator(phone.fs, kind="scg", min_confidence=0)
     live = pd.concat(stream.update(chunk) for chunk in np.array_split(turned, 9, axis=1))
     np.testing.assert_allclose(live["rate"], 6, atol=0.6)
 

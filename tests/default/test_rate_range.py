@@ -18,12 +18,14 @@ ADULT = make_recording(duration=96, rate=14, random_state=0)
 
 def two_waves():
     """A belt with a strong wave at 10 a minute, and a weaker one at 50."""
-    slow, fast = (make_recording("resp", duration=128, fs=25, rate=rate) for rate in (10, 50))
+    slow, fast = (
+        make_recording("resp", duration=128, fs=25, rate=rate, random_state=0) for rate in (10, 50)
+    )
     return slow.signal + 0.7 * fast.signal
 
 
 def test_the_range_picks_among_two_waves_in_every_way_of_running():
-    x, options = two_waves(), {"kind": "resp", "rate_range": (20, 90)}
+    x, options = two_waves(), {"kind": "resp", "rate_range": (20, 90), "min_confidence": 0}
     assert_allclose(estimate(x, 25, kind="resp", rate_range=(4, 20))["rate"], 10, atol=0.7)
     assert_allclose(estimate(x, 25, **options)["rate"], 50, atol=2)
     assert_allclose(StreamEstimator(25, **options).update(x)["rate"], 50, atol=2)
@@ -38,7 +40,8 @@ def test_a_range_that_holds_the_rate_changes_nothing():
 
 @pytest.mark.parametrize("rate_range", [(20, 90), (24, 26), (25.3, 25.4), (3, 9)])
 def test_evidence_outside_the_range_lowers_the_confidence(rate_range):
-    table = estimate(ADULT.signal, ADULT.fs, rate_range=rate_range)
+    assert estimate(ADULT.signal, ADULT.fs, rate_range=rate_range)["status"].eq("unclear").all()
+    table = estimate(ADULT.signal, ADULT.fs, rate_range=rate_range, min_confidence=0)
     assert table["rate"].between(0.97 * rate_range[0], 1.03 * rate_range[1]).all()
     assert (table["confidence"] < 0.3).all()
     assert table.eval("low < 14 < high").all()
