@@ -101,6 +101,17 @@ def test_every_imported_package_is_declared():
     assert undeclared == []
 
 
+def test_no_library_code_changes_the_warning_filters():
+    """They are process-wide, and ``catch_warnings`` does not restore them under threads."""
+    names = ("catch_warnings", "simplefilter", "filterwarnings")
+    calls = [
+        f"{file.relative_to(PACKAGE)}:{node.lineno}"
+        for file, node in syntax_nodes()
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(names)
+    ]
+    assert calls == []
+
+
 def test_doctest_finds_every_example():
     for name in skresp.__all__:
         getattr(skresp, name)
@@ -128,7 +139,10 @@ def test_no_step_reaches_into_another():
             if isinstance(node, ast.Call) and isinstance(method := node.func, ast.Attribute):
                 is_private = method.attr[0] == "_" and method.attr[1] != "_"
                 own = ast.unparse(method.value) in ("self", "cls", "super()")
-                assert own or not is_private or method.attr == "_asdict", (file, method.attr)
+                assert own or not is_private or method.attr in ("_asdict", "_replace"), (
+                    file,
+                    method.attr,
+                )
 
 
 #: Defaults that changed on purpose, each as released and as it is now. See the changelog.

@@ -16,9 +16,8 @@ def scored(recordings, weights=None, **options):
     parts = []
     for r in recordings:
         method = make_method("breathnet", kind=r.kind, weights=weights)
-        table = estimate(
-            r.signal, r.fs, kind=r.kind, min_confidence=0, **{"method": method, **options}
-        )
+        settings = {"method": method, "min_confidence": 0, "tail": False} | options
+        table = estimate(r.signal, r.fs, kind=r.kind, **settings)
         windows = r.windows.rename(columns={"rate": "y"})
         change = windows["y"].diff().abs().where(windows["start"].diff() == 32)
         parts.append(windows.assign(change=change).merge(table))

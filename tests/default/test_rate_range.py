@@ -25,10 +25,10 @@ def two_waves():
 
 
 def test_the_range_picks_among_two_waves_in_every_way_of_running():
-    x, options = two_waves(), {"kind": "resp", "rate_range": (20, 90), "min_confidence": 0}
+    x, options = two_waves(), {"kind": "resp", "rate_range": (20, 90)}
     assert_allclose(estimate(x, 25, kind="resp", rate_range=(4, 20))["rate"], 10, atol=0.7)
-    assert_allclose(estimate(x, 25, **options)["rate"], 50, atol=2)
-    assert_allclose(StreamEstimator(25, **options).update(x)["rate"], 50, atol=2)
+    assert_allclose(estimate(x, 25, min_confidence=0, **options)["rate"], 50, atol=2)
+    assert_allclose(StreamEstimator(25, min_confidence=0, **options).update(x)["rate"], 50, atol=2)
     assert_allclose(make_method("breathnet", 25, **options).predict([x]), 50, atol=2)
 
 

@@ -188,7 +188,7 @@ def test_other_methods_can_guide():
 
 
 def test_what_cannot_be_answered_says_why():
-    with pytest.warns(UserWarning, match="holds a pulse"):
+    with pytest.warns(UserWarning, match="heartbeat"):
         table = estimate_breaths(np.zeros(5000), 100)
     assert (list(table), len(table)) == (COLUMNS, 0)
     with pytest.raises(ValueError, match="lasts 5 s"):
