@@ -103,7 +103,7 @@ _ROWS = (
     Kind(
         name="ppg",
         called="a PPG",
-        words=r"ppg|pleth\w*|bvp|pulse?|ir|infrared|red|green",
+        words=r"ppg|pleth\w*|photopleth\w*|bvp|pulse?|ir|infrared|red|green|abp|art|arterial",
         beat=Beat.PULSE,
         measures=(
             *("interval", "amplitude", "peak", "trough", "mean", "slope", "area", "crest"),
@@ -154,7 +154,8 @@ _ROWS = (
         name="resp",
         called="a breathing waveform",
         words=r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow"
-        r"|nasal|co2|capno\w*|rip|pzt|impedance|force",
+        r"|nasal|co2|capno\w*|rip|pzt|impedance|force|strain|paw|airway|thermistor|cannula"
+        r"|spiro\w*|pneumo\w*",
         papers=("peak-interval", "root-music", "root-music-adapted", "morlet"),
     ),
     Kind(

@@ -1,28 +1,37 @@
-"""What kind of recording a signal looks like, by its name and by its waveform."""
+"""Inferring the kind of each channel from its name and its waveform, and checking a given kind."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
-from math import ceil
-from typing import Any, NamedTuple
+from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from skresp._base.batch import Batch
-from skresp._base.sensor_table import AXES, KINDS, USUAL, Beat
+from skresp._base.sensor_table import AXES, BREATH, KINDS, MIN_FS, Beat
 from skresp._base.sensors import as_kind, count_with_axes
-from skresp._signal.arrays import TINY, Array, bridge
-from skresp._signal.medians import median
-from skresp._signal.resampling import resample
-from skresp._signal.spectrum import centre
+from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.io._names import axes_among, kind_by_name
-
-_EXCERPT = 20.0  # seconds
-
+from skresp.io._waveform_kind import Evidence, Excerpt, evidence_in, excerpt_slices, synchrony
 
 #: The name and the unit of each channel. Either may be empty.
 Names = Sequence[tuple[str, str]]
+
+#: Words of the sensor table that other signals use too, such as the I of a radar's I and Q.
+_AMBIGUOUS_WORDS = re.compile(
+    r"(?<![a-z])(ir|infrared|red|green|art|lead|i|force|strain|impedance)(?![a-z])", re.I
+)
+#: Signals that can resemble a pulse or a breath, but that no method is made for.
+_OTHER_SIGNALS = re.compile(r"(?<![a-z])(eda|gsr|eeg|eog|emg|cvp|pap|icp)(?![a-z])", re.I)
+_UNITS = {AXES: r"m?g|m/s(\^?2|²|/s)", BREATH: r"cm ?h2o|l/(s|min)"}
+#: Gravity in g, m/s² and mg.
+_GRAVITY = np.array([1.0, 9.81, 1000.0])
+#: The share of the excerpts that must show a kind.
+_MIN_SHARE = {"ppg": 0.2, "ecg": 0.2, BREATH: 0.4}
+#: The number of excerpts that settle a question if they all agree.
+_QUORUM = 3
+_INTERVALS = "its values look like beat intervals"
 
 
 class UnknownKindError(ValueError):
@@ -36,63 +45,183 @@ class InferredKind(NamedTuple):
     evidence: str
 
 
+def _evidence(x: Array, fs: float) -> list[dict[str, Evidence]]:
+    """Test excerpts until a quorum agrees on a kind."""
+    found = []
+    for span in excerpt_slices(x, fs):
+        found.append(evidence_in(Excerpt(x[span], fs)))
+        votes = _votes(found, Evidence.SUFFICIENT)
+        if max(votes.values(), default=0) == len(found) == _QUORUM:
+            break
+    return found
+
+
+def _votes(found: list[dict[str, Evidence]], least: Evidence) -> Counter[str]:
+    return Counter(kind for one in found for kind, evidence in one.items() if evidence >= least)
+
+
+def _winner(found: list[dict[str, Evidence]]) -> str | None:
+    """Return the kind that enough excerpts show, if it has at least 75% of the votes."""
+    votes, weak = _votes(found, Evidence.SUFFICIENT), _votes(found, Evidence.WEAK)
+    for kind, count in votes.most_common(1):
+        # Movement can spoil nearly all of a wrist PPG, which then still resembles nothing else.
+        is_moving = kind == "ppg" and weak[kind] > max(len(found) / 2, 2 * weak[BREATH])
+        if (is_moving or count >= _MIN_SHARE[kind] * len(found)) and count >= 0.75 * votes.total():
+            return kind
+    return None
+
+
+def kind_by_waveform(x: Array, fs: float) -> str | None:
+    """Return "ppg", "ecg" or "resp" if the waveform alone settles it, and None otherwise."""
+    return _winner(_evidence(x, fs))
+
+
+def _contradiction(x: Array, fs: float, kind: str) -> str | None:
+    """Return the kind that a waveform clearly shows instead of `kind`, if there is one.
+
+    An accelerometer can resemble any other sensor, so it is never contradicted.
+    """
+    if KINDS[kind].has_axes or KINDS[kind].is_intervals:
+        return None
+    waveform = {Beat.PULSE: "ppg", Beat.QRS: "ecg", None: BREATH}[KINDS[kind].beat]
+    found = []
+    for span in islice(excerpt_slices(x, fs), 2 * _QUORUM):
+        found.append(evidence_in(Excerpt(x[span], fs)))
+        if found[-1].get(waveform, Evidence.NONE) >= Evidence.SUFFICIENT:
+            return None
+    for other, count in _votes(found, Evidence.STRONG).items():
+        # A faint pulse under a large respiratory baseline is still a PPG.
+        if count > 0.6 * len(found) and _votes(found, Evidence.WEAK)[waveform] < count:
+            return other
+    return None
+
+
+def _looks_like_intervals(x: Array) -> bool:
+    """Tell whether values could be beat intervals in s or ms, and are too rough for samples."""
+    x = x[:5000][np.isfinite(x[:5000])].astype(float)
+    if len(x) < 8:
+        return False
+    low, typical, high = np.quantile(x, [0.02, 0.5, 0.98])
+    unit = 1000 if typical > 100 else 1
+    if not (0.2 * unit < low < high < 2.5 * unit and 0.28 * unit < typical < 1.7 * unit):
+        return False
+    change, curvature = (np.abs(np.diff(x, n)).mean() for n in (1, 2))
+    return bool(change > 0.003 * typical and curvature > 0.7 * change)
+
+
+def _holds_gravity(channels: Array) -> bool:
+    """Tell whether three channels form a vector whose length stays near 1 g."""
+    if len(channels) != 3:
+        return False
+    length = np.linalg.norm(channels[:, :: max(channels.shape[1] // 1000, 1)], axis=0)
+    length = length[np.isfinite(length)]
+    return len(length) > 0 and bool((np.abs(np.median(length) / _GRAVITY - 1) < 0.08).any())
+
+
+def _kind_by_label(name: str, unit: str) -> str | None:
+    """Return the kind that an unambiguous name or unit states."""
+    by_unit = (kind for kind, units in _UNITS.items() if re.fullmatch(units, unit.strip(), re.I))
+    return kind_by_name([_AMBIGUOUS_WORDS.sub(" ", name)]) or next(by_unit, None)
+
+
+def _infer_channel(x: Array, fs: float, name: str, unit: str) -> InferredKind:
+    if stated := _kind_by_label(name, unit):
+        if other := _contradiction(x, fs, stated):
+            return InferredKind(None, _disagreement(stated, other))
+        return InferredKind(stated, "from its name" if kind_by_name([name]) else "from its unit")
+    if match := _OTHER_SIGNALS.search(name):
+        return InferredKind(None, f"its name suggests {match[0].upper()}, which is not supported")
+
+    proposed, found = kind_by_name([name]), _evidence(x, fs)
+    seen = _winner(found)
+    if seen in (None, BREATH) and proposed is None and _looks_like_intervals(x):
+        return InferredKind(None, _INTERVALS)
+    if proposed is not None and seen == BREATH != proposed:
+        return InferredKind(None, _disagreement(proposed, seen))
+    if seen is not None and seen != proposed:
+        return InferredKind(seen, "from its waveform")
+    if proposed is not None and (seen or _votes(found, Evidence.WEAK)[proposed] > len(found) / 3):
+        return InferredKind(proposed, "from its name and its waveform")
+
+    if proposed is not None:
+        of_name = f"its name may mean {KINDS[proposed].called}, but"
+    else:
+        of_name = "its name matches no sensor, and" if name else "it has no name, and"
+    if not found:
+        return InferredKind(None, f"{of_name} it is flat, missing or shorter than 5 s")
+    shown = "pulse, QRS complexes or breathing" if fs >= MIN_FS else "breathing"
+    return InferredKind(None, f"{of_name} its waveform shows no clear {shown} at {fs:g} Hz")
+
+
+def _disagreement(named: str, seen: str) -> str:
+    return f"its name suggests {KINDS[named].called}, but it looks like {KINDS[seen].called}"
+
+
 def infer_channel_kinds(values: Array, fs: float, names: Names | None = None) -> list[InferredKind]:
-    """Infer the kind of each channel from its name and its waveform, without raising."""
+    """Infer the kind of each channel, as `infer_kinds` does, without raising."""
     channels = np.atleast_2d(values)
     names = names or [("", "")] * len(channels)
     axes = axes_among([f"{name} {unit}" for name, unit in names])
-    inferred = []
-    for i, (x, (name, _)) in enumerate(zip(channels, names, strict=True)):
-        if kind := AXES if i in axes else kind_by_name([name]):
-            inferred.append(InferredKind(kind, "from its name"))
-        elif kind := kind_by_waveform(x, fs):
-            inferred.append(InferredKind(kind, "from its waveform"))
-        else:
-            inferred.append(InferredKind(USUAL, "the default"))
+    inferred = [
+        InferredKind(AXES, "from its name") if i in axes else _infer_channel(x, fs, *names[i])
+        for i, x in enumerate(channels)
+    ]
+    kinds, proposed = {one.kind for one in inferred}, [kind_by_name([name]) for name, _ in names]
+    is_unnamed = not axes and not any(proposed)
+    if is_unnamed and kinds not in ({"ppg"}, {"ecg"}) and _holds_gravity(channels):
+        return [InferredKind(AXES, "from the gravity in its three axes")] * 3
+    # One wavelength or lead confirms the ambiguous name of another that is dead or noisy.
+    for i, kind in enumerate(proposed):
+        is_open = inferred[i].kind is None and _kind_by_label(*names[i]) is None
+        if is_open and kind is not None and kind in kinds:
+            inferred[i] = InferredKind(kind, "from its name and the other channels")
     return inferred
 
 
 def infer_kinds(
     values: Array, fs: float, names: Names | None = None, notes: list[str] | None = None
 ) -> str | tuple[str, ...]:
-    """Return the `kind` of a recording, or raise `UnknownKindError`.
+    """Infer the `kind` of a recording from the names and the waveforms of its channels.
 
-    A sentence with the evidence for each channel is appended to `notes`.
+    An unambiguous name stands unless the waveform clearly contradicts it. An ambiguous name needs
+    the waveform's support, and a channel without a known name is decided by its waveform.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_times,) or (n_channels, n_times)
+        The signal, with NaN in gaps.
+    fs : float
+        Sampling rate in Hz.
+    names : sequence of (str, str), optional
+        The name and the unit of each channel.
+    notes : list of str, optional
+        Receives a sentence for each channel, with its kind and the evidence.
+
+    Returns
+    -------
+    str or tuple of str
+        The kind of each sensor. The axes of an accelerometer are one sensor.
+
+    Raises
+    ------
+    UnknownKindError
+        If the kind of any channel is not settled.
     """
-    kinds = []
-    for i, (kind, evidence) in enumerate(infer_channel_kinds(values, fs, names)):
-        label = repr(names[i][0][:60]) if names and names[i][0] else f"channel {i}"
+    inferred, kinds = infer_channel_kinds(values, fs, names), []
+    for i, (kind, evidence) in enumerate(inferred):
+        label = f"channel {i}" if len(inferred) > 1 else "the signal"
+        label = repr(names[i][0][:60]) if names and names[i][0] else label
         if kind is None:
-            raise UnknownKindError(f"Cannot infer the kind of {label}: {evidence}. Pass kind=.")
+            if evidence == _INTERVALS:
+                advice = 'If they are, pass kind="ibi" (--kind ibi on the command line).'
+            else:
+                choices = ", ".join(map(repr, KINDS))
+                advice = f"Check fs, or pass kind= (--kind on the command line): one of {choices}."
+            raise UnknownKindError(f"Cannot infer the kind of {label}: {evidence}. {advice}")
         kinds.append(kind)
         if notes is not None:
             notes.append(f"took {label} for {KINDS[kind].called} (--kind {kind}), {evidence}.")
     return sensors_of(kinds)
-
-
-def check_given_kinds(values: Array, fs: float, kinds: Sequence[str]) -> None:
-    """Warn of a channel whose waveform clearly contradicts the kind given for it."""
-    channels = np.atleast_2d(values)
-    for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
-        row = KINDS[kind]
-        seen = None if row.has_axes else kind_by_waveform(x, fs, row.beat != Beat.PULSE)
-        if seen is not None and KINDS[seen].beat != row.beat:
-            which = f"Channel {i}" if len(channels) > 1 else "The signal"
-            warn(
-                f"{which} is taken for {row.called}, but looks like {KINDS[seen].called}, so its "
-                f"rates may be wrong. Pass kind={seen!r}, or check that fs is {fs:g} Hz."
-            )
-            return
-
-
-def check_same_person(values: Array, fs: float, kinds: Sequence[str]) -> None:
-    """Raise ValueError if the rows are separate people or windows, not simultaneous channels."""
-    channels = np.atleast_2d(values)
-    if len(channels) > 1 and set(kinds) == {USUAL} and share_no_pulse(channels, fs):
-        raise ValueError(
-            f"The {len(channels)} channels share no pulse, so they are not simultaneous signals of "
-            "one person. If they are windows or separate recordings, pass one at a time."
-        )
 
 
 def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
@@ -102,101 +231,57 @@ def sensors_of(kinds: list[str]) -> str | tuple[str, ...]:
     return as_kind(kinds)
 
 
-def likely_kind(channel: Any, x: Array, fs: float) -> tuple[str, str]:
-    """Return a channel's kind by its name, else by its waveform, else a PPG, and say which."""
-    if channel.kind:
-        return channel.kind, "from its name"
-    seen = kind_by_waveform(x, fs)
-    return (seen, "from its waveform") if seen else (USUAL, "the default")
+def find_kind_conflict(values: Array, fs: float, kinds: Sequence[str]) -> str | None:
+    """Describe the first channel whose waveform clearly contradicts its entry in `kinds`."""
+    channels = np.atleast_2d(values)
+    for i, (x, kind) in enumerate(zip(channels, kinds, strict=False)):
+        if seen := _contradiction(x, fs, kind):
+            which = f"Channel {i}" if len(channels) > 1 else "The signal"
+            return (
+                f"{which} is taken for {KINDS[kind].called}, but looks like {KINDS[seen].called}. "
+                f"Pass kind={seen!r} (--kind {seen} on the command line), or check that fs is "
+                f"{fs:g} Hz."
+            )
+    return None
 
 
-def _excerpts(x: Array, fs: float) -> Array:
-    """Return up to seven stretches from all over the recording that have few gaps."""
-    size = min(round(_EXCERPT * fs), len(x))
-    n = min(7, len(x) // size)
-    rows = np.array([x[i * (len(x) - size) // max(n - 1, 1) :][:size] for i in range(n)])
-    known = np.isfinite(rows)
-    if known.all():
-        return rows
-    for row, good in zip(rows, known, strict=True):
-        bridge(row, np.arange(size), good)
-    return rows[known.mean(axis=1) > 0.7]
+def check_given_kinds(values: Array, fs: float, kinds: Sequence[str]) -> None:
+    """Warn of a channel whose waveform clearly contradicts its entry in `kinds`."""
+    if conflict := find_kind_conflict(values, fs, kinds):
+        warn(conflict)
 
 
-def _moment(rows: Array, order: int) -> Array:
-    """Return the skewness (3) or the kurtosis (4) of rows that have no mean."""
-    rows = rows.astype(float)
-    squares = rows * rows
-    variance = squares.mean(axis=1) + 1e-100
-    return (
-        np.vecdot(squares, rows if order == 3 else squares)
-        / rows.shape[1]
-        / variance ** (order / 2)
-    )
+def _are_unrelated(pair: tuple[Array, Array], fs: float, kinds: tuple[str, str]) -> bool:
+    """Tell whether two channels are both clean in most excerpts, and yet never synchronous."""
+    spans = list(islice(excerpt_slices(pair[0], fs), 2 * _QUORUM))
+    least, scores = Evidence.SUFFICIENT if BREATH in kinds else Evidence.STRONG, []
+    for span in spans:
+        excerpts = [Excerpt(x[span], fs) for x in pair]
+        score = synchrony(excerpts, kinds)
+        if score > 0.8:
+            return False
+        if all(
+            evidence_in(excerpt).get(kind, Evidence.NONE) >= least
+            for excerpt, kind in zip(excerpts, kinds, strict=True)
+        ):
+            scores.append(score)
+    return len(scores) >= max(len(spans) / 2, 1) and bool(np.median(scores) < 0.45)
 
 
-@lru_cache(maxsize=8)
-def _taper(n: int) -> Array:
-    return np.hanning(n + 1)[:-1].astype(np.float32)
+def check_same_person(values: Array, fs: float, kinds: Sequence[str]) -> None:
+    """Raise ValueError if the channels are separate people or windows.
 
-
-def kind_by_waveform(x: Array, fs: float, seek_pulse: bool = True) -> str | None:
-    """Return "resp", "ecg" or "ppg" where the waveform leaves no doubt, and None elsewhere.
-
-    A breath has its speed under 40 a minute, an ECG in rare spikes, and a pulse in its upstrokes.
-    Fast breathing, a weak pulse and noise look like none of them. A pulse costs most to tell, and
-    without `seek_pulse` it gives None.
+    Heartbeats are compared between PPG and ECG channels, and breaths between breathing waveforms.
+    `kinds` has an entry for each channel.
     """
-    if fs < 8 or len(x) < 8 * fs or len(rows := _excerpts(x, fs)) == 0:
-        return None
-    rows = rows[:, : rows.shape[1] // (step := max(int(fs // 100), 1)) * step]
-    fs /= step
-    if step > 1:
-        rows = rows.reshape(len(rows), -1, step).mean(axis=-1)
-    speed = np.empty(rows.shape)  # of the same length, which tends to suit the FFT
-    np.subtract(rows[:, 1:], rows[:, :-1], out=speed[:, 1:])
-    speed[:, 0] = speed[:, 1]
-    high, low = speed.max(axis=1), speed.min(axis=1)
-    varies = high - low > 1e-9 * max(high.max(), -low.min())
-    if not varies.any():
-        return None
-    speed *= 1 / np.where(varies, high - low, np.inf)[:, np.newaxis]
-    speed, n = centre(speed.astype(np.float32)[varies]), rows.shape[1]
-    spectrum = fft.rfft(speed * _taper(n))[:, : ceil(30 * n / fs)]
-    power = spectrum.real**2 + spectrum.imag**2
-
-    def share(low: float, high: float, of: tuple[float, float]) -> float:
-        part, whole = (
-            power[:, ceil(a * n / fs) : ceil(b * n / fs)].sum(axis=1) for a, b in ((low, high), of)
-        )
-        return median(part / (whole.astype(float) + TINY))
-
-    slow, sharp = share(0.07, 0.65, (0.07, 4)), share(8, 30, (0.65, 30))
-    if sharp > 0.55 and median(_moment(speed, 4)) > 8:
-        return "ecg" if slow < 0.12 else None  # an impedance can pick up the ECG
-    if slow > 0.6 or share(0.17, 0.65, (0.07, 4)) > 0.3:  # vasomotion is slower still
-        return "resp"
-    if not seek_pulse or slow >= 0.02 or sharp >= 0.25:
-        return None
-    under_8_hz = centre(resample(speed[:, 1:].astype(float), fs, min(fs, 16)))
-    return "ppg" if median(np.abs(_moment(under_8_hz, 3))) > 1 else None
-
-
-def share_no_pulse(channels: Array, fs: float) -> bool:
-    """Tell rows that are separate windows or people from the wavelengths of one pulse."""
-    lag, part = max(round(0.15 * fs), 1), channels[:, : round(600 * fs)]
-    part = np.where(np.isfinite(part), part, np.nan)
-    changes = np.sign(np.nan_to_num(part[:, lag:] - part[:, :-lag]))
-    changes = changes[np.ptp(changes, axis=1) > 0] if changes.size else changes[:0]
-    return len(changes) > 1 and bool(np.abs(np.triu(np.corrcoef(changes), 1)).max() < 0.15)
-
-
-def warn_unless_like(recording: Batch, kinds: list[str]) -> None:
-    """Warn of a channel that plainly looks like another kind. An accelerometer is not judged."""
-    channels = np.atleast_2d(recording.values[0])
-    if len(channels) > 1 and set(kinds) == {USUAL} and share_no_pulse(channels, recording.fs):
-        warn(
-            f"The {len(channels)} channels share no pulse, but are taken for one person's at one "
-            "time. If they are windows or separate recordings, pass one at a time."
-        )
-    check_given_kinds(channels, recording.fs, kinds)
+    channels = np.atleast_2d(values)
+    for i, j in combinations(range(min(len(channels), len(kinds))), 2):
+        pair = (kinds[i], kinds[j])
+        is_comparable = set(pair) <= {"ppg", "ecg"} or set(pair) == {BREATH}
+        if is_comparable and _are_unrelated((channels[i], channels[j]), fs, pair):
+            events = "breaths" if BREATH in pair else "heartbeats"
+            raise ValueError(
+                f"Channels {i} and {j} show different {events}, so they are not simultaneous "
+                "signals of one person. Pass separate people or windows one at a time. If they are "
+                "one person's, check each sensor's sampling rate and start time."
+            )
