@@ -76,6 +76,11 @@ def kind_by_waveform(x: Array, fs: float) -> str | None:
     return _winner(_evidence(x, fs))
 
 
+def _is_blank(x: Array, fs: float) -> bool:
+    """Tell whether a channel is flat or noise, with no trace of any kind."""
+    return not _votes(_evidence(x, fs), Evidence.WEAK)
+
+
 def _contradiction(x: Array, fs: float, kind: str) -> str | None:
     """Return the kind that a waveform clearly shows instead of `kind`, if there is one.
 
@@ -170,11 +175,15 @@ def infer_channel_kinds(values: Array, fs: float, names: Names | None = None) ->
     is_unnamed = not axes and not any(proposed)
     if is_unnamed and kinds not in ({"ppg"}, {"ecg"}) and _holds_gravity(channels):
         return [InferredKind(AXES, "from the gravity in its three axes")] * 3
-    # One wavelength or lead confirms the ambiguous name of another that is dead or noisy.
-    for i, kind in enumerate(proposed):
-        is_open = inferred[i].kind is None and _kind_by_label(*names[i]) is None
-        if is_open and kind is not None and kind in kinds:
+    # The other wavelengths or leads vouch for one that is dead or noisy.
+    majority, count = Counter(one.kind for one in inferred).most_common(1)[0]
+    for i, (x, kind) in enumerate(zip(channels, proposed, strict=True)):
+        if inferred[i].kind is not None or _kind_by_label(*names[i]):
+            continue
+        if kind is not None and kind in kinds:
             inferred[i] = InferredKind(kind, "from its name and the other channels")
+        elif kind is None and majority and count == len(channels) - 1 > 1 and _is_blank(x, fs):
+            inferred[i] = InferredKind(majority, "from the other channels")
     return inferred
 
 

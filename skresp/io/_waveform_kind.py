@@ -254,13 +254,12 @@ def _qrs_evidence(excerpt: Excerpt) -> Evidence:
         return Evidence.STRONG
     if is_repeated and excerpt.fs >= 50 and ringing < 0.05:
         return Evidence.SUFFICIENT
-    # Noise, ectopic beats or fibrillation: the less alike the complexes, the less they may ring.
-    max_ringing = np.interp(correlation, [0.8, 0.95], [0.005, 0.022])
-    max_ringing *= 0.6 if variability > 0.2 and prominence < 6 else 1
+    # With noise or ectopic beats, a complex must stand out more than a footfall, or be sharper.
+    is_spike = prominence > 7 or (slow_waves < 3.5 and slow_correlation > 0.6)
+    is_alike = correlation > (0.87 if is_spike else 0.945) and prominence > 2.8
     has_slow_waves = slow_waves > (0.05 if correlation > 0.95 else 0.15)
-    if excerpt.fs >= 50 and ringing < max_ringing and prominence > 2.8 and has_slow_waves:
-        return Evidence.SUFFICIENT
-    return Evidence.WEAK
+    is_isolated = ringing < (0.022 if is_spike else 0.015) and excerpt.fs >= 50
+    return Evidence.SUFFICIENT if is_alike and is_isolated and has_slow_waves else Evidence.WEAK
 
 
 def _periodicity(excerpt: Excerpt) -> tuple[float, float]:
