@@ -79,7 +79,7 @@ def estimate_waveform(
           breath has a depth of 1, and the sign and the delay are unknown.
         - ``phase``: radians, from 0 to π during inhalation, and on to 2π during exhalation. It is
           constant in a held breath.
-        - ``rate``: in breaths/min.
+        - ``rate``: in breaths/min, and NaN where no breath shows, as in a long pause.
         - ``amplitude``: from trough to peak, in the belt's unit, interpolated between breaths.
         - ``rvt``: the respiratory volume per time, in the belt's unit per s.
         - ``confidence``: the probability that the breaths around are real, and 0 where none shows.

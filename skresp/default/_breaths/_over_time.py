@@ -23,15 +23,11 @@ def _interpolate(times: Array, at: Array, values: Array) -> Array:
     return curve(times.clip(at[known][0], at[known][-1]))
 
 
-def _is_among_breaths(breathing: Breathing, times: Array, rate: Array) -> Array:
-    """Tell which times lie near a breath, or between two that follow each other."""
-    at, duration = (breathing.table[name].to_numpy() for name in ("time", "duration"))
-    after = at.searchsorted(times)
-    edges = np.concatenate([[-np.inf], at, [np.inf]])
+def _is_near_a_breath(breaths: Array, times: Array, rate: Array) -> Array:
+    after = breaths.searchsorted(times)
+    edges = np.concatenate([[-np.inf], breaths, [np.inf]])
     nearest = np.minimum(times - edges[after], edges[after + 1] - times)
-    return np.isfinite(np.append(np.nan, duration))[after] | (
-        nearest * rate / 60 < _MAX_CYCLES_FROM_BREATH
-    )
+    return nearest * rate / 60 < _MAX_CYCLES_FROM_BREATH
 
 
 def phase_of(belt: Movement, times: Array) -> Array:
@@ -71,12 +67,14 @@ def over_time(breathing: Breathing, times: Array) -> dict[str, Array]:
     wave, table = breathing.waveform, breathing.table
     out["waveform"] = np.interp(times, np.arange(len(wave)) / FS, wave)
     has_signal = np.isfinite(out["waveform"]) & breathing.track.covers(times)
-    out["rate"][has_signal] = breathing.track.rate_at(times[has_signal])
+    breaths, rate = table["time"].to_numpy(), breathing.track.rate_at(times)
+    is_near = has_signal & _is_near_a_breath(breaths, times, rate)
+    # Elsewhere the track only repeats an earlier rate, or sits at the lower end of its grid.
+    out["rate"] = np.where(is_near & ~breathing.track.is_paused(times), rate, np.nan)
+    is_between = np.isfinite(np.append(np.nan, table["duration"]))[breaths.searchsorted(times)]
+    shown = is_near | (has_signal & is_between)
     if len(table):
-        shown = has_signal & _is_among_breaths(breathing, times, out["rate"])
-        out["confidence"][shown] = np.interp(times[shown], table["time"], table["confidence"])
-    else:
-        shown = np.zeros(len(times), dtype=bool)
+        out["confidence"][shown] = np.interp(times[shown], breaths, table["confidence"])
     belt = breathing.sources[0]
     if not isinstance(belt, Movement):  # a mixture swings even where no breathing shows
         out["waveform"][~shown] = np.nan

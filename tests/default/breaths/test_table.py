@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy.spatial.transform import Rotation
 from signals import drawn_breaths
 
-from skresp import estimate_breaths, make_method
+from skresp import estimate_breaths, estimate_waveform, make_method
 from skresp.datasets import make_recording
 from skresp.metrics import match_breaths
 
@@ -219,3 +219,15 @@ def test_any_belt_gives_a_consistent_table(seed, fs, duration):
     assert not (table < 0).any(axis=None)
     assert not np.isinf(table).any(axis=None)
     assert table["confidence"].between(0, 1).all()
+
+
+@pytest.mark.parametrize("end", [300, 400], ids=["put back", "left off"])
+@pytest.mark.parametrize("noise", ["faint", "loud", "drift"])
+def test_the_waveform_has_no_rate_while_a_belt_is_off(noise, end):
+    made = make_recording("resp", duration=400, fs=25, rate=12, random_state=0)
+    white = made.signal.std() * np.random.default_rng(0).standard_normal(len(made.time))
+    off = {"faint": 0.01 * white, "loud": white, "drift": 0.01 * white.cumsum()}[noise]
+    x = np.where((made.time > 120) & (made.time < end), made.signal.mean() + off, made.signal)
+    table = estimate_waveform(x, 25, kind="resp")
+    assert table.query(f"135 < time < {end - 15}")["rate"].isna().all()
+    assert_allclose(table.query(f"time < 110 or time > {end + 10}")["rate"], 12, atol=1.5)
