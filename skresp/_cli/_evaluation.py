@@ -209,7 +209,7 @@ def tune(options: Namespace) -> int:
     check_outputs(_sources(options), overwrite=options.overwrite, other=options.output)
     study = _load_study(options, other=options.output)
     search = skresp.model_selection.AutoRate(
-        kind=study.kind or USUAL,
+        kind=study.kind,
         timeout=options.timeout,
         n_trials=options.trials,
         n_jobs=options.jobs,

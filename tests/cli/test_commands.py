@@ -116,7 +116,7 @@ def test_the_picture_shows_what_is_unanswered(capsys, tmp_path, command):
     for lost in (slice(3200, 4800), slice(None)):
         signal[lost] = 0
         np.save(tmp_path / "a.npy", signal)
-        arguments = tmp_path / "a.npy", "--fs", 50, "--plot", tmp_path / "a.svg"
+        arguments = tmp_path / "a.npy", "--fs", 50, "--kind", "ppg", "--plot", tmp_path / "a.svg"
         assert run(capsys, command, *arguments)[0] == 0
         assert label in (tmp_path / "a.svg").read_text()
 

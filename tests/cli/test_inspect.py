@@ -55,6 +55,22 @@ def test_it_shows_what_was_read_and_its_command_works(folder, capsys, name, show
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "signal", "kind"),
+    [
+        ("Paw", BELT.signal, "resp"),
+        ("I", BELT.signal, None),
+        ("ch1", PPG.signal, "ppg"),
+        ("ch1", np.random.default_rng(0).normal(size=len(PPG.time)), None),
+    ],
+)
+def test_inspect_and_estimate_infer_the_same_kind(tmp_path, capsys, name, signal, kind):
+    pd.DataFrame({"time": PPG.time, name: signal}).to_csv(file := tmp_path / "a.csv", index=False)
+    assert inspected(capsys, file).split()[-2:] == ["--kind", kind or "KIND"]
+    assert main(["estimate", str(file)]) == (0 if kind else 1)
+    assert (f"(--kind {kind})" if kind else "--kind") in capsys.readouterr().err
+
+
 def test_a_folder_has_a_line_for_each_file(folder, capsys):
     lines = inspected(capsys, folder).splitlines()
     assert [line.split(": ")[0] for line in lines] == list(map(str, sorted(folder.iterdir())))
