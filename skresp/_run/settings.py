@@ -26,10 +26,10 @@ from skresp._base.sensors import check_sensors, is_intervals, kinds_of
 from skresp._base.windows import DEFAULT_WINDOW, check_windowing
 from skresp._run.load import load_recording
 from skresp._run.recording import CheckedRecording
-from skresp._warnings import collect_warnings, warn
+from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
 from skresp.io import load_model
-from skresp.io._infer_kind import check_given_kinds, check_same_person
+from skresp.io._infer_kind import check_same_person, find_kind_conflict
 from skresp.methods._published import published_form_warning, published_name
 from skresp.methods._registry import for_kind
 from skresp.preprocessing import Bandpass
@@ -212,10 +212,7 @@ class Settings:
         check_sensors(recording.batch, first.kind, self.caller)
         channels, fs, kinds = recording.channels, recording.batch.fs, recording.channel_kinds
         check_same_person(channels, fs, kinds)
-        with collect_warnings() as conflicts:
-            if self.kinds:
-                check_given_kinds(channels, fs, kinds)
-        if conflicts and not self.is_kind_given:
-            raise ValueError(conflicts[0])
-        for message in conflicts:
-            warn(message)
+        if self.kinds and (conflict := find_kind_conflict(channels, fs, kinds)):
+            if not self.is_kind_given:  # an estimator's kind may be only its default
+                raise ValueError(conflict)
+            warn(conflict)
