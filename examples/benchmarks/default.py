@@ -1,5 +1,6 @@
 """The default method on new people"""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from skresp.datasets import load_capnobase, make_recording
 from skresp.preprocessing import rates_from_breaths
 
 HELD_OUT = Path(__file__).with_name("held_out")
+in_whole_windows = partial(estimate, tail=False)
 COHORTS = {
     "bidmc": "BIDMC",
     "ds210": "ds210",
@@ -44,8 +46,14 @@ def unseen(recording: Bunch, weights: str | None = None, **params: object) -> ob
     return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
 
 
-def scored(recordings: list[Bunch], run=estimate, method=unseen, **options: object) -> pd.DataFrame:
-    """Run on whole recordings, as a user would, and keep the windows that have a reference."""
+def scored(
+    recordings: list[Bunch], run=in_whole_windows, method=unseen, **options: object
+) -> pd.DataFrame:
+    """Run on whole recordings, and keep the windows that have a reference.
+
+    Every guess is scored, unless `options` has another ``min_confidence``.
+    """
+    options = {"min_confidence": 0, **options}
 
     def one(r: Bunch) -> pd.DataFrame:
         result = run(r.signal, r.fs, **{"kind": r.kind, "method": method(r), **options})
@@ -149,7 +157,9 @@ def in_apnoea(data: Data) -> str:
         file = np.load(data.home / "apnea_ecg" / f"{r.name}.npz")
         labels = pd.DataFrame({"start": file["apnoea_time"] * 1.0, "apnoea": file["apnoea"] > 0})
         minutes = labels.assign(duration=60)
-        nights.append(estimate(r.signal, kind="ibi", method=unseen(r), windows=minutes))
+        nights.append(
+            estimate(r.signal, kind="ibi", method=unseen(r), windows=minutes, min_confidence=0)
+        )
     return table(
         {
             "labelled as apnoea" if is_apnoea else "the others": {
@@ -229,7 +239,7 @@ def others(data: Data) -> str:
         for kind in kinds:
             label = f"NeuroKit2's {minutes} min, {kind.upper()}"
             recordings[label] = (kind, file[kind.upper()], file["RSP"], 100)
-    results, options = {}, {"window": 30, "step": 10}
+    results, options = {}, {"window": 30, "step": 10, "tail": False, "min_confidence": 0}
     for name, (kind, signal, belt, fs) in recordings.items():
         y = estimate(belt, fs, kind="resp", method="peak-interval", smooth=False, **options)["rate"]
         results[name] = estimate(signal, fs, kind=kind, **options).assign(y=y)

@@ -37,7 +37,7 @@ def events(data: Data) -> str:
     rows = {}
     for cohort, kind in (("bidmc", "ppg"), ("marsh", "ppg"), ("marsh", "resp"), ("ds210", "ppg")):
         parts = [
-            estimate(r.signal, r.fs, kind=kind, method=unseen(r), windows=asked)
+            estimate(r.signal, r.fs, kind=kind, method=unseen(r), windows=asked, min_confidence=0)
             for r in recordings_of(data, cohort, kind)
             for asked in [pd.concat([events_of(r, seconds) for seconds in (1, 4)])]
         ]

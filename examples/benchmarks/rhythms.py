@@ -168,7 +168,7 @@ def without_breathing(data: Data) -> str:
         for r in recordings:
             first, last = r.get("span", (0, np.inf))
             options = {"kind": kind, "method": unseen(r) if "fold" in r else "auto"}
-            rates = estimate(r.signal, r.fs, **options)
+            rates = estimate(r.signal, r.fs, min_confidence=0, tail=False, **options)
             tables.append(rates[(rates["start"] >= first) & (rates["end"] <= last)])
             times = estimate_breaths(r.signal, r.fs, **options)["time"]
             n_breaths += times.between(first + 2, last - 2).sum()

@@ -59,6 +59,7 @@ def make_labels(marks: Array | None, belts: Sequence[Array], fs: float) -> Label
     if belts:
         starts = window_starts(len(belts[0]), fs, WINDOW, None)
     else:
+        assert marks is not None
         starts = np.arange(0.0, marks.max(initial=0) - WINDOW, WINDOW)
     others = [belt_reference(belt.astype(float), fs, starts, WINDOW) for belt in belts]
     if marks is None:
