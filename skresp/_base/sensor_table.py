@@ -1,4 +1,4 @@
-"""The kinds of sensor, one row for each. Other code asks a row for a trait, and not for its name.
+"""The kinds of sensor, one row for each. Other code tests a row's traits, never its name.
 
 docs/developing.md says how to add a row.
 """
@@ -10,7 +10,7 @@ from enum import Enum, auto
 FS = 4.0
 #: Below this sampling rate, in Hz, a signal cannot hold a pulse waveform.
 MIN_FS = 8.0
-#: And below this one, an accelerometer cannot hold the heart's vibrations.
+#: Below this sampling rate, in Hz, an accelerometer cannot hold the heart's vibrations.
 MIN_VIBRATION_FS = 25.0
 
 
@@ -24,11 +24,11 @@ class Beat(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """A kind of sensor. The defaults describe one that feels the breath, and no heartbeat."""
+    """A kind of sensor. The defaults describe a direct respiratory sensor."""
 
     #: What the user passes as `kind`: letters alone, since a channel is called ``name2_baseline``.
     name: str
-    #: How a message calls it, and a regular expression for the words that name it in a file.
+    #: Its description in messages, and a regular expression for the words that name it in a file.
     called: str
     words: str = ""
 
@@ -42,19 +42,19 @@ class Kind:
     #: Further channels from a matched filter on the heart's vibration, on request.
     vibration: tuple[str, ...] = ()
 
-    #: The least sampling rate in Hz: for the signal to be of any use, and for it to show beats.
+    #: The minimum sampling rates, in Hz, for the signal to be usable and for beat detection.
     least_fs: float = 0.0
     least_fs_for_beats: float = 0.0
-    #: The top of its band in Hz. A picture of the signal leaves out what is faster.
+    #: The upper edge of its band, in Hz. Plots of the signal are low-passed there.
     top_of_band: float = 2.0
 
     #: Whether it shows the breath only through the heartbeats, which sample it once each.
     sampled_by_beats: bool = False
     #: Whether it is a list of beat intervals, with no sampling rate.
     is_intervals: bool = False
-    #: Whether any gesture spoils it, so that an artefact in it does not mean exercise.
+    #: Whether any hand movement causes artefacts, which then do not indicate exercise.
     spoiled_by_gestures: bool = False
-    #: The heart rates between which rest gives way to exercise, if its heart rate can be trusted.
+    #: The heart rates, in beats/min, over which the exercise prior ramps in, if they are reliable.
     exercise_heart_rates: tuple[float, float] | None = None
 
     #: The papers' methods that a report runs on it, beside the default and `fusion`.
@@ -64,7 +64,7 @@ class Kind:
 
     def __post_init__(self) -> None:
         if not self.name.isalpha():
-            raise ValueError(f"The name of a kind has only letters, unlike {self.name!r}.")
+            raise ValueError(f"The name of a kind must contain only letters; got {self.name!r}.")
 
     @property
     def has_axes(self) -> bool:
@@ -77,12 +77,12 @@ class Kind:
 
     @property
     def needs_pulse(self) -> bool:
-        """Whether it is a waveform that says nothing where it shows no heartbeat."""
+        """Whether it is a waveform that carries no breathing where it has no heartbeat."""
         return self.sampled_by_beats and not self.is_intervals
 
     @property
     def shows_pauses(self) -> bool:
-        """Whether it feels the breath itself, and so shows its shape and its pauses."""
+        """Whether it measures breathing directly, and so shows breath shapes and pauses."""
         return not self.sampled_by_beats
 
     @property

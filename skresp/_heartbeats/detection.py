@@ -1,4 +1,4 @@
-"""The parts of beat detection. Positions and lengths are in samples."""
+"""Building blocks of beat detection. Positions and lengths are in samples."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from skresp._signal.runs import Runs
 
 
 def orient(waves: Array, levels: Array) -> Array:
-    """Turn both so that each row's pulses point up, in place. Return the slopes of `levels`.
+    """Flip both in place so that each row's pulses point up. Return the slopes of `levels`.
 
-    A pulse rises faster than it falls. The slope is limited, so that artefacts do not decide.
+    A pulse rises faster than it falls. The slope is clipped, so that artefacts cannot dominate.
     """
     slopes = np.empty(levels.shape)
     np.subtract(levels[:, 1:], levels[:, :-1], out=slopes[:, :-1])
@@ -50,11 +50,11 @@ def _rises(rows: Array, stride: int, found: Array, counts: Array) -> int:
                 for j in range(1 - stride, stride):
                     foot = begin + j if x[begin + j] < x[foot] else foot
                     top = i + j if x[i + j] > x[top] else top
-                steepest, most = foot, -np.inf
+                steepest, max_step = foot, -np.inf
                 for j in range(foot, top):
                     step = x[np.uint64(j + 1)] - x[np.uint64(j)]
-                    if step > most:
-                        steepest, most = j, step
+                    if step > max_step:
+                        steepest, max_step = j, step
                 if top > foot:
                     found[n, 0], found[n, 1], found[n, 2] = foot, steepest, top
                     n, counts[r] = n + 1, counts[r] + 1
@@ -74,7 +74,7 @@ def rises(rows: Array, stride: int) -> tuple[Runs, Array]:
 
 
 def sliding_level(runs: Runs, at: Array, strength: Array, span: float) -> Array:
-    """Return the usual strength of a beat near each candidate.
+    """Return the typical strength of a beat near each candidate.
 
     That is the maximum in a sliding window, with a median over windows so that one artefact does
     not hide the beats around it.
@@ -86,34 +86,34 @@ def sliding_level(runs: Runs, at: Array, strength: Array, span: float) -> Array:
     highest = np.zeros(len(windows.row))
     for near in (own - (third > 0), own, own + (third + 1 < n_thirds[runs.row])):
         np.maximum.at(highest, near, strength)
-    least = 0.05 * windows.median(highest) + TINY
-    return np.maximum(windows.running_median(highest, 3)[own], least[runs.row])
+    min_strength = 0.05 * windows.median(highest) + TINY
+    return np.maximum(windows.running_median(highest, 3)[own], min_strength[runs.row])
 
 
 @kernel
-def adaptive_amplitude(at: Array, height: Array, first: float, patience: float) -> Array:
-    """Judge rising lines by thresholds that follow the accepted ones (Karlen et al. 2012).
+def adaptive_amplitude(at: Array, height: Array, first: float, timeout: float) -> Array:
+    """Classify rising line segments by adaptive amplitude thresholds (Karlen et al. 2012).
 
-    Returns each line's height relative to the running one, and 0 for an artefact.
+    Returns each line's height relative to the running level, and 0 for an artefact.
     """
     relative = np.zeros(len(at))
-    usual, last = first, at[0]
+    level, last = first, at[0]
     for i in range(len(at)):
-        if at[i] - last > patience:  # the pulse has shrunk, so look lower
-            usual, last = 0.6 * usual, at[i] - patience / 2
-        ratio = height[i] / usual
+        if at[i] - last > timeout:  # the pulse has shrunk, so lower the threshold
+            level, last = 0.6 * level, at[i] - timeout / 2
+        ratio = height[i] / level
         if ratio > 3:
-            usual *= 1.3
+            level *= 1.3
             continue
         relative[i] = min(0.85 * ratio, 1.5)
         if ratio > 0.5:
-            usual, last = usual + 0.25 * (height[i] - usual), at[i]
+            level, last = level + 0.25 * (height[i] - level), at[i]
     return relative
 
 
 @kernel
 def _suppress_neighbours(at: Array, order: Array, refractory: Array, keep: Array) -> None:
-    """Keep each candidate in `order`, unless a kept one is within its `refractory` time."""
+    """Non-maximum suppression: keep candidates in `order` with no kept one within `refractory`."""
     for k in range(len(order)):
         i, free = order[k], True
         for step in range(-1, 2, 2):
@@ -123,8 +123,10 @@ def _suppress_neighbours(at: Array, order: Array, refractory: Array, keep: Array
         keep[i] = free
 
 
-def choose(runs: Runs, at: Array, relative: Array, shortest: float, least: float) -> Array:
-    """Pick the beats among candidates, strongest first, keeping a refractory time around each.
+def choose(
+    runs: Runs, at: Array, relative: Array, min_refractory: float, min_strength: float
+) -> Array:
+    """Pick the beats among candidates, strongest first, each with a refractory period.
 
     A weak candidate needs a longer one than a strong one, which rules out dicrotic and T waves and
     still lets a small beat fill its place in the rhythm.
@@ -132,14 +134,14 @@ def choose(runs: Runs, at: Array, relative: Array, shortest: float, least: float
     at = at + (runs.row << 40)  # rows lie far apart
     order = (-relative).argsort(kind="stable")
     ranked, (strong, keep) = relative[order], np.zeros((2, len(at)), dtype=bool)
-    _suppress_neighbours(at, order[ranked >= 0.55], np.full(len(at), shortest), strong)
+    _suppress_neighbours(at, order[ranked >= 0.55], np.full(len(at), min_refractory), strong)
     beats, strong_runs = at[strong], runs.where(strong)
     if len(beats) == 0:
         return strong
     following = np.minimum(beats.searchsorted(at), strong_runs.bounds[runs.row + 1] - 1)
     period = strong_runs.running_median(strong_runs.differences(beats), 7)[following]
-    refractory = np.maximum(shortest, period * np.where(relative > 0.4, 0.48, 0.66))
-    _suppress_neighbours(at, order[ranked >= least], refractory, keep)
+    refractory = np.maximum(min_refractory, period * np.where(relative > 0.4, 0.48, 0.66))
+    _suppress_neighbours(at, order[ranked >= min_strength], refractory, keep)
     return np.where(strong_runs.counts[runs.row] < 2, strong, keep)
 
 
@@ -150,7 +152,7 @@ def template_correlation(x: Array, at: Array, before: int, after: int) -> Array:
     shapes, out, total = np.empty((n, size)), np.empty(n), np.empty(size)
     for k in range(size):
         total[k] = 0.0
-    for j in range(n + 8):  # beat j joins the sum, beat i is judged, and beat i - 8 leaves it
+    for j in range(n + 8):  # beat j joins the sum, beat i is scored, and beat i - 8 leaves it
         i = j - 8
         if j < n:
             whole, first = before <= at[j] <= len(x) - after, at[j] - before

@@ -1,4 +1,4 @@
-"""The beats of any kind of sensor."""
+"""Beat detection for any kind of sensor."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ def find_beats(
 ) -> Iterator[Pulses | None]:
     """Yield the beats of each row, or None where it has none.
 
-    Without `strict`, it is left to the caller to tell the beats of a PPG or an ECG from noise.
+    With ``strict=False``, the caller must tell the beats of a PPG or an ECG from noise.
     """
     if kind.beat is None or fs < kind.least_fs_for_beats:
         return iter([None] * len(values))
@@ -25,7 +25,7 @@ def find_beats(
 
 
 def beat_times(pulses: Pulses | None, kind: Kind) -> Array:
-    """Return the seconds of the beats by their sharpest mark, as a chest strap or a watch would."""
+    """Return the beat times in s at the sharpest fiducial point, as a wearable reports them."""
     if pulses is None:
         return np.empty(0)
     fiducial = "upstroke" if kind.beat is Beat.PULSE else "top"

@@ -1,6 +1,6 @@
-"""What is measured on each beat. Heights are relative to the usual beat, so units cancel.
+"""Per-beat measures. Heights are relative to the median beat, so units cancel.
 
-Positions are in samples. The beats of many rows are taken at once, and `runs` tells whose they are.
+Positions are in samples. Many rows are processed at once; `runs` maps each beat to its row.
 """
 
 from collections.abc import Callable
@@ -24,35 +24,38 @@ def _cut_out(beats: PulseRows, first: Array, last: Array, n: int) -> Array:
 
 
 def typical_beats(
-    beats: PulseRows, interval: Array, *, by_best: bool = False
+    beats: PulseRows, interval: Array, *, use_clean_stretches: bool = False
 ) -> tuple[Array, Array]:
-    """Mark the beats of the usual shape that come on time, and the intervals between such.
+    """Mark the beats of normal shape and timing, and the intervals between two such beats.
 
-    With `by_best`, a row's clean stretches say what is usual, even if movement fills most of it.
+    With `use_clean_stretches`, a row's cleanest stretches set the norm, even if most is movement.
     """
     runs, correlation = beats.runs, beats.gather("correlation")
     mismatches = np.where(np.isnan(correlation), 0.0, 1 - correlation)
-    standard, fewest = runs.median(mismatches), runs.counts / 2
-    if by_best:
+    reference, min_count = runs.median(mismatches), runs.counts / 2
+    if use_clean_stretches:
         best = 2 * runs.quantile(runs.running_median(mismatches, 5), 0.15)
-        moving = standard > np.maximum(best, 0.025)
-        standard, fewest = np.where(moving, best, standard), np.where(moving, 0.2, 1) * fewest
-    matches = mismatches <= np.maximum(0.1, 4 * standard)[runs.row]
+        moving = reference > np.maximum(best, 0.025)
+        reference, min_count = (
+            np.where(moving, best, reference),
+            np.where(moving, 0.2, 1) * min_count,
+        )
+    matches = mismatches <= np.maximum(0.1, 4 * reference)[runs.row]
     # Deep breathing moves the interval a lot, but smoothly.
     jump = runs.median(np.abs(runs.differences(interval)))[runs.row] / beats.usual(interval)
-    off = np.abs(interval / np.maximum(runs.running_median(interval, 3), 1e-9) - 1)
-    usual = matches & (off <= np.maximum(0.15, 5 * jump))
+    deviation = np.abs(interval / np.maximum(runs.running_median(interval, 3), 1e-9) - 1)
+    usual = matches & (deviation <= np.maximum(0.15, 5 * jump))
     follows_match = np.append(True, matches[:-1])
     follows_match[runs.bounds[:-1]] = True
-    none_is = (runs.count(usual) < np.maximum(MIN_BEATS, fewest))[runs.row]
-    return usual | none_is, (usual & follows_match) | none_is
+    too_few = (runs.count(usual) < np.maximum(MIN_BEATS, min_count))[runs.row]
+    return usual | too_few, (usual & follows_match) | too_few
 
 
 def without_outliers(runs: Runs, series: Array, reach: int) -> Array:
     """Winsorize at three robust deviations from the running median, as a Hampel filter would."""
     runs, values = runs.repeated(len(series)), series.ravel()
     middle = runs.running_median(values, reach)
-    deviation = runs.quantile(np.abs(values - middle), 0.6) / 0.8416  # that of a normal's size
+    deviation = runs.quantile(np.abs(values - middle), 0.6) / 0.8416  # scaled to a normal SD
     limit = (3 * deviation)[runs.row]
     return np.minimum(np.maximum(values, middle - limit), middle + limit).reshape(series.shape)
 
@@ -101,7 +104,7 @@ def _shape_scores(runs: Runs, shapes: Array, typical: Array) -> Array:
     return np.einsum("ikj,ij->ki", axes.repeat(runs.counts, axis=0), shapes)
 
 
-def _of_pulse(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _measure_pulses(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     runs, period = beats.runs, beats.period[beats.runs.row]
     crest, high = beats.extrema("top")
     onset, low = beats.extrema("foot")
@@ -125,7 +128,7 @@ def _of_pulse(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]
     return at, measures, height
 
 
-def _of_qrs(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _measure_qrs(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     fs = beats.fs
     at, high = beats.extrema("top")
     steepness = beats.extrema("upstroke")[1]
@@ -146,23 +149,25 @@ def _of_qrs(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     return at, measures, height
 
 
-def _of_vibration(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
+def _measure_vibrations(beats: PulseRows, typical: Array) -> tuple[Array, Measures, Array]:
     at, high = beats.extrema("top")
     height, period = beats.usual(high), beats.period[beats.runs.row]
     energy = _cut_out(beats, at + 0.2 * period, at + 0.6 * period, 16).mean(axis=1)
     return at, {"amplitude": high / height, "energy": energy / height}, height
 
 
-_MEASURES_OF: dict[Beat | None, Callable[[PulseRows, Array], tuple[Array, Measures, Array]]] = {
-    Beat.PULSE: _of_pulse,
-    Beat.QRS: _of_qrs,
-    Beat.VIBRATION: _of_vibration,
+_MEASURE_FUNCTIONS: dict[
+    Beat | None, Callable[[PulseRows, Array], tuple[Array, Measures, Array]]
+] = {
+    Beat.PULSE: _measure_pulses,
+    Beat.QRS: _measure_qrs,
+    Beat.VIBRATION: _measure_vibrations,
 }
 
 
 def measure(beats: PulseRows, kind: Kind, typical: Array) -> tuple[Array, Array, Array]:
     """Return the beats' positions, a series for each measure, and each row's median height."""
-    at, measures, height = _MEASURES_OF[kind.beat](beats, typical)
+    at, measures, height = _MEASURE_FUNCTIONS[kind.beat](beats, typical)
     measures["interval"] = beats.runs.differences(at) / beats.fs
     return at, np.array([measures[name] for name in kind.measures]), height[beats.runs.bounds[:-1]]
 

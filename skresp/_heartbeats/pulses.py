@@ -16,13 +16,13 @@ from skresp._signal.spectrum import centre
 from skresp._signal.vertices import vertices_in_rows
 
 DETECTORS = ("derivative", "ims")
-#: Heart rates, per minute, outside which beats are taken for something else.
+#: The range of plausible heart rates, in beats/min.
 HEART_RANGE = (25.0, 240.0)
-#: The edge, in Hz, of the low-pass before pulses are found.
+#: Cutoff, in Hz, of the low-pass filter before pulse detection.
 LOWPASS = 8.0
-#: The `least_correlation` and the `sufficient` of `accepted_rows`: noise stays below the first.
+#: The `min_correlation` and `regular_below` of `accepted_rows`. Noise stays below the first.
 PULSE_CORRELATION = (0.78, 0.88)
-#: The same, to keep whatever comes at a rate that a heart can have.
+#: Thresholds that accept any row with a plausible heart rate.
 ANY_CORRELATION = (-1.0, -1.0)
 MIN_BEATS = 4
 
@@ -41,16 +41,16 @@ class Pulses:
 
     @cached_property
     def period(self) -> float:
-        """The usual time between beats, in seconds."""
+        """The median beat interval, in s."""
         return max(median(differences(self.top)), 1.0) / self.fs
 
 
 class PulseRows:
-    """The pulses of rows of one length, laid end to end."""
+    """The pulses of rows of equal length, concatenated."""
 
     def __init__(self, rows: list[Pulses]) -> None:
         self.rows, self.fs, self.runs = rows, rows[0].fs, Runs([len(row.top) for row in rows])
-        #: In samples: the time before each beat, and each row's usual one.
+        #: In samples: the interval before each beat, and each row's median interval.
         self.interval = self.runs.differences(self.gather("top"))
         self.period = np.maximum(self.runs.median(self.interval), 1.0)
 
@@ -68,7 +68,7 @@ class PulseRows:
         return vertices_in_rows(series, self.runs.row, self.gather(name))
 
     def usual(self, values: Array) -> Array:
-        """Return for each beat the size of its row's median, to divide by."""
+        """Return for each beat the magnitude of its row's median, for normalization."""
         size = np.abs(self.runs.median(values))
         return np.where(size > 0, size, 1.0)[self.runs.row]
 
@@ -85,28 +85,30 @@ def mirrored_filter(values: Array, fs: float, low: float | None, high: float | N
     return np.ascontiguousarray(values)
 
 
-def at_working_rate(values: Array, fs: float, least: float) -> Iterator[tuple[Array, float]]:
-    """Yield a few rows at a time, at a whole multiple or fraction of `fs` just above `least`."""
-    to = fs * np.ceil(least / fs) if fs < least else fs / (fs // least)
+def at_working_rate(values: Array, fs: float, min_fs: float) -> Iterator[tuple[Array, float]]:
+    """Yield a few rows at a time, at a whole multiple or fraction of `fs` just above `min_fs`."""
+    to = fs * np.ceil(min_fs / fs) if fs < min_fs else fs / (fs // min_fs)
     for first in range(0, len(values), 64):
         rows = centre(values[first : first + 64])
         yield (rows if to == fs else resample(rows, fs, to)), to
 
 
 def accepted_rows(
-    rows: list[Pulses], least_correlation: float, sufficient: float = 0.0
+    rows: list[Pulses], min_correlation: float, regular_below: float = 0.0
 ) -> list[Pulses | None]:
-    """Keep the rows whose pulses are alike, and come at a rate that a heart can have.
+    """Keep the rows whose pulses match their template, at a plausible heart rate.
 
-    Under a correlation of `sufficient`, which smooth noise can reach, they must also keep a rhythm.
+    Smooth noise can reach `regular_below`, so under that correlation the rhythm must be regular.
     """
     beats = PulseRows(rows)
     runs, correlation = beats.runs, beats.gather("correlation")
     known = runs.where(np.isfinite(correlation))
     usual, rate = known.median(correlation[np.isfinite(correlation)]), 60 * beats.fs / beats.period
     steady = runs.median(np.abs(runs.differences(beats.interval))) <= 0.15 * beats.period
-    good = (runs.counts >= MIN_BEATS) & (known.counts >= 2) & (usual >= least_correlation)
-    good &= (steady | (usual >= sufficient)) & (HEART_RANGE[0] <= rate) & (rate <= HEART_RANGE[1])
+    good = (runs.counts >= MIN_BEATS) & (known.counts >= 2) & (usual >= min_correlation)
+    good &= (
+        (steady | (usual >= regular_below)) & (HEART_RANGE[0] <= rate) & (rate <= HEART_RANGE[1])
+    )
     return [row if is_good else None for row, is_good in zip(rows, good, strict=True)]
 
 
@@ -120,8 +122,8 @@ def find_pulses(
 ) -> Iterator[Pulses | None]:
     """Yield the pulses of each row, or None where it has no pulse.
 
-    They are always found under `LOWPASS`, but measured under `lowpass`. Without `strict`, a row
-    whose pulses are unlike each other is kept.
+    They are detected after a low-pass at `LOWPASS`, and measured after one at `lowpass`. With
+    ``strict=False``, rows with poorly correlated pulses are kept.
     """
     for rows, to in at_working_rate(values, fs, 100):
         waves = mirrored_filter(rows, to, None, LOWPASS)
@@ -131,12 +133,12 @@ def find_pulses(
             accepted_rows(found, *(PULSE_CORRELATION if strict else ANY_CORRELATION))
         ):
             if pulses is not None and smooth is not None:
-                # The search has turned its wave pulses upwards.
-                pulses = _measured_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
+                # Detection may have flipped the wave.
+                pulses = _refine_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
             yield pulses
 
 
-def _measured_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
+def _refine_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
     """Move each foot and top to the nearby extreme of the row under another low-pass."""
     if lowpass is not None and lowpass < pulses.fs / 2:
         row = mirrored_filter(row[np.newaxis], pulses.fs, None, lowpass)[0]
@@ -150,7 +152,7 @@ def _measured_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
     return replace(pulses, wave=row, slope=slope, foot=foot, top=top)
 
 
-def _by_height(runs: Runs, at: Array, height: Array, fs: float) -> Array:
+def _relative_heights(runs: Runs, at: Array, height: Array, fs: float) -> Array:
     usual, relative = detection.sliding_level(runs, at, height, 3 * fs), np.empty(len(at))
     for run in runs.slices:
         if run.stop > run.start:
@@ -168,8 +170,10 @@ def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses]
         steepness = slopes[runs.row, upstroke]
         relative = steepness / detection.sliding_level(runs, upstroke, steepness, 3 * fs)
     else:
-        relative = _by_height(runs, upstroke, levels[runs.row, top] - levels[runs.row, foot], fs)
-    # Were they this fast, the refractory time would take every other one for a beat.
+        relative = _relative_heights(
+            runs, upstroke, levels[runs.row, top] - levels[runs.row, foot], fs
+        )
+    # Above the maximum heart rate, the refractory period would halve the detected rate.
     strong = runs.where(relative > 0.7)
     too_fast = (
         strong.median(strong.differences(upstroke[relative > 0.7])) < 60 * fs / HEART_RANGE[1]

@@ -1,4 +1,4 @@
-"""Where a PPG or an ECG shows a pulse, where movement hides it, and where there is none."""
+"""Signal quality of a PPG or an ECG: telling motion artefact from the absence of a pulse."""
 
 import numpy as np
 
@@ -8,33 +8,33 @@ from skresp._heartbeats.pulses import PULSE_CORRELATION, Pulses, accepted_rows
 from skresp._signal.arrays import Array, differences, true_runs
 from skresp._signal.medians import running_median
 
-#: Where most beats have more mismatch than this with their neighbours, they are not beats.
+#: Above this median mismatch (1 - template correlation), detections are not heartbeats.
 MAX_MISMATCH = 0.3
-_CLEAN = 0.08
-_REACH = 20  # beats on each side that are judged together
-#: The usual change from one interval to the next, as a share of it. Noise changes by over 0.15.
-_STEADY = 0.06
-#: The upper quartile of the loudness over the lower. Noise has about 1.3, and movement 2.5.
-_BURSTY = 1.55
+_CLEAN_MISMATCH = 0.08
+_RADIUS = 20  # beats on each side in a running median
+#: Maximum relative change between successive intervals of a regular rhythm. Noise exceeds 0.15.
+_MAX_REGULAR_CHANGE = 0.06
+#: Minimum ratio of the upper to the lower quartile of the RMS: about 1.3 in noise, 2.5 in movement.
+_MIN_BURST_RATIO = 1.55
 
 
 def mismatch(pulses: Pulses, reach: int) -> Array:
-    """Return 1 less each beat's template correlation, as a median over `reach` beats each way."""
+    """Return 1 minus each beat's template correlation, as a median over `reach` beats each way."""
     return running_median(np.where(np.isnan(pulses.correlation), 0, 1 - pulses.correlation), reach)
 
 
-def _comes_in_bursts(wave: Array, fs: float) -> bool:
-    """Tell movement, whose loudness changes from second to second, from a sensor's own noise."""
+def _is_bursty(wave: Array, fs: float) -> bool:
+    """Tell motion artefact, whose RMS varies from second to second, from sensor noise."""
     size = round(2 * fs)
     blocks = wave[: len(wave) // size * size].reshape(-1, size)
     if len(blocks) < 4:
         return False
     quiet, loud = np.quantile(blocks.std(axis=1), [0.25, 0.75])
-    return bool(loud > _BURSTY * quiet > 1e-3 * loud)
+    return bool(loud > _MIN_BURST_RATIO * quiet > 1e-3 * loud)
 
 
-def _repeats_slowly(wave: Array, fs: float) -> bool:
-    """Tell a rhythm too slow for a heart, as under a wrong `fs`, whose swings look like bursts."""
+def _has_slow_periodicity(wave: Array, fs: float) -> bool:
+    """Detect a rhythm too slow for a heart, as under a wrong `fs`, which would mimic bursts."""
     change = np.diff(wave[:: round(fs / 5)])  # at 5 Hz
     correlation = np.fft.irfft(np.abs(np.fft.rfft(change - change.mean(), 2 * len(change))) ** 2)
     lags = np.arange(12, min(100, len(change) // 2))  # 2.4 to 20 s
@@ -47,16 +47,24 @@ def without_pulse(pulses: Pulses, kind: Kind, grid: Array) -> Array:
 
     Movement is not marked: the pulse goes on under it, and shows again in between.
     """
-    mismatches, interval = mismatch(pulses, _REACH), differences(pulses.top).clip(1)
-    if mismatches.max() <= _CLEAN:
+    mismatches, interval = mismatch(pulses, _RADIUS), differences(pulses.top).clip(1)
+    if mismatches.max() <= _CLEAN_MISMATCH:
         return np.zeros(len(grid), dtype=bool)
-    change = running_median(np.abs(differences(interval)) / interval, _REACH)
-    least, sufficient = PULSE_CORRELATION if kind.beat is Beat.PULSE else QRS_CORRELATION
+    change = running_median(np.abs(differences(interval)) / interval, _RADIUS)
+    min_correlation, regular_below = (
+        PULSE_CORRELATION if kind.beat is Beat.PULSE else QRS_CORRELATION
+    )
     # Smooth noise can look a little like a pulse, so a row that fails as a whole must do better.
-    limit = MAX_MISMATCH if accepted_rows([pulses], least, sufficient)[0] else _CLEAN
-    doubtful = (mismatches > limit) & (change > _STEADY)
+    limit = (
+        MAX_MISMATCH
+        if accepted_rows([pulses], min_correlation, regular_below)[0]
+        else _CLEAN_MISMATCH
+    )
+    doubtful = (mismatches > limit) & (change > _MAX_REGULAR_CHANGE)
     for first, end in zip(*true_runs(doubtful), strict=True):
         samples = slice(pulses.top[first], pulses.top[end - 1])
-        is_movement = _comes_in_bursts(pulses.slope[samples], pulses.fs)
-        doubtful[first:end] = not is_movement or _repeats_slowly(pulses.wave[samples], pulses.fs)
+        is_movement = _is_bursty(pulses.slope[samples], pulses.fs)
+        doubtful[first:end] = not is_movement or _has_slow_periodicity(
+            pulses.wave[samples], pulses.fs
+        )
     return np.interp(grid, pulses.top / pulses.fs, doubtful) > 0.5

@@ -1,8 +1,8 @@
-"""The staircase that wavelet denoising leaves in a pulse.
+"""The staircase artefact that wavelet denoising leaves in a PPG.
 
-Without its finest details a wave is made of pieces, one every 2, 4, 8 or 16 samples. Its steepest
-points then keep to the knots, so each beat's time and shape are rounded. The rounding error
-swings at an alias of the heart rate, and passes for fast breathing.
+Without its finest detail coefficients the wave is piecewise, with a knot every 2, 4, 8 or 16
+samples. Upstrokes lock to the knots, which quantizes each beat's time and shape. The quantization
+error oscillates at an alias of the heart rate, and mimics fast breathing.
 """
 
 import numpy as np
@@ -14,10 +14,10 @@ from skresp._signal.filters import butterworth
 #: The knot frequencies, in Hz, that matter: lower ones leave no pulse, and higher ones no trace.
 _KNOT_FREQUENCIES = (6.0, 24.0)
 #: The phase-locking value of the upstrokes to the knots. Raw pulses stay under 0.2.
-_PHASE_LOCKED = 0.3
-#: Beats without knots reach this Rayleigh statistic in one row of 20,000.
-_BY_CHANCE = 10.0
-_LOWEST_EDGE = 3.5  # Hz, which still passes a fast heart
+_MIN_PHASE_LOCKING = 0.3
+#: Beats without knots reach this Rayleigh statistic in 1 of 20,000 rows.
+_MIN_RAYLEIGH = 10.0
+_MIN_CUTOFF = 3.5  # Hz, which still passes a fast heart
 
 
 def without_staircase(samples: Array, fs: float, pulses: Pulses) -> Array | None:
@@ -26,6 +26,6 @@ def without_staircase(samples: Array, fs: float, pulses: Pulses) -> Array | None
     for knots in fs / 2 ** np.arange(1, 10):
         if _KNOT_FREQUENCIES[0] <= knots <= _KNOT_FREQUENCIES[1]:
             locking = np.abs(np.exp(2j * np.pi * knots * times).mean())
-            if locking > _PHASE_LOCKED and len(times) * locking**2 > _BY_CHANCE:
-                return butterworth(samples, fs, None, max(knots / 4, _LOWEST_EDGE))
+            if locking > _MIN_PHASE_LOCKING and len(times) * locking**2 > _MIN_RAYLEIGH:
+                return butterworth(samples, fs, None, max(knots / 4, _MIN_CUTOFF))
     return None

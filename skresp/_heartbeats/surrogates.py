@@ -1,25 +1,56 @@
-"""From beats to the breathing waveforms that they carry."""
+"""From per-beat measures to evenly sampled respiratory surrogates."""
 
 import numpy as np
 from scipy import ndimage
 
 from skresp._base.sensor_table import Kind
-from skresp._heartbeats.ectopy import is_explained, sinus_intervals, without_ectopic_response
+from skresp._heartbeats.ectopy import (
+    bigeminy,
+    is_explained,
+    is_fibrillating,
+    sinus_intervals,
+    with_intervals_regressed_out,
+    without_ectopic_response,
+)
 from skresp._heartbeats.measures import baselines, measure, typical_beats, without_outliers
 from skresp._heartbeats.pulses import MIN_BEATS, PulseRows, Pulses
-from skresp._heartbeats.rhythm import bigeminy, is_fibrillating, with_intervals_regressed_out
-from skresp._heartbeats.seams import without_seams
-from skresp._heartbeats.series import MAX_PAUSE, blank_pauses
+from skresp._heartbeats.seams import remove_block_artefacts
 from skresp._signal.arrays import Array, bridge
+from skresp._signal.medians import running_median
 from skresp._signal.runs import Runs
 from skresp._signal.spline import on_grid, runs_on_grid
 
+#: Seconds without a beat that make a gap. At 30 beats/min, beats are 2 s apart.
+MAX_PAUSE = 4.0
 
-def _joined_on_grid(
-    beats: PulseRows, times: Array, series: Array, usual: Array, levels: Array, grid: Array
+
+def is_outlier(values: Array, rule: str | None, threshold: float | None) -> Array:
+    """Mark the outlying beats, by the "percentile" rule or by the median absolute deviation."""
+    if rule is None or len(values) == 0:
+        return np.zeros(len(values), dtype=bool)
+    if rule == "percentile":  # Pirhonen et al. 2018, on deviations so that no offset matters
+        deviation = np.abs(values - np.median(values))
+        return deviation > (threshold or 1.3) * np.percentile(deviation, 99)
+    deviation = np.abs(values - running_median(values, 10))
+    return deviation > (threshold or 4.0) * 1.4826 * np.median(deviation)
+
+
+def blank_pauses(out: Array, runs: Runs, times: Array, grid: Array) -> None:
+    """Set each row to NaN wherever its beats are more than `MAX_PAUSE` apart."""
+    before = times - np.append(0, times[:-1])
+    before[runs.bounds[:-1]] = times[runs.bounds[:-1]] - grid[0]
+    at_end = grid[-1] - times[runs.bounds[1:] - 1] > MAX_PAUSE
+    for i in np.flatnonzero(at_end | (runs.count(before > MAX_PAUSE) > 0)):
+        run = runs.slices[i]
+        pauses = np.append(before[run] > MAX_PAUSE, at_end[i])
+        out[i][..., pauses[times[run].searchsorted(grid)]] = np.nan
+
+
+def _interpolate_with_baseline(
+    beats: PulseRows, times: Array, series: Array, normal: Array, levels: Array, grid: Array
 ) -> Array:
-    """Interpolate the series of the usual beats, and put the baseline's `levels` after them."""
-    measures = runs_on_grid(beats.runs.where(usual), times[usual], series, grid, True)
+    """Interpolate the series of the normal beats, and put the baseline's `levels` after them."""
+    measures = runs_on_grid(beats.runs.where(normal), times[normal], series, grid, True)
     return np.concatenate([measures, levels[:, np.newaxis]], axis=1)
 
 
@@ -28,32 +59,34 @@ def _without_outliers(runs: Runs, series: Array, levels: Array, fs: float) -> tu
     return without_outliers(runs, series, 10), without_outliers(whole, levels, round(4 * fs))
 
 
-def of_beats(rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: bool) -> Array:
+def window_surrogates(
+    rows: list[Pulses], kind: Kind, grid: Array, fs: float, *, repair: bool
+) -> Array:
     """Return each row's measures and its baseline, on a grid sampled at `fs`."""
     beats = PulseRows(rows)
     runs = beats.runs
-    usual = spaced = np.ones(len(runs.row), dtype=bool)
+    normal = normal_interval = np.ones(len(runs.row), dtype=bool)
     if repair:
-        usual, spaced = typical_beats(beats, beats.interval)
-    at, series, height = measure(beats, kind, usual)
-    times, spaced = at / beats.fs, spaced & (series[0] < MAX_PAUSE)
-    for i in runs.having(~spaced):
+        normal, normal_interval = typical_beats(beats, beats.interval)
+    at, series, height = measure(beats, kind, normal)
+    times, normal_interval = at / beats.fs, normal_interval & (series[0] < MAX_PAUSE)
+    for i in runs.having(~normal_interval):
         run = runs.slices[i]
-        bridge(series[0, run], at[run], spaced[run])
-    series = series.compress(usual, axis=1)
-    levels = baselines(beats, at, usual, grid * beats.fs) / height[:, np.newaxis]
+        bridge(series[0, run], at[run], normal_interval[run])
+    series = series.compress(normal, axis=1)
+    levels = baselines(beats, at, normal, grid * beats.fs) / height[:, np.newaxis]
     if repair:
-        series, levels = _without_outliers(runs.where(usual), series, levels, fs)
-    out = _joined_on_grid(beats, times, series, usual, levels, grid)
+        series, levels = _without_outliers(runs.where(normal), series, levels, fs)
+    out = _interpolate_with_baseline(beats, times, series, normal, levels, grid)
     blank_pauses(out, runs, times, grid)
     return out
 
 
 def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float | None) -> Array:
-    """Do as `of_beats` for one row of minutes, which is long enough to judge its rhythm.
+    """Return the surrogates of one row of minutes, which is long enough to classify its rhythm.
 
-    The measures lose what atrial fibrillation, premature beats or long movement does to them. If
-    the row was filtered in blocks of so many seconds, they lose what the seams do too.
+    Removes the effects of atrial fibrillation, premature beats and prolonged movement, and the edge
+    artefacts of block-wise filtering if `block` gives a block length in s.
     """
     beats = PulseRows([pulses])
     restored = sinus_intervals(beats.interval)
@@ -61,33 +94,35 @@ def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float
         explained = is_explained(beats.interval, restored, len(restored) // 2)
         restored = restored if explained.mean() > 0.5 else beats.interval
     is_ectopic = restored != beats.interval
-    usual, spaced = typical_beats(beats, restored, by_best=kind.needs_pulse)
+    normal, normal_interval = typical_beats(beats, restored, use_clean_stretches=kind.needs_pulse)
     if is_ectopic.any():  # they and the beats before them are misshapen, but always alike
-        usual, spaced = (ok | is_ectopic | np.roll(is_ectopic, -1) for ok in (usual, spaced))
-    if usual.sum() < MIN_BEATS:
+        normal, normal_interval = (
+            ok | is_ectopic | np.roll(is_ectopic, -1) for ok in (normal, normal_interval)
+        )
+    if normal.sum() < MIN_BEATS:
         return np.full((len(kind.measures) + 1, len(grid)), np.nan)
 
-    at, series, height = measure(beats, kind, usual)
+    at, series, height = measure(beats, kind, normal)
     times, interval = at / beats.fs, series[0]
-    levels = baselines(beats, at, usual, grid * beats.fs) / height
+    levels = baselines(beats, at, normal, grid * beats.fs) / height
     if block is not None:
         rows = np.vstack([series, np.interp(times, grid, levels[0])])
-        rows = without_seams(rows, times, block, usual)
+        rows = remove_block_artefacts(rows, times, block, normal)
         series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
-    paired = np.interp(grid, times, bigeminy(interval))
+    bigeminy_weight = np.interp(grid, times, bigeminy(interval))
     if is_ectopic.any():
         restored = sinus_intervals(interval)
         rows = np.vstack([restored, series[1:], np.interp(times, grid, levels[0])])
         rows = without_ectopic_response(rows, interval, restored)
         series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
     elif is_fibrillating(interval):
-        series[1:] = with_intervals_regressed_out(series[1:], interval, usual)
-    spaced &= interval < MAX_PAUSE
-    bridge(interval, at, spaced)
+        series[1:] = with_intervals_regressed_out(series[1:], interval, normal)
+    normal_interval &= interval < MAX_PAUSE
+    bridge(interval, at, normal_interval)
 
-    series, levels = _without_outliers(Runs([usual.sum()]), series[:, usual], levels, fs)
-    out = _joined_on_grid(beats, times, series, usual, levels, grid)
-    if paired.any():
-        out += paired * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
+    series, levels = _without_outliers(Runs([normal.sum()]), series[:, normal], levels, fs)
+    out = _interpolate_with_baseline(beats, times, series, normal, levels, grid)
+    if bigeminy_weight.any():
+        out += bigeminy_weight * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
     blank_pauses(out, beats.runs, times, grid)
     return out[0]

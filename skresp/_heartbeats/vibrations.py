@@ -1,7 +1,7 @@
-"""How breathing changes the heart's vibration of the chest, on one axis or three.
+"""Respiratory modulation of the seismocardiogram, on one axis or three.
 
 Each beat shakes the chest twice, as the valves open and close, and an envelope confuses the two. A
-filter matched to the whole beat does not. Breathing turns the heart and changes its filling, which
+filter matched to the whole beat does not. Breathing rotates the heart and alters its filling, which
 shows in the shape of the aligned beats.
 """
 
@@ -20,17 +20,17 @@ from skresp._signal.vertices import vertices
 
 VIBRATION_CHANNELS = ("matched_interval", "first_shape", "shape1", "shape2", "loudness")
 _BAND = (5.0, 35.0)  # Hz
-#: Hz. On a coarser grid, where a beat falls between two samples changes its measured shape, and a
-#: steady heart makes of that a slow wave like breathing.
-_FINE = 280.0
+#: The working rate in Hz. At a lower one, a beat's sub-sample position changes its measured shape,
+#: and a steady heart rate aliases that into a slow wave like breathing.
+_WORKING_FS = 280.0
 _SHAPE_FS = 80.0  # Hz at which a beat's shape is then taken
-_PERIODS = (0.33, 1.6)  # seconds from beat to beat
+_PERIOD_RANGE = (0.33, 1.6)  # seconds from beat to beat
 #: Where a beat's template begins and ends, in periods from its strongest vibration.
-_WHOLE = (-0.15, 0.6)
-_FIRST = 0.12  # seconds that the strongest vibration lasts after its peak
-_SEEDS = 6  # beats that are tried as the first template
-_LEAST_CORRELATION = 0.45  # the median correlation with the template; noise stays under it
-_FEWEST = 6  # beats
+_TEMPLATE_SPAN = (-0.15, 0.6)
+_FIRST_SOUND = 0.12  # seconds that the strongest vibration lasts after its peak
+_N_SEEDS = 6  # beats that are tried as the first template
+_MIN_CORRELATION = 0.45  # the median correlation with the template; noise stays under it
+_MIN_BEATS = 6
 
 
 def _power(axes: Array, size: float) -> Array:
@@ -38,17 +38,17 @@ def _power(axes: Array, size: float) -> Array:
     return ndimage.uniform_filter1d(np.square(axes).sum(axis=0), round(size) | 1).clip(0)
 
 
-def _limited(axes: Array, fs: float) -> Array:
-    """Turn down what is much louder than the usual beat, such as a hand on the sensor."""
+def _compress(axes: Array, fs: float) -> Array:
+    """Compress what is much stronger than the median beat, such as a hand on the sensor."""
     power = _power(axes, 1.5 * fs)
     return axes / np.sqrt(np.maximum(power, 2 * np.median(power[::10])) + TINY)
 
 
 def _period(envelope: Array, fs: float) -> float:
-    """Return the usual time between beats, in samples, from the envelope's autocorrelation."""
-    swing = envelope - ndimage.uniform_filter1d(envelope, round(2 * fs))
-    spectrum = fft.rfft(swing, fft.next_fast_len(len(swing) + round(2 * fs), real=True))
-    shortest, longest = (round(seconds * fs) for seconds in _PERIODS)
+    """Return the typical beat interval, in samples, from the envelope's autocorrelation."""
+    detrended = envelope - ndimage.uniform_filter1d(envelope, round(2 * fs))
+    spectrum = fft.rfft(detrended, fft.next_fast_len(len(detrended) + round(2 * fs), real=True))
+    shortest, longest = (round(seconds * fs) for seconds in _PERIOD_RANGE)
     correlation = fft.irfft(np.abs(spectrum) ** 2)[shortest:longest]
     peaks = signal.find_peaks(correlation)[0]
     if len(peaks) == 0:
@@ -58,16 +58,16 @@ def _period(envelope: Array, fs: float) -> float:
     return float(shortest + peaks[high][0])
 
 
-class _Matcher:
+class _MatchedFilter:
     """Correlates the axes with templates that span `lags` around a beat."""
 
     def __init__(self, axes: Array, period: float) -> None:
         self.axes, self.period = axes, period
-        self.lags = np.arange(round(_WHOLE[0] * period), round(_WHOLE[1] * period))
+        self.lags = np.arange(round(_TEMPLATE_SPAN[0] * period), round(_TEMPLATE_SPAN[1] * period))
         self.size = fft.next_fast_len(axes.shape[1] + len(self.lags), real=True)
         self.spectra = fft.rfft(axes.astype(np.float32), self.size)
-        so_far = np.append(0, np.square(axes).sum(axis=0).cumsum())
-        energy = (so_far[len(self.lags) :] - so_far[: -len(self.lags)]).clip(0)
+        cumulative = np.append(0, np.square(axes).sum(axis=0).cumsum())
+        energy = (cumulative[len(self.lags) :] - cumulative[: -len(self.lags)]).clip(0)
         self.norm = np.sqrt(energy + 0.05 * np.median(energy[::10]) + TINY)
 
     def inside(self, at: Array) -> Array:
@@ -80,25 +80,25 @@ class _Matcher:
         product = self.spectra * fft.rfft(template.astype(np.float32), self.size).conj()
         correlation = fft.irfft(product.sum(axis=0), self.size)[: len(self.norm)] / self.norm
         peaks = signal.find_peaks(correlation, height=0.1, distance=0.62 * self.period)[0]
-        places, heights = vertices(correlation, peaks)
-        return places - self.lags[0], heights
+        positions, heights = vertices(correlation, peaks)
+        return positions - self.lags[0], heights
 
 
 def _matched_beats(axes: Array, fs: float) -> tuple[Array, Array, float] | None:
-    """Return the beats' positions, their correlation to the usual beat, and the period."""
+    """Return the beats' positions, their template correlation, and the period."""
     envelope = np.sqrt(_power(axes, 0.1 * fs))
-    matcher = _Matcher(axes, _period(envelope, fs))
+    matcher = _MatchedFilter(axes, _period(envelope, fs))
     strongest = matcher.inside(signal.find_peaks(envelope, distance=0.7 * matcher.period)[0])
-    if len(strongest) < _FEWEST:
+    if len(strongest) < _MIN_BEATS:
         return None
-    seeds = np.linspace(0, len(strongest) - 1, _SEEDS + 2).astype(int)[1:-1]
+    seeds = np.linspace(0, len(strongest) - 1, _N_SEEDS + 2).astype(int)[1:-1]
     tries = [matcher.beats_like(strongest[[seed]]) for seed in seeds]
     at, correlation = max(tries, key=lambda found: np.median(found[1]) if len(found[1]) else 0)
     for _ in range(2):
-        if len(at) < _FEWEST:
+        if len(at) < _MIN_BEATS:
             return None
         at, correlation = matcher.beats_like(at[correlation >= np.quantile(correlation, 0.3)])
-    if len(at) < _FEWEST or np.median(correlation) < _LEAST_CORRELATION:
+    if len(at) < _MIN_BEATS or np.median(correlation) < _MIN_CORRELATION:
         return None
     return at, correlation, matcher.period
 
@@ -112,19 +112,19 @@ def _shape_scores(axes: Array, fs: float, first: Array, length: float) -> Array:
     )
     shapes /= np.median(np.linalg.norm(shapes, axis=1)) + TINY
     shapes -= shapes.mean(axis=0)
-    # Slow drift must not decide, nor any one beat. Smoothing would find a wave in mere noise.
+    # Neither drift nor a single beat may dominate. Smoothing would create a wave from noise.
     change = shapes - ndimage.uniform_filter1d(shapes, 25, axis=0)
     size = np.linalg.norm(change, axis=1, keepdims=True)
     change /= np.maximum(size, np.median(size)) + TINY
-    # The beats are fewer than the points, so the axes are found among their mixtures.
+    # There are fewer beats than points, so the PCA uses the Gram matrix.
     leading = leading_axes((change @ change.T)[np.newaxis])[0] @ change
     return leading @ shapes.T / (np.linalg.norm(leading, axis=1, keepdims=True) + TINY)
 
 
-def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
-    """Return the logarithm of the vibration's size over one beat, which needs no beats."""
+def _log_rms(axes: Array, fs: float, period: float, grid: Array) -> Array:
+    """Return the log RMS over one beat period, which needs no beat detection."""
     power = ndimage.uniform_filter1d(_power(axes, period), round(period / 2) | 1)
-    for _ in range(2):  # or what is left of the beats' overtones would alias on the grid
+    for _ in range(2):  # or what is left of the beats' harmonics would alias on the grid
         power = ndimage.uniform_filter1d(power, round(fs / FS))
     power = np.interp(grid * fs, np.arange(len(power)), power)
     return 0.5 * np.log(power / (np.median(power) + TINY) + 0.01)
@@ -133,12 +133,12 @@ def _loudness(axes: Array, fs: float, period: float, grid: Array) -> Array:
 def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
     """Return the `VIBRATION_CHANNELS` on a grid of times. Without beats, all but one are NaN."""
     out = np.full((len(VIBRATION_CHANNELS), len(grid)), np.nan)
-    axes, fs = next(at_working_rate(axes, fs, _FINE))
-    if axes.shape[1] < _FEWEST * fs:
+    axes, fs = next(at_working_rate(axes, fs, _WORKING_FS))
+    if axes.shape[1] < _MIN_BEATS * fs:
         return out
-    axes = _limited(mirrored_filter(axes, fs, *_BAND), fs)
+    axes = _compress(mirrored_filter(axes, fs, *_BAND), fs)
     found = _matched_beats(axes, fs)
-    out[-1] = _loudness(axes, fs, fs if found is None else found[2], grid)
+    out[-1] = _log_rms(axes, fs, fs if found is None else found[2], grid)
     if found is None:
         return out
     at, correlation, period = found
@@ -146,9 +146,9 @@ def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
     usual = correlation >= 0.6 * np.median(correlation)
     on_time = np.abs(interval / running_median(interval, 4) - 1) < 0.25
     bridge(interval, at, on_time & usual & np.roll(usual, 1))
-    at, start = at[usual], at[usual] + _WHOLE[0] * period
-    first = _shape_scores(axes, fs, start, _FIRST * fs - _WHOLE[0] * period)[:1]
-    whole = _shape_scores(axes, fs, start, (_WHOLE[1] - _WHOLE[0]) * period)
+    at, start = at[usual], at[usual] + _TEMPLATE_SPAN[0] * period
+    first = _shape_scores(axes, fs, start, _FIRST_SOUND * fs - _TEMPLATE_SPAN[0] * period)[:1]
+    whole = _shape_scores(axes, fs, start, (_TEMPLATE_SPAN[1] - _TEMPLATE_SPAN[0]) * period)
     series = without_outliers(Runs([len(at)]), np.vstack([interval[usual], first, whole]), 10)
     out[:-1] = on_grid(at / fs, series, grid, True)
     return out

@@ -31,7 +31,7 @@ def true_runs(mask: Array) -> tuple[Array, Array]:
 
 
 def differences(values: Array) -> Array:
-    """Return each value less the one before. The first repeats the second."""
+    """Return first differences of the same length, with the first one repeated."""
     out = np.empty(len(values))
     np.subtract(values[1:], values[:-1], out=out[1:])
     out[0] = out[1]
@@ -39,6 +39,6 @@ def differences(values: Array) -> Array:
 
 
 def bridge(values: Array, times: Array, good: Array) -> None:
-    """Replace the values that are not good by a line between the good ones around them."""
+    """Interpolate linearly, in place, over the values that are not `good`."""
     if 0 < np.count_nonzero(good) < len(good):
         values[:] = np.interp(times, times[good], values[good])

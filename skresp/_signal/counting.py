@@ -34,15 +34,15 @@ def advanced_count(x: Array, threshold: float) -> Array:
     return maxima_over(x, threshold * np.percentile(swings, 75) if len(swings) else 0.0)
 
 
-def maxima_over(x: Array, least: float) -> Array:
-    """Return the maxima left after the swings under `least` are removed, smallest first."""
+def maxima_over(x: Array, min_swing: float) -> Array:
+    """Return the maxima left after the swings under `min_swing` are removed, smallest first."""
     index, is_maximum = extrema(x)
     n = len(index)
     if n < 3:
         return index[is_maximum]
     level = x[index]
     swings = np.abs(np.diff(level))
-    heap = [(swings[i], i, i + 1) for i in np.flatnonzero(swings < least)]
+    heap = [(swings[i], i, i + 1) for i in np.flatnonzero(swings < min_swing)]
     heapq.heapify(heap)
     before, after, alive = np.arange(-1, n - 1), np.arange(1, n + 1), np.ones(n, dtype=bool)
     while heap:
@@ -55,6 +55,6 @@ def maxima_over(x: Array, least: float) -> Array:
             after[left] = right
         if right < n:
             before[right] = left
-        if left >= 0 and right < n and abs(level[left] - level[right]) < least:
+        if left >= 0 and right < n and abs(level[left] - level[right]) < min_swing:
             heapq.heappush(heap, (abs(level[left] - level[right]), left, right))
     return index[alive & is_maximum]

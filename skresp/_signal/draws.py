@@ -10,11 +10,11 @@ Option = TypeVar("Option")
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
-    """Draw between two bounds, evenly on a logarithmic scale."""
+    """Draw from a log-uniform distribution."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def pick(rng: Generator, odds: Mapping[Option, float]) -> Option:
+def pick(rng: Generator, weights: Mapping[Option, float]) -> Option:
     """Draw one of the keys, in proportion to its value."""
-    probabilities = np.array(list(odds.values()), dtype=float)
-    return list(odds)[rng.choice(len(odds), p=probabilities / probabilities.sum())]
+    probabilities = np.array(list(weights.values()), dtype=float)
+    return list(weights)[rng.choice(len(weights), p=probabilities / probabilities.sum())]

@@ -1,4 +1,4 @@
-"""Continue a signal past its ends, so that filters and transforms have no edge to ring at."""
+"""Signal extension by linear prediction, which prevents edge transients in filters."""
 
 import numpy as np
 
@@ -6,15 +6,15 @@ from skresp._signal.arrays import Array
 from skresp._signal.jit import vector_kernel
 
 _ORDER = 64
-_BLOCK = 64  # samples that are predicted at once, since one by one each waits for the last
+_BLOCK = 64  # samples that are predicted at once, which lets the loop vectorize
 _HISTORY = 4096  # samples at each end that the predictor learns from
 
 
 def extend(values: Array, n: int) -> Array:
     """Add `n` samples to both ends of the last axis by linear prediction.
 
-    A mirror would turn an oscillation round, and a point reflection would shift the baseline of
-    a pulsatile signal. A predictor carries on what is regular and fades out what is not.
+    Even reflection would reverse an oscillation's phase, and odd reflection would shift the
+    baseline of a pulsatile signal. A predictor continues periodic components, and damps the rest.
     """
     rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[-1])
     out = np.empty((len(rows), rows.shape[1] + 2 * n))
@@ -56,19 +56,19 @@ def _in_blocks(series: Array, done: int, taps: Array, limit: float) -> int:
     order = len(taps)
     if len(series) - done < 4 * _BLOCK:
         return done
-    ahead, block = np.empty((order, _BLOCK)), np.empty(_BLOCK)  # what a sample adds to later ones
+    response, block = np.empty((order, _BLOCK)), np.empty(_BLOCK)  # the predictor's response
     for j in range(_BLOCK):
         for k in range(order):
-            ahead[k, j] = taps[k] * (ahead[-1, j - 1] if j else 1.0)
-            ahead[k, j] += ahead[k - 1, j - 1] if j and k else 0.0
-            if abs(ahead[k, j]) > 300:  # a very smooth signal, whose rounding errors would grow
+            response[k, j] = taps[k] * (response[-1, j - 1] if j else 1.0)
+            response[k, j] += response[k - 1, j - 1] if j and k else 0.0
+            if abs(response[k, j]) > 300:  # a very smooth signal, whose rounding errors would grow
                 return done
     while done + _BLOCK <= len(series):
         block[:] = 0.0
         for k in range(order):
             past = series[done - order + k]
             for j in range(len(block)):
-                block[j] += ahead[k, j] * past
+                block[j] += response[k, j] * past
         for j in range(_BLOCK):
             if abs(block[j]) > limit:
                 return done

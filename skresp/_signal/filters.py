@@ -20,10 +20,10 @@ def butterworth_sections(fs: float, low: float | None, high: float | None, order
 
 
 @kernel
-def _run(rows: Array, section: Array, first: int, step: int) -> None:
+def _filter_section(rows: Array, section: Array, first: int, step: int) -> None:
     """Run one second-order section over each row in place, from a steady state at `first`.
 
-    Each sample waits for the one before, so a second row, here in capitals, costs next to nothing.
+    The recursion is latency-bound, so a second row (in capitals) is filtered at almost no cost.
     """
     b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]
     gain = (b0 + b1 + b2) / (1 + a1 + a2)
@@ -45,7 +45,7 @@ def both_ways(values: Array, sections: Array) -> Array:
     rows = values.reshape(-1, values.shape[-1])
     for first, step in ((0, 1), (rows.shape[1] - 1, -1)):
         for section in sections:
-            _run(rows, section, first, step)
+            _filter_section(rows, section, first, step)
     return rows.reshape(values.shape)
 
 

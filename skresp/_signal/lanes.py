@@ -1,4 +1,4 @@
-"""Instructions for kernels that numba does not choose by itself. They compile on any processor."""
+"""Portable SIMD intrinsics, for loops that numba does not vectorize by itself."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba import config, extending, types
 
-#: Samples that are taken at once.
+#: The vector width, in samples.
 LANES = 8
 _ROW, _VECTOR = types.float64[::1], ir.VectorType(ir.DoubleType(), LANES)
 
@@ -58,13 +58,13 @@ def put_cubic(_: Any, out: Any, index: Any, start: Any, coefficients: Any) -> An
     return types.void(_ROW, types.intp, types.float64, types.UniTuple(types.float64, 4)), build
 
 
-def _steps_over(x: Any, index: int, least: float) -> Any:
-    return np.packbits(np.diff(x[index : index + 65]) > least, bitorder="little").view("<u8")[0]
+def _steps_over(x: Any, index: int, threshold: float) -> Any:
+    return np.packbits(np.diff(x[index : index + 65]) > threshold, bitorder="little").view("<u8")[0]
 
 
 @intrinsic(_steps_over)
-def steps_over(_: Any, x: Any, index: Any, least: Any) -> Any:
-    """Return a bit for each of 64 steps from `x[index]` on: whether it is over `least`."""
+def steps_over(_: Any, x: Any, index: Any, threshold: Any) -> Any:
+    """Return a bit for each of 64 steps from `x[index]` on: whether it is over `threshold`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array, at, bound = arguments
@@ -101,7 +101,7 @@ def add_complex(_: Any, sums: Any, i: Any, terms: Any, j: Any) -> Any:
 
 @intrinsic(lambda word: (int(word) & -int(word)).bit_length() - 1)
 def lowest_bit(_: Any, word: Any) -> Any:
-    """Return the place of the lowest bit that is set in a word of 64."""
+    """Count the trailing zeros of a 64-bit word."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))

@@ -1,4 +1,4 @@
-"""Medians and quantiles of short arrays, for which NumPy's own cost too much a call."""
+"""Medians and quantiles of short arrays, where NumPy's overhead per call dominates."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from skresp._signal.runs import medians_around, quantiles
 
 
 def median(values: Array) -> float:
-    """Do what NumPy does, in a tenth of the time for the few beats of a window."""
+    """Return the median, 10 times faster than NumPy for the few beats of a window."""
     return float(quantiles(values, np.array([0, len(values)]), 0.5)[0])
 
 
@@ -22,5 +22,5 @@ def row_medians(rows: Array) -> Array:
 
 
 def running_median(values: Array, reach: int) -> Array:
-    """Return the median of each value's 2 reach + 1 neighbours, slid inwards at the ends."""
+    """Return the running median over ``2 * reach + 1`` values, shifted inwards at the ends."""
     return medians_around(values, np.array([0, len(values)]), reach)

@@ -1,6 +1,6 @@
-"""The beats of many rows, laid end to end.
+"""Ragged arrays: the per-beat values of many rows, concatenated.
 
-A window has few beats, so NumPy's cost for each call would dominate if rows were taken singly.
+A window has few beats, so NumPy's overhead per call would dominate if rows were processed singly.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from skresp._signal.jit import kernel, vector_kernel
 def quantiles(values: Array, bounds: Array, level: float) -> Array:
     """Return each run's quantile, interpolating as NumPy does.
 
-    It selects by Lomuto's partition, which has no branch that the processor must guess.
+    Quickselect with a branchless Lomuto partition.
     """
     x, out, draw = np.empty(len(values)), np.empty(len(bounds) - 1), 1
     for i in range(len(x)):
@@ -29,7 +29,7 @@ def quantiles(values: Array, bounds: Array, level: float) -> Array:
         position = level * (end - 1 - low)
         k, pivot, with_equals = low + int(position), x[low], False
         while end - low > 1:
-            draw = (draw * 25173 + 13849) & 65535  # a fixed place would be slow on ordered values
+            draw = (draw * 25173 + 13849) & 65535  # a fixed pivot is slow on sorted values
             pivot, split = pivot if with_equals else x[low + (draw * (end - low) >> 16)], low
             for i in range(low, end):
                 value = x[np.uint64(i)]
@@ -37,7 +37,7 @@ def quantiles(values: Array, bounds: Array, level: float) -> Array:
                 split += not value > pivot if with_equals else value < pivot
             if with_equals and k < split:
                 break
-            with_equals = split == low  # the pivot is the least, and may be there many times
+            with_equals = split == low  # the pivot is the minimum, and may be repeated
             low, end = (low, split) if k < split else (split, end)
         above = x[min(k + 1, bounds[r + 1] - 1)]
         for i in range(k + 2, bounds[r + 1]):
@@ -48,7 +48,7 @@ def quantiles(values: Array, bounds: Array, level: float) -> Array:
 
 @vector_kernel
 def medians_around(values: Array, bounds: Array, reach: int) -> Array:
-    """Return the median of each value's 2 reach + 1 neighbours, slid inwards at a run's ends.
+    """Return the running median over ``2 * reach + 1`` values, shifted inwards at a run's ends.
 
     NaN counts as infinity.
     """
@@ -73,7 +73,7 @@ def medians_around(values: Array, bounds: Array, reach: int) -> Array:
 
 
 class Runs:
-    """Tells which row each value belongs to. A result for each row is spread by ``[runs.row]``."""
+    """The row index of a ragged array. Index per-row results by ``runs.row`` to broadcast them."""
 
     def __init__(self, counts: Array | Sequence[int]) -> None:
         self.counts = np.asarray(counts)
@@ -110,7 +110,7 @@ class Runs:
         return medians_around(values, self.bounds, reach)
 
     def differences(self, values: Array) -> Array:
-        """Return each value less the one before. A row's first repeats its second, or is NaN."""
+        """Return first differences within rows. A row's first repeats its second, or is NaN."""
         out = np.empty(len(values))
         np.subtract(values[1:], values[:-1], out=out[1:])
         firsts = self.bounds[:-1]

@@ -22,17 +22,17 @@ def standardize(values: Array) -> Array:
 
 
 def carried_band(rate_range: tuple[float, float], fs: float) -> tuple[float, float]:
-    """Return, in Hz, the part of `rate_range` that a signal sampled at `fs` can carry."""
+    """Return, in Hz, the part of `rate_range` below the Nyquist frequency."""
     if rate_range[0] >= 30 * fs:
         raise ValueError(
-            f"rate_range starts at {rate_range[0]:g} a minute, but a signal sampled at {fs:g} Hz "
-            f"carries no rate above {30 * fs:g}. Check fs, or lower rate_range."
+            f"rate_range starts at {rate_range[0]:g} breaths/min, but a signal sampled at {fs:g} "
+            f"Hz carries no rate above {30 * fs:g}. Check fs, or lower rate_range."
         )
     return rate_range[0] / 60, min(rate_range[1] / 60, fs / 2)
 
 
 def rate_grid(rate_range: tuple[float, float], resolution: float, fs: float) -> Array:
-    """Return frequencies in Hz, `resolution` a minute apart, over the carried band."""
+    """Return frequencies in Hz, `resolution` breaths/min apart, over the carried band."""
     low, high = carried_band(rate_range, fs)
     return low + resolution / 60 * np.arange(max(2, int(60 * (high - low) / resolution + 1e-9) + 1))
 
@@ -44,7 +44,7 @@ def band_of(frequency: Array, rate_range: tuple[float, float]) -> slice:
     if first == last:
         raise ValueError(
             f"rate_range={tuple(rate_range)} holds none of the input's frequencies, which span "
-            f"{rates[0]:g} to {rates[-1]:g} a minute."
+            f"{rates[0]:g} to {rates[-1]:g} breaths/min."
         )
     return slice(first, last)
 
@@ -115,7 +115,7 @@ def instantaneous_frequency(z: Array, fs: float) -> Array:
 def frequency_statistics(
     values: Array, fs: float, *, extension: bool, weighted: bool, gaps: Array | None = None
 ) -> tuple[Array, Array]:
-    """Return the mean and deviation of the instantaneous frequency (Lin 2023, equation 10)."""
+    """Return the mean and SD of the instantaneous frequency (Lin 2023, equation 10)."""
     z = analytic(standardize(values), extension)
     frequency = instantaneous_frequency(z, fs)
     weight = np.ones(z.shape)

@@ -19,17 +19,17 @@ def solve(t: Array, y: Array, work: Array) -> None:
     for k in range(n - 1):
         work[GAP, k] = max(t[k + 1] - t[k], 1e-3)
         work[SLOPE, k] = (y[k + 1] - y[k]) / work[GAP, k]
-    # The upper diagonal is kept as a fraction, so that no step waits for a division.
-    over, under, curve = 0.0, 1.0, 0.0
+    # The upper diagonal is kept as a fraction, which keeps division out of the recurrence.
+    numerator, denominator, curve = 0.0, 1.0, 0.0
     for first in range(0, n - 2, 16):
         for j in range(min(16, n - 2 - first)):
             at, after = np.uint64(first + j), np.uint64(first + j + 1)
             left, right = work[GAP, at], work[GAP, after]
-            minor = 2 * (left + right) * under - left * over
-            inverse, over, under = under / minor, right * under, minor
+            minor = 2 * (left + right) * denominator - left * numerator
+            inverse, numerator, denominator = denominator / minor, right * denominator, minor
             curve = 3 * (work[SLOPE, after] - work[SLOPE, at]) * inverse - left * inverse * curve
             work[_UPPER, after], work[CURVE, after] = right * inverse, curve
-        over, under = over / under, 1.0  # before either overflows
+        numerator, denominator = numerator / denominator, 1.0  # before either overflows
     work[CURVE, 0] = work[CURVE, n - 1] = curve = 0.0
     for k in range(n - 2, 0, -1):
         curve = work[CURVE, np.uint64(k)] - work[_UPPER, np.uint64(k)] * curve
@@ -37,7 +37,7 @@ def solve(t: Array, y: Array, work: Array) -> None:
 
 
 @kernel
-def _fill(times: Array, bounds: Array, series: Array, positions: Array, holes: Array) -> Array:
+def _fill(times: Array, bounds: Array, series: Array, positions: Array, max_gaps: Array) -> Array:
     out = np.empty((len(positions), len(series), positions.shape[1]))
     work = np.empty((4, len(times)))
     for r in range(len(out)):
@@ -48,9 +48,11 @@ def _fill(times: Array, bounds: Array, series: Array, positions: Array, holes: A
             for i in range(positions.shape[1]):
                 k = int(positions[r, i]) - (positions[r, i] >= len(t) - 1)
                 u, gap = positions[r, i] - k, work[GAP, k]
-                bow = (2 - u) * work[CURVE, k] + (1 + u) * work[CURVE, k + 1]
-                bow = gap * gap * u * (1 - u) * bow * (1 / 3) if gap < holes[r] else 0.0
-                out[r, s, i] = (1 - u) * y[k] + u * y[k + 1] - bow
+                cubic_term = (2 - u) * work[CURVE, k] + (1 + u) * work[CURVE, k + 1]
+                cubic_term = (
+                    gap * gap * u * (1 - u) * cubic_term * (1 / 3) if gap < max_gaps[r] else 0.0
+                )
+                out[r, s, i] = (1 - u) * y[k] + u * y[k + 1] - cubic_term
     return out
 
 
@@ -75,10 +77,10 @@ def places(runs: Runs, times: Array, grid: Array) -> Array:
 def runs_on_grid(runs: Runs, times: Array, series: Array, grid: Array, cubic: bool) -> Array:
     """Interpolate each series between a row's two or more beats, and hold the end values.
 
-    The spline would swing wide across a hole, so holes get a straight line.
+    The spline would overshoot across a gap, so gaps are interpolated linearly.
     """
-    usual = Runs(runs.counts - 1).median(np.diff(times)[runs.row[1:] == runs.row[:-1]])
-    return _fill(times, runs.bounds, series, places(runs, times, grid), 2.5 * usual * cubic)
+    median_gap = Runs(runs.counts - 1).median(np.diff(times)[runs.row[1:] == runs.row[:-1]])
+    return _fill(times, runs.bounds, series, places(runs, times, grid), 2.5 * median_gap * cubic)
 
 
 @formula
@@ -89,5 +91,5 @@ def catmull_rom(before: Any, left: Any, right: Any, after: Any, share: Any) -> A
 
 
 def on_grid(times: Array, series: Array, grid: Array, cubic: bool) -> Array:
-    """Do the same for the beats of one row."""
+    """Interpolate the series of one row, as `runs_on_grid` does."""
     return runs_on_grid(Runs([len(times)]), times, series, grid, cubic)[0]

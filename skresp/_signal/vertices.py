@@ -1,4 +1,4 @@
-"""Placing a peak between its samples, by the parabola through three of them."""
+"""Parabolic interpolation of peaks."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from skresp._signal.jit import formula, kernel
 
 @formula
 def vertex(a: Any, b: Any, c: Any) -> Any:
-    """Return where the parabola through three equally spaced values turns, from the middle one."""
+    """Return the offset, from `b`, of the vertex of the parabola through three samples."""
     curvature = a - 2 * b + c
     return 0.5 * (a - c) * (curvature != 0) / (curvature + (curvature == 0))
 
@@ -33,7 +33,7 @@ def vertices(x: Array, index: Array) -> Array:
 
 @kernel
 def vertices_in_rows(rows: Array, row: Array, index: Array) -> Array:
-    """Do the same where each extremum has a row of its own."""
+    """Return `vertices` for extrema that each lie in their own `row`."""
     out = np.empty((2, len(index)))
     for i in range(len(index)):
         out[0, i], out[1, i] = _extremum(rows[row[i]], index[i])

@@ -23,7 +23,7 @@ class Beats(NamedTuple):
     amplitude: Array
 
 
-def beats_of(pulses: Pulses) -> Beats:
+def interpolate_beats(pulses: Pulses) -> Beats:
     trough, low = vertices(pulses.wave, pulses.foot)
     peak, high = vertices(pulses.wave, pulses.top)
     upstroke = vertices(pulses.slope, pulses.upstroke)[0] + 0.5
@@ -33,7 +33,7 @@ def beats_of(pulses: Pulses) -> Beats:
 def detect_beats(
     signal: Any, fs: float | None = None, *, kind: str = "ppg", detector: str = "derivative"
 ) -> Beats:
-    """Find the beats in a signal of either polarity, at heart rates from 30 to 220 a minute.
+    """Find the beats in a signal of either polarity, at heart rates of 30 to 220 beats/min.
 
     Parameters
     ----------
@@ -78,6 +78,6 @@ def detect_beats(
     pulses = next(found, None)
     if pulses is None:
         return Beats(*np.empty((4, 0)))
-    beats = beats_of(pulses)
+    beats = interpolate_beats(pulses)
     real = ~recording.in_gap(0, beats.upstroke)
     return Beats(*(column[real] for column in beats))

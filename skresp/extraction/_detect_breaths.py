@@ -25,7 +25,7 @@ def detect_breaths(
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     rate_range : (float, float), default=(4, 60)
-        The pass band, per minute.
+        The pass band, in breaths/min.
 
     Returns
     -------

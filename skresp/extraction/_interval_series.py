@@ -22,20 +22,20 @@ CALLER = "IntervalSeries"
 class IntervalSeries(SignalTransformer):
     """Turn the intervals between heartbeats into a series that any method for waveforms takes.
 
-    The heart quickens as one breathes in, so the series swings with the breath. It shows no rate
-    above half the heart rate, and little or none in old age, in exercise or under a pacemaker.
+    Respiratory sinus arrhythmia modulates the series. It carries no rate above half the heart rate,
+    and is weak or absent in old age, in exercise and under a pacemaker.
 
     Takes a row of intervals for each window or recording, in ms or s. Rows may differ in length: as
     a list, or padded with NaN. In a list, a row may also have the times of its beats, as in
     :func:`skresp.estimate`. Gives the interval in seconds at `to` Hz, from a row's first beat on.
-    It is NaN where there is no interval for 5 s, and for a row whose values no heart could give.
+    It is NaN where there is no interval for 5 s, and for a row of implausible intervals.
 
     Parameters
     ----------
     to : float, default=4
         Sampling rate of the output in Hz.
     repair : bool, default=True
-        Mend missed and false beats, and bridge ectopic ones. Where the intervals jump at random,
+        Correct missed, false and ectopic beats. Where the intervals are irregularly irregular,
         as in atrial fibrillation, they show no breathing, and the series is NaN.
     fs : float, optional
         Only for rows that are evenly sampled already. Those are resampled, and not repaired.
@@ -69,10 +69,10 @@ class IntervalSeries(SignalTransformer):
             X = validation.check_signals(
                 np.asarray(X), fs=1.0, accept=("signals",), caller=CALLER
             ).values
-        return padded([self._of_row(listed(row, CALLER)) for row in X])
+        return padded([self._resample_row(listed(row, CALLER)) for row in X])
 
-    def _of_row(self, row: Listed) -> Batch:
-        row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # less its padding
+    def _resample_row(self, row: Listed) -> Batch:
+        row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # unpadded
         try:
             row = reconciled(row)[0]
             clock = BeatClock(row, CALLER)

@@ -1,4 +1,4 @@
-"""What an irregular rhythm leaves in the surrogates.
+"""Removing the effect of an irregular rhythm from the surrogates.
 
 In atrial fibrillation or with frequent early beats, each beat's size follows the interval before
 it. That swamps the breath in every surrogate at once, and looks like a rate that they all agree on.
@@ -10,11 +10,11 @@ from scipy import ndimage
 from skresp._base.batch import Batch
 from skresp._signal.arrays import TINY, Array
 
-#: Seconds over which a rhythm is judged.
-_SPAN = 64.0
-#: It is irregular if the intervals change by over this share from one beat to the next, and are
-#: correlated by less than this with the next. Deep sinus arrhythmia is as large, but smooth.
-_JUMP, _SMOOTH = 0.06, 0.3
+#: The window, in s, over which the rhythm is classified.
+_WINDOW = 64.0
+#: The relative change between successive intervals, and their lag-1 autocorrelation, that make a
+#: rhythm irregular. Deep sinus arrhythmia is as large, but autocorrelated.
+_MIN_CHANGE, _MAX_AUTOCORRELATION = 0.06, 0.3
 
 
 def _local_mean(x: Array, size: int) -> Array:
@@ -23,16 +23,19 @@ def _local_mean(x: Array, size: int) -> Array:
 
 
 def _is_irregular(interval: Array, fs: float) -> Array:
-    size, period = round(_SPAN * fs), np.median(interval)
-    swing, beat = interval - _local_mean(interval, size), max(round(period * fs), 1)
-    later = swing.take(np.arange(len(swing)) + beat, mode="clip")
-    jumps = _local_mean(1.0 * (np.abs(later - swing) > _JUMP * period), size) > 0.5
-    return jumps & (_local_mean(swing * later, size) < _SMOOTH * _local_mean(swing**2, size))
+    size, period = round(_WINDOW * fs), np.median(interval)
+    detrended, beat = interval - _local_mean(interval, size), max(round(period * fs), 1)
+    later = detrended.take(np.arange(len(detrended)) + beat, mode="clip")
+    jumps = _local_mean(1.0 * (np.abs(later - detrended) > _MIN_CHANGE * period), size) > 0.5
+    return jumps & (
+        _local_mean(detrended * later, size)
+        < _MAX_AUTOCORRELATION * _local_mean(detrended**2, size)
+    )
 
 
 def _regressed_out(channels: Array, interval: Array, fs: float) -> Array:
-    """The slope is fitted on the changes, so that slow waves have no say in it."""
-    size, change = round(_SPAN * fs), np.gradient(interval)
+    """Regress out the intervals, fitting on first differences so that slow waves add no bias."""
+    size, change = round(_WINDOW * fs), np.gradient(interval)
     slope = _local_mean(np.gradient(channels, axis=-1) * change, size)
     slope /= _local_mean(change**2, size) + TINY
     return channels - slope * (interval - _local_mean(interval, size))
@@ -46,6 +49,6 @@ def without_irregular_rhythm(batch: Batch) -> Array:
         own = np.char.startswith(names, names[i].removesuffix("interval"))
         for row in (row for row in values if row[i].min() > 0):
             if (is_irregular := _is_irregular(row[i], batch.fs)).any():
-                share = ndimage.uniform_filter1d(1.0 * is_irregular, max(round(4 * batch.fs), 1))
-                row[own] += share * (_regressed_out(row[own], row[i], batch.fs) - row[own])
+                weight = ndimage.uniform_filter1d(1.0 * is_irregular, max(round(4 * batch.fs), 1))
+                row[own] += weight * (_regressed_out(row[own], row[i], batch.fs) - row[own])
     return values

@@ -16,14 +16,14 @@ from skresp._signal.arrays import Array, scatter, true_runs
 _NAMES = ["missing", "flat", "clipped", "template_correlation", "irregularity", "heart_rate"]
 
 
-def _held(same: Array, least: float) -> int:
-    """Count the samples in runs of equal values that are at least `least` long."""
+def _count_constant(same: Array, min_length: float) -> int:
+    """Count the samples in runs of equal values that are at least `min_length` long."""
     begins, ends = true_runs(same)
     lengths = ends - begins + 1
-    return int(lengths[lengths >= least].sum())
+    return int(lengths[lengths >= min_length].sum())
 
 
-def faults(x: Array, fs: float) -> tuple[float, float, float]:
+def _fault_fractions(x: Array, fs: float) -> tuple[float, float, float]:
     """Return the shares of a row that are missing, flat and clipped."""
     present = np.isfinite(x)
     if not present.any():
@@ -31,7 +31,10 @@ def faults(x: Array, fs: float) -> tuple[float, float, float]:
     low, high = x[present].min(), x[present].max()
     same = (x[1:] == x[:-1]) & present[1:]
     at_limit = same & ((x[1:] == low) | (x[1:] == high)) & (low < high)
-    flat, clipped = _held(same, min(fs, len(x))), _held(at_limit, max(3, 0.04 * fs))
+    flat, clipped = (
+        _count_constant(same, min(fs, len(x))),
+        _count_constant(at_limit, max(3, 0.04 * fs)),
+    )
     return 1 - present.mean(), flat / len(x), clipped / len(x)
 
 
@@ -43,7 +46,7 @@ def _rhythm(pulses: Pulses | None) -> list[Any]:
 
 
 class SignalQuality(FeatureTransformer):
-    """Features that tell how good each window is.
+    """Signal quality indices of each window.
 
     Unlike other steps, it describes an unusable row instead of making it all NaN. The columns:
 
@@ -51,9 +54,9 @@ class SignalQuality(FeatureTransformer):
     - ``flat``: the share that stays exactly the same for a second or more.
     - ``clipped``: the share held at the row's highest or lowest value for 40 ms or more.
     - ``template_correlation``: the mean correlation of a beat with its neighbours.
-    - ``irregularity``: the RMS change between successive beat intervals, over the usual interval.
+    - ``irregularity``: the RMS change between successive beat intervals, over the median one.
       Sinus rhythm is mostly under 0.1; ectopic beats and fibrillation are above it.
-    - ``heart_rate``: per minute. These last three are NaN where no beats are found.
+    - ``heart_rate``: in beats/min. These last three are NaN where no beats are found.
 
     Parameters
     ----------
@@ -88,7 +91,7 @@ class SignalQuality(FeatureTransformer):
     def _of_any_rows(self, raw: Batch) -> Array:
         batch, usable = validation.repair(raw)
         rhythm = list(map(_rhythm, find_beats(batch.values, batch.fs, KINDS[self.kind])))
-        shares = [faults(x, raw.fs) for x in raw.values]
+        shares = [_fault_fractions(x, raw.fs) for x in raw.values]
         return np.hstack([shares, scatter(np.reshape(rhythm, (-1, 3)), usable)])
 
     def _feature_names(self, batch: Batch) -> list[str]:

@@ -1,4 +1,4 @@
-"""Many breathing waveforms from one pass of beat detection."""
+"""Respiratory surrogates from one pass of beat detection."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ from skresp._base.sensors import (
     sensor_labels,
 )
 from skresp._heartbeats.find import find_beats
-from skresp._heartbeats.surrogates import of_beats
+from skresp._heartbeats.surrogates import window_surrogates
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.axes import principal_axes
 from skresp._signal.resampling import resample
@@ -30,21 +30,21 @@ _BLOCK = 64  # rows at a time, which bounds the memory
 
 
 def _along_principal_axes(batch: Batch) -> Batch:
-    """Turn each row's axes, so that the sensor's orientation cannot matter."""
+    """Rotate each row onto its principal axes, so that the sensor's orientation has no effect."""
     axes = centre(np.nan_to_num(batch.values))
-    turned = principal_axes(axes)[:, ::-1] @ axes
-    turned *= np.where((turned**3).sum(axis=-1, keepdims=True) < 0, -1, 1)
-    turned[turned.std(axis=-1) <= 1e-9 * turned.std(axis=-1)[:, :1]] = np.nan
+    rotated = principal_axes(axes)[:, ::-1] @ axes
+    rotated *= np.where((rotated**3).sum(axis=-1, keepdims=True) < 0, -1, 1)
+    rotated[rotated.std(axis=-1) <= 1e-9 * rotated.std(axis=-1)[:, :1]] = np.nan
     gaps = (
         None
         if batch.gaps is None
         else np.broadcast_to(batch.gaps.any(1, keepdims=True), axes.shape)
     )
-    return replace(batch, values=turned, gaps=gaps)
+    return replace(batch, values=rotated, gaps=gaps)
 
 
 class Surrogates(SignalTransformer):
-    """Every breathing waveform that a recording offers, as channels.
+    """Extract all respiratory surrogates of a recording, as channels.
 
     Which of them carries the breath differs between people: the beats' timing in the young and
     healthy, their level and height in the old, the ill and the ventilated. Takes signals, or one
@@ -59,7 +59,7 @@ class Surrogates(SignalTransformer):
       vibrations if beats are found, and ``baseline``, which is the chest's tilt.
     - resp: ``baseline``, the waveform itself.
 
-    Intervals are in seconds. The rest are relative to the usual beat, and have no unit. A PPG or
+    Intervals are in seconds. The rest are relative to the median beat, and have no unit. A PPG or
     an ECG without beats gives NaN.
 
     Parameters
@@ -67,14 +67,14 @@ class Surrogates(SignalTransformer):
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each input channel, such as
         ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``.
-        One kind alone stands for up to four: wavelengths, or axes, which are turned to the
+        One kind alone stands for up to four: wavelengths, or axes, which are rotated to the
         principal ones.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     to : float, default=4
         Sampling rate of the output in Hz.
     repair : bool, default=True
-        Bridge ectopic and misshapen beats, and limit outliers.
+        Interpolate over ectopic and misshapen beats, and winsorize outliers.
 
     Examples
     --------
@@ -123,12 +123,12 @@ class Surrogates(SignalTransformer):
         for i, (kind, label) in enumerate(zip(rows_of(kinds), sensor_labels(kinds), strict=True)):
             gaps = None if batch.gaps is None else batch.gaps.reshape(shape)[:, i]
             sensor = Batch(batch.values.reshape(shape)[:, i], fs=batch.fs, gaps=gaps)
-            parts.append(self._of_sensor(sensor, kind, grid))
+            parts.append(self._sensor_surrogates(sensor, kind, grid))
             names += [f"{label}_{name}" for name in (*kind.measures, "baseline")]
         values = np.concatenate(parts, axis=1)
         return batch.derive(values, "channels", fs=float(self.to), axis=np.array(names))
 
-    def _of_sensor(self, sensor: Batch, kind: Kind, grid: Array) -> Array:
+    def _sensor_surrogates(self, sensor: Batch, kind: Kind, grid: Array) -> Array:
         out = np.full((len(sensor), len(kind.measures) + 1, len(grid)), np.nan)
         rows = np.flatnonzero(np.isfinite(sensor.values[:, 0]))
         values = sensor.values if len(rows) == len(sensor) else sensor.values[rows]
@@ -137,7 +137,7 @@ class Surrogates(SignalTransformer):
             found = list(find_beats(values[first : first + _BLOCK], sensor.fs, kind))
             if beating := [pulses for pulses in found if pulses is not None]:
                 block = block[[pulses is not None for pulses in found]]
-                out[block] = of_beats(beating, kind, grid, self.to, repair=self.repair)
+                out[block] = window_surrogates(beating, kind, grid, self.to, repair=self.repair)
         if kind.shows_pauses:
             out[rows, -1] = resample(standardize(values), sensor.fs, self.to)
         if sensor.gaps is not None:

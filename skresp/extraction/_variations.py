@@ -9,12 +9,12 @@ from skresp._base.estimators import SignalTransformer
 from skresp._base.params import POSITIVE, Rules, one_of, optional
 from skresp._base.sensors import check_fs
 from skresp._heartbeats.pulses import DETECTORS, LOWPASS, Pulses, find_pulses
-from skresp._heartbeats.series import MAX_PAUSE, blank_pauses, is_outlier
+from skresp._heartbeats.surrogates import MAX_PAUSE, blank_pauses, is_outlier
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.runs import Runs
 from skresp._signal.spline import on_grid
 from skresp._signal.vertices import vertices
-from skresp.extraction._beats import beats_of
+from skresp.extraction._beats import interpolate_beats
 
 _SHARED_DOC = """
 
@@ -38,8 +38,8 @@ _SHARED_DOC = """
     outlier_threshold : float, optional
         By default 4 for "mad" and 1.3 for "percentile".
     lowpass : float or None, default=8
-        The edge in Hz of a second-order Butterworth filter, run both ways before the pulses are
-        measured. None measures them on the signal as it is. They are always found under 8 Hz.
+        Cutoff in Hz of a zero-phase second-order Butterworth filter, applied before the pulses are
+        measured. None measures them on the signal as it is. Detection always uses 8 Hz.
 
     References
     ----------
@@ -113,7 +113,7 @@ class RIAV(_Variation):
     __doc__ = "Amplitude variation: each pulse's height." + _SHARED_DOC.format(name="RIAV")
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:
-        beats = beats_of(pulses)
+        beats = interpolate_beats(pulses)
         return beats.peak, beats.amplitude
 
 
@@ -121,7 +121,7 @@ class RIFV(_Variation):
     __doc__ = "Frequency variation: the seconds between pulses." + _SHARED_DOC.format(name="RIFV")
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:
-        times = beats_of(pulses).upstroke
+        times = interpolate_beats(pulses).upstroke
         intervals = np.diff(times)
         return times[1:][intervals < MAX_PAUSE], intervals[intervals < MAX_PAUSE]
 

@@ -10,8 +10,8 @@ from skresp._signal.arrays import Array
 from skresp._signal.spectrum import peak_position
 from skresp.features._base import SegmentFeatures
 
-#: A relative spectrum reaches so many times its peak's rate, and is read from bins of so many Hz.
-_TOP_MULTIPLE, _FINE_BIN = 3.0, 1 / 128
+#: The range of a relative spectrum, in multiples of its peak's rate, and its bin width in Hz.
+_MAX_MULTIPLE, _BIN_WIDTH = 3.0, 1 / 128
 
 
 def autocorrelation(segments: Array) -> Array:
@@ -83,7 +83,7 @@ class ACFPowerSpectrum(SegmentFeatures):
 
     def _describe(self, segments: Array, fs: float) -> Array:
         acf = autocorrelation(segments)
-        size = 2 * (max(round(fs / 2 / _FINE_BIN), 2) if self.relative else self.n_bins - 1)
+        size = 2 * (max(round(fs / 2 / _BIN_WIDTH), 2) if self.relative else self.n_bins - 1)
         # Lags beyond the FFT's length are dropped, which smooths a long row to the bins' width.
         power = np.abs(fft.rfft(acf, size)) ** 2
         if self.cumulative:
@@ -99,7 +99,7 @@ class ACFPowerSpectrum(SegmentFeatures):
         return np.column_stack([peaks, around])
 
     def _multiples(self) -> Array:
-        return np.linspace(0, _TOP_MULTIPLE, self.n_bins)
+        return np.linspace(0, _MAX_MULTIPLE, self.n_bins)
 
     def _names(self, fs: float) -> list[str]:
         prefix = "share_below" if self.cumulative else "power"

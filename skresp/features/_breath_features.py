@@ -47,16 +47,16 @@ def _intervals(surrogates: Batch) -> Array | None:
     names = [str(name) for name in np.asarray(surrogates.axis)]
     rows = {names[i]: x for i, x in enumerate(surrogates.values[0]) if "_interval" in names[i]}
 
-    def merit(name: str) -> float:
+    def coverage(name: str) -> float:
         is_sharp = getattr(kind_of_channel(name), "beat", None) is Beat.QRS
         return float(np.isfinite(rows[name]).mean() * (1.2 if is_sharp else 1))
 
-    best = max(rows, key=merit, default=None)
+    best = max(rows, key=coverage, default=None)
     return rows[best] if best and np.isfinite(rows[best]).any() else None
 
 
 def sinus_arrhythmia(intervals: Array, fs: float, breaths: pd.DataFrame) -> float:
-    """Return the swing, from trough to peak, of the sinusoid in step with the breaths."""
+    """Return the peak-to-trough amplitude of the sinusoid that is phase-locked to the breaths."""
     cycle = np.linspace(0, 1, 17)
     times = breaths["time"].to_numpy()[:, None] + breaths["duration"].to_numpy()[:, None] * cycle
     x = np.interp(times, np.arange(len(intervals)) / fs, intervals)
@@ -88,16 +88,16 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
     The breaths are those that :func:`~skresp.estimate_breaths` finds in the row alone. Variability
     needs many, so prefer rows of a minute or more. The columns:
 
-    - ``rate``: per minute, as :func:`~skresp.estimate` gives it.
-    - ``duration_sd``, ``duration_rmssd``: the deviation of the breaths' durations, and the root
+    - ``rate``: in breaths/min, as :func:`~skresp.estimate` gives it.
+    - ``duration_sd``, ``duration_rmssd``: the SD of the breaths' durations, and the root
       mean square of their successive differences, in seconds.
-    - ``duration_cv``, ``depth_cv``: the deviation over the mean.
-    - ``inhale_exhale_ratio``: the mean time breathing in over the mean time breathing out.
-    - ``longest_pause``: seconds of the longest stillness.
-    - ``confidence``: the chance that ``rate`` is within 2 a minute.
-    - ``heart_rate``: per minute.
-    - ``rsa``: respiratory sinus arrhythmia, in seconds: the swing of the beat interval, from trough
-      to peak, that keeps in step with the breaths.
+    - ``duration_cv``, ``depth_cv``: the coefficient of variation.
+    - ``inhale_exhale_ratio``: the mean inspiratory time over the mean expiratory time.
+    - ``longest_pause``: the duration of the longest pause, in seconds.
+    - ``confidence``: the probability that ``rate`` is within 2 breaths/min.
+    - ``heart_rate``: in beats/min.
+    - ``rsa``: respiratory sinus arrhythmia, in seconds: the peak-to-trough amplitude of the beat
+      interval that is phase-locked to the breaths.
 
     A column is NaN where the sensor cannot show it, or too few breaths do. A PPG or an ECG shows
     no ratio and no pause, and a belt no beats. Do not trust variability from a PPG: see the guide

@@ -116,7 +116,7 @@ class Bandpass(SignalTransformer):
             if edge is not None and edge >= batch.fs / 2:
                 raise ValueError(
                     f"Bandpass has {name}={edge:g} Hz, but a signal sampled at {batch.fs:g} Hz "
-                    f"ends at {batch.fs / 2:g} Hz. Edges are in Hz, not per minute. If they are "
+                    f"ends at {batch.fs / 2:g} Hz. Edges are in Hz, not breaths/min. If they are "
                     "right, put Resample before it."
                 )
 

@@ -60,7 +60,7 @@ def rates_from_breaths(breaths: Any, starts: Any, *, window: float = 32.0) -> Ar
     Returns
     -------
     ndarray of shape (n_windows,)
-        Rates per minute. NaN where a window holds fewer than two breaths.
+        Rates in breaths/min. NaN where a window holds fewer than two breaths.
 
     Examples
     --------
@@ -69,7 +69,7 @@ def rates_from_breaths(breaths: Any, starts: Any, *, window: float = 32.0) -> Ar
     array([15., nan])
     """
     check_windowing("rates_from_breaths", None, window, None)
-    times = _tidy(breaths)
+    times = _sorted_finite(breaths)
     starts = np.atleast_1d(np.asarray(starts, dtype=float))
     first, last = np.searchsorted(times, starts), np.searchsorted(times, starts + window) - 1
     rates = np.full(len(starts), np.nan)
@@ -93,7 +93,7 @@ def track_from_breaths(breaths: Any, time: Any) -> Array:
     Returns
     -------
     ndarray
-        Rates per minute. NaN before the first breath and after the last.
+        Rates in breaths/min. NaN before the first breath and after the last.
 
     Examples
     --------
@@ -101,13 +101,13 @@ def track_from_breaths(breaths: Any, time: Any) -> Array:
     >>> track_from_breaths([0, 4, 6], [1, 3.5, 6, 7])
     array([15. , 22.5, 30. ,  nan])
     """
-    times, time = _tidy(breaths), np.asarray(time, dtype=float)
+    times, time = _sorted_finite(breaths), np.asarray(time, dtype=float)
     if len(times) < 2:
         return np.full(time.shape, np.nan)
     rates = np.interp(time, (times[1:] + times[:-1]) / 2, 60 / np.diff(times))
     return np.where((time >= times[0]) & (time <= times[-1]), rates, np.nan)
 
 
-def _tidy(breaths: Any) -> Array:
+def _sorted_finite(breaths: Any) -> Array:
     times = np.unique(np.asarray(breaths, dtype=float))
     return times[np.isfinite(times)]

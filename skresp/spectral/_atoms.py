@@ -21,17 +21,17 @@ from skresp._signal.arrays import TINY, Array
 from skresp._signal.jit import vector_kernel
 from skresp._signal.lanes import add_complex
 
-_REACH = 4.0  # standard deviations at which an atom is cut off
-_SPAN = 4.0  # spectral standard deviations that a group of atoms covers
+_TRUNCATION = 4.0  # standard deviations at which an atom is cut off
+_GROUP_BANDWIDTH = 4.0  # spectral standard deviations that a group of atoms covers
 _TOLERANCE = 3e-4  # of the low-rank form: about what the cut-off drops, and far above float32's
-#: Columns at a time, so that the work stays in the cache. With a power of two, rows collide there.
+#: Columns per block, to fit the CPU cache. A power of 2 would cause cache-set conflicts.
 BLOCK = 656
 
 Products = Iterator[tuple[slice, Array, Array]]
 
 
 class Group(NamedTuple):
-    """Neighbouring atoms, which are so alike that a few filters span them all.
+    """Neighbouring atoms, approximated by a low-rank set of filters.
 
     The even filters apply to x[+k] + x[-k], and the odd ones to x[+k] - x[-k]. Long wavelets need
     only every `stride`-th k, once x has passed `_lowpass`.
@@ -54,24 +54,24 @@ def _low_rank(atoms: Array) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=16)
 def _lowpass(stride: int) -> Array:
-    """Pass a quarter of a cycle to a stride, and stop all that would alias into that."""
+    """Return the anti-aliasing filter that passes up to 0.25 cycles per stride."""
     return signal.firwin(10 * stride + 1, 1 / stride, window=("kaiser", 8.0)).astype(np.float32)
 
 
 @lru_cache(maxsize=16)
 def make_bank(
-    frequencies: tuple[float, ...], sigmas: tuple[float, ...], fs: float, order: int, longest: int
+    frequencies: tuple[float, ...], sigmas: tuple[float, ...], fs: float, order: int, max_lag: int
 ) -> list[Group]:
     """Build the atoms for V[0] to V[order], scaled so that a tone gives its amplitude."""
     frequency, sigma = np.array([frequencies, sigmas])[..., np.newaxis]
     spacing = np.diff(frequencies, prepend=frequencies[0]) * 2 * np.pi * sigmas
-    edges = [0, *(np.flatnonzero(np.diff(spacing.cumsum() // _SPAN)) + 1), len(sigma)]
+    edges = [0, *(np.flatnonzero(np.diff(spacing.cumsum() // _GROUP_BANDWIDTH)) + 1), len(sigma)]
     groups = []
     for rows in map(slice, edges, edges[1:]):
         width = sigma[rows]
-        fastest = (frequency[rows] + _REACH / (2 * np.pi * width)).max()
-        stride = max(int(min(fs / (4 * fastest), width.max() / sigma.min(), longest)), 1)
-        reach = min(_REACH * width.max() * fs, longest + 5 * stride * (stride > 1))
+        fastest = (frequency[rows] + _TRUNCATION / (2 * np.pi * width)).max()
+        stride = max(int(min(fs / (4 * fastest), width.max() / sigma.min(), max_lag)), 1)
+        reach = min(_TRUNCATION * width.max() * fs, max_lag + 5 * stride * (stride > 1))
         lag = np.arange(np.ceil(reach / stride) + 1) * stride / fs
         window = np.exp(-0.5 * (lag / width) ** 2) * 2 * stride / (np.sqrt(2 * np.pi) * width * fs)
         window[:, 0] /= 2  # lag 0 appears twice in the sum

@@ -20,11 +20,11 @@ class HilbertSpectrum(MapTransformer):
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The band, per minute.
+        The band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     resolution : float, default=0.5
-        Spacing of the frequencies, per minute.
+        Spacing of the frequencies, in breaths/min.
     frequencies : array-like, optional
         Rising frequencies in Hz, in place of `rate_range` and `resolution`.
     to : float, default=4

@@ -22,11 +22,11 @@ class MorletScalogram(MapTransformer):
     Parameters
     ----------
     rate_range : (float, float), default=(5.4, 21)
-        The band, per minute. The default is Lin's.
+        The band, in breaths/min. The default is Lin's.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     resolution : float, default=0.6
-        Spacing of the frequencies, per minute. The default is Lin's 0.01 Hz.
+        Spacing of the frequencies, in breaths/min. The default is Lin's 0.01 Hz.
     frequencies : array-like, optional
         Rising frequencies in Hz, in place of `rate_range` and `resolution`.
     bandwidth : float, default=2

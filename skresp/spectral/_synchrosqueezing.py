@@ -77,13 +77,13 @@ _FOURIER_DOC = """
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        The band, per minute.
+        The band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sigma : float, default=6
         Standard deviation of the Gaussian window, in seconds.
     resolution : float, default=0.25
-        Spacing of the frequencies, per minute.
+        Spacing of the frequencies, in breaths/min.
     frequencies : array-like, optional
         Rising frequencies in Hz, in place of `rate_range` and `resolution`.
     to : float, default=1.5
@@ -163,13 +163,13 @@ class WSST(_AtomMap):
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        The band, per minute.
+        The band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     voices : int, default=48
-        Wavelets to an octave, which is also the spacing of the output's frequencies.
+        Wavelets per octave, which is also the spacing of the output's frequencies.
     mu : float, default=6
-        The wavelet's centre frequency, in radians a standard deviation. Larger is sharper in
+        The wavelet's centre frequency, in radians per standard deviation. Larger is sharper in
         frequency and longer in time.
     frequencies : array-like, optional
         Rising frequencies in Hz for the output, in place of `rate_range`.

@@ -43,7 +43,7 @@ def lattice(segments: Array, windowing: str, geometric: bool) -> tuple[Array, Ar
 
 
 def pole_angle(a1: Array, a2: Array) -> Array:
-    """Equation 9, in radians a sample. NaN for real roots, which mean no oscillation."""
+    """Equation 9, in radians per sample. NaN for real roots, which mean no oscillation."""
     return np.arccos(a1 / (2 * np.sqrt(-a2)))
 
 

@@ -18,7 +18,7 @@ SIGNAL_FS = """fs : float, optional
 MAP_FS = """fs : float, optional
         Rate of the map's time axis in Hz, if it has no time coordinate."""
 SUMMARY = """summary : {"median", "mean"}, default="median"
-        How `predict` sums up the track."""
+        How `predict` aggregates the track."""
 
 
 class Tracker(SignalTransformer, RateEstimator):
@@ -29,7 +29,7 @@ class Tracker(SignalTransformer, RateEstimator):
     summary: str
 
     def _track(self, batch: Batch) -> Array:
-        """Return rates per minute on the time axis of a batch that is not empty."""
+        """Return rates in breaths/min on the time axis of a batch that is not empty."""
         raise NotImplementedError
 
     def _transform(self, batch: Batch) -> Batch:
@@ -47,8 +47,8 @@ class Tracker(SignalTransformer, RateEstimator):
         Returns
         -------
         xarray.DataArray of dimensions (window, time)
-            Rates per minute, NaN where there is no answer. The coordinate ``recall`` is the share
-            of each row's instants that have one.
+            Rates in breaths/min, NaN where there is no estimate. The coordinate ``recall`` is the
+            fraction of each row's instants that have one.
         """
         track = super().transform(X)
         if isinstance(X, Batch):

@@ -1,4 +1,4 @@
-"""The particle filter of Pirhonen et al. 2018, section 2.7. Rates are per minute."""
+"""The particle filter of Pirhonen et al. 2018, section 2.7. Rates are in breaths/min."""
 
 from typing import Any, ClassVar
 
@@ -11,9 +11,9 @@ from skresp._signal.jit import kernel
 from skresp._signal.vertices import vertex
 from skresp.tracking._base import MAP_FS, SUMMARY, Tracker
 
-_PAPER_FS = 1.5  # updates a second, for which the three deviations are stated
-_FAINT = 0.05  # a peak with less than this share of the highest one's power is no peak
-_DEAD = -4.5  # the log-likelihood of three standard deviations
+_PAPER_FS = 1.5  # Hz: the update rate for which the paper states its three sigmas
+_MIN_PEAK_RATIO = 0.05  # of a peak's power to the highest peak's
+_MIN_LOG_LIKELIHOOD = -4.5  # the log-likelihood of three standard deviations
 
 
 @kernel
@@ -23,7 +23,7 @@ def highest_peaks(power: Array, rates: Array, n_peaks: int) -> Array:
     height = np.empty(n_peaks)
     for t in range(len(power)):
         column = power[t]
-        height[:] = _FAINT * column.max()
+        height[:] = _MIN_PEAK_RATIO * column.max()
         for j in range(len(column)):
             inner = 0 < j < len(column) - 1
             if not column[j] > height[-1]:
@@ -64,38 +64,42 @@ def reallocate(particles: Array, weights: Array, n_particles: int) -> Array:
 
 
 @kernel
-def follow(
+def _run_filter(
     peaks: Array,
-    spread: Array,
+    initial: Array,
     sigma_gen: float,
     sigma_gau: float,
     sigma_w: float,
     patience: float,
     rng: np.random.Generator,
 ) -> Array:
-    """Run the filter. `spread` holds the particles as they start, and start again."""
+    """Run the filter. `initial` holds the particles at the start and after a reset."""
     track = np.full(len(peaks), np.nan)
-    particles, doubt = spread.copy(), 0
+    particles, n_unlikely = initial.copy(), 0
     for t in range(len(peaks)):
         if np.isfinite(peaks[t, 0]):
             weights, best_near = np.empty(len(particles)), -np.inf
             for i in range(len(particles)):
                 moved = particles[i] + sigma_gen * rng.standard_normal()
-                particles[i] = min(max(moved, spread[0]), spread[-1])
+                particles[i] = min(max(moved, initial[0]), initial[-1])
                 near, favoured = log_likelihood(particles[i], peaks[t], sigma_gau, sigma_w)
                 weights[i], best_near = near + favoured, max(best_near, near)
-            doubt = doubt + 1 if weights.max() < _DEAD else max(doubt - 2, 0)
-            if best_near < _DEAD:  # no peak is near any particle: no answer, and they drift
-                doubt += 1
+            n_unlikely = (
+                n_unlikely + 1 if weights.max() < _MIN_LOG_LIKELIHOOD else max(n_unlikely - 2, 0)
+            )
+            if (
+                best_near < _MIN_LOG_LIKELIHOOD
+            ):  # no peak is near any particle: no answer, and they drift
+                n_unlikely += 1
             else:
                 weights = np.exp(weights - weights.max())
                 weights /= weights.sum()
                 track[t] = (weights * particles).sum()
-                particles = reallocate(particles, weights, len(spread))
+                particles = reallocate(particles, weights, len(initial))
         else:
-            doubt += 1
-        if doubt > patience:
-            particles, doubt = spread.copy(), 0
+            n_unlikely += 1
+        if n_unlikely > patience:
+            particles, n_unlikely = initial.copy(), 0
     return track
 
 
@@ -106,7 +110,7 @@ class ParticleTracker(Tracker):
     peaks, and are resampled by reallocation. The rate is their weighted mean. It is causal.
 
     Where no particle is near a peak there is no answer, which lowers the track's ``recall``. Once
-    all particles have been unlikely for `patience` seconds they die, and start again spread over
+    all particles have been unlikely for `patience` seconds they are reset, and spread over
     the band. So a stronger ridge takes over only if it lasts.
 
     Parameters
@@ -117,11 +121,11 @@ class ParticleTracker(Tracker):
     n_peaks : int, default=5
         Number of peaks considered at each instant.
     sigma_gen : float, default=0.45
-        Deviation of a particle's move in 2/3 s, per minute.
+        Standard deviation of a particle's move in 2/3 s, in breaths/min.
     sigma_gau : float, default=1.75
-        Deviation of the likelihood around the nearest peak, per minute.
+        Standard deviation of the likelihood around the nearest peak, in breaths/min.
     sigma_w : float, default=1.24
-        Deviation of a peak's weight around the highest peak, per minute.
+        Standard deviation of a peak's weight around the highest peak, in breaths/min.
     patience : float, default=15
         Seconds for which the particles keep to a ridge that is not the strongest. Time with no
         peak near them counts double.
@@ -132,7 +136,7 @@ class ParticleTracker(Tracker):
     Notes
     -----
     The paper's three deviations have no unit. The defaults read them as variances of an angle
-    in radians a sample at 1.5 Hz.
+    in radians per sample at 1.5 Hz.
 
     References
     ----------
@@ -182,7 +186,7 @@ class ParticleTracker(Tracker):
 
     def _track(self, batch: Batch) -> Array:
         rates, seed = 60 * batch.frequency, self._seed()
-        spread = np.linspace(rates[0], rates[-1], self.n_particles)
+        initial = np.linspace(rates[0], rates[-1], self.n_particles)
         sigmas = (
             self.sigma_gen * np.sqrt(_PAPER_FS / batch.fs),
             float(self.sigma_gau),
@@ -192,5 +196,5 @@ class ParticleTracker(Tracker):
         for track, power in zip(tracks, batch.values, strict=True):
             peaks = highest_peaks(np.ascontiguousarray(power.T), rates, self.n_peaks)
             rng = np.random.default_rng(seed)
-            track[:] = follow(peaks, spread, *sigmas, self.patience * batch.fs, rng)
+            track[:] = _run_filter(peaks, initial, *sigmas, self.patience * batch.fs, rng)
         return tracks

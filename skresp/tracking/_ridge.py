@@ -42,7 +42,7 @@ class PeakTracker(Tracker):
 
 @kernel
 def best_path(gain: Array, rates: Array, penalty: float) -> Array:
-    """Return the bins, one a row of `gain`, with the most gain less `penalty` times the travel."""
+    """Return the bins, one a row of `gain`, that maximize gain - `penalty` * total variation."""
     n, k = gain.shape
     came_from = np.empty((n, k), dtype=np.int32)
     score = np.zeros(k)
@@ -83,7 +83,7 @@ class ViterbiTracker(Tracker):
     ----------
     {MAP_FS}
     penalty : float, default=0.5
-        The seconds of full strength that a move of 1 a minute must earn.
+        The cost of a change of 1 breath/min, in seconds at full amplitude.
     {SUMMARY}
 
     Examples

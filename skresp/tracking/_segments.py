@@ -86,7 +86,7 @@ class SegmentTracker(Tracker):
         """Return the frequency of each segment in Hz, or NaN."""
         raise NotImplementedError
 
-    def _fewest_samples(self) -> int:
+    def _min_samples(self) -> int:
         return 5
 
     def _sizes(self, fs: float) -> tuple[int, int]:
@@ -96,10 +96,10 @@ class SegmentTracker(Tracker):
 
     def _check_input(self, batch: Batch) -> None:
         size = self._sizes(batch.fs)[1]
-        if size < self._fewest_samples():
+        if size < self._min_samples():
             raise ValueError(
                 f"segment={self.segment:g} s holds {size} samples, and {type(self).__name__} needs "
-                f"{self._fewest_samples()}. Lengthen segment, or put Resample before it."
+                f"{self._min_samples()}. Lengthen segment, or put Resample before it."
             )
 
     def _track(self, batch: Batch) -> Array:

@@ -98,7 +98,7 @@ class _Subspace(SegmentTracker):
         self.order = order
         super().__init__(fs, segment, step, decimate_to, interpolation, summary)
 
-    def _fewest_samples(self) -> int:
+    def _min_samples(self) -> int:
         return self.order + 1
 
     def _frequencies(self, segments: Array, fs: float) -> Array:
