@@ -116,6 +116,8 @@ def test_the_name_proposes_and_the_waveform_must_agree(name, signal, expected):
 def test_an_ambiguous_name_needs_less_evidence_than_none():
     fast = simulate("resp", rate=50)
     assert (inferred(fast), inferred(fast, name="strain")) == (None, "resp")
+    camera = simulate(noise=1)
+    assert (inferred(camera), inferred(camera, name="green")) == (None, "ppg")
     assert inferred(fast, unit="cmH2O") == "resp"
     assert infer_kinds(np.array([simulate(), NOISE]), FS, [("ir", ""), ("red", "")]) == ("ppg",) * 2
 

@@ -75,6 +75,12 @@ class Excerpt:
         first, last, end = np.ceil(np.multiply([low, high, up_to], self.duration)).astype(int)
         return self._power[first:last].sum() / (self._power[:end].sum() + TINY)
 
+    def peak_contrast(self, low: float, high: float) -> float:
+        """Return the height of the strongest spectral line in a band, over the floor around it."""
+        smooth = ndimage.uniform_filter1d(self._power[: round((high + 1) * self.duration)], 5)
+        contrast = smooth / (ndimage.median_filter(smooth, round(self.duration)) + TINY)
+        return contrast[round(low * self.duration) : round(high * self.duration)].max()
+
 
 def excerpt_slices(x: Array, fs: float) -> Iterator[slice]:
     """Yield stretches from all over a channel, skipping gaps and flat parts.
@@ -145,10 +151,10 @@ def _rate(beats: Array) -> float:
     return 60 * _FS / median(np.diff(beats).astype(float))
 
 
-def _without_alternans(beats: Array, envelope: Array) -> Array:
-    """Keep one of two kinds of complex that alternate, as in bigeminy or dual-chamber pacing."""
+def _without_alternans(beats: Array, y: Array) -> Array:
+    """Keep one of two alternating peaks of `y`: bigeminy, pacing spikes or dicrotic waves."""
     if len(beats) >= 3 * _MIN_BEATS:
-        for values in (np.diff(beats), envelope[beats[1:]]):
+        for values in (np.diff(beats), y[beats[1:]]):
             if _relative_change(values) > max(0.15, 3 * _relative_change(values, lag=2)):
                 kept = beats[1:][values > values.mean()]
                 return kept if len(kept) >= _MIN_BEATS else beats
@@ -175,7 +181,7 @@ def _qrs_band(excerpt: Excerpt) -> tuple[Array, Array, Array]:
 def _pulse_evidence(excerpt: Excerpt) -> Evidence:
     """Test for pulses: repeated upstrokes, steeper than an inspiration but smoother than a QRS."""
     slope, gain = _upstrokes(excerpt)
-    beats = _beats(slope)
+    beats = _without_alternans(_beats(slope), slope)
     if len(beats) < _MIN_BEATS or (rate := _rate(beats)) < 30:
         return Evidence.NONE
     pulses = _epochs(slope, beats)
@@ -209,6 +215,8 @@ def _pulse_evidence(excerpt: Excerpt) -> Evidence:
     if is_in_band and 0.1 < harmonics < 0.35 and sharpness < 0.008 and local_skewness > 0.8:
         return Evidence.SUFFICIENT
     is_plausible = correlation > 0.85 or (sharpness < 0.01 and harmonics < 0.42 and breathing < 0.3)
+    # A camera's pulse may be too noisy to show beats, and still make a spectral line.
+    is_plausible = is_plausible or (breathing < 0.05 and excerpt.peak_contrast(0.7, 3) > 10)
     return Evidence.WEAK if is_plausible and harmonics > 0.03 else Evidence.NONE
 
 
@@ -279,8 +287,8 @@ def _breath_evidence(excerpt: Excerpt, may_have_pulse: bool = False) -> Evidence
     # The derivative of a random walk has 16% of its power up to 4 Hz in this band.
     share, share_of_all = excerpt.power_share(0.07, 0.65, 4), excerpt.power_share(0.07, 0.65, 15)
     above_vasomotion = excerpt.power_share(0.17, 0.65, 4)
-    is_periodic = periodicity > (0.7 if drift < 0.1 else 0.85) and period > 1.3 and drift < 0.6
-    if excerpt.fs >= MIN_FS and above_vasomotion > 0.3 and share_of_all > 0.2 and drift < 0.1:
+    is_periodic = periodicity > (0.7 if drift < 0.05 else 0.9) and period > 1.3 and drift < 0.6
+    if excerpt.fs >= MIN_FS and above_vasomotion > 0.3 and share_of_all > 0.2 and drift < 0.05:
         return Evidence.STRONG if share > 0.5 else Evidence.SUFFICIENT
     # Under a pulse, a slower rhythm may be the vasomotion in an unfiltered PPG. White noise lowers
     # the share up to 4 Hz, but hardly that up to 1.5 Hz.
