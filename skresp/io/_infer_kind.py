@@ -11,7 +11,6 @@ import numpy as np
 from skresp._base.sensor_table import AXES, BREATH, KINDS, MIN_FS, Beat
 from skresp._base.sensors import as_kind, count_with_axes
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
 from skresp.io._names import axes_among, kind_by_name
 from skresp.io._waveform_kind import Evidence, Excerpt, evidence_in, excerpt_slices, synchrony
 
@@ -252,12 +251,6 @@ def find_kind_conflict(values: Array, fs: float, kinds: Sequence[str]) -> str | 
                 f"{fs:g} Hz."
             )
     return None
-
-
-def check_given_kinds(values: Array, fs: float, kinds: Sequence[str]) -> None:
-    """Warn of a channel whose waveform clearly contradicts its entry in `kinds`."""
-    if conflict := find_kind_conflict(values, fs, kinds):
-        warn(conflict)
 
 
 def _are_unrelated(pair: tuple[Array, Array], fs: float, kinds: tuple[str, str]) -> bool:
