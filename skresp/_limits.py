@@ -9,8 +9,8 @@ MAX_BYTES = 16 * GIB
 #: The longest channel: a week at 1 kHz is 605 million samples.
 MAX_SAMPLES = 1_000_000_000
 MAX_DAYS = 31
-#: Beyond `SMALL` bytes, a file may not grow by more than this factor when it is loaded.
-MAX_GROWTH, SMALL = 200, GIB // 4
+#: Beyond `SMALL_BYTES` bytes, a file may not grow by more than this factor when it is loaded.
+MAX_GROWTH, SMALL_BYTES = 200, GIB // 4
 #: Phrases that many messages share.
 BY_HEADER = "its header implies"
 TRUNCATED = "it is truncated: it holds less than its header says. Copy or export it again."
@@ -21,11 +21,11 @@ class ReadError(ValueError):
     """Input that cannot be read. The message continues "Cannot read <source>: "."""
 
 
-class NoNumbers(ReadError):
+class NoTableError(ReadError):
     """Text that holds no table of numbers, as opposed to a damaged table."""
 
 
-def needs(module: str, format_name: str, doing: str = "Reading") -> Any:
+def import_optional(module: str, format_name: str, doing: str = "Reading") -> Any:
     """Import a format's library, or say how to get it."""
     try:
         return import_module(module)
@@ -46,7 +46,7 @@ def check_size(n_bytes: float, what: str) -> None:
 
 def check_growth(n_bytes: float, stored: float, what: str) -> None:
     check_size(n_bytes, what)
-    if n_bytes > max(SMALL, MAX_GROWTH * stored):
+    if n_bytes > max(SMALL_BYTES, MAX_GROWTH * stored):
         raise ReadError(
             f"{what} is over the limit of {MAX_GROWTH} times what is stored "
             f"({n_bytes / GIB:.3g} GiB from {stored:,.0f} bytes). The file may be damaged."

@@ -18,9 +18,9 @@ from skresp._base.cache import cached_transform, caching
 from skresp._base.labels import as_table, labels_of
 from skresp._base.params import Rules, check_params, output_container, set_output_container
 from skresp._base.references import is_track
-from skresp._base.scoring import charged_r2, warn_unless_rates
+from skresp._base.scoring import penalized_r2, warn_if_target_scaled
 from skresp._base.threads import in_threads
-from skresp._base.unequal import own_rows, padded, row_by_row
+from skresp._base.unequal import apply_unpadded, padded, unpadded_rows
 from skresp._signal.arrays import Array, scatter
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
@@ -106,7 +106,7 @@ class Step(Estimator):
         batch = self._read(X)
         if y is not None and is_regressor(self) and not (self._takes_tracks and is_track(y)):
             caller = type(self).__name__
-            warn_unless_rates(validation.check_target(y, len(batch), caller), caller)
+            warn_if_target_scaled(validation.check_target(y, len(batch), caller), caller)
         self.n_features_in_ = batch.values.shape[1]
         self._input = vars(batch.derive(np.empty((0, *batch.values.shape[1:]))))
         if hasattr(self, "random_state"):
@@ -162,7 +162,7 @@ class Step(Estimator):
         return tags
 
 
-class OwnOutput(TransformerMixin):
+class SetOutputMixin(TransformerMixin):
     """A transformer that builds its own output.
 
     scikit-learn's wrapper would name the columns for the windows of `fit`, whatever came later, and
@@ -178,7 +178,7 @@ class OwnOutput(TransformerMixin):
         return self
 
 
-class CachedTransformer(OwnOutput, Step):
+class CachedTransformer(SetOutputMixin, Step):
     """A training-free transformer whose results a search may reuse: see `skresp._base.cache`."""
 
     _is_clone = False
@@ -248,11 +248,13 @@ class SignalTransformer(CachedTransformer):
         xarray.DataArray
             Its coordinates carry the sampling rate. Unusable rows and long gaps are NaN.
         """
-        result = padded([self._cached(self._of_any_rows, rows) for rows in own_rows(self._read(X))])
+        result = padded(
+            [self._cached(self._transform_all_rows, rows) for rows in unpadded_rows(self._read(X))]
+        )
         # Between skresp's own steps, building and reading DataArrays would only cost time.
         return cast(Any, result) if isinstance(X, Batch) else result.to_xarray(labels_of(X))
 
-    def _of_any_rows(self, batch: Batch) -> Batch:
+    def _transform_all_rows(self, batch: Batch) -> Batch:
         batch, usable = validation.repair(batch)
         result = self._transform_with_gaps(batch)
         return result.derive(scatter(result.values, usable))
@@ -299,15 +301,15 @@ class FeatureTransformer(CachedTransformer):
             Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
         """
         batch, container = self._read(X), output_container(self)
-        values = row_by_row(self._cached_features, batch)
+        values = apply_unpadded(self._cached_features, batch)
         if container == "default":
             return values
         return as_table(values, self._feature_names(batch), X, container)
 
     def _cached_features(self, batch: Batch) -> Array:
-        return self._cached(lambda rows: Batch(self._of_any_rows(rows)), batch).values
+        return self._cached(lambda rows: Batch(self._transform_all_rows(rows)), batch).values
 
-    def _of_any_rows(self, batch: Batch) -> Array:
+    def _transform_all_rows(self, batch: Batch) -> Array:
         batch, usable = validation.repair(batch)
         return scatter(self._features(batch), usable)
 
@@ -316,7 +318,7 @@ class FeatureTransformer(CachedTransformer):
         return np.array(self._feature_names(self._fitted_input()), dtype=object)
 
 
-class RateRegressorMixin(RegressorMixin, OwnOutput):
+class RateRegressorMixin(RegressorMixin, SetOutputMixin):
     """A regressor whose `score` penalizes unanswered windows, and whose rate can be a feature."""
 
     def transform(self, X: Any) -> Any:
@@ -368,7 +370,7 @@ class RateRegressorMixin(RegressorMixin, OwnOutput):
         -------
         float
         """
-        return charged_r2(y, self.predict(X), sample_weight)
+        return penalized_r2(y, self.predict(X), sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -395,9 +397,9 @@ class RateEstimator(RateRegressorMixin, Step):
         ndarray of shape (n_windows,)
             Rates in breaths/min. NaN for a row that is unusable, or too short for its rate.
         """
-        return row_by_row(self._rates_of_any_rows, self._read(X))
+        return apply_unpadded(self._predict_all_rows, self._read(X))
 
-    def _rates_of_any_rows(self, batch: Batch) -> Array:
+    def _predict_all_rows(self, batch: Batch) -> Array:
         batch, usable = validation.repair(batch)
         rates = self._predict(batch) if len(batch) else np.empty(0)
         too_short = rates * batch.duration / 60 < MIN_CYCLES
@@ -409,7 +411,7 @@ class RateEstimator(RateRegressorMixin, Step):
         return tags
 
 
-def layouts_of(step: Any) -> tuple[Layout, ...]:
+def accepted_layouts(step: Any) -> tuple[Layout, ...]:
     """Return the layouts that a step accepts. One from another package gets signals."""
     return step._accepts if isinstance(step, Step) else ("signals",)
 

@@ -10,7 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from skresp._base.interval_input import Listed, could_be_intervals, is_known, keeps_rising, unit_of
+from skresp._base.interval_input import (
+    RawIntervals,
+    could_be_intervals,
+    is_known,
+    looks_like_beat_times,
+    unit_of,
+)
 from skresp._signal.arrays import Array, true_runs
 
 #: Seconds in the units that stamps come in: from ns to a spreadsheet's days.
@@ -170,7 +176,7 @@ def _interpretations(literal: Interpretation) -> Iterator[Interpretation]:
     yield from filter(None, [_collapse_held(literal), *map(_infer_device_clock, found)])
 
 
-def _stamp_unit(given: Listed, stamps: Array) -> float | None:
+def _stamp_unit(given: RawIntervals, stamps: Array) -> float | None:
     """Return the seconds in a unit of the stamps, by the time from one new value to the next."""
     if given.tick is not None:
         return given.tick
@@ -183,8 +189,8 @@ def _stamp_unit(given: Listed, stamps: Array) -> float | None:
 
 
 def _apply(
-    given: Listed, candidate: Interpretation, tick: float, times: Array | None = None
-) -> Listed:
+    given: RawIntervals, candidate: Interpretation, tick: float, times: Array | None = None
+) -> RawIntervals:
     """With `times`, those are where the beats are taken to lie."""
     values = candidate.values * (candidate.unit or 1.0)
     stamps = candidate.stamps if times is None else times
@@ -194,7 +200,7 @@ def _apply(
     if start is not None and given.origin is None:  # it is that of the first stamp
         start += np.timedelta64(round(1e6 * (first_beat - first * tick)), "us")
     origin = None if given.origin is None else given.origin * tick
-    return Listed(values, stamps, start, origin, tick=1.0, is_exact=times is not None or None)
+    return RawIntervals(values, stamps, start, origin, tick=1.0, is_exact=times is not None or None)
 
 
 def _times_from_coarse_stamps(candidate: Interpretation) -> Array:
@@ -216,7 +222,7 @@ def _times_from_packet_stamps(candidate: Interpretation) -> Array:
     return candidate.stamps - (so_far[lasts[lasts.searchsorted(np.arange(len(so_far)))]] - so_far)
 
 
-def _reconcile_stamped(given: Listed, stamps: Array) -> tuple[Listed, list[str]]:
+def _reconcile_stamped(given: RawIntervals, stamps: Array) -> tuple[RawIntervals, list[str]]:
     has_stamp, tick = np.isfinite(stamps), _stamp_unit(given, stamps)
     if has_stamp.mean() < 1 and has_stamp.any():  # a packet's further rows may have none
         stamps = stamps[
@@ -242,8 +248,8 @@ def _reconcile_stamped(given: Listed, stamps: Array) -> tuple[Listed, list[str]]
 
 
 def _as_sampled_series(
-    given: Listed, literal: Interpretation, tick: float
-) -> tuple[Listed, list[str]]:
+    given: RawIntervals, literal: Interpretation, tick: float
+) -> tuple[RawIntervals, list[str]]:
     """Treat rows that do not match the beats one to one as samples of the interval series."""
     candidate = _drop_blanks(literal)
     once = _drop_duplicates(candidate)
@@ -272,7 +278,7 @@ def _as_sampled_series(
     )
 
 
-def _reconcile_unstamped(given: Listed) -> tuple[Listed, list[str]]:
+def _reconcile_unstamped(given: RawIntervals) -> tuple[RawIntervals, list[str]]:
     values, notes = np.where(np.isin(given.values, _PADDING), np.nan, given.values), []
     known = is_known(values)
     n_blank_runs = len(true_runs(np.isnan(values))[0])
@@ -290,7 +296,7 @@ def _check_single_measure(values: Array) -> None:
     """Missed and false beats halve or double an interval. Another measure lies much further off."""
     known = values[is_known(values)]
     low, high = np.quantile(known, [_TAIL_QUANTILE, 1 - _TAIL_QUANTILE])
-    if high > _MAX_QUANTILE_RATIO * low and not keeps_rising(
+    if high > _MAX_QUANTILE_RATIO * low and not looks_like_beat_times(
         values
     ):  # beat times get their own advice
         raise ValueError(
@@ -299,7 +305,7 @@ def _check_single_measure(values: Array) -> None:
         )
 
 
-def reconciled(given: Listed) -> tuple[Listed, list[str]]:
+def reconcile_intervals(given: RawIntervals) -> tuple[RawIntervals, list[str]]:
     """Return the interpretation that matches the stamps, and a note on each assumption."""
     if given.is_checked or is_known(given.values).sum() < _MIN_INTERVALS:
         return given, []

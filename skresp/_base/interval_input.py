@@ -14,7 +14,7 @@ from skresp._signal.arrays import Array
 #: Plausible median interval in seconds: heart rates of 240 to 24 beats/min.
 _INTERVAL_RANGE = (0.25, 2.5)
 #: The highest rate of a resampled interval series, in Hz. A higher `fs` is that of the waveform.
-FASTEST_SERIES = 20.0
+MAX_SERIES_FS = 20.0
 #: Seconds in the units that times of beats come in: s, ms, µs and ns.
 _STAMP_UNITS = np.array([1, 1e-3, 1e-6, 1e-9])
 #: Seconds by which a stamp may be late, as from a packet of several beats, without meaning a gap.
@@ -51,7 +51,7 @@ class Intervals:
 
 
 @dataclass(frozen=True)
-class Listed:
+class RawIntervals:
     """Intervals as they were given. `stamps` are in any unit."""
 
     values: Array
@@ -66,16 +66,18 @@ class Listed:
     #: Whether they have been validated against their stamps.
     is_checked: bool = False
 
-    def followed_by(self, later: "Listed") -> "Listed":
+    def followed_by(self, later: "RawIntervals") -> "RawIntervals":
         if len(self.values) == 0 or len(later.values) == 0:
             return self if len(self.values) else later
         if self.stamps is None and later.stamps is None:
-            return Listed(np.append(self.values, later.values))
+            return RawIntervals(np.append(self.values, later.values))
         if self.stamps is None or later.stamps is None:
             raise ValueError("Give the times of the beats with every chunk, or with none.")
-        return Listed(np.append(self.values, later.values), np.append(self.stamps, later.stamps))
+        return RawIntervals(
+            np.append(self.values, later.values), np.append(self.stamps, later.stamps)
+        )
 
-    def first(self, n: int) -> "Listed":
+    def first(self, n: int) -> "RawIntervals":
         stamps = None if self.stamps is None else self.stamps[:n]
         return replace(self, values=self.values[:n], stamps=stamps)
 
@@ -97,9 +99,9 @@ def could_be_intervals(seconds: Array) -> bool:
     return unit_of(seconds) == 1
 
 
-def at_rate(given: Listed, fs: float) -> tuple[Listed, list[str]]:
+def at_rate(given: RawIntervals, fs: float) -> tuple[RawIntervals, list[str]]:
     """Interpret `fs` as the rate to which intervals were resampled, or whose samples they count."""
-    if fs <= FASTEST_SERIES:
+    if fs <= MAX_SERIES_FS:
         stamps = np.arange(1, len(given.values) + 1) / fs
         timed = given.stamps is not None
         return given if timed else replace(given, stamps=stamps, origin=0.0, tick=1.0), []
@@ -126,7 +128,7 @@ def _is_held(values: Array) -> bool:
     )
 
 
-def keeps_rising(values: Array) -> bool:
+def looks_like_beat_times(values: Array) -> bool:
     """Distinguish beat times from intervals, which may lengthen for a while, but not for long."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
@@ -135,14 +137,14 @@ def keeps_rising(values: Array) -> bool:
     return bool(known[-1] - known[0] > 2 and (len(steps) > 40 or unit_of(known) is None))
 
 
-def checked_unit(values: Array, caller: str) -> float:
+def check_interval_unit(values: Array, caller: str) -> float:
     if not is_known(values).any():
         raise ValueError(f"{caller} got no beat intervals: all values are missing, 0 or negative.")
     unit, median = unit_of(values), np.median(values[is_known(values)])
-    if unit is not None and not keeps_rising(values):
+    if unit is not None and not looks_like_beat_times(values):
         return unit
     advice = "Check that they are not a waveform."
-    if keeps_rising(values):
+    if looks_like_beat_times(values):
         advice = "They look like the times of beats: pass their numpy.diff, in ms or s."
     elif 60 / _INTERVAL_RANGE[1] <= median <= 60 / _INTERVAL_RANGE[0]:
         advice = "If they are heart rates, pass 60 divided by them."
@@ -184,15 +186,17 @@ def _split_columns(given: Any) -> list[Any]:
     return list(values.T if values.shape[1] == 2 else values)
 
 
-def listed(given: Any, caller: str) -> Listed:
+def listed(given: Any, caller: str) -> RawIntervals:
     """Read intervals, or a pair, a table or a Series of the times of beats and their intervals."""
-    if isinstance(given, Listed):
+    if isinstance(given, RawIntervals):
         return given
     if isinstance(given, Intervals):
-        return Listed(given.intervals, given.times, None, 0.0, 1.0, is_exact=True, is_checked=True)
+        return RawIntervals(
+            given.intervals, given.times, None, 0.0, 1.0, is_exact=True, is_checked=True
+        )
     columns = _split_columns(given)
     if len(columns) == 1:
-        return Listed(np.asarray(columns[0], dtype=float))
+        return RawIntervals(np.asarray(columns[0], dtype=float))
     if len(columns) != 2 or np.ndim(columns[0]) != 1 or len(columns[0]) != len(columns[1]):
         raise ValueError(
             f"{caller} takes one recording's intervals, or two columns of equal length: the times "
@@ -200,9 +204,9 @@ def listed(given: Any, caller: str) -> Listed:
         )
     (stamps, start), (values, other_start) = map(_as_stamps, columns)
     # Times mostly come first, and only they keep rising.
-    if other_start is not None or keeps_rising(values) > keeps_rising(stamps):
+    if other_start is not None or looks_like_beat_times(values) > looks_like_beat_times(stamps):
         stamps, values, start = values, stamps, other_start
-    return Listed(values, stamps, start, tick=None if start is None else 1.0)
+    return RawIntervals(values, stamps, start, tick=None if start is None else 1.0)
 
 
 class BeatClock:
@@ -211,8 +215,8 @@ class BeatClock:
     The units, and the precision of the stamps, are inferred from the `first` chunk.
     """
 
-    def __init__(self, first: Listed, caller: str) -> None:
-        self.caller, self.unit = caller, checked_unit(first.values, caller)
+    def __init__(self, first: RawIntervals, caller: str) -> None:
+        self.caller, self.unit = caller, check_interval_unit(first.values, caller)
         self.usual = self.unit * float(np.median(first.values[is_known(first.values)]))
         #: The time of the last beat so far.
         self.now = 0.0
@@ -229,7 +233,7 @@ class BeatClock:
         if first.stamps is not None:
             self._calibrate_stamps(first, first.stamps)
 
-    def _calibrate_stamps(self, first: Listed, stamps: Array) -> None:
+    def _calibrate_stamps(self, first: RawIntervals, stamps: Array) -> None:
         seconds, origin = first.values * self.unit, first.origin
         known = is_known(seconds) & np.isfinite(stamps)
         stamps, seconds = stamps[known], seconds[known]
@@ -255,7 +259,7 @@ class BeatClock:
         self.zero = float(stamps[0] if origin is None else origin)
         self.lead = 0.0 if origin is not None or self.begins else float(seconds[0])
 
-    def read(self, chunk: Listed) -> Intervals:
+    def read(self, chunk: RawIntervals) -> Intervals:
         if len(chunk.values) and (chunk.stamps is not None) != self.is_stamped:
             raise ValueError("Give the times of the beats with every chunk, or with none.")
         seconds, known = chunk.values * self.unit, is_known(chunk.values)

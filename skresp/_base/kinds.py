@@ -9,8 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skresp._base.estimators import Step
 from skresp._base.pipelines import members_of, steps_of
-from skresp._base.sensor_table import BREATH, USUAL
+from skresp._base.sensor_table import BREATH, DEFAULT_KIND
 from skresp._base.sensors import as_kind, count_with_axes, is_intervals, kinds_of
+
 
 def steps_with_kind(method: Any) -> list[Any]:
     """Return the steps whose `kind` is the recording's, and not that of a signal made from it."""
@@ -26,7 +27,7 @@ def steps_with_kind(method: Any) -> list[Any]:
 
 def own_kind(method: Any) -> Any:
     """Return the kind that a method was made for."""
-    return next((step.kind for step in steps_with_kind(method) if step.kind), USUAL)
+    return next((step.kind for step in steps_with_kind(method) if step.kind), DEFAULT_KIND)
 
 
 def _is_trained(estimator: Any) -> bool:

@@ -7,7 +7,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import column_or_1d
 
 from skresp._base.params import NON_NEGATIVE, one_of
-from skresp._base.weights import read_sample_weight
+from skresp._base.weights import check_sample_weight
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 
@@ -46,7 +46,7 @@ def paired(y_true: Any, y_pred: Any, *others: Any) -> tuple[Any, ...]:
 def weighted(y_true: Any, y_pred: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
     """Return the rows that have a reference, with their weights."""
     y_true, y_pred, weight = paired(y_true, y_pred, sample_weight)
-    return y_true, y_pred, read_sample_weight(weight, len(y_true))
+    return y_true, y_pred, check_sample_weight(weight, len(y_true))
 
 
 def check_per_minute(y: Array) -> None:
@@ -58,7 +58,7 @@ def check_per_minute(y: Array) -> None:
         )
 
 
-def warn_unless_rates(y: Array, caller: str) -> None:
+def warn_if_target_scaled(y: Array, caller: str) -> None:
     """Warn of a target that was scaled or transformed, since `caller` gives breaths/min anyway."""
     y = y[np.isfinite(y) & (y != 0)]
     if len(y) and np.median(y) < 3.5:
@@ -80,7 +80,7 @@ def warn_of_clipping(y: Array, rate_range: tuple[float, float], caller: str) -> 
         )
 
 
-def charged_errors(y_true: Array, y_pred: Array, penalty: float | str) -> Array:
+def penalized_errors(y_true: Array, y_pred: Array, penalty: float | str) -> Array:
     """Return estimate minus reference, with `penalty` for each unanswered window.
 
     "worst" is the error of the worst answer in `RATE_RANGE`, so that NaN never beats a guess.
@@ -99,9 +99,9 @@ def filled(y_pred: Array, guesses: Any) -> Array:
     return np.where(np.isfinite(y_pred), y_pred, guesses)
 
 
-def charged_r2(y_true: Any, y_pred: Any, sample_weight: Any = None) -> float:
+def penalized_r2(y_true: Any, y_pred: Any, sample_weight: Any = None) -> float:
     y_true, y_pred, weight = paired(y_true, y_pred, sample_weight)
-    errors = charged_errors(y_true, y_pred, "worst")
+    errors = penalized_errors(y_true, y_pred, "worst")
     if np.ptp(y_true) == 0:  # R² is undefined; rank by the error so that searches still work
         return -float(np.average(errors**2, weights=weight))
     return float(r2_score(y_true, y_true + errors, sample_weight=weight))

@@ -43,17 +43,17 @@ class Kind:
     vibration: tuple[str, ...] = ()
 
     #: The minimum sampling rates, in Hz, for the signal to be usable and for beat detection.
-    least_fs: float = 0.0
-    least_fs_for_beats: float = 0.0
+    min_fs: float = 0.0
+    min_fs_for_beats: float = 0.0
     #: The upper edge of its band, in Hz. Plots of the signal are low-passed there.
-    top_of_band: float = 2.0
+    max_frequency: float = 2.0
 
     #: Whether it shows the breath only through the heartbeats, which sample it once each.
     sampled_by_beats: bool = False
     #: Whether it is a list of beat intervals, with no sampling rate.
     is_intervals: bool = False
     #: Whether any hand movement causes artefacts, which then do not indicate exercise.
-    spoiled_by_gestures: bool = False
+    motion_sensitive: bool = False
     #: The heart rates, in beats/min, over which the exercise prior ramps in, if they are reliable.
     exercise_heart_rates: tuple[float, float] | None = None
 
@@ -110,10 +110,10 @@ _ROWS = (
             *("shape1", "shape2"),
         ),
         offsets=("peak", "trough", "mean"),
-        least_fs=MIN_FS,
-        top_of_band=5.0,
+        min_fs=MIN_FS,
+        max_frequency=5.0,
         sampled_by_beats=True,
-        spoiled_by_gestures=True,
+        motion_sensitive=True,
         exercise_heart_rates=(95, 135),
         papers=(
             "smart-fusion",
@@ -134,8 +134,8 @@ _ROWS = (
             *("shape1", "shape2"),
         ),
         offsets=("level",),
-        least_fs=MIN_FS,
-        top_of_band=40.0,
+        min_fs=MIN_FS,
+        max_frequency=40.0,
         sampled_by_beats=True,
         exercise_heart_rates=(80, 100),  # they count only in movement, which here means exercise
     ),
@@ -147,8 +147,8 @@ _ROWS = (
         measures=("interval", "amplitude", "energy"),
         baselines=("baseline3", "baseline2", "baseline"),
         vibration=("matched_interval", "first_shape", "shape1", "shape2", "loudness"),
-        least_fs_for_beats=MIN_VIBRATION_FS,
-        top_of_band=40.0,
+        min_fs_for_beats=MIN_VIBRATION_FS,
+        max_frequency=40.0,
     ),
     Kind(
         name="resp",
@@ -172,4 +172,4 @@ _ROWS = (
 KINDS = {row.name: row for row in _ROWS}
 #: The kinds that code falls back on: for a signal of which nothing is known, for any waveform that
 #: is itself the breath, for channels called x, y and z, and for a list of intervals.
-USUAL, BREATH, AXES, INTERVALS = "ppg", "resp", "scg", "ibi"
+DEFAULT_KIND, BREATH, AXES, INTERVALS = "ppg", "resp", "scg", "ibi"

@@ -113,5 +113,5 @@ def channels_by_kind(batch: Batch, kind: Any, caller: str) -> Array:
 
 def check_sensors(batch: Batch, kind: Any, caller: str) -> None:
     """Refuse a `kind` that does not suit the channels or their sampling rate."""
-    least = max(KINDS[name].least_fs for name, _ in axes_of(kind, batch.n_channels, caller))
+    least = max(KINDS[name].min_fs for name, _ in axes_of(kind, batch.n_channels, caller))
     check_fs(batch.fs, caller, least)

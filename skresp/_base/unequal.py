@@ -11,7 +11,7 @@ from skresp._base.batch import Batch
 from skresp._signal.arrays import Array, n_samples
 
 
-def own_rows(batch: Batch) -> Iterator[Batch]:
+def unpadded_rows(batch: Batch) -> Iterator[Batch]:
     """Yield each row without its padding. Equal rows come as one batch."""
     if batch.durations is None or len(batch) == 0:
         yield batch
@@ -32,7 +32,7 @@ def _regrid(part: Batch, like: Batch) -> Array:
 
 
 def padded(parts: list[Batch]) -> Batch:
-    """Undo `own_rows`."""
+    """Undo `unpadded_rows`."""
     if len(parts) == 1:
         return parts[0]
     longest = max(parts, key=lambda part: part.values.size)
@@ -45,7 +45,7 @@ def padded(parts: list[Batch]) -> Batch:
     return longest.derive(values, durations=durations if unequal else None)
 
 
-def row_by_row(function: Callable[[Batch], Array], batch: Batch) -> Array:
-    """Join what `function` gives for `own_rows`."""
-    parts = [function(rows) for rows in own_rows(batch)]
+def apply_unpadded(function: Callable[[Batch], Array], batch: Batch) -> Array:
+    """Join what `function` gives for `unpadded_rows`."""
+    parts = [function(rows) for rows in unpadded_rows(batch)]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)

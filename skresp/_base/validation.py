@@ -11,7 +11,12 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
 from skresp._base.batch import DIMS, ROW_DURATION, Batch, Layout
-from skresp._clock.time_axis import is_timed, rate_of, rate_of_index, seconds_of
+from skresp._clock.time_axis import (
+    index_to_seconds,
+    is_time_index,
+    rate_of_index,
+    rate_of_time_axis,
+)
 from skresp._signal.arrays import Array, true_runs
 
 #: Gaps up to this many seconds are interpolated linearly. Longer ones stay gaps.
@@ -117,7 +122,7 @@ def check_recording(signal: Any, fs: float | None, caller: str) -> Batch:
     if isinstance(signal, Batch):
         return check_signals(signal, fs=fs, accept=("signals", "channels"), caller=caller)
     if isinstance(signal, pd.Series | pd.DataFrame):
-        wide = signal.ndim == 2 and is_timed(signal.columns)
+        wide = signal.ndim == 2 and is_time_index(signal.columns)
         fs = rate_of_index(signal.columns if wide else signal.index, fs, caller)
     if isinstance(signal, xr.DataArray) and "time" in signal.dims:
         others = set(signal.dims) - {"time", "window", "channel", "mode", "frequency"}
@@ -278,7 +283,7 @@ def _read_labelled(X: xr.DataArray, fs: float | None, caller: str) -> Batch:
         raise ColumnError(values.shape, caller)
     if "time" not in X.indexes:
         return Batch(values, layout, _require_fs(fs, caller), axis=axis)
-    found, start = rate_of(seconds_of(X.indexes["time"]), caller)
+    found, start = rate_of_time_axis(index_to_seconds(X.indexes["time"]), caller)
     _check_fs_agrees(fs, found, caller)
     durations = X.coords[ROW_DURATION].to_numpy() if ROW_DURATION in X.coords else None
     durations = None if durations is None else np.broadcast_to(durations, len(values))

@@ -7,7 +7,7 @@ import numpy as np
 from skresp._signal.arrays import Array
 
 
-def read_sample_weight(sample_weight: Any, n_rows: int) -> Array:
+def check_sample_weight(sample_weight: Any, n_rows: int) -> Array:
     """Return a weight for each row, which is 1 if none were given."""
     weight = np.array(1 if sample_weight is None else sample_weight, dtype=float)
     weight = np.full(n_rows, weight) if weight.ndim == 0 else weight

@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 import skresp
 from skresp._base.pipelines import split_training_free
 from skresp._base.references import DEVICE
-from skresp._base.sensor_table import KINDS, USUAL
+from skresp._base.sensor_table import DEFAULT_KIND, KINDS
 from skresp._base.sensors import as_kind, is_intervals
 from skresp._cli._messages import print_message, printing_warnings
 from skresp._cli._output import check_outputs, write_plot, write_table
@@ -139,7 +139,7 @@ def _compare_on_dataset(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]
         if (value := getattr(options, name)) is not None and value is not False:
             flag = name.replace("_", "-")
             raise ValueError(f"--{flag} applies only to your own study. Pass --reference too.")
-    kind, *others = options.kind or [USUAL]
+    kind, *others = options.kind or [DEFAULT_KIND]
     if others:
         raise ValueError(f"A public data set takes one --kind; got {','.join(options.kind)}.")
     # The default method is left out, because it was trained on the public data sets.

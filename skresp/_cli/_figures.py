@@ -14,8 +14,8 @@ from skresp._run import CheckedRecording
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.filters import butterworth
 from skresp.default._breaths._breathing import Breathing
-from skresp.default._breaths._for_display import parts_of, unshown
-from skresp.default._breaths._spans import track_of
+from skresp.default._breaths._for_display import display_data, undetected_spans
+from skresp.default._breaths._spans import track_from_map
 from skresp.default._breaths._track import Track
 from skresp.plotting import BreathDisplay, ComparisonDisplay, RateDisplay, WaveformDisplay
 from skresp.plotting._base import RATE_UNIT, has_glyphs, plain_text, shade
@@ -56,7 +56,9 @@ def _draw_signal(
         if np.isfinite(x).any() and np.nanstd(x - clean) > _VISIBLE_NOISE * np.nanstd(clean):
             ax.plot(time, x, color="0.85", linewidth=0.4, rasterized=True, scaley=False)
             ax.set_title(
-                f"dark: low-passed at {KINDS[kind].top_of_band:g} Hz", loc="right", fontsize="small"
+                f"dark: low-passed at {KINDS[kind].max_frequency:g} Hz",
+                loc="right",
+                fontsize="small",
             )
             x = clean
         ax.plot(time, x, color="0.25" if i == 0 else f"C{i - 1}", linewidth=0.7)
@@ -67,10 +69,12 @@ def _draw_signal(
 
 def _lowpass(x: Array, fs: float, kind: str) -> Array:
     is_finite = np.isfinite(x)
-    if fs < 2.5 * KINDS[kind].top_of_band or is_finite.sum() < fs:
+    if fs < 2.5 * KINDS[kind].max_frequency or is_finite.sum() < fs:
         return x
     interpolated = np.interp(np.arange(len(x)), np.flatnonzero(is_finite), x[is_finite])
-    return np.where(is_finite, butterworth(interpolated, fs, None, KINDS[kind].top_of_band), np.nan)
+    return np.where(
+        is_finite, butterworth(interpolated, fs, None, KINDS[kind].max_frequency), np.nan
+    )
 
 
 def _concatenate_maps(maps: list[Batch], duration: float) -> Batch:
@@ -128,7 +132,7 @@ def plot_rates(
         _draw_map(
             below[0],
             probabilities,
-            track_of(probabilities, duration),
+            track_from_map(probabilities, duration),
             duration,
             span,
         )
@@ -145,7 +149,7 @@ def plot_rates(
 def plot_breaths(breathing: Breathing, title: str) -> Figure:
     """Plot 64 s with their breaths, around the longest pause if any, and the probability map."""
     figure, (top, middle, bottom) = _make_panels(3, title)
-    parts, table, duration = parts_of(breathing), breathing.table, breathing.row.duration
+    parts, table, duration = display_data(breathing), breathing.table, breathing.row.duration
     centre = table["time"].median() if len(table) else 0.0
     if len(parts["pauses"]):
         start, end = parts["pauses"][np.diff(parts["pauses"]).argmax()]
@@ -156,7 +160,7 @@ def plot_breaths(breathing: Breathing, title: str) -> Figure:
     _draw_map(bottom, breathing.probabilities, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
     bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
-    shade(bottom, unshown(table, duration), "C0", "no breath detected")
+    shade(bottom, undetected_spans(table, duration), "C0", "no breath detected")
     shade(bottom, parts["pauses"], "C1", "pause")
     _add_legend(bottom)
     return figure

@@ -16,17 +16,16 @@ from skresp._base.sensor_table import AXES, BREATH, INTERVALS, KINDS
 from skresp._base.writing import printable
 from skresp._cli._files import check_recording, expand_patterns, find_recordings
 from skresp._signal.arrays import Array, true_runs
-from skresp._signal.dropouts import without_fillers
+from skresp._signal.dropouts import mask_dropouts
 from skresp._warnings import collect_warnings
-from skresp.io._channel import Channel, channel_names, pick
-from skresp.io._files import channels_of, opened
+from skresp.io._channel import Channel, channel_names, select_channels
 from skresp.io._formats import name_of_format
 from skresp.io._infer_kind import InferredKind, infer_channel_kinds
-from skresp.io._intervals import holds_intervals, interval_column, listed_in
-from skresp.io._names import names_intervals
+from skresp.io._intervals import holds_intervals, interval_column, load_intervals
+from skresp.io._names import is_interval_name
 from skresp.io._rates import holds_rates
-from skresp.io._series import read_series
-from skresp.io._together import together
+from skresp.io._read import channels_of, open_recording
+from skresp.io._series import align_channels, load_channel
 
 #: Samples are read for at most so many channels, starting with those whose name suggests a kind.
 _MAX_CHANNELS_READ = 24
@@ -91,9 +90,9 @@ def _capture_problems(file: Path, *summaries: ChannelSummary) -> Iterator[None]:
 def _summarize_intervals(file: Path, selector: str, options: Namespace) -> ChannelSummary:
     summary = ChannelSummary(selector or "its values", selector, INTERVALS)
     with _capture_problems(file, summary):
-        with opened(file) as path:
+        with open_recording(file) as path:
             column = interval_column(path, selector or None)
-            summary.name, listed = column.name, listed_in(column, options.fs)
+            summary.name, listed = column.name, load_intervals(column, options.fs)
         clock = BeatClock(listed, "it")
         beats = clock.read(listed)
         gaps = np.diff(beats.times) - beats.intervals[1:]
@@ -119,10 +118,10 @@ def _summarize_sensor(
 ) -> None:
     """Fill in the summaries of one channel, or of three axes, whose kind is inferred jointly."""
     with _capture_problems(file, *summaries):
-        with opened(file):
-            recording = together([read_series(channel, options.fs) for channel in channels])
+        with open_recording(file):
+            recording = align_channels([load_channel(channel, options.fs) for channel in channels])
         fs, inferred = recording.fs, [InferredKind(options.kind, "from --kind")] * len(channels)
-        signals, notes = zip(*map(without_fillers, recording.values), strict=True)
+        signals, notes = zip(*map(mask_dropouts, recording.values), strict=True)
         if not options.kind:
             inferred = infer_channel_kinds(np.array(signals), fs, channel_names(channels))
         for i, (summary, channel) in enumerate(zip(summaries, channels, strict=True)):
@@ -136,7 +135,7 @@ def _summarize_sensor(
                 content, summary.is_usable = f"unknown kind: {evidence}", True
             else:
                 content = f"{KINDS[kind].called} ({kind}), {evidence}"
-                summary.is_usable = fs >= KINDS[kind].least_fs
+                summary.is_usable = fs >= KINDS[kind].min_fs
             duration = _format_duration(len(values) / fs)
             gap_starts, gap_ends = true_runs(~is_finite)
             summary.kind, summary.notes = kind, notes[i]
@@ -152,7 +151,7 @@ def _summarize_waveforms(
     file: Path, channels: list[Channel], options: Namespace
 ) -> list[ChannelSummary]:
     names = [channel.name for channel in channels]
-    chosen = pick(channels, [options.channel]) if options.channel else channels
+    chosen = select_channels(channels, [options.channel]) if options.channel else channels
     summaries = []
     for channel in chosen:
         is_unique = names.count(channel.name) == 1
@@ -166,7 +165,7 @@ def _summarize_waveforms(
     for i in to_read:
         channel, summary = chosen[i], summaries[i]
         is_settled = options.kind or channel.kind or (summary.is_usable and summary.kind)
-        if not is_settled and (names_intervals(channel.name) or channel.unit == "ms"):
+        if not is_settled and (is_interval_name(channel.name) or channel.unit == "ms"):
             intervals = _summarize_intervals(file, summary.selector, options)
             summaries[i] = intervals if intervals.resembles_intervals else summary
     return summaries
@@ -177,7 +176,7 @@ def _summarize_channels(file: Path, options: Namespace) -> list[ChannelSummary]:
     if options.kind == INTERVALS or (not options.kind and holds_intervals(file, options.channel)):
         return [_summarize_intervals(file, selector, options)]
     try:
-        with opened(file) as path:
+        with open_recording(file) as path:
             channels = channels_of(path)
             summaries = _summarize_waveforms(file, channels, options)
     except ValueError:

@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from skresp._base.writing import printable, replace_file
+from skresp._limits import import_optional
 from skresp.io._folder import files_read, visible_files
 from skresp.io._formats import reader_of
-from skresp.io._limits import needs
 from skresp.io._results import (
     GENERATOR,
     MODEL_SUFFIX,
@@ -107,7 +107,7 @@ def _check_table_format(path: Path) -> None:
     if is_known and suffix not in _WRITERS:
         raise ValueError(f"Cannot write a table as {suffix}. Use one of {', '.join(_WRITERS)}.")
     if suffix in _OPTIONAL_LIBRARIES:
-        needs(_OPTIONAL_LIBRARIES[suffix], suffix, "Writing")
+        import_optional(_OPTIONAL_LIBRARIES[suffix], suffix, "Writing")
 
 
 def _input_files(sources: Iterable[Path], output: Path) -> Iterator[Path]:

@@ -38,7 +38,7 @@ def _dayfirst_options(text: str) -> tuple[bool, ...]:
     return (False,) if re.match(r"(\d{4}|\d{8})\D", text) else (False, True)
 
 
-def moment(text: str) -> pd.Timestamp | None:
+def parse_datetime(text: str) -> pd.Timestamp | None:
     """Parse one date-time. Return None if it is invalid, or if day and month are ambiguous."""
     text = _normalize(text)
     date = re.sub(r"\d+:[\d:.]+", "", text).strip()
@@ -55,7 +55,7 @@ def moment(text: str) -> pd.Timestamp | None:
     return parsed if parsed.year > _LAST_EXCEL_EPOCH_YEAR else None
 
 
-def start_by_count(seconds: float, tick: float) -> pd.Timestamp | None:
+def datetime_from_epoch(seconds: float, tick: float) -> pd.Timestamp | None:
     """Return the date-time of a Unix time or a serial day number, or None for any other time.
 
     The time is given in `seconds`, and was written in units of `tick` seconds.
@@ -88,7 +88,7 @@ def seconds_of_day(text: str) -> float | None:
     return _time_in_seconds(time) * (60 if is_hours_and_minutes else 1)
 
 
-def tick_of(cells: Sequence[str]) -> float | tuple[float, ...]:
+def stamp_units(cells: Sequence[str]) -> float | tuple[float, ...]:
     """Return the possible units, in seconds, of what `DateReader` gives for these first stamps."""
     may_be_hours = re.fullmatch(r"([01]?\d|2[0-3]):\d\d\s*([ap]m)?", cells[0], re.I)
     is_coarse = max(Counter(cells).values()) >= _MIN_ROWS_PER_MINUTE
@@ -176,7 +176,6 @@ def _elapsed_seconds(cells: list[str], lines: Sequence[int] | Array) -> Array:
 class DateReader:
     """Converts consecutive blocks of stamps into seconds from the first stamp."""
 
-    column: int = 0
     #: The last stamp so far, and its seconds.
     _previous: tuple[str, float] | None = field(default=None, repr=False)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from skresp._clock.stamps import AGREEMENT, SampleClock, find_clock
+from skresp._clock.stamps import RATE_TOLERANCE, SampleClock, fit_clock
 from skresp._clock.units import DAY
 from skresp._limits import PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
@@ -81,7 +81,7 @@ def _select_unit(
     if not plausible and DAY in rare and _is_plausible(1 / (step * DAY)):
         plausible = [DAY]  # as Excel and MATLAB count
     if fs is not None:
-        agreeing = [unit for unit in (*units, *rare) if abs(step * unit * fs - 1) <= AGREEMENT]
+        agreeing = [unit for unit in (*units, *rare) if abs(step * unit * fs - 1) <= RATE_TOLERANCE]
         if agreeing or step == 1 or not plausible:  # a step of 1 is a counter
             return agreeing[0] if agreeing else 1 / (step * fs)
     elif len(plausible) != 1:
@@ -99,7 +99,7 @@ def _fit_clock_and_unit(
     """Return the clock in seconds from the first stamp, and the stamps' unit."""
 
     def in_unit(unit: float) -> SampleClock:
-        return find_clock((stamps - stamps[0]) * unit, fs and 1 / fs)
+        return fit_clock((stamps - stamps[0]) * unit, fs and 1 / fs)
 
     if isinstance(tick, float | int):
         return in_unit(tick), tick

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from skresp._clock.grid import DAY
+from skresp._clock.units import DAY
 from skresp._limits import ReadError
 
 #: Seconds by which a table may extend past an end of its recording and still fit it.

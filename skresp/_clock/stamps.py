@@ -20,7 +20,7 @@ from skresp._limits import PASS_FS, ReadError
 from skresp._signal.arrays import Array
 
 #: Relative tolerance between a stated sampling rate and that of the stamps.
-AGREEMENT = 0.02
+RATE_TOLERANCE = 0.02
 #: Stamps are as good as a sample counter if their jitter is within this fraction of the period.
 _MAX_COUNTER_JITTER = 0.3
 #: Seconds by which a chunk may be stamped early. A larger step back is a restart of the clock.
@@ -224,7 +224,7 @@ def _fit_packets(times: Array, rough: float, nominal: float | None) -> SampleClo
     return SampleClock(position, period, zero, anchors, residuals, gaps.resolution, packets.size)
 
 
-def find_clock(times: Array, nominal: float | None = None) -> SampleClock:
+def fit_clock(times: Array, nominal: float | None = None) -> SampleClock:
     """Fit a clock to 2 or more finite stamps. `nominal` is the stated period, if any."""
     steps = np.diff(times)
     if (steps % 86400 == 0).all():  # the date alone
@@ -234,7 +234,7 @@ def find_clock(times: Array, nominal: float | None = None) -> SampleClock:
     if counter is None:
         return _fit_packets(times, rough, nominal)
     lost = counter.lost
-    is_stated = nominal is not None and abs(counter.period / nominal - 1) <= AGREEMENT
+    is_stated = nominal is not None and abs(counter.period / nominal - 1) <= RATE_TOLERANCE
     if is_stated or not _is_periodic(np.flatnonzero(lost), counter.period):
         return counter
     # Steps of 1, 1, 1, 2 come from rounded stamps. Longer ones may be packets, or losses.

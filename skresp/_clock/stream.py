@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from skresp._clock.gaps import CATCH_UP_HORIZON, PACKET_TOLERANCE
-from skresp._clock.stamps import AGREEMENT, find_clock
-from skresp._clock.time_axis import check_rate_of_stamps, seconds_of
-from skresp._clock.units import DAY, unit_in
+from skresp._clock.stamps import RATE_TOLERANCE, fit_clock
+from skresp._clock.time_axis import check_rate_of_stamps, index_to_seconds
+from skresp._clock.units import DAY, time_unit_in
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 
@@ -25,7 +25,7 @@ class _LossCounter:
     """Counts the samples that were lost before each stamp, as soon as that can be decided.
 
     A delayed sample may follow a loss or only a stall, so it stays undecided until a later one is
-    on time. If none is, `find_clock` decides, as it does for a file.
+    on time. If none is, `fit_clock` decides, as it does for a file.
     """
 
     #: In seconds: the sampling period, the tolerated delay, and when the next sample is due.
@@ -65,7 +65,7 @@ class _LossCounter:
         if is_on_time or self.packet_is_expected:
             lost += [0] * self.n_undecided
             self.n_undecided = 0
-            self.due += AGREEMENT * period  # the device's clock may be a little slow
+            self.due += RATE_TOLERANCE * period  # the device's clock may be a little slow
         if is_on_time:
             self.n_late = self.n_packets = 0
         self.due = min(stamp, self.due) + period
@@ -104,7 +104,7 @@ class _LossCounter:
         """Return the samples lost before each stamp, and update the tolerance for jitter."""
         stamps = np.array(self.stamps)
         try:
-            clock = find_clock(stamps - stamps[0], self.period)
+            clock = fit_clock(stamps - stamps[0], self.period)
         except ReadError:
             return np.zeros(len(stamps))
         if np.isfinite(clock.resolution):
@@ -148,11 +148,11 @@ class LostSamples:
 
     def _seconds_of(self, stamps: pd.Index) -> Array:
         if stamps.dtype.kind in "iuf":
-            return stamps.to_numpy(float) * (unit_in(str(stamps.name)) or 1.0)
+            return stamps.to_numpy(float) * (time_unit_in(str(stamps.name)) or 1.0)
         stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
         if self._origin is None and stamps.notna().any():
             self._origin = stamps.dropna()[0]
-        return seconds_of(stamps, self._origin)
+        return index_to_seconds(stamps, self._origin)
 
     def filled(self, samples: Array, stamps: pd.Index) -> Array:
         """Take samples with time as the last axis, and return those that are decided."""

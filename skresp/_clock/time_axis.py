@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._clock.stamps import AGREEMENT, find_clock
+from skresp._clock.stamps import RATE_TOLERANCE, fit_clock
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 
@@ -14,13 +14,13 @@ from skresp._signal.arrays import Array
 _MIN_LABEL_SPACING = 60.0
 
 
-def is_timed(index: Any) -> bool:
+def is_time_index(index: Any) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
 
 
-def seconds_of(index: pd.Index, origin: pd.Timestamp | pd.Timedelta | None = None) -> Array:
+def index_to_seconds(index: pd.Index, origin: pd.Timestamp | pd.Timedelta | None = None) -> Array:
     """Return a time axis in seconds from `origin`. By default, date-times count from the first."""
-    if not is_timed(index):
+    if not is_time_index(index):
         return index.to_numpy()
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if origin is None:
@@ -28,7 +28,7 @@ def seconds_of(index: pd.Index, origin: pd.Timestamp | pd.Timedelta | None = Non
     return ((index - origin) / pd.Timedelta(seconds=1)).to_numpy(float)
 
 
-def rate_of(time: Array, caller: str) -> tuple[float, float]:
+def rate_of_time_axis(time: Array, caller: str) -> tuple[float, float]:
     """Return the sampling rate and the start, in seconds, of an evenly spaced time axis."""
     precision = np.spacing(np.abs(time[[0, -1]]).max()) if time.dtype.kind == "f" else 0.0
     first = float(time[0])
@@ -49,19 +49,23 @@ def rate_of(time: Array, caller: str) -> tuple[float, float]:
 
 def is_uneven(index: Any) -> bool:
     """Return whether a time index runs forward, but with gaps, jitter or rounding."""
-    if not is_timed(index) or index.notna().sum() < 3:
+    if not is_time_index(index) or index.notna().sum() < 3:
         return False
-    steps = np.diff(seconds_of(index.dropna()))
+    steps = np.diff(index_to_seconds(index.dropna()))
     return bool(-1 < steps.min() < _MIN_LABEL_SPACING and np.ptp(steps) > 0.5 * np.median(steps))
 
 
-def own_rate(signal: Any, default: float, caller: str) -> float | None:
+def rate_of_signal(signal: Any, default: float, caller: str) -> float | None:
     """Return the `fs` to pass for a signal: its index's, None for a DataArray, or `default`."""
     index = getattr(signal, "index", None)
     if isinstance(signal, xr.DataArray):
         return None
     try:
-        return rate_of(seconds_of(index), caller)[0] if is_timed(index) else default
+        return (
+            rate_of_time_axis(index_to_seconds(index), caller)[0]
+            if is_time_index(index)
+            else default
+        )
     except ValueError:  # uneven stamps give no rate, but they are checked against this one
         return default
 
@@ -71,11 +75,11 @@ def rate_of_index(index: Any, fs: float | None, caller: str) -> float | None:
 
     Stamps may be jittered, rounded or repeated if `fs` is given.
     """
-    if not is_timed(index) or index.notna().sum() < 2:
+    if not is_time_index(index) or index.notna().sum() < 2:
         return fs
-    time = seconds_of(index)
+    time = index_to_seconds(index)
     if fs is None:
-        return rate_of(time, caller)[0]
+        return rate_of_time_axis(time, caller)[0]
     if not check_rate_of_stamps(time, fs, caller):
         span, n = np.nanmax(time) - np.nanmin(time), np.ptp(np.flatnonzero(np.isfinite(time)))
         raise ValueError(
@@ -93,13 +97,13 @@ def check_rate_of_stamps(time: Array, fs: float, caller: str) -> bool:
         return True
     stamps = np.interp(np.arange(known[0], known[-1] + 1), known, time[known] - time[known[0]])
     try:
-        clock = find_clock(stamps, 1 / fs)
+        clock = fit_clock(stamps, 1 / fs)
     except ReadError:  # they run backwards, so they say nothing of the rate
         return False
     resolution = max(clock.resolution, clock.packet_size * clock.period)
-    if abs(clock.period * fs - 1) > AGREEMENT + 2 * resolution / (clock.period * len(stamps)):
+    if abs(clock.period * fs - 1) > RATE_TOLERANCE + 2 * resolution / (clock.period * len(stamps)):
         raise ValueError(
             f"{caller} got fs={fs:g}, which contradicts the time index: that says "
             f"{1 / clock.period:.4g} Hz. Leave fs out, or drop the index if it is wrong."
         )
-    return bool(clock.lost.sum() <= AGREEMENT * len(stamps))
+    return bool(clock.lost.sum() <= RATE_TOLERANCE * len(stamps))

@@ -12,14 +12,17 @@ _UNITS = {
     2.5e-3: "tics",  # a Siemens scanner's
 }
 #: Seconds in each unit of time.
-SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+SECONDS_PER_UNIT = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
 
 
-def words_of(name: str) -> list[str]:
+def split_words(name: str) -> list[str]:
     """Split a name into lower-case words, also at camelCase boundaries."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
-def unit_in(name: str) -> float | None:
+def time_unit_in(name: str) -> float | None:
     """Return the seconds in the unit of time that a name mentions."""
-    return next((SECONDS[word] for word in words_of(name)[::-1] if word in SECONDS), None)
+    return next(
+        (SECONDS_PER_UNIT[word] for word in split_words(name)[::-1] if word in SECONDS_PER_UNIT),
+        None,
+    )

@@ -17,7 +17,7 @@ def find_beats(
 
     With ``strict=False``, the caller must tell the beats of a PPG or an ECG from noise.
     """
-    if kind.beat is None or fs < kind.least_fs_for_beats:
+    if kind.beat is None or fs < kind.min_fs_for_beats:
         return iter([None] * len(values))
     if kind.beat is Beat.VIBRATION:
         return find_vibrations(values, fs)

@@ -11,7 +11,7 @@ from skresp._signal.medians import running_median
 from skresp._signal.spline import on_grid
 
 #: Seconds without a usable interval that make a gap. Shorter ones are interpolated linearly.
-LONGEST_HOLE = 5.0
+MAX_INTERVAL_GAP = 5.0
 _MIN_INTERVALS = 4
 _RHYTHM_BEATS = 96  # half the window over which the rhythm is classified
 #: The window, in beats, and the lengths of the interval sums that test for a fixed rate.
@@ -76,7 +76,7 @@ def with_sinus_rhythm(beats: Intervals) -> Intervals:
     return Intervals(intervals, np.where(is_early, halfway, beats.times))
 
 
-def without_rounding(beats: Intervals) -> Intervals:
+def remove_quantization(beats: Intervals) -> Intervals:
     """Remove the quantization noise from the intervals of a fixed-rate pacemaker.
 
     Such beats stay within a tick of a steady pace, so a sum of many intervals varies no more
@@ -110,7 +110,7 @@ def repaired(beats: Intervals) -> Intervals:
         with_missed_beats,
         with_sinus_rhythm,
         without_ectopic_beats,
-        without_rounding,
+        remove_quantization,
     ):
         beats = repair(beats) if len(beats) >= _MIN_INTERVALS else beats
     return beats
@@ -165,7 +165,7 @@ def _on_grid(beats: Intervals, grid: Array, repair: bool) -> Array:
     # A gap at either end has data on one side only, so it counts double.
     before, after = beats.times[0] - beats.intervals[0] - grid[0], grid[-1] - beats.times[-1]
     holes = np.concatenate([[2 * before], np.diff(beats.times), [2 * after]])
-    series[holes[beats.times.searchsorted(grid)] > LONGEST_HOLE] = np.nan
+    series[holes[beats.times.searchsorted(grid)] > MAX_INTERVAL_GAP] = np.nan
     return series
 
 

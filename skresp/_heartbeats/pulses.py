@@ -8,7 +8,7 @@ import numpy as np
 
 from skresp._heartbeats import detection
 from skresp._signal.arrays import Array, differences
-from skresp._signal.filters import both_ways, butterworth_sections
+from skresp._signal.filters import butterworth_sections, filtfilt_inplace
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
 from skresp._signal.runs import Runs
@@ -81,7 +81,7 @@ def mirrored_filter(values: Array, fs: float, low: float | None, high: float | N
         if band != (None, None):
             ends = values[:, 1 : pad + 1][:, ::-1], values[:, n - 1 - pad : -1][:, ::-1]
             padded = np.concatenate([ends[0], values, ends[1]], axis=1, dtype=float)
-            values = both_ways(padded, butterworth_sections(fs, *band, 2))[:, pad : pad + n]
+            values = filtfilt_inplace(padded, butterworth_sections(fs, *band, 2))[:, pad : pad + n]
     return np.ascontiguousarray(values)
 
 

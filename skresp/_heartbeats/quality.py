@@ -42,7 +42,7 @@ def _has_slow_periodicity(wave: Array, fs: float) -> bool:
     return bool((unbiased > 0.6 * correlation[0]).any())
 
 
-def without_pulse(pulses: Pulses, kind: Kind, grid: Array) -> Array:
+def pulseless_mask(pulses: Pulses, kind: Kind, grid: Array) -> Array:
     """Mark the instants, in seconds, at which the sensor holds nothing but noise.
 
     Movement is not marked: the pulse goes on under it, and shows again in between.

@@ -26,7 +26,7 @@ def _has_one_peak(jerk: Array) -> bool:
     return bool(jerk.max() > _MIN_PEAK_RATIO * elsewhere.max())
 
 
-def block_seconds(x: Array, fs: float) -> float | None:
+def detect_block_length(x: Array, fs: float) -> float | None:
     """Return the block length in s with which `x` was filtered, or None if it shows no edges."""
     jerk = np.abs(np.diff(x, 3))
     n_sharpest = max(round(len(x) / fs / 2), 1)

@@ -20,7 +20,7 @@ _MIN_RAYLEIGH = 10.0
 _MIN_CUTOFF = 3.5  # Hz, which still passes a fast heart
 
 
-def without_staircase(samples: Array, fs: float, pulses: Pulses) -> Array | None:
+def smooth_staircase(samples: Array, fs: float, pulses: Pulses) -> Array | None:
     """Return the samples smoothed over their knots, or None if they have none."""
     times = pulses.upstroke / pulses.fs
     for knots in fs / 2 ** np.arange(1, 10):

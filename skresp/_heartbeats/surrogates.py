@@ -82,7 +82,9 @@ def window_surrogates(
     return out
 
 
-def of_long_row(pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float | None) -> Array:
+def segment_surrogates(
+    pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float | None
+) -> Array:
     """Return the surrogates of one row of minutes, which is long enough to classify its rhythm.
 
     Removes the effects of atrial fibrillation, premature beats and prolonged movement, and the edge

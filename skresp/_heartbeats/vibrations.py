@@ -130,7 +130,7 @@ def _log_rms(axes: Array, fs: float, period: float, grid: Array) -> Array:
     return 0.5 * np.log(power / (np.median(power) + TINY) + 0.01)
 
 
-def of_vibration(axes: Array, fs: float, grid: Array) -> Array:
+def vibration_surrogates(axes: Array, fs: float, grid: Array) -> Array:
     """Return the `VIBRATION_CHANNELS` on a grid of times. Without beats, all but one are NaN."""
     out = np.full((len(VIBRATION_CHANNELS), len(grid)), np.nan)
     axes, fs = next(at_working_rate(axes, fs, _WORKING_FS))

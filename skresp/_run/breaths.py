@@ -15,7 +15,7 @@ from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._warnings import warn
 from skresp.default import BreathNet, Context, LocalSurrogates
-from skresp.default._breaths._breathing import Breathing, without_dead_stretches
+from skresp.default._breaths._breathing import Breathing, mask_dead_sensor
 from skresp.default._breaths._spans import transform_in_spans
 from skresp.default._breaths._track import Track
 
@@ -31,7 +31,7 @@ def _from_map(recording: CheckedRecording, runner: Runner) -> Breathing:
 
 def _from_windows(recording: CheckedRecording, runner: Runner) -> Breathing:
     kinds = np.array(recording.channel_kinds)
-    batch = without_dead_stretches(recording.batch, kinds)
+    batch = mask_dead_sensor(recording.batch, kinds)
     starts = whole_windows(batch, runner.window, runner.step)
     rate, *_, confidence = runner.predict_windows(batch, runner.windows_at(starts)).T
     ambiguity = 1 - np.nan_to_num(confidence, nan=ASSUMED_CONFIDENCE)

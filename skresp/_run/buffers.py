@@ -9,17 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from skresp._base.batch import Batch
-from skresp._base.interval_input import BeatClock, Intervals, Listed, is_known, listed
+from skresp._base.interval_input import BeatClock, Intervals, RawIntervals, is_known, listed
 from skresp._base.runner import HISTORY
 from skresp._base.sensors import MAX_CHANNELS_PER_KIND, count_with_axes
 from skresp._base.windows import window_starts
 from skresp._clock.stream import LostSamples
-from skresp._clock.time_axis import is_timed
+from skresp._clock.time_axis import is_time_index
 from skresp._run.load import series_of_beats
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._signal.arrays import Array
-from skresp.io._names import names_time
+from skresp.io._names import is_time_name
 
 #: Number of intervals from which a stream infers their unit.
 N_INTERVALS_FOR_UNIT = 8
@@ -36,7 +36,7 @@ class CompleteWindow:
 
 
 def _is_time(name: Any) -> bool:
-    return isinstance(name, str) and names_time(name)
+    return isinstance(name, str) and is_time_name(name)
 
 
 class SampleBuffer:
@@ -104,7 +104,7 @@ class SampleBuffer:
         names = chunk.columns if chunk.ndim == 2 else [chunk.name]
         self._names = [name for name in names if isinstance(name, str)]
         index = chunk.index
-        if is_timed(index) or (_is_time(index.name) and index.dtype.kind in "iuf"):
+        if is_time_index(index) or (_is_time(index.name) and index.dtype.kind in "iuf"):
             return self._lost.filled(np.atleast_2d(chunk.to_numpy(float).T), index)
         return np.asarray(chunk, dtype=float)
 
@@ -131,7 +131,7 @@ class BeatBuffer:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._n_done = settings, 0
-        self._waiting = Listed(np.empty(0))
+        self._waiting = RawIntervals(np.empty(0))
         self._clock: BeatClock | None = None
         self._beats = Intervals(np.empty(0), np.empty(0))
 
@@ -144,7 +144,7 @@ class BeatBuffer:
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
-        self._n_done, self._waiting = state["n_done"], Listed(**state["waiting"])
+        self._n_done, self._waiting = state["n_done"], RawIntervals(**state["waiting"])
         self._beats = Intervals(**state["beats"])
         if state["clock"] is not None:
             self._clock = BeatClock.__new__(BeatClock)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype as is_numeric
 
-from skresp._warnings import warn
+from skresp._warnings import collect_warnings, warn
 
 #: Gives one recording's table, from its rows and from its events.
 Run = Callable[[pd.DataFrame, pd.DataFrame | None], pd.DataFrame]
@@ -52,7 +52,7 @@ def by_recording(
         raise ValueError(f"{caller} got by={by!r}, but the columns are {list(frame)[:40]}.")
     named = [] if events is None else [key for key in keys if key in events]
     numbered = None if events is None else events.reset_index(drop=True)
-    tables, errors = [], []
+    tables, errors, messages = [], [], []
     for _, rows in frame.groupby(keys, sort=False, observed=True, dropna=False):
         key_row, own = rows[keys].iloc[:1], numbered
         name = ", ".join(f"{key}={value}" for key, value in key_row.iloc[0].items())
@@ -62,7 +62,9 @@ def by_recording(
                 errors.append(f"{name}: No row of the events table matches this recording.")
                 continue
         try:
-            table = run(rows.drop(columns=keys), own)
+            with collect_warnings() as collected:
+                table = run(rows.drop(columns=keys), own)
+            messages += collected
         except ValueError as error:  # one bad recording must not stop the others
             errors.append(f"{name}: {error}")
             continue
@@ -73,6 +75,8 @@ def by_recording(
         )
     if not tables:
         raise ValueError(errors[0] if errors else f"{caller} got an empty table.")
+    for message in dict.fromkeys(messages):
+        warn(message)
     for message in errors:
         warn(f"A recording is left out. {message}")
     result = pd.concat([table for table, _ in tables])

@@ -10,14 +10,14 @@ import xarray as xr
 
 from skresp._base import validation
 from skresp._base.batch import Batch
-from skresp._base.interval_checks import reconciled
+from skresp._base.interval_checks import reconcile_intervals
 from skresp._base.interval_input import (
-    FASTEST_SERIES,
+    MAX_SERIES_FS,
     BeatClock,
     Intervals,
-    Listed,
+    RawIntervals,
     at_rate,
-    checked_unit,
+    check_interval_unit,
     listed,
 )
 from skresp._base.sensor_table import INTERVALS, KINDS
@@ -25,16 +25,16 @@ from skresp._base.sensors import is_intervals, kinds_of
 from skresp._heartbeats.intervals import is_irregular, sampled
 from skresp._run.recording import CheckedRecording
 from skresp._run.sensors import is_sensor_list, join_sensors, split_sensors
-from skresp._signal.dropouts import without_fillers
+from skresp._signal.dropouts import mask_dropouts
 from skresp._warnings import warn
 from skresp.extraction import IntervalSeries
-from skresp.io._channel import channel_names, pick
-from skresp.io._files import checked_channels, read_file
+from skresp.io._channel import channel_names, select_channels
 from skresp.io._frames import as_batch, read_in_memory, time_column
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
 from skresp.io._intervals import holds_intervals, read_intervals
-from skresp.io._rates import refuse_rates
-from skresp.io._together import Recording
+from skresp.io._rates import check_not_rates
+from skresp.io._read import check_channel_args, read_file
+from skresp.io._series import AlignedChannels
 
 
 def load_recording(
@@ -113,13 +113,15 @@ def _load_waveform(
     signal: Any, fs: float | None, channel: Any, kinds: tuple[str, ...], caller: str
 ) -> CheckedRecording:
     """A file is read straight into an array, since a time coordinate would double its memory."""
-    wanted = checked_channels(channel, fs)
+    wanted = check_channel_args(channel, fs)
     if isinstance(signal, str | PathLike):
-        read: Recording | Batch = read_file(signal, lambda found: pick(found, wanted, kinds), fs)
+        read: AlignedChannels | Batch = read_file(
+            signal, lambda found: select_channels(found, wanted, kinds), fs
+        )
     else:
         read = read_in_memory(signal, fs, channel, caller)
     batch = as_batch(read)
-    if isinstance(read, Recording):
+    if isinstance(read, AlignedChannels):
         start, origin, first_onset = read.start, read.origin, read.channels[0].onset
         names = channel_names(read.channels)
     else:
@@ -127,8 +129,8 @@ def _load_waveform(
         names = _names_in_memory(signal)
     names = names if len(names) == batch.n_channels else []
     for row, (name, unit) in zip(np.atleast_2d(batch.values[0]), names, strict=False):
-        refuse_rates(row, batch.fs, name, unit)
-    values, dropouts = without_fillers(batch.values)
+        check_not_rates(row, batch.fs, name, unit)
+    values, dropouts = mask_dropouts(batch.values)
     for message in dropouts:
         warn(message)
     batch = batch.derive(values, start=0.0)
@@ -139,14 +141,14 @@ def _load_waveform(
 
 
 def _is_interval_input(signal: Any, fs: Any, channel: Any) -> bool:
-    if isinstance(signal, Listed | Intervals):
+    if isinstance(signal, RawIntervals | Intervals):
         return True
     is_file = isinstance(signal, str | PathLike)
     return is_file and fs is None and np.ndim(channel) == 0 and holds_intervals(signal, channel)
 
 
 def check_interval_fs(fs: Any, caller: str) -> None:
-    if fs is not None and (np.ndim(fs) or fs > FASTEST_SERIES):
+    if fs is not None and (np.ndim(fs) or fs > MAX_SERIES_FS):
         raise ValueError(
             f"{caller} got fs={fs}, but beat intervals have no sampling rate. Leave out fs (--fs "
             "on the command line)."
@@ -185,12 +187,12 @@ def _load_intervals(
         return CheckedRecording(signal, (INTERVALS,))
     given = listed(signal, caller)
     is_sparse = (given.values == 0).mean() > 0.3 if len(given.values) else False
-    if fs is not None and fs <= FASTEST_SERIES and not is_sparse:
-        seconds = given.values * checked_unit(given.values, caller)
+    if fs is not None and fs <= MAX_SERIES_FS and not is_sparse:
+        seconds = given.values * check_interval_unit(given.values, caller)
         return CheckedRecording(validation.check_recording(seconds, fs, caller), (INTERVALS,))
     try:
         given, assumptions = (given, []) if fs is None else at_rate(given, fs)
-        given, corrections = reconciled(given)
+        given, corrections = reconcile_intervals(given)
     except ValueError as error:
         raise ValueError(f"{caller} cannot take these intervals: {error}") from None
     for message in assumptions + corrections:

@@ -15,7 +15,7 @@ from skresp._run.recording import CheckedRecording
 from skresp._warnings import warn
 from skresp.io._infer_kind import sensors_of
 from skresp.io._raw import is_raw
-from skresp.io._together import aligned
+from skresp.io._series import align_rows
 
 #: Durations agree if they differ by less than this fraction, or this many seconds.
 DURATION_RTOL, DURATION_ATOL = 0.03, 2.0
@@ -105,7 +105,7 @@ def _check_kinds(batches: list[Batch], kinds: tuple[str, ...], caller: str) -> N
         raise ValueError(f"{caller} needs a kind for each channel of these sensors: kind={each!r}.")
     for kind, axes in sensors:
         own = batches[edges.searchsorted(axes.stop)]
-        check_fs(own.fs, f"{caller}'s {kind} sensor", KINDS[kind].least_fs)
+        check_fs(own.fs, f"{caller}'s {kind} sensor", KINDS[kind].min_fs)
 
 
 def join_sensors(
@@ -126,7 +126,7 @@ def join_sensors(
         for row in sensor.channels
     ]
     try:
-        values, rate = aligned(*map(list, zip(*rows, strict=True)))
+        values, rate = align_rows(*map(list, zip(*rows, strict=True)))
     except ReadError as error:
         raise ValueError(f"{caller} cannot join the sensors: {error}") from None
     batch = Batch(values[np.newaxis], "channels", rate) if len(rows) > 1 else Batch(values, fs=rate)

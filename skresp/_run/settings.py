@@ -21,7 +21,7 @@ from skresp._base.pipelines import (
     winner_of,
 )
 from skresp._base.runner import Runner
-from skresp._base.sensor_table import INTERVALS, USUAL
+from skresp._base.sensor_table import DEFAULT_KIND, INTERVALS
 from skresp._base.sensors import check_sensors, is_intervals, kinds_of
 from skresp._base.windows import DEFAULT_WINDOW, check_windowing
 from skresp._run.load import load_recording
@@ -44,7 +44,7 @@ _RULES: Rules = {
 @cache
 def _named_method(name: str, kinds: tuple[str, ...]) -> Pipeline:
     name = "breathnet" if name == "auto" else name
-    method = for_kind(name, kinds or USUAL)
+    method = for_kind(name, kinds or DEFAULT_KIND)
     if split_training_free(method)[1]:
         raise ValueError(
             f"{name!r} must be trained first. Fit make_method({name!r}, fs) on your own windows, "

@@ -16,7 +16,7 @@ from skresp._run.load import check_interval_fs, with_inferred_kinds
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._run.table import as_frame, make_table
-from skresp._signal.dropouts import without_fillers
+from skresp._signal.dropouts import mask_dropouts
 from skresp._warnings import warn
 
 CALLER = "StreamEstimator"
@@ -142,7 +142,7 @@ class StreamEstimator:
         return table.assign(start=complete.start, end=complete.start + runner.window)
 
     def _without_dropouts(self, recording: CheckedRecording) -> CheckedRecording:
-        values, messages = without_fillers(recording.batch.values)
+        values, messages = mask_dropouts(recording.batch.values)
         for message in () if self._has_warned_of_dropouts else messages:
             self._has_warned_of_dropouts = True
             warn(message)

@@ -40,7 +40,7 @@ def _jumps_to_zero(x: Array) -> bool:
     return bool(np.median(jumps) > _MIN_JUMP_RATIO * np.quantile(steps, 0.999))
 
 
-def filler_of(x: Array) -> float | None:
+def find_fill_value(x: Array) -> float | None:
     """Return the value that marks lost samples in a channel, or None."""
     screened = x[:: 1 + len(x) // _N_SCREENED]
     for value in (np.fmin.reduce(x), np.fmax.reduce(x)):
@@ -52,11 +52,11 @@ def filler_of(x: Array) -> float | None:
     return None
 
 
-def without_fillers(values: Array) -> tuple[Array, list[str]]:
+def mask_dropouts(values: Array) -> tuple[Array, list[str]]:
     """Replace each channel's fill value by NaN. Also return a note for each changed channel."""
     channels = values.reshape(-1, values.shape[-1])
     notes: list[str] = []
-    for i, fill_value in enumerate(list(map(filler_of, channels))):
+    for i, fill_value in enumerate(list(map(find_fill_value, channels))):
         if fill_value is not None:
             channels = channels if notes else channels.copy()
             is_lost = channels[i] == fill_value

@@ -40,7 +40,7 @@ def _filter_section(rows: Array, section: Array, first: int, step: int) -> None:
             rows[r, k], rows[R, k] = y, Y
 
 
-def both_ways(values: Array, sections: Array) -> Array:
+def filtfilt_inplace(values: Array, sections: Array) -> Array:
     """Do in place what SciPy's ``sosfiltfilt`` does without padding, in a third of the time."""
     rows = values.reshape(-1, values.shape[-1])
     for first, step in ((0, 1), (rows.shape[1] - 1, -1)):
@@ -58,7 +58,7 @@ def butterworth(
     pad = min(int(3 * fs / slowest) + 3 * order, 3 * n)
     level = values.mean(axis=-1, keepdims=True)
     sos = butterworth_sections(fs, low, high, order)
-    out = both_ways(extend(values - level, pad), sos)[..., pad : pad + n]
+    out = filtfilt_inplace(extend(values - level, pad), sos)[..., pad : pad + n]
     return out + level if low is None else out
 
 

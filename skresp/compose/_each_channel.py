@@ -12,12 +12,12 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._base import validation
-from skresp._base.estimators import OwnOutput, Step
+from skresp._base.estimators import SetOutputMixin, Step
 from skresp._base.labels import as_table, labels_of
 from skresp._base.params import Rules, has_methods, output_container
 from skresp._base.pipelines import steps_of
-from skresp._base.scoring import charged_r2
-from skresp._base.weights import read_sample_weight
+from skresp._base.scoring import penalized_r2
+from skresp._base.weights import check_sample_weight
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.compose._union import stated_fs
@@ -28,7 +28,7 @@ def _gives_rates(self: "EachChannel") -> bool:
     return hasattr(self.estimator, "predict")
 
 
-class EachChannel(OwnOutput, Step):
+class EachChannel(SetOutputMixin, Step):
     """Run a step or a Pipeline on each channel, or on each mode of a decomposition.
 
     What `transform` gives depends on what the estimator gives for one channel:
@@ -115,7 +115,7 @@ class EachChannel(OwnOutput, Step):
         channels = self._channels(X)
         first = next(iter(channels.values()))
         self.n_features_in_ = len(channels) if len(channels) > 1 else first.shape[1]
-        read_sample_weight(sample_weight, len(first))
+        check_sample_weight(sample_weight, len(first))
         self.channels_ = list(channels)
         if self._learns():
             self.estimators_ = [self._trained(*item, y, sample_weight) for item in channels.items()]
@@ -204,7 +204,7 @@ class EachChannel(OwnOutput, Step):
     @available_if(_gives_rates)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R², counting each unanswered window as the worst answer in 4-60 breaths/min."""
-        return charged_r2(y, self.predict(X), sample_weight)
+        return penalized_r2(y, self.predict(X), sample_weight)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the values in a row of the output, for windows like those seen in `fit`."""

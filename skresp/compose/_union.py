@@ -100,7 +100,7 @@ class ChannelUnion(SignalTransformer):
     def _given_fs(self) -> float | None:
         return self.fs or stated_fs(self._members().values())
 
-    def _of_any_rows(self, batch: Batch) -> Batch:
+    def _transform_all_rows(self, batch: Batch) -> Batch:
         return self._transform(batch)  # each step sets aside the rows that it cannot use
 
     def _transform(self, batch: Batch) -> Batch:

@@ -18,8 +18,8 @@ from skresp.datasets._belt import belt_rates
 from skresp.extraction import detect_breaths
 from skresp.io._bids import Sidecar, sidecar
 from skresp.io._names import kind_by_name
+from skresp.io._series import align_rows
 from skresp.io._text_table import column_as_numbers, column_as_seconds, find_column, read_text_table
-from skresp.io._together import aligned
 
 #: The name that BIDS recommends for each kind's column.
 _COLUMNS = {"ppg": "cardiac", "ecg": "cardiac", "resp": "respiratory"}
@@ -180,7 +180,7 @@ def _read(
     table: pd.DataFrame | None,
 ) -> tuple[Bunch, RateFunction]:
     rows, rates, starts = zip(*(_read_column(tables, kind) for kind in kinds), strict=True)
-    signal, fs = aligned(list(rows), list(rates), list(starts))
+    signal, fs = align_rows(list(rows), list(rates), list(starts))
     belt, belt_fs = np.empty(0), fs
     if table is None or _columns_of_kind(tables, "resp"):
         belt, belt_fs, start = _read_column(tables, "resp")

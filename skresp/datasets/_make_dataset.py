@@ -12,12 +12,12 @@ from skresp._base.batch import Batch
 from skresp._base.params import POSITIVE, check_params, optional
 from skresp._base.references import read_breaths
 from skresp._base.scoring import check_per_minute
-from skresp._clock.time_axis import own_rate, rate_of_index, seconds_of
+from skresp._clock.time_axis import index_to_seconds, rate_of_index, rate_of_signal
 from skresp._warnings import warn
 from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
 from skresp.io._frames import read_row
-from skresp.io._rates import without_codes
+from skresp.io._rates import mask_dropout_codes
 from skresp.preprocessing import Resample, rates_from_breaths
 
 
@@ -127,13 +127,13 @@ def _from_rates(item: Any, fs: float | None) -> RateFunction:
     elif isinstance(item, pd.Series) and (
         item.index.name or not item.index.equals(pd.RangeIndex(len(item)))
     ):
-        times, values = seconds_of(item.index), item
+        times, values = index_to_seconds(item.index), item
     else:
         raise ValueError(
             "A series of rates needs its times: pass (times, rates), or reference_fs=."
         )
     given = np.asarray(values, dtype=float)
-    rates = without_codes(given)
+    rates = mask_dropout_codes(given)
     if (is_code := (given > 0) & np.isnan(rates)).any():
         warn(
             f"{is_code.sum():,} of the rates, such as {given[is_code][0]:g}, are taken for a "
@@ -144,6 +144,6 @@ def _from_rates(item: Any, fs: float | None) -> RateFunction:
 
 def _from_belt(signal: Any, stated: float | None, otherwise: float) -> RateFunction:
     stated = None if isinstance(signal, xr.DataArray) else stated
-    fs = stated or own_rate(signal, otherwise, "make_dataset")
+    fs = stated or rate_of_signal(signal, otherwise, "make_dataset")
     belt = read_row(signal, fs, "make_dataset")
     return partial(belt_rates, belt.values[0], belt.fs)

@@ -19,8 +19,8 @@ from skresp._base.labels import index_of, labels_of
 from skresp._base.params import BOOLEAN, POSITIVE, PROPER_FRACTION, Rules, count, optional
 from skresp._base.references import read_breaths
 from skresp._base.sensors import axes_of, is_intervals, rows_of
-from skresp._base.unequal import own_rows
-from skresp._base.weights import read_sample_weight
+from skresp._base.unequal import unpadded_rows
+from skresp._base.weights import check_sample_weight
 from skresp.default._breathnet import BreathNet
 from skresp.default._context import Context
 from skresp.default._counted_rate import CountedRate
@@ -142,7 +142,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         if is_intervals(self.kind):
             series = IntervalSeries(fs=None if _carries_rate(X) else self.fs).transform(X)
             return list(
-                own_rows(
+                unpadded_rows(
                     validation.check_signals(series, fs=None, accept=self._accepts, caller=CALLER)
                 )
             )
@@ -199,7 +199,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         groups = np.arange(len(rows)) * 3 // len(rows) if groups is None else np.asarray(groups)
         if groups.shape != (len(rows),):
             raise ValueError(f"groups must have one value for each of {len(rows)} rows.")
-        weight = read_sample_weight(sample_weight, len(rows))
+        weight = check_sample_weight(sample_weight, len(rows))
         useful = np.array([any(len(e.labelled) for e in row) for row in examples]) & (weight > 0)
         if not useful.any():
             raise ValueError(f"{CALLER} got no usable signal with a reference. Check fs and kind.")

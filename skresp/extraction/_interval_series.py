@@ -8,8 +8,8 @@ import xarray as xr
 from skresp._base import validation
 from skresp._base.batch import Batch
 from skresp._base.estimators import SignalTransformer
-from skresp._base.interval_checks import reconciled
-from skresp._base.interval_input import BeatClock, Listed, is_known, listed, unit_of
+from skresp._base.interval_checks import reconcile_intervals
+from skresp._base.interval_input import BeatClock, RawIntervals, is_known, listed, unit_of
 from skresp._base.params import BOOLEAN, POSITIVE, Rules
 from skresp._base.unequal import padded
 from skresp._heartbeats.intervals import sampled
@@ -71,10 +71,10 @@ class IntervalSeries(SignalTransformer):
             ).values
         return padded([self._resample_row(listed(row, CALLER)) for row in X])
 
-    def _resample_row(self, row: Listed) -> Batch:
+    def _resample_row(self, row: RawIntervals) -> Batch:
         row = row.first(1 + np.flatnonzero(is_known(row.values)).max(initial=0))  # unpadded
         try:
-            row = reconciled(row)[0]
+            row = reconcile_intervals(row)[0]
             clock = BeatClock(row, CALLER)
             beats = clock.read(row)
         except ValueError:  # a bad row never stops a batch

@@ -41,7 +41,7 @@ def _regressed_out(channels: Array, interval: Array, fs: float) -> Array:
     return channels - slope * (interval - _local_mean(interval, size))
 
 
-def without_irregular_rhythm(batch: Batch) -> Array:
+def remove_irregular_rhythm(batch: Batch) -> Array:
     """Return the values, with each sensor's intervals regressed out where they are irregular."""
     values = batch.values.copy()
     names = np.array([] if batch.axis is None else batch.axis, dtype=str)

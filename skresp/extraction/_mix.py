@@ -19,7 +19,7 @@ from skresp._base.windows import MIN_SPECTRAL_DURATION, cut
 from skresp._signal.arrays import TINY, Array
 from skresp._signal.filters import butterworth
 from skresp._signal.spectrum import analytic, carried_band, standardize
-from skresp.extraction._irregular import without_irregular_rhythm
+from skresp.extraction._irregular import remove_irregular_rhythm
 from skresp.extraction._spectral_evidence import GRID, WIDTH, fourier
 from skresp.extraction._spectral_fusion import check_rate_range, fuse, spectral_scores
 
@@ -149,7 +149,7 @@ class SurrogateMix(SignalTransformer):
         return batch.derive(out, "signals")
 
     def _mixed(self, batch: Batch, starts: Array, size: int) -> Array:
-        batch = replace(batch, values=without_irregular_rhythm(batch))
+        batch = replace(batch, values=remove_irregular_rhythm(batch))
         low, high = carried_band(self.rate_range, batch.fs)
         values = standardize(np.nan_to_num(batch.values.reshape(len(batch), -1, batch.n_times)))
         upper = 1.1 * high if 1.1 * high < 0.45 * batch.fs else None

@@ -86,9 +86,9 @@ class SignalQuality(FeatureTransformer):
         one_kind(self.kind, "SignalQuality")
 
     def _check_input(self, batch: Batch) -> None:
-        check_fs(batch.fs, "SignalQuality", KINDS[self.kind].least_fs)
+        check_fs(batch.fs, "SignalQuality", KINDS[self.kind].min_fs)
 
-    def _of_any_rows(self, raw: Batch) -> Array:
+    def _transform_all_rows(self, raw: Batch) -> Array:
         batch, usable = validation.repair(raw)
         rhythm = list(map(_rhythm, find_beats(batch.values, batch.fs, KINDS[self.kind])))
         shares = [_fault_fractions(x, raw.fs) for x in raw.values]

@@ -110,7 +110,7 @@ class Surrogates(SignalTransformer):
                 f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Give a kind for "
                 "each, such as kind=('ppg', 'ecg'). To take one, put SelectChannel before it."
             )
-        check_fs(batch.fs, "Surrogates", max(KINDS[name].least_fs for name in kinds))
+        check_fs(batch.fs, "Surrogates", max(KINDS[name].min_fs for name in kinds))
 
     def _transform(self, batch: Batch) -> Batch:
         given = kinds_of(self.kind, "Surrogates", sampled_kinds())

@@ -13,7 +13,7 @@ from skresp._base.sensors import kind_of_channel, kinds_of, rows_of
 from skresp._signal.arrays import Array
 from skresp.default import CountedRate
 from skresp.default._breaths._breathing import Breathing
-from skresp.default._breaths._waveform import FollowsBreathing
+from skresp.default._breaths._waveform import BreathingStep
 from skresp.default._network.weights import Weights
 
 NAMES = (
@@ -82,7 +82,7 @@ def _describe(breathing: Breathing, weights: Weights) -> Array:
     return np.array([found[name] for name in NAMES])
 
 
-class BreathFeatures(FollowsBreathing, FeatureTransformer):
+class BreathFeatures(BreathingStep, FeatureTransformer):
     """Named statistics of each row's breaths, as columns for any model.
 
     The breaths are those that :func:`~skresp.estimate_breaths` finds in the row alone. Variability
@@ -128,7 +128,7 @@ class BreathFeatures(FollowsBreathing, FeatureTransformer):
     """
 
     _rules: ClassVar[Rules] = {
-        **FollowsBreathing._rules,
+        **BreathingStep._rules,
         "columns": [*one_of("all", "shown"), list],
     }
 

@@ -12,10 +12,10 @@ from sktime.transformations.compose import FitInTransform
 
 from skresp._base import validation
 from skresp._base.batch import SERIES, Batch
-from skresp._base.estimators import OwnOutput, RateRegressorMixin, Step
+from skresp._base.estimators import RateRegressorMixin, SetOutputMixin, Step
 from skresp._base.labels import as_table, labels_of
 from skresp._base.params import Rules, has_methods, output_container
-from skresp._base.weights import read_sample_weight
+from skresp._base.weights import check_sample_weight
 from skresp._signal.arrays import Array, scatter
 from skresp._signal.spectrum import standardize
 
@@ -100,7 +100,7 @@ class _FromSktime(Step):
         return tags
 
 
-class FromSktimeTransformer(OwnOutput, _FromSktime):
+class FromSktimeTransformer(SetOutputMixin, _FromSktime):
     """Use an sktime transformer in a Pipeline or a search.
 
     Takes signals, channels or modes. Unusable rows bypass the transformer and become NaN. Series
@@ -192,7 +192,7 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
         """
         panel, usable = self._panel(self._start_fit(X, None))
         rates = validation.check_target(y, len(usable), "FromSktimeRegressor")[usable]
-        repeats = _repeats(read_sample_weight(sample_weight, len(usable)))[usable]
+        repeats = _repeats(check_sample_weight(sample_weight, len(usable)))[usable]
         repeats[np.isnan(rates)] = 0
         self._fit_rows(panel.repeat(repeats, axis=0), rates.repeat(repeats))
         return self

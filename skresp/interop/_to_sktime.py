@@ -13,10 +13,10 @@ from sktime.regression.base import BaseRegressor
 from sktime.transformations.base import BaseTransformer
 
 from skresp._base.batch import SERIES, Batch
-from skresp._base.estimators import SignalTransformer, layouts_of
+from skresp._base.estimators import SignalTransformer, accepted_layouts
 from skresp._base.pipelines import split_training_free, steps_of
-from skresp._base.scoring import charged_errors
-from skresp._clock.time_axis import is_timed, rate_of_index
+from skresp._base.scoring import penalized_errors
+from skresp._clock.time_axis import is_time_index, rate_of_index
 from skresp._signal.arrays import Array
 from skresp.features import ACFPowerSpectrum
 from skresp.preprocessing import Detrend, Resample
@@ -40,7 +40,7 @@ def _instances(panel: pd.DataFrame) -> tuple[pd.Index, list[pd.DataFrame]]:
 
 
 def _takes_channels(estimator: Any) -> bool:
-    accepts = map(layouts_of, steps_of(estimator))
+    accepts = map(accepted_layouts, steps_of(estimator))
     # Filters take any series and give the same, so the first other step decides.
     return "channels" in next((layouts for layouts in accepts if layouts != SERIES), SERIES)
 
@@ -52,7 +52,7 @@ def _stack(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
         row[:, : len(frame)] = frame.to_numpy(float)[:n_times].T
     values = values[:, 0] if values.shape[1] == 1 else values
     first = steps_of(estimator.estimator if hasattr(estimator, "refit") else estimator)[0]
-    if not (hasattr(first, "fs") and is_timed(frames[0].index)):
+    if not (hasattr(first, "fs") and is_time_index(frames[0].index)):
         return values
     rates: Any = [rate_of_index(frame.index, first.fs, type(first).__name__) for frame in frames]
     if first.fs is not None or None in rates:
@@ -193,7 +193,7 @@ class ToSktimeRegressor(BaseRegressor):
     def score(self, X: Any, y: Any, multioutput: str = "uniform_average") -> Any:
         """Return R², with unanswered series penalized as in every skresp regressor."""
         y_true, rates = np.asarray(y), np.asarray(self.predict(X)).reshape(np.shape(y))
-        charged = y_true + charged_errors(y_true, rates, "worst")
+        charged = y_true + penalized_errors(y_true, rates, "worst")
         return r2_score(y_true, charged, multioutput=multioutput)
 
     @classmethod

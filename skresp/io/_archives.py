@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from skresp._limits import NoNumbers, ReadError, check_growth
+from skresp._limits import NoTableError, ReadError, check_growth
 from skresp._warnings import warn
 from skresp.io._channel import Channel, signals_among
 
@@ -39,7 +39,9 @@ def channels_of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: st
         except ReadError as error:
             errors[label] = error
     # A part without numbers holds notes, and is not damaged.
-    damaged = {label: error for label, error in errors.items() if not isinstance(error, NoNumbers)}
+    damaged = {
+        label: error for label, error in errors.items() if not isinstance(error, NoTableError)
+    }
     if not any(found.values()):
         causes = [f" In {label}, {error}" for label, error in (damaged or errors).items()]
         raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")

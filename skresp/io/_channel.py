@@ -11,7 +11,7 @@ from skresp._base.sensor_table import AXES, KINDS
 from skresp._base.sensors import count_with_axes
 from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
-from skresp.io._names import axes_among, kind_by_name
+from skresp.io._names import find_axes, kind_by_name
 from skresp.io._tables.columns import Tick
 
 #: Samples, and their stamps if the file has any.
@@ -80,8 +80,8 @@ def channel_names(channels: Iterable[Channel]) -> list[tuple[str, str]]:
     return names
 
 
-def with_axes_marked(channels: list[Channel]) -> list[Channel]:
-    axes = set(axes_among([f"{channel.name} {channel.unit}" for channel in channels]))
+def mark_axes(channels: list[Channel]) -> list[Channel]:
+    axes = set(find_axes([f"{channel.name} {channel.unit}" for channel in channels]))
     return [replace(c, is_axis=True) if i in axes else c for i, c in enumerate(channels)]
 
 
@@ -120,7 +120,7 @@ def _format_list(channels: list[Channel]) -> str:
     return ", ".join(names) + (", ..." if len(names) < len(channels) else "")
 
 
-def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
+def match_channels(channels: list[Channel], wanted: str | int) -> list[Channel]:
     """Return the channels with that name, else at that position, else with it in their name."""
     key = str(wanted).strip().casefold()
     named = [(c, {name.casefold() for name in (c.name, *c.aliases)}) for c in channels]
@@ -135,7 +135,7 @@ def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
     return [c for c in found if not c.minor] or found
 
 
-def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
+def select_channel(channels: list[Channel], wanted: str | int | None) -> Channel:
     """Return the one channel that `wanted` selects, or raise an error that lists them all."""
     if not channels:
         raise ReadError("it holds no signal.")
@@ -147,7 +147,7 @@ def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
                 "(--channel on the command line) to pick one."
             )
         return found[0]
-    found = matching(channels, wanted)
+    found = match_channels(channels, wanted)
     if not found:
         raise ReadError(f"it has no channel {wanted!r}. It holds {_format_list(channels)}.")
     if len(found) > 1:
@@ -158,7 +158,7 @@ def choose(channels: list[Channel], wanted: str | int | None) -> Channel:
     return found[0]
 
 
-def pick(
+def select_channels(
     channels: list[Channel], wanted: Sequence[str | int | None], kinds: Sequence[str] = ()
 ) -> list[Channel]:
     """Choose several. A name with commas is a list, and one name or none may stand for three axes.
@@ -167,12 +167,14 @@ def pick(
     """
     picked = []
     for name in wanted:
-        is_list = isinstance(name, str) and not matching(channels, name)
+        is_list = isinstance(name, str) and not match_channels(channels, name)
         for part in str(name).split(",") if is_list else [name]:
             found = (
-                [c for c in channels if not c.minor] if part is None else matching(channels, part)
+                [c for c in channels if not c.minor]
+                if part is None
+                else match_channels(channels, part)
             )
-            picked += found if _are_axes(found, kinds) else [choose(channels, part)]
+            picked += found if _are_axes(found, kinds) else [select_channel(channels, part)]
     return picked
 
 

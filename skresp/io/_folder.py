@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from skresp.io._bids import sidecar_files
 from skresp.io._dialects import json_text
-from skresp.io._files import main_file
 from skresp.io._formats import brainvision, mne, reader_of, wfdb
 from skresp.io._formats.unread import known_format
+from skresp.io._read import main_file
 from skresp.io._results import is_result_table
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".puls", ".resp", ".ecg", ".gz")

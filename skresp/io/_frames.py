@@ -14,20 +14,20 @@ import pandas as pd
 
 from skresp._base import validation
 from skresp._base.batch import Batch
-from skresp._clock.dates import DateReader, moment, seconds_of_day, text_to_seconds
-from skresp._clock.time_axis import is_timed, is_uneven
+from skresp._clock.dates import DateReader, parse_datetime, seconds_of_day, text_to_seconds
+from skresp._clock.time_axis import is_time_index, is_uneven
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import (
     Block,
     Channel,
-    choose,
+    mark_axes,
+    select_channel,
     signals_among,
-    with_axes_marked,
 )
-from skresp.io._names import names_time
+from skresp.io._names import is_time_name
 from skresp.io._raw import is_raw, raw_channels
-from skresp.io._series import Recording, read_series, together
+from skresp.io._series import AlignedChannels, align_channels, load_channel
 from skresp.io._tables import parse
 from skresp.io._tables.columns import Column, ColumnRoles
 
@@ -71,7 +71,7 @@ def _seconds_reader(head: pd.Series) -> Callable[[pd.Series], Array]:
 def _start_time(first: Any) -> pd.Timestamp | None:
     if isinstance(first, datetime):
         return pd.Timestamp(first)
-    return moment(first) if isinstance(first, str) else None
+    return parse_datetime(first) if isinstance(first, str) else None
 
 
 def column_channels(
@@ -107,7 +107,7 @@ def column_channels(
         )
 
     others = [i for i in range(len(names)) if i not in roles.signals]
-    return with_axes_marked([channel(i) for i in (*roles.signals, *others)])
+    return mark_axes([channel(i) for i in (*roles.signals, *others)])
 
 
 def time_column(frame: pd.DataFrame) -> Any:
@@ -121,8 +121,10 @@ def time_column(frame: pd.DataFrame) -> Any:
 
 def _with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
     index = frame.index
-    is_named = isinstance(index.name, str) and names_time(index.name) and index.dtype.kind in "iuf"
-    if time_column(frame) is not None or not (is_timed(index) or is_named):
+    is_named = (
+        isinstance(index.name, str) and is_time_name(index.name) and index.dtype.kind in "iuf"
+    )
+    if time_column(frame) is not None or not (is_time_index(index) or is_named):
         return frame
     name = index.name if is_named and index.name not in frame else "time of the index"
     times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
@@ -149,14 +151,18 @@ def _holds_only_samples(signal: Any) -> bool:
     if len(signal) <= signal.shape[1]:  # a row for each channel
         return True
     index = signal.index
-    counts_seconds = isinstance(index.name, str) and names_time(index.name) and not is_timed(index)
+    counts_seconds = (
+        isinstance(index.name, str) and is_time_name(index.name) and not is_time_index(index)
+    )
     is_text = signal.iloc[0].map(lambda cell: isinstance(cell, str)).any()
     return not (counts_seconds or is_text) and time_column(signal) is None
 
 
-def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> Recording | Batch:
+def read_in_memory(
+    signal: Any, fs: float | None, channel: Any, caller: str
+) -> AlignedChannels | Batch:
     """Read an in-memory recording. Without `channel`, all its numeric columns are read."""
-    if isinstance(signal, Recording):
+    if isinstance(signal, AlignedChannels):
         return signal
     if channel is None and _holds_only_samples(signal):
         return validation.check_recording(signal, fs, caller)
@@ -172,8 +178,8 @@ def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> 
         if channel is not None or is_raw(signal) or not found:
             # A column may be named by a number, which is then not a position.
             names = [] if is_raw(signal) else list(signal.columns)
-            found = [choose(found, str(w) if w in names else w) for w in wanted]
-        return together([read_series(each, fs) for each in found])
+            found = [select_channel(found, str(w) if w in names else w) for w in wanted]
+        return align_channels([load_channel(each, fs) for each in found])
     except ReadError as error:
         message = f"{caller} cannot read the {type(signal).__name__}: {error}"
         if "backwards" in str(error):
@@ -181,7 +187,7 @@ def read_in_memory(signal: Any, fs: float | None, channel: Any, caller: str) -> 
         raise ValueError(message) from None
 
 
-def as_batch(recording: Recording | Batch) -> Batch:
+def as_batch(recording: AlignedChannels | Batch) -> Batch:
     """Return a recording as one row."""
     if isinstance(recording, Batch):
         return recording

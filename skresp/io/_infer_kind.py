@@ -11,7 +11,7 @@ import numpy as np
 from skresp._base.sensor_table import AXES, BREATH, KINDS, MIN_FS, Beat
 from skresp._base.sensors import as_kind, count_with_axes
 from skresp._signal.arrays import Array
-from skresp.io._names import axes_among, kind_by_name
+from skresp.io._names import find_axes, kind_by_name
 from skresp.io._waveform_kind import Evidence, Excerpt, evidence_in, excerpt_slices, synchrony
 
 #: The name and the unit of each channel. Either may be empty.
@@ -165,7 +165,7 @@ def infer_channel_kinds(values: Array, fs: float, names: Names | None = None) ->
     """Infer the kind of each channel, as `infer_kinds` does, without raising."""
     channels = np.atleast_2d(values)
     names = names or [("", "")] * len(channels)
-    axes = axes_among([f"{name} {unit}" for name, unit in names])
+    axes = find_axes([f"{name} {unit}" for name, unit in names])
     inferred = [
         InferredKind(AXES, "from its name") if i in axes else _infer_channel(x, fs, *names[i])
         for i, x in enumerate(channels)

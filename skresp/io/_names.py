@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from skresp._base.sensor_table import KINDS
-from skresp._clock.units import SECONDS, words_of
+from skresp._clock.units import SECONDS_PER_UNIT, split_words
 
 _TIME_WORDS = re.compile(
     r"(date)?time(r|s|stamps?)?|t|ts|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tijd"
@@ -29,21 +29,23 @@ _BESIDE_AXIS = {"axis", "achse", "axe", "eje", "raw", "value", "g", "mg", "m", "
 
 
 def is_time_word(word: str) -> bool:
-    return word in SECONDS or _TIME_WORDS.fullmatch(word) is not None
+    return word in SECONDS_PER_UNIT or _TIME_WORDS.fullmatch(word) is not None
 
 
-def names_time(name: str) -> bool:
-    words = words_of(name)
-    return any(map(_TIME_WORDS.fullmatch, words)) or (len(words) == 1 and words[0] in SECONDS)
+def is_time_name(name: str) -> bool:
+    words = split_words(name)
+    return any(map(_TIME_WORDS.fullmatch, words)) or (
+        len(words) == 1 and words[0] in SECONDS_PER_UNIT
+    )
 
 
 def ends_in_unit_of_time(name: str) -> bool:
     """Detect a heading such as "Idő (s)", which may be the time in any language."""
     match = _UNIT_AT_END.search(name[-40:])
-    return match is not None and match[1].casefold() in SECONDS
+    return match is not None and match[1].casefold() in SECONDS_PER_UNIT
 
 
-def names_counter(name: str) -> bool:
+def is_counter_name(name: str) -> bool:
     return _COUNTERS.fullmatch(name) is not None
 
 
@@ -58,16 +60,16 @@ def kind_by_name(names: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def axes_among(names: Sequence[str]) -> list[int]:
+def find_axes(names: Sequence[str]) -> list[int]:
     """Return the positions of x, y and z, if all are present. One alone could be any signal."""
     letters = {}
     for i, name in enumerate(names):
         bare = re.sub(r"m/s\S*", "", name).rpartition("/")[2]
-        words = [word for word in words_of(bare) if word not in _BESIDE_AXIS]
+        words = [word for word in split_words(bare) if word not in _BESIDE_AXIS]
         if words in (["x"], ["y"], ["z"]):
             letters[i] = words[0]
     return list(letters) if len(set(letters.values())) == 3 else []
 
 
-def names_intervals(name: str) -> bool:
+def is_interval_name(name: str) -> bool:
     return _INTERVALS.search(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)) is not None

@@ -28,12 +28,12 @@ _MAX_SAMPLES = 2**20
 _MAX_PERIOD = 12.0
 
 
-def names_rate(name: str) -> bool:
+def is_rate_name(name: str) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return _RATE_NAME.search(spaced) is not None and not _FLOW.search(name)
 
 
-def without_codes(readings: Array) -> Array:
+def mask_dropout_codes(readings: Array) -> Array:
     """Put NaN for what a monitor writes when it has no rate, such as 0, -1, 99 or 255."""
     is_rate = (readings > 0) & (readings <= _MAX_RATE)
     levels = np.unique(readings[is_rate])
@@ -45,7 +45,7 @@ def without_codes(readings: Array) -> Array:
 
 def could_be_rates(values: Array) -> bool:
     """Check whether values are plausible respiratory rates, apart from a few dropout codes."""
-    readings = without_codes(values)
+    readings = mask_dropout_codes(values)
     valid, others = readings[np.isfinite(readings)], values[np.isnan(readings)]
     if len(valid) == 0 or not _MEDIAN_RANGE[0] <= np.median(valid) <= _MEDIAN_RANGE[1]:
         return False
@@ -74,10 +74,10 @@ def holds_rates(values: Array, fs: float, name: str) -> bool:
     known = values[:_MAX_SAMPLES][np.isfinite(values[:_MAX_SAMPLES])]
     if len(known) < 2 or not could_be_rates(known):
         return False
-    valid = known[np.isfinite(without_codes(known))]
+    valid = known[np.isfinite(mask_dropout_codes(known))]
     if _RESPIRATORY_RATE_NAME.search(name):
         return True
-    if names_rate(name) or fs <= _MAX_UPDATE_HZ:
+    if is_rate_name(name) or fs <= _MAX_UPDATE_HZ:
         return not swings(valid, fs)
     # A coarsely quantized waveform also changes seldom, but reverses with each breath.
     changes = np.diff(valid)[np.diff(valid) != 0]
@@ -85,9 +85,9 @@ def holds_rates(values: Array, fs: float, name: str) -> bool:
     return bool(0 < len(changes) <= _MAX_UPDATE_HZ * seconds and n_turns < 0.15 * seconds)
 
 
-def refuse_rates(values: Array, fs: float, name: str, unit: str = "") -> None:
+def check_not_rates(values: Array, fs: float, name: str, unit: str = "") -> None:
     if holds_rates(values, fs, f"{name} {unit}"):
-        mean = np.nanmean(without_codes(values[:_MAX_SAMPLES]))
+        mean = np.nanmean(mask_dropout_codes(values[:_MAX_SAMPLES]))
         raise ValueError(
             f"{name[:60]!r} is a series of rates, not a waveform: it averages "
             f"{mean:.0f} breaths/min. Pick a waveform with channel= (--channel on the command "

@@ -13,15 +13,15 @@ import xarray as xr
 
 from skresp._base.params import check_params, count
 from skresp._limits import ReadError, check_size
-from skresp.io._channel import Channel, choose, signals_among, with_axes_marked
+from skresp.io._channel import Channel, mark_axes, select_channel, signals_among
 from skresp.io._formats import reader_of
 from skresp.io._formats.unread import cause_of, refuse_if_known
 from skresp.io._formats.wfdb import wfdb_header
-from skresp.io._series import Recording, read_series, together
+from skresp.io._series import AlignedChannels, align_channels, load_channel
 from skresp.io._tables.text import text_channels
 
 
-def checked_channels(channel: Any, fs: float | None) -> list[Any]:
+def check_channel_args(channel: Any, fs: float | None) -> list[Any]:
     """Validate `channel` and `fs`, and return the requested channels as a list."""
     wanted = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
     for each in wanted:
@@ -36,7 +36,7 @@ def columns_of(file: Path) -> list[Channel]:
     reader = reader_of(file)
     if reader is None:
         refuse_if_known(file)
-    return with_axes_marked((reader or text_channels)(file))
+    return mark_axes((reader or text_channels)(file))
 
 
 def channels_of(file: Path) -> list[Channel]:
@@ -53,15 +53,15 @@ def main_file(path: Path) -> Path:
 
 def read_file(
     path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
-) -> Recording:
+) -> AlignedChannels:
     """Read the channels that `pick` selects from the file's."""
-    with opened(path) as file:
+    with open_recording(path) as file:
         channels = pick(channels_of(file))
-        return together([read_series(channel, fs) for channel in channels])
+        return align_channels([load_channel(channel, fs) for channel in channels])
 
 
 @contextmanager
-def opened(path: str | PathLike[str]) -> Iterator[Path]:
+def open_recording(path: str | PathLike[str]) -> Iterator[Path]:
     """Yield the file to read, and add its name to any error that is raised while reading it."""
     file = main_file(Path(path).expanduser())
     if not file.is_file():
@@ -129,8 +129,8 @@ def read_signal(
     >>> signal.name, signal.fs, signal.values
     ('ppg', 125.0, array([0.5, 0.7, 0.9, 0.8]))
     """
-    wanted = checked_channels(channel, fs)
-    recording = read_file(path, lambda channels: [choose(channels, w) for w in wanted], fs)
+    wanted = check_channel_args(channel, fs)
+    recording = read_file(path, lambda channels: [select_channel(channels, w) for w in wanted], fs)
     values, names = recording.values, [c.name for c in recording.channels]
     attrs = {
         "fs": recording.fs,

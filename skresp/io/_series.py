@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skresp._clock.dates import start_by_count
+from skresp._clock.dates import datetime_from_epoch
 from skresp._clock.grid import (
     Grid,
     continue_grid,
@@ -15,7 +15,7 @@ from skresp._clock.grid import (
     place_by_stamps,
     unwrap_midnight,
 )
-from skresp._clock.stamps import AGREEMENT
+from skresp._clock.stamps import RATE_TOLERANCE
 from skresp._limits import MAX_SAMPLES, PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._signal.resampling import resample_with_gaps
@@ -26,7 +26,7 @@ _PASS_IBI = "kind='ibi' (--kind ibi on the command line)"
 
 
 @dataclass(frozen=True)
-class Series:
+class ChannelSamples:
     """The samples of one channel."""
 
     channel: Channel
@@ -38,7 +38,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Recording:
+class AlignedChannels:
     """Aligned channels. `values` has shape (n_channels, n_times)."""
 
     values: Array
@@ -122,7 +122,7 @@ def _load_on_grid(channel: Channel, stated: float | None) -> tuple[Array, Grid |
 
 
 def _disagree(rate: float, other: float) -> bool:
-    return abs(rate / other - 1) > AGREEMENT
+    return abs(rate / other - 1) > RATE_TOLERANCE
 
 
 def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> float | None:
@@ -151,7 +151,7 @@ def _start_time(
     )
     if channel.start is not None:
         return origin, channel.start + pd.Timedelta(seconds=stamp_offset)
-    return origin, start_by_count(origin, grid.tick) if grid else None
+    return origin, datetime_from_epoch(origin, grid.tick) if grid else None
 
 
 def _stated_rate(channel: Channel, fs: float | None) -> float | None:
@@ -167,7 +167,7 @@ def _stated_rate(channel: Channel, fs: float | None) -> float | None:
     return channel.fs
 
 
-def read_series(channel: Channel, fs: float | None) -> Series:
+def load_channel(channel: Channel, fs: float | None) -> ChannelSamples:
     """Load a channel. The user's `fs` supplies a missing rate, and may not contradict the file."""
     if channel.lists_beats:
         raise ReadError(f"it lists beat intervals, and holds no waveform. Pass {_PASS_IBI}.")
@@ -186,10 +186,10 @@ def read_series(channel: Channel, fs: float | None) -> Series:
             f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave out fs= (--fs on the "
             "command line)."
         )
-    return Series(channel, values, float(fs or rate), *_start_time(channel, grid, delay))
+    return ChannelSamples(channel, values, float(fs or rate), *_start_time(channel, grid, delay))
 
 
-def aligned(rows: list[Array], rates: list[float], origins: list[float]) -> tuple[Array, float]:
+def align_rows(rows: list[Array], rates: list[float], origins: list[float]) -> tuple[Array, float]:
     """Resample rows that begin at `origins`, in seconds, onto one grid at the highest rate."""
     fs = max(rates)
     firsts = [round((origin - min(origins)) * fs) for origin in origins]
@@ -207,12 +207,12 @@ def aligned(rows: list[Array], rates: list[float], origins: list[float]) -> tupl
     return out, fs
 
 
-def _are_dated(parts: list[Series]) -> bool:
+def _are_dated(parts: list[ChannelSamples]) -> bool:
     starts = [part.start for part in parts if part.start is not None]
     return len(starts) == len(parts) and len({start.tz is None for start in starts}) == 1
 
 
-def origins_of(parts: list[Series]) -> list[float]:
+def origins_of(parts: list[ChannelSamples]) -> list[float]:
     """Return the time of each channel's first sample, in seconds on one clock."""
     starts = [part.start for part in parts if part.start is not None]
     if _are_dated(parts) and len({part.channel.start for part in parts}) > 1:
@@ -220,14 +220,14 @@ def origins_of(parts: list[Series]) -> list[float]:
     return [part.origin for part in parts]
 
 
-def together(parts: list[Series]) -> Recording:
+def align_channels(parts: list[ChannelSamples]) -> AlignedChannels:
     """Align loaded channels in time."""
     channels = [part.channel for part in parts]
     if len(parts) == 1:
         (part,) = parts
-        return Recording(part.values[np.newaxis], part.fs, channels, part.start, part.origin)
+        return AlignedChannels(part.values[np.newaxis], part.fs, channels, part.start, part.origin)
     rows, rates = [part.values for part in parts], [part.fs for part in parts]
-    values, fs = aligned(rows, rates, origins_of(parts))
+    values, fs = align_rows(rows, rates, origins_of(parts))
     starts = [part.start for part in parts if part.start is not None]
     start, origin = min(starts) if _are_dated(parts) else None, min(p.origin for p in parts)
-    return Recording(values, fs, channels, start, origin)
+    return AlignedChannels(values, fs, channels, start, origin)

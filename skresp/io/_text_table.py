@@ -11,12 +11,12 @@ from statistics import mode
 import numpy as np
 import pandas as pd
 
-from skresp._clock.units import SECONDS, unit_in
-from skresp._limits import ReadError, needs
+from skresp._clock.units import SECONDS_PER_UNIT, time_unit_in
+from skresp._limits import ReadError, import_optional
 from skresp._signal.arrays import Array
 from skresp.io._formats import excel
 from skresp.io._formats.unread import refuse_if_known
-from skresp.io._read import opened
+from skresp.io._read import open_recording
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import trimmed
 from skresp.io._tables.layout import is_unit
@@ -24,7 +24,7 @@ from skresp.io._tables.source import Source, file_source
 
 #: File endings, in lower case, that mark a name as that of a table.
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
-_UNIT_SUFFIX = re.compile(rf"[\s_]+(?:{'|'.join(SECONDS)})$|\s*[\[(][^\])]*[\])]$", re.I)
+_UNIT_SUFFIX = re.compile(rf"[\s_]+(?:{'|'.join(SECONDS_PER_UNIT)})$|\s*[\[(][^\])]*[\])]$", re.I)
 _QUANTITY = re.compile(r"(.*\d)\s*([^\W\d_]+)\.?")
 _ELAPSED = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
@@ -33,7 +33,7 @@ Rows = dict[int, list[str]]
 
 def _sources(file: Path) -> list[Source]:
     if file.suffix.lower() == ".parquet":
-        needs("pyarrow", "Parquet")
+        import_optional("pyarrow", "Parquet")
         lines = pd.read_parquet(file).to_csv(sep="\t", index=False).splitlines(keepends=True)
         return [Source(file, lambda: iter(lines), "\t")]
     if excel.is_workbook(file):
@@ -102,7 +102,7 @@ def _to_frame(rows: Rows, header_line: int | None) -> pd.DataFrame:
     first = next(iter(data), 0)
     if data and all(is_unit(cell) for cell in data[first] if cell):
         for i, cell in enumerate(data.pop(first)[: len(names)]):
-            if unit_in(cell):
+            if time_unit_in(cell):
                 names[i] += f" ({cell.strip('[]()')})"
     for number, row in data.items():
         if len(trimmed(row)) > len(names):
@@ -140,7 +140,7 @@ def read_text_table(
         Every cell is a stripped string, and "" if it is empty. The index holds the line numbers.
         If no row is a header, the columns are numbered from 0.
     """
-    with opened(path) as file:
+    with open_recording(path) as file:
         sheets = [(source, rows) for source in _sources(file) if (rows := _split_rows(source))]
         if not sheets:
             raise ReadError("it is empty.")
@@ -196,7 +196,7 @@ def column_as_seconds(table: pd.DataFrame, column: str | int) -> Array:
     """Like `column_as_numbers`, with "60 s", "2 min", "0:01:30", or a unit in the column's name."""
     name = str(column)
     suffix = name[len(without_unit(name)) :]
-    column_unit = unit_in(suffix)
+    column_unit = time_unit_in(suffix)
     if column_unit is None and re.search(r"\w", suffix) and ":" not in suffix:
         raise cell_error(table, column, f"its unit {suffix.strip()} is unknown. Use s, ms or min.")
     numbers, units, whole_minutes = [], [], []
@@ -205,8 +205,8 @@ def column_as_seconds(table: pd.DataFrame, column: str | int) -> Array:
         if elapsed := _ELAPSED.fullmatch(cell):
             minutes = 1440 * int(elapsed[1] or 0) + 60 * int(elapsed[2]) + int(elapsed[3])
             number, unit = f"0{elapsed[4]}".replace(",", "."), 1.0
-        elif (quantity := _QUANTITY.fullmatch(cell)) and quantity[2].casefold() in SECONDS:
-            number, unit = quantity[1], SECONDS[quantity[2].casefold()]
+        elif (quantity := _QUANTITY.fullmatch(cell)) and quantity[2].casefold() in SECONDS_PER_UNIT:
+            number, unit = quantity[1], SECONDS_PER_UNIT[quantity[2].casefold()]
         numbers.append(number)
         units.append(unit)
         whole_minutes.append(minutes)

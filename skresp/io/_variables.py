@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skresp._clock.units import unit_in
+from skresp._clock.units import time_unit_in
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import BLOCK, Block, Channel
-from skresp.io._names import SAMPLING_RATE, names_time
+from skresp.io._names import SAMPLING_RATE, is_time_name
 from skresp.io._tables.columns import rises
 
 _MAX_COLUMNS = 4096
@@ -111,7 +111,7 @@ def _columns_of(
             partial(_load, variable, i, clock),
             None if doubt and clock else fs,
             aliases=tuple(variable.name.split("/")) if n_columns == 1 else (),
-            tick=clock and unit_in(clock.name.split("/")[-1]),
+            tick=clock and time_unit_in(clock.name.split("/")[-1]),
             doubt="" if clock else doubt,
         )
         for i in range(n_columns)
@@ -126,7 +126,7 @@ def _series_among(variables: list[Variable]) -> list[Variable]:
 def as_channels(variables: list[Variable]) -> list[Channel]:
     """List the signals among the variables, each with its sampling rate or time vector."""
     series = _series_among(variables)
-    clocks = [v for v in series if names_time(v.name.split("/")[-1]) and _is_vector(v)]
+    clocks = [v for v in series if is_time_name(v.name.split("/")[-1]) and _is_vector(v)]
     signals = [v for v in series if v not in clocks or len(series) == 1]
     rates = _rates(variables, series)
     rate_of = {v.name: _rate_of(v, rates) for v in signals}

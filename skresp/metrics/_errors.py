@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skresp._base.scoring import charged_errors, weighted
+from skresp._base.scoring import penalized_errors, weighted
 from skresp._signal.arrays import Array
 
 Penalty = float | str | None
@@ -19,7 +19,7 @@ def _reduce(
 ) -> float:
     """Call `reduce(errors, weights)` on the windows that count."""
     y_true, y_pred, weight = weighted(y_true, y_pred, sample_weight)
-    errors = y_pred - y_true if penalty is None else charged_errors(y_true, y_pred, penalty)
+    errors = y_pred - y_true if penalty is None else penalized_errors(y_true, y_pred, penalty)
     counts = np.isfinite(errors) & (weight > 0)
     return float(reduce(errors[counts], weight[counts])) if counts.any() else np.nan
 

@@ -9,7 +9,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skresp._base.params import check_params
 from skresp._base.scoring import ERRORS, SCORER_RULES
-from skresp._base.weights import read_sample_weight
+from skresp._base.weights import check_sample_weight
 from skresp._signal.arrays import Array
 from skresp.metrics import _errors
 
@@ -75,7 +75,7 @@ class _TrackScorer:
         track = estimator.transform(X)
         if "time" not in getattr(track, "dims", ()):
             raise ValueError("A track scorer needs a method that ends with a tracker.")
-        weight = read_sample_weight(sample_weight, len(track)).repeat(track.shape[-1])
+        weight = check_sample_weight(sample_weight, len(track)).repeat(track.shape[-1])
         error = getattr(_errors, ERRORS[self.error])
         return -error(*align_tracks(y, track), penalty=self.penalty, sample_weight=weight)
 

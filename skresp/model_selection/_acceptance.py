@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skresp._base.scoring import charged_errors, filled
+from skresp._base.scoring import filled, penalized_errors
 from skresp._signal.arrays import Array
 
 #: The smallest error reduction that counts: as a share of the default's error, and in breaths/min.
@@ -96,7 +96,7 @@ class AcceptanceTest:
 
     def _errors(self, candidate: Candidate) -> tuple[Array, Array, Array, Array]:
         ours, theirs = (
-            charged_errors(self.y, self._rates_of(each), self.penalty)
+            penalized_errors(self.y, self._rates_of(each), self.penalty)
             for each in (candidate, self.default)
         )
         return self.subjects, ours, theirs, self.weight

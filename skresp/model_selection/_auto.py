@@ -20,13 +20,13 @@ from skresp._base.estimators import RateRegressorMixin, Step
 from skresp._base.params import BOOLEAN, POSITIVE, Rules, count, optional
 from skresp._base.pipelines import steps_of
 from skresp._base.references import holds_tables
-from skresp._base.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_unless_rates
+from skresp._base.scoring import ERRORS, SCORER_RULES, check_per_minute, warn_if_target_scaled
 from skresp._base.sensor_table import BREATH
 from skresp._base.sensors import axes_of, is_intervals
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.default import BreathNetRegressor
-from skresp.default._network.weights import RULE, arrays_as_stored
+from skresp.default._network.weights import RULE, unconverted_arrays
 from skresp.extraction import IntervalSeries
 from skresp.io._frames import read_row
 from skresp.model_selection._input import read_samples
@@ -258,14 +258,14 @@ class AutoRate(RateRegressorMixin, Step):
         samples, folds = samples.in_memory(np.inf if self.storage else max_seconds, folds)
         rates = samples.references(folds)["y_true"].to_numpy()
         check_per_minute(rates)
-        warn_unless_rates(rates, "AutoRate")
+        warn_if_target_scaled(rates, "AutoRate")
         return replace(samples, kind=samples.default_kind, cache=ResultCache()), folds
 
     def _fingerprint(self, samples: Samples, folds: list[Fold]) -> str:
         """Digest everything that a trial's score depends on. It names a stored study."""
         fs = samples.signal(0).fs
         digest = hashlib.sha256(f"{fs:.6g} {samples.kind} {self.error} {self.penalty}".encode())
-        weights = [] if self.weights is None else arrays_as_stored(self.weights, "AutoRate")
+        weights = [] if self.weights is None else unconverted_arrays(self.weights, "AutoRate")
         for part in (*samples.identity(folds), *weights):
             digest.update(np.ascontiguousarray(part, dtype="<f8").ravel().data)
         return digest.hexdigest()[:16]

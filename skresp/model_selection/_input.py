@@ -14,9 +14,9 @@ from skresp._base.kinds import own_kind
 from skresp._base.on_demand import OnDemand
 from skresp._base.pipelines import first_steps, method_within
 from skresp._base.references import holds_tables
-from skresp._base.sensor_table import INTERVALS, USUAL
+from skresp._base.sensor_table import DEFAULT_KIND, INTERVALS
 from skresp._base.sensors import as_kind, is_intervals, kinds_of
-from skresp._base.weights import read_sample_weight
+from skresp._base.weights import check_sample_weight
 from skresp.extraction import IntervalSeries
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
 from skresp.model_selection._recordings import RecordingSamples, load_signal, read_recordings
@@ -59,7 +59,11 @@ def read_samples(
             default_kind = _infer_kind(
                 lambda i: load_signal(X[i], fs, (), caller).kinds, len(X), caller
             )
-        stated = [default_kind, *map(own_kind, estimators), USUAL]  # the last reads any waveform
+        stated = [
+            default_kind,
+            *map(own_kind, estimators),
+            DEFAULT_KIND,
+        ]  # the last reads any waveform
         kinds = kinds_of(next(each for each in stated if each is not None), caller)
         n_rows, data = (
             len(X),
@@ -81,7 +85,7 @@ def read_samples(
             f"{caller} needs a subject for every {cls.unit}, but groups has "
             f"{pd.isna(groups).sum()} missing values. Label or remove those {cls.unit}s."
         )
-    weight = read_sample_weight(sample_weight, n_rows)
+    weight = check_sample_weight(sample_weight, n_rows)
     data |= {"kind": kind, "default_kind": default_kind, "n_jobs": n_jobs}
     return cls(caller=caller, groups=groups, weight=weight, **data)
 

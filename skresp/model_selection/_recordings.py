@@ -23,7 +23,7 @@ from skresp._base.references import read_tables
 from skresp._base.scoring import COLUMNS
 from skresp._base.sensors import is_intervals
 from skresp._base.windows import cut, window_starts
-from skresp._heartbeats.intervals import LONGEST_HOLE
+from skresp._heartbeats.intervals import MAX_INTERVAL_GAP
 from skresp._run import CheckedRecording, Settings, load_recording
 from skresp._signal.arrays import Array
 from skresp.extraction import IntervalSeries
@@ -90,7 +90,9 @@ class ScoredRecording:
         shortfall = int(last_samples.to_numpy().max(initial=0)) - row.n_times
         if shortfall <= 0:
             return row
-        if is_intervals(self.kinds) and shortfall <= LONGEST_HOLE * row.fs:  # after the last beat
+        if (
+            is_intervals(self.kinds) and shortfall <= MAX_INTERVAL_GAP * row.fs
+        ):  # after the last beat
             return _pad(row, shortfall, constant_values=np.nan)
         if shortfall <= ROUNDING_SAMPLES:
             return _pad(row, ROUNDING_SAMPLES, mode="edge")
@@ -280,7 +282,9 @@ class RecordingSamples(Samples):
         rows = [recording.read() for recording in self.recordings]
         if is_intervals(self.kind):
             rows = [recording.load().batch for recording in self.recordings]
-            rows = [_pad(row, round(LONGEST_HOLE * row.fs), constant_values=np.nan) for row in rows]
+            rows = [
+                _pad(row, round(MAX_INTERVAL_GAP * row.fs), constant_values=np.nan) for row in rows
+            ]
         return [
             *(row.values for row in rows),
             *(

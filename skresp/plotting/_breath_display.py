@@ -7,7 +7,7 @@ import pandas as pd
 
 from skresp._base import validation
 from skresp._run import find_breathing
-from skresp.default._breaths._for_display import parts_of, unshown
+from skresp.default._breaths._for_display import display_data, undetected_spans
 from skresp.plotting._base import Display, shade
 
 
@@ -66,7 +66,7 @@ class BreathDisplay(Display):
     ) -> Self:
         """Plot what :func:`skresp.estimate_breaths` finds, with the pauses of 5 s or more."""
         breathing = find_breathing(signal, fs, kind=kind, method=method)
-        return cls(**parts_of(breathing), reference=reference, span=span).plot(ax)
+        return cls(**display_data(breathing), reference=reference, span=span).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         batch = validation.check_recording(self.waveform, None, "BreathDisplay")
@@ -86,7 +86,7 @@ class BreathDisplay(Display):
         if self.reference is not None:
             marks, transform = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
             ax.plot(marks, 0 * marks + 0.03, "k|", transform=transform, label="reference")
-        shade(ax, unshown(self.breaths, batch.duration), "0.6", "no breath detected")
+        shade(ax, undetected_spans(self.breaths, batch.duration), "0.6", "no breath detected")
         shade(ax, self.pauses, "C1", "pause")
         ax.set(xlabel="Time (s)", ylabel="Breathing (normalized)", xlim=(begin, end))
         ax.margins(y=0.2)

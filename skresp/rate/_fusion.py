@@ -12,7 +12,7 @@ from skresp._base.estimators import RateEstimator
 from skresp._base.labels import index_of, labels_of
 from skresp._base.params import POSITIVE, Rules, check_params, one_of
 from skresp._base.scoring import COLUMNS
-from skresp._base.unequal import row_by_row
+from skresp._base.unequal import apply_unpadded
 from skresp._signal.arrays import Array
 from skresp.extraction._spectral_fusion import check_rate_range, fuse, spectral_scores
 
@@ -38,7 +38,7 @@ class DistributionEstimator(RateEstimator):
         check_rate_range(self.rate_range)
 
     def _fuse(self, batch: Batch) -> Array:
-        return row_by_row(partial(fuse, score=self._scores, rate_range=self.rate_range), batch)
+        return apply_unpadded(partial(fuse, score=self._scores, rate_range=self.rate_range), batch)
 
     def predict(self, X: Any, output: str = "rate") -> Any:
         """Estimate the rate of each row. A Pipeline's ``predict`` passes `output` on.

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from skresp._base import validation
 from skresp._base.estimators import Estimator, RateRegressorMixin
 from skresp._base.params import Rules, count
-from skresp._base.scoring import warn_unless_rates
+from skresp._base.scoring import warn_if_target_scaled
 from skresp._signal.arrays import Array, scatter
 
 
@@ -41,7 +41,9 @@ class MedianVote(RateRegressorMixin, Estimator):
         self._check_params()
         rates = validation.check_features(self, X, reset=True)
         if y is not None:
-            warn_unless_rates(validation.check_target(y, len(rates), "MedianVote"), "MedianVote")
+            warn_if_target_scaled(
+                validation.check_target(y, len(rates), "MedianVote"), "MedianVote"
+            )
         return self
 
     def predict(self, X: Any) -> Array:

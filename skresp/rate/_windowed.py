@@ -24,7 +24,7 @@ from skresp._base.pipelines import split_training_free
 from skresp._base.runner import Runner
 from skresp._base.scoring import COLUMNS
 from skresp._base.windows import window_starts
-from skresp._signal.dropouts import without_fillers
+from skresp._signal.dropouts import mask_dropouts
 from skresp.extraction import Surrogates
 from skresp.rate._fusion import SpectralFusion
 
@@ -131,7 +131,7 @@ class Windowed(RateEstimator):
             method = make_pipeline(Surrogates(), SpectralFusion())
         runner = Runner(method, window, self.step, self.smooth)
         windows = runner.windows_at(starts)
-        rows = (batch.derive(without_fillers(row[np.newaxis])[0]) for row in batch.values)
+        rows = (batch.derive(mask_dropouts(row[np.newaxis])[0]) for row in batch.values)
         tables = np.array(
             [runner.predict_windows(r, windows, progress=self.progress) for r in rows]
         )

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from skresp._base.estimators import Estimator, RateRegressorMixin
 from skresp._base.scoring import check_per_minute
 from skresp._base.validation import check_features, check_target
-from skresp._base.weights import merge_repeats, read_sample_weight
+from skresp._base.weights import check_sample_weight, merge_repeats
 from skresp._signal.arrays import TINY, Array, scatter
 
 #: Values of a feature count as equal within these tolerances, relative to its largest magnitude
@@ -72,7 +72,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         self._check_params()
         table, usable = self._read(X, reset=True)
         rates = check_target(y, len(table), type(self).__name__)
-        weight = read_sample_weight(sample_weight, len(table))
+        weight = check_sample_weight(sample_weight, len(table))
         usable &= np.isfinite(rates) & (weight > 0)
         if usable.sum() < 2:
             raise ValueError(

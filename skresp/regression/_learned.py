@@ -13,7 +13,7 @@ from skresp._base.batch import Batch
 from skresp._base.estimators import draw_seed
 from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules, count, optional
 from skresp._base.scoring import RATE_RANGE, check_per_minute, warn_of_clipping
-from skresp._base.weights import read_sample_weight
+from skresp._base.weights import check_sample_weight
 from skresp._base.windows import MIN_SPECTRAL_DURATION
 from skresp._signal.arrays import Array
 from skresp.extraction._spectral_evidence import Evidence
@@ -158,7 +158,7 @@ class LearnedFusion(DistributionEstimator):
         batch = self._start_fit(X, None)
         n = len(batch)
         y = validation.check_target(y, n, "LearnedFusion")
-        weight = read_sample_weight(sample_weight, n)
+        weight = check_sample_weight(sample_weight, n)
         y = np.where(weight > 0, y, np.nan)
         check_per_minute(y[np.isfinite(y)])
         warn_of_clipping(y, RATE_RANGE, "LearnedFusion")

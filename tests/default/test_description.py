@@ -152,11 +152,11 @@ def test_one_row_adds_a_kind(row, monkeypatch, tmp_path):
 
 
 def test_code_asks_for_a_trait_and_not_for_a_name():
-    """Only the code for one data set's layout may compare the name of a kind."""
+    """Only the inference of the kind, and one data set's layout, may compare the name of a kind."""
     package, found = Path(skresp.__file__).parent, set()
     for file in package.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             parts = ast.walk(node) if isinstance(node, ast.Compare) else ()
             if any(isinstance(part, ast.Constant) and part.value in KINDS for part in parts):
                 found.add(file.name)
-    assert found == {"_bids.py"}
+    assert found == {"_bids.py", "_infer_kind.py", "_waveform_kind.py"}

@@ -10,8 +10,8 @@ from skresp import estimate, estimate_breaths, make_method
 from skresp._base.interval_input import Intervals
 from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.ectopy import sinus_intervals
-from skresp._heartbeats.intervals import without_rounding
-from skresp._heartbeats.seams import block_seconds
+from skresp._heartbeats.intervals import remove_quantization
+from skresp._heartbeats.seams import detect_block_length
 from skresp.datasets import make_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -67,11 +67,11 @@ def test_a_pacemakers_rounding_is_no_breath(heart_rate, clock):
 @pytest.mark.parametrize("clock", [1000, 250, 128])
 def test_only_a_fixed_rate_is_levelled(clock):
     fixed = np.arange(200) * 60 / 71.3
-    levelled = without_rounding(Intervals.at(np.rint(fixed * clock) / clock)).intervals
+    levelled = remove_quantization(Intervals.at(np.rint(fixed * clock) / clock)).intervals
     assert_allclose(levelled, 60 / 71.3, atol=1e-4)
     faint = fixed + 2 / clock * np.sin(2 * np.pi * fixed / 5)  # a steady breath, of two ticks
     beats = Intervals.at(np.rint(faint * clock) / clock)
-    assert_array_equal(without_rounding(beats).intervals, beats.intervals)
+    assert_array_equal(remove_quantization(beats).intervals, beats.intervals)
 
 
 @pytest.mark.parametrize("kind", ["ppg", "ecg", "scg"])
@@ -165,10 +165,10 @@ def test_seams_give_the_length_of_the_blocks(fs, size):
         x = make_recording(duration=160, fs=fs, random_state=0, **settings).signal
         x = x[: len(x) // size * size]
         sections = signal.butter(2, (0.5, 5), "band", fs=fs, output="sos")
-        assert block_seconds(x, fs) is None
-        assert block_seconds(signal.sosfiltfilt(sections, x), fs) is None
+        assert detect_block_length(x, fs) is None
+        assert detect_block_length(signal.sosfiltfilt(sections, x), fs) is None
         blockwise = signal.sosfiltfilt(sections, x.reshape(-1, size)).ravel()
-        assert block_seconds(blockwise, fs) == size / fs
+        assert detect_block_length(blockwise, fs) == size / fs
 
 
 def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skresp import StreamEstimator, estimate, estimate_breaths
-from skresp._signal.dropouts import filler_of
+from skresp._signal.dropouts import find_fill_value
 from skresp.datasets import make_recording
 
 OPTIONS = {"duration": 256, "rate": (12, 20), "profile": "step", "random_state": 0}
@@ -104,9 +104,9 @@ def test_fillers_for_lost_packets_are_missing_samples(filler):
 
 def test_zeros_are_dropouts_in_a_sensor_that_was_also_taken_off():
     raw = np.rint(30_000 + 400 * PPG.signal) * np.interp(PPG.time, [200, 240], [1, 0.01])
-    assert filler_of(raw) is None
+    assert find_fill_value(raw) is None
     is_lost = (np.random.default_rng(0).random(len(raw) // 8) < 0.04).repeat(8)
-    assert filler_of(np.where(is_lost, 0, raw)) == 0
+    assert find_fill_value(np.where(is_lost, 0, raw)) == 0
 
 
 def test_a_stream_does_not_take_dropouts_for_an_ecgs_spikes():
@@ -121,9 +121,9 @@ def test_clipping_and_true_zeros_are_no_dropouts(kind):
     x = make_recording(kind, fs=50, random_state=0).signal
     x = (x - np.median(x)) / x.std()
     for changed in (x.clip(0), np.rint(20 * x), x.clip(max=1), 1.0 * (x > 0), x - x.min()):
-        assert filler_of(changed) is None
+        assert find_fill_value(changed) is None
 
 
 def test_no_real_recording_has_a_filler(people):
     for cohort, kind in (("bidmc", "ppg"), ("bidmc", "ecg"), ("bidmc", "resp"), ("ds210", "resp")):
-        assert {filler_of(r.signal) for r in people(cohort, kind)} == {None}
+        assert {find_fill_value(r.signal) for r in people(cohort, kind)} == {None}

@@ -19,7 +19,7 @@ PPG = make_recording(duration=200, rate=(12, 20), vasomotion=0.1, random_state=0
 
 
 def errors(cohort, **options):
-    options |= {"kind": "ppg", "min_confidence": 0}
+    options = {"kind": "ppg", "min_confidence": 0} | options
     rates = pd.concat(estimate(r.signal, r.fs, **options)["rate"] for r in cohort.recordings)
     assert rates.notna().all()
     return np.abs(rates.to_numpy() - cohort.y)

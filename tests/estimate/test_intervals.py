@@ -270,7 +270,7 @@ def test_the_command_line(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "out.csv").eval("rate >= 30 and confidence < 0.5").all()
     file.write_text(FILES["bare.txt"])
     assert main(["estimate", str(file)]) == 1
-    assert "Pass --kind ibi if they are beat intervals" in capsys.readouterr().err
+    assert "--kind ibi on the command line" in capsys.readouterr().err
 
 
 def test_an_e4s_intervals_keep_the_clock_of_its_session(data_home):

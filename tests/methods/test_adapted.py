@@ -72,16 +72,16 @@ def advice(run):
     ("method", "why", "adapted"),
     [
         ("root-music", "written for", "root-music-adapted"),
-        ("hgt", "constant guess", "hgt-adapted"),
-        ("fsst-peak", "constant guess", "wsst-particle-adapted"),
-        (make_method("emd-peak", 50), "constant guess", "ceemd-adapted"),
+        ("hgt", "constant baseline", "hgt-adapted"),
+        ("fsst-peak", "constant baseline", "wsst-particle-adapted"),
+        (make_method("emd-peak", 50), "constant baseline", "ceemd-adapted"),
     ],
 )
 def test_a_published_form_on_a_ppg_names_the_adapted_one(method, why, adapted):
     (text,) = advice(lambda: estimate(PPG.signal, 50, method=method))
     assert why in text
     assert repr(adapted) in text
-    assert advice(lambda: StreamEstimator(50, method=method)) == [text]
+    assert advice(lambda: StreamEstimator(50, method=method).update(PPG.signal)) == [text]
 
 
 def test_no_warning_where_a_method_suits_or_was_changed():

@@ -5,7 +5,7 @@ from scipy import signal
 from statsmodels.regression import linear_model
 
 from skresp._signal.extension import _in_blocks, burg, extend
-from skresp._signal.filters import both_ways
+from skresp._signal.filters import filtfilt_inplace
 
 
 @pytest.mark.parametrize("shape", [(300,), (1, 300), (3, 2), (4, 300), (3, 3, 50), (0, 9)])
@@ -14,12 +14,14 @@ def test_both_ways_match_scipy(shape, order, band):
     values = np.random.default_rng(0).standard_normal(shape)
     sos = signal.butter(order, band, "bandpass", fs=125, output="sos")
     expected = signal.sosfiltfilt(sos, values, padtype=None)
-    assert_allclose(both_ways(values.copy(), sos), expected, atol=1e-9)
+    assert_allclose(filtfilt_inplace(values.copy(), sos), expected, atol=1e-9)
 
 
 def test_a_row_is_filtered_alike_with_any_neighbour():
     values, sos = np.random.default_rng(0).random((3, 200)), signal.butter(2, 0.1, output="sos")
-    assert_array_equal([both_ways(x.copy(), sos) for x in values], both_ways(values, sos))
+    assert_array_equal(
+        [filtfilt_inplace(x.copy(), sos) for x in values], filtfilt_inplace(values, sos)
+    )
 
 
 def test_burg_matches_statsmodels():

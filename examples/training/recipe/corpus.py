@@ -14,7 +14,7 @@ from recipe import cohorts, derived, simulated, wrists
 from recipe.degrade import Artefact, Wave, degraded, with_faulty_beats
 from recipe.labels import WINDOW
 from skresp._base.interval_input import Intervals
-from skresp._base.sensor_table import FS, INTERVALS, KINDS, USUAL
+from skresp._base.sensor_table import DEFAULT_KIND, FS, INTERVALS, KINDS
 from skresp._heartbeats.intervals import sampled
 from skresp._signal.arrays import Array, bridge
 from skresp.default._local_surrogates import LocalSurrogates
@@ -152,7 +152,7 @@ def gather(
     About `hours` of signal are made per unit of the source's share, from up to `max_recordings`.
     """
     rng = np.random.default_rng(zlib.crc32(f"{source.name} {source.kind}".encode()))
-    artefacts = wrists.artefacts(home) if KINDS[source.kind].spoiled_by_gestures else []
+    artefacts = wrists.artefacts(home) if KINDS[source.kind].motion_sensitive else []
     recordings, found = _recordings(home, source, hours, rng)[:max_recordings], []
     copies = 3600 * hours * source.shares[1] / max(sum(map(_seconds, recordings)), 1)
     copies = min(np.ceil(copies) if source.name in cohorts.COHORTS else copies, _MAX_COPIES)
@@ -176,7 +176,7 @@ def model_labelled(items: list[Bunch], weights: Weights) -> list[Bunch]:
     rates = {
         (item.cohort, item.name): wrists.confident_rates(weights, item.example.sensor)
         for item in unlabelled
-        if item.source.kind == USUAL and not item.degraded
+        if item.source.kind == DEFAULT_KIND and not item.degraded
     }
 
     def labelled(item: Bunch) -> Bunch:

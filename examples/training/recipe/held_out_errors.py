@@ -17,7 +17,7 @@ from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.grid import HOP
 from skresp.default._network.weights import Weights
 from skresp.default._training.examples import Example
-from skresp.default._training.held_out import counted, counts_of
+from skresp.default._training.held_out import count_windows, counted
 from skresp.default._training.train import Crops
 
 #: The total weight of each mode of use.
@@ -46,7 +46,7 @@ def _streamed(
     """Run as a stream does for the window that ends at `end`."""
     window, first = np.array([[end - length, end]]), max(end - length - _HISTORY, 0)
     past = example.sensor.take(slice(round(first * FS), round(end * FS)))
-    return counts_of(weights, [past], window - first), counted(
+    return count_windows(weights, [past], window - first), counted(
         example.rate, window, example.breaths
     )
 
@@ -69,7 +69,7 @@ def run_recording(
     scored, y = windows[["start", "end"]].to_numpy(float), windows["rate"].to_numpy()
     others = np.column_stack([scored[:, 0], scored[:, 0] + rng.choice(_WINDOW_LENGTHS, len(y))])
     other_y = counted(example.rate, others, example.breaths)
-    whole = counts_of(weights, [sensor], np.vstack([scored, others]))
+    whole = count_windows(weights, [sensor], np.vstack([scored, others]))
     yield "whole", whole.take(slice(len(y))), y
     is_short = np.diff(others)[:, 0] < WINDOW
     for mode, rows in ("short", np.flatnonzero(is_short)), ("long", np.flatnonzero(~is_short)):
@@ -77,14 +77,14 @@ def run_recording(
     if partner is not None:
         shared = slice(min(len(sensor), len(partner.example.sensor)))
         both = [sensor.take(shared), partner.example.sensor.take(shared)]
-        yield "pair", counts_of(weights, both, scored), y
+        yield "pair", count_windows(weights, both, scored), y
     for i in np.flatnonzero(rng.random(len(y)) < 0.2):
         (start, end), truth = (
             (others[i], other_y[[i]]) if rng.random() < 0.4 else (scored[i], y[[i]])
         )
         alone = sensor.take(slice(round(start * FS), round(end * FS)))
         if len(alone) > HOP:
-            yield "alone", counts_of(weights, [alone], np.array([[0, end - start]])), truth
+            yield "alone", count_windows(weights, [alone], np.array([[0, end - start]])), truth
     for start in scored[rng.random(len(y)) < 0.08, 0]:
         length = pick(rng, {32: 3, 16: 1, 8: 0.5})
         yield "stream", *_streamed(weights, example, start + length, length)
@@ -131,7 +131,7 @@ def _run_crops(
                 "fold": some[0].fold,
                 "degraded": False,
             }
-            counts, y = counts_of(weights, [sensor], windows), counted(rate, windows)
+            counts, y = count_windows(weights, [sensor], windows), counted(rate, windows)
             yield Bunch(mode="changed", counts=counts, y=y, **origin)
 
 

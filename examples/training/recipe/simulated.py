@@ -7,7 +7,7 @@ from numpy.random import Generator
 from sklearn.utils import Bunch
 
 from skresp._base.interval_input import Intervals
-from skresp._base.sensor_table import KINDS, MIN_VIBRATION_FS, USUAL, Beat
+from skresp._base.sensor_table import DEFAULT_KIND, KINDS, MIN_VIBRATION_FS, Beat
 from skresp._signal.arrays import Array
 from skresp._signal.draws import log_uniform, pick
 from skresp._signal.filters import butterworth
@@ -123,7 +123,7 @@ def _with_pulse(signal: Array, pulse: Array, fs: int, largest: float, rng: Gener
 def anyone(kind: str, rng: Generator) -> Bunch:
     """Draw a subject from a far wider population than any cohort: from rodents to held breaths."""
     is_intervals = KINDS[kind].is_intervals
-    kind = USUAL if is_intervals else kind
+    kind = DEFAULT_KIND if is_intervals else kind
     by_beats, settings = (
         KINDS[kind].sampled_by_beats,
         _draw_subject(kind, rng) | _circumstances(kind, rng),

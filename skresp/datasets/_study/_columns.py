@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from skresp._clock.dates import datetime_from_epoch
 from skresp._clock.offsets import TimeSpan
-from skresp._clock.units import unit_in
+from skresp._clock.units import time_unit_in
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
-from skresp.io._names import names_time
-from skresp.io._series import Series, read_series, start_by_count
+from skresp.io._names import is_time_name
+from skresp.io._series import ChannelSamples, load_channel
 
 #: The breath interval in seconds at 150 breaths/min. Rows at shorter intervals are samples.
 MIN_BREATH_INTERVAL = 0.4
@@ -32,7 +33,7 @@ def span_of_channel(
     return TimeSpan(duration, origin, start, time_of_day, channel.start)
 
 
-def span_of_series(series: Series) -> TimeSpan:
+def span_of_series(series: ChannelSamples) -> TimeSpan:
     duration = len(series.values) / series.fs
     return span_of_channel(series.channel, duration, series.origin, series.start)
 
@@ -67,7 +68,7 @@ class RowTimes:
         """Return the span from the first of the times to the last, or else to `last`."""
         first, start = float(np.nanmin(self.seconds)), self.column.start
         if start is None:
-            start = start_by_count(first, 1.0)
+            start = datetime_from_epoch(first, 1.0)
         else:
             start += pd.Timedelta(seconds=first)
         duration = float(np.nanmax(self.seconds) if last is None else last) - first
@@ -131,7 +132,7 @@ class Columns:
         if column.role == "clock" and stamps is not None:
             return self._in_seconds(stamps, column, column.tick)
         undated = replace(column, start=None, time_of_day=None)
-        return self._in_seconds(values, undated, unit_in(label_of(column)))
+        return self._in_seconds(values, undated, time_unit_in(label_of(column)))
 
     def _named(self, pattern: re.Pattern[str], other_than: Channel) -> Channel | None:
         named = (c for c in self.channels if c.role != "words" and pattern.search(c.name))
@@ -149,7 +150,7 @@ class Columns:
             for other in self.channels
             if other is not column and other.role == "signal" and other.fs is None
             if len(self.values(other)) == len(self.values(column))
-            if names_time(other.name) or lists_times(self.values(other))
+            if is_time_name(other.name) or lists_times(self.values(other))
         ]
         return self.as_times(others[0]) if others else None
 
@@ -165,7 +166,9 @@ class Columns:
                 return ends.seconds + (last.start - first.start).total_seconds()
             return ends.seconds + (last.time_of_day or 0) - (first.time_of_day or 0)
         if (named := self._named(_DURATION, column)) is not None:
-            return begins.seconds + self.values(named) * (unit_in(label_of(named)) or begins.unit)
+            return begins.seconds + self.values(named) * (
+                time_unit_in(label_of(named)) or begins.unit
+            )
         return None
 
     def is_sampled(self, column: Channel) -> bool:
@@ -176,7 +179,7 @@ class Columns:
             return self.fs is not None
         return bool(times.gaps.mean() < MIN_BREATH_INTERVAL)
 
-    def series(self, column: Channel) -> Series:
+    def series(self, column: Channel) -> ChannelSamples:
         """Read a column as evenly spaced samples."""
         channel = replace(column, load=column.load_leniently or column.load)
         times = None if column.fs or self.beside_waveform else self.times_of(column)
@@ -184,11 +187,11 @@ class Columns:
             rows = [(self.values(column).copy(), times.seconds)]
             channel = replace(channel, load=lambda: rows, tick=1.0)
         try:  # `fs` is the signal's, and a reference may have a rate of its own
-            return read_series(channel, None)
+            return load_channel(channel, None)
         except ReadError:
             if self.fs is None:
                 raise
-        series = read_series(channel, self.fs)
+        series = load_channel(channel, self.fs)
         seconds = len(series.values) / series.fs
         if not self.beside_waveform and not 0.9 < seconds / (self.duration or seconds) < 1.1:
             raise ReadError(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._base.interval_input import Listed
+from skresp._base.interval_input import RawIntervals
 from skresp._base.on_demand import OnDemand
 from skresp._base.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
 from skresp._base.references import UNALIGNED_DEVICE_RATE
@@ -31,9 +31,9 @@ from skresp.datasets._study._lag import FOUND, MAX_LAG, common_lag
 from skresp.datasets._study._pairing import FilePattern, Pairing, RecordingFiles
 from skresp.datasets._study._scan import ScanResult, ScanSettings, scan_recording
 from skresp.datasets._study._subjects import infer_subjects, manifest_path, subject_rule
-from skresp.io._channel import pick
-from skresp.io._files import checked_channels, read_file
+from skresp.io._channel import select_channels
 from skresp.io._intervals import read_intervals
+from skresp.io._read import check_channel_args, read_file
 
 _UNPAIRED = "It belongs to none of the recordings. If it is one, pass files= (--files)."
 _RULES = {
@@ -62,14 +62,16 @@ class StudySignals(OnDemand):
         rate = f" at {self.to:g} Hz" if self.to else ""
         return f"<{len(self)} recordings{rate}, read on demand>"
 
-    def _read(self, item: Any) -> Array | Listed | None:
+    def _read(self, item: Any) -> Array | RawIntervals | None:
         path, selection = item
         if not selection:
             return None
         with collect_warnings():  # load_study has already issued them
             if self.to is None:
                 return read_intervals(path, selection[0], self.fs)
-            recording = read_file(path, lambda channels: pick(channels, selection), self.fs)
+            recording = read_file(
+                path, lambda channels: select_channels(channels, selection), self.fs
+            )
         values = recording.values
         if abs(recording.fs / self.to - 1) > 1e-9:
             values = np.array([resample_with_gaps(row, recording.fs, self.to) for row in values])
@@ -183,7 +185,7 @@ def load_study(
     check_params("load_study", sources | clocks | {"n_jobs": n_jobs, "progress": progress}, _RULES)
     check_windowing("load_study", fs, window, step)
     zone = None if timezone is None else check_timezone(timezone)
-    home, channels = Path(folder).expanduser().absolute(), tuple(checked_channels(channel, fs))
+    home, channels = Path(folder).expanduser().absolute(), tuple(check_channel_args(channel, fs))
     if kind is not None and is_intervals(kinds_of(kind, "load_study")):
         if fs is not None or len(channels) > 1:
             raise ValueError(

@@ -7,8 +7,8 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple, Self
 
 from skresp.datasets._study._subjects import stem_of
-from skresp.io._files import main_file
 from skresp.io._folder import files_read, has_known_ending, scan_folder, visible_files
+from skresp.io._read import main_file
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from skresp._base.scoring import check_per_minute
 from skresp._base.sensor_table import KINDS
 from skresp._clock.offsets import TimeSpan
-from skresp._clock.units import words_of
+from skresp._clock.units import split_words
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
 from skresp.datasets._references import Marks, Readings, ReferenceData, Spans, Waveform
@@ -26,9 +26,9 @@ from skresp.datasets._study._columns import (
     lists_times,
     span_of_series,
 )
-from skresp.io._channel import Channel, choose, matching, signals_among
+from skresp.io._channel import Channel, match_channels, select_channel, signals_among
 from skresp.io._infer_kind import kind_by_waveform
-from skresp.io._rates import could_be_rates, holds_rates, names_rate, swings, without_codes
+from skresp.io._rates import could_be_rates, holds_rates, is_rate_name, mask_dropout_codes, swings
 from skresp.io._tables import parse
 
 _BREATH = re.compile(r"resp\w*|breath\w*|rsp|ventilat\w*|atem\w*")
@@ -63,7 +63,7 @@ class NameMatch(IntEnum):
 
 
 def _has_word(pattern: re.Pattern[str], column: Channel) -> bool:
-    return any(map(pattern.fullmatch, words_of(label_of(column))))
+    return any(map(pattern.fullmatch, split_words(label_of(column))))
 
 
 def _is_respiratory(kind: str | None) -> bool:
@@ -72,7 +72,7 @@ def _is_respiratory(kind: str | None) -> bool:
 
 
 def _name_match(column: Channel) -> NameMatch:
-    is_rate = names_rate(label_of(column)) or bool(re.search("freq", column.name, re.I))
+    is_rate = is_rate_name(label_of(column)) or bool(re.search("freq", column.name, re.I))
     if _has_word(_QUALIFIER, column):
         return NameMatch.OTHER_MEASURE
     if _has_word(_BREATH_RATE, column) or (is_rate and _is_respiratory(column.kind)):
@@ -138,7 +138,7 @@ def _unit_note(times: RowTimes) -> tuple[str, ...]:
 
 def _checked_rates(column: Channel, values: Array) -> tuple[Array, tuple[str, ...]]:
     """Return a column's rates per minute, with NaN for dropout codes, and any notes."""
-    values = values * (60 if "hz" in words_of(label_of(column)) else 1)
+    values = values * (60 if "hz" in split_words(label_of(column)) else 1)
     valid = values[np.isfinite(values) & (values > 0)]
     try:
         check_per_minute(valid)
@@ -147,7 +147,7 @@ def _checked_rates(column: Channel, values: Array) -> tuple[Array, tuple[str, ..
             f"the rates in {column.name[:60]!r} look like Hz. Multiply them by 60, or end the "
             "heading in (Hz)."
         ) from None
-    rates = without_codes(values)
+    rates = mask_dropout_codes(values)
     if len(np.unique(values[np.isfinite(values)])) > 3 and not could_be_rates(values):
         raise ReadError(
             f"the values of {column.name[:60]!r} (median {np.nanmedian(values):.3g}) are not "
@@ -162,7 +162,7 @@ def _checked_rates(column: Channel, values: Array) -> tuple[Array, tuple[str, ..
 
 def _is_waveform(column: Channel, values: Array, fs: float) -> bool:
     """Return whether a column is a waveform and not a series of rates, by name and values."""
-    valid, is_rate_by_name = without_codes(values), _name_match(column) >= NameMatch.RATE
+    valid, is_rate_by_name = mask_dropout_codes(values), _name_match(column) >= NameMatch.RATE
     is_slow = fs * MIN_BREATH_INTERVAL <= 1
     if is_rate_by_name and (is_slow or np.isnan(valid).all()):
         return False
@@ -315,8 +315,8 @@ def _unnamed_candidates(columns: Columns) -> list[Channel]:
     marks = [
         column for column in timed if _name_match(column) > NameMatch.OTHER_MEASURE or column.kind
     ]
-    marks = [c for c in marks if c.role == "clock" and "end" not in words_of(c.name)] or marks
-    if len(marks) == 2 and "end" in words_of(marks[1].name):
+    marks = [c for c in marks if c.role == "clock" and "end" not in split_words(c.name)] or marks
+    if len(marks) == 2 and "end" in split_words(marks[1].name):
         marks = marks[:1]
     times = columns.as_times(timed[0])
     if np.median(times.gaps) < MIN_BREATH_INTERVAL:
@@ -348,10 +348,10 @@ def read_reference_column(
         signals = signals_among(columns.channels)
         among = (
             columns.channels
-            if not matching(signals, wanted) and not str(wanted).isdecimal()
+            if not match_channels(signals, wanted) and not str(wanted).isdecimal()
             else signals
         )
-        return _read(columns, choose(among, wanted))
+        return _read(columns, select_channel(among, wanted))
     found, errors = [], []
     advice = "To choose a column, name it after a colon, as in"
     for column in _named_candidates(columns) or _unnamed_candidates(columns):

@@ -16,6 +16,7 @@ from skresp._base.sensor_table import INTERVALS
 from skresp._base.sensors import channels_by_kind, is_intervals
 from skresp._base.windows import whole_windows
 from skresp._base.writing import printable
+from skresp._clock.dates import datetime_from_epoch
 from skresp._clock.offsets import (
     Placement,
     TimeSpan,
@@ -43,14 +44,19 @@ from skresp.datasets._study._lag import (
 )
 from skresp.datasets._study._pairing import FilePattern, RecordingFiles
 from skresp.datasets._study._roles import ReferenceColumn, read_reference_column
-from skresp.io._channel import Channel, channel_names, matching, pick, signals_among
-from skresp.io._files import columns_of, main_file, opened
+from skresp.io._channel import (
+    Channel,
+    channel_names,
+    match_channels,
+    select_channels,
+    signals_among,
+)
 from skresp.io._frames import as_batch
 from skresp.io._infer_kind import UnknownKindError, infer_kinds, kind_by_waveform
-from skresp.io._intervals import holds_intervals, interval_column, listed_in
-from skresp.io._rates import refuse_rates
-from skresp.io._series import read_series, start_by_count
-from skresp.io._together import origins_of, together
+from skresp.io._intervals import holds_intervals, interval_column, load_intervals
+from skresp.io._rates import check_not_rates
+from skresp.io._read import columns_of, main_file, open_recording
+from skresp.io._series import align_channels, load_channel, origins_of
 
 _SERIES_FS = 4.0  # Hz, for beat intervals, and for the time axis of a device without a waveform
 #: A higher median rate, per minute, may be a heart rate.
@@ -187,15 +193,17 @@ class _Scan:
             may_be_intervals and holds_intervals(self.files.path, channel[0])
         ):
             return self._read_intervals()
-        with opened(self.files.path) as path:
+        with open_recording(self.files.path) as path:
             columns = self._columns_of(path)
             selection = channel if channel != (None,) else self._default_selection(columns)
             if not selection:
                 return None
-            parts = [read_series(one, fs) for one in pick(signals_among(columns), selection)]
-            recording = together(parts)
+            parts = [
+                load_channel(one, fs) for one in select_channels(signals_among(columns), selection)
+            ]
+            recording = align_channels(parts)
         for part in parts:
-            refuse_rates(part.values, part.fs, part.channel.name, part.channel.unit)
+            check_not_rates(part.values, part.fs, part.channel.name, part.channel.unit)
         batch, first = as_batch(recording), parts[int(np.argmin(origins_of(parts)))]
         span = replace(span_of_series(first), duration=batch.duration)
         return _Signal(batch, span, selection, tuple(recording.channels))
@@ -206,7 +214,7 @@ class _Scan:
         names = [settings.reference] if files.reference is None else []
         if settings.device is not None and files.device is None:
             names.append(settings.device)
-        taken = [found for name in names for found in matching(signals, name)]
+        taken = [found for name in names for found in match_channels(signals, name)]
         left = [column for column in signals if column not in taken]
         if settings.device is not None and files.device in (None, files.path):
             table = Columns(columns, fs=settings.fs)
@@ -217,14 +225,16 @@ class _Scan:
         return (left[0].name,) if taken and len(left) == 1 else (None,)
 
     def _read_intervals(self) -> _Signal:
-        with opened(self.files.path) as path:
+        with open_recording(self.files.path) as path:
             channel = interval_column(path, self.settings.channel[0])
-            listed = listed_in(channel, self.settings.fs)
+            listed = load_intervals(channel, self.settings.fs)
         clock = BeatClock(listed, "load_study")
         beats = clock.read(listed)
         origin = clock.zero * clock.tick - clock.lead if clock.is_stamped else 0.0
         start = listed.start and listed.start + pd.Timedelta(seconds=origin)
-        span = span_of_channel(channel, clock.now, origin, start or start_by_count(origin, 1.0))
+        span = span_of_channel(
+            channel, clock.now, origin, start or datetime_from_epoch(origin, 1.0)
+        )
         batch = sampled(beats, (0.0, clock.now), _SERIES_FS)
         return _Signal(batch, span, self.settings.channel, (channel,), is_intervals=True)
 
@@ -242,7 +252,7 @@ class _Scan:
         """The time that the signal covers, or else the time that the device's rates cover."""
         if self.signal is not None:
             return self.signal.span
-        with opened(self.files.path) as path:
+        with open_recording(self.files.path) as path:
             column = self._read_column(
                 "device", Columns(self._columns_of(path), fs=self.settings.fs)
             )
@@ -279,7 +289,7 @@ class _Scan:
         if not main_file(file).exists():
             raise FileNotFoundError(f"Its {source}, {file.name}, does not exist.")
         beside_waveform = is_own_file and signal is not None and not signal.is_intervals
-        with opened(file) as path:
+        with open_recording(file) as path:
             columns = Columns(self._columns_of(path), span.duration, settings.fs, beside_waveform)
             column = self._read_column(source, columns)
             if source == "device" and column.role == "waveform":

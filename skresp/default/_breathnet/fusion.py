@@ -49,7 +49,7 @@ def fused(sensors: list[Sensor], maps: list[Array]) -> Array:
     Sharper distributions get more weight. A frame in which no sensor has a signal is NaN.
     """
     pairs = list(zip(sensors, maps, strict=True))
-    on_wrist = [(p, has_signal(sensor)) for sensor, p in pairs if sensor.kind.spoiled_by_gestures]
+    on_wrist = [(p, has_signal(sensor)) for sensor, p in pairs if sensor.kind.motion_sensitive]
     total, weights = np.zeros(maps[0].shape), np.zeros(maps[0].shape[1])
     for sensor, probabilities in pairs:
         weight = has_signal(sensor) * np.square(probabilities).sum(axis=0) ** 2

@@ -63,7 +63,7 @@ def _exertion(sensor: Sensor, movement: Array) -> Array:
     if sensor.kind.exercise_heart_rates is None:  # an accelerometer's beats may be steps
         return movement
     heart_rate = by_frame(sensor.heart_rate)
-    is_arm = (movement > 0.5) & sensor.kind.spoiled_by_gestures
+    is_arm = (movement > 0.5) & sensor.kind.motion_sensitive
     known = np.flatnonzero(np.isfinite(heart_rate) & ~is_arm)
     if len(known) == 0:
         return np.zeros(len(heart_rate))

@@ -16,7 +16,7 @@ from skresp.default._breathnet import BreathNet
 from skresp.default._breaths import _mixing, _movement
 from skresp.default._breaths._candidates import Combination, Movement
 from skresp.default._breaths._demodulation import Demodulated
-from skresp.default._breaths._spans import track_of, transform_in_spans
+from skresp.default._breaths._spans import track_from_map, transform_in_spans
 from skresp.default._breaths._track import FS, Track
 from skresp.default._network.held import weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
@@ -37,7 +37,7 @@ def _mechanical_kinds(kinds: Array) -> list[Kind]:
     return sorted((row for row in rows if row.shows_pauses), key=lambda row: row.has_axes)
 
 
-def without_dead_stretches(row: Batch, kinds: Array) -> Batch:
+def mask_dead_sensor(row: Batch, kinds: Array) -> Batch:
     """Set to NaN the stretches in which a belt or an accelerometer is disconnected or saturated."""
     channels = np.atleast_2d(row.values[0])
     dead = np.zeros(channels.shape, dtype=bool)
@@ -72,12 +72,12 @@ class Breathing:
     @classmethod
     def follow(cls, row: Batch, kinds: Array, steps: list[Any]) -> Self:
         """Run the steps from `LocalSurrogates` to a map of rates."""
-        row = without_dead_stretches(row, kinds)
+        row = mask_dead_sensor(row, kinds)
         first = next(i for i, step in enumerate(steps) if isinstance(step, BreathNet))
         surrogates = transform_in_spans(steps[:first], row)
         later = [_without_prior(steps[first]), *steps[first + 1 :]]
         probabilities = None if surrogates is None else transform_in_spans(later, surrogates)
-        track = None if probabilities is None else track_of(probabilities, row.duration)
+        track = None if probabilities is None else track_from_map(probabilities, row.duration)
         track = track if track and track.has_rate else None
         return cls(row, kinds, surrogates, track, probabilities, weights_of(steps[first]))
 

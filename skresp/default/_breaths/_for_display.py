@@ -12,14 +12,14 @@ from skresp.default._breaths._pauses import MIN_REPORTED_PAUSE
 from skresp.default._breaths._track import FS
 
 
-def unshown(breaths: pd.DataFrame, end: float) -> Array:
+def undetected_spans(breaths: pd.DataFrame, end: float) -> Array:
     """Return the spans, of 8 s or more, in which breaths may have been missed."""
     times = np.concatenate([[0], breaths["time"], [end]])
     unknown = np.append(True, breaths["duration"].isna()) & (np.diff(times) >= 8)
     return np.column_stack([times[:-1], times[1:]])[unknown]
 
 
-def parts_of(breathing: Breathing) -> dict[str, Any]:
+def display_data(breathing: Breathing) -> dict[str, Any]:
     """Return the `waveform`, `breaths` and `pauses` for a display."""
     wave = breathing.waveform
     still = np.empty((0, 2)) if breathing.stillness is None else breathing.stillness

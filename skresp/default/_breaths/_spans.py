@@ -62,7 +62,7 @@ def transform_in_spans(steps: list[Any], row: Batch) -> Batch | None:
     return whole
 
 
-def track_of(probabilities: Batch, duration: float) -> Track:
+def track_from_map(probabilities: Batch, duration: float) -> Track:
     """Read the track off one row of a map."""
     frames = Frames(normalized(probabilities.values[0]), 60 * probabilities.frequency)
     rate = np.where(frames.present, frames.rate, np.nan)

@@ -16,7 +16,7 @@ from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.weights import RULE
 
 
-class FollowsBreathing(HoldsWeights):
+class BreathingStep(HoldsWeights):
     """Base class of the steps that extract the breathing of each row."""
 
     _accepts = ("signals", "channels")
@@ -50,7 +50,7 @@ class FollowsBreathing(HoldsWeights):
         return map_rows(of_row, batch.with_gaps(), (size,), self.n_jobs)
 
 
-class BreathingWaveform(FollowsBreathing, SignalTransformer):
+class BreathingWaveform(BreathingStep, SignalTransformer):
     """One breathing waveform from a PPG, an ECG, an accelerometer or a belt, or from several.
 
     It tracks the rate as ``breathnet`` does, and then finds, for every few minutes, the mixture of

@@ -15,7 +15,7 @@ from skresp._base.scoring import TOLERANCE
 from skresp._signal.arrays import TINY, Array
 from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
 from skresp.default._counted_rate.counting import Counts
-from skresp.default._network.frames import in_same_mode, log_edges, normalized
+from skresp.default._network.frames import log_edges, normalized, same_mode_weight
 from skresp.default._network.grid import RANGE, RATES
 from skresp.default._network.weights import Weights, network_of
 
@@ -92,7 +92,7 @@ class Errors:
     def _other_modes(self) -> Array:
         """The frames' mean distribution, without what lies near the rate."""
         distance = np.log(self.rates / self.counts.rate[:, np.newaxis])
-        return normalized((self.counts.probabilities * (1 - in_same_mode(distance))).T).T
+        return normalized((self.counts.probabilities * (1 - same_mode_weight(distance))).T).T
 
     def interval(self) -> tuple[Array, Array]:
         """Return the ends of the central 90%, widened if need be to hold the rate."""

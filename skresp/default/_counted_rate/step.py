@@ -12,7 +12,7 @@ from skresp._base.labels import index_of, labels_of, with_windows
 from skresp._base.params import Rules, check_params, one_of
 from skresp._base.scoring import COLUMNS
 from skresp._base.threads import one_blas_thread
-from skresp._base.unequal import own_rows
+from skresp._base.unequal import unpadded_rows
 from skresp._base.windows import MIN_DURATION
 from skresp._signal.arrays import Array, scatter
 from skresp.default._counted_rate.calibration import Errors, calibration_of
@@ -39,7 +39,7 @@ def count_rows(batch: Batch, windows: Array | None) -> Counts:
     return Counts.join(
         [
             _count_row(np.where(np.isfinite(power), power, 0), rows, windows)
-            for rows in own_rows(batch)
+            for rows in unpadded_rows(batch)
             for power in rows.values
         ]
     )

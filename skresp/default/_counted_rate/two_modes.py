@@ -7,7 +7,7 @@ import numpy as np
 
 from skresp._signal.arrays import Array
 from skresp.default._counted_rate.windows import FramesInWindows
-from skresp.default._network.frames import VALLEY, in_same_mode, strongest_mode
+from skresp.default._network.frames import VALLEY, same_mode_weight, strongest_mode
 
 #: From this ambiguity on, frames at two rates are an ambiguity and not a real change.
 MIN_AMBIGUITY = 0.15
@@ -25,11 +25,11 @@ def rate_of_one_mode(within: FramesInWindows) -> tuple[Array, Array]:
     """
     frames, weights, probabilities = within.frames, within.weights, within.probabilities
     rates, ambiguity = frames.rate[within.index], frames.ambiguity[within.index]
-    near_mean = in_same_mode(np.log(frames.rates / within.rate[:, np.newaxis]))
+    near_mean = same_mode_weight(np.log(frames.rates / within.rate[:, np.newaxis]))
     mode, at_mode = strongest_mode(probabilities.T, frames.rates)
     is_in_valley = (probabilities * near_mean).sum(axis=1) < VALLEY * at_mode
 
-    near = weights * in_same_mode(np.log(rates / mode[:, np.newaxis]))
+    near = weights * same_mode_weight(np.log(rates / mode[:, np.newaxis]))
     share, counted = near.sum(axis=1), weights > 1e-9
     n_switches = (np.diff(near > weights / 2) & counted[:, 1:] & counted[:, :-1]).sum(axis=1)
     of_clearer_side = np.minimum(_mean(ambiguity, near), _mean(ambiguity, weights - near))

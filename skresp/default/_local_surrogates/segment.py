@@ -10,11 +10,11 @@ from skresp._base.validation import MAX_BRIDGE
 from skresp._heartbeats.concealment import concealed
 from skresp._heartbeats.find import find_beats
 from skresp._heartbeats.pulses import Pulses, mirrored_filter
-from skresp._heartbeats.quality import MAX_MISMATCH, mismatch, without_pulse
-from skresp._heartbeats.seams import block_seconds
-from skresp._heartbeats.staircase import without_staircase
-from skresp._heartbeats.surrogates import of_long_row
-from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, of_vibration
+from skresp._heartbeats.quality import MAX_MISMATCH, mismatch, pulseless_mask
+from skresp._heartbeats.seams import detect_block_length
+from skresp._heartbeats.staircase import smooth_staircase
+from skresp._heartbeats.surrogates import segment_surrogates
+from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, vibration_surrogates
 from skresp._signal.arrays import TINY, Array, true_runs
 from skresp._signal.axes import principal_axes
 from skresp._signal.resampling import resample
@@ -41,7 +41,7 @@ def _beats(x: Array, fs: float, kind: Kind) -> Pulses | None:
     pulses = next(find_beats(x[np.newaxis], fs, kind, strict=False)) if np.ptp(x) > 0 else None
     if pulses is None or kind.beat is not Beat.PULSE:
         return pulses
-    smoothed = without_staircase(x, fs, pulses)
+    smoothed = smooth_staircase(x, fs, pulses)
     if smoothed is None:
         return pulses
     return next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
@@ -101,11 +101,11 @@ class Segment:
         if kind.beat is Beat.VIBRATION:
             absent = np.interp(grid, times, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
         else:
-            absent = without_pulse(pulses, kind, grid)
+            absent = pulseless_mask(pulses, kind, grid)
         if absent.all():
             return {}
-        block = block_seconds(x, self.fs) if kind.sampled_by_beats else None
-        surrogates = of_long_row(pulses, kind, grid, FS, block)
+        block = detect_block_length(x, self.fs) if kind.sampled_by_beats else None
+        surrogates = segment_surrogates(pulses, kind, grid, FS, block)
         noise = mismatch(pulses, 1)
         if (
             np.median(noise) < _IDENTICAL_MISMATCH
@@ -124,7 +124,7 @@ class Segment:
         """Return a belt's or an accelerometer's movement, and any cardiac surrogates in it."""
         axes, fs, kind = self.axes, self.fs, self.kind
         found = _movement_channels(centre(axes), fs, kind, self.n)
-        if kind.beat is None or fs < kind.least_fs_for_beats:
+        if kind.beat is None or fs < kind.min_fs_for_beats:
             return found
         vibration_axis = (
             principal_axes(mirrored_filter(axes, fs, _MIN_VIBRATION_HZ, None))[-1] @ axes
@@ -144,8 +144,8 @@ class Segment:
             )
         else:
             found = self._mechanical_channels(grid)
-        if set(kind.vibration) & set(names) and self.fs >= kind.least_fs_for_beats:
-            vibration = of_vibration(self.axes, self.fs, grid)
+        if set(kind.vibration) & set(names) and self.fs >= kind.min_fs_for_beats:
+            vibration = vibration_surrogates(self.axes, self.fs, grid)
             found |= dict(zip(VIBRATION_CHANNELS, vibration, strict=True))
         absent = np.full(self.n, np.nan)
         return np.array([found.get(name, absent) for name in names])

@@ -31,7 +31,7 @@ def probability_in_range(power: Array) -> Array:
     return total if total.max() <= 1 + 1e-6 else np.ones(len(total))
 
 
-def in_same_mode(distance: Array) -> Array:
+def same_mode_weight(distance: Array) -> Array:
     """Return a soft indicator that a log ratio of rates is within `_MODE_WIDTH`."""
     out = np.square(distance * (1 / _MODE_WIDTH), dtype=np.float32)  # in which exp is far quicker
     out *= -out
@@ -47,7 +47,7 @@ def blurred(probabilities: Array, rates: Array, deviation: float) -> Array:
 def strongest_mode(probabilities: Array, rates: Array) -> tuple[Array, Array]:
     """Return the rate of each column's strongest mode, and the probability in that mode."""
     logs = np.log(rates)
-    bands = in_same_mode(logs - logs[:, np.newaxis])
+    bands = same_mode_weight(logs - logs[:, np.newaxis])
     around = bands @ probabilities
     near = bands[:, around.argmax(axis=0)] * probabilities
     return np.exp(logs @ near / (near.sum(axis=0) + TINY)), around.max(axis=0)
@@ -87,7 +87,7 @@ class Frames:
 
     def _near(self, rates: Array, frames: slice | Array) -> Array:
         distance = np.log(self.rates)[:, np.newaxis] - np.log(rates)
-        return self.probabilities[:, frames] * in_same_mode(distance)
+        return self.probabilities[:, frames] * same_mode_weight(distance)
 
     @cached_property
     def _mode(self) -> tuple[Array, Array]:

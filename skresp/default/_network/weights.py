@@ -128,7 +128,7 @@ def read_weights(source: Any, caller: str) -> Weights:
     return found if "description" in found else upgrade_weights(found)
 
 
-def arrays_as_stored(source: Any, caller: str) -> list[Array]:
+def unconverted_arrays(source: Any, caller: str) -> list[Array]:
     """Return the arrays of weights in their own format. A digest of them names a stored study."""
     return list(_as_stored(source, caller).values())
 

@@ -15,7 +15,7 @@ from skresp.default._counted_rate.counting import Counts
 from skresp.default._network.weights import Weights, network_of
 from skresp.default._training import references
 from skresp.default._training.examples import Example
-from skresp.default._training.held_out import counts_of
+from skresp.default._training.held_out import count_windows
 from skresp.default._training.references import CALLER
 from skresp.default._training.train import Crops, train
 
@@ -66,7 +66,7 @@ class FineTuning:
         parts = []
         for row in (self.examples[i] for i in np.flatnonzero(rows)):
             windows = references.tile_windows(len(row[0].sensor))
-            parts.append(counts_of(weights, [example.sensor for example in row], windows))
+            parts.append(count_windows(weights, [example.sensor for example in row], windows))
         return Counts.join(parts)
 
     def _validation(self, before: Counts, after: Counts, held_out: Array) -> dict[str, Any] | None:

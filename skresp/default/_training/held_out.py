@@ -14,7 +14,7 @@ from skresp.default._network.weights import Weights
 from skresp.preprocessing import rates_from_breaths
 
 
-def counts_of(weights: Weights, sensors: list[Sensor], windows: Array) -> Counts:
+def count_windows(weights: Weights, sensors: list[Sensor], windows: Array) -> Counts:
     """Count breaths in windows, given in seconds, as the method does with its default context."""
     frames, context = Frames(normalized(distributions(weights, sensors)), RATES), Context()
     probabilities = with_context(frames, context.strength, context.span / FRAME)

@@ -9,7 +9,7 @@ from skresp._base.batch import Batch
 from skresp._base.references import holds_tables, is_track, read_tables
 from skresp._base.scoring import check_per_minute, warn_of_clipping
 from skresp._base.sensor_table import FS
-from skresp._clock.time_axis import own_rate
+from skresp._clock.time_axis import rate_of_signal
 from skresp._signal.arrays import Array
 from skresp.datasets._belt import belt_reference
 from skresp.default._local_surrogates import LocalSurrogates
@@ -73,7 +73,7 @@ def rates_over_time(y: Any, lengths: list[int]) -> list[Array]:
 
 def from_belt(sensors: list[Sensor], belt: Any, fs: float) -> list[Example]:
     """Label the sensors with a belt's breaths, in the windows that scoring would accept."""
-    recording = validation.check_recording(belt, own_rate(belt, fs, CALLER), CALLER)
+    recording = validation.check_recording(belt, rate_of_signal(belt, fs, CALLER), CALLER)
     if recording.layout != "signals":
         raise ValueError(
             f"{CALLER} takes a 1-D waveform for each of the belts; got shape "

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from skresp._clock.dates import moment
+from skresp._clock.dates import parse_datetime
 from skresp._limits import ReadError
 from skresp.io._bids import sidecar
 from skresp.io._channel import Channel
@@ -43,7 +43,7 @@ def opensignals(source: Source) -> list[Channel] | None:
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError):
         raise ReadError("its OpenSignals header is damaged. Export it again.") from None
     ignored = tuple(i for i in range(len(names)) if i not in aliases)
-    start = moment(f"{hubs[0].get('date')} {hubs[0].get('time')}")
+    start = parse_datetime(f"{hubs[0].get('date')} {hubs[0].get('time')}")
     return table_channels(source, TableMetadata(names, fs, None, aliases, ignored, counters, start))
 
 
@@ -111,7 +111,7 @@ def apple_watch(source: Source) -> list[Channel] | None:
 
     lead = re.split("[,;]", head[unit - 1])[-1].strip('" ') or "ECG"
     dates = (re.search(r"\d{4}-\d\d-\d\d \d\d:[\d: +-]+", line[:200]) for line in head[:unit])
-    start = next((moment(date[0]) for date in dates if date), None)
+    start = next((parse_datetime(date[0]) for date in dates if date), None)
     metadata = TableMetadata(
         [lead], float(stated[1].replace(",", ".")), ["µV"], {0: ("ECG",)}, start=start
     )

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from skresp._base.sensors import count_with_axes
-from skresp._clock.dates import DateReader, moment, text_to_seconds
-from skresp._clock.units import unit_in
+from skresp._clock.dates import DateReader, parse_datetime, text_to_seconds
+from skresp._clock.units import time_unit_in
 from skresp._limits import MAX_SAMPLES, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel
-from skresp.io._names import SAMPLING_RATE, kind_by_name, names_counter, names_time
+from skresp.io._names import SAMPLING_RATE, is_counter_name, is_time_name, kind_by_name
 from skresp.io._tables import parse
 from skresp.io._tables.columns import rises
 from skresp.io._tables.source import MAX_LINE, Source
@@ -105,7 +105,7 @@ def _from_pandas(record: dict[str, Any]) -> dict[str, Any]:
     elif indexed := [key for key, value in record.items() if _is_indexed(value)]:
         index = list(record[indexed[0]])
         record = record | {key: list(record[key].values()) for key in indexed}
-    times = None if any(map(names_time, record)) else _index_as_times(index)
+    times = None if any(map(is_time_name, record)) else _index_as_times(index)
     return record if times is None else {"time": times} | record
 
 
@@ -121,7 +121,7 @@ class _Collector:
             if len(self._roles) > 10 * _MAX_SERIES:
                 raise ReadError(f"it has more keys than the limit of {10 * _MAX_SERIES:,}.")
             is_rate = SAMPLING_RATE.search(key) or key.lower() == "hz"
-            self._roles[key] = "rate" if is_rate else "time" if names_time(key) else "value"
+            self._roles[key] = "rate" if is_rate else "time" if is_time_name(key) else "value"
         return self._roles[key]
 
     def visit(self, node: Any, path: str, context: _Context, depth: int = 0) -> None:
@@ -261,8 +261,8 @@ def _channels(name: str, series: _Series, fs: float | None, minor: bool) -> Iter
             name + label,
             load,
             aliases=tuple((name + label).split("/")),
-            tick=1.0 if is_dated else unit_in(series.context.time_key),
-            start=moment(first) if is_dated else None,
+            tick=1.0 if is_dated else time_unit_in(series.context.time_key),
+            start=parse_datetime(first) if is_dated else None,
             minor=minor,
             nominal=fs,
         )
@@ -298,7 +298,7 @@ def json_records(source: Source) -> list[Channel] | None:
         for path, series in collector.series.items()
         if len(series.values) > _MAX_AXES
         and np.isfinite(series.values).any()
-        and not (names_counter(path.rpartition("/")[2]) and rises(np.asarray(series.values)))
+        and not (is_counter_name(path.rpartition("/")[2]) and rises(np.asarray(series.values)))
     }
     if not found:
         raise ReadError("it is JSON, but holds no series of numbers.")

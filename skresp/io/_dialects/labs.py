@@ -8,8 +8,8 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
-from skresp._clock.dates import moment
-from skresp._clock.units import SECONDS
+from skresp._clock.dates import parse_datetime
+from skresp._clock.units import SECONDS_PER_UNIT
 from skresp._limits import ReadError
 from skresp.io._channel import Channel
 from skresp.io._tables import parse
@@ -24,7 +24,7 @@ _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 def _parse_interval(text: str) -> float:
     """Read a duration such as "0,5 msec"."""
     match = re.match(r"\s*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*([^\W\d]*)", text, re.I)
-    unit = match and SECONDS.get(match[2].casefold() or "s")
+    unit = match and SECONDS_PER_UNIT.get(match[2].casefold() or "s")
     if not (match and unit and float(match[1].replace(",", ".")) > 0):
         raise ReadError(f"its header gives {text[:40]!r} as the time between samples.")
     return float(match[1].replace(",", ".")) * unit
@@ -147,7 +147,9 @@ def biopac(source: Source) -> list[Channel] | None:
     if lead not in (0, 1):
         raise ReadError(f"its header lists {n} channel(s), but its table has {len(names)} columns.")
     dates = [
-        moment(line.split(":", 1)[1]) for line in head[:at] if line.startswith("Recording on:")
+        parse_datetime(line.split(":", 1)[1])
+        for line in head[:at]
+        if line.startswith("Recording on:")
     ]
     metadata = TableMetadata(
         names,

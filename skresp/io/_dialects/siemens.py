@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from skresp._clock.stamps import AGREEMENT
+from skresp._clock.stamps import RATE_TOLERANCE
 from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
@@ -28,7 +28,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
         return values, tics
     # Round each step on its own, and halves down: the clock sometimes slips by one tic.
     places = np.append(0, np.ceil(steps / step - 0.5).clip(min=1).cumsum())
-    if abs(step * places[-1] / (tics[-1] - tics[0]) - 1) > AGREEMENT:
+    if abs(step * places[-1] / (tics[-1] - tics[0]) - 1) > RATE_TOLERANCE:
         return values, tics
     check_length(places[-1] + 1, 1 / (_TIC * step), 8 * len(values), "its tics imply")
     out = np.full(int(places[-1]) + 1, np.nan)
@@ -91,7 +91,7 @@ def _rate_by_footer(text: str, n_samples: int) -> float | None:
     if not (start and stop and (span := (int(stop[1]) - int(start[1])) % 86_400_000)):
         return None
     fs = 1000 * n_samples / span
-    return next((rate for rate in _NOMINAL if abs(fs / rate - 1) < AGREEMENT), fs)
+    return next((rate for rate in _NOMINAL if abs(fs / rate - 1) < RATE_TOLERANCE), fs)
 
 
 def pmu_log(source: Source) -> list[Channel] | None:

@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any, NoReturn
 
-from skresp._limits import ReadError, needs
+from skresp._limits import ReadError, import_optional
 from skresp._warnings import warn
 from skresp.io._archives import channels_of_parts, checked_members
 from skresp.io._channel import Channel
@@ -33,7 +33,7 @@ def _as_lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
 
 def _rows(path: Path, title: str, stored_values: bool) -> Iterator[tuple[Any, ...]]:
     with path.open("rb") as file:
-        book = needs("openpyxl", "Excel").load_workbook(
+        book = import_optional("openpyxl", "Excel").load_workbook(
             file, read_only=True, data_only=stored_values
         )
         sheet = book[title]
@@ -86,7 +86,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def _sheet_titles(path: Path) -> list[str]:
-    openpyxl = needs("openpyxl", "Excel")
+    openpyxl = import_optional("openpyxl", "Excel")
     checked_members(path)
     with path.open("rb") as file:
         return [sheet.title for sheet in openpyxl.load_workbook(file, read_only=True).worksheets]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skresp._clock.dates import moment
+from skresp._clock.dates import parse_datetime
 from skresp._limits import BY_HEADER, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import BLOCK, Block, Channel
@@ -102,7 +102,7 @@ def _hub_channels(path: Path, hub: Any, name_suffix: str) -> list[Channel]:
                 stamps = None if counts is None else counts[rows].ravel().astype(float)
                 yield samples[rows].ravel(), stamps
 
-    start = moment(f"{_text(hub.attrs, 'date')} {_text(hub.attrs, 'time')}")
+    start = parse_datetime(f"{_text(hub.attrs, 'date')} {_text(hub.attrs, 'time')}")
     return [
         Channel(
             (_text(raw[key].attrs, "label") or key) + name_suffix,

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from skresp._clock.dates import start_by_count
-from skresp._clock.units import DAY, SECONDS
+from skresp._clock.dates import datetime_from_epoch
+from skresp._clock.units import DAY, SECONDS_PER_UNIT
 from skresp._limits import TRUNCATED, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._channel import Block, Channel, in_blocks
@@ -32,9 +32,9 @@ def acqknowledge(variables: Variables) -> list[Channel] | None:
         return None
     data, (unit,) = variables["data"](), _text_rows(variables, "isi_units", 1)
     data = data.T if len(data) == 1 else data
-    if unit.casefold() not in SECONDS:
+    if unit.casefold() not in SECONDS_PER_UNIT:
         raise ReadError(f"its isi_units is {unit[:20]!r}, not a unit of time. Export it again.")
-    fs = float(f"{1 / (variables['isi']().item() * SECONDS[unit.casefold()]):.12g}")
+    fs = float(f"{1 / (variables['isi']().item() * SECONDS_PER_UNIT[unit.casefold()]):.12g}")
     labels, units = (_text_rows(variables, name, data.shape[1]) for name in ("labels", "units"))
 
     def samples(i: int, first: int, last: int) -> Array:
@@ -102,7 +102,7 @@ def labchart(variables: Variables) -> list[Channel] | None:
     channels = []
     for i, title in enumerate(_text_rows(variables, "titles", len(starts))):
         if len(blocks := np.flatnonzero(starts[i] > 0)):
-            start = None if days is None else start_by_count(DAY * days[blocks[0]], DAY)
+            start = None if days is None else datetime_from_epoch(DAY * days[blocks[0]], DAY)
             fs, name = float(rates[i, blocks[0]]), title or f"Channel {i + 1}"
             channels.append(
                 Channel(name, partial(load, i, blocks), fs, unit(i, blocks[0]), start=start)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from skresp._limits import BY_HEADER, check_growth, check_length, needs
+from skresp._limits import BY_HEADER, check_growth, check_length, import_optional
 from skresp.io._channel import BLOCK, Channel
 from skresp.io._frames import HEAD, column_channels
 
@@ -27,7 +27,7 @@ def _as_series(column: Any) -> pd.Series:
 
 
 def list_channels(path: Path) -> list[Channel]:
-    parquet = needs("pyarrow.parquet", "Parquet")
+    parquet = import_optional("pyarrow.parquet", "Parquet")
     stored = path.stat().st_size
 
     def tables(columns: list[str], size: int) -> Iterator[pd.DataFrame]:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skresp._clock.dates import moment
-from skresp._limits import ReadError, check_growth, needs
+from skresp._clock.dates import parse_datetime
+from skresp._limits import ReadError, check_growth, import_optional
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
 from skresp.io._tables.source import file_source
@@ -43,7 +43,7 @@ def _parse_integers(cells: list[str]) -> Array:
 
 def _fit_messages(path: Path) -> tuple[Array, Array, Array]:
     """Return the intervals, the stamps of records and events, and the beats before each stamp."""
-    fitdecode = needs("fitdecode", "FIT")
+    fitdecode = import_optional("fitdecode", "FIT")
     intervals: list[float] = []
     stamps, n_before = [], []
     with fitdecode.FitReader(
@@ -119,7 +119,9 @@ def suunto(path: Path) -> list[Channel]:
             f"it holds {len(lists)} lists of R-R intervals, and skresp reads a log with one."
         )
     date = re.search(r"<DateTime>([^<]{,40})<", text)
-    return beat_list(_parse_integers(lists[0].split()), None, moment(date[1]) if date else None)
+    return beat_list(
+        _parse_integers(lists[0].split()), None, parse_datetime(date[1]) if date else None
+    )
 
 
 def is_suunto(path: Path) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from skresp._limits import ReadError, check_length, needs
+from skresp._limits import ReadError, check_length, import_optional
 from skresp.io._channel import Block, Channel
 
 #: Guards the level of pyxdf's logger, which all threads share.
@@ -54,7 +54,7 @@ def _labels(info: dict[str, Any]) -> list[str]:
 
 
 def list_channels(path: Path) -> list[Channel]:
-    pyxdf = needs("pyxdf", "XDF")
+    pyxdf = import_optional("pyxdf", "XDF")
     _check_chunks(path)
     logger = logging.getLogger("pyxdf")
     with _LOGGER_LOCK:

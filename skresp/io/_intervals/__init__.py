@@ -4,6 +4,11 @@
 interval per row for the table reader, and `read` finds the column and validates it.
 """
 
-from skresp.io._intervals.read import holds_intervals, interval_column, listed_in, read_intervals
+from skresp.io._intervals.read import (
+    holds_intervals,
+    interval_column,
+    load_intervals,
+    read_intervals,
+)
 
-__all__ = ["holds_intervals", "interval_column", "listed_in", "read_intervals"]
+__all__ = ["holds_intervals", "interval_column", "load_intervals", "read_intervals"]

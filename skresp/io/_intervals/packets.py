@@ -14,7 +14,7 @@ from skresp._base.interval_input import is_known, unit_of
 from skresp._limits import ReadError
 from skresp._warnings import warn
 from skresp.io._intervals.ragged import RaggedTable, Row, numbers_in, parse_ragged
-from skresp.io._names import names_intervals, names_time
+from skresp.io._names import is_interval_name, is_time_name
 from skresp.io._tables import parse
 from skresp.io._tables.columns import rises
 from skresp.io._tables.source import Source
@@ -33,7 +33,7 @@ def _first_numbers(cells: Row) -> np.ndarray:
 
 def _is_clock(table: RaggedTable, i: int) -> bool:
     cells, name = table.column(i)[:_SAMPLE_ROWS], table.header[i] if table.header else ""
-    is_named = names_time(name) and not names_intervals(name)
+    is_named = is_time_name(name) and not is_interval_name(name)
     is_dated = parse.is_time(cells[0]) or parse.is_date(cells[0])
     return table.width > 1 and (is_named or is_dated or rises(_first_numbers(cells)))
 
@@ -78,7 +78,7 @@ def _interval_columns(table: RaggedTable, wanted: ChannelKey) -> list[int]:
         return matches[:1]
     if str(wanted).isdecimal():
         return numeric[int(str(wanted)) :][:1]
-    named = [i for i, name in names.items() if names_intervals(name)]
+    named = [i for i, name in names.items() if is_interval_name(name)]
     found = named or numeric
     if len(found) < 2 or _are_packet_slots(table, [names[i] for i in found if names], found):
         return found
@@ -97,7 +97,7 @@ def _select_measure(table: RaggedTable, column: int, wanted: ChannelKey) -> Ragg
         if not (is_labels and is_interleaved):
             continue
         matches = [name for name in names if name.casefold() == str(wanted).casefold()]
-        matches = matches or list(filter(names_intervals, names))
+        matches = matches or list(filter(is_interval_name, names))
         if len(matches) == 1:
             others = ", ".join(name for name in names if name not in matches)
             warn(f"Its rows of {matches[0]} are read, and not those of {others}.")
@@ -108,7 +108,7 @@ def _select_measure(table: RaggedTable, column: int, wanted: ChannelKey) -> Ragg
         values = _first_numbers(table.column(column))
         each = [values[(labels == name) & np.isfinite(values)] for name in names]
         medians = [np.median(part) for part in each if len(part)]
-        is_named = table.header and names_intervals(table.header[column])
+        is_named = table.header and is_interval_name(table.header[column])
         is_named = is_named or (table.header and table.header[column] == wanted)
         # Beat annotations, such as N and V, change in few rows. Measures take turns.
         take_turns = (labels[1:] != labels[:-1]).mean() > _MAX_ANNOTATION_CHANGES

@@ -7,32 +7,32 @@ from pathlib import Path
 
 import numpy as np
 
-from skresp._base.interval_checks import reconciled
+from skresp._base.interval_checks import reconcile_intervals
 from skresp._base.interval_input import (
-    FASTEST_SERIES,
-    Listed,
+    MAX_SERIES_FS,
+    RawIntervals,
     at_rate,
     could_be_intervals,
     is_known,
-    keeps_rising,
+    looks_like_beat_times,
     unit_of,
 )
 from skresp._limits import PASS_FS, ReadError
 from skresp._warnings import collect_warnings, warn
-from skresp.io._channel import Channel, choose, signals_among
+from skresp.io._channel import Channel, select_channel, signals_among
 from skresp.io._dialects import devices
 from skresp.io._formats import lists_beats, reader_of, zipped
 from skresp.io._formats.unread import refuse_if_known
 from skresp.io._intervals.packets import unpack_intervals
-from skresp.io._names import names_intervals
-from skresp.io._read import channels_of, opened
+from skresp.io._names import is_interval_name
+from skresp.io._read import channels_of, open_recording
 from skresp.io._tables.source import file_source
 from skresp.io._tables.table import table_channels
 from skresp.io._tables.text import dialect_channels
 
 
 def _has_interval_name(channel: Channel) -> bool:
-    return channel.lists_beats or any(map(names_intervals, (channel.name, *channel.aliases)))
+    return channel.lists_beats or any(map(is_interval_name, (channel.name, *channel.aliases)))
 
 
 def _list_channels(file: Path, wanted: str | int | None) -> tuple[list[Channel], str | int | None]:
@@ -56,21 +56,21 @@ def interval_column(file: Path, channel: str | int | None) -> Channel:
     """Find the column that is asked for, or else the one that is named like intervals."""
     channels, wanted = _list_channels(file, channel)
     named = [c for c in channels if _has_interval_name(c)]
-    return named[0] if wanted is None and len(named) == 1 else choose(channels, wanted)
+    return named[0] if wanted is None and len(named) == 1 else select_channel(channels, wanted)
 
 
-def _load(channel: Channel) -> Listed:
+def _load(channel: Channel) -> RawIntervals:
     values, stamps = zip(*channel.load() or [(np.empty(0), None)], strict=True)
     is_timed = stamps[0] is not None and channel.tick != "count"
     times = np.concatenate(stamps).astype(float) if is_timed else None
     if channel.role == "clock" and times is not None:
-        return Listed(times, None, channel.start)
+        return RawIntervals(times, None, channel.start)
     tick = channel.tick if isinstance(channel.tick, float) else None
     origin = 0.0 if channel.counts_from_start else None
-    return Listed(np.concatenate(values).astype(float), times, channel.start, origin, tick)
+    return RawIntervals(np.concatenate(values).astype(float), times, channel.start, origin, tick)
 
 
-def _oldest_first(raw: Listed) -> tuple[Listed, list[str]]:
+def _oldest_first(raw: RawIntervals) -> tuple[RawIntervals, list[str]]:
     if raw.stamps is None:
         return raw, []
     stamps = raw.stamps[np.isfinite(raw.stamps)]
@@ -97,7 +97,7 @@ def _is_too_smooth(values: np.ndarray) -> bool:
     return bool(is_known(values).sum() > 100 and fourth < 0.6 * first)
 
 
-def _from_beat_times(raw: Listed, name: str, fs: float | None) -> tuple[Listed, str]:
+def _from_beat_times(raw: RawIntervals, name: str, fs: float | None) -> tuple[RawIntervals, str]:
     times = raw.values[np.isfinite(raw.values)]
     unit = 1 / fs if fs else None if "sampl" in name.lower() else unit_of(np.diff(times))
     if unit is None or not could_be_intervals(unit * np.diff(times)):
@@ -107,23 +107,23 @@ def _from_beat_times(raw: Listed, name: str, fs: float | None) -> tuple[Listed, 
         )
     times = times * unit
     origin = 0.0 if raw.start is None and 0 <= times[0] < 60 else times[0]
-    found = Listed(np.diff(times), times[1:], raw.start, origin, tick=1.0, is_exact=True)
+    found = RawIntervals(np.diff(times), times[1:], raw.start, origin, tick=1.0, is_exact=True)
     heart_rate = 60 / np.median(found.values)
     note = f"Its values are taken for the times of beats, at {heart_rate:.0f} beats/min."
     return replace(found, is_checked=True), note
 
 
-def listed_in(channel: Channel, fs: float | None = None) -> Listed:
+def load_intervals(channel: Channel, fs: float | None = None) -> RawIntervals:
     """Read a column of intervals, with a warning for each assumption that it needs."""
     (raw, notes), stated = _oldest_first(_load(channel)), channel.fs or channel.nominal
     try:
-        if keeps_rising(raw.values) and not stated:
+        if looks_like_beat_times(raw.values) and not stated:
             raw, note = _from_beat_times(raw, channel.name, fs)
             notes.append(note)
         elif stated and raw.stamps is None:
             nonzero = np.abs(raw.values[np.isfinite(raw.values) & (raw.values != 0)])
             is_held = np.count_nonzero(np.diff(nonzero)) < 4 * len(raw.values) / stated
-            if unit_of(nonzero) is None or not (is_held or stated <= FASTEST_SERIES):
+            if unit_of(nonzero) is None or not (is_held or stated <= MAX_SERIES_FS):
                 raise ValueError(
                     f"{channel.name[:60]!r} is sampled at {stated:g} Hz, so it is a waveform, not "
                     "beat intervals."
@@ -141,7 +141,7 @@ def listed_in(channel: Channel, fs: float | None = None) -> Listed:
                 "its intervals are smoother than a heart's, as if resampled to a constant rate. "
                 f"{PASS_FS} If each row is one beat, add a column with the times of the beats."
             )
-        raw, more = reconciled(raw)
+        raw, more = reconcile_intervals(raw)
     except ValueError as error:
         raise ReadError(str(error)) from None
     for note in notes + more:
@@ -151,29 +151,32 @@ def listed_in(channel: Channel, fs: float | None = None) -> Listed:
 
 def read_intervals(
     path: str | PathLike[str], channel: str | int | None, fs: float | None = None
-) -> Listed:
-    with opened(path) as file:
-        return listed_in(interval_column(file, channel), fs)
+) -> RawIntervals:
+    with open_recording(path) as file:
+        return load_intervals(interval_column(file, channel), fs)
 
 
 def holds_intervals(path: str | PathLike[str], channel: str | int | None) -> bool:
     """Detect a format for beats, or a column with the name and the values of intervals."""
     try:
-        with opened(path) as file, collect_warnings():
+        with open_recording(path) as file, collect_warnings():
             if reader_of(file):
                 return lists_beats(file)
             head = file_source(file).head
-            if not any(names_intervals(line[:2000]) for line in head[:60]):
+            if not any(is_interval_name(line[:2000]) for line in head[:60]):
                 return False  # without parsing the table
             channels, wanted = _list_channels(file, channel)
-            found = [choose(channels, wanted)] if wanted is not None else channels
+            found = [select_channel(channels, wanted)] if wanted is not None else channels
             was_unpacked = channel is not None and wanted is None
             named = [c for c in found if c.fs is None and _has_interval_name(c)]
             if not named and len(found) == 1 and not was_unpacked:
-                named = found if any(names_intervals(line[:200]) for line in head[1:60]) else []
+                named = found if any(is_interval_name(line[:200]) for line in head[1:60]) else []
             if len(named) != 1:
                 return False
             raw = _load(named[0])
-            return unit_of(raw.values) is not None or unit_of(reconciled(raw)[0].values) is not None
+            return (
+                unit_of(raw.values) is not None
+                or unit_of(reconcile_intervals(raw)[0].values) is not None
+            )
     except (ValueError, OSError):
         return False

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from skresp._clock.units import unit_in
+from skresp._clock.units import time_unit_in
 from skresp._signal.arrays import Array
 from skresp.io._names import (
     ends_in_unit_of_time,
+    is_counter_name,
+    is_time_name,
     is_time_word,
-    names_counter,
-    names_time,
 )
 
 #: Seconds in a unit of the stamps; several that they could have; None if nothing says; or
@@ -31,7 +31,7 @@ class Column:
 
     @property
     def tick(self) -> float | None:
-        return 1.0 if self.is_dated else unit_in(self.unit) or unit_in(self.name)
+        return 1.0 if self.is_dated else time_unit_in(self.unit) or time_unit_in(self.name)
 
     @property
     def n_distinct(self) -> int:
@@ -63,7 +63,7 @@ def _wraps_around(steps: Array) -> bool:
 def _is_clock(column: Column) -> bool:
     if column.is_dated:
         return True
-    if names_time(column.name):
+    if is_time_name(column.name):
         # A stamp to the minute can be the same in all of the first rows.
         is_coarse = column.n_distinct == 1 and np.nanmax(column.head) > 2e4
         return is_coarse or rises(column.head)
@@ -91,7 +91,7 @@ class ColumnRoles:
         self.counters = [
             i
             for i, column in candidates.items()
-            if i not in self.clocks and names_counter(column.name) and rises(column.head)
+            if i not in self.clocks and is_counter_name(column.name) and rises(column.head)
         ]
         self.signals = [i for i in columns if i not in self.clocks + self.counters]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skresp._clock.dates import moment
+from skresp._clock.dates import parse_datetime
 from skresp.io._tables import parse
 from skresp.io._text_table import (
     cell_error,
@@ -35,7 +35,7 @@ def _with_known_order(cells: pd.Series) -> pd.Series:
 def _as_datetimes(table: pd.DataFrame, column: str) -> pd.Series:
     stamps = []
     for line, cell in _with_known_order(table[column]).items():
-        stamp = pd.NaT if parse.is_missing(cell) else moment(cell)
+        stamp = pd.NaT if parse.is_missing(cell) else parse_datetime(cell)
         if stamp is None:
             raise cell_error(
                 table,

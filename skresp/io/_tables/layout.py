@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from skresp._clock.units import SECONDS
-from skresp._limits import NoNumbers, ReadError
+from skresp._clock.units import SECONDS_PER_UNIT
+from skresp._limits import NoTableError, ReadError
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import DATA_LINES, MAX_WIDTH, find_delimiter, split_line, trimmed
 
@@ -40,7 +40,7 @@ class Layout:
 
 
 def is_unit(cell: str) -> bool:
-    return bool(_UNIT.fullmatch(cell)) or cell.casefold() in SECONDS
+    return bool(_UNIT.fullmatch(cell)) or cell.casefold() in SECONDS_PER_UNIT
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -155,7 +155,7 @@ def _find_layout(head: tuple[str, ...], given_names: tuple[str, ...]) -> Layout:
     rows = [_cells(line, delimiter) for line in lines]
     tail = _numeric_rows(rows)
     if not tail:
-        raise NoNumbers("it holds no rows of numbers.")
+        raise NoTableError("it holds no rows of numbers.")
     usual_widths = _common_widths(map(len, tail))
     width = max(usual_widths)
     first = _first_data_row(lines, rows, min(usual_widths) if len(tail) > 20 else width, delimiter)

@@ -11,7 +11,7 @@ from typing import IO, cast
 
 import charset_normalizer
 
-from skresp._limits import SMALL, ReadError, check_growth
+from skresp._limits import SMALL_BYTES, ReadError, check_growth
 from skresp.io._tables.delimiter import find_delimiter
 
 #: Characters in a line, which may hold a whole recording.
@@ -126,6 +126,6 @@ def unpacked_size(path: Path) -> int:
 
 
 def file_source(path: Path) -> Source:
-    if 1100 * path.stat().st_size > SMALL:  # deflate compresses by 1032 to 1 at most
+    if 1100 * path.stat().st_size > SMALL_BYTES:  # deflate compresses by 1032 to 1 at most
         unpacked_size(path)
     return text_source(path, partial(open_unpacked, path))

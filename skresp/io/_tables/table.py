@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skresp._clock.dates import moment, seconds_of_day, tick_of
-from skresp._limits import NoNumbers, ReadError
+from skresp._clock.dates import parse_datetime, seconds_of_day, stamp_units
+from skresp._limits import NoTableError, ReadError
 from skresp._signal.arrays import Array
 from skresp.io._channel import Channel
 from skresp.io._tables import parse
@@ -68,7 +68,9 @@ def _start_time(layout: Layout, dated: list[int]) -> pd.Timestamp | None:
     row = layout.rows[0]
     days = (cell.removesuffix(" 00:00:00") for cell in row)  # as Excel's dates are spelled
     dates = [day for day in days if parse.is_date(day)]
-    readings = (moment(f"{day} {row[i]}".strip()) for i in dated for day in ("", *dates[:1]))
+    readings = (
+        parse_datetime(f"{day} {row[i]}".strip()) for i in dated for day in ("", *dates[:1])
+    )
     return next((reading for reading in readings if reading is not None), None)
 
 
@@ -118,7 +120,7 @@ def table_channels(source: Source, metadata: TableMetadata | None = None) -> lis
         metadata = TableMetadata(fs=fs)
     cells = list(zip(*layout.rows, strict=True))
     if not cells:
-        raise NoNumbers("it holds no rows of numbers.")
+        raise NoTableError("it holds no rows of numbers.")
     numeric = [i for i, column in enumerate(cells) if _most_cells_are(column, parse.is_number)]
     mark = _decimal_mark(layout, numeric)
     filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
@@ -141,7 +143,7 @@ def table_channels(source: Source, metadata: TableMetadata | None = None) -> lis
             metadata.counters.get(i, next(iter(roles.counters), None)) if clock is None else clock
         )
         if clock in dated:
-            tick = tick_of(cells[clock])
+            tick = stamp_units(cells[clock])
         elif clock is not None:
             tick = columns[clock].tick
         own_first = sorted(dated, key=lambda other: (other != clock, -columns[other].n_distinct))

@@ -189,10 +189,10 @@ def test_other_methods_can_guide():
 
 def test_what_cannot_be_answered_says_why():
     with pytest.warns(UserWarning, match="heartbeat"):
-        table = estimate_breaths(np.zeros(5000), 100)
+        table = estimate_breaths(np.zeros(5000), 100, kind="ppg")
     assert (list(table), len(table)) == (COLUMNS, 0)
     with pytest.raises(ValueError, match="lasts 5 s"):
-        estimate_breaths(np.ones(500), 100)
+        estimate_breaths(np.ones(500), 100, kind="ppg")
     with pytest.raises(ValueError, match="sampling rate"):
         estimate_breaths(np.ones(5000))
 
