@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from skresp._base.sensor_table import KINDS
+from skresp._cli._evaluation_flags import add_evaluation_flags
 from skresp._cli._messages import print_message, printing_warnings
 from skresp._version import __version__
 
@@ -82,38 +83,6 @@ def _add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--model", type=Path, metavar="FILE", help="a model written by skresp tune")
 
 
-def _add_study_options(parser: argparse.ArgumentParser, *, requires_reference: bool) -> None:
-    add = parser.add_argument
-    add("--channel", help="signal channel; separate several with commas, as in x,y,z")
-    add(
-        "--reference",
-        required=requires_reference,
-        help="a channel with the breathing waveform or rate, a file beside each recording, as in "
-        "'*_lab.csv', or a column of such a file, as in '*_lab.csv:belt'",
-    )
-    add(
-        "--files",
-        metavar="PATTERN",
-        help="the recordings, as in '*_watch.csv' (default: all files but the references)",
-    )
-    add("--device", help="a channel or file pattern with a device's own rates, to be scored too")
-    add(
-        "--kind",
-        type=_kinds,
-        help="sensor type: ppg, ecg, scg, resp or ibi (default: inferred for a study, and ppg for "
-        "a public data set)",
-    )
-    add("--subjects", help="a regular expression that finds the subject in a path, or a manifest")
-    add("--no-align", action="store_true", help="do not correct the references' estimated lags")
-    add(
-        "--timezone",
-        metavar="ZONE",
-        help="time zone of the files that state none, as in Europe/Berlin or +02:00 (default: "
-        "estimated from the data, if other files state one)",
-    )
-    add("--delay", type=float, metavar="SECONDS", help="known lag of the reference")
-
-
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skresp", description="Respiratory rate from PPG, ECG, SCG, belts and beat intervals."
@@ -163,22 +132,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--channel", help="show only this channel: its name, part of its name, or its index")
     add("--kind", choices=list(KINDS), help="sensor type (default: inferred)")
 
-    add = compare.add_argument
-    add(
-        "data",
-        help='your study (with --reference), a BIDMC, CapnoBase or BIDS folder, or "simulated"',
-    )
-    add("--methods", nargs="+", metavar="NAME", help="named methods (default: a few fast ones)")
-    add("--predictions", type=Path, metavar="FILE", help="also write every window's estimates")
-    add("--report", type=Path, metavar="FILE", help="also write an HTML report of a study")
-    _add_study_options(compare, requires_reference=False)
-
-    add = tune.add_argument
-    add("data", help="a folder of recordings, each with a reference")
-    add("--output", type=Path, required=True, metavar="FILE", help="the model, as in mine.skresp")
-    add("--timeout", type=float, default=600.0, metavar="SECONDS", help="time limit (default: 600)")
-    add("--trials", type=int, default=50, help="trials of the papers' pipelines (default: 50)")
-    _add_study_options(tune, requires_reference=True)
+    add_evaluation_flags(compare, tune, _kinds)
 
     for command in (estimate, breaths, waveform, inspect, compare, tune):
         command.add_argument(
