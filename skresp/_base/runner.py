@@ -3,6 +3,7 @@
 `estimate`, the stream, `Windowed`, `OverRecordings`, `compare` and `AutoRate` all use `Runner`.
 """
 
+import inspect
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
@@ -11,13 +12,16 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skresp._base import validation
 from skresp._base.abstention import withhold_unclear
 from skresp._base.batch import Batch
 from skresp._base.distributions import Distributions, ForwardFilter
 from skresp._base.estimators import Step
+from skresp._base.params import BOOLEAN, one_of
 from skresp._base.pipelines import input_for, split_training_free, steps_of, winner_of
+from skresp._base.scoring import COLUMNS
 from skresp._base.stretches import cut_stretch, find_bursts, stretch_bounds
 from skresp._base.windows import (
     DEFAULT_WINDOW,
@@ -38,6 +42,9 @@ HISTORY = 160.0
 MIN_RECORDING = 15.0
 #: The rate, the interval and the confidence of a window without an estimate.
 NO_ESTIMATE = (np.nan, np.nan, np.nan, 0.0)
+#: The values of `smooth`. True leaves a method its own use of context, and "median" adds a median
+#: of 3 windows.
+SMOOTH = [*BOOLEAN, *one_of("median")]
 
 #: Receives each time-frequency map of a sequence model, on the recording's time axis.
 MapCallback = Callable[[Batch], None]
@@ -55,7 +62,7 @@ class Runner:
     window: float = DEFAULT_WINDOW
     #: Time between consecutive windows in s. None takes it from the windows.
     step: float | None = None
-    smooth: bool = True
+    smooth: bool | str = True
     #: None applies the ``min_confidence`` of the method's last step.
     min_confidence: float | str | None = None
 
@@ -78,11 +85,18 @@ class Runner:
 
     @property
     def gives_confidence(self) -> bool:
-        return self.is_sequence_model or self.gives_distributions
+        return self.is_sequence_model or _gives_table(self.steps[-1])
 
     @property
     def uses_context(self) -> bool:
-        return self.is_sequence_model and self.smooth
+        return self.is_sequence_model and bool(self.smooth)
+
+    @property
+    def context(self) -> str:
+        """How neighbouring windows enter an estimate: "none", the method's "own", or "median"."""
+        if self.smooth == "median":
+            return "median"
+        return "own" if self.uses_context or (self.smooth and self.gives_distributions) else "none"
 
     @property
     def needs_fixed_window(self) -> bool:
@@ -124,11 +138,13 @@ class Runner:
         if (np.diff(windows[:, 0]) <= 0).any():
             windows, order = np.unique(windows, axis=0, return_inverse=True)
             order = order.ravel()
-        if self.uses_context:
+        if self.smooth == "median":
+            estimates = self._predict_with_median(recording, windows, progress, on_map)
+        elif self.uses_context:
             estimates = self._predict_in_context(recording, windows, progress, on_map)
         else:
             estimates = self._predict_by_length(
-                recording, windows, progress, on_map, smooth=self.smooth
+                recording, windows, progress, on_map, smooth=self.context == "own"
             )
         return self._withhold(self._fill_from_bursts(recording, windows, estimates))[order]
 
@@ -148,6 +164,29 @@ class Runner:
     def _withhold(self, estimates: Array) -> Array:
         threshold = self.own_min_confidence if self.min_confidence is None else self.min_confidence
         return withhold_unclear(estimates, threshold) if threshold else estimates
+
+    def _consecutive(self, recording: Batch, starts: Array) -> tuple[Array, float]:
+        """Return `starts` with the windows between them, which smoothing needs, and their step."""
+        spacing = np.diff(starts)[np.diff(starts) > 0]
+        step = self.step or min(np.median(spacing) if len(spacing) else np.inf, self.window)
+        grid = window_starts(recording.n_times, recording.fs, self.window, step)
+        before, after = (starts.searchsorted(grid + side * 0.999 * step) for side in (-1, 1))
+        return np.union1d(starts, grid[before == after]), step
+
+    def _predict_with_median(
+        self, recording: Batch, windows: Array, progress: bool, on_map: MapCallback | None
+    ) -> Array:
+        """Only the windows of `window` s go through the median."""
+        plain = replace(self, smooth=True, min_confidence=0)
+        is_regular = np.abs(np.diff(windows)[:, 0] - self.window) < 1e-6
+        starts = self._consecutive(recording, windows[is_regular, 0])[0]
+        every = np.vstack([self.windows_at(starts), windows[~is_regular]])
+        found = plain.predict_windows(recording, every, progress=progress, on_map=on_map)
+        estimates = np.empty((len(windows), len(NO_ESTIMATE)))
+        smoothed = _median_of_three(found[: len(starts)])
+        estimates[is_regular] = smoothed[starts.searchsorted(windows[is_regular, 0])]
+        estimates[~is_regular] = found[len(starts) :]
+        return estimates
 
     # One window a row
 
@@ -176,18 +215,10 @@ class Runner:
         return estimates
 
     def _predict_smoothed(self, recording: Batch, starts: Array, progress: bool) -> Array:
-        """Smoothing needs consecutive windows, so those between `starts` are run too."""
-        spacing = np.diff(starts)[np.diff(starts) > 0]
-        step = self.step or min(np.median(spacing) if len(spacing) else np.inf, self.window)
-        grid = window_starts(recording.n_times, recording.fs, self.window, step)
-        before, after = (starts.searchsorted(grid + side * 0.999 * step) for side in (-1, 1))
-        consecutive = np.union1d(starts, grid[before == after])
-        predicted = self._predict_rows(recording, consecutive, self.window, progress, None)
-        if isinstance(predicted, Distributions):
-            predicted = predicted.smoothed(self.window, step)
-        else:
-            predicted[:, 0] = _median_of_three(predicted[:, 0])
-        return _as_estimates(predicted)[consecutive.searchsorted(starts)]
+        """Smooth a method's distributions by its hidden Markov model."""
+        consecutive, step = self._consecutive(recording, starts)
+        predicted: Any = self._predict_rows(recording, consecutive, self.window, progress, None)
+        return predicted.smoothed(self.window, step).describe()[consecutive.searchsorted(starts)]
 
     def _predict_rows(
         self,
@@ -210,8 +241,7 @@ class Runner:
                 is_plain = isinstance(found, Distributions)
                 parts.append(found if is_plain else Distributions.from_xarray(found))
             else:
-                rates = self.method.predict(input_for(steps, rows))
-                parts.append(np.column_stack([rates, np.full((len(rows), 3), np.nan)]))
+                parts.append(predict_estimates(self.method, input_for(steps, rows)))
         join: Any = Distributions.concatenate if self.gives_distributions else np.concatenate
         return join(parts)
 
@@ -297,7 +327,43 @@ def _as_estimates(predicted: Array | Distributions) -> Array:
     return predicted.describe() if isinstance(predicted, Distributions) else predicted
 
 
-def _median_of_three(rates: Array) -> Array:
-    """Remove isolated outliers. Steps, sweeps, gaps and both ends pass unchanged."""
-    median = pd.Series(rates).rolling(3, center=True).median().to_numpy()
-    return np.where(np.isnan(median), rates, median)
+def _gives_table(step: Any) -> bool:
+    """Tell whether ``predict(X, output="table")`` gives each row's rate and confidence."""
+    output = inspect.signature(step.predict).parameters.get("output")
+    is_by_row = not getattr(step, "_cuts_windows", False)
+    return output is not None and output.default == "rate" and is_by_row
+
+
+def predict_estimates(method: Any, X: Any) -> Array:
+    """Return the rate, low, high and confidence of each row, with NaN for what a method lacks."""
+    *steps, last = steps_of(winner_of(method))
+    if _gives_table(last):
+        for step in steps:
+            X = step.transform(X)
+        found = last.predict(X, output="table")
+    else:
+        found = method.predict(X)
+    if not (isinstance(found, pd.DataFrame) and "rate" in found):
+        values = np.asarray(found, dtype=float)
+        found = pd.DataFrame(values.reshape(len(values), -1)).rename(
+            columns=dict(enumerate(COLUMNS))
+        )
+        if found.shape[1] not in (1, len(COLUMNS)):
+            raise ValueError(
+                f"{type(last).__name__}.predict must give one rate a row, or a DataFrame with the "
+                f"columns rate and confidence; got shape {values.shape}."
+            )
+    return found.reindex(columns=list(COLUMNS)).to_numpy(float)
+
+
+def _median_of_three(estimates: Array) -> Array:
+    """Give each window the estimate with the median rate of its own and its 2 neighbours'.
+
+    That removes isolated outliers. Steps, sweeps, gaps and both ends pass unchanged.
+    """
+    rows = np.arange(len(estimates))
+    if len(rows) >= 3:
+        rates = sliding_window_view(estimates[:, 0], 3)
+        is_outlier = np.isfinite(rates).all(axis=1) & (np.median(rates, axis=1) != rates[:, 1])
+        rows[1:-1] += np.where(is_outlier, rates.argsort(axis=1)[:, 1] - 1, 0)
+    return estimates[rows]

@@ -20,7 +20,7 @@ from skresp._base.pipelines import (
     steps_of,
     winner_of,
 )
-from skresp._base.runner import Runner
+from skresp._base.runner import SMOOTH, Runner
 from skresp._base.sensor_table import DEFAULT_KIND, INTERVALS
 from skresp._base.sensors import check_sensors, is_intervals, kinds_of
 from skresp._base.windows import DEFAULT_WINDOW, check_windowing
@@ -35,7 +35,7 @@ from skresp.methods._registry import for_kind
 from skresp.preprocessing import Bandpass
 
 _RULES: Rules = {
-    "smooth": BOOLEAN,
+    "smooth": SMOOTH,
     "rate_range": OPTIONAL_RANGE,
     "min_confidence": MIN_CONFIDENCE_RULE,
 }
@@ -93,7 +93,7 @@ class Settings:
     is_kind_given: bool
     window: float
     step: float | None
-    smooth: bool
+    smooth: bool | str
     rate_range: tuple[float, float] | None
     min_confidence: float | str
 
@@ -106,7 +106,7 @@ class Settings:
         kind: Any = None,
         window: float = DEFAULT_WINDOW,
         step: float | None = None,
-        smooth: bool = True,
+        smooth: bool | str = True,
         rate_range: tuple[float, float] | None = None,
         min_confidence: float | str = "auto",
     ) -> Self:
@@ -139,7 +139,7 @@ class Settings:
         if min_confidence not in (0, "auto") and not runner.gives_confidence:
             raise ValueError(
                 f"{caller} got min_confidence={min_confidence}, but its method gives no "
-                "confidence. Leave it out, or use breathnet, fusion, learned or pretrained."
+                "confidence. Leave it out, or use one that does, such as breathnet or fusion."
             )
         # A threshold that was set or tuned on the method's last step replaces the automatic one.
         own = runner.own_min_confidence

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skresp._base.distributions import ForwardFilter
-from skresp._base.params import POSITIVE, check_params
+from skresp._base.params import BOOLEAN, POSITIVE, check_params
 from skresp._base.runner import NO_ESTIMATE
 from skresp._base.sensors import is_intervals
 from skresp._compat import STREAM_FORMAT, upgrade_stream
@@ -41,7 +41,7 @@ class StreamEstimator:
         As in :func:`estimate`.
     smooth : bool, default=True
         Use the past as context: for the default method, the 160 s before each window. It applies
-        to methods that give a confidence.
+        to methods with their own use of context. A median would need the next window.
 
     Examples
     --------
@@ -65,7 +65,7 @@ class StreamEstimator:
         rate_range: tuple[float, float] | None = None,
         min_confidence: float | str = "auto",
     ) -> None:
-        check_params(CALLER, {"fs": fs}, {})
+        check_params(CALLER, {"fs": fs, "smooth": smooth}, {"smooth": BOOLEAN})
         self._settings = settings = Settings.check(
             CALLER,
             method=method,

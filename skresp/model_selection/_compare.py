@@ -15,9 +15,10 @@ from tqdm.auto import tqdm
 from skresp._base.cache import ResultCache
 from skresp._base.estimators import Step, draw_seed
 from skresp._base.kinds import with_kind
-from skresp._base.params import BOOLEAN, check_params
+from skresp._base.params import check_params
 from skresp._base.pipelines import first_steps, steps_of
 from skresp._base.references import DEVICE_COLUMNS, UNALIGNED_DEVICE
+from skresp._base.runner import SMOOTH
 from skresp._base.scoring import check_per_minute
 from skresp._base.sensors import is_intervals
 from skresp.methods._registry import for_kind, method_options
@@ -122,7 +123,7 @@ def compare(
     ['digital-filter', 'constant']
     """
     params = {"fs": fs, "n_jobs": n_jobs, "random_state": random_state, "smooth": smooth}
-    check_params("compare", params, {"smooth": BOOLEAN})
+    check_params("compare", params, {"smooth": SMOOTH})
     labelled = _label_methods(methods)
     samples = read_samples(
         X,

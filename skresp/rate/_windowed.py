@@ -1,4 +1,4 @@
-"""Running a method window by window along a recording, and smoothing its answers."""
+"""Running a method window by window along a recording."""
 
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -21,7 +21,7 @@ from skresp._base.params import (
     optional,
 )
 from skresp._base.pipelines import split_training_free
-from skresp._base.runner import Runner
+from skresp._base.runner import SMOOTH, Runner
 from skresp._base.scoring import COLUMNS
 from skresp._base.windows import window_starts
 from skresp._signal.dropouts import mask_dropouts
@@ -30,7 +30,7 @@ from skresp.rate._fusion import SpectralFusion
 
 
 class Windowed(RateEstimator):
-    """Run a method window by window along each row, and smooth its answers.
+    """Run a method window by window along each row.
 
     The rates are those of :func:`skresp.estimate` with ``min_confidence=0`` and ``tail=False``,
     unless the method has a ``min_confidence`` of its own. Takes whole recordings, one a row. A row
@@ -60,11 +60,12 @@ class Windowed(RateEstimator):
     """
 
     _accepts = ("signals", "channels")
+    _cuts_windows = True
     _rules: ClassVar[Rules] = {
         "estimator": optional(has_methods("predict")),
         "window": POSITIVE,
         "step": optional(POSITIVE),
-        "smooth": BOOLEAN,
+        "smooth": SMOOTH,
         "progress": BOOLEAN,
     }
 
@@ -75,7 +76,7 @@ class Windowed(RateEstimator):
         fs: float | None = None,
         window: float = 32.0,
         step: float | None = None,
-        smooth: bool = True,
+        smooth: bool | str = True,
         progress: bool = False,
     ) -> None:
         self.estimator = estimator

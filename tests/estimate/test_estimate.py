@@ -170,6 +170,8 @@ def test_any_method():
         estimate(PPG.signal, 125, method=make_method("fusion", 50))
     lone = np.concatenate([tone(rate) for rate in (12, 12, 30, 12, 20, 20)])
     table = estimate(lone, 25, kind="resp", method="root-music")
+    assert_allclose(table["rate"], [12, 12, 30, 12, 20, 20], atol=0.1)
+    table = estimate(lone, 25, kind="resp", method="root-music", smooth="median")
     assert_allclose(table["rate"], [12, 12, 12, 20, 20, 20], atol=0.1)
 
 

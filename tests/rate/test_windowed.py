@@ -13,7 +13,9 @@ COLUMNS = ["rate", "low", "high", "confidence"]
 
 
 @pytest.mark.parametrize("name", ["fusion", "pretrained", "digital-filter"])
-@pytest.mark.parametrize("options", [{}, {"window": 20, "step": 7}, {"smooth": False}])
+@pytest.mark.parametrize(
+    "options", [{}, {"window": 20, "step": 7}, {"smooth": False}, {"smooth": "median"}]
+)
 def test_a_pipeline_of_ones_own_gives_the_table_of_estimate(bidmc, name, options):
     ppg = bidmc.recordings[3].signal[:20000].copy()
     ppg[4000:8000] = np.nan
@@ -31,9 +33,9 @@ def test_steps_of_other_packages_pass_distributions_on(bidmc):
     assert_allclose(theirs, Windowed(fs=125).predict(X, output="table"), rtol=1e-6)
 
 
-def test_one_odd_window_is_mended_by_its_neighbours():
+def test_one_odd_window_is_mended_only_by_the_median():
     belt = np.sin(2 * np.pi * np.repeat([15, 15, 30, 15, 15], 320).cumsum() / 600)
-    for smooth, middle in ((False, 30), (True, 15)):
+    for smooth, middle in ((False, 30), (True, 30), ("median", 15)):
         method = Windowed(SpectralPeak(), fs=10, smooth=smooth)
         rates = method.predict([belt], output="table")["rate"]
         assert_allclose(rates, [15, 15, middle, 15, 15], atol=0.1)

@@ -13,11 +13,15 @@ BUFFER = io.BytesIO()
 np.savez(BUFFER, belt=make_recording("resp", fs=4, duration=33, random_state=0).signal, fs=4)
 
 
+def study(folder, **options):
+    return load_study(folder, "belt", "belt", kind="resp", **options)
+
+
 def groups(folder, names, **options):
     for name in names:
         (folder / name).parent.mkdir(exist_ok=True, parents=True)
         (folder / f"{name}.npz").write_bytes(BUFFER.getvalue())
-    data = load_study(folder, "belt", "belt", kind="resp", **options)
+    data = study(folder, **options)
     found = dict(zip(data.files, data.groups.tolist(), strict=True))
     return [found.get(f"{name}.npz") for name in names]
 
@@ -100,3 +104,23 @@ def test_a_file_listed_for_two_subjects_is_left_out(tmp_path):
     table = pd.DataFrame({"file": ["a", "a", "b"], "subject": ["x", "y", "y"]})
     with pytest.warns(UserWarning, match="a.npz is left out.*several: x, y"):
         assert groups(tmp_path, ["a", "b"], subjects=table) == [None, "y"]
+
+
+def test_a_manifests_other_columns_are_metadata(tmp_path):
+    table = {"File": ["a", "b", "b"], "Patient group": ["x", "y", "y"], "Patient ID": list("122")}
+    table |= {"age": [30, 41, 41], "bed": ["007", "", ""], "posture": ["sit", "sit", "lie"]}
+    pd.DataFrame(table).to_excel(tmp_path / "list.xlsx", index=False)
+    assert groups(tmp_path, ["a", "b"], subjects="list.xlsx") == ["1", "2"]
+    metadata = study(tmp_path, subjects="list.xlsx").metadata
+    assert metadata.loc["a.npz"].tolist() == ["x", 30, "007", "sit"]
+    assert metadata.loc["b.npz"].isna().tolist() == [False, False, True, True]
+
+
+def test_a_manifest_may_list_subjects_without_files(tmp_path):
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-1\t10\nsub-10\tn/a\n")
+    names, options = ["sub-10_rest", "sub-1_rest", "sub-1_walk"], {"subjects": "participants.tsv"}
+    assert groups(tmp_path, names, **options) == ["sub-10", "sub-1", "sub-1"]
+    age = study(tmp_path, **options).metadata["age"]
+    assert age.dropna().to_dict() == {"sub-1_rest.npz": 10, "sub-1_walk.npz": 10}
+    metadata = study(tmp_path, subjects=r"(sub-\d+)_(?P<task>[a-z]+)").metadata
+    assert sorted(metadata["task"]) == ["rest", "rest", "walk"]

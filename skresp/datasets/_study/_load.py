@@ -28,9 +28,10 @@ from skresp._signal.arrays import Array
 from skresp._signal.resampling import resample_with_gaps
 from skresp._warnings import collect_warnings, warn
 from skresp.datasets._study._lag import FOUND, MAX_LAG, common_lag
+from skresp.datasets._study._manifest import read_subjects
 from skresp.datasets._study._pairing import FilePattern, Pairing, RecordingFiles
 from skresp.datasets._study._scan import ScanResult, ScanSettings, scan_recording
-from skresp.datasets._study._subjects import infer_subjects, manifest_path, subject_rule
+from skresp.datasets._study._subjects import infer_subjects
 from skresp.io._channel import select_channels
 from skresp.io._intervals import read_intervals
 from skresp.io._read import check_channel_args, read_file
@@ -201,8 +202,8 @@ def load_study(
 
     file_pattern = None if files is None else FilePattern.parse(files) or FilePattern(files)
     pairing = Pairing(home, file_pattern, FilePattern.parse(reference), FilePattern.parse(device))
-    manifest = manifest_path(subjects, home)
-    subject_of = None if subjects is None else subject_rule(subjects, home)
+    rule = None if subjects is None else read_subjects(subjects, home)
+    manifest = rule.path if rule else None
     inventory = pairing.inventory(manifest)
     recordings = {name_of(each.path): each for each in inventory.recordings}
     settings = ScanSettings(
@@ -211,7 +212,7 @@ def load_study(
     results = _scan_all(settings, recordings, n_jobs, progress)
     results |= {name_of(path): ScanResult(error=_UNPAIRED) for path in inventory.unpaired}
 
-    groups = _assign_subjects(results, subject_of) if subject_of else {}
+    groups = _assign_subjects(results, rule.subject) if rule else {}
     used = {name: result for name, result in results.items() if len(result.windows)}
     if not used:
         raise ValueError(
@@ -219,7 +220,7 @@ def load_study(
             f"{_advice_on_files(pairing, inventory.recordings)}"
         )
     notes = [(name, note) for name, result in used.items() for note in result.notes]
-    if subject_of is None:
+    if rule is None:
         groups = dict(zip(used, infer_subjects(list(used)), strict=True))
         notes += [(name, "subject: inferred from the paths") for name in used]
     _warn_of_files(results)
@@ -241,6 +242,7 @@ def load_study(
         fs=common_fs,
         kind=first.kind,
         files=list(used),
+        metadata=rule.metadata(list(used)) if rule else pd.DataFrame(index=list(used)),
         excluded=_exclusion_table(results),
         ignored=pd.DataFrame(ignored, columns=["file", "reason"]),
         lags=alignment["lag"].where(is_corrected, 0.0) + (delay or 0),

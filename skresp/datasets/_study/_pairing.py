@@ -10,6 +10,17 @@ from skresp.datasets._study._subjects import stem_of
 from skresp.io._folder import files_read, has_known_ending, scan_folder, visible_files
 from skresp.io._read import main_file
 
+#: The end of a BIDS recording's name, which the names of the run's other files do not share.
+_BIDS_ENDING = re.compile(r"(_recording-[^\W_]+)?(_physio)?$")
+
+
+def _in_any_case(path: Path, name: str) -> Path:
+    """Return ``path / name``, in the letter case in which it exists, if it does."""
+    for part in PurePosixPath(name).parts:
+        others = sorted(path.iterdir()) if path.is_dir() and not (path / part).exists() else []
+        path = next((other for other in others if other.name.lower() == part.lower()), path / part)
+    return path
+
 
 @dataclass(frozen=True)
 class FilePattern:
@@ -39,6 +50,14 @@ class FilePattern:
         first, *others = self.text.split("*")
         words = stars if len(stars) == len(others) else stars[:1] * len(others)
         return first + "".join(word + other for word, other in zip(words, others, strict=True))
+
+    def find(self, folder: Path, stars: tuple[str, ...]) -> Path:
+        """Return the file that belongs to the recording with these `stars`. It may not exist."""
+        of_run = tuple(_BIDS_ENDING.sub("", star) for star in stars)
+        for words in (stars, of_run):
+            if (file := _in_any_case(folder, self.substitute(words))).exists():
+                break
+        return file
 
 
 @dataclass(frozen=True)
@@ -78,14 +97,10 @@ class Pairing:
     ) -> None:
         self.home, self.files, self.reference, self.device = home, files, reference, device
         self._visible = visible_files(home)
-        self._by_lower_case = {str(path).lower(): path for path in self._visible}
 
     def _paired(self, path: Path, folder: Path, stars: tuple[str, ...]) -> RecordingFiles:
-        def find(pattern: FilePattern) -> Path:
-            file = folder / pattern.substitute(stars)
-            return file if file.exists() else self._by_lower_case.get(str(file).lower(), file)
-
-        reference, device = (find(p) if p else None for p in (self.reference, self.device))
+        patterns = self.reference, self.device
+        reference, device = (p.find(folder, stars) if p else None for p in patterns)
         return RecordingFiles(path, reference, device)
 
     def _matching(self, pattern: FilePattern, paths: Iterable[Path]) -> list[RecordingFiles]:

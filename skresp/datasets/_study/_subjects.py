@@ -1,20 +1,14 @@
-"""The subject of each recording: from a pattern, from a manifest, or inferred from the paths."""
+"""The subject of each recording: from a pattern, or inferred from the paths."""
 
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from enum import IntEnum
-from os import PathLike
-from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from pathlib import PurePosixPath
+from typing import NamedTuple
 
 import pandas as pd
-
-from skresp.io._text_table import TABLE_ENDINGS, read_text_table
-
-_FILE_HEADING = re.compile(r"(file|record|path)[^.\d]*", re.I)
-_SUBJECT_HEADING = re.compile(r"(subj|particip|patient|person)\D*|who|sub|id", re.I)
 
 _SUBJECT_WORDS = "sub|subj|subject|participant|patient|pat|pt|person|volunteer|infant|user|vp|id"
 _SESSION_WORDS = "ses|sess|session|run|night|day|week|visit|trial|block|part|take|rep|repeat|phase"
@@ -61,12 +55,12 @@ def stem_of(name: str) -> str:
     return PurePosixPath(re.sub(r"(?i)\.gz$", "", name)).stem
 
 
-def _composed(name: str) -> str:
+def composed(name: str) -> str:
     """Return a name with composed accents. macOS stores them decomposed."""
     return unicodedata.normalize("NFC", name)
 
 
-def _without_suffix(name: str) -> str:
+def without_suffix(name: str) -> str:
     return str(PurePosixPath(name).parent / stem_of(name))
 
 
@@ -174,7 +168,7 @@ def _pattern_for(field: _Field, names: list[str]) -> str | None:
     patterns += [f"^(?:{word}{gap}){{{n}}}({word})" for n in range(8)]
     for pattern in patterns:
         try:
-            values = list(map(_by_pattern(pattern), names))
+            values = list(map(by_pattern(pattern), names))
         except ValueError:
             continue
         if field._replace(values=values).partition == field.partition:
@@ -182,7 +176,7 @@ def _pattern_for(field: _Field, names: list[str]) -> str | None:
     return None
 
 
-def _abridged(items: list[str]) -> str:
+def abridged(items: list[str]) -> str:
     return ", ".join(items if len(items) <= _MAX_SHOWN else [*items[:_MAX_SHOWN], "..."])
 
 
@@ -190,8 +184,8 @@ def _describe(field: _Field, names: list[str]) -> str:
     members = defaultdict(list)
     for group, name in zip(field.partition, names, strict=True):
         members[group].append(name)
-    groups = [f"{field.values[names.index(m[0])]} ({_abridged(m)})" for m in members.values()]
-    text = f"{len(members)} subject(s): {_abridged(groups)}"
+    groups = [f"{field.values[names.index(m[0])]} ({abridged(m)})" for m in members.values()]
+    text = f"{len(members)} subject(s): {abridged(groups)}"
     pattern = _pattern_for(field, names)
     return f"{text}, with the pattern '{pattern}'" if pattern else text
 
@@ -202,7 +196,7 @@ def infer_subjects(names: list[str]) -> list[str]:
     The paths are split into fields. The field that looks most like a subject's ID is taken, and a
     ValueError shows the groupings if several fields are equally plausible and disagree.
     """
-    fields = _plausible_fields([_without_suffix(_composed(name)) for name in names])
+    fields = _plausible_fields([without_suffix(composed(name)) for name in names])
     if len(fields) > 1:
         groupings = "".join(f"\n- {_describe(field, names)}" for field in fields[:_MAX_SHOWN])
         raise ValueError(
@@ -213,7 +207,7 @@ def infer_subjects(names: list[str]) -> list[str]:
     return [spellings.setdefault(_normalized(value), value) for value in fields[0].values]
 
 
-def _by_pattern(pattern: str | re.Pattern[str]) -> Callable[[str], str]:
+def by_pattern(pattern: str | re.Pattern[str]) -> Callable[[str], str]:
     try:
         compiled = re.compile(pattern)
     except re.error as error:
@@ -227,60 +221,3 @@ def _by_pattern(pattern: str | re.Pattern[str]) -> Callable[[str], str]:
         return match[compiled.groupindex.get("subject", min(compiled.groups, 1))] or match[0]
 
     return subject
-
-
-def _by_manifest(table: pd.DataFrame) -> Callable[[str], str]:
-    headings = [str(heading) for heading in table]
-    if len(headings) < 2:
-        raise ValueError(
-            f"The table of subjects needs 2 columns, the file and its subject; got {headings}."
-        )
-    named = [i for i, heading in enumerate(headings) if _SUBJECT_HEADING.fullmatch(heading)]
-    named.sort(key=lambda i: headings[i].lower() == "id")
-    unnamed = [i for i in range(len(headings)) if i not in named[:1]]
-    files = next((i for i in unnamed if _FILE_HEADING.search(headings[i])), unnamed[0])
-    subjects = next(i for i in [*named, *unnamed] if i != files)
-    listed = defaultdict(set)
-    for file, subject in table.iloc[:, [files, subjects]].dropna().astype(str).to_numpy():
-        if subject.strip():
-            path = _composed(file.strip()).replace("\\", "/").removeprefix("./")
-            listed[path].add(subject.strip())
-
-    def subject_of(name: str) -> str:
-        name = _composed(name)
-        forms = (name, _without_suffix(name), PurePosixPath(name).name, stem_of(name))
-        found = next((sorted(listed[form]) for form in forms if form in listed), [])
-        if len(found) > 1:
-            raise ValueError(f"The table of subjects lists it for several: {_abridged(found)}.")
-        if not found:
-            raise ValueError("The table of subjects does not list it.")
-        return found[0]
-
-    return subject_of
-
-
-def manifest_path(subjects: Any, folder: Path) -> Path | None:
-    """Return the file that `subjects` names, or None if it is not a file name."""
-    is_name = isinstance(subjects, str) and subjects.lower().endswith(tuple(TABLE_ENDINGS))
-    if not (is_name or isinstance(subjects, PathLike)):
-        return None
-    for path in (Path(subjects).expanduser(), folder / subjects):
-        if path.is_file():
-            return path
-    if is_name and re.search(r"[(\[*]", subjects):  # a regular expression
-        return None
-    raise FileNotFoundError(f"The table of subjects, {subjects}, does not exist.")
-
-
-def subject_rule(subjects: Any, folder: Path) -> Callable[[str], str]:
-    """Return a function from a path within `folder` to its subject. It raises if there is none."""
-    if (file := manifest_path(subjects, folder)) is not None:
-        heading = f"{_FILE_HEADING.pattern}|{_SUBJECT_HEADING.pattern}"
-        return _by_manifest(read_text_table(file, heading))
-    if isinstance(subjects, str | re.Pattern):
-        return _by_pattern(subjects)
-    if isinstance(subjects, Mapping | pd.Series):
-        subjects = pd.DataFrame(list(subjects.items()), dtype=object)
-    if not isinstance(subjects, pd.DataFrame):
-        raise ValueError(f"subjects must be a pattern, a table or a dict; got {subjects!r}.")
-    return _by_manifest(subjects)
