@@ -1,11 +1,13 @@
 """Train BreathNet's weights from scratch. The run is seeded, and resumes if it was interrupted.
 
 python examples/training/train_breathnet.py DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
+python examples/training/train_breathnet.py DATA_HOME FOLDER --index-only
 
 Four models leave people out: one for each third of every cohort's subjects, and one for all of
 MARSH. The benchmark scores them on those people. The errors there also give every model its
 calibration and its breaths' confidence. The shipped one, breathnet.npz, is trained on everyone.
 A sixth is the first third's at half the width, to show what a faster network would lose.
+training_index.npz lets skresp recognize each recording, and names the model that left it out.
 """
 
 import argparse
@@ -19,7 +21,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from recipe import breath_confidence, cohorts, corpus
+from recipe import breath_confidence, cohorts, corpus, training_index
 from recipe.held_out_errors import calibration, held_out_counts
 from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
@@ -68,6 +70,21 @@ def leaves_out(model: str, cohort: str | None, fold: float | None) -> bool:
     if model == "without_marsh":
         return cohort == "marsh"
     return model in _LEFT_OUT and fold == _LEFT_OUT[model]
+
+
+def require_cohorts(home: Path) -> list[str]:
+    if not (present := cohorts.present_in(home)):
+        raise SystemExit(f"{home} has none of the cohorts {', '.join(cohorts.COHORTS)}.")
+    return present
+
+
+def write_index(home: Path, folder: Path) -> None:
+    def left_out_by(cohort: str, fold: int) -> str:
+        return next(model for model in FOLDS if leaves_out(model, cohort, fold))
+
+    require_cohorts(home)
+    folder.mkdir(parents=True, exist_ok=True)
+    training_index.write(home, folder / "training_index.npz", left_out_by)
 
 
 def network_for(model: str) -> Network:
@@ -180,9 +197,7 @@ class Recipe:
         return self._cached(f"{model}, errors", run)
 
     def run(self) -> None:
-        present = cohorts.present_in(self.home)
-        if not present:
-            raise SystemExit(f"{self.home} has none of the cohorts {', '.join(cohorts.COHORTS)}.")
+        present = require_cohorts(self.home)
         for cohort in (name for name in cohorts.COHORTS if name not in present):
             print(f"note: {self.home / cohort} is missing, so the weights do without it.")
         print(f"The work is kept in {self.work}", flush=True)
@@ -202,6 +217,7 @@ class Recipe:
         folds = [(c, *item) for c in present for item in cohorts.folds_of(self.home, c).items()]
         subjects = pd.DataFrame(folds, columns=["cohort", "subject", "fold"])
         subjects.to_csv(self.folder / "subjects.csv", index=False)
+        write_index(self.home, self.folder)
 
 
 def main() -> None:
@@ -211,7 +227,12 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a few steps, to try the recipe")
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
     parser.add_argument("--jobs", type=int, default=2, help="processes. They change no result")
-    Recipe(**vars(parser.parse_args())).run()
+    parser.add_argument("--index-only", action="store_true", help="write only training_index.npz")
+    options = vars(parser.parse_args())
+    if options.pop("index_only"):
+        write_index(options["home"], options["folder"])
+    else:
+        Recipe(**options).run()
 
 
 if __name__ == "__main__":

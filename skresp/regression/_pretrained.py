@@ -78,6 +78,9 @@ class PretrainedFusion(DistributionEstimator):
     array([14.])
     """
 
+    #: Scoring on these is refused: see `skresp.default._held_out`.
+    _training_cohorts = ("bidmc", "ds210")
+
     def __init__(
         self,
         rate_range: tuple[float, float] = (4.0, 60.0),

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import resources
+from importlib.resources.abc import Traversable
 from os import PathLike
 from pathlib import Path
 from tokenize import TokenError
@@ -68,12 +69,24 @@ def with_input_layer(weights: Weights, kind: Kind) -> Weights:
     return weights | {"description": new.to_array(), f"input_{kind.name}": np.array(layer)}
 
 
+@cache
+def _held_out_files() -> dict[str, Traversable]:
+    files = (resources.files(__package__) / "held_out").iterdir()
+    return {file.name.removesuffix(".npz"): file for file in files}
+
+
+def is_held_out_name(source: Any) -> bool:
+    """Tell whether `source` names shipped weights that left out some of the training data."""
+    return isinstance(source, str) and source in _held_out_files()
+
+
 @contextmanager
 def _opened(source: Any) -> Iterator[Mapping[str, Any]]:
     if isinstance(source, Mapping):
         yield source
     else:
-        with Path(source).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        path = _held_out_files()[source] if is_held_out_name(source) else Path(source)
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             yield archive
 
 
@@ -121,10 +134,15 @@ def _as_stored(source: Any, caller: str) -> Weights:
 
 
 def read_weights(source: Any, caller: str) -> Weights:
-    """Return the shipped weights, or those of a file or a mapping, in today's format."""
+    """Return shipped weights, or those of a file or a mapping, in today's format."""
     if source is None:
         return shipped()
-    found = _as_stored(source, caller)
+    if is_held_out_name(source):
+        return _held_out(source)
+    return _upgraded(_as_stored(source, caller))
+
+
+def _upgraded(found: Weights) -> Weights:
     return found if "description" in found else upgrade_weights(found)
 
 
@@ -137,3 +155,8 @@ def unconverted_arrays(source: Any, caller: str) -> list[Array]:
 def shipped() -> Weights:
     with resources.as_file(resources.files(__package__) / "breathnet.npz") as path:
         return read_weights(path, "BreathNet")
+
+
+@cache
+def _held_out(name: str) -> Weights:
+    return _upgraded(_as_stored(name, "BreathNet"))

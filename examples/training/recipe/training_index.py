@@ -1,0 +1,83 @@
+"""The index by which skresp recognizes the training recordings: see `default/_fingerprints.py`."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from recipe import cohorts
+from skresp._base.interval_input import Intervals
+from skresp._base.sensor_table import FS
+from skresp._heartbeats.intervals import sampled
+from skresp._signal.arrays import Array
+from skresp.default._fingerprints import (
+    MIN_EXCERPT,
+    N_BITS,
+    OFFSETS,
+    SPAN,
+    FingerprintIndex,
+    find_landmarks,
+    fingerprints,
+)
+
+#: The width of a quantization cell, relative to the RMS of a projection. Copies match if they
+#: differ by less than about a tenth of this.
+CELL = 0.25
+#: Seconds between indexed landmarks, at most. The cohort without a reference cannot be scored in
+#: windows, and is half of all the signal, so it gets few.
+SPACING, SPARSE_SPACING = MIN_EXCERPT - SPAN, {"stress_predict": 120.0}
+#: A waveform is generic, like a step or a sinusoid, if a third of it has less than this RMS
+#: relative to the whole, or if a linear recurrence of order 2 leaves less than this.
+MIN_PART, MIN_RESIDUAL = 0.05, 0.03
+
+
+def _channels(home: Path, cohort: str) -> Iterator[tuple[int, Array, float]]:
+    """Yield the fold, the samples and the sampling rate of each channel."""
+    for kind in cohorts.COHORTS[cohort]:
+        for recording in cohorts.for_training(home, cohort, kind):
+            signal, fs = recording.signal, recording.fs
+            if isinstance(signal, Intervals):
+                signal, fs = sampled(signal, (0.0, signal.times[-1]), FS).values, FS
+            for series in np.atleast_2d(signal):
+                yield recording.fold, series, fs
+
+
+def _is_distinctive(waveforms: Array) -> Array:
+    thirds = np.linalg.norm(waveforms.reshape(len(waveforms), 3, len(OFFSETS) // 3), axis=2)
+    centres, sides = waveforms[:, 1:-1], waveforms[:, :-2] + waveforms[:, 2:]
+    slope = (centres * sides).sum(axis=1) / (centres**2).sum(axis=1)
+    residual = np.linalg.norm(sides - slope[:, np.newaxis] * centres, axis=1)
+    return (thirds.min(axis=1) * np.sqrt(3) > MIN_PART) & (residual > MIN_RESIDUAL)
+
+
+def _spaced(times: Array, duration: float, spacing: float) -> list[int]:
+    """Choose the fewest landmarks that leave no longer gap than `spacing`, where there are any."""
+    chosen, reached = [-1], SPAN / 2
+    while reached + spacing < duration - SPAN / 2 or len(chosen) == 1:
+        following = max(int(times.searchsorted(reached + spacing)) - 1, chosen[-1] + 1)
+        if following == len(times):
+            break
+        chosen.append(following)
+        reached = times[following]
+    return chosen[1:]
+
+
+def write(home: Path, path: Path, left_out_by: Callable[[str, int], str]) -> None:
+    """Index every training recording under the name of the weights for its cohort and fold."""
+    rng = np.random.default_rng(0)
+    directions = rng.standard_normal((len(OFFSETS), N_BITS)) / CELL
+    projection = np.vstack([directions, 2 * rng.random(N_BITS)]).astype(np.float32).astype(float)
+    sources: dict[tuple[str, str], int] = {}
+    label_of = {}
+    for cohort in cohorts.present_in(home):
+        for fold, series, fs in _channels(home, cohort):
+            label = sources.setdefault((cohort, left_out_by(cohort, fold)), len(sources))
+            times, waveforms = find_landmarks(series, fs, min_height=0.9)
+            usable = np.flatnonzero(_is_distinctive(waveforms))
+            chosen = _spaced(times[usable], len(series) / fs, SPARSE_SPACING.get(cohort, SPACING))
+            codes = fingerprints(waveforms[usable[chosen]], projection)[0]
+            label_of.update(dict.fromkeys(codes.tolist(), label))
+    ordered = sorted(label_of)
+    labels = np.array([label_of[code] for code in ordered], np.uint8)
+    index = FingerprintIndex(projection, np.array(ordered, np.uint64), labels)
+    np.savez_compressed(path, allow_pickle=False, sources=list(sources), **index.to_arrays())
