@@ -6,11 +6,11 @@ What is the breathing rate of a night, from a chest strap's beat intervals alone
 by window, and then summarize.
 
 This example needs the Apnea-ECG database (Penzel et al., 2000) in the folder ``apnea_ecg``, laid
-out as the page on the recordings describes. It uses weights that have not seen this sleeper.
+out as the page on the recordings describes. The default weights were trained on this sleeper, so it
+names those that left the sleeper out. On your own recordings, leave ``method`` out.
 """
 
 import os
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -22,9 +22,7 @@ from skresp.plotting import SummaryDisplay
 
 folder = Path(os.environ.get("SKRESP_DATA", ".")) / "apnea_ecg"
 night = np.load(folder / "c02.npz")
-held_out = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
-fold = pd.read_csv(held_out / "subjects.csv").set_index("subject")["fold"]["c02"]
-method = skresp.make_method("breathnet", kind="ibi", weights=held_out / f"fold{fold}.npz")
+method = skresp.make_method("breathnet", kind="ibi", weights="fold0")
 
 # %%
 # Summarize all windows, and not only the confident ones. The interval is that of the hour's mean,

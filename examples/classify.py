@@ -11,7 +11,6 @@ This example needs the ds210 data set, `ds000210 on OpenNeuro
 """
 
 import os
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -28,9 +27,8 @@ from skresp.features import BreathFeatures
 from skresp.preprocessing import make_windows
 
 DATA = Path(os.environ.get("SKRESP_DATA", "."))
-HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
-folds = pd.read_csv(HELD_OUT / "subjects.csv").set_index("subject")["fold"]
 data = load_bids(DATA / "ds210")
+folds = {subject: i % 3 for i, subject in enumerate(np.unique(data.groups))}
 
 # %%
 # ``BreathFeatures`` is a transformer, so it can also stand in a Pipeline or a ColumnTransformer.
@@ -39,7 +37,7 @@ data = load_bids(DATA / "ds210")
 
 tables = []
 for recording in (r for r in data.recordings if "run-01" in r.name):
-    weights = HELD_OUT / f"fold{folds[recording.subject]}.npz"
+    weights = f"fold{folds[recording.subject]}"
     features = BreathFeatures("ppg", fs=data.fs, weights=weights, columns="shown")
     windows = make_windows(recording.signal, data.fs, window=120)
     table = features.set_output(transform="pandas").fit_transform(windows)

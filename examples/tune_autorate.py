@@ -29,7 +29,7 @@ HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
 # %%
 # Take the five people whom these weights have never seen.
 
-weights = HELD_OUT / "fold1.npz"
+weights = "fold1"
 unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
 data = load_bids(DATA / "ds210")
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
@@ -57,7 +57,7 @@ print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 # Test the choice on new people. They are those of another fold, so the chosen settings get the
 # weights that left those out.
 
-weights = HELD_OUT / "fold2.npz"
+weights = "fold2"
 unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 2")["subject"])
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
 chosen = search.best_estimator_.get_params()

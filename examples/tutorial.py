@@ -37,7 +37,7 @@ from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDispl
 # recordings, skip this step, and leave out ``weights`` wherever it appears below.
 
 HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
-weights = HELD_OUT / "fold1.npz"
+weights = "fold1"
 unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
 
 bidmc = fetch_bidmc()

@@ -5,9 +5,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 from recipe import cohorts
 
+import skresp
 from skresp.datasets import load_bidmc
 
-HELD_OUT = Path(__file__).parents[1] / "examples" / "benchmarks" / "held_out"
+HELD_OUT = (
+    Path(skresp.__file__).parent / "default" / "_network" / "held_out",
+    Path(__file__).parents[1] / "examples" / "benchmarks" / "held_out",
+)
 ABSENT = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -50,4 +54,5 @@ def people(data_home):
 
 @pytest.fixture(scope="session")
 def held_out():
-    return lambda name: HELD_OUT / f"{name}.npz"
+    """Give the file of weights that left people out, from the package or from the benchmarks."""
+    return {file.stem: file for folder in HELD_OUT for file in folder.glob("*.npz")}.__getitem__

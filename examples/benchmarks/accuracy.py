@@ -6,7 +6,7 @@ import numpy as np
 import peers
 import xarray as xr
 from common import Data, errors, table
-from default import HELD_OUT, cohorts
+from default import cohorts
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
@@ -32,7 +32,7 @@ def waveforms(data: Data, cohort: str, bunch: Bunch) -> xr.DataArray:
     fold_of = {r.name: r.fold for r in cohorts.load(data.home, cohort.lower(), "ppg")}
     folds = np.array([fold_of[name] for name in bunch.record])
     parts = [
-        BreathingWaveform(fs=bunch.fs, weights=HELD_OUT / f"fold{fold}.npz")
+        BreathingWaveform(fs=bunch.fs, weights=f"fold{fold}")
         .transform(bunch.X[folds == fold])
         .assign_coords(window=np.flatnonzero(folds == fold))
         for fold in np.unique(folds)

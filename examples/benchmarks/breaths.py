@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, COHORTS_WITH, HELD_OUT, KINDS, cohorts, recordings_of, unseen
+from default import COHORTS, COHORTS_WITH, KINDS, cohorts, recordings_of, unseen
 from peers import neurokit_breaths
 from sklearn.utils import Bunch
 
@@ -127,7 +127,7 @@ def pauses(data: Data) -> str:
 
 
 def features_of(r: Bunch, kind: object, signal: np.ndarray, fs: float) -> pd.DataFrame:
-    step = BreathFeatures(kind, weights=HELD_OUT / f"fold{r.fold}.npz")
+    step = BreathFeatures(kind, weights=f"fold{r.fold}")
     return step.set_output(transform="pandas").fit_transform(
         make_windows(signal, fs, window=WINDOW)
     )

@@ -41,7 +41,7 @@ def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
 
 def unseen(recording: Bunch, weights: str | None = None, **params: object) -> object:
     """Build the method with weights that have not seen this person."""
-    file = HELD_OUT / f"{weights or f'fold{recording.fold}'}.npz"
+    file = HELD_OUT / f"{weights}.npz" if weights else f"fold{recording.fold}"
     small = recording.cohort in cohorts.UNSEEN
     return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from skresp import estimate, make_method
 
 #: The weights of each width. Both left out the first third of the people.
-WIDTHS = {"width 32, as shipped": "fold0", "width 16": "narrow"}
+WIDTHS = {"width 32, as shipped": None, "width 16": "narrow"}
 
 
 def band_passed(r: Bunch) -> Bunch:
@@ -58,7 +58,7 @@ def errors(data: Data) -> str:
 
 def speeds(data: Data) -> str:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
-    loaded = [dict(np.load(HELD_OUT / f"{name}.npz")) for name in WIDTHS.values()]
+    loaded = ["fold0", dict(np.load(HELD_OUT / "narrow.npz"))]
     methods = [make_method("breathnet", weights=weights) for weights in loaded]
     runs, rows = [neurokit_from_ppg, *(partial(estimate, method=m) for m in methods)], {}
     for length, X in {"8 minutes": signals, "4 hours": [np.concatenate(signals)]}.items():
