@@ -6,6 +6,7 @@ from skresp.plotting._evaluation import BlandAltmanDisplay, ComparisonDisplay, C
 from skresp.plotting._rates import HilbertSpectrumDisplay, RateDisplay, TimeFrequencyDisplay
 from skresp.plotting._results import SummaryDisplay, WaveformDisplay
 from skresp.plotting._signals import ModesDisplay, SignalDisplay
+from skresp.plotting._steps import StepsDisplay
 
 __all__ = [
     "BlandAltmanDisplay",
@@ -16,6 +17,7 @@ __all__ = [
     "ModesDisplay",
     "RateDisplay",
     "SignalDisplay",
+    "StepsDisplay",
     "SummaryDisplay",
     "TimeFrequencyDisplay",
     "WaveformDisplay",

@@ -72,6 +72,9 @@ class Display:
     def _draw(self, ax: Any) -> None:
         raise NotImplementedError
 
+    def _figure_size(self) -> tuple[float, float]:
+        return 8, 4.5
+
     def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
         """Draw the plot.
 
@@ -90,7 +93,7 @@ class Display:
         if ax is None:
             from matplotlib import pyplot as plt
 
-            ax = plt.subplots(figsize=(8, 4.5), layout="constrained")[1]
+            ax = plt.subplots(figsize=self._figure_size(), layout="constrained")[1]
         self._draw(ax)
         if name is not None:
             ax.set_title(plain_text(name))

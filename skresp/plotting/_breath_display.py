@@ -8,7 +8,8 @@ import pandas as pd
 from skresp._base import validation
 from skresp._run import find_breathing
 from skresp.default._breaths._for_display import display_data, undetected_spans
-from skresp.plotting._base import Display, shade
+from skresp.plotting._base import RATE_UNIT, Display, shade
+from skresp.plotting._inputs import event_times
 
 
 class BreathDisplay(Display):
@@ -22,8 +23,8 @@ class BreathDisplay(Display):
         From :func:`skresp.estimate_breaths`.
     pauses : array-like of shape (n, 2), optional
         Starts and ends, in seconds from the first sample.
-    reference : array-like, optional
-        Times of marked breaths.
+    reference : array-like or pandas.DataFrame, optional
+        Times of marked breaths, a table of breaths, or a table of windows with their rates.
     span : (float, float), optional
         The time range to show, in seconds. By default, all.
 
@@ -83,8 +84,12 @@ class BreathDisplay(Display):
         if is_uncertain.any():
             style = {"color": "C3", "markerfacecolor": "w", "markersize": 4}
             ax.plot(at[is_uncertain], height[is_uncertain], "o", label="confidence < 0.8", **style)
-        if self.reference is not None:
-            marks, transform = np.asarray(self.reference, dtype=float), ax.get_xaxis_transform()
+        if isinstance(self.reference, pd.DataFrame) and {"start", "rate"} <= set(self.reference):
+            rates = ax.twinx()  # a table of windows holds no breath times
+            rates.hlines(*(self.reference[name] for name in ("rate", "start", "end")), "k", "--")
+            rates.set(ylabel=f"Reference rate ({RATE_UNIT})", ylim=(0, 1.3 * rates.get_ylim()[1]))
+        elif self.reference is not None:
+            marks, transform = event_times(self.reference), ax.get_xaxis_transform()
             ax.plot(marks, 0 * marks + 0.03, "k|", transform=transform, label="reference")
         shade(ax, undetected_spans(self.breaths, batch.duration), "0.6", "no breath detected")
         shade(ax, self.pauses, "C1", "pause")

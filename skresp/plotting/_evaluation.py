@@ -8,6 +8,7 @@ import pandas as pd
 from skresp._base.scoring import paired
 from skresp.metrics import bland_altman
 from skresp.plotting._base import RATE_UNIT, Display, plain_text
+from skresp.plotting._inputs import paired_columns
 
 
 class BlandAltmanDisplay(Display):
@@ -18,7 +19,9 @@ class BlandAltmanDisplay(Display):
     Parameters
     ----------
     y_true, y_pred, groups
-        As in :func:`skresp.metrics.bland_altman`. Each subject gets a colour.
+        As in :func:`skresp.metrics.bland_altman`. Each subject gets a colour. The rates may also be
+        tables of windows, or lists of them. The predictions of ``compare`` for one method need no
+        other argument.
 
     Examples
     --------
@@ -26,14 +29,14 @@ class BlandAltmanDisplay(Display):
     >>> display = BlandAltmanDisplay.from_predictions([10, 14, 18, 22], [11, 14, 17, 23])
     """
 
-    def __init__(self, y_true: Any, y_pred: Any, *, groups: Any = None) -> None:
+    def __init__(self, y_true: Any, y_pred: Any = None, *, groups: Any = None) -> None:
         self.y_true = y_true
         self.y_pred = y_pred
         self.groups = groups
 
     @classmethod
     def from_predictions(
-        cls, y_true: Any, y_pred: Any, *, groups: Any = None, ax: Any = None
+        cls, y_true: Any, y_pred: Any = None, *, groups: Any = None, ax: Any = None
     ) -> Self:
         """Plot estimates against their reference."""
         return cls(y_true, y_pred, groups=groups).plot(ax)
@@ -41,7 +44,8 @@ class BlandAltmanDisplay(Display):
     def _draw(self, ax: Any) -> None:
         from matplotlib import colormaps
 
-        y_true, y_pred, groups = paired(self.y_true, self.y_pred, self.groups)
+        columns = paired_columns(self.y_true, self.y_pred, subject=self.groups)
+        y_true, y_pred, groups = paired(*columns.values())
         result = bland_altman(y_true, y_pred, groups=groups)
         means, differences = (y_true + y_pred) / 2, y_pred - y_true
         label = f"{result.n} of {len(y_true)} windows"
@@ -83,40 +87,74 @@ class ComparisonDisplay(Display):
     Parameters
     ----------
     table : pandas.DataFrame
-        From :func:`skresp.model_selection.compare`.
+        From :func:`skresp.model_selection.compare`. If it is broken down with ``by``, each cohort
+        or subgroup has its own block of bars, in which a method keeps its colour and its place.
     """
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
 
     @classmethod
-    def from_predictions(cls, table: pd.DataFrame, *, ax: Any = None) -> Self:
-        """Plot a comparison."""
+    def from_predictions(cls, table: pd.DataFrame, *, by: Any = None, ax: Any = None) -> Self:
+        """Plot the table of ``compare``, or its predictions, broken down `by` as it would."""
+        if by is not None and list(np.atleast_1d(by)) != list(table.index.names[:-1]):
+            raise ValueError(
+                f"The table is not broken down by {by!r}. Pass by= to compare, or pass its "
+                "predictions here."
+            )
         return cls(table).plot(ax)
 
+    def _figure_size(self) -> tuple[float, float]:
+        return 8, max(4.5, 1.2 + 0.22 * len(self.table))
+
     def _draw(self, ax: Any) -> None:
-        table, rows = self.table, -np.arange(len(self.table))
-        ax.barh(
-            rows,
-            table["mae"],
-            color=["0.7" if name == "constant" else "C0" for name in table.index],
-        )
+        table = self.table.set_index("method") if "method" in self.table else self.table
         has_intervals = "mae_low" in table and table["mae_low"].notna().any()  # they need groups
-        if has_intervals:
-            ax.hlines(rows, table["mae_low"], table["mae_high"], color="0.1")
-        if "constant" in table.index:
-            ax.axvline(table.loc["constant", "mae"], color="0.4", linestyle=":")
-        labels = [
-            plain_text(name)
-            + ("" if coverage == 1 else f" (coverage {np.floor(1000 * coverage) / 10:g}%)")
-            for name, coverage in table["coverage"].items()
-        ]
+        methods = table.index.get_level_values(-1).unique()
+        colours = {
+            name: f"C{i}" for i, name in enumerate(methods.drop("constant", errors="ignore"))
+        }
+        blocks, top, rows, labels, headings = [((), table)], 0, [], [], []
+        if levels := list(range(table.index.nlevels - 1)):
+            strata = table.index.droplevel(-1)
+            blocks = [(key, table[strata == key].droplevel(levels)) for key in strata.unique()]
+        for key, block in blocks:
+            if levels:
+                block = block.loc[methods.intersection(block.index, sort=False)]
+                rows.append(top)
+                headings.append(top)
+                labels.append(_stratum_label(table.index.names[:-1], key))
+                top -= 1
+            at = top - np.arange(len(block))
+            fill = [colours.get(name, "0.7") for name in block.index]
+            ax.barh(at, block["mae"], color=fill)
+            if has_intervals:
+                ax.hlines(at, block["mae_low"], block["mae_high"], color="0.1")
+            if "constant" in block.index:
+                ax.vlines(block.loc["constant", "mae"], at[-1] - 0.5, top + 0.5, "0.4", ":")
+            rows += list(at)
+            labels += [_method_label(*item) for item in block["coverage"].items()]
+            top -= len(block)
         ax.set_yticks(rows, labels)
+        for row, tick in zip(rows, ax.get_yticklabels(), strict=True):
+            tick.set_fontweight("bold" if row in headings else "normal")
+        ax.tick_params(axis="y", length=0)
+        ax.set_ylim(top + 0.3, 0.7)
         # A wide interval is cut off, so that the bars can still be compared.
         if (longest := table["mae"].max()) > 0:
             ax.set_xlim(0, min(ax.get_xlim()[1], 2 * longest))
         label = f"Mean absolute error ({RATE_UNIT})"
         ax.set_xlabel(f"{label}, with its 95% CI" if has_intervals else label)
+
+
+def _stratum_label(names: list[Any], key: Any) -> str:
+    pairs = zip(names, key if isinstance(key, tuple) else [key], strict=True)
+    return plain_text(", ".join(f"{name}: {value}" for name, value in pairs))
+
+
+def _method_label(name: Any, coverage: float) -> str:
+    shown = "" if coverage == 1 else f" (coverage {np.floor(1000 * coverage) / 10:g}%)"
+    return plain_text(name) + shown
 
 
 class CoverageDisplay(Display):
@@ -126,6 +164,7 @@ class CoverageDisplay(Display):
     ----------
     y_true, y_pred, confidence : array-like of shape (n_windows,)
         Reference and estimated rates, and a score that is higher for more reliable estimates.
+        They may be tables, as for :class:`BlandAltmanDisplay`, which hold their own confidence.
 
     Examples
     --------
@@ -133,18 +172,23 @@ class CoverageDisplay(Display):
     >>> display = CoverageDisplay.from_predictions([10, 14, 18], [10, 15, 24], [0.9, 0.8, 0.2])
     """
 
-    def __init__(self, y_true: Any, y_pred: Any, confidence: Any) -> None:
+    def __init__(self, y_true: Any, y_pred: Any = None, confidence: Any = None) -> None:
         self.y_true = y_true
         self.y_pred = y_pred
         self.confidence = confidence
 
     @classmethod
-    def from_predictions(cls, y_true: Any, y_pred: Any, confidence: Any, *, ax: Any = None) -> Self:
+    def from_predictions(
+        cls, y_true: Any, y_pred: Any = None, confidence: Any = None, *, ax: Any = None
+    ) -> Self:
         """Plot the error against the coverage, with that of the constant baseline."""
         return cls(y_true, y_pred, confidence).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        y_true, y_pred, confidence = paired(self.y_true, self.y_pred, self.confidence)
+        columns = paired_columns(self.y_true, self.y_pred, confidence=self.confidence)
+        if columns["confidence"] is None:
+            raise ValueError("CoverageDisplay needs the confidence of each window; got none.")
+        y_true, y_pred, confidence = paired(*columns.values())
         order = np.argsort(-confidence, kind="stable")
         order = order[np.isfinite(y_pred[order])]
         kept = np.arange(1, len(order) + 1)

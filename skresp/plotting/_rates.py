@@ -11,7 +11,9 @@ from skresp._base import validation
 from skresp._base.batch import Batch
 from skresp._base.estimators import SignalTransformer
 from skresp._signal.arrays import Array
+from skresp.default._network.grid import RATES
 from skresp.plotting._base import RATE_UNIT, Display, select_window
+from skresp.plotting._inputs import rate_line, rate_table, select_rates, sort_and_break
 from skresp.spectral import HilbertSpectrum
 
 #: Standard deviation of a Hilbert spectrum's lines, as a fraction of the plot's height.
@@ -20,21 +22,26 @@ _LINE_WIDTH = 0.006
 _SATURATION_QUANTILE = 0.85
 #: The marker and colour of windows without a rate, by status. "no rate" is any other status.
 MISSING_RATE_STYLES = {"unclear": ("d", "C1"), "no breathing": ("v", "C4"), "no rate": ("x", "C3")}
+#: A line with more points than this has no markers.
+_MAX_MARKERS = 100
 
 
-def _draw_line(ax: Any, line: Any, window: int, span: tuple[float, float], **style: Any) -> None:
-    """Draw a DataArray over its time, a pair of times and rates, or rates spread over `span`."""
-    if isinstance(line, tuple):
-        ax.plot(*line, **style)
-    elif line is not None:
-        rates = np.atleast_1d(np.asarray(line, dtype=float))
-        rates = rates[window] if rates.ndim == 2 else rates
-        rates = rates.repeat(2) if len(rates) == 1 else rates
-        ax.plot(
-            line["time"] if isinstance(line, xr.DataArray) else np.linspace(*span, len(rates)),
-            rates,
-            **style,
-        )
+def _draw_line(ax: Any, rates: Any, window: int, span: tuple[float, float], **style: Any) -> None:
+    if rates is not None:
+        ax.plot(*rate_line(rates, window, span), **style)
+
+
+def _draw_reference(
+    ax: Any, rates: Any, window: int, span: tuple[float, float], color: str
+) -> None:
+    if rates is not None:
+        time, values = rate_line(rates, window, span)
+        marker = "." if 2 < len(time) <= _MAX_MARKERS else ""  # shows an isolated window
+        ax.plot(time, values, "--", marker=marker, color=color, label="reference")
+
+
+def _holds_probabilities(batch: Batch) -> bool:
+    return np.array_equal(batch.frequency, RATES / 60)
 
 
 class TimeFrequencyDisplay(Display):
@@ -45,8 +52,9 @@ class TimeFrequencyDisplay(Display):
     power : xarray.DataArray
         The output of a step of :mod:`skresp.spectral`.
     track, reference : optional
-        Rates in breaths/min: a DataArray over time, a pair of times and rates, or values spread
-        evenly over the window.
+        Rates in breaths/min: a table of windows with ``start``, ``end`` and ``rate``, a table of
+        breaths, a loader's recording, a DataArray over time, a pair of times and rates, or values
+        spread evenly over the window.
     window : int, default=0
         The row to show.
 
@@ -89,14 +97,19 @@ class TimeFrequencyDisplay(Display):
         mesh = ax.pcolormesh(
             batch.time, rates, amplitude, cmap="Greys", vmin=0, vmax=top, rasterized=True
         )
-        ax.figure.colorbar(mesh, ax=ax, label="Amplitude")
+        label = "Amplitude"
+        if _holds_probabilities(batch):  # one scale for all such maps, whose rates are log-spaced
+            label, ticks = "√Probability", [3, 6, 12, 24, 48, 96]
+            mesh.set_clim(0, 0.8)
+            ax.set_yscale("log")
+            ax.set_yticks(ticks, map(str, ticks))
+            ax.set_yticks([], minor=True)
+        ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.01)
         span = (batch.time[0], batch.time[-1])
-        _draw_line(
-            ax, self.reference, self.window, span, color="C0", linestyle="--", label="reference"
-        )
+        _draw_reference(ax, self.reference, self.window, span, "C1")
         _draw_line(ax, self.track, self.window, span, color="C3", label="track")
         if self.track is not None or self.reference is not None:
-            ax.legend(loc="upper right")
+            ax.legend(loc="upper right", fontsize="small")
         ax.set(xlabel="Time (s)", ylabel=f"Rate ({RATE_UNIT})", xlim=span, ylim=rates[[0, -1]])
 
 
@@ -145,29 +158,15 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
         return amplitude, (np.quantile(lines, _SATURATION_QUANTILE) if len(lines) else None)
 
 
-def _add_window_times(table: pd.DataFrame) -> pd.DataFrame | None:
-    """Add ``start`` and ``end`` to the table of a Pipeline's ``predict``, if they are known."""
-    if {"start", "end"} <= set(table):
-        return table
-    if "windows" not in table.attrs:
-        return None
-    windows = np.array(table.attrs["windows"])
-    rows, indices = np.divmod(table.index.to_numpy(), len(windows))
-    if len(set(rows)) > 1:
-        raise ValueError(
-            f"RateDisplay draws one recording, but the table has {len(set(rows))}. Pass "
-            f"the windows of one, such as table[:{len(windows)}]."
-        )
-    return table.assign(start=windows[indices, 0], end=windows[indices, 1])
-
-
-def _sort_and_break(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort the windows by time, and insert a NaN row in each gap to break the line there."""
-    table = table.assign(time=(table["start"] + table["end"]) / 2).sort_values("time")
-    spacing = table["time"].diff()
-    follows_gap = (spacing > 1.5 * spacing.median()) & (table["start"] > table["end"].shift())
-    breaks = pd.DataFrame({"time": (table["time"] - spacing / 2)[follows_gap]})
-    return pd.concat([table, breaks]).sort_values("time", kind="stable")
+def _is_series(table: pd.DataFrame) -> bool:
+    """Return whether the windows sample a time series, unlike conditions or a single window."""
+    lengths = (table["end"] - table["start"]).dropna().to_numpy()
+    labels = table.select_dtypes(exclude=["number", "datetime", "datetimetz"])
+    has_labels = (
+        "y_pred" not in table
+        and (labels.drop(columns="status", errors="ignore").nunique() > 1).any()
+    )
+    return len(lengths) > 1 and np.ptp(lengths[:-1]) < 1e-3 and not has_labels
 
 
 def missing_rate_labels(table: pd.DataFrame) -> pd.Series:
@@ -181,15 +180,19 @@ class RateDisplay(Display):
     """The rate over a recording, with its 90% interval.
 
     Windows with a confidence below 0.5 have hollow markers. Windows without a rate are marked along
-    the time axis as ``unclear``, ``no breathing``, or ``no rate`` for any other status.
+    the time axis as ``unclear``, ``no breathing``, or ``no rate`` for any other status. Windows
+    that have labels or differ in length, such as conditions, are drawn as separate segments.
 
     Parameters
     ----------
     table : pandas.DataFrame
-        From :func:`skresp.estimate`, or from a Pipeline's ``predict(X, output="table")``.
+        From :func:`skresp.estimate` or a Pipeline's ``predict(X, output="table")``, any other table
+        of windows, or the predictions of ``compare`` for one method and recording.
     reference : optional
-        Rates in breaths/min: one for each row of the table, a DataArray over time, or a pair of
-        times and rates.
+        Rates in breaths/min: one for each row of the table, or as for
+        :class:`TimeFrequencyDisplay`, such as a table of windows. Predictions hold their own.
+    track : optional
+        The instantaneous rate, as for :class:`TimeFrequencyDisplay`.
 
     Examples
     --------
@@ -199,9 +202,10 @@ class RateDisplay(Display):
     >>> display = RateDisplay.from_predictions(skresp.estimate(ppg.signal, ppg.fs))
     """
 
-    def __init__(self, table: pd.DataFrame, *, reference: Any = None) -> None:
+    def __init__(self, table: pd.DataFrame, *, reference: Any = None, track: Any = None) -> None:
         self.table = table
         self.reference = reference
+        self.track = track
 
     @classmethod
     def from_predictions(
@@ -211,28 +215,33 @@ class RateDisplay(Display):
         return cls(table, reference=reference).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        timed, numbers = _add_window_times(self.table), np.arange(len(self.table))
-        table = (
-            self.table.assign(start=numbers - 0.5, end=numbers + 0.5) if timed is None else timed
-        )
-        has_times = isinstance(self.reference, tuple | xr.DataArray)
-        is_by_row = not has_times and np.shape(self.reference) == (len(table),)
-        table = _sort_and_break(
-            table.assign(reference=np.asarray(self.reference)) if is_by_row else table
-        )
+        table, numbers = rate_table(self.table, "y_pred"), np.arange(len(self.table))
+        if "time" in table and "start" not in table:
+            table = table.assign(start=table["time"], end=table["time"])
+        if not (is_timed := "start" in table and "end" in table):
+            table = table.assign(start=numbers - 0.5, end=numbers + 0.5)
+        reference = table.get("y_true") if self.reference is None else self.reference
+        reference = select_rates(reference, 0)
+        has_times = isinstance(reference, tuple | xr.DataArray)
+        is_by_row = not has_times and np.shape(reference) == (len(table),)
+        if is_by_row:
+            reference = table[["start", "end"]].assign(rate=np.asarray(reference))
+        span = (table["start"].min(), table["end"].max())
+        is_series = _is_series(table)
+        columns = dict.fromkeys([*table, "low", "high", "confidence"])
+        table = sort_and_break(table.reindex(columns=list(columns)))
         time = table["time"].to_numpy()
+        _draw_line(ax, self.track, 0, span, color="C2", linewidth=1, label="track")
         rate, is_uncertain = table["rate"].to_numpy(), (table["confidence"] < 0.5).to_numpy()
-        if table["low"].notna().any():
-            ax.fill_between(
-                time,
-                table["low"],
-                table["high"],
-                color="C0",
-                alpha=0.2,
-                linewidth=0,
-                label="90% interval",
-            )
-        ax.plot(time, rate, ".-", color="C0", label="estimate")
+        band = {"color": "C0", "alpha": 0.2, "linewidth": 0, "label": "90% interval"}
+        low, high = table["low"], table["high"]
+        if low.notna().any() and is_series:
+            ax.fill_between(time, low, high, **band)
+        elif low.notna().any():
+            ax.bar(time, high - low, table["end"] - table["start"], low, **band)
+        if not is_series:
+            ax.hlines(rate, table["start"], table["end"], "C0")
+        ax.plot(time, rate, ".-" if is_series else ".", color="C0", label="estimate")
         if (is_uncertain & np.isfinite(rate)).any():
             ax.plot(
                 time[is_uncertain],
@@ -247,19 +256,7 @@ class RateDisplay(Display):
             if len(at := time[labels == label]):
                 style = {"color": color, "transform": ax.get_xaxis_transform(), "label": label}
                 ax.plot(at, np.full(len(at), 0.03), marker, **style)
-        _draw_line(
-            ax,
-            (time, table["reference"]) if is_by_row else self.reference,
-            0,
-            (time[0], time[-1]),
-            color="0.2",
-            linestyle="--",
-            label="reference",
-        )
-        ax.set(xlabel="Window" if timed is None else "Time (s)")
-        ax.set(ylabel=f"Rate ({RATE_UNIT})")
-        ax.set(
-            xlim=(table["start"].min(), table["end"].max()),
-            ylim=(0, 1.15 * max(ax.get_ylim()[1], 20)),
-        )
+        _draw_reference(ax, reference, 0, span, "0.2")
+        ax.set(xlabel="Time (s)" if is_timed else "Window", ylabel=f"Rate ({RATE_UNIT})")
+        ax.set(xlim=span, ylim=(0, 1.25 * max(ax.get_ylim()[1], 20)))
         ax.legend(loc="upper center", ncols=7, frameon=False, fontsize="small", columnspacing=1)

@@ -8,6 +8,7 @@ import pandas as pd
 from skresp._run import summarize_rates
 from skresp._signal.arrays import true_runs
 from skresp.plotting._base import RATE_UNIT, Display, plain_text, shade
+from skresp.plotting._inputs import event_times
 
 _SUMMARY_COLUMNS = {
     "start",
@@ -126,8 +127,9 @@ class WaveformDisplay(Display):
     ----------
     table : pandas.DataFrame
         From :func:`skresp.estimate_waveform`, on its even grid.
-    events : array-like, optional
-        Seconds from the first sample, at which to draw a line.
+    events : array-like or pandas.DataFrame, optional
+        Seconds from the first sample at which to draw a line, or a table of breaths, events or
+        windows.
     span : (float, float), optional
         The time range to show, in seconds. By default, all.
 
@@ -162,7 +164,7 @@ class WaveformDisplay(Display):
             shade(
                 ax, np.column_stack([time[first], time[last.clip(max=len(time) - 1)]]), color, label
             )
-        if len(events := np.asarray(self.events, dtype=float).ravel()):
+        if len(events := event_times(self.events)):
             ax.vlines(events, 0, 0.88, "C3", transform=ax.get_xaxis_transform(), label="events")
         unit = "sensor units" if has_unit else "normalized"
         ax.set(xlabel="Time (s)", ylabel=f"Breathing ({unit})", xlim=(begin, end))

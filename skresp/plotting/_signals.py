@@ -17,8 +17,8 @@ class SignalDisplay(Display):
 
     Parameters
     ----------
-    signal : xarray.DataArray of dimension (time,)
-        The recording.
+    signal : xarray.DataArray of dimensions (time,) or (channel, time)
+        The recording, or one row of a step's output.
     beats : Beats, optional
         Its beats.
     surrogates : xarray.DataArray of dimensions (channel, time), optional
@@ -57,16 +57,26 @@ class SignalDisplay(Display):
         return cls(trace, beats, surrogates.assign_coords(channel=names)[shown]).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        time, trace = self.signal["time"].values, scale_to_height(self.signal.values, 1.8) + 0.5
-        ax.plot(time, trace, color="0.25", linewidth=0.8)
-        if self.beats is not None:
-            at = time[0] + self.beats.peak
-            ax.plot(at, np.interp(at, time, trace), ".", color="C3")
-        labels = [self.signal.name or "signal"]
-        for i, row in enumerate([] if self.surrogates is None else self.surrogates, start=1):
-            ax.plot(row["time"], scale_to_height(row.values, 0.8) - i)
-            labels.append(row["channel"].item())
-        ax.set_yticks([0.5, *-np.arange(1, len(labels))], [plain_text(label) for label in labels])
+        signal = validation.check_recording(self.signal, None, "SignalDisplay")
+        time = signal.time
+        if signal.layout == "channels":
+            labels = list(range(signal.n_channels) if signal.axis is None else signal.axis)
+            for i, channel in enumerate(signal.values[0]):
+                ax.plot(time, scale_to_height(channel, 0.85) - i, linewidth=0.8)
+            positions = list(-np.arange(len(labels)))
+        else:
+            trace = scale_to_height(signal.values[0], 1.8) + 0.5
+            ax.plot(time, trace, color="0.25", linewidth=0.8)
+            if self.beats is not None:
+                at = time[0] + self.beats.peak
+                ax.plot(at, np.interp(at, time, trace), ".", color="C3")
+            labels, positions = [getattr(self.signal, "name", None) or "signal"], [0.5]
+        if self.surrogates is not None:
+            for row in self.surrogates[0] if self.surrogates.ndim == 3 else self.surrogates:
+                positions.append(-len(labels))
+                ax.plot(row["time"], scale_to_height(row.values, 0.8) + positions[-1])
+                labels.append(row["channel"].item())
+        ax.set_yticks(positions, [plain_text(label) for label in labels])
         ax.set(xlabel="Time (s)", xlim=(time[0], time[-1]))
 
 
@@ -79,6 +89,8 @@ class ModesDisplay(Display):
         The output of a decomposition. Modes that were not found are left out.
     window : int, default=0
         The row to show.
+    chosen : array-like of int, default=()
+        The positions of the modes to mark as chosen.
 
     Examples
     --------
@@ -89,9 +101,10 @@ class ModesDisplay(Display):
     >>> display = ModesDisplay.from_estimator(GAFD(fs=ppg.fs), [ppg.signal])
     """
 
-    def __init__(self, modes: Any, *, window: int = 0) -> None:
+    def __init__(self, modes: Any, *, window: int = 0, chosen: Any = ()) -> None:
         self.modes = modes
         self.window = window
+        self.chosen = chosen
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: Any, *, window: int = 0, ax: Any = None) -> Self:
@@ -109,11 +122,13 @@ class ModesDisplay(Display):
         found = np.flatnonzero(np.nan_to_num(modes).any(axis=1))
         variance = np.nanvar(modes[found], axis=1)
         names = found if batch.axis is None else batch.axis[found]
-        for i, mode in enumerate(modes[found]):
-            ax.plot(batch.time, scale_to_height(mode, 0.85) - i, linewidth=0.9)
-        labels = [
-            f"{plain_text(n)} ({v / variance.sum():.0%})"
-            for n, v in zip(names, variance, strict=True)
-        ]
+        labels = []
+        for i, position in enumerate(found):
+            labels.append(f"{plain_text(names[i])} ({variance[i] / variance.sum():.0%})")
+            style: dict[str, Any] = {"color": "0.5" if len(self.chosen) else None, "linewidth": 0.9}
+            if position in self.chosen:
+                labels[-1] = f"chosen: {labels[-1]}"
+                style = {"color": "C3", "linewidth": 1.5, "label": "chosen"}
+            ax.plot(batch.time, scale_to_height(modes[position], 0.85) - i, **style)
         ax.set_yticks(-np.arange(len(found)), labels)
         ax.set(xlabel="Time (s)", xlim=batch.time[[0, -1]])

@@ -130,3 +130,72 @@ def test_long_intervals_do_not_shrink_the_points_of_a_bland_altman_plot(ax):
     assert max(np.max(each.get_ydata()) for each in ax.lines) > 20
     assert np.ptp(ax.get_ylim()) < 14
     assert not ax.patches
+
+
+WINDOWS = pd.DataFrame({"start": [0.0, 32, 64, 96], "end": [32.0, 64, 96, 128]})
+WINDOWS["rate"] = [24.6, 14, 15, 16]
+
+
+@pytest.fixture(scope="module")
+def rates():
+    return estimate(PPG.signal, 125, kind="ppg")
+
+
+@pytest.mark.parametrize("reference", [WINDOWS, [WINDOWS], {"windows": WINDOWS[::-1]}], ids=type)
+def test_a_table_of_windows_is_a_reference(ax, rates, reference):
+    expected = np.column_stack([[16, 48, 80, 112], WINDOWS["rate"]])
+    plotting.RateDisplay(rates, reference=reference).plot(ax)
+    assert_allclose(line(ax, "reference").get_xydata(), expected)
+    ax.clear()
+    method = make_method("stft-peak", 125)
+    plotting.TimeFrequencyDisplay.from_estimator(method, [PPG.signal], reference=reference, ax=ax)
+    assert_allclose(line(ax, "reference").get_xydata(), expected)
+
+
+def test_breaths_and_a_simulated_recording_are_references(ax):
+    breaths = pd.DataFrame({"time": [0.0, 4], "duration": [4.0, 2]})
+    plotting.RateDisplay(WINDOWS, reference=breaths).plot(ax)
+    assert_allclose(line(ax, "reference").get_xydata(), [[2, 15], [5, 30]])
+    ax.clear()
+    plotting.RateDisplay(WINDOWS, reference=PPG).plot(ax)
+    assert_allclose(line(ax, "reference").get_ydata(), 15)
+    plotting.BreathDisplay.from_signal(PPG.signal, 125, kind="ppg", reference=breaths, ax=ax)
+    assert_allclose(ax.lines[-1].get_xdata(), [0, 4])
+
+
+def test_conditions_are_not_joined_by_a_line(ax):
+    plotting.RateDisplay(WINDOWS.assign(condition=list("abab"))).plot(ax)
+    assert line(ax, "estimate").get_linestyle() == "None"
+    assert_allclose(ax.collections[0].get_segments()[1], [[32, 14], [64, 14]])
+
+
+def test_tables_are_matched_by_their_windows(ax):
+    estimates = WINDOWS.assign(rate=WINDOWS["rate"] + [1, 2, 3, 4], confidence=[0, 1, 3, 2])[::-1]
+    plotting.BlandAltmanDisplay(WINDOWS[1:], estimates).plot(ax)
+    assert_allclose(line(ax, "3 of 3").get_ydata(), [2, 3, 4])
+    plotting.CoverageDisplay([WINDOWS[1:]], [estimates]).plot(ax)
+    assert_allclose(line(ax, "estimate").get_ydata(), [3, 3.5, 3])
+    with pytest.raises(ValueError, match="no window in common"):
+        plotting.BlandAltmanDisplay(WINDOWS, estimates.assign(end=200)).plot(ax)
+
+
+def test_the_predictions_of_one_method_need_no_other_argument(ax):
+    rows = WINDOWS[["start", "end"]].assign(y_true=15.0, y_pred=[16.0, 16, 16, 20], method="a")
+    plotting.BlandAltmanDisplay.from_predictions(rows.assign(subject=[1, 1, 1, 2]), ax=ax)
+    assert_allclose(line(ax, "bias").get_ydata(), 3)
+    plotting.RateDisplay.from_predictions(rows, ax=ax)
+    assert_allclose(line(ax, "reference").get_ydata(), 15)
+    with pytest.raises(ValueError, match=r"draws one method, but the table has 2"):
+        plotting.BlandAltmanDisplay.from_predictions(rows.assign(method=list("aabb")), ax=ax)
+
+
+def test_a_comparison_by_cohort_keeps_each_methods_place_and_colour(ax):
+    pairs = [("icu", "a"), ("icu", "b"), ("lab", "b"), ("lab", "a")]
+    index = pd.MultiIndex.from_tuples(pairs, names=["cohort", "method"])
+    table = pd.DataFrame({"mae": [1, 2, 3, 4], "coverage": 1}, index)
+    plotting.ComparisonDisplay.from_predictions(table, by="cohort", ax=ax)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels == ["cohort: icu", "a", "b", "cohort: lab", "a", "b"]
+    assert [bar.get_width() for bar in ax.patches] == [1, 2, 4, 3]
+    colours = [bar.get_facecolor() for bar in ax.patches]
+    assert colours[0] == colours[2] != colours[1]
