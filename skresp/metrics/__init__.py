@@ -1,7 +1,14 @@
 """Errors, agreement statistics, and scorers that charge for unanswered windows."""
 
 from skresp._compat import set_public_module
-from skresp.metrics._agreement import ICC, BlandAltman, bland_altman, icc
+from skresp.metrics._agreement import (
+    ICC,
+    BlandAltman,
+    ProportionalBias,
+    bland_altman,
+    icc,
+    proportional_bias,
+)
 from skresp.metrics._breath_matching import BreathMatch, match_breaths
 from skresp.metrics._errors import (
     coverage,
@@ -22,6 +29,7 @@ __all__ = [
     "ICC",
     "BlandAltman",
     "BreathMatch",
+    "ProportionalBias",
     "align_tracks",
     "bland_altman",
     "coverage",
@@ -37,6 +45,7 @@ __all__ = [
     "median_absolute_error",
     "neg_mae_scorer",
     "neg_rmse_scorer",
+    "proportional_bias",
     "relative_accuracy",
     "root_mean_squared_error",
     "summarize",

@@ -1,8 +1,10 @@
 """Agreement between an estimate and its reference."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from skresp._base.scoring import paired
@@ -10,6 +12,8 @@ from skresp._signal.arrays import Array
 
 Interval = tuple[float, float]
 _UNKNOWN = (np.nan, np.nan)
+#: With fewer subjects, a jackknife over them gives no interval or p-value.
+_MIN_JACKKNIFE_SUBJECTS = 5
 
 
 class ICC(NamedTuple):
@@ -33,6 +37,49 @@ class BlandAltman(NamedTuple):
     n: int
 
 
+class ProportionalBias(NamedTuple):
+    """The regression of the error on the reference, with the slope's interval and p-value."""
+
+    slope: float
+    intercept: float
+    low: float
+    high: float
+    p: float
+
+
+class _Moments(NamedTuple):
+    """Sample moments of the reference x and the error d, with one value for each sample."""
+
+    n: Array
+    mean_d: Array
+    var_x: Array
+    var_d: Array
+    cov: Array
+
+    def slope(self) -> Array:
+        return self.cov / self.var_x
+
+    def icc_z(self) -> Array:
+        """Return Fisher's z of ICC(A,1)."""
+        shared = 2 * (self.var_x + self.cov)
+        return np.arctanh(shared / (shared + self.var_d * (1 - 1 / self.n) + self.mean_d**2))
+
+
+def _jackknife(
+    statistic: Callable[[_Moments], Array], y_true: Array, y_pred: Array, groups: Array
+) -> tuple[float, int]:
+    """Return a statistic's leave-one-subject-out standard error, and its degrees of freedom."""
+    subject, x, d = pd.factorize(groups)[0], y_true - y_true.mean(), y_pred - y_true
+    sums = np.array([np.bincount(subject, term) for term in (x**0, x, d, x * x, d * d, x * d)])
+    if (k := sums.shape[1]) < _MIN_JACKKNIFE_SUBJECTS:
+        return np.nan, 1
+    n, sx, sd, sxx, sdd, sxd = sums.sum(axis=1, keepdims=True) - sums
+    products = np.array([sxx - sx * sx / n, sdd - sd * sd / n, sxd - sx * sd / n])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values = statistic(_Moments(n, sd / n, *products / (n - 1)))
+        return float(np.sqrt((k - 1) * values.var())), k - 1
+
+
 def _answered(y_true: Any, y_pred: Any, groups: Any, level: float) -> tuple[Array, Array, Any]:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1; got {level!r}.")
@@ -41,15 +88,18 @@ def _answered(y_true: Any, y_pred: Any, groups: Any, level: float) -> tuple[Arra
     return y_true[keep], y_pred[keep], None if groups is None else groups[keep]
 
 
-def icc(y_true: Any, y_pred: Any, *, level: float = 0.95) -> ICC:
+def icc(y_true: Any, y_pred: Any, *, groups: Any = None, level: float = 0.95) -> ICC:
     """Return ICC(A,1): absolute agreement of single measurements in a two-way model.
 
     Parameters
     ----------
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
+    groups : array-like of shape (n_windows,), optional
+        The subject of each window. With it, the interval comes from a jackknife over the subjects
+        on Fisher's z scale, and needs 5 of them. Without it, the windows count as independent.
     level : float, default=0.95
-        Level of the confidence interval, which assumes independent windows.
+        Level of the confidence interval.
 
     Returns
     -------
@@ -66,7 +116,8 @@ def icc(y_true: Any, y_pred: Any, *, level: float = 0.95) -> ICC:
     >>> round(icc([10, 14, 18, 22], [11, 14, 17, 23]).value, 2)
     0.99
     """
-    table = np.column_stack(_answered(y_true, y_pred, None, level)[:2])
+    y_true, y_pred, groups = _answered(y_true, y_pred, groups, level)
+    table = np.column_stack([y_true, y_pred])
     n, k = table.shape
     if n < 3 or np.ptp(table) == 0:
         return ICC(np.nan, *_UNKNOWN)
@@ -76,6 +127,11 @@ def icc(y_true: Any, y_pred: Any, *, level: float = 0.95) -> ICC:
     columns = n * table.mean(axis=0).var(ddof=1)
     error = np.diff(table).var(ddof=1) / 2
     value = (rows - error) / (rows + (k - 1) * error + k * (columns - error) / n)
+    if groups is not None:
+        standard_error, dof = _jackknife(_Moments.icc_z, y_true, y_pred, groups)
+        margin = np.array([-1, 1]) * stats.t.ppf((1 + level) / 2, dof) * standard_error
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return ICC(float(value), *np.tanh(np.arctanh(value) + margin).tolist())
 
     a, b = k * value, n * (1 - value) + k * value * (n - 1)  # both times n (1 - value)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -87,6 +143,49 @@ def icc(y_true: Any, y_pred: Any, *, level: float = 0.95) -> ICC:
         low = n * (rows - f_low * error) / (f_low * spread + n * rows)
         high = n * (f_high * rows - error) / (spread + n * f_high * rows)
     return ICC(float(value), float(low), float(high))
+
+
+def proportional_bias(
+    y_true: Any, y_pred: Any, *, groups: Any = None, level: float = 0.95
+) -> ProportionalBias:
+    """Test whether the error, estimate minus reference, changes linearly with the reference.
+
+    The error is regressed on the reference, and not on the mean of the two. That mean contains the
+    estimate's own noise, which would give a positive slope to any noisy but unbiased estimate.
+
+    Parameters
+    ----------
+    y_true, y_pred : array-like of shape (n_windows,)
+        Reference and estimated rates. Unanswered windows are left out.
+    groups : array-like of shape (n_windows,), optional
+        The subject of each window. With it, the standard error comes from a jackknife over the
+        subjects, and needs 5 of them. Without it, the windows count as independent.
+    level : float, default=0.95
+        Level of the slope's confidence interval.
+
+    Returns
+    -------
+    ProportionalBias
+        A slope of 0 means a constant bias, and -1 an estimate that ignores the true rate. NaN with
+        fewer than 3 pairs, or a constant reference.
+
+    Examples
+    --------
+    >>> from skresp.metrics import proportional_bias
+    >>> round(proportional_bias([10, 20, 30, 40], [11, 18, 27, 34]).slope, 2)
+    -0.22
+    """
+    y_true, y_pred, groups = _answered(y_true, y_pred, groups, level)
+    if len(y_true) < 3 or np.ptp(y_true) < 1e-9:
+        return ProportionalBias(np.nan, np.nan, *_UNKNOWN, np.nan)
+    line = stats.linregress(y_true, y_pred - y_true)
+    slope, standard_error, dof = float(line.slope), line.stderr, len(y_true) - 2
+    if groups is not None:
+        standard_error, dof = _jackknife(_Moments.slope, y_true, y_pred, groups)
+    margin = float(stats.t.ppf((1 + level) / 2, dof) * standard_error)
+    # The floor keeps the rounding errors of an exact estimate from being significant.
+    p = float(2 * stats.t.sf(abs(slope) / np.maximum(standard_error, 1e-9), dof))
+    return ProportionalBias(slope, float(line.intercept), slope - margin, slope + margin, p)
 
 
 def bland_altman(

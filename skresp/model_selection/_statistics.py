@@ -9,14 +9,10 @@ from scipy import stats
 from skresp._base.scoring import filled
 from skresp._signal.arrays import Array
 
-N_RESAMPLES = 2000
-#: Above this number of subjects, Student's interval is used without the bootstrap.
-MAX_BOOTSTRAP_SUBJECTS = 2000
-#: A small sample often misses the rare subject on whom a method fails, and underestimates the
-#: variance. For the upper limit, this over n² is added to the squared coefficient of variation.
-VARIANCE_INFLATION = 10.0
-#: Upper bound of the bootstrap-t quantile as a multiple of Student's t. It is unstable for small n.
-MAX_T_RATIO = 1.5
+#: With fewer subjects, the MAE has no confidence interval.
+MIN_SUBJECTS = 5
+#: The error of the pseudo-subject of `mae_interval` is 1 + this / n times the largest of n.
+PSEUDO_SUBJECT_EXCESS = 4.0
 
 
 def filled_errors(predictions: pd.DataFrame) -> pd.Series:
@@ -40,34 +36,31 @@ def mean_errors(predictions: pd.DataFrame, by: str, methods: Sequence[str]) -> p
     return errors.pivot_table("error", by, "method")[list(methods)]
 
 
-def subject_bootstrap(errors: Array, subjects: Array, seed: int) -> Array:
+def mae_interval(errors: Array, subjects: Array) -> Array:
     """Return a 95% interval of the pooled mean of `errors`, with whole subjects as the sample.
 
-    Subjects' errors are skewed, so this is Student's interval of the mean's logarithm, with its
-    upper limit widened by a bootstrap-t. The variance is that of the unweighted subject means,
-    since a few long recordings would otherwise determine it alone.
+    Subjects' errors are skewed, and a small sample often misses the rare subject on whom a method
+    fails. So the lower limit is Student's on a log scale, and the upper limit is Student's with one
+    pseudo-subject added, who is worse than the worst. The variance is that of the unweighted
+    subject means, since a few long recordings would otherwise determine it alone.
     """
     answered = np.isfinite(errors)
-    index = np.unique(subjects[answered], return_inverse=True)[1]
+    index = pd.factorize(subjects[answered])[0]
     counts = np.bincount(index)
-    if (n := len(counts)) < 2:
+    if (n := len(counts)) < MIN_SUBJECTS:
         return np.full(2, np.nan)
     means, shares = np.bincount(index, errors[answered]) / counts, counts / counts.sum()
     if not means.any():
         return np.zeros(2)
+    mae, margin_per_sd = means @ shares, stats.t.ppf(0.975, n - 1) * np.linalg.norm(shares)
+    low = mae * np.exp(-margin_per_sd * means.std(ddof=1) / means.mean())
+    pseudo = means.max() * (1 + PSEUDO_SUBJECT_EXCESS / n)
+    margin = margin_per_sd * np.append(means, pseudo).std(ddof=1) * np.sqrt(n / (n + 1))
+    return np.array([low, min((n * mae + pseudo) / (n + 1) + margin, pseudo)])
 
-    def log_sem(means: Array, inflation: float = 0.0) -> Array:
-        relative_variance = means.var(axis=-1, ddof=1) / (means.mean(axis=-1) ** 2 + 1e-300)
-        return np.sqrt((relative_variance + inflation) * (shares @ shares))
 
-    rng, t = np.random.default_rng(seed), stats.t.ppf(0.975, n - 1)
-    upper_t = t
-    if n <= MAX_BOOTSTRAP_SUBJECTS:
-        draws = means[rng.integers(n, size=(N_RESAMPLES, n))]
-        t_values = np.log(means.mean() / (draws @ shares + 1e-300)) / (log_sem(draws) + 1e-9)
-        upper_t = np.clip(np.quantile(t_values, 0.975), t, MAX_T_RATIO * t)
-    upper = max(upper_t * log_sem(means), t * log_sem(means, VARIANCE_INFLATION / n**2))
-    return (means @ shares) * np.exp([-t * log_sem(means), upper])
+def subject_bootstrap(errors: Array, subjects: Array, seed: int) -> Array:
+    return mae_interval(errors, subjects)
 
 
 def holm(p_values: Array) -> Array:

@@ -4,8 +4,9 @@ import pingouin
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
-from skresp.metrics import bland_altman, icc
+from skresp.metrics import bland_altman, icc, proportional_bias
 
 # Peak flow by two meters: Bland and Altman 1986, table 1, first measurements.
 WRIGHT = [494, 395, 516, 434, 476, 557, 413, 442, 650, 433, 417, 656, 267, 478, 178, 423, 427]
@@ -75,3 +76,45 @@ def test_repeated_measures_intervals_cover_where_plain_ones_do_not():
     assert 0.91 < bias < 0.98
     assert 0.91 < limit < 0.98
     assert naive < 0.6
+
+
+def clustered_rates(rng, n_subjects, slope):
+    """Simulate 20 windows of each subject, who has an own typical rate and an own bias."""
+    groups = np.repeat(np.arange(n_subjects), 20)
+    y = rng.normal(20, 3, n_subjects)[groups] + rng.normal(0, 2, len(groups))
+    error = rng.normal(0, 1.5, n_subjects)[groups] + rng.normal(0, 1.5, len(groups))
+    return y, y + slope * (y - 20) + error, groups
+
+
+def test_proportional_bias_matches_statsmodels():
+    y, estimate, groups = clustered_rates(np.random.default_rng(0), 8, -0.3)
+
+    def fit(rows):
+        return OLS((estimate - y)[rows], np.vander(y[rows], 2)).fit()
+
+    whole = fit(groups >= 0)
+    expected = [*whole.params, *whole.conf_int()[0], whole.pvalues[0]]
+    assert_allclose(proportional_bias(y, estimate), expected)
+    slopes = [fit(groups != subject).params[0] for subject in range(8)]
+    t = whole.params[0] / np.sqrt(7 * np.var(slopes))
+    assert proportional_bias(y, estimate, groups=groups).p == pytest.approx(2 * stats.t.cdf(t, 7))
+
+
+def test_by_subject_the_slope_and_the_icc_keep_their_coverage():
+    rng, true_icc, hits = np.random.default_rng(0), 2 * 13 / (2 * 13 + 4.5), []
+    for _ in range(300):
+        y, estimate, groups = clustered_rates(rng, 20, 0)
+        interval = icc(y, estimate, groups=groups)
+        p_values = [proportional_bias(y, estimate, groups=g).p for g in (groups, None)]
+        hits.append([interval.low < true_icc < interval.high, *np.greater(p_values, 0.05)])
+    of_icc, of_slope, naive = np.mean(hits, axis=0)
+    assert 0.91 < of_icc < 0.98
+    assert 0.91 < of_slope < 0.98
+    assert naive < 0.7
+
+
+def test_no_proportional_bias_is_claimed_without_evidence():
+    y, estimate, groups = clustered_rates(np.random.default_rng(0), 6, -0.5)
+    assert np.isnan(proportional_bias(y, estimate, groups=groups // 2).p)
+    assert proportional_bias(y, y + 0.1, groups=groups).p > 0.99
+    assert np.isnan(proportional_bias([15] * 4, [14, 15, 16, 17])).all()
