@@ -63,7 +63,7 @@ class SignalDisplay(Display):
             labels = list(range(signal.n_channels) if signal.axis is None else signal.axis)
             for i, channel in enumerate(signal.values[0]):
                 ax.plot(time, scale_to_height(channel, 0.85) - i, linewidth=0.8)
-            positions = list(-np.arange(len(labels)))
+            positions = [-float(i) for i in range(len(labels))]
         else:
             trace = scale_to_height(signal.values[0], 1.8) + 0.5
             ax.plot(time, trace, color="0.25", linewidth=0.8)
