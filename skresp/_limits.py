@@ -9,6 +9,7 @@ MAX_BYTES = 16 * GIB
 #: The longest channel: a week at 1 kHz is 605 million samples.
 MAX_SAMPLES = 1_000_000_000
 MAX_DAYS = 31
+MAX_SECONDS = MAX_DAYS * 86400.0
 #: Beyond `SMALL_BYTES` bytes, a file may not grow by more than this factor when it is loaded.
 MAX_GROWTH, SMALL_BYTES = 200, GIB // 4
 #: Phrases that many messages share.
@@ -58,7 +59,7 @@ def check_length(n: float, fs: float | None, stored: float, source: str) -> None
     advice = "Check the file for damage, or split it."
     if not n <= MAX_SAMPLES:
         raise ReadError(f"{source} {n:.3g} samples, over the limit of {MAX_SAMPLES:,}. {advice}")
-    if fs and n / fs > MAX_DAYS * 86400:
+    if fs and n / fs > MAX_SECONDS:
         raise ReadError(
             f"{source} {n / fs / 86400:.3g} days, over the limit of {MAX_DAYS}. {advice}"
         )

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skresp._limits import PASS_FS
+from skresp._clock.zones import advice_on_step_back
+from skresp._limits import MAX_DAYS, MAX_SECONDS, PASS_FS
 from skresp._signal.arrays import Array
 
 #: Plausible median interval in seconds: heart rates of 240 to 24 beats/min.
@@ -19,7 +20,8 @@ MAX_SERIES_FS = 20.0
 _STAMP_UNITS = np.array([1, 1e-3, 1e-6, 1e-9])
 #: Seconds by which a stamp may be late, as from a packet of several beats, without meaning a gap.
 _MAX_LATENCY = 1.5
-_MAX_SPAN = 366 * 86400.0  # seconds; a longer span means faulty times
+#: NeuroKit2's name for the times of the beats, in s from the start of the recording.
+NEUROKIT_TIMES = "RRI_Time"
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,14 @@ def check_interval_unit(values: Array, caller: str) -> float:
     )
 
 
+def check_span(seconds: float, caller: str) -> None:
+    if seconds > MAX_SECONDS:
+        raise ValueError(
+            f"{caller} got beat intervals that span {seconds / 86400:.3g} days, over the limit of "
+            f"{MAX_DAYS}. Check their times, or split them."
+        )
+
+
 def _as_stamps(times: Any) -> tuple[Array, pd.Timestamp | None]:
     index = pd.Index(times)
     if isinstance(index, pd.DatetimeIndex):
@@ -271,12 +281,12 @@ class BeatClock:
             stamped = (chunk.stamps - self.zero) * self.tick + self.lead + self.begins * durations
             times = self._accumulate(stamped, durations)
         before = np.fmax.accumulate(np.append(self.now, times))
-        if (times < before[:-1] - 60).any():
+        if len(back := (before[:-1] - times)[times < before[:-1] - 60]):
             raise ValueError(
-                f"{self.caller} got times of beats that run backwards. Sort or split them."
+                f"{self.caller} got times of beats that run backwards. "
+                + advice_on_step_back(back[0])
             )
-        if before[-1] - self.now > _MAX_SPAN:
-            raise ValueError(f"{self.caller} got beats that span over a year. Check their times.")
+        check_span(before[-1] - self.now, self.caller)
         self.now = float(before[-1])
         return Intervals(seconds, times).take(known & (times > before[:-1]))
 

@@ -33,21 +33,24 @@ def _normalize(text: str) -> str:
     return re.sub(r"(:\d\d:\d\d)[,:](\d)", r"\1.\2", text.strip().strip("'[] "))
 
 
-def _dayfirst_options(text: str) -> tuple[bool, ...]:
-    """Return the values of pandas' `dayfirst` that are possible for a date."""
-    return (False,) if re.match(r"(\d{4}|\d{8})\D", text) else (False, True)
+def _date_orders(text: str) -> list[dict[str, bool]]:
+    """Return pandas' options for each order of day, month and year that a date may have."""
+    if re.match(r"(\d{4}|\d{8})\D", text):
+        return [{}]
+    may_start_with_year = re.search(r"(?<![\d:])\d\d([-/.])\d\d?\1\d\d?(?!\d)", text)
+    return [{}, {"dayfirst": True}, *([{"yearfirst": True}] if may_start_with_year else [])]
 
 
 def parse_datetime(text: str) -> pd.Timestamp | None:
-    """Parse one date-time. Return None if it is invalid, or if day and month are ambiguous."""
+    """Parse one date-time. Return None if it is invalid, or if the date's order is ambiguous."""
     text = _normalize(text)
     date = re.sub(r"\d+:[\d:.]+", "", text).strip()
     if not re.search(r"\d{4}|\d[./]\d+[./]\d", date):
         return None
     is_dotted = re.match(r"\d\d?\.\d+\.", date)  # by convention, day.month.year
     candidates = {
-        pd.to_datetime(text, format="mixed", dayfirst=dayfirst, errors="coerce")
-        for dayfirst in ((True,) if is_dotted else _dayfirst_options(text))
+        pd.to_datetime(text, format="mixed", errors="coerce", **order)
+        for order in ([{"dayfirst": True}] if is_dotted else _date_orders(text))
     } - {pd.NaT}
     if len(candidates) != 1:
         return None
@@ -111,8 +114,8 @@ def _parse_datetimes(texts: list[str]) -> Array:
     order jumps by a month or more, so the order with the shorter span is right.
     """
     candidates = []
-    for dayfirst in _dayfirst_options(texts[0]):
-        parsed = pd.to_datetime(texts, format="mixed", dayfirst=dayfirst, utc=True, errors="coerce")
+    for order in _date_orders(texts[0]):
+        parsed = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce", **order)
         candidates.append((parsed - parsed[0]).total_seconds().to_numpy())
     return min(candidates, key=lambda seconds: np.abs(np.nan_to_num(seconds, nan=np.inf)).max())
 

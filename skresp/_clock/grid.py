@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from skresp._clock.stamps import RATE_TOLERANCE, SampleClock, fit_clock
 from skresp._clock.units import DAY
+from skresp._clock.zones import advice_on_step_back
 from skresp._limits import PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
 
@@ -216,7 +217,8 @@ def continue_grid(grid: Grid, first: Grid, n_before: int, n_stored: int) -> Arra
     length = len(grid.values) * grid.period / first.period
     if begin < -2 * first.fs - 2:
         raise ReadError(
-            f"its time stamps run backwards near sample {n_before:,}. Sort or split the recording."
+            f"its time stamps run backwards near sample {n_before:,}. "
+            + advice_on_step_back(-begin / first.fs)
         )
     gap = round(begin) if begin > first.fs + 1 else 0
     stored = 8 * (n_stored + len(grid.values))

@@ -72,7 +72,7 @@ def check_timezone(timezone: str | tzinfo) -> tzinfo:
     """Return the time zone with that IANA name or UTC offset."""
     try:
         return pd.Timestamp(0, tz=timezone).tzinfo
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, TypeError, OSError):
         raise ValueError(
             "timezone= (--timezone) must be a name such as 'Europe/Berlin', or an offset such as "
             f"'+02:00'; got {timezone!r}."

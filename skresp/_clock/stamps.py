@@ -16,6 +16,7 @@ from skresp._clock.gaps import (
     find_gaps,
     find_packets,
 )
+from skresp._clock.zones import advice_on_step_back
 from skresp._limits import PASS_FS, ReadError
 from skresp._signal.arrays import Array
 
@@ -198,8 +199,8 @@ def _check_forward(times: Array, period: float) -> None:
     if restarts.any() or is_unordered:
         row = restarts.argmax() if restarts.any() else steps.argmin()
         raise ReadError(
-            f"its time stamps run backwards at sample {row + 2}, by {-steps[row]:.6g} s. Sort or "
-            "split the recording."
+            f"its time stamps run backwards at sample {row + 2}, by {-steps[row]:.6g} s. "
+            + advice_on_step_back(-steps[row])
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skresp._clock.events import EventClock
 from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array
 from skresp.io._tables.events import END_COLUMNS, START_COLUMNS, read_events
@@ -15,33 +16,23 @@ from skresp.io._tables.events import END_COLUMNS, START_COLUMNS, read_events
 INSTANT_COLUMNS = ("time", *START_COLUMNS)
 
 
-def _of_annotations(annotations: Any, signal: Any) -> pd.DataFrame:
-    """MNE counts onsets from `orig_time`, or else from the first sample that was not cropped."""
+def _of_annotations(annotations: Any) -> pd.DataFrame:
+    labels = list(map(str, annotations.description))
     table = pd.DataFrame(
-        {
-            "onset": annotations.onset,
-            "duration": annotations.duration,
-            "description": list(map(str, annotations.description)),
-        }
+        {"onset": annotations.onset, "duration": annotations.duration, "description": labels}
     )
-    own, dated = getattr(signal, "annotations", None), annotations.orig_time
-    if own is not None and dated is None and np.isin(annotations.onset, own.onset).all():
-        return table
-    if own is not None and dated is not None and own.orig_time is not None:
-        return table.assign(onset=table["onset"] + (dated - own.orig_time).total_seconds())
-    table.insert(0, "start", table["onset"])
-    table.attrs["orig_time"] = dated
+    table.attrs["orig_time"] = annotations.orig_time
     return table
 
 
-def as_event_table(events: Any, signal: Any, columns: list[str]) -> pd.DataFrame:
+def as_event_table(events: Any, columns: list[str]) -> pd.DataFrame:
     """Take a table, a file, annotations, or else plain values for the `columns`."""
     if isinstance(events, str | PathLike):
         return read_events(events)
     if isinstance(events, pd.DataFrame | Mapping):
         return pd.DataFrame(events)
     if all(hasattr(events, name) for name in ("onset", "duration", "description")):
-        return _of_annotations(events, signal)
+        return _of_annotations(events)
     if isinstance(events, pd.IntervalIndex):
         return pd.DataFrame({"start": events.left, "end": events.right})
     if len(columns) == 1 and np.ndim(events) <= 1:
@@ -87,35 +78,65 @@ def _typed(column: pd.Series) -> pd.Series:
     )
 
 
-def _since(moments: pd.Series, start: pd.Timestamp | None) -> pd.Series:
+def _since_start(moments: pd.Series, recording: CheckedRecording) -> Array:
+    start = recording.start
     if start is None:
         raise ValueError(
             "The events have date-times, but the recording does not give the date and time of its "
             "first sample. Give seconds from that sample."
         )
+    advice = "Pass timezone= (--timezone on the command line), as in 'Europe/Berlin'."
     if moments.dt.tz is not None and start.tz is None:
-        raise ValueError(
-            "The events have a time zone, and the recording has none. Give both or neither one."
-        )
+        raise ValueError(f"The events have a time zone, and the recording has none. {advice}")
     if moments.dt.tz is None and start.tz is not None:
-        if str(start.tz) == "UTC":  # a device's clock, which says nothing about the local time
+        # A device's clock in UTC says nothing about the local time.
+        if str(start.tz) == "UTC" and recording.timezone is None:
             raise ValueError(
-                "The recording's times are in UTC, and the events have no time zone. Give them "
-                "one, as in 2025-03-01 22:30:00+01:00, or by Series.dt.tz_localize."
+                f"The recording's times are in UTC, and the events have no time zone. {advice}"
             )
         moments = moments.dt.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
-    return moments - start
+    return _as_floats(moments - start)
 
 
-def _seconds(column: pd.Series, name: str, recording: CheckedRecording) -> Array:
-    values = _typed(column)
-    if values.dtype.kind == "M":
-        values = _since(values, recording.start)
-    elif name == "onset" and recording.first_onset:
-        return values.to_numpy(float, na_value=np.nan) - recording.first_onset
-    if values.dtype.kind == "m":
-        values = values.dt.total_seconds()
-    return values.to_numpy(float, na_value=np.nan)
+def _as_floats(values: pd.Series) -> Array:
+    """Convert numbers or durations to seconds."""
+    seconds = values.dt.total_seconds() if values.dtype.kind == "m" else values
+    return seconds.to_numpy(float, na_value=np.nan)
+
+
+def _onsets(table: pd.DataFrame, values: pd.Series, clock: EventClock) -> Array | None:
+    """Return a column ``onset`` on the recording's axis of onsets. None if it is in clock time.
+
+    MNE counts annotations from their ``orig_time``. Without one, it counts a recording's own from
+    the start of the acquisition, and others from the first sample. Its ``to_data_frame`` keeps
+    those counts, or adds them to ``meas_date`` or to 1970.
+    """
+    is_dated = values.dtype.kind == "M"
+    if is_dated:
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
+    seconds = _as_floats(values) - ((clock.meas_date or 0.0) if is_dated else 0.0)
+    if (date := table.attrs.get("orig_time")) and clock.meas_date is not None:
+        return seconds + (date.timestamp() - clock.meas_date) + clock.annotation_zero
+    if "description" in table and len(table) and clock.has_annotations_at(seconds):
+        return seconds + clock.annotation_zero
+    if is_dated:
+        return None
+    return seconds + clock.first_onset if "orig_time" in table.attrs else seconds
+
+
+def _starts(
+    table: pd.DataFrame, names: tuple[str, ...], recording: CheckedRecording
+) -> tuple[Array, Array | None]:
+    """Return seconds from the first sample, and the onsets if the table gives those."""
+    name, column = _column(table, names)
+    values, clock = _typed(table[column]), recording.event_clock
+    onsets = _onsets(table, values, clock) if name == "onset" else None
+    starts = _seconds(values, recording) if onsets is None else clock.to_seconds(onsets)
+    return np.where(np.isfinite(starts), starts, np.nan), onsets
+
+
+def _seconds(values: pd.Series, recording: CheckedRecording) -> Array:
+    return _since_start(values, recording) if values.dtype.kind == "M" else _as_floats(values)
 
 
 def has_datetimes(table: pd.DataFrame) -> bool:
@@ -123,29 +144,21 @@ def has_datetimes(table: pd.DataFrame) -> bool:
     return any(_typed(table[name]).dtype.kind == "M" for name in list(names)[:1])
 
 
-def _starts(table: pd.DataFrame, names: tuple[str, ...], recording: CheckedRecording) -> Array:
-    name, column = _column(table, names)
-    starts = _seconds(table[column], name, recording)
-    if (dated := table.attrs.get("orig_time")) and recording.start is not None:
-        start = (
-            recording.start if recording.start.tz else recording.start.tz_localize("UTC")
-        )  # as MNE does
-        starts = starts + (dated - start).total_seconds()
-    return np.where(np.isfinite(starts), starts, np.nan)
-
-
 def instants_of(table: pd.DataFrame, recording: CheckedRecording) -> Array:
-    return _starts(table, INSTANT_COLUMNS, recording)
+    return _starts(table, INSTANT_COLUMNS, recording)[0]
 
 
 def spans_of(table: pd.DataFrame, recording: CheckedRecording) -> Array:
     """Return each window's start and end. One without a duration is an instant."""
-    starts, (name, column) = _starts(table, START_COLUMNS, recording), _column(table, END_COLUMNS)
+    starts, onsets = _starts(table, START_COLUMNS, recording)
+    name, column = _column(table, END_COLUMNS)
+    values = _typed(table[column])
+    ends = _seconds(values, recording)
     if name == "duration":
-        ends = starts + np.nan_to_num(_seconds(table[column], name, recording), posinf=np.inf)
-    else:
-        is_onset = _column(table, START_COLUMNS)[0] == "onset"
-        ends = _seconds(table[column], "onset" if is_onset else name, recording)
+        ends = (starts if onsets is None else onsets) + np.nan_to_num(ends, posinf=np.inf)
+    if onsets is not None and values.dtype.kind != "M":
+        restored = recording.event_clock.to_seconds(ends, are_ends=True)
+        ends = np.where(ends >= onsets, np.maximum(restored, starts), restored)
     if len(backwards := np.flatnonzero(ends < starts)):
         i = backwards[0]
         raise ValueError(

@@ -37,11 +37,18 @@ def _in_event_order(result: pd.DataFrame, events: pd.DataFrame, caller: str) -> 
 
 
 def by_recording(
-    frame: Any, by: Any, run: Run, caller: str, events: pd.DataFrame | None = None
+    frame: Any,
+    by: Any,
+    run: Run,
+    caller: str,
+    events: pd.DataFrame | None = None,
+    *,
+    row_per_event: bool = True,
 ) -> pd.DataFrame:
     """Run on each recording's rows, and put the columns that tell them apart before the results.
 
     If `events` has such columns, each recording gets its own rows of it, and otherwise all.
+    With `row_per_event`, `run` gives one row for each event, and they keep the events' order.
     """
     keys = list(by) if isinstance(by, list | tuple) else [by]
     if not isinstance(frame, pd.DataFrame):
@@ -80,7 +87,7 @@ def by_recording(
     for message in errors:
         warn(f"A recording is left out. {message}")
     result = pd.concat([table for table, _ in tables])
-    if events is not None and numbered is not None and named == keys:
+    if row_per_event and events is not None and numbered is not None and named == keys:
         result = _in_event_order(result, numbered, caller).set_axis(events.index)
     else:
         result = result.reset_index(drop=True)

@@ -145,7 +145,7 @@ def estimate(
     )
     if windows is not None and step is not None:
         raise ValueError(f"estimate got windows, so it takes no step; got step={step}.")
-    events = None if windows is None else as_event_table(windows, signal, ["start", "end"])
+    events = None if windows is None else as_event_table(windows, ["start", "end"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
         recording = settings.load(one, fs, channel, clock)
@@ -175,7 +175,7 @@ def rate_table(
         table = estimate_custom_windows(runner, recording, spans, threshold, progress, on_map)
     if len(table) and (table["status"].to_numpy() == "no pulse").all():
         warn_of_no_pulse(recording)
-    if clock or (events is not None and has_datetimes(events)):
+    if clock or (events is not None and recording.start and has_datetimes(events)):
         table["start_time"] = recording.to_datetime(table["start"])
         table["end_time"] = recording.to_datetime(table["end"])
     return table if events is None else with_event_columns(table, events)

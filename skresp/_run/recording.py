@@ -1,6 +1,7 @@
 """A recording after validation: its samples, its kind and its clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from skresp._base.batch import Batch
 from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import channels_by_kind
+from skresp._clock.events import EventClock
 from skresp._signal.arrays import Array
 
 
@@ -27,10 +29,14 @@ class CheckedRecording:
     notes: tuple[str, ...] = ()
     #: The beat intervals that belong to an irregular rhythm.
     irregular: Intervals | None = None
-    #: The time of the first sample on its own time axis, in s.
-    origin: float = 0.0
-    #: Its time on the axis of event onsets: BIDS's StartTime, or MNE's ``first_time``.
-    first_onset: float = 0.0
+    #: The mapping from the onsets of events to the samples.
+    event_clock: EventClock = field(default_factory=EventClock)
+    #: The local time zone, if the user gave it. `start` is then in that zone.
+    timezone: tzinfo | None = None
+
+    @property
+    def first_onset(self) -> float:
+        return self.event_clock.first_onset
 
     @property
     def channels(self) -> Array:
@@ -50,8 +56,8 @@ class CheckedRecording:
         if self.start is None:
             raise ValueError(
                 "Clock times need the date and time of the first sample. This recording has none, "
-                "or its day and month are ambiguous. Leave out clock=True (--clock on the command "
-                "line), or pass a Series with a DatetimeIndex."
+                "or an ambiguous one. Leave out clock=True (--clock on the command line), "
+                "or pass a Series with a DatetimeIndex."
             )
 
     def to_datetime(self, seconds: Array) -> pd.DatetimeIndex:

@@ -10,6 +10,8 @@ import xarray as xr
 from skresp._base.batch import Batch
 from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import axes_of, check_fs, kinds_of
+from skresp._clock.events import EventClock
+from skresp._clock.zones import to_zone
 from skresp._limits import ReadError
 from skresp._run.recording import CheckedRecording
 from skresp._warnings import warn
@@ -59,9 +61,12 @@ def _origins(sensors: list[CheckedRecording]) -> tuple[list[float], pd.Timestamp
     """Return the time of each first sample on a shared clock, and the earliest date-time."""
     starts = [sensor.start for sensor in sensors if sensor.start is not None]
     if not starts:
-        return [sensor.origin for sensor in sensors], None
+        clocks = [sensor.event_clock for sensor in sensors]
+        times = [None if c.timer is None else c.timer + c.first_onset for c in clocks]
+        earliest = min((time for time in times if time is not None), default=0.0)
+        return [earliest if time is None else time for time in times], None
     if len({start.tz is None for start in starts}) > 1:
-        raise ValueError("Only some of the sensors have a time zone. Give all of them one.")
+        raise ValueError("Only some of the sensors have a time zone. Pass timezone=.")
     if len(starts) == len(sensors):
         return [(start - starts[0]).total_seconds() for start in starts], min(starts)
     if len(set(starts)) > 1:
@@ -71,6 +76,18 @@ def _origins(sensors: list[CheckedRecording]) -> tuple[list[float], pd.Timestamp
         )
     warn("Only some of the sensors have date-times, so all are taken to start together.")
     return [0.0] * len(sensors), starts[0]
+
+
+def _joint_clock(sensors: list[CheckedRecording], origins: list[float]) -> EventClock:
+    """Return the event clock of the earliest sensor, or of the earliest whose onsets are offset."""
+
+    def priority(i: int) -> tuple[bool, float, bool]:
+        clock = sensors[i].event_clock
+        is_offset = clock.first_onset or clock.pauses or clock.annotation_zero
+        return not is_offset, origins[i], not clock.annotations
+
+    chosen = min(range(len(sensors)), key=priority)
+    return sensors[chosen].event_clock.cropped(min(origins) - origins[chosen])
 
 
 def _durations_agree(durations: Any) -> bool:
@@ -131,4 +148,8 @@ def join_sensors(
         raise ValueError(f"{caller} cannot join the sensors: {error}") from None
     batch = Batch(values[np.newaxis], "channels", rate) if len(rows) > 1 else Batch(values, fs=rate)
     notes = tuple(note for sensor in sensors for note in sensor.notes)
-    return CheckedRecording(batch, kinds, start, notes=notes)
+    zone = next((sensor.timezone for sensor in sensors if sensor.timezone), None)
+    clock = _joint_clock(sensors, origins)
+    return CheckedRecording(
+        batch, kinds, to_zone(start, zone), notes=notes, event_clock=clock, timezone=zone
+    )

@@ -12,7 +12,8 @@ from skresp._signal.arrays import Array
 CALLER = "summarize_rates"
 _COLUMNS = ["start", "end", "rate", "low", "high", "sd", "coverage"]
 _INSTANT = 1e-6  # seconds for which a window of no length counts
-
+#: The shortest period in s, and the most periods in one recording: 31 days of 30 s fit.
+MIN_PERIOD, MAX_PERIODS = 1.0, 100_000
 
 #: Half the width of a 90% interval, in standard deviations.
 Z90 = 1.645
@@ -48,7 +49,12 @@ def mean_with_interval(windows: pd.DataFrame, seconds: Array) -> tuple[float, fl
 
 
 def period_in_seconds(every: Any) -> float:
-    """Read a period's length: seconds, a timedelta, or a text such as "1h" or "10min"."""
+    """Read a period's length: seconds, a timedelta, or a text such as "1h" or "10min".
+
+    "recording" is infinitely long.
+    """
+    if isinstance(every, str) and every.lower() == "recording":
+        return np.inf
     try:
         is_number = isinstance(every, Real) or str(every).replace(".", "").isdigit()
         seconds = float(every) if is_number else pd.Timedelta(every).total_seconds()
@@ -56,7 +62,13 @@ def period_in_seconds(every: Any) -> float:
         seconds = np.nan
     if not isinstance(every, Real | str | timedelta | np.timedelta64) or not 0 < seconds < np.inf:
         raise ValueError(
-            f"every must be seconds, or a length such as '1h' or '10min', not {every!r}."
+            "every must be seconds, a length such as '1h' or '10min', or 'recording', not "
+            f"{every!r}."
+        )
+    if seconds < MIN_PERIOD:
+        raise ValueError(
+            f"every= (--every on the command line) is {seconds:g} s, under the limit of "
+            f"{MIN_PERIOD:g} s. Pass a longer period, such as '1min'."
         )
     return seconds
 
@@ -121,6 +133,11 @@ def _origin_of(windows: pd.DataFrame) -> pd.Timestamp | None:
 
 def _edges(first: float, last: float, every: float, origin: pd.Timestamp | None) -> Array:
     """Return the seconds at which periods begin and end: from second 0, or from midnight."""
+    if (n_periods := (last - first) / every) > MAX_PERIODS:
+        raise ValueError(
+            f"every= (--every on the command line) of {every:g} s gives {n_periods:,.0f} periods, "
+            f"over the limit of {MAX_PERIODS:,}. Pass a longer period."
+        )
     if origin is None:
         return every * np.arange(first // every, np.ceil(last / every - 1e-9) + 1)
     step = pd.Timedelta(seconds=every)
@@ -129,12 +146,13 @@ def _edges(first: float, last: float, every: float, origin: pd.Timestamp | None)
     times = pd.date_range(
         midnight, end.tz_localize(None) + 2 * step + pd.Timedelta("1h"), freq=step
     )
-    if origin.tz is not None:  # an hour that the clock repeats gives two periods
+    if origin.tz is not None:
+        # A period starts when the clock reaches or skips its time. A repeated hour gives two.
         summer, winter = (
-            times.tz_localize(origin.tz, ambiguous=np.full(len(times), dst), nonexistent="NaT")
+            times.tz_localize(origin.tz, np.full(len(times), dst), "shift_forward").unique()
             for dst in (True, False)
         )
-        times = summer.dropna().union(winter.dropna())
+        times = (summer.union(winter) if every <= 3600 else summer).sort_values()
     edges = (times - origin).total_seconds().to_numpy()
     return edges[max(edges.searchsorted(first, "right") - 1, 0) : edges.searchsorted(last) + 1]
 
@@ -145,13 +163,18 @@ def _summarize(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
         return pd.DataFrame([[*[np.nan] * 6, 0.0]], columns=_COLUMNS)
     (starts, ends), origin = windows[["start", "end"]].to_numpy(float).T, _origin_of(windows)
     edges = np.array([starts.min(), ends.max()])
-    if every is None:
+    if every is None or every == np.inf:
         rows = [_row(windows, *edges, is_period=False)]
     else:
         ends = np.maximum(ends, starts + 1e-3)
         edges, rows = _edges(starts.min(), ends.max(), every, origin), []
+        order = np.argsort(starts, kind="stable")
+        sorted_starts, latest_ends = starts[order], np.maximum.accumulate(ends[order])
         for first, last in np.column_stack([edges[:-1], edges[1:]]).clip(starts.min(), ends.max()):
-            own = windows[(starts < last) & (ends > first)]
+            near = order[
+                latest_ends.searchsorted(first, "right") : sorted_starts.searchsorted(last)
+            ]
+            own = windows.iloc[near[ends[near] > first]]
             rows.append(_row(own, first, last, is_period=True))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if origin is not None:
@@ -173,7 +196,9 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
     every : float, str or timedelta, optional
         The length of a period: seconds, or a text such as "1h" or "10min". If the table has
         date-times, as from ``clock=True``, periods follow the clock from midnight. Otherwise they
-        count from the first sample. By default all windows make one period.
+        count from the first sample. It is at least 1 s. By default all windows make one period.
+        "recording" gives one for each recording, as told apart by the `by` of :func:`estimate`
+        or by the command line's column ``file``.
     by : str or list of str, optional
         The columns that tell recordings or conditions apart. The result begins with them. It is an
         error to leave it out for a table of several recordings.
@@ -210,6 +235,9 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
         others = [name for name in rates if name not in _COLUMNS]
         raise ValueError(f"{CALLER} got by={by!r}, but it can group by {others}.")
     recording_keys = rates.attrs.get("by", [])
+    if length == np.inf:
+        own = recording_keys or ["file"]
+        keys = [key for key in own if key in rates and key not in keys] + keys
     rates = rates.assign(**{name: np.nan for name in ("low", "high") if name not in rates})
     if len(rates) == 0:
         return pd.DataFrame(columns=[*keys, *_COLUMNS], dtype=float)

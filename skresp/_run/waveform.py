@@ -37,7 +37,7 @@ def waveform_table(
     found = over_time(breathing, times[inside])
     table = pd.DataFrame({"time": times} | {name: scatter(x, inside) for name, x in found.items()})
     table.loc[~inside, "confidence"] = 0.0
-    if clock or (events is not None and has_datetimes(events)):
+    if clock or (events is not None and recording.start and has_datetimes(events)):
         table["clock_time"] = recording.to_datetime(times)
     return table if events is None else with_event_columns(table, events)
 
@@ -104,7 +104,7 @@ def estimate_waveform(
     1  23.0    4.7        6.0  1.5
     """
     settings = Settings.check(CALLER, method=method, kind=kind, rate_range=rate_range)
-    events = None if times is None else as_event_table(times, signal, ["time"])
+    events = None if times is None else as_event_table(times, ["time"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
         recording = settings.load(one, fs, channel, clock)

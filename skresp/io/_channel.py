@@ -1,7 +1,9 @@
 """The lazily loaded channels that every reader returns, and selection among them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,6 +11,10 @@ import pandas as pd
 
 from skresp._base.sensor_table import AXES, KINDS
 from skresp._base.sensors import count_with_axes
+from skresp._clock.dates import datetime_from_epoch
+from skresp._clock.events import EventClock
+from skresp._clock.units import DAY
+from skresp._clock.zones import LocalStamps, is_repeated, to_zone
 from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp.io._names import find_axes, kind_by_name
@@ -19,6 +25,8 @@ Block = tuple[Array, Array | None]
 #: Samples that a reader yields at a time, so that a long recording needs no second copy.
 BLOCK = 2**21
 _MAX_LISTED = 300
+#: Stamps with a smaller mean step count days: it is 1.7 s in days, and 50 kHz in seconds.
+_MAX_STEP_IN_DAYS = 2e-5
 
 
 @dataclass(frozen=True)
@@ -52,8 +60,7 @@ class Channel:
     words: tuple[str, ...] = ()
     #: The first stamp in seconds since midnight, if the stamps show a time of day.
     time_of_day: float | None = None
-    #: The first sample's time on the axis of the events that go with it, as BIDS's StartTime.
-    onset: float = 0.0
+    event_clock: EventClock = field(default_factory=EventClock)
     #: Whether `fs` is inferred from the header, so that the user's `fs` overrides it.
     is_guess: bool = False
     #: Whether its format holds beat intervals, and whether its stamps count from `start`.
@@ -110,7 +117,67 @@ def with_pauses(channel: Channel, pauses: dict[int, int], n_bytes: int) -> Chann
                 yield np.full(pauses[at], np.nan), None
                 yield part, None
 
-    return replace(channel, load=load) if pauses else channel
+    if not (pauses and channel.fs):
+        return channel
+    clock, fs = channel.event_clock, channel.fs
+    seconds = tuple((clock.first_onset + at / fs, n / fs) for at, n in sorted(pauses.items()))
+    return replace(channel, load=load, event_clock=replace(clock, pauses=seconds))
+
+
+def unknown_pause(seconds: float) -> ReadError:
+    """Return the error for a discontinuity after which all times would be wrong."""
+    return ReadError(
+        f"it is discontinuous at {seconds:.6g} s, and does not say how long the pause was. Split "
+        "it there. To treat it as continuous, load it with mne.io.read_raw and pass the Raw."
+    )
+
+
+def _local_stamps(
+    channel: Channel, stamps: Array, zone: tzinfo
+) -> tuple[LocalStamps, float] | None:
+    """Return a converter and the stamps' unit in s, if they show the local time and not a timer."""
+    start, known = channel.start, stamps[np.isfinite(stamps)]
+    if channel.time_of_day is None:  # a spreadsheet's serial days, or a timer
+        if len(known) < 2 or not 0 < np.ptp(known) / len(known) < _MAX_STEP_IN_DAYS:
+            return None
+        first = datetime_from_epoch(DAY * known[0], DAY)
+        return first and (LocalStamps(zone, first), DAY)
+    if start is None:
+        return LocalStamps(zone, None), 1.0
+    is_first_stamp = abs((start - start.normalize()).total_seconds() - channel.time_of_day) < 1
+    return (LocalStamps(zone, start), 1.0) if start.tz is None and is_first_stamp else None
+
+
+def in_timezone(channel: Channel, zone: tzinfo | None) -> Channel:
+    """Read a channel's local times in a zone. Its start gets none if that time occurs twice."""
+    if zone is None:
+        return channel
+
+    def corrected(load: Callable[[], Iterable[Block]]) -> Iterator[Block]:
+        local = None
+        for values, stamps in load():
+            if stamps is not None and (local := local or _local_stamps(channel, stamps, zone)):
+                converter, unit = local
+                stamps = converter.elapsed(stamps * unit) / unit
+            yield values, stamps
+
+    start, lenient = channel.start, channel.load_leniently
+    if start is not None and start.tz is None and is_repeated(start, zone):
+        if channel.time_of_day is not None:  # the later stamps may show which occurrence it is
+            converter = LocalStamps(zone, start)
+            for _, stamps in (lenient or channel.load)():
+                converter.elapsed(np.zeros(1) if stamps is None else stamps)
+            start = converter.localize(start)
+    else:
+        start = to_zone(start, zone)
+    clock = channel.event_clock.dated(channel.start)
+    return replace(
+        channel,
+        load=partial(corrected, channel.load),
+        load_leniently=lenient and partial(corrected, lenient),
+        start=start,
+        event_clock=clock,
+    )
 
 
 def _format_list(channels: list[Channel]) -> str:

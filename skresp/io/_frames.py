@@ -4,7 +4,7 @@ They offer their channels as a file does, so the same rules find their clock and
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ from skresp._signal.arrays import Array
 from skresp.io._channel import (
     Block,
     Channel,
+    in_timezone,
     mark_axes,
     select_channel,
     signals_among,
@@ -159,12 +160,14 @@ def _holds_only_samples(signal: Any) -> bool:
 
 
 def read_in_memory(
-    signal: Any, fs: float | None, channel: Any, caller: str
+    signal: Any, fs: float | None, channel: Any, caller: str, zone: tzinfo | None = None
 ) -> AlignedChannels | Batch:
     """Read an in-memory recording. Without `channel`, all its numeric columns are read."""
     if isinstance(signal, AlignedChannels):
         return signal
-    if channel is None and _holds_only_samples(signal):
+    index = getattr(signal, "index", None)
+    steps_back = isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing
+    if channel is None and _holds_only_samples(signal) and not (steps_back and zone):
         return validation.check_recording(signal, fs, caller)
     signal = signal.to_frame() if isinstance(signal, pd.Series) else signal
     if not (isinstance(signal, pd.DataFrame) or is_raw(signal)):
@@ -179,7 +182,7 @@ def read_in_memory(
             # A column may be named by a number, which is then not a position.
             names = [] if is_raw(signal) else list(signal.columns)
             found = [select_channel(found, str(w) if w in names else w) for w in wanted]
-        return align_channels([load_channel(each, fs) for each in found])
+        return align_channels([load_channel(in_timezone(each, zone), fs) for each in found])
     except ReadError as error:
         message = f"{caller} cannot read the {type(signal).__name__}: {error}"
         if "backwards" in str(error):

@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from skresp._base.params import check_params, count
+from skresp._clock.offsets import check_timezone
+from skresp._clock.zones import to_zone, zone_name
 from skresp._limits import ReadError, check_size
-from skresp.io._channel import Channel, mark_axes, select_channel, signals_among
+from skresp.io._channel import Channel, in_timezone, mark_axes, select_channel, signals_among
 from skresp.io._formats import reader_of
 from skresp.io._formats.unread import cause_of, refuse_if_known
 from skresp.io._formats.wfdb import wfdb_header
@@ -52,12 +55,15 @@ def main_file(path: Path) -> Path:
 
 
 def read_file(
-    path: str | PathLike[str], pick: Callable[[list[Channel]], list[Channel]], fs: float | None
+    path: str | PathLike[str],
+    pick: Callable[[list[Channel]], list[Channel]],
+    fs: float | None,
+    zone: tzinfo | None = None,
 ) -> AlignedChannels:
     """Read the channels that `pick` selects from the file's."""
     with open_recording(path) as file:
         channels = pick(channels_of(file))
-        return align_channels([load_channel(channel, fs) for channel in channels])
+        return align_channels([load_channel(in_timezone(each, zone), fs) for each in channels])
 
 
 @contextmanager
@@ -89,6 +95,8 @@ def read_signal(
     path: str | PathLike[str],
     channel: str | int | Sequence[str | int] | None = None,
     fs: float | None = None,
+    *,
+    timezone: str | tzinfo | None = None,
 ) -> xr.DataArray:
     """Read one channel of a recording, or several together.
 
@@ -106,12 +114,16 @@ def read_signal(
     fs : float, optional
         Sampling rate in Hz. Needed where the file has neither an unambiguous rate nor an
         unambiguous time column. A value more than 2% from the file's is an error.
+    timezone : str or datetime.tzinfo, optional
+        The local time zone, such as ``"Europe/Berlin"``. Stamps without a zone are read in it, also
+        across a change of the clocks, and ``start`` is given in it.
 
     Returns
     -------
     xarray.DataArray of dimension (time,), or (channel, time) for a list
         Evenly sampled from time 0, with NaN in the gaps. Its attributes are ``fs``, ``units`` and,
         if the file gives the date and time of its first sample, ``start`` in ISO format.
+        ``event_clock`` and ``timezone`` let :func:`skresp.estimate` place events as for the path.
 
     Raises
     ------
@@ -130,14 +142,18 @@ def read_signal(
     ('ppg', 125.0, array([0.5, 0.7, 0.9, 0.8]))
     """
     wanted = check_channel_args(channel, fs)
-    recording = read_file(path, lambda channels: [select_channel(channels, w) for w in wanted], fs)
+    zone = None if timezone is None else check_timezone(timezone)
+    recording = read_file(path, lambda found: [select_channel(found, w) for w in wanted], fs, zone)
     values, names = recording.values, [c.name for c in recording.channels]
     attrs = {
         "fs": recording.fs,
         "units": ", ".join(dict.fromkeys(c.unit for c in recording.channels)),
+        "event_clock": recording.event_clock.to_json(),
     }
-    if recording.start is not None:
-        attrs["start"] = recording.start.isoformat()
+    if (start := to_zone(recording.start, zone)) is not None:
+        attrs["start"] = start.isoformat()
+    if zone is not None and (name := zone_name(zone)):
+        attrs["timezone"] = name
     time = np.arange(values.shape[-1], dtype=float)
     time /= recording.fs
     coords: dict[str, Any] = {"time": pd.Index(time, copy=False)}

@@ -1,12 +1,13 @@
 """Loading channels as uniformly spaced samples on one time axis, without a second copy."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from skresp._clock.dates import datetime_from_epoch
+from skresp._clock.events import EventClock
 from skresp._clock.grid import (
     Grid,
     continue_grid,
@@ -47,6 +48,10 @@ class AlignedChannels:
     start: pd.Timestamp | None
     #: The first sample's time in seconds on the file's own clock.
     origin: float = 0.0
+
+    @property
+    def event_clock(self) -> EventClock:
+        return replace(self.channels[0].event_clock.dated(self.start), timer=float(self.origin))
 
 
 def _merge_blocks(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -44,9 +44,11 @@ from skresp.datasets._study._lag import (
 )
 from skresp.datasets._study._pairing import FilePattern, RecordingFiles
 from skresp.datasets._study._roles import ReferenceColumn, read_reference_column
+from skresp.io._bids import sidecar
 from skresp.io._channel import (
     Channel,
     channel_names,
+    in_timezone,
     match_channels,
     select_channels,
     signals_among,
@@ -155,7 +157,9 @@ class _Scan:
     def __init__(self, settings: ScanSettings, files: RecordingFiles) -> None:
         self.settings, self.files = settings, files
         self.notes: list[str] = []
-        self._columns_of = cache(columns_of)
+        self._columns_of = cache(
+            lambda path: [in_timezone(column, settings.timezone) for column in columns_of(path)]
+        )
         self._utc_offset: float | None = None
 
     def run(self) -> ScanResult:
@@ -227,6 +231,7 @@ class _Scan:
     def _read_intervals(self) -> _Signal:
         with open_recording(self.files.path) as path:
             channel = interval_column(path, self.settings.channel[0])
+            channel = in_timezone(channel, self.settings.timezone)
             listed = load_intervals(channel, self.settings.fs)
         clock = BeatClock(listed, "load_study")
         beats = clock.read(listed)
@@ -296,6 +301,8 @@ class _Scan:
                 raise ReadError(f"{column.name} is a waveform, but device= needs rates.")
             if is_own_file:
                 placements = [Placement(offset_within_file(column.span, span), "")]
+            elif (own := sidecar(self.files.path)) and (other := sidecar(file)):
+                placements = [Placement(other.start - own.start, "it is aligned by its StartTime")]
             else:
                 placements = possible_placements(
                     column.span, span, shares_timer=signal is None, timezone=settings.timezone

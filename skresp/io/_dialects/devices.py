@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from skresp._clock.dates import parse_datetime
+from skresp._clock.events import EventClock
 from skresp._limits import ReadError
 from skresp.io._bids import sidecar
 from skresp.io._channel import Channel
@@ -124,7 +125,7 @@ def bids(source: Source) -> list[Channel] | None:
     if described is None:
         return None
     channels = table_channels(source, TableMetadata(described.columns, described.fs))
-    return [replace(channel, onset=described.start) for channel in channels]
+    return [replace(channel, event_clock=EventClock(described.start)) for channel in channels]
 
 
 def capnobase(source: Source) -> list[Channel] | None:

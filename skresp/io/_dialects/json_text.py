@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skresp._base.sensors import count_with_axes
-from skresp._clock.dates import DateReader, parse_datetime, text_to_seconds
+from skresp._clock.dates import DateReader, parse_datetime, seconds_of_day, text_to_seconds
 from skresp._clock.units import time_unit_in
 from skresp._limits import MAX_SAMPLES, ReadError, check_length
 from skresp._signal.arrays import Array
@@ -263,6 +263,7 @@ def _channels(name: str, series: _Series, fs: float | None, minor: bool) -> Iter
             aliases=tuple((name + label).split("/")),
             tick=1.0 if is_dated else time_unit_in(series.context.time_key),
             start=parse_datetime(first) if is_dated else None,
+            time_of_day=seconds_of_day(first) if is_dated else None,
             minor=minor,
             nominal=fs,
         )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
 
@@ -17,9 +18,9 @@ from skresp._base.interval_input import (
     looks_like_beat_times,
     unit_of,
 )
-from skresp._limits import PASS_FS, ReadError
+from skresp._limits import MAX_SECONDS, PASS_FS, ReadError
 from skresp._warnings import collect_warnings, warn
-from skresp.io._channel import Channel, select_channel, signals_among
+from skresp.io._channel import Channel, in_timezone, select_channel, signals_among
 from skresp.io._dialects import devices
 from skresp.io._formats import lists_beats, reader_of, zipped
 from skresp.io._formats.unread import refuse_if_known
@@ -66,7 +67,8 @@ def _load(channel: Channel) -> RawIntervals:
     if channel.role == "clock" and times is not None:
         return RawIntervals(times, None, channel.start)
     tick = channel.tick if isinstance(channel.tick, float) else None
-    origin = 0.0 if channel.counts_from_start else None
+    is_unix_time = times is not None and np.nanmin(times, initial=np.inf) > MAX_SECONDS
+    origin = 0.0 if channel.counts_from_start and not is_unix_time else None
     return RawIntervals(np.concatenate(values).astype(float), times, channel.start, origin, tick)
 
 
@@ -150,10 +152,13 @@ def load_intervals(channel: Channel, fs: float | None = None) -> RawIntervals:
 
 
 def read_intervals(
-    path: str | PathLike[str], channel: str | int | None, fs: float | None = None
+    path: str | PathLike[str],
+    channel: str | int | None,
+    fs: float | None = None,
+    zone: tzinfo | None = None,
 ) -> RawIntervals:
     with open_recording(path) as file:
-        return load_intervals(interval_column(file, channel), fs)
+        return load_intervals(in_timezone(interval_column(file, channel), zone), fs)
 
 
 def holds_intervals(path: str | PathLike[str], channel: str | int | None) -> bool:

@@ -27,6 +27,7 @@ def _with_known_order(cells: pd.Series) -> pd.Series:
     """Rewrite dates as day.month.year, if a day over 12 in any row shows their order."""
     date = r"^(\d\d?)[-/](\d\d?)[-/]"
     day_first, month_first = (cells.str.extract(date).astype(float) > 12).any()
+    day_first &= cells.str.match(date + r"\d{4}").any()  # or else that may be the year
     if day_first == month_first:
         return cells
     return cells.str.replace(date, r"\1.\2." if day_first else r"\2.\1.", regex=True)

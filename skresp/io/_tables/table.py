@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from skresp._base.interval_input import NEUROKIT_TIMES
 from skresp._clock.dates import parse_datetime, seconds_of_day, stamp_units
 from skresp._limits import NoTableError, ReadError
 from skresp._signal.arrays import Array
@@ -163,6 +164,7 @@ def table_channels(source: Source, metadata: TableMetadata | None = None) -> lis
             ),
             words=() if i in columns else cells[i],
             time_of_day=seconds_of_day(cells[clock][0]) if clock in dated else None,
+            counts_from_start=clock is not None and _column_name(layout, clock) == NEUROKIT_TIMES,
         )
 
     others = [i for i in range(len(cells)) if i not in roles.signals] if is_generic else []
