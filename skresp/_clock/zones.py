@@ -38,7 +38,9 @@ def to_zone(start: pd.Timestamp | None, zone: tzinfo | None) -> pd.Timestamp | N
         return start
     if start.tz is not None:
         return start.tz_convert(zone)
-    return None if is_repeated(start, zone) else start.tz_localize(zone, None, pd.Timedelta("1h"))
+    return (
+        None if is_repeated(start, zone) else start.tz_localize(zone, "raise", pd.Timedelta("1h"))
+    )
 
 
 @dataclass

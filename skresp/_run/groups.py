@@ -91,6 +91,8 @@ def by_recording(
         result = _in_event_order(result, numbered, caller).set_axis(events.index)
     else:
         result = result.reset_index(drop=True)
-        result.attrs = {key: sum(attrs[key] for _, attrs in tables) for key in tables[0][1]}
+        result.attrs = dict(tables[0][1])
+        if "unscored" in result.attrs:
+            result.attrs["unscored"] = sum(attrs["unscored"] for _, attrs in tables)
     result.attrs["by"] = keys  # so that `summarize_rates` does not pool the recordings
     return result

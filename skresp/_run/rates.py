@@ -27,7 +27,7 @@ def estimate(
     method: Any = "auto",
     window: float = 32.0,
     step: float | None = None,
-    smooth: bool = True,
+    smooth: bool | str = True,
     progress: bool = False,
     channel: Any = None,
     clock: bool = False,
@@ -68,10 +68,11 @@ def estimate(
         recording of 15 to 32 s is one window.
     step : float, optional
         Time from the start of one window to the next, in s. By default they do not overlap.
-    smooth : bool, default=True
-        Use the signal before and after each window as context. The default method preserves sweeps
-        and steps. ``fusion``, ``learned`` and ``pretrained`` are smoothed by a hidden Markov model,
-        which can flatten them, and other methods by a median of three windows.
+    smooth : bool or "median", default=True
+        True lets a method use the signal before and after each window, if it can: the default
+        method, and the hidden Markov model of ``fusion``, ``learned`` and ``pretrained``. Other
+        methods answer each window alone. "median" adds a median of 3 consecutive windows, for any
+        method.
     progress : bool, default=False
         Show a progress bar on standard error, once the work has taken two seconds.
     channel : str, int or list of them, optional
@@ -115,7 +116,8 @@ def estimate(
           fibrillation, or "no estimate" where the method gave none. Your own windows may also be
           "outside" the recording, or have "no time" or "no recording".
 
-        Its ``attrs["unscored"]`` is the time at the end that no window covers, in s.
+        Its ``attrs["unscored"]`` is the time at the end that no window covers, in s, and
+        ``attrs["context"]`` is "none", "own" or "median": what was used of the neighbouring time.
 
     See Also
     --------
@@ -145,6 +147,8 @@ def estimate(
     )
     if windows is not None and step is not None:
         raise ValueError(f"estimate got windows, so it takes no step; got step={step}.")
+    if windows is not None and smooth == "median":
+        raise ValueError("smooth='median' needs consecutive windows. Leave out smooth or windows.")
     events = None if windows is None else as_event_table(windows, ["start", "end"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
@@ -211,4 +215,5 @@ def _estimate_consecutive(
     if has_tail and not runner.needs_fixed_window:
         table.loc[len(table) - 1, "start"] = tail_start
     table.attrs["unscored"] = round(float(max(end - windows[-1, 1], 0.0)), 6)
+    table.attrs["context"] = runner.context
     return table

@@ -105,7 +105,9 @@ def test_the_interval_holds_for_real_hours_of_sleep(people, held_out):
     for night in people("apnea_ecg", "ibi"):
         method = make_method("breathnet", kind="ibi", weights=held_out(f"fold{night.fold}"))
         rates = estimate(night.signal, kind="ibi", method=method)
-        scored = rates.merge(night.windows.rename(columns={"rate": "y"}))
+        scored = rates.merge(
+            night.windows.rename(columns={"rate": "y"}).astype({"start": float, "end": float})
+        )
         truth = summarize_rates(scored.assign(rate=scored["y"]), 3600)["rate"]
         hours.append(summarize_rates(scored, 3600).assign(y=truth).dropna(subset="y"))
     hours = pd.concat(hours)
