@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from skresp.io._folder import RESULT_TABLE, FolderScan, scan_folder
-from skresp.io._results import file_identity, is_result_table
+from skresp.io._results import is_result_table
 
 
 def expand_patterns(paths: list[Path]) -> list[Path]:
@@ -35,9 +35,7 @@ def _is_output(file: Path, output: Path | None) -> bool:
     return False
 
 
-def find_recordings(
-    paths: list[Path], output: Path | None = None, events: Path | None = None
-) -> FolderScan:
+def find_recordings(paths: list[Path], output: Path | None = None) -> FolderScan:
     """Replace each folder by its contents, and split all paths into recordings and skipped ones."""
     if len(paths) == 1 and not paths[0].is_dir():
         return FolderScan(paths, {})
@@ -54,11 +52,26 @@ def find_recordings(
     for file in candidates:
         if _is_output(file, output):
             skipped[file] = "it receives the output of this run"
-        elif events is not None and file_identity(file) == file_identity(events):
-            skipped[file] = "it is the table of events"
         elif file in paths and is_result_table(file):  # a pattern such as *.csv matches those too
             skipped[file] = RESULT_TABLE
     return FolderScan([file for file in candidates if file not in skipped], skipped)
+
+
+def absolute(path: Path) -> Path:
+    """Return a path from the root, without "..". Links keep their names, unlike in `resolve`."""
+    return Path(os.path.normpath(path.absolute()))
+
+
+def common_folder(paths: list[Path]) -> Path:
+    """Return the deepest folder that holds all paths, or a root if they are on several drives."""
+    first, *others = (absolute(path if path.is_dir() else path.parent) for path in paths)
+    shared = (f for f in (first, *first.parents) if all(p.is_relative_to(f) for p in others))
+    return next(shared, Path(first.anchor))
+
+
+def name_within(folder: Path, file: Path) -> str:
+    file = absolute(file)
+    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
 
 def check_recording(file: Path) -> None:

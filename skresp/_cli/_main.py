@@ -38,6 +38,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **kwargs)
 
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: ") and " -" not in message:
+            message += ". If the shell has expanded a pattern, put it in quotes"
         print_message("error", f"{message}. See {self.prog} --help.")
         raise SystemExit(2)
 
@@ -57,7 +59,14 @@ def _min_confidence(text: str) -> float | str:
 
 def _add_recording_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
+    add("paths", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
+    add("--files", metavar="PATTERN", help="which files are recordings, as in '*_physio.csv'")
+    add(
+        "--subjects",
+        metavar="MANIFEST|REGEX",
+        help="add each recording's subject: from a table of files and subjects, whose other "
+        "columns are added too, or from a regular expression that finds it in the path",
+    )
     add(
         "--channel",
         action="append",
@@ -107,8 +116,18 @@ def _make_parser() -> argparse.ArgumentParser:
     for command in (estimate, breaths, waveform):
         _add_recording_options(command)
     for command in (estimate, breaths):
-        command.add_argument(
-            "--no-smooth", action="store_true", help="do not use the surrounding minutes as context"
+        add = command.add_mutually_exclusive_group().add_argument
+        add(
+            "--no-smooth",
+            action="store_false",
+            dest="smooth",
+            help="do not use the surrounding minutes as context",
+        )
+        add(
+            "--smooth",
+            choices=["median"],
+            default=True,
+            help="take the median of each 3 consecutive windows",
         )
     add = estimate.add_argument
     add(
@@ -120,12 +139,23 @@ def _make_parser() -> argparse.ArgumentParser:
         "auto, which withholds estimates that are no better than a guess)",
     )
     add("--no-tail", action="store_true", help="do not score the end as a shorter window")
-    add("--windows", type=Path, metavar="FILE", help="your own windows, such as events.tsv")
-    add("--every", metavar="PERIOD", help="write one mean rate per period, such as 1h or 10min")
-    waveform.add_argument(
-        "--times", type=Path, metavar="FILE", help="a table with a column 'time' or 'onset'"
+    add(
+        "--every",
+        metavar="PERIOD",
+        help="write one mean rate per period, such as 1h or 10min, or per 'recording'",
     )
-    waveform.set_defaults(window=32.0, step=None, no_smooth=False)
+    for command, flag, purpose in (
+        (estimate, "--windows", "your own windows, each of which gets a rate"),
+        (breaths, "--windows", "your own windows, whose columns label the breaths in them"),
+        (waveform, "--times", "the instants to write, in a column 'time' or 'onset'"),
+    ):
+        command.add_argument(
+            flag,
+            dest="events",
+            metavar="FILE|PATTERN",
+            help=f"{purpose}: one table, or one beside each recording, as in '*_events.tsv'",
+        )
+    waveform.set_defaults(window=32.0, step=None, smooth=True)
 
     add = inspect.add_argument
     add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")

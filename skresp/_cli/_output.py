@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from skresp._base.writing import printable, replace_file
 from skresp._limits import import_optional
@@ -52,9 +53,15 @@ def _map_text(table: pd.DataFrame, function: Callable[[str], str]) -> pd.DataFra
     return table.rename(columns=convert)
 
 
+def _format_float(number: float) -> str:
+    """Give 10 significant digits, and more to large numbers such as a user's Unix times."""
+    return f"{number:.10g}" if abs(number) < 1e6 else f"{number:.16g}"
+
+
 def _to_csv(table: pd.DataFrame, sep: str = ",") -> bytes:
     table = _map_text(table, _escape_formula)
-    return table.to_csv(index=False, sep=sep, float_format="%.10g", lineterminator="\n").encode()
+    text = table.to_csv(index=False, sep=sep, float_format=_format_float, lineterminator="\n")
+    return text.encode()
 
 
 def _has_time_zone(column: pd.Series) -> bool:
@@ -81,6 +88,12 @@ def _to_excel(table: pd.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
+def _to_parquet(table: pd.DataFrame) -> bytes:
+    """A Parquet column has one type, so labels that are numbers in only some files become text."""
+    mixed = [name for name in table if infer_dtype(table[name]) in ("mixed", "mixed-integer")]
+    return table.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)
+
+
 def _to_json(table: pd.DataFrame, lines: bool = False) -> bytes:
     return table.to_json(orient="records", lines=lines, date_format="iso").encode()
 
@@ -90,7 +103,7 @@ _WRITERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
     ".csv": _to_csv,
     ".tsv": partial(_to_csv, sep="\t"),
     ".xlsx": _to_excel,
-    ".parquet": partial(pd.DataFrame.to_parquet, index=False),
+    ".parquet": _to_parquet,
     ".json": _to_json,
     ".jsonl": partial(_to_json, lines=True),
 }
@@ -168,4 +181,16 @@ def write_plot(figure: Any, path: Path) -> None:
     buffer, file_format = io.BytesIO(), path.suffix[1:].lower()
     metadata = {"Software" if file_format == "png" else "Creator": GENERATOR}
     figure.savefig(buffer, format=file_format, dpi=120, metadata=metadata)
+    replace_file(buffer.getvalue(), path)
+
+
+def write_pages(figures: Iterable[Any], path: Path) -> None:
+    """Write a PDF with a page for each figure. Only one of them is in memory at a time."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    buffer = io.BytesIO()
+    with PdfPages(buffer, metadata={"Creator": GENERATOR}) as pages:
+        for figure in figures:
+            pages.savefig(figure)
+            figure.clear()  # its reference cycles would otherwise wait for the garbage collector
     replace_file(buffer.getvalue(), path)

@@ -1,11 +1,11 @@
 """``skresp estimate``, ``breaths`` and ``waveform``, on one recording or on many."""
 
 import sys
-import unicodedata
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
@@ -16,9 +16,11 @@ from skresp._base.params import check_params
 from skresp._base.sensors import as_kind
 from skresp._base.windows import check_windowing
 from skresp._base.writing import printable
-from skresp._cli._files import check_recording, expand_patterns, find_recordings
+from skresp._cli._events import assign_events
+from skresp._cli._files import check_recording, expand_patterns
 from skresp._cli._messages import print_message
 from skresp._cli._output import check_outputs, write_plot, write_table
+from skresp._cli._sources import Source, find_sources, unused_name
 from skresp._run import (
     CheckedRecording,
     Settings,
@@ -28,11 +30,13 @@ from skresp._run import (
     track_breathing,
     waveform_table,
 )
+from skresp._run.conditions import breath_table, with_nullable_types
 from skresp._warnings import collect_warnings
-from skresp.io._tables.events import read_events
 from skresp.io._text_table import find_column
 from skresp.methods._published import PUBLISHED_FORM
 
+#: The value of ``--every`` that gives one row for each file.
+_WHOLE_RECORDING = "recording"
 #: The columns that are rounded to 3 decimals. Those in a sensor's unit may be far smaller.
 _ROUNDED_COLUMNS = (
     *("start", "end", "rate", "low", "high", "confidence", "sd", "coverage"),
@@ -42,126 +46,171 @@ _ROUNDED_COLUMNS = (
 
 @dataclass
 class Job:
-    """A command's work on one file."""
+    """A command's work on one file, and its outcome."""
 
-    file: Path
+    source: Source
     options: Namespace
     settings: Settings
-    #: The table of ``--windows`` or ``--times``, for all files.
-    all_events: pd.DataFrame | None
     #: Whether the command was given a single file, rather than several or a folder.
     is_only_file: bool
-    notes: list[str] = field(default_factory=list)
+    #: The result, which stays None if the job fails.
+    table: pd.DataFrame | None = None
+    #: The recording's part of the quality sheet.
+    strip: Any = None
+    #: The level and the text of each message.
+    messages: list[tuple[str, str]] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.messages.append(("note", text))
 
     def load(self) -> CheckedRecording:
-        check_recording(self.file)
-        channels = self.options.channel or [None]
+        source, options = self.source, self.options
+        check_recording(source.file)
+        if source.error:
+            raise ValueError(source.error)
+        channels = options.channel or [None]
         channel = channels if len(channels) > 1 else channels[0]
-        recording = self.settings.load(self.file, self.options.fs, channel, self.options.clock)
-        self.notes += recording.notes
-        return recording
-
-    def events(self, recording: CheckedRecording) -> pd.DataFrame | None:
-        """Return this file's events: all of them, or the rows that name it in a column ``file``."""
-        table, file = self.all_events, self.file
-        if table is None:
-            return None
-        if recording.first_onset and find_column(table, ["onset"]):
-            self.notes.append(
+        recording = self.settings.load(source.file, options.fs, channel, options.clock)
+        for text in recording.notes:
+            self.note(text)
+        has_onsets = source.events is not None and find_column(source.events, ["onset"])
+        if recording.first_onset and has_onsets:
+            self.note(
                 f"its header puts the first sample at an onset of {recording.first_onset:g} s."
             )
-        if (column := find_column(table, ["file"])) is None:
-            return table
-        names = (str(file), file.as_posix(), file.name, file.stem)
-        is_own = table[column].astype(str).isin([unicodedata.normalize("NFC", n) for n in names])
-        if not is_own.any():
-            raise ValueError(f"No row of the events table has {file.name!r} in its {column!r}.")
-        return table[is_own].drop(columns=column)
+        return recording
 
     def title(self, recording: CheckedRecording) -> str:
-        channels = ", ".join(name for name, _ in recording.names)
-        return printable(f"{self.file.name}: {channels}" if channels else self.file.name)
+        name, channels = self.source.file.name, ", ".join(name for name, _ in recording.names)
+        return printable(f"{name}: {channels}" if channels else name)
 
 
 Task = Callable[[Job], pd.DataFrame]
 
 
 def _estimate_rates(job: Job) -> pd.DataFrame:
-    recording, options = job.load(), job.options
+    recording, options, events = job.load(), job.options, job.source.events
     maps: list[Batch] = []
     table = rate_table(
         recording,
         job.settings,
-        events=job.events(recording),
+        events=events,
         tail=not options.no_tail,
         clock=options.clock or bool(options.every and recording.start is not None),
         progress=job.is_only_file and sys.stderr.isatty(),
-        on_map=maps.append if options.plot else None,
+        on_map=maps.append if options.plot and job.is_only_file else None,
     )
-    if options.plot:
+    period = None if options.every == _WHOLE_RECORDING else options.every
+    summary = summarize_rates(table, period) if options.every else None
+    if options.plot and job.is_only_file:
         from skresp._cli._figures import plot_rates
 
-        write_plot(plot_rates(table, recording, maps, job.title(recording)), options.plot)
-    return summarize_rates(table, options.every) if options.every else table
+        figure = plot_rates(recording, table, events, summary, maps, job.title(recording))
+        write_plot(figure, options.plot)
+    elif options.plot:
+        from skresp._cli._sheet import rate_strip
+
+        job.strip = rate_strip(recording, table, events, summary)
+    return table if summary is None else summary
 
 
 def _estimate_breaths(job: Job) -> pd.DataFrame:
-    recording, options = job.load(), job.options
+    recording, options, events = job.load(), job.options, job.source.events
     breathing = track_breathing(recording, job.settings)
+    table = breath_table(recording, breathing, events, options.clock)
     if options.plot:
-        from skresp._cli._figures import plot_breaths
+        from skresp._cli._figures import breath_conditions, plot_breaths
+        from skresp._cli._sheet import breath_strip
 
-        write_plot(plot_breaths(breathing, job.title(recording)), options.plot)
-    table = breathing.table
-    return table.assign(clock_time=recording.to_datetime(table["time"])) if options.clock else table
-
-
-def _estimate_waveform(job: Job) -> pd.DataFrame:
-    recording, options = job.load(), job.options
-    events, breathing = job.events(recording), track_breathing(recording, job.settings)
-    table = waveform_table(recording, breathing, events, options.clock)
-    if table["phase"].isna().all():
-        job.notes.append(
-            "the phase, the amplitude and the RVT need a breathing sensor that shows breaths."
-        )
-    if options.plot:
-        from skresp._cli._figures import plot_waveform
-
-        whole = table if events is None else waveform_table(recording, breathing, None, clock=False)
-        times = () if events is None else table["time"]
-        write_plot(plot_waveform(whole, times, job.title(recording)), options.plot)
+        conditions = breath_conditions(recording, breathing, events)
+        if job.is_only_file:
+            write_plot(plot_breaths(breathing, conditions, job.title(recording)), options.plot)
+        else:
+            job.strip = breath_strip(recording, breathing, options.clock, conditions=conditions)
     return table
 
 
-def _attempt(task: Task, job: Job) -> tuple[pd.DataFrame | None, list[tuple[str, str]]]:
-    """Return a job's table and messages. If it fails, the table is None and other jobs go on."""
+def _estimate_waveform(job: Job) -> pd.DataFrame:
+    recording, options, events = job.load(), job.options, job.source.events
+    breathing = track_breathing(recording, job.settings)
+    table = waveform_table(recording, breathing, events, options.clock)
+    if table["phase"].isna().all():
+        job.note("the phase, the amplitude and the RVT need a breathing sensor that shows breaths.")
+    times = table["time"].to_numpy()[: 0 if events is None else None]
+    if options.plot and job.is_only_file:
+        from skresp._cli._figures import plot_waveform
+
+        whole = table if events is None else waveform_table(recording, breathing, None, clock=False)
+        write_plot(plot_waveform(whole, times, job.title(recording)), options.plot)
+    elif options.plot:
+        from skresp._cli._sheet import breath_strip
+
+        job.strip = breath_strip(recording, breathing, options.clock, events=times)
+    return table
+
+
+def _attempt(task: Task, job: Job) -> Job:
+    """Do a job, and return it with its outcome. If it fails, the other jobs go on."""
     with collect_warnings() as caught:
         try:
-            table = task(job)
+            job.table = task(job).round(dict.fromkeys(_ROUNDED_COLUMNS, 3))
         except Exception as error:
-            return None, [("error", str(error) or type(error).__name__)]
-    return table, [("note", text) for text in job.notes] + [("warning", text) for text in caught]
+            job.messages = [("error", str(error) or type(error).__name__)]
+            return job
+    job.messages += [("warning", text) for text in caught]
+    return job
 
 
-def _run_jobs(task: Task, jobs: list[Job], n_workers: int | None) -> list[pd.DataFrame]:
-    """Print each job's messages in order, and return the tables of those that succeeded."""
+def _run_jobs(task: Task, jobs: list[Job], n_workers: int | None) -> list[Job]:
+    """Return the finished jobs, and print their messages in order."""
     parallel = Parallel(n_workers if len(jobs) > 1 else None, return_as="generator")
-    results: Iterable = parallel(delayed(_attempt)(task, job) for job in jobs)
-    if len(jobs) > 1 and sys.stderr.isatty():
-        results = tqdm(results, total=len(jobs), unit="file")
-    tables, method_warnings = [], set()
-    for job, (table, messages) in zip(jobs, results, strict=True):
-        name = printable(str(job.file))
-        for level, text in messages:
-            if not text.startswith(PUBLISHED_FORM):
-                print_message(level, text if job.is_only_file else f"{name}: {text}")
-            elif text not in method_warnings:
-                method_warnings.add(text)
-                print_message(level, text)
-        if table is not None:
-            table = table.round(dict.fromkeys(_ROUNDED_COLUMNS, 3))
-            tables.append(table if job.is_only_file else table.assign(file=name)[["file", *table]])
-    return tables
+    finished, method_warnings = [], set()
+    # Closing the generator ends the workers, also if a signal arrives while a message is printed.
+    with closing(parallel(delayed(_attempt)(task, job) for job in jobs)) as generator:
+        results: Iterable[Job] = generator
+        if len(jobs) > 1 and sys.stderr.isatty():
+            results = tqdm(results, total=len(jobs), unit="file")
+        for job in results:
+            for level, text in job.messages:
+                if not text.startswith(PUBLISHED_FORM):
+                    print_message(level, text if job.is_only_file else f"{job.source.file}: {text}")
+                elif text not in method_warnings:
+                    method_warnings.add(text)
+                    print_message(level, text)
+            finished.append(job)
+    return finished
+
+
+def _one_table(jobs: list[Job]) -> pd.DataFrame:
+    """Join the jobs' tables, after the columns that say whose each row is."""
+    tables = [with_nullable_types(job.table) for job in jobs if job.table is not None]
+    sources = [job.source for job in jobs if job.table is not None]
+    table = pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+    labels = pd.DataFrame([source.labels for source in sources], dtype=object).convert_dtypes()
+    keys = ["subject"] if "subject" in labels else []
+    if not jobs[0].is_only_file:
+        labels = labels.rename(columns={"file": unused_name("file", labels, "_manifest")})
+        labels.insert(0, "file", [printable(str(source.file)) for source in sources])
+        keys.append("file")
+    for name in [name for name in labels if name in table]:
+        if name in keys:
+            table = table.rename(columns={name: unused_name(name, [*table, *labels], "_given")})
+        else:
+            new_name = unused_name(name, [*table, *labels], "_manifest")
+            labels = labels.rename(columns={name: new_name})
+    repeated = labels.loc[labels.index.repeat(list(map(len, tables)))]
+    return pd.concat([repeated.reset_index(drop=True), table], axis=1)
+
+
+def _write_sheet(jobs: list[Job], options: Namespace) -> None:
+    from skresp._cli._sheet import write_sheet
+
+    rows = []
+    for job in jobs:
+        name, subject = job.source.name, job.source.labels.get("subject")
+        name = name if subject is None or subject in name else f"{name} ({subject})"
+        rows.append((printable(name), job.messages[0][1] if job.table is None else job.strip))
+    write_sheet(rows, options.plot)
 
 
 def _check_settings(options: Namespace) -> Settings:
@@ -175,45 +224,62 @@ def _check_settings(options: Namespace) -> Settings:
         kind=as_kind(kinds) if kinds else None,
         window=options.window,
         step=options.step,
-        smooth=not options.no_smooth,
+        smooth=options.smooth,
         rate_range=options.rate_range and tuple(options.rate_range),
         min_confidence=getattr(options, "min_confidence", "auto"),
     )
 
 
-def _run_on_files(task: Task, options: Namespace, events_file: Path | None = None) -> int:
+def _run_on_files(task: Task, options: Namespace, events_flag: str) -> int:
     """Write one table for all files. Return the exit status, which is 1 if any file failed."""
-    paths = expand_patterns(options.files)
+    paths = expand_patterns(options.paths)
     folders = [path for path in paths if path.is_dir()]
     is_only_file = len(paths) == 1 and not folders
-    if options.plot and not is_only_file:
-        raise ValueError("--plot draws one recording. Give one file, or leave it out.")
-    files, skipped = find_recordings(paths, options.output, events_file)
-    inputs = [*folders, *files, *filter(None, [options.model, events_file])]
+    sources, skipped, unpaired, tables = find_sources(
+        paths,
+        files=options.files,
+        events=options.events,
+        subjects=options.subjects,
+        output=options.output,
+    )
+    inputs = [*folders, *(source.file for source in sources), *tables]
+    inputs += [options.model] if options.model else []
     check_outputs(inputs, overwrite=options.overwrite, tables=[options.output], plot=options.plot)
+    if options.plot and not is_only_file:
+        from skresp._cli._sheet import check_sheet_size
+
+        check_sheet_size(options.plot, len(sources))
     settings = _check_settings(options)
-    events = None if events_file is None else read_events(events_file)
+    if options.events is not None:
+        assign_events(sources, list(skipped), events_flag, options.events)
     for path, reason in skipped.items():
-        print_message("note", f"{printable(str(path))}: skipped, because {reason}.")
-    if not files:
-        names = ", ".join(map(str, paths))
-        raise ValueError(f"Found no recording, such as a .csv, .edf or .hea file, in {names}.")
-    jobs = [Job(file, options, settings, events, is_only_file) for file in files]
-    if tables := _run_jobs(task, jobs, options.jobs):
-        write_table(pd.concat([t for t in tables if len(t)] or tables[:1]), options.output)
-    return int(len(tables) < len(files))
+        print_message("note", f"{path}: skipped, because {reason}.")
+    for path in unpaired:
+        print_message("warning", f"{path}: these events belong to none of the recordings.")
+    if not sources:
+        wanted = f"that matches {options.files!r}" if options.files else "(.csv, .edf, .hea, ...)"
+        raise ValueError(f"Found no recording {wanted} in {', '.join(map(str, paths))}.")
+    jobs = [Job(source, options, settings, is_only_file) for source in sources]
+    jobs = _run_jobs(task, jobs, options.jobs)
+    n_failed = sum(job.table is None for job in jobs)
+    if n_failed < len(jobs):
+        write_table(_one_table(jobs), options.output)
+        if options.plot and not is_only_file:
+            _write_sheet(jobs, options)
+    return int(n_failed > 0)
 
 
 def estimate(options: Namespace) -> int:
-    if options.windows and options.step:
+    if options.events and options.step:
         raise ValueError("--windows gives the windows, so leave out --step.")
-    options.every = options.every and period_in_seconds(options.every)
-    return _run_on_files(_estimate_rates, options, options.windows)
+    if options.every not in (None, _WHOLE_RECORDING):
+        options.every = period_in_seconds(options.every)
+    return _run_on_files(_estimate_rates, options, "--windows")
 
 
 def breaths(options: Namespace) -> int:
-    return _run_on_files(_estimate_breaths, options)
+    return _run_on_files(_estimate_breaths, options, "--windows")
 
 
 def waveform(options: Namespace) -> int:
-    return _run_on_files(_estimate_waveform, options, options.times)
+    return _run_on_files(_estimate_waveform, options, "--times")

@@ -18,7 +18,11 @@ _HEAD_BYTES = 2**16
 _MAX_METADATA_NUMBERS = 200
 #: A file with an unknown suffix is read if at least this fraction of its start is digits.
 _MIN_DIGIT_FRACTION = 0.25
+_BIDS_METADATA = re.compile(
+    r"participants\.tsv|sub-.*_(scans|sessions|channels|electrodes)\.tsv", re.DOTALL
+)
 RESULT_TABLE = "it is a table of skresp's results"
+EVENTS_TABLE = "it is a table of events"
 
 
 class FolderScan(NamedTuple):
@@ -86,6 +90,11 @@ def _is_numeric_text(file: Path) -> bool:
     return len(re.findall(rb"\d", head)) > _MIN_DIGIT_FRACTION * len(head)
 
 
+def _has_events_header(file: Path) -> bool:
+    """Return whether a text file starts with the two columns that BIDS prescribes for events."""
+    return bool(re.match(rb'\W*onset"?[\t,; ]+"?duration\b', _head(file), re.IGNORECASE))
+
+
 def _skip_reason(file: Path, owners: dict[Path, Path]) -> str | None:
     """Return why a file is not a recording, or None. `owners` maps companions to recordings."""
     suffix, reader = file.suffix.lower(), reader_of(file)
@@ -94,6 +103,10 @@ def _skip_reason(file: Path, owners: dict[Path, Path]) -> str | None:
         return RESULT_TABLE
     if file.stem.lower() == "readme":
         return "it is documentation"
+    if _BIDS_METADATA.fullmatch(file.name):
+        return "it is BIDS metadata"
+    if _has_events_header(file):
+        return EVENTS_TABLE
     if file.name.lower().endswith((".nii", ".nii.gz")):
         return "it is a NIfTI image"
     if main_file(file) != file:
