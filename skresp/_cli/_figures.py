@@ -150,13 +150,23 @@ def condition_colors(labels: Sequence[str]) -> dict[str, str]:
     return dict(zip(unique, _CONDITION_COLORS, strict=False))
 
 
+def _legend_text(label: str) -> str:
+    return drawable(label[:24]).lstrip("_")  # matplotlib hides a label that starts with "_"
+
+
+def _shade_conditions(ax: Any, conditions: pd.DataFrame) -> None:
+    timed = conditions.dropna(subset=["start", "end"]).sort_values("start")
+    colors = condition_colors(timed["label"].tolist())
+    for label, rows in timed.groupby("label", sort=False) if colors else [("window", timed)]:
+        shade(ax, rows[["start", "end"]].to_numpy(), colors.get(label, "C0"), _legend_text(label))
+
+
 def draw_conditions(ax: Any, means: pd.DataFrame, colors: dict[str, str]) -> None:
     """Draw each ``rate`` as a bar from ``start`` to ``end``, in the colour of its ``label``."""
     for label, rows in means.groupby("label", sort=False) if colors else [("window", means)]:
-        color, name = colors.get(label, "C0"), drawable(label[:24]).lstrip("_")
-        ax.hlines(
-            rows["rate"], rows["start"], rows["end"], color, linewidth=2, label=name, zorder=3
-        )
+        color, name = colors.get(label, "C0"), _legend_text(label)
+        bars = rows["rate"], rows["start"], rows["end"]
+        ax.hlines(*bars, color, linewidth=2, label=name, zorder=3)
         centres = (rows["start"] + rows["end"]) / 2
         ax.plot(centres, rows["rate"], "o", color=color, markersize=3)  # an instant has no bar
         if "low" in rows:
@@ -245,18 +255,17 @@ def plot_breaths(breathing: Breathing, conditions: pd.DataFrame | None, title: s
     BreathDisplay(**parts, span=span).plot(middle)
     _draw_map(bottom, breathing.probabilities, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
-    color = "C0" if conditions is None else "C1"
-    bottom.plot(*rates, ".", color=color, markersize=2, label="each breath", rasterized=True)
+    bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
     if conditions is not None:
-        draw_conditions(bottom, conditions, condition_colors(conditions["label"].tolist()))
-    shade(bottom, undetected_spans(table, duration), "C0", UNDETECTED)
+        _shade_conditions(bottom, conditions)
+    shade(bottom, undetected_spans(table, duration), "0.3", UNDETECTED)
     shade(bottom, parts["pauses"], "C1", "pause")
     _add_legend(bottom)
     return figure
 
 
 def plot_waveform(table: pd.DataFrame, events: Array, title: str) -> Figure:
-    """Plot 90 s around the middle or the median event, and the rate and the RVT of the whole recording."""
+    """Plot 90 s around the middle or the median event, and the whole recording's rate and RVT."""
     columns = {"rate": f"Rate ({RATE_UNIT})", "rvt": "RVT (sensor units/s)"}
     columns = {name: label for name, label in columns.items() if table[name].notna().any()}
     figure, (top, *below) = _make_panels(1 + max(len(columns), 1), title)

@@ -208,7 +208,11 @@ def _write_sheet(jobs: list[Job], options: Namespace) -> None:
     rows = []
     for job in jobs:
         name, subject = job.source.name, job.source.labels.get("subject")
-        name = name if subject is None or subject in name else f"{name} ({subject})"
+        name = (
+            name
+            if subject is None or (subject in name and not subject.isdigit())
+            else f"{name} ({subject})"
+        )
         rows.append((printable(name), job.messages[0][1] if job.table is None else job.strip))
     write_sheet(rows, options.plot)
 

@@ -37,7 +37,7 @@ _SAMPLE_SECONDS = 16.0
 #: In inches.
 _WIDTH, _STRIP_HEIGHT, _AXES_HEIGHT, _HEADER_HEIGHT = 10.0, 1.05, 0.6, 0.6
 _SHADES = {label: color for label, (_, color) in MISSING_RATE_STYLES.items()}
-_SHADES |= {UNDETECTED: "0.5", "pause": "C1"}
+_SHADES |= {UNDETECTED: "0.3", "pause": "C1"}
 
 
 @dataclass
@@ -82,7 +82,12 @@ def _on_grid(spans: Any, duration: float) -> Array:
 def _sample(recording: CheckedRecording, centre: float) -> Array:
     n = round(_SAMPLE_SECONDS * recording.batch.fs)
     first = max(min(round(centre * recording.batch.fs) - n // 2, recording.batch.n_times - n), 0)
-    return _thinned(recording.channels[0, first : first + n])
+    samples = recording.channels[0, first : first + n]
+    if len(samples) <= _MAX_POINTS:
+        return samples.copy()
+    # The extremes of each bin keep narrow peaks, such as an ECG's.
+    bins = np.linspace(0, len(samples), _MAX_POINTS // 2, endpoint=False, dtype=int)
+    return np.column_stack([f.reduceat(samples, bins) for f in (np.fmin, np.fmax)]).ravel()
 
 
 def _caption(recording: CheckedRecording, rates: pd.Series, coverage: str) -> str:

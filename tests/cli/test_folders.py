@@ -26,7 +26,7 @@ def belt(*rates):
     """Return 60 s at each rate, with a depth that is proportional to it."""
     rate = np.repeat(rates, 60 * FS)
     resp = -np.cos(2 * np.pi * np.cumsum(rate) / 60 / FS) * rate / 2
-    return pd.DataFrame({"time": np.arange(len(rate)) / FS, "resp": resp})
+    return pd.DataFrame({"time (s)": np.arange(len(rate)) / FS, "resp": resp})
 
 
 def events(who):
@@ -212,7 +212,8 @@ def test_one_groupby_gives_rate_and_depth_for_each_subject_and_condition(run):
 def test_every_recording_does_not_split_a_night_at_midnight(run, figures):
     for day, rate in ((1, 12), (2, 15)):
         night = belt(rate, rate, rate)
-        night["time"] = pd.Timestamp(2025, 3, day, 23, 59) + pd.to_timedelta(night["time"], "s")
+        elapsed = pd.to_timedelta(night.pop("time (s)"), "s")
+        night.insert(0, "time", pd.Timestamp(2025, 3, day, 23, 59) + elapsed)
         save(night, f"lab/{day}.csv")
     assert len(run(f"estimate lab {FAST} --every 24h")[1]) == 4
     _, table, _ = run(f"estimate lab {FAST} --every recording --plot a.png")
