@@ -35,8 +35,6 @@ from skresp._warnings import collect_warnings
 from skresp.io._text_table import find_column
 from skresp.methods._published import PUBLISHED_FORM
 
-#: The value of ``--every`` that gives one row for each file.
-_WHOLE_RECORDING = "recording"
 #: The columns that are rounded to 3 decimals. Those in a sensor's unit may be far smaller.
 _ROUNDED_COLUMNS = (
     *("start", "end", "rate", "low", "high", "confidence", "sd", "coverage"),
@@ -100,8 +98,7 @@ def _estimate_rates(job: Job) -> pd.DataFrame:
         progress=job.is_only_file and sys.stderr.isatty(),
         on_map=maps.append if options.plot and job.is_only_file else None,
     )
-    period = None if options.every == _WHOLE_RECORDING else options.every
-    summary = summarize_rates(table, period) if options.every else None
+    summary = summarize_rates(table, options.every) if options.every else None
     if options.plot and job.is_only_file:
         from skresp._cli._figures import plot_rates
 
@@ -276,8 +273,8 @@ def _run_on_files(task: Task, options: Namespace, events_flag: str) -> int:
 def estimate(options: Namespace) -> int:
     if options.events and options.step:
         raise ValueError("--windows gives the windows, so leave out --step.")
-    if options.every not in (None, _WHOLE_RECORDING):
-        options.every = period_in_seconds(options.every)
+    if options.every is not None:
+        period_in_seconds(options.every)  # refuses a bad period before any file is read
     return _run_on_files(_estimate_rates, options, "--windows")
 
 

@@ -182,7 +182,8 @@ def _page(
     rows: list[tuple[str, Strip | str]], colors: dict[str, str], top: float, n_slots: int
 ) -> Figure:
     height = _HEADER_HEIGHT + n_slots * _STRIP_HEIGHT
-    figure, legend = Figure((_WIDTH, height)), {}
+    figure = Figure((_WIDTH, height))
+    legend: dict[str, Any] = {}
     heading = f"Left: {_SAMPLE_SECONDS:g} s of the signal. Right: respiratory rate ({RATE_UNIT})."
     figure.text(0.02, 1 - 0.2 / height, heading, size=9)
     for i, (name, strip) in enumerate(rows):
@@ -203,8 +204,10 @@ def _page(
         handles, labels = ax.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
     if legend:
-        place = {"loc": "upper right", "bbox_to_anchor": (0.98, 1 - 0.22 / height)}
-        figure.legend(legend.values(), legend, ncols=7, frameon=False, fontsize=8, **place)
+        corner = (0.98, 1 - 0.22 / height)
+        figure.legend(
+            legend.values(), legend, bbox_to_anchor=corner, ncols=7, frameon=False, fontsize=8
+        )
     return figure
 
 
