@@ -38,7 +38,7 @@ folds = {subject: i % 3 for i, subject in enumerate(np.unique(data.groups))}
 tables = []
 for recording in (r for r in data.recordings if "run-01" in r.name):
     weights = f"fold{folds[recording.subject]}"
-    features = BreathFeatures("ppg", fs=data.fs, weights=weights, columns="shown")
+    features = BreathFeatures("ppg", fs=data.fs, weights=weights)
     windows = make_windows(recording.signal, data.fs, window=120)
     table = features.set_output(transform="pandas").fit_transform(windows)
     tables.append(table.assign(subject=recording.subject, rests="rest" in recording.name))

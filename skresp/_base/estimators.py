@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state, get_tags
 
 from skresp._base import validation
-from skresp._base.batch import DIMS, Batch, Layout
+from skresp._base.batch import DIMS, SERIES, Batch, Layout
 from skresp._base.cache import cached_transform, caching
 from skresp._base.labels import as_table, labels_of
 from skresp._base.params import Rules, check_params, output_container, set_output_container
@@ -21,7 +21,8 @@ from skresp._base.references import is_track
 from skresp._base.scoring import penalized_r2, warn_if_target_scaled
 from skresp._base.threads import in_threads
 from skresp._base.unequal import apply_unpadded, padded, unpadded_rows
-from skresp._signal.arrays import Array, scatter
+from skresp._signal.arrays import Array, n_samples, scatter
+from skresp._signal.resampling import resample_with_gaps
 
 #: The format of stored estimators. See docs/stability.md before changing what they hold.
 FORMAT = 1
@@ -103,6 +104,7 @@ class Step(Estimator):
         return self
 
     def _start_fit(self, X: Any, y: Any) -> Batch:
+        vars(self).pop("_input", None)  # or X would be resampled to the rate of the last fit
         batch = self._read(X)
         if y is not None and is_regressor(self) and not (self._takes_tracks and is_track(y)):
             caller = type(self).__name__
@@ -116,10 +118,10 @@ class Step(Estimator):
     def _read(self, X: Any) -> Batch:
         self._check_params()
         caller = type(self).__name__
+        is_fitted = hasattr(self, "_input")
+        fs = None if is_fitted and validation.has_time_axis(X) else self._given_fs()
         try:
-            batch = validation.check_signals(
-                X, fs=self._given_fs(), accept=self._accepts, caller=caller
-            )
+            batch = validation.check_signals(X, fs=fs, accept=self._accepts, caller=caller)
         except validation.ColumnError as error:
             if not hasattr(self, "n_features_in_"):
                 raise
@@ -127,8 +129,25 @@ class Step(Estimator):
                 f"X has 1 features, but {caller} is expecting {self.n_features_in_} features as "
                 f"input, or any other number above 1. {error}"
             ) from None
+        batch = self._at_fitted_rate(batch) if is_fitted else batch
         self._check_input(batch)
         return batch
+
+    def _at_fitted_rate(self, batch: Batch) -> Batch:
+        """Resample series to the rate seen in `fit`, if the output would otherwise differ."""
+        to = self._input["fs"]
+        is_other_rate = batch.layout in SERIES and abs(batch.fs - to) > validation.FS_TOLERANCE * to
+        if not (is_other_rate and self._depends_on_rate(batch)):
+            return batch
+        rows = [
+            resample_with_gaps(x, batch.fs, to) for x in batch.values.reshape(-1, batch.n_times)
+        ]
+        shape = *batch.values.shape[:-1], n_samples(batch.duration, to)
+        return batch.derive(np.reshape(rows, shape), fs=to, durations=batch.durations)
+
+    def _depends_on_rate(self, batch: Batch) -> bool:
+        """Tell whether a later step could misread this step's output for the rate of `batch`."""
+        return False
 
     def _given_fs(self) -> float | None:
         return self.fs
@@ -234,6 +253,22 @@ class SignalTransformer(CachedTransformer):
     def _transform(self, batch: Batch) -> Batch:
         """Transform usable rows. There may be none, and they may be two samples long."""
         raise NotImplementedError
+
+    def _depends_on_rate(self, batch: Batch) -> bool:
+        """It does unless the step puts its output on a grid of its own, as `Resample` does."""
+
+        def output_grid(fs: float) -> Array:
+            shape = 0, *batch.values.shape[1:-1], max(n_samples(batch.duration, fs), 2)
+            empty = batch.derive(np.empty(shape), fs=fs)
+            self._check_input(empty)
+            output = self._transform(empty)
+            return np.append(output.fs, output.frequency if output.layout == "maps" else [])
+
+        try:
+            given, fitted = output_grid(batch.fs), output_grid(self._input["fs"])
+        except ValueError:  # the parameters do not suit the other rate
+            return True
+        return given.shape != fitted.shape or not np.allclose(given, fitted, equal_nan=True)
 
     def transform(self, X: Any) -> xr.DataArray:
         """Transform each row on its own.

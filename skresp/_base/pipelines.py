@@ -3,7 +3,7 @@
 from typing import Any
 
 from sklearn.base import BaseEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import get_tags
 
 from skresp._base.batch import Batch
@@ -31,11 +31,15 @@ def is_over_recordings(estimator: Any) -> bool:
 
 
 def method_within(estimator: Any) -> Any:
-    """Return the method that an `OverRecordings` runs, and any other estimator as it is."""
+    """Return the method that an `OverRecordings` runs, and any other estimator as it is.
+
+    One from another package comes after the step that resamples its input.
+    """
     if not is_over_recordings(estimator):
         return estimator
     wrapper = winner_of(estimator)
-    return getattr(wrapper, "estimator_", wrapper.estimator)
+    method, front = getattr(wrapper, "estimator_", wrapper.estimator), vars(wrapper).get("_front")
+    return make_pipeline(*front, method) if front else method
 
 
 def members_of(estimator: Any) -> list[Any]:

@@ -23,6 +23,8 @@ from skresp._signal.arrays import Array, true_runs
 MAX_BRIDGE = 1.0
 #: A series with more than this fraction of its samples missing is unusable.
 MAX_MISSING = 0.5
+#: Sampling rates that differ by no more than this fraction are the same.
+FS_TOLERANCE = 1e-4
 
 _AFTER_FEATURES = (
     "If these are an earlier step's features or rates, only a model such as GBARegressor can "
@@ -93,6 +95,21 @@ def _layout_of(X: Batch | xr.DataArray) -> Layout | None:
 def is_nested(X: Any) -> bool:
     """Tell whether X has modes or maps for each channel, as inside `EachChannel`."""
     return isinstance(X, xr.DataArray) and X.ndim > 3 and {"window", "channel"} <= set(X.dims)
+
+
+def has_time_axis(X: Any) -> bool:
+    """Tell whether rows state their sampling rate by evenly spaced times."""
+    if isinstance(X, Batch | xr.DataArray):
+        return isinstance(X, Batch) or "time" in X.indexes
+    first = X[0] if isinstance(X, list | tuple) and X else None
+    index = X.columns if isinstance(X, pd.DataFrame) else getattr(first, "index", None)
+    if not (isinstance(index, pd.Index) and is_time_index(index)):
+        return False
+    try:
+        rate_of_index(index, None, "")
+    except ValueError:  # jittered or rounded stamps, which only confirm a given rate
+        return False
+    return True
 
 
 def check_signals(X: Any, *, fs: float | None, accept: tuple[Layout, ...], caller: str) -> Batch:
@@ -291,7 +308,7 @@ def _read_labelled(X: xr.DataArray, fs: float | None, caller: str) -> Batch:
 
 
 def _check_fs_agrees(fs: float | None, found: float, caller: str) -> None:
-    if fs is not None and abs(fs - found) > 1e-4 * found:
+    if fs is not None and abs(fs - found) > FS_TOLERANCE * found:
         raise ValueError(
             f"{caller} has fs={fs:g}, but the time coordinate of its input says {found:g} Hz. "
             "Pass fs to the first step only, and leave fs=None in later ones."

@@ -5,11 +5,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn import config_context
+from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skresp._base import validation
 from skresp._base.estimators import SetOutputMixin, Step
@@ -70,6 +71,8 @@ class EachChannel(SetOutputMixin, Step):
 
     _accepts = ("channels", "modes", "signals")
     _rules: ClassVar[Rules] = {"estimator": [*has_methods("transform"), *has_methods("predict")]}
+    # The estimator requests these, or not.
+    __metadata_request__fit: ClassVar = {"sample_weight": UNUSED, "groups": UNUSED}
 
     def __init__(self, estimator: Any, *, fs: float | None = None) -> None:
         self.estimator = estimator
@@ -96,7 +99,9 @@ class EachChannel(SetOutputMixin, Step):
             raise ValueError(f"EachChannel needs a unique name for each channel; got {names}.")
         return {name: whole.isel({dimension: i}, drop=True) for i, name in enumerate(names)}
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None, **params: Any
+    ) -> Self:
         """Train a copy of the estimator on each channel. If it learns nothing, this is optional.
 
         Parameters
@@ -107,33 +112,56 @@ class EachChannel(SetOutputMixin, Step):
             Reference rates in breaths/min.
         sample_weight : array-like of shape (n_windows,), optional
             Weights of the windows, for the estimator's last step if it learns.
+        groups : array-like of shape (n_windows,), optional
+            The subject of each window, for a last step that splits the rows again.
+        **params
+            Passed to the estimator's `fit`. With metadata routing on, these and the two above go
+            wherever the estimator requests them.
 
         Returns
         -------
         self
         """
+        if not validation.is_nested(X):
+            self._start_fit(X, None)
         channels = self._channels(X)
         first = next(iter(channels.values()))
         self.n_features_in_ = len(channels) if len(channels) > 1 else first.shape[1]
         check_sample_weight(sample_weight, len(first))
         self.channels_ = list(channels)
+        params = self._fit_params(sample_weight, groups, params)
         if self._learns():
-            self.estimators_ = [self._trained(*item, y, sample_weight) for item in channels.items()]
+            self.estimators_ = [self._trained(*item, y, params) for item in channels.items()]
         else:
-            self.estimators_ = [clone(self.estimator).fit(first, y)]
+            self.estimators_ = [clone(self.estimator).fit(first, y, **params)]
         return self
 
-    def _trained(self, name: Any, rows: xr.DataArray, y: Any, sample_weight: Any) -> Any:
+    def _fit_params(
+        self, sample_weight: Any, groups: Any, params: dict[str, Any]
+    ) -> dict[str, Any]:
+        given = {"sample_weight": sample_weight, "groups": groups}
+        given = {name: value for name, value in given.items() if value is not None}
+        if get_config()["enable_metadata_routing"]:
+            return process_routing(self, "fit", **given, **params)["estimator"]["fit"]
+        last, prefix = self.estimator, ""
+        while hasattr(last, "steps"):
+            label, last = last.steps[-1]
+            prefix += f"{label}__"
+        if not (has_fit_parameter(last, "groups") or hasattr(last, "refit")):
+            given.pop("groups", None)
+        return params | {prefix + name: value for name, value in given.items() if self._learns()}
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routing, by which `fit` passes on what the estimator requests."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=self).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
+
+    def _trained(self, name: Any, rows: xr.DataArray, y: Any, params: dict[str, Any]) -> Any:
         if _gives_rates(self) and rows.isnull().all():
             warn(f"The channel {name!r} is empty in fit, so it has no vote.")
             return None
-        model, key = clone(self.estimator), "sample_weight"
-        last = model
-        while hasattr(last, "steps"):
-            label, last = last.steps[-1]
-            key = key.replace("sample_weight", f"{label}__sample_weight")
-        with config_context(enable_metadata_routing=False):
-            return model.fit(rows, y, **({} if sample_weight is None else {key: sample_weight}))
+        return clone(self.estimator).fit(rows, y, **params)
 
     def _with_models(self, X: Any) -> list[tuple[Any, Any, xr.DataArray]]:
         """Return each channel's name, its model and its rows."""

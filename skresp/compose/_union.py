@@ -100,6 +100,9 @@ class ChannelUnion(SignalTransformer):
     def _given_fs(self) -> float | None:
         return self.fs or stated_fs(self._members().values())
 
+    def _depends_on_rate(self, batch: Batch) -> bool:
+        return stated_fs(self._members().values()) is not None  # the members are never fitted
+
     def _transform_all_rows(self, batch: Batch) -> Batch:
         return self._transform(batch)  # each step sets aside the rows that it cannot use
 

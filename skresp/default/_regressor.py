@@ -51,9 +51,10 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         As in :class:`~skresp.default.LocalSurrogates`.
     fs : float, optional
         Sampling rate in Hz, for plain arrays. Once fitted, it takes any that a signal states.
-    start : "shipped", "random", path or dict, default="shipped"
-        The weights to start from. The shipped ones have seen the cohorts on the model card, so do
-        not score on those. From "random", use 2,500 steps or more and a `learning_rate` of 0.005.
+    start : "shipped", "random", str, path or dict, default="shipped"
+        The weights to start from, as in :class:`BreathNet`. To test on a cohort that the shipped
+        ones have seen, ``compare`` starts from held-out weights. From "random", use 2,500 steps or
+        more and a `learning_rate` of 0.005.
     n_steps : int, default=200
         Steps of training, each on about 17 minutes of signal.
     learning_rate : float, default=0.0007

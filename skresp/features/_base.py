@@ -21,6 +21,9 @@ class SegmentFeatures(FeatureTransformer):
     def _names(self, fs: float) -> list[str]:
         raise NotImplementedError
 
+    def _depends_on_rate(self, batch: Batch) -> bool:
+        return True
+
     def _split(self, batch: Batch) -> tuple[int, int]:
         """Return the number of whole segments in a row, and their length in samples."""
         if self.segment is None:

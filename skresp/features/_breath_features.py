@@ -99,9 +99,8 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
     - ``rsa``: respiratory sinus arrhythmia, in seconds: the peak-to-trough amplitude of the beat
       interval that is phase-locked to the breaths.
 
-    A column is NaN where the sensor cannot show it, or too few breaths do. A PPG or an ECG shows
-    no ratio and no pause, and a belt no beats. Do not trust variability from a PPG: see the guide
-    to single breaths.
+    A PPG or an ECG shows no ratio and no pause, and a belt no beats. A value is NaN where too few
+    breaths show it. Do not trust variability from a PPG: see the guide to single breaths.
 
     Parameters
     ----------
@@ -111,8 +110,9 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         Sampling rate in Hz, for plain arrays.
     weights : path or dict, optional
         As for :class:`~skresp.default.BreathNet`.
-    columns : "all", "shown" or list of str, default="all"
-        "shown" leaves out the columns that this `kind` never fills, which some models refuse.
+    columns : "shown", "all" or list of str, default="shown"
+        "shown" leaves out the columns that this `kind` never fills. With "all" they are NaN, so
+        that the tables of different sensors have the same columns.
     n_jobs : int, optional
         Threads, over rows. One by default.
 
@@ -122,9 +122,9 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
     >>> from skresp.features import BreathFeatures
     >>> ppg = make_recording(rate=12, heart_rate=66, random_state=0)
     >>> step = BreathFeatures(fs=ppg.fs).set_output(transform="pandas")
-    >>> step.fit_transform([ppg.signal])[["rate", "heart_rate", "longest_pause"]].round()
-       rate  heart_rate  longest_pause
-    0  12.0        66.0            NaN
+    >>> step.fit_transform([ppg.signal])[["rate", "heart_rate"]].round()
+       rate  heart_rate
+    0  12.0        66.0
     """
 
     _rules: ClassVar[Rules] = {
@@ -138,11 +138,14 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         *,
         fs: float | None = None,
         weights: Any = None,
-        columns: str | list[str] = "all",
+        columns: str | list[str] = "shown",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(kind, fs=fs, weights=weights, n_jobs=n_jobs)
         self.columns = columns
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"columns": "all"} | state)  # as stored before the parameter existed
 
     def _check_input(self, batch: Batch) -> None:
         super()._check_input(batch)

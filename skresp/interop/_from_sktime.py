@@ -69,6 +69,9 @@ class _FromSktime(Step):
         self.fs = fs
         self.standardize = standardize
 
+    def _depends_on_rate(self, batch: Batch) -> bool:
+        return True
+
     def _panel(self, batch: Batch) -> tuple[Array, Array]:
         """Return the usable rows in sktime's (instance, variable, time), and their mask."""
         batch, usable = validation.repair(batch)

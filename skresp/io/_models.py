@@ -14,7 +14,12 @@ from skresp._base.pipelines import method_within, steps_of, winner_of
 from skresp._base.writing import replace_file
 from skresp._limits import check_growth
 from skresp.io._results import check_output
-from skresp.io._trust import is_trusted, sanitize_steps
+from skresp.io._trust import (
+    drop_neighbour_trees,
+    is_trusted,
+    rebuild_neighbour_trees,
+    sanitize_steps,
+)
 
 #: The format that is written. See docs/stability.md before changing what a file holds.
 FORMAT = 1
@@ -48,6 +53,7 @@ def save_model(model: Any, path: str | PathLike[str], *, overwrite: bool = False
     check_output(file, overwrite=overwrite)
     check_is_fitted(model)
     steps = sanitize_steps(deepcopy(steps_of(winner_of(method_within(model)))))
+    drop_neighbour_trees(steps)
     content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
     if untrusted := [t for t in skops.io.get_untrusted_types(data=content) if not is_trusted(t)]:
         raise ValueError(
@@ -92,6 +98,7 @@ def load_model(path: str | PathLike[str]) -> Pipeline:
     try:
         stored = skops.io.loads(content, trusted=types)
         version, steps = int(stored["format"]), sanitize_steps(list(stored["steps"]))
+        rebuild_neighbour_trees(steps)
         model = make_pipeline(*steps)
         is_method = hasattr(model, "predict")
     except Exception as error:

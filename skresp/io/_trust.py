@@ -7,6 +7,7 @@ from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from skresp._base.estimators import Estimator
 
@@ -19,19 +20,44 @@ _ENSEMBLE_PARTS = re.compile(
     r"(sklearn\._loss\.(link|loss|_loss)|_loss)\.[A-Z]\w*"
     r"|sklearn\.ensemble\._hist_gradient_boosting\.binning\._BinMapper"
 )
+_BSPLINE = "scipy.interpolate._bsplines.BSpline"
+#: Containers, and functions of arrays, that common steps hold. None touches a file or runs text.
+_HARMLESS = re.compile(
+    r"numpy\.(dtype|asarray|array|nan_to_num|clip|diff|(nan)?(mean|median|std|min|max|sum))"
+    r"|scipy\._(lib|external)\.array_api_compat\.numpy\._aliases\.asarray"
+    r"|sklearn\.utils\._bunch\.Bunch|sklearn\.compose\._column_transformer\.make_column_selector"
+    r"|sklearn\.impute\._iterative\.(IterativeImputer|_ImputerTriplet)"
+    r"|sklearn\.metrics\._scorer\._(Passthrough|Multimetric)?Scorer"
+    r"|skresp\.metrics\._(Rate|Track)Scorer"
+    r"|collections\.OrderedDict|lightgbm\.(basic\.Booster|sklearn\.LGBMRegressor)"
+)
+#: The public classes and functions that these modules define only compute: kernels, optimizers,
+#: splitters, metrics, and the scores by which features are selected.
+_HARMLESS_MODULES = (
+    "sklearn.feature_selection._mutual_info",
+    "sklearn.feature_selection._univariate_selection",
+    "sklearn.gaussian_process.kernels",
+    "sklearn.metrics._regression",
+    "sklearn.model_selection._split",
+    "sklearn.neural_network._stochastic_optimizers",
+    "skresp.metrics",
+)
+_NEIGHBOUR_TREES = {"kd_tree": "KDTree", "ball_tree": "BallTree"}
 
 
 def is_trusted(name: str) -> bool:
-    """Return whether a type that skops does not trust is a skresp step or part of a tree model."""
+    """Tell whether a class or function that skops does not trust is safe to load."""
     module, _, attribute = name.rpartition(".")
-    if name in _TREES or _ENSEMBLE_PARTS.fullmatch(name):
+    if name in (*_TREES, _BSPLINE) or _ENSEMBLE_PARTS.fullmatch(name) or _HARMLESS.fullmatch(name):
         return True
-    if not module.startswith("skresp.") or "__" in name:
+    if not (module.startswith("skresp.") or module in _HARMLESS_MODULES) or "__" in name:
         return False
     try:
         found = getattr(import_module(module), attribute, None)
     except ImportError:
         return False
+    if module in _HARMLESS_MODULES:
+        return not attribute.startswith("_") and getattr(found, "__module__", None) == module
     return isinstance(found, type) and issubclass(found, Estimator)
 
 
@@ -80,10 +106,13 @@ def _check_tree(tree: Any, n_features: int) -> None:
 
 
 def sanitize_steps(steps: list[Any]) -> list[Any]:
-    """Validate the trees, and clear each `memory`, through which a file could load pickles."""
+    """Validate trees and splines, and clear each `memory`, which could load pickles."""
     for each, n_features in _walk(steps):
-        if f"{type(each).__module__}.{type(each).__name__}" in _TREES:
+        name = f"{type(each).__module__}.{type(each).__name__}"
+        if name in _TREES:
             _check_tree(each, n_features)
+        elif name == _BSPLINE:
+            type(each)(each.t, each.c, each.k)  # the constructor checks the sizes
         for name, value in list(getattr(each, "__dict__", {}).items()):
             if name == "memory":
                 each.memory = None
@@ -93,3 +122,21 @@ def sanitize_steps(steps: list[Any]) -> list[Any]:
             for key in [key for key in each if str(key).rpartition("__")[2] == "memory"]:
                 each[key] = [None] if isinstance(each[key], list) else None
     return steps
+
+
+def _neighbour_searches(steps: list[Any]) -> list[Any]:
+    found = (each for each, _ in _walk(steps) if isinstance(each, BaseEstimator))
+    return [each for each in found if getattr(each, "_fit_method", None) in _NEIGHBOUR_TREES]
+
+
+def drop_neighbour_trees(steps: list[Any]) -> None:
+    """A KD or ball tree is compiled code that trusts its arrays, so a file holds only the rows."""
+    for each in _neighbour_searches(steps):
+        each._tree = None
+
+
+def rebuild_neighbour_trees(steps: list[Any]) -> None:
+    for each in _neighbour_searches(steps):
+        tree = getattr(import_module("sklearn.neighbors"), _NEIGHBOUR_TREES[each._fit_method])
+        metric, params = each.effective_metric_, each.effective_metric_params_
+        each._tree = tree(each._fit_X, each.leaf_size, metric=metric, **params)

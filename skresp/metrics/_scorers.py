@@ -1,19 +1,68 @@
 """Scorers for cross-validation and searches."""
 
+from collections.abc import Callable
 from typing import Any
 
-from sklearn.metrics import make_scorer
+import numpy as np
+from sklearn.metrics._scorer import _Scorer
 
+from skresp._base.abstention import MIN_CONFIDENCE_RULE, withhold_unclear
 from skresp._base.params import check_params
+from skresp._base.pipelines import is_over_recordings, winner_of
+from skresp._base.runner import predict_estimates
 from skresp._base.scoring import ERRORS, SCORER_RULES
 from skresp.metrics import _errors
+from skresp.metrics._risk_coverage import area_under_risk_coverage
+
+
+class _RateScorer(_Scorer):
+    """A scorer that also takes whole recordings, and can read a method's confidence.
+
+    As a subclass of what ``make_scorer`` returns, it keeps the routing of `sample_weight`, and the
+    single call of `predict` for several scorers.
+    """
+
+    def __init__(
+        self,
+        metric: Callable[..., float],
+        sign: int,
+        min_confidence: float | str = 0,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(metric, sign, kwargs)
+        self.min_confidence = min_confidence
+
+    def _score(self, method_caller: Any, estimator: Any, X: Any, y: Any, **kwargs: Any) -> float:
+        is_ranking = self._score_func is area_under_risk_coverage
+        if is_over_recordings(estimator):
+            y, estimates, kwargs["sample_weight"] = winner_of(estimator)._scored_windows(
+                X, y, kwargs.get("sample_weight")
+            )
+        elif is_ranking or self.min_confidence:
+            estimates = predict_estimates(estimator, X)
+        else:
+            return super()._score(method_caller, estimator, X, y, **kwargs)
+        if self.min_confidence not in (0, "auto") and _lacks_confidence(estimates):
+            raise ValueError(
+                f"The scorer has min_confidence={self.min_confidence}, but the method gives no "
+                "confidence. Use coverage_scorer, or a method such as breathnet or fusion."
+            )
+        rate, _, _, confidence = withhold_unclear(estimates, self.min_confidence).T
+        columns = (rate, confidence) if is_ranking else (rate,)
+        return self._sign * self._score_func(y, *columns, **self._kwargs | kwargs)
+
+
+def _lacks_confidence(estimates: Any) -> bool:
+    answered = estimates[np.isfinite(estimates[:, 0])]
+    return len(answered) > 0 and bool(np.isnan(answered[:, 3]).all())
 
 
 def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> Any:
     """Make a scorer that gives the negative error, and penalizes unanswered windows.
 
     With scikit-learn's own scorers one NaN spoils the score, and a search then picks its first
-    candidate.
+    candidate. All of skresp's scorers also take an :class:`~skresp.model_selection.OverRecordings`,
+    and then pool the reference windows of its recordings.
 
     Parameters
     ----------
@@ -36,7 +85,37 @@ def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> A
     -5.0
     """
     check_params("make_rate_scorer", {"error": error, "penalty": penalty}, SCORER_RULES)
-    return make_scorer(getattr(_errors, ERRORS[error]), greater_is_better=False, penalty=penalty)
+    return _RateScorer(getattr(_errors, ERRORS[error]), -1, penalty=penalty)
+
+
+def make_coverage_scorer(min_confidence: float | str = "auto") -> Any:
+    """Make a scorer that gives the share of the windows that are answered with confidence.
+
+    Use it beside an error, never alone: a method that always guesses confidently scores 1.
+
+    Parameters
+    ----------
+    min_confidence : float or "auto", default="auto"
+        A window with a lower confidence counts as unanswered. "auto" is the rule of
+        :func:`skresp.estimate`, which keeps every answer of a method without a confidence.
+
+    Returns
+    -------
+    callable
+        For ``scoring=``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skresp
+    >>> ppg = skresp.datasets.make_recording(duration=32, rate=15, random_state=0)
+    >>> X = [ppg.signal, np.zeros_like(ppg.signal)]
+    >>> skresp.metrics.make_coverage_scorer(0.5)(skresp.make_method("fusion", ppg.fs), X, [15, 15])
+    0.5
+    """
+    rules = {"min_confidence": MIN_CONFIDENCE_RULE}
+    check_params("make_coverage_scorer", {"min_confidence": min_confidence}, rules)
+    return _RateScorer(_errors.coverage, 1, min_confidence)
 
 
 #: The negative MAE, with unanswered windows penalized.
@@ -44,4 +123,8 @@ neg_mae_scorer = make_rate_scorer("mae")
 #: The negative RMS error, with unanswered windows penalized.
 neg_rmse_scorer = make_rate_scorer("rmse")
 #: The share of all windows answered within 2 breaths/min.
-cp2_scorer = make_scorer(_errors.coverage_probability)
+cp2_scorer = _RateScorer(_errors.coverage_probability, 1)
+#: The share of all windows that the method answers, under its own ``min_confidence``.
+coverage_scorer = make_coverage_scorer(0)
+#: The negative :func:`area_under_risk_coverage`. Without a confidence, that is the negative MAE.
+neg_aurc_scorer = _RateScorer(area_under_risk_coverage, -1)

@@ -23,9 +23,8 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
     -------
     pandas.Series
         ``n``, ``coverage`` and ``cp2`` count all windows. ``mae``, ``median``, ``rmse``, ``max``,
-        ``bias``, ``loa_low``, ``loa_high`` and ``icc`` describe the answered ones. ``bias`` is
-        pooled over the windows. With `groups`, the limits lie around the mean of the subjects' own
-        biases, as in :func:`bland_altman`.
+        ``bias``, ``loa_low``, ``loa_high`` and ``icc`` describe the answered ones. With
+        `groups`, each subject counts once in ``bias`` and the limits, as in :func:`bland_altman`.
 
     Examples
     --------
@@ -44,7 +43,7 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
             "rmse": _errors.root_mean_squared_error(y_true, y_pred),
             "max": _errors.max_error(y_true, y_pred),
             "cp2": _errors.coverage_probability(y_true, y_pred),
-            "bias": _errors.mean_error(y_true, y_pred),
+            "bias": limits.bias,
             "loa_low": limits.lower,
             "loa_high": limits.upper,
             "icc": icc(y_true, y_pred).value,

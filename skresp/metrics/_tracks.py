@@ -8,10 +8,12 @@ import xarray as xr
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from skresp._base.params import check_params
+from skresp._base.pipelines import is_over_recordings
 from skresp._base.scoring import ERRORS, SCORER_RULES
 from skresp._base.weights import check_sample_weight
 from skresp._signal.arrays import Array
 from skresp.metrics import _errors
+from skresp.metrics._scorers import make_rate_scorer
 
 
 def align_tracks(y_true: Any, track: xr.DataArray) -> tuple[Array, Array]:
@@ -72,6 +74,9 @@ class _TrackScorer:
     weight_request: bool | str | None = None
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        if is_over_recordings(estimator):  # whose reference is a table of windows
+            scorer = make_rate_scorer(self.error, penalty=self.penalty)
+            return scorer(estimator, X, y, sample_weight=sample_weight)
         track = estimator.transform(X)
         if "time" not in getattr(track, "dims", ()):
             raise ValueError("A track scorer needs a method that ends with a tracker.")

@@ -6,31 +6,46 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skresp._base import validation
 from skresp._base.cache import caching
-from skresp._base.estimators import Estimator
+from skresp._base.estimators import Estimator, Step
 from skresp._base.kinds import with_kind
-from skresp._base.params import BOOLEAN, Rules, has_methods
-from skresp._base.pipelines import first_steps, split_training_free
+from skresp._base.on_demand import OnDemand
+from skresp._base.params import Rules, has_methods
+from skresp._base.pipelines import first_steps, method_within, split_training_free, steps_of
 from skresp._base.references import holds_tables
+from skresp._base.runner import SMOOTH
 from skresp._base.scoring import COLUMNS, check_per_minute, filled
+from skresp._base.sensors import is_intervals
+from skresp._signal.arrays import Array
+from skresp.compose._fitted_rate import _AtFittedRate
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection._input import read_samples
 from skresp.model_selection._recordings import RecordingSamples
-from skresp.model_selection._samples import FittedFold, Fold, restore_structure
+from skresp.model_selection._samples import FittedFold, Fold, is_constant, restore_structure
 
 CALLER = "OverRecordings"
+
+
+class _Tables(list[pd.DataFrame]):
+    """A list that NumPy takes for one object a recording, as ``cross_val_predict`` requires."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.fromiter(self, dtype=object, count=len(self))
 
 
 class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     """Fit and score a method on whole recordings, each with its table of reference windows.
 
-    A sample is then a recording, so ``GridSearchCV``, ``cross_validate`` and ``OptunaSearchCV``
-    take a study's ``X``, ``y`` and ``groups`` as they are. The method runs along each recording as
-    in :func:`skresp.estimate` and :func:`compare`. Give the search a splitter such as
-    ``GroupKFold``, and leave its ``scoring`` at the default.
+    A sample is then a recording, so ``GridSearchCV``, ``cross_validate``, ``cross_val_predict`` and
+    ``OptunaSearchCV`` take a study's ``X``, ``y`` and ``groups`` as they are. The method runs along
+    each recording as in :func:`compare`, so a training recording of the shipped weights gets those
+    that left it out. Give the search a splitter such as ``GroupKFold``. Its ``scoring`` may be the
+    default, or any scorer of :mod:`skresp.metrics`.
 
     Parameters
     ----------
@@ -38,10 +53,11 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         The method. Its parameters are tuned as ``estimator__...``. One that needs training is
         fitted on the windows of the training recordings.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays. By default that of the study, or of the method.
+        Sampling rate in Hz, for plain arrays. By default that of the method. Once fitted, it
+        takes recordings at any rate that a study or their own time axis states.
     kind : str or tuple of str, optional
         As in :func:`compare`. By default that of the study, or of the method.
-    smooth : bool, default=True
+    smooth : bool or "median", default=True
         As in :func:`skresp.estimate`.
     n_jobs : int, optional
         Recordings to work on at once.
@@ -70,7 +86,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     """
 
     _is_over_recordings = True
-    _rules: ClassVar[Rules] = {"estimator": has_methods("fit", "predict"), "smooth": BOOLEAN}
+    _rules: ClassVar[Rules] = {"estimator": has_methods("fit", "predict"), "smooth": SMOOTH}
 
     def __init__(
         self,
@@ -78,7 +94,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         *,
         fs: float | None = None,
         kind: str | tuple[str, ...] | None = None,
-        smooth: bool = True,
+        smooth: bool | str = True,
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
@@ -88,7 +104,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         self.n_jobs = n_jobs
 
     def _read(
-        self, X: Any, tables: Any, groups: Any = None, weight: Any = None
+        self, X: Any, tables: Any, groups: Any = None, weight: Any = None, *, is_fit: bool = False
     ) -> RecordingSamples:
         self._check_params()
         if not holds_tables(tables):
@@ -96,11 +112,17 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
                 f"{CALLER} needs a table with start, end and rate for each recording; got "
                 f"{type(tables).__name__}. For one window a row, use the estimator itself."
             )
+        is_fitted = hasattr(self, "estimator_") and not is_fit
+        has_own_rate = isinstance(X, OnDemand) or (
+            is_fitted and all(map(_has_time_axis, validation.as_list(X)))
+        )
         samples = read_samples(
             X,
             tables,
             caller=CALLER,
-            fs=self.fs or getattr(first_steps(self.estimator)[0], "fs", None),
+            fs=None
+            if has_own_rate
+            else self.fs or getattr(first_steps(self.estimator)[0], "fs", None),
             kind=self.kind,
             estimators=[self.estimator],
             groups=groups,
@@ -128,11 +150,17 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         -------
         self
         """
-        samples = self._read(X, y, np.arange(len(X)) if groups is None else groups, sample_weight)
+        groups = np.arange(len(X)) if groups is None else groups
+        samples = self._read(X, y, groups, sample_weight, is_fit=True)
         rates = samples.references(_single_fold(samples))["y_true"].to_numpy()
         check_per_minute(rates)
         method = with_kind(clone(self.estimator), samples.kind, CALLER)
-        self.estimator_ = restore_structure(method, samples.fit_all(method))
+        if _needs_resampling_step(method, samples.kind):
+            first, *steps = steps_of(samples.fit_all(make_pipeline(_AtFittedRate(), method)))
+            self._front = [first.set_params(fs=first._fitted_input().fs)]
+        else:
+            self._front, steps = [], steps_of(samples.fit_all(method))
+        self.estimator_ = restore_structure(method, make_pipeline(*steps))
         self.constant_ = float(np.median(rates))
         self.window_ = next(each.window for each in samples.recordings if len(each.table))
         return self
@@ -140,7 +168,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     def _predict_tables(self, samples: RecordingSamples) -> list[pd.DataFrame]:
         """Return a table for each scored recording."""
         check_is_fitted(self)
-        methods = {CALLER: [FittedFold(getattr(self, "estimator_", self.estimator))]}
+        methods = {CALLER: [FittedFold(method_within(self))]}
         return [part.table for part in samples.predict(methods, _single_fold(samples))]
 
     def predict(self, X: Any, windows: Any = None) -> list[pd.DataFrame]:
@@ -169,10 +197,18 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
             samples = self._read(X, tables)
         predicted = iter(self._predict_tables(samples))
         empty = pd.DataFrame(columns=list(COLUMNS), dtype=float)
-        return [
+        return _Tables(
             each.table[["start", "end"]].join(next(predicted) if len(each.table) else empty)
             for each in samples.recordings
-        ]
+        )
+
+    def _scored_windows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
+        """Return the reference, the `COLUMNS` and the weight of all windows, for a scorer."""
+        samples = self._read(X, y, weight=sample_weight)
+        y_true = samples.references(_single_fold(samples))["y_true"]
+        with caching():  # a search scores every candidate on the same recordings
+            estimates = pd.concat(self._predict_tables(samples)).reindex(columns=list(COLUMNS))
+        return y_true.to_numpy(), estimates.to_numpy(float), samples.weight[y_true.index]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the negative MAE over all windows. `constant_` is imputed for unanswered ones.
@@ -186,18 +222,26 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         -------
         float
         """
-        samples = self._read(X, y, weight=sample_weight)
-        y_true = samples.references(_single_fold(samples))["y_true"]
-        with caching():  # a search scores every candidate on the same recordings
-            y_pred = np.concatenate([table["rate"] for table in self._predict_tables(samples)])
-        y_pred = filled(y_pred, getattr(self, "constant_", y_true.median()))
-        return -mean_absolute_error(y_true, y_pred, sample_weight=samples.weight[y_true.index])
+        y_true, estimates, weight = self._scored_windows(X, y, sample_weight)
+        y_pred = filled(estimates[:, 0], getattr(self, "constant_", np.median(y_true)))
+        return -mean_absolute_error(y_true, y_pred, sample_weight=weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = bool(split_training_free(self.estimator)[1])
         tags.input_tags.two_d_array = False  # a sample is a recording, and its target a table
         return tags
+
+
+def _has_time_axis(signal: Any) -> bool:
+    is_pandas = isinstance(signal, pd.Series | pd.DataFrame)
+    return validation.has_time_axis([signal] if is_pandas else signal)
+
+
+def _needs_resampling_step(method: Any, kind: Any) -> bool:
+    """Tell whether a method is trained on bare samples, and so cannot know their rate."""
+    reads_times = all(isinstance(step, Step) for step in first_steps(method))
+    return not (reads_times or is_constant(method) or (kind is not None and is_intervals(kind)))
 
 
 def _single_fold(samples: RecordingSamples) -> list[Fold]:

@@ -10,7 +10,7 @@ from skresp.rate import BreathCount
 
 
 def describe(signal, fs, kind):
-    step = BreathFeatures(kind, fs=fs).set_output(transform="pandas")
+    step = BreathFeatures(kind, fs=fs, columns="all").set_output(transform="pandas")
     return step.transform([signal]).iloc[0]
 
 
