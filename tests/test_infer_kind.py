@@ -95,8 +95,9 @@ def test_intervals_are_refused_with_advice(unit, fs):
     [
         ("pleth", None, "ppg"),
         ("ECG lead I", None, "ecg"),
-        ("Thermistor", None, "resp"),
-        ("ABP", "ppg", "ppg"),
+        ("Thermistor", None, "flow"),
+        *((name, "ppg", "ppg") for name in ("ABP", "ART1", "IBP", "A-line", "Blood Pressure")),
+        *((name, "resp", "co2") for name in ("CO2", "etCO2", "Capnogram")),
         ("Paw", "resp", "resp"),
         ("I", "ecg", "ecg"),
         ("I", "ppg", "ppg"),
@@ -163,7 +164,7 @@ def test_one_person_is_accepted_with_a_bad_inverted_or_delayed_channel(kind):
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="needs the real recordings in SKRESP_TEST_DATA")
 def test_real_recordings_are_never_misread():
-    truths = {"ppg": "ppg", "abp": "ppg", "ecg": "ecg", "resp": "resp", "co2": "resp", "acc": "scg"}
+    truths = {"ppg": "ppg", "abp": "ppg", "ecg": "ecg", "resp": "resp", "acc": "scg"}
     rows = []
     for cohort in ("marsh", "mimic_perform", "infants", "slpdb", "wesad", "mscardio"):
         for file in sorted((DATA / cohort).glob("*.npz"))[:6]:

@@ -12,6 +12,9 @@ FS = 4.0
 MIN_FS = 8.0
 #: Below this sampling rate, in Hz, an accelerometer cannot hold the heart's vibrations.
 MIN_VIBRATION_FS = 25.0
+#: The kinds that code falls back on: for a signal of which nothing is known, for any waveform that
+#: is itself the breath, for channels called x, y and z, and for a list of intervals.
+DEFAULT_KIND, BREATH, AXES, INTERVALS = "ppg", "resp", "scg", "ibi"
 
 
 class Beat(Enum):
@@ -22,15 +25,24 @@ class Beat(Enum):
     VIBRATION = auto()
 
 
+class Quantity(Enum):
+    """What a direct respiratory sensor measures. `_signal.respiratory` converts the others."""
+
+    VOLUME = auto()
+    FLOW = auto()
+    CO2 = auto()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Kind:
     """A kind of sensor. The defaults describe a direct respiratory sensor."""
 
-    #: What the user passes as `kind`: letters alone, since a channel is called ``name2_baseline``.
+    #: What the user passes as `kind`. Where it names channels, as in ``name2_baseline``, letters only.
     name: str
     #: Its description in messages, and a regular expression for the words that name it in a file.
     called: str
     words: str = ""
+    quantity: Quantity = Quantity.VOLUME
 
     #: Its beat detector, and what is measured on each beat.
     beat: Beat | None = None
@@ -63,7 +75,7 @@ class Kind:
     like: str | None = None
 
     def __post_init__(self) -> None:
-        if not self.name.isalpha():
+        if not self.read_as.isalpha():
             raise ValueError(f"The name of a kind must contain only letters; got {self.name!r}.")
 
     @property
@@ -89,6 +101,11 @@ class Kind:
     def trained_as(self) -> str:
         return self.like or self.name
 
+    @property
+    def read_as(self) -> str:
+        """The kind of its surrogates. A flow or a capnogram is converted to a belt's waveform."""
+        return self.name if self.quantity is Quantity.VOLUME else BREATH
+
     def channels(self, vibration: bool = False) -> tuple[str, ...]:
         """Name the channels that `LocalSurrogates` gives."""
         of_quality = ("noise", "alias") if self.beat else ("noise",)
@@ -99,11 +116,14 @@ class Kind:
         return (*self.measures, *self.baselines[:-1], *(self.vibration * vibration), "baseline")
 
 
+_BREATH_PAPERS = ("peak-interval", "root-music", "root-music-adapted", "morlet")
+#: Of the breathing sensors in a name such as "Resp nasal CO2", the last in this table is meant.
 _ROWS = (
     Kind(
         name="ppg",
         called="a PPG",
-        words=r"ppg|pleth\w*|photopleth\w*|bvp|pulse?|ir|infrared|red|green|abp|art|arterial",
+        words=r"ppg|pleth\w*|photopleth\w*|bvp|pulse?|ir|infrared|red|green"
+        r"|abp|art|arterial|ibp|aobp|aortic|uap|a[- _]?line|blood[ _]?pressure|finapres|rebap|fiap",
         beat=Beat.PULSE,
         measures=(
             *("interval", "amplitude", "peak", "trough", "mean", "slope", "area", "crest"),
@@ -153,10 +173,25 @@ _ROWS = (
     Kind(
         name="resp",
         called="a breathing waveform",
-        words=r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|(air)?flow"
-        r"|nasal|co2|capno\w*|rip|pzt|impedance|force|strain|paw|airway|thermistor|cannula"
-        r"|spiro\w*|pneumo\w*",
-        papers=("peak-interval", "root-music", "root-music-adapted", "morlet"),
+        words=r"resp|respirat\w*|rsp|belt|breath\w*|thor|thorax|thoracic|abd|abdo\w*|rip|pzt"
+        r"|impedance|force|strain|paw|airway|spiro\w*|pneumo(?!tach)\w*",
+        papers=_BREATH_PAPERS,
+    ),
+    Kind(
+        name="flow",
+        called="an airflow",
+        words=r"(air)?flow|nasal|cannula|pneumotach\w*|ptaf|thermistor|thermocouple",
+        quantity=Quantity.FLOW,
+        papers=_BREATH_PAPERS,
+        like="resp",
+    ),
+    Kind(
+        name="co2",
+        called="a capnogram",
+        words=r"(et|[pf]e?t?)?co[2₂]|capno\w*",
+        quantity=Quantity.CO2,
+        papers=_BREATH_PAPERS,
+        like="resp",
     ),
     Kind(
         name="ibi",
@@ -170,6 +205,3 @@ _ROWS = (
     ),
 )
 KINDS = {row.name: row for row in _ROWS}
-#: The kinds that code falls back on: for a signal of which nothing is known, for any waveform that
-#: is itself the breath, for channels called x, y and z, and for a list of intervals.
-DEFAULT_KIND, BREATH, AXES, INTERVALS = "ppg", "resp", "scg", "ibi"

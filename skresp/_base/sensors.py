@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from skresp._base.batch import Batch
-from skresp._base.sensor_table import KINDS, MIN_FS, Kind
+from skresp._base.sensor_table import KINDS, MIN_FS, Kind, Quantity
 from skresp._signal.arrays import Array
+from skresp._signal.respiratory import fill_clefts, volume_from_flow
 
 #: Channels that one kind can stand for. More are likely to be windows.
 MAX_CHANNELS_PER_KIND = 4
@@ -98,6 +99,23 @@ def check_fs(fs: float, caller: str, least: float = MIN_FS) -> None:
 def sensor_labels(kinds: Sequence[str]) -> list[str]:
     """Name sensors by their kind, and number those that repeat one."""
     return [f"{k}{kinds[: i + 1].count(k)}" if k in kinds[:i] else k for i, k in enumerate(kinds)]
+
+
+def most_specific(kinds: Sequence[str]) -> str | None:
+    """Return the one kind that a name means by these: "Resp nasal CO2" is a capnogram."""
+    rows = [row for name, row in KINDS.items() if name in kinds]
+    return rows[-1].name if len({row.read_as for row in rows}) == 1 else None
+
+
+def without_clefts(values: Array, fs: float, kind: Kind) -> Array:
+    return fill_clefts(values, fs) if kind.quantity is Quantity.CO2 else values
+
+
+def as_breathing_waveform(values: Array, fs: float, kind: Kind) -> Array:
+    """Return rows with one rise and fall for each breath. Other sensors' rows pass unchanged."""
+    if kind.quantity is Quantity.FLOW:
+        return volume_from_flow(values, fs)
+    return -fill_clefts(values, fs) if kind.quantity is Quantity.CO2 else values
 
 
 def kind_of_channel(name: str) -> Kind | None:

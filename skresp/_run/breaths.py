@@ -1,21 +1,26 @@
 """The one-call interface for single breaths."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skresp._base.params import BOOLEAN, check_params
 from skresp._base.runner import Runner
 from skresp._base.sensor_table import KINDS
 from skresp._base.windows import MIN_DURATION, whole_windows
 from skresp._run.groups import by_recording
 from skresp._run.load import with_inferred_kinds
+from skresp._run.no_breathing import resembles_noise
 from skresp._run.rates import warn_of_no_pulse
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
+from skresp._run.table import make_table
 from skresp._warnings import warn
 from skresp.default import BreathNet, Context, LocalSurrogates
 from skresp.default._breaths._breathing import Breathing, mask_dead_sensor
+from skresp.default._breaths._candidates import Movement
 from skresp.default._breaths._spans import transform_in_spans
 from skresp.default._breaths._track import Track
 
@@ -53,8 +58,50 @@ def _warn_of_irregular_rhythm(recording: CheckedRecording) -> None:
         )
 
 
-def track_breathing(recording: CheckedRecording, settings: Settings) -> Breathing:
+def _inverted(recording: CheckedRecording) -> CheckedRecording:
+    """Negate the channels of the breathing sensors. Other sensors have no fixed polarity."""
+    signs = np.array([1 if KINDS[name].has_beats else -1 for name in recording.channel_kinds])
+    if (signs > 0).all():
+        raise ValueError(
+            f"invert=True is for a belt, an airflow or a capnogram; got kind={recording.kinds}. "
+            "Leave it out (--invert on the command line)."
+        )
+    values = signs[:, np.newaxis] * recording.channels
+    return replace(
+        recording, batch=recording.batch.derive(values.reshape(recording.batch.values.shape))
+    )
+
+
+def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Runner) -> Breathing:
+    """Drop the breaths of the windows that resemble noise, and for which `estimate` has no rate."""
+    batch, times = recording.batch, breathing.table["time"].to_numpy()
+    starts = np.arange(0, batch.duration - MIN_DURATION + 1e-6, runner.window)
+    windows = runner.windows_at(starts).clip(max=batch.duration)
+    windows = windows[np.diff(times.searchsorted(windows))[:, 0] > 0]
+    windows = windows[resembles_noise(batch, windows)] if len(windows) else windows
+    if len(windows) == 0:
+        return breathing
+    estimates = runner.predict_windows(batch, windows)
+    status = make_table(runner, recording, windows, estimates, "auto")["status"]
+    spans = windows[status.isin(["no breathing", "unclear"])]
+    spans[spans > batch.duration - MIN_DURATION] = batch.duration  # too short for its own window
+    return replace(breathing, noise_spans=spans) if len(spans) else breathing
+
+
+def _warn_of_inversion(breathing: Breathing) -> None:
+    if any(isinstance(s, Movement) and s.is_inverted and not s.is_tilt for s in breathing.sources):
+        warn(
+            "The shape of the breaths shows that the signal falls on inhalation, so it was "
+            "inverted. If it rises on inhalation, pass invert=False (--no-invert on the command "
+            "line)."
+        )
+
+
+def track_breathing(
+    recording: CheckedRecording, settings: Settings, invert: bool | None = None
+) -> Breathing:
     """Return the breathing waveform of a recording, with its breaths and its pauses."""
+    check_params(settings.caller, {"invert": invert}, {"invert": [*BOOLEAN, None]})
     if not recording.kinds:  # the method needs none, but the waveform does
         recording = with_inferred_kinds(recording, needs_kind=True)
     if recording.batch.duration < MIN_DURATION:
@@ -63,11 +110,16 @@ def track_breathing(recording: CheckedRecording, settings: Settings) -> Breathin
             f"least {MIN_DURATION:g} s. Check fs (--fs on the command line)."
         )
     _warn_of_irregular_rhythm(recording)
+    recording = _inverted(recording) if invert else recording
     runner = settings.runner_for(recording)
     has_map = runner.is_sequence_model and any(isinstance(s, BreathNet) for s in runner.steps)
     breathing = _from_map(recording, runner) if has_map else _from_windows(recording, runner)
     if breathing.track is None and all(KINDS[name].needs_pulse for name in recording.kinds):
         warn_of_no_pulse(recording)
+    breathing = replace(breathing, corrects_polarity=invert is None)
+    if recording.shows_pauses:
+        breathing = _without_noise(breathing, recording, runner)
+    _warn_of_inversion(breathing)
     return breathing
 
 
@@ -90,6 +142,7 @@ def estimate_breaths(
     clock: bool = False,
     rate_range: tuple[float, float] | None = None,
     by: Any = None,
+    invert: bool | None = None,
 ) -> pd.DataFrame:
     """Find each breath in a recording.
 
@@ -99,7 +152,7 @@ def estimate_breaths(
     Parameters
     ----------
     signal, fs, kind, channel, rate_range, by
-        As in :func:`estimate`. A belt must rise on inhalation: negate one that falls.
+        As in :func:`estimate`.
     method : str or estimator, default="auto"
         As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
         any weights, follows single breaths. Under other methods the confidence is NaN.
@@ -109,6 +162,9 @@ def estimate_breaths(
         Use the signal before and after as context for the rate.
     clock : bool, default=False
         Add the column ``clock_time``, for a recording that has date-times.
+    invert : bool, optional
+        True for a belt that falls on inhalation, or a flow that is negative then. By default such
+        a signal is inverted, with a warning, if the shape of its breaths clearly shows it.
 
     Returns
     -------
@@ -119,13 +175,13 @@ def estimate_breaths(
           it has an unknown delay.
         - ``duration``: seconds to the next breath. NaN for the last, and across a gap or a stretch
           in which breaths may have been missed.
-        - ``depth``: relative to the recording's typical breath.
+        - ``depth``: relative to the recording's typical breath. NaN from a capnogram.
         - ``inhale``, ``exhale``: seconds, without any pause. NaN where the sensor cannot show them.
         - ``pause``: the longest pause before the next breath, in s. NaN where the sensor
           cannot show it. Where ``duration`` is NaN, so is a pause under 5 s.
         - ``confidence``: the probability that the breath is real.
-        - ``amplitude``: the depth in a belt's own unit, to compare between recordings. NaN from
-          other sensors.
+        - ``amplitude``: the depth in a belt's own unit, to compare between recordings. From a flow
+          it is the volume, in the flow's unit times s. NaN from other sensors.
 
     See Also
     --------
@@ -152,7 +208,7 @@ def estimate_breaths(
 
     def run(one: Any, _: Any = None) -> pd.DataFrame:
         recording = settings.load(one, fs, channel, clock)
-        table = track_breathing(recording, settings).table
+        table = track_breathing(recording, settings, invert).table
         return table.assign(clock_time=recording.to_datetime(table["time"])) if clock else table
 
     return run(signal) if by is None else by_recording(signal, by, run, CALLER)

@@ -60,6 +60,13 @@ def _has_no_line(series: Array, fs: float) -> Array:
     return ~has_spectral_line(series, fs)
 
 
+def resembles_noise(recording: Batch, windows: Array) -> Array:
+    """Mark the windows whose spectrum is that of noise, low-passed or not."""
+    return _in_all_channels(
+        recording, windows, lambda x, fs: is_noise(x, fs) | is_noise(x, fs, lowpassed=True)
+    )
+
+
 def with_absent_breathing(
     status: Array, runner: Runner, recording: CheckedRecording, windows: Array, estimates: Array
 ) -> Array:

@@ -1,8 +1,9 @@
-"""Detection of the fill values that devices write in place of lost samples."""
+"""Repair of raw samples: the fill values that devices write for lost ones, and wraps."""
 
 import numpy as np
 
 from skresp._signal.arrays import Array
+from skresp._signal.wrapping import unwrap
 
 #: Minimum distance of a fill value from all other samples, in units of their range. Zero is the
 #: usual fill value, so its threshold is lower. A clipped signal approaches its limit gradually.
@@ -53,17 +54,23 @@ def find_fill_value(x: Array) -> float | None:
 
 
 def mask_dropouts(values: Array) -> tuple[Array, list[str]]:
-    """Replace each channel's fill value by NaN. Also return a note for each changed channel."""
+    """Replace each channel's fill value by NaN, and unwrap it. Also return a note on each change."""
     channels = values.reshape(-1, values.shape[-1])
     notes: list[str] = []
-    for i, fill_value in enumerate(list(map(find_fill_value, channels))):
-        if fill_value is not None:
-            channels = channels if notes else channels.copy()
-            is_lost = channels[i] == fill_value
-            channels[i, is_lost] = np.nan
-            samples = f"samples of channel {i}" if len(channels) > 1 else "samples"
-            notes.append(
-                f"{is_lost.mean():.2%} of the {samples} are exactly {fill_value:g}, far from "
-                "their neighbours. They are taken for dropouts, and count as missing."
+    for i, x in enumerate(channels):
+        samples = f"samples of channel {i}" if len(channels) > 1 else "samples"
+        found = []
+        if (fill_value := find_fill_value(x)) is not None:
+            found.append(
+                f"{(x == fill_value).mean():.2%} of the {samples} are exactly {fill_value:g}, far "
+                "from their neighbours. They are taken for dropouts, and count as missing."
             )
+            x = np.where(x == fill_value, np.nan, x)
+        x, wraps = unwrap(x)
+        if wraps:
+            found.append(f"The {samples} {wraps}.")
+        if found:
+            channels = channels if notes else channels.copy()
+            channels[i] = x
+            notes += found
     return channels.reshape(values.shape), notes

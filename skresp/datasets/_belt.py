@@ -12,6 +12,8 @@ import numpy as np
 from scipy import signal
 
 from skresp._base import validation
+from skresp._base.sensor_table import KINDS
+from skresp._base.sensors import as_breathing_waveform
 from skresp._signal.arrays import Array, bridge
 from skresp._signal.counting import maxima_over
 from skresp._signal.filters import butterworth
@@ -80,7 +82,18 @@ def _count_breaths(wave: Array, span: slice) -> tuple[float, str, Array]:
     return rate, "", breaths
 
 
-def belt_reference(belt: Array, fs: float, starts: Array, window: float) -> BeltReference:
+def reference_waveform(x: Array, fs: float, kind: str | None) -> Array:
+    """Convert a flow or a capnogram to a waveform that rises with inspiration. NaN is kept."""
+    if kind is None:
+        return x
+    known, bridged = np.isfinite(x), x.astype(float)
+    bridge(bridged, np.arange(len(x)), known)
+    return np.where(known, as_breathing_waveform(bridged, fs, KINDS[kind]), np.nan)
+
+
+def belt_reference(
+    belt: Array, fs: float, starts: Array, window: float, kind: str | None = None
+) -> BeltReference:
     """Count the breaths of a respiratory waveform in each window."""
     rates, reasons = np.full(len(starts), np.nan), np.full(len(starts), "no samples", dtype=object)
     if np.isfinite(belt).sum() < 2:
@@ -88,6 +101,7 @@ def belt_reference(belt: Array, fs: float, starts: Array, window: float) -> Belt
     x = resample_with_gaps(np.where(np.isfinite(belt), belt, np.nan), fs, _FS)
     known = np.isfinite(x)
     bridge(x, np.arange(len(x)), known)
+    x = reference_waveform(x, _FS, kind)
     filtered = cache(lambda band: butterworth(x, _FS, *band))
     amplitudes, breaths = np.full(len(starts), np.nan), [np.empty(0)]
     for i, start in enumerate(starts):
@@ -118,6 +132,8 @@ def belt_reference(belt: Array, fs: float, starts: Array, window: float) -> Belt
     return BeltReference(np.where(reasons == "", rates, np.nan), reasons, times)
 
 
-def belt_rates(belt: Array, fs: float, starts: Array, window: float) -> WindowRates:
+def belt_rates(
+    belt: Array, fs: float, starts: Array, window: float, kind: str | None = None
+) -> WindowRates:
     """Return the rates of `belt_reference`, without the breaths."""
-    return WindowRates(*belt_reference(belt, fs, starts, window)[:2])
+    return WindowRates(*belt_reference(belt, fs, starts, window, kind)[:2])

@@ -17,7 +17,7 @@ from skresp._base.params import (
     check_params,
     one_of,
 )
-from skresp._base.sensor_table import Beat
+from skresp._base.sensor_table import Beat, Quantity
 from skresp._base.sensors import one_kind
 from skresp._signal.arrays import Array, n_samples
 from skresp._signal.resampling import resample
@@ -84,8 +84,8 @@ def make_recording(
 
     Parameters
     ----------
-    kind : {"ppg", "ecg", "scg", "resp"}, default="ppg"
-        The sensor. With the same seed, all four record the same breaths and beats.
+    kind : {"ppg", "ecg", "scg", "resp", "flow", "co2"}, default="ppg"
+        The sensor. With the same seed, all record the same breaths and beats.
     duration : float, default=64
         Length in seconds.
     fs : float, default=125
@@ -173,7 +173,7 @@ def make_recording(
         rates, depth = rates * moving, np.interp(slow[0] + moving.cumsum() / FS, slow, depth)
     cycles = first_cycle + integrate.cumulative_trapezoid(rates / 60, slow, initial=0)
     warped_cycles = _processes.with_rest(cycles, rest) if rest else cycles
-    skew = body.uniform(0, 0.5)  # breathing in is quicker than breathing out
+    skew = body.uniform(0, 0.5)  # the waveform falls faster than it rises
 
     def breathing(t: Array, lag: float = 0.0) -> Array:
         phase = 2 * np.pi * (np.interp(t, slow, warped_cycles) - lag)
@@ -196,7 +196,11 @@ def make_recording(
     beats, early = with_ectopy(body, beats, ectopic)
 
     time = np.arange(n_samples(duration, fs)) / fs
-    if row.beat is None:
+    if row.quantity is not Quantity.VOLUME:
+        flow = np.gradient(breathing(slow), slow) * 60 / (4 * np.pi * rates[rates > 0].mean())
+        is_flow = row.quantity is Quantity.FLOW
+        signal = np.interp(time, slow, flow if is_flow else _waveforms.capnogram(flow, FS))
+    elif row.beat is None:
         signal = 0.5 * breathing(time) + 0.3 * waves(time, 2)
     else:
         # The sharp waves of ECG and SCG would alias if they were drawn at a low rate.

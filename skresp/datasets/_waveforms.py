@@ -1,8 +1,9 @@
-"""The simulator's beat templates for PPG, ECG and SCG."""
+"""The simulator's beat templates for PPG, ECG and SCG, and its capnogram."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from skresp._signal.arrays import Array
 
@@ -68,3 +69,8 @@ def render(time: Array, beats: Array, heights: Array, widths: Array, shape: Shap
         age = (time - beats[beat]) / widths[beat]
         out += exists * heights[beat] * np.interp(age, ages, table, left=0, right=0)
     return out
+
+
+def capnogram(flow: Array, fs: float) -> Array:
+    """Return the CO2 at the mouth: 0 while `flow` is inwards, and about 1 otherwise."""
+    return ndimage.gaussian_filter1d(1.0 * (flow <= 0.01), 0.08 * fs)

@@ -11,6 +11,7 @@ from skresp._base.estimators import SignalTransformer
 from skresp._base.params import BOOLEAN, POSITIVE, Rules, count
 from skresp._base.sensor_table import KINDS, Kind
 from skresp._base.sensors import (
+    as_breathing_waveform,
     check_fs,
     count_with_axes,
     kinds_of,
@@ -58,6 +59,7 @@ class Surrogates(SignalTransformer):
     - scg, or any chest accelerometer: ``interval``, ``amplitude`` and ``energy`` of the
       vibrations if beats are found, and ``baseline``, which is the chest's tilt.
     - resp: ``baseline``, the waveform itself.
+    - flow and co2: ``resp_baseline``, the flow's integral or the capnogram without its clefts.
 
     Intervals are in seconds. The rest are relative to the median beat, and have no unit. A PPG or
     an ECG without beats gives NaN.
@@ -65,7 +67,7 @@ class Surrogates(SignalTransformer):
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
-        "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each input channel, such as
+        "ppg", "ecg", "scg", "resp", "flow" or "co2". A tuple gives each channel's kind, as in
         ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``.
         One kind alone stands for up to four: wavelengths, or axes, which are rotated to the
         principal ones.
@@ -120,7 +122,8 @@ class Surrogates(SignalTransformer):
         shape = (len(batch), len(kinds), batch.n_times)
         grid = np.arange(n_samples(batch.duration, self.to)) / self.to
         parts, names = [], []
-        for i, (kind, label) in enumerate(zip(rows_of(kinds), sensor_labels(kinds), strict=True)):
+        labels = sensor_labels([kind.read_as for kind in rows_of(kinds)])
+        for i, (kind, label) in enumerate(zip(rows_of(kinds), labels, strict=True)):
             gaps = None if batch.gaps is None else batch.gaps.reshape(shape)[:, i]
             sensor = Batch(batch.values.reshape(shape)[:, i], fs=batch.fs, gaps=gaps)
             parts.append(self._sensor_surrogates(sensor, kind, grid))
@@ -139,7 +142,8 @@ class Surrogates(SignalTransformer):
                 block = block[[pulses is not None for pulses in found]]
                 out[block] = window_surrogates(beating, kind, grid, self.to, repair=self.repair)
         if kind.shows_pauses:
-            out[rows, -1] = resample(standardize(values), sensor.fs, self.to)
+            waves = as_breathing_waveform(values, sensor.fs, kind) if len(rows) else values
+            out[rows, -1] = resample(standardize(waves), sensor.fs, self.to)
         if sensor.gaps is not None:
             for i in rows:
                 out[i][:, sensor.in_gap(int(i), grid)] = np.nan

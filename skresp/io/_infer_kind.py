@@ -23,7 +23,7 @@ _AMBIGUOUS_WORDS = re.compile(
 )
 #: Signals that can resemble a pulse or a breath, but that no method is made for.
 _OTHER_SIGNALS = re.compile(r"(?<![a-z])(eda|gsr|eeg|eog|emg|cvp|pap|icp)(?![a-z])", re.I)
-_UNITS = {AXES: r"m?g|m/s(\^?2|²|/s)", BREATH: r"cm ?h2o|l/(s|min)"}
+_UNITS = {AXES: r"m?g|m/s(\^?2|²|/s)", BREATH: r"cm ?h2o", "flow": r"m?l/(s|sec|min)|lpm|slm"}
 #: Gravity in g, m/s² and mg.
 _GRAVITY = np.array([1.0, 9.81, 1000.0])
 #: The share of the excerpts that must show a kind.
@@ -124,15 +124,19 @@ def _holds_gravity(channels: Array) -> bool:
 
 def _kind_by_label(name: str, unit: str) -> str | None:
     """Return the kind that an unambiguous name or unit states."""
-    by_unit = (kind for kind, units in _UNITS.items() if re.fullmatch(units, unit.strip(), re.I))
-    return kind_by_name([_AMBIGUOUS_WORDS.sub(" ", name)]) or next(by_unit, None)
+    units = (kind for kind, units in _UNITS.items() if re.fullmatch(units, unit.strip(), re.I))
+    named, by_unit = kind_by_name([_AMBIGUOUS_WORDS.sub(" ", name)]), next(units, None)
+    is_refined = by_unit is not None and KINDS[by_unit].read_as == named  # "Resp" in L/min
+    return by_unit if is_refined or named is None else named
 
 
 def _infer_channel(x: Array, fs: float, name: str, unit: str) -> InferredKind:
     if stated := _kind_by_label(name, unit):
         if other := _contradiction(x, fs, stated):
             return InferredKind(None, _disagreement(stated, other))
-        return InferredKind(stated, "from its name" if kind_by_name([name]) else "from its unit")
+        return InferredKind(
+            stated, f"from its {'name' if kind_by_name([name]) == stated else 'unit'}"
+        )
     if match := _OTHER_SIGNALS.search(name):
         return InferredKind(None, f"its name suggests {match[0].upper()}, which is not supported")
 
@@ -278,7 +282,7 @@ def check_same_person(values: Array, fs: float, kinds: Sequence[str]) -> None:
     """
     channels = np.atleast_2d(values)
     for i, j in combinations(range(min(len(channels), len(kinds))), 2):
-        pair = (kinds[i], kinds[j])
+        pair = (KINDS[kinds[i]].read_as, KINDS[kinds[j]].read_as)
         is_comparable = set(pair) <= {"ppg", "ecg"} or set(pair) == {BREATH}
         if is_comparable and _are_unrelated((channels[i], channels[j]), fs, pair):
             events = "breaths" if BREATH in pair else "heartbeats"

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import signal
 from sklearn.model_selection import GridSearchCV
 
-from skresp import StreamEstimator, estimate, make_method, summarize_rates
+from skresp import StreamEstimator, estimate, estimate_breaths, make_method, summarize_rates
 from skresp.datasets import make_cohort, make_recording
 from skresp.metrics import make_rate_scorer
 
@@ -48,6 +48,14 @@ def test_a_belt_that_comes_off_shows_no_breathing(name, level):
     assert table[6:][["rate", "low", "high"]].isna().all(axis=None)
     summary = summarize_rates(table).iloc[0]
     assert (summary["rate"], summary["coverage"]) == pytest.approx((14, 0.3), abs=0.15)
+
+
+@pytest.mark.parametrize("level", [0.3, 2])
+@pytest.mark.parametrize("name", ["random walk", "low-passed"])
+def test_no_breaths_are_listed_after_a_belt_comes_off(name, level):
+    times = estimate_breaths(comes_off(name, level), FS, kind="resp")["time"]
+    assert times.max() < 192
+    assert len(times) == pytest.approx(14 * 192 / 60, abs=1.5)
 
 
 def test_the_context_carries_no_rate_into_low_passed_noise():

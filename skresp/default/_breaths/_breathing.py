@@ -10,11 +10,12 @@ import pandas as pd
 
 from skresp._base import validation
 from skresp._base.batch import Batch
-from skresp._base.sensor_table import KINDS, Kind
+from skresp._base.sensor_table import KINDS, Kind, Quantity
 from skresp._signal.arrays import Array, n_samples
+from skresp._signal.respiratory import volume_from_capnogram, volume_from_flow
 from skresp.default._breathnet import BreathNet
 from skresp.default._breaths import _mixing, _movement
-from skresp.default._breaths._candidates import Combination, Movement
+from skresp.default._breaths._candidates import Capnogram, Combination, Movement
 from skresp.default._breaths._demodulation import Demodulated
 from skresp.default._breaths._spans import track_from_map, transform_in_spans
 from skresp.default._breaths._track import FS, Track
@@ -68,6 +69,10 @@ class Breathing:
     #: The map behind the track, if there is one.
     probabilities: Batch | None = None
     weights: Weights = field(default_factory=shipped)
+    #: Whether to invert a belt or an airflow whose breaths are clearly upside down.
+    corrects_polarity: bool = False
+    #: The start and end, in s, of the stretches that hold only noise, and so no breaths.
+    noise_spans: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     @classmethod
     def follow(cls, row: Batch, kinds: Array, steps: list[Any]) -> Self:
@@ -97,24 +102,29 @@ class Breathing:
         if sensors.gaps is not None:
             gaps = sensors.gaps.any(axis=0) if kind.has_axes else sensors.gaps.all(axis=0)
             lost |= self._sampled(np.asarray(gaps), sensors.fs)
-        wave = _movement.waveform(sensors.values, sensors.fs, kind, track)
+        volumes = sensors.values
+        if kind.quantity is Quantity.FLOW:
+            volumes = volume_from_flow(volumes, sensors.fs)
+        elif kind.quantity is Quantity.CO2:
+            volume, pauses = volume_from_capnogram(volumes[0], sensors.fs)
+            volumes = volume[np.newaxis]
+        wave = _movement.waveform(volumes, sensors.fs, kind, track)
         demodulated = Demodulated.of(wave, track)
         if (is_cardiac := _movement.is_heartbeat(wave, demodulated)).any():
             demodulated = Demodulated.of(wave, track.pausing(is_cardiac))
-        if not kind.has_axes:
-            rises = np.ones(len(demodulated.amplitude))
-            scale = _movement.scale_of(wave, sensors.values, sensors.fs)
-            return Movement(wave, lost, demodulated, self.weights, rises, scale)
-        evidence = _movement.polarity_evidence(wave, demodulated.track)
-        polarity = np.sign(evidence.sum()) or 1
-        demodulated = Demodulated(polarity * demodulated.amplitude, demodulated.track)
-        return Movement(
-            polarity * wave,
-            lost,
-            demodulated,
-            self.weights,
-            1.0 * (polarity * evidence > _MIN_POLARITY_EVIDENCE),
-        )
+        known, source = np.ones(len(demodulated.amplitude)), (self.weights, self.noise_spans)
+        if kind.quantity is Quantity.CO2:
+            return Capnogram(wave, lost, demodulated, *source, known, pauses=pauses)
+        if kind.has_axes:
+            evidence = _movement.polarity_evidence(wave, demodulated.track)
+            is_inverted, scale = bool(evidence.sum() < 0), np.nan
+            known = 1.0 * ((-evidence if is_inverted else evidence) > _MIN_POLARITY_EVIDENCE)
+        else:
+            is_inverted = self.corrects_polarity and _movement.is_inverted(wave, demodulated, lost)
+            scale = _movement.scale_of(wave, volumes, sensors.fs)
+        if is_inverted:
+            wave, demodulated = -wave, Demodulated(-demodulated.amplitude, demodulated.track)
+        return Movement(wave, lost, demodulated, *source, known, scale, kind.has_axes, is_inverted)
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
         """Mix all surrogates, in phase with a mechanical signal or else with the heart rate."""
@@ -135,7 +145,9 @@ class Breathing:
         demodulated = Demodulated(_mixing.beamform_surrogates(in_phase, reference, track), track)
         present = np.any([sensor.present for sensor in sensors], axis=0)
         lost = ~(self._sampled(present, batch.fs) & track.covers(self._times))
-        return Combination(demodulated.waveform(self._times), lost, demodulated, self.weights)
+        return Combination(
+            demodulated.waveform(self._times), lost, demodulated, self.weights, self.noise_spans
+        )
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:
@@ -169,7 +181,7 @@ class Breathing:
     def table(self) -> pd.DataFrame:
         parts = [
             pd.DataFrame(
-                source.breaths | {"depth": source.breaths["depth"] / source.unit},
+                source.columns,
                 columns=COLUMNS,
                 dtype=float,
             )

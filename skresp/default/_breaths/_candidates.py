@@ -1,7 +1,8 @@
 """Breath candidates, from a mixture of cardiac surrogates or from a mechanical signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import ndimage
@@ -28,11 +29,16 @@ _PEAK_SMOOTHING, _SHAPE_SMOOTHING = 0.08, 0.035
 class BreathSource:
     """A breathing waveform at `FS`, with a mask of its `lost` samples."""
 
+    #: Its key in `_confidence.SOURCES`.
+    confidence_model: ClassVar[str]
+
     wave: Array
     lost: Array
     demodulated: Demodulated
     #: Those of the network that made the track, for the confidence.
     weights: Weights
+    #: The start and end, in s, of the stretches in which no candidate is accepted.
+    noise_spans: Array
 
     @cached_property
     def times(self) -> Array:
@@ -49,16 +55,20 @@ class BreathSource:
     @cached_property
     def _accepted(self) -> tuple[Columns, Array]:
         """The candidates that are likely to be breaths, and the times of the others."""
-        confidence = _confidence.confidence(self.candidates, type(self).__name__, self.weights)
-        keep, found = (
-            confidence >= _confidence.MIN_CONFIDENCE,
-            self.candidates | {"confidence": confidence},
-        )
+        confidence = _confidence.confidence(self.candidates, self.confidence_model, self.weights)
+        found = self.candidates | {"confidence": confidence}
+        is_in_noise = self.noise_spans.ravel().searchsorted(found["time"], "right") % 2 == 1
+        keep = (confidence >= _confidence.MIN_CONFIDENCE) & ~is_in_noise
         return {name: values[keep] for name, values in found.items()}, found["time"][~keep]
 
     @property
     def breaths(self) -> Columns:
         raise NotImplementedError
+
+    @property
+    def columns(self) -> Columns:
+        """The breaths as the table gives them."""
+        return self.breaths | {"depth": self.breaths["depth"] / self.unit}
 
     @cached_property
     def unit(self) -> float:
@@ -83,6 +93,8 @@ class BreathSource:
 
 class Combination(BreathSource):
     """The mixture of all surrogates. It shows the cycles, but not their shape."""
+
+    confidence_model = "Combination"
 
     @cached_property
     def candidates(self) -> Columns:
@@ -112,10 +124,16 @@ class Combination(BreathSource):
 class Movement(BreathSource):
     """A belt's or an accelerometer's own waveform."""
 
+    confidence_model = "Movement"
+
     #: At each phase sample, 1 if the waveform is known to rise with inspiration.
     has_known_polarity: Array
-    #: The factor from the waveform to the belt's unit. NaN for an accelerometer.
+    #: The factor from the waveform to the belt's unit. NaN for an accelerometer or a capnogram.
     scale: float = np.nan
+    #: Whether it is an accelerometer's tilt, whose polarity is too uncertain to give a phase.
+    is_tilt: bool = False
+    #: Whether the waveform is the negative of the recorded signal.
+    is_inverted: bool = False
 
     @cached_property
     def _smooth(self) -> Array:
@@ -179,3 +197,27 @@ class Movement(BreathSource):
         parts = {"inhale": moving_time("onset", "time"), "exhale": moving_time("release", "empty")}
         parts["amplitude"] = self.scale * found["depth"]
         return found | parts | {"time": time, "duration": duration, "pause": pause}
+
+
+@dataclass(frozen=True)
+class Capnogram(Movement):
+    """The model of the lung volume that a capnogram's phases give. It has no depth."""
+
+    pauses: Array = field(kw_only=True)
+
+    @cached_property
+    def stretches(self) -> Array:
+        n_lost = np.diff(np.interp(self.pauses, self.times, self.lost.cumsum()))[:, 0]
+        return self.pauses[n_lost == 0]
+
+    @property
+    def columns(self) -> Columns:
+        """The phases on both sides of a pause have an unknown length."""
+        breaths = self.breaths
+        n_before = self.pauses.mean(axis=1).searchsorted(breaths["time"])
+        has_pause = np.diff(n_before, prepend=0, append=len(self.pauses)) > 0
+        return breaths | {
+            "depth": np.full(len(n_before), np.nan),
+            "inhale": np.where(has_pause[:-1], np.nan, breaths["inhale"]),
+            "exhale": np.where(has_pause[1:], np.nan, breaths["exhale"]),
+        }

@@ -11,7 +11,7 @@ from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre, standardize
 from skresp.default._breaths import _mixing
 from skresp.default._breaths._demodulation import MIN_CARDIAC_RATE, Demodulated
-from skresp.default._breaths._track import FS, Track, smooth_over_cycles
+from skresp.default._breaths._track import FS, SAMPLES_PER_CYCLE, Track, smooth_over_cycles
 
 #: Minimum length of a flat line. A clipped breath is shorter.
 _MIN_FLAT_SECONDS = 5.0
@@ -23,6 +23,11 @@ _EDGE_SECONDS, _MAX_STEP_RATIO, _MAX_EDGE_NOISE, _MAX_SATURATION_TRAVEL = 0.15, 
 _DRIFT_HALF_WINDOW, _DRIFT_SMOOTHING = 30, 8
 #: Cardiogenic oscillations lie above this frequency. Panting raises that band by over this ratio.
 _MIN_CARDIAC_HZ, _PANTING_RATIO = 0.75, 1.8
+#: A belt is inverted if its median asymmetry is below this, and this share of at least this many
+#: breaths agree. The asymmetry of an upright belt at rest is about 0.2.
+_INVERTED_ASYMMETRY, _MIN_AGREEMENT, _MIN_BREATHS = -0.12, 0.85, 12
+#: Slower breaths, in breaths/min, are mostly deliberate or hold a pause, and can have any shape.
+_MIN_SPONTANEOUS_RATE = 8.0
 
 
 def is_dead(x: Array, fs: float) -> Array:
@@ -132,16 +137,39 @@ def texture(wave: Array, peaks: Array, track: Track) -> dict[str, Array]:
     }
 
 
-def polarity_evidence(wave: Array, track: Track) -> Array:
-    """Return, along the phase, the evidence that the waveform rises (> 0) with inspiration.
+def _asymmetry(wave: Array, track: Track) -> Array:
+    """Return, along the phase, the second harmonic relative to the first.
 
-    Inspiration is shorter than expiration, and pauses are end-expiratory. Both show in the phase of
-    the second harmonic.
+    Its real part is positive if the troughs are wider than the peaks, as with end-expiratory
+    pauses. Its imaginary part is positive if the rise is shorter than the fall, as inspiration is.
     """
     in_phase = _mixing.phase_resample(wave[np.newaxis], FS, track)[0]
     first = smooth_over_cycles(in_phase / track.carrier, 0.55)
     second = smooth_over_cycles(
         in_phase * (np.exp(-1j * np.angle(first)) / track.carrier) ** 2, 0.55
     )
-    shape = second / (np.abs(first) + np.abs(second) + TINY)
+    return second / (np.abs(first) + np.abs(second) + TINY)
+
+
+def polarity_evidence(wave: Array, track: Track) -> Array:
+    """Return, along the phase, the evidence that the waveform rises (> 0) with inspiration."""
+    shape = _asymmetry(wave, track)
     return smooth_over_cycles(shape.real + shape.imag, 20, "reflect")
+
+
+def is_inverted(wave: Array, demodulated: Demodulated, lost: Array) -> bool:
+    """Tell whether nearly all clear breaths have the shape of a breath that is upside down."""
+    track, cycles = demodulated.track, slice(None, None, SAMPLES_PER_CYCLE)
+    times = track.phase_times[cycles]
+    is_clear = ~lost.take((times * FS).astype(int), mode="clip")
+    is_clear &= demodulated.coherence[cycles] > 0.7
+    is_clear &= track.rate_at(times) > _MIN_SPONTANEOUS_RATE
+    shape = _asymmetry(wave, track)[cycles][is_clear]
+    evidence = shape.real + shape.imag
+    return bool(
+        len(shape) >= _MIN_BREATHS
+        and np.median(evidence) < _INVERTED_ASYMMETRY
+        # A long inspiration alone is no proof: it is common in exercise.
+        and np.median(shape.real) < min(np.median(shape.imag), 0)
+        and (evidence < 0).mean() >= _MIN_AGREEMENT
+    )

@@ -78,8 +78,9 @@ def over_time(breathing: Breathing, times: Array) -> dict[str, Array]:
     belt = breathing.sources[0]
     if not isinstance(belt, Movement):  # a mixture swings even where no breathing shows
         out["waveform"][~shown] = np.nan
-    elif np.isfinite(belt.scale):
-        out["waveform"] *= belt.unit * belt.scale
+    elif not belt.is_tilt:
+        if np.isfinite(belt.scale):
+            out["waveform"] *= belt.unit * belt.scale
         if (own := ~belt.is_lost(times)).any() and len(belt.breaths["time"]):
             depth = _interpolate(times[own], belt.breaths["time"], belt.breaths["depth"])
             out["amplitude"][own] = belt.scale * depth

@@ -8,7 +8,7 @@ from skresp._base.batch import Batch
 from skresp._base.estimators import SignalTransformer
 from skresp._base.params import BOOLEAN, POSITIVE, Rules
 from skresp._base.sensor_table import FS, KINDS, Kind
-from skresp._base.sensors import axes_of, check_sensors, sensor_labels
+from skresp._base.sensors import as_breathing_waveform, axes_of, check_sensors, sensor_labels
 from skresp._base.threads import in_threads
 from skresp._base.windows import pieces
 from skresp._signal.arrays import Array, n_samples
@@ -58,10 +58,11 @@ class LocalSurrogates(SignalTransformer):
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
-        "ppg", "ecg", "scg" or "resp". A tuple gives the kind of each sensor, in the order of the
-        channels. If it holds one "scg", that sensor takes up to two further channels. Any other
-        kind, given alone, stands for up to four channels, such as a PPG's wavelengths. "ibi"
-        takes the series of :class:`~skresp.extraction.IntervalSeries`.
+        "ppg", "ecg", "scg", "resp", "flow" or "co2". The last two are converted, and give the
+        channels of "resp". A tuple gives the kind of each sensor, in the order of the channels. If
+        it holds one "scg", that sensor takes up to two further channels. Any other kind, given
+        alone, stands for up to four channels, such as a PPG's wavelengths. "ibi" takes the series
+        of :class:`~skresp.extraction.IntervalSeries`.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     segment : float, default=160
@@ -106,7 +107,7 @@ class LocalSurrogates(SignalTransformer):
 
     def _transform(self, batch: Batch) -> Batch:
         sensors = axes_of(self.kind, batch.n_channels, "LocalSurrogates")
-        kinds = [kind for kind, _ in sensors]
+        kinds = [KINDS[kind].read_as for kind, _ in sensors]
         labelled = zip(sensor_labels(kinds), kinds, strict=True)
         names = [
             f"{label}_{name}"
@@ -138,7 +139,7 @@ class LocalSurrogates(SignalTransformer):
             return out
         if kind.is_intervals:
             return np.array([resample(axes[0], fs, FS), np.zeros(out.shape[1])])
-        axes = axes if is_present.all() else axes[is_present]
+        axes = as_breathing_waveform(axes if is_present.all() else axes[is_present], fs, kind)
         scale = np.sqrt(axes[:, :: 1 + axes.shape[1] // 2**16].var(axis=1).sum()) or 1.0
 
         def of_piece(piece: slice) -> Array:

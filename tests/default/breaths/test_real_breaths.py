@@ -22,7 +22,9 @@ def test_f1_outside_training_and_design(people, held_out, name, kind, least):
     scores = []
     for r in (r for r in people(name, kind) if r.fold):
         method = make_method("breathnet", kind=kind, weights=held_out(f"fold{r.fold}"))
-        scores.append(match_breaths(r.breaths, estimate_breaths(r.signal, r.fs, method=method)).f1)
+        # The annotators marked the maxima, also where the impedance is upside down.
+        breaths = estimate_breaths(r.signal, r.fs, method=method, invert=False)
+        scores.append(match_breaths(r.breaths, breaths).f1)
     assert np.mean(scores) > least
 
 
