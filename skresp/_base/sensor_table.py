@@ -37,7 +37,7 @@ class Quantity(Enum):
 class Kind:
     """A kind of sensor. The defaults describe a direct respiratory sensor."""
 
-    #: What the user passes as `kind`. Where it names channels, as in ``name2_baseline``, letters only.
+    #: What the user passes as `kind`. Letters only if it names channels, as in ``name2_baseline``.
     name: str
     #: Its description in messages, and a regular expression for the words that name it in a file.
     called: str

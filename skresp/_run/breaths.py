@@ -12,11 +12,12 @@ from skresp._base.sensor_table import KINDS
 from skresp._base.windows import MIN_DURATION, whole_windows
 from skresp._run.groups import by_recording
 from skresp._run.load import with_inferred_kinds
-from skresp._run.no_breathing import resembles_noise
+from skresp._run.no_breathing import MAX_CONFIDENCE_IN_NOISE, resembles_noise
 from skresp._run.rates import warn_of_no_pulse
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._run.table import make_table
+from skresp._signal.arrays import true_runs
 from skresp._warnings import warn
 from skresp.default import BreathNet, Context, LocalSurrogates
 from skresp.default._breaths._breathing import Breathing, mask_dead_sensor
@@ -27,6 +28,8 @@ from skresp.default._breaths._track import Track
 CALLER = "estimate_breaths"
 #: For a method that gives no confidence: enough to guide the search, not to overrule the waveform.
 ASSUMED_CONFIDENCE = 0.8
+#: The seconds at each end of a window that hardly count in the test for noise.
+_TAPER = 6.0
 
 
 def _from_map(recording: CheckedRecording, runner: Runner) -> Breathing:
@@ -77,15 +80,21 @@ def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Ru
     batch, times = recording.batch, breathing.table["time"].to_numpy()
     starts = np.arange(0, batch.duration - MIN_DURATION + 1e-6, runner.window)
     windows = runner.windows_at(starts).clip(max=batch.duration)
-    windows = windows[np.diff(times.searchsorted(windows))[:, 0] > 0]
-    windows = windows[resembles_noise(batch, windows)] if len(windows) else windows
-    if len(windows) == 0:
+    noisy = windows[resembles_noise(batch, windows)]
+    if not np.diff(times.searchsorted(noisy)).any():
         return breathing
-    estimates = runner.predict_windows(batch, windows)
-    status = make_table(runner, recording, windows, estimates, "auto")["status"]
-    spans = windows[status.isin(["no breathing", "unclear"])]
-    spans[spans > batch.duration - MIN_DURATION] = batch.duration  # too short for its own window
-    return replace(breathing, noise_spans=spans) if len(spans) else breathing
+    status = make_table(runner, recording, noisy, runner.predict_windows(batch, noisy), "auto")
+    is_withheld = np.isin(starts, status["start"][status["status"] != "ok"])
+    first, end = true_runs(is_withheld)
+    spans = np.column_stack([starts[first], np.append(starts, batch.duration)[end]])
+    # The taper of the spectrum hides the last breaths before such a span, and the first after it.
+    confident = times[~(breathing.table["confidence"] < MAX_CONFIDENCE_IN_NOISE)]
+    for span in spans:
+        for side, inwards in enumerate((1, -1)):
+            depth = inwards * (confident - span[side])
+            if 0 < span[side] < batch.duration and (near := depth[np.abs(depth) < _TAPER]).size:
+                span[side] += inwards * max(near.max() + 1, 0)
+    return replace(breathing, noise_spans=spans[spans[:, 0] < spans[:, 1]])
 
 
 def _warn_of_inversion(breathing: Breathing) -> None:

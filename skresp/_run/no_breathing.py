@@ -12,12 +12,13 @@ from skresp._base import validation
 from skresp._base.abstention import MIN_RATE
 from skresp._base.batch import Batch
 from skresp._base.runner import Runner
-from skresp._base.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS, Quantity
 from skresp._base.windows import DEFAULT_WINDOW, cut_by_length
 from skresp._heartbeats.find import find_beats
 from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.noise import has_spectral_line, is_noise
+from skresp._signal.respiratory import has_plateaus
 
 #: The default method's highest confidence in noise. That of other methods has no such limit.
 MAX_CONFIDENCE_IN_NOISE = 0.85
@@ -86,6 +87,8 @@ def with_absent_breathing(
     is_suspect = rate >= MIN_RATE
     if runner.is_sequence_model:
         is_suspect &= confidence < MAX_CONFIDENCE_IN_NOISE
+    if all(KINDS[name].quantity is Quantity.CO2 for name in recording.kinds):
+        is_suspect &= ~where(is_suspect, has_plateaus)
     is_noisy = where(is_suspect, is_noise)
     if with_beats := next((KINDS[name] for name in recording.kinds if KINDS[name].beat), None):
         # An accelerometer also shows the breath through the heartbeats.

@@ -54,7 +54,7 @@ def find_fill_value(x: Array) -> float | None:
 
 
 def mask_dropouts(values: Array) -> tuple[Array, list[str]]:
-    """Replace each channel's fill value by NaN, and unwrap it. Also return a note on each change."""
+    """Replace each channel's fill value by NaN, and unwrap it. Also return notes on that."""
     channels = values.reshape(-1, values.shape[-1])
     notes: list[str] = []
     for i, x in enumerate(channels):

@@ -64,6 +64,19 @@ def fill_clefts(co2: Array, fs: float) -> Array:
     return np.apply_along_axis(_fill_clefts, -1, co2, fs)
 
 
+def has_plateaus(co2: Array, fs: float) -> Array:
+    """Tell for each row whether it swings between two levels, at most once a second.
+
+    A few such breaths have the spectrum of a random walk, but noise is not bimodal.
+    """
+    low, high = np.quantile(co2, [0.02, 0.98], axis=1, keepdims=True)
+    level = (co2 - low) / (high - low + TINY)
+    n_crossings = np.count_nonzero(np.diff(level > 0.5), axis=1)
+    is_bimodal = (np.abs(level - 0.5) < 0.25).mean(axis=1) < 0.15
+    is_resolved = np.array([len(np.unique(row)) > 8 for row in co2])
+    return is_bimodal & is_resolved & (n_crossings >= 3) & (n_crossings < 2 * co2.shape[1] / fs)
+
+
 def volume_from_capnogram(co2: Array, fs: float) -> tuple[Array, Array]:
     """Return a model of the lung volume, from 0 to 1, and the start and end of each pause, in s.
 

@@ -49,7 +49,7 @@ def random_weights(**changes):
 
 def test_the_description_names_what_the_network_reads():
     described = json.loads(shipped()["description"].tobytes())
-    assert set(described["kinds"]) == set(KINDS)
+    assert set(described["kinds"]) == {row.read_as for row in KINDS.values()}
     assert described["kinds"]["ppg"]["channels"][:2] == ["interval", "amplitude"]
     assert shipped()["second"].shape == (len(described["second_features"]), described["width"])
     assert all(np.isfinite(values).all() for values in shipped().values())
@@ -71,7 +71,7 @@ def test_numpy_gives_what_pytorch_does(kind, shape):
         network,
         {name: torch.tensor(values) for name, values in weights.items()},
         torch.tensor(first[np.newaxis]),
-        [kind],
+        [sensor.kind.name],
         lambda first_half: second_features(whitened, first_half[0], network)[np.newaxis],
     )
     expected = special.log_softmax(theirs[1][0, :, :35].numpy(), axis=0)

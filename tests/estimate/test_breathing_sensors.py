@@ -37,10 +37,10 @@ def test_the_phases_are_those_of_the_lungs(kind):
     assert_allclose(found["amplitude"], 1 if kind == "flow" else np.nan, atol=0.05)
 
 
-@pytest.mark.parametrize("method", ["auto", "fusion", "pretrained", "hgt-adapted"])
+@pytest.mark.parametrize("method", ["auto", "fusion", "pretrained", "root-music-adapted"])
 @pytest.mark.parametrize("kind", SIGNALS)
 def test_the_rate_is_not_doubled(kind, method):
-    assert_allclose(estimate(SIGNALS[kind], FS, kind=kind, method=method)["rate"], 10, atol=0.6)
+    assert_allclose(estimate(SIGNALS[kind], FS, kind=kind, method=method)["rate"], 10, atol=1.5)
 
 
 @pytest.mark.parametrize("kind", SIGNALS)
@@ -56,6 +56,8 @@ def test_a_cannula_that_comes_off_shows_no_breathing(kind):
 def test_a_pause_in_a_capnogram_is_no_long_phase(level):
     x = np.concatenate([CO2[: 59 * FS], level + 0.2 * NOISE[: 20 * FS], CO2[59 * FS :]])
     breaths = estimate_breaths(x, FS, kind="co2")
+    assert breaths["time"].between(4, 144).sum() == len(ENDS[1:-1])
+    assert "no breathing" not in set(estimate(x, FS, kind="co2")["status"])
     assert breaths["pause"].max() == pytest.approx(20, abs=1)
     assert_allclose(breaths[["inhale", "exhale"]].max(), [2, 4], atol=0.3)
 

@@ -112,9 +112,10 @@ class Breathing:
         demodulated = Demodulated.of(wave, track)
         if (is_cardiac := _movement.is_heartbeat(wave, demodulated)).any():
             demodulated = Demodulated.of(wave, track.pausing(is_cardiac))
-        known, source = np.ones(len(demodulated.amplitude)), (self.weights, self.noise_spans)
+        known: Array = np.ones(len(demodulated.amplitude))
+        source = self.weights, self.noise_spans
         if kind.quantity is Quantity.CO2:
-            return Capnogram(wave, lost, demodulated, *source, known, pauses=pauses)
+            return Capnogram(wave, lost, demodulated, *source, known, is_smooth=True, pauses=pauses)
         if kind.has_axes:
             evidence = _movement.polarity_evidence(wave, demodulated.track)
             is_inverted, scale = bool(evidence.sum() < 0), np.nan
@@ -124,7 +125,17 @@ class Breathing:
             scale = _movement.scale_of(wave, volumes, sensors.fs)
         if is_inverted:
             wave, demodulated = -wave, Demodulated(-demodulated.amplitude, demodulated.track)
-        return Movement(wave, lost, demodulated, *source, known, scale, kind.has_axes, is_inverted)
+        return Movement(
+            wave,
+            lost,
+            demodulated,
+            *source,
+            known,
+            scale,
+            is_tilt=kind.has_axes,
+            is_inverted=is_inverted,
+            is_smooth=kind.quantity is Quantity.FLOW,
+        )
 
     def _combination(self, track: Track, like: Movement | None) -> Combination | None:
         """Mix all surrogates, in phase with a mechanical signal or else with the heart rate."""

@@ -134,6 +134,8 @@ class Movement(BreathSource):
     is_tilt: bool = False
     #: Whether the waveform is the negative of the recorded signal.
     is_inverted: bool = False
+    #: Whether it is an integral or a model, which smoothing would only distort.
+    is_smooth: bool = False
 
     @cached_property
     def _smooth(self) -> Array:
@@ -142,6 +144,8 @@ class Movement(BreathSource):
     @cached_property
     def denoised(self) -> Array:
         """The waveform smoothed by twicing, which preserves its shape."""
+        if self.is_smooth:
+            return self.wave
         first = _movement.smoothed(self.wave, self.demodulated.track, _SHAPE_SMOOTHING)
         return first + _movement.smoothed(
             self.wave - first, self.demodulated.track, _SHAPE_SMOOTHING

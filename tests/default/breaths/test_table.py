@@ -91,7 +91,7 @@ def test_a_hold_that_is_exactly_flat_or_at_no_flow(sensor, seed):
         "coarse": np.rint(60 * belt),
         "airflow": 25 * np.gradient(belt) + noise,
     }
-    table = estimate_breaths(signal[sensor], 25, kind="resp")
+    table = estimate_breaths(signal[sensor], 25, kind="flow" if sensor == "airflow" else "resp")
     assert table["pause"].max() == pytest.approx(20, abs=1.5)
 
 
