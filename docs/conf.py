@@ -33,7 +33,7 @@ numpydoc_show_class_members = False
 # These two would get one file where file names ignore the letter case.
 autosummary_filename_map = {"skresp.metrics.ICC": "skresp.metrics.ICC-result"}
 
-#: The gallery's order, and the folder of recordings that each example needs.
+#: The gallery's order, and the folders of recordings that each example needs.
 NEEDS = {
     "tutorial.py": "bidmc",
     "wristband.py": "gafd",
@@ -45,6 +45,7 @@ NEEDS = {
     "compose.py": "bidmc",
     "surrogate_grid.py": "bidmc",
     "cross_validate.py": "bidmc",
+    "cohorts.py": "bidmc ds210 marsh mimic_perform",
     "tune_grid_search.py": "bidmc",
     "tune_optuna.py": "bidmc",
     "tune_autorate.py": "ds210",
@@ -58,7 +59,7 @@ NEEDS = {
     "lee2022.py": "bidmc",
 }
 data_home = Path(os.environ.get("SKRESP_DATA", "no recordings")).expanduser()
-can_run = [name for name, folder in NEEDS.items() if (data_home / folder).is_dir()]
+can_run = [name for name in NEEDS if all((data_home / f).is_dir() for f in NEEDS[name].split())]
 warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
 
 sphinx_gallery_conf = {

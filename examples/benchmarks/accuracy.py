@@ -2,13 +2,11 @@
 
 import warnings
 
-import numpy as np
+import pandas as pd
 import peers
-import xarray as xr
-from common import Data, errors, table
-from default import cohorts
+from common import Data, table
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
-from sklearn.utils import Bunch
 
 from skresp import list_methods, make_method
 from skresp.default import BreathingWaveform
@@ -27,21 +25,8 @@ def methods(data: Data, names: list[str]) -> dict[str, object]:
     return models
 
 
-def waveforms(data: Data, cohort: str, bunch: Bunch) -> xr.DataArray:
-    """Turn each window into its breathing waveform, with weights that never saw its subject."""
-    fold_of = {r.name: r.fold for r in cohorts.load(data.home, cohort.lower(), "ppg")}
-    folds = np.array([fold_of[name] for name in bunch.record])
-    parts = [
-        BreathingWaveform(fs=bunch.fs, weights=f"fold{fold}")
-        .transform(bunch.X[folds == fold])
-        .assign_coords(window=np.flatnonzero(folds == fold))
-        for fold in np.unique(folds)
-    ]
-    return xr.concat(parts, "window").sortby("window")
-
-
 def behind_the_waveform(models: dict[str, object]) -> dict[str, object]:
-    """Keep the papers' methods, less the steps that make their own waveform from the pulses."""
+    """Keep the papers' methods, with BreathingWaveform in place of their own surrogate."""
     kept = {}
     for name, model in models.items():
         steps = list(model)
@@ -49,49 +34,37 @@ def behind_the_waveform(models: dict[str, object]) -> dict[str, object]:
             if isinstance(step, RIAV):
                 steps = [Resample(step.to), *steps[i + 1 :]]
         if published_name(name):
-            kept[name] = make_pipeline(*steps)
+            kept[f"{name}, behind"] = make_pipeline(BreathingWaveform(), *clone(steps))
     return kept
 
 
 def run(data: Data) -> str:
-    names = [name for name in list_methods() if not name.endswith("-adapted")]
-    slow = [name for name in names if "lstm" in name]
-    rest = [name for name in names if name not in (*slow, "breathnet")]
+    names = [n for n in list_methods() if not n.endswith("-adapted") and n != "pretrained"]
     rows: dict[str, dict[str, object]] = {}
     for cohort, bunch in list(data.cohorts.items())[: data.size(2, 1)]:
-        options = {"groups": bunch.groups, "fs": bunch.fs, "n_jobs": 2, "cv": data.size(5, 2)}
-        results = [compare(methods(data, rest), bunch.X, bunch.y, **options)]
-        results.append(compare(methods(data, slow), bunch.X, bunch.y, **options))
-        models = behind_the_waveform(methods(data, rest + slow))
-        behind = compare(models, waveforms(data, cohort, bunch), bunch.y, **options | {"fs": None})
-        for name, row in (item for result in results for item in result.iterrows()):
-            if name != "pretrained":
-                rows.setdefault(name if name == "constant" else f"`{name}`", {}).update(
-                    {
-                        f"{cohort}: MAE": f"{row['mae']:.2f} ({row['mae_low']:.1f}-{row['mae_high']:.1f})",
-                        f"{cohort}: behind the waveform": "{mae:.2f}, {coverage:.2f}".format(
-                            **behind.loc[name]
-                        )
-                        if name in models
-                        else "",
-                        f"{cohort}: CP2": row["cp2"],
-                        f"{cohort}: coverage": row["coverage"],
-                        f"{cohort}: seconds": f"{row['time']:.1f}",
-                    }
-                )
-        for name, peer in {"NeuroKit2": peers.neurokit, "HeartPy": peers.heartpy}.items():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                scores = errors(bunch.y, peer(bunch))
-            rows.setdefault(name, {}).update({f"{cohort}: {k}": v for k, v in scores.items()})
-    ranked = dict(
-        sorted(rows.items(), key=lambda item: float(str(item[1]["BIDMC: MAE"]).split()[0]))
-    )
+        with warnings.catch_warnings(action="ignore"):
+            theirs = {"NeuroKit2": peers.neurokit(bunch), "HeartPy": peers.heartpy(bunch)}
+        models = methods(data, names)
+        models |= behind_the_waveform(models)
+        models |= {name: pd.DataFrame({"rate": rates}) for name, rates in theirs.items()}
+        options = {"groups": bunch.groups, "fs": bunch.fs, "n_jobs": data.size(2, 1)}
+        result = compare(models, bunch.X, bunch.y, kind="ppg", cv=data.size(5, 2), **options)
+        behind = result.apply(lambda row: "{mae:.2f}, {coverage:.2f}".format(**row), axis=1)
+        for name, row in result[result.index.isin([*names, *theirs, "constant"])].iterrows():
+            cells = {
+                "MAE": "{mae:.2f} ({mae_low:.1f}-{mae_high:.1f})".format(**row),
+                "behind the waveform": behind.get(f"{name}, behind", ""),
+                "CP2": row["cp2"],
+                "coverage": row["coverage"],
+                "seconds": "" if name in theirs else f"{row['time']:.1f}",
+            }
+            own = rows.setdefault(f"`{name}`" if name in names else name, {})
+            own |= {f"{cohort}: {column}": cell for column, cell in cells.items()}
     return f"""The PPG, in single 32 s windows without smoothing, by `compare` with five folds split by subject
 within each cohort. In brackets is the MAE's 95% interval over subjects. Seconds are on two cores. Here the constant is the
 training folds' median. `morlet` and Taboada-Crispi's six methods are meant for a belt, and get the
-raw PPG like the rest. `breathnet` and `pretrained` were fitted on these cohorts, so they are in the
-[table of the default](choosing.md) instead. The adapted forms are [above](#the-adapted-forms). `fusion` and `learned` were
+raw PPG like the rest. `breathnet` runs with the weights that left each subject out. `pretrained` has none, so it is
+in the [table of the default](choosing.md) instead. The adapted forms are [above](#the-adapted-forms). `fusion` and `learned` were
 designed on two thirds of these subjects. The median over
 a window flatters the `-peak` trackers: [instant by instant](../papers/pirhonen2018.md#results) the particles win.
 
@@ -99,4 +72,4 @@ a window flatters the `-peak` trackers: [instant by instant](../papers/pirhonen2
 replaces its RIAV if it has one. The waveform comes from each window alone, through weights that left
 its subject out. It keeps what lies near `breathnet`'s track, so much of the gain is that network's.
 
-{table(ranked)}"""
+{table(rows)}"""

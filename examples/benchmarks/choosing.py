@@ -7,7 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS_WITH, KINDS, cohorts, fused, mae, recordings_of, scored, with_coverage
+from default import (
+    COHORTS_WITH,
+    KINDS,
+    cohorts,
+    compared,
+    fused,
+    mae,
+    recordings_of,
+    scored,
+    with_coverage,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
@@ -59,8 +69,8 @@ def best_of_papers(recordings: list[Bunch]) -> pd.DataFrame:
     return min(results, key=mae)
 
 
-def row(recordings: list[Bunch], folds: list[object]) -> dict[str, object]:
-    default, seen = scored(recordings), recordings[0].cohort in ("bidmc", "ds210")
+def row(recordings: list[Bunch], default: pd.DataFrame, folds: list[object]) -> dict[str, object]:
+    seen = recordings[0].cohort in ("bidmc", "ds210")
     return {
         "`breathnet`": with_coverage(default),
         "`pretrained`": with_coverage(
@@ -76,10 +86,12 @@ def run(data: Data) -> str:
     rows = {}
     for kind, sensor in KINDS.items():
         folds = refitted(data, kind) if kind != "scg" else []
+        default = compared(data, kind, ["breathnet"])
         for cohort in COHORTS_WITH[kind][:: data.size(1, 3)]:
+            given = recordings_of(data, cohort, kind), default[cohort, "breathnet"]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                rows[f"{sensor}, {PEOPLE[cohort]}"] = row(recordings_of(data, cohort, kind), folds)
+                rows[f"{sensor}, {PEOPLE[cohort]}"] = row(*given, folds)
     return f"""{table(rows, "Mean absolute error")}
 
 `estimate` runs on whole recordings of people that the method has not seen, under the

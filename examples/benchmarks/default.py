@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 
 from skresp import StreamEstimator, estimate, make_method
 from skresp.datasets import load_capnobase, make_recording
+from skresp.model_selection import compare
 from skresp.preprocessing import rates_from_breaths
 
 HELD_OUT = Path(__file__).with_name("held_out")
@@ -40,7 +41,7 @@ def recordings_of(data: Data, cohort: str, kind: str) -> list[Bunch]:
 
 
 def unseen(recording: Bunch, weights: str | None = None, **params: object) -> object:
-    """Build the method with weights that have not seen this person."""
+    """Build the method with weights that left out this person, however their signal was altered."""
     file = HELD_OUT / f"{weights}.npz" if weights else f"fold{recording.fold}"
     small = recording.cohort in cohorts.UNSEEN
     return make_method("breathnet", kind=recording.kind, weights=None if small else file, **params)
@@ -60,9 +61,24 @@ def scored(
         windows = r.windows.rename(columns={"rate": "y"})
         change = windows["y"].diff().abs()
         change = change.where(windows["start"] == windows["end"].shift())
-        return windows.assign(fold=r.fold, change=change).merge(result, "left")
+        return windows.assign(change=change).merge(result, "left")
 
     return pd.concat(map(one, recordings))
+
+
+def compared(
+    data: Data, kind: str, methods: list[str], **options: object
+) -> dict[tuple[str, str], pd.DataFrame]:
+    """Run `compare` on all cohorts with this sensor. Return each cohort's and method's windows."""
+    given = {
+        cohort: Bunch(recordings=recordings_of(data, cohort, kind), kind=kind)
+        for cohort in COHORTS_WITH[kind]
+    }
+    rows = compare(methods, given, return_predictions=True, **options)[1]
+    is_seen = (rows["method"] == "breathnet") & rows["cohort"].isin(cohorts.COHORTS)
+    assert (rows["weights"][is_seen] != "").all(), "A training recording was not recognized."
+    rows = rows.rename(columns={"y_true": "y", "y_pred": "rate"})
+    return dict(list(rows.groupby(["cohort", "method"])))
 
 
 def mae(results: pd.DataFrame) -> float:
@@ -103,10 +119,10 @@ def trust(results: pd.DataFrame) -> dict[str, object]:
 def details(data: Data) -> str:
     rows = {}
     for kind, sensor in KINDS.items():
+        both = [compared(data, kind, ["breathnet"], smooth=smooth) for smooth in (True, False)]
         for cohort in COHORTS_WITH[kind]:
-            recordings = recordings_of(data, cohort, kind)
-            results, single = scored(recordings), scored(recordings, smooth=False)
-            fresh = results[(results["fold"] > 0) & (cohort not in cohorts.UNSEEN)]
+            results, single = (each[cohort, "breathnet"] for each in both)
+            fresh = results[results["weights"].isin(["fold1", "fold2"])]
             rows[f"{sensor}, {COHORTS[cohort]}"] = {
                 "windows": len(results),
                 "outside design": beside_constant(fresh) if len(fresh) else "",
@@ -263,7 +279,7 @@ def run(data: Data) -> str:
     return f"""The figures for `breathnet` come from weights that never saw the people scored:
 
 - The cohorts of training are split in thirds by subject. Each third is scored by weights from the
-  shipped recipe, trained and calibrated without it. They are in `examples/benchmarks/held_out`.
+  shipped recipe, trained and calibrated without it. They ship with skresp, and `compare` picks them.
 - The method was designed while looking at the first third. "Outside design" is the other two. The
   worst of BIDMC's errors in all thirds were in view when training was widened to filtered signals, and
   some of MIMIC PERform's patients have changed their third since. MARSH as a whole was in view when

@@ -62,7 +62,7 @@ def aligned(
             lags.append(lag)
         for align in (False, True):
             study = load_study(folder, reference="*_lab.txt", align=align)
-            errors = compare(method, study.X, study.y, groups=study.groups)
+            errors = compare(method, study)
             row["MAE, aligned" if align else "MAE"] = errors["mae"]["default"]
     return row | {
         "answered": f"{errors['coverage']['default']:.0%}",

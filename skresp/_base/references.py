@@ -20,17 +20,17 @@ def holds_tables(y: Any) -> bool:
     return isinstance(y, list | tuple) and any(isinstance(item, pd.DataFrame) for item in y)
 
 
-def read_tables(y: Any, n_recordings: int, caller: str) -> list[pd.DataFrame]:
+def read_tables(y: Any, n_recordings: int, caller: str, name: str = "y") -> list[pd.DataFrame]:
     """Validate the tables of windows, and drop the windows without a reference rate."""
     if len(y) != n_recordings:
-        raise ValueError(f"{caller} got {n_recordings} recordings, but {len(y)} tables in y.")
+        raise ValueError(f"{caller} got {n_recordings} recordings, but {len(y)} tables in {name}.")
     columns, tables = ["start", "end", "rate"], []
     for i, table in enumerate(y):
         if not (isinstance(table, pd.DataFrame) and set(columns) <= set(table)):
             found = list(table) if isinstance(table, pd.DataFrame) else type(table).__name__
             raise ValueError(
-                f"{caller} needs tables with the columns start, end and rate in y; got {found} in "
-                f"y[{i}]."
+                f"{caller} needs tables with the columns start, end and rate in {name}; got "
+                f"{found} in {name}[{i}]."
             )
         device_columns = [column for column in DEVICE_COLUMNS.values() if column in table]
         table = table[columns + device_columns].astype(float)
@@ -41,7 +41,7 @@ def read_tables(y: Any, n_recordings: int, caller: str) -> list[pd.DataFrame]:
             start, end, rate = table.loc[is_valid.idxmin(), columns]
             raise ValueError(
                 f"{caller} needs finite windows that start at 0 or later and end after they start; "
-                f"got start={start:g}, end={end:g}, rate={rate:g} in y[{i}]."
+                f"got start={start:g}, end={end:g}, rate={rate:g} in {name}[{i}]."
             )
         tables.append(table)
     return tables

@@ -12,7 +12,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._base.params import check_params, one_of
-from skresp._base.sensors import kinds_of
+from skresp._base.sensors import as_kind, kinds_of
 from skresp._signal.arrays import Array
 from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.preprocessing import rates_from_breaths
@@ -58,12 +58,19 @@ def load_bidmc(
     Returns
     -------
     Bunch
-        ``X`` of shape (n_windows, n_times); ``y`` per minute; ``groups``, the patient of each
-        window; ``fs`` in Hz; each window's ``record`` and ``start`` in seconds; ``excluded``, a
-        table of the ``record``, ``start``, ``end`` and ``reason`` of the windows left out; and
-        ``recordings``, a list of the whole records with ``name``, ``subject``, ``signal``, ``fs``,
-        ``breaths`` (the first annotator's, in seconds) and ``windows``, a table of the ``start``,
-        ``end`` and ``rate`` of its rows. Only this loader adds the files' ``folder``.
+        A data set, which :func:`~skresp.model_selection.compare` takes whole. Every loader gives:
+
+        - ``recordings``: a list of the whole records, each with ``name``, ``subject``, ``signal``,
+          ``fs`` and ``windows``, a table of the ``start``, ``end`` and ``rate`` of its windows.
+          Here they also have the first annotator's ``breaths``, in seconds.
+        - ``metadata``: a table with a row for each recording, indexed by its name. Here it has
+          ``age`` (90 for any older), ``sex`` and ``location``.
+        - ``kind``, and ``fs`` in Hz. Recordings that differ are resampled to their median rate.
+        - ``X`` of shape (n_windows, n_times), ``y`` per minute, and ``groups``, the subject of each
+          window; also each window's ``record``, and its ``start`` in seconds.
+        - ``excluded``: the ``record``, ``start``, ``end`` and ``reason`` of the windows left out.
+
+        Only this loader adds the files' ``folder``.
 
     References
     ----------
@@ -80,7 +87,10 @@ def load_bidmc(
             "download them with skresp.datasets.fetch_bidmc."
         )
     patients: dict[str, str] = {}
-    data = assemble((_read(header, kinds, target, patients) for header in headers), window, step)
+    pairs = [_read(header, kinds, target, patients) for header in headers]
+    metadata = pd.DataFrame([recording.pop("metadata") for recording, _ in pairs])
+    metadata["age"] = pd.to_numeric(metadata["age"].replace("90+", "90"), errors="coerce")
+    data = assemble(pairs, window, step, as_kind(kinds), metadata)
     return Bunch(**data, folder=headers[0].parent)
 
 
@@ -92,7 +102,9 @@ def _read(
     number = header.stem[-2:]
     record = wfdb.rdrecord(str(header.with_suffix("")))
     # Several records can come from one patient, whom the header's source names.
-    source = re.search(r"matched/(s\d+)", " ".join(record.comments))
+    comments = " ".join(record.comments)
+    source = re.search(r"matched/(s\d+)", comments)
+    stated = dict(re.findall(r"<(\w+)>: (?!NaN)([^\s<]+)", comments))
     subject = patients.setdefault(source[1] if source else number, f"p{number}")
     signal = [_channel(record, _CHANNELS[kind]).copy() for kind in kinds]
     # The WFDB annotations lose a mark wherever both annotators chose the same sample.
@@ -107,6 +119,7 @@ def _read(
         signal=signal,
         fs=float(record.fs),
         breaths=marks[0],
+        metadata={key: stated.get(key) for key in ("age", "sex", "location")},
     )
     if target == "heart":
         numerics = wfdb.rdrecord(f"{header.with_suffix('')}n")

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skresp._base.sensors import kinds_of
+from skresp._base.sensors import as_kind, kinds_of
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
 from skresp.datasets._assemble import RateFunction, assemble
 from skresp.datasets._belt import belt_rates
+from skresp.datasets._study._manifest import Manifest
 from skresp.extraction import detect_breaths
 from skresp.io._bids import Sidecar, sidecar
 from skresp.io._names import kind_by_name
@@ -64,7 +65,8 @@ def load_bids(
     Returns
     -------
     Bunch
-        As for :func:`load_bidmc`. Each recording's ``breaths`` are found by algorithm.
+        As for :func:`load_bidmc`. Each recording's ``breaths`` are found by algorithm. The
+        ``metadata`` are those of ``participants.tsv``.
     """
     kinds = kinds_of(kind, "load_bids", _COLUMNS)
     home = Path(data_home).expanduser()
@@ -75,7 +77,14 @@ def load_bids(
         listed = home / f"reference_{window or 0:g}s.csv"
         reference = listed if listed.is_file() and step in (None, window) else "belt"
     table = None if reference == "belt" else _read_reference_table(reference)
-    return assemble(_read_runs(_runs(files), kinds, table), window, step)
+    pairs = list(_read_runs(_runs(files), kinds, table))
+    metadata = None
+    if (participants := home / "participants.tsv").is_file():
+        listed_subjects = read_text_table(participants, "participant_id")
+        if listed_subjects.shape[1] > 1:
+            manifest = Manifest(listed_subjects, home, participants)
+            metadata = manifest.metadata([recording.name for recording, _ in pairs])
+    return assemble(pairs, window, step, as_kind(kinds), metadata)
 
 
 def _read_reference_table(path: str | PathLike[str]) -> pd.DataFrame:

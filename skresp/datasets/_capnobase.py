@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._base.params import check_params, one_of
-from skresp._base.sensors import kinds_of
+from skresp._base.sensors import as_kind, kinds_of
 from skresp._signal.arrays import Array
 from skresp.datasets._assemble import RateFunction, assemble
 from skresp.preprocessing import rates_from_breaths
@@ -59,7 +59,8 @@ def load_capnobase(
     }
     if not files:
         raise FileNotFoundError(f"There are no CapnoBase records (*_8min.mat or .csv) in {home}.")
-    return assemble((_read(n, files[n], kinds, target) for n in sorted(files)), window, step)
+    pairs = (_read(name, files[name], kinds, target) for name in sorted(files))
+    return assemble(pairs, window, step, as_kind(kinds))
 
 
 def _read(name: str, path: Path, kinds: tuple[str, ...], target: str) -> tuple[Bunch, RateFunction]:

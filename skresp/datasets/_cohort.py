@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from skresp._base.estimators import draw_seed
 from skresp._base.params import BOOLEAN, check_params, count
-from skresp._base.sensors import kinds_of, sampled_kinds
+from skresp._base.sensors import as_kind, kinds_of, sampled_kinds
 from skresp._signal.draws import log_uniform
 from skresp.datasets._assemble import assemble, mean_of_series
 from skresp.datasets._simulate import make_recording
@@ -78,7 +78,7 @@ def make_cohort(
         recording = Bunch(**sensors[0], name=f"subject{subject:02d}", subject=subject)
         recording.signal = [sensor.signal for sensor in sensors]
         recordings.append((recording, mean_of_series(recording.time, recording.rate)))
-    return assemble(recordings, window, step)
+    return assemble(recordings, window, step, as_kind(kinds))
 
 
 def _draw_disturbances(rng: np.random.Generator, duration: float) -> dict[str, Any]:

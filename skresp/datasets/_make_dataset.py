@@ -1,5 +1,6 @@
 """A data set from a user's own recordings."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,47 +11,55 @@ from sklearn.utils import Bunch
 
 from skresp._base.batch import Batch
 from skresp._base.params import POSITIVE, check_params, optional
-from skresp._base.references import read_breaths
+from skresp._base.references import holds_tables, read_breaths, read_tables
 from skresp._base.scoring import check_per_minute
+from skresp._base.windows import DEFAULT_WINDOW, check_windowing
 from skresp._clock.time_axis import index_to_seconds, rate_of_index, rate_of_signal
 from skresp._warnings import warn
 from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
+from skresp.datasets._references import Spans
 from skresp.io._frames import read_row
 from skresp.io._rates import mask_dropout_codes
-from skresp.preprocessing import Resample, rates_from_breaths
+from skresp.preprocessing import rates_from_breaths
+
+CALLER = "make_dataset"
 
 
 def make_dataset(
     recordings: Any,
-    fs: float | None = None,
+    fs: Any = None,
     *,
     breaths: Any = None,
     rates: Any = None,
     belts: Any = None,
     reference_fs: float | None = None,
     subjects: Any = None,
+    metadata: Any = None,
     window: float | None = 32.0,
     step: float | None = None,
 ) -> Bunch:
-    """Turn your recordings and their reference into windows, rates and groups.
+    """Turn your recordings and their reference into a data set.
 
     Give one of `breaths`, `rates` and `belts`, with an item for each recording. Each starts at its
     recording's first sample. Windows without a reference are left out.
 
     Parameters
     ----------
-    recordings : list
-        Signals, such as those from :func:`skresp.io.read_signal`, of any lengths. Different
-        sampling rates are downsampled to the lowest. A single signal needs no list, and then
-        neither does its reference.
-    fs : float, optional
-        Sampling rate in Hz, for plain arrays.
+    recordings : list or dict
+        Signals, such as those from :func:`skresp.io.read_signal`, of any lengths. A recording's
+        name is its key in a dict, or else its position. With a dict, the other arguments may be
+        dicts too. A single signal needs no list, and then neither does its reference.
+    fs : float or list of float, optional
+        Sampling rate in Hz of all plain arrays, or of each. Recordings that differ are resampled
+        to their median rate.
     breaths : list, optional
         Times of the breaths, in seconds.
     rates : list, optional
         Rates in breaths/min, averaged over a window. An item is one number, a pair of times and
         rates, a Series indexed by seconds, a DataArray, or an array sampled at `reference_fs`.
+        Or each is a table with ``start``, ``end`` and ``rate``. If the tables' rows are all of one
+        length, and `window` and `step` are left at their defaults, those rows are the windows.
     belts : list, optional
         Breathing waveforms. Their breaths are counted as in :func:`load_study`.
     reference_fs : float, optional
@@ -58,13 +67,16 @@ def make_dataset(
     subjects : array-like, optional
         The subject of each recording. By default each recording is its own subject, which leaks if
         a person was recorded twice.
+    metadata : DataFrame or dict of columns, optional
+        A row for each recording, for ``by=`` of :func:`~skresp.model_selection.compare`. If its
+        index holds the recordings' names or the subjects as text, rows are matched by that.
     window, step
         As in :func:`load_bidmc`.
 
     Returns
     -------
     Bunch
-        As for :func:`load_bidmc`, with ``X``, ``y``, ``groups``, ``fs`` and ``excluded``.
+        As for :func:`load_bidmc`.
 
     Examples
     --------
@@ -74,8 +86,7 @@ def make_dataset(
     >>> data.y.round().tolist(), data.groups.tolist()
     ([12.0, 12.0, 18.0, 18.0], [0, 0, 1, 1])
     """
-    params = {"fs": fs, "reference_fs": reference_fs}
-    check_params("make_dataset", params, {"reference_fs": optional(POSITIVE)})
+    check_params(CALLER, {"reference_fs": reference_fs}, {"reference_fs": optional(POSITIVE)})
     options = {"breaths": breaths, "rates": rates, "belts": belts}
     given = [name for name, value in options.items() if value is not None]
     if len(given) != 1:
@@ -83,30 +94,83 @@ def make_dataset(
             f"make_dataset needs exactly one of breaths, rates and belts; got {given}."
         )
     references = options[given[0]]
-    if np.ndim(next(iter(recordings), 0)) == 0:
+    if not isinstance(recordings, Mapping) and np.ndim(next(iter(recordings), 0)) == 0:
         recordings, references = [recordings], [references]
         subjects = None if subjects is None else np.ravel(subjects)
-    subjects = range(len(recordings)) if subjects is None else list(subjects)
-    if not len(recordings) == len(references) == len(subjects):
-        raise ValueError(
-            f"make_dataset got {len(recordings)} recordings, {len(references)} items of "
-            f"{given[0]} and {len(subjects)} subjects. It needs one of each for a recording."
-        )
-    batches = [read_row(signal, fs, "make_dataset") for signal in recordings]
-    lowest = min(batch.fs for batch in batches)
-    pairs = []
-    for i, (batch, item, subject) in enumerate(zip(batches, references, subjects, strict=True)):
-        signal = (batch if batch.fs == lowest else Resample(lowest).transform(batch)).values[0]
-        if breaths is not None:
-            reference = _from_breaths(item, batch)
-        elif rates is not None:
-            reference = _from_rates(item, reference_fs)
-        else:
-            reference = _from_belt(item, reference_fs, batch.fs)
-        pairs.append((Bunch(name=i, subject=subject, signal=[signal], fs=lowest), reference))
-    data = assemble(pairs, window, step)
+    signals = dict(recordings if isinstance(recordings, Mapping) else enumerate(recordings))
+    names = list(signals)
+    references = _for_each(references, names, given[0])
+    subjects = names if subjects is None else _for_each(subjects, names, "subjects")
+    is_one_rate = np.ndim(fs) == 0 and not isinstance(fs, Mapping)
+    each_fs = [fs] * len(names) if is_one_rate else _for_each(fs, names, "fs")
+    each_fs = [own.item() if isinstance(own, np.ndarray) else own for own in each_fs]
+    check_windowing(CALLER, each_fs, window or DEFAULT_WINDOW, step)
+    batches = [read_row(x, own, CALLER) for x, own in zip(signals.values(), each_fs, strict=True)]
+    if breaths is not None:
+        references = list(map(_from_breaths, references, batches))
+    elif belts is not None:
+        each = zip(references, batches, strict=True)
+        references = [_from_belt(belt, reference_fs, batch.fs) for belt, batch in each]
+    elif holds_tables(references):
+        references, window = _from_tables(references, window, step)
+    else:
+        references = [_from_rates(item, reference_fs) for item in references]
+    made = [
+        Bunch(name=name, subject=subject, signal=batch.values, fs=batch.fs)
+        for name, subject, batch in zip(names, subjects, batches, strict=True)
+    ]
+    metadata = None if metadata is None else _read_metadata(metadata, names, subjects)
+    data = assemble(zip(made, references, strict=True), window, step, None, metadata)
     check_per_minute(data.y)
     return data
+
+
+def _for_each(items: Any, names: list[Any], argument: str) -> list[Any]:
+    """Return an item for each recording, from a dict by name or from a sequence by position."""
+    if isinstance(items, pd.DataFrame):
+        raise ValueError(
+            f"{CALLER} needs an item of {argument} for each recording; got one DataFrame. Split "
+            "it, as in dict(list(table.groupby('recording')))."
+        )
+    if isinstance(items, pd.Series) and items.index.inferred_type == "string":
+        items = items.to_dict() if set(names) <= set(items.index) else items
+    if isinstance(items, Mapping):
+        if missing := [name for name in names if name not in items]:
+            raise ValueError(f"{CALLER} got no item of {argument} for recording {missing[0]!r}.")
+        return [items[name] for name in names]
+    if len(items := list(items)) != len(names):
+        raise ValueError(
+            f"{CALLER} got {len(names)} recordings, but {len(items)} items of {argument}. It needs "
+            "one for each recording."
+        )
+    return items
+
+
+def _read_metadata(metadata: Any, names: list[Any], subjects: list[Any]) -> pd.DataFrame:
+    table = pd.DataFrame(metadata)
+    if table.index.inferred_type == "string" and table.index.is_unique:
+        for keys in (names, subjects):
+            if set(keys) <= set(table.index):
+                return table.loc[keys]
+    if len(table) != len(names):
+        raise ValueError(
+            f"{CALLER} got {len(names)} recordings, but {len(table)} rows of metadata. Give a row "
+            "for each recording, or index the table by their names or their subjects."
+        )
+    return table
+
+
+def _from_tables(
+    given: list[Any], window: float | None, step: float | None
+) -> tuple[list[Any], float | None]:
+    """Return a reference for each table, and the length of the windows."""
+    tables = read_tables(given, len(given), CALLER, "rates")
+    lengths = np.concatenate([table["end"] - table["start"] for table in tables])
+    if len(lengths) and np.ptp(lengths) <= 1e-3 and (window, step) == (DEFAULT_WINDOW, None):
+        whole = (table.dropna(subset="rate").reset_index(drop=True) for table in given)
+        kept = [own.assign(**table) for own, table in zip(whole, tables, strict=True)]
+        return kept, float(lengths[0].round(6))
+    return [Spans.from_table(t) if len(t) else _from_rates(np.nan, None) for t in tables], window
 
 
 def _from_breaths(times: Any, recording: Batch) -> RateFunction:
@@ -122,7 +186,7 @@ def _from_rates(item: Any, fs: float | None) -> RateFunction:
     if isinstance(item, tuple) and len(item) == 2:
         times, values = item
     elif fs is not None:
-        rate_of_index(getattr(item, "index", None), fs, "make_dataset")
+        rate_of_index(getattr(item, "index", None), fs, CALLER)
         times, values = np.arange(len(item)) / fs, item
     elif isinstance(item, pd.Series) and (
         item.index.name or not item.index.equals(pd.RangeIndex(len(item)))
@@ -144,6 +208,6 @@ def _from_rates(item: Any, fs: float | None) -> RateFunction:
 
 def _from_belt(signal: Any, stated: float | None, otherwise: float) -> RateFunction:
     stated = None if isinstance(signal, xr.DataArray) else stated
-    fs = stated or rate_of_signal(signal, otherwise, "make_dataset")
-    belt = read_row(signal, fs, "make_dataset")
+    fs = stated or rate_of_signal(signal, otherwise, CALLER)
+    belt = read_row(signal, fs, CALLER)
     return partial(belt_rates, belt.values[0], belt.fs)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from skresp._signal.arrays import Array
 from skresp.datasets._assemble import WindowRates
@@ -91,6 +92,10 @@ class Spans:
     begins: Array
     ends: Array
     rates: Array
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, column: str = "rate") -> "Spans":
+        return cls(*table.sort_values("start")[["start", "end", column]].to_numpy(float).T)
 
     def _at(self, instants: Array) -> Array:
         middles = (self.begins + self.ends) / 2

@@ -42,7 +42,7 @@ def make_rrsynth(
     """
     rules = {"modulation": one_of("am", "fm", "baseline")}
     check_params("make_rrsynth", {"modulation": modulation}, rules)
-    return assemble(_records(modulation), window, step)
+    return assemble(_records(modulation), window, step, "ppg")
 
 
 def _records(modulation: str) -> Iterator[tuple[Bunch, RateFunction]]:
@@ -61,7 +61,9 @@ def _records(modulation: str) -> Iterator[tuple[Bunch, RateFunction]]:
         wave = 0.1 * np.cos(2 * np.pi * rate / 60 * (made.time - made.breaths[0]))
         signal = made.signal * (1 + wave * (modulation == "am")) + wave * (modulation == "baseline")
         name = f"{modulation}{number:02d}"
-        recording = Bunch(name=name, subject=name, signal=signal, fs=made.fs, breaths=made.breaths)
+        recording = Bunch(
+            name=name, subject=name, signal=[signal], fs=made.fs, breaths=made.breaths
+        )
         yield recording, partial(_steady, rate)
 
 

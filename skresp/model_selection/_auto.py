@@ -66,8 +66,8 @@ class AutoRate(RateRegressorMixin, Step):
         The winner then suits only people who breathe like yours.
     weights : path or dict, optional
         For the default method and the breathing waveform, as in
-        :class:`~skresp.default.BreathNet`. The shipped ones have seen the cohorts on the model
-        card, and score too well on those.
+        :class:`~skresp.default.BreathNet`. A recording that the shipped ones were trained on is
+        recognized, and scored by weights that left it out, also where fine-tuning starts from them.
     fine_tune : bool, default=True
         Try :class:`~skresp.default.BreathNetRegressor`, which takes about five minutes. It is
         skipped anyway on under 15 minutes of reference, or where the error is under 0.5 already.
@@ -112,8 +112,8 @@ class AutoRate(RateRegressorMixin, Step):
     results_ : pandas.DataFrame
         A row for each candidate, the default, a constant and a study's device: its ``error``, its
         ``coverage``, the share of the subjects that it is ``better_for`` than the default, the
-        ``p`` of that (NaN without groups), whether it is ``chosen``, and ``why``. What was skipped
-        is listed last.
+        ``p`` of that (NaN without groups), whether it is ``chosen``, and ``why``. ``weights`` is
+        "held out" for one that was scored by held-out weights. What was skipped is listed last.
     study_ : optuna.Study
         The trials of the papers' steps. A failed one has the user attribute ``error``.
 
@@ -259,7 +259,8 @@ class AutoRate(RateRegressorMixin, Step):
         rates = samples.references(folds)["y_true"].to_numpy()
         check_per_minute(rates)
         warn_if_target_scaled(rates, "AutoRate")
-        return replace(samples, kind=samples.default_kind, cache=ResultCache()), folds
+        samples = replace(samples, kind=samples.default_kind, cache=ResultCache())
+        return samples.with_sources([self]), folds
 
     def _fingerprint(self, samples: Samples, folds: list[Fold]) -> str:
         """Digest everything that a trial's score depends on. It names a stored study."""

@@ -17,11 +17,13 @@ from skresp._base.references import holds_tables
 from skresp._base.sensor_table import DEFAULT_KIND, INTERVALS
 from skresp._base.sensors import as_kind, is_intervals, kinds_of
 from skresp._base.weights import check_sample_weight
+from skresp._clock.time_axis import rate_of_index
+from skresp.datasets._assemble import Signals
 from skresp.extraction import IntervalSeries
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
 from skresp.model_selection._recordings import RecordingSamples, load_signal, read_recordings
 from skresp.model_selection._samples import Samples
-from skresp.model_selection._windows import WindowSamples
+from skresp.model_selection._windows import WindowSamples, split_frame
 
 #: The kind is inferred from up to this many rows, since any one may come from a dead sensor.
 N_ROWS_FOR_KIND = 5
@@ -38,7 +40,7 @@ def read_samples(
     needs_kind: bool = False,
     groups: Any = None,
     sample_weight: Any = None,
-    smooth: bool = True,
+    smooth: bool | str = True,
     n_jobs: int | None = None,
 ) -> Samples:
     """Pair windows with their rates, or recordings with their tables of windows.
@@ -51,13 +53,11 @@ def read_samples(
     data: dict[str, Any]
     if holds_tables(y):
         cls: Any = RecordingSamples
-        X, fs = (
-            X if isinstance(X, OnDemand) else list(validation.as_list(X)),
-            fs or getattr(X, "to", None),
-        )
+        X = X if isinstance(X, OnDemand) else list(validation.as_list(X))
+        rates = [fs or each.fs for each in X.items] if isinstance(X, Signals) else [fs] * len(X)
         if is_inferred:
             default_kind = _infer_kind(
-                lambda i: load_signal(X[i], fs, (), caller).kinds, len(X), caller
+                lambda i: load_signal(X[i], rates[i], (), caller).kinds, len(X), caller
             )
         stated = [
             default_kind,
@@ -67,15 +67,20 @@ def read_samples(
         kinds = kinds_of(next(each for each in stated if each is not None), caller)
         n_rows, data = (
             len(X),
-            {"recordings": read_recordings(X, y, fs, kinds, caller), "smooth": smooth},
+            {"recordings": read_recordings(X, y, rates, kinds, caller), "smooth": smooth},
         )
     else:
-        cls = WindowSamples
+        cls, frame = WindowSamples, None
+        if isinstance(X, pd.DataFrame):
+            frame, X = X, split_frame(X)[0]
+            fs = rate_of_index(X.columns.infer_objects(), fs, caller)
         if kind is not None and is_intervals(kinds_of(kind, caller)):
             X, fs = _series_step(estimators, fs, caller).transform(X), None
+            frame = None
         is_labelled = isinstance(X, xr.DataArray)
         X = X.transpose("window", ...) if is_labelled else np.asarray(validation.as_list(X))
         n_rows, data = len(X), {"X": X, "y": validation.check_target(y, len(X), caller), "fs": fs}
+        data["frame"] = frame
         if is_inferred:
             default_kind = _infer_kind(partial(_kinds_of_window, X, fs, caller), n_rows, caller)
     if groups is not None and (groups := np.asarray(groups)).shape != (n_rows,):

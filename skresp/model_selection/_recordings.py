@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,19 @@ from skresp._base.pipelines import (
     first_steps,
     is_over_recordings,
     method_within,
+    split_training_free,
     winner_of,
 )
 from skresp._base.references import read_tables
+from skresp._base.runner import Runner
 from skresp._base.scoring import COLUMNS
 from skresp._base.sensors import is_intervals
-from skresp._base.windows import cut, window_starts
+from skresp._base.windows import cut, in_blocks, window_starts
 from skresp._heartbeats.intervals import MAX_INTERVAL_GAP
 from skresp._run import CheckedRecording, Settings, load_recording
 from skresp._signal.arrays import Array
+from skresp.datasets._assemble import at_rate, common_rate
+from skresp.default._held_out import Source, training_sources
 from skresp.extraction import IntervalSeries
 from skresp.model_selection._samples import (
     FittedFold,
@@ -34,6 +38,7 @@ from skresp.model_selection._samples import (
     Samples,
     is_constant,
     note_method,
+    stated_fs,
 )
 
 #: Samples by which resampling may have shortened a waveform.
@@ -83,9 +88,11 @@ class ScoredRecording:
             return self.loaded
         return load_signal(self.source[0], self.fs, self.kinds, self.caller, step)
 
-    def read(self, step: IntervalSeries | None = None) -> Batch:
-        """Return the signal, padded if it ends just before the last window does."""
+    def read(self, step: IntervalSeries | None = None, fs: float | None = None) -> Batch:
+        """Return the signal, at `fs` if given, padded if it ends just before the last window."""
         row, starts, ends = self.load(step).batch, self.table["start"], self.table["end"]
+        if fs is not None and not is_intervals(self.kinds) and not np.isclose(fs, row.fs, 1e-6):
+            row = row.derive(at_rate(self.read(step).values, row.fs, fs), fs=fs)
         last_samples = np.rint(starts * row.fs) + np.rint((ends - starts) * row.fs)
         shortfall = int(last_samples.to_numpy().max(initial=0)) - row.n_times
         if shortfall <= 0:
@@ -135,29 +142,47 @@ class ScoredRecording:
         table = table.reset_index(drop=True)
         return replace(self, source=[part], loaded=replace(loaded, batch=part), table=table)
 
-    def predict(self, models: Mapping[str, Any], smooth: bool, speed: float) -> list[Predictions]:
+    def source_of_training(self) -> Source | None:
+        return training_sources(self.read())[0]
+
+    def predict(self, jobs: list["_Job"], smooth: bool | str, speed: float) -> list[Predictions]:
         """Run each model on the reference windows. The signal is read once for all of them."""
-        read, results = cache(self.read), []
-        for label, model in models.items():
-            row = None if is_constant(model) else read(_own_series_step(model))
-            began = time.perf_counter()
+        load, results = cache(self.load), []
+        for label, model, fs, weights in jobs:
+            row = None
+            if not is_constant(model):
+                row = replace(self, loaded=load(_own_series_step(model))).read(fs=fs)
+            began, context = time.perf_counter(), "none"
             with note_method(label):
                 if row is None:
-                    table = pd.DataFrame({"rate": model.predict(self.table)})
+                    table = pd.DataFrame({"rate": model.predict(self.table)}, columns=COLUMNS)
                 else:
-                    table = self._run(model, replace(row, fs=row.fs * speed), smooth, speed)
-            results.append(Predictions(label, table, time.perf_counter() - began))
+                    runner = self._runner(model, smooth, speed)
+                    windows = runner.windows_at(self.table["start"].to_numpy() / speed)
+                    estimates = runner.predict_windows(replace(row, fs=row.fs * speed), windows)
+                    table, context = pd.DataFrame(estimates, columns=COLUMNS), runner.context
+            seconds = time.perf_counter() - began
+            results.append(Predictions(label, table.astype(float), seconds, context, weights))
         return results
 
-    def _run(self, model: Any, row: Batch, smooth: bool, speed: float) -> pd.DataFrame:
+    def _runner(self, model: Any, smooth: bool | str, speed: float) -> Runner:
         smooth = winner_of(model).smooth if is_over_recordings(model) else smooth
         settings = Settings.check(
             self.caller, method=model, window=self.window / speed, smooth=smooth
         )
         # Every guess counts, unless the model itself has a min_confidence, which may be tuned.
-        runner = replace(settings.runner(settings.kinds), step=None, min_confidence=None)
-        windows = runner.windows_at(self.table["start"].to_numpy() / speed)
-        return pd.DataFrame(runner.predict_windows(row, windows), columns=COLUMNS)
+        return replace(settings.runner(settings.kinds), step=None, min_confidence=None)
+
+
+class _Job(NamedTuple):
+    """A model to run on one recording."""
+
+    label: str
+    model: Any
+    #: The sampling rate that it needs, if it needs one.
+    fs: float | None
+    #: The name of its held-out weights, or "".
+    weights: str
 
 
 def _pad(row: Batch, n_samples: int, **how: Any) -> Batch:
@@ -170,13 +195,14 @@ class _Signals(OnDemand):
     """The training recordings, as X for an estimator that takes whole ones."""
 
     step: IntervalSeries | None = None
+    fs: float | None = None
 
     def _read(self, item: ScoredRecording) -> Batch:
-        return item.read(self.step)
+        return item.read(self.step, self.fs)
 
 
 def read_recordings(
-    X: Sequence[Any], y: Any, fs: float | None, kinds: tuple[str, ...], caller: str
+    X: Sequence[Any], y: Any, rates: Sequence[float | None], kinds: tuple[str, ...], caller: str
 ) -> list[ScoredRecording]:
     """Pair recordings with their tables. Those in a plain list are validated at once."""
     tables = read_tables(y, len(X), caller)
@@ -189,7 +215,8 @@ def read_recordings(
             f"to {lengths.max():g} s."
         )
     recordings = [
-        ScoredRecording(X[i : i + 1], fs, kinds, table, i, caller) for i, table in enumerate(tables)
+        ScoredRecording(X[i : i + 1], rates[i], kinds, table, i, caller)
+        for i, table in enumerate(tables)
     ]
     is_in_memory = isinstance(X, list | tuple)
     return [recording.in_memory() for recording in recordings] if is_in_memory else recordings
@@ -200,7 +227,18 @@ class RecordingSamples(Samples):
     unit: ClassVar[str] = "recording"
 
     recordings: list[ScoredRecording]
-    smooth: bool = True
+    smooth: bool | str = True
+
+    @cached_property
+    def common_fs(self) -> float | None:
+        """The sampling rate for a method that needs a single one, and states none."""
+        rates = [each.loaded.batch.fs if each.loaded else each.fs for each in self.recordings]
+        return common_rate(known) if (known := [fs for fs in rates if fs]) else None
+
+    def _fs_for(self, model: Any) -> float | None:
+        """Training-free steps read each recording at its own rate, unless they state one."""
+        method = method_within(model)
+        return stated_fs(model) or (self.common_fs if split_training_free(method)[1] else None)
 
     def predict(
         self,
@@ -212,17 +250,17 @@ class RecordingSamples(Samples):
     ) -> Iterator[Predictions]:
         tasks = []
         for k, (_, test) in enumerate(folds):
-            models = {label: fits[k].model for label, fits in methods.items()}
-            tasks += [
-                partial(self.recordings[i].predict, models, self.smooth, speed)
-                for i in self.scored(test)
-            ]
+            for row in self.scored(test):
+                jobs = []
+                for label, fits in methods.items():
+                    fit, weights = fits[k].without(self.source_of(row), self.caller)
+                    jobs.append(_Job(label, fit.model, self._fs_for(fit.model), weights))
+                tasks.append(partial(self.recordings[row].predict, jobs, self.smooth, speed))
         for results in self._run_tasks(tasks, self.caller if progress else ""):
             yield from results
 
-    def check_kind(self, models: list[Any]) -> None:
-        """Check the first recording against the kind that each model is set to."""
-        row = self.scored(np.arange(len(self)))[0]
+    def check_kind(self, models: list[Any], row: int) -> None:
+        """Check a recording against the kind that each model is set to."""
         every = (Settings.check(self.caller, method=model, kind=self.kind) for model in models)
         for kinds, settings in {each.kinds: each for each in every if each.needs_kind}.items():
             settings.check_recording(replace(self.recordings[row].load(), kinds=kinds))
@@ -230,18 +268,15 @@ class RecordingSamples(Samples):
     def _training_data(self, model: Pipeline, rows: Array) -> tuple[Any, Any, Array]:
         recordings = [self.recordings[i] for i in rows]
         tables, step = [recording.table for recording in recordings], _own_series_step(model[0])
+        fs = self._fs_for(model)
         if is_over_recordings(model[0]) or getattr(model[0], "_takes_recordings", False):
-            return _Signals(tuple(recordings), step), tables, rows
+            return _Signals(tuple(recordings), step, fs), tables, rows
         y = np.concatenate([table["rate"] for table in tables])
         rows = rows.repeat([len(table) for table in tables])
         if is_constant(model):  # which also serves a study without waveforms
             return y, y, rows
-        parts = [cut(r.read(step), r.table["start"].to_numpy(), r.window) for r in recordings]
-        if len(rates := sorted({part.fs for part in parts})) > 1:
-            raise ValueError(
-                "A method that trains on windows needs recordings of one sampling rate; got "
-                f"{rates[0]:g} to {rates[-1]:g} Hz. Resample them first."
-            )
+        fs = fs or recordings[0].read(step).fs
+        parts = [cut(r.read(step, fs), r.table["start"].to_numpy(), r.window) for r in recordings]
         windows = parts[0].derive(np.concatenate([part.values for part in parts]))
         return as_user_input(model, windows), y, rows
 
@@ -249,7 +284,7 @@ class RecordingSamples(Samples):
     def _windows(self) -> pd.DataFrame:
         """All recordings' windows, numbered consecutively and indexed by the recording."""
         tables = [recording.table for recording in self.recordings]
-        table = pd.concat(tables).drop(columns="end").rename(columns={"rate": "y_true"})
+        table = pd.concat(tables).rename(columns={"rate": "y_true"})
         table.index = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
         table.insert(0, "window", np.arange(len(table)))
         table.insert(1, "recording", table.index)
@@ -264,6 +299,19 @@ class RecordingSamples(Samples):
 
     def signal(self, row: int) -> Batch:
         return self.recordings[row].read()
+
+    def windows(self) -> Iterator[Batch]:
+        for each in (each for each in self.recordings if len(each.table)):
+            row, starts = each.read(), each.table["start"].to_numpy()
+            for block in in_blocks(len(starts), each.window, row.fs):
+                yield cut(row, starts[block], each.window)
+
+    def _find_sources(self) -> list[Source | None]:
+        """A recording that is not recognized takes the source of its subject's others."""
+        found = list(self._run_tasks([each.source_of_training for each in self.recordings]))
+        subjects = range(len(self)) if self.groups is None else self.groups
+        known = {subject: source for subject, source in zip(subjects, found, strict=True) if source}
+        return [own or known.get(subject) for subject, own in zip(subjects, found, strict=True)]
 
     def in_memory(self, max_seconds: float, folds: list[Fold]) -> tuple[Self, list[Fold]]:
         """Keep an equal share of every recording."""

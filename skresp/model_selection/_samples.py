@@ -1,9 +1,9 @@
 """Cross-validation on windows or whole recordings: the folds and the fitting that both share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
@@ -13,16 +13,19 @@ import pandas as pd
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skresp._base.batch import Batch
 from skresp._base.cache import ResultCache, caching
-from skresp._base.pipelines import split_training_free, steps_of
+from skresp._base.estimators import Step
+from skresp._base.pipelines import first_steps, method_within, split_training_free, steps_of
 from skresp._base.tasks import run_tasks
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
+from skresp.default._held_out import Source, uses_shipped, without_source
 
 #: The training rows and the test rows.
 Fold = tuple[Array, Array]
@@ -37,15 +40,30 @@ class FittedFold(NamedTuple):
     model: Any
     #: The output of its leading training-free steps for all rows, if that was computed once.
     features: Any = None
+    #: The fits that started from held-out weights, by the name of those weights.
+    held_out: Mapping[str, "FittedFold"] | None = None
+
+    def without(self, source: Source | None, caller: str) -> tuple["FittedFold", str]:
+        """Return the fit that has not seen a source, and the name of any held-out weights."""
+        if source is not None and source.weights in (self.held_out or {}):
+            return (self.held_out or {})[source.weights], source.weights
+        model = without_source(self.model, source, caller)
+        if source is None or model is self.model:
+            return self, ""
+        return FittedFold(model), source.weights
 
 
 class Predictions(NamedTuple):
     """One method's output for consecutive scored windows."""
 
     label: str
-    #: ``rate``, and for recordings also ``low``, ``high`` and ``confidence``.
+    #: ``rate``, ``low``, ``high`` and ``confidence``.
     table: pd.DataFrame
     seconds: float
+    #: As `Runner.context`.
+    context: str = "none"
+    #: The name of the held-out weights, or "": for all windows or for each.
+    weights: str | Array = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +84,8 @@ class Samples(ABC):
     n_jobs: int | None = None
     #: None keeps whichever cache is active.
     cache: ResultCache | None = None
+    #: The rows that are training data of shipped weights. See `with_sources`.
+    sources: Mapping[int, Source] | None = None
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -112,10 +132,54 @@ class Samples(ABC):
         table.insert(2, "subject", np.nan if self.groups is None else self.groups[table.index])
         return table
 
+    def with_sources(self, estimators: Iterable[Any]) -> Self:
+        """Recognize the shipped models' training data, so that they are never scored on it.
+
+        `fit` and `predict` then use held-out weights there. A model that has none is refused.
+        """
+        shipped = [estimator for estimator in estimators if uses_shipped(estimator)]
+        if not shipped:
+            return self
+        found = self._find_sources()
+        for source in dict.fromkeys(found):
+            for estimator in shipped:
+                without_source(estimator, source, self.caller)
+        return replace(self, sources={row: source for row, source in enumerate(found) if source})
+
+    def source_of(self, row: int) -> Source | None:
+        return self.sources.get(row) if self.sources else None
+
     def fit(self, estimator: Any, folds: list[Fold]) -> Iterator[FittedFold]:
-        """Fit a method for each fold. Later folds cost nothing if the caller stops early."""
-        if not split_training_free(estimator)[1]:
-            yield from [FittedFold(estimator)] * len(folds)
+        """Fit a method for each fold. Later folds cost nothing if the caller stops early.
+
+        One that learns on top of shipped weights is fitted once for each set of held-out weights
+        that the fold's test rows need.
+        """
+        if not (self.sources and needs_training(estimator) and uses_shipped(estimator)):
+            yield from self._fit_folds(estimator, folds)
+            return
+        needed = [self.weights_needed(test) for _, test in folds]
+        sources = {name: source for each in needed for name, source in each.items()}
+        fits = {
+            name: self._fit_folds(
+                without_source(estimator, source, self.caller),
+                [fold for fold, each in zip(folds, needed, strict=True) if name in each],
+            )
+            for name, source in sources.items()
+        }
+        for each in needed:
+            fitted = {name: next(fits[name]) for name in each}
+            main = fitted.pop("", None) or next(iter(fitted.values()))
+            yield main._replace(held_out=fitted)
+
+    def weights_needed(self, test: Array) -> dict[str, Source | None]:
+        """Return a source for each name of held-out weights that the rows need, "" for none."""
+        sources = [self.source_of(row) for row in self.scored(test)] or [None]
+        return {source.weights if source else "": source for source in sources}
+
+    def _fit_folds(self, estimator: Any, folds: list[Fold]) -> Iterator[FittedFold]:
+        if isinstance(estimator, FrozenEstimator) or not split_training_free(estimator)[1]:
+            yield from [FittedFold(unfrozen(estimator))] * len(folds)
             return
         samples, done, features = self._precompute(estimator)
         steps = steps_of(estimator)[len(done) :]
@@ -151,8 +215,8 @@ class Samples(ABC):
             tasks = [partial(_call_with_cache, task, self.cache) for task in tasks]
         return run_tasks(tasks, self.n_jobs, label)
 
-    def check_kind(self, models: list[Any]) -> None:  # noqa: B027
-        """Check the signals against the kinds of the models, if they are long enough to tell."""
+    def check_kind(self, models: list[Any], row: int) -> None:  # noqa: B027
+        """Check a row against the kinds of the models, if it is long enough to tell."""
 
     def _precompute(self, estimator: Any) -> tuple[Self, list[Any], Any]:
         """Run leading steps once for all folds. Return new samples, the steps and their output."""
@@ -197,6 +261,14 @@ class Samples(ABC):
         """Return the arrays whose digest names a stored Optuna study. They must never change."""
 
     @abstractmethod
+    def windows(self) -> Iterator[Batch]:
+        """Yield the signals of all windows, in the order of their numbers."""
+
+    @abstractmethod
+    def _find_sources(self) -> list[Source | None]:
+        """Return each row's source, or None if no shipped model was trained on it."""
+
+    @abstractmethod
     def _references(self, rows: Array) -> pd.DataFrame:
         """Return ``window`` first, ``y_true`` and any other columns, indexed by the row of X."""
 
@@ -216,11 +288,24 @@ def is_constant(estimator: Any) -> bool:
 
 def needs_training(estimator: Any) -> bool:
     """Tell whether a method learns from the signals."""
-    return bool(split_training_free(estimator)[1]) and not is_constant(estimator)
+    is_fixed = isinstance(estimator, FrozenEstimator) or is_constant(estimator)
+    return bool(split_training_free(estimator)[1]) and not is_fixed
+
+
+def unfrozen(estimator: Any) -> Any:
+    return estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
+
+
+def stated_fs(estimator: Any) -> float | None:
+    """Return the sampling rate that a method's first step is set to."""
+    steps = first_steps(method_within(estimator))
+    return next((step.fs for step in steps if isinstance(step, Step) and step.fs), None)
 
 
 def restore_structure(estimator: Any, fitted: Any) -> Any:
     """Give a method's fitted steps the nesting and the names of the user's estimator."""
+    if isinstance(estimator, FrozenEstimator):
+        return fitted
     steps = iter(steps_of(fitted))
 
     def rebuild(part: Any) -> Any:

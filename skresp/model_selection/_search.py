@@ -22,6 +22,7 @@ from skresp._base.scoring import filled
 from skresp._base.sensors import rows_of, sensor_labels
 from skresp._signal.arrays import Array
 from skresp.default import BreathNetRegressor
+from skresp.default._held_out import uses_shipped
 from skresp.methods import make_method
 from skresp.model_selection._acceptance import MIN_GAIN, SPEEDS, AcceptanceTest, Candidate
 from skresp.model_selection._samples import FittedFold, Fold, Samples
@@ -237,9 +238,10 @@ class Search:
     def try_fine_tuning(self) -> None:
         name, settings = "the default, fine-tuned", self.settings
         folds = merge_folds(self.folds, TUNING_FOLDS)
-        # One training for each fold, and two for the winner, which is also calibrated.
+        # One training for each fold and each of its held-out weights, and two for the winner, which
+        # is also calibrated.
         spare = TUNING_TIME_SHARE * self.deadline.left - (3 + 2 * len(SPEEDS)) * self.one_pass
-        seconds = spare / (len(folds) + 2)
+        seconds = spare / (sum(len(self.samples.weights_needed(test)) for _, test in folds) + 2)
         if why := self._why_not_fine_tune(seconds):
             self.skipped[name] = why
             return
@@ -349,6 +351,7 @@ class Search:
             {
                 "candidate": each.name,
                 **self.test.describe(each),
+                "weights": "held out" if self.samples.sources and uses_shipped(each.steps) else "",
                 "chosen": each is self.winner,
                 "why": each.verdict or "another did better",
             }

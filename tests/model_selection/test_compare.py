@@ -20,7 +20,7 @@ from skresp import list_methods, make_method
 from skresp.datasets import make_cohort
 from skresp.metrics import neg_mae_scorer
 from skresp.model_selection import AutoRate, anova, compare, paired_test, search_space
-from skresp.model_selection._statistics import holm, subject_bootstrap
+from skresp.model_selection._statistics import holm, mae_interval
 
 METHODS = ["digital-filter", "hgt", "casvr"]
 
@@ -49,9 +49,9 @@ def test_statistics_match_scipy(result):
     assert paired_test(result[1], "hgt", "constant")["p"] == result[0].loc["hgt", "p_constant"] == p
 
 
-def test_the_bootstrap_resamples_subjects_not_windows():
+def test_the_intervals_sample_is_subjects_not_windows():
     means = np.random.default_rng(0).uniform(1, 3, 40)
-    low, high = subject_bootstrap(np.repeat(means, 50), np.repeat(np.arange(40), 50), 0)
+    low, high = mae_interval(np.repeat(means, 50), np.repeat(np.arange(40), 50))
     assert high - low == pytest.approx(2 * 1.96 * stats.sem(means), rel=0.1)
 
 
@@ -142,9 +142,7 @@ SKEWED = {
 def test_the_interval_of_the_mae_holds_for_few_skewed_subjects(sizes, skewed):
     rng, subjects = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
     studies = (SKEWED[skewed](rng, len(sizes))[subjects] for _ in range(600))
-    low, high = np.transpose(
-        [subject_bootstrap(rng.exponential(means), subjects, 0) for means in studies]
-    )
+    low, high = np.transpose([mae_interval(rng.exponential(means), subjects) for means in studies])
     assert 0.9 <= np.mean((low < 1) & (high > 1)) < 0.995
 
 

@@ -122,5 +122,6 @@ def test_a_manifest_may_list_subjects_without_files(tmp_path):
     assert groups(tmp_path, names, **options) == ["sub-10", "sub-1", "sub-1"]
     age = study(tmp_path, **options).metadata["age"]
     assert age.dropna().to_dict() == {"sub-1_rest.npz": 10, "sub-1_walk.npz": 10}
+    (tmp_path / "participants.tsv").unlink()
     metadata = study(tmp_path, subjects=r"(sub-\d+)_(?P<task>[a-z]+)").metadata
     assert sorted(metadata["task"]) == ["rest", "rest", "walk"]

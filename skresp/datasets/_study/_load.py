@@ -2,12 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import tzinfo
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skresp._base.interval_input import RawIntervals
-from skresp._base.on_demand import OnDemand
 from skresp._base.params import BOOLEAN, NON_NEGATIVE, check_params, count, optional
 from skresp._base.references import UNALIGNED_DEVICE_RATE
 from skresp._base.sensor_table import INTERVALS
@@ -25,8 +23,8 @@ from skresp._base.windows import check_windowing
 from skresp._base.writing import printable
 from skresp._clock.offsets import check_timezone
 from skresp._signal.arrays import Array
-from skresp._signal.resampling import resample_with_gaps
 from skresp._warnings import collect_warnings, warn
+from skresp.datasets._assemble import Signals, at_rate, common_rate, data_set
 from skresp.datasets._study._lag import FOUND, MAX_LAG, common_lag
 from skresp.datasets._study._manifest import read_subjects
 from skresp.datasets._study._pairing import FilePattern, Pairing, RecordingFiles
@@ -48,35 +46,27 @@ _RULES = {
 }
 
 
-@dataclass(frozen=True, repr=False)
-class StudySignals(OnDemand):
-    """A list of signals, each read from its file on access and resampled to `to` Hz."""
+class StudyRecording(Bunch):
+    """A recording whose ``signal`` is read on each access, so a study need not fit in memory."""
 
-    #: The file of each recording, and its channels to read. There are none without a waveform.
-    items: tuple[tuple[Path, tuple[str | int | None, ...]], ...]
-    #: For files that state no sampling rate.
-    fs: float | None
-    to: float | None
-    kind: str | tuple[str, ...] | None
+    def __missing__(self, key: str) -> Any:
+        if key != "signal":
+            raise KeyError(key)
+        return self["read"]()
 
-    def __repr__(self) -> str:
-        rate = f" at {self.to:g} Hz" if self.to else ""
-        return f"<{len(self)} recordings{rate}, read on demand>"
 
-    def _read(self, item: Any) -> Array | RawIntervals | None:
-        path, selection = item
-        if not selection:
-            return None
-        with collect_warnings():  # load_study has already issued them
-            if self.to is None:
-                return read_intervals(path, selection[0], self.fs)
-            recording = read_file(
-                path, lambda channels: select_channels(channels, selection), self.fs
-            )
-        values = recording.values
-        if abs(recording.fs / self.to - 1) > 1e-9:
-            values = np.array([resample_with_gaps(row, recording.fs, self.to) for row in values])
-        return values[0] if len(values) == 1 else values
+def _read_signal(
+    path: Path, selection: tuple[Any, ...], fs: float | None, to: float | None
+) -> Array | RawIntervals | None:
+    """Read the selected channels, if any, at `to` Hz. `fs` is for a file that states no rate."""
+    if not selection:
+        return None
+    with collect_warnings():  # load_study has already issued them
+        if to is None:
+            return read_intervals(path, selection[0], fs)
+        recording = read_file(path, lambda channels: select_channels(channels, selection), fs)
+    values = at_rate(recording.values, recording.fs, to)
+    return values[0] if len(values) == 1 else values
 
 
 def load_study(
@@ -127,8 +117,9 @@ def load_study(
         inferred from the channels' names and waveforms.
     subjects : str, path, dict or DataFrame, optional
         A regular expression, whose first group is the subject in a file's name within `folder`. Or
-        a table of files and their subjects. By default they are inferred from the whole set of
-        paths.
+        a manifest, as text or ``.xlsx``: a table of files and their subjects, or of subjects whose
+        IDs are in the paths. Its other columns, or other named groups, become the ``metadata``. By
+        default the subjects are inferred from the whole set of paths.
     delay : float, optional
         Seconds by which the reference is known to lag, as a monitor's rate does.
     align : bool, default=True
@@ -149,6 +140,7 @@ def load_study(
     Returns
     -------
     Bunch
+        - ``recordings``, ``metadata``: as for :func:`load_bidmc`. A recording's name is its file's.
         - ``X``: the whole recordings, in the order of their names. Each is read when it is asked
           for, so a study need not fit in memory.
         - ``y``: for each, a table of the ``start``, ``end`` and ``rate`` of its windows, and of the
@@ -229,20 +221,29 @@ def load_study(
 
     first, alignment = next(iter(used.values())), _alignment_table(used)
     has_waveform = first.kind is not None and not is_intervals(first.kind)
-    common_fs = median_high(result.fs for result in used.values()) if has_waveform else None
-    items = tuple((recordings[name].path, result.selection) for name, result in used.items())
+    common_fs = common_rate(result.fs for result in used.values()) if has_waveform else None
     is_corrected = (alignment["finding"] == FOUND) & align
     redundant = [] if is_corrected.any() else [UNALIGNED_DEVICE_RATE]
     ignored = [(name_of(path), printable(reason)) for path, reason in inventory.ignored.items()]
     inputs = [file for each in inventory.recordings for file in each.inputs]
-    return Bunch(
-        X=StudySignals(items, fs, common_fs, first.kind),
-        y=[result.windows.drop(columns=redundant, errors="ignore") for result in used.values()],
-        groups=np.array([groups[name] for name in used]),
-        fs=common_fs,
-        kind=first.kind,
+    scored = [
+        StudyRecording(
+            name=name,
+            subject=groups[name],
+            fs=common_fs,
+            windows=result.windows.drop(columns=redundant, errors="ignore"),
+            read=partial(_read_signal, recordings[name].path, result.selection, fs, common_fs),
+        )
+        for name, result in used.items()
+    ]
+    return data_set(
+        list(scored),
+        first.kind,
+        rule.metadata(list(used)) if rule else None,
+        X=Signals(tuple(scored), first.kind),
+        y=[recording.windows for recording in scored],
+        groups=np.array([recording.subject for recording in scored]),
         files=list(used),
-        metadata=rule.metadata(list(used)) if rule else pd.DataFrame(index=list(used)),
         excluded=_exclusion_table(results),
         ignored=pd.DataFrame(ignored, columns=["file", "reason"]),
         lags=alignment["lag"].where(is_corrected, 0.0) + (delay or 0),

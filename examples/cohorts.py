@@ -1,0 +1,40 @@
+"""
+Leave one cohort out
+====================
+
+Does a method hold up on people and devices of another kind? The five papers' adapted forms and the
+default are scored on the PPG of four cohorts, at 50 and 125 Hz. Whatever trains, here
+``cagba-adapted`` and the constant baseline, does so on the other three. The default was trained on
+all four, so ``compare`` recognizes each recording and uses the weights that left its subject out.
+
+To be quick, this takes one recording from each of five subjects a cohort, so the intervals are
+wide. The benchmarks score everyone.
+"""
+
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from skresp import list_methods
+from skresp.datasets import load_bidmc, load_bids, make_dataset
+from skresp.model_selection import compare
+from skresp.plotting import ComparisonDisplay
+
+home = Path(os.environ.get("SKRESP_DATA", "."))
+data = {"bidmc": load_bidmc(home), "ds210": load_bids(home / "ds210")}
+for cohort in data.values():
+    cohort.recordings = list({r.subject: r for r in cohort.recordings}.values())[:5]
+for name in ("marsh", "mimic_perform"):
+    tables = pd.read_csv(home / name / "reference_32s.csv", dtype={"record": str}).groupby("record")
+    files = {record: np.load(home / name / f"{record}.npz") for record in list(tables.groups)[:5]}
+    signals, fs = ({r: file[key] for r, file in files.items()} for key in ("ppg", "ppg_fs"))
+    data[name] = make_dataset(signals, fs, rates=dict(list(tables)))
+
+methods = ["breathnet", *(name for name in list_methods() if name.endswith("-adapted"))]
+table = compare(methods, data, leave_out="cohort", by="cohort")
+print(table[["n", "mae", "coverage", "context", "weights"]].round(2).to_string())
+ComparisonDisplay.from_predictions(table)
+plt.show()
