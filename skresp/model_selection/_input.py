@@ -22,7 +22,7 @@ from skresp.datasets._assemble import Signals
 from skresp.extraction import IntervalSeries
 from skresp.io._infer_kind import UnknownKindError, infer_kinds
 from skresp.model_selection._recordings import RecordingSamples, load_signal, read_recordings
-from skresp.model_selection._samples import Samples
+from skresp.model_selection._samples import Samples, stated_fs
 from skresp.model_selection._windows import WindowSamples, split_frame
 
 #: The kind is inferred from up to this many rows, since any one may come from a dead sensor.
@@ -80,7 +80,7 @@ def read_samples(
         is_labelled = isinstance(X, xr.DataArray)
         X = X.transpose("window", ...) if is_labelled else np.asarray(validation.as_list(X))
         n_rows, data = len(X), {"X": X, "y": validation.check_target(y, len(X), caller), "fs": fs}
-        data["frame"] = frame
+        data |= {"frame": frame, "method_fs": next(filter(None, map(stated_fs, estimators)), None)}
         if is_inferred:
             default_kind = _infer_kind(partial(_kinds_of_window, X, fs, caller), n_rows, caller)
     if groups is not None and (groups := np.asarray(groups)).shape != (n_rows,):

@@ -45,6 +45,8 @@ class WindowSamples(Samples):
     fs: float | None
     #: X as the user's DataFrame, with any other columns. A foreign first step gets that.
     frame: pd.DataFrame | None = None
+    #: Without `fs`, the sampling rate that a method states for a plain X.
+    method_fs: float | None = None
 
     def _check_without_groups(self, cv: Any) -> None:
         if cv is None:
@@ -139,8 +141,9 @@ class WindowSamples(Samples):
         return rows[np.isfinite(self.y[rows]) & (self.weight[rows] > 0)]
 
     def _signals(self, X: Any) -> Batch:
+        fs = self.fs or (self.method_fs if isinstance(X, np.ndarray) else None)
         return validation.check_signals(
-            X, fs=self.fs, accept=("signals", "channels"), caller=self.caller
+            X, fs=fs, accept=("signals", "channels"), caller=self.caller
         )
 
     def signal(self, row: int) -> Batch:
@@ -150,6 +153,8 @@ class WindowSamples(Samples):
         return (self._signals(self.X[rows]) for rows in self._chunks(np.arange(len(self))))
 
     def _find_sources(self) -> list[Source | None]:
+        if "frequency" in getattr(self.X, "dims", ()):  # maps no longer hold the signal
+            return [None] * len(self)
         return training_sources(self._signals(self.X), self.groups)
 
     def in_memory(self, max_seconds: float, folds: list[Fold]) -> tuple[Self, list[Fold]]:
