@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from statistics import median_high
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,13 @@ class Signals(OnDemand):
 
     items: tuple[Bunch, ...]
     kind: str | tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, recordings: Iterable[Bunch], kind: Any) -> Self:
+        """Keep only what reading needs, since each item is sent to a worker."""
+        keys = ("name", "fs", "signal", "read")
+        items = (type(each)(**{k: each[k] for k in keys if k in each}) for each in recordings)
+        return cls(tuple(items), kind)
 
     def __repr__(self) -> str:
         return f"<{len(self)} recordings, read on demand>"

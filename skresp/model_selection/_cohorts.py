@@ -76,7 +76,7 @@ def _unpack(cohorts: Mapping[Any, Any], kind: Any) -> Inputs:
         groups += [f"{prefix}{each.subject}" if prefix else each.subject for each in own]
     if not recordings:
         raise ValueError("compare got no recording.")
-    X = Signals(tuple(recordings), _common_kind(cohorts) if kind is None else kind)
+    X = Signals.of(recordings, _common_kind(cohorts) if kind is None else kind)
     metadata = pd.concat(tables, ignore_index=True)
     return Inputs(X, [each.windows for each in recordings], np.array(groups), metadata)
 

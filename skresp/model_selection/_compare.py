@@ -20,7 +20,7 @@ from skresp._base.batch import Batch
 from skresp._base.cache import ResultCache
 from skresp._base.estimators import Step, draw_seed
 from skresp._base.kinds import with_kind
-from skresp._base.params import check_params
+from skresp._base.params import Rules, check_params
 from skresp._base.pipelines import first_steps, steps_of
 from skresp._base.references import DEVICE_COLUMNS, holds_tables
 from skresp._base.runner import SMOOTH
@@ -46,7 +46,7 @@ from skresp.model_selection._samples import (
 from skresp.model_selection._table import tabulate
 
 HEART_RATE = "heart_rate"
-_RULES = {"smooth": SMOOTH, "leave_out": [str], "by": [str, list, tuple, None]}
+_RULES: Rules = {"smooth": SMOOTH, "leave_out": [str], "by": [str, list, tuple, None]}
 
 
 def compare(

@@ -240,7 +240,7 @@ def load_study(
         list(scored),
         first.kind,
         rule.metadata(list(used)) if rule else None,
-        X=Signals(tuple(scored), first.kind),
+        X=Signals.of(scored, first.kind),
         y=[recording.windows for recording in scored],
         groups=np.array([recording.subject for recording in scored]),
         files=list(used),
