@@ -180,7 +180,12 @@ class Settings:
         return self.runner(recording.kinds).shrink_window_to_recording(recording.batch)
 
     def load(
-        self, signal: Any, fs: Any = None, channel: Any = None, clock: bool = False
+        self,
+        signal: Any,
+        fs: Any = None,
+        channel: Any = None,
+        clock: bool = False,
+        timezone: Any = None,
     ) -> CheckedRecording:
         """Read a recording, and check that it suits the method."""
         check_windowing(self.caller, fs, self.window, self.step)
@@ -193,6 +198,7 @@ class Settings:
             kinds=self.kinds,
             needs_kind=self.needs_kind,
             series_step=self.series_step,
+            timezone=timezone,
         )
         if clock:
             recording.check_has_start()

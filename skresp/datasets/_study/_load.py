@@ -56,15 +56,15 @@ class StudyRecording(Bunch):
 
 
 def _read_signal(
-    path: Path, selection: tuple[Any, ...], fs: float | None, to: float | None
+    path: Path, selection: tuple[Any, ...], fs: float | None, to: float | None, zone: Any
 ) -> Array | RawIntervals | None:
     """Read the selected channels, if any, at `to` Hz. `fs` is for a file that states no rate."""
     if not selection:
         return None
     with collect_warnings():  # load_study has already issued them
         if to is None:
-            return read_intervals(path, selection[0], fs)
-        recording = read_file(path, lambda channels: select_channels(channels, selection), fs)
+            return read_intervals(path, selection[0], fs, zone)
+        recording = read_file(path, lambda channels: select_channels(channels, selection), fs, zone)
     values = at_rate(recording.values, recording.fs, to)
     return values[0] if len(values) == 1 else values
 
@@ -127,7 +127,8 @@ def load_study(
         where the breathing in both files shows them clearly.
     timezone : str or datetime.tzinfo, optional
         The time zone of files that state none, such as ``"Europe/Berlin"`` or ``"+02:00"``. It is
-        used where the other file of a pair states one. By default it is found from the data.
+        used where the other file of a pair states one. By default it is found from the data. With
+        it, local time stamps are also read across a change of the clocks.
     fs : float, optional
         Sampling rate in Hz, for files that do not give it.
     window, step : float
@@ -232,7 +233,9 @@ def load_study(
             subject=groups[name],
             fs=common_fs,
             windows=result.windows.drop(columns=redundant, errors="ignore"),
-            read=partial(_read_signal, recordings[name].path, result.selection, fs, common_fs),
+            read=partial(
+                _read_signal, recordings[name].path, result.selection, fs, common_fs, zone
+            ),
         )
         for name, result in used.items()
     ]
