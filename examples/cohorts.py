@@ -8,7 +8,7 @@ default are scored on the PPG of four cohorts, at 50 and 125 Hz. Whatever trains
 all four, so ``compare`` recognizes each recording and uses the weights that left its subject out.
 
 To be quick, this takes one recording from each of five subjects a cohort, so the intervals are
-wide. The benchmarks score everyone.
+wide. Those of MIMIC PERform are all in atrial fibrillation. The benchmarks score everyone.
 """
 
 import os
@@ -28,10 +28,11 @@ data = {"bidmc": load_bidmc(home), "ds210": load_bids(home / "ds210")}
 for cohort in data.values():
     cohort.recordings = list({r.subject: r for r in cohort.recordings}.values())[:5]
 for name in ("marsh", "mimic_perform"):
-    tables = pd.read_csv(home / name / "reference_32s.csv", dtype={"record": str}).groupby("record")
-    files = {record: np.load(home / name / f"{record}.npz") for record in list(tables.groups)[:5]}
+    tables = pd.read_csv(home / name / "reference_32s.csv", dtype={"record": str})
+    files = {r: np.load(home / name / f"{r}.npz") for r in tables["record"].unique()[:5]}
     signals, fs = ({r: file[key] for r, file in files.items()} for key in ("ppg", "ppg_fs"))
-    data[name] = make_dataset(signals, fs, rates=dict(list(tables)))
+    rates = dict(list(tables.eval("end = start + 32").groupby("record")))
+    data[name] = make_dataset(signals, fs, rates=rates)
 
 methods = ["breathnet", *(name for name in list_methods() if name.endswith("-adapted"))]
 table = compare(methods, data, leave_out="cohort", by="cohort")
