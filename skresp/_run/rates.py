@@ -1,6 +1,7 @@
 """The one-call interface for rates."""
 
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def estimate(
     by: Any = None,
     windows: Any = None,
     min_confidence: float | str = "auto",
+    timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
     """Estimate the respiratory rate over a recording.
 
@@ -90,14 +92,18 @@ def estimate(
         them. A recording that cannot be read is left out with a warning.
     windows : DataFrame, path, list of pairs or MNE annotations, optional
         Your own windows, such as conditions or events, of any length and in any order. A table has
-        ``start`` and ``end``, or ``onset`` and ``duration``: seconds from the first sample, or
-        date-times. Its other columns are kept. If it has those of `by`, each recording gets its own
-        rows. A window under 8 s gets the rate around it, and one over 128 s the mean of its parts.
+        ``start`` and ``end`` in seconds from the first sample or as date-times, or ``onset`` and
+        ``duration`` as BIDS counts them. Its other columns are kept. If it has those of `by`, each
+        recording gets its own rows. A window under 8 s gets the rate around it, and one over 128 s
+        the mean of its parts.
     min_confidence : float or "auto", default="auto"
         Which estimates are withheld as "unclear". "auto" keeps one whose confidence is at least
         0.5, or whose interval is narrower than half the rate or 6 breaths/min. If the last step of
         `method` has a ``min_confidence``, "auto" uses that. A number is a threshold on the
         confidence. 0 returns every guess, also where a sensor shows no breathing.
+    timezone : str or datetime.tzinfo, optional
+        The local time zone, such as ``"Europe/Berlin"``. Time stamps and events without a zone are
+        read in it, also across a change of the clocks. The result's date-times are given in it.
 
     Returns
     -------
@@ -152,7 +158,7 @@ def estimate(
     events = None if windows is None else as_event_table(windows, ["start", "end"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
-        recording = settings.load(one, fs, channel, clock)
+        recording = settings.load(one, fs, channel, clock, timezone)
         return rate_table(
             recording, settings, events=own, tail=tail, clock=clock, progress=progress
         )

@@ -1,5 +1,6 @@
 """The one-call interface for the breath as a function of time."""
 
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ def estimate_waveform(
     clock: bool = False,
     rate_range: tuple[float, float] | None = None,
     by: Any = None,
+    timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
     """Give the breathing waveform, its phase, its amplitude and its volume per time.
 
@@ -61,7 +63,7 @@ def estimate_waveform(
 
     Parameters
     ----------
-    signal, fs, kind, method, channel, rate_range, by
+    signal, fs, kind, method, channel, rate_range, by, timezone
         As in :func:`estimate_breaths`. A belt must rise on inhalation: negate one that falls.
     times : array-like, DataFrame, path or MNE annotations, optional
         Seconds from the first sample, or date-times, in any order. Or a table with the column
@@ -107,7 +109,7 @@ def estimate_waveform(
     events = None if times is None else as_event_table(times, ["time"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
-        recording = settings.load(one, fs, channel, clock)
+        recording = settings.load(one, fs, channel, clock, timezone)
         return waveform_table(recording, track_breathing(recording, settings), own, clock)
 
     return run(signal, events) if by is None else by_recording(signal, by, run, CALLER, events)

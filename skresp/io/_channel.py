@@ -25,7 +25,7 @@ Block = tuple[Array, Array | None]
 #: Samples that a reader yields at a time, so that a long recording needs no second copy.
 BLOCK = 2**21
 _MAX_LISTED = 300
-#: Stamps with a smaller mean step count days: it is 1.7 s in days, and 50 kHz in seconds.
+#: Stamps with a smaller step count days: it is 1.7 s in days, and 50 kHz in seconds.
 _MAX_STEP_IN_DAYS = 2e-5
 
 
@@ -138,7 +138,8 @@ def _local_stamps(
     """Return a converter and the stamps' unit in s, if they show the local time and not a timer."""
     start, known = channel.start, stamps[np.isfinite(stamps)]
     if channel.time_of_day is None:  # a spreadsheet's serial days, or a timer
-        if len(known) < 2 or not 0 < np.ptp(known) / len(known) < _MAX_STEP_IN_DAYS:
+        steps = np.diff(np.unique(known))
+        if len(steps) == 0 or np.median(steps) > _MAX_STEP_IN_DAYS:
             return None
         first = datetime_from_epoch(DAY * known[0], DAY)
         return first and (LocalStamps(zone, first), DAY)

@@ -124,3 +124,16 @@ def test_recordings_are_told_apart_even_if_they_share_no_window():
     nights = table_of([10, 20]).assign(start_time=pd.to_datetime(["2025-03-01", "2025-03-02"]))
     with pytest.raises(ValueError, match="different date-times"):
         summarize_rates(nights)
+
+
+def test_one_row_for_each_recording():
+    table = pd.DataFrame({"file": list("aabb"), "start": [0, 32] * 2, "end": [32, 64] * 2})
+    table["start_time"] = pd.Timestamp("2025-03-01 23:59:30") + pd.to_timedelta(table["start"], "s")
+    found = summarize_rates(table.assign(rate=[10, 12, 20, 22]), "recording")
+    assert found[["file", "rate"]].round().to_numpy().tolist() == [["a", 11], ["b", 21]]
+
+
+@pytest.mark.parametrize(("every", "limit"), [("1ms", "1 s"), (1, "100,000")])
+def test_too_many_periods_are_refused(every, limit):
+    with pytest.raises(ValueError, match=f"limit of {limit}"):
+        summarize_rates(pd.DataFrame({"start": [0], "end": [2e5], "rate": [12]}), every)

@@ -10,7 +10,7 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
-from skresp import estimate
+from skresp import StreamEstimator, estimate
 from skresp._base.interval_input import BeatClock
 from skresp.datasets import make_recording
 from skresp.io import read_signal
@@ -373,3 +373,13 @@ def test_thousands_separators_in_a_few_intervals(separator, row, tmp_path):
     )
     assert 0 < (slow >= 1000).mean() < 0.3
     assert_allclose(beats_in(tmp_path / "a.csv").intervals, slow / 1000)
+
+
+def test_intervals_may_span_31_days(tmp_path):
+    pair = np.append(BEATS[1:], BEATS[1:] + 46 * 86400), np.tile(MS, 2)
+    pd.DataFrame({"time": pair[0], "rr": pair[1]}).to_csv(tmp_path / "a.csv", index=False)
+    for signal in (tmp_path / "a.csv", pair, np.append(MS, 46 * 86400e3)):
+        with pytest.raises(ValueError, match="46 days, over the limit of 31"):
+            estimate(signal, kind="ibi")
+    with pytest.raises(ValueError, match="46 days, over the limit of 31"):
+        StreamEstimator(kind="ibi").update(pair)
