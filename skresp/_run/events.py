@@ -12,6 +12,7 @@ from skresp._clock.events import EventClock
 from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array
 from skresp.io._tables.events import END_COLUMNS, START_COLUMNS, read_events
+from skresp.io._tables.parse import coerce_numbers
 
 INSTANT_COLUMNS = ("time", *START_COLUMNS)
 
@@ -62,7 +63,7 @@ def _typed(column: pd.Series) -> pd.Series:
     """Return a column as numbers, durations or date-times. Other cells become missing."""
     if column.dtype.kind in "iufmM":
         return column
-    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    numbers = coerce_numbers(column.astype(object))
     first = next(iter(column.dropna()), None)
     if first is None or (numbers.notna().any() and not isinstance(first, datetime | timedelta)):
         return numbers

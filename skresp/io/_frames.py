@@ -41,7 +41,7 @@ def _first_valid(column: pd.Series) -> Any:
 
 
 def _to_floats(column: pd.Series) -> Array:
-    numbers = column if column.dtype.kind in "iuf" else pd.to_numeric(column, errors="coerce")
+    numbers = column if column.dtype.kind in "iuf" else parse.coerce_numbers(column)
     return numbers.to_numpy(float, na_value=np.nan)
 
 

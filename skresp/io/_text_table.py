@@ -69,12 +69,15 @@ def _n_filled(row: list[str]) -> int:
 def _header_line(rows: Rows, heading: str | re.Pattern[str] | None) -> int | None:
     """Return the line of the first row of names that is wide enough not to be a title."""
     usual_width = mode(map(_n_filled, reversed(rows.values())))
-    candidates = [
-        number
+    value_shares = {
+        number: sum(parse.is_value(cell) for cell in row if not parse.is_missing(cell))
+        / _n_filled(row)
         for number, row in rows.items()
         if heading is None or any(_matches(heading, cell) for cell in row)
-        if not any(parse.is_value(cell) for cell in row if not parse.is_missing(cell))
-    ]
+    }
+    candidates = [number for number, share in value_shares.items() if share == 0]
+    if heading and not candidates:  # some columns may be named by a number, such as a year
+        candidates = [number for number, share in value_shares.items() if share < 0.5]
     wide = [number for number in candidates if _n_filled(rows[number]) >= usual_width]
     return next(iter(wide or (candidates if heading else [])), None)
 

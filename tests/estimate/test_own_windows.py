@@ -159,3 +159,8 @@ def test_the_command_line_counts_bids_onsets_from_the_first_volume(tmp_path, cap
     assert_allclose(
         pd.read_csv(out)[["onset", "start", "rate"]], [[60, 210, 20], [0, 150, 12]], atol=1
     )
+
+
+def test_a_column_may_be_named_by_a_number(tmp_path):
+    (tmp_path / "events.csv").write_text("onset,duration,2024\n10,60,a\n")
+    assert asked(tmp_path / "events.csv")[["start", "2024"]].to_numpy().tolist() == [[10, "a"]]

@@ -270,3 +270,15 @@ def test_rates_in_memory_lose_their_dropout_codes_too():
 def test_the_marks_may_lie_in_the_recordings_own_file(tmp_path):
     np.savez(tmp_path / "a.npz", ppg=PPG.signal, ppg_fs=25, breaths=BREATHS)
     assert_allclose(load_study(tmp_path, "ppg", "breaths").y[0]["rate"], TRUE, atol=0.8)
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_full_width_digits_are_numbers(ending, tmp_path):
+    belt = make_recording("resp", duration=96, fs=10, random_state=0)
+    pd.DataFrame({"time (s)": belt.time, "belt": belt.signal}).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    typed = ["15", "\uff11\uff16", "\uff11\uff14\uff0e\uff15"]
+    table = pd.DataFrame({"start": [0, 32, 64], "end": [32, 64, 96], "rate": typed})
+    getattr(table, f"to_{ending}")(tmp_path / f"a_ref.{ending}", index=False)
+    assert_allclose(load_study(tmp_path, reference=f"*_ref.{ending}").y[0]["rate"], [15, 16, 14.5])

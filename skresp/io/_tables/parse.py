@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from skresp._limits import ReadError
 from skresp._signal.arrays import Array
@@ -16,6 +17,7 @@ _SPACES = " \u00a0\u202f'"
 _NUMBER = re.compile(
     rf"[-+\u2212]?((\d[\d.,]*([{_SPACES}]\d{{3}}[\d.,]*)*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.I
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _CLOCK = re.compile(r"\d{1,4}:\d\d")
 _DATE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?"
@@ -23,7 +25,25 @@ _DATE = re.compile(
 )
 
 
+def _narrow(cell: str) -> str:
+    """Convert full-width digits and signs, as East Asian keyboards type them."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+
+
+def coerce_numbers(column: pd.Series) -> pd.Series:
+    """Convert a DataFrame's column of any type. Cells that hold no number become NaN."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    failed = numbers.isna() & column.notna()
+    if not failed.any():
+        return numbers
+    again = pd.to_numeric(column[failed].astype(str).map(_narrow), errors="coerce")
+    values = numbers.to_numpy(float, na_value=np.nan, copy=True)
+    values[failed.to_numpy()] = again
+    return pd.Series(values, column.index)
+
+
 def is_number(cell: str) -> bool:
+    cell = _narrow(cell)
     return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None and not is_date(cell)
 
 
@@ -57,6 +77,7 @@ def _could_be_grouped(cell: str, mark: str) -> bool:
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     """Infer the decimal mark from some numbers, or raise if it is ambiguous."""
+    cells = list(map(_narrow, cells))
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     for mark, other in (".,", ",."):
         if any(not _could_be_grouped(cell, mark) for cell in marked[mark]):
@@ -85,7 +106,7 @@ def to_numbers(cells: list[str], lines: Sequence[int], mark: str) -> Array:
             return np.array([cell.replace(",", ".") for cell in cells], dtype=float)
     to_plain = str.maketrans({mark: ".", "\u2212": "-"} | dict.fromkeys(_SPACES + separator, ""))
     numbers = np.full(len(cells), np.nan)
-    for i, cell in enumerate(map(str.strip, cells)):
+    for i, cell in enumerate(_narrow(cell.strip()) for cell in cells):
         if is_missing(cell):
             continue
         is_misgrouped = separator in cell and not _could_be_grouped(cell, separator)
