@@ -36,7 +36,7 @@ def coerce_numbers(column: pd.Series) -> pd.Series:
     failed = numbers.isna() & column.notna()
     if not failed.any():
         return numbers
-    again = pd.to_numeric(column[failed].astype(str).map(_narrow), errors="coerce")
+    again = pd.to_numeric(column[failed].astype(str).str.strip().map(_narrow), errors="coerce")
     values = numbers.to_numpy(float, na_value=np.nan, copy=True)
     values[failed.to_numpy()] = again
     return pd.Series(values, column.index)
