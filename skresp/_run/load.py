@@ -25,7 +25,7 @@ from skresp._base.interval_input import (
     listed,
 )
 from skresp._base.sensor_table import INTERVALS, KINDS
-from skresp._base.sensors import is_intervals, kinds_of
+from skresp._base.sensors import is_intervals, kinds_of, without_clefts
 from skresp._clock.events import EventClock
 from skresp._clock.offsets import check_timezone
 from skresp._clock.time_axis import is_time_index
@@ -71,9 +71,14 @@ def load_recording(
 
     def load(one: Any, own_fs: float | None, own_channel: Any) -> CheckedRecording:
         recording = _load_waveform(one, own_fs, own_channel, kinds, caller, zone)
-        return (
+        recording = (
             replace(recording, kinds=kinds) if kinds else with_inferred_kinds(recording, needs_kind)
         )
+        if needs_kind or len(recording.kinds) != 1:
+            return recording
+        batch = recording.batch  # the method cannot know that this is a capnogram
+        values = without_clefts(batch.values, batch.fs, KINDS[recording.kinds[0]])
+        return replace(recording, batch=batch.derive(values))
 
     if not is_sensor_list(signal, fs):
         return load(signal, fs, channel)

@@ -54,17 +54,18 @@ def estimate_waveform(
     clock: bool = False,
     rate_range: tuple[float, float] | None = None,
     by: Any = None,
+    invert: bool | None = None,
     timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
     """Give the breathing waveform, its phase, its amplitude and its volume per time.
 
-    Only a belt or an impedance gives the phase, the amplitude and the volume. From other sensors
-    they would be wrong, and are NaN.
+    A belt, an impedance or an airflow gives the phase, the amplitude and the volume. A flow is
+    integrated first. A capnogram gives the phase. From other sensors they are NaN.
 
     Parameters
     ----------
-    signal, fs, kind, method, channel, rate_range, by, timezone
-        As in :func:`estimate_breaths`. A belt must rise on inhalation: negate one that falls.
+    signal, fs, kind, method, channel, rate_range, by, invert, timezone
+        As in :func:`estimate_breaths`.
     times : array-like, DataFrame, path or MNE annotations, optional
         Seconds from the first sample, or date-times, in any order. Or a table with the column
         ``time`` or ``onset``, whose other columns are kept. By default, at 8 Hz.
@@ -110,6 +111,6 @@ def estimate_waveform(
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
         recording = settings.load(one, fs, channel, clock, timezone)
-        return waveform_table(recording, track_breathing(recording, settings), own, clock)
+        return waveform_table(recording, track_breathing(recording, settings, invert), own, clock)
 
     return run(signal, events) if by is None else by_recording(signal, by, run, CALLER, events)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from skresp._base.sensor_table import KINDS
+from skresp._base.sensors import most_specific
 from skresp._clock.units import SECONDS_PER_UNIT, split_words
 
 _TIME_WORDS = re.compile(
@@ -57,7 +58,7 @@ def kind_by_name(names: Iterable[str]) -> str | None:
         for name, kind in KINDS.items()
         if kind.words and re.search(rf"(?<![a-z])({kind.words})(?![a-z])", text)
     ]
-    return found[0] if len(found) == 1 else None
+    return most_specific(found)
 
 
 def find_axes(names: Sequence[str]) -> list[int]:

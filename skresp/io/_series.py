@@ -20,6 +20,7 @@ from skresp._clock.stamps import RATE_TOLERANCE
 from skresp._limits import MAX_SAMPLES, PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._signal.resampling import resample_with_gaps
+from skresp._signal.wrapping import unwrap
 from skresp._warnings import warn
 from skresp.io._channel import BLOCK, Block, Channel
 
@@ -186,6 +187,9 @@ def load_channel(channel: Channel, fs: float | None) -> ChannelSamples:
     if fs and not _disagree(fs, rate):
         rate, fs = fs, None  # it is the rate of the rows, and a slower channel has its own
     values, rate, delay = _compact_sparse_rows(values, rate, fs)
+    values, wraps = unwrap(values)
+    if wraps:
+        warn(f"The samples of {channel.name[:60]!r} {wraps}.")
     if fs and _disagree(fs, rate):
         raise ReadError(
             f"fs={fs:g} contradicts the file, which gives {rate:g} Hz. Leave out fs= (--fs on the "

@@ -69,7 +69,7 @@ def _surrogates(chunk: Array, fs: float, kinds: tuple[str, ...]) -> Array:
     rows = []
     for x, kind in zip(chunk, kinds, strict=True):
         shows_beats = KINDS[kind].beat and fs >= MIN_FS
-        step = Surrogates(kind if shows_beats else BREATH, to=_FS)
+        step = Surrogates(kind if shows_beats or not KINDS[kind].has_beats else BREATH, to=_FS)
         rows.append(step.transform(Batch(x[np.newaxis], fs=fs)).values[0])
     return np.concatenate(rows)
 
