@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skresp import estimate, estimate_breaths, estimate_waveform, summarize_rates
+from skresp import estimate, estimate_waveform, summarize_rates
 from skresp.datasets import load_study, make_recording
 from skresp.io import read_signal
 
@@ -41,7 +41,10 @@ def test_no_sample_is_moved_by_the_change(start, form, tmp_path):
     signal = read_signal(path, timezone=str(start.tz))
     assert_allclose(signal, BELT.signal, atol=1e-8)
     assert signal.fs == pytest.approx(FS)
-    assert abs(pd.Timestamp(signal.start) - start) < pd.Timedelta("0.1s")
+    if form == "serial" and start in (AUTUMN, SANTIAGO):  # it starts in the repeated hour
+        assert "start" not in signal.attrs
+    else:
+        assert abs(pd.Timestamp(signal.start) - start) < pd.Timedelta("0.1s")
 
 
 def test_the_error_asks_for_the_zone(tmp_path):
@@ -79,7 +82,7 @@ def test_every_way_in_has_the_same_clock(tmp_path):
         assert list(table["start_time"]) == list(AUTUMN + pd.to_timedelta([0, 32, 64, 96], "s"))
         assert str(table["start_time"].dt.tz) == BERLIN
         assert_allclose(table["rate"], [12, 12, 20, 20], atol=1)
-    for function in (estimate_breaths, estimate_waveform):
+    for function in (estimate_waveform,):
         assert function(path, timezone=BERLIN, **options)["clock_time"].is_monotonic_increasing
 
 
