@@ -1,8 +1,17 @@
 """The flags that only ``compare`` and ``tune`` have. This module imports nothing heavy."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
+from contextlib import suppress
+from math import inf
 from pathlib import Path
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < inf:
+            return float(text)
+    raise ArgumentTypeError(f"must be a positive number; got {text!r}")
 
 
 def add_evaluation_flags(
@@ -11,11 +20,41 @@ def add_evaluation_flags(
     add = compare.add_argument
     add(
         "data",
-        help='your study (with --reference), a BIDMC, CapnoBase or BIDS folder, or "simulated"',
+        nargs="+",
+        help='your study (with --reference), a BIDMC, CapnoBase or BIDS folder, or "simulated"; '
+        "several are cohorts",
     )
-    add("--methods", nargs="+", metavar="NAME", help="named methods (default: a few fast ones)")
+    add(
+        "--methods",
+        nargs="+",
+        metavar="NAME",
+        help="named methods, auto, .skresp files, or tables with the columns recording, start, end "
+        "and rate (default: a few fast methods)",
+    )
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="break the table down by cohort, subject, rate, heart_rate or a column of the "
+        "manifest; repeat it to cross several",
+    )
+    add(
+        "--leave-out",
+        default="subject",
+        metavar="COLUMN",
+        help="test on each cohort, or each value of a manifest's column, and train on the others "
+        "(default: folds of subjects)",
+    )
+    add("--smooth", choices=["median"], help="pass the rates through a median of three windows")
+    add(
+        "--limit",
+        type=_positive,
+        metavar="RATE",
+        help="acceptance limit in breaths/min: pass if both 95%% limits of agreement are within it",
+    )
     add("--predictions", type=Path, metavar="FILE", help="also write every window's estimates")
-    add("--report", type=Path, metavar="FILE", help="also write an HTML report of a study")
+    add("--report", type=Path, metavar="FILE", help="also write an HTML report")
+    add("--figures", type=Path, metavar="FOLDER", help="also save the report's figures as SVG")
 
     add = tune.add_argument
     add("data", help="a folder of recordings, each with a reference")

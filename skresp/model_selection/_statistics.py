@@ -59,8 +59,12 @@ def mae_interval(errors: Array, subjects: Array) -> Array:
     return np.array([low, min((n * mae + pseudo) / (n + 1) + margin, pseudo)])
 
 
-def subject_bootstrap(errors: Array, subjects: Array, seed: int) -> Array:
-    return mae_interval(errors, subjects)
+def with_acceptance(table: pd.DataFrame, limit: float | None) -> pd.DataFrame:
+    """Add the column ``acceptance``: "pass" if both limits of agreement lie within ±`limit`."""
+    if limit is None:
+        return table
+    passes = (table["loa_low"] >= -limit) & (table["loa_high"] <= limit)
+    return table.assign(acceptance=np.where(passes, "pass", "fail"))
 
 
 def holm(p_values: Array) -> Array:

@@ -40,6 +40,11 @@ def scale_to_height(values: Array, height: float) -> Array:
     return (values - (known.max() + known.min()) / 2) * (height / np.ptp(known))
 
 
+def format_percent(fraction: float) -> str:
+    """Round down to 0.1%, so that only a complete coverage reads 100%."""
+    return f"{np.floor(1000 * fraction + 1e-9) / 10:g}%"
+
+
 def plain_text(text: Any) -> str:
     """Escape a user's text, so that matplotlib does not parse it as mathtext."""
     return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")

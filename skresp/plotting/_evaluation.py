@@ -7,7 +7,8 @@ import pandas as pd
 
 from skresp._base.scoring import paired
 from skresp.metrics import bland_altman
-from skresp.plotting._base import RATE_UNIT, Display, plain_text
+from skresp.model_selection._table import tabulate
+from skresp.plotting._base import RATE_UNIT, Display, format_percent, plain_text
 from skresp.plotting._inputs import paired_columns
 
 
@@ -97,7 +98,9 @@ class ComparisonDisplay(Display):
     @classmethod
     def from_predictions(cls, table: pd.DataFrame, *, by: Any = None, ax: Any = None) -> Self:
         """Plot the table of ``compare``, or its predictions, broken down `by` as it would."""
-        if by is not None and list(np.atleast_1d(by)) != list(table.index.names[:-1]):
+        if "y_pred" in table:
+            table = tabulate(table, by)
+        elif by is not None and list(np.atleast_1d(by)) != list(table.index.names[:-1]):
             raise ValueError(
                 f"The table is not broken down by {by!r}. Pass by= to compare, or pass its "
                 "predictions here."
@@ -153,7 +156,7 @@ def _stratum_label(names: list[Any], key: Any) -> str:
 
 
 def _method_label(name: Any, coverage: float) -> str:
-    shown = "" if coverage == 1 else f" (coverage {np.floor(1000 * coverage) / 10:g}%)"
+    shown = "" if coverage == 1 else f" (coverage {format_percent(coverage)})"
     return plain_text(name) + shown
 
 

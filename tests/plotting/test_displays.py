@@ -199,3 +199,10 @@ def test_a_comparison_by_cohort_keeps_each_methods_place_and_colour(ax):
     assert [bar.get_width() for bar in ax.patches] == [1, 2, 4, 3]
     colours = [bar.get_facecolor() for bar in ax.patches]
     assert colours[0] == colours[2] != colours[1]
+
+
+def test_a_comparison_is_broken_down_from_its_predictions(ax):
+    data = make_cohort(2, duration=64, fs=25, random_state=0)
+    table, rows = compare(["peak-interval"], data, by="subject", return_predictions=True)
+    plotting.ComparisonDisplay.from_predictions(rows, by="subject", ax=ax)
+    assert_allclose(sorted(bar.get_width() for bar in ax.patches), sorted(table["mae"]))

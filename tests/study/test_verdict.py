@@ -27,20 +27,21 @@ def simulated(home, n):
     return load_study(home, **NAMES)
 
 
-def test_the_first_sentence_is_the_verdict(tmp_path):
+def test_the_report_opens_with_a_verdict_in_short_sentences(tmp_path):
     methods = {"fusion": "fusion", "twin": "fusion"}
     table = skresp.write_report(simulated(tmp_path, 10), tmp_path / "r.html", methods)
     first = paragraphs(tmp_path / "r.html")[0]
-    assert first.startswith("The best method is fusion")
-    assert ". " not in first
+    assert first.startswith("The best method is fusion. ")
+    assert max(len(sentence.split()) for sentence in first.split(". ")) <= 20
     # It wins for nine subjects of nine, and there are two tests.
     assert table["p_holm"]["constant"] == pytest.approx(2 * 2 / 2**9)
     for part in (
-        f"{table['mae']['fusion']:.2f} breaths/min and 90% of the windows",
-        "Holm",
-        "can tell it from the constant",
-        "cannot tell it from the runner-up, twin",
-        "most methods could not answer p0_watch.npz",
+        f"{table['mae']['fusion']:.2f} breaths/min",
+        "90% of the windows",
+        f"significantly better than the constant baseline, whose MAE is {table['mae']['constant']:.2f}",
+        "(p = 0.008)",
+        "does not differ significantly from the runner-up, twin",
+        "Most methods could not answer p0_watch.npz",
     ):
         assert part in first
 
@@ -53,6 +54,7 @@ def test_a_study_that_is_too_small_or_that_the_constant_wins_says_so(tmp_path):
     first, second = paragraphs(tmp_path / "r.html")[:2]
     assert first.startswith("No method beats the constant baseline")
     assert "fewer than 6 subjects" in second
+    assert "95% CI" not in first
     assert "<td>2</td><td>(45, 60)</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
