@@ -128,7 +128,7 @@ def _origin_of(windows: pd.DataFrame) -> pd.Timestamp | None:
     if "start_time" not in windows or windows["start_time"].isna().all():
         return None
     first = windows.dropna(subset="start_time").iloc[0]
-    return (pd.Timestamp(first["start_time"]) - pd.Timedelta(seconds=first["start"])).round("us")
+    return pd.Timestamp(first["start_time"]) - pd.Timedelta(seconds=first["start"]).round("us")
 
 
 def _edges(first: float, last: float, every: float, origin: pd.Timestamp | None) -> Array:

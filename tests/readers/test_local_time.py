@@ -82,6 +82,8 @@ def test_every_way_in_has_the_same_clock(tmp_path):
         assert list(table["start_time"]) == list(AUTUMN + pd.to_timedelta([0, 32, 64, 96], "s"))
         assert str(table["start_time"].dt.tz) == BERLIN
         assert_allclose(table["rate"], [12, 12, 20, 20], atol=1)
+    hours = summarize_rates(tables[0], "1h")
+    assert [str(time)[11:] for time in hours["start_time"]] == ["02:00:00+02:00", "02:00:00+01:00"]
     for function in (estimate_waveform,):
         assert function(path, timezone=BERLIN, **options)["clock_time"].is_monotonic_increasing
 
