@@ -1,6 +1,7 @@
 """The one-call interface for single breaths."""
 
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from skresp._base.params import BOOLEAN, check_params
 from skresp._base.runner import Runner
 from skresp._base.sensor_table import KINDS
 from skresp._base.windows import MIN_DURATION, whole_windows
+from skresp._run.conditions import breath_table
+from skresp._run.events import as_event_table
 from skresp._run.groups import by_recording
 from skresp._run.load import with_inferred_kinds
 from skresp._run.no_breathing import MAX_CONFIDENCE_IN_NOISE, resembles_noise
@@ -151,7 +154,9 @@ def estimate_breaths(
     clock: bool = False,
     rate_range: tuple[float, float] | None = None,
     by: Any = None,
+    windows: Any = None,
     invert: bool | None = None,
+    timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
     """Find each breath in a recording.
 
@@ -160,7 +165,7 @@ def estimate_breaths(
 
     Parameters
     ----------
-    signal, fs, kind, channel, rate_range, by
+    signal, fs, kind, channel, rate_range, by, timezone
         As in :func:`estimate`.
     method : str or estimator, default="auto"
         As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
@@ -171,6 +176,9 @@ def estimate_breaths(
         Use the signal before and after as context for the rate.
     clock : bool, default=False
         Add the column ``clock_time``, for a recording that has date-times.
+    windows : DataFrame, path, list of pairs or MNE annotations, optional
+        As in :func:`estimate`. Each breath gets the columns of the window that holds its ``time``,
+        with a row for each if several do. Outside all windows they are missing.
     invert : bool, optional
         True for a belt that falls on inhalation, or a flow that is negative then. By default such
         a signal is inverted, with a warning, if the shape of its breaths clearly shows it.
@@ -214,10 +222,12 @@ def estimate_breaths(
         smooth=smooth,
         rate_range=rate_range,
     )
+    events = None if windows is None else as_event_table(windows, ["start", "end"])
 
-    def run(one: Any, _: Any = None) -> pd.DataFrame:
-        recording = settings.load(one, fs, channel, clock)
-        table = track_breathing(recording, settings, invert).table
-        return table.assign(clock_time=recording.to_datetime(table["time"])) if clock else table
+    def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
+        recording = settings.load(one, fs, channel, clock, timezone)
+        return breath_table(recording, track_breathing(recording, settings, invert), own, clock)
 
-    return run(signal) if by is None else by_recording(signal, by, run, CALLER)
+    if by is None:
+        return run(signal, events)
+    return by_recording(signal, by, run, CALLER, events, row_per_event=False)

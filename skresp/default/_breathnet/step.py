@@ -74,8 +74,9 @@ class BreathNet(HoldsWeights, SignalTransformer):
 
     Parameters
     ----------
-    weights : path or dict, optional
+    weights : str, path or dict, optional
         The ``weights_`` of a :class:`BreathNetRegressor`, or a file of them from ``numpy.savez``.
+        Or the name of shipped weights that left people out: "fold0", "fold1" or "fold2".
         By default, the shipped ones: the model card lists their training data.
     rate_range : (float, float), optional
         The possible rates, in breaths/min. Others get a probability of 0. A frame with evidence
