@@ -47,7 +47,10 @@ def _own_rows(table: pd.DataFrame, source: Source, n_sharing: int) -> pd.DataFra
     file, subject = find_column(table, _FILE_COLUMNS), find_column(table, _SUBJECT_COLUMNS)
     if file is not None:
         if not (is_own := _rows_naming_file(table[file], source)).any():
-            raise ValueError(f"No row of the events table has {source.name!r} in its {file!r}.")
+            raise ValueError(
+                f"No row of the events table has {source.name!r} in its {file!r}. Rename that "
+                "column if it does not name the recordings."
+            )
         return table[is_own].drop(columns=file)
     if subject is None or (n_sharing == 1 and not source.labels and table[subject].nunique() < 2):
         return table

@@ -15,10 +15,11 @@ from skresp._base.interval_input import BeatClock
 from skresp._base.sensor_table import AXES, BREATH, INTERVALS, KINDS
 from skresp._base.writing import printable
 from skresp._cli._files import check_recording, expand_patterns, find_recordings
+from skresp._clock.offsets import check_timezone
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.dropouts import mask_dropouts
 from skresp._warnings import collect_warnings
-from skresp.io._channel import Channel, channel_names, select_channels
+from skresp.io._channel import Channel, channel_names, in_timezone, select_channels
 from skresp.io._formats import name_of_format
 from skresp.io._infer_kind import InferredKind, infer_channel_kinds
 from skresp.io._intervals import holds_intervals, interval_column, load_intervals
@@ -91,7 +92,7 @@ def _summarize_intervals(file: Path, selector: str, options: Namespace) -> Chann
     summary = ChannelSummary(selector or "its values", selector, INTERVALS)
     with _capture_problems(file, summary):
         with open_recording(file) as path:
-            column = interval_column(path, selector or None)
+            column = in_timezone(interval_column(path, selector or None), options.zone)
             summary.name, listed = column.name, load_intervals(column, options.fs)
         clock = BeatClock(listed, "it")
         beats = clock.read(listed)
@@ -119,7 +120,8 @@ def _summarize_sensor(
     """Fill in the summaries of one channel, or of three axes, whose kind is inferred jointly."""
     with _capture_problems(file, *summaries):
         with open_recording(file):
-            recording = align_channels([load_channel(channel, options.fs) for channel in channels])
+            zoned = [in_timezone(channel, options.zone) for channel in channels]
+            recording = align_channels([load_channel(channel, options.fs) for channel in zoned])
         fs, inferred = recording.fs, [InferredKind(options.kind, "from --kind")] * len(channels)
         signals, notes = zip(*map(mask_dropouts, recording.values), strict=True)
         if not options.kind:
@@ -203,6 +205,7 @@ def _suggest_command(file: Path, summaries: list[ChannelSummary], options: Names
         "--channel": ",".join(axes) if len(axes) == 3 else best.selector,
         "--kind": best.kind or (None if best.needs_fs else "KIND"),
         "--fs": "HZ" if best.needs_fs else options.fs and f"{options.fs:g}",
+        "--timezone": options.timezone,
     }
     words = ["skresp", "estimate", str(file)]
     words += [word for flag, value in flags.items() if value for word in (flag, value)]
@@ -243,6 +246,7 @@ def _describe_briefly(file: Path, options: Namespace) -> str:
 
 
 def inspect(options: Namespace) -> None:
+    options.zone = None if options.timezone is None else check_timezone(options.timezone)
     paths = expand_patterns(options.files)
     for path in paths:
         if not os.path.lexists(path) and not path.with_name(f"{path.name}.hea").exists():

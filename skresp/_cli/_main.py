@@ -168,6 +168,13 @@ def _make_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--fs", type=float, metavar="HZ", help="sampling rate, if the file does not state it"
         )
+    for command in (estimate, breaths, waveform, inspect):
+        command.add_argument(
+            "--timezone",
+            metavar="ZONE",
+            help="time zone of local time stamps and of the clock times in the result, as in "
+            "Europe/Berlin or +02:00",
+        )
     for command in (estimate, breaths, compare, tune):
         add = command.add_argument
         add("--window", type=float, default=32.0, metavar="SECONDS", help="length (default: 32)")

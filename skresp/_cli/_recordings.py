@@ -21,6 +21,7 @@ from skresp._cli._files import check_recording, expand_patterns
 from skresp._cli._messages import print_message
 from skresp._cli._output import check_outputs, write_plot, write_table
 from skresp._cli._sources import Source, find_sources, unused_name
+from skresp._clock.offsets import check_timezone
 from skresp._run import (
     CheckedRecording,
     Settings,
@@ -68,14 +69,14 @@ class Job:
             raise ValueError(source.error)
         channels = options.channel or [None]
         channel = channels if len(channels) > 1 else channels[0]
-        recording = self.settings.load(source.file, options.fs, channel, options.clock)
+        recording = self.settings.load(
+            source.file, options.fs, channel, options.clock, timezone=options.timezone
+        )
         for text in recording.notes:
             self.note(text)
         has_onsets = source.events is not None and find_column(source.events, ["onset"])
-        if recording.first_onset and has_onsets:
-            self.note(
-                f"its header puts the first sample at an onset of {recording.first_onset:g} s."
-            )
+        if (onset := recording.event_clock.first_onset) and has_onsets:
+            self.note(f"its header puts the first sample at an onset of {onset:g} s.")
         return recording
 
     def title(self, recording: CheckedRecording) -> str:
@@ -218,6 +219,8 @@ def _check_settings(options: Namespace) -> Settings:
     """Validate the options once, so that a bad one gives one error rather than one per file."""
     check_params(options.command, {"n_jobs": options.jobs}, {})
     check_windowing(options.command, options.fs, options.window, options.step)
+    if options.timezone is not None:
+        check_timezone(options.timezone)
     kinds = [kind for given in options.kind or [] for kind in given]
     return Settings.check(
         options.command,

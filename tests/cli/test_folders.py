@@ -13,6 +13,7 @@ import pytest
 from matplotlib import dates
 from matplotlib.figure import Figure
 
+import skresp
 from skresp._cli import main
 
 FS = 5
@@ -207,6 +208,44 @@ def test_one_groupby_gives_rate_and_depth_for_each_subject_and_condition(run):
     is_between = ~breaths["time"].between(4, 54) & ~breaths["time"].between(64, 114)
     assert is_between.any()
     assert breaths["condition"].isna().equals(is_between)
+
+
+def test_python_labels_breaths_in_overlapping_windows_and_by_recording():
+    windows = pd.DataFrame({"start": [60, 0, 30, 500], "end": [120, 120, 30, 600], "n": range(4)})
+    plain = skresp.estimate_breaths(belt(12, 24), kind="resp")
+    labelled = skresp.estimate_breaths(belt(12, 24), kind="resp", windows=windows)
+    times = labelled.groupby("n")["time"].agg(list).to_dict()
+    assert times == {0: plain["time"][plain["time"] >= 60].tolist(), 1: plain["time"].tolist()}
+    with pytest.warns(UserWarning, match="no breath is labelled"):
+        assert len(skresp.estimate_breaths(belt(12), kind="resp", windows=windows[2:])) == 12
+    frame = pd.concat(belt(*rates.values()).assign(who=who) for who, rates in PLAN.items())
+    windows = pd.concat(events(who).assign(who=who) for who in PLAN)
+    breaths = skresp.estimate_breaths(frame, kind="resp", by="who", windows=windows)
+    rates = 60 / breaths.groupby(["who", "condition"])["duration"].mean()
+    assert rates.to_dict() == pytest.approx(EXPECTED, abs=0.2)
+
+
+def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
+    night = belt(15, 15)
+    elapsed = pd.to_timedelta(night.pop("time (s)"), "s")
+    stamps = (pd.Timestamp("2025-10-26 00:59Z") + elapsed).dt.tz_convert("Europe/Berlin")
+    save(night.assign(time=stamps.dt.tz_localize(None)), "a.csv")
+    zone = "--timezone Europe/Berlin"
+    _, table, _ = run(f"estimate a.csv {FAST} --every recording {zone}")
+    assert table[["start_time", "end_time"]].to_numpy().tolist() == [
+        ["2025-10-26 02:59:00+02:00", "2025-10-26 02:01:00+01:00"]
+    ]
+    for command in ("breaths", "waveform"):
+        assert (
+            run(f"{command} a.csv {FAST} --clock {zone}")[1]["clock_time"].iloc[-1][-6:] == "+01:00"
+        )
+
+
+@pytest.mark.parametrize("option", ["--every 1ms", "--timezone Mars/Olympus", "--subjects (p"])
+def test_a_bad_option_is_one_error_before_any_file_is_read(run, option):
+    make_lab(table=None)
+    status, table, err = run(f"estimate lab {option}")
+    assert (status, table, err.count("\n"), option.split()[1] in err) == (1, None, 1, True)
 
 
 def test_every_recording_does_not_split_a_night_at_midnight(run, figures):
