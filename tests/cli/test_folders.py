@@ -241,11 +241,14 @@ def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
         )
 
 
-@pytest.mark.parametrize("option", ["--every 1ms", "--timezone Mars/Olympus", "--subjects (p"])
-def test_a_bad_option_is_one_error_before_any_file_is_read(run, option):
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("--every 1ms", "limit of 1 s"), ("--timezone Mars/Hill", "Mars"), ("--subjects (p", "'(p'")],
+)
+def test_a_bad_option_is_one_error_before_any_file_is_read(run, option, cause):
     make_lab(table=None)
     status, table, err = run(f"estimate lab {option}")
-    assert (status, table, err.count("\n"), option.split()[1] in err) == (1, None, 1, True)
+    assert (status, table, err.count("\n"), cause in err) == (1, None, 1, True)
 
 
 def test_every_recording_does_not_split_a_night_at_midnight(run, figures):
