@@ -88,9 +88,15 @@ def _to_excel(table: pd.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
+def _has_mixed_types(column: pd.Series) -> bool:
+    if (inferred := infer_dtype(column)) == "datetime":  # Parquet would take local times for UTC
+        return len({cell.tzinfo is None for cell in column.dropna()}) > 1
+    return inferred in ("mixed", "mixed-integer")
+
+
 def _to_parquet(table: pd.DataFrame) -> bytes:
-    """A Parquet column has one type, so labels that are numbers in only some files become text."""
-    mixed = [name for name in table if infer_dtype(table[name]) in ("mixed", "mixed-integer")]
+    """A Parquet column has one type, so one whose type differs between files becomes text."""
+    mixed = [name for name in table if _has_mixed_types(table[name])]
     return table.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)
 
 

@@ -146,6 +146,8 @@ def find_sources(
         roles |= dict.fromkeys(map(file_identity, named), EVENTS_TABLE)
         others = [source for source in sources if file_identity(source.file) not in roles]
         used = _pair_all(others, pattern, chosen, home)
+        if others and not used and "*" not in pattern.text:
+            raise FileNotFoundError(f"{table} does not exist, here or beside a recording.")
         roles |= dict.fromkeys(used, EVENTS_TABLE)
         unpaired = [file for file in named if file_identity(file) not in used]
     for source in sources:

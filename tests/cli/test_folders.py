@@ -235,6 +235,11 @@ def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
     assert table[["start_time", "end_time"]].to_numpy().tolist() == [
         ["2025-10-26 02:59:00+02:00", "2025-10-26 02:01:00+01:00"]
     ]
+    for name, times in (("local", stamps.dt.tz_localize(None)[0] + elapsed), ("zoned", stamps)):
+        save(night.assign(time=times), f"lab/{name}.csv")
+    run(f"estimate lab {FAST} --every recording --output a.parquet")
+    starts = pd.read_parquet("a.parquet")["start_time"].map(pd.Timestamp)
+    assert [starts[0].tz, starts[0].hour, starts[1]] == [None, 2, stamps[0]]
     for command in ("breaths", "waveform"):
         assert (
             run(f"{command} a.csv {FAST} --clock {zone}")[1]["clock_time"].iloc[-1][-6:] == "+01:00"
@@ -243,7 +248,12 @@ def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
 
 @pytest.mark.parametrize(
     ("option", "cause"),
-    [("--every 1ms", "limit of 1 s"), ("--timezone Mars/Hill", "Mars"), ("--subjects (p", "'(p'")],
+    [
+        ("--every 1ms", "limit of 1 s"),
+        ("--timezone Mars/Hill", "Mars"),
+        ("--subjects (p", "'(p'"),
+        ("--windows typo.csv", "typo.csv does not exist"),
+    ],
 )
 def test_a_bad_option_is_one_error_before_any_file_is_read(run, option, cause):
     make_lab(table=None)
