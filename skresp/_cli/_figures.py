@@ -226,8 +226,8 @@ def plot_rates(
         _draw_map(below[0], probabilities, track_from_map(probabilities, duration), duration, span)
         _shade_missing_rates(below[0], table)
         _add_legend(below[0])
-    if summary is not None:
-        SummaryDisplay(summary, rates=table).plot(bottom)
+    if summary is not None and len(timed := table.dropna(subset=["start", "end"])):
+        SummaryDisplay(summary, rates=timed).plot(bottom)
         return figure
     if events is None:
         RateDisplay(table).plot(bottom)

@@ -36,6 +36,7 @@ _MAX_POINTS = 1000
 _SAMPLE_SECONDS = 16.0
 #: In inches.
 _WIDTH, _STRIP_HEIGHT, _AXES_HEIGHT, _HEADER_HEIGHT = 10.0, 1.05, 0.6, 0.6
+_TIME_UNITS = {"h": 3600, "min": 60}
 _SHADES = {label: color for label, (_, color) in MISSING_RATE_STYLES.items()}
 _SHADES |= {UNDETECTED: "0.3", "pause": "C1"}
 
@@ -150,7 +151,9 @@ def breath_strip(
 
 
 def _draw_strip(ax: Any, strip: Strip, colors: dict[str, str], top: float) -> None:
-    unit, seconds = ("h", 3600) if strip.duration > 7200 else ("min", 60)
+    unit, seconds = next(
+        ((u, n) for u, n in _TIME_UNITS.items() if strip.duration > 2.5 * n), ("s", 1)
+    )
     origin = 0.0
     if strip.start is None:
         ax.xaxis.set_major_formatter(f"{{x:g}} {unit}")
@@ -189,7 +192,7 @@ def _page(
     for i, (name, strip) in enumerate(rows):
         upper = 1 - (_HEADER_HEIGHT + 0.2 + i * _STRIP_HEIGHT) / height
         lower, baseline = upper - _AXES_HEIGHT / height, upper + 0.04 / height
-        figure.text(0.02, baseline, drawable(_shortened(name, 62)), size=8, weight="bold")
+        figure.text(0.02, baseline, drawable(name), size=8, weight="bold")
         if isinstance(strip, str):
             message = fill(drawable(f"Failed: {strip}"), 160, max_lines=4)
             figure.text(0.02, upper - 0.05 / height, message, size=8, color="C3", va="top")
@@ -218,6 +221,8 @@ def write_sheet(rows: list[tuple[str, Strip | str]], path: Path) -> None:
     colors = condition_colors([label for table in means for label in table["label"]])
     highest = [strip.rates["rate"].quantile(0.98) for strip in strips]
     top = 1.2 * np.nanmax([25, *highest, *(table["rate"].max() for table in means)])
+    # The number identifies a recording whose name the font cannot draw.
+    rows = [(f"{i}. {_shortened(name, 54)}", strip) for i, (name, strip) in enumerate(rows, 1)]
     if path.suffix.lower() != ".pdf":
         write_plot(_page(rows, colors, top, len(rows)), path)
         return

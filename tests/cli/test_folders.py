@@ -272,7 +272,8 @@ def test_every_recording_does_not_split_a_night_at_midnight(run, figures):
     assert table["rate"].round().tolist() == [12, 15]
     assert table["end_time"].tolist() == ["2025-03-02 00:02:00", "2025-03-03 00:02:00"]
     assert f"{dates.num2date(figures[0].axes[3].get_xlim()[0]):%d %H:%M}" == "02 23:59"
-    run(f"estimate lab/1.csv {FAST} --every 1min --plot a.png")
+    Path("w.csv").write_text("start,end\n0,60\nn/a,n/a\n60,180\n")
+    run(f"estimate lab/1.csv {FAST} --every 1min --windows w.csv --plot a.png")
     means = figures[1].axes[-1].containers[0].lines[0].get_xdata()
     assert [f"{time:%H:%M}" for time in dates.num2date(means)] == ["23:59", "00:00", "00:01"]
 
