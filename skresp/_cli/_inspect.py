@@ -35,7 +35,7 @@ _MAX_CHANNELS_LISTED = 3
 #: Seconds without a beat that count as a gap.
 _MIN_BEAT_GAP = 5.0
 #: The kinds in order of preference for the suggested command.
-_PREFERRED_KINDS = (BREATH, "ecg", "ppg", INTERVALS, AXES)
+_PREFERRED_KINDS = (BREATH, "flow", "co2", "ecg", "ppg", INTERVALS, AXES)
 
 
 @dataclass

@@ -76,7 +76,7 @@ def _add_recording_options(parser: argparse.ArgumentParser) -> None:
         "--kind",
         type=_kinds,
         action="append",
-        help="sensor type: ppg, ecg, scg, resp, or ibi for beat intervals; one per sensor, as in "
+        help=f"sensor type: {', '.join(KINDS)} (ibi is beat intervals); one per sensor, as in "
         "ppg,ecg (default: inferred from the channel's name and waveform)",
     )
     add(
@@ -154,6 +154,13 @@ def _make_parser() -> argparse.ArgumentParser:
             dest="events",
             metavar="FILE|PATTERN",
             help=f"{purpose}: one table, or one beside each recording, as in '*_events.tsv'",
+        )
+    for command in (breaths, waveform):
+        command.add_argument(
+            "--invert",
+            action=argparse.BooleanOptionalAction,
+            help="the belt falls on inhalation (default: inverted only if the shape of the breaths "
+            "clearly shows it)",
         )
     waveform.set_defaults(window=32.0, step=None, smooth=True)
 

@@ -114,7 +114,7 @@ def _estimate_rates(job: Job) -> pd.DataFrame:
 
 def _estimate_breaths(job: Job) -> pd.DataFrame:
     recording, options, events = job.load(), job.options, job.source.events
-    breathing = track_breathing(recording, job.settings)
+    breathing = track_breathing(recording, job.settings, options.invert)
     table = breath_table(recording, breathing, events, options.clock)
     if options.plot:
         from skresp._cli._figures import breath_conditions, plot_breaths
@@ -130,7 +130,7 @@ def _estimate_breaths(job: Job) -> pd.DataFrame:
 
 def _estimate_waveform(job: Job) -> pd.DataFrame:
     recording, options, events = job.load(), job.options, job.source.events
-    breathing = track_breathing(recording, job.settings)
+    breathing = track_breathing(recording, job.settings, options.invert)
     table = waveform_table(recording, breathing, events, options.clock)
     if table["phase"].isna().all():
         job.note("the phase, the amplitude and the RVT need a breathing sensor that shows breaths.")

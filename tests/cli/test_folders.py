@@ -246,6 +246,15 @@ def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
         )
 
 
+def test_invert_takes_the_troughs_for_breaths(run):
+    save(belt(15), "a.csv")  # it has a peak at 1.8 s, and every 4 s after
+    for flag, phase in (("--no-invert", 1.8), ("--invert", 3.8)):
+        times = run(f"breaths a.csv {FAST} {flag}")[1]["time"]
+        assert (times % 4).median() == pytest.approx(phase, abs=0.15)
+        waveform = run(f"waveform a.csv {FAST} {flag}")[1]
+        assert np.interp(20 + phase, waveform["time"], waveform["waveform"]) > 5
+
+
 @pytest.mark.parametrize(
     ("option", "cause"),
     [
