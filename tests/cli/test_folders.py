@@ -238,8 +238,8 @@ def test_a_time_zone_reads_local_stamps_across_the_autumn_clock_change(run):
     for name, times in (("local", stamps.dt.tz_localize(None)[0] + elapsed), ("zoned", stamps)):
         save(night.assign(time=times), f"lab/{name}.csv")
     run(f"estimate lab {FAST} --every recording --output a.parquet")
-    starts = pd.read_parquet("a.parquet")["start_time"].map(pd.Timestamp)
-    assert [starts[0].tz, starts[0].hour, starts[1]] == [None, 2, stamps[0]]
+    starts = pd.read_parquet("a.parquet")["start_time"].tolist()
+    assert starts == ["2025-10-26 02:59:00", "2025-10-26 02:59:00+02:00"]
     for command in ("breaths", "waveform"):
         assert (
             run(f"{command} a.csv {FAST} --clock {zone}")[1]["clock_time"].iloc[-1][-6:] == "+01:00"
