@@ -54,8 +54,13 @@ def found(data: Data) -> tuple[str, str]:
         for cohort in names:
             recordings = recordings_of(data, cohort, kind)
             marks = [marks_of(data.home, cohort, r.name) for r in recordings]
+            # BIDMC's marks are at the maxima of the impedance, also where that is upside down.
+            options = {
+                "kind": kind,
+                "invert": False if (cohort, kind) == ("bidmc", "resp") else None,
+            }
             tables = [
-                estimate_breaths(r.signal, r.fs, kind=kind, method=unseen(r)) for r in recordings
+                estimate_breaths(r.signal, r.fs, method=unseen(r), **options) for r in recordings
             ]
             matches = list(map(match_breaths, marks, tables))
             period = 60 / pd.concat(r.windows["rate"] for r in recordings).median()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skresp._base.sensor_table import KINDS
 from skresp._base.sensors import as_kind, kinds_of
 from skresp._signal.arrays import Array
 from skresp._warnings import warn
@@ -123,7 +124,8 @@ def _column_kind(table: Table, column: str) -> str | None:
     """Return the kind of a column, or "cardiac" if nothing says whether it is a PPG or an ECG."""
     path, metadata = table
     if column != "cardiac":
-        return "resp" if column == "respiratory" else kind_by_name([column])
+        kind = "resp" if column == "respiratory" else kind_by_name([column])
+        return kind and KINDS[kind].read_as
     label = _RECORDING.search(path.name)
     kinds = (kind_by_name([text]) for text in (metadata.notes[column], label[1] if label else ""))
     return next((kind for kind in kinds if kind in ("ppg", "ecg")), "cardiac")

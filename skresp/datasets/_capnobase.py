@@ -13,7 +13,7 @@ from skresp._signal.arrays import Array
 from skresp.datasets._assemble import RateFunction, assemble
 from skresp.preprocessing import rates_from_breaths
 
-_CHANNELS = {"ppg": "pleth", "ecg": "ecg", "resp": "co2"}
+_CHANNELS = {"ppg": "pleth", "ecg": "ecg", "resp": "co2", "co2": "co2"}
 
 
 def load_capnobase(
@@ -37,7 +37,7 @@ def load_capnobase(
     data_home : path
         The folder with ``*_8min.mat`` or ``*_8min_*.csv`` files, or its parent.
     window, step, kind, target
-        As in :func:`load_bidmc`. The kind "resp" is the capnogram.
+        As in :func:`load_bidmc`. The kind "co2", or "resp", is the capnogram.
 
     Returns
     -------

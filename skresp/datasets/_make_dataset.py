@@ -20,6 +20,7 @@ from skresp.datasets._assemble import RateFunction, assemble, mean_of_series
 from skresp.datasets._belt import belt_rates
 from skresp.datasets._references import Spans
 from skresp.io._frames import read_row
+from skresp.io._names import kind_by_name
 from skresp.io._rates import mask_dropout_codes
 from skresp.preprocessing import rates_from_breaths
 
@@ -210,4 +211,5 @@ def _from_belt(signal: Any, stated: float | None, otherwise: float) -> RateFunct
     stated = None if isinstance(signal, xr.DataArray) else stated
     fs = stated or rate_of_signal(signal, otherwise, CALLER)
     belt = read_row(signal, fs, CALLER)
-    return partial(belt_rates, belt.values[0], belt.fs)
+    kind = kind_by_name([str(getattr(signal, "name", ""))])
+    return partial(belt_rates, belt.values[0], belt.fs, kind=kind)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from skresp._signal.arrays import Array
 from skresp.datasets._assemble import WindowRates
-from skresp.datasets._belt import belt_rates
+from skresp.datasets._belt import belt_rates, reference_waveform
 from skresp.extraction import detect_breaths
 from skresp.preprocessing import rates_from_breaths
 
@@ -126,15 +126,17 @@ class Waveform:
 
     samples: Array
     fs: float
+    kind: str | None = None
 
     def __call__(self, starts: Array, window: float) -> WindowRates:
         n_missing = max(round(-starts.min() * self.fs), 0)
         samples = np.append(np.full(n_missing, np.nan), self.samples) if n_missing else self.samples
-        return belt_rates(samples, self.fs, (starts + n_missing / self.fs).clip(0), window)
+        starts = (starts + n_missing / self.fs).clip(0)
+        return belt_rates(samples, self.fs, starts, window, self.kind)
 
     @cached_property
     def _marks(self) -> Marks:
-        return Marks(detect_breaths(self.samples, self.fs))
+        return Marks(detect_breaths(reference_waveform(self.samples, self.fs, self.kind), self.fs))
 
     def phase(self, times: Array) -> Array:
         return self._marks.phase(times)

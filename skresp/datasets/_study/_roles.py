@@ -185,7 +185,7 @@ def _as_sampled(columns: Columns, column: Channel) -> ReferenceColumn:
     series = columns.series(column)
     values, span = series.values, span_of_series(series)
     if _is_waveform(column, values, series.fs):
-        return ReferenceColumn(Waveform(values, series.fs), span, column)
+        return ReferenceColumn(Waveform(values, series.fs, column.kind), span, column)
     times = np.arange(len(values)) / series.fs
     if series.fs * MIN_BREATH_INTERVAL > 1 and 0 < np.isfinite(values).mean() < 0.2:
         times, values = times[np.isfinite(values)], values[np.isfinite(values)]  # a slower column
@@ -203,7 +203,8 @@ def _as_listed(columns: Columns, column: Channel, times: RowTimes) -> ReferenceC
         column, values, 1 / max(step, MIN_BREATH_INTERVAL)
     ):
         series = columns.series(column)
-        return ReferenceColumn(Waveform(series.values, series.fs), span_of_series(series), column)
+        waveform = Waveform(series.values, series.fs, column.kind)
+        return ReferenceColumn(waveform, span_of_series(series), column)
     rates, notes = _checked_rates(column, values)
     notes += _unit_note(times)
     ends = columns.ends_of(column, times)
