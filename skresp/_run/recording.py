@@ -35,10 +35,6 @@ class CheckedRecording:
     timezone: tzinfo | None = None
 
     @property
-    def first_onset(self) -> float:
-        return self.event_clock.first_onset
-
-    @property
     def channels(self) -> Array:
         """The samples, of shape (n_channels, n_times)."""
         return np.atleast_2d(self.batch.values[0])

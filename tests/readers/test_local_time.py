@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skresp import estimate, estimate_waveform, summarize_rates
+from skresp import estimate, estimate_breaths, estimate_waveform, summarize_rates
 from skresp.datasets import load_study, make_recording
 from skresp.io import read_signal
 
@@ -84,7 +84,7 @@ def test_every_way_in_has_the_same_clock(tmp_path):
         assert_allclose(table["rate"], [12, 12, 20, 20], atol=1)
     hours = summarize_rates(tables[0], "1h")
     assert [str(time)[11:] for time in hours["start_time"]] == ["02:00:00+02:00", "02:00:00+01:00"]
-    for function in (estimate_waveform,):
+    for function in (estimate_breaths, estimate_waveform):
         assert function(path, timezone=BERLIN, **options)["clock_time"].is_monotonic_increasing
 
 
