@@ -11,12 +11,10 @@ This example needs the ds210 data set, `ds000210 on OpenNeuro
 """
 
 import os
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 
 from skresp import make_method
 from skresp.datasets import load_bids
@@ -24,14 +22,14 @@ from skresp.model_selection import AutoRate, compare
 from skresp.plotting import ComparisonDisplay
 
 DATA = Path(os.environ.get("SKRESP_DATA", "."))
-HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
 
 # %%
-# Take the five people whom these weights have never seen.
+# The shipped weights were trained on ds210. skresp would recognize these recordings as they are,
+# but not behind the device. So name weights that left people out: ``"fold1"`` has not seen every
+# third subject from the second on.
 
-weights = "fold1"
-unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
 data = load_bids(DATA / "ds210")
+weights, unseen = "fold1", np.unique(data.groups)[1::3]
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
 rng = np.random.default_rng(0)
 
@@ -57,8 +55,7 @@ print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 # Test the choice on new people. They are those of another fold, so the chosen settings get the
 # weights that left those out.
 
-weights = "fold2"
-unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 2")["subject"])
+weights, unseen = "fold2", np.unique(data.groups)[2::3]
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
 chosen = search.best_estimator_.get_params()
 settings = {name: chosen[name] for name in ("breathnet__leave_out", "context__strength")}

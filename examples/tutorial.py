@@ -16,7 +16,6 @@ the chest's impedance. On your own folder, two commands do the same:
 """
 
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -32,16 +31,11 @@ from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDispl
 # %%
 # Make the folder
 # ---------------
-# The shipped weights of the default method have seen BIDMC, and would score too well on it. So this
-# study has a third of the patients, and weights that were trained without them. With your own
-# recordings, skip this step, and leave out ``weights`` wherever it appears below.
-
-HELD_OUT = Path(sys.argv[0]).parent / "benchmarks" / "held_out"
-weights = "fold1"
-unseen = set(pd.read_csv(HELD_OUT / "subjects.csv").query("fold == 1")["subject"])
+# To be quick, this study has a third of the patients. With your own recordings, skip this step.
 
 bidmc = fetch_bidmc()
-patient_of = {r.name: r.subject for r in bidmc.recordings if r.subject in unseen}
+patients = np.unique(bidmc.groups)[1::3]
+patient_of = {r.name: r.subject for r in bidmc.recordings if r.subject in patients}
 results = Path(tempfile.mkdtemp(prefix="skresp-tutorial-"))
 folder = results / "study"
 for record, patient in patient_of.items():
@@ -63,8 +57,7 @@ print(pd.DataFrame({"file": study.files, "subject": study.groups}).iloc[4:10])
 
 # %%
 # Check what skresp took the reference for. It also tests whether the reference keeps in step with
-# the PPG. These two come from one monitor, so there is no lag to find. For two devices with two
-# clocks, pass ``align=True``.
+# the PPG. These two come from one monitor, so there is no lag to find.
 
 print(study.notes["note"].value_counts().to_string())
 print(study.alignment["finding"].value_counts().to_string())
@@ -83,16 +76,14 @@ print(study.excluded["reason"].value_counts().to_string())
 # ``mae`` is the mean absolute error in breaths a minute, and ``coverage`` is the share of the
 # windows that a method answered. The rows are ranked by ``mae_filled``, in which an unanswered
 # window gets a constant guess. ``p_holm`` says whether a method can be told from the winner.
+#
+# The default method, ``breathnet``, was trained on BIDMC. skresp recognizes those recordings, and
+# scores them with weights that left each patient out, as the column ``weights`` says.
 
-methods = {
-    "default": skresp.make_method("breathnet", weights=weights),
-    "smart-fusion": "smart-fusion",
-    "digital-filter": "digital-filter",
-    "hgt": "hgt",
-}
+methods = ["breathnet", "smart-fusion", "digital-filter", "hgt"]
 report = results / "report.html"
 table, predictions = skresp.write_report(study, report, methods, return_predictions=True)
-print(table[["mae", "mae_low", "mae_high", "coverage", "mae_filled", "p_holm"]].round(3))
+print(table[["mae", "mae_low", "mae_high", "coverage", "mae_filled", "p_holm", "weights"]].round(3))
 ComparisonDisplay(table).plot()
 plt.show()
 
@@ -106,7 +97,7 @@ plt.show()
 # colour for each patient. The :class:`~skresp.plotting.CoverageDisplay` on the right shows what you
 # gain by keeping only the windows with the highest confidence.
 
-own = predictions[predictions["method"] == "default"]
+own = predictions[predictions["method"] == "breathnet"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 BlandAltmanDisplay.from_predictions(own["y_true"], own["y_pred"], groups=own["subject"], ax=left)
 CoverageDisplay.from_predictions(own["y_true"], own["y_pred"], own["confidence"], ax=right)
@@ -121,7 +112,7 @@ plt.show()
 
 is_test = np.isin(study.groups, np.unique(study.groups)[::3])
 train, test = np.flatnonzero(~is_test), np.flatnonzero(is_test)
-search = AutoRate(weights=weights, n_trials=3, fine_tune=False, progress=False)
+search = AutoRate(n_trials=3, fine_tune=False, progress=False)
 search.fit(study.X[train], [study.y[i] for i in train], groups=study.groups[train])
 print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 
@@ -138,12 +129,16 @@ print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 skresp.io.save_model(search, results / "mine.skresp")
 model = skresp.io.load_model(results / "mine.skresp")
 references = [study.y[i] for i in test]
-final = compare({"tuned": model}, study.X[test], references, groups=study.groups[test], fs=study.fs)
+final = compare({"tuned": model}, study.X[test], references, groups=study.groups[test])
 print(final[["mae", "coverage"]].round(2))
+
+# %%
+# ``estimate`` runs the model as it was stored. On these patients that is an illustration and no
+# test, since the default's weights have seen them.
 
 file, reference = study.files[test[0]], references[0]
 rates = skresp.estimate(folder / file, channel="PLETH", method=model)
-display = RateDisplay(rates, reference=(reference["start"] + 16, reference["rate"]))
+display = RateDisplay(rates, reference=reference)
 display.plot(name=f"A patient that the search did not see: {file}")
 plt.show()
 

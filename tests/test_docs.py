@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import skresp
@@ -97,7 +96,6 @@ def test_the_version_is_the_one_to_cite():
 
 
 @pytest.mark.parametrize("cohort", ["bidmc", "ds210"])
-def test_the_examples_know_whom_each_set_of_weights_left_out(people, cohort):
-    listed = pd.read_csv(ROOT / "examples" / "benchmarks" / "held_out" / "subjects.csv")
-    folds = listed[listed["cohort"] == cohort].set_index("subject")["fold"].to_dict()
-    assert folds == {recording.subject: recording.fold for recording in people(cohort, "ppg")}
+def test_the_folds_are_every_third_subject_as_the_model_card_says(people, cohort):
+    folds = {recording.subject: recording.fold for recording in people(cohort, "ppg")}
+    assert folds == {subject: i % 3 for i, subject in enumerate(sorted(folds))}

@@ -37,7 +37,7 @@ from skresp.default._network.weights import FORMAT, Weights
 from skresp.default._training.train import Crops, train
 
 NETWORK = Network(
-    kinds={name: KindInputs.of(kind) for name, kind in KINDS.items()},
+    kinds={name: KindInputs.of(kind) for name, kind in KINDS.items() if kind.read_as == name},
     channel_features=features.CHANNEL_FEATURES,
     features=features.FEATURES,
     second_features=features.SECOND_FEATURES,
@@ -214,9 +214,6 @@ class Recipe:
             weights |= calibration(parts) | breath_confidence.fitted(table[seen])
             small = {key: weights[key].astype(np.float16) for key in NETWORK.layer_shapes()}
             np.savez_compressed(self.folder / f"{name}.npz", **weights | small)
-        folds = [(c, *item) for c in present for item in cohorts.folds_of(self.home, c).items()]
-        subjects = pd.DataFrame(folds, columns=["cohort", "subject", "fold"])
-        subjects.to_csv(self.folder / "subjects.csv", index=False)
         write_index(self.home, self.folder)
 
 

@@ -85,6 +85,7 @@ class Step(Estimator):
     #: Whether `fit` takes whole recordings, with a table of windows for each.
     _takes_recordings: ClassVar[bool] = False
     fs: float | None
+    _input: dict[str, Any]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the input. Nothing is learned, so this call is optional.
@@ -104,7 +105,8 @@ class Step(Estimator):
         return self
 
     def _start_fit(self, X: Any, y: Any) -> Batch:
-        vars(self).pop("_input", None)  # or X would be resampled to the rate of the last fit
+        if hasattr(self, "_input"):
+            del self._input  # or X would be resampled to the rate of the last fit
         batch = self._read(X)
         if y is not None and is_regressor(self) and not (self._takes_tracks and is_track(y)):
             caller = type(self).__name__

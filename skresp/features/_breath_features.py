@@ -110,9 +110,10 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         Sampling rate in Hz, for plain arrays.
     weights : path or dict, optional
         As for :class:`~skresp.default.BreathNet`.
-    columns : "shown", "all" or list of str, default="shown"
-        "shown" leaves out the columns that this `kind` never fills. With "all" they are NaN, so
-        that the tables of different sensors have the same columns.
+    columns : "auto", "shown", "all" or list of str, default="auto"
+        "shown" leaves out the columns that this `kind` never fills. "auto" also leaves out the
+        ratio, the pause and the heart's columns of an accelerometer, which fills them only in some
+        recordings. "all" gives every sensor the same columns.
     n_jobs : int, optional
         Threads, over rows. One by default.
 
@@ -129,7 +130,7 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
 
     _rules: ClassVar[Rules] = {
         **BreathingStep._rules,
-        "columns": [*one_of("all", "shown"), list],
+        "columns": [*one_of("auto", "all", "shown"), list],
     }
 
     def __init__(
@@ -138,7 +139,7 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         *,
         fs: float | None = None,
         weights: Any = None,
-        columns: str | list[str] = "shown",
+        columns: str | list[str] = "auto",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(kind, fs=fs, weights=weights, n_jobs=n_jobs)
@@ -163,8 +164,9 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         names = list(NAMES) if isinstance(self.columns, str) else self.columns
         if not names or not set(names) <= set(NAMES):
             raise ValueError(f"The columns of BreathFeatures must be among {NAMES}, not {names}.")
-        if self.columns == "shown":
-            rows = rows_of(kinds_of(self.kind, "BreathFeatures"))
+        if self.columns in ("auto", "shown"):
+            sensors = rows_of(kinds_of(self.kind, "BreathFeatures"))
+            rows = [row for row in sensors if self.columns == "shown" or not row.has_axes]
             names = [
                 name
                 for name in names

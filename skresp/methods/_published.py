@@ -62,9 +62,9 @@ def published_name(method: Any) -> str | None:
 def published_form_warning(name: str, kind: str) -> str | None:
     """Say why a published form does not suit a kind of signal, and what does."""
     scope = scope_of(name)
-    if scope is None or (kind in scope.written_for and not scope.loses):
+    if scope is None or (KINDS[kind].read_as in scope.written_for and not scope.loses):
         return None
-    if kind in scope.written_for:
+    if KINDS[kind].read_as in scope.written_for:
         why = f"has a larger mean error than the constant baseline, from {KINDS[kind].called}"
     else:
         meant = " or ".join(KINDS[each].called for each in scope.written_for)

@@ -26,7 +26,7 @@ from skresp.compose._fitted_rate import _AtFittedRate
 from skresp.metrics import mean_absolute_error
 from skresp.model_selection._input import read_samples
 from skresp.model_selection._recordings import RecordingSamples
-from skresp.model_selection._samples import FittedFold, Fold, is_constant, restore_structure
+from skresp.model_selection._samples import FittedFold, Fold, needs_training, restore_structure
 
 CALLER = "OverRecordings"
 
@@ -155,12 +155,13 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         rates = samples.references(_single_fold(samples))["y_true"].to_numpy()
         check_per_minute(rates)
         method = with_kind(clone(self.estimator), samples.kind, CALLER)
+        self._front = []
         if _needs_resampling_step(method, samples.kind):
             first, *steps = steps_of(samples.fit_all(make_pipeline(_AtFittedRate(), method)))
-            self._front = [first.set_params(fs=first._fitted_input().fs)]
+            self._front, fitted = [first.set_params(fs=first._input["fs"])], make_pipeline(*steps)
         else:
-            self._front, steps = [], steps_of(samples.fit_all(method))
-        self.estimator_ = restore_structure(method, make_pipeline(*steps))
+            fitted = samples.fit_all(method)
+        self.estimator_ = restore_structure(method, fitted)
         self.constant_ = float(np.median(rates))
         self.window_ = next(each.window for each in samples.recordings if len(each.table))
         return self
@@ -168,7 +169,8 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     def _predict_tables(self, samples: RecordingSamples) -> list[pd.DataFrame]:
         """Return a table for each scored recording."""
         check_is_fitted(self)
-        methods = {CALLER: [FittedFold(method_within(self))]}
+        method = method_within(self)
+        samples, methods = samples.with_sources([method]), {CALLER: [FittedFold(method)]}
         return [part.table for part in samples.predict(methods, _single_fold(samples))]
 
     def predict(self, X: Any, windows: Any = None) -> list[pd.DataFrame]:
@@ -241,7 +243,7 @@ def _has_time_axis(signal: Any) -> bool:
 def _needs_resampling_step(method: Any, kind: Any) -> bool:
     """Tell whether a method is trained on bare samples, and so cannot know their rate."""
     reads_times = all(isinstance(step, Step) for step in first_steps(method))
-    return not (reads_times or is_constant(method) or (kind is not None and is_intervals(kind)))
+    return needs_training(method) and not (reads_times or (kind is not None and is_intervals(kind)))
 
 
 def _single_fold(samples: RecordingSamples) -> list[Fold]:

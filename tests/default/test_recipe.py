@@ -1,7 +1,6 @@
 """The one command that trains the shipped weights, and the labels that it computes."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from recipe import cohorts, labels
@@ -69,7 +68,7 @@ def test_the_kept_work_is_named_by_the_settings_and_the_files(home, tmp_path, mo
 def test_it_runs_on_one_cohort_and_does_not_repeat_its_work(home, tmp_path, capsys):
     recipe.Recipe(home, tmp_path, quick=True, jobs=1).run()
     assert "bidmc is missing" in capsys.readouterr().out
-    assert list(pd.read_csv(tmp_path / "subjects.csv")["fold"]) == [0, 1, 2, 0, 1, 2]
+    assert np.load(tmp_path / "training_index.npz")["sources"][:, 1].tolist() == list(recipe.FOLDS)
     weights = dict(np.load(tmp_path / "breathnet.npz"))
     for kind in (name for name, row in KINDS.items() if not row.is_intervals):
         made = make_recording(kind, duration=64, fs=100, random_state=0)

@@ -5,6 +5,7 @@ from sklearn.pipeline import make_pipeline
 
 from skresp.datasets import make_recording
 from skresp.default import BreathingWaveform
+from skresp.extraction import IntervalSeries
 from skresp.features import BreathFeatures
 from skresp.rate import BreathCount
 
@@ -61,3 +62,21 @@ def test_the_waveform_is_the_belt_but_for_a_delay(kind):
     assert np.ptp(wave[0, 100:-100].values) == pytest.approx(1.1, abs=0.4)
     counted = make_pipeline(BreathingWaveform(kind, fs=125), BreathCount())
     assert counted.predict([np.squeeze(signal)]) == pytest.approx(15, abs=0.5)
+
+
+@pytest.mark.parametrize("kind", ["ppg", "ecg", "resp", "scg", "ibi"])
+def test_no_default_column_is_empty(kind):
+    made = make_recording("ppg" if kind == "ibi" else kind, duration=64, fs=100, random_state=0)
+    X, fs = (
+        (IntervalSeries().transform([np.diff(made.beats)]), None)
+        if kind == "ibi"
+        else ([made.signal], 100)
+    )
+    assert np.isfinite(BreathFeatures(kind, fs=fs).transform(X)).all()
+
+
+def test_an_instance_that_was_stored_without_the_parameter_keeps_all_columns():
+    step, state = BreathFeatures(), BreathFeatures().__getstate__()
+    del state["columns"]
+    step.__setstate__(state)
+    assert len(step.get_feature_names_out()) == 10

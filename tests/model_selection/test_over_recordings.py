@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict, cross_validate
 
-from skresp import estimate, io, make_method
+from skresp import estimate, io, make_method, metrics
 from skresp.datasets import make_cohort
 from skresp.model_selection import OverRecordings, compare
 
@@ -87,3 +87,38 @@ def test_optuna_search_cv():
         ].mean()
     )
     assert search.best_score_ > -1
+
+
+def test_every_scorer_pools_the_reference_windows():
+    tables = [table[:-1].assign(start=table["start"] + 5, end=table["end"] + 5) for table in Y]
+    model, weights = OverRecordings(make_method("fusion", 25)).fit(X, tables), np.arange(1, 7)
+    found, y = pd.concat(model.predict(X, tables)), pd.concat(tables)["rate"]
+    rate, options = found["rate"], {"sample_weight": weights.repeat([len(t) for t in tables])}
+    mae = metrics.mean_absolute_error(y, rate, penalty="worst", **options)
+    for scorer, expected in {
+        metrics.neg_mae_scorer: -mae,
+        metrics.make_track_scorer(): -mae,
+        metrics.cp2_scorer: metrics.coverage_probability(y, rate, **options),
+        metrics.coverage_scorer: metrics.coverage(y, rate, **options),
+        metrics.neg_aurc_scorer: -metrics.area_under_risk_coverage(
+            y, rate, found["confidence"], **options
+        ),
+    }.items():
+        assert_allclose(scorer(model, X, tables, sample_weight=weights), expected)
+
+
+def test_a_search_by_several_scorers_finds_the_better_setting():
+    scoring = {"rmse": metrics.neg_rmse_scorer, "coverage": metrics.make_coverage_scorer()}
+    search = clone(SEARCH).set_params(scoring=scoring, refit="rmse").fit(X, Y, groups=GROUPS)
+    assert search.best_index_ == 1
+    assert np.isfinite(search.cv_results_["mean_test_coverage"]).all()
+    assert metrics.cp2_scorer(search, X[:4], Y[:4]) > 0.8
+
+
+@pytest.mark.parametrize("seconds", [96, None], ids=["equal lengths", "unequal lengths"])
+def test_cross_val_predict_gives_a_table_for_each_recording_in_order(seconds):
+    signals = [x[: seconds and seconds * 25] for x in X]
+    model, tables = OverRecordings(make_method("fusion", 25)), [table[:3] for table in Y]
+    found = cross_val_predict(model, signals, tables, groups=list("abcabc"), cv=GroupKFold(3))
+    for table, expected in zip(found, model.predict(signals), strict=True):
+        pd.testing.assert_frame_equal(table, expected)

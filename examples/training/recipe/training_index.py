@@ -21,33 +21,35 @@ from skresp.default._fingerprints import (
 )
 
 #: The width of a quantization cell, relative to the RMS of a projection. Copies match if they
-#: differ by less than about a tenth of this.
+#: differ by less than about a tenth of this. At twice the width, steady pulses of different people
+#: match too.
 CELL = 0.25
-#: Seconds between indexed landmarks, at most. The cohort without a reference cannot be scored in
-#: windows, and is half of all the signal, so it gets few.
-SPACING, SPARSE_SPACING = MIN_EXCERPT - SPAN, {"stress_predict": 120.0}
-#: A waveform is generic, like a step or a sinusoid, if a third of it has less than this RMS
-#: relative to the whole, or if a linear recurrence of order 2 leaves less than this.
-MIN_PART, MIN_RESIDUAL = 0.05, 0.03
+#: Seconds between indexed landmarks, at most. The wrists' accelerometers are a quarter of all the
+#: signal, and have no reference by which a window could be scored, so they get few.
+SPACING, SPARSE_SPACING = MIN_EXCERPT - SPAN, {("stress_predict", "scg"): 120.0}
+#: A waveform is too generic to index if a third of it has less than this RMS relative to the whole,
+#: like a step, or if the nearest sinusoid leaves less than this.
+MIN_PART, MIN_RESIDUAL = 0.05, 0.1
+_PHASES = 2 * np.pi * np.outer(OFFSETS, np.linspace(0.004, 1.996, 499))
+#: For each frequency up to 2 Hz, a cosine and a sine. They are orthonormal.
+_SINUSOIDS = [x / np.linalg.norm(x, axis=0) for x in (np.cos(_PHASES), np.sin(_PHASES))]
 
 
-def _channels(home: Path, cohort: str) -> Iterator[tuple[int, Array, float]]:
-    """Yield the fold, the samples and the sampling rate of each channel."""
+def _channels(home: Path, cohort: str) -> Iterator[tuple[int, Array, float, float]]:
+    """Yield the fold, the samples, the sampling rate and the spacing of each channel."""
     for kind in cohorts.COHORTS[cohort]:
         for recording in cohorts.for_training(home, cohort, kind):
             signal, fs = recording.signal, recording.fs
             if isinstance(signal, Intervals):
                 signal, fs = sampled(signal, (0.0, signal.times[-1]), FS).values, FS
             for series in np.atleast_2d(signal):
-                yield recording.fold, series, fs
+                yield recording.fold, series, fs, SPARSE_SPACING.get((cohort, kind), SPACING)
 
 
 def _is_distinctive(waveforms: Array) -> Array:
     thirds = np.linalg.norm(waveforms.reshape(len(waveforms), 3, len(OFFSETS) // 3), axis=2)
-    centres, sides = waveforms[:, 1:-1], waveforms[:, :-2] + waveforms[:, 2:]
-    slope = (centres * sides).sum(axis=1) / (centres**2).sum(axis=1)
-    residual = np.linalg.norm(sides - slope[:, np.newaxis] * centres, axis=1)
-    return (thirds.min(axis=1) * np.sqrt(3) > MIN_PART) & (residual > MIN_RESIDUAL)
+    explained = np.sum([(waveforms @ x) ** 2 for x in _SINUSOIDS], axis=0).max(axis=1)
+    return (thirds.min(axis=1) * np.sqrt(3) > MIN_PART) & (1 - explained > MIN_RESIDUAL**2)
 
 
 def _spaced(times: Array, duration: float, spacing: float) -> list[int]:
@@ -70,11 +72,11 @@ def write(home: Path, path: Path, left_out_by: Callable[[str, int], str]) -> Non
     sources: dict[tuple[str, str], int] = {}
     label_of = {}
     for cohort in cohorts.present_in(home):
-        for fold, series, fs in _channels(home, cohort):
+        for fold, series, fs, spacing in _channels(home, cohort):
             label = sources.setdefault((cohort, left_out_by(cohort, fold)), len(sources))
             times, waveforms = find_landmarks(series, fs, min_height=0.9)
             usable = np.flatnonzero(_is_distinctive(waveforms))
-            chosen = _spaced(times[usable], len(series) / fs, SPARSE_SPACING.get(cohort, SPACING))
+            chosen = _spaced(times[usable], len(series) / fs, spacing)
             codes = fingerprints(waveforms[usable[chosen]], projection)[0]
             label_of.update(dict.fromkeys(codes.tolist(), label))
     ordered = sorted(label_of)

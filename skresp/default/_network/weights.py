@@ -58,7 +58,7 @@ def with_input_layer(weights: Weights, kind: Kind) -> Weights:
     kinds.
     """
     old = network_of(weights)
-    if kind.name in old.kinds:
+    if kind.read_as in old.kinds:
         return weights
     known = defaultdict(list)
     for other in [kind.trained_as] if kind.trained_as in old.kinds else old.kinds:
