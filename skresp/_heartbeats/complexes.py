@@ -44,6 +44,12 @@ def _argmax_near(x: Array, at: Array, first: int, last: int) -> Array:
     return index[np.arange(len(at)), values.argmax(axis=1)]
 
 
+def _area(wave: Array, at: Array, reach: int) -> Array:
+    """Return the area of each deflection, which is larger for a QRS complex than for a spike."""
+    around = _epochs(wave, at, -reach, reach)[1]
+    return np.abs(around - around.mean(axis=1, keepdims=True)).sum(axis=1)
+
+
 def _has_repeats_within_refractory(band: Array, at: Array, fs: float) -> bool:
     """Tell whether the complexes repeat faster than a human heart can beat.
 
@@ -76,6 +82,7 @@ def find_qrs(values: Array, fs: float, *, strict: bool = True) -> Iterator[Pulse
         bursts = _envelope_peaks(_smooth(np.abs(np.gradient(bands, axis=1)), 0.07, to), to, 0.35)
         for wave, band, at in zip(waves, bands, bursts, strict=True):
             at = at[(at >= near) & (at < len(wave) - near)]
+            at = at[detection.one_per_cycle(band, at, _area(wave, at, near), to, 0.5)]
             if len(at) < MIN_BEATS:
                 yield None
                 continue

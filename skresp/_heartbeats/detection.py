@@ -1,11 +1,18 @@
 """Building blocks of beat detection. Positions and lengths are in samples."""
 
 import numpy as np
+from scipy import ndimage
 
-from skresp._signal.arrays import TINY, Array
+from skresp._signal.arrays import TINY, Array, differences
 from skresp._signal.jit import kernel, vector_kernel
-from skresp._signal.medians import row_quantiles
+from skresp._signal.medians import median, row_quantiles, running_median
 from skresp._signal.runs import Runs
+from skresp._signal.spectrum import centre
+
+#: Detections may be doubled if their median interval, in s, is shorter than this.
+_MAX_DOUBLED_INTERVAL = 0.45
+#: They are if neighbours differ by this much, and repeats by less than this share of that.
+_MIN_DISSIMILARITY, _MAX_REPEAT_RATIO = 0.3, 0.3
 
 
 def orient(waves: Array, levels: Array) -> Array:
@@ -143,6 +150,34 @@ def choose(
     refractory = np.maximum(min_refractory, period * np.where(relative > 0.4, 0.48, 0.66))
     _suppress_neighbours(at, order[ranked >= min_strength], refractory, keep)
     return np.where(strong_runs.counts[runs.row] < 2, strong, keep)
+
+
+def one_per_cycle(x: Array, at: Array, strength: Array, fs: float, reach: float) -> Array:
+    """Mark one detection in each cardiac cycle, where a pattern of 2 or 3 unlike ones repeats.
+
+    The others are pacing spikes, second pressure peaks or the pulses of a balloon pump. The kept
+    ones are those that resemble a strong detection. Shapes span `reach` intervals on each side.
+    """
+    keep = np.ones(len(at), dtype=bool)
+    if len(at) < 16 or (interval := median(np.diff(at) * 1.0)) > _MAX_DOUBLED_INTERVAL * fs:
+        return keep
+    offsets = np.arange(-round(reach * interval), round(reach * interval), 2)
+    shapes = centre(x.take(at[:, np.newaxis] + offsets, mode="clip"))
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + TINY
+    # Half the squared distance: 1 - correlation, plus twice the squared log ratio of the intervals.
+    shapes = np.column_stack([shapes, 2 * np.log(differences(at).clip(1))])
+    unlike = {n: np.square(shapes - np.roll(shapes, n, axis=0)).sum(axis=1) / 2 for n in (1, 2, 3)}
+    local = {n: running_median(values, 7) for n, values in unlike.items()}
+    for n in (2, 3):
+        repeats = (local[1] > _MIN_DISSIMILARITY) & (local[n] < _MAX_REPEAT_RATIO * local[1])
+        is_strongest = repeats & (strength == ndimage.maximum_filter1d(strength, 2 * n - 1))
+        if repeats.mean() > 0.25 and is_strongest.any():
+            template = shapes[np.where(is_strongest, unlike[n], np.inf).argmin(), :-1]
+            match = shapes[:, :-1] @ template
+            is_best = match == ndimage.maximum_filter1d(match, 3)
+            is_like = match > (median(match[repeats & is_best]) + median(match[repeats])) / 2
+            return ~ndimage.maximum_filter1d(repeats, 15) | (is_best & (is_like | (n == 2)))
+    return keep
 
 
 @vector_kernel

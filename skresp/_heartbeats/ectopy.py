@@ -8,7 +8,7 @@ continues under them, and can be restored.
 import numpy as np
 from scipy import ndimage
 
-from skresp._signal.arrays import Array, differences
+from skresp._signal.arrays import Array, differences, true_runs
 from skresp._signal.medians import median, running_median
 from skresp._signal.runs import Runs
 
@@ -26,6 +26,10 @@ _MAX_RESIDUAL_VARIATION = 0.5
 #: Offsets, from the beat that ends the pause, of the beats that a premature one affects; the radius
 #: of the running median of their response, in events; and the detrending sigma, in beats.
 _RESPONSE_OFFSETS, _RESPONSE_RADIUS, _TREND_SIGMA = (-1, 0, -2, 1, -3, 2), 12, 8
+#: The fewest beats in a run of alternans after a premature beat, and without one.
+_MIN_ALTERNANS_RUN, _MIN_LOCKED_RUN = 10, 80
+#: The largest median log ratio of successive intervals in the latter.
+_MAX_ALTERNANS_TIMING = 0.03
 
 
 def _frequent_events(events: Array) -> Array:
@@ -163,6 +167,28 @@ def bigeminy(interval: Array) -> Array:
     turns[1::2] *= -1
     steady = np.abs(running_median(turns, 7))
     return np.clip(steady / 0.07 - 2, 0, 1) * (steady > 0.8 * running_median(np.abs(turns), 7))
+
+
+def has_alternans(amplitude: Array, interval: Array) -> bool:
+    """Tell whether strong and weak beats alternate, locked to the beats, through most of a row.
+
+    Breathing near half the heart rate alternates too, but slips a beat every few breaths. Alternans
+    keeps its phase until a premature beat resets it, and leaves the intervals nearly even.
+    """
+    if len(amplitude) < 30:
+        return False
+    turns = np.sign(np.diff(amplitude))
+    begins, ends = true_runs(turns[1:] != turns[:-1])
+    is_long = ends - begins >= _MIN_ALTERNANS_RUN
+    begins, lengths = begins[is_long], (ends - begins)[is_long]
+    change = np.abs(differences(np.log(interval.clip(1e-3))))
+    if lengths.sum() < 0.5 * len(amplitude):
+        return False
+    is_premature = change > _MIN_PAUSE_EXCESS
+    is_locked = ndimage.maximum_filter1d(is_premature, 5)[begins + 1] & (is_premature.mean() < 0.25)
+    if median(change) < _MAX_ALTERNANS_TIMING:
+        is_locked |= lengths >= min(_MIN_LOCKED_RUN, 0.9 * len(amplitude))
+    return bool(lengths[is_locked].sum() > 0.6 * lengths.sum())
 
 
 def with_intervals_regressed_out(rows: Array, interval: Array, usual: Array) -> Array:

@@ -20,6 +20,13 @@ DETECTORS = ("derivative", "ims")
 HEART_RANGE = (25.0, 240.0)
 #: Cutoff, in Hz, of the low-pass filter before pulse detection.
 LOWPASS = 8.0
+#: The cutoff in Hz and the order of a second low-pass, for flicker and broadband noise. It is used
+#: where it removes this share of the derivative's power, which no pulse has up there.
+_STEEP_LOWPASS, _STEEP_ORDER, _MIN_INTERFERENCE = 7.0, 8, 0.12
+#: It is tried only if the derivative's RMS frequency, in Hz, is above this.
+_MAX_CLEAN_FREQUENCY = 4.0
+#: The cutoff in Hz for pulses whose higher harmonics are lost in noise.
+_NARROW_LOWPASS = 4.5
 #: The `min_correlation` and `regular_below` of `accepted_rows`. Noise stays below the first.
 PULSE_CORRELATION = (0.78, 0.88)
 #: Thresholds that accept any row with a plausible heart rate.
@@ -73,7 +80,9 @@ class PulseRows:
         return np.where(size > 0, size, 1.0)[self.runs.row]
 
 
-def mirrored_filter(values: Array, fs: float, low: float | None, high: float | None) -> Array:
+def mirrored_filter(
+    values: Array, fs: float, low: float | None, high: float | None, order: int = 2
+) -> Array:
     """Filter with mirrored ends: quick, and good enough for finding beats."""
     n = values.shape[-1]
     pad = min(n - 1, round(1.5 * fs))
@@ -81,8 +90,27 @@ def mirrored_filter(values: Array, fs: float, low: float | None, high: float | N
         if band != (None, None):
             ends = values[:, 1 : pad + 1][:, ::-1], values[:, n - 1 - pad : -1][:, ::-1]
             padded = np.concatenate([ends[0], values, ends[1]], axis=1, dtype=float)
-            values = filtfilt_inplace(padded, butterworth_sections(fs, *band, 2))[:, pad : pad + n]
+            values = filtfilt_inplace(padded, butterworth_sections(fs, *band, order))[
+                :, pad : pad + n
+            ]
     return np.ascontiguousarray(values)
+
+
+def _remove_interference(waves: Array, fs: float) -> Array:
+    """Low-pass steeply, in place, the rows with much power above the pulse band. List them."""
+    slopes = np.diff(waves)
+    power, curvature = np.vecdot(slopes, slopes), np.diff(slopes)
+    is_rough = (
+        np.vecdot(curvature, curvature) > (2 * np.pi * _MAX_CLEAN_FREQUENCY / fs) ** 2 * power
+    )
+    rows = np.flatnonzero(is_rough)
+    if len(rows) == 0:
+        return rows
+    smooth = mirrored_filter(waves[rows], fs, None, _STEEP_LOWPASS, _STEEP_ORDER)
+    removed = slopes[rows] - np.diff(smooth)
+    has_interference = np.vecdot(removed, removed) > _MIN_INTERFERENCE * power[rows]
+    waves[rows[has_interference]] = smooth[has_interference]
+    return rows[has_interference]
 
 
 def at_working_rate(values: Array, fs: float, min_fs: float) -> Iterator[tuple[Array, float]]:
@@ -127,8 +155,11 @@ def find_pulses(
     """
     for rows, to in at_working_rate(values, fs, 100):
         waves = mirrored_filter(rows, to, None, LOWPASS)
+        noisy = _remove_interference(waves, to)
         smooth = waves.copy() if lowpass != LOWPASS else None
         found = _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
+        for i in noisy:
+            found[i] = _in_narrow_band(found[i], detector)
         for i, pulses in enumerate(
             accepted_rows(found, *(PULSE_CORRELATION if strict else ANY_CORRELATION))
         ):
@@ -136,6 +167,21 @@ def find_pulses(
                 # Detection may have flipped the wave.
                 pulses = _refine_on(pulses, rows[i] * np.sign(smooth[i] @ pulses.wave), lowpass)
             yield pulses
+
+
+def _in_narrow_band(pulses: Pulses, detector: str) -> Pulses:
+    """Search again below `_NARROW_LOWPASS` if noise hides the pulses, as in a camera's signal.
+
+    Noise in that band resembles pulses, so only a regular rhythm is accepted.
+    """
+    if np.count_nonzero(pulses.correlation > PULSE_CORRELATION[1]) >= len(pulses.top) / 2:
+        return pulses
+    fs = pulses.fs
+    wave = mirrored_filter(pulses.wave[np.newaxis], fs, None, _NARROW_LOWPASS, _STEEP_ORDER)
+    (narrow,) = _find(wave, mirrored_filter(wave, fs, 0.3, None), fs, detector)
+    change = np.abs(np.diff(narrow.top, 2))
+    is_regular = len(change) >= 16 and median(change * 1.0) < 0.1 * narrow.period * fs
+    return narrow if is_regular else pulses
 
 
 def _refine_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:
@@ -179,6 +225,9 @@ def _find(waves: Array, levels: Array, fs: float, detector: str) -> list[Pulses]
         strong.median(strong.differences(upstroke[relative > 0.7])) < 60 * fs / HEART_RANGE[1]
     )
     keep = detection.choose(runs, upstroke, relative, 0.2 * fs, 0.2) & ~too_fast[runs.row]
+    for slope, run in zip(slopes, runs.slices, strict=True):
+        kept = run.start + np.flatnonzero(keep[run])
+        keep[kept] = detection.one_per_cycle(slope, upstroke[kept], relative[kept], fs, 1.3)
     runs, (foot, upstroke, top) = runs.where(keep), marks.compress(keep, axis=1)
     periods, rows = np.fmin(runs.median(runs.differences(upstroke)), 1.2 * fs).tolist(), []
     for wave, slope, run, period in zip(waves, slopes, runs.slices, periods, strict=True):

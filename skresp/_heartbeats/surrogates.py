@@ -6,6 +6,7 @@ from scipy import ndimage
 from skresp._base.sensor_table import Kind
 from skresp._heartbeats.ectopy import (
     bigeminy,
+    has_alternans,
     is_explained,
     is_fibrillating,
     sinus_intervals,
@@ -111,7 +112,9 @@ def segment_surrogates(
         rows = np.vstack([series, np.interp(times, grid, levels[0])])
         rows = remove_block_artefacts(rows, times, block, normal)
         series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
-    bigeminy_weight = np.interp(grid, times, bigeminy(interval))
+    alternation = np.interp(
+        grid, times, np.maximum(bigeminy(interval), has_alternans(series[1], interval))
+    )
     if is_ectopic.any():
         restored = sinus_intervals(interval)
         rows = np.vstack([restored, series[1:], np.interp(times, grid, levels[0])])
@@ -124,7 +127,7 @@ def segment_surrogates(
 
     series, levels = _without_outliers(Runs([normal.sum()]), series[:, normal], levels, fs)
     out = _interpolate_with_baseline(beats, times, series, normal, levels, grid)
-    if bigeminy_weight.any():
-        out += bigeminy_weight * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
+    if alternation.any():
+        out += alternation * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
     blank_pauses(out, beats.runs, times, grid)
     return out[0]

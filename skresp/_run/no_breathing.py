@@ -99,5 +99,7 @@ def with_absent_breathing(
         is_slow = is_suspect & ~is_noisy & (status == "ok") & (rate < MAX_RATE_BELOW_CUTOFF)
         status[where(is_slow, partial(is_noise, lowpassed=True))] = "unclear"
     status[is_noisy | (rate < MIN_RATE)] = "no breathing"
-    status[_has_faint_breath(recording.batch, windows, is_noisy)] = "unclear"
+    if is_noisy.any():  # a faint breath may have a confident rate in some of its windows
+        is_faint = is_noisy | where((rate >= MIN_RATE) & ~is_suspect, is_noise)
+        status[is_noisy & _has_faint_breath(recording.batch, windows, is_faint)] = "unclear"
     return status

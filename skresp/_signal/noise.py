@@ -12,6 +12,9 @@ BAND, MAX_BREATH_FREQUENCY = (0.06, 3.0), 1.6
 #: Largest deviance of noise in 32 s of that band, which has 94 bins.
 MAX_DEVIANCE, REFERENCE_BINS = 16.0, 94
 _N_SUBBANDS = 9
+#: The band of a faint breath in Hz, above drift and below the heartbeat, and its least power over
+#: the median of a minute's Welch spectrum.
+_FAINT_BAND, _MIN_LINE_CONTRAST = (0.1, 0.7), 1.4
 
 
 @lru_cache(maxsize=16)
@@ -60,6 +63,25 @@ def _has_line(bins: Array, ratio: Array, duration: float) -> Array:
 def has_spectral_line(series: Array, fs: float) -> Array:
     """Tell for each series whether a line at a respiratory rate stands out of the noise."""
     return _has_line(*_whitened_periodogram(series, fs, False), series.shape[1] / fs)
+
+
+def faint_line(x: Array, fs: float) -> float | None:
+    """Return the frequency of a slow breath that stands out of white noise, and never stops.
+
+    It must be significant in the whole series, and raise the Welch spectrum of every minute.
+    """
+    duration = len(x) / fs
+    if duration < 60:
+        return None
+    bins, ratio = _whitened_periodogram(x[np.newaxis], fs, False)
+    line = bins[ratio.argmax()] / duration
+    if not (_has_line(bins, ratio, duration)[0] and _FAINT_BAND[0] < line < _FAINT_BAND[1]):
+        return None
+    n_parts = int(duration / 60)
+    parts = x[: len(x) // n_parts * n_parts].reshape(n_parts, -1)
+    frequency, power = signal.welch(parts, fs, nperseg=round(16 * fs), detrend="linear")
+    contrast = power[:, np.abs(frequency - line).argmin()] / np.median(power, axis=1)
+    return line if contrast.min() > max(_MIN_LINE_CONTRAST, 0.4 * contrast.mean()) else None
 
 
 def is_noise(series: Array, fs: float, *, lowpassed: bool = False) -> Array:

@@ -12,6 +12,8 @@ from skresp._base.sensors import as_breathing_waveform, axes_of, check_sensors, 
 from skresp._base.threads import in_threads
 from skresp._base.windows import pieces
 from skresp._signal.arrays import Array, n_samples
+from skresp._signal.filters import butterworth
+from skresp._signal.noise import faint_line
 from skresp._signal.resampling import resample
 from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
 
@@ -21,6 +23,8 @@ _MIN_THREADED_SAMPLES = 2**19  # in shorter rows, threads mostly wait for the GI
 _UNSIGNED = ("shape1", "shape2", "first_shape")
 #: Channels with an absolute level, which is not matched between segments.
 _ABSOLUTE = ("interval", "matched_interval", "noise")
+#: The longest span in s in which a faint breath is sought, and the cutoff over its frequency.
+_FAINT_BREATH_SPAN, _FAINT_CUTOFF = 400.0, 1.5
 
 
 def _join(out: Array, part: Array, first: int, kind: Kind, names: tuple[str, ...]) -> None:
@@ -36,6 +40,18 @@ def _join(out: Array, part: Array, first: int, kind: Kind, names: tuple[str, ...
     overlap += np.where(both, before - overlap, 0) * (1 - np.arange(overlap.shape[1]) / _OVERLAP)
     np.copyto(overlap, before, where=np.isnan(overlap))
     out[:, first : first + part.shape[1]] = part
+
+
+def _denoise_faint_breath(baseline: Array, noise: Array) -> None:
+    """Low-pass, in place, a breath that only minutes of signal tell from white noise.
+
+    The network would take so much noise for the absence of breathing.
+    """
+    for span in pieces(len(baseline), round(_FAINT_BREATH_SPAN * FS), 0):
+        is_noisy = np.quantile(noise[span], 0.1) > baseline[span].std()
+        if is_noisy and (frequency := faint_line(baseline[span], FS)):
+            baseline[span] = butterworth(baseline[span], FS, None, _FAINT_CUTOFF * frequency, 4)
+            noise[span] = 0
 
 
 class LocalSurrogates(SignalTransformer):
@@ -152,4 +168,6 @@ class LocalSurrogates(SignalTransformer):
         n_jobs = self.n_jobs if axes.size >= _MIN_THREADED_SAMPLES else 1
         for piece, part in zip(segments, in_threads(of_piece, segments, n_jobs), strict=True):
             _join(out, part, piece.start, kind, names)
+        if kind.beat is None:
+            _denoise_faint_breath(out[names.index("baseline")], out[names.index("noise")])
         return out
