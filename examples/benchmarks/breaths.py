@@ -132,7 +132,7 @@ def pauses(data: Data) -> str:
 
 
 def features_of(r: Bunch, kind: object, signal: np.ndarray, fs: float) -> pd.DataFrame:
-    step = BreathFeatures(kind, weights=f"fold{r.fold}")
+    step = BreathFeatures(kind, weights=f"fold{r.fold}", columns="all")
     return step.set_output(transform="pandas").fit_transform(
         make_windows(signal, fs, window=WINDOW)
     )

@@ -75,7 +75,7 @@ class Signals(OnDemand):
     @classmethod
     def of(cls, recordings: Iterable[Bunch], kind: Any) -> Self:
         """Keep only what reading needs, since each item is sent to a worker."""
-        keys = ("name", "fs", "signal", "read")
+        keys = ("name", "fs", "signal", "read", "training_source")
         items = (type(each)(**{k: each[k] for k in keys if k in each}) for each in recordings)
         return cls(tuple(items), kind)
 

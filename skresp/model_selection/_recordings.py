@@ -28,7 +28,7 @@ from skresp._base.windows import cut, in_blocks, window_starts
 from skresp._heartbeats.intervals import MAX_INTERVAL_GAP
 from skresp._run import CheckedRecording, Settings, load_recording
 from skresp._signal.arrays import Array
-from skresp.datasets._assemble import at_rate, common_rate
+from skresp.datasets._assemble import Signals, at_rate, common_rate
 from skresp.default._held_out import Source, training_sources
 from skresp.extraction import IntervalSeries
 from skresp.model_selection._samples import (
@@ -143,7 +143,9 @@ class ScoredRecording:
         return replace(self, source=[part], loaded=replace(loaded, batch=part), table=table)
 
     def source_of_training(self) -> Source | None:
-        return training_sources(self.read())[0]
+        """A signal that was derived from another, as beat intervals are, may state its source."""
+        item = self.source.items[0] if isinstance(self.source, Signals) else {}
+        return item.get("training_source") or training_sources(self.read())[0]
 
     def predict(self, jobs: list["_Job"], smooth: bool | str, speed: float) -> list[Predictions]:
         """Run each model on the reference windows. The signal is read once for all of them."""

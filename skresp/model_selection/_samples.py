@@ -305,7 +305,7 @@ def stated_fs(estimator: Any) -> float | None:
 def restore_structure(estimator: Any, fitted: Any) -> Any:
     """Give a method's fitted steps the nesting and the names of the user's estimator."""
     if isinstance(estimator, FrozenEstimator):
-        return fitted
+        return estimator
     steps = iter(steps_of(fitted))
 
     def rebuild(part: Any) -> Any:

@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -51,3 +53,10 @@ def test_windows_must_lie_in_the_row(starts):
 def test_it_does_not_train_its_estimator():
     with pytest.raises(NotFittedError, match="Fit it first"):
         Windowed(skresp.make_method("casvr"), fs=125).fit([np.sin(np.arange(8000))], [12])
+
+
+@pytest.mark.parametrize(("name", "smooth"), [("hgt", "median"), ("fusion", True)])
+def test_one_that_an_earlier_release_stored_keeps_its_median(name, smooth):
+    method, loaded = Windowed(skresp.make_method(name)), Windowed()
+    loaded.__setstate__(vars(method))
+    assert (loaded.smooth, deepcopy(method).smooth) == (smooth, True)
