@@ -101,9 +101,14 @@ class Samples(ABC):
             self._check_without_groups(cv)
         if cv is None or isinstance(cv, Integral):
             n = len(self) if self.groups is None else len(np.unique(self.groups))
+            if n == 1 and not is_trained:  # only the constant baseline sees the test rates
+                return [(np.arange(len(self)), np.arange(len(self)))]
             if n < 2:
-                unit = "sample" if self.groups is None else "subject"
-                raise ValueError(f"{self.caller} needs 2 or more to cross-validate; got 1 {unit}.")
+                unit = self.unit if self.groups is None else "subject"
+                raise ValueError(
+                    f"{self.caller} needs 2 or more {unit}s to cross-validate a method that "
+                    f"trains; got {n}."
+                )
             n_folds = min(DEFAULT_N_FOLDS if cv is None else int(cv), n)
             cv = KFold(n_folds) if self.groups is None else GroupKFold(n_folds)
         splits = check_cv(cv).split(np.empty((len(self), 1)), self._split_target(), self.groups)

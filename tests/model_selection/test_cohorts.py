@@ -139,3 +139,12 @@ def test_a_saved_model_is_scored_as_it_is_at_its_own_rate(tmp_path):
     whole, windows = rows_of(path, B)[1], rows_of(path, B.X, B.y, fs=25, groups=B.groups)[1]
     assert_allclose(whole["y_pred"], windows["y_pred"], atol=0.3)
     assert set(compare([path, "auto"], B).index) == {"mine.skresp", "auto", "constant"}
+
+
+def test_one_subject_can_be_scored_but_not_trained_on():
+    one = {**A, "recordings": A.recordings[:1]}
+    table = compare(["fusion"], one)
+    assert table["mae"]["constant"] == pytest.approx(np.abs(A.y[:3] - np.median(A.y[:3])).mean())
+    assert table["mae"]["fusion"] < 1
+    with pytest.raises(ValueError, match="2 or more subjects"):
+        compare(["casvr"], one)
