@@ -14,6 +14,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Bunch
 
 import skresp
+from skresp._base.batch import Batch
 from skresp._base.pipelines import split_training_free
 from skresp._base.references import DEVICE
 from skresp._base.scoring import COLUMNS
@@ -31,6 +32,7 @@ from skresp._report import (
     input_files,
 )
 from skresp._signal.arrays import Array
+from skresp.default._held_out import training_sources
 from skresp.io._results import MODEL_SUFFIX
 from skresp.io._text_table import column_as_numbers, column_as_seconds, find_column, read_text_table
 from skresp.methods._registry import METHODS, method_options
@@ -79,6 +81,9 @@ def _load_public(folder: str, kind: Any, options: Namespace) -> Bunch:
         data = getattr(skresp.datasets, f"load_{name}")(Path(folder).expanduser(), **settings)
     if is_intervals(kind):
         for recording in data.recordings:
+            # Training data is recognized more reliably from the waveform than from its intervals.
+            waveform = Batch(recording.signal[np.newaxis], fs=data.fs)
+            recording.training_source = training_sources(waveform)[0]
             recording.update(signal=_beat_intervals(recording.signal, data.fs, sensor), fs=None)
         data.update(kind=kind, fs=None)
     return data

@@ -67,6 +67,15 @@ def select_rates(rates: Any, window: int) -> Any:
     return rates
 
 
+def rates_of_row(rates: Any, window: int, n_rows: int) -> Any:
+    """Return a row's own rate if `rates` has one for each of several rows, and else `rates`."""
+    is_table = isinstance(rates, pd.DataFrame) and "rate" in rates
+    values = rates["rate"] if is_table else rates
+    if isinstance(values, tuple | xr.DataArray | Mapping) or holds_tables(values):
+        return rates
+    return np.asarray(values)[window] if n_rows > 1 and np.shape(values) == (n_rows,) else rates
+
+
 def _columns_of(rates: Mapping[str, Any]) -> dict[str, Any]:
     return {name: rates[name] for name in ("time", "start", "end", "rate") if name in rates}
 

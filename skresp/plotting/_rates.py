@@ -13,7 +13,13 @@ from skresp._base.estimators import SignalTransformer
 from skresp._signal.arrays import Array
 from skresp.default._network.grid import RATES
 from skresp.plotting._base import RATE_UNIT, Display, select_window
-from skresp.plotting._inputs import rate_line, rate_table, select_rates, sort_and_break
+from skresp.plotting._inputs import (
+    rate_line,
+    rate_table,
+    rates_of_row,
+    select_rates,
+    sort_and_break,
+)
 from skresp.spectral import HilbertSpectrum
 
 #: Standard deviation of a Hilbert spectrum's lines, as a fraction of the plot's height.
@@ -54,7 +60,7 @@ class TimeFrequencyDisplay(Display):
     track, reference : optional
         Rates in breaths/min: a table of windows with ``start``, ``end`` and ``rate``, a table of
         breaths, a loader's recording, a DataArray over time, a pair of times and rates, or values
-        spread evenly over the window.
+        spread evenly over the window. With several rows, also a `y` with one rate for each.
     window : int, default=0
         The row to show.
 
@@ -93,6 +99,7 @@ class TimeFrequencyDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         batch = select_window(self.power, "maps", self.window, type(self).__name__)
+        n_rows = len(self.power) if np.ndim(self.power) == 3 else 1
         (amplitude, top), rates = self._image(batch), 60 * batch.frequency
         mesh = ax.pcolormesh(
             batch.time, rates, amplitude, cmap="Greys", vmin=0, vmax=top, rasterized=True
@@ -106,7 +113,8 @@ class TimeFrequencyDisplay(Display):
             ax.set_yticks([], minor=True)
         ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.01)
         span = (batch.time[0], batch.time[-1])
-        _draw_reference(ax, self.reference, self.window, span, "C1")
+        reference = rates_of_row(self.reference, self.window, n_rows)
+        _draw_reference(ax, reference, self.window, span, "C1")
         _draw_line(ax, self.track, self.window, span, color="C3", label="track")
         if self.track is not None or self.reference is not None:
             ax.legend(loc="upper right", fontsize="small")

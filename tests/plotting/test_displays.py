@@ -206,3 +206,10 @@ def test_a_comparison_is_broken_down_from_its_predictions(ax):
     table, rows = compare(["peak-interval"], data, by="subject", return_predictions=True)
     plotting.ComparisonDisplay.from_predictions(rows, by="subject", ax=ax)
     assert_allclose(sorted(bar.get_width() for bar in ax.patches), sorted(table["mae"]))
+
+
+@pytest.mark.parametrize("y", [WINDOWS, WINDOWS["rate"].to_numpy()], ids=type)
+def test_a_map_of_one_row_takes_that_rows_reference(ax, y):
+    method, X = make_method("stft-peak", 125), PPG.signal.reshape(4, -1)
+    plotting.TimeFrequencyDisplay.from_estimator(method, X, reference=y, window=3, ax=ax)
+    assert_allclose(line(ax, "reference").get_ydata(), 16)

@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.frozen import FrozenEstimator
 
 import skresp
 from skresp._cli import main
@@ -138,3 +139,20 @@ def test_the_report_names_the_held_out_weights(bidmc, tmp_path):
         f"trained on 2 of these recordings. Those were scored with held-out weights ({weights})"
         in verdict
     )
+
+
+def test_intervals_of_a_public_data_set_get_held_out_weights(capsys, data_home, tmp_path):
+    for file in (data_home / "bidmc").rglob("bidmc*0[27][._]*"):
+        copy = tmp_path / file.relative_to(data_home / "bidmc")
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(file, copy)
+    err = run(capsys, tmp_path, "--kind", "ibi", "--methods", "auto")[1]
+    assert "trained on 2 of these recordings, which were scored with held-out weights" in err
+
+
+def test_a_saved_model_is_not_called_cross_validated(tmp_path):
+    data = make_cohort(2, duration=32, fs=25, random_state=0)
+    model = FrozenEstimator(skresp.make_method("peak-interval"))
+    skresp.write_report(data, tmp_path / "r.html", {"saved": model})
+    page = text_of((tmp_path / "r.html").read_text("utf-8"))
+    assert "saved came from a model fitted or run outside this cross-validation" in page

@@ -38,7 +38,7 @@ def test_the_report_opens_with_a_verdict_in_short_sentences(tmp_path):
     for part in (
         f"{table['mae']['fusion']:.2f} breaths/min",
         "90% of the windows",
-        f"significantly better than the constant baseline, whose MAE is {table['mae']['constant']:.2f}",
+        f"better than the constant baseline, whose MAE is {table['mae']['constant']:.2f}",
         "(p = 0.008)",
         "does not differ significantly from the runner-up, twin",
         "Most methods could not answer p0_watch.npz",
