@@ -54,18 +54,23 @@ def _from_npz(folder: Path, kind: str) -> list[Bunch]:
     return recordings
 
 
-def _as_intervals(recording: Bunch, kind: str) -> Bunch | None:
-    """Keep only the beats of an ECG or a PPG, as a chest strap or a watch would."""
+def detected_beats(recording: Bunch, kind: str) -> np.ndarray | None:
+    """Return the times of the beats of an ECG or a PPG, in seconds."""
     signal = np.nan_to_num(recording.signal, nan=np.nanmean(recording.signal))
     pulses = next(find_beats(signal[np.newaxis], recording.fs, KINDS[kind]))
-    if pulses is None:
+    return None if pulses is None else np.unique(beat_times(pulses, KINDS[kind]))
+
+
+def _as_intervals(recording: Bunch, kind: str) -> Bunch | None:
+    """Keep only the beats of an ECG or a PPG, as a chest strap or a watch would."""
+    if (times := detected_beats(recording, kind)) is None:
         return None
-    beats = Intervals.at(np.unique(beat_times(pulses, KINDS[kind]).round(3)))
+    beats = Intervals.at(np.unique(times.round(3)))
     return Bunch(**{**recording, "signal": beats, "fs": None})
 
 
 @cache
-def _signals(home: Path, cohort: str, kind: str) -> list[Bunch]:
+def signals_of(home: Path, cohort: str, kind: str) -> list[Bunch]:
     """Return each recording's ``name``, ``subject``, ``signal`` and ``fs``."""
     if cohort not in ("bidmc", "ds210"):
         found = _from_npz(home / cohort, kind)
@@ -77,7 +82,7 @@ def _signals(home: Path, cohort: str, kind: str) -> list[Bunch]:
         found = load_bids(home / cohort, kind=kind, reference="belt").recordings
     for sensor in ("ecg", "ppg") if KINDS[kind].is_intervals else ():
         found = found or [
-            r for x in _signals(home, cohort, sensor) if (r := _as_intervals(x, sensor))
+            r for x in signals_of(home, cohort, sensor) if (r := _as_intervals(x, sensor))
         ]
     return found
 
@@ -86,14 +91,14 @@ def _signals(home: Path, cohort: str, kind: str) -> list[Bunch]:
 def _labels(home: Path, cohort: str) -> dict[str, labels.Labels]:
     """Return the breaths of each recording that has a reference, and where they are trusted."""
     if cohort == BY_TILT:
-        tilts = {r.name: labels.tilt_of(r.signal, r.fs) for r in _signals(home, cohort, "scg")}
+        tilts = {r.name: labels.tilt_of(r.signal, r.fs) for r in signals_of(home, cohort, "scg")}
         return {
             name: labels.make_labels(None, [tilt], labels.TILT_FS) for name, tilt in tilts.items()
         }
     if cohort in ("bidmc", "ds210"):
         return {
             r.name: labels.make_labels(r.breaths if cohort == "bidmc" else None, [r.signal], r.fs)
-            for r in _signals(home, cohort, BREATH)
+            for r in signals_of(home, cohort, BREATH)
         }
     found = {}
     for name, file in _arrays(home / cohort).items():
@@ -109,7 +114,7 @@ def _labels(home: Path, cohort: str) -> dict[str, labels.Labels]:
 def folds_of(home: Path, cohort: str) -> dict[str, int]:
     """Return each subject's fold: every third in order of name is in the same one."""
     kinds = (kind for kind in KINDS if kind != INTERVALS or _from_npz(home / cohort, kind))
-    subjects = {r.subject for kind in kinds for r in _signals(home, cohort, kind)}
+    subjects = {r.subject for kind in kinds for r in signals_of(home, cohort, kind)}
     return {subject: i % 3 for i, subject in enumerate(sorted(subjects))}
 
 
@@ -129,7 +134,7 @@ def for_training(home: Path, cohort: str, kind: str) -> list[Bunch]:
             kind=kind,
             fold=folds[r.subject],
         )
-        for r in _signals(home, cohort, kind)
+        for r in signals_of(home, cohort, kind)
     ]
 
 

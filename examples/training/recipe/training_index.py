@@ -35,15 +35,28 @@ _PHASES = 2 * np.pi * np.outer(OFFSETS, np.linspace(0.004, 1.996, 499))
 _SINUSOIDS = [x / np.linalg.norm(x, axis=0) for x in (np.cos(_PHASES), np.sin(_PHASES))]
 
 
-def _channels(home: Path, cohort: str) -> Iterator[tuple[int, Array, float, float]]:
-    """Yield the fold, the samples, the sampling rate and the spacing of each channel."""
-    for kind in cohorts.COHORTS[cohort]:
-        for recording in cohorts.for_training(home, cohort, kind):
-            signal, fs = recording.signal, recording.fs
-            if isinstance(signal, Intervals):
-                signal, fs = sampled(signal, (0.0, signal.times[-1]), FS).values, FS
-            for series in np.atleast_2d(signal):
-                yield recording.fold, series, fs, SPARSE_SPACING.get((cohort, kind), SPACING)
+def _series(beats: Intervals) -> Array:
+    return sampled(beats, (0.0, beats.times[-1]), FS).values[0]
+
+
+def _channels(home: Path, cohort: str) -> Iterator[tuple[str, Array, float, float]]:
+    """Yield the subject, the samples, the sampling rate and the spacing of each channel."""
+    kinds = cohorts.COHORTS[cohort]
+    for kind in kinds:
+        spacing = SPARSE_SPACING.get((cohort, kind), SPACING)
+        for recording in cohorts.signals_of(home, cohort, kind):
+            if isinstance(recording.signal, Intervals):
+                yield recording.subject, _series(recording.signal), FS, spacing
+            else:
+                for series in np.atleast_2d(recording.signal):
+                    yield recording.subject, series, recording.fs, spacing
+    # In intensive care, intervals vary by so little that their rounding changes the fingerprints.
+    # Training rounds the times of the beats, whereas users round nothing, or the intervals.
+    for recording in cohorts.signals_of(home, cohort, "ecg") if "ecg" in kinds else ():
+        if (times := cohorts.detected_beats(recording, "ecg")) is not None:
+            for intervals in (np.diff(times), np.diff(times).round(3)):
+                series = _series(Intervals(intervals, intervals.cumsum()))
+                yield recording.subject, series, FS, 2 * SPACING
 
 
 def _is_distinctive(waveforms: Array) -> Array:
@@ -72,7 +85,8 @@ def write(home: Path, path: Path, left_out_by: Callable[[str, int], str]) -> Non
     sources: dict[tuple[str, str], int] = {}
     label_of = {}
     for cohort in cohorts.present_in(home):
-        for fold, series, fs, spacing in _channels(home, cohort):
+        for subject, series, fs, spacing in _channels(home, cohort):
+            fold = cohorts.folds_of(home, cohort)[subject]
             label = sources.setdefault((cohort, left_out_by(cohort, fold)), len(sources))
             times, waveforms = find_landmarks(series, fs, min_height=0.9)
             usable = np.flatnonzero(_is_distinctive(waveforms))
