@@ -150,9 +150,11 @@ def test_intervals_of_a_public_data_set_get_held_out_weights(capsys, data_home, 
     assert "trained on 2 of these recordings, which were scored with held-out weights" in err
 
 
-def test_a_saved_model_is_not_called_cross_validated(tmp_path):
-    data = make_cohort(2, duration=32, fs=25, random_state=0)
+def test_a_saved_model_on_one_subject_claims_no_cross_validation_or_test(tmp_path):
+    data = make_cohort(1, duration=64, fs=25, random_state=0)
     model = FrozenEstimator(skresp.make_method("peak-interval"))
     skresp.write_report(data, tmp_path / "r.html", {"saved": model})
     page = text_of((tmp_path / "r.html").read_text("utf-8"))
-    assert "saved came from a model fitted or run outside this cross-validation" in page
+    assert "saved came from a model fitted or run outside this analysis" in page
+    assert "own median rate" in page
+    assert not re.search("Wilcoxon|p = |cross-validation", page)
