@@ -45,7 +45,7 @@ def run(data: Data) -> str:
         with warnings.catch_warnings(action="ignore"):
             theirs = {"NeuroKit2": peers.neurokit(bunch), "HeartPy": peers.heartpy(bunch)}
         models = methods(data, names)
-        models |= behind_the_waveform(models)
+        models |= behind_the_waveform(methods(data, names[:: data.size(1, 5)]))
         models |= {name: pd.DataFrame({"rate": rates}) for name, rates in theirs.items()}
         options = {"groups": bunch.groups, "fs": bunch.fs, "n_jobs": data.size(2, 1)}
         result = compare(models, bunch.X, bunch.y, kind="ppg", cv=data.size(5, 2), **options)

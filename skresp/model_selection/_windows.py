@@ -30,6 +30,7 @@ from skresp.model_selection._samples import (
     Fold,
     Predictions,
     Samples,
+    is_constant,
     note_method,
     stated_fs,
 )
@@ -108,7 +109,8 @@ class WindowSamples(Samples):
 
     def _input(self, model: Any, X: Any, rows: Array) -> Any:
         """Return the rows as a method takes them: its table, or signals at its sampling rate."""
-        if self.frame is not None and not all(isinstance(s, Step) for s in first_steps(model)):
+        is_ours = is_constant(model) or all(isinstance(step, Step) for step in first_steps(model))
+        if self.frame is not None and not is_ours:
             return self.frame.iloc[rows]
         if self.fs and (fs := stated_fs(model)) and isinstance(X, np.ndarray):
             return at_rate(X[rows], self.fs, fs)

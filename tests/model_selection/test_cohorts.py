@@ -126,7 +126,8 @@ def test_a_table_may_have_other_columns_beside_the_signal():
     expected = cross_val_predict(model, frame, A.y, groups=A.groups, cv=GroupKFold(3))
     assert_allclose(rows_of(model, frame, A.y, **options)[1]["y_pred"], expected)
     alone = make_method("fusion", 50).predict(A.X, output="table")
-    for X in (frame, pd.DataFrame({"site": frame["site"], "ppg": list(A.X)})):
+    numbered = pd.DataFrame(A.X).assign(site=frame["site"])
+    for X in (frame, numbered, pd.DataFrame({"site": frame["site"], "ppg": list(A.X)})):
         table, rows = rows_of("fusion", X, A.y, by="site", **options)
         assert_allclose(rows[["y_pred", "confidence"]], alone[["rate", "confidence"]])
         assert table.loc[("y", "it"), "n"] == 3
