@@ -7,12 +7,26 @@ import numpy as np
 from sklearn.metrics._scorer import _Scorer
 
 from skresp._base.abstention import MIN_CONFIDENCE_RULE, withhold_unclear
+from skresp._base.cache import caching
 from skresp._base.params import check_params
 from skresp._base.pipelines import is_over_recordings, winner_of
+from skresp._base.references import read_tables
 from skresp._base.runner import predict_estimates
-from skresp._base.scoring import ERRORS, SCORER_RULES
+from skresp._base.scoring import COLUMNS, ERRORS, SCORER_RULES
+from skresp._base.weights import check_sample_weight
+from skresp._signal.arrays import Array
 from skresp.metrics import _errors
 from skresp.metrics._risk_coverage import area_under_risk_coverage
+
+
+def scored_windows(wrapper: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
+    """Return the reference, the `COLUMNS` and the weight of all windows of an `OverRecordings`."""
+    tables = read_tables(y, len(X), type(wrapper).__name__)
+    weight = check_sample_weight(sample_weight, len(X)).repeat([len(table) for table in tables])
+    with caching():  # a search scores every candidate on the same recordings
+        predicted = wrapper.predict(X, tables)
+    estimates = np.vstack([each.reindex(columns=list(COLUMNS)).astype(float) for each in predicted])
+    return np.concatenate([table["rate"] for table in tables]), estimates, weight
 
 
 class _RateScorer(_Scorer):
@@ -35,8 +49,8 @@ class _RateScorer(_Scorer):
     def _score(self, method_caller: Any, estimator: Any, X: Any, y: Any, **kwargs: Any) -> float:
         is_ranking = self._score_func is area_under_risk_coverage
         if is_over_recordings(estimator):
-            y, estimates, kwargs["sample_weight"] = winner_of(estimator)._scored_windows(
-                X, y, kwargs.get("sample_weight")
+            y, estimates, kwargs["sample_weight"] = scored_windows(
+                winner_of(estimator), X, y, kwargs.get("sample_weight")
             )
         elif is_ranking or self.min_confidence:
             estimates = predict_estimates(estimator, X)

@@ -11,19 +11,19 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._base import validation
-from skresp._base.cache import caching
-from skresp._base.estimators import Estimator, Step
+from skresp._base.estimators import Step
 from skresp._base.kinds import with_kind
 from skresp._base.on_demand import OnDemand
 from skresp._base.params import Rules, has_methods
 from skresp._base.pipelines import first_steps, method_within, split_training_free, steps_of
 from skresp._base.references import holds_tables
-from skresp._base.runner import SMOOTH
+from skresp._base.runner import SMOOTH, StoredSmoothingMixin
 from skresp._base.scoring import COLUMNS, check_per_minute, filled
 from skresp._base.sensors import is_intervals
 from skresp._signal.arrays import Array
 from skresp.compose._fitted_rate import _AtFittedRate
 from skresp.metrics import mean_absolute_error
+from skresp.metrics._scorers import scored_windows
 from skresp.model_selection._input import read_samples
 from skresp.model_selection._recordings import RecordingSamples
 from skresp.model_selection._samples import FittedFold, Fold, needs_training, restore_structure
@@ -38,7 +38,7 @@ class _Tables(list[pd.DataFrame]):
         return np.fromiter(self, dtype=object, count=len(self))
 
 
-class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
+class OverRecordings(MetaEstimatorMixin, RegressorMixin, StoredSmoothingMixin):
     """Fit and score a method on whole recordings, each with its table of reference windows.
 
     A sample is then a recording, so ``GridSearchCV``, ``cross_validate``, ``cross_val_predict`` and
@@ -204,14 +204,6 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
             for each in samples.recordings
         )
 
-    def _scored_windows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Array, Array, Array]:
-        """Return the reference, the `COLUMNS` and the weight of all windows, for a scorer."""
-        samples = self._read(X, y, weight=sample_weight)
-        y_true = samples.references(_single_fold(samples))["y_true"]
-        with caching():  # a search scores every candidate on the same recordings
-            estimates = pd.concat(self._predict_tables(samples)).reindex(columns=list(COLUMNS))
-        return y_true.to_numpy(), estimates.to_numpy(float), samples.weight[y_true.index]
-
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the negative MAE over all windows. `constant_` is imputed for unanswered ones.
 
@@ -224,7 +216,7 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         -------
         float
         """
-        y_true, estimates, weight = self._scored_windows(X, y, sample_weight)
+        y_true, estimates, weight = scored_windows(self, X, y, sample_weight)
         y_pred = filled(estimates[:, 0], getattr(self, "constant_", np.median(y_true)))
         return -mean_absolute_error(y_true, y_pred, sample_weight=weight)
 
