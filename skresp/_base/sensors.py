@@ -118,6 +118,12 @@ def as_breathing_waveform(values: Array, fs: float, kind: Kind) -> Array:
     return -fill_clefts(values, fs) if kind.quantity is Quantity.CO2 else values
 
 
+def as_volume(values: Array, fs: float, kind: Kind) -> Array:
+    """Return rows that peak at the end of inspiration, without a capnogram's strong harmonics."""
+    waves = as_breathing_waveform(values, fs, kind)
+    return volume_from_flow(waves, fs) if kind.quantity is Quantity.CO2 else waves
+
+
 def kind_of_channel(name: str) -> Kind | None:
     """Return the kind of a surrogate such as ``ppg2_interval``."""
     return KINDS.get(name.split("_")[0].rstrip("0123456789"))

@@ -79,16 +79,20 @@ def _inverted(recording: CheckedRecording) -> CheckedRecording:
 
 
 def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Runner) -> Breathing:
-    """Drop the breaths of the windows that resemble noise, and for which `estimate` has no rate."""
+    """Drop the breaths of the windows of noise, in which `estimate` finds no breathing."""
     batch, times = recording.batch, breathing.table["time"].to_numpy()
     starts = np.arange(0, batch.duration - MIN_DURATION + 1e-6, runner.window)
     windows = runner.windows_at(starts).clip(max=batch.duration)
     noisy = windows[resembles_noise(batch, windows)]
     if not np.diff(times.searchsorted(noisy)).any():
         return breathing
-    status = make_table(runner, recording, noisy, runner.predict_windows(batch, noisy), "auto")
-    is_withheld = np.isin(starts, status["start"][status["status"] != "ok"])
-    first, end = true_runs(is_withheld)
+    table = make_table(runner, recording, noisy, runner.predict_windows(batch, noisy), "auto")
+    is_absent = np.isin(starts, table["start"][table["status"] == "no breathing"])
+    # Irregular breathing is unclear too, so that counts only in a run with no breathing.
+    is_withheld = np.isin(starts, table["start"][table["status"] != "ok"])
+    for run in map(slice, *true_runs(is_withheld)):
+        is_absent[run] |= is_absent[run].sum() >= 2
+    first, end = true_runs(is_absent)
     spans = np.column_stack([starts[first], np.append(starts, batch.duration)[end]])
     # The taper of the spectrum hides the last breaths before such a span, and the first after it.
     confident = times[~(breathing.table["confidence"] < MAX_CONFIDENCE_IN_NOISE)]

@@ -13,7 +13,7 @@ from scipy import signal
 
 from skresp._base import validation
 from skresp._base.sensor_table import KINDS
-from skresp._base.sensors import as_breathing_waveform
+from skresp._base.sensors import as_volume
 from skresp._signal.arrays import Array, bridge
 from skresp._signal.counting import maxima_over
 from skresp._signal.filters import butterworth
@@ -88,7 +88,7 @@ def reference_waveform(x: Array, fs: float, kind: str | None) -> Array:
         return x
     known, bridged = np.isfinite(x), x.astype(float)
     bridge(bridged, np.arange(len(x)), known)
-    return np.where(known, as_breathing_waveform(bridged, fs, KINDS[kind]), np.nan)
+    return np.where(known, as_volume(bridged, fs, KINDS[kind]), np.nan)
 
 
 def belt_reference(

@@ -11,7 +11,7 @@ from skresp._base.estimators import SignalTransformer
 from skresp._base.params import BOOLEAN, POSITIVE, Rules, count
 from skresp._base.sensor_table import KINDS, Kind
 from skresp._base.sensors import (
-    as_breathing_waveform,
+    as_volume,
     check_fs,
     count_with_axes,
     kinds_of,
@@ -59,7 +59,7 @@ class Surrogates(SignalTransformer):
     - scg, or any chest accelerometer: ``interval``, ``amplitude`` and ``energy`` of the
       vibrations if beats are found, and ``baseline``, which is the chest's tilt.
     - resp: ``baseline``, the waveform itself.
-    - flow and co2: ``resp_baseline``, the flow's integral or the capnogram without its clefts.
+    - flow and co2: ``resp_baseline``, the integral of the flow, or of the CO2 without its clefts.
 
     Intervals are in seconds. The rest are relative to the median beat, and have no unit. A PPG or
     an ECG without beats gives NaN.
@@ -142,7 +142,7 @@ class Surrogates(SignalTransformer):
                 block = block[[pulses is not None for pulses in found]]
                 out[block] = window_surrogates(beating, kind, grid, self.to, repair=self.repair)
         if kind.shows_pauses:
-            waves = as_breathing_waveform(values, sensor.fs, kind) if len(rows) else values
+            waves = as_volume(values, sensor.fs, kind) if len(rows) else values
             out[rows, -1] = resample(standardize(waves), sensor.fs, self.to)
         if sensor.gaps is not None:
             for i in rows:

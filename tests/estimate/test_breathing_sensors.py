@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from skresp import StreamEstimator, estimate, estimate_breaths, estimate_waveform
 from skresp._warnings import collect_warnings
-from skresp.datasets import make_recording
+from skresp.datasets import load_study, make_recording
 from skresp.metrics import match_breaths
 
 FS = 25
@@ -37,7 +37,9 @@ def test_the_phases_are_those_of_the_lungs(kind):
     assert_allclose(found["amplitude"], 1 if kind == "flow" else np.nan, atol=0.05)
 
 
-@pytest.mark.parametrize("method", ["auto", "fusion", "pretrained", "root-music-adapted"])
+@pytest.mark.parametrize(
+    "method", ["auto", "fusion", "pretrained", "root-music-adapted", "hgt-adapted"]
+)
 @pytest.mark.parametrize("kind", SIGNALS)
 def test_the_rate_is_not_doubled(kind, method):
     assert_allclose(estimate(SIGNALS[kind], FS, kind=kind, method=method)["rate"], 10, atol=1.5)
@@ -96,6 +98,8 @@ def test_invert_is_checked():
 
 
 def test_real_belts_and_their_negated_copies(people):
+    """The thresholds were chosen on these recordings, so this only guards against regressions."""
+
     def is_corrected(x, fs):
         with collect_warnings() as messages:
             estimate_breaths(x[: round(180 * fs)], fs, kind="resp")
@@ -120,3 +124,17 @@ def test_a_square_wave_or_a_sawtooth_is_not_unwrapped(wave, noise):
     with collect_warnings() as messages:
         estimate(wave + noise * NOISE, FS, kind="resp", method="root-music")
     assert not any("wrap" in message for message in messages)
+
+
+@pytest.mark.parametrize("name", ["Resp nasal CO2", "Resp flow"])
+def test_a_study_takes_them_as_its_reference(name, tmp_path):
+    ppg = make_recording(duration=128, fs=FS, rate=10, random_state=0).signal
+    reference = CO2 if "CO2" in name else FLOW
+    pd.DataFrame({"time": TIME, "ppg": ppg}).to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame({"time": TIME, name: reference}).to_csv(tmp_path / "a_ref.csv", index=False)
+    study = load_study(tmp_path, reference="*_ref.csv", align=False)
+    assert_allclose(np.asarray(study.y[0])[:, -1], 4 * [10], atol=0.1)
+
+
+def test_a_method_without_a_kind_gets_no_clefts():
+    assert_allclose(estimate(CO2, FS, kind="co2", method="morlet")["rate"], 10, atol=1.5)
