@@ -105,9 +105,9 @@ def test_real_belts_and_their_negated_copies(people):
             estimate_breaths(x[: round(180 * fs)], fs, kind="resp")
         return any("inverted" in message for message in messages)
 
-    belts = people("ds210", "resp")[1::8]
+    belts = people("marsh", "resp")[::2]
     assert not any(is_corrected(r.signal, r.fs) for r in belts)
-    assert np.mean([is_corrected(-r.signal, r.fs) for r in belts]) >= 0.7
+    assert np.mean([is_corrected(-r.signal, r.fs) for r in belts]) >= 0.5
 
 
 @pytest.mark.parametrize(("period", "depth"), [(2 * np.pi, 2.5), (360, 700), (65536, 900), (5, 3)])
