@@ -118,7 +118,8 @@ def _edge_case_candidates(weights: Weights, rng: Generator) -> pd.DataFrame:
 
 
 def held_out_candidates(weights: Weights, home: Path, fold: int, *, quick: bool) -> pd.DataFrame:
-    rng, kinds = np.random.default_rng([fold, 2]), sampled_kinds()
+    rng = np.random.default_rng([fold, 2])
+    kinds = [kind for kind in sampled_kinds() if KINDS[kind].read_as == kind]
     max_recordings = 1 if quick else None
     tables = [
         *_real_candidates(weights, home, fold, max_recordings),
