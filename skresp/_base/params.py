@@ -1,4 +1,4 @@
-"""Parameter constraints. The only file that touches scikit-learn's private API."""
+"""Parameter constraints. They use scikit-learn's private API, which other files take from here."""
 
 from collections.abc import Mapping
 from functools import lru_cache
