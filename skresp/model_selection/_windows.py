@@ -12,8 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn import config_context
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
 from skresp._base import validation
@@ -120,9 +119,7 @@ class WindowSamples(Samples):
         free = split_training_free(estimator)[0]
         if not free:
             return self, [], None
-        free = deepcopy(free)
-        with config_context(enable_metadata_routing=False):
-            make_pipeline(*free).fit(self.X[:1])  # so that a returned model knows its sampling rate
+        free[0] = deepcopy(free[0]).fit(self.X[:1])  # so that the model knows its sampling rate
         chunks = self._chunks(np.arange(len(self)))
         parts = list(self._run_tasks([partial(_transform, free, self.X[rows]) for rows in chunks]))
         if isinstance(parts[0], xr.DataArray):
