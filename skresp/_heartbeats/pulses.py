@@ -12,7 +12,7 @@ from skresp._signal.filters import butterworth_sections, filtfilt_inplace
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
 from skresp._signal.runs import Runs
-from skresp._signal.spectrum import centre
+from skresp._signal.spectrum import centre, standardize
 from skresp._signal.vertices import vertices_in_rows
 
 DETECTORS = ("derivative", "ims")
@@ -25,6 +25,8 @@ LOWPASS = 8.0
 _STEEP_LOWPASS, _STEEP_ORDER, _MIN_INTERFERENCE = 7.0, 8, 0.12
 #: It is tried only if the derivative's RMS frequency, in Hz, is above this.
 _MAX_CLEAN_FREQUENCY = 4.0
+#: The derivative of flicker or noise is symmetric: its skewness is below this.
+_MAX_INTERFERENCE_SKEWNESS = 0.4
 #: The cutoff in Hz for pulses whose higher harmonics are lost in noise.
 _NARROW_LOWPASS = 4.5
 #: The `min_correlation` and `regular_below` of `accepted_rows`. Noise stays below the first.
@@ -96,7 +98,7 @@ def mirrored_filter(
     return np.ascontiguousarray(values)
 
 
-def _remove_interference(waves: Array, fs: float) -> Array:
+def _remove_interference(waves: Array, raw: Array, fs: float) -> Array:
     """Low-pass steeply, in place, the rows with much power above the pulse band. List them."""
     slopes = np.diff(waves)
     power, curvature = np.vecdot(slopes, slopes), np.diff(slopes)
@@ -109,6 +111,9 @@ def _remove_interference(waves: Array, fs: float) -> Array:
     smooth = mirrored_filter(waves[rows], fs, None, _STEEP_LOWPASS, _STEEP_ORDER)
     removed = slopes[rows] - np.diff(smooth)
     has_interference = np.vecdot(removed, removed) > _MIN_INTERFERENCE * power[rows]
+    # Under a far too high `fs`, the pulse itself lies up there, and its upstrokes give it away.
+    skewness = (standardize(np.diff(raw[rows] - smooth)) ** 3).mean(axis=1)
+    has_interference &= np.abs(skewness) < _MAX_INTERFERENCE_SKEWNESS
     waves[rows[has_interference]] = smooth[has_interference]
     return rows[has_interference]
 
@@ -155,7 +160,7 @@ def find_pulses(
     """
     for rows, to in at_working_rate(values, fs, 100):
         waves = mirrored_filter(rows, to, None, LOWPASS)
-        noisy = _remove_interference(waves, to)
+        noisy = _remove_interference(waves, rows, to)
         smooth = waves.copy() if lowpass != LOWPASS else None
         found = _find(waves, mirrored_filter(waves, to, 0.3, None), to, detector)
         for i in noisy:

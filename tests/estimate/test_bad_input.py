@@ -53,7 +53,7 @@ def test_a_long_gap_loses_only_its_windows():
     assert max(errors) < 0.6  # the breath that the gap cuts short can look like a pause
 
 
-@pytest.mark.parametrize("fs", [12.5, 25, 500, 625, 1250])
+@pytest.mark.parametrize("fs", [12.5, 25, 500, 625, 800, 1250])
 def test_an_fs_that_makes_the_heart_rate_impossible(fs):
     with pytest.warns(UserWarning, match="Check that fs"):
         table = estimate(np.tile(X, 3), fs, kind="ppg")
