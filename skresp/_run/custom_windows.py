@@ -37,13 +37,12 @@ def length_limits(runner: Runner) -> tuple[float, float]:
     return min(MIN_WITHOUT_CONTEXT, runner.window), 1.5 * runner.window
 
 
-def _pieces(start: float, end: float, runner: Runner, duration: float) -> Array:
-    shortest, longest = length_limits(runner)
+def _pieces(start: float, end: float, runner: Runner, duration: float, longest: float) -> Array:
     if end - start > longest:
         size = min(runner.window, longest)
         starts = np.linspace(start, end - size, int(np.ceil((end - start) / size - 1e-9)))
         return np.column_stack([starts, starts + size])
-    if end - start >= shortest:
+    if end - start >= (shortest := length_limits(runner)[0]):
         return np.array([[start, end]])
     size = min(shortest, duration)
     first = np.clip((start + end - size) / 2, 0, duration - size)
@@ -104,13 +103,24 @@ def estimate_custom_windows(
     status = np.where(np.isnan(spans).any(axis=1), "no time", "outside").astype(object)
     estimates = np.tile(NO_ESTIMATE, (len(spans), 1))
     if is_inside.any():
-        parts = [_pieces(start, end, runner, duration) for start, end in inside[is_inside]]
+        # One count over a long window would take a sensor that has come off for a pause. Its
+        # shorter pieces can show "no breathing", and then stand in for it.
+        longest = shorter = length_limits(runner)[1]
+        if recording.shows_pauses and min_confidence != 0:
+            shorter = min(longest, 1.5 * runner.window)
+        parts = [
+            _pieces(start, end, runner, duration, limit)
+            for start, end in inside[is_inside]
+            for limit in (longest, shorter)
+        ]
         windows, positions = np.unique(np.concatenate(parts), axis=0, return_inverse=True)
         runner = replace(runner, smooth=runner.uses_context)  # neighbours may be other conditions
         found = runner.predict_windows(recording.batch, windows, progress=progress, on_map=on_map)
         table = make_table(runner, recording, windows, found, min_confidence)
         each = np.split(positions.ravel(), np.cumsum(list(map(len, parts)))[:-1])
-        for i, pieces in zip(np.flatnonzero(is_inside), each, strict=True):
+        is_absent = (table["status"] == "no breathing").to_numpy()
+        for i, whole, split in zip(np.flatnonzero(is_inside), each[::2], each[1::2], strict=True):
+            pieces = split if is_absent[split].any() else whole
             estimates[i], status[i] = _combine(table.iloc[pieces], inside[i, 1] - inside[i, 0])
     if min_confidence != "auto":  # a number also holds for the combined confidence
         is_below = is_unclear(estimates, min_confidence)

@@ -58,6 +58,12 @@ def test_no_breaths_are_listed_after_a_belt_comes_off(name, level):
     assert len(times) == pytest.approx(14 * 192 / 60, abs=1.5)
 
 
+def test_a_condition_counts_only_the_time_before_the_belt_came_off():
+    table = estimate(comes_off("white", 0.02), FS, kind="resp", windows=[(180, 300), (100, 220)])
+    assert list(table["status"]) == ["no breathing", "ok"]
+    assert table["rate"][1] == pytest.approx(14, abs=0.7)
+
+
 def test_the_context_carries_no_rate_into_low_passed_noise():
     x = comes_off("low-passed", 0.3)
     assert estimate(x, FS, kind="resp")["rate"][6:].isna().all()
