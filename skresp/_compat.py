@@ -211,6 +211,31 @@ def install_importer() -> None:
     sys.meta_path.insert(0, _ReleasedModuleImporter())
 
 
+# Estimators
+
+#: Counts the changes to the meaning of a stored parameter. Releases up to 0.3.0 stored none.
+REVISION = 1
+
+
+def upgrade_estimator(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state with which a stored estimator behaves as it did when it was stored."""
+    if state.pop("_skresp_revision", 0) >= 1:
+        return state
+    names = {base.__name__ for base in cls.__mro__ if base.__module__.startswith("skresp.")}
+    if "BreathFeatures" in names:
+        state.setdefault("columns", "all")
+    if names & {"Windowed", "OverRecordings"} and state.get("smooth", True):
+        # True also meant a median of 3 windows, for a method with no context of its own.
+        method = state.get("estimator_", state.get("estimator"))
+        last = getattr(method, "best_estimator_", method)
+        while "steps" in getattr(last, "__dict__", {}):
+            last = last.steps[-1][1]
+        traits = ("_gives_distributions", "_is_sequence_model", "pipeline_")
+        if method is not None and not any(hasattr(last, trait) for trait in traits):
+            state["smooth"] = "median"
+    return state
+
+
 # Streams. Up to 0.3.0 they held private objects, which load as `StreamPart`, and had no format.
 
 STREAM_FORMAT = 1

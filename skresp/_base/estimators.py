@@ -21,6 +21,7 @@ from skresp._base.references import is_track
 from skresp._base.scoring import penalized_r2, warn_if_target_scaled
 from skresp._base.threads import in_threads
 from skresp._base.unequal import apply_unpadded, padded, unpadded_rows
+from skresp._compat import REVISION, upgrade_estimator
 from skresp._signal.arrays import Array, n_samples, scatter
 from skresp._signal.resampling import resample_with_gaps
 
@@ -61,12 +62,13 @@ class Estimator(BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_skresp_format": FORMAT}
+        return {**super().__getstate__(), "_skresp_format": FORMAT, "_skresp_revision": REVISION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         if state.pop("_skresp_format", FORMAT) > FORMAT:
             raise ValueError(f"This {type(self).__name__} was saved by a newer skresp. Upgrade.")
+        state = upgrade_estimator(type(self), state)
         # A parameter added after the estimator was saved takes its default.
         for name, parameter in _parameters(type(self).__init__).items():
             if parameter.default is not parameter.empty:

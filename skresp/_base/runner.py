@@ -18,7 +18,7 @@ from skresp._base import validation
 from skresp._base.abstention import withhold_unclear
 from skresp._base.batch import Batch
 from skresp._base.distributions import Distributions, ForwardFilter
-from skresp._base.estimators import Estimator, Step
+from skresp._base.estimators import Step
 from skresp._base.params import BOOLEAN, one_of
 from skresp._base.pipelines import input_for, split_training_free, steps_of, winner_of
 from skresp._base.scoring import COLUMNS
@@ -321,21 +321,6 @@ class Runner:
         if self.own_min_confidence:  # it is applied at the end
             last = copy(last).set_params(min_confidence=0)
         return last.predict(maps, output="table", windows=windows).to_numpy()
-
-
-class StoredSmoothingMixin(Estimator):
-    """For an `estimator` with `smooth`: up to release 0.3.0, True also meant the median of 3."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_median_on_request": True}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        is_old = not state.pop("_median_on_request", False) and state.get("smooth", True)
-        method = state.get("estimator_", state.get("estimator"))
-        if is_old and method is not None and Runner(method).context == "none":
-            state["smooth"] = "median"
-        super().__setstate__(state)
 
 
 def _as_estimates(predicted: Array | Distributions) -> Array:

@@ -145,9 +145,6 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         super().__init__(kind, fs=fs, weights=weights, n_jobs=n_jobs)
         self.columns = columns
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"columns": "all"} | state)  # as stored before the parameter existed
-
     def _check_input(self, batch: Batch) -> None:
         super()._check_input(batch)
         self.get_feature_names_out()

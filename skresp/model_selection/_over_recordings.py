@@ -11,13 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skresp._base import validation
-from skresp._base.estimators import Step
+from skresp._base.estimators import Estimator, Step
 from skresp._base.kinds import with_kind
 from skresp._base.on_demand import OnDemand
 from skresp._base.params import Rules, has_methods
 from skresp._base.pipelines import first_steps, method_within, split_training_free, steps_of
 from skresp._base.references import holds_tables
-from skresp._base.runner import SMOOTH, StoredSmoothingMixin
+from skresp._base.runner import SMOOTH
 from skresp._base.scoring import COLUMNS, check_per_minute, filled
 from skresp._base.sensors import is_intervals
 from skresp._signal.arrays import Array
@@ -38,7 +38,7 @@ class _Tables(list[pd.DataFrame]):
         return np.fromiter(self, dtype=object, count=len(self))
 
 
-class OverRecordings(MetaEstimatorMixin, RegressorMixin, StoredSmoothingMixin):
+class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     """Fit and score a method on whole recordings, each with its table of reference windows.
 
     A sample is then a recording, so ``GridSearchCV``, ``cross_validate``, ``cross_val_predict`` and

@@ -21,7 +21,7 @@ from skresp._base.params import (
     optional,
 )
 from skresp._base.pipelines import split_training_free
-from skresp._base.runner import SMOOTH, Runner, StoredSmoothingMixin
+from skresp._base.runner import SMOOTH, Runner
 from skresp._base.scoring import COLUMNS
 from skresp._base.windows import window_starts
 from skresp._signal.dropouts import mask_dropouts
@@ -29,7 +29,7 @@ from skresp.extraction import Surrogates
 from skresp.rate._fusion import SpectralFusion
 
 
-class Windowed(StoredSmoothingMixin, RateEstimator):
+class Windowed(RateEstimator):
     """Run a method window by window along each row.
 
     The rates are those of :func:`skresp.estimate` with ``min_confidence=0`` and ``tail=False``,

@@ -77,6 +77,6 @@ def test_no_default_column_is_empty(kind):
 
 def test_an_instance_that_was_stored_without_the_parameter_keeps_all_columns():
     step, state = BreathFeatures(), BreathFeatures().__getstate__()
-    del state["columns"]
+    del state["columns"], state["_skresp_revision"]
     step.__setstate__(state)
     assert len(step.get_feature_names_out()) == 10
