@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from skresp import list_methods
-from skresp._cli import main
 from skresp.datasets import make_recording
 from skresp.default import BreathNet
 

@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import make_recording
 
 

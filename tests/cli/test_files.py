@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import wfdb
+from command_line import main
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import load_bids, make_recording
 
 BELT = make_recording("resp", duration=66, fs=25, rate=15, random_state=0)

@@ -10,11 +10,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from command_line import main
 from matplotlib import dates
 from matplotlib.figure import Figure
 
 import skresp
-from skresp._cli import main
 
 FS = 5
 FAST = "--kind resp --method peak-interval"

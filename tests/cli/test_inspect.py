@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 
-from skresp._cli import main
 from skresp.datasets import make_recording
 
 PPG, BELT = (

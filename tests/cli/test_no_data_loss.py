@@ -13,10 +13,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from command_line import main
 from matplotlib.figure import Figure
 
 import skresp
-from skresp._cli import main
 
 BELT = skresp.datasets.make_recording("resp", duration=64, fs=10, rate=15, random_state=0)
 TABLE = pd.DataFrame({"time": BELT.time, "resp": BELT.signal})

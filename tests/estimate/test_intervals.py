@@ -5,12 +5,12 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from skresp import StreamEstimator, estimate, estimate_breaths, list_methods, make_method
-from skresp._cli import main
 from skresp.datasets import make_recording
 from skresp.extraction import IntervalSeries
 from skresp.model_selection import compare

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skresp import estimate, make_method
-from skresp._cli._main import main
 from skresp.datasets import make_cohort, make_recording
 
 #: It breathes at 12 a minute until 200 s, and then at 20.

@@ -3,11 +3,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from skresp import estimate, estimate_breaths
-from skresp._cli import main
 from skresp.datasets import make_recording
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 from skresp import estimate, make_method, summarize_rates
-from skresp._cli._main import main
 from skresp.datasets import make_recording
 from skresp.plotting import SummaryDisplay
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 from skresp import estimate_breaths, estimate_waveform
-from skresp._cli._main import main
 from skresp.datasets import make_recording
 from skresp.plotting import WaveformDisplay
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 from skresp import StreamEstimator, estimate, make_method
-from skresp._cli._main import main
 from skresp.datasets import make_recording
 from skresp.preprocessing import make_windows
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import load_study, make_recording
 from skresp.model_selection import compare
 

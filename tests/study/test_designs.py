@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import load_study, make_recording
 from skresp.model_selection import OverRecordings, compare
 

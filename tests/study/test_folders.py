@@ -6,10 +6,10 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from numpy.testing import assert_allclose
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import load_study, make_dataset, make_recording
 from skresp.model_selection import compare
 

@@ -7,10 +7,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import main
 from sklearn.frozen import FrozenEstimator
 
 import skresp
-from skresp._cli import main
 from skresp.datasets import make_cohort
 
 NAMES = ["--files", "*_watch.npz", "--reference", "*_lab.csv", "--no-align"]
