@@ -227,7 +227,7 @@ def upgrade_estimator(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     if names & {"Windowed", "OverRecordings"} and state.get("smooth", True):
         # True also meant a median of 3 windows, for a method with no context of its own.
         method = state.get("estimator_", state.get("estimator"))
-        last = getattr(method, "best_estimator_", method)
+        last: Any = getattr(method, "best_estimator_", method)
         while "steps" in getattr(last, "__dict__", {}):
             last = last.steps[-1][1]
         traits = ("_gives_distributions", "_is_sequence_model", "pipeline_")
