@@ -26,8 +26,9 @@ COHORTS: dict[str, dict[str, tuple[float, float]]] = {
     "actes": {"ibi": (4.5, 0.7)},
     "apnea_ecg": {"ibi": (1.6, 0.4)},
 }
-#: Cohorts on which no model is trained: those of one or two people, and WESAD, for its terms.
-UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad")
+#: Cohorts on which no model is trained: those of one or two people, WESAD for its terms, and two
+#: that only the benchmarks use.
+UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad", "slpdb", "mgh")
 #: The cohort whose reference is the tilt of its own accelerometer.
 BY_TILT = "mscardio"
 #: What a file calls a kind's array, if not by the kind's name.
