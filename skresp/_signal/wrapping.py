@@ -7,6 +7,8 @@ from skresp._signal.arrays import Array
 _BLOCK = 2**18
 #: The share of the jumps that must go each way. A counter or a ventilator's volume resets one way.
 _MIN_SHARE = 0.25
+#: The fewest distinct values in each half of the range.
+_MIN_LEVELS = 6
 #: A period within this fraction of a full turn or of a power of 2 is taken to be that.
 _PERIOD_TOLERANCE = 0.02
 
@@ -53,7 +55,14 @@ def find_wrap_period(x: Array) -> float | None:
     if not 0 < usual > across / 3 or period > 1.2 * span:
         return None
     sample = x[:: 1 + len(x) // 9973].astype(float)
-    turns = np.exp(2j * np.pi * sample[np.isfinite(sample)] / period)
+    sample = sample[np.isfinite(sample)]
+    # A few spikes, or a code for lost samples, also jump across the range, but do not vary there.
+    beside_jumps = x.take(at[:, np.newaxis] + np.arange(-_MIN_LEVELS, _MIN_LEVELS), mode="clip")
+    levels = np.unique(np.append(sample, beside_jumps[np.isfinite(beside_jumps)]))
+    n_low = np.count_nonzero(levels < levels[0] + span / 2)
+    if min(n_low, len(levels) - n_low) < _MIN_LEVELS:
+        return None
+    turns = np.exp(2j * np.pi * sample / period)
     spread = np.angle(turns * turns.mean().conj()).std() * period / (2 * np.pi)
     # A signal that sweeps the whole range may do so in few steps.
     return _round_period(period) if spread > min(2 * usual, 0.15 * period) else None

@@ -107,7 +107,7 @@ class Samples(ABC):
                 unit = self.unit if self.groups is None else "subject"
                 raise ValueError(
                     f"{self.caller} needs 2 or more {unit}s to cross-validate a method that "
-                    f"trains; got {n}."
+                    f"trains; got {n} {'sample' if self.groups is None else unit}."
                 )
             n_folds = min(DEFAULT_N_FOLDS if cv is None else int(cv), n)
             cv = KFold(n_folds) if self.groups is None else GroupKFold(n_folds)

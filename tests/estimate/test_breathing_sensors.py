@@ -138,3 +138,13 @@ def test_a_study_takes_them_as_its_reference(name, tmp_path):
 
 def test_a_method_without_a_kind_gets_no_clefts():
     assert_allclose(estimate(CO2, FS, kind="co2", method="morlet")["rate"], 10, atol=1.5)
+
+
+@pytest.mark.parametrize("length", [1, 20])
+def test_spikes_and_codes_for_lost_samples_are_not_unwrapped(length):
+    x = BELT.copy()
+    for first in (200, 700, 900):
+        x[first : first + length] = 65535
+    with collect_warnings() as messages:
+        estimate(x, FS, kind="resp", method="root-music")
+    assert not any("wrap" in message for message in messages)

@@ -41,6 +41,7 @@ FILES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:The samples of .PLETH. wrap")  # v102s overflows its 12 bits
 @pytest.mark.parametrize(("name", "channel", "given", "fs", "length"), FILES)
 def test_rate_and_length(data_home, name, channel, given, fs, length):
     path = data_home / name
