@@ -185,3 +185,18 @@ def test_a_real_ppg_and_ecg_whose_clocks_are_6_s_apart_are_one_person():
     with np.load(DATA / "marsh" / "8000.npz") as arrays:
         rows = np.array([arrays["ppg"][:30_000], arrays["ecg"][:60_000:2]])
     check_same_person(rows, 125, ["ppg", "ecg"])
+
+
+def test_nearly_all_triples_of_patients_are_refused(bidmc):
+    def is_refused(rows):
+        try:
+            check_same_person(np.array(rows), 125, ["ppg"] * len(rows))
+        except ValueError:
+            return True
+        return False
+
+    ppgs = [recording.signal[:8000] for recording in bidmc.recordings]
+    assert (
+        sum(is_refused([ppgs[i], ppgs[i + 4], ppgs[(i + 17) % 53]]) for i in range(0, 48, 3)) >= 15
+    )
+    assert not any(is_refused([x[700:], -x[:-700]]) for x in ppgs[::3])

@@ -12,7 +12,14 @@ from skresp._base.sensor_table import AXES, BREATH, KINDS, MIN_FS, Beat
 from skresp._base.sensors import as_kind, count_with_axes
 from skresp._signal.arrays import Array
 from skresp.io._names import find_axes, kind_by_name
-from skresp.io._waveform_kind import Evidence, Excerpt, evidence_in, excerpt_slices, synchrony
+from skresp.io._waveform_kind import (
+    Evidence,
+    Excerpt,
+    evidence_in,
+    excerpt_slices,
+    pulse_correlation,
+    synchrony,
+)
 
 #: The name and the unit of each channel. Either may be empty.
 Names = Sequence[tuple[str, str]]
@@ -30,6 +37,8 @@ _GRAVITY = np.array([1.0, 9.81, 1000.0])
 _MIN_SHARE = {"ppg": 0.2, "ecg": 0.2, BREATH: 0.4}
 #: The number of excerpts that settle a question if they all agree.
 _QUORUM = 3
+#: Two PPGs of one person correlate more than this, even at different sites.
+_MIN_PULSE_CORRELATION = 0.15
 _INTERVALS = "its values look like beat intervals"
 
 
@@ -260,6 +269,10 @@ def find_kind_conflict(values: Array, fs: float, kinds: Sequence[str]) -> str | 
 def _are_unrelated(pair: tuple[Array, Array], fs: float, kinds: tuple[str, str]) -> bool:
     """Tell whether two channels are both clean in most excerpts, and yet never synchronous."""
     spans = list(islice(excerpt_slices(pair[0], fs), 2 * _QUORUM))
+    if set(kinds) == {"ppg"} and pulse_correlation(pair, fs) < _MIN_PULSE_CORRELATION:
+        found = [[evidence_in(Excerpt(x[span], fs)) for span in spans] for x in pair]
+        if all(_votes(each, Evidence.SUFFICIENT)["ppg"] > len(spans) / 2 for each in found):
+            return True
     least, scores = Evidence.SUFFICIENT if BREATH in kinds else Evidence.STRONG, []
     for span in spans:
         excerpts = [Excerpt(x[span], fs) for x in pair]

@@ -316,11 +316,11 @@ def evidence_in(excerpt: Excerpt) -> dict[str, Evidence]:
     return {"ppg": pulse, "ecg": qrs, BREATH: breath}
 
 
-def _peak_correlation(first: Array, second: Array) -> float:
-    """Return the peak cross-correlation within 5 s, which allows for delays and phase shifts."""
+def _peak_correlation(first: Array, second: Array, max_lag: int = 5 * _FS) -> float:
+    """Return the peak cross-correlation within `max_lag`, to allow for delays and phase shifts."""
     n = len(first)
     spectra = fft.rfft(standardize(np.array([first, second])), 2 * n)
-    lags = np.arange(-min(5 * _FS, n // 2), min(5 * _FS, n // 2))
+    lags = np.arange(-min(max_lag, n // 2), min(max_lag, n // 2))
     return (np.abs(fft.irfft(spectra[0] * spectra[1].conj())[lags]) / (n - np.abs(lags))).max()
 
 
@@ -343,3 +343,22 @@ def synchrony(pair: list[Excerpt], kinds: tuple[str, str]) -> float:
     if kinds[0] != kinds[1] and max(rates) < 1.08 * min(rates):
         return 1.0  # the clocks of two devices may be any number of seconds apart
     return min(_peak_correlation(*both) for both in (trains, tachograms) if len(both) == 2)
+
+
+def pulse_correlation(pair: tuple[Array, Array], fs: float) -> float:
+    """Return the peak cross-correlation, within 8 s, of the slopes' signs over up to 10 min.
+
+    Over minutes, two hearts drift out of phase even if their rates are nearly equal.
+    """
+    step = max(int(fs // 25), 1)
+    lag, rows = (
+        max(round(0.15 * fs / step), 1),
+        np.array([x[: round(600 * fs) : step] for x in pair]),
+    )
+    rows[~np.isfinite(rows)] = np.nan
+    slopes = rows[:, lag:] - rows[:, :-lag]
+    shared = np.isfinite(slopes).all(axis=0)
+    if shared.sum() < 3 * _MIN_DURATION * fs / step:
+        return 1.0
+    signs = np.where(shared, np.sign(slopes), 0)
+    return _peak_correlation(signs[0], signs[1], round(8 * fs / step))
