@@ -316,7 +316,7 @@ def evidence_in(excerpt: Excerpt) -> dict[str, Evidence]:
     return {"ppg": pulse, "ecg": qrs, BREATH: breath}
 
 
-def _peak_correlation(first: Array, second: Array, max_lag: int = 5 * _FS) -> float:
+def _peak_correlation(first: Array, second: Array, *, max_lag: int = 5 * _FS) -> float:
     """Return the peak cross-correlation within `max_lag`, to allow for delays and phase shifts."""
     n = len(first)
     spectra = fft.rfft(standardize(np.array([first, second])), 2 * n)
@@ -361,4 +361,4 @@ def pulse_correlation(pair: tuple[Array, Array], fs: float) -> float:
     if shared.sum() < 3 * _MIN_DURATION * fs / step:
         return 1.0
     signs = np.where(shared, np.sign(slopes), 0)
-    return _peak_correlation(signs[0], signs[1], round(8 * fs / step))
+    return _peak_correlation(signs[0], signs[1], max_lag=round(8 * fs / step))
