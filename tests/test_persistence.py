@@ -77,8 +77,9 @@ def test_fitted_pipelines_predict_the_same_in_a_new_process(tmp_path):
     results = np.load(tmp_path / "results.npz")
     for name, rates in expected.items():
         assert np.isfinite(rates).all()
-        assert_array_equal(results[f"{name}.joblib"], rates)
-        assert_array_equal(results[f"{name}.skops"], rates)
+        # A newly compiled kernel and its cached copy can round the last bit differently.
+        assert_allclose(results[f"{name}.joblib"], rates, rtol=1e-13)
+        assert_array_equal(results[f"{name}.skops"], results[f"{name}.joblib"])
 
 
 STORED_WEIGHTS = sorted((Path(__file__).parent / "stored").glob("weights*/"))

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -38,7 +38,7 @@ def step_size():
 
 MODELS = {
     "filter": lambda fs: make_pipeline(Bandpass(None, 2, fs=fs), *step_size(), LinearRegression()),
-    "features": lambda fs: make_pipeline(ACFPowerSpectrum(fs=fs), LinearRegression()),
+    "features": lambda fs: make_pipeline(ACFPowerSpectrum(fs=fs), Ridge(1e-4)),  # collinear
     "union": lambda fs: make_pipeline(
         ChannelUnion([Bandpass(None, 2, fs=fs)]), EachChannel(SpectralPeak())
     ),
