@@ -104,12 +104,14 @@ def against_the_belt(r: Bunch, belt: Bunch) -> dict[str, float]:
     theirs = estimate_waveform(belt.signal, belt.fs, kind="resp", method=unseen(belt))
     lags = range(-24, 25)
     likeness = [ours["waveform"].shift(lag).corr(theirs["waveform"]) for lag in lags]
+    reference = theirs["rate"].dropna()
     return {
         "has a waveform": ours["waveform"].notna().mean(),
         "its correlation, at the best delay": np.max(likeness),
         "with no delay": likeness[24],
-        "rate: MAE": (ours["rate"] - theirs["rate"]).abs().mean(),
-        "rate: constant": (theirs["rate"].median() - theirs["rate"]).abs().mean(),
+        "rate: MAE": (ours["rate"] - reference).abs().mean(),
+        "rate: coverage": ours["rate"].reindex(reference.index).notna().mean(),
+        "rate: constant": (reference.median() - reference).abs().mean(),
     }
 
 
@@ -122,7 +124,9 @@ def waveforms(data: Data) -> tuple[str, str]:
         )
         for kind, name in {"ppg": "PPG", "ibi": "intervals"}.items():
             each = [against_the_belt(r, own[r.name]) for r in recordings_of(data, cohort, kind)]
-            others[f"{name}, {COHORTS[cohort]}"] = pd.DataFrame(each).median().to_dict()
+            figures = pd.DataFrame(each)
+            coverage = {"rate: coverage": figures["rate: coverage"].mean()}
+            others[f"{name}, {COHORTS[cohort]}"] = figures.median().to_dict() | coverage
     return table(belts, "Belt"), table(others)
 
 
@@ -146,6 +150,6 @@ correlations, and each figure is the median over recordings. Neither side is the
 {of_belts}
 
 From other sensors, against the belt's own waveform and rate. The best delay is within 3 s, and differs between people. That is
-why they give no phase. The constant here knows each recording's own median rate.
+why they give no phase. The constant here knows each recording's own median rate. Coverage is the mean over recordings.
 
 {of_others}"""
