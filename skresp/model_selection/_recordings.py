@@ -89,10 +89,15 @@ class ScoredRecording:
         return load_signal(self.source[0], self.fs, self.kinds, self.caller, step)
 
     def read(self, step: IntervalSeries | None = None, fs: float | None = None) -> Batch:
-        """Return the signal, at `fs` if given, padded if it ends just before the last window."""
-        row, starts, ends = self.load(step).batch, self.table["start"], self.table["end"]
+        """Return the signal, at `fs` if given."""
+        row = self._padded(self.load(step).batch)
         if fs is not None and not is_intervals(self.kinds) and not np.isclose(fs, row.fs, 1e-6):
-            row = row.derive(at_rate(self.read(step).values, row.fs, fs), fs=fs)
+            row = self._padded(row.derive(at_rate(row.values, row.fs, fs), fs=fs))
+        return row
+
+    def _padded(self, row: Batch) -> Batch:
+        """Pad a signal that ends just before the last window."""
+        starts, ends = self.table["start"], self.table["end"]
         last_samples = np.rint(starts * row.fs) + np.rint((ends - starts) * row.fs)
         shortfall = int(last_samples.to_numpy().max(initial=0)) - row.n_times
         if shortfall <= 0:
