@@ -165,6 +165,10 @@ class Runner:
         threshold = self.own_min_confidence if self.min_confidence is None else self.min_confidence
         return withhold_unclear(estimates, threshold) if threshold else estimates
 
+    def _is_regular(self, windows: Array) -> Array:
+        """Tell which windows last `window` s."""
+        return np.abs(np.diff(windows)[:, 0] - self.window) < 1e-6
+
     def _consecutive(self, recording: Batch, starts: Array) -> tuple[Array, float]:
         """Return `starts` with the windows between them, which smoothing needs, and their step."""
         spacing = np.diff(starts)[np.diff(starts) > 0]
@@ -178,7 +182,7 @@ class Runner:
     ) -> Array:
         """Only the windows of `window` s go through the median."""
         plain = replace(self, smooth=True, min_confidence=0)
-        is_regular = np.abs(np.diff(windows)[:, 0] - self.window) < 1e-6
+        is_regular = self._is_regular(windows)
         starts = self._consecutive(recording, windows[is_regular, 0])[0]
         every = np.vstack([self.windows_at(starts), windows[~is_regular]])
         found = plain.predict_windows(recording, every, progress=progress, on_map=on_map)
@@ -201,7 +205,7 @@ class Runner:
     ) -> Array:
         """Run windows of equal length together. Only those of `window` s are smoothed."""
         fs, lengths = recording.fs, np.diff(windows)[:, 0]
-        is_regular = np.abs(lengths - self.window) < 1e-6
+        is_regular = self._is_regular(windows)
         lengths = np.where(is_regular, self.window, np.floor(lengths * fs + 1e-6) / fs)
         estimates = np.tile(NO_ESTIMATE, (len(windows), 1))
         for length in np.unique(lengths[lengths * fs > 1.5]):
