@@ -34,3 +34,8 @@ def collect_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+def plural(n: int, noun: str) -> str:
+    """Return a count for a message, such as "1 window" or "3 windows"."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
