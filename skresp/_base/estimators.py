@@ -90,12 +90,12 @@ class Step(Estimator):
     _input: dict[str, Any]
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and the input. Nothing is learned, so this call is optional.
+        """Validate the parameters and the input. Nothing is learned, so this call is optional.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
         y : array-like of shape (n_windows,), optional
             Reference rates. Not used.
 
@@ -196,7 +196,7 @@ class SetOutputMixin(TransformerMixin):
         super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Give features as a "pandas" or "polars" table. A DataArray stays one: it has the rate."""
+        """Return features as a "pandas" or "polars" DataFrame. DataArray output is unaffected."""
         set_output_container(self, transform)
         return self
 
@@ -222,7 +222,7 @@ class CachedTransformer(SetOutputMixin, Step):
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
         y : array-like of shape (n_windows,), optional
             Reference rates. Not used.
         **fit_params
@@ -275,12 +275,12 @@ class SignalTransformer(CachedTransformer):
         return given.shape != fitted.shape or not np.allclose(given, fitted, equal_nan=True)
 
     def transform(self, X: Any) -> xr.DataArray:
-        """Transform each row on its own.
+        """Transform each row independently.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
 
         Returns
         -------
@@ -311,7 +311,7 @@ class SignalTransformer(CachedTransformer):
         return result.derive(np.where(gaps, np.nan, result.values))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the values in a row of the output, for windows like those seen in `fit`."""
+        """Return the output feature names, for the window length seen in `fit`."""
         size = np.prod(self._transform(self._fitted_input()).values.shape[1:])
         prefix = type(self).__name__.lower()
         return np.array([f"{prefix}{i}" for i in range(size)], dtype=object)
@@ -332,12 +332,12 @@ class FeatureTransformer(CachedTransformer):
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
 
         Returns
         -------
         ndarray of shape (n_windows, n_features)
-            Unusable rows are NaN. With ``set_output`` it is a table, with the input's index.
+            Unusable rows are NaN. With ``set_output``, a DataFrame with the input's index.
         """
         batch, container = self._read(X), output_container(self)
         values = apply_unpadded(self._cached_features, batch)
@@ -353,7 +353,7 @@ class FeatureTransformer(CachedTransformer):
         return scatter(self._features(batch), usable)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the features, for windows like those seen in `fit`."""
+        """Return the feature names, for the window length seen in `fit`."""
         return np.array(self._feature_names(self._fitted_input()), dtype=object)
 
 
@@ -361,7 +361,7 @@ class RateRegressorMixin(RegressorMixin, SetOutputMixin):
     """A regressor whose `score` penalizes unanswered windows, and whose rate can be a feature."""
 
     def transform(self, X: Any) -> Any:
-        """Give the rates of `predict` as one feature, as in a ``FeatureUnion``.
+        """Return the rates of `predict` as one feature, for use in a ``FeatureUnion``.
 
         Parameters
         ----------
@@ -371,7 +371,7 @@ class RateRegressorMixin(RegressorMixin, SetOutputMixin):
         Returns
         -------
         ndarray of shape (n_windows, 1)
-            With ``set_output`` it is a table, with the input's index.
+            With ``set_output``, a DataFrame with the input's index.
         """
         self._check_fit_width(X)
         rates, container = self.predict(X)[:, np.newaxis], output_container(self)
@@ -390,20 +390,20 @@ class RateRegressorMixin(RegressorMixin, SetOutputMixin):
             )
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the one feature."""
+        """Return the name of the single output feature, "rate"."""
         return np.array(["rate"], dtype=object)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R², counting each unanswered window as the worst answer in 4-60 breaths/min.
+        """Return R². A NaN estimate counts as the worst estimate within 4 to 60 breaths/min.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
         y : array-like of shape (n_windows,)
             Reference rates in breaths/min.
         sample_weight : array-like of shape (n_windows,), optional
-            Weights of the windows.
+            Sample weights.
 
         Returns
         -------
@@ -418,7 +418,7 @@ class RateRegressorMixin(RegressorMixin, SetOutputMixin):
 
 
 class RateEstimator(RateRegressorMixin, Step):
-    """A last step that gives one rate a row. Subclasses write `_predict`."""
+    """A last step that gives one rate per row. Subclasses write `_predict`."""
 
     def _predict(self, batch: Batch) -> Array:
         raise NotImplementedError
@@ -429,12 +429,13 @@ class RateEstimator(RateRegressorMixin, Step):
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window a row.
+            One window per row.
 
         Returns
         -------
         ndarray of shape (n_windows,)
-            Rates in breaths/min. NaN for a row that is unusable, or too short for its rate.
+            Rates in breaths/min. NaN for a row that is unusable, or shorter than 1.5 breaths at the
+            estimated rate.
         """
         return apply_unpadded(self._predict_all_rows, self._read(X))
 

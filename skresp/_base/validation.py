@@ -172,7 +172,7 @@ def check_series(signal: Any, fs: float | None, caller: str) -> Batch:
 
 
 def check_target(y: Any, n_rows: int, caller: str) -> Array:
-    """Return the reference rates, one a row. NaN marks a row without a reference."""
+    """Return the reference rates, one per row. NaN marks a row without a reference."""
     if y is None:
         raise ValueError(f"{caller} requires y to be passed, but the target y is None.")
     rates = column_or_1d(y, dtype=np.float64, warn=True)
@@ -316,7 +316,7 @@ def _check_fs_agrees(fs: float | None, found: float, caller: str) -> None:
 
 
 class ColumnError(ValueError):
-    """X has one sample a row, so it is most likely one signal held as a column."""
+    """X has one sample per row, so it is most likely one signal held as a column."""
 
     def __init__(self, shape: tuple[int, ...], caller: str) -> None:
         super().__init__(shape, caller)

@@ -1,4 +1,4 @@
-"""Steps that run other steps: on each channel, or side by side."""
+"""Meta-estimators that apply steps to each channel, or in parallel."""
 
 from skresp._compat import set_public_module
 from skresp.compose._each_channel import EachChannel

@@ -32,18 +32,18 @@ def _gives_rates(self: "EachChannel") -> bool:
 class EachChannel(SetOutputMixin, Step):
     """Run a step or a Pipeline on each channel, or on each mode of a decomposition.
 
-    What `transform` gives depends on what the estimator gives for one channel:
+    The output of `transform` depends on the estimator's output for one channel:
 
-    - Signals come out as channels again, under their names.
-    - Rates come out as a column for each channel, a tracker's too. `predict` gives their median.
-    - Features come out side by side, with the channel's name before each.
-    - Maps and modes get a ``channel`` dimension, which only another ``EachChannel`` takes.
+    - Signals are returned as channels, with their original names.
+    - Rates, including a tracker's, give one column per channel. `predict` returns their median.
+    - Features are concatenated, with the channel's name as a prefix.
+    - Maps and modes get a ``channel`` dimension, which only another ``EachChannel`` accepts.
 
     Parameters
     ----------
     estimator : estimator
-        It takes signals. If it learns, `fit` trains a copy on each channel. Its parameters are
-        tuned as ``eachchannel__estimator__...``.
+        An estimator that accepts signals. If it needs training, `fit` trains a clone on each
+        channel. Its parameters are tuned as ``eachchannel__estimator__...``.
     fs : float, optional
         Sampling rate in Hz, for plain arrays. By default, that of the estimator.
 
@@ -52,7 +52,7 @@ class EachChannel(SetOutputMixin, Step):
     channels_ : list
         The names of the channels seen in `fit`.
     estimators_ : list of estimators
-        The copy for each channel, or one for all if the estimator learns nothing.
+        One clone per channel, or a single shared one if the estimator is training-free.
 
     Examples
     --------
@@ -102,21 +102,21 @@ class EachChannel(SetOutputMixin, Step):
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None, **params: Any
     ) -> Self:
-        """Train a copy of the estimator on each channel. If it learns nothing, this is optional.
+        """Fit a clone of the estimator on each channel. Optional if it is training-free.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray of shape (n_windows, n_channels, n_times)
-            One window a row.
+            One window per row.
         y : array-like of shape (n_windows,), optional
             Reference rates in breaths/min.
         sample_weight : array-like of shape (n_windows,), optional
-            Weights of the windows, for the estimator's last step if it learns.
+            Sample weights, passed to the estimator's final step if it needs training.
         groups : array-like of shape (n_windows,), optional
-            The subject of each window, for a last step that splits the rows again.
+            The subject of each window, for a final step with internal cross-validation.
         **params
-            Passed to the estimator's `fit`. With metadata routing on, these and the two above go
-            wherever the estimator requests them.
+            Passed to the estimator's `fit`. With metadata routing enabled, these, `sample_weight`
+            and `groups` are routed as the estimator requests.
 
         Returns
         -------
@@ -152,7 +152,7 @@ class EachChannel(SetOutputMixin, Step):
         return params | {prefix + name: value for name, value in given.items() if self._learns()}
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routing, by which `fit` passes on what the estimator requests."""
+        """Return the metadata routing from `fit` to the estimator."""
         mapping = MethodMapping().add(caller="fit", callee="fit")
         router = MetadataRouter(owner=self).add_self_request(self)
         return router.add(estimator=self.estimator, method_mapping=mapping)
@@ -192,13 +192,13 @@ class EachChannel(SetOutputMixin, Step):
         Parameters
         ----------
         X : array-like or xarray.DataArray of shape (n_windows, n_channels, n_times)
-            One window a row.
+            One window per row.
 
         Returns
         -------
         xarray.DataArray or ndarray
-            Channels, or a plain table of rates or features. With ``set_output`` that is a table
-            with names, and with the input's index.
+            Channels, or an array of rates or features. With ``set_output``, that array is a
+            DataFrame with named columns and the input's index.
         """
         container = output_container(self)
         if _gives_rates(self):
@@ -216,12 +216,12 @@ class EachChannel(SetOutputMixin, Step):
 
     @available_if(_gives_rates)
     def predict(self, X: Any) -> Array:
-        """Return the median rate of the channels that give one, in breaths/min.
+        """Return the median of the channels' rates in breaths/min, ignoring NaN.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray of shape (n_windows, n_channels, n_times)
-            One window a row.
+            One window per row.
 
         Returns
         -------
@@ -231,11 +231,11 @@ class EachChannel(SetOutputMixin, Step):
 
     @available_if(_gives_rates)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R², counting each unanswered window as the worst answer in 4-60 breaths/min."""
+        """Return R². A NaN estimate counts as the worst estimate within 4 to 60 breaths/min."""
         return penalized_r2(y, self.predict(X), sample_weight)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the values in a row of the output, for windows like those seen in `fit`."""
+        """Return the output feature names, for the window length seen in `fit`."""
         check_is_fitted(self, "channels_")
         labels = list(map(_label, self.channels_))
         if not _gives_rates(self):

@@ -17,18 +17,18 @@ from skresp._signal.resampling import resample_with_gaps
 
 
 class ChannelUnion(SignalTransformer):
-    """Run several steps on the same input, and join their signals as channels.
+    """Apply several steps to the same input, and stack their outputs as channels.
 
     scikit-learn's ``FeatureUnion`` would concatenate the signals, and lose their sampling rate.
-    This step gives ``(window, channel, time)``, as :class:`~skresp.extraction.Surrogates` does.
+    This step returns ``(window, channel, time)``, as :class:`~skresp.extraction.Surrogates` does.
 
     Parameters
     ----------
     transformer_list : list of steps, or of (name, step)
-        Steps or Pipelines that need no training, and give signals, channels or modes. Without names
-        they are named as by ``make_union``. A signal's channel has its step's name, and channels
-        and modes keep their own. Parameters are set as ``riav__detector``, and a step that is set
-        to "drop" is left out.
+        Training-free steps or Pipelines that return signals, channels or modes. Unnamed steps are
+        named as by ``make_union``. A signal's channel is named after its step, while channels and
+        modes keep their names. Set parameters as in ``riav__detector``. A step set to "drop" is
+        skipped.
     fs : float, optional
         Sampling rate in Hz, for plain arrays. By default, that of the steps.
     to : float, default=4
@@ -67,7 +67,7 @@ class ChannelUnion(SignalTransformer):
         return {name: step for name, step in self._named().items() if step != "drop"}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters. With `deep`, each step and its own are among them."""
+        """Return the parameters. With `deep`, include each step and its parameters."""
         params = super().get_params(deep=False)
         for name, step in self._named().items() if deep else ():
             inner = step.get_params() if hasattr(step, "get_params") else {}
@@ -75,7 +75,7 @@ class ChannelUnion(SignalTransformer):
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters, those of the steps among them, or replace a step by its name."""
+        """Set parameters, including those of the steps, or replace a step by name."""
         self.transformer_list = params.pop("transformer_list", self.transformer_list)
         if replaced := {name: params.pop(name) for name in self._named() if name in params}:
             self.transformer_list = list((self._named() | replaced).items())

@@ -1,4 +1,4 @@
-"""Splitting a signal into modes, and choosing among them."""
+"""Decomposition into intrinsic mode functions (IMFs), and IMF selection."""
 
 from skresp._compat import set_public_module
 from skresp.decomposition._emd import CEEMD, EEMD, EMD

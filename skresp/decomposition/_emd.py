@@ -47,9 +47,10 @@ def sift(
 class EMD(SignalTransformer):
     """Empirical mode decomposition.
 
-    Takes signals. Gives ``(window, mode, time)``: `n_imfs` IMFs, fastest first and zero where the
-    signal ran out of extrema, then the residue. They sum to the input. Envelopes are cubic
-    splines, with extrema mirrored at the ends and one knot in the middle of a plateau.
+    Accepts signals, and returns ``(window, mode, time)``: `n_imfs` intrinsic mode functions (IMFs)
+    from high to low frequency, then the residue. The modes sum to the input. If too few extrema
+    remain, the remaining IMFs are zero. The envelopes are cubic splines, with mirrored extrema at
+    the ends and one knot at the centre of each plateau.
 
     Parameters
     ----------
@@ -58,19 +59,20 @@ class EMD(SignalTransformer):
     n_imfs : int, default=10
         Maximum number of IMFs.
     stop : {"sd", "rilling", "fixed"}, default="sd"
-        The stop rule. "sd": a sift removes less than `tol` of its energy. "rilling": the
-        envelopes' mean is under `tol` amplitudes 95% of the time, and always under 10 times
-        that. "fixed": after `max_sifts`.
+        The stopping criterion for sifting. "sd": an iteration removes less than a fraction `tol` of
+        the energy. "rilling": the ratio of the envelope mean to the envelope amplitude is below
+        `tol` for 95% of the samples, and below ``10 * tol`` for all. "fixed": `max_sifts`
+        iterations.
     tol : float, default=0.05
-        The threshold of the stop rule.
+        Threshold of the stopping criterion.
     max_sifts : int, default=50
         Maximum number of sifting iterations for one IMF.
     engine : {"numba", "emd"}, default="numba"
-        skresp's compiled sifter, or the sift of the ``emd`` package, which is under the GPL.
+        Use skresp's compiled implementation, or that of the GPL-licensed ``emd`` package.
     memory : path or joblib.Memory, optional
-        A folder that keeps each row's result on disk, across processes and runs.
+        A folder in which each row's result is cached, across processes and runs.
     n_jobs : int, optional
-        Number of threads, which divide the rows.
+        Number of threads, over rows.
 
     References
     ----------
@@ -133,19 +135,20 @@ class EMD(SignalTransformer):
 
 _ENSEMBLE_DOC = """
 
-    Takes and gives what :class:`EMD` does. The residue is the input minus the IMFs, so they always
-    sum to the input. Every row gets the same noise, so its result does not depend on the batch.
+    Input and output are as in :class:`EMD`. The residue is the input minus the IMFs, so the modes
+    always sum to the input. Every row gets the same noise, so results do not depend on the batch.
 
     Parameters
     ----------
     fs, n_imfs, tol, engine, memory, n_jobs
         As in :class:`EMD`.
     n_ensembles : int, default=20
-        Number of noise draws.
+        Number of noise realizations.
     noise : float, default=0.2
         Standard deviation of the noise, relative to the signal's.
     stop, max_sifts : default="fixed", 10
-        As in :class:`EMD`. A fixed number keeps the members' modes aligned.
+        As in :class:`EMD`. A fixed number of iterations keeps the modes aligned across
+        realizations.
     random_state : int, RandomState or None, default=0
         Seeds the noise.
 
@@ -208,7 +211,7 @@ class _Ensemble(EMD):
 class EEMD(_Ensemble):
     __doc__ = """Ensemble EMD: the mean of the IMFs of noisy copies of the signal.
 
-    Gaussian noise reduces mode mixing, and some of it stays in the result.\
+    Gaussian noise reduces mode mixing, but leaves residual noise in the IMFs.\
 """ + _ENSEMBLE_DOC.format(
         name="EEMD", reference="Wu and Huang, 2009. doi:10.1142/S1793536909000047"
     )
@@ -216,9 +219,9 @@ class EEMD(_Ensemble):
 
 
 class CEEMD(_Ensemble):
-    __doc__ = """Complementary ensemble EMD, which is not CEEMDAN.
+    __doc__ = """Complementary ensemble EMD (not to be confused with CEEMDAN).
 
-    Each draw of uniform noise is both added and subtracted, so it cancels in the result.\
+    Each realization of uniform noise is both added and subtracted, so it cancels in the mean.\
 """ + _ENSEMBLE_DOC.format(
         name="CEEMD", reference="Lei, Ling, Feng and Chen, 2020. doi:10.3390/s20113238"
     )

@@ -106,11 +106,13 @@ def sift(
 class GAFD(SignalTransformer):
     """Gaussian average filtering decomposition.
 
-    Each iteration takes a Gaussian moving average whose length follows the spacing of the extrema.
-    What the average removes is an IMF, and the next iteration runs on the average.
+    Each iteration applies a Gaussian moving average whose length is proportional to the mean
+    spacing of the extrema. The signal minus this average is an intrinsic mode function (IMF), and
+    the next iteration decomposes the average.
 
-    Takes signals. Gives ``(window, mode, time)``: `n_imfs` IMFs, fastest first and zero where the
-    decomposition stopped early, then the residue. They sum to the input.
+    Accepts signals, and returns ``(window, mode, time)``: `n_imfs` IMFs from high to low frequency,
+    then the residue. The modes sum to the input. If the decomposition stops early, the remaining
+    IMFs are zero.
 
     Parameters
     ----------
@@ -119,22 +121,23 @@ class GAFD(SignalTransformer):
     n_imfs : int, default=8
         Maximum number of IMFs.
     epsilon : float, default=1.8
-        Length of the window, relative to the spacing of the extrema. Useful from 1.1 to 3.
+        Window length, relative to the spacing of the extrema. The paper suggests 1.1 to 3.
     alpha : float, default=4.0728
         Half the window's length, in standard deviations.
     extension : {"double-symmetric", "reflection", "periodic", "constant"}
-        The boundary extension. The default mirrors it in time and about its mean.
+        The boundary extension. The default mirrors the signal in time and about its mean.
     max_energy_ratio : float, default=20
         Stop once ``10 log10(|signal| / |remainder|)`` exceeds this.
     tol : float, default=0.001
-        Stop, without this IMF, once the average keeps less than this share of the energy.
+        Stop, and discard the current IMF, once the average retains less than this fraction of the
+        energy.
     memory : path or joblib.Memory, optional
         A cache on disk, as in :class:`EMD`.
 
     Notes
     -----
-    The third stop rule is that the window must be shorter than the signal. Energies are taken
-    about the signal's mean, so that an offset cannot change the result.
+    The third stopping criterion is that the window must be shorter than the signal. Energies are
+    computed after removing the mean, so a DC offset does not affect the result.
 
     References
     ----------

@@ -33,8 +33,8 @@ def link_imfs(modes: Any, fs: float | None = None, *, max_ratio: float = 2.0) ->
     """Link the IMFs of a recording's consecutive windows by their peak frequencies.
 
     The same oscillation can be the fourth IMF of one window and the fifth of the next. Dynamic
-    programming matches each window's IMFs, in order, to those of the last usable one. This joins
-    rows, so it is a function over one recording and not a pipeline step.
+    programming aligns each window's IMFs, in order, with those of the previous usable window.
+    Because it combines rows, this is a function and not a pipeline step.
 
     Parameters
     ----------
@@ -43,13 +43,13 @@ def link_imfs(modes: Any, fs: float | None = None, *, max_ratio: float = 2.0) ->
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     max_ratio : float, default=2
-        Peak frequencies further apart than this factor start a new link.
+        Peak frequencies that differ by more than this factor are not linked.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each IMF found: the positions ``window`` and ``mode``, its ``link``, and its
-        peak ``rate`` in breaths/min.
+        One row per IMF: the indices ``window`` and ``mode``, its ``link`` number, and its peak
+        ``rate`` in breaths/min.
 
     Examples
     --------

@@ -15,25 +15,26 @@ from skresp.decomposition._base import in_range
 
 
 class IMFSelector(SignalTransformer):
-    """Pick, in each window, the IMF that oscillates within a range of rates.
+    """Select, in each window, the intrinsic mode function (IMF) whose rate lies in a band.
 
-    Takes a decomposition and gives signals.
+    Accepts a decomposition, and returns signals.
 
     Parameters
     ----------
     rate_range : (float, float), default=(5.4, 21)
-        Rates in breaths/min that qualify an IMF. The default is Lin's band of 0.09 to 0.35 Hz.
+        The band, in breaths/min. The default is the paper's 0.09 to 0.35 Hz.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     by : {"mean", "peak"}, default="mean"
-        An IMF's rate is its mean instantaneous frequency, or the peak of its spectrum.
+        Define an IMF's rate as its mean instantaneous frequency, or as its spectral peak.
     prefer : {"auto", "steadiest", "strongest", "all"}, default="auto"
-        Which of several qualifying IMFs wins: the one whose instantaneous frequency varies least
-        (equation 12), or the one with most energy. "auto" is the first for ``by="mean"`` and the
-        second for ``by="peak"``. "all" adds them up, which detrends and denoises a signal.
+        How to choose among several IMFs in the band. "steadiest": the least variable instantaneous
+        frequency (equation 12). "strongest": the highest energy. "auto": "steadiest" for
+        ``by="mean"``, and "strongest" for ``by="peak"``. "all": their sum, which detrends and
+        denoises the signal.
     fallback : {"nearest", None}, default="nearest"
-        Where no IMF qualifies, take the mode whose rate is nearest the range, the residue
-        included, or give NaN.
+        If no IMF is in the band, "nearest" selects the nearest mode, which may be the residue. None
+        returns NaN.
     extend, weighted : bool, default=False
         How the instantaneous frequency is averaged, as in
         :class:`~skresp.rate.HilbertMeanFrequency`.

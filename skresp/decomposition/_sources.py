@@ -69,24 +69,24 @@ def first_component(pair: Array) -> Array:
 class SourceFusion(SignalTransformer):
     """Fuse the IMFs in a range of rates into one waveform, by ICA, NMF and PCA.
 
-    The IMFs whose spectral peak lies in the range give two sources by FastICA and two by
-    non-negative factorization. The pair with the highest cross-correlation, one from each, is
-    fused into its first principal component. A single IMF in the range is its own source.
+    FastICA and non-negative matrix factorization (NMF) each extract 2 sources from the IMFs whose
+    spectral peak lies in the range. The output is the first principal component of the ICA-NMF pair
+    with the highest cross-correlation. If only one IMF is in the range, it is used directly.
 
-    Takes a decomposition and gives signals without a unit.
+    Accepts a decomposition, and returns dimensionless signals.
 
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        In breaths/min. The paper's range for the heart is (45, 153).
+        The band, in breaths/min. For heart rate, the paper uses (45, 153).
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sparseness : float, optional
-        Hoyer's sparseness of each source's weights over the IMFs, up to 1 for a single IMF. It is
-        a constraint that is met exactly, not a penalty. By default it is 0.6, which suits
-        respiration, or 0.95 for a range that begins at 30 or above, as the heart's does.
+        Hoyer sparseness of each source's weights over the IMFs, where 1 selects a single IMF. It is
+        an exact constraint, not a penalty. The default is 0.6 for respiration, or 0.95 for heart
+        rate (``rate_range[0] >= 30``).
     fallback : {"nearest", None}, default="nearest"
-        Where no IMF is in the range, take the nearest mode, or give NaN.
+        If no IMF is in the range, "nearest" uses the nearest mode, and None returns NaN.
     random_state : int, RandomState or None, default=0
         Seeds FastICA.
 

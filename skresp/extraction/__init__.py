@@ -1,4 +1,4 @@
-"""Beats and breaths, and the breathing waveforms that beats carry."""
+"""Beat and breath detection, and respiratory surrogates."""
 
 from skresp._compat import set_public_module
 from skresp.extraction._beats import Beats, detect_beats

@@ -15,7 +15,7 @@ from skresp._signal.vertices import vertices
 
 
 class Beats(NamedTuple):
-    """Times of the beats in seconds, and their heights in the signal's unit."""
+    """Trough, upstroke and peak times in seconds, and pulse amplitudes in the signal's unit."""
 
     trough: Array
     upstroke: Array
@@ -33,7 +33,7 @@ def interpolate_beats(pulses: Pulses) -> Beats:
 def detect_beats(
     signal: Any, fs: float | None = None, *, kind: str = "ppg", detector: str = "derivative"
 ) -> Beats:
-    """Find the beats in a signal of either polarity, at heart rates of 30 to 220 beats/min.
+    """Detect the beats in a signal of either polarity, at heart rates of 30 to 220 beats/min.
 
     Parameters
     ----------
@@ -42,8 +42,8 @@ def detect_beats(
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     kind : {"ppg", "ecg", "scg"}, default="ppg"
-        In an ECG the peak is the main wave of the QRS complex. In an SCG the beats are those of
-        the vibration's envelope.
+        In an ECG, the peak is the dominant wave of the QRS complex. In an SCG, beats are detected
+        in the envelope of the cardiac vibration.
     detector : {"derivative", "ims"}, default="derivative"
         For a PPG: an adaptive threshold on the first derivative in a sliding 3 s window
         (Pirhonen), or incremental-merge segmentation with adaptive thresholds (Karlen, Lee).
@@ -51,7 +51,7 @@ def detect_beats(
     Returns
     -------
     Beats
-        Times count from the first sample. Empty if the signal holds no pulse.
+        Times are relative to the first sample. The arrays are empty if no beats are detected.
 
     References
     ----------

@@ -14,14 +14,15 @@ from skresp._signal.vertices import vertices
 def detect_breaths(
     signal: Any, fs: float | None = None, *, rate_range: tuple[float, float] = (4.0, 60.0)
 ) -> Array:
-    """Find the breaths in a belt, impedance, airflow or surrogate waveform.
+    """Detect the breaths in a belt, impedance, airflow or surrogate waveform.
 
-    The signal is band-passed, and swings under 0.3 of the third quartile are dropped.
+    The signal is band-pass filtered. Cycles are discarded if their peak-to-trough amplitude is
+    below 0.3 times the 75th percentile of all such amplitudes.
 
     Parameters
     ----------
     signal : array-like or xarray.DataArray of shape (n_times,)
-        The breathing waveform.
+        The respiratory waveform.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     rate_range : (float, float), default=(4, 60)

@@ -20,25 +20,27 @@ CALLER = "IntervalSeries"
 
 
 class IntervalSeries(SignalTransformer):
-    """Turn the intervals between heartbeats into a series that any method for waveforms takes.
+    """Resample beat intervals to an evenly sampled series, for use as a respiratory waveform.
 
-    Respiratory sinus arrhythmia modulates the series. It carries no rate above half the heart rate,
-    and is weak or absent in old age, in exercise and under a pacemaker.
+    Respiratory sinus arrhythmia modulates the series. It cannot represent rates above half the
+    heart rate. The modulation is weak or absent in elderly subjects, during exercise and with a
+    pacemaker.
 
-    Takes a row of intervals for each window or recording, in ms or s. Rows may differ in length: as
-    a list, or padded with NaN. In a list, a row may also have the times of its beats, as in
-    :func:`skresp.estimate`. Gives the interval in seconds at `to` Hz, from a row's first beat on.
-    It is NaN where there is no interval for 5 s, and for a row of implausible intervals.
+    Accepts one row of intervals per window or recording, in ms or s. Pass rows of different lengths
+    as a list, or pad them with NaN. A row in a list may include beat times, as in
+    :func:`skresp.estimate`. Returns the interval in seconds, sampled at `to` Hz from the row's
+    first beat. The output is NaN in gaps of 5 s or more, and for a row of implausible intervals.
 
     Parameters
     ----------
     to : float, default=4
         Sampling rate of the output in Hz.
     repair : bool, default=True
-        Correct missed, false and ectopic beats. Where the intervals are irregularly irregular,
-        as in atrial fibrillation, they show no breathing, and the series is NaN.
+        Correct missed, false and ectopic beats. The series is NaN where the rhythm is irregularly
+        irregular, as in atrial fibrillation.
     fs : float, optional
-        Only for rows that are evenly sampled already. Those are resampled, and not repaired.
+        Sampling rate in Hz, only for rows that are already evenly sampled. Such rows are resampled,
+        but not repaired.
 
     Examples
     --------

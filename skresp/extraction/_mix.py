@@ -74,33 +74,32 @@ def align_to_best_channel(mix: Array, channels: Array) -> Array:
 
 
 class SurrogateMix(SignalTransformer):
-    """Mix surrogates into one breathing waveform, without training.
+    """Combine surrogates into one respiratory waveform, without training.
 
-    Each surrogate carries the breath at a phase of its own, so their plain sum may cancel it. This
-    step takes an initial rate from :class:`~skresp.rate.SpectralFusion`, aligns the surrogates'
-    phases at that rate, and weights them for the least residual power (MVDR beamforming). Each
-    weight is one complex number for all frequencies. There is no narrow filter, so the waveform
-    still shows changes of rate and depth. In a long row the weights are found anew every 8 s, from
-    32 s.
+    Surrogates differ in respiratory phase, so a plain sum may cancel the respiratory component.
+    This step takes an initial rate from :class:`~skresp.rate.SpectralFusion`, aligns the
+    surrogates' phases at that rate, and applies minimum-variance distortionless response (MVDR)
+    weights. Each channel has one complex weight for all frequencies. No narrow-band filter is
+    applied, so changes of rate and depth are preserved. In long rows, the weights are re-estimated
+    every 8 s from 32 s segments.
 
-    Where a channel of intervals shows an irregular rhythm, its effect on the others is regressed
-    out first. The mix favours the initial rate. Where that is wrong, the steps after it mostly are
-    too.
+    If the beat intervals indicate an irregular rhythm, they are first regressed out of the other
+    channels. The output is biased towards the initial rate, so an error in that rate usually
+    propagates to later steps.
 
-    Takes channels, such as those of :class:`Surrogates`, and gives signals without a unit. They are
-    in phase with the surrogate that correlates best, which may peak on inhalation or exhalation.
-    One channel alone is only band-passed. A row under 10 s gives NaN.
+    Accepts channels, such as those of :class:`Surrogates`, and returns dimensionless signals. The
+    output is in phase with the best-correlated surrogate, so it may peak on inhalation or
+    exhalation. A single channel is only band-pass filtered. A row shorter than 10 s gives NaN.
 
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The rates that may be breathing, in breaths/min. The surrogates are band-passed to this
-        range.
+        The respiratory band, in breaths/min. The surrogates are band-pass filtered to it.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     loading : float, default=0.5
-        Diagonal loading of the noise's covariance, relative to its diagonal. Less cancels more of
-        the noise that the surrogates share, and trusts the initial rate more.
+        Diagonal loading of the noise covariance, relative to its diagonal. Smaller values cancel
+        more of the correlated noise, but are more sensitive to an error in the initial rate.
 
     References
     ----------

@@ -48,15 +48,16 @@ def _rhythm(pulses: Pulses | None) -> list[Any]:
 class SignalQuality(FeatureTransformer):
     """Signal quality indices of each window.
 
-    Unlike other steps, it describes an unusable row instead of making it all NaN. The columns:
+    Unlike other steps, this one also returns values for unusable rows. The columns are:
 
-    - ``missing``: the share of samples that are NaN or infinite.
-    - ``flat``: the share that stays exactly the same for a second or more.
-    - ``clipped``: the share held at the row's highest or lowest value for 40 ms or more.
+    - ``missing``: the fraction of samples that are NaN or infinite.
+    - ``flat``: the fraction in constant runs of at least 1 s.
+    - ``clipped``: the fraction in runs of at least 40 ms at the row's minimum or maximum.
     - ``template_correlation``: the mean correlation of a beat with its neighbours.
-    - ``irregularity``: the RMS change between successive beat intervals, over the median one.
-      Sinus rhythm is mostly under 0.1; ectopic beats and fibrillation are above it.
-    - ``heart_rate``: in beats/min. These last three are NaN where no beats are found.
+    - ``irregularity``: the RMS of successive differences (RMSSD) of the beat intervals, divided by
+      the median interval. It is usually below 0.1 in sinus rhythm, and higher with ectopic beats or
+      atrial fibrillation.
+    - ``heart_rate``: in beats/min. The last 3 columns are NaN if no beats are detected.
 
     Parameters
     ----------

@@ -47,36 +47,37 @@ def _along_principal_axes(batch: Batch) -> Batch:
 class Surrogates(SignalTransformer):
     """Extract all respiratory surrogates of a recording, as channels.
 
-    Which of them carries the breath differs between people: the beats' timing in the young and
-    healthy, their level and height in the old, the ill and the ventilated. Takes signals, or one
-    channel for each `kind`. Gives ``(window, channel, time)``, with channels named like
-    ``ppg_interval``:
+    A surrogate is a series that respiration modulates. The most informative one varies between
+    subjects: beat intervals in young, healthy subjects, and pulse level and amplitude in elderly,
+    ill or ventilated subjects. Accepts signals, or one channel per `kind`. Returns
+    ``(window, channel, time)``, with channel names such as ``ppg_interval``:
 
     - ppg: ``interval``, ``amplitude``, ``peak``, ``trough``, ``mean``, ``slope``, ``area``,
       ``crest`` (time to the peak), ``shape1`` and ``shape2`` (principal components), ``baseline``.
     - ecg: ``interval``, ``amplitude`` (R), ``depth`` (S), QRS ``area``, ``slope`` and ``fall``,
       isoelectric ``level``, ``shape1``, ``shape2``, ``baseline``.
-    - scg, or any chest accelerometer: ``interval``, ``amplitude`` and ``energy`` of the
-      vibrations if beats are found, and ``baseline``, which is the chest's tilt.
+    - scg, or any chest accelerometer: ``interval``, ``amplitude`` and ``energy`` of the cardiac
+      vibrations if beats are detected, and ``baseline``, which is the chest's tilt.
     - resp: ``baseline``, the waveform itself.
-    - flow and co2: ``resp_baseline``, the integral of the flow, or of the CO2 without its clefts.
+    - flow and co2: ``resp_baseline``, the integral of the flow, or of the capnogram after its
+      plateau clefts are filled.
 
-    Intervals are in seconds. The rest are relative to the median beat, and have no unit. A PPG or
-    an ECG without beats gives NaN.
+    Intervals are in seconds. The other surrogates are dimensionless, relative to the median beat. A
+    PPG or an ECG without detected beats gives NaN.
 
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
         "ppg", "ecg", "scg", "resp", "flow" or "co2". A tuple gives each channel's kind, as in
-        ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``.
-        One kind alone stands for up to four: wavelengths, or axes, which are rotated to the
-        principal ones.
+        ``("ppg", "ecg")``. A repeated kind is numbered: ``scg_baseline``, ``scg2_baseline``. A
+        single kind may cover up to 4 channels, such as PPG wavelengths or accelerometer axes. Axes
+        are rotated to their principal axes.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     to : float, default=4
         Sampling rate of the output in Hz.
     repair : bool, default=True
-        Interpolate over ectopic and misshapen beats, and winsorize outliers.
+        Interpolate over ectopic beats and beats of abnormal morphology, and winsorize outliers.
 
     Examples
     --------
@@ -151,12 +152,12 @@ class Surrogates(SignalTransformer):
 
 
 class SelectChannel(SignalTransformer):
-    """Take one of several channels as signals, or some of them as channels.
+    """Select one channel or mode, as signals, or several, as channels.
 
     Parameters
     ----------
     channel : str, int or list of them, default=0
-        Its name or position. A list keeps those channels, in its order.
+        The channel's name or index. A list selects several channels, in the given order.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
 

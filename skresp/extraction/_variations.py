@@ -18,8 +18,8 @@ from skresp.extraction._beats import interpolate_beats
 
 _SHARED_DOC = """
 
-    Takes a PPG of either polarity and gives signals at `to` Hz. A row without a pulse is NaN. A
-    series of beats cannot carry a rate above half the heart rate.
+    Accepts a PPG of either polarity, and returns signals at `to` Hz. A row without pulses gives
+    NaN. A beat-derived surrogate cannot represent rates above half the heart rate.
 
     Parameters
     ----------
@@ -30,16 +30,17 @@ _SHARED_DOC = """
     detector : {{"derivative", "ims"}}, default="derivative"
         See :func:`detect_beats`.
     interpolation : {{"cubic", "linear"}}, default="cubic"
-        Between beats.
+        Interpolation between beats.
     outliers : {{"mad", "percentile", None}}, default="mad"
-        Which beats are replaced by interpolation: those far from the running median in robust
-        standard deviations, or those beyond a multiple of the 99th percentile of deviations
-        (Pirhonen's rule, which needs hundreds of beats in a row).
+        The rule for outlying beats, which are replaced by interpolation. "mad": far from the
+        running median, in robust standard deviations. "percentile": beyond a multiple of the 99th
+        percentile of the deviations. The latter is the rule of Pirhonen et al., and needs hundreds
+        of beats per row.
     outlier_threshold : float, optional
         By default 4 for "mad" and 1.3 for "percentile".
     lowpass : float or None, default=8
         Cutoff in Hz of a zero-phase second-order Butterworth filter, applied before the pulses are
-        measured. None measures them on the signal as it is. Detection always uses 8 Hz.
+        measured. None disables it. Beat detection always uses 8 Hz.
 
     References
     ----------
@@ -110,7 +111,9 @@ class _Variation(SignalTransformer):
 
 
 class RIAV(_Variation):
-    __doc__ = "Amplitude variation: each pulse's height." + _SHARED_DOC.format(name="RIAV")
+    __doc__ = "Respiratory-induced amplitude variation: the pulse amplitude." + _SHARED_DOC.format(
+        name="RIAV"
+    )
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:
         beats = interpolate_beats(pulses)
@@ -118,7 +121,10 @@ class RIAV(_Variation):
 
 
 class RIFV(_Variation):
-    __doc__ = "Frequency variation: the seconds between pulses." + _SHARED_DOC.format(name="RIFV")
+    __doc__ = (
+        "Respiratory-induced frequency variation: the pulse interval in s."
+        + _SHARED_DOC.format(name="RIFV")
+    )
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:
         times = interpolate_beats(pulses).upstroke
@@ -127,8 +133,9 @@ class RIFV(_Variation):
 
 
 class RIIV(_Variation):
-    __doc__ = "Intensity variation: the level of each pulse's peak." + _SHARED_DOC.format(
-        name="RIIV"
+    __doc__ = (
+        "Respiratory-induced intensity variation: the level of each pulse peak."
+        + _SHARED_DOC.format(name="RIIV")
     )
 
     def _measure(self, pulses: Pulses) -> tuple[Array, Array]:

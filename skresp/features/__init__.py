@@ -1,4 +1,4 @@
-"""Tables of features, for any scikit-learn model."""
+"""Feature extraction for any scikit-learn model."""
 
 from skresp._compat import set_public_module
 from skresp.features._acf import ACFPowerSpectrum

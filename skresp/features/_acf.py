@@ -25,25 +25,26 @@ def autocorrelation(segments: Array) -> Array:
 class ACFPowerSpectrum(SegmentFeatures):
     """Features: the power spectrum of a signal's autocorrelation.
 
-    Takes a breathing waveform at a few Hz, such as the output of
-    :class:`~skresp.extraction.RIAV`. Gives `n_bins` columns for each segment. Of several channels
-    or modes each gets its own, whose names begin with the channel's or the mode's.
+    Accepts a respiratory waveform sampled at a few Hz, such as the output of
+    :class:`~skresp.extraction.RIAV`. Returns `n_bins` columns per segment. With several channels or
+    modes, each has its own columns, prefixed with its name.
 
     Parameters
     ----------
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     segment : float, optional
-        Split each row into whole segments of this many seconds and put their spectra side by
-        side, as the paper does with a record. By default a row is one segment.
+        Split each row into segments of this length in seconds, and concatenate their spectra, as
+        the paper does for a record. By default, a row is one segment.
     n_bins : int, default=257
-        Frequencies from 0 to half the sampling rate. The default is a 512-point FFT.
+        Number of frequencies from 0 to the Nyquist frequency. The default corresponds to a
+        512-point FFT.
     cumulative : bool, default=False
-        Give the share of the power up to each frequency instead. One threshold then splits slow
-        from fast rates, which trees learn from far fewer rows.
+        Return the normalized cumulative spectrum. A single threshold then separates slow from fast
+        rates, so trees need far fewer training rows.
     relative : bool, default=False
-        Give the rate of the spectrum's peak first, and then `n_bins` values at 0 to 3 times that
-        rate. Slow and fast breathing then look alike: see ``relative_to`` in
+        Return the peak's rate, followed by `n_bins` spectral values at 0 to 3 times that rate.
+        These values are invariant to the rate: see ``relative_to`` in
         :class:`~skresp.regression.GBARegressor`.
 
     References

@@ -83,24 +83,25 @@ def _describe(breathing: Breathing, weights: Weights) -> Array:
 
 
 class BreathFeatures(BreathingStep, FeatureTransformer):
-    """Named statistics of each row's breaths, as columns for any model.
+    """Features: summary statistics of the breaths in each row.
 
-    The breaths are those that :func:`~skresp.estimate_breaths` finds in the row alone. Variability
-    needs many, so prefer rows of a minute or more. The columns:
+    Breaths are detected in each row separately, as by :func:`~skresp.estimate_breaths`. Variability
+    measures need many breaths, so prefer rows of at least 60 s. The columns are:
 
-    - ``rate``: in breaths/min, as :func:`~skresp.estimate` gives it.
-    - ``duration_sd``, ``duration_rmssd``: the SD of the breaths' durations, and the root
-      mean square of their successive differences, in seconds.
-    - ``duration_cv``, ``depth_cv``: the coefficient of variation.
-    - ``inhale_exhale_ratio``: the mean inspiratory time over the mean expiratory time.
+    - ``rate``: in breaths/min, as from :func:`~skresp.estimate`.
+    - ``duration_sd``, ``duration_rmssd``: the standard deviation of breath duration, and the root
+      mean square of its successive differences, in seconds.
+    - ``duration_cv``, ``depth_cv``: the coefficients of variation of breath duration and depth.
+    - ``inhale_exhale_ratio``: the mean inspiratory time divided by the mean expiratory time.
     - ``longest_pause``: the duration of the longest pause, in seconds.
     - ``confidence``: the probability that ``rate`` is within 2 breaths/min.
     - ``heart_rate``: in beats/min.
     - ``rsa``: respiratory sinus arrhythmia, in seconds: the peak-to-trough amplitude of the beat
       interval that is phase-locked to the breaths.
 
-    A PPG or an ECG shows no ratio and no pause, and a belt no beats. A value is NaN where too few
-    breaths show it. Do not trust variability from a PPG: see the guide to single breaths.
+    The ratio and the pause are unavailable from a PPG or an ECG, and the cardiac columns from a
+    belt. A value is NaN if there are too few breaths. Variability from a PPG is unreliable: see
+    :doc:`/breaths`.
 
     Parameters
     ----------
@@ -111,11 +112,11 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
     weights : path or dict, optional
         As for :class:`~skresp.default.BreathNet`.
     columns : "auto", "shown", "all" or list of str, default="auto"
-        "shown" leaves out the columns that this `kind` never fills. "auto" also leaves out the
-        ratio, the pause and the heart's columns of an accelerometer, which fills them only in some
-        recordings. "all" gives every sensor the same columns.
+        "shown" omits the columns that are never available for this `kind`. "auto" also omits an
+        accelerometer's ratio, pause and cardiac columns, which are available only in some
+        recordings. "all" returns the same columns for every sensor.
     n_jobs : int, optional
-        Threads, over rows. One by default.
+        Number of threads, over rows. The default is 1.
 
     Examples
     --------
@@ -157,7 +158,7 @@ class BreathFeatures(BreathingStep, FeatureTransformer):
         return list(self.get_feature_names_out())
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
-        """Name the columns. They do not depend on the input, so this needs no `fit`."""
+        """Return the column names. They do not depend on the input, so `fit` is not required."""
         names = list(NAMES) if isinstance(self.columns, str) else self.columns
         if not names or not set(names) <= set(NAMES):
             raise ValueError(f"The columns of BreathFeatures must be among {NAMES}, not {names}.")

@@ -58,8 +58,8 @@ def modwt_variance(segments: Array, wavelet: str, level: int) -> Array:
 class MultiphaseFeatures(SegmentFeatures):
     """Features: AR coefficients, wavelet-packet entropy, wavelet leaders and MODWT variances.
 
-    Takes a breathing waveform at a few Hz, and standardizes each segment first. The defaults give
-    28 columns a segment.
+    Accepts a respiratory waveform sampled at a few Hz. Each segment is standardized first. The
+    defaults give 28 columns per segment.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ class MultiphaseFeatures(SegmentFeatures):
     wavelet : str, default="db2"
         An orthogonal wavelet of PyWavelets.
     level : int, default=4
-        Depth of the wavelet transforms.
+        Number of wavelet decomposition levels.
 
     References
     ----------

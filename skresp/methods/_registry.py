@@ -71,7 +71,7 @@ METHODS: dict[str, tuple[str, Callable[..., _papers.Steps]]] = {
 
 
 def list_methods() -> list[str]:
-    """Return the names that :func:`make_method` knows.
+    """Return the method names that :func:`make_method` accepts.
 
     Examples
     --------
@@ -118,10 +118,10 @@ def make_method(name: str, fs: float | None = None, **params: Any) -> Pipeline:
     name : str
         One of :func:`list_methods`.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays. It goes to the first step.
+        Sampling rate in Hz, for plain arrays. It is passed to the first step.
     **params
-        Parameters of the pipeline, such as ``gafd__epsilon=2.0`` or ``memory=``. Lei's three
-        published methods also take ``target="respiration"`` or ``"heart"``. The adapted methods,
+        Parameters of the pipeline, such as ``gafd__epsilon=2.0`` or ``memory=``. The 3 published
+        methods of Lei 2020 also take ``target="respiration"`` or ``"heart"``. The adapted methods,
         ``breathnet``, ``fusion``, ``learned`` and ``pretrained`` take ``kind=``, as in
         :func:`~skresp.estimate`. ``breathnet`` takes ``weights=`` and ``rate_range=``, as in
         :class:`~skresp.default.BreathNet`.

@@ -9,12 +9,12 @@ from skresp._signal.filters import detrend
 
 
 class Detrend(SignalTransformer):
-    """Subtract a polynomial from each row. Takes signals, channels or modes.
+    """Subtract a least-squares polynomial from each signal, channel or mode.
 
     Parameters
     ----------
     degree : int, default=1
-        0 removes the mean, 1 a straight line, and so on.
+        Degree of the polynomial: 0 removes the mean, and 1 a linear trend.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
 

@@ -36,30 +36,30 @@ def kaiser(
 
 
 class Bandpass(SignalTransformer):
-    """Low-, high- or band-pass filter with zero phase.
+    """Zero-phase low-pass, high-pass or band-pass filter.
 
-    The signal is continued past its ends by linear prediction, so the ends do not ring. Takes
-    signals, channels or modes, and gives the same.
+    The signal is extended at both ends by linear prediction, which suppresses edge transients.
+    Accepts signals, channels or modes, and preserves their layout.
 
     Parameters
     ----------
     low, high : float or None, default=0.1, 1.0
-        Edges of the pass band, in Hz, where the amplitude is halved. ``low=None`` makes a
-        low-pass filter and ``high=None`` a high-pass one.
+        Cutoff frequencies in Hz, at half amplitude (-6 dB). ``low=None`` gives a low-pass filter,
+        and ``high=None`` a high-pass filter.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     design : {"butterworth", "kaiser"}, default="butterworth"
-        A Butterworth filter run forwards and backwards, or a Kaiser-window FIR filter.
+        A forward-backward Butterworth filter, or a Kaiser-window FIR filter.
     order : int, default=3
-        Butterworth order of each edge.
+        Order of the Butterworth filter at each cutoff.
     transition : float, optional
-        Kaiser transition width in Hz. By default `low` at the lower edge and a quarter of `high`
-        at the upper one.
+        Kaiser transition width in Hz. By default, `low` at the lower cutoff and ``high / 4`` at the
+        upper cutoff.
     attenuation : float, default=60
         Kaiser stop-band attenuation in dB.
     strict : bool, default=True
-        Whether a `high` at or above half the sampling rate is an error. If False that edge is
-        left out, since the signal holds nothing above it.
+        If True, a `high` at or above the Nyquist frequency raises an error. If False, the low-pass
+        stage is then skipped.
 
     Examples
     --------

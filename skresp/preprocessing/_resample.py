@@ -9,10 +9,10 @@ from skresp._signal.resampling import resample
 
 
 class Resample(SignalTransformer):
-    """Change the sampling rate, filtering first so that nothing aliases.
+    """Resample with an anti-aliasing filter.
 
-    The new rate travels with the output, so `to` can be tuned without touching later steps.
-    Takes signals, channels or modes, and gives the same.
+    The output carries its sampling rate, so `to` can be tuned without changing later steps. Accepts
+    signals, channels or modes, and preserves their layout.
 
     Parameters
     ----------

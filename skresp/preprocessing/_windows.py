@@ -13,7 +13,7 @@ from skresp._signal.arrays import Array
 def make_windows(
     signal: Any, fs: float | None = None, *, window: float = 32.0, step: float | None = None
 ) -> xr.DataArray:
-    """Cut one recording into whole windows.
+    """Split one recording into windows. An incomplete last window is dropped.
 
     Parameters
     ----------
@@ -24,7 +24,7 @@ def make_windows(
     window : float, default=32
         Length of a window in seconds.
     step : float, optional
-        Seconds from the start of one window to the next. By default they do not overlap.
+        Time between window starts in seconds. By default, windows do not overlap.
 
     Returns
     -------
@@ -46,21 +46,21 @@ def make_windows(
 
 
 def rates_from_breaths(breaths: Any, starts: Any, *, window: float = 32.0) -> Array:
-    """Return each window's rate: 60 (n - 1) / (last - first), over the n breaths inside it.
+    """Compute each window's rate from its n breaths, as ``60 (n - 1) / (t_last - t_first)``.
 
     Parameters
     ----------
     breaths : array-like of shape (n_breaths,)
-        Times of the breaths in seconds. Order, duplicates and NaN do not matter.
+        Breath times in seconds, in any order. Duplicates and NaN are ignored.
     starts : array-like of shape (n_windows,)
-        Start of each window in seconds. A window holds its start but not its end.
+        Start of each window in seconds. A window includes its start and excludes its end.
     window : float, default=32
         Length of a window in seconds.
 
     Returns
     -------
     ndarray of shape (n_windows,)
-        Rates in breaths/min. NaN where a window holds fewer than two breaths.
+        Rates in breaths/min. NaN for a window with fewer than 2 breaths.
 
     Examples
     --------
@@ -79,16 +79,16 @@ def rates_from_breaths(breaths: Any, starts: Any, *, window: float = 32.0) -> Ar
 
 
 def track_from_breaths(breaths: Any, time: Any) -> Array:
-    """Return a reference rate at each instant, from the times of the breaths.
+    """Compute an instantaneous reference rate from breath times.
 
-    Each interval's rate stands midway between its breaths, with straight lines between those.
+    The rate ``60 / interval`` is placed at each interval's midpoint, and interpolated linearly.
 
     Parameters
     ----------
     breaths : array-like of shape (n_breaths,)
-        Times of the breaths in seconds. Order, duplicates and NaN do not matter.
+        Breath times in seconds, in any order. Duplicates and NaN are ignored.
     time : array-like
-        The instants, in seconds.
+        Times at which to evaluate the rate, in seconds.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Training-free last steps: one rate for each window."""
+"""Training-free rate estimators, which return one rate per window."""
 
 from skresp._compat import set_public_module
 from skresp.rate._count import BreathCount

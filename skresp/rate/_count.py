@@ -28,7 +28,7 @@ def original_cycles(x: Array, threshold: float) -> Array:
 
 
 class BreathCount(RateEstimator):
-    """Band-pass a breathing waveform, find its breaths, and take 60 over their mean length.
+    """Count breaths in a band-passed respiratory waveform: ``rate = 60 / mean duration``.
 
     Parameters
     ----------
@@ -37,12 +37,12 @@ class BreathCount(RateEstimator):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     method : {"advanced", "original"}, default="advanced"
-        "advanced" removes the smallest excursions between extrema, pair by pair, until none is
-        under the threshold. "original" keeps the cycles between two maxima above the threshold that
-        hold just one minimum, below zero.
+        "advanced" repeatedly removes the pair of adjacent extrema with the smallest amplitude
+        difference, until all differences exceed the threshold. "original" keeps each cycle that
+        lies between 2 maxima above the threshold and contains exactly 1 minimum, below zero.
     threshold : float, optional
-        A fraction of the third quartile: of the excursions (0.3 by default), or of the maxima
-        (0.2).
+        A fraction of the 75th percentile of the amplitude differences ("advanced", default 0.3) or
+        of the maxima ("original", default 0.2).
 
     References
     ----------

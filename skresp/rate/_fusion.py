@@ -41,13 +41,13 @@ class DistributionEstimator(RateEstimator):
         return apply_unpadded(partial(fuse, score=self._scores, rate_range=self.rate_range), batch)
 
     def predict(self, X: Any, output: str = "rate") -> Any:
-        """Estimate the rate of each row. A Pipeline's ``predict`` passes `output` on.
+        """Estimate the rate of each row. ``Pipeline.predict`` forwards `output`.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            Surrogates, one window a row. A row under 10 s gets no answer, and one of 48 s or more
-            gets the mean of its 32 s parts.
+            Surrogates, one window per row. A row shorter than 10 s gives NaN. A row of 48 s or more
+            is split into segments of about 32 s, whose rates are averaged.
         output : {"rate", "table", "distribution"}, default="rate"
             What to return.
 
@@ -57,9 +57,9 @@ class DistributionEstimator(RateEstimator):
             "rate": the median of the distribution, in breaths/min. "table": that ``rate``, its 90%
             interval from ``low`` to ``high``, and the ``confidence``: the probability of an error
             within 2 breaths/min. "distribution": probabilities, of dimensions (window, frequency).
-            They are conditional on breathing being ``visible`` and ``in_range``, whose
-            probabilities are coordinates. The attribute ``tail`` is the probability on each side
-            of the interval.
+            They are conditional on breathing being present in the signal and within `rate_range`.
+            The coordinates ``visible`` and ``in_range`` give the probabilities of those 2
+            conditions. The attribute ``tail`` is the tail probability on each side of the interval.
         """
         rules = {"output": one_of("rate", "table", "distribution")}
         check_params(type(self).__name__, {"output": output}, rules)
@@ -74,12 +74,12 @@ class DistributionEstimator(RateEstimator):
 class SpectralFusion(DistributionEstimator):
     """Fuse the spectra of many surrogates, without training.
 
-    A rate scores high if some channels have a prominent and strong peak there, if it has a second
-    harmonic and is not one itself, and if it is under half the heart rate. Prominence is measured
-    against the neighbouring rates, which suppresses broad vasomotor waves without a prior on the
-    rate. The confidence and the interval are not calibrated.
+    A candidate rate scores high if some channels have a strong, prominent spectral peak at that
+    rate, if it has a second harmonic and is not itself a harmonic, and if it is below half the
+    heart rate. Prominence is relative to neighbouring rates, which suppresses broadband vasomotor
+    waves without a prior on the rate. The confidence and the interval are not calibrated.
 
-    Takes the output of :class:`~skresp.extraction.Surrogates`, or any breathing waveforms.
+    Accepts the output of :class:`~skresp.extraction.Surrogates`, or any respiratory waveforms.
 
     Parameters
     ----------
@@ -88,9 +88,9 @@ class SpectralFusion(DistributionEstimator):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sharpness : float, default=1
-        Multiplies the scores. Higher gives narrower distributions.
+        Scale factor of the scores (an inverse temperature). Larger values narrow the distribution.
     min_confidence : float or "auto", default=0
-        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        `predict` returns NaN where the confidence is below this. "auto" applies the rule of
         :func:`skresp.estimate`.
 
     Examples

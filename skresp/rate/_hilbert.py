@@ -10,20 +10,20 @@ from skresp._signal.spectrum import frequency_statistics
 
 
 class HilbertMeanFrequency(RateEstimator):
-    """Average the instantaneous frequency of a signal that holds one oscillation.
+    """Average the instantaneous frequency of a monocomponent signal.
 
-    As published, the result comes in steps of ``60 / duration`` breaths/min, because an FFT forces
-    a whole number of cycles into the window. `extend` and `weighted` each remove the steps.
+    As published, the result is quantized to multiples of ``60 / duration`` breaths/min, because the
+    FFT treats the window as periodic. Either `extend` or `weighted` removes the quantization.
 
     Parameters
     ----------
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     extend : bool, default=False
-        Continue the signal past its ends before the Hilbert transform.
+        Extend the signal by linear prediction before the Hilbert transform, to reduce edge effects.
     weighted : bool, default=False
-        Weight each instant by its squared amplitude, since phase means little where the
-        oscillation fades, and discount the two ends.
+        Weight each sample by its squared amplitude, since the phase is unreliable at low amplitude,
+        and downweight both ends.
 
     References
     ----------

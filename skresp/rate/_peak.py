@@ -21,21 +21,21 @@ def peak_rate(
 
 
 class SpectralPeak(RateEstimator):
-    """Take the highest spectral peak within a range of rates.
+    """Estimate the rate as the highest spectral peak within a band.
 
-    Takes signals, spectra, or time-frequency maps, which are averaged over time. The peak is
-    placed between the points of the spectrum by a parabola.
+    Accepts signals, spectra, or time-frequency maps, which are averaged over time. The peak is
+    refined by parabolic interpolation.
 
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        Where to look, in breaths/min.
+        The search range, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     taper : {"hann", "hamming", "boxcar"}, default="hann"
-        The taper of a signal's periodogram. A straight line is removed first.
+        Window function of the periodogram. The signal is linearly detrended first.
     resolution : float, default=0.1
-        Spacing of a signal's periodogram, in breaths/min. Long rows get a finer one.
+        Frequency spacing of the periodogram, in breaths/min. It is reduced for long rows.
 
     Examples
     --------

@@ -17,9 +17,9 @@ KARLEN_CHANNELS = ("ppg_peak", "ppg_amplitude", "ppg_interval")
 class SmartFusion(RateEstimator):
     """Average the spectral peaks of three surrogates, and abstain where they disagree.
 
-    Takes channels. Of a PPG's :class:`~skresp.extraction.Surrogates` it uses the peak level, the
-    amplitude and the interval; of any other input, all channels. It also abstains where one of
-    them is missing or has a gap.
+    Accepts channels. From a PPG's :class:`~skresp.extraction.Surrogates`, it uses the peak level
+    (RIIV), amplitude (RIAV) and interval (RIFV). From any other input, it uses all channels. It
+    also returns NaN if a channel is missing or has a gap.
 
     Parameters
     ----------
@@ -28,7 +28,7 @@ class SmartFusion(RateEstimator):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     max_spread : float, default=4
-        The largest standard deviation of the rates, in breaths/min, that still gets an answer.
+        Return NaN if the standard deviation of the channels' rates exceeds this, in breaths/min.
 
     References
     ----------

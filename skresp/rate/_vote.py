@@ -13,15 +13,15 @@ from skresp._signal.arrays import Array, scatter
 
 
 class MedianVote(RateRegressorMixin, Estimator):
-    """Take the median of several methods' rates, over those that gave one.
+    """Combine several methods by the median of their rates, ignoring NaN.
 
-    scikit-learn's ``VotingRegressor`` gives NaN as soon as one method abstains. Put the methods in
-    a ``FeatureUnion`` instead, and this step after it. It needs no `fit`.
+    scikit-learn's ``VotingRegressor`` returns NaN if any method abstains. Instead, put the methods
+    in a ``FeatureUnion``, followed by this step. It does not require `fit`.
 
     Parameters
     ----------
     min_votes : int, default=1
-        With fewer answers than this, it abstains too.
+        Return NaN if fewer methods than this give an estimate.
 
     Examples
     --------
@@ -37,7 +37,7 @@ class MedianVote(RateRegressorMixin, Estimator):
         self.min_votes = min_votes
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and the input. Nothing is learned, so this call is optional."""
+        """Validate the parameters and the input. Nothing is learned, so this call is optional."""
         self._check_params()
         rates = validation.check_features(self, X, reset=True)
         if y is not None:

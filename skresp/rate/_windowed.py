@@ -30,17 +30,18 @@ from skresp.rate._fusion import SpectralFusion
 
 
 class Windowed(RateEstimator):
-    """Run a method window by window along each row.
+    """Apply a method to successive windows of each recording.
 
     The rates are those of :func:`skresp.estimate` with ``min_confidence=0`` and ``tail=False``,
-    unless the method has a ``min_confidence`` of its own. Takes whole recordings, one a row. A row
-    that is shorter than `window` is one window.
+    unless the method has a ``min_confidence`` of its own. Accepts whole recordings, one per row. A
+    row shorter than `window` is treated as one window.
 
     Parameters
     ----------
     estimator : estimator, optional
-        It gives one rate a window. It is used as it is: train it first if it needs that, and wrap
-        it in ``FrozenEstimator`` if this step will be cloned. By default, ``fusion`` for a PPG.
+        An estimator that predicts one rate per window. ``Windowed`` does not train it: fit it first
+        if needed, and wrap it in ``FrozenEstimator`` if this step will be cloned. The default is
+        ``fusion`` for a PPG.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     window, step, smooth, progress
@@ -100,19 +101,19 @@ class Windowed(RateEstimator):
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One recording a row.
+            One recording per row.
         output : {"rate", "table"}, default="rate"
             What to return.
         starts : array-like, optional
-            Rising starts of the windows, in seconds from a row's first sample. By default, one
+            Window starts in increasing order, in seconds from a row's first sample. By default, one
             every `step`.
 
         Returns
         -------
         ndarray or pandas.DataFrame
-            "rate": for each row, the mean over its answered windows, in breaths/min. "table": for
-            each window, row after row, the ``rate``, ``low``, ``high`` and ``confidence`` of
-            :func:`skresp.estimate`.
+            "rate": for each row, the mean over the windows with an estimate, in breaths/min.
+            "table": for each window, in row order, the ``rate``, ``low``, ``high`` and
+            ``confidence`` of :func:`skresp.estimate`.
         """
         check_params("Windowed", {"output": output}, {"output": one_of("rate", "table")})
         batch = self._read(X)

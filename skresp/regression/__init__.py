@@ -1,4 +1,4 @@
-"""Trained last steps."""
+"""Trained rate estimators."""
 
 from skresp._compat import set_public_module
 from skresp.regression._gba import GBARegressor

@@ -54,16 +54,16 @@ class TableRegressor(RateRegressorMixin, Estimator):
         return table, np.asarray(np.isfinite(table).any(axis=1))
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Learn from the rows that have both features and a reference.
+        """Fit the model on the rows that have both features and a reference rate.
 
         Parameters
         ----------
         X : array-like of shape (n_windows, n_features)
-            Features. A row of NaN is skipped.
+            Features. An all-NaN row is skipped.
         y : array-like of shape (n_windows,)
             Reference rates, in breaths/min. A row with NaN is skipped.
         sample_weight : array-like of shape (n_windows,), optional
-            A weight of 2 counts a row twice, and 0 leaves it out.
+            Sample weights. A weight of 2 is equivalent to repeating a row, and 0 excludes it.
 
         Returns
         -------
@@ -99,7 +99,7 @@ class TableRegressor(RateRegressorMixin, Estimator):
         Returns
         -------
         ndarray of shape (n_windows,)
-            Rates in breaths/min. NaN for a row of NaN.
+            Rates in breaths/min. NaN for an all-NaN row.
         """
         check_is_fitted(self)
         table, usable = self._read(X, reset=False)

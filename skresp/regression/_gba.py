@@ -13,7 +13,7 @@ from skresp.regression._base import TableRegressor
 
 
 class GBARegressor(TableRegressor):
-    """Gradient-boosted trees on LightGBM, set up for the few rows that a study has.
+    """Gradient-boosted trees (LightGBM), with defaults for small training sets.
 
     Parameters
     ----------
@@ -22,23 +22,23 @@ class GBARegressor(TableRegressor):
     learning_rate : float, default=0.05
         Shrinkage of each tree. The paper tries 0.05 to 0.3.
     max_depth : int, default=4
-        Depth of a tree. The paper tries 4 to 6.
+        Maximum depth of a tree. The paper tries 4 to 6.
     subsample : float, default=0.3
-        Fraction of the rows that each tree sees. The paper tries 0.1 to 0.3. It is raised where it
-        would leave fewer than eight rows.
+        Fraction of the rows sampled for each tree. The paper tries 0.1 to 0.3. It is raised if
+        needed, to sample at least 8 rows.
     max_features : float, default=1.0
-        Fraction of the features that each tree sees.
+        Fraction of the features sampled for each tree.
     min_samples_leaf : int, optional
-        Fewest rows in a leaf. By default a tenth of what a tree sees, from 3 to 20. LightGBM's
-        own 20 would allow no split on a few dozen records.
+        Minimum number of rows in a leaf. By default, 10% of the sampled rows, clipped to 3 to 20.
+        LightGBM's default of 20 allows no split with a few dozen records.
     loss : {"squared_error", "absolute_error"}, default="squared_error"
-        What the trees minimize.
+        The loss function.
     relative_to : int, optional
-        The position of a feature that is a first guess at the rate. The trees then learn, from the
-        other features, the factor that corrects it. Plain trees cannot predict outside the rates
-        that they were trained on.
+        Index of a feature that is an initial estimate of the rate. The trees then predict a
+        multiplicative correction from the other features. Without it, trees cannot extrapolate
+        beyond the training rates.
     n_jobs : int, optional
-        Threads. One by default.
+        Number of threads. The default is 1.
     random_state : int, RandomState or None, default=0
         Seeds the subsampling.
 

@@ -31,12 +31,13 @@ def channel_names(batch: Batch) -> list[str]:
 class LearnedFusion(DistributionEstimator):
     """Fuse surrogates with LightGBM, which scores every candidate rate.
 
-    The trees start from :class:`~skresp.rate.SpectralFusion`'s score and correct it. They see each
-    candidate's support in each channel, at its half, its double and its neighbours. `fit` also
-    scales windows in time, so that the model does not just learn its subjects' rates.
+    The trees correct the score of :class:`~skresp.rate.SpectralFusion`. Their features are each
+    channel's spectral support at the candidate rate, at half and twice that rate, and at
+    neighbouring rates. `fit` augments the windows by time scaling, so that the model generalizes
+    beyond the rates of its training subjects.
 
-    Takes the output of :class:`~skresp.extraction.Surrogates`, or any breathing waveforms. Train on
-    windows of the length that you will predict, in the order in which they were recorded.
+    Accepts the output of :class:`~skresp.extraction.Surrogates`, or any respiratory waveforms.
+    Training windows should be in chronological order, and as long as those given to `predict`.
 
     Parameters
     ----------
@@ -49,19 +50,19 @@ class LearnedFusion(DistributionEstimator):
     learning_rate : float, default=0.09
         Shrinkage of each tree.
     max_leaf_nodes : int, default=31
-        Leaves of a tree.
+        Maximum number of leaves per tree.
     augmentation : float, default=1.5
-        Copies drawn of each window, at 0.3 to 2.8 times its speed. With 0 the model learns the
-        distribution of its subjects' rates.
+        Mean number of time-scaled copies per window, at 0.3 to 2.8 times its speed. With 0, the
+        model learns the training distribution of rates.
     cv : int or None, default=3
-        Subject-wise folds on which the confidence and the interval are calibrated. None skips that,
-        which makes `fit` three times as fast.
+        Number of subject-wise folds for calibrating the confidence and the interval. None skips
+        calibration, which makes `fit` about 3 times faster.
     n_jobs : int, optional
-        Threads. One by default.
+        Number of threads. The default is 1.
     random_state : int, RandomState or None, default=0
-        Seeds the copies and the trees.
+        Seeds the augmentation and the trees.
     min_confidence : float or "auto", default=0
-        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        `predict` returns NaN where the confidence is below this. "auto" applies the rule of
         :func:`skresp.estimate`.
 
     Attributes
@@ -71,15 +72,16 @@ class LearnedFusion(DistributionEstimator):
     channels_ : list of str
         The channels seen in `fit`.
     candidate_importances_ : pandas.Series
-        Each feature's fraction of the trees' gain, by name. ``score_change-24`` is how the
-        training-free score changes 24 bins, or an octave, down; ``ppg_peak_share`` is the
-        candidate's fraction of that channel's variance.
+        Each feature's fraction of the total gain, by name. For example, ``score_change-24`` is the
+        change in the training-free score 24 bins (1 octave) below the candidate, and
+        ``ppg_peak_share`` is the candidate's fraction of that channel's variance.
     knows_absence_ : bool
-        Whether `fit` saw windows without breathing. If not, a fixed rule judges that.
+        Whether the training data included windows without breathing. If not, a fixed rule detects
+        such windows.
     sharpness_ : float
-        The calibrated factor on the scores.
+        The calibrated scale factor of the scores (an inverse temperature).
     tail_ : float
-        The probability left out on each side of the interval, so that it covers 90%.
+        The tail probability on each side of the interval, calibrated for 90% coverage.
 
     Examples
     --------
@@ -138,18 +140,18 @@ class LearnedFusion(DistributionEstimator):
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            Surrogates, one window a row.
+            Surrogates, one window per row.
         y : array-like of shape (n_windows,)
-            Reference rates, in breaths/min. 0 marks a window with no breathing in it, which teaches
-            the model to give such windows a low confidence. Other rates outside 4 to 60 count as
-            the nearer end, with a warning.
+            Reference rates, in breaths/min. 0 marks a window without breathing, for which the model
+            learns a low confidence. Other rates are clipped to 4 to 60, with a warning.
         groups : array-like of shape (n_windows,), optional
-            The subject of each window; in a Pipeline, ``learnedfusion__groups``. Without it, runs
-            of consecutive rows stand in for subjects.
+            The subject of each window; in a Pipeline, ``learnedfusion__groups``. By default,
+            contiguous blocks of rows are treated as subjects.
         synthetic : array-like of bool of shape (n_windows,), optional
-            Marks simulated rows. They train the trees, but are not augmented and do not calibrate.
+            Marks simulated rows. They are used for training, but not for augmentation or
+            calibration.
         sample_weight : array-like of shape (n_windows,), optional
-            How much each window counts for the trees. 0 leaves it out.
+            Sample weights for the trees. 0 excludes a window.
 
         Returns
         -------

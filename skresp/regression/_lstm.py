@@ -17,24 +17,24 @@ class LSTMRegressor(ScaledRegressor):
     Parameters
     ----------
     n_steps : int, default=1
-        A row's features are read as a sequence of this many equal parts. Set it to the number of
-        segments in a row to make a step of each.
+        Sequence length: each row's features are split into this many equal parts. Set it to the
+        number of segments per row for one time step per segment.
     hidden_size : int, default=200
-        Units of the LSTM.
+        Number of LSTM units.
     dense_size : int, default=50
-        Units of the dense layer.
+        Number of units in the dense layer.
     dropout : float, default=0.2
-        Fraction of the dense layer's outputs dropped in training.
+        Dropout rate after the dense layer.
     n_epochs : int, default=300
-        Passes over the data.
+        Number of training epochs.
     batch_size : int, default=128
-        Rows in a batch.
+        Number of rows per mini-batch.
     learning_rate : float, default=0.001
-        Adam's step. Gradients are clipped to a norm of 1.
+        Adam's learning rate. Gradients are clipped to a norm of 1.
     scaling : {"each", "joint"}, default="each"
         As in :class:`SVRegressor`.
     n_jobs : int, optional
-        Threads. One by default.
+        Number of threads. The default is 1.
     random_state : int, RandomState or None, default=0
         Seeds the weights, the batches and the dropout.
 
@@ -43,7 +43,7 @@ class LSTMRegressor(ScaledRegressor):
     weights_ : dict of ndarray
         The network's parameters.
     loss_curve_ : list of float
-        Each epoch's squared error, on the standardized rates.
+        Mean squared error of each epoch, on the standardized rates.
 
     References
     ----------

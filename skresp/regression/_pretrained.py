@@ -52,11 +52,11 @@ def _sensors(batch: Batch) -> list[tuple[str, Any]]:
 class PretrainedFusion(DistributionEstimator):
     """:class:`LearnedFusion` with shipped models, one for each kind of recording.
 
-    They were fitted on BIDMC, ds210 and the simulator, so a score on those is no measure of
-    accuracy. `fit` changes nothing. Several sensors are fused by their distributions.
+    The models were trained on BIDMC, ds210 and simulated data, so scores on those data are
+    optimistic. `fit` does not change them. The distributions from several sensors are combined.
 
-    Takes the output of :class:`~skresp.extraction.Surrogates`. Plain signals are taken for
-    breathing waveforms.
+    Accepts the output of :class:`~skresp.extraction.Surrogates`. Plain signals are treated as
+    respiratory waveforms.
 
     Parameters
     ----------
@@ -65,9 +65,9 @@ class PretrainedFusion(DistributionEstimator):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     n_jobs : int, optional
-        Threads. One by default.
+        Number of threads. The default is 1.
     min_confidence : float or "auto", default=0
-        `predict` gives NaN where the confidence is lower. "auto" is the rule of
+        `predict` returns NaN where the confidence is below this. "auto" applies the rule of
         :func:`skresp.estimate`.
 
     Examples

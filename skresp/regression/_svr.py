@@ -13,18 +13,18 @@ from skresp.regression._base import ScaledRegressor
 
 
 class SVRegressor(ScaledRegressor):
-    """scikit-learn's SVR with a Gaussian kernel, which also scales features and copes with NaN.
+    """scikit-learn's SVR with an RBF kernel, feature scaling and support for NaN.
 
     Parameters
     ----------
     C : float, optional
-        Cost of an error. By default the rates' interquartile range over 1.349, and 1 at least.
+        Regularization parameter. By default, ``max(IQR(y) / 1.349, 1)``.
     epsilon : float, default=3
-        Errors under this, in breaths/min, cost nothing. The default is the paper's.
+        Half-width of the loss's insensitive zone, in breaths/min. The default is the paper's.
     gamma : float, default=1
-        Narrowness of the kernel, relative to one over the number of features.
+        Kernel coefficient, in units of ``1 / n_features``.
     scaling : {"each", "joint"}, default="each"
-        Standardize each feature, or all by one factor, which suits the bins of a spectrum.
+        Standardize each feature separately, or scale all by one factor, which suits spectral bins.
 
     References
     ----------

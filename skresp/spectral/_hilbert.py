@@ -12,25 +12,25 @@ from skresp.spectral._base import MAP_RULES, MapTransformer, bin_edges
 
 
 class HilbertSpectrum(MapTransformer):
-    """Each IMF's squared amplitude, placed at its instantaneous frequency.
+    """Hilbert spectrum: each IMF's squared amplitude at its instantaneous frequency.
 
-    Takes any decomposition, or signals of one oscillation. The residue is left out unless there is
-    no IMF, as when GAFD is given one clean tone. Gives ``(window, frequency, time)``.
+    Accepts a decomposition, or monocomponent signals. The residue is excluded unless there is no
+    IMF, as when GAFD receives a pure sinusoid. Returns ``(window, frequency, time)``.
 
     Parameters
     ----------
     rate_range : (float, float), default=(4, 60)
-        The band, in breaths/min.
+        Frequency band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     resolution : float, default=0.5
-        Spacing of the frequencies, in breaths/min.
+        Frequency spacing, in breaths/min.
     frequencies : array-like, optional
-        Rising frequencies in Hz, in place of `rate_range` and `resolution`.
+        Increasing frequencies in Hz. Overrides `rate_range` and `resolution`.
     to : float, default=4
-        Rate of the map's time axis in Hz, at most that of the input.
+        Sampling rate of the map's time axis in Hz, at most that of the input.
     extend : bool, default=True
-        Continue the IMFs past their ends before the Hilbert transform.
+        Extend the IMFs by linear prediction before the Hilbert transform, to reduce edge effects.
 
     References
     ----------

@@ -15,22 +15,23 @@ from skresp.spectral._base import MAP_RULES, MapTransformer
 class MorletScalogram(MapTransformer):
     """Power of the continuous wavelet transform with a complex Morlet wavelet.
 
-    Takes signals and gives ``(window, frequency, time)``. Power is divided by scale, so that
-    tones of equal amplitude are equally high and peak at their own frequency. The time axis
-    runs at 16 times the highest frequency.
+    Accepts signals, and returns ``(window, frequency, time)``. Power is divided by scale, so
+    sinusoids of equal amplitude give equal peaks, each at its true frequency. The time axis is
+    sampled at 16 times the highest frequency.
 
     Parameters
     ----------
     rate_range : (float, float), default=(5.4, 21)
-        The band, in breaths/min. The default is Lin's.
+        Frequency band, in breaths/min. The default is that of Lin et al.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     resolution : float, default=0.6
-        Spacing of the frequencies, in breaths/min. The default is Lin's 0.01 Hz.
+        Frequency spacing, in breaths/min. The default is the paper's 0.01 Hz.
     frequencies : array-like, optional
-        Rising frequencies in Hz, in place of `rate_range` and `resolution`.
+        Increasing frequencies in Hz. Overrides `rate_range` and `resolution`.
     bandwidth : float, default=2
-        The B of PyWavelets' ``cmorB-1``. Larger is sharper in frequency and longer in time.
+        The B of PyWavelets' ``cmorB-1``. Larger values trade time resolution for frequency
+        resolution.
 
     References
     ----------

@@ -71,23 +71,23 @@ def _squeezer(
 
 _FOURIER_DOC = """
 
-    Takes signals and gives ``(window, frequency, time)``, in which a tone's power is its squared
-    amplitude. Only the band is computed. The signal is taken to be zero past its ends.
+    Accepts signals, and returns ``(window, frequency, time)``. A sinusoid's power equals its
+    squared amplitude. Only the requested band is computed. The signal is zero-padded.
 
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        The band, in breaths/min.
+        Frequency band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     sigma : float, default=6
         Standard deviation of the Gaussian window, in seconds.
     resolution : float, default=0.25
-        Spacing of the frequencies, in breaths/min.
+        Frequency spacing, in breaths/min.
     frequencies : array-like, optional
-        Rising frequencies in Hz, in place of `rate_range` and `resolution`.
+        Increasing frequencies in Hz. Overrides `rate_range` and `resolution`.
     to : float, default=1.5
-        Rate of the map's time axis in Hz.
+        Sampling rate of the map's time axis in Hz.
 
     References
     ----------
@@ -141,40 +141,42 @@ class STFT(_Fourier):
 class FSST(_Fourier):
     __doc__ = """The Fourier synchrosqueezing transform.
 
-    Each coefficient of the STFT moves to its instantaneous frequency, which makes a steady tone
-    a line.""" + _FOURIER_DOC.format(name="FSST", section=2.5)
+    Each STFT coefficient is reassigned to its instantaneous frequency, which concentrates a
+    stationary sinusoid on a line.""" + _FOURIER_DOC.format(name="FSST", section=2.5)
     _order = 1
 
 
 class VSST(_Fourier):
     __doc__ = """The vertical second-order synchrosqueezing transform.
 
-    Like :class:`FSST`, but the instantaneous frequency allows for the local rate of change, which
-    makes a linear chirp a line too.""" + _FOURIER_DOC.format(name="VSST", section=2.6)
+    Like :class:`FSST`, but the instantaneous frequency is corrected for the local chirp rate, so
+    a linear chirp is also concentrated on a line.""" + _FOURIER_DOC.format(
+        name="VSST", section=2.6
+    )
     _order = 2
 
 
 class WSST(_AtomMap):
     """The wavelet synchrosqueezing transform, with the analytic Morlet wavelet.
 
-    Takes signals and gives ``(window, frequency, time)``, in which a tone's power is about its
-    squared amplitude. Only the band is computed. The signal is taken to be zero past its ends.
+    Accepts signals, and returns ``(window, frequency, time)``. A sinusoid's power is approximately
+    its squared amplitude. Only the requested band is computed. The signal is zero-padded.
 
     Parameters
     ----------
     rate_range : (float, float), default=(6, 45)
-        The band, in breaths/min.
+        Frequency band, in breaths/min.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     voices : int, default=48
-        Wavelets per octave, which is also the spacing of the output's frequencies.
+        Wavelets per octave, which also sets the frequency spacing of the output.
     mu : float, default=6
-        The wavelet's centre frequency, in radians per standard deviation. Larger is sharper in
-        frequency and longer in time.
+        The wavelet's centre frequency, in radians per standard deviation. Larger values trade time
+        resolution for frequency resolution.
     frequencies : array-like, optional
-        Rising frequencies in Hz for the output, in place of `rate_range`.
+        Increasing output frequencies in Hz. Overrides `rate_range`.
     to : float, default=1.5
-        Rate of the map's time axis in Hz.
+        Sampling rate of the map's time axis in Hz.
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The rate over time. ``transform`` gives the track, and ``predict`` its summary."""
+"""Instantaneous rate. ``transform`` returns the rate track, and ``predict`` its median or mean."""
 
 from skresp._compat import set_public_module
 from skresp.tracking._autoregressive import Autoregressive

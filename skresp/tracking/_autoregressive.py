@@ -48,18 +48,18 @@ def pole_angle(a1: Array, a2: Array) -> Array:
 
 
 class Autoregressive(SegmentTracker):
-    __doc__ = f"""Track the rate as the pole of an AR(2) model of each short segment.
+    __doc__ = f"""Track the rate as the pole angle of an AR(2) model of each short segment.
 
-    Takes a breathing waveform. The track is NaN where the model's roots are real. The model has
-    no room for noise, so band-pass the signal first.
+    Accepts a respiratory waveform. The track is NaN where the poles are real. An AR(2) model is
+    biased by additive noise, so band-pass filter the signal first.
 
     Parameters
     ----------
     method : {{"forward-backward", "least-squares", "burg", "geometric", "yule-walker"}}
-        How the model is fitted. "geometric" is the geometric lattice.
+        The estimation method. "geometric" is the geometric lattice method.
     windowing : {{"none", "pre", "post", "both"}}, default="none"
-        On which sides of a segment zeros stand for the unknown samples. Yule-Walker is least
-        squares with "both", whatever is set here.
+        Which ends of a segment are zero-padded. Yule-Walker ignores this parameter: it is least
+        squares with "both".
     {segment_doc(segment=5.12)}
 
     References

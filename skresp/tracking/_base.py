@@ -16,7 +16,7 @@ INTERPOLATIONS = ("linear", "nearest", "next", "previous", "makima", "spline", "
 SIGNAL_FS = """fs : float, optional
         Sampling rate in Hz, for plain arrays."""
 MAP_FS = """fs : float, optional
-        Rate of the map's time axis in Hz, if it has no time coordinate."""
+        Sampling rate of the map's time axis in Hz, if it has no time coordinate."""
 SUMMARY = """summary : {"median", "mean"}, default="median"
         How `predict` aggregates the track."""
 
@@ -37,18 +37,18 @@ class Tracker(SignalTransformer, RateEstimator):
         return batch.derive(track, "signals")
 
     def transform(self, X: Any) -> xr.DataArray:
-        """Follow the rate through each row.
+        """Estimate the instantaneous rate in each row.
 
         Parameters
         ----------
         X : array-like or xarray.DataArray
-            One window or recording a row.
+            One window or recording per row.
 
         Returns
         -------
         xarray.DataArray of dimensions (window, time)
             Rates in breaths/min, NaN where there is no estimate. The coordinate ``recall`` is the
-            fraction of each row's instants that have one.
+            fraction of each row's time points that have an estimate.
         """
         track = super().transform(X)
         if isinstance(X, Batch):

@@ -16,16 +16,16 @@ from skresp.tracking._segments import SegmentTracker, segment_doc
 
 
 class HilbertPhase(Tracker):
-    __doc__ = f"""Track the rate as the slope of the analytic signal's phase.
+    __doc__ = f"""Track the rate as the derivative of the analytic signal's phase.
 
-    Takes a breathing waveform that holds one oscillation, so band-pass it first. The track is
-    not smoothed, and can be negative where the oscillation fades.
+    Accepts a monocomponent respiratory waveform, so band-pass filter the signal first. The track is
+    not smoothed, and can be negative where the amplitude is low.
 
     Parameters
     ----------
     {SIGNAL_FS}
     extend : bool, default=False
-        Continue the signal past its ends before the Hilbert transform.
+        Extend the signal by linear prediction before the Hilbert transform, to reduce edge effects.
     {SUMMARY}
 
     References
@@ -57,8 +57,8 @@ class HilbertPhase(Tracker):
 class SpectralMoment(SegmentTracker):
     __doc__ = f"""Track the rate as the mean frequency of each short segment's power spectrum.
 
-    Takes a breathing waveform. Noise and harmonics pull the mean upwards, so band-pass it first.
-    Segments have a Hann taper.
+    Accepts a respiratory waveform. Noise and harmonics bias the mean upwards, so band-pass filter
+    the signal first. Each segment is tapered with a Hann window.
 
     Parameters
     ----------
@@ -96,18 +96,20 @@ class SpectralMoment(SegmentTracker):
 
 
 class PeakInterval(Tracker):
-    __doc__ = f"""Track the rate as 60 over the time between peaks, placed midway between them.
+    __doc__ = f"""Track the rate as ``60 / interval`` between peaks, at each interval's midpoint.
 
-    Takes a breathing waveform.
+    Accepts a respiratory waveform.
 
     Parameters
     ----------
     {SIGNAL_FS}
     interpolation : {{"pchip", "linear", "nearest", "next", "previous", "makima", "spline"}}
-        Between the midpoints: shape-preserving cubic (the default), straight lines, three kinds
-        of steps, modified Akima, or a not-a-knot spline. The end values are held.
+        Interpolation between midpoints: shape-preserving cubic (the default), linear, piecewise
+        constant (3 variants), modified Akima or not-a-knot spline. The end values are held
+        constant.
     threshold : float, default=0.3
-        Swings under this share of the third quartile of all swings are not breaths.
+        Minimum peak-to-trough amplitude of a breath, relative to the 75th percentile of all such
+        amplitudes.
     {SUMMARY}
 
     References

@@ -104,14 +104,15 @@ def _run_filter(
 
 
 class ParticleTracker(Tracker):
-    __doc__ = f"""Follow a ridge of a time-frequency map with a particle filter.
+    __doc__ = f"""Track a ridge of a time-frequency map with a particle filter.
 
-    At each instant the particles move at random, are weighted by the nearest of the highest
-    peaks, and are resampled by reallocation. The rate is their weighted mean. It is causal.
+    At each time step, the particles take a random-walk step, are weighted by the nearest of the
+    `n_peaks` highest spectral peaks, and are resampled by reallocation. The rate is their weighted
+    mean. The filter is causal.
 
-    Where no particle is near a peak there is no answer, which lowers the track's ``recall``. Once
-    all particles have been unlikely for `patience` seconds they are reset, and spread over
-    the band. So a stronger ridge takes over only if it lasts.
+    The track is NaN where no particle is near a peak, which lowers its ``recall``. After `patience`
+    seconds of low likelihood, the particles are reinitialized across the band. The filter therefore
+    switches only to a stronger ridge that persists.
 
     Parameters
     ----------
@@ -119,24 +120,24 @@ class ParticleTracker(Tracker):
     n_particles : int, default=100
         Number of particles.
     n_peaks : int, default=5
-        Number of peaks considered at each instant.
+        Number of spectral peaks considered at each time step.
     sigma_gen : float, default=0.45
-        Standard deviation of a particle's move in 2/3 s, in breaths/min.
+        Standard deviation of the random walk per 2/3 s, in breaths/min.
     sigma_gau : float, default=1.75
         Standard deviation of the likelihood around the nearest peak, in breaths/min.
     sigma_w : float, default=1.24
         Standard deviation of a peak's weight around the highest peak, in breaths/min.
     patience : float, default=15
-        Seconds for which the particles keep to a ridge that is not the strongest. Time with no
-        peak near them counts double.
+        Time in seconds for which the particles stay on a ridge that is not the strongest. Time
+        without a nearby peak counts double.
     {SUMMARY}
     random_state : int, RandomState or None, default=0
-        Seeds the moves. Every row starts from the same seed.
+        Seeds the random walk. Every row starts from the same seed.
 
     Notes
     -----
-    The paper's three deviations have no unit. The defaults read them as variances of an angle
-    in radians per sample at 1.5 Hz.
+    The paper gives its 3 sigmas without units. The defaults interpret them as variances of angular
+    frequency, in radians per sample at 1.5 Hz.
 
     References
     ----------

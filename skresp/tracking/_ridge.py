@@ -13,7 +13,7 @@ from skresp.tracking._base import MAP_FS, SUMMARY, Tracker
 
 
 class PeakTracker(Tracker):
-    __doc__ = f"""Take the highest peak of a time-frequency map at each instant.
+    __doc__ = f"""Track the highest peak of a time-frequency map at each time step.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class PeakTracker(Tracker):
 
 @kernel
 def best_path(gain: Array, rates: Array, penalty: float) -> Array:
-    """Return the bins, one a row of `gain`, that maximize gain - `penalty` * total variation."""
+    """Return the bins, one per row of `gain`, that maximize gain - `penalty` * total variation."""
     n, k = gain.shape
     came_from = np.empty((n, k), dtype=np.int32)
     score = np.zeros(k)
@@ -73,11 +73,11 @@ def edge_slopes(columns: Array) -> Array:
 
 
 class ViterbiTracker(Tracker):
-    __doc__ = f"""Find the ridge of a time-frequency map that best trades strength against movement.
+    __doc__ = f"""Track the optimal ridge of a time-frequency map by the Viterbi algorithm.
 
-    It maximizes the time integral of the ridge's amplitude, relative to the highest at each
-    instant, less `penalty` times the distance that the rate travels. It looks at the whole row,
-    so it has no lag.
+    The ridge maximizes the time integral of its amplitude, normalized by the maximum at each time
+    step, minus `penalty` times the total variation of the rate. The algorithm uses the whole row,
+    so it is non-causal and has no lag.
 
     Parameters
     ----------

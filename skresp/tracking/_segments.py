@@ -19,11 +19,11 @@ def segment_doc(segment: float) -> str:
     segment : float, default={segment}
         Length of a segment in seconds.
     step : float, default=1
-        Seconds from one segment to the next.
+        Time between segment starts in seconds.
     decimate_to : float or None, default=5
-        Decimate first, by the whole factor that comes nearest this rate in Hz from above.
+        Decimate by the largest integer factor that keeps at least this sampling rate, in Hz.
     interpolation : str, default="pchip"
-        Between segments, as in :class:`PeakInterval`.
+        Interpolation between segments, as in :class:`PeakInterval`.
     {SUMMARY}"""
 
 

@@ -58,12 +58,12 @@ def nearest_root_angle(coefficients: Array) -> Array:
 
 _DOC = f"""
 
-    Takes a breathing waveform, and fits one sinusoid to each short segment.
+    Accepts a respiratory waveform, and fits one sinusoid to each short segment.
 
     Parameters
     ----------
     order : int, default=7
-        Size of the forward-backward covariance matrix. It should span about a second.
+        Size of the forward-backward covariance matrix. It should span about 1 s.
     {segment_doc(segment=5.12)}
 
     References
@@ -114,6 +114,6 @@ class RootMUSIC(_Subspace):
 class Eigenvector(_Subspace):
     __doc__ = """Track the rate by the eigenvector method.
 
-    It is :class:`RootMUSIC` with each noise vector weighted by its inverse eigenvalue.\
+    This is :class:`RootMUSIC` with each noise eigenvector weighted by its inverse eigenvalue.\
 """ + _DOC.replace("NAME", "Eigenvector")
     _weighted = True
