@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import HELD_OUT, cohorts, mae, scored, unseen
+from default import cohorts, mae, scored, unseen
 from joblib import Parallel, delayed
 from scipy import ndimage
 from sklearn.utils import Bunch
@@ -17,8 +17,7 @@ from skresp.model_selection import AutoRate
 from skresp.model_selection._acceptance import SPEEDS, AcceptanceTest, Candidate
 from skresp.model_selection._search import variants
 
-#: Weights that have seen nobody in MARSH.
-UNSEEN = HELD_OUT / "without_marsh.npz"
+WEIGHTS = "without-marsh"
 
 
 def through_a_bad_device(r: Bunch, seed: int) -> Bunch:
@@ -53,10 +52,10 @@ def one_search(train: list[Bunch], test: list[Bunch], weights: object, **options
         found = scored(test, method=lambda r: search.best_estimator_)
         default = scored(test, method=lambda r: make_method("breathnet", weights=weights))
     return {
-        "subjects": f"{len({r.subject for r in train})}, {len({r.subject for r in test})}",
+        "subjects: tuning, test": f"{len({r.subject for r in train})}, {len({r.subject for r in test})}",
         "MAE": mae(found),
         "default": mae(default),
-        "constant": mae(default.assign(rate=np.nan)),
+        "constant baseline": mae(default.assign(rate=np.nan)),
         "coverage": found["rate"].notna().mean(),
         "chosen": search.results_.index[search.results_["chosen"]][0],
         "seconds": round(seconds),
@@ -66,25 +65,23 @@ def one_search(train: list[Bunch], test: list[Bunch], weights: object, **options
 def searches(data: Data, marsh: list[Bunch], device: list[Bunch]) -> str:
     half, options = len(marsh) // 2, {"timeout": data.size(600, 5), "n_trials": data.size(50, 2)}
     cases = {
-        "MARSH through the device": (device[:half], device[half:]),
-        "MARSH as it is": (marsh[:half], marsh[half:]),
-        "a cohort at one rate, then MARSH": (list(map(with_one_rate, marsh[:half])), marsh[half:]),
+        "with the artefact": (device[:half], device[half:]),
+        "unchanged": (marsh[:half], marsh[half:]),
+        "false reference": (list(map(with_one_rate, marsh[:half])), marsh[half:]),
     }
     rows = Parallel(data.size(2, 1))(
-        delayed(one_search)(*people, UNSEEN, **options) for people in cases.values()
+        delayed(one_search)(*people, WEIGHTS, **options) for people in cases.values()
     )
     return table(dict(zip(cases, rows, strict=True)))
 
 
-def rates_at_speeds(
-    recordings: list[Bunch], weights: str | None, params: dict
-) -> dict[float, pd.DataFrame]:
+def rates_at_speeds(recordings: list[Bunch], params: dict) -> dict[float, pd.DataFrame]:
     found = {}
     for speed in (1.0, *SPEEDS):
         parts = []
         for r in recordings:
             windows = r.windows[["start", "end"]].to_numpy() / speed
-            method = unseen(r, weights, fs=r.fs * speed, **params)
+            method = unseen(r, fs=r.fs * speed, **params)
             rates = method.predict([r.signal], windows=windows)
             parts.append(
                 pd.DataFrame({"subject": r.subject, "y": r.windows["rate"], "rate": rates})
@@ -93,12 +90,10 @@ def rates_at_speeds(
     return found
 
 
-def decisions(recordings: list[Bunch], weights: str | None, n_draws: int) -> dict[str, object]:
+def decisions(recordings: list[Bunch], n_draws: int) -> dict[str, object]:
     """Apply the tests to the default's settings in random groups of subjects."""
     settings = [{}, *variants(("ppg",)).values()]
-    results = Parallel(2)(
-        delayed(rates_at_speeds)(recordings, weights, params) for params in settings
-    )
+    results = Parallel(2)(delayed(rates_at_speeds)(recordings, params) for params in settings)
     everyone, rng, row = results[0][1.0], np.random.default_rng(0), {}
 
     def error(result: dict, rows: pd.Series) -> float:
@@ -126,7 +121,7 @@ def decisions(recordings: list[Bunch], weights: str | None, n_draws: int) -> dic
             worse.append(error(winner.steps[0], ~rows) > 1.03 * error(results[0], ~rows))
         row |= {
             f"{n}: replaced": f"{np.mean(replaced):.0%}",
-            f"{n}: and worse": f"{np.mean(worse):.0%}",
+            f"{n}: harmful": f"{np.mean(worse):.0%}",
         }
     best = min(mae(result[1.0]) for result in results[1:])
     return {"default": mae(everyone), "best setting": best, **row}
@@ -146,23 +141,17 @@ def run(data: Data) -> str:
             for r in marsh
         ]
     device = [through_a_bad_device(r, seed) for seed, r in enumerate(marsh)]
-    cases = {
-        "through the device": (device, UNSEEN.stem),
-        "as it is": (marsh, UNSEEN.stem),
-        "as it is, with weights that left out only the subject": (marsh, None),
-    }
-    rows = {name: decisions(*case, data.size(200, 2)) for name, case in cases.items()}
-    return f"""Each row is one search on whole recordings of the PPG, with `timeout=600` on one core. It tunes on the
-first number of subjects and is scored on the second, with weights that have seen nobody in MARSH. The
-device is simulated: its gain swings by 20% and its baseline by 0.6 of the pulse's deviation, at a wandering
-9 to 24 breaths/min. The cohort at one rate has MARSH's signals with a made-up reference of 20 ± 1, which
-only a method that memorizes the rate can hit.
+    cases = {"with the artefact": device, "unchanged": marsh}
+    rows = {name: decisions(case, data.size(200, 2)) for name, case in cases.items()}
+    return f"""Each row is one search on MARSH's whole PPG recordings, with `timeout=600` on 1 core and `weights="without-marsh"`. The simulated device
+artefact modulates the gain by 20% and the baseline by 0.6 standard deviations of the pulse, at a varying 9 to 24 cycles/min. The
+last row is tuned on a false reference of 20 ± 1 breaths/min, which only a method that memorizes the rate can match, and scored on the
+true one.
 
 {searches(data, marsh, device)}
 
-The two mistakes of the [tests](../tuning.md#the-whole-pipeline) for replacing the default, in 200 random groups of 6 and of 8
-of MARSH's subjects. The candidates are the default's other settings. The default should be replaced
-where the best setting has far less error, and not where it has none less. "And worse" is how often the
-choice then has over 3% more error than the default on the other subjects.
+The next table applies the [acceptance tests](../tuning.md#the-whole-pipeline) to the default's other settings, in 200 random groups of 6
+and of 8 subjects. The default should be replaced only where the best setting has a clearly lower MAE. A choice is harmful if its MAE
+on the other subjects exceeds the default's by over 3%.
 
 {table(rows, "MARSH")}"""

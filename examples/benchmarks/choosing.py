@@ -1,4 +1,4 @@
-"""Choosing a method"""
+"""Error by sensor and cohort"""
 
 import sys
 import warnings
@@ -29,34 +29,44 @@ import train_pretrained
 
 PEOPLE = {
     "bidmc": "intensive care (BIDMC)",
-    "ds210": "healthy, at rest (ds210)",
-    "marsh": "healthy, paced (MARSH)",
-    "mimic_perform": "half in atrial fibrillation (MIMIC PERform)",
+    "ds210": "at rest (ds210)",
+    "marsh": "paced (MARSH)",
+    "mimic_perform": "intensive care (MIMIC PERform)",
     "exercise": "exercise",
-    "infants": "two preterm infants",
-    "manoeuvres": "holds, coughs and panting",
-    "phone_paced": "one person, paced",
+    "infants": "preterm infants",
+    "manoeuvres": "manoeuvres",
+    "phone_paced": "paced (phone)",
 }
 #: A training-free method from each paper that has one.
 PAPERS = ("hgt", "digital-filter", "wsst-peak", "peak-interval")
 
 
-def refitted(data: Data, kind: str) -> list[object]:
-    """Refit `pretrained`'s recipe three times, each without a third of the people that it saw."""
+def thirds(data: Data, cohort: str, kind: str) -> dict[str, int]:
+    """Assign each recording to a fold: every third subject in order of name is in the same one."""
+    recordings = cohorts.load(data.home, cohort, kind)
+    subjects = sorted({r.subject for r in recordings})
+    return {r.name: subjects.index(r.subject) % 3 for r in recordings}
+
+
+def refitted(data: Data, kind: str) -> dict[str, object]:
+    """Give each training recording of `pretrained` a model that was refitted without its fold."""
     loaded = {"bidmc": load_bidmc(data.home, kind=kind)}
     if kind != "ecg":
         loaded["ds210"] = load_bids(data.home / "ds210", kind=kind)
 
+    folds = {name: thirds(data, name, kind) for name in loaded}
+
     def without(fold: int) -> object:
         parts = []
         for name, bunch in loaded.items():
-            names = [r.name for r in cohorts.load(data.home, name, kind) if r.fold != fold]
+            names = [record for record, own in folds[name].items() if own != fold]
             rows = np.flatnonzero(np.isin(bunch.record, names))[:: data.size(1, 40)]
             parts.append(Bunch(fs=bunch.fs, **{k: bunch[k][rows] for k in ("X", "y", "groups")}))
         model = train_pretrained.fit(kind, parts, data.size(1, 40), cv=None)
         return make_pipeline(Surrogates(kind), model)
 
-    return [without(fold) for fold in range(data.size(3, 1))]
+    models = [without(fold) for fold in range(data.size(3, 1))]
+    return {name: models[i % len(models)] for own in folds.values() for name, i in own.items()}
 
 
 def best_of_papers(recordings: list[Bunch]) -> pd.DataFrame:
@@ -69,34 +79,34 @@ def best_of_papers(recordings: list[Bunch]) -> pd.DataFrame:
     return min(results, key=mae)
 
 
-def row(recordings: list[Bunch], default: pd.DataFrame, folds: list[object]) -> dict[str, object]:
+def row(
+    recordings: list[Bunch], default: pd.DataFrame, models: dict[str, object]
+) -> dict[str, object]:
     seen = recordings[0].cohort in ("bidmc", "ds210")
     return {
         "`breathnet`": with_coverage(default),
         "`pretrained`": with_coverage(
-            fused(recordings, lambda r: folds[r.fold] if seen else "pretrained")
+            fused(recordings, lambda r: models[r.name] if seen else "pretrained")
         ),
         "`fusion`": with_coverage(fused(recordings)),
-        "a paper's": with_coverage(best_of_papers(recordings)),
-        "constant": mae(default.assign(rate=np.nan)),
+        "best paper": with_coverage(best_of_papers(recordings)),
+        "constant baseline": mae(default.assign(rate=np.nan)),
     }
 
 
 def run(data: Data) -> str:
     rows = {}
     for kind, sensor in KINDS.items():
-        folds = refitted(data, kind) if kind != "scg" else []
+        models = refitted(data, kind) if kind != "scg" else {}
         default = compared(data, kind, ["breathnet"])
         for cohort in COHORTS_WITH[kind][:: data.size(1, 3)]:
             given = recordings_of(data, cohort, kind), default[cohort, "breathnet"]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                rows[f"{sensor}, {PEOPLE[cohort]}"] = row(*given, folds)
-    return f"""{table(rows, "Mean absolute error")}
+                rows[f"{sensor}, {PEOPLE[cohort]}"] = row(*given, models)
+    return f"""{table(rows, "MAE")}
 
-`estimate` runs on whole recordings of people that the method has not seen, under the
-[scoring protocol](../recordings.md#the-scoring-protocol). Every window is answered unless a share stands
-in brackets, and the rest count as the cohort's median. For BIDMC and ds210, `pretrained`'s recipe is
-refitted without each third of the people. `fusion` was designed on two thirds of those. "A paper's" is
-the best of `hgt`, `digital-filter`, `peak-interval` and, for a PPG, `wsst-peak`, on the best axis, chosen
-with hindsight. Lee's methods need training, and are in [the table of every method](papers.md)."""
+On BIDMC and ds210, `pretrained` is refitted in 3-fold cross-validation by subject, and `fusion` was designed on 2 of those folds.
+Both therefore know the cohort, and `breathnet`'s weights do not. "Best paper" is the best of `hgt`, `digital-filter`, `peak-interval`
+and, for a PPG, `wsst-peak`, on the best axis, chosen after scoring. Lee's methods need training, and are in
+[the table of all methods](papers.md)."""

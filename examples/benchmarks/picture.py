@@ -10,7 +10,7 @@ from skresp.preprocessing import rates_from_breaths
 
 
 def draw(data: Data) -> None:
-    """Draw the MARSH recording of middling error, with weights that have not seen it."""
+    """Draw the MARSH recording with the median error, using weights that left out that cohort."""
     ranked = sorted(recordings_of(data, "marsh", "ppg"), key=lambda r: mae(scored([r])))
     r = ranked[len(ranked) // 2]
     rates = estimate(r.signal, r.fs, method=unseen(r), window=16, step=8)

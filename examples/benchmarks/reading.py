@@ -51,7 +51,7 @@ def text_styles(data: Data, folder: Path) -> dict[str, dict[str, object]]:
         path.write_text(text)
     times = seconds(*(lambda path=path: read_signal(path) for path in paths), repeats=3)
     return {
-        name: {"seconds": time, "against plain": time / times[0]}
+        name: {"seconds": time, "relative to plain": time / times[0]}
         for name, time in zip(styles, times, strict=True)
     }
 
@@ -114,11 +114,11 @@ def growth(data: Data, folder: Path) -> dict[str, dict[str, object]]:
 def run(data: Data) -> str:
     with tempfile.TemporaryDirectory() as name:
         styles, formats = text_styles(data, Path(name)), growth(data, Path(name))
-    return f"""An hour at {FS} Hz as text, with a time column:
+    return f"""A CSV file of 1 hour at {FS} Hz, with a time column:
 
 {table(styles)}
 
-One channel of four, at {FS} Hz. The memory is what `read_signal` adds to the process's peak. Its result,
-with the time coordinate, takes 144 MB for 20 hours.
+Reading 1 of 4 channels at {FS} Hz. Memory is what `read_signal` adds to the process's peak. For 20 hours, the result itself takes
+144 MB with its time coordinate.
 
 {table(formats)}"""

@@ -1,25 +1,25 @@
-"""Events, hours, phase and volume"""
+"""Events, means and waveforms"""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, mae, recordings_of, scored, trust, unseen
+from default import COHORTS, mae, recordings_of, scored, trust, unseen, with_coverage
 from sklearn.utils import Bunch
 
 from skresp import estimate, estimate_waveform, summarize_rates
 
 SOURCES = {
-    "sleep, intervals (Apnea-ECG)": ("apnea_ecg", "ibi"),
+    "intervals, Apnea-ECG": ("apnea_ecg", "ibi"),
     "PPG, BIDMC": ("bidmc", "ppg"),
     "PPG, MARSH": ("marsh", "ppg"),
     "PPG, MIMIC PERform": ("mimic_perform", "ppg"),
     "intervals, MARSH": ("marsh", "ibi"),
     "PPG, ds210": ("ds210", "ppg"),
     "ECG, MIMIC PERform": ("mimic_perform", "ecg"),
-    "cycling, intervals (ACTES)": ("actes", "ibi"),
-    "wrist PPG (WESAD)": ("wesad", "ppg"),
+    "intervals, ACTES": ("actes", "ibi"),
+    "PPG, WESAD": ("wesad", "ppg"),
 }
 
 
@@ -43,9 +43,8 @@ def events(data: Data) -> str:
         ]
         for seconds, results in pd.concat(parts).groupby("duration"):
             rows[f"{'belt' if kind == 'resp' else 'PPG'}, {COHORTS[cohort]}, {seconds} s"] = {
-                "MAE": mae(results),
-                "constant": mae(results.assign(rate=np.nan)),
-                "answered": f"{results['rate'].notna().mean():.0%}",
+                "MAE": with_coverage(results),
+                "constant baseline": mae(results.assign(rate=np.nan)),
                 **trust(results),
             }
     return table(rows)
@@ -67,9 +66,8 @@ def means(data: Data) -> str:
             answered = periods.dropna(subset="rate")
             rows[f"{label}, {name}"] = {
                 "periods": len(periods),
-                "MAE": mae(periods),
-                "constant": mae(periods.assign(rate=np.nan)),
-                "answered": f"{len(answered) / len(periods):.0%}",
+                "MAE": with_coverage(periods),
+                "constant baseline": mae(periods.assign(rate=np.nan)),
                 "in interval": f"{answered.eval('low <= y <= high').mean():.0%}",
                 "median width": answered.eval("high - low").median(),
             }
@@ -92,10 +90,10 @@ def against_neurokit(r: Bunch) -> dict[str, float]:
     ours = ours.set_axis(theirs.index)
     both = ours["phase"].notna() & theirs["RSP_Phase"].notna()
     return {
-        "has a phase": ours["phase"].notna().mean(),
-        "agrees on breathing in": ((ours["phase"] < np.pi) == theirs["RSP_Phase"])[both].mean(),
-        "amplitude": ours["amplitude"].corr(theirs["amplitude"]),
-        "RVT": ours["rvt"].corr(theirs["rvt"]),
+        "phase coverage": ours["phase"].notna().mean(),
+        "agreement on inhalation": ((ours["phase"] < np.pi) == theirs["RSP_Phase"])[both].mean(),
+        "amplitude correlation": ours["amplitude"].corr(theirs["amplitude"]),
+        "RVT correlation": ours["rvt"].corr(theirs["rvt"]),
     }
 
 
@@ -106,12 +104,12 @@ def against_the_belt(r: Bunch, belt: Bunch) -> dict[str, float]:
     likeness = [ours["waveform"].shift(lag).corr(theirs["waveform"]) for lag in lags]
     reference = theirs["rate"].dropna()
     return {
-        "has a waveform": ours["waveform"].notna().mean(),
-        "its correlation, at the best delay": np.max(likeness),
-        "with no delay": likeness[24],
+        "waveform coverage": ours["waveform"].notna().mean(),
+        "correlation, best lag": np.max(likeness),
+        "correlation, no lag": likeness[24],
         "rate: MAE": (ours["rate"] - reference).abs().mean(),
         "rate: coverage": ours["rate"].reindex(reference.index).notna().mean(),
-        "rate: constant": (reference.median() - reference).abs().mean(),
+        "rate: constant baseline": (reference.median() - reference).abs().mean(),
     }
 
 
@@ -133,23 +131,21 @@ def waveforms(data: Data) -> tuple[str, str]:
 def run(data: Data) -> str:
     with warnings.catch_warnings(action="ignore"):
         of_events, of_means, (of_belts, of_others) = events(data), means(data), waveforms(data)
-    return f"""All on [people left out of training](new-people.md), whose page explains the columns.
-
-Windows of a few seconds, against the breaths that they touch. Their interval is that of 8 s, widened by up to a quarter.
+    return f"""Windows of 1 s and 4 s, against the breaths that they overlap. Their interval is that of an 8 s window, widened by up to 25%.
 
 {of_events}
 
-`summarize_rates`, over the windows that have a reference. "Whole" is a recording, of 5 to 20 minutes. Its interval has three
-constants. They were set with all of these rows in view, so the rows are no independent test of them.
+`summarize_rates`, over the windows that have a reference. "Whole" is a recording of 5 to 20 minutes. The 3 constants of its interval
+were set on these cohorts, so the table is not an independent test.
 
 {of_means}
 
-`estimate_waveform` on a belt, against NeuroKit2's phase, amplitude and RVT by Birn's method, five times a second. The last two columns are
-correlations, and each figure is the median over recordings. Neither side is the truth.
+`estimate_waveform` on a belt against NeuroKit2's phase, amplitude and respiration volume per time (RVT, Birn's method), at 5 Hz.
+Each figure is the median over recordings. Neither package is a ground truth.
 
 {of_belts}
 
-From other sensors, against the belt's own waveform and rate. The best delay is within 3 s, and differs between people. That is
-why they give no phase. The constant here knows each recording's own median rate. Coverage is the mean over recordings.
+Other sensors against the belt's waveform and instantaneous rate. The best lag, within ±3 s, differs between subjects, so these
+sensors give no phase. Here the constant baseline is each recording's own median rate, and the rate's coverage is the mean over recordings.
 
 {of_others}"""

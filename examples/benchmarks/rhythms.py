@@ -1,12 +1,13 @@
-"""Rhythms that are not breathing"""
+"""Non-respiratory rhythms"""
 
 import warnings
 from collections.abc import Callable
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import mae, recordings_of, scored, unseen
+from default import mae, recordings_of, scored, unseen, with_coverage
 from scipy import signal
 from sklearn.utils import Bunch
 
@@ -73,21 +74,18 @@ def in_blocks(seconds: float) -> Change:
 
 
 FALSE_RHYTHMS: dict[str, tuple[str, Change]] = {
-    "intervals as they are": ("ibi", lambda r: r.signal.intervals),
-    "every 3rd beat early": ("ibi", early_intervals(3)),
-    "every 5th, by 15%": ("ibi", early_intervals(5, 0.15)),
-    "every 4th, with no pause": ("ibi", early_intervals(4, resets=True)),
-    "PPG as it is": ("ppg", lambda r: r.signal),
-    **{
-        f"every {n}{'rd' if n == 3 else 'th'} pulse early": ("ppg", early_beats(n))
-        for n in (3, 4, 5, 6)
-    },
-    "1 s lost in every 3": ("ppg", losing(1, 3)),
-    "0.5 s lost in every 5": ("ppg", losing(0.5, 5)),
-    "4% lost at random, in packets of 80 ms": ("ppg", losing_packets(0.08, 0.04)),
-    "band-passed in blocks of 4 s": ("ppg", in_blocks(4)),
-    "in blocks of 7 s": ("ppg", in_blocks(7)),
-    "ECG, every 4th beat early": ("ecg", early_beats(4, height=-0.8)),
+    "intervals, unchanged": ("ibi", lambda r: r.signal.intervals),
+    "1 in 3 beats premature": ("ibi", early_intervals(3)),
+    "1 in 5, by 15%": ("ibi", early_intervals(5, 0.15)),
+    "1 in 4, no compensatory pause": ("ibi", early_intervals(4, resets=True)),
+    "PPG, unchanged": ("ppg", lambda r: r.signal),
+    **{f"1 in {n} pulses premature": ("ppg", early_beats(n)) for n in (3, 4, 5, 6)},
+    "1 s lost every 3 s": ("ppg", losing(1, 3)),
+    "0.5 s lost every 5 s": ("ppg", losing(0.5, 5)),
+    "4% of 80 ms packets lost": ("ppg", losing_packets(0.08, 0.04)),
+    "filtered in 4 s blocks": ("ppg", in_blocks(4)),
+    "filtered in 7 s blocks": ("ppg", in_blocks(7)),
+    "ECG, 1 in 4 beats premature": ("ecg", early_beats(4, height=-0.8)),
 }
 
 
@@ -103,9 +101,8 @@ def with_breathing(data: Data) -> str:
         results = scored(changed(data, kind, change))
         is_confident, error = results["confidence"] > 0.9, (results["rate"] - results["y"]).abs()
         rows[label] = {
-            "MAE": mae(results),
-            "constant": mae(results.assign(rate=np.nan)),
-            "answered": f"{results['rate'].notna().mean():.0%}",
+            "MAE": with_coverage(results),
+            "constant baseline": mae(results.assign(rate=np.nan)),
             "confident and correct": f"{(is_confident & (error <= 2)).mean():.0%}",
             "confident errors": f"{(is_confident & (error > 2)).mean():.1%}",
         }
@@ -120,14 +117,14 @@ def fixed_intervals(data: Data) -> list[Bunch]:
     ]
 
 
-def one_beat_repeated(r: Bunch) -> Bunch:
-    """Repeat a beat from the middle of a recording, at 70 or 80 beats/min, to the nearest sample."""
+def one_beat_repeated(r: Bunch, heart_rate: float) -> Bunch:
+    """Repeat a beat from the middle of a recording at a fixed rate, to the nearest sample."""
     x = np.nan_to_num(r.signal)
     beats = detect_beats(x, r.fs, kind=r.kind).upstroke
     first = round((beats[len(beats) // 2] - 0.2) * r.fs)
     beat = x[first : first + round(0.7 * r.fs)]
     out = np.zeros(round(260 * r.fs))
-    for at in np.arange(0, 259, 60 / (70, 80)[r.fold % 2]):
+    for at in np.arange(0, 259, 60 / heart_rate):
         out[round(at * r.fs) :][: len(beat)] = beat - np.linspace(beat[0], beat[-1], len(beat))
     return Bunch(**{**r, "signal": out})
 
@@ -149,15 +146,18 @@ def heartbeat_alone(r: Bunch, span: tuple[float, float]) -> Bunch:
 def breathless(data: Data) -> dict[str, tuple[str, list[Bunch]]]:
     ppgs, ecgs, belts = (recordings_of(data, "bidmc", kind) for kind in ("ppg", "ecg", "resp"))
     return {
-        "a pacemaker's intervals": ("ibi", fixed_intervals(data)),
-        "one ECG beat repeated": ("ecg", list(map(one_beat_repeated, ecgs))),
-        "one pulse repeated": ("ppg", list(map(one_beat_repeated, ppgs))),
-        "a fixed heart's vibration (simulated)": ("scg", fixed_vibrations(data)),
-        "an impedance in an apnoea of 96 s": (
+        "fixed-rate pacemaker, intervals": ("ibi", fixed_intervals(data)),
+        "one ECG beat repeated": ("ecg", list(map(one_beat_repeated, ecgs, cycle((70, 80))))),
+        "one pulse repeated": ("ppg", list(map(one_beat_repeated, ppgs, cycle((70, 80))))),
+        "simulated SCG, fixed heart rate": ("scg", fixed_vibrations(data)),
+        "impedance, 96 s apnoea": (
             "resp",
             [heartbeat_alone(r, (192, 288)) for r in belts],
         ),
-        "the same, throughout": ("resp", [heartbeat_alone(r, (0, 480)) for r in belts]),
+        "impedance, cardiac oscillations only": (
+            "resp",
+            [heartbeat_alone(r, (0, 480)) for r in belts],
+        ),
     }
 
 
@@ -167,7 +167,7 @@ def without_breathing(data: Data) -> str:
         tables, n_breaths = [], 0
         for r in recordings:
             first, last = r.get("span", (0, np.inf))
-            options = {"kind": kind, "method": unseen(r) if "fold" in r else "auto"}
+            options = {"kind": kind, "method": unseen(r) if "cohort" in r else "auto"}
             rates = estimate(r.signal, r.fs, min_confidence=0, tail=False, **options)
             tables.append(rates[(rates["start"] >= first) & (rates["end"] <= last)])
             times = estimate_breaths(r.signal, r.fs, **options)["time"]
@@ -177,20 +177,19 @@ def without_breathing(data: Data) -> str:
             "windows": len(confidence),
             "confidence over 0.7": f"{(confidence > 0.7).mean():.1%}",
             "over 0.9": f"{(confidence > 0.9).mean():.1%}",
-            "listed breaths/min": n_breaths / (len(confidence) * 32 / 60),
+            "false breaths/min": n_breaths / (len(confidence) * 32 / 60),
         }
     return table(rows)
 
 
 def run(data: Data) -> str:
     with warnings.catch_warnings(action="ignore"):
-        return f"""Real recordings with a false rhythm put into them, on [people left out of training](new-people.md): the intervals of
-MARSH and ds210, and the PPG and the ECG of MARSH and BIDMC. An early beat comes 30% early unless the row says otherwise.
-Training makes such rhythms with other code and draws its own periods. The shares are of all windows.
+        return f"""Real recordings with an added artefact: the intervals of MARSH and ds210, and the PPG and ECG of MARSH and BIDMC. A premature beat
+shortens its interval by 30% unless stated. Training simulates such artefacts with other code and random periods. Here the percentages
+are of all windows.
 
 {with_breathing(data)}
 
-Signals with no breath in them. The repeated beats and the impedances are BIDMC's. A window in an apnoea should have a low
-confidence whatever its rate. These signals were in view during design.
+Signals without breathing, in which every confidence should be low. The repeated beats and the impedances are from BIDMC.
 
 {without_breathing(data)}"""

@@ -71,7 +71,7 @@ def run(data: Data) -> str:
     rows = {}
     for label, (task, hours) in list(TASKS.items())[: data.size(99, 1)]:
         rows[label] = {"hours": hours}
-        for name, factor in (("usual", 1), ("ten times", data.size(10, 1))):
+        for name, factor in (("1x", 1), ("10x", data.size(10, 1))):
             time, peak = map(
                 float,
                 python(SCRIPT.format(task=task, repeats=round(12.5 * hours * factor))).split(),
@@ -82,11 +82,11 @@ def run(data: Data) -> str:
         lambda: python("import sklearn.pipeline"),
         repeats=data.size(3, 1),
     )
-    return f"""A simulated PPG at 125 Hz, in a new process, after a warm-up. Memory is the whole process's peak.
+    return f"""A simulated PPG at 125 Hz, at 1 and 10 times the stated duration. Each task runs in a new process after a warm-up, and memory is that
+process's peak.
 
 {table(rows)}
 
-A week goes from an EDF file to its rates in {week(data):.0f} MB.
+Estimating the rates of a 7-day EDF file takes {week(data):.0f} MB.
 
-`import skresp` takes {ours / theirs:.2f} times as long as `import sklearn.pipeline`, since modules load
-on first use."""
+`import skresp` takes {ours / theirs:.2f} times as long as `import sklearn.pipeline`, because modules load on first use."""

@@ -29,8 +29,8 @@ from skresp.spectral import FSST, WSST
 def ratio(ours: float, theirs: float, n: int, peer: str) -> dict[str, object]:
     return {
         "skresp, ms": 1e3 * ours / n,
-        "against": peer,
-        "its ms": 1e3 * theirs / n,
+        "peer": peer,
+        "peer, ms": 1e3 * theirs / n,
         "ratio": theirs / ours,
     }
 
@@ -63,7 +63,7 @@ def sifting(data: Data) -> tuple[dict[str, dict[str, object]], list[float]]:
         tracemalloc.stop()
     return {
         "`CEEMD`, a member": ratio(ours, package, len(members), "emd"),
-        "`CEEMD`, a member, again": ratio(ours, pyemd, len(members), "PyEMD"),
+        "`CEEMD`, a member (PyEMD)": ratio(ours, pyemd, len(members), "PyEMD"),
         "`CEEMD`, two threads, a window": ratio(two, one, len(X), "one thread"),
         "`GAFD`, a window": ratio(gafd, plain, len(X), "`emd.sift.sift`"),
     }, peaks
@@ -104,7 +104,7 @@ def without_the_network(data: Data) -> dict[str, dict[str, object]]:
         lambda: [neurokit_from_ppg(x, 125) for x in signals],
         repeats=data.size(10, 1),
     )
-    times = {"what precedes the network": features_only, "`estimate` with `fusion`": fusion}
+    times = {"surrogates and features only": features_only, "`estimate` with `fusion`": fusion}
     return {
         f"{name}, 8 minutes": ratio(ours, peer, len(signals), "NeuroKit2")
         for name, ours in times.items()
@@ -169,14 +169,13 @@ def run(data: Data) -> str:
             rows |= the_default(data, "`estimate`, two threads")
         rows |= without_the_network(data) | single_breaths(data)
         rows |= {} if data.quick else whole_process()
-    return f"""Both sides of each row are timed in one run, as the best of several turns after a warm-up. They use one
-thread unless the row says two. The ratio is the other side's time over skresp's, so higher is faster.
+    return f"""Each time is the best of several runs after a warm-up, on 1 thread unless stated. The ratio is the peer's time divided by skresp's, so
+a ratio above 1 means that skresp is faster.
 
-Sifting is timed on BIDMC's 30 s windows, with ten sifts for each of eight modes on all sides.
-Synchrosqueezing is timed on RIAV at 4 Hz, with the same window or wavelet, frequency spacing and time
-step. ssqueezepy gets only the scales of the band, but its Fourier transform cannot be limited to one.
+Sifting is timed on BIDMC's 30 s windows, with 10 sifts for each of 8 modes. Synchrosqueezing is timed on RIAV at 4 Hz, with the same
+window or wavelet, frequency spacing and time step. ssqueezepy gets only the scales of the respiratory band, but its Fourier transform
+cannot be limited to a band.
 
 {table(rows)}
 
-`CEEMD`'s peak memory for one window is {peaks[0]:.1f} MB with 10 pairs and {peaks[1]:.1f} MB with
-1,000."""
+`CEEMD`'s peak memory for 1 window is {peaks[0]:.1f} MB with 10 noise pairs and {peaks[1]:.1f} MB with 1,000."""

@@ -1,4 +1,4 @@
-"""A user's own study"""
+"""References, alignment and memory"""
 
 import tempfile
 import warnings
@@ -9,10 +9,9 @@ import edfio
 import numpy as np
 import pandas as pd
 from common import Data, table
-from default import COHORTS, HELD_OUT, cohorts, recordings_of
+from default import COHORTS, cohorts, recordings_of, unseen
 from scaling import python
 
-from skresp import make_method
 from skresp.datasets import load_study, make_recording
 from skresp.datasets._belt import belt_rates
 from skresp.model_selection import compare
@@ -38,9 +37,9 @@ def against_marks(data: Data, cohort: str) -> dict[str, object]:
     return {
         "windows": len(both),
         "kept": f"{len(off) / len(both):.0%}",
-        "kept of those over 16": f"{both.query('rate > 16')['rate_counted'].notna().mean():.0%}",
+        "kept, over 16 breaths/min": f"{both.query('rate > 16')['rate_counted'].notna().mean():.0%}",
         "MAE": off.mean(),
-        "off by over 2": f"{(off > 2).mean():.1%}",
+        "errors over 2 breaths/min": f"{(off > 2).mean():.1%}",
     }
 
 
@@ -52,7 +51,7 @@ def aligned(
         np.random.default_rng(0),
         cohorts.load(data.home, "marsh", "ppg")[: data.size(15, 2)],
     )
-    method = {"default": make_method("breathnet", weights=HELD_OUT / "without_marsh.npz")}
+    method = {"default": unseen(people[0])}
     row, lags = {}, []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for r in people:
@@ -65,10 +64,10 @@ def aligned(
             errors = compare(method, study)
             row["MAE, aligned" if align else "MAE"] = errors["mae"]["default"]
     return row | {
-        "answered": f"{errors['coverage']['default']:.0%}",
-        "constant": errors["mae"]["constant"],
+        "coverage": f"{errors['coverage']['default']:.0%}",
+        "constant baseline": errors["mae"]["constant"],
         "lags found": f"{(study.alignment['finding'] == 'found').sum()} of {len(lags)}",
-        "their median error (s)": float(np.median(np.abs(study.lags - lags))),
+        "median lag error, s": float(np.median(np.abs(study.lags - lags))),
     }
 
 
@@ -95,22 +94,22 @@ def run(data: Data) -> str:
     }
     clocks = {
         "none": lambda rng: (0.0, 0.0),
-        "10 to 40 s either way": lambda rng: (rng.uniform(10, 40) * rng.choice([-1, 1]), 0.0),
-        "up to 110 s either way": lambda rng: (rng.uniform(-110, 110), 0.0),
-        "20 s, and a drift of 1.5%": lambda rng: (20.0, 0.015 * rng.choice([-1, 1])),
+        "±10 to 40 s": lambda rng: (rng.uniform(10, 40) * rng.choice([-1, 1]), 0.0),
+        "up to ±110 s": lambda rng: (rng.uniform(-110, 110), 0.0),
+        "20 s and 1.5% drift": lambda rng: (20.0, 0.015 * rng.choice([-1, 1])),
     }
     lags = {name: aligned(data, clocks[name]) for name in list(clocks)[-data.size(4, 1) :]}
-    return f"""The reference that `load_study` counts from a belt or an impedance, against each cohort's own. Its
-thresholds were set with all these cohorts in view. The manoeuvres' marks miss breaths in panting.
+    return f"""The rates that `load_study` counts from a belt or an impedance, against each cohort's own reference. The counting thresholds were
+set on these cohorts. The manoeuvres' reference misses breaths during panting.
 
 {table(references)}
 
-The default on MARSH's PPG, with weights that never saw MARSH, when the marked breaths are on another clock. The
-thresholds of `align` were set on MARSH, BIDMC, ds210 and MIMIC PERform.
+The default method on MARSH's PPG, with a clock error added to the reference breaths. The thresholds of `align` were set on MARSH,
+BIDMC, ds210 and MIMIC PERform.
 
-{table(lags, "the reference's lag")}
+{table(lags, "Clock error")}
 
-`skresp compare --report` with `breathnet` and `fusion` on one core, on simulated nights of 8 hours in EDF files: a PPG
-at 64 Hz and a belt. Memory is the whole process's peak. Only the table of predictions grows.
+`skresp compare --report` with `breathnet` and `fusion` on 1 core. Each simulated night is an EDF file of 8 hours, with a PPG at 64 Hz
+and a belt. Memory is the process's peak; only the table of predictions grows.
 
 {table(sizes)}"""
