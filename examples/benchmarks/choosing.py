@@ -107,6 +107,6 @@ def run(data: Data) -> str:
     return f"""{table(rows, "MAE")}
 
 On BIDMC and ds210, `pretrained` is refitted in 3-fold cross-validation by subject, and `fusion` was designed on 2 of those folds.
-Both therefore know the cohort, and `breathnet`'s weights do not. "Best paper" is the best of `hgt`, `digital-filter`, `peak-interval`
+That favours them over `breathnet`, whose weights left out the whole cohort. "Best paper" is the best of `hgt`, `digital-filter`, `peak-interval`
 and, for a PPG, `wsst-peak`, on the best axis, chosen after scoring. Lee's methods need training, and are in
 [the table of all methods](papers.md)."""

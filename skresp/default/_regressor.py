@@ -1,4 +1,4 @@
-"""Training BreathNet on one's own recordings."""
+"""Training BreathNet on a user's recordings."""
 
 import time
 from functools import reduce
@@ -42,47 +42,49 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     """Fine-tune ``breathnet`` on your recordings, or train it from scratch. `fit` needs PyTorch.
 
     Takes raw signals: an array of windows or recordings, or a list of recordings of any lengths.
-    Whole recordings with breath times work best. A fitted one works as the `method` of
-    :func:`skresp.estimate`, and needs no PyTorch there. A step takes about 0.3 s on one thread.
+    Whole recordings with breath times work best. The fitted model can be the `method` of
+    :func:`skresp.estimate`, without PyTorch. A training step takes about 0.3 s on one thread.
 
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
-        As in :class:`~skresp.default.LocalSurrogates`.
+        The kind of signal, as in :class:`~skresp.default.LocalSurrogates`.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays. Once fitted, it takes any that a signal states.
+        Sampling rate in Hz, for plain arrays. A signal with a time axis uses its own rate.
     start : "shipped", "random", str, path or dict, default="shipped"
-        The weights to start from, as in :class:`BreathNet`. To test on a cohort that the shipped
-        ones have seen, ``compare`` starts from held-out weights. From "random", use 2,500 steps or
-        more and a `learning_rate` of 0.005.
+        The initial weights, as for `weights` of :class:`BreathNet`. On a training cohort of the
+        shipped weights, ``compare`` starts from held-out weights instead. With "random", use at
+        least 2,500 steps and ``learning_rate=0.005``.
     n_steps : int, default=200
-        Steps of training, each on about 17 minutes of signal.
+        Number of training steps. Each uses about 17 minutes of signal.
     learning_rate : float, default=0.0007
         The peak learning rate.
     augmentation : float, default=0.6
-        Fraction of the crops that are time-stretched, or given a simulated rate trajectory.
-        With 0 the network learns that everyone breathes like your subjects.
+        Fraction of the training crops that are time-stretched or given a simulated rate
+        trajectory. With 0, the network overfits to the rates of your subjects.
     validate : bool, default=True
-        Train first without a third of the subjects. If that makes their error worse, keep the
-        weights of `start`, with a warning. It needs two subjects.
+        First train with 1 in 3 subjects held out. If their MAE rises, keep the initial weights
+        and warn. Requires at least 2 subjects.
     calibrate : bool, default=True
-        Adjust the interval and the confidence to the errors on that third. It needs three subjects.
+        Recalibrate the interval and the confidence on the held-out subjects' errors. Requires at
+        least 3 subjects.
     timeout : float, optional
-        Seconds for the whole fit. If `n_steps` would take longer, there are fewer.
+        Time limit for the whole fit, in s. The number of steps is reduced to meet it.
     progress : bool, optional
-        Show a progress bar and the outcome on standard error. By default, only on a terminal.
+        Show a progress bar and the validation result on standard error. By default, only on a
+        terminal.
     random_state : int, RandomState or None, default=0
-        Seeds the crops, and random weights.
+        Seeds the choice of crops, and the initial weights if they are random.
 
     Attributes
     ----------
     weights_ : dict of ndarray
-        For ``make_method("breathnet", weights=...)``. Store them with ``numpy.savez``.
+        The weights, for ``make_method("breathnet", weights=...)``. Save them with ``numpy.savez``.
     pipeline_ : sklearn.pipeline.Pipeline
-        That method with these weights.
+        The ``breathnet`` Pipeline with these weights.
     validation_ : dict or None
-        The MAE on the held-out subjects ``before`` and ``after`` training, the ``constant``'s, and
-        whether the trained weights were ``kept``.
+        The held-out subjects' MAE ``before`` and ``after`` training, that of the ``constant``
+        baseline, and whether the trained weights were ``kept``.
 
     Examples
     --------
@@ -167,25 +169,25 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         belts: Any = None,
         sample_weight: Any = None,
     ) -> Self:
-        """Train on the breaths or the belts if there are any, and otherwise on `y`.
+        """Train on `breaths` or `belts` if given, and otherwise on `y`.
 
         Parameters
         ----------
         X : array-like, xarray.DataArray or list
-            One window or recording a row. In a list they may differ in length.
+            One window or recording per row. In a list, they may differ in length.
         y : array-like or list of pandas.DataFrame, optional
-            Rates in breaths/min: one per row; several per row, evenly spaced over it; or a table
-            for each, with the ``start``, ``end`` and ``rate`` of its windows. NaN is skipped.
+            Reference rates in breaths/min: one per row; several per row, evenly spaced in time; or
+            one table per row, with the columns ``start``, ``end`` and ``rate``. NaN is skipped.
         groups : array-like of shape (n_rows,), optional
-            The subject of each row. Subjects count alike, and whole ones are held out.
-            Without it, each of three runs of consecutive rows stands in for a subject.
+            The subject of each row. Subjects are weighted equally, and held out whole. By default,
+            the rows are split into 3 consecutive blocks, each treated as a subject.
         breaths : list, optional
-            For each row, the times of all its breaths, in seconds from its first sample.
+            For each row, the times of all its breaths, in s from its first sample.
         belts : list, optional
-            For each row, a breathing waveform that starts with it, at the same sampling rate or as
-            a DataArray. Its breaths are counted as in :func:`~skresp.datasets.load_study`.
+            For each row, a respiratory waveform with the same start, either at the same sampling
+            rate or as a DataArray. Breaths are counted as in :func:`~skresp.datasets.load_study`.
         sample_weight : array-like of shape (n_rows,), optional
-            Multiplies how often each row is drawn. 0 leaves it out.
+            Relative probability of drawing each row. 0 excludes a row.
 
         Returns
         -------
@@ -199,11 +201,16 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         examples = self._examples(rows, y, breaths, belts)
         groups = np.arange(len(rows)) * 3 // len(rows) if groups is None else np.asarray(groups)
         if groups.shape != (len(rows),):
-            raise ValueError(f"groups must have one value for each of {len(rows)} rows.")
+            raise ValueError(
+                f"groups must have shape ({len(rows)},), one subject per row; got {groups.shape}."
+            )
         weight = check_sample_weight(sample_weight, len(rows))
         useful = np.array([any(len(e.labelled) for e in row) for row in examples]) & (weight > 0)
         if not useful.any():
-            raise ValueError(f"{CALLER} got no usable signal with a reference. Check fs and kind.")
+            raise ValueError(
+                f"{CALLER} found no row with both a usable signal and a reference. Check the "
+                f"reference, the sampling rate and kind={self.kind!r}."
+            )
         examples = [row for row, keep in zip(examples, useful, strict=True) if keep]
         subjects, seed = pd.factorize(groups[useful])[0], draw_seed(self.random_state)
 
@@ -236,11 +243,12 @@ class BreathNetRegressor(RateRegressorMixin, Step):
     def _examples(self, rows: list[Batch], y: Any, breaths: Any, belts: Any) -> list[list[Example]]:
         """Return an example for each sensor of each row."""
         if breaths is not None and belts is not None:
-            raise ValueError(f"{CALLER} takes breaths or belts, not both.")
+            raise ValueError(f"{CALLER} got both breaths and belts. Pass only one of them.")
         marks = belts if breaths is None else breaths
         if marks is not None and len(marks) != len(rows):
             raise ValueError(
-                f"{CALLER} got {len(rows)} rows, but breaths or belts for {len(marks)}."
+                f"{CALLER} needs one entry of breaths or belts per row of X; got {len(marks)} "
+                f"for {len(rows)}."
             )
         sensors = [references.sensors_of(row, self.kind) for row in rows]
         if marks is None:

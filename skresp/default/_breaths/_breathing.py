@@ -60,7 +60,7 @@ def _without_prior(network: BreathNet) -> BreathNet:
 
 @dataclass(frozen=True)
 class Breathing:
-    """`row` is one recording, with NaN in its gaps. The rest is None if it has no signal."""
+    """`row` is one recording, with NaN in gaps. Without a signal, the other fields are None."""
 
     row: Batch
     kinds: Array
@@ -162,7 +162,7 @@ class Breathing:
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:
-        """The most coherent first. A second one only fills the gaps of the first."""
+        """The sources of breaths, most coherent first. A second only fills the gaps of the first."""
         if self.track is None:
             return []
         kinds = _mechanical_kinds(self.kinds)

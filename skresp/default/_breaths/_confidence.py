@@ -9,7 +9,7 @@ from skresp.default._network.weights import Weights, network_of
 
 #: Candidates with a lower confidence are rejected.
 MIN_CONFIDENCE = 0.4
-#: The rate per minute above which a wave may be cardiac, and the typical value of `Track.unseen`.
+#: The rate in cycles/min above which a wave may be cardiac, and the typical `Track.unseen`.
 _MIN_HEART_RATE, _TYPICAL_NO_BREATH = 48, 0.03
 _SHARED = ("intercept", "ambiguity", "lasting_ambiguity", "small", "large", "unseen")
 #: The features that are fitted for each source of breaths. The weights have a row for each source.

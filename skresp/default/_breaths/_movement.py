@@ -58,7 +58,7 @@ def is_dead(x: Array, fs: float) -> Array:
 
 
 def _without_drift(x: Array) -> Array:
-    """Take off a running median, which follows a change of posture and ignores a held breath."""
+    """Subtract a running median, which follows a change of posture and ignores a held breath."""
     x = signal.detrend(x)
     radius = min(round(_DRIFT_HALF_WINDOW * FS), len(x) - 1)
     drift = ndimage.median_filter(np.pad(x, radius, mode="reflect"), 2 * radius + 1)
@@ -158,7 +158,7 @@ def polarity_evidence(wave: Array, track: Track) -> Array:
 
 
 def is_inverted(wave: Array, demodulated: Demodulated, lost: Array) -> bool:
-    """Tell whether nearly all clear breaths have the shape of a breath that is upside down."""
+    """Return whether nearly all clear breaths have an inverted shape."""
     track, cycles = demodulated.track, slice(None, None, SAMPLES_PER_CYCLE)
     times = track.phase_times[cycles]
     is_clear = ~lost.take((times * FS).astype(int), mode="clip")

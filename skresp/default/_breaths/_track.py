@@ -28,7 +28,7 @@ def smooth_over_cycles(values: Array, cycles: float, mode: str = "constant") -> 
 
 @dataclass(frozen=True)
 class Track:
-    """At each `time`: the `rate` per minute or NaN, and the probability of another mode."""
+    """At each `time`: the `rate` in breaths/min or NaN, and the probability of another mode."""
 
     time: Array
     rate: Array

@@ -51,29 +51,29 @@ class BreathingStep(HoldsWeights):
 
 
 class BreathingWaveform(BreathingStep, SignalTransformer):
-    """One breathing waveform from a PPG, an ECG, an accelerometer or a belt, or from several.
+    """Extract one respiratory waveform from one or more sensors.
 
-    It tracks the rate as ``breathnet`` does, and then finds, for every few minutes, the mixture of
-    surrogates in which that rate stands out most. A belt, or an accelerometer's tilt, gives its
-    own waveform where that is clear, without drift or noise, and the mixture fills its gaps.
+    The rate is tracked as in ``breathnet``. For each block of 32 breaths, the surrogates are then
+    mixed to maximize the signal-to-noise ratio at that rate. A clear belt signal or accelerometer
+    tilt is used directly, detrended and denoised, and the mixture only fills its gaps.
 
-    The mixture keeps only what lies near the tracked rate. It shows the timing of the breaths, with
-    an unknown delay, but not their shape, and a later step will mostly find the tracked rate in it.
-    It oscillates even without breathing: :func:`~skresp.estimate_breaths` tells the two apart.
+    The mixture is band-limited around the tracked rate. It gives the timing of the breaths, with an
+    unknown delay, but not their shape, and a later step will mostly recover the tracked rate. It
+    oscillates even without breathing; use :func:`~skresp.estimate_breaths` to detect breaths.
 
-    The output is at 8 Hz, and the median breath has a depth of 1. It is NaN where no sensor has a
-    signal, and for rows under 8 s.
+    The output is sampled at 8 Hz and scaled to a median breath depth of 1. It is NaN where no
+    sensor has a signal, and for rows shorter than 8 s.
 
     Parameters
     ----------
     kind : str or tuple of str, default="ppg"
-        As in :func:`~skresp.estimate`.
+        The kind of signal, as in :func:`~skresp.estimate`.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
-    weights : path or dict, optional
-        As for :class:`~skresp.default.BreathNet`.
+    weights : str, path or dict, optional
+        The network's weights, as for :class:`~skresp.default.BreathNet`.
     n_jobs : int, optional
-        Threads, over rows. One by default.
+        Number of threads, over rows. By default 1.
 
     Examples
     --------
