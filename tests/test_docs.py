@@ -45,41 +45,20 @@ def test_every_link_works_in_the_repository():
     ] == []
 
 
-def rows_of(page):
-    lines = (line for line in page.read_text().splitlines() if line.startswith("|"))
-    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
-
-
-#: For each row of the README's table: the benchmark's first row that starts so, and its column.
-HEADLINES = [
-    ("PPG, intensive care", 1),
-    ("PPG, healthy, paced", 1),
-    ("weights that never saw MARSH", 2),
-    ("PPG, half in atrial", 1),
-    ("Butterworth, 0.5-4 Hz", 1),
-    ("Butterworth, 0.5-4 Hz", 5),
-    ("wrist PPG (WESAD)", 2),
-    ("intervals of MARSH", 2),
-    ("intervals of BIDMC", 2),
-    ("ECG, intensive care", 1),
-    ("ECG, exercise", 1),
-    ("belt, healthy, paced", 1),
-    ("chest vibration", 2),
-]
+def cells_of(page):
+    """Yield the row label, the column label and the text of each cell of a page's tables."""
+    for table in re.findall(r"(?:^\|.*\n)+", page.read_text(), re.M):
+        header, _, *rows = ([c.strip() for c in row.split("|")[1:-1]] for row in table.splitlines())
+        for label, *cells in rows:
+            yield from ((label, *cell) for cell in zip(header[1:], cells, strict=True))
 
 
 def test_the_readme_has_the_benchmarks_figures():
-    pages = (
-        ROOT / "docs" / "benchmarks" / f"{n}.md" for n in ("choosing", "new-people", "devices")
-    )
-    measured = [row for page in pages for row in rows_of(page)]
-    for shown, (label, column) in zip(rows_of(ROOT / "README.md")[2:], HEADLINES, strict=True):
-        *_, error, answered, constant = shown
-        row = next(row for row in measured if row[0].startswith(label))
-        assert row[column] == error + f" ({answered})" * (answered != "100%")
-        if label.startswith("Butterworth"):
-            row = next(row for row in measured if row[0] == "constant")
-        assert constant in row
+    pages = (ROOT / "docs" / "benchmarks" / f"{name}.md" for name in ("new-people", "devices"))
+    measured = {cell for page in pages for cell in cells_of(page)}
+    shown = {cell for cell in cells_of(ROOT / "README.md") if cell[2][:1].isdigit()}
+    assert len(shown) > 40
+    assert {cell for cell in shown - measured if cell[1] != "Population"} == set()
 
 
 def test_every_public_name_is_in_the_reference_and_every_step_in_the_overview():

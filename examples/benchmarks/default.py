@@ -309,7 +309,7 @@ needs windows of 10 s.
 
 {ways_of_running(data)}
 
-The shipped weights on single subjects from other sources, which is anecdotal evidence. The reference is CapnoBase's rater, or
+The shipped weights on single subjects from other sources, as anecdotal evidence. The reference is CapnoBase's rater, or
 `peak-interval` on the respiration channel in 30 s windows every 10 s.
 
 {others(data)}"""

@@ -21,6 +21,7 @@ from skresp._base.references import read_breaths
 from skresp._base.sensors import axes_of, is_intervals, rows_of
 from skresp._base.unequal import unpadded_rows
 from skresp._base.weights import check_sample_weight
+from skresp._warnings import plural
 from skresp.default._breathnet import BreathNet
 from skresp.default._context import Context
 from skresp.default._counted_rate import CountedRate
@@ -248,7 +249,7 @@ class BreathNetRegressor(RateRegressorMixin, Step):
         if marks is not None and len(marks) != len(rows):
             raise ValueError(
                 f"{CALLER} needs one entry of breaths or belts per row of X; got {len(marks)} "
-                f"for {len(rows)}."
+                f"for {plural(len(rows), 'row')}."
             )
         sensors = [references.sensors_of(row, self.kind) for row in rows]
         if marks is None:

@@ -162,7 +162,7 @@ class Breathing:
 
     @cached_property
     def sources(self) -> list[Movement | Combination]:
-        """The sources of breaths, most coherent first. A second only fills the gaps of the first."""
+        """The sources of breaths, most coherent first. The second only fills gaps."""
         if self.track is None:
             return []
         kinds = _mechanical_kinds(self.kinds)
