@@ -3,17 +3,16 @@
 python examples/training/train_breathnet.py DATA_HOME FOLDER [--quick] [--bfloat16] [--jobs N]
 python examples/training/train_breathnet.py DATA_HOME FOLDER --index-only
 
-Four models leave people out: one for each third of every cohort's subjects, and one for all of
-MARSH. The benchmark scores them on those people. The errors there also give every model its
-calibration and its breaths' confidence. The shipped one, breathnet.npz, is trained on everyone.
-A sixth is the first third's at half the width, to show what a faster network would lose.
+Three held-out models are trained, each without the cohorts that `cohorts.HELD_OUT` lists. Their
+errors on those cohorts give every model its calibration and its breaths' confidence. The shipped
+model, breathnet.npz, continues from the first of them on all the data.
 training_index.npz lets skresp recognize each recording, and names the model that left it out.
 """
 
 import argparse
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from sklearn.utils import Bunch
 from threadpoolctl import threadpool_limits
 
 import skresp
-from skresp._base.sensor_table import KINDS
+from skresp._base.sensor_table import KINDS, Kind
 from skresp.default._breaths import _confidence
 from skresp.default._counted_rate.calibration import UNCORRECTED, first_guess
 from skresp.default._counted_rate.calibration_features import CALIBRATION_FEATURES
@@ -36,8 +35,18 @@ from skresp.default._network.description import KindInputs, Network, ResidualBlo
 from skresp.default._network.weights import FORMAT, Weights
 from skresp.default._training.train import Crops, train
 
+#: Surrogates that the network does without, for speed: a pulse's trough plus its amplitude gives
+#: the first, and the baseline nearly equals the second.
+_REDUNDANT = ("peak", "mean")
+
+
+def _inputs_of(kind: Kind) -> KindInputs:
+    every = astuple(KindInputs.of(kind))
+    return KindInputs(*(tuple(x for x in names if x not in _REDUNDANT) for names in every))
+
+
 NETWORK = Network(
-    kinds={name: KindInputs.of(kind) for name, kind in KINDS.items() if kind.read_as == name},
+    kinds={name: _inputs_of(kind) for name, kind in KINDS.items() if kind.read_as == name},
     channel_features=features.CHANNEL_FEATURES,
     features=features.FEATURES,
     second_features=features.SECOND_FEATURES,
@@ -51,10 +60,9 @@ NETWORK = Network(
     frame=4.0,
     reach=544.0,
 )
-FOLDS = ("fold0", "fold1", "fold2")
-_LEFT_OUT = {name: fold for fold, name in enumerate(FOLDS)} | {"narrow": 0}
+FOLDS, SHIPPED = tuple(cohorts.HELD_OUT), "breathnet"
 #: Each model's steps of training. Its place in this table is its seed.
-STEPS = {"breathnet": 26000, **dict.fromkeys(FOLDS, 15000), "without_marsh": 11000, "narrow": 15000}
+STEPS = {**dict.fromkeys(FOLDS, 11000), SHIPPED: 16000}
 _LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
 #: A crop that never exceeds this rate (breaths/min) is unlabelled: without breaths beside it, the
 #: heartbeat in a pause resembles a fast ventilator.
@@ -66,10 +74,8 @@ _PSEUDO_LABEL_AFTER = 0.4
 _HOURS, _CROPS = 8.0, 900
 
 
-def leaves_out(model: str, cohort: str | None, fold: float | None) -> bool:
-    if model == "without_marsh":
-        return cohort == "marsh"
-    return model in _LEFT_OUT and fold == _LEFT_OUT[model]
+def leaves_out(model: str, fold: float | None) -> bool:
+    return model in FOLDS and fold == FOLDS.index(model)
 
 
 def require_cohorts(home: Path) -> list[str]:
@@ -79,19 +85,12 @@ def require_cohorts(home: Path) -> list[str]:
 
 
 def write_index(home: Path, folder: Path) -> None:
-    def left_out_by(cohort: str, fold: int) -> str:
-        return next(model for model in FOLDS if leaves_out(model, cohort, fold))
-
     require_cohorts(home)
     folder.mkdir(parents=True, exist_ok=True)
-    training_index.write(home, folder / "training_index.npz", left_out_by)
+    training_index.write(home, folder / "training_index.npz")
 
 
-def network_for(model: str) -> Network:
-    return replace(NETWORK, width=NETWORK.width // 2) if model == "narrow" else NETWORK
-
-
-def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
+def with_settings(layers: Weights) -> Weights:
     """Add what weights hold besides their layers, with nothing fitted yet."""
     settings = {
         "format": FORMAT,
@@ -104,7 +103,7 @@ def with_settings(layers: Weights, network: Network = NETWORK) -> Weights:
         "breath_confidence": np.zeros((len(_confidence.SOURCES), len(_confidence.FEATURES))),
     }
     arrays = {name: np.asarray(values, np.float32) for name, values in (layers | settings).items()}
-    return arrays | {"description": network.to_array()}
+    return arrays | {"description": NETWORK.to_array()}
 
 
 def digest(home: Path, *settings: object) -> str:
@@ -156,18 +155,19 @@ class Recipe:
         return [item for source in sources for item in self.items_of(source)]
 
     def model(self, name: str) -> Weights:
-        return with_settings(self._cached(name, lambda: self._trained(name)), network_for(name))
+        return with_settings(self._cached(name, lambda: self._trained(name)))
 
     def _trained(self, name: str) -> Weights:
-        items = [item for item in self.items() if not leaves_out(name, item.cohort, item.fold)]
+        items = [item for item in self.items() if not leaves_out(name, item.fold)]
+        start = self.model(FOLDS[0]) if name == SHIPPED else None
         n_steps = 3 if self.quick else STEPS[name]
 
         def run(items: list[Bunch], until: int) -> Weights:
             examples = [item.example for item in items]
             layers = train(
                 Crops(examples, corpus.weights_of(items), _AUGMENTATION, _MIN_CROP_RATE),
-                network_for(name),
-                None,
+                NETWORK,
+                start,
                 n_steps=n_steps,
                 until=until,
                 learning_rate=_LEARNING_RATE,
@@ -180,7 +180,7 @@ class Recipe:
         first = self._cached(
             f"{name}, unfinished", lambda: run(items, int(_PSEUDO_LABEL_AFTER * n_steps))
         )
-        return run(corpus.model_labelled(items, with_settings(first, network_for(name))), n_steps)
+        return run(corpus.model_labelled(items, with_settings(first)), n_steps)
 
     def errors(self, model: str) -> tuple[list[Bunch], pd.DataFrame]:
         """Run a fold's model on people that it has not seen: for their rates, and their breaths."""
@@ -202,15 +202,12 @@ class Recipe:
             print(f"note: {self.home / cohort} is missing, so the weights do without it.")
         print(f"The work is kept in {self.work}", flush=True)
         self._map(lambda source: len(self.items_of(source)), corpus.sources(present))
-        names = [name for name in STEPS if name != "without_marsh" or "marsh" in present]
-        models = self._map(self.model, names)
+        models = [*self._map(self.model, FOLDS), self.model(SHIPPED)]
         counts, candidates = zip(*self._map(self.errors, FOLDS), strict=True)
-        for name, weights in zip(names, models, strict=True):
-            parts = [p for fold in counts for p in fold if not leaves_out(name, p.cohort, p.fold)]
+        for name, weights in zip(STEPS, models, strict=True):
+            parts = [p for fold in counts for p in fold if not leaves_out(name, p.fold)]
             table = pd.concat(candidates)
-            seen = [
-                not leaves_out(name, *row) for row in zip(table.cohort, table.fold, strict=True)
-            ]
+            seen = [not leaves_out(name, fold) for fold in table.fold]
             weights |= calibration(parts) | breath_confidence.fitted(table[seen])
             small = {key: weights[key].astype(np.float16) for key in NETWORK.layer_shapes()}
             np.savez_compressed(self.folder / f"{name}.npz", **weights | small)

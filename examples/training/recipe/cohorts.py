@@ -1,6 +1,7 @@
 """The real recordings, whole, each with its breaths. docs/recordings.md describes their layout."""
 
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from sklearn.utils import Bunch
 from recipe import labels
 from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import BREATH, INTERVALS, KINDS
+from skresp._base.sensors import as_volume
 from skresp._heartbeats.find import beat_times, find_beats
+from skresp._signal.resampling import resample
 from skresp.datasets import load_bidmc, load_bids
 
 #: What BreathNet is trained on. To add a cohort, add a line. For each of its kinds, that gives the
@@ -25,14 +28,22 @@ COHORTS: dict[str, dict[str, tuple[float, float]]] = {
     "stress_predict": {"ppg": (1.5, 1.5), "scg": (1, 0), "ibi": (0.4, 0)},
     "actes": {"ibi": (4.5, 0.7)},
     "apnea_ecg": {"ibi": (1.6, 0.4)},
+    "slpdb": {"ppg": (1.5, 1.5), "ecg": (2, 1), "resp": (1.2, 0.3), "ibi": (1.2, 0.5)},
+    "mgh": {"ppg": (1.2, 1.2), "ecg": (1.2, 0.6), "resp": (0.4, 0.1), "ibi": (0.2, 0.1)},
 }
-#: Cohorts on which no model is trained: those of one or two people, WESAD for its terms, and two
-#: that only the benchmarks use.
-UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad", "slpdb", "mgh")
+#: The held-out models, in the order of their folds, and the cohorts that each leaves out whole.
+#: Any other cohort is split among them by subject: only two have an accelerometer and a reference.
+HELD_OUT = {
+    "without-bidmc": ("bidmc", "slpdb", "stress_predict"),
+    "without-marsh": ("marsh", "mgh", "apnea_ecg"),
+    "without-ds210": ("ds210", "mimic_perform", "actes"),
+}
+#: Cohorts on which no model is trained: those of one or two subjects, and WESAD for its terms.
+UNSEEN = ("infants", "manoeuvres", "phone_paced", "wesad")
 #: The cohort whose reference is the tilt of its own accelerometer.
 BY_TILT = "mscardio"
-#: What a file calls a kind's array, if not by the kind's name.
-_KEYS = {"scg": "acc"}
+#: Other names of a kind's array in a file. Arterial pressure is read as a PPG.
+_KEYS = {"scg": "acc", "ppg": "abp"}
 
 
 def present_in(home: Path) -> list[str]:
@@ -44,8 +55,9 @@ def _arrays(folder: Path) -> dict[str, np.lib.npyio.NpzFile]:
 
 
 def _from_npz(folder: Path, kind: str) -> list[Bunch]:
-    key, recordings = _KEYS.get(kind, kind), []
+    recordings = []
     for name, file in _arrays(folder).items():
+        key = kind if kind in file else _KEYS.get(kind, kind)
         if key not in file:
             continue
         signal, whose = file[key].astype(float).squeeze().T, name.split("_")[0]
@@ -104,19 +116,22 @@ def _labels(home: Path, cohort: str) -> dict[str, labels.Labels]:
     found = {}
     for name, file in _arrays(home / cohort).items():
         belts = [file[key] for key in sorted(file) if key.startswith("resp") and key != "resp_fs"]
+        fs = float(file.get("resp_fs", file.get("co2_fs", 0)))
+        if "co2" in file:  # more reliable than an impedance, so its breaths are counted
+            co2 = resample(file["co2"][np.newaxis].astype(float), float(file["co2_fs"]), fs)
+            belts.insert(0, as_volume(co2, fs, KINDS["co2"])[0])
         if belts or "breaths" in file:
-            found[name] = labels.make_labels(
-                file.get("breaths"), belts, float(file.get("resp_fs", 0))
-            )
+            found[name] = labels.make_labels(file.get("breaths"), belts, fs)
     return found
 
 
 @cache
 def folds_of(home: Path, cohort: str) -> dict[str, int]:
-    """Return each subject's fold: every third in order of name is in the same one."""
+    """Return each subject's fold: that of the cohort, or else 0, 1 and 2 in turn by name."""
     kinds = (kind for kind in KINDS if kind != INTERVALS or _from_npz(home / cohort, kind))
     subjects = {r.subject for kind in kinds for r in signals_of(home, cohort, kind)}
-    return {subject: i % 3 for i, subject in enumerate(sorted(subjects))}
+    whole = [fold for fold, left_out in enumerate(HELD_OUT.values()) if cohort in left_out]
+    return dict(zip(sorted(subjects), cycle(whole or range(len(HELD_OUT)))))
 
 
 @cache

@@ -17,6 +17,7 @@ from skresp._base.interval_input import Intervals
 from skresp._base.sensor_table import DEFAULT_KIND, FS, INTERVALS, KINDS
 from skresp._heartbeats.intervals import sampled
 from skresp._signal.arrays import Array, bridge
+from skresp._signal.draws import pick
 from skresp.default._local_surrogates import LocalSurrogates
 from skresp.default._network.sensor import Sensor
 from skresp.default._network.weights import Weights
@@ -49,7 +50,14 @@ DERIVED: dict[Callable[[Bunch, str, Generator], Bunch | None], tuple[Shares, str
     derived.with_apnoeas: ({"resp": (2, 0.2)}, "bidmc marsh mimic_perform", ""),
     derived.at_real_beats: ({"ecg": (1.5, 0.3), "ppg": (0.4, 0.1)}, "actes", "ibi"),
     derived.one_beat_repeated: ({"ppg": (1.4, 0.4), "ecg": (2.2, 0.6)}, "", ""),
+    derived.ventilated: ({"ppg": (1.5, 3), "ecg": (0.8, 0.8)}, "", ""),
+    derived.walking: ({"scg": (5, 0)}, "exercise", ""),
 }
+#: Sources with gait. An accelerometer's are not time-stretched, so that the cadence stays real.
+_WITH_GAIT = ("exercise", "exercising", "walking")
+#: The probability of each segment length (s) for degraded and generated recordings. The surrogates
+#: of a single window rest on few beats, and are noisier than those of a whole recording.
+_SEGMENTS = {640: 6, 160: 2, 40: 2}
 _RECORDING_KEYS = ("cohort", "subject", "fold", "name", "windows")
 #: Maximum number of degraded copies of a recording.
 _MAX_COPIES = 16
@@ -110,11 +118,11 @@ def _recordings(home: Path, source: DataSource, hours: float, rng: Generator) ->
     return found
 
 
-def sensor_of(kind: str, signal: Array | Intervals, fs: float) -> Sensor:
+def sensor_of(kind: str, signal: Array | Intervals, fs: float, segment: float = 640) -> Sensor:
     if isinstance(signal, Intervals):
         series = sampled(signal, (0.0, signal.times[-1]), FS).values[0]
         return Sensor.of(KINDS[INTERVALS], np.array([series, np.zeros(len(series))]))
-    front = LocalSurrogates(kind, fs=fs, vibration=True)
+    front = LocalSurrogates(kind, fs=fs, segment=segment, vibration=True)
     return Sensor.of(KINDS[kind], front.transform(signal[np.newaxis]).values[0])
 
 
@@ -128,7 +136,7 @@ def _degraded(recording: Bunch, kind: str, artefacts: Sequence[Artefact], rng: G
     rates = 1 / np.diff(np.unique(recording.breaths)) if known else np.array([0.1, 0.5])
     breathing = tuple(np.nanquantile(rates, [0.05, 0.95]))
     wave = degraded(Wave(KINDS[kind], axes, recording.fs, breathing, artefacts), rng)
-    return sensor_of(kind, wave.samples.squeeze(), wave.fs)
+    return sensor_of(kind, wave.samples.squeeze(), wave.fs, pick(rng, _SEGMENTS))
 
 
 def _labelled(sensor: Sensor, recording: Bunch) -> Example:
@@ -156,17 +164,16 @@ def gather(
     recordings, found = _recordings(home, source, hours, rng)[:max_recordings], []
     copies = 3600 * hours * source.shares[1] / max(sum(map(_seconds, recordings)), 1)
     copies = min(np.ceil(copies) if source.name in cohorts.COHORTS else copies, _MAX_COPIES)
+    is_stretchable = not (source.name in _WITH_GAIT and KINDS[source.kind].has_axes)
     for recording in recordings:
-        sensors = [sensor_of(source.kind, recording.signal, recording.get("fs"))]
+        segment = max(_SEGMENTS) if source.name in cohorts.COHORTS else pick(rng, _SEGMENTS)
+        sensors = [sensor_of(source.kind, recording.signal, recording.get("fs"), segment)]
         for _ in range(int(copies + rng.random())):
             sensors.append(_degraded(recording, source.kind, artefacts, rng))
         origin_keys = {key: recording.get(key) for key in _RECORDING_KEYS}
-        found += [
-            Bunch(
-                example=_labelled(sensor, recording), source=source, degraded=i > 0, **origin_keys
-            )
-            for i, sensor in enumerate(sensors)
-        ]
+        for i, sensor in enumerate(sensors):
+            example = replace(_labelled(sensor, recording), is_stretchable=is_stretchable)
+            found.append(Bunch(example=example, source=source, degraded=i > 0, **origin_keys))
     return found
 
 

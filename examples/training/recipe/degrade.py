@@ -162,6 +162,12 @@ def coloured_noise(wave: Wave, rng: Generator) -> Wave:
     return wave.of(wave.samples + wave.size * level * noise)
 
 
+def white_noise(wave: Wave, rng: Generator) -> Wave:
+    """Add the noise of a weak sensor, which can exceed the breathing."""
+    level = log_uniform(rng, 0.3, 3) * min(wave.fs / 10, 5) ** 0.5
+    return wave.of(wave.samples + wave.size * level * rng.standard_normal(wave.samples.shape))
+
+
 def vasomotion(wave: Wave, rng: Generator) -> Wave:
     """Modulate the pulse's height and baseline at 2 to 7 cycles/min, unrelated to breathing."""
     band = log_uniform(rng, 0.04, 0.1) * np.array([0.75, 1.25])
@@ -330,6 +336,7 @@ def quantization(wave: Wave, rng: Generator) -> Wave:
 EFFECTS: dict[Callable[[Wave, Generator], Wave], dict[str, float]] = {
     premature_beats: {"ppg": 0.19, "ecg": 0.16},
     coloured_noise: {"ppg": 0.4, "ecg": 0.25, "scg": 0.15, "resp": 0.2},
+    white_noise: {"resp": 0.2},
     vasomotion: {"ppg": 0.16},
     wrist_movement: {"ppg": 0.22},
     gain_steps: {"ppg": 0.08, "ecg": 0.05, "scg": 0.02, "resp": 0.1},

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
 from recipe.simulated import DURATION, coloured_noise, draw_seed
-from skresp._base.sensor_table import KINDS
+from skresp._base.sensor_table import BREATH, KINDS
 from skresp._heartbeats.find import beat_times, find_beats
 from skresp._signal.arrays import TINY, Array
 from skresp._signal.draws import log_uniform, pick
@@ -45,14 +45,22 @@ def _beats_at(template: Array, marks: Array, gains: Array, n: int) -> Array:
     return out
 
 
+def _any_template(recording: Bunch, kind: str, rng: Generator) -> Array | None:
+    x, n = np.atleast_2d(recording.signal)[-1], round(20 * recording.fs)
+    excerpt = x[rng.integers(max(len(x) - n, 1)) :][:n]
+    return _template(np.nan_to_num(excerpt), recording.fs, kind, rng)
+
+
+def _origin(recording: Bunch) -> dict[str, Any]:
+    return {key: recording[key] for key in ("cohort", "subject", "fold", "name")}
+
+
 def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
     """Repeat one beat, as a pacemaker or a test signal does. Rounded beat times add a rhythm.
 
     Half of these recordings also have the equally steady modulation of a ventilator.
     """
-    fs, axes = recording.fs, np.atleast_2d(recording.signal)
-    first = rng.integers(max(axes.shape[1] - round(20 * fs), 1))
-    template = _template(np.nan_to_num(axes[-1, first:][: round(20 * fs)]), fs, kind, rng)
+    fs, template = recording.fs, _any_template(recording, kind, rng)
     if template is None:
         return None
     period = pick(rng, {len(template) * rng.uniform(0.85, 1.3): 1, 6 * fs / rng.integers(5, 11): 1})
@@ -69,8 +77,91 @@ def one_beat_repeated(recording: Bunch, kind: str, rng: Generator) -> Bunch | No
     x += x.std() * pick(rng, {0: 1, log_uniform(rng, 1e-3, 0.1): 1}) * rng.standard_normal(len(x))
     x += in_baseline * np.ptp(template) * breath
     breaths = np.arange(0, len(at), length) / fs if any(shown) else None
-    origin = {key: recording[key] for key in ("cohort", "subject", "fold", "name")}
-    return Bunch(signal=x, fs=fs, breaths=breaths, shows_breath=any(shown), **origin)
+    return Bunch(signal=x, fs=fs, breaths=breaths, shows_breath=any(shown), **_origin(recording))
+
+
+def _lung_volume(cycles: Array, rng: Generator) -> Array:
+    """Return a ventilator's volume, from 0 to 1: a short inspiration, then a passive expiration."""
+    phase, inspiration = cycles % 1, rng.uniform(0.17, 0.45)
+    plateau = rng.uniform(0, 0.1) * (rng.random() < 0.4)
+    rise = (phase / inspiration).clip(max=1)
+    if rng.random() < 0.25:  # a pulse of pressure, which has ended when expiration begins
+        return np.sin(np.pi * rise) ** rng.choice([1, 2])
+    since = (phase - inspiration - plateau).clip(0)
+    return rise ** log_uniform(rng, 0.5, 1.5) * np.exp(-since / log_uniform(rng, 0.04, 0.3))
+
+
+def ventilated(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:
+    """Modulate one real beat by slow mechanical ventilation, whose second harmonic is strong.
+
+    The pulse's response is often biphasic: it rises with the airway pressure, and falls a few beats
+    later, when the reduced venous return reaches the left ventricle.
+    """
+    fs, template = recording.fs, _any_template(recording, kind, rng)
+    if template is None:
+        return None
+    time = np.arange(round(DURATION / 2 * fs)) / fs
+    period = len(template) / fs * rng.uniform(0.85, 1.25)
+    length = max(60 / log_uniform(rng, 5.5, 24), 2.5 * period)
+    volume = ndimage.gaussian_filter1d(_lung_volume(time / length, rng), 0.1 * fs)
+    beats = np.arange(rng.random(), time[-1] / period) * period
+    noise = pick(rng, {0: 1, log_uniform(rng, 0.03, 0.7): 3})
+
+    def response(smallest: float, largest: float, probability: float) -> Array:
+        early, late = (np.roll(volume, round(lag * fs)) for lag in rng.uniform([0, 1], [0.7, 3]))
+        wave = early - rng.uniform(0, 1.5) * (rng.random() < 0.5) * late
+        wave = (rng.random() < probability) * (wave - wave.mean()) / wave.std()
+        wave += noise * coloured_noise(time.shape, rng, rng.uniform(0.4, 0.9))
+        return rng.choice([-1, 1]) * log_uniform(rng, smallest, largest) * wave
+
+    beats += np.interp(beats, time, response(0.001, 0.02, 0.5))
+    gains = 1 + np.interp(beats, time, response(0.01, 0.12, 0.9))
+    x = _beats_at(template / np.ptp(template), beats * fs, gains, len(time))
+    x += response(0.015, 0.2, 0.85) + log_uniform(rng, 3e-4, 0.02) * rng.standard_normal(len(x))
+    breaths = np.arange(0, time[-1] + length, length)
+    return Bunch(signal=x, fs=fs, breaths=breaths, **_origin(recording))
+
+
+def walking(recording: Bunch, kind: str, rng: Generator) -> Bunch:
+    """Simulate the tilt that an IMU reports in gait, in which the stride rate may dominate.
+
+    The gait is real. Either it keeps its own breathing, or it is replayed at another cadence and
+    added in bouts to a simulated chest.
+    """
+    fs = float(pick(rng, {10: 5, 5: 0.5, 20: 1, 25: 1, 50: 1}))
+    keeps_breathing = rng.random() < 0.15
+    speed = 1.0 if keeps_breathing else log_uniform(rng, 0.6, 1.55)
+    n, axes = round(DURATION * speed * recording.fs), recording.signal
+    if not keeps_breathing:
+        axes = axes[:, rng.integers(max(axes.shape[1] - n, 1)) :][:, :n]
+        axes = butterworth(axes, recording.fs, rng.uniform(0.3, 0.7), None, 4)  # its own breaths
+    axes = resample(axes, recording.fs, round(fs / speed, 1))
+    axes = butterworth(axes, fs, None, min(log_uniform(rng, 0.5, 4), 0.45 * fs), rng.integers(1, 5))
+    made = Bunch(**{**recording, "can_be_resynthesized": False})
+    if not keeps_breathing:
+        time = np.arange(axes.shape[1]) / fs
+        edges = np.exp(rng.uniform(np.log([60, 15]), np.log([400, 60]), (9, 2))).cumsum()
+        is_walking = ndimage.uniform_filter1d(1.0 - edges.searchsorted(time) % 2, round(2 * fs))
+        chest = make_recording(
+            BREATH,
+            duration=time[-1] + 1,
+            fs=fs,
+            rate=(23 * speed**0.6 * np.exp(rng.normal(0, 0.27) + rng.normal(0, 0.1, 5))).clip(8),
+            irregularity=rng.uniform(0.03, 0.25),
+            harmonics=rng.uniform(0, 0.3),
+            noise=log_uniform(rng, 0.01, 0.4),
+            drift=log_uniform(rng, 0.1, 5),
+            random_state=draw_seed(rng),
+        )
+        tilt = rng.standard_normal((3, 1)) * chest.signal[: len(time)]
+        gait = log_uniform(rng, 0.7, 40) * is_walking * axes / axes.std(axis=1).mean()
+        sway = log_uniform(rng, 0.01, 0.3) * coloured_noise(axes.shape, rng, rng.uniform(0.5, 1.2))
+        axes = tilt + gait + sway * (1 + gait.std() * is_walking)
+        made = Bunch(breaths=chest.breaths, **_origin(recording))
+    rows = pick(rng, {1: 4, 2: 2, 3: 4})
+    if rng.random() < 0.5:
+        axes = Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ axes
+    return Bunch(**{**made, "signal": rng.permutation(axes)[:rows].squeeze(), "fs": fs})
 
 
 def at_real_beats(recording: Bunch, kind: str, rng: Generator) -> Bunch | None:

@@ -1,6 +1,6 @@
 """The index by which skresp recognizes the training recordings: see `default/_fingerprints.py`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +77,7 @@ def _spaced(times: Array, duration: float, spacing: float) -> list[int]:
     return chosen[1:]
 
 
-def write(home: Path, path: Path, left_out_by: Callable[[str, int], str]) -> None:
+def write(home: Path, path: Path) -> None:
     """Index every training recording under the name of the weights for its cohort and fold."""
     rng = np.random.default_rng(0)
     directions = rng.standard_normal((len(OFFSETS), N_BITS)) / CELL
@@ -87,7 +87,7 @@ def write(home: Path, path: Path, left_out_by: Callable[[str, int], str]) -> Non
     for cohort in cohorts.present_in(home):
         for subject, series, fs, spacing in _channels(home, cohort):
             fold = cohorts.folds_of(home, cohort)[subject]
-            label = sources.setdefault((cohort, left_out_by(cohort, fold)), len(sources))
+            label = sources.setdefault((cohort, list(cohorts.HELD_OUT)[fold]), len(sources))
             times, waveforms = find_landmarks(series, fs, min_height=0.9)
             usable = np.flatnonzero(_is_distinctive(waveforms))
             chosen = _spaced(times[usable], len(series) / fs, spacing)

@@ -81,7 +81,7 @@ class LocalSurrogates(SignalTransformer):
         of :class:`~skresp.extraction.IntervalSeries`.
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
-    segment : float, default=160
+    segment : float, default=640
         The longest segment, in seconds. Under 30 counts as 30.
     vibration : bool, default=False
         Give five more channels of an accelerometer at 25 Hz or more: the timing, shape and size of
@@ -108,7 +108,7 @@ class LocalSurrogates(SignalTransformer):
         kind: str | tuple[str, ...] = "ppg",
         *,
         fs: float | None = None,
-        segment: float = 160.0,
+        segment: float = 640.0,
         vibration: bool = False,
         n_jobs: int | None = None,
     ) -> None:

@@ -27,6 +27,9 @@ _SAMPLED = slice(-1)
 #: Probability that a resynthesized PPG or ECG gets a dominant second harmonic, and the highest rate
 #: (breaths/min) at which it does.
 _P_STRONG_HARMONIC, _MAX_HARMONIC_RATE = 0.3, 27
+#: Probability that it is mechanically ventilated, the range of its rate (breaths/min), and the
+#: probability of a dominant second harmonic then.
+_P_VENTILATED, _VENTILATOR_RATES, _P_VENTILATOR_HARMONIC = 0.1, (6, 20), 0.6
 #: The level of irregular breathing, rests and breath holds, for cardiac and mechanical sensors.
 _IRREGULARITY_CARDIAC, _IRREGULARITY_MECHANICAL = 0.2, 0.6
 #: Probability that a crop has sighs, and the fraction of its breaths that are sighs.
@@ -180,6 +183,14 @@ def _breaths(
     return np.append(0, _parts_of_breaths(lengths, irregularity, rng).cumsum()) - _LEAD_IN, depth
 
 
+def _ventilated_breaths(rng: Generator, duration: float) -> tuple[Array, Array]:
+    """As `_breaths`, at a constant rate and depth."""
+    length = 60 / log_uniform(rng, *_VENTILATOR_RATES)
+    n = int((duration + 3 * _LEAD_IN) / length)
+    knots = np.append(0, np.tile(length * np.diff(_PHASES), n).cumsum())
+    return knots - _LEAD_IN - rng.uniform(0, length), np.ones(n)
+
+
 def _with_strong_harmonic(sizes: Array, rng: Generator) -> Array:
     """Let the second harmonic outweigh the first. `sizes` is (harmonic, channel, time).
 
@@ -205,7 +216,10 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     leading = heart_rate if by_beats and np.isfinite(heart_rate) else 0
     middle = _central_rate(rng, fastest, leading, _P_NEWBORN * kind.needs_pulse)
     irregularity = _IRREGULARITY_CARDIAC if by_beats else _IRREGULARITY_MECHANICAL
-    knots, depth = _breaths(rng, n / FS, middle, fastest, irregularity)
+    if is_ventilated := kind.needs_pulse and rng.random() < _P_VENTILATED:
+        knots, depth = _ventilated_breaths(rng, n / FS)
+    else:
+        knots, depth = _breaths(rng, n / FS, middle, fastest, irregularity)
     breaths = knots[:: len(_PHASES) - 1]
     phases = np.append((np.arange(len(depth))[:, np.newaxis] + _PHASES[:-1]).ravel(), len(depth))
     old_rate = example.rate[example.labelled].mean()
@@ -213,7 +227,8 @@ def resynthesized(example: Example, host: Example, n: int, rng: Generator) -> Cr
     depth = depth * (old_rate * np.diff(breaths).clip(0, 12) / 60) ** rng.uniform(0, 0.8)
     sizes = example.parts[0][..., own] * log_uniform(rng, 0.4, 1.6)
     is_slow = 60 / np.median(np.diff(breaths)) < _MAX_HARMONIC_RATE
-    if kind.needs_pulse and is_slow and rng.random() < _P_STRONG_HARMONIC:
+    p_harmonic = _P_VENTILATOR_HARMONIC if is_ventilated else _P_STRONG_HARMONIC
+    if kind.needs_pulse and is_slow and rng.random() < p_harmonic:
         sizes = _with_strong_harmonic(sizes, rng)
     if not by_beats:  # a chest that stands still keeps its shape
         progress = np.interp(np.interp(time, knots, phases), phases[[0, -1]], [0, n - 1])

@@ -16,6 +16,9 @@ from skresp._signal.draws import log_uniform
 from skresp.default._network.sensor import Sensor
 from skresp.default._training.examples import blur
 
+#: The probability of synthetic gait in an accelerometer's crop, and its range in strides/min.
+_P_GAIT, _STRIDE_RATES = 0.12, (36, 92)
+
 
 def _offsets(sensor: Sensor) -> list[int]:
     """Return the rows that follow the sensor's offset."""
@@ -91,7 +94,7 @@ def alternans(sensor: Sensor, typical: Array, rng: Generator) -> Sensor:
     """Beat-to-beat alternation."""
     beats = np.cumsum(sensor.heart_rate.clip(0, 240)) / (60 * FS)
     turns = _episodes(rng, len(sensor), 30, 0.7) * np.cos(np.pi * beats)
-    sizes = log_uniform(rng, 0.5, 5) * typical * rng.standard_normal(typical.shape)
+    sizes = log_uniform(rng, 0.5, 10) * typical * rng.standard_normal(typical.shape)
     return replace(sensor, series=sensor.series + sizes * turns)
 
 
@@ -137,7 +140,7 @@ PERTURBATIONS: dict[Callable[[Sensor, Array, Generator], Sensor], dict[str, floa
     slow_waves: {"ppg": 0.3, "ecg": 0.1, "ibi": 0.25},
     channel_noise: {"ppg": 0.2, "ecg": 0.25, "scg": 0.2, "resp": 0.25, "ibi": 0.15},
     motion_bursts: {"ppg": 0.08, "ecg": 0.12, "scg": 0.12, "resp": 0.12},
-    alternans: {"ppg": 0.06, "ecg": 0.06, "ibi": 0.03},
+    alternans: {"ppg": 0.08, "ecg": 0.08, "ibi": 0.04},
     shallow_episodes: {"scg": 0.15, "resp": 0.15},
     # A belt has no unit, so gains would only mask the noise level that identifies a heartbeat.
     random_gains: {"ppg": 1, "ecg": 1, "scg": 1, "resp": 0.15, "ibi": 1},
@@ -154,3 +157,29 @@ def perturb(sensor: Sensor, rng: Generator) -> Sensor:
         if rng.random() < shares.get(sensor.kind.trained_as, 0):
             sensor = change(sensor, typical, rng)
     return sensor
+
+
+def with_gait(sensor: Sensor, rate: Array, rng: Generator) -> Sensor:
+    """Add strides and steps to some accelerometers' tilt, if the breathing is slower than they."""
+    strides = log_uniform(rng, *_STRIDE_RATES)
+    if not sensor.kind.has_axes or rng.random() > _P_GAIT or (rate > 0.7 * strides).mean() > 0.1:
+        return sensor
+    n, rows, size = len(sensor), _offsets(sensor), _typical_change(sensor)[-1, 0]
+    wander = 1 + log_uniform(rng, 0.02, 0.25) * _smooth_noise((n,), 8, rng)
+    cycles = np.cumsum(strides * wander) / (60 * FS)
+    swing, fast = np.zeros((len(rows), n)), 0.0
+    for harmonic, gain in enumerate([1, log_uniform(rng, 0.15, 3), log_uniform(rng, 0.03, 0.5)], 1):
+        passed = np.interp(harmonic * strides / (30 * FS), [0.85, 1.1], [1, 0])  # by resampling
+        waves = np.cos(2 * np.pi * (harmonic * cycles + rng.random((len(rows), 1))))
+        swing += gain * passed * waves * rng.uniform(0.3, 1, (len(rows), 1))
+        fast += gain * (1 - passed)
+    swing *= 1 + 0.5 * _smooth_noise(swing.shape, 3, rng)
+    swing += log_uniform(rng, 0.03, 0.6) * _smooth_noise(swing.shape, log_uniform(rng, 1, 8), rng)
+    walking = _episodes(rng, n, log_uniform(rng, 30, 300), 0.8) * log_uniform(rng, 0.7, 15) * size
+    series = sensor.series.copy()
+    series[rows] += walking * swing
+    noise = sensor.noise + walking * (0.5 * fast + log_uniform(rng, 0.01, 1))
+    heart_rate = np.full(n, np.inf)  # the heart's vibration is lost in gait
+    moved = replace(sensor, series=series, noise=noise, heart_rate=heart_rate)
+    moved.series[np.setdiff1d(np.arange(len(series)), rows)] = np.nan
+    return moved

@@ -38,6 +38,8 @@ class Example:
     rate: Array
     #: Times of the breaths in seconds, if they are known.
     breaths: Array | None = None
+    #: Whether augmentation may change its speed.
+    is_stretchable: bool = True
 
     @classmethod
     def from_breaths(

@@ -16,16 +16,16 @@ from skresp.default._network.features import features, second_features
 from skresp.default._network.grid import HOP, RATES, by_frame, n_frames, position
 from skresp.default._network.weights import Weights
 from skresp.default._training import augment
-from skresp.default._training.disturb import perturb
+from skresp.default._training.disturb import perturb, with_gait
 from skresp.default._training.examples import Example
 
 #: The probability of each (frames per crop, crops per batch). Short crops cover isolated windows.
 _BATCH_SHAPES = {
     (4, 32): 0.03,
     (8, 24): 0.04,
-    (16, 20): 0.13,
-    (64, 8): 0.47,
-    (128, 5): 0.25,
+    (16, 20): 0.22,
+    (64, 8): 0.42,
+    (128, 5): 0.21,
     (240, 3): 0.08,
 }
 _SAVE_EVERY = 100  # steps
@@ -81,12 +81,12 @@ class Crops:
             other = self.examples[rng.choice(len(hosts), p=hosts / hosts.sum())]
             swap = not example.sensor.kind.has_axes and rng.random() < _P_OTHER_RESIDUAL
             sensor, rate = augment.resynthesized(example, other if swap else example, n, rng)
-        elif _P_RESYNTHESIS <= change < 1:
+        elif _P_RESYNTHESIS <= change < 1 and example.is_stretchable:
             sensor, rate = augment.time_stretched(example, n, rng)
         else:
             sensor, rate = augment.unaugmented(example, n, rng)
         if self.augmentation and rng.random() < _P_PERTURBATION:
-            sensor = perturb(sensor, rng)
+            sensor = perturb(with_gait(sensor, rate, rng), rng)
         if not (rate > self.min_rate).any():
             rate = np.where(rate < 0, rate, np.nan)
         return sensor, rate
