@@ -22,7 +22,7 @@ from skresp.plotting import SummaryDisplay
 
 folder = Path(os.environ.get("SKRESP_DATA", ".")) / "apnea_ecg"
 night = np.load(folder / "c02.npz")
-method = skresp.make_method("breathnet", kind="ibi", weights="fold0")
+method = skresp.make_method("breathnet", kind="ibi", weights="without-marsh")
 
 # %%
 # Summarize all windows, and not only the confident ones. The interval is that of the hour's mean,

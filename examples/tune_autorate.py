@@ -25,11 +25,10 @@ DATA = Path(os.environ.get("SKRESP_DATA", "."))
 
 # %%
 # The shipped weights were trained on ds210. skresp would recognize these recordings as they are,
-# but not behind the device. So name weights that left people out: ``"fold1"`` has not seen every
-# third subject from the second on.
+# but not behind the device. So name the held-out weights, and tune on 5 of the 15 subjects.
 
 data = load_bids(DATA / "ds210")
-weights, unseen = "fold1", np.unique(data.groups)[1::3]
+weights, unseen = "without-ds210", np.unique(data.groups)[1::3]
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
 rng = np.random.default_rng(0)
 
@@ -52,10 +51,9 @@ search.fit(X, y, groups=groups)
 print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 
 # %%
-# Test the choice on new people. They are those of another fold, so the chosen settings get the
-# weights that left those out.
+# Test the choice on 5 other subjects.
 
-weights, unseen = "fold2", np.unique(data.groups)[2::3]
+unseen = np.unique(data.groups)[2::3]
 recordings = [r for r in data.recordings if r.subject in unseen and "run-01" in r.name]
 chosen = search.best_estimator_.get_params()
 settings = {name: chosen[name] for name in ("breathnet__leave_out", "context__strength")}

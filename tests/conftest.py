@@ -4,14 +4,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from recipe import cohorts
+from sklearn.utils import Bunch
 
 import skresp
 from skresp.datasets import load_bidmc
 
-HELD_OUT = (
-    Path(skresp.__file__).parent / "default" / "_network" / "held_out",
-    Path(__file__).parents[1] / "examples" / "benchmarks" / "held_out",
-)
+HELD_OUT = Path(skresp.__file__).parent / "default" / "_network" / "held_out"
 ABSENT = "The real recordings are absent: set SKRESP_TEST_DATA to their folder."
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -48,11 +46,22 @@ def bidmc(data_home):
 
 @pytest.fixture(scope="session")
 def people(data_home):
-    """Load a real cohort's recordings, as the training script and the benchmark do."""
-    return lambda name, kind: cohorts.load(data_home, name, kind)
+    """Load a real cohort's recordings, as the training script and the benchmark do.
+
+    Each also has the name of the ``weights`` that left it out, and its ``third`` of the subjects.
+    """
+
+    def load(name, kind):
+        subjects, names = sorted(cohorts.folds_of(data_home, name)), list(cohorts.HELD_OUT)
+        return [
+            Bunch(**r, weights=names[r.fold], third=subjects.index(r.subject) % 3)
+            for r in cohorts.load(data_home, name, kind)
+        ]
+
+    return load
 
 
 @pytest.fixture(scope="session")
 def held_out():
-    """Give the file of weights that left people out, from the package or from the benchmarks."""
-    return {file.stem: file for folder in HELD_OUT for file in folder.glob("*.npz")}.__getitem__
+    """Give the file of the held-out weights of that name."""
+    return {file.stem: file for file in HELD_OUT.glob("*.npz")}.__getitem__

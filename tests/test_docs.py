@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from recipe import cohorts
 
 import skresp
 
@@ -74,7 +75,7 @@ def test_the_version_is_the_one_to_cite():
     assert f"\nversion: {skresp.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-@pytest.mark.parametrize("cohort", ["bidmc", "ds210"])
-def test_the_folds_are_every_third_subject_as_the_model_card_says(people, cohort):
-    folds = {recording.subject: recording.fold for recording in people(cohort, "ppg")}
+@pytest.mark.parametrize("cohort", ["exercise", "mscardio"])
+def test_the_folds_are_every_third_subject_as_the_model_card_says(data_home, cohort):
+    folds = cohorts.folds_of(data_home, cohort)
     assert folds == {subject: i % 3 for i, subject in enumerate(sorted(folds))}

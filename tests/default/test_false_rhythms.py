@@ -137,9 +137,9 @@ def test_a_gap_in_a_periodic_wave_on_a_ramp_is_filled_exactly(seconds, fs):
 
 
 @pytest.mark.parametrize("kind", ["ppg", "ecg"])
-def test_lost_packets_hardly_change_a_real_recordings_rates(kind, people, held_out):
-    method, changes = make_method("breathnet", kind=kind, weights=held_out("fold0")), []
-    for r in [r for r in people("marsh", kind) if r.fold == 0][:3]:
+def test_lost_packets_hardly_change_a_real_recordings_rates(kind, people):
+    method, changes = make_method("breathnet", kind=kind, weights="without-marsh"), []
+    for r in [r for r in people("marsh", kind) if r.third == 0][:3]:
         x, size = r.signal[: round(384 * r.fs)], round(0.08 * r.fs)
         is_lost = (np.random.default_rng(0).random(len(x) // size) < 0.04).repeat(size)
         whole, lossy = (
@@ -171,30 +171,30 @@ def test_seams_give_the_length_of_the_blocks(fs, size):
         assert detect_block_length(blockwise, fs) == size / fs
 
 
-def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people, held_out):
+def test_a_pulse_that_beats_against_the_blocks_is_no_breath(people):
     """At 76.6 beats a minute, blocks of 4 s make a rhythm of 16.6. This patient breathes at 20."""
     r = next(r for r in people("bidmc", "ppg") if r.name == "bidmc09")
     sections = signal.butter(2, (0.5, 5), "band", fs=r.fs, output="sos")
     x = signal.sosfiltfilt(sections, r.signal[:60000].reshape(-1, 500)).ravel()
-    method = make_method("breathnet", weights=held_out(f"fold{r.fold}"))
+    method = make_method("breathnet", weights=r.weights)
     assert confident_errors(estimate(x, r.fs, method=method), 20) == 0
 
 
-def test_the_heartbeat_in_an_impedance_is_no_breath(people, held_out):
-    for r in [r for r in people("bidmc", "resp") if r.fold == 0][:8]:
+def test_the_heartbeat_in_an_impedance_is_no_breath(people):
+    for r in [r for r in people("bidmc", "resp") if r.third == 0][:8]:
         heart = signal.sosfiltfilt(signal.butter(6, 0.9, "high", fs=r.fs, output="sos"), r.signal)
         time = np.arange(len(heart)) / r.fs
         x = np.where((time >= 192) & (time < 288), heart + np.median(r.signal), r.signal)
-        method = make_method("breathnet", kind="resp", weights=held_out("fold0"))
+        method = make_method("breathnet", kind="resp", weights="without-bidmc")
         table = estimate(x, r.fs, kind="resp", method=method).query("192 <= start < 288")
         assert not (table["confidence"] > 0.7).any()
 
 
-def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(people, held_out):
+def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(people):
     """A smooth and even heartbeat is like a fast ventilator, as the model card says."""
-    method = make_method("breathnet", kind="resp", weights=held_out("fold0"))
+    method = make_method("breathnet", kind="resp", weights="without-bidmc")
     per_minute = []
-    for r in (r for r in people("bidmc", "resp") if r.fold == 0):
+    for r in (r for r in people("bidmc", "resp") if r.third == 0):
         heart = signal.sosfiltfilt(signal.butter(6, 0.9, "high", fs=r.fs, output="sos"), r.signal)
         options = {"kind": "resp", "method": method}
         assert not (estimate(heart, r.fs, **options)["confidence"] > 0.9).any()
@@ -202,17 +202,17 @@ def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(pe
     assert np.quantile(per_minute, 0.8) < 1
 
 
-def test_shallow_breaths_among_deep_ones_are_no_pause(people, held_out):
+def test_shallow_breaths_among_deep_ones_are_no_pause(people):
     r = people("marsh", "resp")[14]
-    method = make_method("breathnet", kind="resp", weights=held_out(f"fold{r.fold}"))
+    method = make_method("breathnet", kind="resp", weights=r.weights)
     table = estimate(r.signal, r.fs, method=method, min_confidence=0)
     shallow = table.merge(r.windows, on="start").query("544 <= start < 608")
     assert_allclose(shallow["rate_x"], shallow["rate_y"], atol=2.5)
 
 
-def test_real_intervals_with_trigeminy_give_the_breath(people, held_out):
-    method, tables = make_method("breathnet", kind="ibi", weights=held_out("fold0")), []
-    for r in (r for r in people("marsh", "ibi") if r.fold == 0):
+def test_real_intervals_with_trigeminy_give_the_breath(people):
+    method, tables = make_method("breathnet", kind="ibi", weights="without-marsh"), []
+    for r in (r for r in people("marsh", "ibi") if r.third == 0):
         intervals = with_early_beats(np.diff(r.signal.times, prepend=0), 3)
         table = estimate(intervals, kind="ibi", method=method, min_confidence=0)
         tables.append(table.merge(r.windows, on="start", suffixes=("", "_true")))

@@ -26,18 +26,11 @@ from skresp.model_selection import AutoRate, OverRecordings
 from skresp.preprocessing import make_windows
 from skresp.rate import SpectralPeak
 
-SOURCE = Source("bidmc", "fold1")
+SOURCE = Source("bidmc", "without-bidmc")
 
 
 def sources(rows, fs, groups=None):
     return training_sources(Batch(np.asarray(rows, dtype=float), fs=float(fs)), groups)
-
-
-@pytest.fixture(scope="module")
-def expected(bidmc):
-    """The source of each of BIDMC's recordings."""
-    folds = np.unique([r.subject for r in bidmc.recordings], return_inverse=True)[1] % 3
-    return [Source("bidmc", f"fold{fold}") for fold in folds]
 
 
 def through_csv(x):
@@ -57,24 +50,27 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_window_at_any_offset_is_recognized(bidmc, expected, change):
+def test_a_window_at_any_offset_is_recognized(bidmc, change):
     recordings, rng = bidmc.recordings, np.random.default_rng(0)
     windows = [r.signal[rng.integers(50_000) :][: 30 * 125] for r in recordings]
     rows, rates = zip(*map(CHANGES[change], windows), strict=True)
     found = sources(rows, rates[0])
-    assert all(f in (None, source) for f, source in zip(found, expected, strict=True))
+    assert set(found) <= {None, SOURCE}
     assert found.count(None) <= 2
 
 
 def files_of(folder):
     """Yield each subject's arrays, with the source that the model card's rule gives them."""
+    names = ["without-bidmc", "without-marsh", "without-ds210"]
+    whole = {"slpdb": 0, "marsh": 1, "mgh": 1, "apnea_ecg": 1, "actes": 2}
     for i, path in enumerate(sorted(folder.glob("*.npz"))):
         with np.load(path) as file:
-            yield file, Source(folder.name, f"fold{i % 3}")
+            yield file, Source(folder.name, names[whole.get(folder.name, i % 3)])
 
 
 @pytest.mark.parametrize(
-    ("cohort", "key"), [("marsh", "ecg"), ("marsh", "resp"), ("exercise", "acc")]
+    ("cohort", "key"),
+    [("marsh", "ecg"), ("marsh", "resp"), ("exercise", "acc"), ("mgh", "abp"), ("slpdb", "ecg")],
 )
 def test_every_recording_names_the_weights_that_left_it_out(data_home, cohort, key):
     found = [(sources([f[key].T], f[f"{key}_fs"]), [s]) for f, s in files_of(data_home / cohort)]
@@ -103,7 +99,9 @@ def test_short_and_dead_windows_take_the_source_of_their_neighbours_or_subject(b
     assert sources(rows, 125, groups=["a", "a", "b"]) == [SOURCE, SOURCE, None]
 
 
-@pytest.mark.parametrize(("cohort", "key"), [("slpdb", "abp"), ("mgh", "abp"), ("wesad", "ppg")])
+@pytest.mark.parametrize(
+    ("cohort", "key"), [("infants", "ecg"), ("manoeuvres", "resp"), ("wesad", "ppg")]
+)
 def test_other_people_are_not_recognized(data_home, cohort, key):
     for path in sorted((data_home / cohort).glob("*.npz"))[::2]:
         with np.load(path) as file:
@@ -119,18 +117,18 @@ def test_generic_signals_are_not_recognized():
     assert set(sources(rows, 25)) == {None}
 
 
-def test_the_recipe_indexes_a_new_cohort_under_any_names(tmp_path, monkeypatch):
+def test_the_recipe_indexes_a_new_cohort_by_subject(tmp_path, monkeypatch):
     (tmp_path / "mine").mkdir()
     made = [make_recording(duration=90, fs=50, random_state=i).signal for i in range(4)]
     for i, ppg in enumerate(made[:3]):
         np.savez(tmp_path / "mine" / f"p{i}.npz", ppg=ppg, ppg_fs=50)
     monkeypatch.setitem(cohorts.COHORTS, "mine", {"ppg": (1, 0)})
-    training_index.write(tmp_path, tmp_path / "index.npz", lambda cohort, fold: f"without-{fold}")
+    training_index.write(tmp_path, tmp_path / "index.npz")
     with np.load(tmp_path / "index.npz") as arrays:
         index, names = FingerprintIndex.from_arrays(arrays), arrays["sources"][:, 1]
     entries = [index.find(find_landmarks(ppg[777:2400], 50).waveforms)[1] for ppg in made]
     found = [set(names[index.labels[each]]) for each in entries]
-    assert found == [{"without-0"}, {"without-1"}, {"without-2"}, set()]
+    assert found == [*({name} for name in cohorts.HELD_OUT), set()]
 
 
 def weights_in(estimator):
@@ -142,7 +140,7 @@ def weights_in(estimator):
     "estimator",
     [
         make_method("breathnet"),
-        make_method("breathnet", weights="fold2"),
+        make_method("breathnet", weights="without-ds210"),
         make_pipeline(BreathFeatures(), Ridge()),
         make_pipeline(BreathingWaveform(), SpectralPeak()),
         GridSearchCV(OverRecordings(make_method("breathnet")), {}),
@@ -153,13 +151,13 @@ def weights_in(estimator):
 )
 def test_every_step_of_a_copy_gets_the_held_out_weights(estimator):
     before = weights_in(estimator)
-    assert weights_in(without_source(estimator, SOURCE, "test")) == {"fold1"}
+    assert weights_in(without_source(estimator, SOURCE, "test")) == {"without-bidmc"}
     assert weights_in(estimator) == before
 
 
 def test_other_weights_are_left_alone(held_out):
     voting = VotingRegressor([("a", make_method("fusion"))])
-    own = make_method("breathnet", weights=held_out("without_marsh"))
+    own = make_method("breathnet", weights=held_out("without-marsh"))
     for estimator in (voting, own, BreathNetRegressor(start="random")):
         assert without_source(estimator, SOURCE, "test") is estimator
 
@@ -169,7 +167,7 @@ def test_a_fitted_search_runs_with_the_held_out_weights(bidmc):
     X, y = bidmc.X[rows][:4], bidmc.y[rows][:4]
     search = GridSearchCV(make_method("breathnet", 125), {}, cv=2).fit(X, y)
     fair, name = held_out(search, Batch(X, fs=125.0), "test")
-    assert name == "fold1"
+    assert name == "without-bidmc"
     assert_array_equal(fair.predict(X), make_method("breathnet", 125, weights=name).predict(X))
     assert not np.array_equal(fair.predict(X), search.predict(X))
 
@@ -177,7 +175,9 @@ def test_a_fitted_search_runs_with_the_held_out_weights(bidmc):
 def test_over_recordings_scores_with_held_out_weights_and_refuses_pretrained(bidmc):
     recording = bidmc.recordings[1]
     X, y = [recording.signal[: 96 * 125]], [recording.windows.query("end <= 96")]
-    rates = estimate(X[0], 125, method=make_method("breathnet", weights="fold1"), min_confidence=0)
+    rates = estimate(
+        X[0], 125, method=make_method("breathnet", weights="without-bidmc"), min_confidence=0
+    )
     expected = (rates.set_index("start")["rate"] - y[0].set_index("start")["rate"]).abs().mean()
     model = OverRecordings(make_method("breathnet"), fs=125).fit(X, y)
     assert_allclose([model.score(X, y), neg_mae_scorer(model, X, y)], -expected)
@@ -188,5 +188,10 @@ def test_over_recordings_scores_with_held_out_weights_and_refuses_pretrained(bid
 def test_weights_that_were_fine_tuned_from_the_shipped_ones_are_refused():
     model = BreathNetRegressor()
     model.weights_ = {}
-    with pytest.raises(ValueError, match="start='fold1'"):
+    with pytest.raises(ValueError, match="start='without-bidmc'"):
         without_source(model, SOURCE, "test")
+
+
+def test_an_unknown_name_of_weights_lists_the_known_ones():
+    with pytest.raises(FileNotFoundError, match=r"'without-bidmc', .* got 'without-mgh'"):
+        make_method("breathnet", 25, weights="without-mgh").predict(np.ones((1, 800)))

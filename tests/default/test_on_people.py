@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from recipe import cohorts
 from scipy import signal
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
@@ -12,9 +13,11 @@ from skresp import StreamEstimator, estimate, make_method
 pytestmark = pytest.mark.slow
 
 
-def scored(recordings, weights=None, **options):
+def scored(recordings, **options):
+    """Score each recording with weights that have not seen it."""
     parts = []
     for r in recordings:
+        weights = r.weights if r.cohort in cohorts.COHORTS else None
         method = make_method("breathnet", kind=r.kind, weights=weights)
         settings = {"method": method, "min_confidence": 0, "tail": False} | options
         table = estimate(r.signal, r.fs, kind=r.kind, **settings)
@@ -35,8 +38,8 @@ def scored(recordings, weights=None, **options):
         ("marsh", "resp", 0.4),
     ],
 )
-def test_a_third_of_a_cohort(people, held_out, name, kind, most):
-    table = scored([r for r in people(name, kind) if r.fold == 0], held_out("fold0"))
+def test_a_third_of_a_cohort(people, name, kind, most):
+    table = scored([r for r in people(name, kind) if r.third == 0])
     confident = table[table["confidence"] > 0.9]
     assert table["rate"].notna().all()
     assert table["error"].mean() < most
@@ -46,19 +49,18 @@ def test_a_third_of_a_cohort(people, held_out, name, kind, most):
 
 
 @pytest.mark.parametrize("name", ["bidmc", "marsh"])
-def test_the_interval_holds_nine_in_ten_of_a_whole_cohort(people, held_out, name):
-    thirds = ([r for r in people(name, "ppg") if r.fold == fold] for fold in range(3))
-    table = pd.concat(scored(third, held_out(f"fold{i}")) for i, third in enumerate(thirds))
+def test_the_interval_holds_nine_in_ten_of_a_whole_cohort(people, name):
+    table = scored(people(name, "ppg"))
     assert 0.85 < table.eval("low <= y <= high").mean() < 0.95
 
 
-def test_paced_changes_are_followed(people, held_out):
-    table = scored([r for r in people("marsh", "ppg") if r.fold == 1], held_out("fold1"))
+def test_paced_changes_are_followed(people):
+    table = scored([r for r in people("marsh", "ppg") if r.third == 1])
     assert table.query("change > 4")["error"].mean() < 1.5
 
 
-def test_a_cohort_that_is_new_as_a_whole(people, held_out):
-    assert scored(people("marsh", "ppg"), held_out("without_marsh"))["error"].mean() < 1
+def test_a_cohort_that_is_new_as_a_whole(people):
+    assert scored(people("marsh", "ppg"))["error"].mean() < 1
 
 
 @pytest.mark.parametrize(
@@ -76,8 +78,8 @@ def test_slow_and_held_breathing_on_a_belt(people):
     assert scored(slow)["error"].mean() < 0.7
 
 
-def test_it_is_not_sure_of_an_accelerometer_in_motion(people, held_out):
-    table = scored([r for r in people("exercise", "scg") if r.fold == 0], held_out("fold0"))
+def test_it_is_not_sure_of_an_accelerometer_in_motion(people):
+    table = scored([r for r in people("exercise", "scg") if r.third == 0])
     assert table["error"].mean() > 2, "the case is no longer hard"
     assert table.query("error > 2")["confidence"].max() < 0.9
 
@@ -95,15 +97,15 @@ def test_turning_an_accelerometer_changes_nothing(people):
     np.testing.assert_allclose(live["rate"], 6, atol=0.6)
 
 
-def test_bigeminy_is_not_taken_for_breathing(people, held_out):
+def test_bigeminy_is_not_taken_for_breathing(people):
     record = [r for r in people("bidmc", "ecg") if r.name == "bidmc41"]
-    assert scored(record, held_out("fold0"))["error"].max() < 6  # half its heart rate is 35 off
+    assert scored(record)["error"].max() < 6  # half its heart rate is 35 off
 
 
-def test_context_helps_where_the_signal_is_weak(people, held_out):
-    patients = [r for r in people("mimic_perform", "ppg") if r.fold == 0 and r.name[:2] == "af"]
-    plain = make_method("breathnet", weights=held_out("fold0"), context__strength=0)
-    errors = [scored(patients, held_out("fold0"), **o)["error"] for o in ({}, {"method": plain})]
+def test_context_helps_where_the_signal_is_weak(people):
+    patients = [r for r in people("mimic_perform", "ppg") if r.third == 0 and r.name[:2] == "af"]
+    plain = make_method("breathnet", weights="without-ds210", context__strength=0)
+    errors = [scored(patients, **o)["error"] for o in ({}, {"method": plain})]
     assert errors[0].mean() < errors[1].mean()
 
 
@@ -117,20 +119,20 @@ def test_context_helps_where_the_signal_is_weak(people, held_out):
         ("mscardio", "scg", (5, 30), 1.3),
     ],
 )
-def test_a_third_of_a_cohort_after_a_band_pass(people, held_out, name, kind, band, most):
+def test_a_third_of_a_cohort_after_a_band_pass(people, name, kind, band, most):
     def filtered(r):
         sections = signal.butter(3, band, "band", fs=r.fs, output="sos")
         return Bunch(**{**r, "signal": signal.sosfiltfilt(sections, r.signal)})
 
-    table = scored([filtered(r) for r in people(name, kind) if r.fold == 0], held_out("fold0"))
+    table = scored([filtered(r) for r in people(name, kind) if r.third == 0])
     assert table["rate"].notna().all()
     assert table["error"].mean() < most
 
 
-def test_intervals_alone(people, held_out):
-    third = [r for r in people("marsh", "ibi") if r.fold == 0]
+def test_intervals_alone(people):
+    third = [r for r in people("marsh", "ibi") if r.third == 0]
     listed = [Bunch(**{**r, "signal": np.diff(r.signal.times, prepend=0)}) for r in third]
-    assert scored(listed, held_out("fold0"))["error"].mean() < 0.7
+    assert scored(listed)["error"].mean() < 0.7
 
 
 @pytest.mark.filterwarnings("ignore:For .* the intervals jump at random")
@@ -154,9 +156,8 @@ def test_a_wrist_beats_the_constant_and_is_not_sure_in_movement(people):
 
 
 @pytest.mark.parametrize(("name", "most"), [("actes", 2.8), ("apnea_ecg", 0.7)])
-def test_intervals_in_exercise_and_in_sleep(people, held_out, name, most):
-    thirds = ([r for r in people(name, "ibi") if r.fold == fold] for fold in range(3))
-    table = pd.concat(scored(third, held_out(f"fold{i}")) for i, third in enumerate(thirds))
+def test_intervals_in_exercise_and_in_sleep(people, name, most):
+    table = scored(people(name, "ibi"))
     assert table["rate"].notna().mean() > 0.95
     assert table["error"].mean() < most
     assert (table.query("confidence > 0.9")["error"] > 2).mean() <= 0.05

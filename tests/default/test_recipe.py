@@ -58,7 +58,7 @@ def test_the_kept_work_is_named_by_the_settings_and_the_files(home, tmp_path, mo
 
     found = [work(), work(quick=True)]
     assert work(jobs=1) == found[0]
-    monkeypatch.setitem(recipe.STEPS, "fold0", 7)
+    monkeypatch.setitem(recipe.STEPS, "without-bidmc", 7)
     found.append(work())
     np.savez(home / "mine" / "p0_rest.npz", resp=belt(9).signal, resp_fs=25)
     assert len({*found, work()}) == 4
@@ -82,7 +82,7 @@ def test_it_runs_on_one_cohort_and_does_not_repeat_its_work(home, tmp_path, caps
 
 @pytest.mark.parametrize("fold", [1, 1.0], ids=["a number", "from a column with NaN"])
 def test_only_a_folds_own_model_leaves_it_out(fold):
-    assert [name for name in recipe.STEPS if recipe.leaves_out(name, "bidmc", fold)] == ["fold1"]
+    assert [name for name in recipe.STEPS if recipe.leaves_out(name, fold)] == ["without-marsh"]
 
 
 def test_no_held_out_model_has_the_confidence_that_was_fitted_on_everyone(held_out):

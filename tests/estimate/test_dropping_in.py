@@ -140,7 +140,7 @@ def test_an_mne_raw_is_read_by_what_it_offers():
 
 @pytest.fixture
 def weights(tmp_path, held_out):
-    return shutil.copy(held_out("fold0"), tmp_path / "mine.npz")
+    return shutil.copy(held_out("without-bidmc"), tmp_path / "mine.npz")
 
 
 def test_a_search_leaves_no_stale_weights_behind(weights, held_out):
@@ -148,10 +148,10 @@ def test_a_search_leaves_no_stale_weights_behind(weights, held_out):
     method = make_method("breathnet", 50, weights=weights)
     best = GridSearchCV(method, {"context__strength": [1, 2]}, cv=2).fit(X, y).best_estimator_
     before = clone(best).fit(X, y).predict(X)
-    shutil.copy(held_out("fold1"), weights)
+    shutil.copy(held_out("without-marsh"), weights)
     after = clone(best).fit(X, y).predict(X)
     assert_array_equal(
-        after, clone(best).set_params(breathnet__weights=held_out("fold1")).predict(X)
+        after, clone(best).set_params(breathnet__weights=held_out("without-marsh")).predict(X)
     )
     assert not np.array_equal(before, after)
 

@@ -100,10 +100,10 @@ def test_the_command_line_follows_the_files_clock(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_interval_holds_for_real_hours_of_sleep(people, held_out):
+def test_the_interval_holds_for_real_hours_of_sleep(people):
     hours = []
     for night in people("apnea_ecg", "ibi"):
-        method = make_method("breathnet", kind="ibi", weights=held_out(f"fold{night.fold}"))
+        method = make_method("breathnet", kind="ibi", weights=night.weights)
         rates = estimate(night.signal, kind="ibi", method=method)
         scored = rates.merge(
             night.windows.rename(columns={"rate": "y"}).astype({"start": float, "end": float})

@@ -27,7 +27,7 @@ DATA = make_cohort(6, duration=64, fs=25, random_state=0)
 
 @pytest.mark.parametrize("name", ["cagba", "casvr", "hgt", "breathnet"])
 def test_a_model_comes_back_with_its_rates(name, tmp_path, held_out):
-    options = {"weights": held_out("fold0")} if name == "breathnet" else {}
+    options = {"weights": held_out("without-bidmc")} if name == "breathnet" else {}
     method, file = make_method(name, 25, **options).fit(DATA.X, DATA.y), tmp_path / "m.skresp"
     save_model(method, file)
     assert_array_equal(load_model(file).predict(DATA.X), method.predict(DATA.X))

@@ -13,15 +13,15 @@ from skresp.default import BreathingWaveform, BreathNetRegressor
 from skresp.features import ACFPowerSpectrum
 from skresp.model_selection import AutoRate, compare
 
-#: The first 2 patients of BIDMC are in the first 2 thirds of the training subjects.
-WEIGHTS = ["fold0", "fold1", ""]
+WEIGHTS = ["without-bidmc", "without-ds210", ""]
 
 
 @pytest.fixture(scope="module")
-def data(bidmc):
-    people = [*bidmc.recordings[:2], *make_cohort(1, duration=64, random_state=0).recordings]
-    tables = [r.windows.query("end <= 64") for r in people]
-    return make_dataset([3 * r.signal[:8000] for r in people], 125, rates=tables)
+def data(bidmc, people):
+    patient = next(r for r in people("mimic_perform", "ppg") if r.windows["start"][:2].sum() == 32)
+    three = [bidmc.recordings[0], patient, *make_cohort(1, duration=64, random_state=0).recordings]
+    tables = [r.windows.query("end <= 64") for r in three]
+    return make_dataset([3 * r.signal[:8000] for r in three], 125, rates=tables)
 
 
 def predicted(method, *args, **options):
@@ -60,7 +60,7 @@ def test_fine_tuning_starts_from_them(data):
     pytest.importorskip("torch")
     model = BreathNetRegressor(n_steps=1, validate=False, calibrate=False, progress=False)
     fitted = compare({"it": model}, data, kind="ppg", return_estimators=True)[1]["it"]
-    assert sorted(each.start for each in fitted) == ["fold0", "fold1", "shipped"]
+    assert sorted(each.start for each in fitted) == ["shipped", "without-bidmc", "without-ds210"]
 
 
 def test_a_model_without_held_out_weights_is_refused(data):

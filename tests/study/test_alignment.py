@@ -141,7 +141,7 @@ def test_on_marsh_aligning_undoes_offsets_and_does_nothing_else(write_marsh, hel
     offsets = rng.uniform(10, 40, 15) * rng.choice([-1, 1], 15)
     in_step = write_marsh(15, reference=reference)
     shifted = write_marsh(15, lambda i, times: times + offsets[i], reference=reference)
-    method = {"it": skresp.make_method("breathnet", weights=held_out("without_marsh"))}
+    method = {"it": skresp.make_method("breathnet", weights=held_out("without-marsh"))}
 
     def error(data):
         return compare(method, data.X, data.y, groups=data.groups)["mae"]["it"]

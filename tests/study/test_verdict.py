@@ -85,7 +85,7 @@ def test_autorate_is_not_misled_by_a_dead_sensor(tmp_path, recwarn):
 @pytest.mark.slow
 def test_on_marsh_the_default_wins_in_spite_of_a_dead_sensor(write_marsh, held_out, tmp_path):
     data = load_study(write_marsh(6, dead=[2]), **NAMES)
-    default = skresp.make_method("breathnet", weights=held_out("without_marsh"))
+    default = skresp.make_method("breathnet", weights=held_out("without-marsh"))
     methods = {"default": default, "hgt": "hgt", "fusion": "fusion"}
     table = skresp.write_report(data, tmp_path / "r.html", methods)
     assert list(table.index) == ["default", "fusion", "constant", "hgt"]

@@ -76,8 +76,8 @@ class BreathNet(HoldsWeights, SignalTransformer):
     ----------
     weights : str, path or dict, optional
         The ``weights_`` of a :class:`BreathNetRegressor`, or a file of them from ``numpy.savez``.
-        Or the name of shipped weights that left people out: "fold0", "fold1" or "fold2".
-        By default, the shipped ones: the model card lists their training data.
+        Or the name of held-out weights: "without-bidmc", "without-marsh" or "without-ds210".
+        By default, the shipped weights. The model card lists the training data of each.
     rate_range : (float, float), optional
         The possible rates, in breaths/min. Others get a probability of 0. A frame with evidence
         outside the range sums to less than 1, which lowers the confidence.

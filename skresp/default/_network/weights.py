@@ -112,7 +112,13 @@ def _as_stored(source: Any, caller: str) -> Weights:
             found = {n: np.asarray(arrays[n], np.float32) for n in shapes if n in arrays}
             if version == FORMAT:
                 found["description"] = np.asarray(arrays["description"]).astype(np.uint8)
-    except (FileNotFoundError, PermissionError):
+    except FileNotFoundError as error:
+        names = ", ".join(map(repr, sorted(_held_out_files())))
+        raise FileNotFoundError(
+            f"The weights of {caller} must be an existing file or one of the names {names}; got "
+            f"{str(source)!r}."
+        ) from error
+    except PermissionError:
         raise
     except _UNREADABLE as error:
         raise ValueError(f"{advice}. These are unreadable or damaged: {error}") from error

@@ -18,10 +18,10 @@ pytestmark = pytest.mark.slow
         ("marsh", "ecg", 0.95),
     ],
 )
-def test_f1_outside_training_and_design(people, held_out, name, kind, least):
+def test_f1_on_unseen_cohorts(people, name, kind, least):
     scores = []
-    for r in (r for r in people(name, kind) if r.fold):
-        method = make_method("breathnet", kind=kind, weights=held_out(f"fold{r.fold}"))
+    for r in (r for r in people(name, kind) if r.third):
+        method = make_method("breathnet", kind=kind, weights=r.weights)
         # The annotators marked the maxima, also where the impedance is upside down.
         breaths = estimate_breaths(r.signal, r.fs, method=method, invert=False)
         scores.append(match_breaths(r.breaths, breaths).f1)
@@ -42,12 +42,12 @@ def test_the_pauses_of_the_manoeuvres(people, data_home):
     assert np.abs(measured).max() < 2
 
 
-def test_a_paper_gains_from_the_waveform(people, held_out, bidmc):
+def test_a_paper_gains_from_the_waveform(people, bidmc):
     rows = np.flatnonzero(
-        np.isin(bidmc.record, [r.name for r in people("bidmc", "ppg") if r.fold == 1])
+        np.isin(bidmc.record, [r.name for r in people("bidmc", "ppg") if r.third == 1])
     )[::3]
     X, y = bidmc.X[rows], bidmc.y[rows]
-    waves = BreathingWaveform(fs=bidmc.fs, weights=held_out("fold1")).transform(X)
+    waves = BreathingWaveform(fs=bidmc.fs, weights="without-bidmc").transform(X)
     published = make_method("digital-filter", bidmc.fs).predict(X)
     behind = SpectralPeak((6, 45)).predict(waves)
     assert np.abs(behind - y).mean() < 0.6 * np.abs(published - y).mean()
