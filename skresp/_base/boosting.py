@@ -14,8 +14,9 @@ def _lightgbm() -> Any:
         return import_module("lightgbm")
     except OSError as error:  # its compiled library did not load
         raise ImportError(
-            "LightGBM could not load OpenMP. On macOS, install that with: brew install libomp. On "
-            f"Linux it is the package libgomp. The system said: {str(error).splitlines()[0]}"
+            "LightGBM could not load OpenMP. Install it with 'brew install libomp' on macOS, or "
+            "from the package libgomp on Linux. The original error was: "
+            f"{str(error).splitlines()[0]}"
         ) from error
 
 

@@ -67,7 +67,10 @@ class Estimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         if state.pop("_skresp_format", FORMAT) > FORMAT:
-            raise ValueError(f"This {type(self).__name__} was saved by a newer skresp. Upgrade.")
+            raise ValueError(
+                f"This {type(self).__name__} was saved by a newer skresp. Upgrade skresp to load "
+                "it."
+            )
         state = upgrade_estimator(type(self), state)
         # A parameter added after the estimator was saved takes its default.
         for name, parameter in _parameters(type(self).__init__).items():
@@ -170,7 +173,8 @@ class Step(Estimator):
         """Return an empty batch laid out like the input of `fit`."""
         if not hasattr(self, "_input"):
             raise NotFittedError(
-                f"The names depend on the window length: fit this {type(self).__name__} first."
+                f"The feature names depend on the window length: fit this {type(self).__name__} "
+                "first."
             )
         return Batch(**self._input)
 

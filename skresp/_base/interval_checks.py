@@ -46,7 +46,7 @@ class Interpretation:
     notes: tuple[str, ...] = ()
 
     def select(self, rows: Array, reason: str) -> "Interpretation":
-        note = f"{np.count_nonzero(~rows)} of {len(rows)} rows {reason}, and are left out."
+        note = f"{np.count_nonzero(~rows)} of {len(rows)} rows {reason}, and are dropped."
         return Interpretation(self.values[rows], self.stamps[rows], self.unit, (*self.notes, note))
 
     @property
@@ -103,7 +103,7 @@ class Interpretation:
 
 
 def _drop_blanks(candidate: Interpretation) -> Interpretation:
-    return candidate.select(is_known(candidate.values), "are blank where no beat fell")
+    return candidate.select(is_known(candidate.values), "are blank rows between beats")
 
 
 def _drop_duplicates(candidate: Interpretation) -> Interpretation:
@@ -142,7 +142,9 @@ def _collapse_held(candidate: Interpretation) -> Interpretation | None:
     n_rows = np.diff(firsts, append=len(values))
     counts = 1 + np.where((n_more < n_rows) & (n_more <= 8), n_more, 0).clip(0)
     nth = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-    note = f"Its {len(values)} rows repeat the latest interval, and hold {counts.sum()} beats."
+    note = (
+        f"The {len(values)} rows repeat the latest interval, and were read as {counts.sum()} beats."
+    )
     times = stamps[firsts].repeat(counts) + nth * seconds.repeat(counts)
     return Interpretation(
         np.abs(values[firsts]).repeat(counts), times, unit, (*candidate.notes, note)
@@ -155,7 +157,7 @@ def _infer_device_clock(candidate: Interpretation) -> Interpretation | None:
     guess = replace(candidate, unit=candidate.unit or 0.8 / usual)
     rate = (1 - guess.shortfall) / (guess.unit or 1.0)
     clock = min(_DEVICE_CLOCKS_HZ, key=lambda clock: abs(clock - rate) / clock)
-    note = f"By its time stamps, the intervals are in ticks of 1/{clock:g} s."
+    note = f"The intervals were read as clock ticks of 1/{clock:g} s, to match the time stamps."
     found = replace(candidate, unit=1 / clock, notes=(*candidate.notes, note))
     # Lost beats also leave a shortfall, and only exact stamps can tell them from another unit.
     is_safe = candidate.unit is None or clock == 1024 or found.is_exact
@@ -239,7 +241,10 @@ def _reconcile_stamped(given: RawIntervals, stamps: Array) -> tuple[RawIntervals
             best, min_misfit = candidate, misfit
     if min_misfit < _TOLERANCE + (best.resolution > _COARSE_RESOLUTION) * 1.5 / best.resolution:
         if best.resolution > _COARSE_RESOLUTION and not best.is_exact:
-            note = f"Its stamps step by {best.resolution:g} s, so the beats are timed by their sum."
+            note = (
+                f"The time stamps have a resolution of {best.resolution:g} s, so beat times were "
+                "computed from the cumulative sum of the intervals."
+            )
             return _apply(given, best, tick, _times_from_coarse_stamps(best)), [*best.notes, note]
         return _apply(given, best, tick), list(best.notes)
     if literal.unit is None:
@@ -263,18 +268,19 @@ def _as_sampled_series(
         and np.subtract(*np.quantile(steps, [0.9, 0.1])) < steps.mean() / 2
     )
     if is_resampled:
-        note = f"The intervals are taken to be resampled, at {1 / np.median(steps):.3g} Hz."
+        note = f"The intervals were read as a series resampled at {1 / np.median(steps):.3g} Hz."
         is_plain = np.ptp(steps) < 0.01 * steps.mean()
         return _apply(given, candidate, tick, candidate.stamps), [] if is_plain else [note]
     if 0 < shortfall < 0.7 and candidate.resolution < _MAX_LATENCY:
         note = (
-            f"About {shortfall:.0%} of the beats are absent, so the rest are timed by the stamps."
+            f"About {shortfall:.0%} of the beats are missing, so beat times were taken from the "
+            "time stamps."
         )
         return _apply(given, candidate, tick, _times_from_packet_stamps(candidate)), [note]
     raise ValueError(
         f"its intervals add up to {candidate.seconds.sum():.5g} s, but their time stamps span "
-        f"{np.ptp(literal.stamps):.5g} s. No blank or repeated rows, nor any usual unit, explain "
-        "that. Check that the column holds intervals, and nothing else."
+        f"{np.ptp(literal.stamps):.5g} s. Blank rows, duplicate rows and other units do not "
+        "explain the difference. Check that the column contains only beat intervals."
     )
 
 
@@ -283,11 +289,13 @@ def _reconcile_unstamped(given: RawIntervals) -> tuple[RawIntervals, list[str]]:
     known = is_known(values)
     n_blank_runs = len(true_runs(np.isnan(values))[0])
     if np.isnan(values).mean() > 0.4 and n_blank_runs > 0.25 * known.sum():
-        notes.append(f"{np.isnan(values).sum()} empty cells are taken for padding, not for beats.")
+        notes.append(
+            f"{np.isnan(values).sum()} empty cells were read as padding, not as missed beats."
+        )
         values = values[~np.isnan(values)]
     pairs = values[: len(values) // 2 * 2].reshape(-1, 2)
     if (pairs[:, 0] == pairs[:, 1]).all() and (np.diff(pairs[:, 0]) != 0).mean() > 0.6:
-        notes.append("Each interval is written twice, and is taken once.")
+        notes.append("Each interval is written twice. The duplicates are dropped.")
         values = values[::2]
     return replace(given, values=values), notes
 
@@ -301,7 +309,7 @@ def _check_single_measure(values: Array) -> None:
     ):  # beat times get their own advice
         raise ValueError(
             f"its values range from under {low:.4g} to over {high:.4g}, too widely for beat "
-            "intervals. Keep only the rows that hold intervals."
+            "intervals. Keep only the rows that contain intervals."
         )
 
 

@@ -74,7 +74,7 @@ class RawIntervals:
         if self.stamps is None and later.stamps is None:
             return RawIntervals(np.append(self.values, later.values))
         if self.stamps is None or later.stamps is None:
-            raise ValueError("Give the times of the beats with every chunk, or with none.")
+            raise ValueError("Pass beat times with every chunk, or with none.")
         return RawIntervals(
             np.append(self.values, later.values), np.append(self.stamps, later.stamps)
         )
@@ -115,9 +115,11 @@ def at_rate(given: RawIntervals, fs: float) -> tuple[RawIntervals, list[str]]:
     if not could_be_intervals(known / fs) or (could_be_ms and not is_like_ms):
         raise ValueError(
             f"fs={fs:g} was given, but beat intervals in ms or s have no sampling rate, and these "
-            "do not clearly count samples. Leave fs out."
+            "values are not clearly sample counts. Omit fs= (--fs on the command line)."
         )
-    note = f"The intervals are taken to count samples, at {60 * fs / median:.0f} beats/min."
+    note = (
+        f"The intervals were read as sample counts, which gives {60 * fs / median:.0f} beats/min."
+    )
     return replace(given, values=given.values / fs), [note]
 
 
@@ -147,9 +149,9 @@ def check_interval_unit(values: Array, caller: str) -> float:
         return unit
     advice = "Check that they are not a waveform."
     if looks_like_beat_times(values):
-        advice = "They look like the times of beats: pass their numpy.diff, in ms or s."
+        advice = "They look like beat times: pass their numpy.diff, in ms or s."
     elif 60 / _INTERVAL_RANGE[1] <= median <= 60 / _INTERVAL_RANGE[0]:
-        advice = "If they are heart rates, pass 60 divided by them."
+        advice = "If they are heart rates in beats/min, pass 60 / heart_rate."
     raise ValueError(
         f"{caller} takes the intervals between beats, in ms or s, but got values around "
         f"{median:.4g}. {advice}"
@@ -209,8 +211,8 @@ def listed(given: Any, caller: str) -> RawIntervals:
         return RawIntervals(np.asarray(columns[0], dtype=float))
     if len(columns) != 2 or np.ndim(columns[0]) != 1 or len(columns[0]) != len(columns[1]):
         raise ValueError(
-            f"{caller} takes one recording's intervals, or two columns of equal length: the times "
-            "of the beats, and the intervals."
+            f"{caller} takes one recording's intervals, or 2 columns of equal length (beat times "
+            f"and intervals); got shapes {[np.shape(c) for c in columns[:3]]}."
         )
     (stamps, start), (values, other_start) = map(_as_stamps, columns)
     # Times mostly come first, and only they keep rising.
@@ -237,8 +239,8 @@ class BeatClock:
         self.is_stamped = first.stamps is not None
         if first.stamps is None and _is_held(first.values):
             raise ValueError(
-                f"{caller} got each interval many times over, as if it were logged with every "
-                f"sample. Give each once, or give the rate of the rows. {PASS_FS}"
+                f"{caller} got intervals that each repeat several times, as in a sample-and-hold "
+                f"log. Pass each interval once, or state the sampling rate of the rows. {PASS_FS}"
             )
         if first.stamps is not None:
             self._calibrate_stamps(first, first.stamps)
@@ -250,7 +252,7 @@ class BeatClock:
         lag = min(4, len(stamps) - 1)  # over several beats, since some may share a stamp
         step = np.median(stamps[lag:] - stamps[: len(stamps) - lag]) / lag if lag > 0 else 0
         if not (step > 0 or (first.tick and len(stamps) and stamps[-1] > stamps[0])):
-            raise ValueError(f"{self.caller} got times of beats that do not rise. Sort them.")
+            raise ValueError(f"{self.caller} got beat times that do not increase. Sort them.")
         in_minutes = 0.7 < 60 * step / self.usual < 1.5 and np.ptp(np.diff(stamps)) > 1e-6
         # Gaps lengthen the steps, but not by that much.
         self.tick = (
@@ -271,7 +273,7 @@ class BeatClock:
 
     def read(self, chunk: RawIntervals) -> Intervals:
         if len(chunk.values) and (chunk.stamps is not None) != self.is_stamped:
-            raise ValueError("Give the times of the beats with every chunk, or with none.")
+            raise ValueError("Pass beat times with every chunk, or with none.")
         seconds, known = chunk.values * self.unit, is_known(chunk.values)
         # An interval that is not known still took its time.
         durations = np.where(known, seconds, np.where(chunk.values == 0, 0, self.usual))
@@ -283,8 +285,7 @@ class BeatClock:
         before = np.fmax.accumulate(np.append(self.now, times))
         if len(back := (before[:-1] - times)[times < before[:-1] - 60]):
             raise ValueError(
-                f"{self.caller} got times of beats that run backwards. "
-                + advice_on_step_back(back[0])
+                f"{self.caller} got beat times that run backwards. " + advice_on_step_back(back[0])
             )
         check_span(before[-1] - self.now, self.caller)
         self.now = float(before[-1])

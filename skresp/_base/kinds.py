@@ -64,11 +64,14 @@ def with_kind(method: Any, kind: Any, caller: str) -> Any:
     if not others:
         return method
     if is_intervals(kinds) and any(others):
-        raise ValueError(f"{caller} got beat intervals, but its method is made for {others[0]!r}.")
+        raise ValueError(
+            f"{caller} got beat intervals, but its method is made for {others[0]!r}. Build the "
+            "method with kind='ibi'."
+        )
     if _is_trained(method):
         raise ValueError(
-            f"{caller} got kind={kind!r}, but its method was trained for {others[0]!r}. Leave kind "
-            "out, or train the method on that kind."
+            f"{caller} got kind={kind!r}, but its method was trained for {others[0]!r}. Omit "
+            "kind= (--kind on the command line), or train the method on that kind."
         )
     method = deepcopy(method)
     for step in steps_with_kind(method):

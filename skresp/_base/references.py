@@ -54,8 +54,9 @@ def read_breaths(times: Any, recording: Batch) -> Array:
     is_past_end = len(known) > 1 and np.median(known) > 2 * recording.duration
     if is_past_end and np.median(np.abs(np.diff(known))) > 30:
         raise ValueError(
-            f"The breaths reach {known.max():g}, in a recording of {recording.duration:g} s. "
-            "Give them in seconds, not in samples or milliseconds."
+            f"The last breath time is {known.max():g}, but the recording lasts "
+            f"{recording.duration:g} s. Pass breath times in seconds, not in samples or "
+            "milliseconds."
         )
     return times
 

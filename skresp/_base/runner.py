@@ -354,8 +354,8 @@ def predict_estimates(method: Any, X: Any) -> Array:
         )
         if found.shape[1] not in (1, len(COLUMNS)):
             raise ValueError(
-                f"{type(last).__name__}.predict must give one rate a row, or a DataFrame with the "
-                f"columns rate and confidence; got shape {values.shape}."
+                f"{type(last).__name__}.predict must return one rate per row, or a DataFrame with "
+                f"the columns rate and confidence; got shape {values.shape}."
             )
     return found.reindex(columns=list(COLUMNS)).to_numpy(float)
 

@@ -63,8 +63,8 @@ def warn_if_target_scaled(y: Array, caller: str) -> None:
     y = y[np.isfinite(y) & (y != 0)]
     if len(y) and np.median(y) < 3.5:
         warn(
-            f"{caller} answers in breaths/min, but the median of y is {np.median(y):.2g}. Do "
-            "not scale or transform the target, as TransformedTargetRegressor does."
+            f"{caller} predicts in breaths/min, but the median of y is {np.median(y):.2g}. Do not "
+            "scale or transform the target, as TransformedTargetRegressor does."
         )
 
 
@@ -74,9 +74,9 @@ def warn_of_clipping(y: Array, rate_range: tuple[float, float], caller: str) -> 
     if (outside := (y < low) | (y > high)).any():
         warn(
             f"{caller} can only learn rates in the range {low:g} to {high:g} breaths/min, but y "
-            f"runs from {y.min():.3g} to {y.max():.3g}. The {outside.sum()} outside are clipped, "
-            "or skipped if negative. Do not scale or transform the target, as "
-            "TransformedTargetRegressor does."
+            f"ranges from {y.min():.3g} to {y.max():.3g}. Rates outside it ({outside.sum()} of "
+            f"{len(y)}) are clipped, or skipped if negative. Do not scale or transform the "
+            "target, as TransformedTargetRegressor does."
         )
 
 

@@ -55,7 +55,10 @@ def is_intervals(kind: Any) -> bool:
     """Tell whether `kind` is beat intervals. They cannot share a channel's sampling rate."""
     found = any(row.is_intervals for row in rows_of(kind))
     if found and len(_as_tuple(kind)) > 1:
-        raise ValueError(f"Beat intervals go alone, and not with other channels as in {kind!r}.")
+        raise ValueError(
+            f"Beat intervals cannot be combined with other channels; got kind={kind!r}. Pass them "
+            "alone."
+        )
     return found
 
 
@@ -78,9 +81,9 @@ def axes_of(kind: Any, n_channels: int, caller: str) -> list[tuple[str, slice]]:
     extra = n_channels - len(kinds)
     if count_with_axes(kinds) != 1 or extra not in (1, 2):
         raise ValueError(
-            f"{caller} got {n_channels} channel(s), but kind={kind!r}. Give a kind for each, such "
-            "as kind=('ppg', 'ecg'). One kind may stand for three axes or four similar channels. "
-            "To take one channel, put SelectChannel before it."
+            f"{caller} got {n_channels} channel(s), but kind={kind!r}. Pass a kind for each "
+            "channel, such as kind=('ppg', 'ecg'). A single kind may cover up to 3 accelerometer "
+            "axes or 4 similar channels. To use one channel, put SelectChannel before this step."
         )
     edges = np.cumsum([0, *(1 + extra * row.has_axes for row in rows_of(kinds))])
     return [(name, slice(*edges[i : i + 2])) for i, name in enumerate(kinds)]
@@ -89,10 +92,10 @@ def axes_of(kind: Any, n_channels: int, caller: str) -> list[tuple[str, slice]]:
 def check_fs(fs: float, caller: str, least: float = MIN_FS) -> None:
     if fs < least:
         raise ValueError(
-            f"{caller} got a signal at {fs:g} Hz, too slow to hold heartbeats ({least:g} Hz at "
-            "least). It needs the raw waveform, not a heart-rate series. Check fs. "
-            "Pass kind='ibi' (--kind ibi on the command line) for beat intervals, and kind='resp' "
-            "for a breathing waveform. The output of RIAV goes to a step such as SpectralPeak."
+            f"{caller} got a signal at {fs:g} Hz, but beat detection needs at least {least:g} Hz. "
+            "It needs the raw waveform, not a heart-rate series. Check fs. Pass kind='ibi' "
+            "(--kind ibi on the command line) for beat intervals, or kind='resp' for a "
+            "respiratory waveform. After RIAV, use a step such as SpectralPeak."
         )
 
 

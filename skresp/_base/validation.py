@@ -27,8 +27,8 @@ MAX_MISSING = 0.5
 FS_TOLERANCE = 1e-4
 
 _AFTER_FEATURES = (
-    "If these are an earlier step's features or rates, only a model such as GBARegressor can "
-    "follow. If they are signals from a FeatureUnion, join them with ChannelUnion instead."
+    "If X contains an earlier step's features or rates, only a regressor such as GBARegressor "
+    "can follow. If it contains signals from a FeatureUnion, use ChannelUnion instead."
 )
 _NAMES: dict[Layout, str] = {
     "signals": "signals",
@@ -263,8 +263,8 @@ def _read_plain(X: Any, fs: float | None, accept: tuple[Layout, ...], caller: st
     values = _as_floats(X, caller)
     if values.ndim not in (2, 3):
         raise ValueError(
-            f"{caller} needs X of shape (n_windows, n_times), but got {values.shape}. Reshape your "
-            "data: one recording is X.reshape(1, -1), or cut it with "
+            f"{caller} needs X of shape (n_windows, n_times), but got {values.shape}. Reshape "
+            "your data: pass one recording as X.reshape(1, -1), or split it with "
             "skresp.preprocessing.make_windows."
         )
     if values.shape[-1] < 2:
@@ -293,7 +293,7 @@ def _read_labelled(X: xr.DataArray, fs: float | None, caller: str) -> Batch:
     values = _as_floats(np.abs(X.values) if X.dtype.kind == "c" else X.values, caller)
     axis = X.indexes[dims[1]].to_numpy() if dims[1] != "time" and dims[1] in X.indexes else None
     if dims[1] == "frequency" and (axis is None or (np.diff(axis) <= 0).any()):
-        raise ValueError(f"{caller} needs a rising 'frequency' coordinate, in Hz.")
+        raise ValueError(f"{caller} needs an increasing 'frequency' coordinate, in Hz.")
     if layout == "spectra":
         return Batch(values, layout, axis=axis)
     if values.shape[-1] < 2:
@@ -311,7 +311,7 @@ def _check_fs_agrees(fs: float | None, found: float, caller: str) -> None:
     if fs is not None and abs(fs - found) > FS_TOLERANCE * found:
         raise ValueError(
             f"{caller} has fs={fs:g}, but the time coordinate of its input says {found:g} Hz. "
-            "Pass fs to the first step only, and leave fs=None in later ones."
+            "Pass fs to the first step only, and leave fs=None in later steps."
         )
 
 
@@ -324,8 +324,8 @@ class ColumnError(ValueError):
     def __str__(self) -> str:
         shape, caller = self.args
         return (
-            f"{caller} got a column vector of shape {shape} (n_features=1), but each row must be a "
-            f"window. One recording is X.reshape(1, -1). {_AFTER_FEATURES}"
+            f"{caller} got a column vector of shape {shape} (n_features=1), but each row must be "
+            f"a window. For one recording, pass X.reshape(1, -1). {_AFTER_FEATURES}"
         )
 
 
@@ -367,7 +367,10 @@ def _wrong_layout(got: Layout, accept: tuple[Layout, ...], caller: str) -> Value
         steps = [step for step in (_TO_SIGNALS.get(got), _FROM_SIGNALS.get(want)) if step]
         advice = f"Put a step such as {', then '.join(steps)} before it."
     if got == "channels":
-        advice += " To use every channel, put SurrogateMix there, or wrap the rest in EachChannel."
+        advice += (
+            "To use every channel, insert SurrogateMix instead, or wrap the remaining steps in "
+            "EachChannel."
+        )
     wanted = " or ".join(describe(layout) for layout in accept)
     return ValueError(f"{caller} takes {wanted}, but got {describe(got)}. {advice}")
 

@@ -32,7 +32,8 @@ def window_starts(
     step = window if step is None else step
     if round(window * fs) < 2 or step * fs < 1:
         raise ValueError(
-            f"window={window:g} s and step={step:g} s are too short for a signal at {fs:g} Hz."
+            f"window={window:g} s and step={step:g} s are too short for a signal at {fs:g} Hz. A "
+            "window needs at least 2 samples, and a step at least 1."
         )
     room = n_times - round(window * fs)
     starts = step * np.arange(first, int(room / fs / step) + 2, dtype=float)

@@ -159,7 +159,10 @@ class EachChannel(SetOutputMixin, Step):
 
     def _trained(self, name: Any, rows: xr.DataArray, y: Any, params: dict[str, Any]) -> Any:
         if _gives_rates(self) and rows.isnull().all():
-            warn(f"The channel {name!r} is empty in fit, so it has no vote.")
+            warn(
+                f"The channel {name!r} has no usable training data, so it is excluded from the "
+                "median."
+            )
             return None
         return clone(self.estimator).fit(rows, y, **params)
 

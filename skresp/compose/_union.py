@@ -120,8 +120,8 @@ class ChannelUnion(SignalTransformer):
         found = member.transform(_member_input(member, batch))
         if not isinstance(found, Batch) and "time" not in getattr(found, "dims", ()):
             raise ValueError(
-                f"ChannelUnion joins signals, but {name!r} gives a table. Join rates and features "
-                "with a FeatureUnion."
+                f"ChannelUnion joins signals, but {name!r} returns a table. Join rates and "
+                "features with a FeatureUnion."
             )
         return validation.check_signals(
             found, fs=None, accept=SERIES, caller=f"ChannelUnion, from {name!r},"

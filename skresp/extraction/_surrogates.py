@@ -110,8 +110,9 @@ class Surrogates(SignalTransformer):
         kinds = one_for_each(kinds_of(self.kind, "Surrogates", sampled_kinds()), n_channels)
         if len(kinds) != n_channels:
             raise ValueError(
-                f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Give a kind for "
-                "each, such as kind=('ppg', 'ecg'). To take one, put SelectChannel before it."
+                f"Surrogates got {n_channels} channel(s), but kind={self.kind!r}. Pass a kind for "
+                "each channel, such as kind=('ppg', 'ecg'). To use one channel, put "
+                "SelectChannel before this step."
             )
         check_fs(batch.fs, "Surrogates", max(KINDS[name].min_fs for name in kinds))
 

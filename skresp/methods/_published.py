@@ -65,11 +65,14 @@ def published_form_warning(name: str, kind: str) -> str | None:
     if scope is None or (KINDS[kind].read_as in scope.written_for and not scope.loses):
         return None
     if KINDS[kind].read_as in scope.written_for:
-        why = f"has a larger mean error than the constant baseline, from {KINDS[kind].called}"
+        why = (
+            "has a higher mean absolute error than the constant baseline in our benchmarks on "
+            f"{KINDS[kind].called}"
+        )
     else:
         meant = " or ".join(KINDS[each].called for each in scope.written_for)
-        why = f"was written for {meant}, and this is taken for {KINDS[kind].called}"
+        why = f"was designed for {meant}, but this signal was read as {KINDS[kind].called}"
     return (
-        f"{PUBLISHED_FORM} of {name!r} {why}. Use {scope.adapted!r}, which keeps its paper's main "
-        "step, or the default method."
+        f"{PUBLISHED_FORM} of {name!r} {why}. Use its adapted form {scope.adapted!r}, or the "
+        "default method."
     )

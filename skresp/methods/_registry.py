@@ -103,7 +103,10 @@ def _for_intervals(name: str, method: Pipeline) -> Pipeline:
     """Put the series of the intervals where the method would take or make a breathing waveform."""
     steps = [step for _, step in method.steps]
     if isinstance(steps[0], Surrogates):
-        raise ValueError(f"{name!r} needs the pulses themselves, and cannot take beat intervals.")
+        raise ValueError(
+            f"{name!r} needs the PPG waveform, and cannot take beat intervals. Use 'fusion' or "
+            "the default method."
+        )
     extracts = [i for i, step in enumerate(steps) if isinstance(step, RIAV)]
     if extracts:
         return make_pipeline(IntervalSeries(steps[extracts[0]].to), *steps[extracts[0] + 1 :])

@@ -115,9 +115,9 @@ class Bandpass(SignalTransformer):
         for name, edge in (("low", self.low), ("high", self.high if self.strict else None)):
             if edge is not None and edge >= batch.fs / 2:
                 raise ValueError(
-                    f"Bandpass has {name}={edge:g} Hz, but a signal sampled at {batch.fs:g} Hz "
-                    f"ends at {batch.fs / 2:g} Hz. Edges are in Hz, not breaths/min. If they are "
-                    "right, put Resample before it."
+                    f"Bandpass has {name}={edge:g} Hz, but the Nyquist frequency at "
+                    f"fs={batch.fs:g} Hz is {batch.fs / 2:g} Hz. Cutoffs are in Hz, not "
+                    "breaths/min. If they are correct, put Resample before Bandpass."
                 )
 
     def _transform(self, batch: Batch) -> Batch:

@@ -125,8 +125,8 @@ class Windowed(RateEstimator):
         room = batch.n_times - round(window * batch.fs)
         if starts.ndim != 1 or not all(a <= b for a, b in pairwise([0, *edges.tolist(), room])):
             raise ValueError(
-                f"starts must rise from 0 to at most {room / batch.fs:g} s, so that each window "
-                f"lies within the row; got {starts}."
+                f"starts must be in increasing order, from 0 to at most {room / batch.fs:g} s, so "
+                f"that each window lies within the row; got {starts}."
             )
         method = self.estimator
         if method is None:

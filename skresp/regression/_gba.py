@@ -105,7 +105,7 @@ class GBARegressor(TableRegressor):
             return table, usable
         if self.relative_to >= table.shape[1] or table.shape[1] < 2:
             raise ValueError(
-                f"relative_to={self.relative_to} must be the position of one of several features, "
+                f"relative_to={self.relative_to} must be the index of one of at least 2 features, "
                 f"but X has {table.shape[1]}."
             )
         return table, table[:, self.relative_to] > 0
@@ -144,8 +144,8 @@ class GBARegressor(TableRegressor):
         gain = boosting.load(self.model_).feature_importance("gain")
         if not gain.any() and np.ptp(y) > 0 and self.relative_to is None:
             warn(
-                "GBARegressor made no split, so it predicts a constant. Give it more rows, or "
-                "lower min_samples_leaf."
+                "GBARegressor made no split, so it predicts a constant. Use more training rows, "
+                "or lower min_samples_leaf."
             )
         self.feature_importances_ = gain / (gain.sum() or 1)
 

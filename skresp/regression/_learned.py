@@ -167,7 +167,10 @@ class LearnedFusion(DistributionEstimator):
         groups = np.arange(n) * (self.cv or 1) // n if groups is None else np.asarray(groups)
         synthetic = np.zeros(n, dtype=bool) if synthetic is None else np.asarray(synthetic, bool)
         if not groups.shape == synthetic.shape == y.shape:
-            raise ValueError(f"groups and synthetic must have one value for each of {n} windows.")
+            raise ValueError(
+                f"groups and synthetic must have one value for each of {n} windows; got shapes "
+                f"{groups.shape} and {synthetic.shape}."
+            )
 
         parts = segments(batch)
         pieces = np.stack([batch.values[..., part] for part in parts], axis=1)

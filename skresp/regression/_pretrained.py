@@ -42,8 +42,8 @@ def _sensors(batch: Batch) -> list[tuple[str, Any]]:
         wanted = [f"{label}_{name}" for name in _index().get(kind, {}).get("channels", ["?"])]
         if not set(wanted) <= set(names):
             raise ValueError(
-                f"PretrainedFusion takes all the channels that Surrogates gives, but got {names}. "
-                "Put Surrogates right before it, or use SpectralFusion."
+                f"PretrainedFusion needs all the channels of Surrogates, but got {names}. Put "
+                "Surrogates directly before it, or use SpectralFusion."
             )
         sensors.append((kind, [names.index(name) for name in wanted]))
     return sensors

@@ -39,7 +39,7 @@ class MapTransformer(SignalTransformer):
         rising = grid.ndim == 1 and len(grid) > 1 and (np.diff(grid, prepend=0) > 0).all()
         if not rising or grid[-1] > fs / 2:
             raise ValueError(
-                "frequencies must be two or more rising values in Hz, above 0 and at most half "
-                f"the sampling rate of {fs:g} Hz."
+                "frequencies must be 2 or more increasing values in Hz, above 0 and at most the "
+                f"Nyquist frequency of {fs / 2:g} Hz; got {np.array2string(grid, threshold=6)}."
             )
         return grid

@@ -98,8 +98,8 @@ class SegmentTracker(Tracker):
         size = self._sizes(batch.fs)[1]
         if size < self._min_samples():
             raise ValueError(
-                f"segment={self.segment:g} s holds {size} samples, and {type(self).__name__} needs "
-                f"{self._min_samples()}. Lengthen segment, or put Resample before it."
+                f"segment={self.segment:g} s contains {size} samples, but {type(self).__name__} "
+                f"needs {self._min_samples()}. Lengthen segment, or put Resample before this step."
             )
 
     def _track(self, batch: Batch) -> Array:

@@ -89,7 +89,7 @@ def test_a_model_is_trained_for_each_channel():
     each = EachChannel(make_pipeline(SpectralPeak(), SVRegressor(epsilon=0.1, C=100)))
     with pytest.raises(ValueError, match="not fitted"):
         each.predict(X)
-    with pytest.warns(UserWarning, match="'c' is empty"):
+    with pytest.warns(UserWarning, match="'c' has no usable training data"):
         each.fit(X[::2], rates[::2], sample_weight=np.ones(13))
     assert_allclose(each.transform(X[1::2])[:, :2], np.c_[rates, rates][1::2], atol=0.3)
     assert_array_equal(each.predict(X[:, ::-1]), each.predict(X))

@@ -55,7 +55,7 @@ def test_mistakes_with_several_sensors_are_named():
         estimate([PPG.signal, ACC.signal], (64, 32, 32), kind=KINDS)
     with pytest.raises(ValueError, match=r"kind=\('ppg', 'ppg', 'scg'\)"):
         estimate([[PPG.signal] * 2, ACC.signal[0]], (64, 32), kind=KINDS)
-    with pytest.raises(ValueError, match="too slow"):
+    with pytest.raises(ValueError, match="needs at least 8 Hz"):
         estimate([PPG.signal[::32], ACC.signal], (2, 32), kind=KINDS)
 
 

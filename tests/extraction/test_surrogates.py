@@ -99,7 +99,7 @@ def test_one_lost_sensor_leaves_the_other():
     out = Surrogates(("ppg", "ppg"), fs=125).transform(np.array([[ppg * np.nan, ppg]]))
     assert out.sel(channel="ppg_mean").isnull().all()
     assert_allclose(out[:, 11:], Surrogates(fs=125).transform([ppg]))
-    with pytest.raises(ValueError, match="Give a kind for each"):
+    with pytest.raises(ValueError, match="Pass a kind for each"):
         Surrogates(("ppg", "ecg", "resp"), fs=125).transform(np.array([[ppg, ppg]]))
 
 

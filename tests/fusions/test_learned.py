@@ -62,7 +62,7 @@ def test_other_channels_are_refused():
     X = Surrogates(fs=data.fs).transform(data.X)
     with pytest.raises(ValueError, match="fitted on the channels"):
         LearnedFusion(n_estimators=2).fit(X, data.y).predict(X[:, :5])
-    with pytest.raises(ValueError, match="all the channels that Surrogates gives"):
+    with pytest.raises(ValueError, match="all the channels of Surrogates"):
         PretrainedFusion().predict(X[:, :5])
 
 

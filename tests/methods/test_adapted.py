@@ -71,7 +71,7 @@ def advice(run):
 @pytest.mark.parametrize(
     ("method", "why", "adapted"),
     [
-        ("root-music", "written for", "root-music-adapted"),
+        ("root-music", "designed for", "root-music-adapted"),
         ("hgt", "constant baseline", "hgt-adapted"),
         ("fsst-peak", "constant baseline", "wsst-particle-adapted"),
         (make_method("emd-peak", 50), "constant baseline", "ceemd-adapted"),

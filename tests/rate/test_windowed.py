@@ -46,7 +46,7 @@ def test_one_odd_window_is_mended_only_by_the_median():
 
 @pytest.mark.parametrize("starts", [[-1], [10, 5], [40], [[0]], [np.nan]])
 def test_windows_must_lie_in_the_row(starts):
-    with pytest.raises(ValueError, match="starts must rise"):
+    with pytest.raises(ValueError, match="starts must be in increasing order"):
         Windowed(SpectralPeak(), fs=10).predict([np.sin(np.arange(640))], starts=starts)
 
 

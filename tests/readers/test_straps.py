@@ -85,7 +85,7 @@ def test_fit_beats_go_on_where_records_stop(recorded, tmp_path):
     assert abs((read_intervals(file, None).start - start).total_seconds()) < 1
 
 
-@pytest.mark.filterwarnings("ignore:Its .* rows repeat", "ignore:About .* are absent")
+@pytest.mark.filterwarnings("ignore:The .* rows repeat", "ignore:About .* are missing")
 @pytest.mark.parametrize("heart_rate", [47, 53, 58, 66])
 def test_a_log_of_the_latest_interval_once_a_second(heart_rate, tmp_path):
     beats = [0.0]
@@ -101,7 +101,7 @@ def test_a_log_of_the_latest_interval_once_a_second(heart_rate, tmp_path):
 PACKETS = [MS[np.ceil(MS.cumsum() / 1000) == second] for second in range(1, 136)]
 
 
-@pytest.mark.filterwarnings("ignore:.* are blank where no beat fell")
+@pytest.mark.filterwarnings("ignore:.* are blank rows between beats")
 @pytest.mark.parametrize(
     ("header", "cells"),
     [
@@ -169,13 +169,13 @@ def test_sample_numbers_need_their_rate(tmp_path):
 
 def test_intervals_in_samples(tmp_path):
     ticks = np.rint(0.256 * MS)
-    with pytest.warns(UserWarning, match="count samples"):
+    with pytest.warns(UserWarning, match="sample counts"):
         assert_all_beats(beats_in(lines(tmp_path / "a.txt", ticks), fs=256), atol=0.002)
-    with pytest.warns(UserWarning, match="count samples"):
+    with pytest.warns(UserWarning, match="sample counts"):
         assert_allclose(estimate(ticks, 256, kind="ibi")["rate"], 12, atol=1)
 
 
-@pytest.mark.filterwarnings("ignore:The intervals are taken to be resampled")
+@pytest.mark.filterwarnings("ignore:The intervals were read as a series resampled")
 def test_resampled_intervals_need_their_rate(tmp_path):
     series = np.interp(np.arange(0, 134, 0.25), BEATS[1:], MS).round(1)
     file = lines(tmp_path / "a.txt", series)
@@ -203,7 +203,7 @@ def test_a_table_in_memory_is_checked_too():
 def test_a_steady_heart_on_a_coarse_clock_is_no_log_of_samples():
     intervals = np.diff(np.rint(np.arange(300) * 60 / 69.8 * 128)) / 128
     assert len(estimate(intervals, kind="ibi")) == 8
-    with pytest.raises(ValueError, match="many times over"):
+    with pytest.raises(ValueError, match="sample-and-hold"):
         estimate(MS.repeat(4), kind="ibi")
 
 
@@ -359,7 +359,7 @@ def test_rows_of_another_measure_are_never_taken_for_beats(tmp_path):
     with pytest.warns(UserWarning, match="not those of HeartRateVariability"):
         assert_all_beats(beats_in(lines(tmp_path / "a.csv", ["event,value", *rows])))
     unlabelled = [value for ms in MS.tolist() for value in (ms, 56)[: 1 + ms % 2]]
-    with pytest.raises(ValueError, match="Keep only the rows that hold intervals"):
+    with pytest.raises(ValueError, match="Keep only the rows that contain intervals"):
         beats_in(lines(tmp_path / "b.csv", ["value", *unlabelled]))
 
 
