@@ -20,7 +20,7 @@ FORMS = {
     "root-music": "root-music-adapted",
     "cagba": "cagba-adapted",
 }
-PLAIN = "a spectral peak behind the mix"
+PLAIN = "`SurrogateMix`, `SpectralPeak`"
 SLOW, FAST = 0.5, 1.9
 ADAPTED = [*FORMS.values(), PLAIN, "fusion"]
 
@@ -33,7 +33,7 @@ def data_set(data: Data, cohort: str, kind: str = "ppg") -> Bunch:
 
 
 def replayed(r: Bunch, speed: float) -> Bunch:
-    """Play a recording at another speed, and keep the windows in which its reference is trusted."""
+    """Time-scale a recording, and keep the windows in which its reference is trusted."""
     starts = np.arange(0, r.signal.shape[-1] / (r.fs * speed) - 32, 64 if speed < 1 else 32)
     rates = rates_from_breaths(r.breaths / speed, starts)
     trusted = [np.isin(at * speed // 32 * 32, r.windows["start"]) for at in (starts, starts + 31)]
@@ -86,8 +86,8 @@ def run(data: Data) -> str:
     natural = shown(parts, names)
     means = sum(part["mae_filled"] for part in parts.values()) / len(parts)
     for label, row in natural.items():
-        mean = means[label.strip("`")]
-        row |= {"mean": mean, "share of the constant's": mean / means["constant"]}
+        mean = means[label if label == PLAIN else label.strip("`")]
+        row |= {"mean": mean, "ratio to constant": mean / means["constant"]}
     bands = at_three_speeds(data, with_ppg)
     by_rate = shown({band: bands.loc[band] for band in bands.index.unique("rate")}, ADAPTED)
     sensors = [("marsh", "ecg"), ("bidmc", "ecg"), ("marsh", "resp"), ("bidmc", "resp")]
@@ -96,18 +96,18 @@ def run(data: Data) -> str:
         for name, kind in sensors[: data.size(4, 1)]
     }
     by_kind = shown(parts, ADAPTED)
-    return f"""The mean absolute error on single 32 s windows of a PPG, without smoothing. An unanswered window counts as the training median, and
-the share that was answered stands in brackets. `cagba` and its adapted form are trained on the cohort's other two thirds.
-The settings were chosen on BIDMC and MARSH. ds210 and MIMIC PERform are their test, with one exception: MIMIC PERform's errors
-in atrial fibrillation led us to regress out irregular intervals.
+    return f"""MAE in single 32 s windows of a PPG, without smoothing. Windows without an estimate count as the training median.
+`cagba` and `cagba-adapted` use 3-fold subject-wise cross-validation within each cohort.
+The settings were chosen on BIDMC and MARSH. ds210 and MIMIC PERform are test cohorts, except that errors in MIMIC PERform's
+atrial fibrillation led us to regress out irregular beat intervals.
 
 {table(natural)}
 
-The same windows, with copies of the recordings played at {SLOW} and {FAST} times their speed, by the true rate. A copy's heart
-rate and vasomotor waves change too. `cagba-adapted` and the constant are trained on the other subjects of all cohorts, and on none of the copies.
+MAE by reference rate, after adding copies of the recordings at {SLOW} and {FAST} times their speed. Time scaling also shifts the heart
+rate and vasomotor waves. `cagba-adapted` and the constant baseline are trained on the other subjects' original recordings, from all cohorts.
 
-{table(by_rate, "True rate")}
+{table(by_rate, "Breaths/min")}
 
-From other sensors:
+MAE with other sensors:
 
 {table(by_kind)}"""

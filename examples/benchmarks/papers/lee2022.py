@@ -12,7 +12,7 @@ from skresp.datasets import make_rrsynth
 from skresp.datasets._rrsynth import _RECORDS
 from skresp.model_selection import anova, compare
 
-#: MAE and its deviation, on RRSYNTH and on BIDMC.
+#: MAE and its standard deviation, on RRSYNTH and on BIDMC.
 PAPER = {
     "svrmf": ("5.57 ± 0.06", "2.01 ± 0.45"),
     "casvr": ("2.89 ± 0.15", "2.05 ± 0.58"),
@@ -45,13 +45,13 @@ def protocol(data: Data, bunch: Bunch, title: str, column: int, **options: objec
         name if name == "constant" else f"`{name}`": {
             "MAE": f"{result.loc[name, 'mae']:.2f} ± {spread[name]:.2f}",
             "coverage": result.loc[name, "coverage"],
-            "seconds": round(result.loc[name, "time"]),
+            "time (s)": round(result.loc[name, "time"]),
             **({"paper": PAPER[name][column]} if name in PAPER else {}),
         }
         for name in (*PAPER, "cagba-adapted", "constant")
     }
     test = anova(predictions, list(PAPER)).loc["between"]
-    return f"{table(rows, title)}\n\nANOVA of the six: F = {test['F']:.2f}, p = {test['p']:.2g}."
+    return f"{table(rows, title)}\n\nANOVA of the 6 published methods: F = {test['F']:.2f}, p = {test['p']:.2g}."
 
 
 def scored(method: object, bunch: Bunch, rows: object, **options: object) -> dict:
@@ -71,7 +71,9 @@ def variants(data: Data, splits: ShuffleSplit) -> str:
     carried = np.flatnonzero(synthetic.y < heart_rates / 2)[:: data.size(1, 3)]
     models = methods(data)
     rows = {
-        "RRSYNTH rebuild, without those 14": scored(models["cagba"], synthetic, carried, cv=splits)
+        "Rebuilt RRSYNTH, without aliased records": scored(
+            models["cagba"], synthetic, carried, cv=splits
+        )
     }
     plain = models["cagba"].set_params(riav__outliers=None, riav__lowpass=None)
     for cohort, bunch in data.cohorts.items():
@@ -95,29 +97,28 @@ def run(data: Data) -> str:
     synthetic = make_rrsynth()
     if data.quick:
         synthetic.X, synthetic.y = synthetic.X[::4, :20000], synthetic.y[::4]
-    records, of_bidmc = {"RRSYNTH rebuild": synthetic}, table({})
+    records, of_bidmc = {"Rebuilt RRSYNTH": synthetic}, table({})
     if data.has("bidmc"):
         records["BIDMC"] = data.bidmc(None)
         of_bidmc = protocol(data, records["BIDMC"], "BIDMC records", 1, cv=splits)
-    return f"""The protocol of the paper's Table 3: a row is a whole record, in 20 random 80/20 splits that ignore patients. The
-MAE is given ± its deviation over splits, and the time is for all splits on one core.
+    return f"""As in the paper's Table 3, each sample is a whole record, and the 20 random 80/20 splits are not grouped by patient. The
+MAE is the mean ± SD over splits. The time is the total on 1 core.
 
-{protocol(data, synthetic, "RRSYNTH rebuild, AM", 0, cv=splits)}
+{protocol(data, synthetic, "Rebuilt RRSYNTH, AM", 0, cv=splits)}
 
-The paper's 1.06 is out of reach on the rebuild. At a heart rate of 80, pulse heights that vary 42
-to 60 times a minute are the same as those that vary 38 to 20 times, and those ten records alone
-cost about 3.4. Each other rate occurs once, so a tree has never seen the bin of a test record's peak.
+The paper's 1.06 is unattainable on the rebuilt data. At 80 beats/min, amplitude modulation at 42 to 60 breaths/min
+aliases to 38 to 20 breaths/min, and those 10 records alone add about 3.4 to the MAE. Every other rate occurs only once, so a test
+record's spectral peak falls in a bin that is absent from training.
 
 {of_bidmc}
 
-With a row for each 32 s window and folds split by patient, they are in
-[the table of every method](../benchmarks/papers.md).
+[The common benchmark](../benchmarks/papers.md) scores 32 s windows with subject-wise folds.
 
-The paper says that segments of 32 s did better than those of 16 or 64 s, and gives no figures. Over ten splits:
+The paper reports, without figures, that 32 s segments outperform 16 s and 64 s. Over 10 splits:
 
 {by_window(data, records)}
 
-In 14 of the rebuild's 64 records the rate is half the heart rate or more. Here is `cagba` without them,
-and on 32 s windows without the two steps that the paper does not have:
+The last table omits the 14 of 64 rebuilt records whose rate is at least half the heart rate, and then, in 32 s windows,
+our 2 additions to `RIAV`.
 
 {variants(data, splits)}"""

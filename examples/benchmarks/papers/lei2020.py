@@ -28,8 +28,8 @@ def accuracy(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[s
     return {
         "accuracy, %": each.mean(),
         "variance": each.var(),
-        "first four patients": f"{each[:4].min():.2f}-{each[:4].max():.2f}",
-        "off by over 5": f"{(np.abs(estimates - y) > 5).mean():.1%}",
+        "first 4 patients": f"{each[:4].min():.2f}-{each[:4].max():.2f}",
+        "errors > 5": f"{(np.abs(estimates - y) > 5).mean():.1%}",
         "MAE": mean_absolute_error(y, estimates),
         "coverage": coverage(y, estimates),
     }
@@ -45,7 +45,7 @@ def sparseness(data: Data) -> str:
             for value in (0.6, 0.95)
         )
         rows[cohort] = sparse | {
-            "more than with 0.6": sparse["MAE"] - usual["MAE"],
+            "MAE increase": sparse["MAE"] - usual["MAE"],
             "constant": errors(bunch.y, constant(bunch.y))["MAE"],
         }
     return table(rows)
@@ -64,26 +64,25 @@ def of_target(data: Data, target: str) -> str:
         rows[f"`{name}`"] = ours | {
             "paper's accuracy": paper[i][0],
             "paper's variance": f"{paper[i][1]:g}",
-            "paper's four": FOUR[name][i],
+            "paper's 4 subjects": FOUR[name][i],
         }
     if bidmc and target == "respiration":
         adapted = make_method("ceemd-adapted", bidmc.fs).predict(bidmc.X)
         rows["`ceemd-adapted`"] = accuracy(bidmc.y, adapted, bidmc.groups)
     if bidmc:
         rows["constant"] = accuracy(bidmc.y, constant(bidmc.y), bidmc.groups)
-    return table(rows, target.capitalize())
+    return table(rows, ("Heart rate", "Respiratory rate")[i])
 
 
 def run(data: Data) -> str:
-    return f"""On BIDMC in 30 s windows. The paper's figures are from MIMIC-I. As in its Table 2, the accuracy has its mean and its
-variance over patients. Its Table 1 shows four subjects, whose range stands beside that of BIDMC's first four. The heart's
-reference is the bedside monitor. `SourceFusion`'s sparseness was chosen on BIDMC, as 0.95 for the heart and 0.6 for
-respiration, so those rows are no independent test of it.
+    return f"""We use 30 s windows of BIDMC; the paper used MIMIC-I. Accuracy has its mean and variance over patients, as in the paper's Table 2,
+and its range over 4 patients, as in Table 1. Heart rate errors are in beats/min, against the bedside monitor.
+`SourceFusion`'s sparseness was chosen on BIDMC, so the `ceemd-ica-nmf` rows are not an independent test.
 
 {of_target(data, "heart")}
 
 {of_target(data, "respiration")}
 
-The respiratory rate in 32 s windows with the heart's 0.95. ds210 played no part in the choice.
+Respiratory rate in 32 s windows, with a sparseness of 0.95 instead of 0.6. ds210 was not used to choose it.
 
 {sparseness(data)}"""

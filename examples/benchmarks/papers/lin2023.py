@@ -7,7 +7,7 @@ from skresp import make_method
 from skresp.metrics import bland_altman, icc
 from skresp.preprocessing import make_windows
 
-PAPER = {"ICC (95% interval)": "0.97", "bias": -0.01, "limits": "-1.1, 1.1"}
+PAPER = {"ICC (95% CI)": "0.97", "bias": -0.01, "LoA": "-1.1, 1.1"}
 VARIANTS = {
     "as published": {},
     '`prefer="strongest"`': {"imfselector__prefer": "strongest"},
@@ -20,9 +20,9 @@ def agreement(y: np.ndarray, estimates: np.ndarray, groups: np.ndarray) -> dict[
     correlation, limits = icc(y, estimates), bland_altman(y, estimates, groups=groups)
     return {
         **errors(y, estimates),
-        "ICC (95% interval)": "{:z.2f} ({:z.2f}, {:z.2f})".format(*correlation),
+        "ICC (95% CI)": "{:z.2f} ({:z.2f}, {:z.2f})".format(*correlation),
         "bias": limits.bias,
-        "limits": f"{limits.lower:.1f}, {limits.upper:.1f}",
+        "LoA": f"{limits.lower:.1f}, {limits.upper:.1f}",
     }
 
 
@@ -71,14 +71,13 @@ def on_cohorts(data: Data) -> dict[str, dict[str, object]]:
 
 def run(data: Data) -> str:
     own = on_the_authors_recordings(data) if data.has("gafd") else {}
-    return f"""The paper's figures for `hgt` come from 4,650 windows that were selected for their quality. It reports no MAE.
-Ours are from the authors' four public recordings, in windows of 20 s. They are scored against `morlet` on the
-respiration channel, once as they are and once with white noise. The ICC is the intraclass correlation,
-and the limits are those of agreement. The last four columns give the MAE of each recording.
+    return f"""The paper evaluates `hgt` on 4,650 windows selected for signal quality, and reports no MAE. We use 20 s windows of the authors'
+4 public recordings, with and without white noise at an SNR of 5 dB. The reference is `morlet` on the respiration channel.
+ICC is the intraclass correlation, and LoA the 95% limits of agreement. The last 4 columns give each recording's MAE.
 
 {table(own | {"the paper": PAPER})}
 
-The next table has `hgt` on every PPG window of a cohort. Windows last 32 s unless a row says 20 s,
-which is the paper's length. The variants were chosen on BIDMC, so ds210 is their test.
+Next, `hgt` is scored on all PPG windows of each cohort. Windows last 32 s, or the paper's 20 s where stated. The variants
+were chosen on BIDMC, so ds210 is the test cohort.
 
 {table(on_cohorts(data))}"""

@@ -13,9 +13,9 @@ from skresp.tracking import PeakTracker, ViterbiTracker
 
 COLUMNS = {
     "mae": "MAE",
-    "median": "median",
-    "bias": "mean error",
-    "rmse": "RMS",
+    "median": "MedAE",
+    "bias": "bias",
+    "rmse": "RMSE",
     "coverage": "recall",
     "cp2": "CP2",
 }
@@ -43,7 +43,7 @@ def over_subjects(frame: pd.DataFrame, column: str) -> dict[str, str]:
     each = summarize_by_subject(frame["reference"], frame[column], frame["subject"])
     limits = bland_altman(frame["reference"], frame[column], groups=frame["subject"])
     row = {name: f"{each[c].mean():.2f} ± {each[c].std():.2f}" for c, name in COLUMNS.items()}
-    return row | {"limits": f"{limits.lower:.1f}, {limits.upper:.1f}"}
+    return row | {"LoA": f"{limits.lower:.1f}, {limits.upper:.1f}"}
 
 
 def reference_at(recording: Bunch, time: np.ndarray) -> np.ndarray:
@@ -84,7 +84,7 @@ def of_cohort(name: str, recordings: list[Bunch]) -> str:
 def of_the_paper() -> str:
     names = [*COLUMNS.values(), "highest peak: MAE", "closest of 5: MAE"]
     rows = {f"{t.upper()}, particle": dict(zip(names, v, strict=True)) for t, v in PAPER.items()}
-    rows["WSST, particle"] |= {"limits": "-8.0, 6.5"}
+    rows["WSST, particle"] |= {"LoA": "-8.0, 6.5"}
     return table(rows, "The paper, on VORTAL")
 
 
@@ -94,11 +94,9 @@ def run(data: Data) -> str:
         recordings["MARSH"] = cohorts.load(data.home, "marsh", "ppg")[: data.size(99, 2)]
     recordings |= {name: bunch.recordings for name, bunch in data.cohorts.items()}
     tables = [of_the_paper(), *(of_cohort(*item) for item in recordings.items())]
-    return """On whole recordings, scored 90 times a minute against the breath-by-breath rate under the paper's median filter. Figures
-are the mean ± the deviation over subjects, and the limits are the 95% limits of agreement. "Closest of 5" knows the reference,
-and bounds what tracking could reach. MARSH is most like the paper's VORTAL: young and healthy adults at rest.
-
-Instant by instant, particles beat the highest peak. [The table of every method](../benchmarks/papers.md)
-hides that: there a window's median smooths the peak tracker's jumps away.
+    return """Whole recordings are scored at 1.5 Hz against the breath-by-breath rate, median-filtered as in the paper. Values are the mean ± SD
+over subjects. MedAE is the median absolute error, and LoA the 95% limits of agreement.
+"Closest of 5" is an oracle that picks, of the 5 highest peaks, the one nearest the reference. MARSH, with young healthy adults at rest,
+most resembles the paper's VORTAL.
 
 """ + "\n\n".join(tables)

@@ -90,20 +90,20 @@ def run(data: Data) -> str:
     simulated["paper: moment"] = {"clean: max": "1.9", "10:1: MSE": "4", "10:1: max": "5"}
     simulated["paper: Hilbert"] = {"clean: max": "0.6", "10:1: MSE": "10.5", "10:1: max": "> 14"}
     [time] = seconds(lambda: make_method("root-music", FS).transform(clean[:1]))
-    return f"""{n:,} runs of 2 minutes at 25 Hz. "Clean" is a sinusoid at 12.114 breaths/min, given to the estimator
-without the band-pass; the figure is the largest error of any run. The realistic signal swings
-between 6 and 18 breaths/min, with 30% amplitude modulation and a wandering baseline. The paper's
-signal-to-noise ratio of 10:1 could be one of amplitudes ("10:1") or of powers ("10 dB"), so both
-are here, and so is its 100:1. "Tone" is a steady 12 breaths/min with noise at 10:1. "Max" is
-the mean over runs of the largest error.
+    return f"""We simulate {n:,} runs of 2 min at 25 Hz. "Max" is the maximum absolute error, averaged over runs.
+
+- "Clean" is a sinusoid at 12.114 breaths/min, without the band-pass filter. Its max is over all runs.
+- The realistic signal varies from 6 to 18 breaths/min, with 30% amplitude modulation and baseline wander. The paper's SNR of 10:1 may be
+  an amplitude ratio ("10:1") or a power ratio ("10 dB"). We test both, and its 100:1.
+- "Tone" is a constant 12 breaths/min with noise.
 
 {table(simulated)}
 
-The paper also names EMD as a way to remove the drift, and gives no figures for it. On the realistic signal at 10:1:
+The paper also suggests detrending by EMD, without figures. On the realistic signal at 10:1:
 
 {detrended_by_emd(*noisy["10:1"])}
 
-One 2-minute `root-music` track takes {1e3 * time:.0f} ms; the paper's takes up to 200. On BIDMC's
-respiration channel, one rate for each 32 s window:
+`root-music` takes {1e3 * time:.0f} ms for 2 min of signal; the paper reports up to 200 ms. On 32 s windows of BIDMC's
+impedance respiration:
 
 {on_a_real_belt(data)}"""
