@@ -175,15 +175,16 @@ def has_alternans(amplitude: Array, interval: Array) -> bool:
     Breathing near half the heart rate alternates too, but slips a beat every few breaths. Alternans
     keeps its phase until a premature beat resets it, and leaves the intervals nearly even.
     """
-    if len(amplitude) < 30:
+    turns = np.sign(amplitude[1:] - amplitude[:-1])
+    alternates = turns[1:] != turns[:-1]
+    if len(amplitude) < 30 or np.count_nonzero(alternates) < 0.5 * len(amplitude):
         return False
-    turns = np.sign(np.diff(amplitude))
-    begins, ends = true_runs(turns[1:] != turns[:-1])
+    begins, ends = true_runs(alternates)
     is_long = ends - begins >= _MIN_ALTERNANS_RUN
     begins, lengths = begins[is_long], (ends - begins)[is_long]
-    change = np.abs(differences(np.log(interval.clip(1e-3))))
     if lengths.sum() < 0.5 * len(amplitude):
         return False
+    change = np.abs(differences(np.log(interval.clip(1e-3))))
     is_premature = change > _MIN_PAUSE_EXCESS
     is_locked = ndimage.maximum_filter1d(is_premature, 5)[begins + 1] & (is_premature.mean() < 0.25)
     if median(change) < _MAX_ALTERNANS_TIMING:

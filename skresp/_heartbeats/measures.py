@@ -74,11 +74,12 @@ def cut_out(waves: Array, row: Array, first: Array, last: Array, n: int) -> Arra
 
 
 @vector_kernel
-def _means_between(waves: Array, row: Array, begins: Array, ends: Array) -> Array:
+def means_between(waves: Array, row: Array, begins: Array, ends: Array) -> Array:
+    """Average a `row` of the waves between each pair of fractional positions."""
     out = np.empty(len(row))
     for i in range(len(row)):
         r, end = row[i], min(ends[i], waves.shape[1] - 1.0)
-        begin = max(min(begins[i], end - 1), 0.0)
+        begin = max(min(begins[i], end - 1e-3), 0.0)
         first, last = int(begin), int(end)
         total = (end - last) * waves[r, last] - (begin - first) * waves[r, first]
         for k in range(first, last):
@@ -111,7 +112,7 @@ def _measure_pulses(beats: PulseRows, typical: Array) -> tuple[Array, Measures, 
     at, steepness = beats.extrema("upstroke")
     amplitude, start = high - low, at - runs.median(at - onset)[runs.row]
     end, height = start + period, beats.usual(amplitude)
-    mean = _means_between(beats.waves, runs.row, start, end)
+    mean = means_between(beats.waves, runs.row, start, end)
     shapes = _cut_out(beats, at - 0.15 * period, at + 0.6 * period, 16)
     shape1, shape2 = _shape_scores(runs, shapes, typical)
     measures = {
@@ -179,7 +180,7 @@ def baselines(beats: PulseRows, at: Array, usual: Array, grid: Array) -> Array:
     k, gaps = first.astype(int), np.append(at[1:] - at[:-1], 0)
     share, k = first - k, k + runs.bounds[:-1, np.newaxis]
     begins, ends = ((at[i] + share * gaps[i]).ravel() for i in (k, k + 1))
-    out = _means_between(beats.waves, runs.row[k.ravel()], begins, ends).reshape(beat.shape)
+    out = means_between(beats.waves, runs.row[k.ravel()], begins, ends).reshape(beat.shape)
     for i in runs.having(~usual):
         clean = usual[runs.slices[i]]
         bridge(out[i], grid, clean[beat[i].astype(int)] & clean[np.ceil(beat[i]).astype(int)])

@@ -90,11 +90,10 @@ def mirrored_filter(
     pad = min(n - 1, round(1.5 * fs))
     for band in ((low, None), (None, high)):
         if band != (None, None):
-            ends = values[:, 1 : pad + 1][:, ::-1], values[:, n - 1 - pad : -1][:, ::-1]
-            padded = np.concatenate([ends[0], values, ends[1]], axis=1, dtype=float)
-            values = filtfilt_inplace(padded, butterworth_sections(fs, *band, order))[
-                :, pad : pad + n
-            ]
+            ends = values[..., 1 : pad + 1][..., ::-1], values[..., n - 1 - pad : -1][..., ::-1]
+            padded = np.concatenate([ends[0], values, ends[1]], axis=-1, dtype=float)
+            filtered = filtfilt_inplace(padded, butterworth_sections(fs, *band, order))
+            values = filtered[..., pad : pad + n]
     return np.ascontiguousarray(values)
 
 

@@ -14,7 +14,7 @@ from skresp._heartbeats.ectopy import (
     without_ectopic_response,
 )
 from skresp._heartbeats.measures import baselines, measure, typical_beats, without_outliers
-from skresp._heartbeats.pulses import MIN_BEATS, PulseRows, Pulses
+from skresp._heartbeats.pulses import PulseRows, Pulses
 from skresp._heartbeats.seams import remove_block_artefacts
 from skresp._signal.arrays import Array, bridge
 from skresp._signal.medians import running_median
@@ -83,51 +83,74 @@ def window_surrogates(
     return out
 
 
-def segment_surrogates(
-    pulses: Pulses, kind: Kind, grid: Array, fs: float, block: float | None
-) -> Array:
-    """Return the surrogates of one row of minutes, which is long enough to classify its rhythm.
+def _restored(interval: Array) -> Array:
+    """Return a row's sinus intervals, unless its irregularity is due to atrial fibrillation."""
+    restored = sinus_intervals(interval)
+    if (restored != interval).any() and is_fibrillating(interval):
+        is_ectopy = is_explained(interval, restored, len(restored) // 2).mean() > 0.5
+        return restored if is_ectopy else interval
+    return restored
 
-    Removes the effects of atrial fibrillation, premature beats and prolonged movement, and the edge
-    artefacts of block-wise filtering if `block` gives a block length in s.
+
+def _remove_false_rhythms(
+    series: Array,
+    levels: Array,
+    times: Array,
+    grid: Array,
+    normal: Array,
+    has_ectopy: bool,
+    block: float | None,
+) -> Array:
+    """Correct one row's measures and baseline in place. Return the degree of alternation."""
+    interval = series[0]
+    if block is not None:
+        rows = np.vstack([series, np.interp(times, grid, levels)])
+        rows = remove_block_artefacts(rows, times, block, normal)
+        series[:], levels[:] = rows[:-1], on_grid(times, rows[-1:], grid, True)
+    alternation = np.maximum(bigeminy(interval), has_alternans(series[1], interval))
+    if has_ectopy:
+        restored = sinus_intervals(interval)
+        rows = np.vstack([restored, series[1:], np.interp(times, grid, levels)])
+        rows = without_ectopic_response(rows, interval, restored)
+        series[:], levels[:] = rows[:-1], on_grid(times, rows[-1:], grid, True)
+    elif is_fibrillating(interval):
+        series[1:] = with_intervals_regressed_out(series[1:], interval, normal)
+    return np.interp(grid, times, alternation)
+
+
+def segment_surrogates(
+    rows: list[Pulses], kind: Kind, grid: Array, fs: float, blocks: list[float | None]
+) -> Array:
+    """Return each row's measures and its baseline, with non-respiratory rhythms removed.
+
+    These are atrial fibrillation, premature beats, alternans and prolonged movement, and the edge
+    artefacts of block-wise filtering where `blocks` gives a block length in s.
     """
-    beats = PulseRows([pulses])
-    restored = sinus_intervals(beats.interval)
-    if (restored != beats.interval).any() and is_fibrillating(beats.interval):
-        explained = is_explained(beats.interval, restored, len(restored) // 2)
-        restored = restored if explained.mean() > 0.5 else beats.interval
+    beats = PulseRows(rows)
+    runs = beats.runs
+    restored = np.concatenate([_restored(beats.interval[run]) for run in runs.slices])
     is_ectopic = restored != beats.interval
     normal, normal_interval = typical_beats(beats, restored, use_clean_stretches=kind.needs_pulse)
-    if is_ectopic.any():  # they and the beats before them are misshapen, but always alike
-        normal, normal_interval = (
-            ok | is_ectopic | np.roll(is_ectopic, -1) for ok in (normal, normal_interval)
-        )
-    if normal.sum() < MIN_BEATS:
-        return np.full((len(kind.measures) + 1, len(grid)), np.nan)
+    with_ectopy = runs.having(is_ectopic)
+    for run in (runs.slices[i] for i in with_ectopy):
+        # Premature beats and the beats before them are misshapen, but always in the same way.
+        for is_normal in (normal, normal_interval):
+            is_normal[run] |= is_ectopic[run] | np.roll(is_ectopic[run], -1)
 
     at, series, height = measure(beats, kind, normal)
     times, interval = at / beats.fs, series[0]
-    levels = baselines(beats, at, normal, grid * beats.fs) / height
-    if block is not None:
-        rows = np.vstack([series, np.interp(times, grid, levels[0])])
-        rows = remove_block_artefacts(rows, times, block, normal)
-        series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
-    alternation = np.interp(
-        grid, times, np.maximum(bigeminy(interval), has_alternans(series[1], interval))
-    )
-    if is_ectopic.any():
-        restored = sinus_intervals(interval)
-        rows = np.vstack([restored, series[1:], np.interp(times, grid, levels[0])])
-        rows = without_ectopic_response(rows, interval, restored)
-        series[:], levels = rows[:-1], on_grid(times, rows[-1:], grid, True)
-    elif is_fibrillating(interval):
-        series[1:] = with_intervals_regressed_out(series[1:], interval, normal)
-    normal_interval &= interval < MAX_PAUSE
-    bridge(interval, at, normal_interval)
+    levels = baselines(beats, at, normal, grid * beats.fs) / height[:, np.newaxis]
+    alternation = np.empty(levels.shape)
+    for i, run in enumerate(runs.slices):
+        alternation[i] = _remove_false_rhythms(
+            series[:, run], levels[i], times[run], grid, normal[run], i in with_ectopy, blocks[i]
+        )
+        bridge(interval[run], at[run], normal_interval[run] & (interval[run] < MAX_PAUSE))
 
-    series, levels = _without_outliers(Runs([normal.sum()]), series[:, normal], levels, fs)
+    series, levels = _without_outliers(runs.where(normal), series[:, normal], levels, fs)
     out = _interpolate_with_baseline(beats, times, series, normal, levels, grid)
-    if alternation.any():
-        out += alternation * (ndimage.gaussian_filter1d(out, 0.9 * pulses.period * fs) - out)
-    blank_pauses(out, beats.runs, times, grid)
-    return out[0]
+    for i in np.flatnonzero(alternation.any(axis=1)):
+        smooth = ndimage.gaussian_filter1d(out[i], 0.9 * rows[i].period * fs)
+        out[i] += alternation[i] * (smooth - out[i])
+    blank_pauses(out, runs, times, grid)
+    return out

@@ -26,7 +26,8 @@ def scatter(values: Array, rows: Array) -> Array:
 
 def true_runs(mask: Array) -> tuple[Array, Array]:
     """Return where each run of True begins, and where it ends (exclusive)."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 

@@ -11,7 +11,7 @@ from skresp._base.params import NON_NEGATIVE, POSITIVE, Rules
 from skresp._base.threads import one_blas_thread
 from skresp._signal.arrays import Array
 from skresp.default._network.frames import Frames, blurred, normalized, probability_in_range
-from skresp.default._network.grid import RANGE
+from skresp.default._network.grid import RANGE, batches, per_rate
 
 #: Bandwidth of the kernel density estimate, in log rate.
 _LOG_RATE_BANDWIDTH = 0.12
@@ -26,29 +26,31 @@ _AMBIGUITY_RAMP = (0.1, 0.5)
 _ORIGINAL_WEIGHT = 0.25
 
 
-def _local_prior(frames: Frames, span: float) -> Array:
-    """Return for each frame a kernel density of the rates of the confident frames around it."""
-    is_breathing = frames.rates > RANGE[0] - 0.1  # pauses do not enter the prior
-    confident = frames.probabilities * (1 - frames.ambiguity) ** 3 * is_breathing[:, np.newaxis]
-    n, radius = confident.shape[1], min(round(3 * span), confident.shape[1])
+def _local_prior(frames: Frames, span: float, wanted: Array) -> Array:
+    """Return for each `wanted` frame a kernel density of the confident frames' rates around it."""
+    is_breathing = per_rate(frames.rates > RANGE[0] - 0.1, wanted)  # pauses do not enter the prior
+    confident = frames.probabilities * (1 - frames.ambiguity) ** 3 * is_breathing
+    n, radius = confident.shape[-1], min(round(3 * span), confident.shape[-1])
     gaussian = np.exp(-0.5 * (np.arange(-radius, radius + 1) / span) ** 2) / (2.5 * span)
     size = fft.next_fast_len(n + radius + 1, real=True)  # what wraps round is cut off
     spectra = fft.rfft(confident.astype(np.float32), size) * fft.rfft(
         gaussian.astype(np.float32), size
     )
-    around = fft.irfft(spectra, size)[:, radius : radius + n]
+    around = fft.irfft(spectra, size)[..., radius : radius + n][:, wanted]
     return blurred(np.maximum(around, 0), frames.rates, _LOG_RATE_BANDWIDTH)
 
 
 def with_context(frames: Frames, strength: float, span: float) -> Array:
     """Multiply each frame by a prior from the confident frames around it. `span` is in frames."""
-    density = _local_prior(frames, span)
-    prior = density + _PRIOR_FLOOR * density.max(axis=0) + 1e-3
     ambiguity = ndimage.gaussian_filter1d(frames.ambiguity * frames.present, _SMOOTHING_FRAMES)
-    posterior = frames.probabilities * prior ** (
-        strength * np.interp(ambiguity, _AMBIGUITY_RAMP, [0, 1])
-    )
-    return (1 - _ORIGINAL_WEIGHT) * normalized(posterior) + _ORIGINAL_WEIGHT * frames.probabilities
+    exponent = strength * np.interp(ambiguity, _AMBIGUITY_RAMP, [0, 1])
+    out = frames.probabilities.copy()
+    if (is_ambiguous := exponent > 0).any():
+        density, own = _local_prior(frames, span, is_ambiguous), out[:, is_ambiguous]
+        prior = density + _PRIOR_FLOOR * density.max(axis=0) + 1e-3
+        posterior = normalized(own * prior ** exponent[is_ambiguous])
+        out[:, is_ambiguous] = (1 - _ORIGINAL_WEIGHT) * posterior + _ORIGINAL_WEIGHT * own
+    return out
 
 
 class Context(SignalTransformer):
@@ -91,8 +93,9 @@ class Context(SignalTransformer):
     def _transform(self, batch: Batch) -> Batch:
         out = np.empty(batch.values.shape)
         span = self.span * batch.fs
-        for row, power in zip(out, batch.values, strict=True):
+        for rows in batches(len(batch), batch.duration):
+            power = batch.values[rows].swapaxes(0, 1)
             frames = Frames(normalized(power), 60 * batch.frequency)
             posterior = with_context(frames, self.strength, span) * probability_in_range(power)
-            row[:] = np.where(frames.present, posterior, np.nan)
+            out[rows] = np.where(frames.present, posterior, np.nan).swapaxes(0, 1)
         return batch.derive(out)

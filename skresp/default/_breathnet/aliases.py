@@ -20,7 +20,7 @@ def penalize_above_nyquist(probabilities: Array, sensor: Sensor) -> Array:
     """Lower the probability of the rates above half the heart rate."""
     if not sensor.kind.sampled_by_beats:
         return probabilities
-    per_beat = RATES[:, np.newaxis] / by_frame(sensor.heart_rate)
+    per_beat = np.divide.outer(RATES, by_frame(sensor.heart_rate))
     return normalized(probabilities * np.exp(np.interp(per_beat, _NYQUIST_RAMP, [0, _LOG_PENALTY])))
 
 
@@ -31,7 +31,7 @@ def widen_aliased_frames(probabilities: Array, sensor: Sensor, weight: float) ->
     """
     if sensor.alias is None or not sensor.alias.any():
         return probabilities
-    wave = sensor.alias.take(np.arange(probabilities.shape[1]) * HOP, mode="clip")
+    wave = sensor.alias.take(np.arange(probabilities.shape[-1]) * HOP, axis=-1, mode="clip")
     has_wave, out = wave > 0, probabilities.copy()
     frames, wave = Frames(probabilities[:, has_wave], RATES), wave[has_wave]
     own, follows_alias = frames.probabilities, np.abs(frames.median - wave) > _RATE_TOLERANCE * wave

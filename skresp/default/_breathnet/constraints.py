@@ -7,7 +7,7 @@ import numpy as np
 
 from skresp._base.sensor_table import INTERVALS, KINDS
 from skresp._signal.arrays import Array
-from skresp.default._network.grid import RATES
+from skresp.default._network.grid import RATES, per_rate
 from skresp.default._network.sensor import Sensor
 
 #: The groups of surrogates that can be left out. A sensor that has only one surrogate keeps it.
@@ -64,6 +64,6 @@ def bins_within(rate_range: tuple[float, float]) -> Array:
 
 def within_range(probabilities: Array, rate_range: tuple[float, float]) -> tuple[Array, Array]:
     """Return each frame's distribution within the range, and the probability of the range."""
-    inside = (probabilities + 1e-9) * bins_within(rate_range)[:, np.newaxis]
+    inside = (probabilities + 1e-9) * per_rate(bins_within(rate_range), probabilities[0])
     share = inside.sum(axis=0).clip(max=1)
     return inside / inside.sum(axis=0), share / (share + _ODDS_OUTSIDE * (1 - share))

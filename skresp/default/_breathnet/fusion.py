@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from skresp._signal.arrays import Array
-from skresp.default._network.frames import Frames
+from skresp.default._network.frames import Frames, normalized
 from skresp.default._network.grid import RATES, by_frame
 from skresp.default._network.sensor import Sensor
 
@@ -37,7 +37,8 @@ def _wrist_accelerometer_weight(own: Array, other: Array, has_other: Array) -> A
     for_own = np.interp(_mean_ambiguity(own), _OWN_AMBIGUITY, [0, _MIN_LOG_WEIGHT])
     other_ambiguity = np.where(has_other, _mean_ambiguity(other), 1)
     for_other = np.interp(other_ambiguity, _OTHER_AMBIGUITY, [_MIN_LOG_WEIGHT, 0])
-    in_short_gap = ~has_other & ndimage.binary_closing(has_other, np.ones(_SHORT_GAP_FRAMES))
+    closed = ndimage.binary_closing(has_other, np.ones(_SHORT_GAP_FRAMES), axes=(-1,))
+    in_short_gap = ~has_other & closed
     return 10 ** np.minimum(for_own, for_other) * ~(
         in_short_gap & (for_own < _MIN_LOG_WEIGHT_IN_GAPS)
     )
@@ -48,9 +49,11 @@ def fused(sensors: list[Sensor], maps: list[Array]) -> Array:
 
     Sharper distributions get more weight. A frame in which no sensor has a signal is NaN.
     """
+    if len(sensors) == 1:
+        return np.where(has_signal(sensors[0]), normalized(maps[0] + _PROBABILITY_FLOOR), np.nan)
     pairs = list(zip(sensors, maps, strict=True))
     on_wrist = [(p, has_signal(sensor)) for sensor, p in pairs if sensor.kind.motion_sensitive]
-    total, weights = np.zeros(maps[0].shape), np.zeros(maps[0].shape[1])
+    total, weights = np.zeros(maps[0].shape), np.zeros(maps[0].shape[1:])
     for sensor, probabilities in pairs:
         weight = has_signal(sensor) * np.square(probabilities).sum(axis=0) ** 2
         if sensor.kind.has_axes and on_wrist:

@@ -20,7 +20,7 @@ from skresp.default._breathnet.constraints import (
 from skresp.default._breathnet.fusion import fused, has_signal
 from skresp.default._breathnet.prior import apply_exercise_prior, apply_rate_prior
 from skresp.default._network.forward import log_probabilities_in_chunks
-from skresp.default._network.grid import FRAME, RATES, n_frames
+from skresp.default._network.grid import FRAME, RATES, batches, n_frames
 from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.sensor import Sensor, sensor_channels
 from skresp.default._network.weights import RULE, Weights
@@ -40,11 +40,12 @@ def distributions(
 ) -> Array:
     """Return a distribution over rates for each frame, and NaN where no sensor has a signal.
 
-    With a `rate_range`, a frame sums to the probability that the rate is within it.
+    With a `rate_range`, a frame sums to the probability that the rate is within it. In a batch,
+    each sensor must have a signal in all rows or in none.
     """
     with_signal = [sensor for sensor in sensors if has_signal(sensor).any()]
     if not with_signal:
-        return np.full((len(RATES), n_frames(len(sensors[0]))), np.nan)
+        return np.full((len(RATES), *has_signal(sensors[0]).shape), np.nan)
     probabilities = fused(
         with_signal, [_sensor_distribution(weights, sensor, n_jobs) for sensor in with_signal]
     )
@@ -135,15 +136,25 @@ class BreathNet(HoldsWeights, SignalTransformer):
         labelled = zip(sensor_labels([kind.name for kind, _ in channels]), channels, strict=True)
         channels = [sensor for label, sensor in labelled if label not in self.leave_out]
 
-        def of_row(row: Array) -> Array:
-            sensors = [
-                drop_surrogates(Sensor.of(kind, row[rows]), self.leave_out)
-                for kind, rows in channels
-            ]
-            return distributions(weights, sensors, self.rate_range, self.n_jobs)
+        surrogates = batch.with_gaps()
+        values = np.empty((len(batch), len(RATES), n_frames(batch.n_times)))
 
-        maps = in_threads(of_row, list(batch.with_gaps()), self.n_jobs)
-        values = np.reshape(maps, (len(batch), len(RATES), n_frames(batch.n_times)))
+        def fill(rows: Array) -> None:
+            by_channel = surrogates[rows].swapaxes(0, 1)
+            sensors = [
+                drop_surrogates(Sensor.of(kind, by_channel[own]), self.leave_out)
+                for kind, own in channels
+            ]
+            is_on = np.array([has_signal(sensor).any(axis=-1) for sensor in sensors])
+            if (is_like_first := (is_on == is_on[:, :1]).all(axis=0)).all():
+                maps = distributions(weights, sensors, self.rate_range, self.n_jobs)
+                values[rows] = maps.swapaxes(0, 1)
+            else:
+                fill(rows[is_like_first])
+                fill(rows[~is_like_first])
+
+        every = np.arange(len(batch))
+        in_threads(fill, [every[rows] for rows in batches(len(batch), batch.duration)], self.n_jobs)
         return batch.derive(
             values, "maps", fs=1 / FRAME, start=batch.start + FRAME / 2, axis=RATES / 60
         )

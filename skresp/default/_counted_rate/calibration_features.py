@@ -76,6 +76,7 @@ def _of_surroundings(within: FramesInWindows, log_ambiguity: Array) -> Named:
 
     def total(values: Array, first: Array, last: Array) -> Array:
         edges, so_far = np.arange(len(values) + 1), np.append(0, values.cumsum())
+        first, last = (within.origin + at.clip(0, within.n) for at in (first, last))
         return np.interp(last, edges, so_far) - np.interp(first, edges, so_far)
 
     near, far = _NEAR / within.step, _FAR / within.step
@@ -86,6 +87,7 @@ def _of_surroundings(within: FramesInWindows, log_ambiguity: Array) -> Named:
     changes = np.abs(np.diff(np.log(frames.rate), prepend=0)) * (
         frames.present & np.append(False, frames.present[:-1])
     )
+    changes[:: within.n] = 0
     change = total(changes, start - far, end + far) / n_around
     return {
         "open_end": open_end,
@@ -100,8 +102,8 @@ def _of_surroundings(within: FramesInWindows, log_ambiguity: Array) -> Named:
 def _of_open_end(within: FramesInWindows, open_end: Array) -> Named:
     """Describe the last frames of the windows after which nothing is known."""
     frames, rate = within.frames, within.rate
-    end = np.ceil(within.windows[:, 1] - 1e-6).astype(int).clip(1, len(frames.present))
-    late = (end[:, np.newaxis] - np.arange(1, _LATE + 1)).clip(0)
+    end = np.ceil(within.windows[:, 1] - 1e-6).astype(int).clip(1, within.n)
+    late = (end[:, np.newaxis] - np.arange(1, _LATE + 1)).clip(0) + within.origin[:, np.newaxis]
     last = late[:, :_END]
     # A jump to a faster rate shows first as a slight probability, and adds many breaths at once.
     gain = (frames.rates / rate[:, np.newaxis] - 1.4).clip(0, 1)

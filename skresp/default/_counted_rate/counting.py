@@ -33,7 +33,7 @@ class Counts:
 
 
 def count(frames: Frames, windows: Array, step: float, in_range: Array | None = None) -> Counts:
-    """Count over windows, given as start and end in frames of `step` seconds.
+    """Count over the same windows in each row, given as start and end in frames of `step` seconds.
 
     The rate is NaN where more than half of a window has no signal. `in_range` is each frame's
     probability of being in the user's `rate_range`.
@@ -43,5 +43,5 @@ def count(frames: Frames, windows: Array, step: float, in_range: Array | None = 
     rate = np.where(within.missing <= MAX_MISSING + 1e-9, rate, np.nan)
     outside = np.zeros(len(rate))
     if in_range is not None:
-        outside = (1 - within.mean(in_range[within.index])).clip(0, 1)
+        outside = (1 - within.mean(in_range.take(within.index))).clip(0, 1)
     return Counts(rate, calibration_features(within), within.probabilities, aside, outside)

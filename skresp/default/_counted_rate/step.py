@@ -18,15 +18,17 @@ from skresp._signal.arrays import Array, scatter
 from skresp.default._counted_rate.calibration import Errors, calibration_of
 from skresp.default._counted_rate.counting import Counts, count
 from skresp.default._network.frames import Frames, normalized, probability_in_range
+from skresp.default._network.grid import batches
 from skresp.default._network.held import HoldsWeights, weights_of
 from skresp.default._network.weights import RULE
 
 
-def _count_row(power: Array, batch: Batch, windows: Array | None) -> Counts:
+def _count_batch(batch: Batch, windows: Array | None) -> Counts:
+    power = np.where(np.isfinite(batch.values), batch.values, 0).swapaxes(0, 1)
     spans = np.array([[0, batch.duration]]) if windows is None else windows
     frames = Frames(normalized(power), 60 * batch.frequency)
     counts = count(frames, spans * batch.fs, 1 / batch.fs, probability_in_range(power))
-    lengths = spans[:, 1] - spans[:, 0]
+    lengths = np.tile(spans[:, 1] - spans[:, 0], len(batch))
     counts.rate[lengths < MIN_DURATION - 1e-6] = np.nan
     if windows is None:
         counts.rate[counts.rate * lengths / 60 < MIN_CYCLES] = np.nan
@@ -38,9 +40,9 @@ def count_rows(batch: Batch, windows: Array | None) -> Counts:
     """Count in the same windows of each row of a map, or over whole rows."""
     return Counts.join(
         [
-            _count_row(np.where(np.isfinite(power), power, 0), rows, windows)
-            for rows in unpadded_rows(batch)
-            for power in rows.values
+            _count_batch(equal.take(rows), windows)
+            for equal in unpadded_rows(batch)
+            for rows in batches(len(equal), equal.duration)
         ]
     )
 
@@ -99,9 +101,11 @@ class CountedRate(HoldsWeights, SignalTransformer, RateEstimator):
         self.min_confidence = min_confidence
 
     def _transform(self, batch: Batch) -> Batch:
-        rows = [Frames(normalized(power), 60 * batch.frequency) for power in batch.values]
-        tracks = [np.where(frames.present, frames.rate, np.nan) for frames in rows]
-        return batch.derive(np.reshape(tracks, (-1, batch.n_times)), "signals")
+        tracks = np.empty((len(batch), batch.n_times))
+        for rows in batches(len(batch), batch.duration):
+            frames = Frames(normalized(batch.values[rows].swapaxes(0, 1)), 60 * batch.frequency)
+            tracks[rows] = np.where(frames.present, frames.rate, np.nan)
+        return batch.derive(tracks, "signals")
 
     def predict(self, X: Any, output: str = "rate", windows: Any = None) -> Any:
         """Estimate the rate of each row. A Pipeline's ``predict`` passes the options on.

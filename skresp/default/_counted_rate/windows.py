@@ -19,12 +19,15 @@ def _between_breaths(cycles: Array) -> Array:
 
 @dataclass(frozen=True)
 class FramesInWindows:
-    """Arrays are (window, frame) or (window,)."""
+    """Arrays are (window, frame) or (window,). The rows of a batch follow each other."""
 
     frames: Frames
-    #: Each window's start and end, in frames of `step` seconds.
+    #: Each window's start and end within its row, in frames of `step` seconds.
     windows: Array
     step: float
+    #: The frames in a row, and the first frame of each window's row.
+    n: int
+    origin: Array
     index: Array
     #: How much of each frame lies in the window and has a signal, and its weight in the count.
     seen: Array
@@ -32,15 +35,21 @@ class FramesInWindows:
 
     @classmethod
     def of(cls, frames: Frames, windows: Array, step: float) -> Self:
-        n, (start, end) = len(frames.present), windows.T[..., np.newaxis]
+        """Place the same windows in each row of `frames`."""
+        n = frames.probabilities.shape[-1]
+        frames = Frames(frames.probabilities.reshape(len(frames.rates), -1), frames.rates)
+        origins = np.arange(0, len(frames.present), n)
+        origin, windows = origins.repeat(len(windows)), np.tile(windows, (len(origins), 1))
+        start, end = windows.T[..., np.newaxis]
         index = np.floor(start).astype(int) + np.arange(int((end - start).max(initial=0)) + 2)
         inside = (np.minimum(index + 1, end) - np.maximum(index, start)).clip(0) * (index < n)
-        index = index.clip(0, n - 1)
+        index = index.clip(0, n - 1) + origin[:, np.newaxis]
         seen = inside * frames.present[index]
         # A count runs from the first breath to the last. A pause at an end still counts, though.
         cycles = inside * np.maximum(frames.rate[index], 10) * step / 60
         weights = seen * _between_breaths(cycles) + 1e-12
-        return cls(frames, windows, step, index, seen, weights / weights.sum(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        return cls(frames, windows, step, n, origin, index, seen, weights)
 
     def mean(self, values: Array) -> Array:
         return (self.weights * values).sum(axis=1)

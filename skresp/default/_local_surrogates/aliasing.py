@@ -5,13 +5,15 @@ Beats sample the breathing once each, so a wave of f cycles per beat has the ali
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from skresp._heartbeats.measures import means_between
 from skresp._signal.arrays import TINY, Array
 from skresp._signal.medians import row_medians
+from skresp._signal.runs import Runs
 
 _POINTS_PER_BEAT, _BEATS_PER_RUN = 12, 32
 _PHASE = (np.arange(_POINTS_PER_BEAT) + 0.5) / _POINTS_PER_BEAT
+_EDGES = np.linspace(0, 1, _POINTS_PER_BEAT + 1)
 #: Whole cycles per beat to add to the observed frequency. The first means no aliasing.
 _FOLDS = np.array([0, -1, 1, -2, 2, -3])
 _FOLDED = np.exp(2j * np.pi * _FOLDS[:, np.newaxis] * _PHASE)
@@ -28,22 +30,22 @@ _HARMONIC_ALIASING_RATE, _MAX_RATE = 55.0, 100.0
 _MIN_BEATS = 10
 
 
-def _within_beats(wave: Array, at: Array) -> Array:
-    """Average the wave over equal parts of each interval between beats, given in samples."""
-    edges = np.interp(
-        np.arange((len(at) - 1) * _POINTS_PER_BEAT + 1) / _POINTS_PER_BEAT, np.arange(len(at)), at
-    )
-    whole = edges.astype(int).clip(0, len(wave) - 1)
-    area = wave.cumsum()[whole] + (edges - whole - 1) * wave[whole]
-    return (np.diff(area) / np.diff(edges).clip(1e-9)).reshape(-1, _POINTS_PER_BEAT)
+def _within_beats(waves: Array, rows: Array, at: list[Array]) -> Array:
+    """Average the waves over equal parts of each interval between beats, given in samples."""
+    begins, lengths = np.concatenate([(x[:-1], x[1:] - x[:-1]) for x in at], axis=1)
+    edges = begins[:, np.newaxis] + np.outer(lengths, _EDGES)
+    row = rows.repeat([_POINTS_PER_BEAT * (len(x) - 1) for x in at])
+    means = means_between(waves, row, edges[:, :-1].ravel(), edges[:, 1:].ravel())
+    return means.reshape(-1, _POINTS_PER_BEAT)
 
 
-def _morphology_projection(beats: Array) -> Array:
-    """Return the projection that removes changes in a beat's height, timing and width."""
-    template = row_medians(beats.T)
-    slope = np.roll(template, -1) - np.roll(template, 1)
-    own = np.linalg.qr(np.column_stack([template - template.min(), slope, slope * _PHASE]))[0]
-    return np.eye(_POINTS_PER_BEAT) - own @ own.T
+def _morphology_projections(rows: Runs, beats: Array) -> Array:
+    """Return for each row the projection that removes changes in beat height, timing and width."""
+    template = rows.repeated(_POINTS_PER_BEAT).median(beats.T.ravel()).reshape(_POINTS_PER_BEAT, -1)
+    slope = np.roll(template, -1, axis=0) - np.roll(template, 1, axis=0)
+    changes = np.array([template - template.min(axis=0), slope, slope * _PHASE[:, np.newaxis]])
+    own = np.linalg.qr(changes.T)[0]
+    return np.eye(_POINTS_PER_BEAT) - own @ own.mT
 
 
 def _cycles_per_beat(runs: Array, projection: Array) -> Array:
@@ -52,7 +54,7 @@ def _cycles_per_beat(runs: Array, projection: Array) -> Array:
     From beat to beat all aliases look the same. Each has another shape within the beat.
     """
     size = runs.shape[-1]
-    spectra = np.fft.rfft(runs * np.hanning(size + 2)[1:-1], 2 * size)
+    spectra = np.fft.rfft(projection @ runs * np.hanning(size + 2)[1:-1], 2 * size)
     power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=1)
     peak = power.argmax(axis=1)
     seen_shape = spectra[np.arange(len(peak)), :, peak]
@@ -70,18 +72,34 @@ def _cycles_per_beat(runs: Array, projection: Array) -> Array:
     return is_clear * np.abs(aliases[np.arange(len(best)), best * is_faster])
 
 
-def fast_wave(wave: Array, fs: float, beat_times: Array, grid: Array) -> Array:
-    """Return the rate per minute of the dominant modulation where it aliases, and 0 elsewhere."""
-    if len(beat_times) < _MIN_BEATS:
-        return np.zeros(len(grid))
-    beats = _within_beats(wave, beat_times * fs)
-    projection, size = _morphology_projection(beats), min(_BEATS_PER_RUN, len(beats) - 1)
-    firsts = np.array([*range(0, len(beats) - size - 1, size // 2), len(beats) - size - 1])
-    runs = sliding_window_view(np.diff(beats @ projection, axis=0), size, axis=0)[firsts]
+def fast_waves(waves: Array, fs: float, beat_times: list[Array], grid: Array) -> Array:
+    """Return the rate in breaths/min of each row's main modulation where it aliases, or else 0."""
+    out, counts = np.zeros((len(waves), len(grid))), np.array([len(t) for t in beat_times])
+    if len(rows := np.flatnonzero(counts >= _MIN_BEATS)) == 0:
+        return out
+    beats, intervals = (
+        _within_beats(waves, rows, [beat_times[i] * fs for i in rows]),
+        counts[rows] - 1,
+    )
+    by_row, sizes = Runs(intervals), np.minimum(_BEATS_PER_RUN, intervals - 1)
+    firsts = [
+        np.array([*range(0, n - size - 1, size // 2), n - size - 1])
+        for n, size in zip(intervals, sizes, strict=True)
+    ]
+    runs = Runs([len(own) for own in firsts])
+    starts = np.concatenate(firsts) + by_row.bounds[runs.row]
+    projections, changes = _morphology_projections(by_row, beats), np.diff(beats, axis=0)
+    cycles_of_runs = np.empty(len(starts))
+    for size in np.unique(sizes):
+        chosen = sizes[runs.row] == size
+        windows = changes[starts[chosen, np.newaxis] + np.arange(size)].mT
+        cycles_of_runs[chosen] = _cycles_per_beat(windows, projections[runs.row[chosen]])
 
-    nearest_run = np.interp(grid, beat_times[firsts + size // 2], np.arange(len(firsts)))
-    cycles = _cycles_per_beat(runs, projection)[np.rint(nearest_run).astype(int)]
-    heart_rate = np.interp(grid, beat_times[4:-4], 8 * 60 / (beat_times[8:] - beat_times[:-8]))
-    rates = cycles * heart_rate
-    min_rate = np.where(cycles < _ALTERNANS_CYCLES, _HARMONIC_ALIASING_RATE, _MAX_RATE)
-    return rates * ((cycles > 0.5) | (rates > min_rate))
+    for i, centres, size, own in zip(rows, firsts, sizes, runs.slices, strict=True):
+        times = beat_times[i]
+        nearest_run = np.interp(grid, times[centres + size // 2], np.arange(len(centres)))
+        cycles = cycles_of_runs[own][np.rint(nearest_run).astype(int)]
+        rates = cycles * np.interp(grid, times[4:-4], 8 * 60 / (times[8:] - times[:-8]))
+        min_rate = np.where(cycles < _ALTERNANS_CYCLES, _HARMONIC_ALIASING_RATE, _MAX_RATE)
+        out[i] = rates * ((cycles > 0.5) | (rates > min_rate))
+    return out

@@ -17,9 +17,10 @@ from skresp._heartbeats.surrogates import segment_surrogates
 from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, vibration_surrogates
 from skresp._signal.arrays import TINY, Array, true_runs
 from skresp._signal.axes import principal_axes
+from skresp._signal.medians import median
 from skresp._signal.resampling import resample
 from skresp._signal.spectrum import centre
-from skresp.default._local_surrogates.aliasing import fast_wave
+from skresp.default._local_surrogates.aliasing import fast_waves
 
 #: Band edges of an accelerometer's tilt, and of its cardiac vibration.
 _MAX_TILT_HZ, _MIN_VIBRATION_HZ = 4.0, 5.0
@@ -36,15 +37,22 @@ NO_GAPS = np.empty((2, 0))
 Channels = dict[str, Array]
 
 
-def _beats(x: Array, fs: float, kind: Kind) -> Pulses | None:
-    """Find the beats. A pulse that wavelet denoising has left in steps is smoothed first."""
-    pulses = next(find_beats(x[np.newaxis], fs, kind, strict=False)) if np.ptp(x) > 0 else None
-    if pulses is None or kind.beat is not Beat.PULSE:
-        return pulses
-    smoothed = smooth_staircase(x, fs, pulses)
-    if smoothed is None:
-        return pulses
-    return next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
+def _beats(rows: Array, fs: float, kind: Kind) -> dict[int, Pulses]:
+    """Find the beats of each row that has any. Steps left by wavelet denoising are smoothed."""
+    varying, found = np.flatnonzero(np.ptp(rows, axis=1) > 0), {}
+    for i, pulses in zip(varying, find_beats(rows[varying], fs, kind, strict=False), strict=True):
+        found[i] = pulses
+        is_pulse = pulses is not None and kind.beat is Beat.PULSE
+        if is_pulse and (smoothed := smooth_staircase(rows[i], fs, pulses)) is not None:
+            found[i] = next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
+    return {i: pulses for i, pulses in found.items() if pulses is not None}
+
+
+def _is_absent(pulses: Pulses, kind: Kind, grid: Array) -> Array:
+    """Mark the instants at which the detections are not heartbeats."""
+    if kind.beat is Beat.VIBRATION:
+        return np.interp(grid, pulses.top / pulses.fs, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
+    return pulseless_mask(pulses, kind, grid)
 
 
 def gaps_in(lost: Array, fs: float) -> Array:
@@ -79,73 +87,83 @@ def _movement_channels(axes: Array, fs: float, kind: Kind, n: int) -> Channels:
     return dict(zip((*kind.baselines[-len(slow) :], "noise"), rows, strict=True))
 
 
+def _vibration_and_tilt(axes: Array, fs: float) -> tuple[Array, Array]:
+    """Project an accelerometer onto the axis of its cardiac vibration, and that of its tilt."""
+    vibration = principal_axes(mirrored_filter(axes, fs, _MIN_VIBRATION_HZ, None))[-1] @ axes
+    tilts = mirrored_filter(centre(axes), fs, None, _MAX_TILT_HZ)
+    return vibration, principal_axes(np.diff(tilts))[-1] @ tilts
+
+
 @dataclass(frozen=True)
 class Segment:
-    """A stretch of one sensor. `axes` is interpolated across `gaps`. The output has `n` samples."""
+    """The same stretch of one sensor in each row of a batch. The output has `n` samples.
 
-    axes: Array
+    Each of `rows` has the shape (axis, time), and is interpolated across its `gaps`.
+    """
+
+    rows: list[Array]
     fs: float
     kind: Kind
     n: int
-    gaps: Array
+    gaps: list[Array]
 
-    def _beat_channels(self, x: Array, grid: Array, slow: Array | None = None) -> Channels:
-        """Return the measures of the beats in `x`, with their baseline, noise and alias.
+    def _beat_channels(self, x: Array, grid: Array, slow: Array | None = None) -> list[Channels]:
+        """Return the measures of the beats in each row of `x`, with baseline, noise and alias.
 
-        The alias is sought in the beats' own wave, or else in the `slow` one.
+        The alias is sought in the `slow` waves if they are given, and else in the beats' own.
         """
-        kind, pulses = self.kind, _beats(x, self.fs, self.kind)
-        if pulses is None:
-            return {}
-        times = pulses.top / pulses.fs
-        if kind.beat is Beat.VIBRATION:
-            absent = np.interp(grid, times, mismatch(pulses, 20)) > MAX_MISMATCH + 0.1
-        else:
-            absent = pulseless_mask(pulses, kind, grid)
-        if absent.all():
-            return {}
-        block = detect_block_length(x, self.fs) if kind.sampled_by_beats else None
-        surrogates = segment_surrogates(pulses, kind, grid, FS, block)
-        noise = mismatch(pulses, 1)
-        if (
-            np.median(noise) < _IDENTICAL_MISMATCH
-            and np.std(np.nan_to_num(surrogates[-1])) < _ROUNDING_SD
-        ):
-            surrogates[-1] *= 0
-        if self.gaps.size:
-            noise = np.maximum(noise, _NOISE_PER_LOSS * _fraction_lost(self.gaps, times))
-        wave = (pulses.wave, pulses.fs) if slow is None else (slow, self.fs)
-        alias = fast_wave(*wave, pulses.upstroke / pulses.fs, grid)
-        out = np.vstack([surrogates, np.interp(grid, times, noise), alias])
-        out[:, absent] = np.nan
-        return dict(zip((*kind.measures, "baseline", "noise", "alias"), out, strict=True))
+        kind, found = self.kind, _beats(x, self.fs, self.kind)
+        absent = {i: _is_absent(pulses, kind, grid) for i, pulses in found.items()}
+        channels: list[Channels] = [{} for _ in x]
+        if not (rows := [i for i in found if not absent[i].all()]):
+            return channels
+        beats = [found[i] for i in rows]
+        blocks = [detect_block_length(x[i], self.fs) if slow is None else None for i in rows]
+        surrogates = segment_surrogates(beats, kind, grid, FS, blocks)
+        waves = (
+            (np.array([p.wave for p in beats]), beats[0].fs)
+            if slow is None
+            else (slow[rows], self.fs)
+        )
+        aliases = fast_waves(*waves, [p.upstroke / p.fs for p in beats], grid)
+        for i, pulses, series, alias in zip(rows, beats, surrogates, aliases, strict=True):
+            times, noise = pulses.top / pulses.fs, mismatch(pulses, 1)
+            if (
+                median(noise) < _IDENTICAL_MISMATCH
+                and np.nan_to_num(series[-1]).std() < _ROUNDING_SD
+            ):
+                series[-1] *= 0
+            if self.gaps[i].size:
+                noise = np.maximum(noise, _NOISE_PER_LOSS * _fraction_lost(self.gaps[i], times))
+            out = np.concatenate([series, [np.interp(grid, times, noise), alias]])
+            out[:, absent[i]] = np.nan
+            channels[i] = dict(
+                zip((*kind.measures, "baseline", "noise", "alias"), out, strict=True)
+            )
+        return channels
 
-    def _mechanical_channels(self, grid: Array) -> Channels:
+    def _mechanical_channels(self, grid: Array) -> list[Channels]:
         """Return a belt's or an accelerometer's movement, and any cardiac surrogates in it."""
-        axes, fs, kind = self.axes, self.fs, self.kind
-        found = _movement_channels(centre(axes), fs, kind, self.n)
+        fs, kind = self.fs, self.kind
+        found = [_movement_channels(centre(axes), fs, kind, self.n) for axes in self.rows]
         if kind.beat is None or fs < kind.min_fs_for_beats:
             return found
-        vibration_axis = (
-            principal_axes(mirrored_filter(axes, fs, _MIN_VIBRATION_HZ, None))[-1] @ axes
-        )
-        tilts = mirrored_filter(centre(axes), fs, None, _MAX_TILT_HZ)
-        return (
-            self._beat_channels(vibration_axis, grid, principal_axes(np.diff(tilts))[-1] @ tilts)
-            | found
-        )
+        vibrations, tilts = np.stack([_vibration_and_tilt(axes, fs) for axes in self.rows], axis=1)
+        of_beats = self._beat_channels(vibrations, grid, tilts)
+        return [cardiac | movement for cardiac, movement in zip(of_beats, found, strict=True)]
 
     def channels(self, names: tuple[str, ...]) -> Array:
-        """Return a row for each of `names`, with NaN for a channel that is absent."""
+        """Return the named channels of each row, with NaN for a channel that is absent."""
         kind, grid = self.kind, np.arange(self.n) / FS
         if kind.sampled_by_beats:
-            found = self._beat_channels(
-                concealed(self.axes[0], self.fs, self.gaps, MAX_BRIDGE), grid
-            )
+            each = zip(self.rows, self.gaps, strict=True)
+            whole = [concealed(axes[0], self.fs, gaps, MAX_BRIDGE) for axes, gaps in each]
+            found = self._beat_channels(np.array(whole), grid)
         else:
             found = self._mechanical_channels(grid)
         if set(kind.vibration) & set(names) and self.fs >= kind.min_fs_for_beats:
-            vibration = vibration_surrogates(self.axes, self.fs, grid)
-            found |= dict(zip(VIBRATION_CHANNELS, vibration, strict=True))
+            for channels, axes in zip(found, self.rows, strict=True):
+                vibration = vibration_surrogates(axes, self.fs, grid)
+                channels |= dict(zip(VIBRATION_CHANNELS, vibration, strict=True))
         absent = np.full(self.n, np.nan)
-        return np.array([found.get(name, absent) for name in names])
+        return np.array([[channels.get(name, absent) for name in names] for channels in found])

@@ -16,6 +16,7 @@ from skresp._signal.filters import butterworth
 from skresp._signal.noise import faint_line
 from skresp._signal.resampling import resample
 from skresp.default._local_surrogates.segment import NO_GAPS, Segment, gaps_in
+from skresp.default._network.grid import batches
 
 _OVERLAP = 40  # output samples that two segments share
 _MIN_THREADED_SAMPLES = 2**19  # in shorter rows, threads mostly wait for the GIL
@@ -133,41 +134,53 @@ class LocalSurrogates(SignalTransformer):
         out = np.empty((len(batch), len(names), n_samples(batch.duration, FS)))
         at = np.rint(np.arange(out.shape[-1]) * batch.fs / FS).astype(int)
 
-        def fill(i: int) -> None:
+        def fill(rows: slice) -> None:
+            def of_sensor(values: Array, axes: slice) -> Array:
+                return values[rows].reshape(-1, batch.n_channels, batch.n_times)[:, axes]
+
             parts = []
             for kind, axes in sensors:
-                values = np.atleast_2d(batch.values[i])[axes]
-                lost = None if batch.filled is None else np.atleast_2d(batch.filled[i])[axes]
+                values = of_sensor(batch.values, axes)
+                lost = None if batch.filled is None else of_sensor(batch.filled, axes)
                 parts.append(self._sensor_surrogates(values, lost, batch.fs, KINDS[kind]))
                 if batch.gaps is not None:
-                    gaps = np.atleast_2d(batch.gaps[i])[axes].take(at, axis=1, mode="clip")
-                    parts[-1][:, gaps.any(axis=0)] = np.nan
-            out[i] = np.vstack(parts)
+                    gaps = of_sensor(batch.gaps, axes).take(at, axis=-1, mode="clip")
+                    np.copyto(parts[-1], np.nan, where=gaps.any(axis=1, keepdims=True))
+            out[rows] = np.concatenate(parts, axis=1)
 
-        in_threads(fill, range(len(batch)), self.n_jobs)
+        in_threads(fill, batches(len(batch), batch.duration), self.n_jobs)
         return batch.derive(out, "channels", fs=FS, axis=np.array(names))
 
-    def _sensor_surrogates(self, axes: Array, lost: Array | None, fs: float, kind: Kind) -> Array:
+    def _sensor_surrogates(self, values: Array, lost: Array | None, fs: float, kind: Kind) -> Array:
+        """Return the channels of one sensor, from `values` of shape (row, axis, time)."""
         names = kind.channels(self.vibration)
-        out = np.full((len(names), n_samples(axes.shape[1] / fs, FS)), np.nan)
-        is_present = np.isfinite(axes[:, 0])
-        if not is_present.any():
+        out = np.full((len(values), len(names), n_samples(values.shape[-1] / fs, FS)), np.nan)
+        has_axis = np.isfinite(values[..., 0])
+        if len(usable := np.flatnonzero(has_axis.any(axis=1))) == 0:
             return out
         if kind.is_intervals:
-            return np.array([resample(axes[0], fs, FS), np.zeros(out.shape[1])])
-        axes = as_breathing_waveform(axes if is_present.all() else axes[is_present], fs, kind)
-        scale = np.sqrt(axes[:, :: 1 + axes.shape[1] // 2**16].var(axis=1).sum()) or 1.0
+            out[usable, 0], out[usable, 1] = resample(values[usable, 0], fs, FS), 0
+            return out
+        rows = [values[i] if has_axis[i].all() else values[i, has_axis[i]] for i in usable]
+        rows = [as_breathing_waveform(axes, fs, kind) for axes in rows]
+        stride = 1 + values.shape[-1] // 2**16
+        scales = [np.sqrt(axes[:, ::stride].var(axis=1).sum()) or 1.0 for axes in rows]
 
         def of_piece(piece: slice) -> Array:
             own = slice(round(piece.start * fs / FS), round(piece.stop * fs / FS))
-            gaps = NO_GAPS if lost is None else gaps_in(lost[is_present, own], fs)
-            segment = Segment(axes[:, own] / scale, fs, kind, piece.stop - piece.start, gaps)
-            return segment.channels(names)
+            gaps = [
+                NO_GAPS if lost is None else gaps_in(lost[i, has_axis[i], own], fs) for i in usable
+            ]
+            scaled = [axes[:, own] / scale for axes, scale in zip(rows, scales, strict=True)]
+            return Segment(scaled, fs, kind, piece.stop - piece.start, gaps).channels(names)
 
-        segments = pieces(out.shape[1], round(max(self.segment, 30) * FS), _OVERLAP)
-        n_jobs = self.n_jobs if axes.size >= _MIN_THREADED_SAMPLES else 1
-        for piece, part in zip(segments, in_threads(of_piece, segments, n_jobs), strict=True):
-            _join(out, part, piece.start, kind, names)
-        if kind.beat is None:
-            _denoise_faint_breath(out[names.index("baseline")], out[names.index("noise")])
+        segments = pieces(out.shape[-1], round(max(self.segment, 30) * FS), _OVERLAP)
+        n_jobs = self.n_jobs if rows[0].size >= _MIN_THREADED_SAMPLES else 1
+        first, *later = in_threads(of_piece, segments, n_jobs)
+        out[usable, :, segments[0]] = first
+        for piece, parts in zip(segments[1:], later, strict=True):
+            for i, part in zip(usable, parts, strict=True):
+                _join(out[i], part, piece.start, kind, names)
+        for i in usable if kind.beat is None else ():
+            _denoise_faint_breath(out[i, names.index("baseline")], out[i, names.index("noise")])
         return out

@@ -1,28 +1,33 @@
 """A block's two convolutions as one compiled kernel. Activations are (rate, frame, width).
 
-In NumPy they take over twice as long. BLAS is slow on matrices this narrow, and each of its six
-products is one more pass through memory. Here a rate's frames stay in the cache throughout.
+BLAS takes as long for the six products alone, and the biases, the ReLU and the sums would be
+further passes through memory. Here a rate's frames stay in the cache throughout.
 
 The kernels get the width as the length of a tuple, so that numba compiles them for each width.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 
 from skresp._signal.arrays import Array
 from skresp._signal.jit import formula, kernel
 from skresp._signal.lanes import intrinsic, pointer, spread
 
 _FLAT = types.float32[::1]
+#: Values that are accumulated at once: 16 of the registers of AVX-512, or else 12 of AVX2.
+_MAX_SUMS = 256
+_N_SUMS = _MAX_SUMS if binding.get_host_cpu_features().get("avx512f") else 96
 
 
 @formula
 def _group_size(width: int) -> int:
-    """Return the number of frames per group. Their accumulators fill 12 of AVX2's 16 registers."""
-    return max(96 // width, 1)
+    """Return the number of frames whose products are accumulated at once."""
+    return max(_N_SUMS // width, 1)
 
 
 def _add_product_in_numpy(
@@ -45,21 +50,21 @@ def _add_product(
     frames, vector = range(_group_size(width)), ir.VectorType(ir.FloatType(), width)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def place(array: int, offset: int, kind: Any) -> Any:
-            first = arguments[array + 1]
-            index = builder.add(first, first.type(offset))
+        def place(array: int, offset: int, kind: Any, *shifts: Any) -> Any:
+            index = reduce(builder.add, [arguments[array + 1], cgutils.intp_t(offset), *shifts])
             return pointer(context, builder, _FLAT, arguments[array], index, kind)
 
         targets = [place(0, frame * width, vector) for frame in frames]
-        sums = [builder.load(target, align=4) for target in targets]
-        for k in range(width):
-            weights = builder.load(place(4, k * width, vector), align=4)
-            for frame in frames:
-                value = builder.load(place(2, frame * width + k, ir.FloatType()))
+        sums = [cgutils.alloca_once_value(builder, builder.load(t, align=4)) for t in targets]
+        with cgutils.for_range(builder, cgutils.intp_t(width)) as loop:
+            row = builder.mul(loop.index, cgutils.intp_t(width))
+            weights = builder.load(place(4, 0, vector, row), align=4)
+            for frame, total in enumerate(sums):
+                value = builder.load(place(2, frame * width, ir.FloatType(), loop.index))
                 term = builder.fmul(spread(builder, value, width), weights, flags=["contract"])
-                sums[frame] = builder.fadd(sums[frame], term, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
         for total, target in zip(sums, targets, strict=True):
-            builder.store(total, target, align=4)
+            builder.store(builder.load(total), target, align=4)
 
     return types.void(_FLAT, types.intp, _FLAT, types.intp, _FLAT, types.intp, lanes), build
 
@@ -77,13 +82,14 @@ def _convolve(
     out: Array,
     lanes: tuple[int, ...],
 ) -> None:
-    """All arrays are flat. `inner` and `outer` hold one rate, with zeros as its padding."""
+    """All arrays but `by_rate` are flat. `inner` and `outer` hold one rate, padded with zeros."""
     width = len(lanes)
-    size, margin, n_rates = len(by_frame), frames * width, len(by_rate) // width
+    size, margin = len(by_frame), frames * width
+    n_rates, period = by_rate.shape
     for rate in range(n_rates):
-        own, hidden, bias = x[rate * size :], inner[margin:], by_rate[rate * width :]
-        for first in range(0, size, width):
-            for k in range(width):
+        own, hidden, bias = x[rate * size :], inner[margin:], by_rate[rate]
+        for first in range(0, size, period):
+            for k in range(period):
                 hidden[np.uint64(first + k)] = by_frame[np.uint64(first + k)] + bias[k]
         for i in range(size):
             outer[i] = own[i]
@@ -109,7 +115,7 @@ def _convolve(
 
 def activations(n_rates: int, n_frames: int, width: int) -> Array:
     """Return a zero array with trailing padding, which the last group of frames may read."""
-    flat = np.zeros((n_rates * n_frames + _group_size(width)) * width, dtype=np.float32)
+    flat = np.zeros(n_rates * n_frames * width + _MAX_SUMS, dtype=np.float32)
     return flat[: n_rates * n_frames * width].reshape(n_rates, n_frames, width)
 
 
@@ -122,6 +128,7 @@ def convolve(
     `by_frame` and one `by_rate` are added in between, before the ReLU.
     """
     _, n, width = x.shape
-    inner, outer = np.zeros((2, (n + 2 * frames + _group_size(width)) * width), dtype=np.float32)
-    x, taps, by_frame, by_rate, out = (a.reshape(-1) for a in (x, taps, by_frame, by_rate, out))
+    inner, outer = np.zeros((2, (n + 2 * frames) * width + _MAX_SUMS), dtype=np.float32)
+    x, taps, by_frame, out = (a.reshape(-1) for a in (x, taps, by_frame, out))
+    by_rate = by_rate.reshape(len(by_rate), -1)
     _convolve(x, taps, by_frame, by_rate, bins, frames, inner, outer, out, (0,) * width)

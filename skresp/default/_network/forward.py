@@ -1,4 +1,8 @@
-"""The network's forward pass in NumPy. Activations have the shape (rate, frame, width)."""
+"""The network's forward pass in NumPy.
+
+Activations have the shape (rate, frame, width). A batch's rows are interleaved on the frame axis,
+so a convolution over frames only needs its dilation multiplied by the number of rows.
+"""
 
 import numpy as np
 from scipy import special
@@ -16,36 +20,47 @@ from skresp.default._network.weights import Weights, network_of
 _OVERLAP = 56.0  # seconds that two pieces of a long row share
 
 
-def _block(x: Array, weights: Weights, name: str, block: ResidualBlock, out: Array) -> None:
+def _block(
+    x: Array, n_rows: int, weights: Weights, name: str, block: ResidualBlock, out: Array
+) -> None:
     """Write `x` plus the residual block's output to `out`."""
-    by_rate, by_frame = (np.zeros((n, x.shape[2]), dtype=np.float32) for n in x.shape[:2])
+    n_rates, n, width = len(x), x.shape[1] // n_rows, x.shape[2]
+    by_rate, by_frame = (np.zeros((size, n_rows, width), dtype=np.float32) for size in (n_rates, n))
     by_frame += weights[f"{name}_bias"]
     if block.pooled:
         now, overall, over_time = weights[f"{name}_pooled"]
-        best = x.max(axis=0)
+        best = x.max(axis=0).reshape(by_frame.shape)
         by_frame += best @ now + best.mean(axis=0) @ overall
-        by_rate += np.full(x.shape[1], 1 / x.shape[1], dtype=x.dtype) @ x @ over_time
+        mean = np.full(n, 1 / n, dtype=x.dtype) @ x.reshape(n_rates, n, -1)
+        by_rate += (mean.reshape(-1, width) @ over_time).reshape(by_rate.shape)
     taps = np.concatenate([weights[f"{name}_rates"], weights[f"{name}_frames"]], dtype=np.float32)
-    convolve(x, taps, by_frame, by_rate, block.bins, block.frames, out)
+    convolve(x, taps, by_frame, by_rate, block.bins, block.frames * n_rows, out)
 
 
 def scores(weights: Weights, sensor: Sensor) -> Array:
     """Return log-probabilities for each rate and every 2 s, reading the whole sensor at once."""
     network = network_of(weights)
-    first, whitened = features(sensor, network)
-    x, spare = (activations(len(RATES), first.shape[2], network.width) for _ in range(2))
-    entry = weights[f"input_{sensor.kind.name}"]
-    np.matmul(first.reshape(len(first), -1).T, entry, out=x.reshape(-1, network.width))
-    for half, blocks in enumerate(network.halves):
+    inputs, whitened = features(sensor, network)
+    shape, width = inputs.shape[1:], network.width
+    n_rows = inputs[0, 0].size // shape[-1]
+    x, spare = (activations(len(RATES), n_rows * shape[-1], width) for _ in range(2))
+
+    def by_row(values: Array) -> Array:
+        return values.reshape(len(RATES), shape[-1], n_rows, -1).swapaxes(1, 2)
+
+    def output(half: int) -> Array:
+        return by_row(x @ weights[f"output{half}"]).reshape(*shape[:-1], -1)
+
+    for half, layer in enumerate((f"input_{sensor.kind.name}", "second")):
         if half:
-            probabilities = special.softmax(x @ weights["output0"][:, 0], axis=0)
-            second = second_features(whitened, probabilities, network).transpose(1, 2, 0)
-            x += np.matmul(second, weights["second"], out=spare)
-        for i, block in enumerate(blocks):
-            _block(x, weights, f"block{half}{i}", block, spare)
+            inputs = second_features(whitened, special.softmax(output(0), axis=0), network)
+        of_rates = inputs.reshape(len(inputs), len(RATES), -1).transpose(1, 2, 0)
+        np.matmul(of_rates, weights[layer], out=spare)
+        by_row(x)[:] += spare.reshape(len(RATES), n_rows, -1, width)
+        for i, block in enumerate(network.halves[half]):
+            _block(x, n_rows, weights, f"block{half}{i}", block, spare)
             x, spare = spare, x
-    logits = (x.reshape(-1, network.width) @ weights["output1"]).reshape(len(RATES), -1)
-    return special.log_softmax(logits[:, : n_frames(len(sensor))], axis=0)
+    return special.log_softmax(output(1)[..., : n_frames(len(sensor))], axis=0)
 
 
 def log_probabilities_in_chunks(weights: Weights, sensor: Sensor, n_jobs: int | None = 1) -> Array:
@@ -59,12 +74,13 @@ def log_probabilities_in_chunks(weights: Weights, sensor: Sensor, n_jobs: int | 
     def of_piece(piece: slice) -> Array:
         return scores(weights, sensor.take(slice(piece.start * hop, piece.stop * hop)))
 
-    out = np.zeros((len(RATES), n_frames(len(sensor))), dtype=np.float32)
+    out = np.zeros((len(RATES), *sensor.noise.shape[:-1], n_frames(len(sensor))), dtype=np.float32)
     fade = np.linspace(-0.5, 1.5, shared * network.n_outputs).clip(0, 1)
     spans = pieces(n, longest, shared)
     for piece, part in zip(spans, in_threads(of_piece, spans, n_jobs), strict=True):
-        into = out[:, piece.start * network.n_outputs :][:, : part.shape[1]]
+        into = out[..., piece.start * network.n_outputs :][..., : part.shape[-1]]
         if piece.start:
-            part[:, : len(fade)] += (1 - fade) * (into[:, : len(fade)] - part[:, : len(fade)])
+            head = part[..., : len(fade)]
+            head += (1 - fade) * (into[..., : len(fade)] - head)
         into[:] = part
     return special.log_softmax(out, axis=0)

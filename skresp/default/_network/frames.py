@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from skresp._signal.arrays import TINY, Array
+from skresp.default._network.grid import per_rate
 
 #: A rate lies between two modes if its probability is below this fraction of a mode's.
 VALLEY = 0.6
@@ -15,7 +16,7 @@ _MODE_WIDTH = 0.35
 
 def normalized(power: Array) -> Array:
     """Scale each frame of a map to a sum of 1. One that is empty, or has a NaN, becomes zeros."""
-    power = np.abs(power, dtype=float)
+    power = np.abs(power, dtype=float, order="C")
     total = power.sum(axis=0)
     is_empty = ~(total > 0)
     power[:, is_empty], total[is_empty] = 0, 1
@@ -25,10 +26,11 @@ def normalized(power: Array) -> Array:
 
 def probability_in_range(power: Array) -> Array:
     """Return each frame's sum if a `rate_range` has emptied an end of the map, and else 1."""
-    if (np.abs(power[[0, -1]]) > 0).any(axis=1).all():
-        return np.ones(power.shape[1])
+    is_whole = (np.abs(power[[0, -1]]) > 0).any(axis=-1, keepdims=True).all(axis=0)
+    if is_whole.all():
+        return np.ones(power.shape[1:])
     total = np.nan_to_num(np.abs(power)).sum(axis=0)
-    return total if total.max() <= 1 + 1e-6 else np.ones(len(total))
+    return np.where(is_whole | (total.max(axis=-1, keepdims=True) > 1 + 1e-6), 1, total)
 
 
 def same_mode_weight(distance: Array) -> Array:
@@ -41,7 +43,8 @@ def same_mode_weight(distance: Array) -> Array:
 def blurred(probabilities: Array, rates: Array, deviation: float) -> Array:
     """Convolve each frame with an unnormalized Gaussian in log rate."""
     logs = np.log(rates)
-    return np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2) @ probabilities
+    gaussian = np.exp(-0.5 * ((logs - logs[:, np.newaxis]) / deviation) ** 2)
+    return np.tensordot(gaussian, probabilities, 1)
 
 
 def strongest_mode(probabilities: Array, rates: Array) -> tuple[Array, Array]:
@@ -68,7 +71,7 @@ def _running_sum(n: int) -> Array:
 
 @dataclass(frozen=True)
 class Frames:
-    """`probabilities` has the shape (rate, frame), and zeros for a frame without a signal."""
+    """`probabilities` is a map of one row or of a batch, with zeros where there is no signal."""
 
     probabilities: Array
     rates: Array
@@ -79,24 +82,26 @@ class Frames:
 
     @cached_property
     def median(self) -> Array:
-        below = _running_sum(len(self.rates)) @ self.probabilities
+        probabilities = self.probabilities.reshape(len(self.rates), -1)
+        below = _running_sum(len(self.rates)) @ probabilities
         frames, edges = np.arange(below.shape[1]), log_edges(self.rates)
         k = np.count_nonzero(below < 0.5, axis=0) % len(self.rates)  # 0 for an empty frame
-        past = (below[k, frames] - 0.5).clip(0) / (self.probabilities[k, frames] + TINY)
-        return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k]))
+        past = (below[k, frames] - 0.5).clip(0) / (probabilities[k, frames] + TINY)
+        return np.exp(edges[k + 1] - past * (edges[k + 1] - edges[k])).reshape(self.present.shape)
 
-    def _near(self, rates: Array, frames: slice | Array) -> Array:
-        distance = np.log(self.rates)[:, np.newaxis] - np.log(rates)
-        return self.probabilities[:, frames] * same_mode_weight(distance)
+    def _distance(self, rates: Array) -> Array:
+        return per_rate(np.log(self.rates), rates) - np.log(rates)
 
     @cached_property
     def _mode(self) -> tuple[Array, Array]:
-        centre, near = self.median.copy(), self._near(self.median, slice(None))
+        centre = self.median.copy()
+        near = self.probabilities * same_mode_weight(self._distance(centre))
         at_median = near.sum(axis=0)
-        if len(split := np.flatnonzero(self.present & (at_median < 0.5))):
-            mode, at_mode = strongest_mode(self.probabilities[:, split], self.rates)
+        if (split := self.present & (at_median < 0.5)).any():
+            probabilities = self.probabilities[:, split]
+            mode, at_mode = strongest_mode(probabilities, self.rates)
             centre[split] = np.where(at_median[split] < VALLEY * at_mode, mode, centre[split])
-            near[:, split] = self._near(centre[split], split)
+            near[:, split] = probabilities * same_mode_weight(self._distance(centre[split]))
         return centre, near
 
     @property
@@ -107,7 +112,7 @@ class Frames:
     @cached_property
     def distance(self) -> Array:
         """The logarithm of each rate over its frame's centre."""
-        return np.log(self.rates)[:, np.newaxis] - np.log(self.centre)
+        return self._distance(self.centre)
 
     @property
     def near(self) -> Array:
@@ -117,7 +122,8 @@ class Frames:
     @cached_property
     def rate(self) -> Array:
         """The mean of the mode at the centre, which is robust to other modes and to the grid."""
-        return (self.rates @ self.near + 1e-9 * self.centre) / (self.near.sum(axis=0) + 1e-9)
+        total = np.tensordot(self.rates, self.near, 1)
+        return (total + 1e-9 * self.centre) / (self.near.sum(axis=0) + 1e-9)
 
     @cached_property
     def ambiguity(self) -> Array:

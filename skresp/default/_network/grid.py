@@ -1,8 +1,12 @@
-"""The grid of rates and frames on which BreathNet gives its distributions."""
+"""The grid of rates and frames on which BreathNet gives its distributions.
+
+Maps have the shape (rate, frame) for one row, and (rate, row, frame) for a batch of rows.
+"""
 
 import numpy as np
 
 from skresp._base.sensor_table import FS
+from skresp._base.windows import pieces
 from skresp._signal.arrays import Array
 
 PER_OCTAVE = 12
@@ -14,6 +18,18 @@ RANGE = (3.0, 90.0)
 #: may be a multiple of it.
 FRAME = 2.0
 HOP = round(FRAME * FS)
+#: Total duration of the rows in a batch, in s. It bounds the memory, and keeps arrays in the cache.
+_BATCH_DURATION = 1024.0
+
+
+def batches(n_rows: int, duration: float) -> list[slice]:
+    """Split rows of `duration` s into the batches that are processed at once."""
+    return pieces(n_rows, max(int(_BATCH_DURATION / duration), 1), 0) if n_rows else []
+
+
+def per_rate(values: Array, frames: Array) -> Array:
+    """Reshape one value per rate so that it broadcasts against an array with one per frame."""
+    return values.reshape(-1, *[1] * frames.ndim)
 
 
 def n_frames(n_times: int, hop: int = HOP) -> int:
@@ -22,8 +38,9 @@ def n_frames(n_times: int, hop: int = HOP) -> int:
 
 def by_frame(values: Array, hop: int = HOP) -> Array:
     """Average a surrogate series over each frame, padding the last frame with the last value."""
-    index = np.arange(hop * n_frames(values.shape[-1], hop))
-    return values.take(index, axis=-1, mode="clip").reshape(*values.shape[:-1], -1, hop).mean(-1)
+    if missing := hop * n_frames(values.shape[-1], hop) - values.shape[-1]:
+        values = np.concatenate([values, values[..., -1:].repeat(missing, axis=-1)], axis=-1)
+    return np.einsum("...i->...", values.reshape(*values.shape[:-1], -1, hop), dtype=float) / hop
 
 
 def position(rates: Array) -> Array:

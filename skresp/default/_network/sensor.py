@@ -15,7 +15,7 @@ from skresp._signal.arrays import Array
 
 def _heart_rate(interval: Array) -> Array:
     """Return the rate per minute over 12 s, and infinity where there are no beats."""
-    beating, rate = interval > 0, np.full(len(interval), np.inf)
+    beating, rate = interval > 0, np.full(interval.shape, np.inf)
     known = [beating * 1.0, np.where(beating, interval, 0)]
     count, total = ndimage.uniform_filter1d(known, round(12 * FS))
     rate[beating] = 60 * count[beating] / total[beating]
@@ -24,9 +24,10 @@ def _heart_rate(interval: Array) -> Array:
 
 @dataclass(frozen=True)
 class Sensor:
-    """`series` has a row for each of `names`, of which the baseline is the last. NaN is missing.
+    """`series` has a channel for each of `names`, with the baseline last. NaN is missing.
 
-    The intervals between beats are given by their logarithms.
+    Its shape is (channel, time), or (channel, row, time) for a batch of rows. The other arrays have
+    the shape of one channel. Inter-beat intervals are given as logarithms.
     """
 
     kind: Kind
@@ -40,8 +41,8 @@ class Sensor:
 
     @classmethod
     def of(cls, kind: Kind, values: Array) -> Self:
-        """Build a sensor from one row of its channels, as `LocalSurrogates` returns them."""
-        has_vibration, n = len(values) > len(kind.channels()), values.shape[1]
+        """Build a sensor from the channels of `LocalSurrogates`, which lie on the first axis."""
+        has_vibration, n = len(values) > len(kind.channels()), values.shape[1:]
         given = dict(zip(kind.channels(has_vibration), values, strict=True))
         names, heart_rate = kind.surrogates(has_vibration), np.full(n, np.inf)
         series = np.array([given[name] if name in given else np.full(n, np.nan) for name in names])
@@ -70,16 +71,16 @@ class Sensor:
         return np.array([name.endswith("interval") for name in self.names])
 
     def __len__(self) -> int:
-        return self.series.shape[1]
+        return self.series.shape[-1]
 
     @property
     def present(self) -> Array:
         return np.asarray(np.isfinite(self.series).any(axis=0))
 
     def take(self, times: slice | Array) -> "Sensor":
-        alias = None if self.alias is None else self.alias[times]
-        series, noise = self.series[:, times], self.noise[times]
-        return Sensor(self.kind, self.names, series, noise, self.heart_rate[times], alias)
+        alias = None if self.alias is None else self.alias[..., times]
+        series, noise = self.series[..., times], self.noise[..., times]
+        return Sensor(self.kind, self.names, series, noise, self.heart_rate[..., times], alias)
 
 
 def sensor_channels(batch: Batch, caller: str) -> list[tuple[Kind, list[int]]]:

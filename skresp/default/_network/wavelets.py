@@ -1,8 +1,8 @@
 """Morlet wavelet transforms of the surrogates, and linear algebra on their coefficients.
 
-Coefficients have the shape (rate, part, channel, frame), where the parts are real and imaginary.
-This planar layout suits SIMD instructions and real BLAS products, which on such small matrices are
-much faster than complex ones.
+Coefficients have the shape (rate, part, channel, frame), where the parts are real and imaginary. A
+batch has an axis of rows before the frames. This planar layout suits SIMD instructions and real
+BLAS products, which on such small matrices are much faster than complex ones.
 """
 
 from functools import cache
@@ -41,39 +41,37 @@ def _wavelets(width: int, band: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _folded(padded: Array, first: int, hop: int, out: Array) -> None:
+def _folded(padded: Array, first: int, hop: int, n: int, out: Array) -> None:
     """Put the sum and the difference of the samples at each lag from each frame's middle in `out`.
 
-    `padded` has the shape (phase, channel, frame), so that a lag's samples lie side by side.
+    `padded` has the shape (phase, row, frame), so that the samples at a lag are contiguous.
     """
     for lag in range(out.shape[1]):
         after, before = first + lag, first - lag
-        for c in range(out.shape[2]):
-            later, earlier = (
-                padded[after % hop, c, after // hop :],
-                padded[before % hop, c, before // hop :],
-            )
-            total, difference = out[0, lag, c], out[1, lag, c]
-            for t in range(out.shape[3]):
-                total[t] = later[t] + earlier[t]
-                difference[t] = later[t] - earlier[t]
+        later, earlier = padded[after % hop], padded[before % hop]
+        ahead, behind = np.uint64(after // hop), np.uint64(before // hop)
+        total, difference = out[0, lag], out[1, lag]
+        for row in range(len(later)):
+            for t in range(np.uint64(n)):
+                a, b = later[row, ahead + t], earlier[row, behind + t]
+                total[np.uint64(row * n) + t], difference[np.uint64(row * n) + t] = a + b, a - b
 
 
 def _transform(change: Array, width: int, hop: int, n: int) -> Array:
     """Return the coefficients for `n` frames of `hop` samples, from the series' changes."""
-    radius = round(_BANDS[0][1][width] * FS)
+    radius, shape = round(_BANDS[0][1][width] * FS), change.shape[:-1]
     pad = hop * -(-radius // hop)
-    padded = np.zeros((len(change), n * hop + 2 * pad), dtype=np.float32)
-    padded[:, pad + 1 : pad + 1 + change.shape[1]] = change
-    by_phase = np.ascontiguousarray(padded.reshape(len(change), -1, hop).transpose(2, 0, 1))
-    folded = np.empty((2, radius + 1, len(change), n), dtype=np.float32)
-    _folded(by_phase, pad + hop // 2, hop, folded)
-    z = np.empty((len(RATES), 2, len(change) * n), dtype=np.float32)
-    for band, (rates, _) in enumerate(_BANDS):
-        for part, taps in enumerate(_wavelets(width, band)):
-            lags = folded[part, : taps.shape[1]].reshape(taps.shape[1], -1)
-            np.matmul(taps, lags, out=z[rates, part])
-    return z.reshape(len(RATES), 2, len(change), n)
+    padded = np.zeros((*shape, n * hop + 2 * pad), dtype=np.float32)
+    padded[..., pad + 1 : pad + 1 + change.shape[-1]] = change
+    by_phase = padded.reshape(len(change), -1, padded.shape[-1] // hop, hop).transpose(0, 3, 1, 2)
+    folded = np.empty((2, radius + 1, by_phase.shape[2] * n), dtype=np.float32)
+    z = np.empty((len(RATES), 2, len(change), folded.shape[2]), dtype=np.float32)
+    for c, channel in enumerate(np.ascontiguousarray(by_phase)):  # one channel fits in the cache
+        _folded(channel, pad + hop // 2, hop, n, folded)
+        for band, (rates, _) in enumerate(_BANDS):
+            for part, taps in enumerate(_wavelets(width, band)):
+                np.matmul(taps, folded[part, : taps.shape[1]], out=z[rates, part, c])
+    return z.reshape(len(RATES), 2, *shape, n)
 
 
 def coefficients(series: Array, hop: int = HOP) -> list[Array]:
@@ -85,14 +83,14 @@ def coefficients(series: Array, hop: int = HOP) -> list[Array]:
     change = np.diff(series)
     known = np.isfinite(change)
     change = np.where(known, change, 0)
-    change -= known * change.sum(axis=1, keepdims=True) / (known.sum(axis=1, keepdims=True) + 40)
-    n = n_frames(series.shape[1], hop)
+    change -= known * (change.sum(axis=-1) / (known.sum(axis=-1) + 40))[..., np.newaxis]
+    n = n_frames(series.shape[-1], hop)
     return [_transform(change, 0, HOP, n * hop // HOP), _transform(change, 1, hop, n)]
 
 
 def power(z: Array) -> Array:
     """Return the squared magnitude of each coefficient, of shape (rate, channel, frame)."""
-    return np.einsum("rpct,rpct->rct", z, z)
+    return np.einsum("rp...,rp...->r...", z, z)
 
 
 @kernel
@@ -118,30 +116,35 @@ def inner_products(a: Array, b: Array, lag: int) -> Array:
 
     The result has the shape (part, rate, frame), and ends in `lag` zeros. At lag 0 it is real.
     """
-    out = np.zeros((2, a.shape[0], a.shape[3]), dtype=np.float32)
-    _inner_products(a, b, lag, out)
+    out = np.zeros((2, len(a), *a.shape[3:]), dtype=np.float32)
+    a, b = (z.reshape(*z.shape[:3], -1) for z in (a, b))
+    _inner_products(a, b, lag, out.reshape(2, len(a), -1))
+    out[..., out.shape[-1] - lag :] = 0  # these products span two rows
     return out
 
 
+def _as_matrices(z: Array) -> Array:
+    """Return a view with a matrix of shape (part and channel, frame) for each row and rate."""
+    stacked = z.reshape(len(z), -1, *z.shape[3:])
+    return stacked.transpose(*range(2, stacked.ndim - 1), 0, 1, -1)
+
+
 def covariances(z: Array, weights: Array, mixing: Array) -> Array:
-    """Return complex matrices: the channels' weighted covariance at each rate, times `mixing`."""
-    n_rates, _, size, n = z.shape
-    flat = z.reshape(n_rates, 2 * size, n)
-    products = (flat * weights[:, np.newaxis]) @ flat.transpose(0, 2, 1)
-    p = (mixing @ products.reshape(n_rates, -1)).reshape(-1, 2, size, 2, size)
-    return p[:, 0, :, 0] + p[:, 1, :, 1] + 1j * (p[:, 1, :, 0] - p[:, 0, :, 1])
+    """Return the channels' complex weighted covariance at each rate, mixed over rates by `mixing`.
 
-
-def as_real(matrices: Array) -> Array:
-    """Return the real matrices of twice the size that are equivalent to complex ones."""
-    n, size, _ = matrices.shape
-    out = np.empty((n, 2, size, 2, size), dtype=np.float32)
-    out[:, 0, :, 0] = out[:, 1, :, 1] = matrices.real
-    out[:, 1, :, 0], out[:, 0, :, 1] = matrices.imag, -matrices.imag
-    return out.reshape(n, 2 * size, 2 * size)
+    The rows of a batch are on the first axis of the result.
+    """
+    rows, size = z.shape[3:-1], z.shape[2]
+    products = _as_matrices(z * weights[:, np.newaxis, np.newaxis]) @ _as_matrices(z).mT
+    p = (mixing @ products.reshape(*rows, len(z), -1)).reshape(*rows, -1, 2 * size, 2 * size)
+    real, imag = p[..., :size, :], p[..., size:, :]
+    return real[..., :size] + imag[..., size:] + 1j * (imag[..., :size] - real[..., size:])
 
 
 def apply_matrices(matrices: Array, z: Array) -> Array:
-    """Multiply by matrices from `as_real`, each of which serves a run of rates."""
-    runs = z.reshape(len(matrices), -1, matrices.shape[1], z.shape[3])
-    return (matrices[:, np.newaxis] @ runs).reshape(z.shape)
+    """Multiply by complex matrices like those of `covariances`. Each serves a run of rates."""
+    a, b = matrices.real, matrices.imag
+    as_real = np.block([[a, -b], [b, a]])[..., np.newaxis, :, :]
+    out, shape = np.empty_like(z), (*matrices.shape[:-2], -1, as_real.shape[-1], z.shape[-1])
+    np.matmul(as_real, _as_matrices(z).reshape(shape), out=_as_matrices(out).reshape(shape))
+    return out
