@@ -217,6 +217,7 @@ class AutoRate(RateRegressorMixin, Step):
             search.try_variants(kinds)
             search.try_fine_tuning()
             bar.update(total - self.n_trials - bar.n)
+            search.rescore_trials(study)
             search.run_trials(study, self._run_trial)
             if not (trials := _study.ranked(study)):
                 errors = [t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs]

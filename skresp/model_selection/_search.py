@@ -26,8 +26,16 @@ from skresp.default._held_out import uses_shipped
 from skresp.methods import make_method
 from skresp.model_selection._acceptance import MIN_GAIN, SPEEDS, AcceptanceTest, Candidate
 from skresp.model_selection._samples import FittedFold, Fold, Samples
-from skresp.model_selection._structure import build, full_range
-from skresp.model_selection._study import n_finished, ranked, value_of
+from skresp.model_selection._structure import DEFAULT_CHOICES, build, full_range
+from skresp.model_selection._study import (
+    completed,
+    current_errors,
+    n_finished,
+    ranked,
+    rescored_key,
+    scorer_id,
+    value_of,
+)
 
 #: The number of best trials that are tested against the default.
 N_FINALISTS = 5
@@ -270,6 +278,7 @@ class Search:
 
     def _evaluate_trial(self, trial: Any, deadline: Deadline) -> tuple[float | None, TrialState]:
         rates, value = np.empty(0), np.nan
+        trial.set_user_attr("scorer", scorer_id())
         try:
             steps = self._steps_of(trial, None if self.settings.narrow else full_range(self.y))
             for i, part in enumerate(self._predict_by_fold(steps, deadline)):
@@ -289,6 +298,29 @@ class Search:
             trial.set_user_attr("error", f"{type(error).__name__}: {error}")
             return None, TrialState.FAIL
         return value, TrialState.COMPLETE
+
+    def _from_choices(self, params: dict[str, Any], deadline: Deadline) -> Candidate:
+        steps = self._steps_of(FixedTrial(params), None if "low" in params else full_range(self.y))
+        name = " > ".join(type(step).__name__ for step in steps)
+        candidate = self._candidate(name, steps, {"surrogate": "waveform"} | params, deadline)
+        candidate.may_overfit = True
+        return candidate
+
+    def rescore_trials(self, study: Any) -> None:
+        """Recompute the errors from another version or other weights, in half the time left."""
+        self.bar.set_postfix_str("rescoring stored trials")
+        known, deadline = current_errors(study), Deadline(time.monotonic() + self.deadline.left / 2)
+        outdated = [trial for trial in completed(study) if trial.number not in known]
+        for i, trial in enumerate(outdated):
+            limit = deadline if known or i else NO_DEADLINE
+            try:
+                error = self.test.error_of(
+                    self._from_choices(DEFAULT_CHOICES | trial.params, limit)
+                )
+            except OutOfTimeError:
+                self.skipped[f"rescoring {len(outdated) - i} stored trials"] = OUT_OF_TIME
+                return
+            study.set_user_attr(rescored_key(trial), float(error))
 
     def run_trials(self, study: Any, run_trial: Callable[[Any, Callable[[], Any]], Any]) -> None:
         """Add trials to the study, and reserve the time to test and fit the best of them."""
@@ -321,13 +353,7 @@ class Search:
             could_win = self.test.gains_enough(error) and error < self.test.error_of(self.winner)
             if place and not could_win:  # the best is listed in any case
                 return
-            steps = self._steps_of(
-                FixedTrial(params), None if "low" in params else full_range(self.y)
-            )
-            name = " > ".join(type(step).__name__ for step in steps)
-            deadline = NO_DEADLINE if is_needed else self.deadline
-            candidate = self._candidate(name, steps, {"surrogate": "waveform"} | params, deadline)
-            candidate.may_overfit = True
+            candidate = self._from_choices(params, NO_DEADLINE if is_needed else self.deadline)
             if self._score(candidate):
                 self._judge([candidate])
 

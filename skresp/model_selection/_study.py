@@ -1,14 +1,18 @@
 """Opening an Optuna study that may be stored, resumed or shared."""
 
+import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import optuna
 import sqlalchemy.exc
 
 from skresp._base.estimators import FORMAT
+from skresp._version import __version__
+from skresp.default._network.weights import shipped
 from skresp.model_selection._structure import DEFAULT_CHOICES, INITIAL_TRIALS, surrogates_of
 
 
@@ -21,6 +25,13 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         optuna.logging.set_verbosity(level)
+
+
+@cache
+def scorer_id() -> str:
+    """Identify the version and the shipped weights, on which a score depends besides the data."""
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in shipped().values()))
+    return f"{__version__}+{digest.hexdigest()[:8]}"
 
 
 def open_study(
@@ -54,6 +65,8 @@ def open_study(
             "scores do not apply. Pass another study_name, or None."
         )
     study.set_user_attr("skresp", stored)
+    if any(t.user_attrs.get("scorer") != scorer_id() for t in completed(study)):
+        study.pruner = optuna.pruners.NopPruner()  # their intermediate values are outdated
     # An initial trial that a killed search left running is queued again.
     seen = {t.user_attrs.get("start") for t in study.trials if t.state.name != "RUNNING"}
     n_left = n_trials - sum(t.state.name != "RUNNING" for t in study.trials)
@@ -72,14 +85,31 @@ def value_of(study: optuna.Study, error: float) -> float:
     return error if study.direction == optuna.study.StudyDirection.MINIMIZE else -error
 
 
-def ranked(study: optuna.Study) -> list[tuple[float, dict[str, Any]]]:
-    """Return the error and the choices of each completed trial of a search, best first."""
+def completed(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    """Return AutoRate's completed trials, best stored value first."""
     trials = study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
     ours = [t for t in trials if {"surrogate", "waveform"} & set(t.params)]
-    distinct = {repr(sorted(t.params.items())): t for t in ours}.values()
-    return sorted(
-        ((abs(t.values[0]), DEFAULT_CHOICES | t.params) for t in distinct), key=lambda t: t[0]
-    )
+    return sorted(ours, key=lambda t: abs(t.values[0]))
+
+
+def rescored_key(trial: optuna.trial.FrozenTrial) -> str:
+    """Name the study's attribute for a recomputed error, since a finished trial is immutable."""
+    return f"error of trial {trial.number} with {scorer_id()}"
+
+
+def current_errors(study: optuna.Study) -> dict[int, float]:
+    """Return, by trial number, the errors that this version and these weights computed."""
+    trials, stored = completed(study), study.user_attrs
+    own = {t.number: abs(t.values[0]) for t in trials if t.user_attrs.get("scorer") == scorer_id()}
+    return own | {t.number: stored[rescored_key(t)] for t in trials if rescored_key(t) in stored}
+
+
+def ranked(study: optuna.Study) -> list[tuple[float, dict[str, Any]]]:
+    """Return the error and the choices of each trial that has a current error, best first."""
+    errors = current_errors(study)
+    distinct = {repr(sorted(t.params.items())): t for t in completed(study) if t.number in errors}
+    scored = ((errors[t.number], DEFAULT_CHOICES | t.params) for t in distinct.values())
+    return sorted(scored, key=lambda t: t[0])
 
 
 def n_finished(study: optuna.Study) -> int:

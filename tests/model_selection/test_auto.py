@@ -85,6 +85,29 @@ def test_a_study_that_minimizes_gives_the_best_trial_too(panting, tmp_path):
     assert -search.best_score_ == search.study_.best_value < 1
 
 
+@pytest.mark.parametrize("scorer", [{}, {"scorer": "0.3.0+other weights"}])
+def test_a_resumed_study_ranks_by_current_scores_and_keeps_its_trials(panting, tmp_path, scorer):
+    options = {"kind": "resp", "n_trials": 6, "fine_tune": False}
+    fresh = fit(panting, **options)
+    assert fresh.best_score_ > fresh.default_score_
+    # The same study as another version left it: the ranking is reversed, and no trial can win.
+    url = f"sqlite:///{tmp_path}/search.db"
+    old = optuna.create_study(storage=url, study_name=fresh.study_.study_name, direction="maximize")
+    for trial in fresh.study_.get_trials():
+        trial.user_attrs = {"start": trial.user_attrs["start"], **scorer}
+        if trial.state.name == "COMPLETE":
+            trial.value = -1000 - trial.value
+        old.add_trial(trial)
+    before = old.trials
+
+    hurried = fit(panting, storage=url, timeout=1e-6, **options)
+    assert hurried.results_.index.str.startswith("rescoring").sum() == 1
+    resumed = fit(panting, storage=url, **options)
+    assert resumed.best_params_ == fresh.best_params_
+    assert_frame_equal(resumed.results_, fresh.results_)
+    assert resumed.study_.trials == before
+
+
 @pytest.mark.slow
 def test_learning_the_samples_rate_wins_only_on_request():
     rng = np.random.default_rng(0)
