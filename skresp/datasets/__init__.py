@@ -1,4 +1,4 @@
-"""Real recordings with reference rates, and a simulator with known truth."""
+"""Loaders for recordings with reference rates, and a simulator with known ground truth."""
 
 from skresp._compat import set_public_module
 from skresp.datasets._bidmc import fetch_bidmc, load_bidmc

@@ -136,7 +136,10 @@ def assemble(
         parts.append((X, y, starts, [recording.subject] * len(y), [recording.name] * len(y)))
     parts = [part for part in parts if len(part[1])]
     if not parts:
-        raise ValueError(f"No recording holds a whole window of {length:g} s with a reference.")
+        raise ValueError(
+            f"No recording has a complete window of {length:g} s with a reference rate. Pass a "
+            "shorter window=, and check that the reference's times overlap the recording."
+        )
     X, y, start, groups, record = (np.concatenate(column) for column in zip(*parts, strict=True))
     return data_set(
         [recording for recording, _ in pairs],

@@ -38,39 +38,40 @@ def load_bidmc(
 ) -> Bunch:
     """Load BIDMC: 53 intensive-care records of 46 patients, 8 minutes each at 125 Hz.
 
-    A window's rate is the mean of those from the two annotators' breath marks. Windows where
-    they differ by more than 2 breaths/min are excluded. None is excluded for its signal quality.
+    The reference rate of a window is the mean of the rates from the 2 annotators' breath marks.
+    Windows in which these differ by more than 2 breaths/min are excluded. No window is excluded for
+    poor signal quality.
 
     Parameters
     ----------
     data_home : path, optional
-        The folder in PhysioNet's layout, or its parent. By default, where :func:`fetch_bidmc`
-        puts it.
+        The folder in PhysioNet's layout, or its parent. By default, the download folder of
+        :func:`fetch_bidmc`.
     window : float or None, default=32
         Length of a window in seconds. None makes each record one row.
     step : float, optional
-        Seconds from the start of one window to the next. By default they do not overlap.
+        Time between the starts of consecutive windows in seconds. By default they do not overlap.
     kind : str or tuple of str, default="ppg"
-        "ppg", "ecg" (lead II) or "resp" (impedance). Several give X a channel axis.
+        "ppg", "ecg" (lead II) or "resp" (impedance). With a tuple, X has a channel axis.
     target : {"respiration", "heart"}, default="respiration"
-        The rate in ``y``. The heart rate is the bedside monitor's, from the ECG.
+        The rate in ``y``. The heart rate is derived from the ECG by the bedside monitor.
 
     Returns
     -------
     Bunch
-        A data set, which :func:`~skresp.model_selection.compare` takes whole. Every loader gives:
+        A data set for :func:`~skresp.model_selection.compare`. Every loader returns these fields:
 
         - ``recordings``: a list of the whole records, each with ``name``, ``subject``, ``signal``,
           ``fs`` and ``windows``, a table of the ``start``, ``end`` and ``rate`` of its windows.
-          Here they also have the first annotator's ``breaths``, in seconds.
-        - ``metadata``: a table with a row for each recording, indexed by its name. Here it has
-          ``age`` (90 for any older), ``sex`` and ``location``.
-        - ``kind``, and ``fs`` in Hz. Recordings that differ are resampled to their median rate.
-        - ``X`` of shape (n_windows, n_times), ``y`` per minute, and ``groups``, the subject of each
-          window; also each window's ``record``, and its ``start`` in seconds.
-        - ``excluded``: the ``record``, ``start``, ``end`` and ``reason`` of the windows left out.
+          BIDMC adds ``breaths``, the first annotator's breath times in seconds.
+        - ``metadata``: a table with a row for each recording, indexed by its name. BIDMC has
+          ``age`` (capped at 90), ``sex`` and ``location``.
+        - ``kind``, and ``fs`` in Hz. All recordings are resampled to their median sampling rate.
+        - ``X`` of shape (n_windows, n_times), ``y`` in breaths/min or beats/min, and ``groups``,
+          the subject of each window; also each window's ``record``, and its ``start`` in seconds.
+        - ``excluded``: the ``record``, ``start``, ``end`` and ``reason`` of each excluded window.
 
-        Only this loader adds the files' ``folder``.
+        BIDMC also has ``folder``, the location of its files.
 
     References
     ----------
@@ -154,8 +155,8 @@ def fetch_bidmc(
     Parameters
     ----------
     data_home : path, optional
-        The folder to keep it in. By default ``bidmc`` in the folder that the environment variable
-        ``SKRESP_DATA`` names, or else in the user's cache folder.
+        The download folder. By default, ``bidmc`` under the environment variable ``SKRESP_DATA`` if
+        that is set, and otherwise under the user's cache folder.
     window, step, kind, target
         As in :func:`load_bidmc`.
     base_url : str, optional

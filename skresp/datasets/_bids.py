@@ -44,8 +44,8 @@ def load_bids(
     """Load every ``*_physio.tsv.gz`` of a BIDS data set, such as OpenNeuro's ds000210.
 
     A run may be split into ``recording-`` files, each with its own rate and ``StartTime``. Tables
-    without a pulse or a breath, such as those of eye tracking, are skipped. A run that lacks
-    the signal or the reference is left out with a warning.
+    without a cardiac or respiratory column, such as eye tracking, are skipped. A run that lacks the
+    signal or the reference is excluded with a warning.
 
     Parameters
     ----------
@@ -57,11 +57,10 @@ def load_bids(
         "ppg" or "ecg" reads the column ``cardiac``, and "resp" the column ``respiratory``. A
         column's description or its ``recording-`` label distinguishes PPG from ECG.
     reference : path, "belt" or "auto", default="auto"
-        A table with the columns ``record``, ``start``, ``end`` and ``rate``; windows that it
-        does not list are left out. "belt" counts breaths in the respiratory column, as
-        :func:`load_study` does.
-        "auto" takes ``reference_<window>s.csv`` in the root if it is there and windows do not
-        overlap, and the belt otherwise.
+        A table with the columns ``record``, ``start``, ``end`` and ``rate``; unlisted windows are
+        excluded. "belt" counts the breaths in the respiratory column, as :func:`load_study` does.
+        "auto" uses ``reference_<window>s.csv`` in the root if that file exists and the windows do
+        not overlap, and the belt otherwise.
 
     Returns
     -------
@@ -117,7 +116,7 @@ def _read_runs(
     if len(errors) == len(runs):
         raise ValueError(str(errors[0]))
     for missing in errors:
-        warn(f"A run is left out: {missing}")
+        warn(f"A run is excluded: {missing}")
 
 
 def _column_kind(table: Table, column: str) -> str | None:
@@ -163,7 +162,8 @@ def _columns_of_kind(tables: list[Table], kind: str) -> list[tuple[Table, str]]:
     if not sure and len(possible) > 1:
         raise ValueError(
             f"{possible[0][0][0].name} and {possible[1][0][0].name} both have a column 'cardiac'. "
-            "Say which is which: in its Description, or by recording-ppg and recording-ecg."
+            "Identify the PPG and the ECG in the sidecar's Description, or name the files with "
+            "recording-ppg and recording-ecg."
         )
     return sorted(sure or possible, key=lambda pair: pair[1] != _COLUMNS[kind])
 
@@ -179,7 +179,10 @@ def _read_column(tables: list[Table], kind: str) -> tuple[Array, float, float]:
     (path, metadata), name = columns[0]
     options = {"sep": "\t", "header": None}
     if pd.read_csv(path, nrows=1, **options).shape[1] != len(metadata.columns):
-        raise ValueError(f"{path.name} does not have the columns {metadata.columns}.")
+        raise ValueError(
+            f"{path.name} does not have the columns that its JSON sidecar lists: "
+            f"{metadata.columns}. Correct the sidecar's Columns."
+        )
     samples = pd.read_csv(path, usecols=[metadata.columns.index(name)], dtype=float, **options)
     return samples.iloc[:, 0].to_numpy(), metadata.fs, metadata.start
 

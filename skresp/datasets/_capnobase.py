@@ -26,11 +26,11 @@ def load_capnobase(
 ) -> Bunch:
     """Load CapnoBase: children and adults under anaesthesia, 8 minutes each at 300 Hz.
 
-    Its authors ask that it is used for testing only: never train or tune on it.
+    The authors ask that it be used for testing only, so do not train or tune on it.
 
-    Rates come from the rater's marks of expiration in the capnogram, or of R peaks for the heart.
-    A window that overlaps an artefact of that reference signal is left out. None is left out for
-    an artefact of the PPG.
+    Reference rates come from the rater's expiration marks in the capnogram, or from the R peaks for
+    the heart rate. Windows that overlap an artefact of that reference signal are excluded. Windows
+    with PPG artefacts are kept.
 
     Parameters
     ----------

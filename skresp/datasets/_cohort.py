@@ -27,17 +27,17 @@ def make_cohort(
     random_state: Any = None,
     **settings: Any,
 ) -> Bunch:
-    """Simulate subjects that differ, and cut their recordings into windows.
+    """Simulate a heterogeneous cohort, and split its recordings into windows.
 
-    Each subject has their own rate, heart rate, waveform, noise and slow waves, and breathing
-    shows in their beats' height, timing and baseline to different degrees.
+    Subjects differ in respiratory rate, heart rate, waveform, noise and vasomotion, and in the
+    depth of the respiratory amplitude, frequency and baseline modulation.
 
     Parameters
     ----------
     n_subjects : int, default=12
         Number of subjects, with one recording each.
     kind : str or tuple of str, default="ppg"
-        "ppg", "ecg", "scg" or "resp". Several give X a channel axis.
+        "ppg", "ecg", "scg" or "resp". With a tuple, X has a channel axis.
     duration : float, default=192
         Length of a recording in seconds.
     fs : float, default=125
@@ -45,14 +45,15 @@ def make_cohort(
     window, step : float or None, default=32, None
         As in :func:`load_bidmc`.
     rate_range : (float, float), default=(8, 28)
-        The subjects' rates lie in this range, in breaths/min. Heart rates are over 2.5 times that.
+        Range of the respiratory rates in breaths/min. A subject's heart rate is at least 2.5 times
+        the respiratory rate.
     hard : bool, default=False
         Use realistic signals: respiratory modulation of a few percent, stronger vasomotion and
         drift, and sighs. Some subjects hold their breath, walk, or are in atrial fibrillation.
     random_state : int, RandomState or None
         Seeds the cohort.
     **settings
-        Arguments of :func:`make_recording`, to hold the same for all subjects.
+        Arguments of :func:`make_recording`, which are fixed for all subjects.
 
     Returns
     -------

@@ -40,37 +40,38 @@ def make_dataset(
     window: float | None = 32.0,
     step: float | None = None,
 ) -> Bunch:
-    """Turn your recordings and their reference into a data set.
+    """Build a data set from recordings in memory and their references.
 
-    Give one of `breaths`, `rates` and `belts`, with an item for each recording. Each starts at its
-    recording's first sample. Windows without a reference are left out.
+    Pass exactly one of `breaths`, `rates` and `belts`, with an item for each recording. Times count
+    from the recording's first sample. Windows without a reference are excluded.
 
     Parameters
     ----------
     recordings : list or dict
         Signals, such as those from :func:`skresp.io.read_signal`, of any lengths. A recording's
         name is its key in a dict, or else its position. With a dict, the other arguments may be
-        dicts too. A single signal needs no list, and then neither does its reference.
+        dicts too. A single signal and its reference may be passed without lists.
     fs : float or list of float, optional
-        Sampling rate in Hz of all plain arrays, or of each. Recordings that differ are resampled
-        to their median rate.
+        Sampling rate in Hz of plain arrays: one for all, or one for each. All recordings are
+        resampled to their median sampling rate.
     breaths : list, optional
         Times of the breaths, in seconds.
     rates : list, optional
-        Rates in breaths/min, averaged over a window. An item is one number, a pair of times and
-        rates, a Series indexed by seconds, a DataArray, or an array sampled at `reference_fs`.
-        Or each is a table with ``start``, ``end`` and ``rate``. If the tables' rows are all of one
-        length, and `window` and `step` are left at their defaults, those rows are the windows.
+        Reference rates in breaths/min, which are averaged over each window. An item is one number,
+        a pair of times and rates, a Series indexed by seconds, a DataArray, or an array sampled at
+        `reference_fs`. Alternatively, every item is a table with ``start``, ``end`` and ``rate``.
+        If the tables' rows are all of one length, and `window` and `step` are left at their
+        defaults, those rows are the windows.
     belts : list, optional
-        Breathing waveforms. Their breaths are counted as in :func:`load_study`.
+        Respiratory waveforms. Their breaths are counted as in :func:`load_study`.
     reference_fs : float, optional
         Sampling rate in Hz of `rates` or `belts` given as plain arrays. For belts, `fs` by default.
     subjects : array-like, optional
-        The subject of each recording. By default each recording is its own subject, which leaks if
-        a person was recorded twice.
+        The subject of each recording. By default each recording is its own subject, which causes
+        leakage between folds if a subject was recorded twice.
     metadata : DataFrame or dict of columns, optional
         A row for each recording, for ``by=`` of :func:`~skresp.model_selection.compare`. If its
-        index holds the recordings' names or the subjects as text, rows are matched by that.
+        index holds the recordings' names or the subjects as text, rows are matched by the index.
     window, step
         As in :func:`load_bidmc`.
 
@@ -195,14 +196,15 @@ def _from_rates(item: Any, fs: float | None) -> RateFunction:
         times, values = index_to_seconds(item.index), item
     else:
         raise ValueError(
-            "A series of rates needs its times: pass (times, rates), or reference_fs=."
+            "A series of reference rates has no times. Pass a pair (times, rates), or its sampling "
+            "rate as reference_fs=."
         )
     given = np.asarray(values, dtype=float)
     rates = mask_dropout_codes(given)
     if (is_code := (given > 0) & np.isnan(rates)).any():
         warn(
-            f"{is_code.sum():,} of the rates, such as {given[is_code][0]:g}, are taken for a "
-            "monitor's dropout code, and count as missing."
+            f"{is_code.sum():,} of the rates, such as {given[is_code][0]:g}, look like a monitor's "
+            "dropout code, and are treated as missing."
         )
     return mean_of_series(np.asarray(times, dtype=float), rates)
 

@@ -60,7 +60,7 @@ def hold_envelope(slow: Array, holds: Any) -> Array:
     """Return 1 while the chest moves, and 0 during the held breaths."""
     spans = np.asarray(holds, dtype=float)
     if spans.ndim != 2 or spans.shape[1] != 2 or not (spans[:, 0] < spans[:, 1]).all():
-        raise ValueError(f"holds must be pairs of a start and a later end, not {holds!r}.")
+        raise ValueError(f"holds must be (start, end) pairs with start < end; got {holds!r}.")
     held = ((slow >= spans[:, :1]) & (slow < spans[:, 1:])).any(axis=0)
     return 1 - ndimage.uniform_filter1d(held * 1.0, 7).round(9)
 

@@ -18,16 +18,18 @@ _RECORDS = [(rate, 80) for rate in range(4, 61, 2)] + [(20, hr) for hr in range(
 def make_rrsynth(
     modulation: str = "am", *, window: float | None = None, step: float | None = None
 ) -> Bunch:
-    """Rebuild the PPG records of RRSYNTH from their description. They are not the original's.
+    """Simulate the PPG records of RRSYNTH from their published description.
 
-    There are 64 noiseless records of 210 s at 500 Hz, with one pulse shape: 29 at 4 to 60
-    breaths/min with a heart rate of 80, then 35 at 20 breaths/min with heart rates of 30 to 200. In
-    14 of them the rate is at least half the heart rate, which is the Nyquist limit of the beats.
+    These are not the original samples. There are 64 noiseless records of 210 s at 500 Hz, with one
+    pulse shape: 29 at 4 to 60 breaths/min and 80 beats/min, then 35 at 20 breaths/min and 30 to 200
+    beats/min. In 14 records the respiratory rate is at least half the heart rate, the Nyquist limit
+    of beat-derived surrogates.
 
     Parameters
     ----------
     modulation : {"am", "fm", "baseline"}, default="am"
-        Breathing scales the waveform by 10%, the heart rate by 5%, or adds 10% of a pulse.
+        Amplitude modulation of 10%, frequency modulation of 5%, or baseline wander of 10% of the
+        pulse amplitude.
     window, step : float, optional
         As in :func:`load_bidmc`. By default each record is one row.
 

@@ -80,63 +80,64 @@ def make_recording(
     three_axes: bool = False,
     random_state: Any = None,
 ) -> Bunch:
-    """Simulate one recording of a breathing person.
+    """Simulate one recording with a known respiratory rate.
 
     Parameters
     ----------
     kind : {"ppg", "ecg", "scg", "resp", "flow", "co2"}, default="ppg"
-        The sensor. With the same seed, all record the same breaths and beats.
+        The sensor. With the same seed, all kinds share the same breaths and beats.
     duration : float, default=64
         Length in seconds.
     fs : float, default=125
         Sampling rate in Hz.
     rate : float or sequence of float, default=15
-        Breaths/min. Several values are spread evenly over the recording.
+        Respiratory rate in breaths/min. Several values are spaced evenly over the recording.
     profile : {"sweep", "step"}, default="sweep"
-        Whether the rate moves between its values in straight lines or in jumps.
+        Whether the rate changes linearly or stepwise between its values.
     heart_rate : float, default=75
-        Beats/min.
+        Heart rate in beats/min.
     am, fm, baseline : float, default=0.1, 0.05, 0.1
-        How much breathing moves the beats' height, the heart rate and the baseline, as fractions
-        of the mean height or rate.
+        Depth of the respiratory amplitude, frequency and baseline modulation, as fractions of the
+        mean beat amplitude or heart rate.
     irregularity : float, default=0
-        Relative variation of the rate from breath to breath. Depth varies twice as much.
+        Relative breath-to-breath variation of the rate. That of the breath amplitude is 2 times
+        this.
     harmonics : float, default=0
-        Amplitude of each harmonic of a breath, relative to the one before. Slow and ventilated
-        breathing are far from a sinusoid.
+        Amplitude of each harmonic of a breath, relative to the previous harmonic. Slow and
+        ventilated breathing have strong harmonics.
     jitter : float, default=0
-        Random variation of the beats' height and baseline from one to the next, on the scale of
-        `am`. Their timing and width vary a third as much.
+        Random beat-to-beat variation of amplitude and baseline, on the scale of `am`. Beat timing
+        varies by 0.25 times this, and beat width by 0.33 times.
     vasomotion : float, default=0
         Amplitude of the vasomotor waves at and below 0.1 Hz, on the scale of `am`.
     noise : float, default=0.01
-        Standard deviation of white noise, as a fraction of a beat's height.
+        Standard deviation of white noise, as a fraction of the beat amplitude.
     motion : float, default=0
-        Fraction of the time spent in bursts of movement.
+        Fraction of the time with motion artefacts.
     ectopic : float, default=0
-        Fraction of the beats that come early.
+        Fraction of premature beats.
     dropout : float, default=0
         Fraction of the time lost to gaps of NaN.
     holds : sequence of (float, float), default=()
-        The start and end, in seconds, of each held breath. The true rate is 0 there.
+        The start and end, in seconds, of each breath hold. The true rate is 0 there.
     rest : float, default=0
-        Fraction of each breath spent still, after breathing out.
+        Duration of the end-expiratory pause, as a fraction of the breath.
     sighs : float, default=0
-        Fraction of the breaths that are about twice as deep and as long.
+        Fraction of the breaths that are sighs, with about 2 times the amplitude and duration.
     fibrillation : float, default=0
-        Relative variation of the beat intervals in atrial fibrillation, usually 0.15 to 0.3. The
-        intervals then carry no breathing, a pulse's height follows the interval before it, and the
-        ECG has no P wave.
+        Relative variation of the beat intervals in atrial fibrillation, usually 0.15 to 0.3. There
+        is then no respiratory sinus arrhythmia, the pulse amplitude depends on the preceding
+        interval, and the ECG has no P wave.
     drift : float, default=0
-        How far the baseline wanders in a minute, as a fraction of a beat's or a breath's height.
+        Baseline drift over 60 s, as a fraction of the beat or breath amplitude.
     gait : float, default=0
-        Size of the movement from walking, on the same scale.
+        Amplitude of the gait artefact, on the same scale.
     cadence : float, default=110
-        Steps/min.
+        Cadence in steps/min.
     three_axes : bool, default=False
-        For "scg": record three axes, in a random orientation and with gravity in them.
+        For "scg": simulate 3 axes in a random orientation, including gravity.
     random_state : int, RandomState or None
-        Draws the subject's waveform, and all that is random.
+        Seeds the subject's waveform and all random processes.
 
     Returns
     -------
@@ -155,7 +156,7 @@ def make_recording(
     check_params("make_recording", dict(locals()), _RULES)
     row = one_kind(kind, "make_recording")
     if three_axes and not row.has_axes:
-        raise ValueError(f"three_axes is for kind='scg', not {kind!r}.")
+        raise ValueError(f"three_axes=True needs kind='scg'; got kind={kind!r}.")
     seed = draw_seed(random_state)
     body, sensor = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
     slow = np.arange(-_LEAD, duration + _LEAD, 1 / FS)

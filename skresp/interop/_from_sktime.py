@@ -93,7 +93,7 @@ class _FromSktime(Step):
         if batch.n_times != n_times:
             raise ValueError(
                 f"{type(self).__name__} was fitted on rows of {n_times} samples, but got "
-                f"{batch.n_times}. Cut the rows to that length."
+                f"{batch.n_times}. Crop or pad the rows to that length."
             )
         return batch
 
@@ -106,8 +106,8 @@ class _FromSktime(Step):
 class FromSktimeTransformer(SetOutputMixin, _FromSktime):
     """Use an sktime transformer in a Pipeline or a search.
 
-    Takes signals, channels or modes. Unusable rows bypass the transformer and become NaN. Series
-    that keep their length come back as a DataArray, and all else as a table of features.
+    Takes signals, channels or modes. Unusable rows bypass the transformer and become NaN. An output
+    of the input's length is returned as a DataArray, and any other as a feature table.
 
     Parameters
     ----------
@@ -116,7 +116,7 @@ class FromSktimeTransformer(SetOutputMixin, _FromSktime):
     fs : float, optional
         Sampling rate in Hz, for plain arrays.
     standardize : bool, default=True
-        Give each series zero mean and unit variance first, so that scale and offset do not matter.
+        Standardize each series to zero mean and unit variance first.
 
     Examples
     --------
@@ -190,8 +190,8 @@ class FromSktimeRegressor(RateRegressorMixin, _FromSktime):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit a copy of the regressor on the usable rows that have a reference.
 
-        sktime's regressors take no weights, so rows are repeated: exactly for integer weights up
-        to 10, and otherwise in proportion, to 3 times the number of rows.
+        sktime's regressors do not support `sample_weight`, so rows are repeated instead. Integer
+        weights up to 10 are exact. Other weights are approximated with 3 times the number of rows.
         """
         panel, usable = self._panel(self._start_fit(X, None))
         rates = validation.check_target(y, len(usable), "FromSktimeRegressor")[usable]

@@ -60,7 +60,7 @@ def _stack(frames: list[pd.DataFrame], estimator: Any, n_times: int) -> Any:
     if np.ptp(rates) > 1e-4 * rates[0]:
         raise ValueError(
             f"The series' time indexes give different sampling rates, {min(rates):g} to "
-            f"{max(rates):g} Hz. Resample them to one."
+            f"{max(rates):g} Hz. Resample them to a common rate."
         )
     return Batch(values, "signals" if values.ndim == 2 else "channels", rates[0]).to_xarray()
 
@@ -88,17 +88,20 @@ def _apply_by_length(
 class ToSktimeTransformer(BaseTransformer):
     """Use a skresp transformer or pipeline in sktime, on any of its series and panel formats.
 
-    A last step that gives a DataArray makes it a series-to-series transformer, with a column for
-    each channel, mode or frequency. One that gives features makes it series-to-primitives.
+    If the last step returns a DataArray, this is a series-to-series transformer with a column for
+    each channel, mode or frequency. If it returns features, this is a series-to-primitives
+    transformer.
 
-    Series may differ in length. Training-free steps take each as it is. If any step is trained,
-    all series are cut, or padded with NaN, to the length of the shortest one in `fit`.
+    Series may differ in length. Training-free steps process each series at its own length. If any
+    step is trained, all series are cropped, or padded with NaN, to the length of the shortest one
+    in `fit`.
 
     Parameters
     ----------
     estimator : transformer or Pipeline
-        Its first step needs `fs`, unless the series have a ``DatetimeIndex``. Only then does the
-        output's index carry the sampling rate onwards. An `fs` that contradicts it is an error.
+        Its first step needs `fs`, unless the series have a ``DatetimeIndex``. The output's index
+        carries the sampling rate only in that case. An `fs` that contradicts the index raises an
+        error.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Errors, agreement statistics, and scorers that charge for unanswered windows."""
+"""Errors, agreement statistics, and scorers that penalize unanswered windows."""
 
 from skresp._compat import set_public_module
 from skresp.metrics._agreement import (

@@ -96,15 +96,16 @@ def icc(y_true: Any, y_pred: Any, *, groups: Any = None, level: float = 0.95) ->
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
     groups : array-like of shape (n_windows,), optional
-        The subject of each window. With it, the interval comes from a jackknife over the subjects
-        on Fisher's z scale, and needs 5 of them. Without it, the windows count as independent.
+        The subject of each window. If given, the interval is a leave-one-subject-out jackknife on
+        Fisher's z scale, which needs at least 5 subjects. Otherwise the windows are treated as
+        independent.
     level : float, default=0.95
         Level of the confidence interval.
 
     Returns
     -------
     ICC
-        NaN with fewer than 3 pairs, or where nothing varies.
+        NaN with fewer than 3 pairs, or with zero variance.
 
     References
     ----------
@@ -158,8 +159,9 @@ def proportional_bias(
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
     groups : array-like of shape (n_windows,), optional
-        The subject of each window. With it, the standard error comes from a jackknife over the
-        subjects, and needs 5 of them. Without it, the windows count as independent.
+        The subject of each window. If given, the standard error is a leave-one-subject-out
+        jackknife, which needs at least 5 subjects. Otherwise the windows are treated as
+        independent.
     level : float, default=0.95
         Level of the slope's confidence interval.
 
@@ -198,10 +200,11 @@ def bland_altman(
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates. Unanswered windows are left out.
     groups : array-like of shape (n_windows,), optional
-        The subject of each window. With it, all follows Zou 2013 for a true value that varies: each
-        subject counts once in the bias however many windows they have, the variance is the sum of
-        its parts between and within subjects, and the limits' intervals are by MOVER. Without it
-        the intervals are far too narrow for repeated measures.
+        The subject of each window. If given, the analysis follows Zou (2013) for repeated measures
+        of a varying true value: subjects have equal weight in the bias, the variance is the sum of
+        the between-subject and within-subject components, and the confidence intervals of the
+        limits use the MOVER method. Without `groups`, the intervals are too narrow for repeated
+        measures.
     level : float, default=0.95
         Level of the confidence intervals.
 

@@ -11,14 +11,14 @@ from skresp._signal.arrays import Array
 
 
 class BreathMatch(NamedTuple):
-    """How well detected breaths agree with annotated ones."""
+    """Agreement between detected and annotated breaths."""
 
     precision: float
     recall: float
     f1: float
-    #: The hits' mean absolute distance from their annotations, in seconds, without the delay.
+    #: The mean absolute timing error of the matched breaths in seconds, after removing the delay.
     timing_error: float
-    #: The share of a cycle by which the detected breaths lag, from -0.5 to 0.5.
+    #: The lag of the detected breaths in respiratory cycles, from -0.5 to 0.5.
     delay: float
     #: For each detected breath, the index of its annotation, or -1.
     matched: Array
@@ -40,27 +40,29 @@ def match_breaths(
 ) -> BreathMatch:
     """Match one recording's detected breaths to its annotated ones, one to one.
 
-    The detection nearest to an annotation is a hit if it lies within `tolerance`. Distances are in
-    cycles, from one annotation to the next, so one tolerance suits slow and fast breathing.
-    Breaths at the right rate but at random phases score about 0.5. Average over recordings.
+    The detection nearest to an annotation is a true positive if it lies within `tolerance`.
+    Distances are measured in respiratory cycles (annotation intervals), so the tolerance scales
+    with the rate. The chance level of F1, for the correct rate at random phases, is about 0.5. For
+    a data set, average the scores over recordings.
 
     Parameters
     ----------
     y_true : array-like of shape (n_marked,)
-        Times in seconds, of at least 2 breaths. NaN and repeats are left out.
+        Annotated times in seconds, of at least 2 breaths. NaN and duplicates are ignored.
     y_pred : array-like of shape (n_found,) or pandas.DataFrame
-        Times in seconds, or the table of :func:`~skresp.estimate_breaths`.
+        Detected times in seconds, or the table of :func:`~skresp.estimate_breaths`.
     tolerance : float, default=0.25
-        As a share of a cycle.
+        Maximum distance of a match, in cycles.
     remove_delay : bool, default=True
-        First subtract the circular mean of the delay. Every sensor has a delay of its own, and
-        annotations may lie at any point of the breath.
+        First subtract the circular mean of the delay. The delay depends on the sensor, and on which
+        respiratory phase was annotated.
 
     Returns
     -------
     BreathMatch
-        ``precision``, ``recall`` and ``f1``, which are 0 if nothing was found; ``timing_error`` in
-        seconds; the ``delay`` that was subtracted, in cycles; and the ``matched`` annotations.
+        ``precision``, ``recall`` and ``f1``, which are 0 if no breath was detected;
+        ``timing_error`` in seconds; the ``delay`` that was subtracted, in cycles; and the
+        ``matched`` annotations.
 
     Examples
     --------

@@ -45,10 +45,11 @@ def mean_absolute_error(
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates in breaths/min. NaN in `y_pred` is an unanswered window.
     penalty : float, "worst" or None, default=None
-        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60
-        breaths/min. None leaves such windows out: report :func:`coverage` beside the result.
+        The error of an unanswered window. "worst" is the largest error that an estimate between 4
+        and 60 breaths/min could have. None excludes such windows, so report :func:`coverage` with
+        the result.
     sample_weight : array-like of shape (n_windows,), optional
-        A weight of 2 counts a window twice. All errors and coverages here take it.
+        Weight of each window.
 
     Returns
     -------
@@ -92,7 +93,7 @@ def mean_error(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
 
 
 def coverage(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
-    """Return the share of the windows with a reference that were answered, from 0 to 1."""
+    """Return the fraction of the reference windows that have an estimate."""
     _, y_pred, weight = weighted(y_true, y_pred, sample_weight)
     return float(_mean(np.isfinite(y_pred), weight))
 
@@ -100,9 +101,9 @@ def coverage(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
 def coverage_probability(
     y_true: Any, y_pred: Any, *, tolerance: float = 2.0, sample_weight: Any = None
 ) -> float:
-    """Return the share of windows answered within `tolerance` breaths/min: CP2, by default.
+    """Return the fraction of windows with an error of at most `tolerance` breaths/min (CP2).
 
-    An unanswered window is a miss.
+    An unanswered window counts as outside the tolerance.
 
     Examples
     --------
@@ -115,7 +116,7 @@ def coverage_probability(
 
 
 def relative_accuracy(y_true: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
-    """Return Lei's accuracy in percent: the mean of ``1 - |error| / reference``.
+    """Return the accuracy of Lei et al. in percent: the mean of ``1 - |error| / reference``.
 
     Unanswered windows are left out.
 

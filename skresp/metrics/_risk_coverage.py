@@ -18,23 +18,23 @@ def area_under_risk_coverage(
 ) -> float:
     r"""Return the area under the risk-coverage curve (AURC), in breaths/min. Lower is better.
 
-    The curve gives the MAE of the windows that a threshold on the confidence keeps, against the
-    share that it keeps. With :math:`n` windows of confidence :math:`c_i` and error :math:`e_i`,
+    The curve is the MAE of the windows above a confidence threshold, as a function of their
+    fraction (the coverage). With :math:`n` windows of confidence :math:`c_i` and error :math:`e_i`,
 
     .. math:: \mathrm{AURC} = \frac{1}{n} \sum_i \operatorname{mean} \{|e_j| : c_j \ge c_i\}.
 
-    A constant confidence gives the MAE, and one that ranks the errors well gives less.
+    With a constant confidence the AURC equals the MAE. An informative confidence lowers it.
 
     Parameters
     ----------
     y_true, y_pred : array-like of shape (n_windows,)
         Reference and estimated rates in breaths/min. NaN in `y_pred` is an unanswered window.
     confidence : array-like of shape (n_windows,)
-        On any scale: only its order counts. NaN ranks last, and so do unanswered windows.
+        On any scale, since only the ranks are used. NaN and unanswered windows rank last.
     penalty : float or "worst", default="worst"
         The error of an unanswered window, as in :func:`mean_absolute_error`.
     sample_weight : array-like of shape (n_windows,), optional
-        A weight of 2 counts a window twice.
+        Weight of each window.
 
     Returns
     -------
@@ -54,7 +54,9 @@ def area_under_risk_coverage(
     """
     confidence = np.asarray(confidence, dtype=float)
     if confidence.ndim != 1:
-        raise ValueError(f"confidence must have one value a window; got shape {confidence.shape}.")
+        raise ValueError(
+            f"confidence must have one value per window; got shape {confidence.shape}."
+        )
     y_true, y_pred, confidence, weight = paired(y_true, y_pred, confidence, sample_weight)
     weight = check_sample_weight(weight, len(y_true))
     errors = np.abs(penalized_errors(y_true, y_pred, penalty))

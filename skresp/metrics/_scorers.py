@@ -74,17 +74,19 @@ def _lacks_confidence(estimates: Any) -> bool:
 def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> Any:
     """Make a scorer that gives the negative error, and penalizes unanswered windows.
 
-    With scikit-learn's own scorers one NaN spoils the score, and a search then picks its first
-    candidate. All of skresp's scorers also take an :class:`~skresp.model_selection.OverRecordings`,
-    and then pool the reference windows of its recordings.
+    With scikit-learn's scorers, a single NaN prediction makes the score NaN, and a search then
+    selects its first candidate. skresp's scorers also accept an
+    :class:`~skresp.model_selection.OverRecordings`, and pool the reference windows of all
+    recordings.
 
     Parameters
     ----------
     error : {"mae", "median", "rmse", "max"}, default="mae"
         The error to minimize.
     penalty : float or "worst", default="worst"
-        The error of an unanswered window. "worst" is that of the worst answer from 4 to 60
-        breaths/min, so that NaN never beats a guess. Pass a number to reward abstention.
+        The error of an unanswered window. "worst" is the largest error that an estimate between 4
+        and 60 breaths/min could have, so abstaining never improves the score. Pass a number to
+        reward abstention.
 
     Returns
     -------
@@ -103,15 +105,15 @@ def make_rate_scorer(error: str = "mae", *, penalty: float | str = "worst") -> A
 
 
 def make_coverage_scorer(min_confidence: float | str = "auto") -> Any:
-    """Make a scorer that gives the share of the windows that are answered with confidence.
+    """Make a scorer for the fraction of windows that are answered with a minimum confidence.
 
-    Use it beside an error, never alone: a method that always guesses confidently scores 1.
+    Always combine it with an error metric: an overconfident method scores 1 at any accuracy.
 
     Parameters
     ----------
     min_confidence : float or "auto", default="auto"
         A window with a lower confidence counts as unanswered. "auto" is the rule of
-        :func:`skresp.estimate`, which keeps every answer of a method without a confidence.
+        :func:`skresp.estimate`, which keeps every estimate if the method has no confidence.
 
     Returns
     -------
@@ -136,9 +138,9 @@ def make_coverage_scorer(min_confidence: float | str = "auto") -> Any:
 neg_mae_scorer = make_rate_scorer("mae")
 #: The negative RMS error, with unanswered windows penalized.
 neg_rmse_scorer = make_rate_scorer("rmse")
-#: The share of all windows answered within 2 breaths/min.
+#: The fraction of all windows with an error of at most 2 breaths/min.
 cp2_scorer = _RateScorer(_errors.coverage_probability, 1)
-#: The share of all windows that the method answers, under its own ``min_confidence``.
+#: The fraction of all windows that the method answers, under its own ``min_confidence``.
 coverage_scorer = make_coverage_scorer(0)
 #: The negative :func:`area_under_risk_coverage`. Without a confidence, that is the negative MAE.
 neg_aurc_scorer = _RateScorer(area_under_risk_coverage, -1)

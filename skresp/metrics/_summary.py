@@ -1,4 +1,4 @@
-"""All the statistics at once."""
+"""Summary tables of the error and agreement statistics."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from skresp.metrics._agreement import bland_altman, icc
 
 
 def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
-    """Return the usual statistics of one set of estimates.
+    """Return the error, coverage and agreement statistics of one set of estimates.
 
     Parameters
     ----------
@@ -22,9 +22,9 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
     Returns
     -------
     pandas.Series
-        ``n``, ``coverage`` and ``cp2`` count all windows. ``mae``, ``median``, ``rmse``, ``max``,
-        ``bias``, ``loa_low``, ``loa_high`` and ``icc`` describe the answered ones. With
-        `groups`, each subject counts once in ``bias`` and the limits, as in :func:`bland_altman`.
+        ``n``, ``coverage`` and ``cp2`` refer to all windows. ``mae``, ``median``, ``rmse``,
+        ``max``, ``bias``, ``loa_low``, ``loa_high`` and ``icc`` refer to the answered windows. With
+        `groups`, subjects have equal weight in ``bias`` and the limits, as in :func:`bland_altman`.
 
     Examples
     --------
@@ -52,7 +52,7 @@ def summarize(y_true: Any, y_pred: Any, *, groups: Any = None) -> pd.Series:
 
 
 def summarize_by_subject(y_true: Any, y_pred: Any, groups: Any) -> pd.DataFrame:
-    """Return :func:`summarize` for each subject, one a row.
+    """Return a table with one row of :func:`summarize` per subject.
 
     Examples
     --------

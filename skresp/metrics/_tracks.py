@@ -23,15 +23,15 @@ def align_tracks(y_true: Any, track: xr.DataArray) -> tuple[Array, Array]:
     ----------
     y_true : array-like of shape (n_windows, n) or (n_windows,), or xarray.DataArray
         Reference rates in breaths/min, NaN where unknown. The columns of a plain array are evenly
-        spaced over the row, like a signal's samples, and `n` is free. A DataArray gives their
-        times in its ``time`` coordinate.
+        spaced over the row, like a signal's samples, and `n` may be any number. A DataArray gives
+        their times in its ``time`` coordinate.
     track : xarray.DataArray of dimensions (window, time)
         From a tracker's ``transform``.
 
     Returns
     -------
     y_true, y_pred : ndarray of shape (n_windows * n_times,)
-        The reference and the track at each of the track's instants, row after row.
+        The reference and the track at each time point of the track, with the rows concatenated.
 
     Examples
     --------
@@ -79,7 +79,10 @@ class _TrackScorer:
             return scorer(estimator, X, y, sample_weight=sample_weight)
         track = estimator.transform(X)
         if "time" not in getattr(track, "dims", ()):
-            raise ValueError("A track scorer needs a method that ends with a tracker.")
+            raise ValueError(
+                "A track scorer needs a method that ends with a tracker, but this method's "
+                "transform returns no time axis. Use make_rate_scorer for one rate per window."
+            )
         weight = check_sample_weight(sample_weight, len(track)).repeat(track.shape[-1])
         error = getattr(_errors, ERRORS[self.error])
         return -error(*align_tracks(y, track), penalty=self.penalty, sample_weight=weight)
@@ -100,8 +103,8 @@ class _TrackScorer:
 def make_track_scorer(error: str = "mae", *, penalty: float | str = "worst") -> Any:
     """Make a scorer that gives the negative error of a whole track.
 
-    It calls ``transform``, and takes a ``y`` as described in :func:`align_tracks`. Unanswered
-    instants are penalized. The parameters are those of :func:`make_rate_scorer`.
+    It calls ``transform``, and takes a ``y`` as described in :func:`align_tracks`. Time points
+    without an estimate are penalized. The parameters are those of :func:`make_rate_scorer`.
 
     Examples
     --------

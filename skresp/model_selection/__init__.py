@@ -1,4 +1,4 @@
-"""Comparing methods, and searching for the best one."""
+"""Subject-wise comparison of methods, and hyperparameter search."""
 
 from skresp._base.cache import clear_cache
 from skresp._compat import set_public_module

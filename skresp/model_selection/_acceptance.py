@@ -127,9 +127,12 @@ class AcceptanceTest:
         if not self.default_answers:
             return ""
         if not self.gains_enough(self.error_of(candidate)):
-            return f"it does not gain {MIN_RELATIVE_GAIN:.0%} and {MIN_GAIN:g} breaths/min"
+            return (
+                f"it does not reduce the error by {MIN_RELATIVE_GAIN:.0%} and {MIN_GAIN:g} "
+                "breaths/min"
+            )
         if not is_significant_gain(*self._errors(candidate)):
-            return "its gain is not significant, or holds for too few subjects"
+            return "its improvement is not significant, or holds for too few subjects"
         if self.narrow:
             return ""
         # If the rates hardly vary, any artefact at that rate would pass for breathing.
@@ -137,11 +140,13 @@ class AcceptanceTest:
             self.error_of(candidate) <= (1 - MIN_RELATIVE_GAIN) * self._constant_error()
         )
         if candidate.may_overfit and not beats_constant:
-            return "it does not beat a constant, so it may have learned only these subjects' rate"
+            return (
+                "it does not beat the constant baseline, so it may have overfitted to these rates"
+            )
         if not self._holds_at_other_rates(candidate):
-            return "it loses when the breathing is slower or faster"
+            return "it loses to the default when the breathing is slower or faster"
         if not self._tracks_the_rate(candidate):
-            return "it does little better than a constant when the breathing is slower or faster"
+            return "it hardly beats the constant baseline when the breathing is slower or faster"
         return ""
 
     def describe(self, candidate: Candidate) -> dict[str, float]:

@@ -41,18 +41,18 @@ SCHEDULED_SHARE = 0.93
 
 
 class AutoRate(RateRegressorMixin, Step):
-    """Find the method that suits your recordings best, and keep the default if none is better.
+    """Search for the best pipeline for a data set, and keep the default unless one is better.
 
-    It tries the default with some surrogates or sensors left out, with other context, and
-    fine-tuned if PyTorch is there. Then Optuna searches pipelines of the papers' steps. All are
-    scored on the same subject-wise folds.
+    The candidates are the default method without some surrogates or sensors, with other context
+    settings, and fine-tuned (if PyTorch is installed), followed by an Optuna search over pipelines
+    of the papers' steps. All are scored on the same subject-wise folds.
 
-    A candidate replaces the default only if it beats it by 10% and by 0.2 breaths/min, for most
-    subjects and significantly, and keeps that gain when the signals are time-scaled to slower and
-    faster rates. ``results_`` says what was chosen and why.
+    A candidate replaces the default only if it reduces the error by at least 10% and 0.2
+    breaths/min, significantly and for most subjects, and is not worse than the default on signals
+    time-scaled by 0.7 and 1.4. ``results_`` gives the decision on each candidate.
 
-    A winner's `best_score_` is the best of many tries, so it is optimistic. For an unbiased
-    figure, cross-validate the AutoRate itself, for example with :func:`compare`.
+    `best_score_` is optimistic, because it was selected among many candidates. For an unbiased
+    estimate, use nested cross-validation: pass the AutoRate to :func:`compare`.
 
     Parameters
     ----------
@@ -62,60 +62,65 @@ class AutoRate(RateRegressorMixin, Step):
         The kind of recording, as in :func:`~skresp.estimate`. By default it is the study's, or is
         inferred from the signals.
     narrow : bool, default=False
-        Tune the range of rates too, and accept a pipeline that holds only at the sample's rates.
-        The winner then suits only people who breathe like yours.
+        Also tune ``rate_range``, and skip the tests against overfitting to the sample's rates. The
+        winner is then valid only for subjects with similar rates.
     weights : path or dict, optional
-        For the default method and the breathing waveform, as in
-        :class:`~skresp.default.BreathNet`. A recording that the shipped ones were trained on is
-        recognized, and scored by weights that left it out, also where fine-tuning starts from them.
+        Network weights for the default method and the breathing waveform, as in
+        :class:`~skresp.default.BreathNet`. Training recordings of the shipped weights are
+        recognized and scored with held-out weights, also in fine-tuning.
     fine_tune : bool, default=True
-        Try :class:`~skresp.default.BreathNetRegressor`, which takes about five minutes. It is
-        skipped anyway on under 15 minutes of reference, or where the error is under 0.5 already.
+        Try :class:`~skresp.default.BreathNetRegressor`, which takes about 5 minutes. It is skipped
+        with fewer than 3 subjects or 15 minutes of reference, or if the error is below 0.5
+        breaths/min.
     n_trials : int, default=50
-        Trials of the papers' steps that the study should hold, those from earlier runs and other
-        processes included.
+        Total number of Optuna trials in the study, including those of earlier runs and other
+        processes.
     timeout : float, optional
-        Seconds for the whole fit, which divides them among its stages. Without `storage` it then
-        uses at most 2 minutes of signal for each second. It always scores the default and completes
-        one trial.
+        Time limit for `fit` in seconds, which is divided among its stages. Without `storage`, at
+        most 120 s of signal are used per second of the limit, but at least 1 hour. The default and
+        1 trial are always scored.
     cv : int or splitter, optional
         The maximum number of subject-wise folds, by default 5, or a scikit-learn splitter.
     error, penalty : default="mae", "worst"
-        What to minimize, as in :func:`~skresp.metrics.make_rate_scorer`. But a window that the
-        default cannot answer may come from a dead sensor. With "worst", no candidate is penalized
-        for NaN there: the constant baseline is imputed.
+        What to minimize, as in :func:`~skresp.metrics.make_rate_scorer`. With "worst", the constant
+        baseline is imputed instead of the penalty in windows that the default cannot answer, since
+        the sensor may be dead there.
     storage : str, optional
-        An Optuna storage URL, such as ``"sqlite:///search.db"``. With it a killed search resumes,
-        and several processes can work on one study.
+        An Optuna storage URL, such as ``"sqlite:///search.db"``. An interrupted search then
+        resumes, and several processes can share one study. Stored trials from another version of
+        skresp, or other shipped weights, are rescored before they are ranked.
     study_name : str, optional
         By default a digest of the data and the folds, so that the folds of an outer
         cross-validation never share a study.
     progress : bool, optional
         Show a progress bar and ``results_`` on standard error. By default, only on a terminal.
     n_jobs : int, optional
-        Workers within a trial, on joblib's current backend. The results do not depend on it.
+        Number of workers within a trial, on joblib's current backend. The results do not depend on
+        it.
     random_state : int, RandomState or None, default=0
         Seeds the sampler.
 
     Attributes
     ----------
     best_estimator_ : sklearn.pipeline.Pipeline
-        The best pipeline, fitted on all the data. Store this, not the search.
+        The best pipeline, refitted on all the data. Store this instead of the search.
     kind_ : str or tuple of str
         The kind of recording that was given or inferred.
     best_params_ : dict
         The winner's choices: ``{"surrogate": "breathnet"}`` if the default is kept as it is.
     best_score_ : float
-        Its negative error, pooled over the folds.
+        The winner's negative error, pooled over the folds.
     default_score_ : float
-        The same for the default method.
+        The default method's negative error.
     results_ : pandas.DataFrame
-        A row for each candidate, the default, a constant and a study's device: its ``error``, its
-        ``coverage``, the share of the subjects that it is ``better_for`` than the default, the
-        ``p`` of that (NaN without groups), whether it is ``chosen``, and ``why``. ``weights`` is
-        "held out" for one that was scored by held-out weights. What was skipped is listed last.
+        A row for each candidate, the default, the constant baseline and a study's device. The
+        columns are ``error``; ``coverage``; ``better_for``, the fraction of subjects with a lower
+        error than under the default; ``p``, of a one-sided paired t-test against the default (NaN
+        without groups); ``weights``, which is "held out" if held-out weights were used; ``chosen``;
+        and ``why``. Skipped stages are listed last.
     study_ : optuna.Study
-        The trials of the papers' steps. A failed one has the user attribute ``error``.
+        The Optuna trials. A failed trial has the user attribute ``error``. Rescored trials keep
+        their original values, and their current errors are in the study's user attributes.
 
     Examples
     --------
@@ -183,7 +188,7 @@ class AutoRate(RateRegressorMixin, Step):
         Parameters
         ----------
         X : array-like, xarray.DataArray or list
-            One window a row. Or whole recordings, such as a study's, as for :func:`compare`.
+            One window per row, or whole recordings, as for :func:`compare`.
         y : array-like of shape (n_windows,), or list of pandas.DataFrame
             Reference rates in breaths/min. For whole recordings, a table of windows for each.
         groups : array-like of shape (n_rows,), optional
@@ -291,14 +296,15 @@ class AutoRate(RateRegressorMixin, Step):
             print(results.round(3).to_string(na_rep=""), file=sys.stderr)
         if results["why"].str.contains("PyTorch").any():
             warn(
-                "AutoRate skipped fine-tuning, which often gains most, since that needs PyTorch. "
+                "AutoRate skipped fine-tuning, which often helps most, because it needs PyTorch. "
                 'Install it with: pip install "skresp[deep]"'
             )
         if -self.best_score_ > (constant := results["error"]["constant"]):
             warn(
-                f"AutoRate's winner loses to a constant baseline, with an error of "
-                f"{-self.best_score_:.2f} against {constant:.2f} breaths/min. The signals may show "
-                "little breathing, or the rates hardly vary. Check kind, fs and the reference."
+                "AutoRate's winner loses to a constant baseline, with an error of "
+                f"{-self.best_score_:.2f} against {constant:.2f} breaths/min. The respiratory "
+                "modulation may be weak, or the reference rates may hardly vary. Check kind, fs "
+                "and the reference."
             )
 
     def predict(self, X: Any) -> Array:

@@ -72,10 +72,13 @@ def _unpack(cohorts: Mapping[Any, Any], kind: Any) -> Inputs:
         tables.append(table.assign(cohort=[cohort] * len(own)) if prefix else table)
         recordings += own
         if any(pd.isna(each.subject) for each in own):
-            raise ValueError("compare needs a subject for every recording. Label or remove it.")
+            raise ValueError(
+                "compare needs a subject for every recording. Label or remove the recordings whose "
+                "subject is missing."
+            )
         groups += [f"{prefix}{each.subject}" if prefix else each.subject for each in own]
     if not recordings:
-        raise ValueError("compare got no recording.")
+        raise ValueError("compare got no recording. Pass a data set with at least 1.")
     X = Signals.of(recordings, _common_kind(cohorts) if kind is None else kind)
     metadata = pd.concat(tables, ignore_index=True)
     return Inputs(X, [each.windows for each in recordings], np.array(groups), metadata)

@@ -67,7 +67,7 @@ def compare(
     return_predictions: bool = False,
     return_estimators: bool = False,
 ) -> Any:
-    """Cross-validate methods on the same subject-wise folds, beside a constant baseline.
+    """Cross-validate methods and a constant baseline on the same subject-wise folds.
 
     Parameters
     ----------
@@ -75,9 +75,9 @@ def compare(
         A dict gives each method its label. A method is one of:
 
         - A name, or "auto" for the default.
-        - Any regressor, which is fitted in each fold if it needs training. On whole recordings, a
-          search should be one over an :class:`OverRecordings`.
-        - A ``.skresp`` file or a ``FrozenEstimator``, which is scored as it is.
+        - Any regressor, which is fitted in each fold if it needs training. For a search on whole
+          recordings, wrap the method in :class:`OverRecordings`.
+        - A ``.skresp`` file or a ``FrozenEstimator``, which is scored without refitting.
         - A DataFrame of rates that were computed elsewhere, with ``recording`` (its name),
           ``start``, ``end``, ``rate``, and optionally ``confidence`` and ``cohort``. A reference
           window without a row of its own gets the mean of the rows that cover it. If X holds
@@ -85,12 +85,13 @@ def compare(
     X : data set, dict of data sets, array-like, DataFrame, xarray.DataArray or list
         The result of any loader. Each method then runs over each whole recording as in
         :func:`skresp.estimate`. The keys of a dict become the column ``cohort``, and its data sets
-        are taken to hold different subjects. Their sampling rates may differ: a method that trains
-        gets all recordings at the median rate, and one with an `fs` of its own at that rate.
+        must hold different subjects. Their sampling rates may differ: recordings are resampled to a
+        method's own `fs` if it has one, and otherwise, for a trained method, to the median sampling
+        rate.
 
-        With `y`: one window a row, or a list of whole recordings of any lengths. A DataFrame may
-        have other columns beside the signal. They are metadata, and reach an estimator that does
-        not begin with a step of skresp, such as a ``ColumnTransformer``.
+        With `y`: one window per row, or a list of whole recordings of any lengths. A DataFrame may
+        have other columns beside the signal. These are metadata, and are passed to an estimator
+        whose first step is not from skresp, such as a ``ColumnTransformer``.
     y : array-like of shape (n_windows,), or list of pandas.DataFrame, optional
         Reference rates in breaths/min. Windows with NaN are not scored. For whole recordings, a
         table for each with the ``start``, ``end`` and ``rate`` of its windows. A column
@@ -99,10 +100,10 @@ def compare(
         The subject of each window or recording. Without it there are no p-values or confidence
         intervals, and a method that trains on windows is refused unless `cv` is given.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays. It goes to named methods, and to any estimator
+        Sampling rate in Hz, for plain arrays. It is passed to named methods, and to any estimator
         whose first step has none.
     kind : str or tuple of str, optional
-        The kind of recording, which goes to all methods. By default it is the data set's. Without
+        The kind of signal, which is passed to all methods. By default it is the data set's. Without
         one, each estimator keeps its own, and for named methods it is inferred from the signals.
         With "ibi", each row of X holds beat intervals, as for
         :class:`~skresp.extraction.IntervalSeries`, and needs no `fs`.
@@ -110,16 +111,16 @@ def compare(
         For whole recordings, as in :func:`skresp.estimate`.
     leave_out : str, default="subject"
         "cohort" tests on each cohort in turn, and trains on the others. Any column of the metadata
-        that is constant within a subject works too. The statistics treat subjects as the sample.
+        that is constant within a subject works too. The subject remains the unit of analysis.
     by : str or list of str, optional
-        Break the table down by "cohort", "subject", a column of the metadata or of the tables of
-        windows, by bands of the reference "rate", or by bands of the "heart_rate", which is
-        measured in each window unless the data have that column. A numeric column with over 8
-        values, and under 2 subjects for each, is cut at its quartiles.
+        Stratify the table by "cohort", "subject", a column of the metadata or of the window tables,
+        bands of the reference "rate", or bands of the "heart_rate". The heart rate is measured in
+        each window unless the data have that column. A numeric column with more than 8 distinct
+        values and fewer than 2 subjects per value is binned at its quartiles.
     cv : int or splitter, optional
         The maximum number of subject-wise folds, by default 5, or a scikit-learn splitter.
     n_jobs : int, optional
-        Workers, on joblib's current backend. The results do not depend on it.
+        Number of workers, on joblib's current backend. The results do not depend on it.
     random_state : int, RandomState or None, default=0
         Seeds the methods whose own `random_state` is None.
     progress : bool, default=False
@@ -127,7 +128,7 @@ def compare(
     return_predictions : bool, default=False
         Also return every prediction, for :func:`paired_test`, :func:`anova` and plots.
     return_estimators : bool, default=False
-        Also return the fitted methods, in which a search shows what it chose in each fold.
+        Also return the fitted methods, for example to inspect a search's choice in each fold.
 
     Returns
     -------
@@ -139,25 +140,26 @@ def compare(
         - ``mae_low``, ``mae_high``: a 95% confidence interval of the MAE, by subject.
         - ``mae_filled``: the MAE with the constant baseline imputed for each unanswered window.
           The rows are ranked by it, and the p-values test it.
-        - ``mae_charged``: the MAE with the worst possible error there, as the scorers give it.
+        - ``mae_charged``: the MAE with the worst-case error for each unanswered window, as in the
+          scorers.
         - ``n_subjects``, and ``aurc``: :func:`~skresp.metrics.area_under_risk_coverage`, for a
           method that gives a confidence.
         - ``context``: how neighbouring windows entered the estimates: "none", the method's "own",
           "median", or "unknown" for rates that were computed elsewhere.
         - ``weights``: "held out" if the shipped weights were trained on some of the recordings,
-          which were therefore scored by weights that left them out.
-        - ``p_constant``, ``p_best``: :func:`paired_test` against the constant and the first row,
-          not corrected for the number of methods.
-        - ``p_holm``: ``p_best`` with Holm's correction for the number of the other rows.
-        - ``time``: seconds for all folds. No method reuses the results of another, or of an
-          earlier call.
+          which were therefore scored with held-out weights.
+        - ``p_constant``, ``p_best``: :func:`paired_test` against the constant baseline and against
+          the first row, without correction for multiple comparisons.
+        - ``p_holm``: ``p_best`` with Holm's correction.
+        - ``time``: the run time in seconds over all folds, without cached results from other
+          methods or earlier calls.
     predictions : pandas.DataFrame
-        If asked for: ``method``, ``fold``, ``window``, ``subject`` (NaN without `groups`),
-        ``y_true``, ``y_pred``, ``low``, ``high``, ``confidence``, ``context``, the name of any
-        held-out ``weights``, and the metadata. For whole recordings also ``recording`` (its
+        With `return_predictions`: ``method``, ``fold``, ``window``, ``subject`` (NaN without
+        `groups`), ``y_true``, ``y_pred``, ``low``, ``high``, ``confidence``, ``context``, the name
+        of any held-out ``weights``, and the metadata. For whole recordings also ``recording`` (its
         position), ``name``, ``start`` and ``end``.
     estimators : dict
-        If asked for: for each label, a list of the method as it was fitted for each fold.
+        With `return_estimators`: for each label, a list with the fitted method of each fold.
 
     Examples
     --------
@@ -360,7 +362,10 @@ def _build_methods(
         if isinstance(method, str) and method in DEVICE_COLUMNS:
             if method in devices:  # which are scored in any case
                 continue
-            raise ValueError("There are no rates of a device to score. Pass device= to load_study.")
+            raise ValueError(
+                "The data have no device rates to score. Pass device= to load_study (--device on "
+                "the command line)."
+            )
         unique, n = label, 1
         while unique in built or unique in devices:
             n += 1

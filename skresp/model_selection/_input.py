@@ -143,7 +143,7 @@ def _infer_kind(kinds_of_row: Callable[[int], tuple[str, ...]], n_rows: int, cal
     kind, count = votes.most_common(1)[0]
     if 2 * count <= votes.total():
         raise UnknownKindError(
-            f"{caller} cannot infer the kind: the rows of X look like different ones, "
+            f"{caller} cannot infer the kind: the rows of X look like different kinds of signal, "
             f"{list(votes)}. Pass kind= (--kind on the command line)."
         )
     return kind

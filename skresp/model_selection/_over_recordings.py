@@ -41,26 +41,26 @@ class _Tables(list[pd.DataFrame]):
 class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
     """Fit and score a method on whole recordings, each with its table of reference windows.
 
-    A sample is then a recording, so ``GridSearchCV``, ``cross_validate``, ``cross_val_predict`` and
-    ``OptunaSearchCV`` take a study's ``X``, ``y`` and ``groups`` as they are. The method runs along
-    each recording as in :func:`compare`, so a training recording of the shipped weights gets those
-    that left it out. Give the search a splitter such as ``GroupKFold``. Its ``scoring`` may be the
-    default, or any scorer of :mod:`skresp.metrics`.
+    Each recording is one sample, so ``GridSearchCV``, ``cross_validate``, ``cross_val_predict`` and
+    ``OptunaSearchCV`` accept a study's ``X``, ``y`` and ``groups`` directly. The method runs along
+    each recording as in :func:`compare`, with held-out weights for the training recordings of the
+    shipped weights. Use a subject-wise splitter such as ``GroupKFold``, and either the default
+    ``scoring`` or a scorer of :mod:`skresp.metrics`.
 
     Parameters
     ----------
     estimator : estimator
-        The method. Its parameters are tuned as ``estimator__...``. One that needs training is
+        The method. Its parameters are tuned as ``estimator__...``. If it needs training, it is
         fitted on the windows of the training recordings.
     fs : float, optional
-        Sampling rate in Hz, for plain arrays. By default that of the method. Once fitted, it
-        takes recordings at any rate that a study or their own time axis states.
+        Sampling rate in Hz, for plain arrays. By default that of the method. After fitting,
+        recordings from a study or with a time axis may have any sampling rate.
     kind : str or tuple of str, optional
         As in :func:`compare`. By default that of the study, or of the method.
     smooth : bool or "median", default=True
         As in :func:`skresp.estimate`.
     n_jobs : int, optional
-        Recordings to work on at once.
+        Number of recordings to process in parallel.
 
     Attributes
     ----------
@@ -110,7 +110,8 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         if not holds_tables(tables):
             raise ValueError(
                 f"{CALLER} needs a table with start, end and rate for each recording; got "
-                f"{type(tables).__name__}. For one window a row, use the estimator itself."
+                f"{type(tables).__name__}. If each row of X is one window, use the estimator "
+                "itself."
             )
         is_fitted = hasattr(self, "estimator_") and not is_fit
         has_own_rate = isinstance(X, OnDemand) or (
@@ -133,18 +134,19 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         return cast(RecordingSamples, samples)
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Train the method, if it needs that.
+        """Fit the method on the reference windows, if it needs training.
 
         Parameters
         ----------
         X : list
             Whole recordings of any lengths, such as a study's.
         y : list of pandas.DataFrame
-            For each, the ``start``, ``end`` and ``rate`` of its windows.
+            For each recording, the ``start``, ``end`` and ``rate`` of its windows.
         groups : array-like of shape (n_recordings,), optional
-            The subject of each, for a method that splits again. By default each is its own.
+            The subject of each recording, for a method with an inner cross-validation. By default
+            each recording is a separate subject.
         sample_weight : array-like of shape (n_recordings,), optional
-            How much each of a recording's windows counts.
+            Weight of each recording, applied to each of its windows.
 
         Returns
         -------
@@ -181,8 +183,8 @@ class OverRecordings(MetaEstimatorMixin, RegressorMixin, Estimator):
         X : list
             Whole recordings.
         windows : list of pandas.DataFrame, optional
-            For each, the ``start`` and ``end`` of the windows to answer, such as `y`. By default
-            they follow each other from the first sample on, and are as long as those in `fit`.
+            For each recording, the ``start`` and ``end`` of the windows to estimate, such as `y`.
+            By default, consecutive windows of length ``window_`` from the first sample.
 
         Returns
         -------

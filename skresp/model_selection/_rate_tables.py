@@ -78,7 +78,7 @@ def _in_windows(rows: pd.DataFrame, windows: pd.DataFrame) -> pd.DataFrame:
     if listed.has_duplicates:
         raise ValueError(
             f"The table of rates has several rows for recording {rows['recording'].iloc[0]!r} at "
-            f"{listed[listed.duplicated()][0][0]:g} s. Give each method a table of its own."
+            f"{listed[listed.duplicated()][0][0]:g} s. Pass a separate table for each method."
         )
     rows = rows.reindex(columns=["start", "end", *COLUMNS])
     starts, length = windows["start"].to_numpy(), np.diff(wanted[0])[0]

@@ -109,7 +109,7 @@ class ScoredRecording:
         if shortfall <= ROUNDING_SAMPLES:
             return _pad(row, ROUNDING_SAMPLES, mode="edge")
         raise ValueError(
-            f"Recording {self.index} lasts {row.duration:g} s, but its reference goes on to "
+            f"Recording {self.index} lasts {row.duration:g} s, but its reference extends to "
             f"{ends.max():g} s. Check fs, and that the times are in seconds."
         )
 
@@ -219,7 +219,8 @@ def read_recordings(
     if np.ptp(lengths) > 1e-3:
         raise ValueError(
             f"{caller} needs reference windows that are all of one length; got {lengths.min():g} "
-            f"to {lengths.max():g} s."
+            f"to {lengths.max():g} s. Pass the tables to make_dataset as rates=, which averages "
+            "them over equal windows."
         )
     recordings = [
         ScoredRecording(X[i : i + 1], rates[i], kinds, table, i, caller)

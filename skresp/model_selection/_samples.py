@@ -124,7 +124,8 @@ class Samples(ABC):
     def _check_without_groups(self, cv: Any) -> None:
         warn(
             f"{self.caller} got no groups, so it treats each {self.unit} as a different subject. "
-            f"If a subject has several, trained methods score too well: pass groups=."
+            f"If a subject has several {self.unit}s, the errors of trained methods are too "
+            "optimistic. Pass groups=."
         )
 
     def references(self, folds: list[Fold]) -> pd.DataFrame:

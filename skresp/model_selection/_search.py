@@ -230,13 +230,16 @@ class Search:
         if not self.settings.fine_tune:
             return "skipped: fine_tune=False"
         if self.test.error_of(self.winner) < TUNING_MIN_ERROR:
-            return "skipped: the error is too small to leave a gain"
+            return "skipped: the error is too small to improve on"
         if (
             self.samples.reference_seconds() < TUNING_MIN_SECONDS
             or n_subjects < TUNING_MIN_SUBJECTS
         ):
             minutes = TUNING_MIN_SECONDS / 60
-            return f"skipped: it needs {TUNING_MIN_SUBJECTS} subjects and {minutes:g} minutes"
+            return (
+                f"skipped: it needs {TUNING_MIN_SUBJECTS} subjects and {minutes:g} minutes of "
+                "reference"
+            )
         if not self.test.default_answers:
             return "skipped: the default does not suit these signals"
         if find_spec("torch") is None:
@@ -379,7 +382,7 @@ class Search:
                 **self.test.describe(each),
                 "weights": "held out" if self.samples.sources and uses_shipped(each.steps) else "",
                 "chosen": each is self.winner,
-                "why": each.verdict or "another did better",
+                "why": each.verdict or "another candidate has a lower error",
             }
             for each in (self.default, *self.candidates, *compared)
         ]

@@ -85,7 +85,7 @@ _BY_METHOD: dict[str, dict[str, dict[str, Any]]] = {
 def search_space(
     name: str, library: str = "sklearn", *, narrow: bool = False, **options: Any
 ) -> dict[str, Any]:
-    """Return the parameters worth tuning in a named method.
+    """Return a hyperparameter search space for a named method.
 
     Parameters
     ----------
@@ -94,8 +94,8 @@ def search_space(
     library : {"sklearn", "optuna"}, default="sklearn"
         Lists of values for ``GridSearchCV``, or distributions for ``OptunaSearchCV``.
     narrow : bool, default=False
-        Offer a ``rate_range`` narrower than the method's own. That wins on any cohort with
-        similar rates, and then fails on other people.
+        Include values of ``rate_range`` that are narrower than the method's own. These overfit to
+        the rates of the cohort, and fail on subjects with other rates.
     **options
         The method's own options, such as ``target="heart"``, as for :func:`~skresp.make_method`.
 

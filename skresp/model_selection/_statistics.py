@@ -76,16 +76,17 @@ def holm(p_values: Array) -> Array:
 
 
 def anova(predictions: pd.DataFrame, methods: Sequence[str] | None = None) -> pd.DataFrame:
-    """Run Lee's one-way ANOVA on each method's MAE in each fold.
+    """Run the one-way ANOVA of Lee et al. on the methods' per-fold MAEs.
 
-    It treats folds as independent and unpaired, which they are not: prefer :func:`paired_test`.
+    The test wrongly assumes independent, unpaired folds. Prefer :func:`paired_test`.
 
     Parameters
     ----------
     predictions : pandas.DataFrame
         From ``compare(..., return_predictions=True)``.
     methods : sequence of str, optional
-        The methods to test. By default all but the constant, unless only one would be left.
+        The methods to test. By default all except the constant baseline, which is included if there
+        is only 1 other method.
 
     Returns
     -------
@@ -116,7 +117,7 @@ def anova(predictions: pd.DataFrame, methods: Sequence[str] | None = None) -> pd
 
 
 def paired_test(predictions: pd.DataFrame, first: str, second: str) -> pd.Series:
-    """Test two methods against each other, subject by subject (Wilcoxon signed-rank test).
+    """Compare the per-subject MAEs of 2 methods with the Wilcoxon signed-rank test.
 
     The constant baseline is imputed for each unanswered window.
 
@@ -125,13 +126,13 @@ def paired_test(predictions: pd.DataFrame, first: str, second: str) -> pd.Series
     predictions : pandas.DataFrame
         From ``compare(..., return_predictions=True)``.
     first, second : str
-        The methods.
+        The labels of the methods.
 
     Returns
     -------
     pandas.Series
         ``difference``, the mean over subjects of the first MAE minus the second; ``wins``, the
-        subjects on whom the first is better; ``n`` subjects; and the two-sided ``p``.
+        number of subjects on whom the first is better; ``n`` subjects; and the two-sided ``p``.
     """
     if predictions["subject"].isna().any():
         raise ValueError(

@@ -54,11 +54,14 @@ def open_study(
             time.sleep(wait)  # another process may be creating the tables
     if len(study.directions) > 1:
         raise ValueError(
-            f"The study {study.study_name!r} has several objectives. AutoRate has one."
+            f"The study {study.study_name!r} has several objectives, but AutoRate needs exactly 1. "
+            "Pass another study_name, or None."
         )
     stored = study.user_attrs.get("skresp", {"format": FORMAT, "data": fingerprint})
     if stored["format"] > FORMAT:
-        raise ValueError(f"The study {study.study_name!r} was saved by a newer skresp. Upgrade.")
+        raise ValueError(
+            f"The study {study.study_name!r} was saved by a newer skresp. Upgrade skresp."
+        )
     if stored["data"] != fingerprint:
         raise ValueError(
             f"The study {study.study_name!r} was run on other data, folds or scoring, so its "

@@ -54,8 +54,8 @@ class WindowSamples(Samples):
         if cv is None:
             raise ValueError(
                 f"{self.caller} cannot train on windows without groups: one subject's windows "
-                "would be on both sides of a split, and trained methods would score too well. "
-                "Pass each window's subject as groups=, or your own splitter as cv=."
+                "would be on both sides of a split, which makes the errors of trained methods too "
+                "optimistic. Pass each window's subject as groups=, or your own splitter as cv=."
             )
         super()._check_without_groups(cv)
 

@@ -86,7 +86,7 @@ class Display:
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
+            The Axes to draw on. By default, a new figure is created.
         name : str, optional
             A title, shown as plain text.
 

@@ -13,7 +13,7 @@ from skresp.plotting._inputs import event_times
 
 
 class BreathDisplay(Display):
-    """A breathing waveform with its breaths and pauses. Uncertain breaths have hollow markers.
+    """A respiratory waveform with its breaths and pauses. Hollow markers have confidence < 0.8.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ class BreathDisplay(Display):
         span: tuple[float, float] | None = None,
         ax: Any = None,
     ) -> Self:
-        """Plot what :func:`skresp.estimate_breaths` finds, with the pauses of 5 s or more."""
+        """Plot the breaths from :func:`skresp.estimate_breaths`, and pauses of at least 5 s."""
         breathing = find_breathing(signal, fs, kind=kind, method=method)
         return cls(**display_data(breathing), reference=reference, span=span).plot(ax)
 

@@ -13,9 +13,9 @@ from skresp.plotting._inputs import paired_columns
 
 
 class BlandAltmanDisplay(Display):
-    """Differences against means, with the bias and the limits of agreement.
+    """Bland-Altman plot, with the bias and the 95% limits of agreement.
 
-    The bars at the right are their 95% confidence intervals, which the legend gives too.
+    The bars at the right and the legend give the 95% confidence intervals of these 3 lines.
 
     Parameters
     ----------
@@ -83,13 +83,13 @@ class BlandAltmanDisplay(Display):
 
 
 class ComparisonDisplay(Display):
-    """Each method's MAE and its 95% CI, against the constant baseline, with coverage below 100%.
+    """Bar chart of the MAE and its 95% CI by method. Labels give any coverage below 100%.
 
     Parameters
     ----------
     table : pandas.DataFrame
-        From :func:`skresp.model_selection.compare`. If it is broken down with ``by``, each cohort
-        or subgroup has its own block of bars, in which a method keeps its colour and its place.
+        From :func:`skresp.model_selection.compare`. If it is stratified with ``by``, each stratum
+        is a block of bars, with the methods in the same order and colours.
     """
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -97,7 +97,7 @@ class ComparisonDisplay(Display):
 
     @classmethod
     def from_predictions(cls, table: pd.DataFrame, *, by: Any = None, ax: Any = None) -> Self:
-        """Plot the table of ``compare``, or its predictions, broken down `by` as it would."""
+        """Plot the table of ``compare``, or its predictions stratified by `by`."""
         if "y_pred" in table:
             table = tabulate(table, by)
         elif by is not None and list(np.atleast_1d(by)) != list(table.index.names[:-1]):
@@ -167,7 +167,8 @@ class CoverageDisplay(Display):
     ----------
     y_true, y_pred, confidence : array-like of shape (n_windows,)
         Reference and estimated rates, and a score that is higher for more reliable estimates.
-        They may be tables, as for :class:`BlandAltmanDisplay`, which hold their own confidence.
+        They may be tables, as for :class:`BlandAltmanDisplay`, whose ``confidence`` column is then
+        used.
 
     Examples
     --------

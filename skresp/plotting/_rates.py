@@ -85,7 +85,7 @@ class TimeFrequencyDisplay(Display):
     def from_estimator(
         cls, estimator: Any, X: Any, *, reference: Any = None, window: int = 0, ax: Any = None
     ) -> Self:
-        """Plot the map that a step or a pipeline gives, with the track if a tracker ends it."""
+        """Plot the map from a step or pipeline, and the track if its last step is a tracker."""
         is_tracked = hasattr(estimator, "steps") and hasattr(estimator, "predict")
         power = (estimator[:-1] if is_tracked else estimator).transform(X)
         has_track = is_tracked and isinstance(estimator[-1], SignalTransformer)
@@ -145,8 +145,8 @@ class HilbertSpectrumDisplay(TimeFrequencyDisplay):
     ) -> Self:
         """Compute the Hilbert spectrum of any decomposition's output, and plot one row.
 
-        Modes that are faster than `rate_range` are left out. The cardiac component is so much
-        stronger than the respiratory one that its brief dips into the range would dominate.
+        Modes with a mean frequency above `rate_range` are excluded. Otherwise the much stronger
+        cardiac component would dominate wherever its instantaneous frequency drops into the range.
         """
         batch = validation.check_signals(
             modes, fs=None, accept=("modes", "signals"), caller=cls.__name__
@@ -198,7 +198,8 @@ class RateDisplay(Display):
         of windows, or the predictions of ``compare`` for one method and recording.
     reference : optional
         Rates in breaths/min: one for each row of the table, or as for
-        :class:`TimeFrequencyDisplay`, such as a table of windows. Predictions hold their own.
+        :class:`TimeFrequencyDisplay`, such as a table of windows. The predictions of ``compare``
+        already contain the reference.
     track : optional
         The instantaneous rate, as for :class:`TimeFrequencyDisplay`.
 

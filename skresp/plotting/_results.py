@@ -32,8 +32,8 @@ class SummaryDisplay(Display):
     Parameters
     ----------
     summary : pandas.DataFrame
-        From :func:`skresp.summarize_rates`. With one row for each value of its ``by``, those are
-        set side by side.
+        From :func:`skresp.summarize_rates`. If it has one row per value of ``by``, the groups are
+        drawn side by side.
     rates : pandas.DataFrame, optional
         The table that was summarized, whose windows are drawn behind the means.
 
@@ -53,7 +53,7 @@ class SummaryDisplay(Display):
     def from_rates(
         cls, rates: pd.DataFrame, every: Any = None, by: Any = None, *, ax: Any = None
     ) -> Self:
-        """Summarize a table of :func:`skresp.estimate`, and plot that."""
+        """Summarize a table from :func:`skresp.estimate`, and plot the summary."""
         return cls(summarize_rates(rates, every, by), rates=rates).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -128,8 +128,8 @@ class WaveformDisplay(Display):
     table : pandas.DataFrame
         From :func:`skresp.estimate_waveform`, on its even grid.
     events : array-like or pandas.DataFrame, optional
-        Seconds from the first sample at which to draw a line, or a table of breaths, events or
-        windows.
+        Event times in seconds from the first sample, drawn as vertical lines, or a table of
+        breaths, events or windows.
     span : (float, float), optional
         The time range to show, in seconds. By default, all.
 

@@ -20,9 +20,9 @@ class SignalDisplay(Display):
     signal : xarray.DataArray of dimensions (time,) or (channel, time)
         The recording, or one row of a step's output.
     beats : Beats, optional
-        Its beats.
+        The detected beats.
     surrogates : xarray.DataArray of dimensions (channel, time), optional
-        Its breathing waveforms.
+        The respiratory surrogates.
 
     Examples
     --------
@@ -81,7 +81,7 @@ class SignalDisplay(Display):
 
 
 class ModesDisplay(Display):
-    """The modes of one window, one under the other, each with its fraction of the variance.
+    """The modes of one window as stacked traces, each with its fraction of the variance.
 
     Parameters
     ----------

@@ -172,8 +172,9 @@ class StepsDisplay(Display):
     """The output of every step of a pipeline for one row, to show where a method fails.
 
     Signals, surrogates, modes, maps and tracks share one time axis. Features and spectra have their
-    own. The modes that the next step chose are marked. For the default method, the network's
-    probabilities are drawn before the prior, after it, and after the context.
+    own. The modes that the next step selected are highlighted. For the default method, the
+    network's probabilities are drawn before the prior, after the prior, and after the ``Context``
+    step.
 
     Parameters
     ----------
@@ -264,7 +265,8 @@ class StepsDisplay(Display):
         Parameters
         ----------
         ax : matplotlib.axes.Axes or list of them, optional
-            One Axes for each panel, or one whose place they take. By default, a new figure.
+            One Axes for each panel, or a single Axes that the panels replace. By default, a new
+            figure.
         name : str, optional
             A title, shown as plain text.
 

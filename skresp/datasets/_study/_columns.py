@@ -196,6 +196,6 @@ class Columns:
         if not self.beside_waveform and not 0.9 < seconds / (self.duration or seconds) < 1.1:
             raise ReadError(
                 f"{column.name[:60]!r} has no times. At {self.fs:g} Hz it would last {seconds:.0f} "
-                f"s, and the recording lasts {self.duration:.0f} s. Give it a column of times."
+                f"s, and the recording lasts {self.duration:.0f} s. Add a column of time stamps."
             )
         return series

@@ -34,7 +34,10 @@ from skresp.io._channel import select_channels
 from skresp.io._intervals import read_intervals
 from skresp.io._read import check_channel_args, read_file
 
-_UNPAIRED = "It belongs to none of the recordings. If it is one, pass files= (--files)."
+_UNPAIRED = (
+    "This file belongs to none of the recordings. If it is a recording, pass files= (--files on "
+    "the command line)."
+)
 _RULES = {
     "reference": [str, *count(0)],
     "device": [str, *count(0), None],
@@ -87,7 +90,7 @@ def load_study(
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Bunch:
-    """Load a folder of your own recordings, each with a reference, for comparing and tuning.
+    """Load a folder of recordings with their references, for evaluation and tuning.
 
     Every file in the folder is either used, or listed with a reason in ``excluded`` or
     ``ignored``. A ValueError is raised if the subjects, the kind or a time zone are ambiguous.
@@ -95,23 +98,24 @@ def load_study(
     Parameters
     ----------
     folder : path
-        Files in it and below it, in any format that :func:`skresp.io.read_signal` reads. They may
-        differ in length and in sampling rate.
+        Searched recursively for files in any format that :func:`skresp.io.read_signal` reads. The
+        files may differ in length and in sampling rate.
     channel : str, int or list of them, optional
-        The signal, as in :func:`skresp.io.read_signal`. One name may stand for three axes.
+        The signal, as in :func:`skresp.io.read_signal`. One name may select the 3 axes of an
+        accelerometer.
     reference : str or int
         A channel of each recording, or a file beside it, as in ``"*_lab.csv"``, where ``*`` is the
-        recording's name without its ending. It holds a breathing waveform, whose breaths are
-        counted where they are clear; rates, with their times or with a ``start`` and an ``end``; or
-        the times of breaths. ``notes`` says how each column was read. To choose the column,
-        name it after a colon: ``"*_lab.csv:belt"``.
+        recording's name without its extension. It holds a respiratory waveform, whose breaths are
+        counted; rates, with time stamps or with a ``start`` and an ``end``; or breath times.
+        ``notes`` records how each column was interpreted. To choose the column, name it after a
+        colon: ``"*_lab.csv:belt"``.
     files : str, optional
-        Which files are the recordings, as in ``"*_watch.csv"``. The ``*`` of `reference` and of
-        `device` then stands for the same text. By default, all other files are.
+        A pattern for the recordings, as in ``"*_watch.csv"``. The ``*`` of `reference` and of
+        `device` then stands for the same text. By default, all other files are recordings.
     device : str or int, optional
-        A channel or a file, as for `reference`, with the rates that a device gave by itself.
-        :func:`~skresp.model_selection.compare` scores them as the method ``device``. The study
-        then needs no waveform.
+        A channel or a file, as for `reference`, with the rates that a device reported.
+        :func:`~skresp.model_selection.compare` scores them as the method ``device``. The study then
+        needs no waveform.
     kind : str or tuple of str, optional
         As in :func:`skresp.estimate`, with "ibi" for files of beat intervals. By default it is
         inferred from the channels' names and waveforms.
@@ -121,20 +125,20 @@ def load_study(
         IDs are in the paths. Its other columns, or other named groups, become the ``metadata``. By
         default the subjects are inferred from the whole set of paths.
     delay : float, optional
-        Seconds by which the reference is known to lag, as a monitor's rate does.
+        Known delay of the reference in seconds, such as a monitor's averaging delay.
     align : bool, default=True
-        Correct each reference's further lag, of up to 2 minutes either way, and its clock drift,
-        where the breathing in both files shows them clearly.
+        Estimate each reference's remaining lag (up to ±120 s) and clock drift from its coherence
+        with the signal, and correct them if they are significant.
     timezone : str or datetime.tzinfo, optional
         The time zone of files that state none, such as ``"Europe/Berlin"`` or ``"+02:00"``. It is
-        used where the other file of a pair states one. By default it is found from the data. With
-        it, local time stamps are also read across a change of the clocks.
+        used where the other file of a pair states one. By default it is inferred from the data. If
+        given, it also resolves local time stamps across a daylight saving transition.
     fs : float, optional
         Sampling rate in Hz, for files that do not give it.
     window, step : float
         As in :func:`skresp.estimate`.
     n_jobs : int, optional
-        Files to read at once, on joblib's current backend.
+        Number of files to read in parallel, on joblib's current backend.
     progress : bool, default=False
         Show a progress bar on standard error.
 
@@ -142,22 +146,23 @@ def load_study(
     -------
     Bunch
         - ``recordings``, ``metadata``: as for :func:`load_bidmc`. A recording's name is its file's.
-        - ``X``: the whole recordings, in the order of their names. Each is read when it is asked
-          for, so a study need not fit in memory.
-        - ``y``: for each, a table of the ``start``, ``end`` and ``rate`` of its windows, and of the
-          ``device_rate`` if there is a `device`. If a lag was corrected in a study without a
-          waveform, ``device_rate_unaligned`` has the device's rates without that correction.
-        - ``groups``, ``files``: the subject and the file's name of each.
-        - ``fs``: the median of their sampling rates, to which all are resampled. It is None for
+        - ``X``: the whole recordings, in the order of their names. Each is read on access, so a
+          study need not fit in memory.
+        - ``y``: for each recording, a table of the ``start``, ``end`` and ``rate`` of its windows,
+          and of the ``device_rate`` if there is a `device`. If a lag was corrected in a study
+          without a waveform, ``device_rate_unaligned`` has the device's rates without that
+          correction.
+        - ``groups``, ``files``: each recording's subject and file name.
+        - ``fs``: the median sampling rate, to which all recordings are resampled. It is None for
           beat intervals, and where there is no waveform.
         - ``excluded``: the ``file``, ``start``, ``end`` and ``reason`` of each window without a
           reference. A file that could not be read has one row, without times.
         - ``ignored``: the ``file`` and ``reason`` of each file that is not a part of the study.
-        - ``lags``: a Series with, for each file, the seconds by which its reference was taken to
-          lag at the first sample: `delay`, plus what `align` found.
-        - ``alignment``: for each file, the ``lag`` that its breathing shows beyond `delay`, its
-          ``drift`` in seconds an hour, and the ``finding`` in words, with or without `align`.
-        - ``notes``: the ``file`` and the ``note`` for each thing that was inferred.
+        - ``lags``: a Series with the lag in seconds that was applied to each file's reference at
+          the first sample: `delay` plus the correction from `align`.
+        - ``alignment``: for each file, the estimated ``lag`` in seconds beyond `delay`, the
+          ``drift`` in s/h, and a ``finding`` as text. They are estimated also with ``align=False``.
+        - ``notes``: the ``file`` and the ``note`` for each inference that was made.
         - ``kind``, ``channels``, ``protocol``: the signal's kind and names, and how it was read.
 
     Examples
@@ -368,14 +373,14 @@ def _advice_on_files(pairing: Pairing, recordings: list[RecordingFiles]) -> str:
         return ""
     return (
         " Pass files= (--files on the command line) with a pattern such as '*_watch.csv', if the "
-        "recordings' names share an ending."
+        "recordings' names share a suffix."
     )
 
 
 def _warn_of_files(results: dict[str, ScanResult]) -> None:
     for name, result in results.items():
         if not len(result.windows):
-            warn(f"{name} is left out. {_why_unused(result)}")
+            warn(f"{name} is excluded. {_why_unused(result)}")
         for message in result.warnings:
             warn(f"{name}: {message}")
 
@@ -389,6 +394,6 @@ def _warn_of_monitor_delay(used: dict[str, ScanResult]) -> None:
     if unknown:
         warn(
             "The reference is a monitor's rate, which often lags the breathing by 10 to 30 s. That "
-            f"delay cannot be measured in {len(unknown)} of {len(used)} files, such as "
+            f"delay cannot be estimated in {len(unknown)} of {len(used)} files, such as "
             f"{unknown[0]}. Pass delay= in seconds (--delay on the command line), or 0 for none."
         )

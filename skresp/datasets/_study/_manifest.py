@@ -73,9 +73,11 @@ class Manifest:
         """Return the subject of a path within the folder, or raise a ValueError with the reason."""
         found = sorted({self._subjects[row] for row in self._rows_of(name)})
         if len(found) > 1:
-            raise ValueError(f"The table of subjects lists it for several: {abridged(found)}.")
+            raise ValueError(
+                f"The table of subjects lists this file for several subjects: {abridged(found)}."
+            )
         if not found:
-            raise ValueError("The table of subjects does not list it.")
+            raise ValueError("The table of subjects does not list this file.")
         return found[0]
 
     def metadata(self, names: Sequence[str]) -> pd.DataFrame:

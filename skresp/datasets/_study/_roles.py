@@ -124,11 +124,11 @@ class ReferenceColumn:
     @property
     def description(self) -> str:
         taken_for = {
-            "marks": "the times of breaths",
-            "rates": "rates per minute",
-            "waveform": "a breathing waveform",
+            "marks": "breath times",
+            "rates": "rates in breaths/min",
+            "waveform": "a respiratory waveform",
         }
-        return f"took {self.name} for {taken_for[self.role]}"
+        return f"read {self.name} as {taken_for[self.role]}"
 
 
 def _unit_note(times: RowTimes) -> tuple[str, ...]:
@@ -217,7 +217,7 @@ def _as_listed(columns: Columns, column: Channel, times: RowTimes) -> ReferenceC
     if ends is None:
         return ReferenceColumn(Readings(begins, rates[rows]), span, column, notes)
     if not (ends[rows] > times.seconds[rows]).any():
-        raise ReadError("its rows end before they start.")
+        raise ReadError("no row ends after it starts. Check the start and end columns.")
     return ReferenceColumn(
         Spans(begins, ends[rows] - span.origin, rates[rows]), span, column, notes
     )
@@ -237,7 +237,7 @@ def _as_marks(columns: Columns, column: Channel) -> ReferenceColumn:
             if len(set(labels)) > len(labels) / 2:  # a name for each breath
                 continue
             raise ReadError(
-                f"by {other.name[:60]!r}, it lists several kinds of event "
+                f"the column {other.name[:60]!r} lists several kinds of event "
                 f"({', '.join(sorted(set(labels))[:4])}). Keep one row for each breath."
             )
     span = times.span()
@@ -272,7 +272,7 @@ def _read_candidate(columns: Columns, column: Channel) -> ReferenceColumn:
         if seen is not None and not _is_respiratory(seen):
             raise ReadError(f"{column.name[:60]!r} looks like {KINDS[seen].called}.")
         if _name_match(column) >= NameMatch.RATE:
-            raise ReadError(f"{column.name[:60]!r} holds no rates of breathing.")
+            raise ReadError(f"{column.name[:60]!r} holds no respiratory rates.")
     return found
 
 
@@ -362,16 +362,16 @@ def read_reference_column(
             errors.append(f" {str(error)[0].upper()}{str(error)[1:]}".rstrip())
     if not found:
         raise ReadError(
-            f"none of its columns ({_names(columns.channels)}) holds rates of breathing, a "
-            f"breathing waveform or the times of breaths.{''.join(errors[:2])} "
-            f"{advice} '{pattern}:NAME'."
+            f"none of its columns ({_names(columns.channels)}) holds respiratory rates, a "
+            f"respiratory waveform or breath times.{''.join(errors[:2])} {advice} "
+            f"'{pattern}:NAME'."
         )
     best_score = max(one.name_match_score for one in found)
     best = [one for one in found if one.name_match_score == best_score]
     if len(best) > 1:
         raise ReadError(
-            f"each of {_names([one.channel for one in best])} could be the breathing. "
-            f"{advice} '{pattern}:{best[0].channel.name[:60]}'."
+            f"each of {_names([one.channel for one in best])} could be the reference. {advice} "
+            f"'{pattern}:{best[0].channel.name[:60]}'."
         )
     unused = [c for c in signals_among(columns.channels) if c is not best[0].channel]
     unused = [column for column in unused if column.fs or not _holds_times(columns, column)]

@@ -167,7 +167,7 @@ class _Scan:
         column, reference = self._read_aligned("reference")
         lag = settings.lag or find_lag(self.segments, reference)
         if settings.lag:
-            self.notes.append("reference: its lag is the one that the other files share")
+            self.notes.append("reference: the common lag of the other files was applied")
         corrected = lag if settings.align and lag.finding == FOUND else Lag(lag.finding)
         reference = reference.shifted(corrected.seconds, corrected.drift)
 
@@ -330,15 +330,15 @@ class _Scan:
             AlignedReference(column.reference, (delay or 0) - p.begin) for p in placements
         ]
         if (best := best_candidate(self.segments, candidates)) is not None:
-            chosen, evidence = placements[best], "the breathing in both"
+            chosen, evidence = placements[best], "the coherence of signal and reference"
         elif lacks_zone and (by_span := placement_by_span(placements, column.span, self.span)):
-            chosen, evidence = by_span, "the times that both cover"
+            chosen, evidence = by_span, "the time spans of both files"
         elif lacks_zone:
             offsets = ", ".join(format_utc_offset(each.utc_offset or 0) for each in placements[:6])
             raise AmbiguousStudyError(
-                f"only one of this file and {file.name} states its time zone, and the data do not "
-                f"settle the other's. They overlap at offsets such as {offsets}. Pass timezone= "
-                "(--timezone on the command line), as in 'Europe/Berlin'."
+                f"only one of this file and {file.name} states its time zone, and the UTC offset "
+                f"of the other cannot be inferred. They overlap at offsets such as {offsets}. Pass "
+                "timezone= (--timezone on the command line), as in 'Europe/Berlin'."
             )
         else:
             raise AmbiguousStudyError(
@@ -360,8 +360,8 @@ class _Scan:
                 else "rename it to 'resp'"
             )
             raise AmbiguousStudyError(
-                f"the reference {column.name} gives {median:.0f} per minute, which may be the "
-                f"heart rate. Choose another column. If it is the breathing, {remedy}."
+                f"the reference {column.name} gives a median of {median:.0f}/min, which may be the "
+                f"heart rate. Choose another column. If it is the respiratory rate, {remedy}."
             )
 
     @cached_property
@@ -372,7 +372,7 @@ class _Scan:
         except (ValueError, OSError) as error:
             if self.signal is None or isinstance(error, AmbiguousStudyError):
                 raise
-            warn(f"The device counts as giving no answer. {error}")
+            warn(f"The device's rates cannot be read, so its windows count as unanswered. {error}")
             self.notes.append("device: it has no rates")
             return AlignedReference(Readings(np.empty(0), np.empty(0)), 0.0)
 
