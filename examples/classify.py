@@ -2,9 +2,9 @@
 Add breathing features to a classifier
 ======================================
 
-Does breathing tell whether someone rests or does a task? A classifier already knows each window's
-heart rate. ``BreathFeatures`` adds columns such as the breathing rate and its variability, from the
-same PPG.
+Classify rest against a cognitive task, first from the heart rate alone, and then with respiratory
+features from the same PPG. ``BreathFeatures`` provides the respiratory rate, its variability and
+other features of each window.
 
 This example needs the ds210 data set, `ds000210 on OpenNeuro
 <https://openneuro.org/datasets/ds000210>`_, in the folder ``ds210``.
@@ -31,9 +31,9 @@ data = load_bids(DATA / "ds210")
 folds = {subject: i % 3 for i, subject in enumerate(np.unique(data.groups))}
 
 # %%
-# ``BreathFeatures`` is a transformer, so it can also stand in a Pipeline or a ColumnTransformer.
-# Here it runs beforehand, because each person needs the weights that left them out. On your own
-# recordings, leave ``weights`` out.
+# ``BreathFeatures`` is a transformer, so it also works in a Pipeline or a ColumnTransformer. The
+# shipped weights were trained on ds210, so this example uses held-out weights. On your own
+# recordings, omit ``weights``.
 
 tables = []
 for recording in (r for r in data.recordings if "run-01" in r.name):
@@ -44,11 +44,11 @@ for recording in (r for r in data.recordings if "run-01" in r.name):
     tables.append(table.assign(subject=recording.subject, rests="rest" in recording.name))
 table = pd.concat(tables, ignore_index=True)
 subject, rests = table.pop("subject"), table.pop("rests")
-table -= table.groupby(subject).transform("mean")  # people differ more than their states do
+table -= table.groupby(subject).transform("mean")  # remove between-subject differences
 
 # %%
-# Test on each person in turn. An area under the ROC curve of 0.5 is a guess. With two short
-# recordings a person, the gain is small, and it differs much from one person to the next.
+# Use leave-one-subject-out cross-validation. The chance level of the area under the ROC curve is
+# 0.5. With 2 short recordings per subject, the gain is small and varies widely between subjects.
 
 model = make_pipeline(SimpleImputer(), StandardScaler(), LogisticRegression())
 inputs = {"heart rate alone": table[["heart_rate"]], "with breathing": table}
@@ -61,9 +61,9 @@ print({name: round(float(np.mean(areas)), 2) for name, areas in scores.items()})
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 left.plot(list(scores), list(scores.values()), "o-", color="C0", alpha=0.35)
 left.plot(list(scores), np.mean(list(scores.values()), axis=1), "ko-", label="mean")
-left.axhline(0.5, color="0.6", linestyle="--", label="a guess")
-left.set(ylabel="Area under the ROC curve", title="Each of 15 people", xlim=(-0.4, 1.4))
+left.axhline(0.5, color="0.6", linestyle="--", label="chance level")
+left.set(ylabel="Area under the ROC curve", title="15 subjects", xlim=(-0.4, 1.4))
 left.legend()
 pd.Series(model.fit(table, rests)[-1].coef_[0], table.columns).sort_values().plot.barh(ax=right)
-right.set(xlabel="Weight (positive: higher at rest)", title="What the model uses")
+right.set(xlabel="Weight (positive: higher at rest)", title="Model coefficients")
 plt.show()

@@ -2,13 +2,14 @@
 Leave one cohort out
 ====================
 
-Does a method hold up on people and devices of another kind? The five papers' adapted forms and the
-default are scored on the PPG of four cohorts, at 50 and 125 Hz. Whatever trains, here
-``cagba-adapted`` and the constant baseline, does so on the other three. The default was trained on
-all four, so ``compare`` recognizes each recording and uses the weights that left its subject out.
+Test how well methods generalize to other populations and devices. The adapted methods of the 5
+papers and the default are scored on the PPG of 4 cohorts, at 50 and 125 Hz. ``cagba-adapted`` and
+the constant baseline are trained on the other 3 cohorts. The shipped weights were trained on all 4,
+so ``compare`` recognizes each recording and uses held-out weights.
 
-To be quick, this takes one recording from each of five subjects a cohort, so the intervals are
-wide. Those of MIMIC PERform are all in atrial fibrillation. The benchmarks score everyone.
+For speed, the example uses 5 subjects per cohort with 1 recording each, so the confidence intervals
+are wide. The 5 from MIMIC PERform are all in atrial fibrillation. The benchmarks score all
+subjects.
 """
 
 import os

@@ -2,8 +2,8 @@
 Compose a pipeline
 ==================
 
-Which feature of the pulse shows the breath best: its height, its timing, or its level? Build one
-pipeline for each from the same steps, and compare them.
+Breathing modulates the amplitude (RIAV), the frequency (RIFV) and the intensity (RIIV) of the PPG.
+Build a pipeline for each of these surrogates, and compare their accuracy.
 """
 
 import matplotlib.pyplot as plt
@@ -19,9 +19,9 @@ from skresp.tracking import ViterbiTracker
 data = fetch_bidmc()
 
 # %%
-# Only the first step is told the sampling rate. It then travels with the data.
+# Only the first step needs the sampling rate. Later steps read it from the data's time axis.
 
-surrogates = {"height (RIAV)": RIAV, "timing (RIFV)": RIFV, "level (RIIV)": RIIV}
+surrogates = {"amplitude (RIAV)": RIAV, "frequency (RIFV)": RIFV, "intensity (RIIV)": RIIV}
 methods = {
     name: make_pipeline(surrogate(fs=data.fs), FSST(), ViterbiTracker())
     for name, surrogate in surrogates.items()
@@ -30,7 +30,8 @@ table = compare(methods, data.X, data.y, groups=data.groups)
 print(table[["mae", "coverage"]].round(2))
 
 # %%
-# ``compare`` always adds a constant guess. A method that does not beat it has shown nothing.
+# ``compare`` always adds the constant baseline, the median training rate, which a useful method
+# must beat.
 
 ComparisonDisplay(table).plot(name="The PPG of 46 patients in intensive care")
 plt.show()

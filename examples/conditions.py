@@ -2,11 +2,11 @@
 Conditions and events
 =====================
 
-How fast did a person breathe in each condition, and were they breathing in at each event?
+Estimate the respiratory rate in each condition, and the respiratory phase at each event.
 
 This example needs the MARSH data set (Pirhonen and Vehkaoja, 2020) in the folder ``marsh``, laid
-out as the page on the recordings describes. The shipped weights have seen it, so it shows the
-calls, and not their accuracy.
+out as the page on the recordings describes. The shipped weights were trained on it, so the example
+illustrates the API and not the accuracy.
 """
 
 import os
@@ -23,8 +23,8 @@ person = np.load(Path(os.environ.get("SKRESP_DATA", ".")) / "marsh" / "0018.npz"
 chest, fs = person["resp"], float(person["resp_fs"])
 
 # %%
-# The person breathed freely, and at times to a pace. The data set does not list the blocks, so
-# these times are read off the recordings. A condition may come more than once.
+# The subject alternated between spontaneous and paced breathing. The data set does not list the
+# blocks, so these times were estimated from the recordings. A condition may occur repeatedly.
 
 blocks = pd.DataFrame(
     [(0, 180, "free"), (256, 40, "fast"), (416, 64, "slow"), (608, 24, "fast"), (720, 160, "free")],
@@ -35,7 +35,7 @@ print(rates.round(2).to_string())
 conditions = skresp.summarize_rates(rates, by="condition")
 
 # %%
-# Nor has it any stimuli, so make some up. The phase is under π while the person breathes in.
+# The data set has no stimuli, so these events are arbitrary. A phase below π is inspiration.
 
 events = pd.DataFrame({"onset": np.arange(565, 660, 13.0)})
 at_events = skresp.estimate_waveform(chest, fs, kind="resp", times=events)

@@ -2,9 +2,9 @@
 Cross-validate by subject
 =========================
 
-How optimistic is a trained method's score if one person's windows fall on both sides of a split?
-The windows of one person are alike, so a model can recognize the person instead of measuring the
-breath. Only a split by subject says what will happen with someone new.
+If one subject's windows fall on both sides of a split, the score of a trained method is optimistic.
+The windows are correlated, so a model can identify the subject instead of measuring respiration.
+Only a subject-wise split estimates the error on new subjects.
 """
 
 import matplotlib.pyplot as plt
@@ -22,7 +22,7 @@ from skresp.metrics import summarize
 data = fetch_bidmc(step=64)  # every other window, to be quick
 features = make_union(
     make_pipeline(RIAV(fs=data.fs, to=2), ACFPowerSpectrum(n_bins=33)),
-    SignalQuality(fs=data.fs),  # the heart rate and the pulse's shape, which tell people apart
+    SignalQuality(fs=data.fs),  # heart rate and pulse shape, which identify the subject
 )
 models = {
     "random forest": make_pipeline(features, RandomForestRegressor(30, random_state=0)),

@@ -2,11 +2,11 @@
 Lei 2020: two rates from one decomposition
 ==========================================
 
-The method ``ceemd-ica-nmf`` splits a PPG into modes, fuses those that peak in a band into one
-waveform, and takes that waveform's spectral peak. The band decides whether this gives the breathing
-rate or the heart rate.
+The method ``ceemd-ica-nmf`` decomposes a PPG into intrinsic mode functions (IMFs), fuses those
+whose spectral peak lies in a given band, and takes the spectral peak of the result. Depending on
+the band, this gives the respiratory rate or the heart rate.
 
-This is one clear window. :doc:`The results </papers/lei2020>` cover all of BIDMC.
+The example shows one clean window. :doc:`The results </papers/lei2020>` cover all of BIDMC.
 """
 
 import matplotlib.pyplot as plt
@@ -45,6 +45,6 @@ for offset, (target, method) in enumerate(methods.items()):
 axes[2].set(title="3. SourceFusion: one waveform for each band", xlim=(0, 30), yticks=[])
 axes[2].set(xlabel="Time (s)")
 axes[3].axvline(reference, color="0.2", linestyle="--", label=f"reference: {reference:.1f}")
-axes[3].set(title="4. SpectralPeak", xlabel="Rate (per minute)", ylabel="Power", xlim=(0, 160))
+axes[3].set(title="4. SpectralPeak", xlabel="Rate (1/min)", ylabel="Power", xlim=(0, 160))
 axes[3].legend()
 plt.show()

@@ -2,10 +2,12 @@
 Lin 2023: which mode is the breath?
 ===================================
 
-The method ``hgt`` splits a signal into modes, from the fastest to the slowest. Among the modes in
-the breathing band it takes the steadiest, and the mean frequency of that mode is the rate.
+The method ``hgt`` decomposes a signal into modes by Gaussian average filtering decomposition
+(GAFD). Among the modes in the respiratory band, it selects the one with the steadiest instantaneous
+frequency. The mean frequency of that mode is the rate.
 
-This patient's PPG shows the breath clearly. Most do not: see :doc:`the results </papers/lin2023>`.
+This patient's PPG has unusually strong respiratory modulation: see :doc:`the results
+</papers/lin2023>`.
 """
 
 import matplotlib.pyplot as plt
@@ -36,7 +38,7 @@ axes[0].plot(signal.time, signal[0], color="0.25", linewidth=0.8)
 axes[0].set(title="1. Resample: the PPG at 100 Hz", xlim=(0, 32))
 ModesDisplay(modes).plot(axes[1], name="2. GAFD: the modes, with their shares of the variance")
 axes[2].plot(breathing.time, breathing[0])
-axes[2].set(title="3. IMFSelector: the steadiest mode in the breathing band", xlim=(0, 32))
+axes[2].set(title="3. IMFSelector: the steadiest mode in the respiratory band", xlim=(0, 32))
 HilbertSpectrumDisplay.from_modes(modes, rate_range=(4, 30), reference=reference, ax=axes[3])
-axes[3].set(title=f"4. Its mean frequency is {rate:.1f} a minute. The reference is {reference:.1f}")
+axes[3].set(title=f"4. Mean frequency: {rate:.1f} breaths/min. Reference: {reference:.1f}")
 plt.show()

@@ -2,9 +2,9 @@
 Write your own step
 ===================
 
-How does an idea of your own compare with the built-in steps? Any scikit-learn transformer or
-regressor can be a step. This one counts how often a breathing waveform crosses zero.
-:doc:`The rules for a step </own-step>` are few.
+Any scikit-learn transformer or regressor can be a step, if it follows :doc:`a few rules
+</own-step>`. This example estimates the rate from the zero crossings of a respiratory waveform, and
+compares it with 2 built-in estimators.
 """
 
 import matplotlib.pyplot as plt
@@ -20,7 +20,7 @@ from skresp.rate import BreathCount, SpectralPeak
 
 
 class ZeroCrossings(RegressorMixin, BaseEstimator):
-    """Give half the number of zero crossings a minute."""
+    """Estimate the rate as half the number of zero crossings per minute."""
 
     def fit(self, X, y=None):
         return self
@@ -46,5 +46,5 @@ methods = {
 }
 table = compare(methods, data.X, data.y, groups=data.groups)
 print(table[["mae", "coverage"]].round(2))
-ComparisonDisplay(table).plot(name="The chest's impedance in 46 patients")
+ComparisonDisplay(table).plot(name="Thoracic impedance of 46 patients")
 plt.show()

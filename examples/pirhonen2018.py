@@ -2,11 +2,11 @@
 Pirhonen 2018: following the rate over time
 ===========================================
 
-The method ``wsst-particle`` measures the height of each pulse, turns those heights into a
-time-frequency map, and lets a particle filter follow the ridge in that map. The simpler
-``wsst-peak`` takes the highest peak at each instant, and so it jumps.
+The method ``wsst-particle`` extracts the pulse amplitudes (RIAV), computes their wavelet
+synchrosqueezed transform (WSST), and tracks its ridge with a particle filter. The simpler
+``wsst-peak`` takes the highest peak at each time point, so its track has outliers.
 
-This is one patient. :doc:`The results </papers/pirhonen2018>` cover two cohorts.
+The example shows one patient. :doc:`The results </papers/pirhonen2018>` cover two cohorts.
 """
 
 import matplotlib.pyplot as plt
@@ -34,9 +34,9 @@ power = method[:3].transform(X)
 
 figure, axes = plt.subplots(4, figsize=(8, 9), height_ratios=[1, 1, 2, 2], layout="constrained")
 axes[0].plot(filtered.time, filtered, color="0.25", linewidth=0.8)
-axes[0].set(title="1. Bandpass: half a minute of the PPG", xlim=(60, 90))
+axes[0].set(title="1. Bandpass: 30 s of the PPG", xlim=(60, 90))
 axes[1].plot(heights.time, heights, linewidth=0.8)
-axes[1].set(title="2. RIAV: the height of the pulses", xlim=(0, 480))
+axes[1].set(title="2. RIAV: the pulse amplitudes", xlim=(0, 480))
 TimeFrequencyDisplay(power).plot(axes[2], name="3. WSST: the synchrosqueezed wavelet map")
 
 peaks = make_method("wsst-peak", recording.fs).transform(X)[0]
@@ -44,7 +44,7 @@ particles = method.transform(X)[0]
 axes[3].plot(peaks.time, peaks, color="0.75", linewidth=0.8, label="highest peak")
 axes[3].plot(particles.time, particles, color="C3", label="particle filter")
 axes[3].plot(seconds, reference, "--", label="reference")
-axes[3].set(title="4. ParticleTracker: the rate", xlabel="Time (s)", ylabel="Rate (per minute)")
+axes[3].set(title="4. ParticleTracker: the rate", xlabel="Time (s)", ylabel="Rate (breaths/min)")
 axes[3].set(xlim=(0, 480), ylim=(5, 55))
 axes[3].legend(ncols=3, loc="upper center")
 plt.show()

@@ -2,11 +2,11 @@
 Each breath from an ECG
 =======================
 
-Can single breaths be found without a belt? ``estimate_breaths`` gives a row for each breath. From
-an ECG or a PPG their times have an unknown delay, which leaves the time between them as it is.
+``estimate_breaths`` detects single breaths, also without a belt. From an ECG or a PPG, the breath
+times have an unknown delay, which does not affect the breath intervals.
 
 This example needs `NeuroKit2's <https://github.com/neuropsychology/NeuroKit/tree/master/data>`_
-``bio_resting_8min_100hz.csv``, in the folder ``neurokit``. The shipped weights have not seen it.
+``bio_resting_8min_100hz.csv``, in the folder ``neurokit``. It is not in the training data.
 """
 
 import os

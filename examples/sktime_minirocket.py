@@ -2,8 +2,9 @@
 Use a transformer from sktime
 =============================
 
-Can a general method for time series learn the rate? sktime's MiniRocket turns a series into
-hundreds of features. Here it follows skresp's ``RIIV``, and a ridge regression follows it.
+Learn the respiratory rate with a general-purpose time series method. sktime's MiniRocket extracts
+840 convolutional features from skresp's ``RIIV`` surrogate, and a ridge regression maps them to the
+rate.
 """
 
 import matplotlib.pyplot as plt
@@ -23,8 +24,8 @@ from skresp.rate import SpectralPeak
 data = fetch_bidmc()
 
 # %%
-# The wrapper gives sktime its own layout, and keeps unusable windows away from it. Those become
-# NaN, so an imputer follows.
+# The wrapper converts the data to sktime's panel format, and skips unusable windows. Their features
+# are NaN, so an imputer follows.
 
 rocket = FromSktimeTransformer(MiniRocket(num_kernels=840, random_state=0))
 ridge = RidgeCV(np.logspace(-1, 3, 5))
@@ -34,5 +35,5 @@ methods = {
 }
 table = compare(methods, data.X, data.y, groups=data.groups, cv=3)
 print(table[["mae", "coverage"]].round(2))
-ComparisonDisplay(table).plot(name="The level of the pulses in 46 patients")
+ComparisonDisplay(table).plot(name="RIIV of 46 patients")
 plt.show()

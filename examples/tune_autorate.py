@@ -2,9 +2,9 @@
 Tune with AutoRate
 ==================
 
-Can the default method be adapted to a device with a fault of its own? Here real PPG recordings go
-through a simulated device whose gain and baseline swing at a rate that could be breathing.
-``AutoRate`` tries other settings of the default, and replaces it only if one is clearly better.
+Adapt the default method to a device with a periodic artefact. Real PPG recordings pass through a
+simulated device whose gain and baseline oscillate in the respiratory band. ``AutoRate`` tries
+variants of the default, and replaces it only if one is significantly better.
 
 This example needs the ds210 data set, `ds000210 on OpenNeuro
 <https://openneuro.org/datasets/ds000210>`_, in the folder ``ds210``.
@@ -43,8 +43,8 @@ y = [r.windows for r in recordings]
 groups = [r.subject for r in recordings]
 
 # %%
-# To be quick, this search does not fine-tune the network, and tries only one pipeline of the
-# papers' steps. ``results_`` says what it chose, and why.
+# For speed, this search skips fine-tuning and runs only 1 Optuna trial. ``results_`` gives the
+# decision on each candidate.
 
 search = AutoRate(fs=data.fs, weights=weights, n_trials=1, fine_tune=False, progress=False)
 search.fit(X, y, groups=groups)

@@ -2,8 +2,8 @@
 Tune with GridSearchCV
 ======================
 
-Do other settings improve a paper's method? Search a grid on some patients, and test the winner on
-others. The score of the search itself is the best of many tries, so it is optimistic.
+Tune the hyperparameters of a paper's method, and evaluate the search by nested cross-validation. A
+search's own ``best_score_`` is optimistic, because it was selected among many candidates.
 """
 
 import matplotlib.pyplot as plt
@@ -30,10 +30,10 @@ search = GridSearchCV(method, grid, cv=GroupKFold(3), scoring=neg_mae_scorer)
 print(search.fit(data.X, data.y, groups=data.groups).best_params_)
 
 # %%
-# ``compare`` runs the whole search within each fold, so its test patients play no part in it.
+# ``compare`` repeats the search on the training patients of each fold, and tests it on the others.
 
 methods = {"as published": method, "tuned": search}
 table = compare(methods, data.X, data.y, groups=data.groups, cv=3)
 print(table[["mae", "coverage"]].round(2))
-ComparisonDisplay(table).plot(name="hgt, on patients that the search did not see")
+ComparisonDisplay(table).plot(name="hgt in a nested cross-validation")
 plt.show()

@@ -2,8 +2,8 @@
 Tune with Optuna
 ================
 
-Which steps and which settings work best together? Optuna can choose a pipeline's structure as well
-as its parameters. A third of the patients are kept aside to test its choice.
+Optuna can search over a pipeline's structure as well as its parameters. 33% of the patients are
+held out to test the best trial.
 """
 
 import matplotlib.pyplot as plt
@@ -27,7 +27,7 @@ ESTIMATORS = {"peak": SpectralPeak, "count": BreathCount}
 
 def pipeline_of(trial):
     surrogate = SURROGATES[trial.suggest_categorical("surrogate", list(SURROGATES))]
-    # A higher edge would only learn that these patients never breathe slowly.
+    # A higher cutoff would overfit to these patients, who never breathe slowly.
     low = trial.suggest_float("low edge in Hz", 0.03, 0.13)
     estimator = ESTIMATORS[trial.suggest_categorical("estimator", list(ESTIMATORS))]
     return make_pipeline(surrogate(fs=data.fs), Bandpass(low, 1.0), estimator())
@@ -38,7 +38,7 @@ def error_of(trial):
 
 
 # %%
-# These steps learn nothing, so a trial needs no ``fit`` and no folds.
+# These steps are training-free, so a trial needs no ``fit`` and no folds.
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
 study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0))
@@ -53,9 +53,9 @@ figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
 for name, trials in study.trials_dataframe().groupby("params_surrogate"):
     ax.plot(trials["number"], trials["value"], "o", label=f"a trial with {name}")
 ax.axhline(
-    score["mae"], color="k", label=f"winner, new patients ({score['coverage']:.0%} answered)"
+    score["mae"], color="k", label=f"best trial, test set (coverage {score['coverage']:.0%})"
 )
-ax.axhline(constant, color="0.6", linestyle="--", label="constant, new patients")
+ax.axhline(constant, color="0.6", linestyle="--", label="constant baseline, test set")
 ax.set(xlabel="Trial", ylabel="Mean absolute error (breaths/min)", xticks=range(0, 20, 2))
 ax.set_ylim(0, 1.5 * ax.get_ylim()[1])
 ax.legend(ncols=2, loc="upper center")

@@ -2,12 +2,12 @@
 Tutorial: from a folder to a report and a model
 ===============================================
 
-You have a folder of recordings, each with a PPG and a reference. This tutorial answers the two
-questions that come first: how well do the methods agree with that reference, and can tuning do
-better? It takes about a minute.
+You have a folder of recordings, each with a PPG and a reference. This tutorial measures how well
+the methods agree with the reference, and whether tuning improves on the default. It runs in about 1
+minute.
 
-The study is real. It has patients in intensive care from the BIDMC data set, with a finger PPG and
-the chest's impedance. On your own folder, two commands do the same:
+The recordings are finger PPG and thoracic impedance of intensive-care patients, from the BIDMC data
+set. On your own folder, 2 commands do the same:
 
 .. code-block:: sh
 
@@ -31,7 +31,7 @@ from skresp.plotting import BlandAltmanDisplay, ComparisonDisplay, CoverageDispl
 # %%
 # Make the folder
 # ---------------
-# To be quick, this study has a third of the patients. With your own recordings, skip this step.
+# For speed, the study has 15 of the 46 patients. With your own recordings, skip this step.
 
 bidmc = fetch_bidmc()
 patients = np.unique(bidmc.groups)[1::3]
@@ -46,39 +46,39 @@ for record, patient in patient_of.items():
 # %%
 # Load the study
 # --------------
-# Name the channel with the signal and the channel with the reference. skresp cuts each recording
-# into windows of 32 s, and counts the breaths of the reference in each.
+# Name the signal channel and the reference channel. skresp splits each recording into 32 s windows,
+# and counts the breaths of the reference in each window.
 #
-# Some patients have several recordings. A test on new people must keep those together, so check
-# that the subjects are right. Here they come from the names of the folders.
+# Some patients have several recordings. Subject-wise cross-validation must keep these together, so
+# check the inferred subjects. Here they come from the folder names.
 
 study = load_study(folder, channel="PLETH", reference="RESP")
 print(pd.DataFrame({"file": study.files, "subject": study.groups}).iloc[4:10])
 
 # %%
-# Check what skresp took the reference for. It also tests whether the reference keeps in step with
-# the PPG. These two come from one monitor, so there is no lag to find.
+# Check how the reference was interpreted, and whether it lags the PPG. Both channels come from one
+# monitor here, so no lag is expected.
 
 print(study.notes["note"].value_counts().to_string())
 print(study.alignment["finding"].value_counts().to_string())
 
 # %%
-# A window gets no reference where the breaths cannot be counted with certainty. Those are often the
-# windows that are hard for the methods too, so report how many there were.
+# A window is excluded if its breath count is ambiguous. Such windows are often difficult for the
+# methods too, so report their number.
 
-print(f"{sum(map(len, study.y))} windows have a reference. These have none:")
+print(f"{sum(map(len, study.y))} windows have a reference. Excluded windows:")
 print(study.excluded["reason"].value_counts().to_string())
 
 # %%
 # Compare the methods
 # -------------------
-# ``write_report`` runs the methods, and writes one HTML file that you can send to a colleague.
-# ``mae`` is the mean absolute error in breaths a minute, and ``coverage`` is the share of the
-# windows that a method answered. The rows are ranked by ``mae_filled``, in which an unanswered
-# window gets a constant guess. ``p_holm`` says whether a method can be told from the winner.
+# ``write_report`` runs the methods, and writes a self-contained HTML file. ``mae`` is the mean
+# absolute error in breaths/min, and ``coverage`` is the fraction of windows with an estimate. The
+# rows are ranked by ``mae_filled``, in which the constant baseline is imputed for unanswered
+# windows. ``p_holm`` is the Holm-corrected p-value against the best method.
 #
 # The default method, ``breathnet``, was trained on BIDMC. skresp recognizes those recordings, and
-# scores them with weights that left each patient out, as the column ``weights`` says.
+# scores them with held-out weights, as the column ``weights`` shows.
 
 methods = ["breathnet", "smart-fusion", "digital-filter", "hgt"]
 report = results / "report.html"
@@ -88,8 +88,8 @@ ComparisonDisplay(table).plot()
 plt.show()
 
 # %%
-# The constant always guesses the median rate of the other patients. People at rest breathe so much
-# alike that it is hard to beat, and a method that loses to it has shown nothing.
+# The constant baseline predicts the median rate of the training patients. Resting rates vary
+# little, so it is hard to beat, but a useful method must beat it.
 #
 # Look at the errors
 # ------------------
@@ -106,9 +106,9 @@ plt.show()
 # %%
 # Tune
 # ----
-# ``AutoRate`` searches for a better method. Keep some patients away from it, to test its choice.
-# This search is cut short, and does not fine-tune the network. For a real one, allow the ten
-# minutes that ``skresp tune`` takes.
+# ``AutoRate`` searches for a better method. Hold out some patients to test its choice. For speed,
+# this search runs 3 trials and skips fine-tuning. For a real study, allow the 10 minutes that
+# ``skresp tune`` takes.
 
 is_test = np.isin(study.groups, np.unique(study.groups)[::3])
 train, test = np.flatnonzero(~is_test), np.flatnonzero(is_test)
@@ -117,14 +117,14 @@ search.fit(study.X[train], [study.y[i] for i in train], groups=study.groups[trai
 print(search.results_[["error", "coverage", "chosen"]].round(2).to_string())
 
 # %%
-# The best of many tries always looks good on the people it was tried on. So ``AutoRate`` keeps the
-# default unless another method is clearly better for most of them. On a clinical signal like this
-# one, there is seldom anything to gain. :doc:`A device with a fault of its own <tune_autorate>` is
-# another matter.
+# The score of the best candidate is optimistic, so ``AutoRate`` keeps the default unless a
+# candidate is significantly better for most subjects. Tuning seldom helps on a clinical signal like
+# this one, but it does on :doc:`a device with a periodic artefact <tune_autorate>`.
 #
 # Store the model, and use it
 # ---------------------------
-# The file holds only skresp's steps and their numbers, so loading it runs no foreign code.
+# The file contains only the steps' names, parameters and arrays, so loading it cannot execute
+# arbitrary code.
 
 skresp.io.save_model(search, results / "mine.skresp")
 model = skresp.io.load_model(results / "mine.skresp")
@@ -133,17 +133,17 @@ final = compare({"tuned": model}, study.X[test], references, groups=study.groups
 print(final[["mae", "coverage"]].round(2))
 
 # %%
-# ``estimate`` runs the model as it was stored. On these patients that is an illustration and no
-# test, since the default's weights have seen them.
+# ``estimate`` does not switch to held-out weights. The shipped weights were trained on these
+# patients, so this plot is an illustration and not a test.
 
 file, reference = study.files[test[0]], references[0]
 rates = skresp.estimate(folder / file, channel="PLETH", method=model)
 display = RateDisplay(rates, reference=reference)
-display.plot(name=f"A patient that the search did not see: {file}")
+display.plot(name=f"A test patient: {file}")
 plt.show()
 
 # %%
-# Open the report in a browser: its first sentence is the verdict. :doc:`Your own study </study>`
-# describes references in files of their own, a device's own rates, and how to name subjects.
+# Open the report in a browser: it opens with a summary of the results. :doc:`Your own study
+# </study>` covers separate reference files, a device's rates, and how to specify the subjects.
 
 print(f"The report and the model are in {results}")

@@ -2,14 +2,14 @@
 A wristband's PPG
 =================
 
-Does the rate survive a wristband's filter? A wristband seldom gives its raw signal. It removes the
-slow waves, and with them the plainest trace of the breath. The default method then reads the breath
-from the timing and the shape of the pulses.
+Most wristbands band-pass filter their PPG. This removes the baseline wander, which is often the
+strongest respiratory modulation. The default method then relies on the timing and the shape of the
+pulses.
 
-This example needs ``wristPPGwithRIIV.mat``, a wrist PPG with a breathing waveform that Yue-Der Lin
-published with the program of Lin et al., 2023, in the folder ``gafd``. The shipped weights have not
-seen this person, who keeps still. In movement a wrist shows far less: see
-:doc:`the model card </model-card>`.
+This example needs ``wristPPGwithRIIV.mat``, a wrist PPG with a respiratory waveform that Yue-Der
+Lin published with the program of Lin et al., 2023, in the folder ``gafd``. The subject is at rest,
+and is not in the training data. Wrist PPG is far less accurate during movement: see :doc:`the model
+card </model-card>`.
 """
 
 import os
@@ -29,17 +29,17 @@ raw, belt = read_signal(file, "ppg", fs=100), read_signal(file, "resp", fs=100)
 filtered = Bandpass(0.5, 4, fs=100).transform([raw.values])[0]
 
 # %%
-# Count the breaths in the breathing waveform for a reference, and estimate the same windows.
+# Count the breaths of the respiratory waveform as the reference, and estimate the same windows.
 
 windows = {"window": 32, "step": 8}
 reference = make_dataset(raw, belts=belt, **windows)
 table = skresp.estimate(filtered, **windows)
 errors = (table.set_index("start")["rate"][reference.start] - reference.y).abs()
 constant = np.abs(reference.y - np.median(reference.y)).mean()
-print(f"Error {errors.mean():.2f}, {errors.notna().mean():.0%} answered. Constant: {constant:.2f}")
+print(f"MAE {errors.mean():.2f}, coverage {errors.notna().mean():.0%}. Baseline: {constant:.2f}")
 
 figure, axes = plt.subplots(3, figsize=(8, 7), height_ratios=[1, 1, 2], layout="constrained")
-for ax, signal, title in zip(axes, (raw, filtered), ("Raw", "After 0.5 to 4 Hz"), strict=False):
+for ax, signal, title in zip(axes, (raw, filtered), ("Raw", "Band-pass 0.5-4 Hz"), strict=False):
     part = signal.sel(time=slice(30, 60))
     ax.plot(part.time, part, color="0.25", linewidth=0.8)
     ax.set(title=title, xlim=(30, 60))

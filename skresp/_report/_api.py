@@ -59,7 +59,10 @@ def check_report_suffix(file: Path) -> None:
 
 def check_figure_folder(folder: Path) -> None:
     if not (folder.is_dir() or (folder.parent.is_dir() and not folder.exists())):
-        raise ValueError(f"The figures need a folder, or a new name within one; got {folder}.")
+        raise ValueError(
+            "figures= (--figures on the command line) must be an existing folder, or a new name "
+            f"within one; got {folder}."
+        )
 
 
 def write_report(
@@ -79,10 +82,10 @@ def write_report(
     return_predictions: bool = False,
     overwrite: bool = False,
 ) -> Any:
-    """Compare methods on a study, and write one HTML file that needs no network.
+    """Compare methods on a study, and write the results as a self-contained HTML file.
 
-    It has a verdict, the errors and the agreement with the reference, their breakdowns, each
-    method's figures, each subject's errors, how the files were read, and the methods for a paper.
+    The report has a summary, error and agreement statistics with breakdowns, plots for each method,
+    per-subject errors, notes on the input files, and a Methods section for a paper.
 
     Parameters
     ----------
@@ -94,11 +97,11 @@ def write_report(
         As in :func:`~skresp.model_selection.compare`. By default ``breathnet``, ``fusion`` and a
         few fast methods from the papers.
     by : str or list of str, optional
-        A breakdown, as in :func:`~skresp.model_selection.compare`. The report always has the
-        overall results, and those by cohort and by band of the reference rate.
+        A breakdown, as in :func:`~skresp.model_selection.compare`. The report always includes the
+        overall results, and breakdowns by cohort and by band of the reference rate.
     limit : float, optional
         The acceptance limit in breaths/min. A method passes if both of its 95% limits of agreement
-        lie within plus or minus this.
+        lie within ±`limit`.
     figures : path, optional
         A folder in which to save every figure as SVG too.
     kind : str or tuple of str, optional
@@ -112,8 +115,9 @@ def write_report(
     Returns
     -------
     pandas.DataFrame
-        The table of :func:`~skresp.model_selection.compare`, with its predictions if asked for.
-        With a `limit`, the column ``acceptance`` holds "pass" or "fail".
+        The table of :func:`~skresp.model_selection.compare`, and its predictions if
+        `return_predictions` is set. With a `limit`, the column ``acceptance`` holds "pass" or
+        "fail".
 
     Examples
     --------
