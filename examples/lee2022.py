@@ -45,7 +45,7 @@ axes[3].axline((10, 10), slope=1, color="0.6")
 axes[3].plot(data.y, rates, ".", alpha=0.4)
 axes[3].set(xlabel="Reference (breaths/min)", ylabel="Estimate (breaths/min)")
 axes[3].set_title(
-    f"4. GBARegressor: MAE {ours['mae']:.2f}, coverage {ours['coverage']:.0%}. Constant baseline: "
+    f"4. GBARegressor: MAE {ours['mae']:.2f}, coverage {ours['coverage']:.0%}. Baseline: "
     f"{theirs['mae']:.2f}"
 )
 plt.show()

@@ -23,8 +23,8 @@ window, reference = data.X[rows][:1], data.y[rows][0]
 
 # %%
 # The steps are :class:`~skresp.decomposition.CEEMD`, :class:`~skresp.decomposition.SourceFusion`
-# and :class:`~skresp.rate.SpectralPeak`. The decomposition is the slow one, so run it once and give
-# its modes to both methods.
+# and :class:`~skresp.rate.SpectralPeak`. The decomposition dominates the run time, so compute it
+# once and pass its modes to both methods.
 
 methods = {
     target: make_method("ceemd-ica-nmf", data.fs, target=target)

@@ -29,7 +29,7 @@ print(f"The two agree with an F1 score of {match_breaths(from_belt, from_ecg).f1
 
 # %%
 # :class:`~skresp.plotting.BreathDisplay` marks the breaths on the waveform in which they were
-# found. For an ECG, that is the one that :class:`~skresp.default.BreathingWaveform` gives.
+# detected. For an ECG, this is the output of :class:`~skresp.default.BreathingWaveform`.
 
 figure, axes = plt.subplots(2, figsize=(8, 6), layout="constrained")
 BreathDisplay.from_signal(belt, kind="resp", span=(60, 150), ax=axes[0])

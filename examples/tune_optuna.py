@@ -2,8 +2,8 @@
 Tune with Optuna
 ================
 
-Optuna can search over a pipeline's structure as well as its parameters. 33% of the patients are
-held out to test the best trial.
+Optuna can search over a pipeline's structure as well as its parameters. The best trial is tested on
+a held-out 33% of the patients.
 """
 
 import matplotlib.pyplot as plt

@@ -94,8 +94,8 @@ plt.show()
 # Look at the errors
 # ------------------
 # The :class:`~skresp.plotting.BlandAltmanDisplay` on the left shows each window's error, in one
-# colour for each patient. The :class:`~skresp.plotting.CoverageDisplay` on the right shows what you
-# gain by keeping only the windows with the highest confidence.
+# colour for each patient. The :class:`~skresp.plotting.CoverageDisplay` on the right shows the MAE
+# of the most confident windows against their fraction.
 
 own = predictions[predictions["method"] == "breathnet"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")

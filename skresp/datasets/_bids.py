@@ -116,7 +116,7 @@ def _read_runs(
     if len(errors) == len(runs):
         raise ValueError(str(errors[0]))
     for missing in errors:
-        warn(f"A run is excluded: {missing}")
+        warn(f"A run is left out: {missing}")
 
 
 def _column_kind(table: Table, column: str) -> str | None:

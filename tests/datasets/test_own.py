@@ -51,7 +51,7 @@ def test_a_belt_reference_agrees_with_the_annotators(data_home):
     [
         ({}, "exactly one"),
         ({"breaths": MADE.breaths * 125}, "in seconds"),
-        ({"rates": RATES}, "needs its times"),
+        ({"rates": RATES}, "has no times"),
         ({"rates": 0.25}, "like Hz"),
     ],
 )

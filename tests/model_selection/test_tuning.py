@@ -74,10 +74,10 @@ def test_a_method_that_only_knows_the_samples_rate_does_not_replace_a_poor_defau
         for run in (lambda s: 0.4 * s * y, lambda s: np.full(80, 20.0), lambda s: s * y + 1.5)
     )
     test = AcceptanceTest(default, y, subjects, np.ones(80), mean_absolute_error)
-    assert "than a constant" in test.rejection_reason(by_heart)
+    assert "hardly beats the constant baseline" in test.rejection_reason(by_heart)
     assert not test.rejection_reason(right)
     right.may_overfit = True
-    assert "does not beat a constant" in test.rejection_reason(right)
+    assert "does not beat the constant baseline" in test.rejection_reason(right)
 
 
 def test_without_pytorch_it_says_what_it_skipped(device, monkeypatch):

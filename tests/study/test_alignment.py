@@ -131,7 +131,7 @@ def test_the_command_line_and_the_report_list_the_lags(tmp_path, capsys):
     )
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert re.search(r'<td>a_watch.npz</td><td class="number">(29|30)\.', page)
-    assert "every method got the same lags" in page
+    assert "the same lags were used for every method" in page
 
 
 @pytest.mark.slow

@@ -86,7 +86,7 @@ def test_each_design_gets_a_report_and_a_model(design, tmp_path, capsys):
     methods = ["--methods", "fusion"] * has_signal
     assert main(["compare", *given, *methods, "--report", f"{tmp_path}/r.html"]) == 0
     said = capsys.readouterr()
-    assert "reference: took 'time' for the times of breaths (in every file)" in said.err
+    assert "reference: read 'time' as breath times (in every file)" in said.err
     assert ("device" in set(pd.read_csv(io.StringIO(said.out))["method"])) == has_device
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert ("<summary>device</summary>" in page) == has_device
@@ -117,7 +117,7 @@ def test_no_file_is_passed_over_in_silence(tmp_path):
     (tmp_path / "ann_watch.csv").unlink()
     (tmp_path / "bob_own.csv").unlink()
     with pytest.warns(
-        UserWarning, match="ann_(lab|own).csv is left out|counts as giving no"
+        UserWarning, match="ann_(lab|own).csv is left out|count as unanswered"
     ) as caught:
         data = load_study(tmp_path, **DESIGNS["a device's table"][1])
     assert len(caught) == 3

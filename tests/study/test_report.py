@@ -61,7 +61,9 @@ def test_a_device_comes_first_and_fails_its_limit(capsys, home, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     verdict, tables = text_of(page.split("</h1>")[1].split("<h2>")[0]), tables_of(page)
     assert verdict.startswith("The device")
-    assert re.search("bias rises as the rate rises .* fail. The best method is fusion", verdict)
+    assert re.search(
+        "bias rises with the reference rate .* fail. The best method is fusion", verdict
+    )
 
     device = table.loc["device"].map(lambda v: v if isinstance(v, str) else f"{v:.2f}")
     interval = f"{device['mae_low']} to {device['mae_high']}"

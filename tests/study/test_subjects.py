@@ -102,7 +102,7 @@ def test_a_manifests_ids_stay_as_typed(name, tmp_path):
 
 def test_a_file_listed_for_two_subjects_is_left_out(tmp_path):
     table = pd.DataFrame({"file": ["a", "a", "b"], "subject": ["x", "y", "y"]})
-    with pytest.warns(UserWarning, match="a.npz is left out.*several: x, y"):
+    with pytest.warns(UserWarning, match="a.npz is left out.*several subjects: x, y"):
         assert groups(tmp_path, ["a", "b"], subjects=table) == [None, "y"]
 
 

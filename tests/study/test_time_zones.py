@@ -51,7 +51,7 @@ def test_the_offset_is_found_from_the_breathing(zone, offset, options, tmp_path)
     write(tmp_path, VARYING, zone, **options)
     data = load_study(tmp_path, reference="*_lab.csv")
     assert_true_rates(data, VARYING, 2400)
-    assert f"{offset}, judging by the breathing" in " ".join(data.notes["note"])
+    assert f"{offset}, judging by the coherence" in " ".join(data.notes["note"])
 
 
 @pytest.mark.parametrize("timezone", ["Europe/Berlin", "+02:00"])

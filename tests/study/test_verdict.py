@@ -41,7 +41,7 @@ def test_the_report_opens_with_a_verdict_in_short_sentences(tmp_path):
         f"better than the constant baseline, whose MAE is {table['mae']['constant']:.2f}",
         "(p = 0.008)",
         "does not differ significantly from the runner-up, twin",
-        "Most methods could not answer p0_watch.npz",
+        "Most methods had a coverage below 50% on p0_watch.npz",
     ):
         assert part in first
 
@@ -90,4 +90,4 @@ def test_on_marsh_the_default_wins_in_spite_of_a_dead_sensor(write_marsh, held_o
     table = skresp.write_report(data, tmp_path / "r.html", methods)
     assert list(table.index) == ["default", "fusion", "constant", "hgt"]
     assert table["mae_charged"].idxmax() != "hgt"
-    assert f"could not answer {data.files[2]}" in paragraphs(tmp_path / "r.html")[0]
+    assert f"had a coverage below 50% on {data.files[2]}" in paragraphs(tmp_path / "r.html")[0]

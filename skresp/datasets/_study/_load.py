@@ -380,7 +380,7 @@ def _advice_on_files(pairing: Pairing, recordings: list[RecordingFiles]) -> str:
 def _warn_of_files(results: dict[str, ScanResult]) -> None:
     for name, result in results.items():
         if not len(result.windows):
-            warn(f"{name} is excluded. {_why_unused(result)}")
+            warn(f"{name} is left out. {_why_unused(result)}")
         for message in result.warnings:
             warn(f"{name}: {message}")
 
