@@ -100,7 +100,7 @@ def test_the_notes_say_what_was_taken_for_what(tmp_path):
     rates[9] = "apnea"
     note = " ".join(study(tmp_path, csv(time=SECONDS, HR=HEART, RR=rates)).notes["note"])
     for part in (
-        "'RR' for rates",
+        "'RR' as rates",
         "3 of its 130",
         "no number, 255",
         "not used: 'HR'",
