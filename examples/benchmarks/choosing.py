@@ -42,7 +42,7 @@ PAPERS = ("hgt", "digital-filter", "wsst-peak", "peak-interval")
 
 
 def thirds(data: Data, cohort: str, kind: str) -> dict[str, int]:
-    """Assign each recording to a fold: every third subject in order of name is in the same one."""
+    """Assign the subjects, in order of name, to 3 folds in turn. Return each recording's fold."""
     recordings = cohorts.load(data.home, cohort, kind)
     subjects = sorted({r.subject for r in recordings})
     return {r.name: subjects.index(r.subject) % 3 for r in recordings}

@@ -58,7 +58,7 @@ def label_of(kind: str, cohort: str) -> str:
 
 def weights_without(recording: Bunch) -> str | None:
     """Name the weights that left out this recording. None means that all weights did."""
-    return None if recording.cohort in cohorts.UNSEEN else f"fold{recording.fold}"
+    return None if recording.cohort in cohorts.UNSEEN else list(cohorts.HELD_OUT)[recording.fold]
 
 
 def unseen(recording: Bunch, **params: object) -> object:
