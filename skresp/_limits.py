@@ -14,7 +14,7 @@ MAX_SECONDS = MAX_DAYS * 86400.0
 MAX_GROWTH, SMALL_BYTES = 200, GIB // 4
 #: Phrases that many messages share.
 BY_HEADER = "its header implies"
-TRUNCATED = "it is truncated: it holds less than its header says. Copy or export it again."
+TRUNCATED = "it is truncated (shorter than its header states). Copy or export it again."
 PASS_FS = "Pass fs= in Hz (--fs on the command line)."
 
 
@@ -32,8 +32,8 @@ def import_optional(module: str, format_name: str, doing: str = "Reading") -> An
         return import_module(module)
     except ImportError:
         raise ImportError(
-            f"{doing} {format_name} needs {module.split('.')[0]}. Install it, or skresp's extra "
-            "'files': pip install 'skresp[files]'."
+            f"{doing} {format_name} requires {module.split('.')[0]}. Install it with the 'files' "
+            "extra: pip install 'skresp[files]'."
         ) from None
 
 
@@ -49,8 +49,8 @@ def check_growth(n_bytes: float, stored: float, what: str) -> None:
     check_size(n_bytes, what)
     if n_bytes > max(SMALL_BYTES, MAX_GROWTH * stored):
         raise ReadError(
-            f"{what} is over the limit of {MAX_GROWTH} times what is stored "
-            f"({n_bytes / GIB:.3g} GiB from {stored:,.0f} bytes). The file may be damaged."
+            f"{what} is over the limit of {MAX_GROWTH} times the stored size ({n_bytes / GIB:.3g} "
+            f"GiB from {stored:,.0f} bytes). The file may be damaged."
         )
 
 
@@ -61,6 +61,6 @@ def check_length(n: float, fs: float | None, stored: float, source: str) -> None
         raise ReadError(f"{source} {n:.3g} samples, over the limit of {MAX_SAMPLES:,}. {advice}")
     if fs and n / fs > MAX_SECONDS:
         raise ReadError(
-            f"{source} {n / fs / 86400:.3g} days, over the limit of {MAX_DAYS}. {advice}"
+            f"{source} {n / fs / 86400:.3g} days, over the limit of {MAX_DAYS} days. {advice}"
         )
     check_growth(8 * n, stored, f"{source} a length that")

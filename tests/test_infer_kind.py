@@ -86,7 +86,7 @@ def test_an_unrecognized_signal_is_refused(x):
 @pytest.mark.parametrize("fs", [1, 4, 100])
 def test_intervals_are_refused_with_advice(unit, fs):
     intervals = unit * np.diff(make_recording(duration=300, random_state=0).beats)
-    with pytest.raises(ValueError, match='kind="ibi"'):
+    with pytest.raises(ValueError, match="kind='ibi'"):
         infer_kinds(intervals, fs)
 
 

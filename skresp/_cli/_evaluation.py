@@ -32,6 +32,7 @@ from skresp._report import (
     input_files,
 )
 from skresp._signal.arrays import Array
+from skresp._warnings import plural
 from skresp.default._held_out import training_sources
 from skresp.io._results import MODEL_SUFFIX
 from skresp.io._text_table import column_as_numbers, column_as_seconds, find_column, read_text_table
@@ -70,8 +71,8 @@ def _load_public(folder: str, kind: Any, options: Namespace) -> Bunch:
         for method in (method for method in options.methods or () if method in METHODS):
             if split_training_free(skresp.make_method(method))[1]:
                 raise ValueError(
-                    f"{method} needs training, and CapnoBase's authors ask that nothing is trained "
-                    "on it. Remove it from --methods."
+                    f"{method} needs training, and CapnoBase's authors ask that no model be "
+                    "trained on their data. Remove it from --methods."
                 )
     sensor = ("ppg" if name == "bids" else "ecg") if is_intervals(kind) else kind
     settings = {"window": options.window, "step": options.step, "kind": sensor}
@@ -98,15 +99,14 @@ def _describe_study(study: Bunch, options: Namespace) -> list[str]:
     n_scored, n_excluded = sum(map(len, study.y)), study.excluded["start"].notna().sum()
     notes = [f"{file}: skipped, because {reason}." for file, reason in study.ignored.to_numpy()]
     notes += [
-        f"{len(study.files)} recordings of {len(subjects)} subjects ({', '.join(listed)}). "
-        f"{n_scored} windows have a reference, and {n_excluded} have none."
+        f"{plural(len(study.files), 'recording')} of {plural(len(subjects), 'subject')} "
+        f"({', '.join(listed)}): {plural(n_scored, 'window')} with a reference and {n_excluded:,} "
+        "without."
     ]
     if not options.kind and study.kind:
         kinds = np.atleast_1d(study.kind).tolist()
         sensors = " and ".join(KINDS[kind].called for kind in kinds)
-        notes.append(
-            f"took {', '.join(study.channels)!r} for {sensors} (--kind {','.join(kinds)})."
-        )
+        notes.append(f"read {', '.join(study.channels)!r} as {sensors} (--kind {','.join(kinds)}).")
     notes += [f"{note} (in {files})." for note, files in group_notes(study).items()]
     if study.protocol.align:
         for row in study.alignment[study.alignment["finding"] == "found"].itertuples():
@@ -147,7 +147,7 @@ def _cohort_names(folders: list[str]) -> list[str]:
         if first.is_relative_to(second):
             raise ValueError(
                 f"{folders[i]} is part of {folders[j]}, so its subjects would be in two cohorts. "
-                "Give each cohort a folder of its own."
+                "Put each cohort in a separate folder."
             )
     names = [home.name for home in homes]
     return [printable(name) for name in (names if len(set(names)) == len(names) else folders)]
@@ -207,7 +207,7 @@ def _read_methods(names: list[str]) -> dict[str, Any]:
         if file.suffix == MODEL_SUFFIX:
             methods[label] = FrozenEstimator(skresp.io.load_model(file))
             print_message(
-                "note", f"{label} is scored as saved, so it must not be tuned on these subjects."
+                "note", f"{label} is not refitted, so it must not have seen these subjects."
             )
         else:
             methods[label] = _read_rates(file)
@@ -265,7 +265,7 @@ def compare(options: Namespace) -> int:
         print_message(
             "note",
             f"{method}: the shipped weights were trained on {rows['recording'].nunique()} of these "
-            "recordings, which were scored with held-out weights "
+            "recordings, so held-out weights were used there "
             f"({', '.join(sorted(rows['weights'].unique()))}).",
         )
     if options.plot:
@@ -300,7 +300,7 @@ def tune(options: Namespace) -> int:
         skresp.io.save_model(search, options.output, overwrite=options.overwrite)
     chosen = search.results_.index[search.results_["chosen"]][0]
     print_message(
-        "note", f"wrote {chosen} to {options.output}. Use it with: skresp estimate --model"
+        "note", f"wrote {chosen} to {options.output}. Pass that file to skresp estimate as --model."
     )
     return _exit_status([study])
 
@@ -324,5 +324,5 @@ def demo(options: Namespace) -> None:
     table = skresp.model_selection.compare(names, data, cv=4, progress=sys.stderr.isatty())
     print(f"\nMethods on {len(data.y)} simulated windows of 16 subjects, in 4 folds by subject.")
     print("Errors are in breaths/min; cp2 is the fraction of windows within 2 breaths/min.")
-    print("Simulated data show that the code runs, not how accurate it is on people.\n")
+    print("Simulated data show that the code runs, not how accurate it is on real recordings.\n")
     print(table[["mae", "mae_low", "mae_high", "cp2", "coverage"]].round(2).to_string())

@@ -21,78 +21,80 @@ def add_evaluation_flags(
     add(
         "data",
         nargs="+",
-        help='your study (with --reference), a BIDMC, CapnoBase or BIDS folder, or "simulated"; '
-        "several are cohorts",
+        help="a study folder (with --reference), a BIDMC, CapnoBase or BIDS folder, or "
+        "'simulated'; if there are several, each is a cohort",
     )
     add(
         "--methods",
         nargs="+",
         metavar="NAME",
-        help="named methods, auto, .skresp files, or tables with the columns recording, start, end "
-        "and rate (default: a few fast methods)",
+        help="method names, 'auto', .skresp model files, or tables of precomputed rates with the "
+        "columns recording, start, end and rate (default: breathnet, fusion and the published "
+        "methods that suit the sensor)",
     )
     add(
         "--by",
         action="append",
         metavar="COLUMN",
-        help="break the table down by cohort, subject, rate, heart_rate or a column of the "
-        "manifest; repeat it to cross several",
+        help="report the scores by cohort, subject, rate, heart_rate or a manifest column; repeat "
+        "the flag to cross several factors",
     )
     add(
         "--leave-out",
         default="subject",
         metavar="COLUMN",
-        help="test on each cohort, or each value of a manifest's column, and train on the others "
-        "(default: folds of subjects)",
+        help="leave-one-group-out cross-validation over 'cohort' or a manifest column (default: "
+        "folds grouped by subject)",
     )
-    add("--smooth", choices=["median"], help="pass the rates through a median of three windows")
+    add("--smooth", choices=["median"], help="apply a median filter of 3 windows to the rates")
     add(
         "--limit",
         type=_positive,
         metavar="RATE",
-        help="acceptance limit in breaths/min: pass if both 95%% limits of agreement are within it",
+        help="acceptance limit in breaths/min; a method passes if both 95%% limits of agreement "
+        "lie within it",
     )
-    add("--predictions", type=Path, metavar="FILE", help="also write every window's estimates")
+    add("--predictions", type=Path, metavar="FILE", help="also write the estimate for every window")
     add("--report", type=Path, metavar="FILE", help="also write an HTML report")
     add("--figures", type=Path, metavar="FOLDER", help="also save the report's figures as SVG")
 
     add = tune.add_argument
-    add("data", help="a folder of recordings, each with a reference")
-    add("--output", type=Path, required=True, metavar="FILE", help="the model, as in mine.skresp")
+    add("data", help="a study folder: recordings, each with a reference")
+    add("--output", type=Path, required=True, metavar="FILE", help="the .skresp model to write")
     add("--timeout", type=float, default=600.0, metavar="SECONDS", help="time limit (default: 600)")
-    add("--trials", type=int, default=50, help="trials of the papers' pipelines (default: 50)")
+    add("--trials", type=int, default=50, help="number of tuning trials (default: 50)")
 
     for command in (compare, tune):
         add = command.add_argument
-        add("--channel", help="signal channel; separate several with commas, as in x,y,z")
+        add("--channel", help="signal channel; separate several with commas, such as x,y,z")
         add(
             "--reference",
             required=command is tune,
-            help="a channel with the breathing waveform or rate, a file beside each recording, as "
-            "in '*_lab.csv', or a column of such a file, as in '*_lab.csv:belt'",
+            help="the reference waveform or rate: a channel name, a file pattern such as "
+            "'*_lab.csv', or a pattern and a column such as '*_lab.csv:belt'",
         )
         add(
             "--files",
             metavar="PATTERN",
-            help="the recordings, as in '*_watch.csv' (default: all files but the references)",
+            help="select the recordings, such as '*_watch.csv' (default: all but the references)",
         )
-        add("--device", help="a channel or file pattern with a device's own rates, to be scored")
+        add("--device", help="channel or file pattern of a device's reported rates, to be scored")
         add(
             "--kind",
             type=parse_kinds,
-            help="sensor type: ppg, ecg, scg, resp or ibi (default: inferred for a study, and ppg "
-            "for a public data set)",
+            help="sensor type, as for skresp estimate (default: inferred for a study, ppg for a "
+            "public data set)",
         )
         add(
             "--subjects",
-            help="a regular expression that finds the subject in a path, or a manifest (.csv, "
-            ".tsv or .xlsx), whose other columns become metadata",
+            help="a manifest (.csv, .tsv or .xlsx) whose other columns become metadata, or a "
+            "regular expression that extracts the subject from a path",
         )
-        add("--no-align", action="store_true", help="do not correct the references' lags")
+        add("--no-align", action="store_true", help="do not correct the reference's lag or drift")
         add(
             "--timezone",
             metavar="ZONE",
-            help="time zone of the files that state none, as in Europe/Berlin or +02:00 (default: "
-            "estimated from the data, if other files state one)",
+            help="time zone of the files that state none, such as Europe/Berlin or +02:00 "
+            "(default: estimated from the data if other files state one)",
         )
         add("--delay", type=float, metavar="SECONDS", help="known lag of the reference")

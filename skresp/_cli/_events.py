@@ -48,8 +48,8 @@ def _own_rows(table: pd.DataFrame, source: Source, n_sharing: int) -> pd.DataFra
     if file is not None:
         if not (is_own := _rows_naming_file(table[file], source)).any():
             raise ValueError(
-                f"No row of the events table has {source.name!r} in its {file!r}. Rename that "
-                "column if it does not name the recordings."
+                f"No row of the events table has {source.name!r} in column {file!r}. Rename "
+                "that column if it does not identify the recordings."
             )
         return table[is_own].drop(columns=file)
     if subject is None or (n_sharing == 1 and not source.labels and table[subject].nunique() < 2):
@@ -57,8 +57,8 @@ def _own_rows(table: pd.DataFrame, source: Source, n_sharing: int) -> pd.DataFra
     own = source.labels.get("subject", stem_of(source.name))
     rows = table[table[subject].map(_identifier) == _identifier(own)]
     if len(rows) == 0:
-        advice = "" if source.labels else " Pass --subjects, to say whose each recording is."
-        raise ValueError(f"No row of the events table has {own!r} in its {subject!r}.{advice}")
+        advice = "" if source.labels else " Pass --subjects to assign a subject to each recording."
+        raise ValueError(f"No row of the events table has {own!r} in column {subject!r}.{advice}")
     if (session := find_column(rows, _SESSION_COLUMNS)) is not None:
         rows = _rows_of_session(rows, session, source, n_sharing)
     return rows.drop(columns=subject) if source.labels else rows
@@ -71,12 +71,13 @@ def _rows_of_session(
         if n_sharing == 1 and rows[column].nunique() < 2:
             return rows
         raise ValueError(
-            f"The events table has a column {column!r}, but this recording's is unknown. Add that "
-            "column to the manifest of --subjects, or a column 'file' to the events."
+            f"The events table has a column {column!r}, but its value for this recording is "
+            "unknown. Add that column to the manifest of --subjects, or add a column 'file' to the "
+            "events table."
         )
     own = source.labels[listed]
     if not (is_own := rows[column].map(_identifier) == _identifier(own)).any():
-        raise ValueError(f"No row of the events table has this subject and the {column} {own}.")
+        raise ValueError(f"No event of this subject has {str(own)!r} in column {column!r}.")
     return rows[is_own].drop(columns=column)
 
 
@@ -121,9 +122,9 @@ def _check_is_only_table(
         is_ruled_out = own and all(own <= each for each in recordings)
         if is_near and not is_ruled_out and _holds_events(other, table):
             raise ValueError(
-                f"{flag} {file} would apply to every recording, but {other} holds "
-                f"events too. Give a pattern, as in {flag} '*_events.tsv', or add a column 'file' "
-                "or 'subject' that says whose each row is."
+                f"{flag} {file} would apply to every recording, but {other} contains events too. "
+                f"Pass a pattern, such as {flag} '*_events.tsv', or add a column 'file' or "
+                "'subject' that assigns each row to a recording."
             )
 
 

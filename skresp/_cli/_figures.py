@@ -73,7 +73,7 @@ def _draw_signal(
         if np.isfinite(x).any() and np.nanstd(x - clean) > _VISIBLE_NOISE * np.nanstd(clean):
             ax.plot(time, x, color="0.85", linewidth=0.4, rasterized=True, scaley=False)
             ax.set_title(
-                f"dark: low-passed at {KINDS[kind].max_frequency:g} Hz",
+                f"dark: low-pass filtered at {KINDS[kind].max_frequency:g} Hz",
                 loc="right",
                 fontsize="small",
             )
@@ -120,9 +120,9 @@ def _draw_map(
         ax.pcolormesh(*image, cmap="Greys", vmin=0, vmax=0.8, rasterized=True)
     if track is not None:
         width = 1.0 if len(track.time) < _MAX_MAP_COLUMNS else 0.3
-        ax.plot(track.time, track.rate, "C3", linewidth=width, label="track")
+        ax.plot(track.time, track.rate, "C3", linewidth=width, label="rate track")
     style = {"transform": ax.get_xaxis_transform(), "solid_capstyle": "butt"}
-    ax.plot(span, [0.02, 0.02], "k", linewidth=3, label="shown above", **style)
+    ax.plot(span, [0.02, 0.02], "k", linewidth=3, label="segment above", **style)
     ticks = [3, 6, 12, 24, 48, 96]
     ax.set(yscale="log", ylim=(2.3, 160), xlim=(0, duration))
     ax.set_yticks(ticks, map(str, ticks))
@@ -255,7 +255,7 @@ def plot_breaths(breathing: Breathing, conditions: pd.DataFrame | None, title: s
     BreathDisplay(**parts, span=span).plot(middle)
     _draw_map(bottom, breathing.probabilities, breathing.track, duration, span)
     rates = table["time"] + table["duration"] / 2, 60 / table["duration"]
-    bottom.plot(*rates, ".", color="C0", markersize=2, label="each breath", rasterized=True)
+    bottom.plot(*rates, ".", color="C0", markersize=2, label="per breath", rasterized=True)
     if conditions is not None:
         _shade_conditions(bottom, conditions)
     shade(bottom, undetected_spans(table, duration), "0.3", UNDETECTED)

@@ -18,7 +18,7 @@ from skresp._cli._files import check_recording, expand_patterns, find_recordings
 from skresp._clock.offsets import check_timezone
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.dropouts import mask_dropouts
-from skresp._warnings import collect_warnings
+from skresp._warnings import collect_warnings, plural
 from skresp.io._channel import Channel, channel_names, in_timezone, select_channels
 from skresp.io._formats import name_of_format
 from skresp.io._infer_kind import InferredKind, infer_channel_kinds
@@ -59,8 +59,7 @@ def _format_duration(seconds: float) -> str:
 def _format_gaps(lengths: Array) -> str:
     if len(lengths) == 0:
         return "no gaps"
-    count = "1 gap" if len(lengths) == 1 else f"{len(lengths)} gaps"
-    return f"{count}, {lengths.sum():.4g} s in total"
+    return f"{plural(len(lengths), 'gap')}, {lengths.sum():.4g} s in total"
 
 
 def _fs_source(channel: Channel, fs: float, given_fs: float | None) -> str:
@@ -107,7 +106,8 @@ def _summarize_intervals(file: Path, selector: str, options: Namespace) -> Chann
         )
         summary.facts = [
             f"{KINDS[INTERVALS].called} ({INTERVALS})",
-            f"{len(beats)} intervals at {60 / clock.usual:.0f} beats/min, timed by {timing}",
+            f"{plural(len(beats), 'interval')} at {60 / clock.usual:.0f} beats/min, timed by "
+            f"{timing}",
             _format_duration(clock.now),
             _format_gaps(gaps[gaps > _MIN_BEAT_GAP]),
         ]
@@ -224,7 +224,7 @@ def _describe(file: Path, options: Namespace) -> tuple[list[str], str | None]:
     for summary in summaries:
         lines.append(f"channel {summary.name[:60]!r}: {'; '.join(summary.facts)}")
         lines += [f"  note: {note}" for note in summary.notes]
-    return lines or ["refused: it holds no signal."], _suggest_command(file, summaries, options)
+    return lines or ["refused: it contains no signal."], _suggest_command(file, summaries, options)
 
 
 def _format_name(file: Path) -> str:
@@ -241,7 +241,7 @@ def _describe_briefly(file: Path, options: Namespace) -> str:
     if len(facts) > _MAX_CHANNELS_LISTED:
         parts.append(f"and {len(facts) - _MAX_CHANNELS_LISTED} more")
     if len(lines) > len(facts):
-        parts.append(f"{len(lines) - len(facts)} note(s)")
+        parts.append(plural(len(lines) - len(facts), "note"))
     return " | ".join(parts)
 
 

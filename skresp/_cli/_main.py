@@ -60,54 +60,56 @@ def _min_confidence(text: str) -> float | str:
 def _add_recording_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
-    add("--files", metavar="PATTERN", help="which files are recordings, as in '*_physio.csv'")
+    add("--files", metavar="PATTERN", help="select the recordings, such as '*_physio.csv'")
     add(
         "--subjects",
         metavar="MANIFEST|REGEX",
-        help="add each recording's subject: from a table of files and subjects, whose other "
-        "columns are added too, or from a regular expression that finds it in the path",
+        help="add a subject column, from a manifest of files and subjects (its other columns are "
+        "added too) or from a regular expression that extracts the subject from a path",
     )
     add(
         "--channel",
         action="append",
-        help="channel name, part of a name, or index; separate several with commas, as in x,y,z",
+        help="channel name, part of a name, or index; separate several with commas, such as x,y,z",
     )
     add(
         "--kind",
         type=_kinds,
         action="append",
-        help=f"sensor type: {', '.join(KINDS)} (ibi is beat intervals); one per sensor, as in "
-        "ppg,ecg (default: inferred from the channel's name and waveform)",
+        help=f"sensor type: {', '.join(KINDS)} (scg: accelerometer; resp: belt or impedance; ibi: "
+        "beat intervals); one per sensor, such as ppg,ecg (default: inferred from the channel's "
+        "name and waveform)",
     )
     add(
         "--rate-range",
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="plausible rates in breaths/min, such as 20 90 for infants",
+        help="range of possible rates in breaths/min, such as 20 90 for infants",
     )
-    add("--clock", action="store_true", help="add date and time columns, if the file has them")
+    add("--clock", action="store_true", help="add date-time columns (needs a start time)")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--method", default="auto", help="a named method that needs no training (default: auto)")
-    add("--model", type=Path, metavar="FILE", help="a model written by skresp tune")
+    add("--method", default="auto", help="a training-free method (default: auto, i.e. breathnet)")
+    add("--model", type=Path, metavar="FILE", help="a model file written by skresp tune")
 
 
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="skresp", description="Respiratory rate from PPG, ECG, SCG, belts and beat intervals."
+        prog="skresp",
+        description="Respiratory rate from PPG, ECG, accelerometers, belts and beat intervals.",
     )
     parser.add_argument("--version", action="version", version=f"skresp {__version__}")
     add_command = parser.add_subparsers(required=True, dest="command").add_parser
-    estimate = add_command("estimate", help="write the respiratory rate of each window")
+    estimate = add_command("estimate", help="estimate the respiratory rate in each window")
     breaths = add_command(
         "breaths",
-        help="write a table with one row per breath",
+        help="detect breaths, and write one row per breath",
         epilog="--window and --step apply only to methods other than the default.",
     )
     waveform = add_command(
-        "waveform", help="write the breathing waveform with its phase, amplitude and RVT"
+        "waveform", help="write the waveform, its phase, amplitude and respiratory volume per time"
     )
-    inspect = add_command("inspect", help="show what a file holds and how it is read")
+    inspect = add_command("inspect", help="show the channels of a file and how they are read")
     compare = add_command("compare", help="cross-validate methods on a study or a public data set")
     tune = add_command("tune", help="select the best method for a study and save it")
     add_command("methods", help="list the named methods")
@@ -121,13 +123,13 @@ def _make_parser() -> argparse.ArgumentParser:
             "--no-smooth",
             action="store_false",
             dest="smooth",
-            help="do not use the surrounding minutes as context",
+            help="estimate each window on its own, without the surrounding signal as context",
         )
         add(
             "--smooth",
             choices=["median"],
             default=True,
-            help="take the median of each 3 consecutive windows",
+            help="apply a median filter of 3 windows to the rates",
         )
     add = estimate.add_argument
     add(
@@ -135,38 +137,40 @@ def _make_parser() -> argparse.ArgumentParser:
         type=_min_confidence,
         default="auto",
         metavar="auto|NUMBER",
-        help="give no rate for windows with a lower confidence; 0 returns every guess (default: "
-        "auto, which withholds estimates that are no better than a guess)",
+        help="withhold the rate of windows whose confidence is below this threshold; 0 keeps every "
+        "estimate (default: auto, which withholds estimates with both a low confidence and a wide "
+        "90%% interval)",
     )
-    add("--no-tail", action="store_true", help="do not score the end as a shorter window")
+    add("--no-tail", action="store_true", help="do not add a shorter window at the end")
     add(
         "--every",
         metavar="PERIOD",
-        help="write one mean rate per period, such as 1h or 10min, or per 'recording'",
+        help="write the mean rate per period, such as 1h or 10min, or per 'recording'",
     )
     for command, flag, purpose in (
-        (estimate, "--windows", "your own windows, each of which gets a rate"),
-        (breaths, "--windows", "your own windows, whose columns label the breaths in them"),
-        (waveform, "--times", "the instants to write, in a column 'time' or 'onset'"),
+        (estimate, "--windows", "custom windows in which to estimate the rate"),
+        (breaths, "--windows", "custom windows whose columns label the breaths"),
+        (waveform, "--times", "times to sample, in a column 'time' or 'onset'"),
     ):
         command.add_argument(
             flag,
             dest="events",
             metavar="FILE|PATTERN",
-            help=f"{purpose}: one table, or one beside each recording, as in '*_events.tsv'",
+            help=f"{purpose}: one table, or a pattern such as '*_events.tsv' for one table per "
+            "recording",
         )
     for command in (breaths, waveform):
         command.add_argument(
             "--invert",
             action=argparse.BooleanOptionalAction,
-            help="the belt falls on inhalation (default: inverted only if the shape of the breaths "
-            "clearly shows it)",
+            help="whether the signal falls on inhalation and must be inverted (default: inferred "
+            "from the shape of the breaths)",
         )
     waveform.set_defaults(window=32.0, step=None, smooth=True)
 
     add = inspect.add_argument
     add("files", type=Path, nargs="+", metavar="FILE", help="recordings, or folders of them")
-    add("--channel", help="show only this channel: its name, part of its name, or its index")
+    add("--channel", help="show only this channel (name, unique part of a name, or index)")
     add("--kind", choices=list(KINDS), help="sensor type (default: inferred)")
 
     add_evaluation_flags(compare, tune, _kinds)
@@ -179,13 +183,13 @@ def _make_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--timezone",
             metavar="ZONE",
-            help="time zone of local time stamps and of the clock times in the result, as in "
+            help="time zone of local time stamps and of the date-times in the result, such as "
             "Europe/Berlin or +02:00",
         )
     for command in (estimate, breaths, compare, tune):
         add = command.add_argument
         add("--window", type=float, default=32.0, metavar="SECONDS", help="length (default: 32)")
-        add("--step", type=float, metavar="SECONDS", help="between windows (default: no overlap)")
+        add("--step", type=float, metavar="SECONDS", help="hop size (default: --window)")
     for command in (estimate, breaths, waveform, compare):
         add = command.add_argument
         add(
@@ -201,7 +205,7 @@ def _make_parser() -> argparse.ArgumentParser:
         add(
             "--overwrite",
             action="store_true",
-            help="also replace files that are not earlier skresp results; never an input",
+            help="also replace files that are not earlier skresp results; inputs are always kept",
         )
         add("--jobs", type=int, metavar="N", help="number of worker processes; -1 for all cores")
     return parser

@@ -73,7 +73,7 @@ def _has_time_zone(column: pd.Series) -> bool:
 def _to_excel(table: pd.DataFrame) -> bytes:
     if len(table) > _MAX_EXCEL_ROWS:
         raise ValueError(
-            f"Excel holds at most {_MAX_EXCEL_ROWS:,} rows; got {len(table):,}. Write a .csv or "
+            f"Excel supports at most {_MAX_EXCEL_ROWS:,} rows; got {len(table):,}. Write a .csv or "
             ".parquet file instead."
         )
     # Excel has no time zones, so such times are written as text.

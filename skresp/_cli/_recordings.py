@@ -76,7 +76,7 @@ class Job:
             self.note(text)
         has_onsets = source.events is not None and find_column(source.events, ["onset"])
         if (onset := recording.event_clock.first_onset) and has_onsets:
-            self.note(f"its header puts the first sample at an onset of {onset:g} s.")
+            self.note(f"the file's header puts the first sample at an onset of {onset:g} s.")
         return recording
 
     def title(self, recording: CheckedRecording) -> str:
@@ -133,7 +133,7 @@ def _estimate_waveform(job: Job) -> pd.DataFrame:
     breathing = track_breathing(recording, job.settings, options.invert)
     table = waveform_table(recording, breathing, events, options.clock)
     if table["phase"].isna().all():
-        job.note("the phase, the amplitude and the RVT need a breathing sensor that shows breaths.")
+        job.note("phase, amplitude and RVT need breaths detected by a breathing sensor.")
     times = table["time"].to_numpy()[: 0 if events is None else None]
     if options.plot and job.is_only_file:
         from skresp._cli._figures import plot_waveform
@@ -259,7 +259,7 @@ def _run_on_files(task: Task, options: Namespace, events_flag: str) -> int:
     for path, reason in skipped.items():
         print_message("note", f"{path}: skipped, because {reason}.")
     for path in unpaired:
-        print_message("warning", f"{path}: these events belong to none of the recordings.")
+        print_message("warning", f"{path}: this events file matches no recording.")
     if not sources:
         wanted = f"that matches {options.files!r}" if options.files else "(.csv, .edf, .hea, ...)"
         raise ValueError(f"Found no recording {wanted} in {', '.join(map(str, paths))}.")
@@ -275,7 +275,7 @@ def _run_on_files(task: Task, options: Namespace, events_flag: str) -> int:
 
 def estimate(options: Namespace) -> int:
     if options.events and options.step:
-        raise ValueError("--windows gives the windows, so leave out --step.")
+        raise ValueError("--windows and --step cannot be combined. Leave out one of them.")
     if options.every is not None:
         period_in_seconds(options.every)  # refuses a bad period before any file is read
     return _run_on_files(_estimate_rates, options, "--windows")

@@ -23,6 +23,7 @@ from skresp._cli._figures import (
 from skresp._cli._output import write_pages, write_plot
 from skresp._run import CheckedRecording
 from skresp._signal.arrays import Array, true_runs
+from skresp._warnings import plural
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._for_display import display_data, undetected_spans
 from skresp.plotting._base import RATE_UNIT, shade
@@ -63,8 +64,8 @@ class Strip:
 def check_sheet_size(path: Path, n_recordings: int) -> None:
     if path.suffix.lower() != ".pdf" and n_recordings > MAX_STRIPS_PER_IMAGE:
         raise ValueError(
-            f"One image holds at most {MAX_STRIPS_PER_IMAGE} recordings; got {n_recordings}. Give "
-            f"--plot {path.with_suffix('.pdf').name}, which has several pages."
+            f"A PNG or SVG file can show at most {MAX_STRIPS_PER_IMAGE} recordings; got "
+            f"{n_recordings}. Pass --plot {path.with_suffix('.pdf').name} for a multi-page PDF."
         )
 
 
@@ -110,7 +111,7 @@ def rate_strip(
         means = summary[["start", "end", "rate"]].assign(label="mean")
     elif events is not None:
         means, rates = spans.assign(rate=table["rate"], label=condition_labels(events)), rates[:0]
-    coverage = f"a rate in {table['rate'].notna().sum()} of {len(table)} windows"
+    coverage = f"a rate in {table['rate'].notna().sum()} of {plural(len(table), 'window')}"
     return Strip(
         _caption(recording, table["rate"], coverage),
         duration,
@@ -133,7 +134,10 @@ def breath_strip(
     """Return the strip of `breaths` or `waveform`: the rate of each breath."""
     table, duration = breathing.table, recording.batch.duration
     rates = pd.DataFrame({"time": table["time"], "rate": 60 / table["duration"]})
-    coverage = f"{len(table)} breaths in {table['duration'].sum() / duration:.0%} of the time"
+    coverage = (
+        f"{plural(len(table), 'breath')} covering {table['duration'].sum() / duration:.0%} of the "
+        "time"
+    )
     spans = {
         UNDETECTED: undetected_spans(table, duration),
         "pause": display_data(breathing)["pauses"],

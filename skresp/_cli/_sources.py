@@ -72,11 +72,11 @@ def _pair(source: Source, pattern: FilePattern, files: FilePattern | None, home:
     existing = (file for file in candidates if file.is_file())
     source.events_file = next(existing, None) or _inherited_events(source.file, pattern)
     if source.events_file is None:
-        source.error = f"Its events file {name_within(home, candidates[0])} does not exist."
+        source.error = f"The events file {name_within(home, candidates[0])} does not exist."
         if files is None and "*" in pattern.text:
             source.error += (
-                " The * stands for the recording's name, or for the * of --files, as in --files "
-                "'*_physio.csv'."
+                " The * stands for the recording's name, or for the text matched by the * of "
+                "--files, such as --files '*_physio.csv'."
             )
 
 
@@ -135,7 +135,7 @@ def find_sources(
     chosen = None if files is None else FilePattern.parse(files) or FilePattern(files)
     table = None if events is None else Path(events).expanduser()
     sources = [Source(file, name_within(home, file), events_file=table) for file in found]
-    roles = {file_identity(rule.path): "it is the table of subjects"} if rule and rule.path else {}
+    roles = {file_identity(rule.path): "it is the subject manifest"} if rule and rule.path else {}
     unpaired = []
     if table and table.exists():
         roles[file_identity(table)] = EVENTS_TABLE
@@ -147,7 +147,7 @@ def find_sources(
         others = [source for source in sources if file_identity(source.file) not in roles]
         used = _pair_all(others, pattern, chosen, home)
         if others and not used and "*" not in pattern.text:
-            raise FileNotFoundError(f"{table} does not exist, here or beside a recording.")
+            raise FileNotFoundError(f"{table} does not exist, here or beside any recording.")
         roles |= dict.fromkeys(used, EVENTS_TABLE)
         unpaired = [file for file in named if file_identity(file) not in used]
     for source in sources:

@@ -165,8 +165,8 @@ def _elapsed_seconds(cells: list[str], lines: Sequence[int] | Array) -> Array:
     parsed = parse([_normalize(cells[i]) for i in firsts])
     if len(invalid := firsts[np.isnan(parsed)]):
         raise ReadError(
-            f"line {lines[invalid[0]]} has {cells[invalid[0]][:40]!r} where a date and time should "
-            "be. Correct or remove that line."
+            f"line {lines[invalid[0]]} has {cells[invalid[0]][:40]!r} where a date and time is "
+            "expected. Correct or remove that line."
         )
     seconds += (parsed - seconds[firsts])[starts_minute.cumsum() - 1]
     if time_only:  # two fields are minutes and seconds, or hours and minutes

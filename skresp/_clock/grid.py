@@ -88,7 +88,7 @@ def _select_unit(
     elif len(plausible) != 1:
         other, unit_name = (60.0, "minutes") if 60.0 in units else (1e-3, "milliseconds")
         raise ReadError(
-            f"its time column has no unit and steps by {step:.6g}, which is {1 / step:.6g} Hz in "
+            f"its time column has no unit. The step of {step:.6g} means {1 / step:.6g} Hz in "
             f"seconds or {1 / (step * other):.6g} Hz in {unit_name}. {PASS_FS}"
         )
     return plausible[0]
@@ -120,7 +120,7 @@ def fill_missing_stamps(values: Array, stamps: Array) -> tuple[Array, Array]:
     values, stamps = values[kept], stamps[kept]
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < 2:
-        raise ReadError(f"its time column is empty. Remove it. {PASS_FS}")
+        raise ReadError(f"its time column is empty. Remove that column. {PASS_FS}")
     elapsed, rows = stamps[known] - stamps[known[0]], np.arange(len(stamps))
     steps = np.diff(elapsed) / np.diff(known)
     step = np.median(steps) or steps.mean()
@@ -141,7 +141,7 @@ def place_by_counter(values: Array, counter: Array) -> Array:
     if (counter % 1 != 0).mean() > 0.05 or (steps % usual != 0).mean() > 0.05:
         return values  # it increases, but is not a counter
     position = np.append(0, np.maximum(np.rint(steps / usual), 1).cumsum())
-    check_length(position[-1] + 1, None, 8 * len(values), "its counter implies")
+    check_length(position[-1] + 1, None, 8 * len(values), "its sample counter implies")
     out = np.full(int(position[-1]) + 1, np.nan)
     out[position.astype(np.int64)] = values
     return out
@@ -196,9 +196,9 @@ def place_by_stamps(
     check_length(clock.position[-1] + 1, rate, 8 * len(values), "its time stamps imply")
     if clock.alternative_period:
         raise ReadError(
-            "its time stamps pause at regular times. The samples may come in packets at "
-            f"{rate:.4g} Hz, or at {1 / clock.alternative_period:.4g} Hz with those in each pause "
-            f"lost. {PASS_FS}"
+            "its time stamps pause at regular intervals, so the sampling rate is ambiguous: "
+            f"{rate:.4g} Hz if the samples arrive in packets, or "
+            f"{1 / clock.alternative_period:.4g} Hz if samples are lost in each pause. {PASS_FS}"
         )
     out = np.full(int(clock.position[-1]) + 1, np.nan)
     out[clock.position.astype(np.int64)] = values

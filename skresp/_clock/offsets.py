@@ -22,7 +22,7 @@ _UTC_OFFSETS = (
     *range(-12, 15),
     *(-9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 8.75, 9.5, 10.5, 12.75, 13.75),
 )
-_FROM_FIRST_SAMPLE = "its times count from the recording's first sample"
+_FROM_FIRST_SAMPLE = "its times are relative to the recording's first sample"
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ def check_timezone(timezone: str | tzinfo) -> tzinfo:
         return pd.Timestamp(0, tz=timezone).tzinfo
     except (KeyError, ValueError, TypeError, OSError):
         raise ValueError(
-            "timezone= (--timezone) must be a name such as 'Europe/Berlin', or an offset such as "
-            f"'+02:00'; got {timezone!r}."
+            "timezone= (--timezone on the command line) must be a name such as 'Europe/Berlin', or "
+            f"an offset such as '+02:00'; got {timezone!r}."
         ) from None
 
 
@@ -167,7 +167,7 @@ def _by_any_clock(
         return _by_timers(table, recording, shares_timer)
     if table.start is not None or table.time_of_day > recording.duration:
         raise ReadError(
-            "its times are clock times, but the recording has none. Give seconds from the "
+            "it has clock times, but the recording has none. Give the times in seconds from the "
             "recording's first sample."
         )
     return [Placement(table.time_of_day, _FROM_FIRST_SAMPLE)]
@@ -186,9 +186,9 @@ def possible_placements(
         return overlapping
     begin, description, _ = placements[0]
     raise ReadError(
-        f"it runs from {begin:.0f} to {begin + table.duration:.0f} s after the first sample of a "
-        f"recording that lasts {recording.duration:.0f} s, if {description}. Check the clocks and "
-        "their time zones, or give seconds from the recording's first sample."
+        f"it does not overlap the recording (0 to {recording.duration:.0f} s): it runs from "
+        f"{begin:.0f} to {begin + table.duration:.0f} s if {description}. Check the clocks and "
+        "their time zones, or give the times in seconds from the recording's first sample."
     )
 
 

@@ -210,7 +210,7 @@ def _fit_packets(times: Array, rough: float, nominal: float | None) -> SampleClo
     rows = np.arange(len(times), dtype=float)
     if len(packets) < 3:  # no packet is known to be whole
         if nominal is None:
-            raise ReadError(f"its time stamps change too seldom to give a sampling rate. {PASS_FS}")
+            raise ReadError(f"its time stamps change too rarely to give a sampling rate. {PASS_FS}")
         return SampleClock(rows, nominal, times[0], rows[:1], np.zeros(1), np.inf)
     period, gaps = _select_model(packets, rough, nominal)
     _check_forward(times, period)
@@ -220,7 +220,7 @@ def _fit_packets(times: Array, rough: float, nominal: float | None) -> SampleClo
     anchors, stamps = position[packets.last[used]], packets.time[used]
     period, zero = _fit_line(anchors, stamps)
     if not period > 0:
-        raise ReadError(f"its time stamps do not increase. Remove them. {PASS_FS}")
+        raise ReadError(f"its time stamps do not increase. Remove the time column. {PASS_FS}")
     residuals = stamps - zero - period * anchors
     return SampleClock(position, period, zero, anchors, residuals, gaps.resolution, packets.size)
 

@@ -75,7 +75,8 @@ class _LossCounter:
         step, size = stamp - self.stamps[-1], self.packet_size
         if step > DAY:
             raise ValueError(
-                f"The chunk's times jump by over a day ({step:.6g} s). Start a new StreamEstimator."
+                f"The chunk's time stamps jump by more than a day ({step:.6g} s). Start a new "
+                "StreamEstimator."
             )
         is_in_step = step <= size * self.period + self.tolerance
         may_be_cut = len(self.stamps) == size > 1  # the first packet began before the stream did

@@ -40,9 +40,9 @@ def rate_of_time_axis(time: Array, caller: str) -> tuple[float, float]:
     drift = np.max(drifts)
     if not (step > 0 and drift <= 0.25 * step + precision):
         raise ValueError(
-            f"{caller} needs a time coordinate in seconds that rises evenly; got a mean step "
-            f"of {step:.6g} s and deviations of up to {drift:.6g} s. Interpolate the "
-            "signal onto an even grid, with NaN in its gaps."
+            f"{caller} needs an evenly increasing time coordinate in seconds; got a mean step of "
+            f"{step:.6g} s and deviations of up to {drift:.6g} s. Interpolate the signal onto a "
+            "uniform grid, with NaN in the gaps."
         )
     return float(f"{1 / step:.12g}"), float(time[0])
 
@@ -103,7 +103,7 @@ def check_rate_of_stamps(time: Array, fs: float, caller: str) -> bool:
     resolution = max(clock.resolution, clock.packet_size * clock.period)
     if abs(clock.period * fs - 1) > RATE_TOLERANCE + 2 * resolution / (clock.period * len(stamps)):
         raise ValueError(
-            f"{caller} got fs={fs:g}, which contradicts the time index: that says "
-            f"{1 / clock.period:.4g} Hz. Leave fs out, or drop the index if it is wrong."
+            f"{caller} got fs={fs:g}, which contradicts the time index ({1 / clock.period:.4g} "
+            "Hz). Leave out fs=, or drop the index if it is wrong."
         )
     return bool(clock.lost.sum() <= RATE_TOLERANCE * len(stamps))

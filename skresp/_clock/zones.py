@@ -105,7 +105,7 @@ class LocalStamps:
 def advice_on_step_back(seconds: float) -> str:
     if HOUR - _MAX_LOSS_AT_CHANGE <= seconds <= HOUR + _MAX_ORDINARY_STEP:
         return (
-            "If the clocks went back, pass timezone= (--timezone on the command line), as in "
-            "'Europe/Berlin'."
+            "If daylight saving time ended during the recording, pass timezone= (--timezone on the "
+            "command line), such as 'Europe/Berlin'."
         )
     return "Sort or split the recording."

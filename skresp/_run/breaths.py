@@ -58,9 +58,9 @@ def _warn_of_irregular_rhythm(recording: CheckedRecording) -> None:
     irregular = 0.0 if recording.irregular is None else recording.irregular.intervals.sum()
     if irregular > min(16, 0.5 * duration):
         warn(
-            f"For {irregular:.0f} of {duration:.0f} s the intervals are irregular, as in atrial "
-            "fibrillation or with many false beats, so they show no breaths there. The ECG or the "
-            "PPG itself may still show them."
+            f"The beat intervals are irregular for {irregular:.0f} of {duration:.0f} s, as in "
+            "atrial fibrillation or with many false detections, so no breaths are detected there. "
+            "If you have the ECG or PPG waveform, use it instead."
         )
 
 
@@ -69,8 +69,8 @@ def _inverted(recording: CheckedRecording) -> CheckedRecording:
     signs = np.array([1 if KINDS[name].has_beats else -1 for name in recording.channel_kinds])
     if (signs > 0).all():
         raise ValueError(
-            f"invert=True is for a belt, an airflow or a capnogram; got kind={recording.kinds}. "
-            "Leave it out (--invert on the command line)."
+            "invert=True (--invert on the command line) applies only to a belt, an airflow or a "
+            f"capnogram; got kind={recording.kinds}. Leave it out."
         )
     values = signs[:, np.newaxis] * recording.channels
     return replace(
@@ -107,7 +107,7 @@ def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Ru
 def _warn_of_inversion(breathing: Breathing) -> None:
     if any(isinstance(s, Movement) and s.is_inverted and not s.is_tilt for s in breathing.sources):
         warn(
-            "The shape of the breaths shows that the signal falls on inhalation, so it was "
+            "The shape of the breaths indicates that the signal falls on inhalation, so it was "
             "inverted. If it rises on inhalation, pass invert=False (--no-invert on the command "
             "line)."
         )
@@ -122,8 +122,8 @@ def track_breathing(
         recording = with_inferred_kinds(recording, needs_kind=True)
     if recording.batch.duration < MIN_DURATION:
         raise ValueError(
-            f"The recording lasts {recording.batch.duration:g} s, and finding breaths takes at "
-            f"least {MIN_DURATION:g} s. Check fs (--fs on the command line)."
+            f"Breath detection needs at least {MIN_DURATION:g} s of signal, but the recording "
+            f"lasts {recording.batch.duration:g} s. Check fs= (--fs on the command line)."
         )
     _warn_of_irregular_rhythm(recording)
     recording = _inverted(recording) if invert else recording
@@ -162,51 +162,53 @@ def estimate_breaths(
     invert: bool | None = None,
     timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
-    """Find each breath in a recording.
+    """Detect the individual breaths in a recording.
 
-    None is given in a gap, in a held breath, or where no breathing shows. This diagnoses nothing:
-    a PPG or an ECG that shows no breath does not show that there was none.
+    No breaths are reported in gaps, breath holds or segments without detectable breathing. This
+    is not an apnoea detector: a PPG or an ECG may show no respiratory modulation during breathing.
 
     Parameters
     ----------
     signal, fs, kind, channel, rate_range, by, timezone
         As in :func:`estimate`.
     method : str or estimator, default="auto"
-        As in :func:`estimate`. It gives the rate that guides the search. Only ``breathnet``, with
-        any weights, follows single breaths. Under other methods the confidence is NaN.
+        As in :func:`estimate`. Its rate guides the detection. Only ``breathnet``, with any
+        weights, tracks the rate breath by breath; with other methods the confidence is NaN.
     window, step : float
-        The windows of those other methods. ``breathnet`` needs none.
+        As in :func:`estimate`, for methods other than ``breathnet``.
     smooth : bool, default=True
-        Use the signal before and after as context for the rate.
+        Use the surrounding signal as temporal context for the rate.
     clock : bool, default=False
-        Add the column ``clock_time``, for a recording that has date-times.
+        Add the date-time column ``clock_time``. The recording needs a start time.
     windows : DataFrame, path, list of pairs or MNE annotations, optional
-        As in :func:`estimate`. Each breath gets the columns of the window that holds its ``time``,
-        with a row for each if several do. Outside all windows they are missing.
+        As in :func:`estimate`. Each breath gets the columns of the window that contains its
+        ``time``: one row per window if several do, and missing values if none does.
     invert : bool, optional
-        True for a belt that falls on inhalation, or a flow that is negative then. By default such
-        a signal is inverted, with a warning, if the shape of its breaths clearly shows it.
+        True for a belt that falls on inhalation, or an airflow that is negative on inhalation. By
+        default, the signal is inverted with a warning if the shape of its breaths clearly indicates
+        reversed polarity. False never inverts.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each breath:
+        One row per breath:
 
-        - ``time``: seconds from the first sample to the end of inhalation. From a PPG or an ECG
-          it has an unknown delay.
-        - ``duration``: seconds to the next breath. NaN for the last, and across a gap or a stretch
-          in which breaths may have been missed.
-        - ``depth``: relative to the recording's typical breath. NaN from a capnogram.
-        - ``inhale``, ``exhale``: seconds, without any pause. NaN where the sensor cannot show them.
-        - ``pause``: the longest pause before the next breath, in s. NaN where the sensor
-          cannot show it. Where ``duration`` is NaN, so is a pause under 5 s.
-        - ``confidence``: the probability that the breath is real.
-        - ``amplitude``: the depth in a belt's own unit, to compare between recordings. From a flow
-          it is the volume, in the flow's unit times s. NaN from other sensors.
+        - ``time``: the end of inhalation, in s from the first sample. For a PPG or an ECG it has
+          an unknown delay.
+        - ``duration``: the interval to the next breath, in s. NaN for the last breath, and across
+          a gap or a segment in which breaths may have been missed.
+        - ``depth``: the amplitude relative to the recording's typical breath. NaN for a capnogram.
+        - ``inhale``, ``exhale``: inspiratory and expiratory time in s, excluding pauses. NaN if the
+          sensor cannot measure them.
+        - ``pause``: the longest pause before the next breath, in s. NaN if the sensor cannot
+          measure it, or if it is under 5 s and ``duration`` is NaN.
+        - ``confidence``: the probability that the detection is a true breath.
+        - ``amplitude``: the depth in a belt's own unit, comparable between recordings. For an
+          airflow it is the volume, in the flow's unit times s. NaN for other sensors.
 
     See Also
     --------
-    skresp.features.BreathFeatures : Statistics of the breaths, for each window.
+    skresp.features.BreathFeatures : Breath statistics for each window.
     skresp.plotting.BreathDisplay : The waveform with its breaths and pauses.
 
     Examples

@@ -19,6 +19,7 @@ from skresp._run.load import series_of_beats
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._signal.arrays import Array
+from skresp._warnings import plural
 from skresp.io._names import is_time_name
 
 #: Number of intervals from which a stream infers their unit.
@@ -70,7 +71,8 @@ class SampleBuffer:
         is_series = len(kept) == 1 and values.size == max(values.shape, default=1)
         if not (is_series or (values.ndim == 2 and len(values) == len(kept))):
             raise ValueError(
-                f"A chunk must hold {len(kept)} channel(s) in rows; got shape {values.shape}."
+                f"A chunk must have {plural(len(kept), 'channel')}, one per row; got shape "
+                f"{values.shape}."
             )
         self._samples = np.hstack([kept, values.reshape(len(kept), values.size // len(kept))])
 
@@ -119,9 +121,9 @@ class SampleBuffer:
             return max(len(kinds), 1)
         if len(kinds) <= 1 and n_columns == 1:
             raise ValueError(
-                f"A first chunk of shape {first_chunk.shape} may be {n_rows} samples or {n_rows} "
-                f"channels. Pass samples as a 1-D array, or start {n_rows} channels with an empty "
-                f"chunk of shape ({n_rows}, 0)."
+                f"A first chunk of shape {first_chunk.shape} is ambiguous: it may be {n_rows} "
+                f"samples or {n_rows} channels. Pass samples as a 1-D array, or start a stream of "
+                f"{n_rows} channels with an empty chunk of shape ({n_rows}, 0)."
             )
         return n_rows
 

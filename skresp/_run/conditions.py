@@ -26,8 +26,8 @@ def _label_breaths(
     is_usable = (spans[:, 1] > spans[:, 0]) & (spans[:, 0] < duration) & (spans[:, 1] > 0)
     if not is_usable.any():
         warn(
-            f"No window has a duration and lies in the recording, which lasts {duration:.5g} s, so "
-            "no breath is labelled."
+            "No breath is labelled, because no window of nonzero duration overlaps the recording "
+            f"(0 to {duration:.5g} s)."
         )
     first, last = breaths["time"].to_numpy().searchsorted(spans[is_usable].T)
     inside = np.concatenate([np.empty(0, int), *map(np.arange, first, last)])

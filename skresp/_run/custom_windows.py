@@ -18,7 +18,7 @@ from skresp._run.recording import CheckedRecording
 from skresp._run.summary import Z90, mean_with_interval
 from skresp._run.table import as_frame, make_table
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 
 #: The shortest window, in s, for a method that has no context.
 MIN_WITHOUT_CONTEXT = 16.0
@@ -76,13 +76,14 @@ def _warn_if_outside(spans: Array, duration: float) -> None:
     n_cut = np.count_nonzero((inside > 0) & (inside < np.diff(spans)[:, 0] - 1))
     if len(spans) and not ((spans[:, 0] <= duration) & (spans[:, 1] >= 0)).any():
         warn(
-            f"No window lies in the recording, which lasts {duration:.5g} s. Times count in "
-            "seconds from its first sample."
+            f"No window overlaps the recording (0 to {duration:.5g} s). Window times are in "
+            "seconds from the first sample."
         )
     elif n_cut:
         warn(
-            f"{n_cut} of the windows reach past the recording, which lasts {duration:.5g} s. Their "
-            "rate is that of the part inside it."
+            f"The recording (0 to {duration:.5g} s) only partly covers {plural(n_cut, 'window')}. "
+            f"The rate is estimated from the covered part, if that is at least {MIN_COVERAGE:.0%} "
+            "of the window."
         )
 
 

@@ -43,7 +43,7 @@ def as_event_table(events: Any, columns: list[str]) -> pd.DataFrame:
     if rows and isinstance(rows[0], Mapping):
         return pd.DataFrame(rows)
     if any(np.ndim(row) != 1 or len(row) != len(columns) for row in rows):
-        expected = "windows must be pairs of a start and an end"
+        expected = "windows must be a list of (start, end) pairs"
         expected = expected if len(columns) == 2 else "times must be a list of times"
         raise ValueError(f"{expected}, a table, a file or MNE annotations; got {rows[0]!r}.")
     return pd.DataFrame(list(map(tuple, rows)), columns=columns)
@@ -55,7 +55,8 @@ def _column(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[str, Any]:
     if found := next((name for name in names if name in own), None):
         return found, own[found]
     raise ValueError(
-        f"The events table needs a column called {' or '.join(names)}; got {list(table)[:20]}."
+        f"The events table needs a column named {' or '.join(map(repr, names))}; got "
+        f"{list(table)[:20]}."
     )
 
 
@@ -74,8 +75,8 @@ def _typed(column: pd.Series) -> pd.Series:
     if isinstance(first, timedelta):
         return pd.to_timedelta(column, errors="coerce")
     raise ValueError(
-        f"The column {column.name!r} holds {first!r}. Give seconds from the first sample, or "
-        "date-times such as 2025-03-01 22:30:00."
+        f"The column {column.name!r} must contain seconds from the first sample, or date-times "
+        f"such as 2025-03-01 22:30:00; got {first!r}."
     )
 
 
@@ -83,17 +84,17 @@ def _since_start(moments: pd.Series, recording: CheckedRecording) -> Array:
     start = recording.start
     if start is None:
         raise ValueError(
-            "The events have date-times, but the recording does not give the date and time of its "
-            "first sample. Give seconds from that sample."
+            "The events have date-times, but the recording's start date and time are unknown. Give "
+            "the event times in seconds from the first sample."
         )
-    advice = "Pass timezone= (--timezone on the command line), as in 'Europe/Berlin'."
+    advice = "Pass timezone= (--timezone on the command line), such as 'Europe/Berlin'."
     if moments.dt.tz is not None and start.tz is None:
-        raise ValueError(f"The events have a time zone, and the recording has none. {advice}")
+        raise ValueError(f"The events have a time zone, but the recording has none. {advice}")
     if moments.dt.tz is None and start.tz is not None:
         # A device's clock in UTC says nothing about the local time.
         if str(start.tz) == "UTC" and recording.timezone is None:
             raise ValueError(
-                f"The recording's times are in UTC, and the events have no time zone. {advice}"
+                f"The recording's times are in UTC, but the events have no time zone. {advice}"
             )
         moments = moments.dt.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT")
     return _as_floats(moments - start)
@@ -163,8 +164,8 @@ def spans_of(table: pd.DataFrame, recording: CheckedRecording) -> Array:
     if len(backwards := np.flatnonzero(ends < starts)):
         i = backwards[0]
         raise ValueError(
-            f"Window {i} ends at {ends[i]:g} s, before its start at {starts[i]:g}. If that is its "
-            "length, pass a table with the columns onset and duration."
+            f"Window {i} ends at {ends[i]:g} s, before its start at {starts[i]:g} s. If the second "
+            "value is a duration, pass a table with the columns 'onset' and 'duration'."
         )
     return np.column_stack([starts, np.where(np.isfinite(ends), ends, np.nan)])
 

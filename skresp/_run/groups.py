@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype as is_numeric
 
-from skresp._warnings import collect_warnings, warn
+from skresp._warnings import collect_warnings, plural, warn
 
 #: Gives one recording's table, from its rows and from its events.
 Run = Callable[[pd.DataFrame, pd.DataFrame | None], pd.DataFrame]
@@ -26,7 +26,7 @@ def _matches(events: pd.DataFrame, key_row: pd.DataFrame, keys: list[Any]) -> np
 def _in_event_order(result: pd.DataFrame, events: pd.DataFrame, caller: str) -> pd.DataFrame:
     """Restore the order of the events, with an empty row for each that has no recording."""
     if len(unmatched := events.drop(index=result.index)):
-        warn(f"{len(unmatched)} of the events name no recording that {caller} could read.")
+        warn(f"{caller} found no readable recording for {plural(len(unmatched), 'event')}.")
         rows = unmatched.rename(columns=lambda c: f"{c}_given" if f"{c}_given" in result else c)
         # Date-times in a user's "start" have no place among the result's seconds.
         kept = [c for c in rows if c in result and is_numeric(rows[c]) == is_numeric(result[c])]
@@ -52,7 +52,7 @@ def by_recording(
     """
     keys = list(by) if isinstance(by, list | tuple) else [by]
     if not isinstance(frame, pd.DataFrame):
-        raise ValueError(f"{caller} takes by= only with a DataFrame; got {type(frame).__name__}.")
+        raise ValueError(f"{caller} accepts by= only with a DataFrame; got {type(frame).__name__}.")
     if levels := [key for key in keys if key in frame.index.names and key not in frame]:
         frame = frame.reset_index(levels)
     if not keys or not set(keys) <= set(frame):
@@ -76,7 +76,7 @@ def by_recording(
             errors.append(f"{name}: {error}")
             continue
         if shared := set(keys) & set(table):
-            raise ValueError(f"{caller} gives a column {shared.pop()!r} itself. Rename yours.")
+            raise ValueError(f"by={shared.pop()!r} is also an output column. Rename your column.")
         tables.append(
             (key_row.iloc[[0] * len(table)].set_axis(table.index).join(table), table.attrs)
         )
@@ -85,7 +85,7 @@ def by_recording(
     for message in dict.fromkeys(messages):
         warn(message)
     for message in errors:
-        warn(f"A recording is left out. {message}")
+        warn(f"Skipped a recording. {message}")
     result = pd.concat([table for table, _ in tables])
     if row_per_event and events is not None and numbered is not None and named == keys:
         result = _in_event_order(result, numbered, caller).set_axis(events.index)

@@ -65,7 +65,7 @@ def load_recording(
     series_step = series_step or IntervalSeries()
     zone = None if timezone is None else check_timezone(timezone)
     if is_intervals(kinds) or (not kinds and _is_interval_input(signal, fs, channel)):
-        note = f"took it for {KINDS[INTERVALS].called} (--kind ibi), from its name and its values."
+        note = "read the input as beat intervals (--kind ibi), inferred from its name and values."
         recording = _load_intervals(signal, fs, channel, series_step, caller, zone)
         return replace(_in_zone(recording, zone), notes=() if kinds else (note,))
 
@@ -187,7 +187,7 @@ def _is_interval_input(signal: Any, fs: Any, channel: Any) -> bool:
 def check_interval_fs(fs: Any, caller: str) -> None:
     if fs is not None and (np.ndim(fs) or fs > MAX_SERIES_FS):
         raise ValueError(
-            f"{caller} got fs={fs}, but beat intervals have no sampling rate. Leave out fs (--fs "
+            f"{caller} got fs={fs}, but beat intervals have no sampling rate. Leave out fs= (--fs "
             "on the command line)."
         )
 
@@ -220,7 +220,7 @@ def _load_intervals(
     if np.ndim(fs):
         check_interval_fs(fs, caller)
     if np.ndim(channel):
-        raise ValueError(f"Beat intervals are one column, but got channel={channel!r}. Pass one.")
+        raise ValueError(f"Beat intervals must be a single column; got channel={channel!r}.")
     event_clock = EventClock()
     if isinstance(signal, str | PathLike):
         with open_recording(signal) as file:
@@ -231,8 +231,8 @@ def _load_intervals(
             isinstance(signal, pd.DataFrame) and isinstance(channel, str) and channel in signal
         ):
             raise ValueError(
-                f"{caller} takes channel= only with a path, or as a column of a DataFrame; got "
-                f"channel={channel!r}."
+                f"For beat intervals, {caller} accepts channel= only with a path, or as the name "
+                f"of a DataFrame column; got channel={channel!r}."
             )
         time = time_column(signal)
         signal = signal[channel] if time in (None, channel) else signal[[time, channel]]
@@ -248,7 +248,7 @@ def _load_intervals(
         given, assumptions = (given, []) if fs is None else at_rate(given, fs)
         given, corrections = reconcile_intervals(given)
     except ValueError as error:
-        raise ValueError(f"{caller} cannot take these intervals: {error}") from None
+        raise ValueError(f"{caller} cannot use these beat intervals: {error}") from None
     for message in assumptions + corrections:
         warn(message)
     clock = BeatClock(given, caller)

@@ -39,97 +39,99 @@ def estimate(
     min_confidence: float | str = "auto",
     timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
-    """Estimate the respiratory rate over a recording.
+    """Estimate the respiratory rate in each window of a recording.
 
     Parameters
     ----------
     signal : array-like, DataFrame, xarray.DataArray, MNE Raw or path
-        The recording, in any unit and of either polarity. NaN marks missing samples. Several
-        channels may be in rows or in columns. A path is read by :func:`skresp.io.read_signal`,
-        and a DataFrame's time column by the same rules. Sensors that differ in their rate or their
-        clock go in a list, as ``[ppg, acc]``.
+        The recording, in any unit and of either polarity, with NaN for missing samples. Channels
+        may be rows or columns. A path is read by :func:`skresp.io.read_signal`, and a DataFrame's
+        time column follows the same rules. Pass sensors with different sampling rates or clocks
+        as a list, such as ``[ppg, acc]``.
 
-        For "ibi", the intervals between beats in ms or s, from the first beat on. If some are
-        absent, give the times of the beats too: as a pair, two columns, or a Series' index.
+        For ``kind="ibi"``, consecutive beat intervals in ms or s. If beats are missing, pass their
+        times too: as a pair ``(times, intervals)``, two columns, or the index of a Series.
     fs : float or tuple of float, optional
-        Sampling rate in Hz, or that of each sensor in a list. Not needed where the file, the index
-        or the time coordinate gives it, nor for beat intervals.
+        Sampling rate in Hz, or one per sensor in a list. Not needed if the file, index or time
+        coordinate gives it, or for beat intervals.
     kind : str or tuple of str, optional
-        "ppg", "ecg", "scg" (or any accelerometer), "resp" or "ibi". With several channels, the
-        kind of each, such as ``("ppg", "ecg")``. One kind may stand for three axes, or for up to
-        four wavelengths, leads or belts of one person.
+        The sensor type: "ppg", "ecg", "scg" (any accelerometer), "resp" (belt or impedance),
+        "flow", "co2" or "ibi" (beat intervals). For several channels, one per channel, such as
+        ``("ppg", "ecg")``. A single kind may cover 3 axes, or up to 4 wavelengths, leads or belts
+        of one subject.
 
-        By default it is inferred from each channel's name and waveform, and it is an error if they
-        do not settle it. A `method` that is an estimator keeps its own kind. A kind that is given
-        replaces it, unless the method was trained for another.
+        By default it is inferred from each channel's name and waveform; an ambiguous channel
+        raises an error. If `method` is an estimator, its own kind is the default. An explicit
+        `kind` overrides that, unless the estimator was trained for another kind.
     method : str, estimator or path, default="auto"
-        "auto" is "breathnet". Or any name that needs no training, any fitted estimator, or a
-        ``.skresp`` file from :func:`skresp.io.save_model`.
+        The name of a training-free method, a fitted estimator, or a ``.skresp`` file from
+        :func:`skresp.io.save_model`. "auto" is "breathnet".
     window : float, default=32
-        Length of a window in s. The default method needs at least 8. With the default length, a
-        recording of 15 to 32 s is one window.
+        Window length in s, at least 8 for the default method. With the default length, a
+        recording of 15 to 32 s gives one window.
     step : float, optional
-        Time from the start of one window to the next, in s. By default they do not overlap.
+        Time between window starts, in s. By default it equals `window`.
     smooth : bool or "median", default=True
-        True lets a method use the signal before and after each window, if it can: the default
-        method, and the hidden Markov model of ``fusion``, ``learned`` and ``pretrained``. Other
-        methods answer each window alone. "median" adds a median of 3 consecutive windows, for any
-        method.
+        If True, methods that model temporal context use the signal before and after each window:
+        ``breathnet``, and ``fusion``, ``learned`` and ``pretrained`` through their hidden Markov
+        model. Other methods estimate each window on its own. "median" adds a median filter of 3
+        consecutive windows, for any method.
     progress : bool, default=False
-        Show a progress bar on standard error, once the work has taken two seconds.
+        Show a progress bar on standard error if the computation takes more than 2 s.
     channel : str, int or list of them, optional
-        For a path, a DataFrame or a Raw, as in :func:`skresp.io.read_signal`.
+        The channels to select from a path, DataFrame or Raw, as in :func:`skresp.io.read_signal`.
     clock : bool, default=False
-        Add the columns ``start_time`` and ``end_time``, for a recording that has date-times.
+        Add the date-time columns ``start_time`` and ``end_time``. The recording needs a start time.
     tail : bool, default=True
-        Add a shorter last window, if at least 8 s remain after the last whole one. A method that
-        needs a longer window gets the samples before it too.
+        Add a shorter last window if at least 8 s remain after the last full one. For a method
+        that needs a longer window, it is extended backwards.
     rate_range : (float, float), optional
-        The possible rates in breaths/min, such as ``(20, 90)`` for infants. The rate stays within
-        them, and the confidence falls where the evidence lies outside.
+        Range of possible rates in breaths/min, such as ``(20, 90)`` for infants. Estimates stay
+        within it, and their confidence falls if the signal suggests a rate outside it.
     by : str or list of str, optional
-        The columns that tell the recordings in a long DataFrame apart. The result begins with
-        them. A recording that cannot be read is left out with a warning.
+        The columns that identify a recording in a long-format DataFrame. They become the first
+        columns of the result. An unreadable recording is skipped with a warning.
     windows : DataFrame, path, list of pairs or MNE annotations, optional
-        Your own windows, such as conditions or events, of any length and in any order. A table has
-        ``start`` and ``end`` in seconds from the first sample or as date-times, or ``onset`` and
-        ``duration`` as BIDS counts them. Its other columns are kept. If it has those of `by`, each
-        recording gets its own rows. A window under 8 s gets the rate around it, and one over 128 s
-        the mean of its parts.
+        Custom windows, such as conditions or events, of any length and in any order. A table has
+        the columns ``start`` and ``end`` (seconds from the first sample, or date-times), or
+        ``onset`` and ``duration`` (as in BIDS). Its other columns are kept, and any `by` columns
+        assign its rows to recordings. A window under 8 s gets the rate of the 8 s centred on it;
+        one over 128 s gets the mean of its sub-windows.
     min_confidence : float or "auto", default="auto"
-        Which estimates are withheld as "unclear". "auto" keeps one whose confidence is at least
-        0.5, or whose interval is narrower than half the rate or 6 breaths/min. If the last step of
-        `method` has a ``min_confidence``, "auto" uses that. A number is a threshold on the
-        confidence. 0 returns every guess, also where a sensor shows no breathing.
+        The rule for withholding an estimate as "unclear". A number is a threshold on the
+        confidence; 0 keeps every estimate, even where no breathing is detected. "auto" keeps an
+        estimate if its confidence is at least 0.5, or if it is at least 0.15 and the interval is
+        narrower than ``max(rate / 2, 6)`` breaths/min. If the last step of `method` has a
+        ``min_confidence``, "auto" uses that value.
     timezone : str or datetime.tzinfo, optional
-        The local time zone, such as ``"Europe/Berlin"``. Time stamps and events without a zone are
-        read in it, also across a change of the clocks. The result's date-times are given in it.
+        The local time zone, such as ``"Europe/Berlin"``. It applies to time stamps and events
+        without a zone, including daylight saving transitions, and to the result's date-times.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each window:
+        One row per window:
 
         - ``start``, ``end``: in s from the first sample.
-        - ``rate``: in breaths/min, pauses included. NaN unless the status is "ok".
-        - ``low``, ``high``: a 90% interval.
-        - ``confidence``: the probability that the error is within 2 breaths/min. For an "unclear"
-          window it is that of the withheld guess, and for others without a rate it is 0. These
-          three are NaN for methods other than ``breathnet``, ``fusion``, ``learned`` and
-          ``pretrained``.
-        - ``status``: "ok", or why the rate is NaN: "unclear", "no breathing", "missing", "flat",
-          "clipped", "no pulse", "too short", "irregular rhythm" for intervals as in atrial
-          fibrillation, or "no estimate" where the method gave none. Your own windows may also be
-          "outside" the recording, or have "no time" or "no recording".
+        - ``rate``: in breaths/min, including pauses. NaN unless the status is "ok".
+        - ``low``, ``high``: a 90% interval for the true rate.
+        - ``confidence``: the probability that the absolute error is at most 2 breaths/min. An
+          "unclear" window keeps its confidence; other windows without a rate have 0.
+        - ``status``: "ok", or the reason why the rate is NaN: "unclear", "no breathing",
+          "missing", "flat", "clipped", "no pulse", "too short", "irregular rhythm" (beat intervals
+          as in atrial fibrillation) or "no estimate" (the method returned none). Custom windows
+          may also have "outside", "no time" or "no recording".
 
-        Its ``attrs["unscored"]`` is the time at the end that no window covers, in s, and
-        ``attrs["context"]`` is "none", "own" or "median": what was used of the neighbouring time.
+        Among the named methods, only ``breathnet``, ``fusion``, ``learned`` and ``pretrained``
+        give ``low``, ``high`` and ``confidence``; otherwise they are NaN. ``attrs["unscored"]`` is
+        the time in s at the end that no window covers. ``attrs["context"]`` is the temporal
+        context that was used: "none", the method's "own", or "median".
 
     See Also
     --------
-    StreamEstimator : The same, causally and chunk by chunk.
-    summarize_rates : One rate for each hour or condition.
-    estimate_breaths : A row for each breath.
+    StreamEstimator : Causal estimation, chunk by chunk.
+    summarize_rates : The mean rate per period or condition.
+    estimate_breaths : Breath-by-breath detection.
 
     Examples
     --------
@@ -152,9 +154,11 @@ def estimate(
         min_confidence=min_confidence,
     )
     if windows is not None and step is not None:
-        raise ValueError(f"estimate got windows, so it takes no step; got step={step}.")
+        raise ValueError(f"Pass either windows= or step=, not both; got step={step}.")
     if windows is not None and smooth == "median":
-        raise ValueError("smooth='median' needs consecutive windows. Leave out smooth or windows.")
+        raise ValueError(
+            "smooth='median' needs consecutive windows. Leave out smooth= or windows=."
+        )
     events = None if windows is None else as_event_table(windows, ["start", "end"])
 
     def run(one: Any, own: pd.DataFrame | None) -> pd.DataFrame:
@@ -193,8 +197,8 @@ def rate_table(
 
 def warn_of_no_pulse(recording: CheckedRecording) -> None:
     warn(
-        "No window holds a heartbeat of 25 to 240 beats/min. Check that fs is "
-        f"{recording.batch.fs:g} Hz, and that the kind is {as_kind(recording.kinds)!r}."
+        "No window contains a heartbeat at 25 to 240 beats/min. Check that the sampling rate is "
+        f"{recording.batch.fs:g} Hz and that the kind is {as_kind(recording.kinds)!r}."
     )
 
 

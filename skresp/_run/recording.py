@@ -51,9 +51,9 @@ class CheckedRecording:
     def check_has_start(self) -> None:
         if self.start is None:
             raise ValueError(
-                "Clock times need the date and time of the first sample. This recording has none, "
-                "or an ambiguous one. Leave out clock=True (--clock on the command line), "
-                "or pass a Series with a DatetimeIndex."
+                "Clock times need the recording's start date and time, which are missing or "
+                "ambiguous. Leave out clock=True (--clock on the command line), or pass a Series "
+                "with a DatetimeIndex."
             )
 
     def to_datetime(self, seconds: Array) -> pd.DatetimeIndex:

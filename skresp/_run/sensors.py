@@ -14,7 +14,7 @@ from skresp._clock.events import EventClock
 from skresp._clock.zones import to_zone
 from skresp._limits import ReadError
 from skresp._run.recording import CheckedRecording
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 from skresp.io._infer_kind import sensors_of
 from skresp.io._raw import is_raw
 from skresp.io._series import align_rows
@@ -44,13 +44,14 @@ def is_sensor_list(signal: Any, fs: Any) -> bool:
 def split_sensors(signal: Any, fs: Any, channel: Any, caller: str) -> list[tuple[Any, Any, Any]]:
     """Return the signal, the sampling rate and the channel of each sensor."""
     if not isinstance(signal, list | tuple):
-        raise ValueError(f"{caller} got fs={fs!r}, so it needs a list with a signal for each.")
+        raise ValueError(f"{caller} got fs={fs!r}, so it needs a list with one signal per rate.")
 
     def for_each(name: str, value: Any) -> list[Any]:
         values = list(value) if np.ndim(value) > 0 else [value] * len(signal)
         if len(values) != len(signal):
             raise ValueError(
-                f"{caller} got {len(signal)} sensors, but {name}={value!r}. Give one for each."
+                f"{caller} got {plural(len(signal), 'sensor')}, but {name}={value!r}. Pass one "
+                "value per sensor."
             )
         return values
 
@@ -71,10 +72,10 @@ def _origins(sensors: list[CheckedRecording]) -> tuple[list[float], pd.Timestamp
         return [(start - starts[0]).total_seconds() for start in starts], min(starts)
     if len(set(starts)) > 1:
         raise ValueError(
-            f"The sensors start at different times ({', '.join(map(str, starts))}), so the start "
-            "of those without date-times is unknown. Give each of them a DatetimeIndex."
+            f"The sensors start at different times ({', '.join(map(str, starts))}), so those "
+            "without date-times cannot be aligned. Give every sensor a DatetimeIndex."
         )
-    warn("Only some of the sensors have date-times, so all are taken to start together.")
+    warn("Only some of the sensors have date-times, so all are assumed to start together.")
     return [0.0] * len(sensors), starts[0]
 
 
@@ -102,15 +103,15 @@ def _check_durations(batches: list[Batch], fs: Any) -> None:
     found = f"The sensors last {' and '.join(f'{d:.5g}' for d in sizes / rates)} s at fs={fs}"
     if np.ndim(fs) == 0:
         raise ValueError(
-            f"{found}, so they probably differ in sampling rate. Give one for each, as in "
-            "fs=(64, 32). If one stopped early, pad it with NaN."
+            f"{found}, so they probably differ in sampling rate. Pass one rate per sensor, such as "
+            "fs=(64, 32). If a sensor stopped early, pad it with NaN."
         )
     if _durations_agree(np.sort(sizes) / np.sort(rates)):
         raise ValueError(
-            f"{found}, but equally long with the rates in another order. Give fs in the order of "
-            "the sensors."
+            f"{found}, but their durations agree if the sampling rates are reordered. Pass fs in "
+            "the order of the sensors."
         )
-    warn(f"{found}, and are taken to start together.")
+    warn(f"{found}. They are assumed to start together.")
 
 
 def _check_kinds(batches: list[Batch], kinds: tuple[str, ...], caller: str) -> None:
@@ -119,7 +120,7 @@ def _check_kinds(batches: list[Batch], kinds: tuple[str, ...], caller: str) -> N
     sensors = axes_of(kinds, edges[-1], caller)
     if len(kinds) == len(batches) and [axes.stop for _, axes in sensors] != list(edges):
         each = tuple(k for k, b in zip(kinds, batches, strict=True) for _ in range(b.n_channels))
-        raise ValueError(f"{caller} needs a kind for each channel of these sensors: kind={each!r}.")
+        raise ValueError(f"{caller} needs one kind per channel here. Pass kind={each!r}.")
     for kind, axes in sensors:
         own = batches[edges.searchsorted(axes.stop)]
         check_fs(own.fs, f"{caller}'s {kind} sensor", KINDS[kind].min_fs)

@@ -47,8 +47,8 @@ def _named_method(name: str, kinds: tuple[str, ...]) -> Pipeline:
     method = for_kind(name, kinds or DEFAULT_KIND)
     if split_training_free(method)[1]:
         raise ValueError(
-            f"{name!r} must be trained first. Fit make_method({name!r}, fs) on your own windows, "
-            "and pass that as method."
+            f"{name!r} must be trained first. Fit make_method({name!r}, fs) on labelled windows, "
+            "and pass the result as method=."
         )
     return method
 
@@ -62,7 +62,7 @@ def _check_estimator(method: Any, kind: Any, caller: str) -> tuple[Any, tuple[st
         method = winner_of(method)
     if isinstance(first_steps(method)[0], IntervalSeries):
         if kind is not None and not is_intervals(kind):
-            raise ValueError(f"{caller} got kind={kind!r}, but its method takes beat intervals.")
+            raise ValueError(f"{caller} got kind={kind!r}, but method= expects beat intervals.")
         stated = INTERVALS
     return method, () if stated is None else kinds_of(stated, caller)
 
@@ -73,8 +73,9 @@ def _with_rate_range(runner: Runner, rate_range: tuple[float, float]) -> Runner:
     limited = [step for step in training_free if hasattr(step, "rate_range")]
     if trained or not limited:
         raise ValueError(
-            "rate_range is for a method that has it as a parameter and needs no training, such as "
-            "the default. Leave it out, or set it on the method's steps before they are fitted."
+            "rate_range= (--rate-range on the command line) applies only to a training-free method "
+            "with that parameter, such as the default. Leave it out, or set it on the method's "
+            "steps before fitting."
         )
     for step in limited:
         step.set_params(rate_range=rate_range)
@@ -138,8 +139,9 @@ class Settings:
         runner = self.runner(kinds)
         if min_confidence not in (0, "auto") and not runner.gives_confidence:
             raise ValueError(
-                f"{caller} got min_confidence={min_confidence}, but its method gives no "
-                "confidence. Leave it out, or use one that does, such as breathnet or fusion."
+                f"{caller} got min_confidence={min_confidence}, but the method gives no "
+                "confidence. Leave out min_confidence= (--min-confidence on the command line), or "
+                "use a method such as 'breathnet' or 'fusion'."
             )
         # A threshold that was set or tuned on the method's last step replaces the automatic one.
         own = runner.own_min_confidence
@@ -171,8 +173,9 @@ class Settings:
             return runner
         if isinstance(self.method, str) and any(isinstance(s, Bandpass) for s in steps_of(method)):
             raise ValueError(
-                f"{self.method!r} filters for the rates of its paper, so it takes no rate_range. "
-                "Build it with make_method, and set its Bandpass too."
+                f"{self.method!r} uses the fixed passband of its paper, so rate_range= "
+                "(--rate-range on the command line) does not apply. Build it with make_method, and "
+                "set its Bandpass step as well."
             )
         return _with_rate_range(runner, self.rate_range)
 

@@ -25,23 +25,23 @@ CALLER = "StreamEstimator"
 class StreamEstimator:
     """Estimate the respiratory rate causally, from samples that arrive in chunks.
 
-    A window's row is returned as soon as its last sample has arrived, and uses no later one. The
-    rows do not depend on how the samples were split into chunks. Memory does not grow with time.
-    Time-stamped samples that arrive late are held back for about 1 s, to tell a delay from a loss.
+    Each window's estimate is returned as soon as its last sample arrives, and uses no later sample.
+    The results do not depend on the chunk sizes, and memory use is bounded. Time-stamped samples
+    that arrive late are buffered for about 1 s, to distinguish a delay from a loss.
 
     Parameters
     ----------
     fs : float, optional
-        Sampling rate in Hz. Only beat intervals need none.
+        Sampling rate in Hz. Required except for beat intervals.
     kind : str or tuple of str, optional
-        As in :func:`estimate`. By default it is inferred from the first window that holds a
-        signal, and `update` raises a ``ValueError`` if that window does not settle it. Pass it if
-        the stream may begin before the sensor is attached.
+        As in :func:`estimate`. By default it is inferred from the first window that contains a
+        signal, and `update` raises a ``ValueError`` if that window is ambiguous. Pass `kind` if the
+        stream may begin before the sensor is attached.
     method, window, step, rate_range, min_confidence
         As in :func:`estimate`.
     smooth : bool, default=True
-        Use the past as context: for the default method, the 160 s before each window. It applies
-        to methods with their own use of context. A median would need the next window.
+        Let methods that model temporal context use past samples: for the default method, the 160 s
+        before each window. "median" is not accepted, because it is not causal.
 
     Examples
     --------
@@ -111,18 +111,18 @@ class StreamEstimator:
         self._kinds, self._has_warned_of_dropouts = state["kinds"], state["has_warned_of_dropouts"]
 
     def update(self, chunk: Any) -> pd.DataFrame:
-        """Take the next samples, and return the rows of the windows that they complete.
+        """Append samples, and return the estimates of the windows that they complete.
 
         Parameters
         ----------
         chunk : array-like of shape (n,) or (n_channels, n)
-            Any number of samples. Pass NaN for lost ones, or a Series or a DataFrame with time
-            stamps. For ``kind="ibi"``, any number of beat intervals, with or without their times.
+            Any number of samples. Mark lost samples with NaN, or pass a time-stamped Series or
+            DataFrame. For ``kind="ibi"``, beat intervals, with or without their times.
 
         Returns
         -------
         pandas.DataFrame
-            As for :func:`estimate`. Often empty.
+            As in :func:`estimate`. Empty if the chunk completes no window.
         """
         self._buffer.append(chunk)
         tables = [self._estimate(window) for window in self._buffer.complete_windows()]

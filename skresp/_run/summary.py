@@ -62,13 +62,13 @@ def period_in_seconds(every: Any) -> float:
         seconds = np.nan
     if not isinstance(every, Real | str | timedelta | np.timedelta64) or not 0 < seconds < np.inf:
         raise ValueError(
-            "every must be seconds, a length such as '1h' or '10min', or 'recording', not "
-            f"{every!r}."
+            "every= (--every on the command line) must be a number of seconds, a duration such as "
+            f"'1h' or '10min', or 'recording'; got {every!r}."
         )
     if seconds < MIN_PERIOD:
         raise ValueError(
-            f"every= (--every on the command line) is {seconds:g} s, under the limit of "
-            f"{MIN_PERIOD:g} s. Pass a longer period, such as '1min'."
+            f"every= (--every on the command line) must be at least {MIN_PERIOD:g} s; got "
+            f"{seconds:g} s. Pass a longer period, such as '1min'."
         )
     return seconds
 
@@ -94,12 +94,12 @@ def _check_one_recording(windows: pd.DataFrame, keys: list[Any]) -> None:
     elif _has_repeats(timed.drop_duplicates(["start", "end", "rate"])):
         evidence = "the same window has several rates"
     elif "start_time" in timed and len(timed) and _origin_spread(timed) > 1:
-        evidence = "its rows count their seconds from different date-times"
+        evidence = "its rows imply different start date-times"
     else:
         return
     raise ValueError(
-        f"The table holds several recordings: {evidence}. Pass by= with the columns that tell them "
-        "apart."
+        f"The table contains several recordings: {evidence}. Pass by= with the columns that "
+        "identify a recording."
     )
 
 
@@ -135,8 +135,8 @@ def _edges(first: float, last: float, every: float, origin: pd.Timestamp | None)
     """Return the seconds at which periods begin and end: from second 0, or from midnight."""
     if (n_periods := (last - first) / every) > MAX_PERIODS:
         raise ValueError(
-            f"every= (--every on the command line) of {every:g} s gives {n_periods:,.0f} periods, "
-            f"over the limit of {MAX_PERIODS:,}. Pass a longer period."
+            f"A period of {every:g} s gives {n_periods:,.0f} periods, over the limit of "
+            f"{MAX_PERIODS:,}. Pass a longer period as every= (--every on the command line)."
         )
     if origin is None:
         return every * np.arange(first // every, np.ceil(last / every - 1e-9) + 1)
@@ -184,38 +184,38 @@ def _summarize(windows: pd.DataFrame, every: float | None) -> pd.DataFrame:
 
 
 def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> pd.DataFrame:
-    """Give one rate for each hour, night or condition, with an interval for that mean.
+    """Compute the mean rate per period, recording or condition, with a confidence interval.
 
-    The mean is over the measured windows, weighted by their length. Pass the whole table, with
-    its NaN rows, so that ``coverage`` is the fraction of the time that was measured.
+    The mean is over the windows that have a rate, weighted by their duration. Pass the whole
+    table, including its NaN rows, so that ``coverage`` is correct.
 
     Parameters
     ----------
     rates : pandas.DataFrame
-        From :func:`estimate`.
+        The result of :func:`estimate`.
     every : float, str or timedelta, optional
-        The length of a period: seconds, or a text such as "1h" or "10min". If the table has
-        date-times, as from ``clock=True``, periods follow the clock from midnight. Otherwise they
-        count from the first sample. It is at least 1 s. By default all windows make one period.
-        "recording" gives one for each recording, as told apart by the `by` of :func:`estimate`
-        or by the command line's column ``file``.
+        The period length, at least 1 s: seconds, or a string such as "1h" or "10min". Periods are
+        aligned to midnight if the table has date-times (``clock=True``), and otherwise to the first
+        sample. "recording" gives one row per recording, as identified by the `by` of
+        :func:`estimate` or by the command line's ``file`` column. By default all windows form one
+        period.
     by : str or list of str, optional
-        The columns that tell recordings or conditions apart. The result begins with them. It is an
-        error to leave it out for a table of several recordings.
+        The columns to group by, such as recording or condition. They become the first columns of
+        the result. Required if the table contains several recordings.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each period:
+        One row per period:
 
-        - ``start``, ``end``: in seconds, the part of the period that the table spans.
-        - ``rate``: the mean, in breaths/min. NaN if no window was measured.
-        - ``low``, ``high``: a 90% interval for that mean. It allows for errors that neighbouring
-          windows share. NaN for a method that gives no intervals.
+        - ``start``, ``end``: the part of the period that the table spans, in s.
+        - ``rate``: the mean, in breaths/min. NaN if no window has a rate.
+        - ``low``, ``high``: a 90% confidence interval for the mean, allowing for correlated errors
+          in neighbouring windows. NaN for a method that gives no intervals.
         - ``sd``: the standard deviation of the windows' rates.
-        - ``coverage``: the fraction of the time that was measured. Without `every`, that is of the
-          windows' own time.
-        - ``start_time``, ``end_time``: the whole period on the clock, if there are date-times.
+        - ``coverage``: the fraction of the period that has a rate. Without `every`, the fraction of
+          the windows' total duration.
+        - ``start_time``, ``end_time``: the bounds of the whole period, if there are date-times.
 
     Examples
     --------
@@ -228,12 +228,14 @@ def summarize_rates(rates: pd.DataFrame, every: Any = None, by: Any = None) -> p
     1  320.0  640.0  20.0       1.0
     """
     if not isinstance(rates, pd.DataFrame) or not {"start", "end", "rate"} <= set(rates):
-        raise ValueError(f"{CALLER} takes a table from estimate, with start, end and rate.")
+        raise ValueError(
+            f"{CALLER} needs a table from estimate, with the columns 'start', 'end' and 'rate'."
+        )
     length = None if every is None else period_in_seconds(every)
     keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     if not set(keys) <= set(rates) or set(keys) & set(_COLUMNS):
         others = [name for name in rates if name not in _COLUMNS]
-        raise ValueError(f"{CALLER} got by={by!r}, but it can group by {others}.")
+        raise ValueError(f"{CALLER} got by={by!r}, but can group only by {others}.")
     recording_keys = rates.attrs.get("by", [])
     if length == np.inf:
         own = recording_keys or ["file"]

@@ -12,7 +12,7 @@ from skresp._run.groups import by_recording
 from skresp._run.recording import CheckedRecording
 from skresp._run.settings import Settings
 from skresp._signal.arrays import n_samples, scatter
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 from skresp.default._breaths._breathing import Breathing
 from skresp.default._breaths._over_time import over_time
 from skresp.default._breaths._track import FS as WAVEFORM_FS
@@ -32,8 +32,8 @@ def waveform_table(
     inside = (times >= 0) & (times <= duration)
     if not inside.all():
         warn(
-            f"{(~inside).sum()} of the {len(times)} times are missing, or outside the recording's "
-            f"{duration:.5g} s. Their rows are NaN."
+            f"The result is NaN for {(~inside).sum()} of {plural(len(times), 'requested time')}: "
+            f"missing, or outside the recording (0 to {duration:.5g} s)."
         )
     found = over_time(breathing, times[inside])
     table = pd.DataFrame({"time": times} | {name: scatter(x, inside) for name, x in found.items()})
@@ -57,39 +57,39 @@ def estimate_waveform(
     invert: bool | None = None,
     timezone: str | tzinfo | None = None,
 ) -> pd.DataFrame:
-    """Give the breathing waveform, its phase, its amplitude and its volume per time.
+    """Estimate the respiratory waveform, with its instantaneous phase, rate, amplitude and RVT.
 
-    A belt, an impedance or an airflow gives the phase, the amplitude and the volume. A flow is
-    integrated first. A capnogram gives the phase. From other sensors they are NaN.
+    Phase, amplitude and RVT need a belt, an impedance or an airflow, which is integrated first. A
+    capnogram gives only the phase. For other sensors these three columns are NaN.
 
     Parameters
     ----------
     signal, fs, kind, method, channel, rate_range, by, invert, timezone
         As in :func:`estimate_breaths`.
     times : array-like, DataFrame, path or MNE annotations, optional
-        Seconds from the first sample, or date-times, in any order. Or a table with the column
-        ``time`` or ``onset``, whose other columns are kept. By default, at 8 Hz.
+        The times to sample, in any order: seconds from the first sample, date-times, or a table
+        with a column ``time`` or ``onset``, whose other columns are kept. By default, an 8 Hz grid.
     clock : bool, default=False
-        Add the column ``clock_time``, for a recording that has date-times.
+        Add the date-time column ``clock_time``. The recording needs a start time.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each time. In a gap, and outside the recording, it is NaN with a confidence of 0.
+        One row per time. In gaps and outside the recording, values are NaN and the confidence is 0.
 
-        - ``time``: seconds from the first sample.
-        - ``waveform``: without drift or noise, in a belt's own unit. From other sensors the usual
-          breath has a depth of 1, and the sign and the delay are unknown.
-        - ``phase``: radians, from 0 to π during inhalation, and on to 2π during exhalation. It is
-          constant in a held breath.
-        - ``rate``: in breaths/min, and NaN where no breath shows, as in a long pause.
-        - ``amplitude``: from trough to peak, in the belt's unit, interpolated between breaths.
+        - ``time``: in s from the first sample.
+        - ``waveform``: detrended and denoised, in a belt's own unit. For other sensors it is scaled
+          so that a typical breath has a depth of 1, and its sign and delay are unknown.
+        - ``phase``: in radians, from 0 to π during inhalation and from π to 2π during exhalation.
+          It is constant during a breath hold.
+        - ``rate``: in breaths/min. NaN where no breath is detected, such as in a long pause.
+        - ``amplitude``: trough to peak, in the belt's unit, interpolated between breaths.
         - ``rvt``: the respiratory volume per time, in the belt's unit per s.
-        - ``confidence``: the probability that the breaths around are real, and 0 where none shows.
+        - ``confidence``: the probability that the adjacent breaths are true; 0 if there are none.
 
     See Also
     --------
-    skresp.plotting.WaveformDisplay : The waveform, with inhalations shaded, and events.
+    skresp.plotting.WaveformDisplay : The waveform, with shaded inhalations and event markers.
 
     References
     ----------
@@ -99,7 +99,7 @@ def estimate_waveform(
     --------
     >>> import numpy as np
     >>> import skresp
-    >>> belt = -3 * np.cos(2 * np.pi * np.arange(0, 60, 0.04) / 4)  # it breathes in from 20 to 22 s
+    >>> belt = -3 * np.cos(2 * np.pi * np.arange(0, 60, 0.04) / 4)  # inhalation from 20 to 22 s
     >>> found = skresp.estimate_waveform(belt, 25, kind="resp", times=[21, 23])
     >>> found[["time", "phase", "amplitude", "rvt"]].round(1)
        time  phase  amplitude  rvt

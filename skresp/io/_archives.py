@@ -44,13 +44,13 @@ def channels_of_parts(parts: Mapping[str, Callable[[], list[Channel]]], what: st
     }
     if not any(found.values()):
         causes = [f" In {label}, {error}" for label, error in (damaged or errors).items()]
-        raise ReadError(f"none of its {what} holds a signal.{''.join(causes[:1])}")
+        raise ReadError(f"none of its {what} contains a signal.{''.join(causes[:1])}")
     for label, fault in damaged.items():
         placeholder = Channel(label, partial(_raise_damaged, label, fault))
         if placeholder.kind:  # it stays listed, so that no other sensor is read in its place
             found[label] = [placeholder]
         else:
-            warn(f"{label!r} in it is left out: {fault}")
+            warn(f"Skipped {label!r} within the file: {fault}")
     several = sum(bool(signals_among(columns)) for columns in found.values()) > 1
     return [
         replace(c, name=f"{label}/{c.name}", aliases=(c.name, *c.aliases))

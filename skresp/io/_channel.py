@@ -127,8 +127,9 @@ def with_pauses(channel: Channel, pauses: dict[int, int], n_bytes: int) -> Chann
 def unknown_pause(seconds: float) -> ReadError:
     """Return the error for a discontinuity after which all times would be wrong."""
     return ReadError(
-        f"it is discontinuous at {seconds:.6g} s, and does not say how long the pause was. Split "
-        "it there. To treat it as continuous, load it with mne.io.read_raw and pass the Raw."
+        f"it is discontinuous at {seconds:.6g} s, and the duration of the pause is unknown. Split "
+        "the recording there. To treat it as continuous, load it with mne.io.read_raw and pass the "
+        "Raw."
     )
 
 
@@ -206,22 +207,22 @@ def match_channels(channels: list[Channel], wanted: str | int) -> list[Channel]:
 def select_channel(channels: list[Channel], wanted: str | int | None) -> Channel:
     """Return the one channel that `wanted` selects, or raise an error that lists them all."""
     if not channels:
-        raise ReadError("it holds no signal.")
+        raise ReadError("it contains no signal.")
     if wanted is None:
         found = [channel for channel in channels if not channel.minor] or channels
         if len(found) > 1:
             raise ReadError(
-                f"it holds {len(channels)} channels ({_format_list(channels)}). Pass channel= "
-                "(--channel on the command line) to pick one."
+                f"it has {len(channels)} channels ({_format_list(channels)}). Pass channel= "
+                "(--channel on the command line) to select one."
             )
         return found[0]
     found = match_channels(channels, wanted)
     if not found:
-        raise ReadError(f"it has no channel {wanted!r}. It holds {_format_list(channels)}.")
+        raise ReadError(f"it has no channel {wanted!r}. It has {_format_list(channels)}.")
     if len(found) > 1:
         raise ReadError(
-            f"several channels match {wanted!r} ({_format_list(channels)}). Pass a whole name or a "
-            "number."
+            f"several channels match {wanted!r} ({_format_list(channels)}). Pass a full name or an "
+            "index."
         )
     return found[0]
 

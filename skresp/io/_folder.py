@@ -21,7 +21,7 @@ _MIN_DIGIT_FRACTION = 0.25
 _BIDS_METADATA = re.compile(
     r"participants\.tsv|sub-.*_(scans|sessions|channels|electrodes)\.tsv", re.DOTALL
 )
-RESULT_TABLE = "it is a table of skresp's results"
+RESULT_TABLE = "it is a table of skresp results"
 EVENTS_TABLE = "it is a table of events"
 
 
@@ -117,7 +117,7 @@ def _skip_reason(file: Path, owners: dict[Path, Path]) -> str | None:
     if is_hdf5_copy and _head(opensignals_text).startswith(b"# OpenSignals"):
         return f"it is OpenSignals' copy of {opensignals_text.name}"
     if suffix == ".json" and _is_json_metadata(file):
-        return "it holds metadata, or too few numbers for a recording"
+        return "it contains metadata, or too few numbers for a recording"
     if has_known_ending(file):
         return None
     if file in owners:

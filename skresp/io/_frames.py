@@ -172,8 +172,8 @@ def read_in_memory(
     signal = signal.to_frame() if isinstance(signal, pd.Series) else signal
     if not (isinstance(signal, pd.DataFrame) or is_raw(signal)):
         raise ValueError(
-            f"{caller} takes channel= only with a path, a DataFrame or an MNE Raw. Select the "
-            "channels yourself."
+            f"{caller} accepts channel= only with a path, a DataFrame or an MNE Raw. Index the "
+            "array to select channels."
         )
     wanted = list(channel) if isinstance(channel, list | tuple) else [channel]
     try:
@@ -186,7 +186,7 @@ def read_in_memory(
     except ReadError as error:
         message = f"{caller} cannot read the {type(signal).__name__}: {error}"
         if "backwards" in str(error):
-            message += " If it holds several recordings, pass by=."
+            message += " If it contains several recordings, pass by=."
         raise ValueError(message) from None
 
 

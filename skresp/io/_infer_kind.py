@@ -158,12 +158,12 @@ def _infer_channel(x: Array, fs: float, name: str, unit: str) -> InferredKind:
     if seen is not None and seen != proposed:
         return InferredKind(seen, "from its waveform")
     if proposed is not None and (seen or _votes(found, Evidence.WEAK)[proposed] > len(found) / 3):
-        return InferredKind(proposed, "from its name and its waveform")
+        return InferredKind(proposed, "from its name and waveform")
 
     if proposed is not None:
-        of_name = f"its name may mean {KINDS[proposed].called}, but"
+        of_name = f"its name suggests {KINDS[proposed].called}, but"
     else:
-        of_name = "its name matches no sensor, and" if name else "it has no name, and"
+        of_name = "its name matches no known sensor, and" if name else "it has no name, and"
     if not found:
         return InferredKind(None, f"{of_name} it is flat, missing or shorter than 5 s")
     shown = "pulse, QRS complexes or breathing" if fs >= MIN_FS else "breathing"
@@ -186,7 +186,7 @@ def infer_channel_kinds(values: Array, fs: float, names: Names | None = None) ->
     kinds, proposed = {one.kind for one in inferred}, [kind_by_name([name]) for name, _ in names]
     is_unnamed = not axes and not any(proposed)
     if is_unnamed and kinds not in ({"ppg"}, {"ecg"}) and _holds_gravity(channels):
-        return [InferredKind(AXES, "from the gravity in its three axes")] * 3
+        return [InferredKind(AXES, "from the gravity vector in the 3 axes")] * 3
     # The other wavelengths or leads vouch for one that is dead or noisy.
     majority, count = Counter(one.kind for one in inferred).most_common(1)[0]
     for i, (x, kind) in enumerate(zip(channels, proposed, strict=True)):
@@ -234,14 +234,16 @@ def infer_kinds(
         label = repr(names[i][0][:60]) if names and names[i][0] else label
         if kind is None:
             if evidence == _INTERVALS:
-                advice = 'If they are, pass kind="ibi" (--kind ibi on the command line).'
+                advice = "If they are, pass kind='ibi' (--kind ibi on the command line)."
             else:
                 choices = ", ".join(map(repr, KINDS))
                 advice = f"Check fs, or pass kind= (--kind on the command line): one of {choices}."
             raise UnknownKindError(f"Cannot infer the kind of {label}: {evidence}. {advice}")
         kinds.append(kind)
         if notes is not None:
-            notes.append(f"took {label} for {KINDS[kind].called} (--kind {kind}), {evidence}.")
+            notes.append(
+                f"read {label} as {KINDS[kind].called} (--kind {kind}), inferred {evidence}."
+            )
     return sensors_of(kinds)
 
 
@@ -259,9 +261,9 @@ def find_kind_conflict(values: Array, fs: float, kinds: Sequence[str]) -> str | 
         if seen := _contradiction(x, fs, kind):
             which = f"Channel {i}" if len(channels) > 1 else "The signal"
             return (
-                f"{which} is taken for {KINDS[kind].called}, but looks like {KINDS[seen].called}. "
-                f"Pass kind={seen!r} (--kind {seen} on the command line), or check that fs is "
-                f"{fs:g} Hz."
+                f"{which} is treated as {KINDS[kind].called}, but looks like {KINDS[seen].called}. "
+                f"Pass kind={seen!r} (--kind {seen} on the command line), or check that the "
+                f"sampling rate is {fs:g} Hz."
             )
     return None
 
@@ -300,7 +302,8 @@ def check_same_person(values: Array, fs: float, kinds: Sequence[str]) -> None:
         if is_comparable and _are_unrelated((channels[i], channels[j]), fs, pair):
             events = "breaths" if BREATH in pair else "heartbeats"
             raise ValueError(
-                f"Channels {i} and {j} show different {events}, so they are not simultaneous "
-                "signals of one person. Pass separate people or windows one at a time. If they are "
-                "one person's, check each sensor's sampling rate and start time."
+                f"Channels {i} and {j} have unrelated {events}, so they are not simultaneous "
+                "signals from one subject. Pass different subjects or windows one at a time. If "
+                "the channels are from one subject, check each sensor's sampling rate and start "
+                "time."
             )

@@ -26,16 +26,16 @@ FORMAT = 1
 
 
 def save_model(model: Any, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a fitted method to a file that :func:`load_model` reads without running code from it.
+    """Save a fitted method to a file that :func:`load_model` reads without executing code.
 
     Parameters
     ----------
     model : estimator
-        A Pipeline of skresp's and scikit-learn's steps. Of a fitted search, the winner is stored.
-    path : path
-        By convention it ends in ``.skresp``. An existing model file is replaced.
+        A Pipeline of skresp and scikit-learn steps. A search is saved as its best estimator.
+    path : str or path-like
+        The file, by convention with the extension ``.skresp``. An existing model file is replaced.
     overwrite : bool, default=False
-        Also replace a file that skresp did not write. Otherwise that raises ``FileExistsError``.
+        Also replace a file that skresp did not write, instead of raising ``FileExistsError``.
 
     Examples
     --------
@@ -57,31 +57,32 @@ def save_model(model: Any, path: str | PathLike[str], *, overwrite: bool = False
     content = skops.io.dumps({"format": FORMAT, "steps": steps}, compression=ZIP_DEFLATED)
     if untrusted := [t for t in skops.io.get_untrusted_types(data=content) if not is_trusted(t)]:
         raise ValueError(
-            f"A model file cannot hold {untrusted[0]}, since loading that could run code. Store "
+            f"A model file cannot contain {untrusted[0]}, because loading it could run code. Store "
             "this model with joblib.dump."
         )
     replace_file(content, file)
 
 
 def load_model(path: str | PathLike[str]) -> Pipeline:
-    """Read a model that :func:`save_model` or ``skresp tune`` wrote. It never unpickles.
+    """Load a model saved by :func:`save_model` or ``skresp tune``, without unpickling.
 
     Parameters
     ----------
-    path : path
+    path : str or path-like
+        The model file.
 
     Returns
     -------
     sklearn.pipeline.Pipeline
-        For :func:`skresp.estimate`, which also takes the path itself as its `method`.
+        The fitted method. :func:`skresp.estimate` accepts it, or the path itself, as `method`.
     """
     import skops.io
 
     file = Path(path).expanduser()
     content = file.read_bytes()
     not_a_model = (
-        f"{file.name} is not a model file of skresp, or is damaged. Pass a file that save_model or "
-        "`skresp tune` wrote."
+        f"{file.name} is not a skresp model file, or is damaged. Pass a file written by save_model "
+        "or `skresp tune`."
     )
     try:
         with ZipFile(io.BytesIO(content)) as archive:
@@ -92,8 +93,8 @@ def load_model(path: str | PathLike[str]) -> Pipeline:
         raise ValueError(not_a_model) from error
     if untrusted := [name for name in types if not is_trusted(name)]:
         raise ValueError(
-            f"{file.name} is refused: it names {untrusted[0][:100]}, which is not a step of this "
-            "version of skresp. If a newer skresp saved it, upgrade."
+            f"Cannot load {file.name}: it names {untrusted[0][:100]}, which this version of skresp "
+            "does not trust. If a newer skresp saved the file, upgrade skresp."
         )
     try:
         stored = skops.io.loads(content, trusted=types)

@@ -89,7 +89,7 @@ def check_not_rates(values: Array, fs: float, name: str, unit: str = "") -> None
     if holds_rates(values, fs, f"{name} {unit}"):
         mean = np.nanmean(mask_dropout_codes(values[:_MAX_SAMPLES]))
         raise ValueError(
-            f"{name[:60]!r} is a series of rates, not a waveform: it averages "
-            f"{mean:.0f} breaths/min. Pick a waveform with channel= (--channel on the command "
-            "line). This channel can be the reference of a study."
+            f"{name[:60]!r} is a series of rates (mean {mean:.0f} breaths/min), not a waveform. "
+            "Select a waveform with channel= (--channel on the command line). A series of rates "
+            "can be the reference of a study."
         )

@@ -85,8 +85,8 @@ def open_recording(path: str | PathLike[str]) -> Iterator[Path]:
     except Exception as error:  # each format's library has errors of its own
         if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
             raise MemoryError(
-                f"{file.name} does not fit in the memory that is free. Read fewer channels or "
-                "files at once, or split it."
+                f"{file.name} does not fit in the available memory. Read fewer channels or files "
+                "at once, or split the file."
             ) from error
         raise ValueError(f"Cannot read {file.name}: {cause_of(error, file)}") from error
 
@@ -98,37 +98,38 @@ def read_signal(
     *,
     timezone: str | tzinfo | None = None,
 ) -> xr.DataArray:
-    """Read one channel of a recording, or several together.
+    """Read one or several channels of a recording from a file.
 
-    It reads CSV and other text, JSON, WFDB, EDF, BIDS physio, BIOPAC, BrainVision, WAV, MATLAB,
-    HDF5, NumPy, Excel, Parquet and XDF files, and many devices' exports. It never unpickles.
+    Supported formats are CSV and other text, JSON, WFDB, EDF, BIDS physio, BIOPAC, BrainVision,
+    WAV, MATLAB, HDF5, NumPy, Excel, Parquet, XDF and many device exports. Nothing is unpickled.
 
     Parameters
     ----------
-    path : path
-        The file. A WFDB record can be named by its header, by its data or without an ending.
+    path : str or path-like
+        The file. For a WFDB record, its header, its data file, or its name without an extension.
     channel : str, int or list of them, optional
-        The channel's name in any letter case, a part of it that no other has, or its position among
-        the signals. Needed where there are several; the error lists them. The channels of a list
-        are aligned in time, and resampled to the fastest one's rate.
+        The channel's name (case-insensitive), a unique part of the name, or its index among the
+        signals. Required if the file has several channels; the error lists them. The channels in a
+        list are aligned in time and resampled to the highest of their sampling rates.
     fs : float, optional
-        Sampling rate in Hz. Needed where the file has neither an unambiguous rate nor an
-        unambiguous time column. A value more than 2% from the file's is an error.
+        Sampling rate in Hz. Required if neither the header nor a time column gives an unambiguous
+        rate. A value that differs from the file's by more than 2% raises an error.
     timezone : str or datetime.tzinfo, optional
-        The local time zone, such as ``"Europe/Berlin"``. Stamps without a zone are read in it, also
-        across a change of the clocks, and ``start`` is given in it.
+        The local time zone, such as ``"Europe/Berlin"``. It applies to time stamps without a zone,
+        including daylight saving transitions, and to the attribute ``start``.
 
     Returns
     -------
     xarray.DataArray of dimension (time,), or (channel, time) for a list
-        Evenly sampled from time 0, with NaN in the gaps. Its attributes are ``fs``, ``units`` and,
-        if the file gives the date and time of its first sample, ``start`` in ISO format.
-        ``event_clock`` and ``timezone`` let :func:`skresp.estimate` place events as for the path.
+        Uniformly sampled from time 0, with NaN in gaps. Its attributes are ``fs``, ``units`` and,
+        if the file states it, the ISO date-time ``start`` of the first sample. With the attributes
+        ``event_clock`` and ``timezone``, :func:`skresp.estimate` aligns events as it would for the
+        path.
 
     Raises
     ------
     ValueError
-        If the file is ambiguous, damaged or over a limit. The message names the cause.
+        If the file is ambiguous, damaged or over a size limit. The message names the cause.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from skresp._limits import MAX_SAMPLES, PASS_FS, ReadError, check_length
 from skresp._signal.arrays import Array
 from skresp._signal.resampling import resample_with_gaps
 from skresp._signal.wrapping import unwrap
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 from skresp.io._channel import BLOCK, Block, Channel
 
 _PASS_IBI = "kind='ibi' (--kind ibi on the command line)"
@@ -81,7 +81,7 @@ def _append_in_place(out: Array | None, values: Array) -> Array:
     if out is None:
         return values if values.flags.owndata and values.flags.writeable else values.copy()
     if len(out) + len(values) > MAX_SAMPLES:
-        check_length(len(out) + len(values), None, np.inf, "it holds")
+        check_length(len(out) + len(values), None, np.inf, "it contains")
     out.resize(len(out) + len(values), refcheck=False)  # in place, where the system can
     out[len(out) - len(values) :] = values
     return out
@@ -123,7 +123,7 @@ def _load_on_grid(channel: Channel, stated: float | None) -> tuple[Array, Grid |
                     values = continue_grid(grid, first, len(out), stored)
         out, stored = _append_in_place(out, values), stored + len(values)
     if out is None or len(out) < 2:
-        raise ReadError("it holds fewer than two samples. Check that the export is complete.")
+        raise ReadError("it contains fewer than 2 samples. Check that the export is complete.")
     return out, first
 
 
@@ -143,7 +143,8 @@ def _rate_in_file(channel: Channel, stated: float | None, grid: Grid | None) -> 
     if channel.nominal and _disagree(grid.fs, channel.nominal):
         warn(
             f"{channel.name[:60]!r} states {channel.nominal:g} Hz, but its time stamps give "
-            f"{grid.fs:.5g} Hz, which is used. It may have lost samples throughout."
+            f"{grid.fs:.5g} Hz, which is used. Samples may have been lost throughout the "
+            "recording."
         )
     return stated or grid.fs
 
@@ -166,7 +167,7 @@ def _stated_rate(channel: Channel, fs: float | None) -> float | None:
         raise ReadError(f"{channel.doubt} {PASS_FS}")
     if fs and (channel.doubt or channel.is_guess):
         if channel.is_guess and channel.fs and _disagree(fs, channel.fs):
-            warn(f"The header seems to say {channel.fs:g} Hz, but fs={fs:g} is used.")
+            warn(f"The header suggests {channel.fs:g} Hz, but fs={fs:g} is used.")
         return None
     if channel.fs is not None and not 0 < channel.fs < np.inf:
         raise ReadError(f"it states a sampling rate of {channel.fs:g} Hz. Correct its header.")
@@ -176,12 +177,12 @@ def _stated_rate(channel: Channel, fs: float | None) -> float | None:
 def load_channel(channel: Channel, fs: float | None) -> ChannelSamples:
     """Load a channel. The user's `fs` supplies a missing rate, and may not contradict the file."""
     if channel.lists_beats:
-        raise ReadError(f"it lists beat intervals, and holds no waveform. Pass {_PASS_IBI}.")
+        raise ReadError(f"it contains beat intervals, not a waveform. Pass {_PASS_IBI}.")
     stated = _stated_rate(channel, fs)
     values, grid = _load_on_grid(channel, stated or fs or channel.nominal)
     if not (rate := _rate_in_file(channel, stated, grid) or fs):
         raise ReadError(
-            f"it has no sampling rate and no time column, only {len(values)} samples of "
+            f"it has no sampling rate and no time column, only {plural(len(values), 'sample')} of "
             f"{channel.name[:60]!r}. {PASS_FS} For beat intervals, pass {_PASS_IBI}."
         )
     if fs and not _disagree(fs, rate):
@@ -205,10 +206,10 @@ def align_rows(rows: list[Array], rates: list[float], origins: list[float]) -> t
     ends = [i + len(row) * fs / rate for i, row, rate in zip(firsts, rows, rates, strict=True)]
     if max(firsts) >= min(ends):
         raise ReadError(
-            "those channels were not recorded at the same time: they start up to "
+            "the channels do not overlap in time: they start up to "
             f"{max(origins) - min(origins):.6g} s apart. Read them separately."
         )
-    check_length(max(ends) * len(rows), None, 8 * sum(map(len, rows)), "those channels make")
+    check_length(max(ends) * len(rows), None, 8 * sum(map(len, rows)), "the aligned channels imply")
     out = np.full((len(rows), round(max(ends))), np.nan)
     for target, row, rate, first in zip(out, rows, rates, firsts, strict=True):
         row = (row if rate == fs else resample_with_gaps(row, rate, fs))[: len(target) - first]

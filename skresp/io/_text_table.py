@@ -14,6 +14,7 @@ import pandas as pd
 from skresp._clock.units import SECONDS_PER_UNIT, time_unit_in
 from skresp._limits import ReadError, import_optional
 from skresp._signal.arrays import Array
+from skresp._warnings import plural
 from skresp.io._formats import excel
 from skresp.io._formats.unread import refuse_if_known
 from skresp.io._read import open_recording
@@ -110,8 +111,9 @@ def _to_frame(rows: Rows, header_line: int | None) -> pd.DataFrame:
     for number, row in data.items():
         if len(trimmed(row)) > len(names):
             raise ReadError(
-                f"line {number} has {len(trimmed(row))} cells, but the header has {len(names)}. "
-                "Put quotes around a cell that holds the delimiter, such as a decimal comma."
+                f"line {number} has {plural(len(trimmed(row)), 'cell')}, but the header has "
+                f"{len(names)}. Put quotes around any cell that contains the delimiter, such as a "
+                "decimal comma."
             )
     columns: dict[str, list[str]] = {}
     for i, name in enumerate(names):

@@ -92,7 +92,7 @@ def _rate_ambiguity(variable: Variable, sharing: list[Variable]) -> str:
         return ""
     return (
         f"{variable.name!r} has {max(variable.shape):,} samples and {longer[0].name!r} has "
-        f"{max(longer[0].shape):,}, so the one sampling rate may not apply to both."
+        f"{max(longer[0].shape):,}, so the file's single sampling rate may not apply to both."
     )
 
 
@@ -102,8 +102,8 @@ def _columns_of(
     n_columns = math.prod(variable.shape) // max(variable.shape)
     if n_columns > _MAX_COLUMNS:
         raise ReadError(
-            f"{variable.name!r} has the shape {variable.shape}, over the limit of "
-            f"{_MAX_COLUMNS:,} channels. Save the signal in a file of its own."
+            f"{variable.name!r} has shape {variable.shape}, over the limit of {_MAX_COLUMNS:,} "
+            "channels. Save the signal in a separate file."
         )
     return [
         Channel(

@@ -79,7 +79,7 @@ def test_compare_keeps_names_from_files_as_text(capsys, data_home, tmp_path):
     assert (code, list(pd.read_csv(io.StringIO(out))["method"])) == (0, ["fusion", "constant"])
     assert "%" not in err, "no progress bar where there is no terminal"
     assert set(pd.read_csv(tmp_path / "all.csv")["subject"]) == {"'=1+1", "b"}
-    assert "nothing is trained" in run(capsys, "compare", tmp_path, "--methods", "cagba")[2]
+    assert "no model be trained" in run(capsys, "compare", tmp_path, "--methods", "cagba")[2]
 
 
 @pytest.mark.parametrize(
@@ -105,10 +105,10 @@ def test_breaths(capsys, file, options):
     code, out, _ = run(capsys, "breaths", file, "--channel", 0, "--plot", picture, *options)
     table = pd.read_csv(io.StringIO(out))
     assert (code, table["duration"].median()) == (0, pytest.approx(60 / 14, abs=0.05))
-    assert all(text in picture.read_text() for text in ("Signal", "track", "each breath"))
+    assert all(text in picture.read_text() for text in ("Signal", "track", "per breath"))
 
 
-@pytest.mark.filterwarnings("ignore:No window holds")
+@pytest.mark.filterwarnings("ignore:No window contains")
 @pytest.mark.parametrize("command", ["estimate", "breaths"])
 def test_the_picture_shows_what_is_unanswered(capsys, tmp_path, command):
     signal = make_recording(duration=160, fs=50, random_state=0).signal

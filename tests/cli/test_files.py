@@ -92,7 +92,7 @@ def test_a_series_of_rates_is_no_waveform(run, tmp_path, name, fs):
     shown = (19 + np.random.default_rng(0).normal(0, 0.2, 100).cumsum()).round(1)
     frame = pd.DataFrame({"time (s)": time, name: shown[(time // 4).astype(int)]})
     frame.to_csv(path := tmp_path / "a.csv", index=False)
-    assert "is a series of rates, not a waveform: it averages 20" in run("estimate", path)[2]
+    assert "is a series of rates (mean 20 breaths/min), not a waveform" in run("estimate", path)[2]
     for signal in (path, frame, skresp.io.read_signal(path)):
         with pytest.raises(ValueError, match="series of rates"):
             skresp.estimate_breaths(signal, kind="resp")

@@ -162,7 +162,7 @@ def test_what_is_unpaired_or_unlisted_is_reported_and_the_rest_goes_on(run):
     command = f"estimate lab {FAST} --windows *_events.tsv --subjects p0[123]"
     status, table, err = run(command)
     assert (status, rates_of(table)) == (1, EXPECTED)
-    assert "p03_physio.csv: Its events file p03_events.tsv does not exist" in err
+    assert "p03_physio.csv: The events file p03_events.tsv does not exist" in err
     assert "error: lab/p04_physio.csv: Its name does not match" in err
     assert re.findall(r"warning: lab/(\w+)", err) == ["p05_events"]
     assert re.findall(r"warning: lab/(\w+)", run(f"{command} --files p01*")[2]) == ["p05_events"]
@@ -216,7 +216,7 @@ def test_python_labels_breaths_in_overlapping_windows_and_by_recording():
     labelled = skresp.estimate_breaths(belt(12, 24), kind="resp", windows=windows)
     times = labelled.groupby("n")["time"].agg(list).to_dict()
     assert times == {0: plain["time"][plain["time"] >= 60].tolist(), 1: plain["time"].tolist()}
-    with pytest.warns(UserWarning, match="no breath is labelled"):
+    with pytest.warns(UserWarning, match="No breath is labelled"):
         assert len(skresp.estimate_breaths(belt(12), kind="resp", windows=windows[2:])) == 12
     frame = pd.concat(belt(*rates.values()).assign(who=who) for who, rates in PLAN.items())
     windows = pd.concat(events(who).assign(who=who) for who in PLAN)
@@ -258,7 +258,7 @@ def test_invert_takes_the_troughs_for_breaths(run):
 @pytest.mark.parametrize(
     ("option", "cause"),
     [
-        ("--every 1ms", "limit of 1 s"),
+        ("--every 1ms", "must be at least 1 s"),
         ("--timezone Mars/Hill", "Mars"),
         ("--subjects (p", "'(p'"),
         ("--windows typo.csv", "typo.csv does not exist"),

@@ -28,7 +28,7 @@ def test_a_missing_or_contradicting_rate_says_what_to_pass():
         SpectralPeak().predict(X)
     with pytest.raises(ValueError, match=r"fs=50.*25 Hz.*fs=None"):
         SpectralPeak(fs=50).predict(LABELLED)
-    with pytest.raises(ValueError, match="rises evenly"):
+    with pytest.raises(ValueError, match="evenly increasing"):
         SpectralPeak().predict(LABELLED.assign_coords(time=times(32, 25) ** 2))
 
 

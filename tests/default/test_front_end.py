@@ -28,7 +28,7 @@ def test_a_camera_with_frame_noise_has_a_pulse_and_noise_has_none():
     pulse = sum(np.sin(2 * np.pi * 1.2 * k * time) / k**1.5 for k in (1, 2, 3))
     x = pulse + 0.5 * np.sin(2 * np.pi * time / 4) + 0.65 * noise
     assert_allclose(estimate(x, 30, kind="ppg")["rate"], 15, atol=1)
-    with pytest.warns(UserWarning, match="No window holds a heartbeat"):
+    with pytest.warns(UserWarning, match="No window contains a heartbeat"):
         assert set(estimate(noise, 30, kind="ppg")["status"]) == {"no pulse"}
 
 

@@ -8,7 +8,7 @@ from skresp import estimate, estimate_breaths, make_method
 from skresp.datasets import make_cohort, make_recording
 from skresp.io import read_signal
 
-pytestmark = pytest.mark.filterwarnings("ignore:No window holds a heartbeat")
+pytestmark = pytest.mark.filterwarnings("ignore:No window contains a heartbeat")
 both_ways = pytest.mark.parametrize("smooth", [True, False])
 
 

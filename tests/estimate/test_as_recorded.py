@@ -49,9 +49,9 @@ def test_a_late_clock_is_kept_in_step():
 def test_mistakes_with_several_sensors_are_named():
     with pytest.raises(ValueError, match="last 256 and 128 s"):
         estimate([PPG.signal, ACC.signal], 64, kind=KINDS)
-    with pytest.raises(ValueError, match="another order"):
+    with pytest.raises(ValueError, match="are reordered"):
         estimate([PPG.signal, ACC.signal], (32, 64), kind=KINDS)
-    with pytest.raises(ValueError, match="one for each"):
+    with pytest.raises(ValueError, match="one value per sensor"):
         estimate([PPG.signal, ACC.signal], (64, 32, 32), kind=KINDS)
     with pytest.raises(ValueError, match=r"kind=\('ppg', 'ppg', 'scg'\)"):
         estimate([[PPG.signal] * 2, ACC.signal[0]], (64, 32), kind=KINDS)

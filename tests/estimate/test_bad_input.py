@@ -55,7 +55,7 @@ def test_a_long_gap_loses_only_its_windows():
 
 @pytest.mark.parametrize("fs", [12.5, 25, 500, 625, 800, 1250])
 def test_an_fs_that_makes_the_heart_rate_impossible(fs):
-    with pytest.warns(UserWarning, match="Check that fs"):
+    with pytest.warns(UserWarning, match="Check that the sampling rate"):
         table = estimate(np.tile(X, 3), fs, kind="ppg")
     assert table["rate"].isna().all()
 
@@ -116,7 +116,7 @@ def test_the_gate_keeps_what_is_there_and_fills_the_rest(rows):
     assert [validation.repair(Batch(row[np.newaxis], fs=4))[1][0] for row in rows] == list(usable)
 
 
-@pytest.mark.filterwarnings("ignore:No window holds a heartbeat")
+@pytest.mark.filterwarnings("ignore:No window contains a heartbeat")
 @given(
     rows=ANY_ROWS,
     kind=st.sampled_from(["ppg", "ecg", "scg", "resp"]),

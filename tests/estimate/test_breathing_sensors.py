@@ -93,7 +93,7 @@ def test_a_symmetric_breath_is_left_as_it_is():
 def test_invert_is_checked():
     with pytest.raises(ValueError, match="invert"):
         estimate_breaths(BELT, FS, kind="resp", invert="yes")
-    with pytest.raises(ValueError, match="is for a belt"):
+    with pytest.raises(ValueError, match="applies only to a belt"):
         estimate_breaths(make_recording(random_state=0).signal, 125, kind="ppg", invert=True)
 
 

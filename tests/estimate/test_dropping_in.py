@@ -53,7 +53,7 @@ def test_a_pipeline_for_beat_intervals_keeps_its_kind_and_refuses_another():
     intervals, method = np.diff(PPG.beats), make_method("breathnet", kind="ibi")
     expected = estimate_breaths(intervals, kind="ibi")
     assert_frame_equal(estimate_breaths(intervals, method=method), expected)
-    with pytest.raises(ValueError, match="takes beat intervals"):
+    with pytest.raises(ValueError, match="expects beat intervals"):
         estimate(PPG.signal, 50, kind="ppg", method=method)
 
 

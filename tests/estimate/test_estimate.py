@@ -130,7 +130,7 @@ def test_a_pulse_without_breathing_gets_low_confidence(method, settings):
     assert (table["confidence"] > 0.8).mean() < 0.05
 
 
-@pytest.mark.filterwarnings("ignore:No window holds a heartbeat")
+@pytest.mark.filterwarnings("ignore:No window contains a heartbeat")
 @pytest.mark.parametrize("kind", ["ppg", "ecg", "scg", "resp"])
 def test_noise_gets_low_confidence(kind):
     noise = np.random.default_rng(0).standard_normal(80_000)

@@ -97,7 +97,7 @@ def test_the_annotations_of_a_cropped_raw(date):
 def test_stray_windows_get_a_status():
     x = np.where((PPG.time > 40) & (PPG.time < 120), np.nan, PPG.signal)
     table = {"onset": [500, -50, 380, 390, "?", 60, 300], "duration": [9, 9, 30, 90, 9, 30, None]}
-    with pytest.warns(UserWarning, match="2 of the windows reach past"):
+    with pytest.warns(UserWarning, match="only partly covers 2 windows"):
         found = estimate(x, 50, windows=table)
     assert list(found["status"]) == [
         "outside",
@@ -110,18 +110,18 @@ def test_stray_windows_get_a_status():
     ]
     assert_array_equal(found["rate"].notna(), found["status"] == "ok")
     assert len(asked([])) == 0
-    with pytest.warns(UserWarning, match="No window lies in the recording"):
+    with pytest.warns(UserWarning, match="No window overlaps the recording"):
         asked([(10_000, 70_000)])
 
 
 @pytest.mark.parametrize(
     ("windows", "cause"),
     [
-        ([(100, 30)], "onset and duration"),
-        ({"from": [1], "to": [9]}, "column called start"),
+        ([(100, 30)], "'onset' and 'duration'"),
+        ({"from": [1], "to": [9]}, "column named 'start'"),
         ([1, 2, 3], "pairs"),
-        ([(START, START)], "does not give the date"),
-        ({"start": ["01/03/2025"], "duration": [9]}, "Give seconds"),
+        ([(START, START)], "date and time are unknown"),
+        ({"start": ["01/03/2025"], "duration": [9]}, "must contain seconds"),
     ],
 )
 def test_mistakes_are_named(windows, cause):
@@ -133,7 +133,7 @@ def test_each_recording_gets_its_own_windows():
     one = pd.DataFrame({"time": PPG.time, "ppg": PPG.signal})
     both = pd.concat([one.assign(who=1), one.assign(who=2, ppg=PPG.signal[::-1])])
     table = pd.DataFrame({"who": [2, 1, 3, 2], "start": [0, 0, 0, 300], "duration": 60})
-    with pytest.warns(UserWarning, match="name no recording"):
+    with pytest.warns(UserWarning, match="no readable recording"):
         found = estimate(both, by="who", windows=table)
     assert list(found["who"]) == [2, 1, 3, 2]
     assert_allclose(found["rate"], [20, 12, np.nan, 12], atol=0.5)

@@ -55,7 +55,7 @@ def test_the_end_is_scored_by_default():
     assert (table.attrs["unscored"], whole.attrs["unscored"]) == (28, 0)
 
 
-@pytest.mark.filterwarnings("ignore:No window holds")
+@pytest.mark.filterwarnings("ignore:No window contains")
 @pytest.mark.parametrize(("true", "given"), [("resp", "ppg"), ("ecg", "ppg"), ("ppg", "resp")])
 @pytest.mark.parametrize("function", [estimate, estimate_breaths])
 def test_another_kind_is_warned_of(true, given, function):
@@ -65,7 +65,7 @@ def test_another_kind_is_warned_of(true, given, function):
 
 def test_windows_are_not_wavelengths():
     rows = [made(heart_rate=rate, random_state=rate) for rate in (60, 71, 85)]
-    with pytest.raises(ValueError, match="one person"):
+    with pytest.raises(ValueError, match="one subject"):
         estimate(rows, 100)
 
 

@@ -83,7 +83,7 @@ def test_pooled_recordings_are_refused_and_mistakes_named():
         with pytest.raises(ValueError, match="Pass by="):
             summarize_rates(both.assign(site=1), **options)
     assert summarize_rates(both.assign(site=1), by="site")["rate"].item() == pytest.approx(15)
-    for options, cause in (({"every": "often"}, "every"), ({"by": "x"}, "group by")):
+    for options, cause in (({"every": "often"}, "every"), ({"by": "x"}, "group only by")):
         with pytest.raises(ValueError, match=cause):
             summarize_rates(both, **options)
 
@@ -122,7 +122,7 @@ def test_recordings_are_told_apart_even_if_they_share_no_window():
     with pytest.raises(ValueError, match="'who' has several values"):
         summarize_rates(estimate(long, 25, by="who", windows=events))
     nights = table_of([10, 20]).assign(start_time=pd.to_datetime(["2025-03-01", "2025-03-02"]))
-    with pytest.raises(ValueError, match="different date-times"):
+    with pytest.raises(ValueError, match="different start date-times"):
         summarize_rates(nights)
 
 

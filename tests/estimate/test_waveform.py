@@ -45,7 +45,7 @@ def test_a_held_breath_stills_the_phase_and_lowers_the_volume():
 
 def test_a_gap_and_times_outside_are_nan():
     x = np.where((TIME > 60) & (TIME < 90), np.nan, BELT)
-    with pytest.warns(UserWarning, match="2 of the 4 times"):
+    with pytest.warns(UserWarning, match="2 of 4 requested times"):
         found = estimate_waveform(x, 25, kind="resp", times=[75, 300, 30, np.nan])
     assert list(found["confidence"] > 0) == [False, False, True, False]
     assert list(found.iloc[:, 1:6].notna().sum(axis=1)) == [0, 0, 5, 0]

@@ -56,7 +56,7 @@ def test_a_common_step_comes_back(step, tmp_path):
 def test_a_function_that_touches_files_is_refused(function, tmp_path):
     steps = [FunctionTransformer(function), Ridge().fit(X, Y)]
     skops.io.dump({"format": 1, "steps": steps}, tmp_path / "m.skresp")
-    with pytest.raises(ValueError, match="is refused"):
+    with pytest.raises(ValueError, match="does not trust"):
         load_model(tmp_path / "m.skresp")
 
 

@@ -38,7 +38,7 @@ def test_a_model_comes_back_with_its_rates(name, tmp_path, held_out):
 def test_a_file_that_names_a_function_is_refused(tmp_path):
     steps, file = [FunctionTransformer(os.getcwd), *make_method("hgt")], tmp_path / "m.skresp"
     skops.io.dump({"format": 1, "steps": steps}, file)
-    with pytest.raises(ValueError, match="is refused"):
+    with pytest.raises(ValueError, match="does not trust"):
         load_model(file)
     with pytest.raises(ValueError, match="could run code"):
         save_model(make_pipeline(*steps), file)
@@ -56,7 +56,7 @@ def test_other_files_get_one_clear_error(content, tmp_path):
     stored = {"format": 2 if content == "newer" else 1, "steps": steps * (content != "no steps")}
     whole = skops.io.dumps(np.ones(3) if content == "arrays" else stored)
     file.write_bytes({"text": b"time,ppg", "cut": whole[:200]}.get(content, whole))
-    with pytest.raises(ValueError, match="newer" if content == "newer" else "not a model"):
+    with pytest.raises(ValueError, match="newer" if content == "newer" else "not a skresp model"):
         load_model(file)
 
 
@@ -137,5 +137,5 @@ def test_a_model_file_may_name_only_estimators_of_earlier_releases(name, tmp_pat
     with ZipFile(file, "w") as archive:
         schema = schema.replace('"skresp.rate"', f'"{module}"').replace("SpectralPeak", member)
         archive.writestr("schema.json", schema)
-    with pytest.raises(ValueError, match="is refused"):
+    with pytest.raises(ValueError, match="does not trust"):
         load_model(file)

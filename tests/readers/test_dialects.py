@@ -227,7 +227,7 @@ def capped():
 @pytest.mark.slow
 @pytest.mark.usefixtures("capped")
 @pytest.mark.parametrize("name", TEXTS)
-@pytest.mark.filterwarnings("ignore:Its tics show")
+@pytest.mark.filterwarnings("ignore:The log's tics skip")
 def test_a_damaged_file_gives_a_signal_or_a_named_cause(tmp_path, name):
     """Seeded fuzzing. A stray exception would show as the cause of the error."""
     text, *options = TEXTS[name]
@@ -294,7 +294,7 @@ def test_each_matlab_signal_has_its_own_rate(tmp_path):
         read_signal(tmp_path / "a.mat", "resp")
     io.savemat(tmp_path / "a.mat", {"ppg": X, "resp": X[::5], "fs": 50})
     assert read_signal(tmp_path / "a.mat", "resp", 10).fs == 10
-    with pytest.raises(ValueError, match="one sampling rate may not apply"):
+    with pytest.raises(ValueError, match="single sampling rate may not apply"):
         read_signal(tmp_path / "a.mat", "resp")
 
 

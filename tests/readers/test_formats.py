@@ -47,7 +47,7 @@ def with_count(content, count):
         ("a.edf", lambda content: content + b"end", None),
         ("a.edf", lambda content: with_count(content, -1) + b"half", None),
         ("a.edf", lambda content: content + bytes(5000), None),
-        ("a.edf", lambda content: content + b"notes" * 999, "not read"),
+        ("a.edf", lambda content: content + b"notes" * 999, "are ignored"),
         ("a.edf", lambda content: with_count(content, 12), None),
         ("a.REC", bytes, None),
         ("a.edf.gz", gzip.compress, None),
@@ -287,7 +287,7 @@ def test_json_from_several_sensors_with_a_lost_packet(tmp_path):
     assert_array_equal(read_signal(path, "ppg"), np.r_[X[:180], [np.nan] * 20, X[200:]])
     assert_array_equal(read_signal(path, ["acc/x", "acc/y"]), [X, Y])
     (tmp_path / "b.json").write_text('{"name": "a sidecar", "SamplingFrequency": 50}')
-    with pytest.raises(ValueError, match="is JSON, but holds no series"):
+    with pytest.raises(ValueError, match="is JSON, but contains no numeric series"):
         read_signal(tmp_path / "b.json")
 
 
@@ -314,7 +314,7 @@ def test_no_member_of_a_zip_is_lost_in_silence(tmp_path):
     assert_array_equal(read_signal(path, ["rec.csv", "rec.txt"]), [X, Y])
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("bad.csv", "time,ppg\n" + "1,5,2,5\n" * 50)
-    with pytest.warns(UserWarning, match="'bad' in it is left out"):
+    with pytest.warns(UserWarning, match="Skipped 'bad' within the file"):
         assert_array_equal(read_signal(path, 0), X)
 
 
@@ -324,7 +324,7 @@ def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
 
     np.save(tmp_path / "a.npy", X)
     monkeypatch.setattr(np.lib.format, "read_array", exhausted)
-    with pytest.raises(MemoryError, match=r"a\.npy does not fit in the memory"):
+    with pytest.raises(MemoryError, match=r"a\.npy does not fit in the available memory"):
         read_signal(tmp_path / "a.npy", fs=50)
 
 

@@ -69,7 +69,7 @@ def test_labels_stay_as_typed(windows, name):
         ("onset (frames),duration\n0,60\n", r"unit \(frames\) is unknown"),
         ("start,duration\n03/04/2025 10:00:00,60\n", "line 2 .* ambiguous"),
         ("start,end\n45720.4166666667,45720.4173611111\n", "serial date"),
-        ("from,to\n0,60\n", r"no column called start.*\['from', 'to'\]"),
+        ("from,to\n0,60\n", r"no column named 'start'.*\['from', 'to'\]"),
     ],
 )
 def test_what_cannot_be_read_is_named(windows, content, cause):

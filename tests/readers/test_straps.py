@@ -40,7 +40,7 @@ def test_polar_hrm(tmp_path):
     file = lines(tmp_path / "a.hrm", [*head, "[HRData]", *MS])
     assert_all_beats(beats_in(file))
     assert estimate(file, clock=True)["start_time"][0] == pd.Timestamp("2025-03-01 09:30")
-    with pytest.raises(ValueError, match="heart rate for every 5 s"):
+    with pytest.raises(ValueError, match="heart rate every 5 s"):
         beats_in(lines(file, ["[Params]", "Interval=5", "[HRData]", *[70] * 99]))
 
 
@@ -129,9 +129,9 @@ def test_the_newest_row_may_come_first(tmp_path):
     start = pd.Timestamp("2025-03-01 09:30")
     rows = [f"{start + pd.Timedelta(milliseconds=MS[: i + 1].sum())},{x}" for i, x in enumerate(MS)]
     file = lines(tmp_path / "a.csv", ["time,rr", *rows[::-1]])
-    with pytest.warns(UserWarning, match="newest to the oldest"):
+    with pytest.warns(UserWarning, match="newest to oldest"):
         assert_all_beats(beats_in(file))
-    with pytest.warns(UserWarning, match="newest to the oldest"):
+    with pytest.warns(UserWarning, match="newest to oldest"):
         assert estimate(file, kind="ibi", clock=True)["start_time"][0] == start
 
 
@@ -139,7 +139,7 @@ def test_labels_that_could_name_measures_are_not_passed_over(tmp_path):
     file = lines(tmp_path / "a.csv", ["type,value", *(f"a,{x}\nb,700" for x in MS)])
     with pytest.raises(ValueError, match=r"several measures \(a, b\)"):
         beats_in(file)
-    with pytest.warns(UserWarning, match="rows of a are read"):
+    with pytest.warns(UserWarning, match="rows labelled 'a' are read"):
         assert_all_beats(beats_in(file, "a"))
     lines(file, ["type,value", *(f"{'N' if i % 20 else 'V'},{x}" for i, x in enumerate(MS))])
     assert_all_beats(beats_in(file))
@@ -158,7 +158,7 @@ def test_wfdb_annotations_keep_only_the_beats(tmp_path):
 @pytest.mark.parametrize(("per_second", "fs"), [(1, None), (1000, None), (250, 250)])
 def test_times_of_beats(per_second, fs, tmp_path):
     file = lines(tmp_path / "a.txt", (per_second * np.append(0, MS.cumsum()) / 1000).round(3))
-    with pytest.warns(UserWarning, match="times of beats"):
+    with pytest.warns(UserWarning, match="read as beat times"):
         assert_all_beats(beats_in(file, fs=fs))
 
 
@@ -183,7 +183,7 @@ def test_resampled_intervals_need_their_rate(tmp_path):
         estimate(file, kind="ibi")
     assert_allclose(estimate(file, 4, kind="ibi")["rate"], [12] * 4, atol=1)
     lines(file, CubicSpline(BEATS[1:], MS)(np.arange(2, 134, 0.25)).round())
-    with pytest.raises(ValueError, match=r"smoother than a heart.*Pass fs="):
+    with pytest.raises(ValueError, match=r"lack beat-to-beat variability.*Pass fs="):
         beats_in(file)
 
 
@@ -209,14 +209,14 @@ def test_a_steady_heart_on_a_coarse_clock_is_no_log_of_samples():
 
 def test_a_second_block_and_other_measures(tmp_path):
     file = lines(tmp_path / "a.txt", ["Raw", *MS, "", "Corrected", *MS])
-    with pytest.warns(UserWarning, match="'Raw' and 'Corrected' hold the same beats"):
+    with pytest.warns(UserWarning, match="'Raw' and 'Corrected' contain the same beats"):
         assert_all_beats(beats_in(file))
     with pytest.warns(UserWarning, match="are read as one"):
         assert_all_beats(beats_in(lines(file, ["Lying", *MS[:70], "Standing", *MS[70:]])))
     lines(file, ["what,value", *(f"beat,{x}\npulse,{60000 // x}" for x in MS)])
     with pytest.raises(ValueError, match=r"several measures \(beat, pulse\)"):
         beats_in(file)
-    with pytest.warns(UserWarning, match="not those of pulse"):
+    with pytest.warns(UserWarning, match="Ignored: pulse"):
         assert_all_beats(beats_in(file, "beat"))
 
 
@@ -235,7 +235,7 @@ def test_a_guessed_rate_gives_way_to_fs(tmp_path):
     )
     file = lines(tmp_path / "b.csv", ["--- Data File at 60 Hz Filter Normal ---", "belt", *BELT])
     assert read_signal(file).time[60] == 1
-    with pytest.warns(UserWarning, match="seems to say 60 Hz"):
+    with pytest.warns(UserWarning, match="suggests 60 Hz"):
         assert read_signal(file, fs=10).time[10] == 1
 
 
@@ -262,7 +262,7 @@ def test_a_siemens_log_that_lost_samples_keeps_its_length(tmp_path):
     file = lines(
         tmp_path / "a_PULS.log", ["SampleTime = 2", "ACQ_TIME_TICS CHANNEL VALUE SIGNAL", *rows]
     )
-    with pytest.warns(UserWarning, match="lost samples"):
+    with pytest.warns(UserWarning, match="tics skip"):
         found = read_signal(file)
     assert len(found) == 20000
     assert_array_equal(found[tics], 2000 + tics % 170)
@@ -302,7 +302,7 @@ def test_an_eeglab_boundary_is_a_gap(tmp_path):
     assert_array_equal(np.flatnonzero(found.isnull()), np.arange(300, 500))
     assert_allclose(1e6 * found[500:], BELT[500:], atol=1e-5)
     savemat(tmp_path / "b.set", content | {"trials": 4, "xmin": 0, "chanlocs": channels})
-    with pytest.raises(ValueError, match="does not support") as refusal:
+    with pytest.raises(ValueError, match="is not supported") as refusal:
         read_signal(tmp_path / "b.set", "resp")
     assert "damaged" not in str(refusal.value)
 
@@ -356,7 +356,7 @@ def test_a_missing_openmp_is_named(monkeypatch):
 def test_rows_of_another_measure_are_never_taken_for_beats(tmp_path):
     rows = [row for ms in MS for row in (f"InterBeatInterval,{ms}", "HeartRateVariability,56.0")]
     rows[40:40] = [","]
-    with pytest.warns(UserWarning, match="not those of HeartRateVariability"):
+    with pytest.warns(UserWarning, match="Ignored: HeartRateVariability"):
         assert_all_beats(beats_in(lines(tmp_path / "a.csv", ["event,value", *rows])))
     unlabelled = [value for ms in MS.tolist() for value in (ms, 56)[: 1 + ms % 2]]
     with pytest.raises(ValueError, match="Keep only the rows that contain intervals"):

@@ -52,7 +52,7 @@ def test_two_readings_name_the_option_that_settles_them(read):
     with pytest.raises(ValueError, match=r"600 Hz in seconds or 10 Hz in minutes. Pass fs="):
         read(hours_or_minutes)
     assert_array_equal(read(hours_or_minutes, None, 10), X)
-    with pytest.raises(ValueError, match=r"too seldom.*Pass fs="):
+    with pytest.raises(ValueError, match=r"too rarely.*Pass fs="):
         read({"time": MOMENTS.floor("min"), "resp": X}, rows=slice(700))
     rows = np.arange(3000)
     paused = {"time (s)": (rows + 5 * (rows // 20)) / 125, "ppg": X}

@@ -149,7 +149,7 @@ def test_intervals_of_a_public_data_set_get_held_out_weights(capsys, data_home, 
         copy.parent.mkdir(exist_ok=True)
         shutil.copy(file, copy)
     err = run(capsys, tmp_path, "--kind", "ibi", "--methods", "auto")[1]
-    assert "trained on 2 of these recordings, which were scored with held-out weights" in err
+    assert "trained on 2 of these recordings, so held-out weights were used there" in err
 
 
 def test_a_saved_model_on_one_subject_claims_no_cross_validation_or_test(tmp_path):

@@ -34,7 +34,7 @@ def _load(source: Source, tag: str) -> Iterator[Block]:
                 stamps.append(int(packet[1]))
                 sizes.append(len(samples))
     if len(stamps) < 2:
-        raise ReadError(f"it holds fewer than two whole packets of {tag}.")
+        raise ReadError(f"it contains fewer than 2 complete packets of {tag}.")
     # A stamp is that of the packet's last sample.
     step = np.median(np.diff(stamps) / sizes[1:])
     to_go = np.cumsum(sizes).repeat(sizes) - 1 - np.arange(len(values))

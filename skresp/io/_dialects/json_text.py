@@ -166,7 +166,7 @@ class _Collector:
             raise ReadError(f"it has more series than the limit of {_MAX_SERIES:,}.")
         series.values.extend(np.nan if value is None else value for value in values)
         if len(series.values) > MAX_SAMPLES:
-            check_length(len(series.values), None, np.inf, "it holds")
+            check_length(len(series.values), None, np.inf, "it contains")
         if in_list:
             series.sizes.add(len(values))
         if not isinstance(context.time, list):
@@ -188,20 +188,20 @@ def _documents(source: Source) -> Iterator[Any]:
             text.append(line)
             if (size := size + len(line)) > MAX_LINE:
                 raise ReadError(
-                    f"it is one JSON document over the limit of {MAX_LINE:,} characters. Save it "
-                    "as JSON Lines, with a record on each line."
+                    f"it is a single JSON document over the limit of {MAX_LINE:,} characters. Save "
+                    "it as JSON Lines, with one record per line."
                 )
         try:
             yield json.loads("".join(text))
         except json.JSONDecodeError as error:
-            raise ReadError(f"its JSON is broken or truncated at line {error.lineno}.") from None
+            raise ReadError(f"its JSON is invalid or truncated at line {error.lineno}.") from None
         return
     for number, line in enumerate(source.lines(), start=1):
         try:
             record = json.loads(line.rstrip(", \n")) if line.strip("[], \n") else {}
         except json.JSONDecodeError:
             if line.endswith("\n") and number > 1:  # a capture may begin or end within a line
-                raise ReadError(f"its JSON is broken at line {number}.") from None
+                raise ReadError(f"its JSON is invalid at line {number}.") from None
             continue
         yield [record] if isinstance(record, list) else record
 
@@ -302,7 +302,7 @@ def json_records(source: Source) -> list[Channel] | None:
         and not (is_counter_name(path.rpartition("/")[2]) and rises(np.asarray(series.values)))
     }
     if not found:
-        raise ReadError("it is JSON, but holds no series of numbers.")
+        raise ReadError("it is JSON, but contains no numeric series.")
     # If only one sampling rate is stated, it applies to every full-length series.
     rates = set(collector.rates.values())
     only_rate = rates.pop() if len(rates) == 1 else None

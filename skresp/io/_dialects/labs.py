@@ -11,6 +11,7 @@ import pandas as pd
 from skresp._clock.dates import parse_datetime
 from skresp._clock.units import SECONDS_PER_UNIT
 from skresp._limits import ReadError
+from skresp._warnings import plural
 from skresp.io._channel import Channel
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import trimmed
@@ -26,7 +27,7 @@ def _parse_interval(text: str) -> float:
     match = re.match(r"\s*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*([^\W\d]*)", text, re.I)
     unit = match and SECONDS_PER_UNIT.get(match[2].casefold() or "s")
     if not (match and unit and float(match[1].replace(",", ".")) > 0):
-        raise ReadError(f"its header gives {text[:40]!r} as the time between samples.")
+        raise ReadError(f"its header gives an invalid sampling interval, {text[:40]!r}.")
     return float(match[1].replace(",", ".")) * unit
 
 
@@ -84,7 +85,8 @@ def labchart(source: Source) -> list[Channel] | None:
             if key := _KEY.match(line):
                 if key[1] == "Interval" and _parse_interval(key[2]) != interval:
                     raise ReadError(
-                        f"the block at line {i + 1} has another sampling rate. Export it alone."
+                        f"the block at line {i + 1} has a different sampling rate. Export that "
+                        "block separately."
                     )
                 days = _excel_days(key[2]) if key[1] == "ExcelDateTime" else days
                 begins_block = True
@@ -94,7 +96,8 @@ def labchart(source: Source) -> list[Channel] | None:
             if begins_block:
                 if number and not (days and origin):
                     raise ReadError(
-                        f"the block at line {i + 1} has no date to place it by. Export it alone."
+                        f"the block at line {i + 1} has no date, so its start time is unknown. "
+                        "Export that block separately."
                     )
                 number = (
                     max(number, round((days - origin) * 86400 / interval)) if days and origin else 0
@@ -145,7 +148,7 @@ def biopac(source: Source) -> list[Channel] | None:
         names = ["time"] * (len(head[first].split(mark)) > n) + labels
     lead = len(names) - n
     if lead not in (0, 1):
-        raise ReadError(f"its header lists {n} channel(s), but its table has {len(names)} columns.")
+        raise ReadError(f"its header lists {plural(n, 'channel')}, but its table has {len(names)}.")
     dates = [
         parse_datetime(line.split(":", 1)[1])
         for line in head[:at]
@@ -190,7 +193,7 @@ def vernier(source: Source) -> list[Channel] | None:
         )
         filled = [line for line in header if line.strip()]
         if len(filled) < 2:
-            raise ReadError(f"the Vernier header at line {begin + 1} lacks its names.")
+            raise ReadError(f"the Vernier header at line {begin + 1} has no column names.")
         names, units = filled[1].split("\t"), filled[-1].split("\t") * (len(filled) > 2)
         run = source.rewritten(partial(_first_lines, end)).from_line(begin + 2 + len(header))
         units = (units + [""] * len(names))[: len(names)]

@@ -9,7 +9,7 @@ import numpy as np
 from skresp._clock.stamps import RATE_TOLERANCE
 from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 from skresp.io._channel import Block, Channel
 from skresp.io._tables.source import Source
 
@@ -34,7 +34,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
     out = np.full(int(places[-1]) + 1, np.nan)
     out[places.astype(int)] = values
     if n_lost := np.count_nonzero(np.isnan(out)):
-        warn(f"Its tics show {n_lost} lost samples, which count as missing.")
+        warn(f"The log's tics skip {plural(n_lost, 'sample')}, treated as missing.")
     return out, tics[0] + step * np.arange(len(out))
 
 
@@ -79,7 +79,7 @@ def _numbers(text: str, n_settings: int) -> Array:
     tokens = [] if noted and len(settings.split()) <= 6 else settings.split()[n_settings:]
     tokens += [token for part in noted for token in part.partition("6002")[2].split()]
     if invalid := [token for token in tokens if not (token.isdecimal() and len(token) < 9)]:
-        raise ReadError(f"it has {invalid[0][:40]!r} among its samples.")
+        raise ReadError(f"it has {invalid[0][:40]!r} where a sample is expected.")
     return np.array(tokens, dtype=float)
 
 

@@ -53,9 +53,9 @@ def list_channels(path: Path) -> list[Channel]:
     if missing := {"NumberOfChannels", "SamplingInterval"} - set(common):
         raise ReadError(f"its header lacks {' and '.join(sorted(missing))}. Export it again.")
     if not data.is_file():
-        raise ReadError(f"a BrainVision header needs its samples, {data.name}, beside it.")
+        raise ReadError(f"its BrainVision data file, {data.name}, must be in the same folder.")
     fs, stored = 1e6 / float(common["SamplingInterval"]), data.stat().st_size
-    check_size(stored, "the file of its samples")
+    check_size(stored, "its data file")
     markers = read_markers(path)
     if unknown := [onset for onset, seconds in markers.pauses.items() if np.isnan(seconds)]:
         raise unknown_pause(unknown[0])

@@ -17,7 +17,7 @@ import pandas as pd
 
 from skresp._limits import BY_HEADER, TRUNCATED, ReadError, check_length
 from skresp._signal.arrays import Array
-from skresp._warnings import warn
+from skresp._warnings import plural, warn
 from skresp.io._channel import BLOCK, Block, Channel
 from skresp.io._tables.source import open_unpacked, unpacked_size
 
@@ -101,14 +101,16 @@ def _read_layout(path: Path) -> _Records:
     with open_unpacked(path) as file:
         fixed = file.read(_PART)
         if not fixed.startswith((b"0", b"\xffBIOSEMI")):
-            raise ReadError(f"it starts with {fixed[:8]!r}, unlike EDF or BDF. Check its ending.")
+            raise ReadError(
+                f"it starts with {fixed[:8]!r}, unlike EDF or BDF. Check its extension."
+            )
         n_signals = max(int(fixed[_N_SIGNALS]), 0)
         by_field = [[file.read(width) for _ in range(n_signals)] for width in _FIELD_WIDTHS]
         if file.tell() < _PART * (1 + n_signals):
             raise ReadError(TRUNCATED)
     records = _Records(path, fixed, list(zip(*by_field, strict=True)))
     if min(records.sizes, default=0) < 0 or sum(records.sizes) == 0:
-        raise ReadError("it holds no signal.")
+        raise ReadError("it contains no signal.")
     return records
 
 
@@ -125,8 +127,8 @@ def _count_records(records: _Records) -> int:
         return stated
     if rest:
         warn(
-            f"{records.path.name} has extra bytes after the {stated:,} records that its header "
-            "states. They do not make whole records, and are not read."
+            f"{records.path.name} has extra bytes after the {plural(stated, 'data record')} that "
+            "its header states. They do not form whole records, and are ignored."
         )
         return stated
     return held

@@ -42,7 +42,7 @@ def _rows(path: Path, title: str, stored_values: bool) -> Iterator[tuple[Any, ..
 
 
 def _raise_unevaluated(name: str) -> NoReturn:
-    raise ReadError(f"{name[:60]!r} holds formulas whose values were not stored. {_ADVICE}")
+    raise ReadError(f"{name[:60]!r} contains formulas whose values were not stored. {_ADVICE}")
 
 
 def _sheet_channels(path: Path, title: str) -> list[Channel]:
@@ -65,7 +65,7 @@ def _sheet_channels(path: Path, title: str) -> list[Channel]:
             _raise_unevaluated(title)
         raise
     if sum(channel.name in headings for channel in channels) < len(unevaluated):
-        warn(f"In {title!r}, a column of formulas without stored values is not read. {_ADVICE}")
+        warn(f"In {title!r}, a column of formulas without stored values is skipped. {_ADVICE}")
     # Such a column stays listed, so that no other is read in its place.
     return [
         replace(c, load=partial(_raise_unevaluated, c.name), minor=False)
@@ -81,7 +81,7 @@ def is_workbook(path: Path) -> bool:
         return path.suffix.lower() in (".xlsx", ".xlsm")
     with path.open("rb") as file:
         if file.read(4) == b"\xd0\xcf\x11\xe0":
-            raise ReadError("it is in Excel's old format. Save it as .xlsx or as CSV.")
+            raise ReadError("it is in Excel's old .xls format. Save it as .xlsx or CSV.")
     return zipfile.is_zipfile(path)
 
 

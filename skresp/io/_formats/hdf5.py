@@ -51,7 +51,8 @@ def variables_of(path: Path, text: bool = False) -> list[Variable]:
     def collect(name: str, node: Any, depth: int = 0) -> None:
         if depth > _MAX_DEPTH or next(visits) > _MAX_NODES:
             raise ReadError(
-                f"its variables nest too deeply, or number over the limit of {_MAX_NODES:,}."
+                "its variables are nested too deeply, or their number is over the limit of "
+                f"{_MAX_NODES:,}."
             )
         if isinstance(node, h5py.Group):
             for key, child in _children(node).items():

@@ -87,7 +87,8 @@ def labchart(variables: Variables) -> list[Channel] | None:
     def load(i: int, blocks: Array) -> Iterator[Block]:
         if np.ptp(rates[i, blocks]) > 0 or (days is None and len(blocks) > 1):
             raise ReadError(
-                "its blocks differ in sampling rate or have no times. Export one alone."
+                "its blocks differ in sampling rate or have no start times. Export each block "
+                "separately."
             )
         data = variables["data"]().ravel()
         begins = [0.0] if days is None else (DAY * days[blocks]).tolist()

@@ -22,8 +22,7 @@ def list_channels(path: Path) -> list[Channel]:
         import mne
     except ImportError:
         raise ImportError(
-            f"{path.name} is in a format that skresp reads through MNE. Install it "
-            "with: pip install mne."
+            f"Reading {path.name} requires MNE. Install it with: pip install mne."
         ) from None
     raw = mne.io.read_raw(path, preload=False, verbose="error")
     stored = sum(file.stat().st_size for file in {path, *companions(path)})

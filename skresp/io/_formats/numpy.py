@@ -22,7 +22,7 @@ def _read_npy(file: IO[bytes], stored: int) -> Array:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise ReadError(
-            "it holds pickled objects, which are never loaded. Save plain numeric arrays."
+            "it contains pickled objects, which skresp never loads. Save plain numeric arrays."
         )
     check_length(math.prod(shape), None, stored, BY_HEADER)
     check_growth(math.prod(shape) * dtype.itemsize, stored, "the size that its header implies")

@@ -36,7 +36,7 @@ def _read_text(path: Path) -> str:
 def _parse_integers(cells: list[str]) -> Array:
     if invalid := [cell for cell in cells if not (cell.isdecimal() and len(cell) < 9)]:
         raise ReadError(
-            f"it has {invalid[0][:40]!r} where an interval in whole milliseconds should be."
+            f"it has {invalid[0][:40]!r} where an interval in whole milliseconds is expected."
         )
     return np.array(cells, dtype=float)
 
@@ -82,7 +82,8 @@ def fit(path: Path) -> list[Channel]:
     intervals, stamps, n_before = _fit_messages(path)
     if len(intervals) == 0:
         raise ReadError(
-            "it holds no beat intervals. Have the watch log HRV, and wear a chest strap."
+            "it contains no beat intervals. Enable HRV logging on the watch, and record with a "
+            "chest strap."
         )
     if len(stamps) == 0:
         return beat_list(intervals, None, None)
@@ -99,11 +100,11 @@ def polar_hrm(path: Path) -> list[Channel]:
     settings = dict(re.findall(r"(?m)^(\w+)=(.*?)\s*$", text))
     data = re.search(r"(?s)\[HRData\](.*?)(\[|\Z)", text)
     if data is None:
-        raise ReadError("it has no section [HRData].")
+        raise ReadError("it has no [HRData] section.")
     if settings.get("Interval") != _POLAR_RR_MODE:
         raise ReadError(
-            f"it holds a heart rate for every {settings.get('Interval', '?')[:9]} s, not beat "
-            "intervals. Set the watch to record R-R."
+            f"it contains a heart rate every {settings.get('Interval', '?')[:9]} s, not beat "
+            "intervals. Set the watch to record R-R intervals."
         )
     cells = [line.split()[0] for line in data[1].splitlines() if line.strip()]
     start = pd.to_datetime(f"{settings.get('Date')} {settings.get('StartTime')}", errors="coerce")
@@ -115,9 +116,7 @@ def suunto(path: Path) -> list[Channel]:
     text = _read_text(path)
     lists = re.findall(r"(?:<R-R>\s*<Data>|<IBI>)([^<]*)<", text)
     if len(lists) != 1:
-        raise ReadError(
-            f"it holds {len(lists)} lists of R-R intervals, and skresp reads a log with one."
-        )
+        raise ReadError(f"it must contain exactly 1 list of R-R intervals; got {len(lists)}.")
     date = re.search(r"<DateTime>([^<]{,40})<", text)
     return beat_list(
         _parse_integers(lists[0].split()), None, parse_datetime(date[1]) if date else None

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from skresp._limits import ReadError
 
-_EXPORT = "Export the signal from its program as EDF or CSV."
+_EXPORT = "Export the signal as EDF or CSV from the program that recorded it."
 _UNPACK = "Unpack it first."
 _IN_PYTHON = "Open it in Python, and pass the array or the DataFrame."
 _UNSUPPORTED = re.compile(
@@ -20,7 +20,7 @@ _FORMATS: tuple[tuple[str, str, tuple[bytes, ...], str], ...] = (
     ("a LabVIEW recording", ".tdms", (b"TDSm",), _EXPORT),
     ("a VitalRecorder file", ".vital", (), _EXPORT),
     ("an Axon recording", ".abf", (b"ABF2",), _EXPORT),
-    ("an accelerometer's own file", ".cwa .gt3x", (), _EXPORT),
+    ("an accelerometer's native file", ".cwa .gt3x", (), _EXPORT),
     ("a DICOM file", ".dcm .dicom", (), _EXPORT),
     (
         "a pickle, which could run code",
@@ -31,14 +31,14 @@ _FORMATS: tuple[tuple[str, str, tuple[bytes, ...], str], ...] = (
     ("an Arrow file", ".feather .arrow", (b"ARROW1",), _IN_PYTHON),
     ("an Avro file", ".avro", (b"Obj\x01",), _IN_PYTHON),
     ("an SQLite database", ".sqlite .db", (b"SQLite format 3",), _IN_PYTHON),
-    ("a statistics program's file", ".sav .rds .rdata .dta .sas7bdat", (), "Save it as CSV."),
-    ("a spreadsheet of another kind than .xlsx", ".ods .xlsb .numbers", (), "Save it as CSV."),
+    ("a statistics package's data file", ".sav .rds .rdata .dta .sas7bdat", (), "Save it as CSV."),
+    ("a spreadsheet other than .xlsx", ".ods .xlsb .numbers", (), "Save it as CSV."),
     ("XML or HTML", ".xml .html .htm", (b"<?xml", b"<!DOCTYPE", b"<html"), _EXPORT),
     ("a document", ".pdf .doc .docx .rtf", (b"%PDF", b"{\\rtf"), _EXPORT),
-    ("a picture", ".png .jpg .jpeg .gif .svg .tif .tiff", (b"\x89PNG", b"\xff\xd8\xff"), _EXPORT),
-    ("compressed sound or video", ".mp3 .m4a .ogg .flac .mp4 .avi .mov", (), "Convert it to WAV."),
+    ("an image", ".png .jpg .jpeg .gif .svg .tif .tiff", (b"\x89PNG", b"\xff\xd8\xff"), _EXPORT),
+    ("compressed audio or video", ".mp3 .m4a .ogg .flac .mp4 .avi .mov", (), "Convert it to WAV."),
     (
-        "an archive of another kind than zip",
+        "an archive other than zip",
         ".7z .rar .tar .tgz .bz2 .xz .zst",
         (b"7z\xbc",),
         _UNPACK,
@@ -69,8 +69,8 @@ def refuse_if_known(path: Path) -> None:
 def cause_of(error: Exception, path: Path) -> str:
     """Explain why a format's library failed: a damaged file, or an unsupported variant."""
     if known := _identify(path):
-        return f"it is {known[0]}, whatever its ending says, and skresp does not read that."
+        return f"despite its extension, it is {known[0]}, a format that skresp does not read."
     message = " ".join(str(error).split())[:240].rstrip(".")
     if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(message):
-        return f"its reader does not support this variant of the format ({message}). {_EXPORT}"
-    return "it is truncated, damaged, or not what its ending says. Export it again, or as CSV."
+        return f"this variant of the format is not supported ({message}). {_EXPORT}"
+    return "it is truncated, damaged, or has the wrong extension. Export it again, or as CSV."

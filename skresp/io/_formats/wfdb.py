@@ -59,7 +59,7 @@ def beat_annotations(path: Path) -> list[Channel]:
         )
     times = np.unique(marks.sample[[symbol in _BEATS for symbol in marks.symbol]]) / marks.fs
     if len(times) < 3:
-        raise ReadError(f"its annotations mark {len(times)} beats, and at least 3 are needed.")
+        raise ReadError(f"its annotations must mark at least 3 beats; got {len(times)}.")
     start = _start_of(wfdb.rdheader(record)) if header.is_file() else None
     (channel,) = beat_list(np.diff(times), times[1:], start)
     return [replace(channel, counts_from_start=True)]
@@ -92,7 +92,7 @@ def list_channels(path: Path) -> list[Channel]:
 
     record = path.absolute().with_suffix("")
     if not path.with_suffix(".hea").is_file():
-        raise ReadError(f"a WFDB record needs its header, {record.name}.hea, beside it.")
+        raise ReadError(f"a WFDB record needs its header, {record.name}.hea, in the same folder.")
     check_growth(path.with_suffix(".hea").stat().st_size, 0, "its header")
     header = wfdb.rdheader(str(record), rd_segments=True)
     if not header.n_sig:

@@ -27,7 +27,7 @@ def _check_chunks(path: Path) -> None:
     size, widths = path.stat().st_size, {}
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
-            raise ReadError("it does not start as an XDF file does. Check its ending.")
+            raise ReadError("it does not start with the XDF signature. Check the file extension.")
         while file.tell() < size:
             length = _read_varint(file)
             end = file.tell() + length
@@ -42,7 +42,7 @@ def _check_chunks(path: Path) -> None:
                 if widths[stream] > 4096:
                     raise ReadError("a stream's number of channels is over the limit of 4,096.")
             if tag == b"\x03\x00" and _read_varint(file) * max(widths.get(stream, 1), 1) > length:
-                raise ReadError(f"the chunk before byte {end:,} declares more than it holds.")
+                raise ReadError(f"the chunk before byte {end:,} is shorter than it declares.")
             file.seek(end)
 
 

@@ -36,7 +36,7 @@ def e4_intervals(path: Path) -> Source | None:
 
 def _member_channels(path: Path, member: zipfile.ZipInfo) -> list[Channel]:
     if not member.filename.lower().endswith(_TEXT_ENDINGS):
-        raise ReadError("only text is read from an archive. Unpack it first.")
+        raise ReadError("only text files are read from an archive. Unpack it first.")
     return source_channels(_source(path, member))
 
 

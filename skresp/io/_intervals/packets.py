@@ -50,7 +50,7 @@ def _is_wrapped_series(cells: np.ndarray) -> bool:
     medians = np.nanmean(cells, axis=0)  # several people's columns would differ in it
     is_wrapped = cells.shape[1] > 3 and to_next_row < 1.5 * along and np.ptp(medians) < along
     if is_wrapped:
-        warn(f"Its {len(medians)} columns are read as one series, row by row.")
+        warn(f"The file's {len(medians)} columns are read as one series, row by row.")
     return bool(is_wrapped)
 
 
@@ -100,7 +100,7 @@ def _select_measure(table: RaggedTable, column: int, wanted: ChannelKey) -> Ragg
         matches = matches or list(filter(is_interval_name, names))
         if len(matches) == 1:
             others = ", ".join(name for name in names if name not in matches)
-            warn(f"Its rows of {matches[0]} are read, and not those of {others}.")
+            warn(f"Only the rows labelled {matches[0]!r} are read. Ignored: {others}.")
             kept = [
                 (t, [row for row in rows if row[i : i + 1] == matches]) for t, rows in table.blocks
             ]
@@ -114,9 +114,9 @@ def _select_measure(table: RaggedTable, column: int, wanted: ChannelKey) -> Ragg
         take_turns = (labels[1:] != labels[:-1]).mean() > _MAX_ANNOTATION_CHANGES
         if matches or (not is_named and (take_turns or max(medians) > 2 * min(medians))):
             raise ReadError(
-                f"its rows hold several measures ({', '.join(names)}). Pass channel= (--channel "
-                "on the command line) with the one that holds the intervals, or with the name of "
-                "the column if they all do."
+                f"its rows contain several measures ({', '.join(names)}). Pass channel= (--channel "
+                "on the command line) with the label of the beat intervals, or with the column "
+                "name if all rows are intervals."
             )
     return table
 
@@ -132,9 +132,9 @@ def _drop_duplicate_blocks(table: RaggedTable, column: int) -> RaggedTable:
     first, *later = (set(zip(each, each[1:], each[2:], strict=False)) for each in cells)
     titles = " and ".join(repr(block.blocks[0][0][:60]) for block in blocks[:4])
     if all(len(first & triples) > 0.6 * len(first | triples) for triples in later):
-        warn(f"Its blocks {titles} hold the same beats. The first is read.")
+        warn(f"The blocks {titles} contain the same beats. Only the first is read.")
         return blocks[0]
-    warn(f"Its {len(blocks)} blocks, under {titles}, are read as one.")
+    warn(f"The file's {len(blocks)} blocks ({titles}) are read as one series.")
     return table
 
 
@@ -165,7 +165,7 @@ def _parse_packet(row: Row, columns: list[int], width: int) -> list[float]:
     if extra and columns[-1] < width - 1:
         raise ReadError(f"the row {row} has more cells than the header. Name every column.")
     if invalid := [cell for cell in cells if numbers_in(cell) is None]:
-        raise ReadError(f"it has {invalid[0][:40]!r} where an interval should be.")
+        raise ReadError(f"it has {invalid[0][:40]!r} where an interval is expected.")
     numbers = [number for cell in cells + extra for number in numbers_in(cell) or ()]
     return [number for number in numbers if number > 0] if len(columns) > 1 else numbers
 

@@ -82,7 +82,7 @@ def _oldest_first(raw: RawIntervals) -> tuple[RawIntervals, list[str]]:
     if start is not None and raw.origin is None:  # it is that of the first stamp
         start += np.timedelta64(round(1e6 * (stamps[-1] - stamps[0]) * (raw.tick or 1)), "us")
     reversed_rows = replace(raw, values=raw.values[::-1], stamps=raw.stamps[::-1], start=start)
-    return reversed_rows, ["Its rows run from the newest to the oldest, and are read in reverse."]
+    return reversed_rows, ["The file's rows run from newest to oldest, and are read in reverse."]
 
 
 def _is_piecewise_linear(values: np.ndarray) -> bool:
@@ -104,14 +104,14 @@ def _from_beat_times(raw: RawIntervals, name: str, fs: float | None) -> tuple[Ra
     unit = 1 / fs if fs else None if "sampl" in name.lower() else unit_of(np.diff(times))
     if unit is None or not could_be_intervals(unit * np.diff(times)):
         raise ReadError(
-            f"{name[:60]!r} looks like the times of beats, but in neither s nor ms. If they count "
-            f"samples, the sampling rate is needed. {PASS_FS}"
+            f"{name[:60]!r} looks like beat times, but in neither s nor ms. If the values are "
+            f"sample indices, the sampling rate is needed. {PASS_FS}"
         )
     times = times * unit
     origin = 0.0 if raw.start is None and 0 <= times[0] < 60 else times[0]
     found = RawIntervals(np.diff(times), times[1:], raw.start, origin, tick=1.0, is_exact=True)
     heart_rate = 60 / np.median(found.values)
-    note = f"Its values are taken for the times of beats, at {heart_rate:.0f} beats/min."
+    note = f"The values are read as beat times, which gives {heart_rate:.0f} beats/min."
     return replace(found, is_checked=True), note
 
 
@@ -140,8 +140,8 @@ def load_intervals(channel: Channel, fs: float | None = None) -> RawIntervals:
             _is_piecewise_linear(raw.values) or _is_too_smooth(raw.values)
         ):
             raise ValueError(
-                "its intervals are smoother than a heart's, as if resampled to a constant rate. "
-                f"{PASS_FS} If each row is one beat, add a column with the times of the beats."
+                "its intervals lack beat-to-beat variability, as if resampled to a constant rate. "
+                f"{PASS_FS} If each row is one beat, add a column of beat times."
             )
         raw, more = reconcile_intervals(raw)
     except ValueError as error:

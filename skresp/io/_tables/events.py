@@ -41,13 +41,13 @@ def _as_datetimes(table: pd.DataFrame, column: str) -> pd.Series:
             raise cell_error(
                 table,
                 column,
-                f"line {line} has {cell[:40]!r}, which has no date or an ambiguous one. Give "
-                "seconds from the first sample, or date-times such as 2025-03-01 22:30:00.",
+                f"line {line} has {cell[:40]!r}, whose date is missing or ambiguous. Give seconds "
+                "from the first sample, or date-times such as 2025-03-01 22:30:00.",
             )
         stamps.append(stamp)
     is_zoned = {stamp.tz is not None for stamp in stamps if stamp is not pd.NaT}
     if len(is_zoned) > 1:
-        raise cell_error(table, column, "only some times have a time zone. Give all or none one.")
+        raise cell_error(table, column, "only some times have a time zone. Give all a zone.")
     return pd.Series(pd.to_datetime(stamps, utc=True in is_zoned), table.index)
 
 
@@ -84,9 +84,9 @@ def read_events(path: str | PathLike[str]) -> pd.DataFrame:
     text = read_text_table(path, _HEADING)
     if isinstance(text.columns, pd.RangeIndex):
         raise ValueError(
-            f"Cannot read {Path(path).name}: it has no column called start, onset or time. Its "
-            f"first row is {text.head(1).to_numpy().ravel().tolist()[:20]}. Add or rename the "
-            "header."
+            f"Cannot read {Path(path).name}: it has no column named 'start', 'onset' or 'time'. "
+            f"Its first row is {text.head(1).to_numpy().ravel().tolist()[:20]}. Add a header, or "
+            "rename a column."
         )
     columns = {column: _as_labels(text[column]) for column in text}
     renamed = {}

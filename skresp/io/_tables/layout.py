@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from skresp._clock.units import SECONDS_PER_UNIT
 from skresp._limits import NoTableError, ReadError
+from skresp._warnings import plural
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import DATA_LINES, MAX_WIDTH, find_delimiter, split_line, trimmed
 
@@ -98,7 +99,7 @@ def _first_data_row(lines: list[str], rows: list[list[str]], width: int, delimit
 
     first = next((i for i in range(len(rows)) if is_data(i)), None)
     if first is None:
-        raise ReadError("it holds no table of numbers.")
+        raise ReadError("it contains no table of numbers.")
     return first + (width > 1 and _is_pandas_header(rows[first], width))
 
 
@@ -155,7 +156,7 @@ def _find_layout(head: tuple[str, ...], given_names: tuple[str, ...]) -> Layout:
     rows = [_cells(line, delimiter) for line in lines]
     tail = _numeric_rows(rows)
     if not tail:
-        raise NoTableError("it holds no rows of numbers.")
+        raise NoTableError("it contains no rows of numbers.")
     usual_widths = _common_widths(map(len, tail))
     width = max(usual_widths)
     first = _first_data_row(lines, rows, min(usual_widths) if len(tail) > 20 else width, delimiter)
@@ -166,7 +167,7 @@ def _find_layout(head: tuple[str, ...], given_names: tuple[str, ...]) -> Layout:
         names, units = _names_and_units(above, width, delimiter)
         first += not above and _first_row_is_cut(rows[first:])
     elif width > len(names):
-        raise ReadError(f"it has {width} columns, but its header lists {len(names)}: {names}.")
+        raise ReadError(f"it has {plural(width, 'column')}, but its header lists {names}.")
     width = len(names) if names else width
     used = [i for i in range(first, len(rows)) if rows[i]]
     return Layout(
@@ -199,8 +200,9 @@ def _names_and_units(
         return ["", *names], units
     if len(names) < width:
         raise ReadError(
-            f"its header has {len(names)} names, but its rows have {width} cells. A decimal comma "
-            "needs another delimiter, such as a semicolon."
+            f"its header has {plural(len(names), 'name')}, but its rows have "
+            f"{plural(width, 'cell')}. With decimal commas, use another delimiter, such as a "
+            "semicolon."
         )
     # The last columns may be empty in most rows. The words of a title are not names.
     width = len(names) if delimiter.strip(" ") else width

@@ -88,8 +88,8 @@ def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     usual, other = ",." if delimiter == ";" else ".,"
     if marked[other]:
         raise ReadError(
-            f"the number {marked[other][0]!r} could have a decimal mark or a thousands separator. "
-            "Save the file without thousands separators, or with more decimals."
+            f"in the number {marked[other][0]!r}, the mark could be a decimal mark or a thousands "
+            "separator. Save the file without thousands separators, or with more decimals."
         )
     return usual
 
@@ -112,7 +112,7 @@ def to_numbers(cells: list[str], lines: Sequence[int], mark: str) -> Array:
         is_misgrouped = separator in cell and not _could_be_grouped(cell, separator)
         if not is_number(cell) or cell.count(mark) > 1 or is_misgrouped:
             raise ReadError(
-                f"line {lines[i]} has {cell[:40]!r} where a number like 1{mark}5 should be."
+                f"line {lines[i]} has {cell[:40]!r} where a number like 1{mark}5 is expected."
             )
         numbers[i] = float(cell.translate(to_plain))
     return numbers

@@ -16,6 +16,7 @@ import pandas as pd
 from skresp._clock.dates import DateReader
 from skresp._limits import ReadError, check_length
 from skresp._signal.arrays import Array
+from skresp._warnings import plural
 from skresp.io._channel import Block
 from skresp.io._tables import parse
 from skresp.io._tables.delimiter import split_line, trimmed
@@ -153,8 +154,8 @@ class ColumnReader:
         wider = [n for n, row in rows if any(map(parse.is_number, trimmed(row[width:])))]
         if len(wider) > max(_MAX_WIDE_SHARE * len(rows), 3):
             raise ReadError(
-                f"line {wider[0]} and many after it have more numbers than the table's {width} "
-                "column(s). The file may hold a second table: split it."
+                f"line {wider[0]} and many later lines have more numbers than the table's "
+                f"{plural(width, 'column')}. If the file contains a second table, split it."
             )
 
     def _is_marker(self, row: list[str]) -> bool:

@@ -100,8 +100,8 @@ def text_source(path: Path, open_bytes: Callable[[], IO[bytes]]) -> Source:
     start = "".join(line[:1000] for line in source.head)
     if len(_CONTROL_CHARACTER.findall(start)) > max(len(start) / 100, 2):
         raise ReadError(
-            "it is not text, and its ending is not that of a known binary format. Export it as EDF "
-            "or CSV."
+            "it is not text, and its extension is not that of a known binary format. Export it as "
+            "EDF or CSV."
         )
     return source
 

@@ -121,7 +121,7 @@ def table_channels(source: Source, metadata: TableMetadata | None = None) -> lis
         metadata = TableMetadata(fs=fs)
     cells = list(zip(*layout.rows, strict=True))
     if not cells:
-        raise NoTableError("it holds no rows of numbers.")
+        raise NoTableError("it contains no rows of numbers.")
     numeric = [i for i, column in enumerate(cells) if _most_cells_are(column, parse.is_number)]
     mark = _decimal_mark(layout, numeric)
     filled = [sum(not parse.is_missing(cell) for cell in column) for column in cells]
