@@ -188,8 +188,19 @@ def _make_parser() -> argparse.ArgumentParser:
         )
     for command in (estimate, breaths, compare, tune):
         add = command.add_argument
-        add("--window", type=float, default=32.0, metavar="SECONDS", help="length (default: 32)")
-        add("--step", type=float, metavar="SECONDS", help="hop size (default: --window)")
+        add(
+            "--window",
+            type=float,
+            default=32.0,
+            metavar="SECONDS",
+            help="window length (default: 32)",
+        )
+        add(
+            "--step",
+            type=float,
+            metavar="SECONDS",
+            help="time between window starts (default: no overlap)",
+        )
     for command in (estimate, breaths, waveform, compare):
         add = command.add_argument
         add(

@@ -80,8 +80,8 @@ def test_clock_time_keeps_its_zone():
 @pytest.mark.parametrize(
     ("columns", "options", "said"),
     [
-        ({"belt": made("resp")}, [], "--kind resp), from its name"),
-        ({"A1": made("resp")}, [], "--kind resp), from its waveform"),
+        ({"belt": made("resp")}, [], "--kind resp), inferred from its name"),
+        ({"A1": made("resp")}, [], "--kind resp), inferred from its waveform"),
         ({"pleth": made(), "II": made("ecg")}, ["--channel", "pleth,II"], "--kind ecg"),
         ({"a": made(), "b": made("ecg")}, ["--channel", "a,b", "--kind", "ppg,ecg"], ""),
         (dict(zip("xyz", made("scg", three_axes=True), strict=True)), ["--kind", "scg"], ""),

@@ -133,7 +133,7 @@ def test_one_row_for_each_recording():
     assert found[["file", "rate"]].round().to_numpy().tolist() == [["a", 11], ["b", 21]]
 
 
-@pytest.mark.parametrize(("every", "limit"), [("1ms", "1 s"), (1, "100,000")])
+@pytest.mark.parametrize(("every", "limit"), [("1ms", "at least 1 s"), (1, "limit of 100,000")])
 def test_too_many_periods_are_refused(every, limit):
-    with pytest.raises(ValueError, match=f"limit of {limit}"):
+    with pytest.raises(ValueError, match=limit):
         summarize_rates(pd.DataFrame({"start": [0], "end": [2e5], "rate": [12]}), every)

@@ -395,7 +395,7 @@ def test_xdf(tmp_path):
     signal = read_signal(file(len(X)), "ppg")
     assert_array_equal(signal, X)
     assert signal.fs == 50
-    with pytest.raises(ValueError, match="declares more"):
+    with pytest.raises(ValueError, match="shorter than it declares"):
         read_signal(file(2**31))
     content, rng = file(len(X)).read_bytes()[:900], np.random.default_rng(0)
     for at in range(4, 260, 3):

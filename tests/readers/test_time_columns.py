@@ -56,7 +56,7 @@ def test_two_readings_name_the_option_that_settles_them(read):
         read({"time": MOMENTS.floor("min"), "resp": X}, rows=slice(700))
     rows = np.arange(3000)
     paused = {"time (s)": (rows + 5 * (rows // 20)) / 125, "ppg": X}
-    with pytest.raises(ValueError, match=r"packets at 100 Hz, or at 125 Hz.*Pass fs="):
+    with pytest.raises(ValueError, match=r"100 Hz if.*packets, or 125 Hz.*Pass fs="):
         read(paused)
     assert_array_equal(read(paused, None, 100), X)
     assert read(paused, None, 125).isnull().sum() == 5 * 149
