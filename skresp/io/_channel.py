@@ -218,7 +218,7 @@ def select_channel(channels: list[Channel], wanted: str | int | None) -> Channel
         return found[0]
     found = match_channels(channels, wanted)
     if not found:
-        raise ReadError(f"it has no channel {wanted!r}. It has {_format_list(channels)}.")
+        raise ReadError(f"it has no channel {wanted!r}. Choose from {_format_list(channels)}.")
     if len(found) > 1:
         raise ReadError(
             f"several channels match {wanted!r} ({_format_list(channels)}). Pass a full name or an "
