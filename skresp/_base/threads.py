@@ -38,9 +38,10 @@ class _BlasLimit:
     def enter(self) -> int:
         with self.lock:
             if self.n_callers == 0:
-                own = (library["num_threads"] for library in _blas().info())
+                own = [library.num_threads for library in _blas().lib_controllers]
                 self.allowed = min(_MAX_DEFAULT_THREADS, _cores(), *own)
-                self.undo.enter_context(_blas().limit(limits=1))
+                if any(n > 1 for n in own):
+                    self.undo.enter_context(_blas().limit(limits=1))
             self.n_callers += 1
             return self.allowed
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from skresp._heartbeats import detection
-from skresp._signal.arrays import Array, differences
+from skresp._signal.arrays import Array, differences, stacked
 from skresp._signal.filters import butterworth_sections, filtfilt_inplace
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
@@ -65,7 +65,7 @@ class PulseRows:
 
     @cached_property
     def waves(self) -> Array:
-        return np.array([row.wave for row in self.rows])
+        return stacked([row.wave for row in self.rows])
 
     def gather(self, name: str) -> Array:
         """Return a field of `Pulses` that has a value for each beat."""
@@ -73,7 +73,7 @@ class PulseRows:
 
     def extrema(self, name: str) -> Array:
         """Return the exact position and the height of each "foot", "top" or "upstroke"."""
-        series = np.array([row.slope for row in self.rows]) if name == "upstroke" else self.waves
+        series = stacked([row.slope for row in self.rows]) if name == "upstroke" else self.waves
         return vertices_in_rows(series, self.runs.row, self.gather(name))
 
     def usual(self, values: Array) -> Array:

@@ -33,8 +33,11 @@ def detect_block_length(x: Array, fs: float) -> float | None:
     if len(jerk) <= n_sharpest:
         return None
     sharpest = np.sort(np.argpartition(jerk, -n_sharpest)[-n_sharpest:])
-    distances = (sharpest[:, np.newaxis] - sharpest).ravel()
     longest = min(_BLOCK_RANGE[1] * fs, len(jerk) / _MIN_BLOCKS)
+    each = np.arange(n_sharpest)
+    n_near = (sharpest.searchsorted(sharpest + longest, "right") - each).max()
+    later = each[:, np.newaxis] + np.arange(1, n_near)
+    distances = sharpest.take(later, mode="wrap") - sharpest[:, np.newaxis]  # negative past the end
     counts = np.bincount(distances[(distances >= _BLOCK_RANGE[0] * fs) & (distances <= longest)])
     if counts.max(initial=0) < _MIN_BLOCKS - 1:
         return None

@@ -1,5 +1,6 @@
 """Small operations on arrays."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,19 @@ TINY = 1e-300
 def n_samples(duration: float, fs: float) -> int:
     """Return how many samples cover `duration`; two at least, so that they state a rate."""
     return max(2, int(np.ceil(duration * fs - 1e-6)))
+
+
+def aligned_empty(*shape: int) -> Array:
+    """Return a float32 array that starts on a cache line, which speeds up SIMD instructions."""
+    size = math.prod(shape)
+    buffer = np.empty(size + 16, dtype=np.float32)
+    first = -buffer.ctypes.data % 64 // 4
+    return buffer[first : first + size].reshape(shape)
+
+
+def stacked(rows: list[Array]) -> Array:
+    """Stack rows of equal shape. A single row, which may be long, is not copied."""
+    return np.ascontiguousarray(rows[0][np.newaxis] if len(rows) == 1 else rows)
 
 
 def scatter(values: Array, rows: Array) -> Array:

@@ -15,7 +15,7 @@ from skresp._heartbeats.seams import detect_block_length
 from skresp._heartbeats.staircase import smooth_staircase
 from skresp._heartbeats.surrogates import segment_surrogates
 from skresp._heartbeats.vibrations import VIBRATION_CHANNELS, vibration_surrogates
-from skresp._signal.arrays import TINY, Array, true_runs
+from skresp._signal.arrays import TINY, Array, stacked, true_runs
 from skresp._signal.axes import principal_axes
 from skresp._signal.medians import median
 from skresp._signal.resampling import resample
@@ -40,7 +40,8 @@ Channels = dict[str, Array]
 def _beats(rows: Array, fs: float, kind: Kind) -> dict[int, Pulses]:
     """Find the beats of each row that has any. Steps left by wavelet denoising are smoothed."""
     varying, found = np.flatnonzero(np.ptp(rows, axis=1) > 0), {}
-    for i, pulses in zip(varying, find_beats(rows[varying], fs, kind, strict=False), strict=True):
+    beats = find_beats(rows if len(varying) == len(rows) else rows[varying], fs, kind, strict=False)
+    for i, pulses in zip(varying, beats, strict=True):
         found[i] = pulses
         is_pulse = pulses is not None and kind.beat is Beat.PULSE
         if is_pulse and (smoothed := smooth_staircase(rows[i], fs, pulses)) is not None:
@@ -121,7 +122,7 @@ class Segment:
         blocks = [detect_block_length(x[i], self.fs) if slow is None else None for i in rows]
         surrogates = segment_surrogates(beats, kind, grid, FS, blocks)
         waves = (
-            (np.array([p.wave for p in beats]), beats[0].fs)
+            (stacked([p.wave for p in beats]), beats[0].fs)
             if slow is None
             else (slow[rows], self.fs)
         )
@@ -158,7 +159,7 @@ class Segment:
         if kind.sampled_by_beats:
             each = zip(self.rows, self.gaps, strict=True)
             whole = [concealed(axes[0], self.fs, gaps, MAX_BRIDGE) for axes, gaps in each]
-            found = self._beat_channels(np.array(whole), grid)
+            found = self._beat_channels(stacked(whole), grid)
         else:
             found = self._mechanical_channels(grid)
         if set(kind.vibration) & set(names) and self.fs >= kind.min_fs_for_beats:

@@ -14,7 +14,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from skresp._signal.arrays import Array
+from skresp._signal.arrays import Array, aligned_empty
 from skresp._signal.jit import formula, kernel
 from skresp._signal.lanes import intrinsic, pointer, spread
 
@@ -114,9 +114,10 @@ def _convolve(
 
 
 def activations(n_rates: int, n_frames: int, width: int) -> Array:
-    """Return a zero array with trailing padding, which the last group of frames may read."""
-    flat = np.zeros(n_rates * n_frames * width + _MAX_SUMS, dtype=np.float32)
-    return flat[: n_rates * n_frames * width].reshape(n_rates, n_frames, width)
+    """Return an empty array with trailing padding, which the last group of frames may read."""
+    flat = aligned_empty(n_rates * n_frames * width + _MAX_SUMS)
+    flat[-_MAX_SUMS:] = 0
+    return flat[:-_MAX_SUMS].reshape(n_rates, n_frames, width)
 
 
 def convolve(
@@ -128,7 +129,8 @@ def convolve(
     `by_frame` and one `by_rate` are added in between, before the ReLU.
     """
     _, n, width = x.shape
-    inner, outer = np.zeros((2, (n + 2 * frames) * width + _MAX_SUMS), dtype=np.float32)
+    inner, outer = buffers = aligned_empty(2, (n + 2 * frames) * width + _MAX_SUMS)
+    buffers[:] = 0
     x, taps, by_frame, out = (a.reshape(-1) for a in (x, taps, by_frame, out))
     by_rate = by_rate.reshape(len(by_rate), -1)
     _convolve(x, taps, by_frame, by_rate, bins, frames, inner, outer, out, (0,) * width)

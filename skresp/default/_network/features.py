@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from skresp._signal.arrays import Array
+from skresp._signal.arrays import Array, aligned_empty
 from skresp._signal.runs import Runs
 from skresp.default._network import wavelets
 from skresp.default._network.description import Network
@@ -222,7 +222,7 @@ def _heart_rate_features(heart_rate: Array, mean: Array, baseline: Array) -> Fea
 
 def _stacked(named: FeatureMaps, names: Sequence[str], frames: tuple[int, ...]) -> Array:
     """Return the features in that order. Those of a channel that the sensor lacks are 0."""
-    out = np.empty((len(names), len(RATES), *frames), dtype=np.float32)
+    out = aligned_empty(len(RATES), len(names), *frames).swapaxes(0, 1)  # as the first layer reads
     for row, name in zip(out, names, strict=True):
         row[:] = named.get(name, 0)
     return out

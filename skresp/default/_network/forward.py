@@ -9,7 +9,7 @@ from scipy import special
 
 from skresp._base.threads import in_threads
 from skresp._base.windows import pieces
-from skresp._signal.arrays import Array
+from skresp._signal.arrays import Array, aligned_empty
 from skresp.default._network.convolution import activations, convolve
 from skresp.default._network.description import ResidualBlock
 from skresp.default._network.features import features, second_features
@@ -33,7 +33,8 @@ def _block(
         by_frame += best @ now + best.mean(axis=0) @ overall
         mean = np.full(n, 1 / n, dtype=x.dtype) @ x.reshape(n_rates, n, -1)
         by_rate += (mean.reshape(-1, width) @ over_time).reshape(by_rate.shape)
-    taps = np.concatenate([weights[f"{name}_rates"], weights[f"{name}_frames"]], dtype=np.float32)
+    taps = aligned_empty(6, width, width)
+    taps[:3], taps[3:] = weights[f"{name}_rates"], weights[f"{name}_frames"]
     convolve(x, taps, by_frame, by_rate, block.bins, block.frames * n_rows, out)
 
 
@@ -49,15 +50,18 @@ def scores(weights: Weights, sensor: Sensor) -> Array:
         return values.reshape(len(RATES), shape[-1], n_rows, -1).swapaxes(1, 2)
 
     def output(half: int) -> Array:
-        return by_row(x @ weights[f"output{half}"]).reshape(*shape[:-1], -1)
+        return by_row(x.reshape(-1, width) @ weights[f"output{half}"]).reshape(*shape[:-1], -1)
 
-    for half, layer in enumerate((f"input_{sensor.kind.name}", "second")):
+    def mapped(values: Array, layer: str) -> Array:
+        of_rates = values.reshape(len(values), len(RATES), -1).transpose(1, 2, 0)
+        return np.matmul(of_rates, weights[layer], out=spare).reshape(len(RATES), n_rows, -1, width)
+
+    by_row(x)[:] = mapped(inputs, f"input_{sensor.kind.name}")
+    for half, blocks in enumerate(network.halves):
         if half:
             inputs = second_features(whitened, special.softmax(output(0), axis=0), network)
-        of_rates = inputs.reshape(len(inputs), len(RATES), -1).transpose(1, 2, 0)
-        np.matmul(of_rates, weights[layer], out=spare)
-        by_row(x)[:] += spare.reshape(len(RATES), n_rows, -1, width)
-        for i, block in enumerate(network.halves[half]):
+            by_row(x)[:] += mapped(inputs, "second")
+        for i, block in enumerate(blocks):
             _block(x, n_rows, weights, f"block{half}{i}", block, spare)
             x, spare = spare, x
     return special.log_softmax(output(1)[..., : n_frames(len(sensor))], axis=0)

@@ -40,7 +40,7 @@ def by_frame(values: Array, hop: int = HOP) -> Array:
     """Average a surrogate series over each frame, padding the last frame with the last value."""
     if missing := hop * n_frames(values.shape[-1], hop) - values.shape[-1]:
         values = np.concatenate([values, values[..., -1:].repeat(missing, axis=-1)], axis=-1)
-    return np.einsum("...i->...", values.reshape(*values.shape[:-1], -1, hop), dtype=float) / hop
+    return values.reshape(*values.shape[:-1], -1, hop) @ np.ones(hop) / hop
 
 
 def position(rates: Array) -> Array:

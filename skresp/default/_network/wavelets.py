@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from skresp._base.sensor_table import FS
-from skresp._signal.arrays import Array
+from skresp._signal.arrays import Array, aligned_empty
 from skresp._signal.jit import kernel
 from skresp.default._network.grid import HOP, RATES, n_frames
 
@@ -64,8 +64,8 @@ def _transform(change: Array, width: int, hop: int, n: int) -> Array:
     padded = np.zeros((*shape, n * hop + 2 * pad), dtype=np.float32)
     padded[..., pad + 1 : pad + 1 + change.shape[-1]] = change
     by_phase = padded.reshape(len(change), -1, padded.shape[-1] // hop, hop).transpose(0, 3, 1, 2)
-    folded = np.empty((2, radius + 1, by_phase.shape[2] * n), dtype=np.float32)
-    z = np.empty((len(RATES), 2, len(change), folded.shape[2]), dtype=np.float32)
+    folded = aligned_empty(2, radius + 1, by_phase.shape[2] * n)
+    z = aligned_empty(len(RATES), 2, len(change), folded.shape[2])
     for c, channel in enumerate(np.ascontiguousarray(by_phase)):  # one channel fits in the cache
         _folded(channel, pad + hop // 2, hop, n, folded)
         for band, (rates, _) in enumerate(_BANDS):
@@ -135,7 +135,8 @@ def covariances(z: Array, weights: Array, mixing: Array) -> Array:
     The rows of a batch are on the first axis of the result.
     """
     rows, size = z.shape[3:-1], z.shape[2]
-    products = _as_matrices(z * weights[:, np.newaxis, np.newaxis]) @ _as_matrices(z).mT
+    weighted = np.einsum("rpc...,r...->rpc...", z, weights, out=aligned_empty(*z.shape))
+    products = _as_matrices(weighted) @ _as_matrices(z).mT
     p = (mixing @ products.reshape(*rows, len(z), -1)).reshape(*rows, -1, 2 * size, 2 * size)
     real, imag = p[..., :size, :], p[..., size:, :]
     return real[..., :size] + imag[..., size:] + 1j * (imag[..., :size] - real[..., size:])
@@ -143,8 +144,11 @@ def covariances(z: Array, weights: Array, mixing: Array) -> Array:
 
 def apply_matrices(matrices: Array, z: Array) -> Array:
     """Multiply by complex matrices like those of `covariances`. Each serves a run of rates."""
-    a, b = matrices.real, matrices.imag
-    as_real = np.block([[a, -b], [b, a]])[..., np.newaxis, :, :]
-    out, shape = np.empty_like(z), (*matrices.shape[:-2], -1, as_real.shape[-1], z.shape[-1])
+    *runs, size, _ = matrices.shape
+    as_real = np.empty((*runs, 1, 2 * size, 2 * size), dtype=np.float32)
+    upper, lower = as_real[..., 0, :size, :], as_real[..., 0, size:, :]
+    upper[..., :size] = lower[..., size:] = matrices.real
+    upper[..., size:], lower[..., :size] = -matrices.imag, matrices.imag
+    out, shape = aligned_empty(*z.shape), (*runs, -1, 2 * size, z.shape[-1])
     np.matmul(as_real, _as_matrices(z).reshape(shape), out=_as_matrices(out).reshape(shape))
     return out
