@@ -102,7 +102,7 @@ def plot_subjects(mae: pd.Series, baseline_mae: pd.Series) -> Figure:
         labels = _short_labels(mae.index, 14)
         ax.set_xticks(positions, [plain_text(labels[i]) for i in order], rotation=90)
     ax.set(xlabel="Subject", ylabel=f"MAE ({RATE_UNIT})")
-    ax.legend()
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     return figure
 
 

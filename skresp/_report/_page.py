@@ -112,7 +112,9 @@ def _describe_cohort(name: str, data: Bunch, rows: pd.DataFrame, kind: Any) -> B
         cohort.update(
             notes=group_notes(data),
             runs=_excluded_runs(data.excluded.dropna(subset="start")),
-            failed_files=data.excluded[data.excluded["start"].isna()],
+            failed_files=data.excluded[~data.excluded["file"].isin(data.files)].drop_duplicates(
+                "file"
+            ),
             n_lagging=int((data.alignment["finding"] == "found").sum()),
         )
     return cohort

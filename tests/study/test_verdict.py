@@ -40,7 +40,7 @@ def test_the_report_opens_with_a_verdict_in_short_sentences(tmp_path):
         "90% of the windows",
         f"better than the constant baseline, whose MAE is {table['mae']['constant']:.2f}",
         "(p = 0.008)",
-        "does not differ significantly from the runner-up, twin",
+        "does not differ significantly from that of the runner-up, twin",
         "Most methods had a coverage below 50% on p0_watch.npz",
     ):
         assert part in first
@@ -56,6 +56,18 @@ def test_a_study_that_is_too_small_or_that_the_constant_wins_says_so(tmp_path):
     assert "fewer than 6 subjects" in second
     assert "95% CI" not in first
     assert "<td>2</td><td>(45, 60)</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_the_report_counts_a_recording_without_any_reference_window(tmp_path):
+    simulated(tmp_path, 3)
+    pd.DataFrame({"time": range(70), "rate": 255}).to_csv(tmp_path / "p1_lab.csv", index=False)
+    with pytest.warns(UserWarning, match="p1_watch.npz is left out"):
+        study = load_study(tmp_path, **NAMES)
+    skresp.write_report(study, page := tmp_path / "r.html", [])
+    text = " ".join(paragraphs(page))
+    assert "1 more could not be used" in text
+    assert "A further 1 recording could not be used" in text
+    assert "<td>p1_watch.npz</td><td>No window has a reference.</td>" in page.read_text("utf-8")
 
 
 def test_a_report_replaces_only_an_earlier_report(tmp_path):
