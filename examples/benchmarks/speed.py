@@ -14,7 +14,7 @@ from common import Data, seconds, table
 from peers import neurokit_from_ppg
 from scipy import signal
 
-from skresp import estimate, estimate_breaths
+from skresp import estimate, estimate_breaths, make_method
 from skresp._base.sensor_table import KINDS
 from skresp.datasets import make_recording
 from skresp.decomposition import CEEMD, GAFD
@@ -124,6 +124,17 @@ def the_default(data: Data, label: str) -> dict[str, dict[str, object]]:
     return rows
 
 
+def single_windows(data: Data) -> dict[str, dict[str, object]]:
+    signals = [r.signal[:60000] for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
+    method, X = make_method("breathnet", 125), np.reshape(signals, (-1, 32 * 125))
+    times = seconds(
+        lambda: method.predict(X),
+        lambda: [estimate(x, 125) for x in signals],
+        repeats=data.size(10, 1),
+    )
+    return {"`predict`, 8 minutes as 32 s windows": ratio(*times, len(signals), "`estimate`")}
+
+
 def single_breaths(data: Data) -> dict[str, dict[str, object]]:
     rows = {}
     for kind, name in {"ppg": "PPG", "ecg": "ECG", "resp": "belt"}.items():
@@ -167,7 +178,7 @@ def run(data: Data) -> str:
         rows |= squeezing(data) | the_default(data, "`estimate`")
         with threadpool_limits(2):
             rows |= the_default(data, "`estimate`, two threads")
-        rows |= without_the_network(data) | single_breaths(data)
+        rows |= without_the_network(data) | single_windows(data) | single_breaths(data)
         rows |= {} if data.quick else whole_process()
     return f"""Each time is the best of several runs after a warm-up, on 1 thread unless stated. The ratio is the peer's time divided by skresp's, so
 a ratio above 1 means that skresp is faster.

@@ -75,3 +75,12 @@ def test_a_dead_sensor_is_no_ppg_by_default_but_stays_among_its_kind(tmp_path):
     write(tmp_path, b="ecg")
     data = load_study(tmp_path, reference="*_lab.csv")
     assert (data.files, data.kind) == (["a.csv", "b.csv"], "ecg")
+
+
+def test_the_reference_is_not_its_own_signal_unless_named(tmp_path):
+    pd.DataFrame({"time": np.arange(6600) / 100, "belt": MADE["resp"]}).to_csv(
+        tmp_path / "p1.csv", index=False
+    )
+    with pytest.raises(ValueError, match="no signal besides the reference 'belt'"):
+        load_study(tmp_path, reference="belt")
+    assert load_study(tmp_path, channel="belt", reference="belt").kind == "resp"

@@ -226,7 +226,14 @@ class _Scan:
             if not left:
                 return ()
         left = [column for column in left if not column.minor] or left
-        return (left[0].name,) if taken and len(left) == 1 else (None,)
+        if taken and len(left) == 1:
+            return (left[0].name,)
+        if taken and all(column.minor for column in left):
+            raise ReadError(
+                f"it has no signal besides the reference {taken[0].name!r}. To score a channel "
+                "against itself, name it with channel= (--channel on the command line)."
+            )
+        return (None,)
 
     def _read_intervals(self) -> _Signal:
         with open_recording(self.files.path) as path:
