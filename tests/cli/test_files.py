@@ -65,7 +65,7 @@ def test_no_output_replaces_an_input(run, folder, monkeypatch, command):
 
 def test_earlier_results_are_no_recordings(run, folder):
     assert run("breaths", folder, "--output", folder / "breaths.csv")[0] == 0
-    study = ("--reference", "0", "--subjects", "^.", "--methods", "peak-interval")
+    study = ("--channel", "0", "--reference", "0", "--subjects", "^.", "--methods", "peak-interval")
     outputs = ("--output", folder / "methods.csv", "--predictions", folder / "windows.csv")
     assert run("compare", folder, *study, *outputs)[0] == 0
     for _ in range(2):
