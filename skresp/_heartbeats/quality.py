@@ -1,5 +1,7 @@
 """Signal quality of a PPG or an ECG: telling motion artefact from the absence of a pulse."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skresp._base.sensor_table import Beat, Kind
@@ -21,6 +23,11 @@ _MIN_BURST_RATIO = 1.55
 def mismatch(pulses: Pulses, reach: int) -> Array:
     """Return 1 minus each beat's template correlation, as a median over `reach` beats each way."""
     return running_median(np.where(np.isnan(pulses.correlation), 0, 1 - pulses.correlation), reach)
+
+
+def _part(pulses: Pulses, first: int, end: int) -> Pulses:
+    names = "foot", "upstroke", "top", "correlation"
+    return replace(pulses, **{name: getattr(pulses, name)[first:end] for name in names})
 
 
 def _is_bursty(wave: Array, fs: float) -> bool:
@@ -51,16 +58,14 @@ def pulseless_mask(pulses: Pulses, kind: Kind, grid: Array) -> Array:
     if mismatches.max() <= _CLEAN_MISMATCH:
         return np.zeros(len(grid), dtype=bool)
     change = running_median(np.abs(differences(interval)) / interval, _RADIUS)
-    min_correlation, regular_below = (
-        PULSE_CORRELATION if kind.beat is Beat.PULSE else QRS_CORRELATION
-    )
-    # Smooth noise can look a little like a pulse, so a row that fails as a whole must do better.
-    limit = (
-        MAX_MISMATCH
-        if accepted_rows([pulses], min_correlation, regular_below)[0]
-        else _CLEAN_MISMATCH
-    )
-    doubtful = (mismatches > limit) & (change > _MAX_REGULAR_CHANGE)
+    limits = PULSE_CORRELATION if kind.beat is Beat.PULSE else QRS_CORRELATION
+    doubtful = (mismatches > _CLEAN_MISMATCH) & (change > _MAX_REGULAR_CHANGE)
+    # Smooth noise can look a little like a pulse. So a moderate mismatch passes only if the row
+    # does as a whole, and in a long run only if that run does too.
+    if accepted_rows([pulses], *limits)[0]:
+        for first, end in zip(*true_runs(doubtful), strict=True):
+            if end - first <= 2 * _RADIUS or accepted_rows([_part(pulses, first, end)], *limits)[0]:
+                doubtful[first:end] = mismatches[first:end] > MAX_MISMATCH
     for first, end in zip(*true_runs(doubtful), strict=True):
         samples = slice(pulses.top[first], pulses.top[end - 1])
         is_movement = _is_bursty(pulses.slope[samples], pulses.fs)

@@ -83,6 +83,15 @@ def test_any_window_from_eight_seconds(window, smooth):
     assert np.abs(table["rate"] - 12 - (table["start"] + window / 2) / 25).median() < 0.7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_gets_no_rate_from_the_clean_pulses_in_its_segment(seed):
+    x = np.tile(PPG.signal[:24000], 3)
+    noisy = 2 + 3 * seed + np.arange(4)
+    x.reshape(-1, 4000)[noisy] = np.random.default_rng(seed).standard_normal((4, 4000))
+    status = estimate(x, 125, kind="ppg", min_confidence=0)["status"]
+    assert list(status.index[status == "no pulse"]) == list(noisy)
+
+
 def test_a_few_good_minutes_among_many_lost_ones():
     x = np.random.default_rng(0).standard_normal(125 * 1280)
     x[:60000], x[100_000:124_000] = np.nan, PPG.signal[:24000]

@@ -139,19 +139,21 @@ class BreathNet(HoldsWeights, SignalTransformer):
         surrogates = batch.with_gaps()
         values = np.empty((len(batch), len(RATES), n_frames(batch.n_times)))
 
-        def fill(rows: Array) -> None:
+        def sensors_in(rows: Array) -> list[Sensor]:
             by_channel = surrogates[rows].swapaxes(0, 1)
-            sensors = [
+            return [
                 drop_surrogates(Sensor.of(kind, by_channel[own]), self.leave_out)
                 for kind, own in channels
             ]
-            is_on = np.array([has_signal(sensor).any(axis=-1) for sensor in sensors])
-            if (is_like_first := (is_on == is_on[:, :1]).all(axis=0)).all():
-                maps = distributions(weights, sensors, self.rate_range, self.n_jobs)
-                values[rows] = maps.swapaxes(0, 1)
-            else:
-                fill(rows[is_like_first])
-                fill(rows[~is_like_first])
+
+        def fill(rows: Array) -> None:
+            """Run the rows in groups that have a signal from the same sensors."""
+            sensors = sensors_in(rows)
+            group = sum(has_signal(sensor).any(axis=-1) << i for i, sensor in enumerate(sensors))
+            for alike in (rows[group == code] for code in np.unique(group)):
+                own = sensors if len(alike) == len(rows) else sensors_in(alike)
+                maps = distributions(weights, own, self.rate_range, self.n_jobs)
+                values[alike] = maps.swapaxes(0, 1)
 
         every = np.arange(len(batch))
         in_threads(fill, [every[rows] for rows in batches(len(batch), batch.duration)], self.n_jobs)
