@@ -146,7 +146,7 @@ def test_stored_searches_scorers_and_streams_keep_their_results(file):
     pytest.importorskip("pandas", "3", reason="these hold tables that a later pandas pickled")
     data = np.load(file.with_suffix(".npz"))
     for name, stored in joblib.load(file).items():
-        tolerance = 0.3 if name.endswith("shipped") else 1e-3
+        tolerance = 0.3 if name in ("auto, shipped", "two sensors") else 1e-3  # shipped weights
         results = make_extras.results(name, stored, data)
         assert_allclose(results, data[f"result: {name}"], atol=tolerance, err_msg=name)
 

@@ -62,7 +62,7 @@ NETWORK = Network(
 )
 FOLDS, SHIPPED = tuple(cohorts.HELD_OUT), "breathnet"
 #: Each model's steps of training. Its place in this table is its seed.
-STEPS = {**dict.fromkeys(FOLDS, 11000), SHIPPED: 16000}
+STEPS = {**dict.fromkeys(FOLDS, 15000), SHIPPED: 26000}
 _LEARNING_RATE, _AUGMENTATION = 0.005, 0.75
 #: A crop that never exceeds this rate (breaths/min) is unlabelled: without breaths beside it, the
 #: heartbeat in a pause resembles a fast ventilator.
@@ -71,7 +71,7 @@ _MIN_CROP_RATE = 1.0
 #: too.
 _PSEUDO_LABEL_AFTER = 0.4
 #: Hours of generated or degraded signal per unit of share, and calibration crops per fold.
-_HOURS, _CROPS = 8.0, 900
+_HOURS, _CROPS = 8.0, 1800
 
 
 def leaves_out(model: str, fold: float | None) -> bool:

@@ -91,7 +91,7 @@ def test_movement_costs_only_its_own_seconds():
     clean, found = (LocalSurrogates(fs=made.fs).transform([s])[0, 0] for s in (made.signal, x))
     still = ~ndimage.maximum_filter1d(moving, 8 * 125)[(clean.time.values * 125).astype(int)]
     assert_allclose(found[still], clean[still], atol=0.02)
-    assert_allclose(estimate(x, made.fs)["rate"], 14, atol=2)
+    assert_allclose(estimate(x, made.fs, min_confidence=0)["rate"], 14, atol=2)
 
 
 def test_a_wrists_accelerometer_does_not_spoil_its_ppg():

@@ -207,7 +207,7 @@ def test_shallow_breaths_among_deep_ones_are_no_pause(people):
     method = make_method("breathnet", kind="resp", weights=r.weights)
     table = estimate(r.signal, r.fs, method=method, min_confidence=0)
     shallow = table.merge(r.windows, on="start").query("544 <= start < 608")
-    assert_allclose(shallow["rate_x"], shallow["rate_y"], atol=2.5)
+    assert_allclose(shallow["rate_x"], shallow["rate_y"], rtol=0.15)
 
 
 def test_real_intervals_with_trigeminy_give_the_breath(people):

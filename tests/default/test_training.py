@@ -184,7 +184,7 @@ def test_weights_that_do_worse_on_a_held_out_subject_are_not_kept():
     made = belts([18, 20, 22])  # the first two subjects' marks skip every other breath
     breaths = [made[0].breaths[::2], made[1].breaths[::2], made[2].breaths]
     model = BreathNetRegressor("resp", fs=10, n_steps=25, learning_rate=0.015, augmentation=0)
-    with pytest.warns(UserWarning, match="keeps the weights that it started from"):
+    with pytest.warns(UserWarning, match="keeps the initial weights"):
         model.fit([r.signal for r in made], breaths=breaths, groups=[0, 1, 2])
     assert model.validation_["before"] < 1 < 3 < model.validation_["after"]
     assert_array_equal(model.weights_["second"], shipped()["second"])

@@ -60,6 +60,7 @@ def inputs():
 def results(data, case, weights):
     """Return the table of rates, and the breaths' times and confidence."""
     name, kind, settings = CASES[case]
+    settings = {"localsurrogates__segment": 160, **settings}  # the default up to 0.3.0
     method = skresp.make_method("breathnet", kind=kind, weights=weights, **settings)
     given = data[name].astype(float), None if kind == "ibi" else FS
     with warnings.catch_warnings(action="ignore"):

@@ -36,9 +36,10 @@ SIMULATED: dict[Callable[[str, Generator], Bunch], Shares] = {
         "ibi": (0.7, 0.5),
     },
     simulated.at_an_edge: {"ppg": (4.5, 1.5), "ecg": (2.5, 0.7), "resp": (2, 0), "scg": (1, 0.2)},
-    simulated.newborn: {"ppg": (1, 0.3), "ecg": (3.5, 0.5), "resp": (1.6, 0.2)},
+    simulated.newborn: {"ppg": (1, 0.3), "ecg": (5.5, 0.7), "resp": (1.6, 0.2)},
     simulated.exercising: {"ppg": (0.5, 0.3), "ecg": (1, 0.3), "scg": (0.6, 0)},
     simulated.hardly_seen: {"scg": (3, 0)},
+    simulated.detached: {"resp": (0.8, 0), "scg": (1.2, 0)},
     simulated.uneven: {"resp": (1, 0.2), "scg": (1.5, 0)},
     simulated.paced: {"ppg": (0.6, 0.3), "ecg": (0.6, 0.3), "scg": (0.6, 0.2), "ibi": (1.2, 0)},
     simulated.in_one_way: {"ppg": (1.1, 0.6), "ecg": (1.8, 0.3), "scg": (1, 0)},
@@ -46,8 +47,8 @@ SIMULATED: dict[Callable[[str, Generator], Bunch], Shares] = {
 #: Likewise for recordings derived from real ones, with the cohorts and the kind to derive from.
 #: Empty strings mean any cohort, and the same kind.
 DERIVED: dict[Callable[[Bunch, str, Generator], Bunch | None], tuple[Shares, str, str]] = {
-    derived.tilted: ({"scg": (2.2, 0.2)}, "bidmc ds210 marsh", "resp"),
-    derived.with_apnoeas: ({"resp": (2, 0.2)}, "bidmc marsh mimic_perform", ""),
+    derived.tilted: ({"scg": (4, 0.3)}, "bidmc ds210 marsh", "resp"),
+    derived.with_apnoeas: ({"resp": (2.6, 0.2)}, "bidmc marsh mimic_perform", ""),
     derived.at_real_beats: ({"ecg": (1.5, 0.3), "ppg": (0.4, 0.1)}, "actes", "ibi"),
     derived.one_beat_repeated: ({"ppg": (1.4, 0.4), "ecg": (2.2, 0.6)}, "", ""),
     derived.ventilated: ({"ppg": (1.5, 3), "ecg": (0.8, 0.8)}, "", ""),

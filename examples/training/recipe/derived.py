@@ -228,7 +228,10 @@ def with_apnoeas(belt: Bunch, kind: str, rng: Generator) -> Bunch:
 
 
 def tilted(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
-    """Simulate an accelerometer that a real belt's waveform tilts, since real ones are scarce."""
+    """Simulate an accelerometer that a real belt's waveform tilts, since real ones are scarce.
+
+    Some are an IMU's slow tilt. Without those, any signal that lacks heartbeats would suggest gait.
+    """
     x = belt.signal[: round(400 * belt.fs)]
     x = (x - np.nanmean(x)) / np.nanstd(x)
     axes = make_recording(
@@ -249,4 +252,6 @@ def tilted(belt: Bunch, kind: str, rng: Generator) -> Bunch | None:
     late = ndimage.shift(x, round(rng.uniform(0.1, 0.6) * belt.fs), order=0, mode="nearest")
     tilt = log_uniform(rng, 0.1, 5) * np.array([x, log_uniform(rng, 0.02, 0.5) * late, 0 * x])
     axes = axes + Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ tilt
-    return Bunch(**{**belt, "signal": axes if rng.random() < 0.6 else axes[0]})
+    fs = float(pick(rng, {belt.fs: 5.5, 10: 3, 5: 0.5, 20: 1}))
+    axes = resample(axes, belt.fs, fs)
+    return Bunch(**{**belt, "signal": axes if rng.random() < 0.6 else axes[0], "fs": fs})

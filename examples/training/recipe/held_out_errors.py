@@ -133,6 +133,13 @@ def _run_crops(
             }
             counts, y = count_windows(weights, [sensor], windows), counted(rate, windows)
             yield Bunch(mode="changed", counts=counts, y=y, **origin)
+        for _ in range(n_crops // 8 + 1):  # few real recordings have a jump in the rate
+            sensor, rate = crops.draw(round(_HISTORY * FS), rng)
+            example = Example(sensor, np.where(rate > 0, rate, np.nan))
+            for end in _after_changes(example, 2, rng):
+                counts, y = _streamed(weights, example, end, 32)
+                origin |= {"kind": sensor.kind.name}
+                yield Bunch(mode="stream at a change", counts=counts, y=y, **origin)
 
 
 def held_out_counts(weights: Weights, items: list[Bunch], n_crops: int, seed: int) -> list[Bunch]:

@@ -263,6 +263,17 @@ def hardly_seen(kind: str, rng: Generator) -> Bunch:
     return _as_recording(made, shows_breath=not is_unseen)
 
 
+def detached(kind: str, rng: Generator) -> Bunch:
+    """Draw the noise and drift of a belt or an accelerometer that is not worn."""
+    fs = float(pick(rng, {10: 1, 25: 2, 50: 1, 100: 1}))
+    shape = (pick(rng, {1: 1, 3: 1}) if KINDS[kind].has_axes else 1, round(DURATION * fs))
+    noise = rng.standard_normal(shape)
+    if rng.random() < 0.4:
+        noise = butterworth(noise, fs, None, log_uniform(rng, 0.8, 4), rng.integers(1, 5))
+    noise += (rng.random() < 0.4) * log_uniform(rng, 0.1, 5) * coloured_noise(shape, rng, 1)
+    return _as_recording(Bunch(signal=noise.squeeze(), fs=fs), shows_breath=False)
+
+
 def paced(kind: str, rng: Generator) -> Bunch:
     """Draw a fixed heart rate without breathing. Quantized beat times add a spurious rhythm."""
     heart_rate = pick(rng, {rng.uniform(45, 130): 2, 5.0 * rng.integers(10, 25): 1})

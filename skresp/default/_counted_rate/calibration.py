@@ -42,7 +42,7 @@ def calibration_of(weights: Weights) -> Array:
     """Return the weights' coefficients for today's features, with 0 for any that they lack."""
     names = network_of(weights).calibration_features
     if unknown := set(names) - set(CALIBRATION_FEATURES):
-        raise ValueError(f"The weights ask for calibration features called {sorted(unknown)}.")
+        raise ValueError(f"The weights use unknown features: {sorted(unknown)}. Upgrade skresp.")
     calibration = np.zeros((len(CALIBRATION_FEATURES), 4))
     calibration[[CALIBRATION_FEATURES.index(name) for name in names]] = weights["calibration"]
     return calibration

@@ -21,12 +21,16 @@ CALIBRATION_FEATURES = (
     *("fast", "rate_change_around"),
     # Of the network's probability that no breath is visible, above all at cardiac rates.
     *("unseen", "fast_unseen"),
+    # Of frames that are ambiguous only on a log scale, as in a pause, or blurred around a peak.
+    *("deviation", "sharpness", "clear_pause"),
 )
 #: Seconds on each side of a window that tell whether its end is open, and the ambiguity around it.
 _NEAR, _FAR = 8, 60
 #: Typical values, against which the features are scaled so that each is near 0 for a typical
 #: window.
 _TYPICAL_RATE, _TYPICAL_AMBIGUITY, _TYPICAL_SPREAD, _TYPICAL_CHANGE = 16, 0.03, 0.07, 0.05
+#: A typical frame's sum of squared probabilities, and the rate under which a frame is a pause.
+_TYPICAL_SHARPNESS, _MAX_PAUSE_RATE = 0.2, 6
 _END, _LATE = 2, 6  # frames that make the end of a window, and its late part
 
 Named = dict[str, Array]
@@ -44,7 +48,13 @@ def _of_own_frames(within: FramesInWindows) -> Named:
     variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _TYPICAL_CHANGE + 0.05)
     log_ambiguity = 0.5 * np.log(mean(ambiguity) / _TYPICAL_AMBIGUITY + 0.3)
     unseen = np.log(mean(frames.unseen[within.index]) / _TYPICAL_AMBIGUITY + 1)
+    own = frames.probabilities[:, within.index]
+    deviation = mean((own * np.abs(frames.rates[:, np.newaxis, np.newaxis] - rates)).sum(axis=0))
+    paused = mean(rates < _MAX_PAUSE_RATE)
     return {
+        "deviation": np.log(deviation + 0.2),
+        "sharpness": np.log(mean(np.square(own).sum(axis=0)) / _TYPICAL_SHARPNESS + 0.02),
+        "clear_pause": 4 * np.sqrt((paused * (1 - paused)).clip(0)) * np.exp(-deviation / 2),
         "intercept": np.ones(len(rate)),
         "log_rate": np.log(rate / _TYPICAL_RATE),
         "log_breaths": np.log(rate * within.seconds / 480).clip(-2.5, 1.5),

@@ -20,8 +20,8 @@ def _mean(values: Array, weights: Array) -> Array:
 def rate_of_one_mode(within: FramesInWindows) -> tuple[Array, Array]:
     """Return each window's mean rate, or that of its stronger mode if it alternates between two.
 
-    A real step, or a pause, also has two. But there the frames of one are unambiguous, and keep to
-    it for long. Also return the fraction of the frames that the rate leaves aside.
+    A real step or a pause also has two modes, but switches at most twice, and the frames of one
+    mode are unambiguous. Also return the fraction of the frames that the rate leaves aside.
     """
     frames, weights, probabilities = within.frames, within.weights, within.probabilities
     rates, ambiguity = frames.rate[within.index], frames.ambiguity[within.index]
@@ -33,6 +33,6 @@ def rate_of_one_mode(within: FramesInWindows) -> tuple[Array, Array]:
     share, counted = near.sum(axis=1), weights > 1e-9
     n_switches = (np.diff(near > weights / 2) & counted[:, 1:] & counted[:, :-1]).sum(axis=1)
     of_clearer_side = np.minimum(_mean(ambiguity, near), _mean(ambiguity, weights - near))
-    is_ambiguous = np.where(n_switches > 1, within.mean(ambiguity), of_clearer_side) > MIN_AMBIGUITY
+    is_ambiguous = np.where(n_switches > 2, within.mean(ambiguity), of_clearer_side) > MIN_AMBIGUITY
     alternates = is_ambiguous & is_in_valley & (share > 0.1)
     return np.where(alternates, _mean(rates, near), within.rate), alternates * (1 - share)

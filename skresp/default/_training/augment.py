@@ -117,7 +117,7 @@ def _rate_trajectory(
     rng: Generator, duration: float, middle: float, fastest: float
 ) -> tuple[Array, Array]:
     """Draw the times and rates of a trajectory: steady, wandering, in sweeps or in steps."""
-    spread = rng.choice([0.03, 0.12, 0.45], p=[0.35, 0.25, 0.4])
+    spread = rng.choice([0.03, 0.12, 0.45, 0.75], p=[0.32, 0.23, 0.3, 0.15])
     times = np.cumsum(rng.uniform(0.3, 1.7, 40) * log_uniform(rng, 20, 90)) - 60
     times = times[: np.searchsorted(times, duration + 30) + 1]
     rates = (middle * np.exp(spread * rng.standard_normal(len(times)))).clip(2, max(fastest, 30))
