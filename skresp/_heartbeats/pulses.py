@@ -47,6 +47,8 @@ class Pulses:
     upstroke: Array
     top: Array
     correlation: Array
+    #: Whether the rhythm is regular under sensor noise, which explains a low correlation.
+    is_under_noise: bool = False
 
     @cached_property
     def period(self) -> float:
@@ -185,7 +187,7 @@ def _in_narrow_band(pulses: Pulses, detector: str) -> Pulses:
     (narrow,) = _find(wave, mirrored_filter(wave, fs, 0.3, None), fs, detector)
     change = np.abs(np.diff(narrow.top, 2))
     is_regular = len(change) >= 16 and median(change * 1.0) < 0.1 * narrow.period * fs
-    return narrow if is_regular else pulses
+    return replace(narrow, is_under_noise=True) if is_regular else pulses
 
 
 def _refine_on(pulses: Pulses, row: Array, lowpass: float | None) -> Pulses:

@@ -33,6 +33,8 @@ CALLER = "estimate_breaths"
 ASSUMED_CONFIDENCE = 0.8
 #: The seconds at each end of a window that hardly count in the test for noise.
 _TAPER = 6.0
+#: The fraction of doubtful breaths above which a run of noise-like windows is noise.
+_MIN_DOUBTFUL = 0.9
 
 
 def _from_map(recording: CheckedRecording, runner: Runner) -> Breathing:
@@ -88,14 +90,18 @@ def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Ru
         return breathing
     table = make_table(runner, recording, noisy, runner.predict_windows(batch, noisy), "auto")
     is_absent = np.isin(starts, table["start"][table["status"] == "no breathing"])
-    # Irregular breathing is unclear too, so that counts only in a run with no breathing.
+    # Irregular breathing is unclear too. So that counts only in a run that has windows with no
+    # breathing, or mostly doubtful breaths.
     is_withheld = np.isin(starts, table["start"][table["status"] != "ok"])
+    is_doubtful = breathing.table["confidence"].to_numpy() < MAX_CONFIDENCE_IN_NOISE
     for run in map(slice, *true_runs(is_withheld)):
-        is_absent[run] |= is_absent[run].sum() >= 2
+        own = is_doubtful[slice(*times.searchsorted([windows[run].min(), windows[run].max()]))]
+        is_mostly_doubtful = len(windows[run]) >= 2 and own.sum() > _MIN_DOUBTFUL * len(own)
+        is_absent[run] |= is_absent[run].sum() >= 2 or is_mostly_doubtful
     first, end = true_runs(is_absent)
     spans = np.column_stack([starts[first], np.append(starts, batch.duration)[end]])
     # The taper of the spectrum hides the last breaths before such a span, and the first after it.
-    confident = times[~(breathing.table["confidence"] < MAX_CONFIDENCE_IN_NOISE)]
+    confident = times[~is_doubtful]
     for span in spans:
         for side, inwards in enumerate((1, -1)):
             depth = inwards * (confident - span[side])

@@ -12,9 +12,10 @@ from skresp._base import validation
 from skresp._base.abstention import MIN_RATE
 from skresp._base.batch import Batch
 from skresp._base.runner import Runner
-from skresp._base.sensor_table import KINDS, Quantity
+from skresp._base.sensor_table import KINDS, Kind, Quantity
 from skresp._base.windows import DEFAULT_WINDOW, cut_by_length
 from skresp._heartbeats.find import find_beats
+from skresp._heartbeats.pulses import accepted_rows
 from skresp._run.recording import CheckedRecording
 from skresp._signal.arrays import Array, true_runs
 from skresp._signal.noise import has_spectral_line, is_noise
@@ -61,6 +62,12 @@ def _has_no_line(series: Array, fs: float) -> Array:
     return ~has_spectral_line(series, fs)
 
 
+def _has_no_steady_beats(series: Array, fs: float, kind: Kind) -> Array:
+    """The detector also finds beats in 5% of the windows of white noise, but irregular ones."""
+    found = find_beats(series, fs, kind)
+    return np.array([b is None or accepted_rows([b], -1.0, 1.0)[0] is None for b in found])
+
+
 def resembles_noise(recording: Batch, windows: Array) -> Array:
     """Mark the windows whose spectrum is that of noise, low-passed or not."""
     return _in_all_channels(
@@ -92,9 +99,7 @@ def with_absent_breathing(
     is_noisy = where(is_suspect, is_noise)
     if with_beats := next((KINDS[name] for name in recording.kinds if KINDS[name].beat), None):
         # An accelerometer also shows the breath through the heartbeats.
-        is_noisy = where(
-            is_noisy, lambda x, fs: np.array([b is None for b in find_beats(x, fs, with_beats)])
-        )
+        is_noisy = where(is_noisy, partial(_has_no_steady_beats, kind=with_beats))
     else:  # irregular breathing can have the spectrum of low-passed noise, so that is only unclear
         is_slow = is_suspect & ~is_noisy & (status == "ok") & (rate < MAX_RATE_BELOW_CUTOFF)
         status[where(is_slow, partial(is_noise, lowpassed=True))] = "unclear"

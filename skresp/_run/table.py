@@ -59,6 +59,8 @@ def make_table(
     failed = np.flatnonzero(np.isnan(estimates[:, 0]))
     if min_confidence != 0:
         status[is_unclear(estimates, min_confidence, recording.shows_pauses)] = "unclear"
+        if min_confidence == "auto":
+            status[_is_irregular(recording, windows)] = "unclear"
         status = with_absent_breathing(status, runner, recording, windows, estimates)
         estimates = estimates.copy()
         estimates[status == "unclear", :3] = np.nan

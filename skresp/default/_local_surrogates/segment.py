@@ -32,6 +32,8 @@ _MAX_BRIEF_GAP, _NOISE_PER_LOSS, _LOSS_HALF_WINDOW = 3.0, 0.2, 6.0
 #: Beats with a lower mismatch are identical copies. Their baseline is then only rounding error if
 #: its standard deviation, relative to the pulse height, is below the second value.
 _IDENTICAL_MISMATCH, _ROUNDING_SD = 1e-5, 0.004
+#: Steady sensor noise is scaled to this median mismatch, so that it does not pass for movement.
+_STILL_MISMATCH = 0.04
 NO_GAPS = np.empty((2, 0))
 
 Channels = dict[str, Array]
@@ -134,6 +136,8 @@ class Segment:
                 and np.nan_to_num(series[-1]).std() < _ROUNDING_SD
             ):
                 series[-1] *= 0
+            if pulses.is_under_noise:
+                noise *= min(_STILL_MISMATCH / median(noise), 1)
             if self.gaps[i].size:
                 noise = np.maximum(noise, _NOISE_PER_LOSS * _fraction_lost(self.gaps[i], times))
             out = np.concatenate([series, [np.interp(grid, times, noise), alias]])
