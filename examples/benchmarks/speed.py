@@ -111,12 +111,12 @@ def without_the_network(data: Data) -> dict[str, dict[str, object]]:
     }
 
 
-def the_default(data: Data, label: str) -> dict[str, dict[str, object]]:
+def the_default(data: Data, label: str, kind: str | None = None) -> dict[str, dict[str, object]]:
     signals = [r.signal for r in data.cohorts["BIDMC"].recordings[: data.size(30, 1)]]
     rows = {}
     for name, X in {"8 minutes": signals, "4 hours": [np.concatenate(signals)]}.items():
         times = seconds(
-            lambda X=X: [estimate(x, 125) for x in X],
+            lambda X=X: [estimate(x, 125, kind=kind) for x in X],
             lambda X=X: [neurokit_from_ppg(x, 125) for x in X],
             repeats=data.size(10, 1),
         )
@@ -176,12 +176,13 @@ def run(data: Data) -> str:
         warnings.simplefilter("ignore")
         rows, peaks = sifting(data)
         rows |= squeezing(data) | the_default(data, "`estimate`")
+        rows |= the_default(data, '`estimate`, `kind="ppg"`', "ppg")
         with threadpool_limits(2):
             rows |= the_default(data, "`estimate`, two threads")
         rows |= without_the_network(data) | single_windows(data) | single_breaths(data)
         rows |= {} if data.quick else whole_process()
     return f"""Each time is the best of several runs after a warm-up, on 1 thread unless stated. The ratio is the peer's time divided by skresp's, so
-a ratio above 1 means that skresp is faster.
+a ratio above 1 means that skresp is faster. Unless it is given, `estimate` also infers the kind of signal.
 
 Sifting is timed on BIDMC's 30 s windows, with 10 sifts for each of 8 modes. Synchrosqueezing is timed on RIAV at 4 Hz, with the same
 window or wavelet, frequency spacing and time step. ssqueezepy gets only the scales of the respiratory band, but its Fourier transform

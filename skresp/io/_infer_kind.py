@@ -54,12 +54,12 @@ class InferredKind(NamedTuple):
 
 
 def _evidence(x: Array, fs: float) -> list[dict[str, Evidence]]:
-    """Test excerpts until a quorum agrees on a kind."""
+    """Test excerpts until a quorum agrees on a kind. With strong evidence, it needs one less."""
     found = []
     for span in excerpt_slices(x, fs):
         found.append(evidence_in(Excerpt(x[span], fs)))
-        votes = _votes(found, Evidence.SUFFICIENT)
-        if max(votes.values(), default=0) == len(found) == _QUORUM:
+        votes = _votes(found, Evidence.SUFFICIENT if len(found) == _QUORUM else Evidence.STRONG)
+        if _QUORUM - 1 <= max(votes.values(), default=0) == len(found) <= _QUORUM:
             break
     return found
 
