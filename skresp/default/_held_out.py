@@ -137,13 +137,13 @@ def without_source(estimator: Any, source: Source | None, caller: str) -> Any:
         if source.cohort in getattr(step, "_training_cohorts", ()):
             raise TrainingDataError(
                 f"{refusal} {type(step).__name__} (the method 'pretrained'). No version of that "
-                "model left it out, so a score would be too good. Leave the method out, or use "
+                "model left it out, so a score would be optimistic. Remove the method, or use "
                 "'learned', which is the same model trained in each fold."
             )
         if isinstance(step, BreathNetRegressor) and has_seen(step) and hasattr(step, "weights_"):
             raise TrainingDataError(
                 f"{refusal} the weights that this BreathNetRegressor was fine-tuned from, so a "
-                f"score would be too good. Fit it with start={source.weights!r}, or pass it "
+                f"score would be optimistic. Fit it with start={source.weights!r}, or pass it "
                 "unfitted to compare."
             )
     if not any(map(has_seen, steps)):

@@ -118,14 +118,14 @@ def _report_validation(validation: dict[str, Any] | None, is_shown: bool) -> Non
     if validation is None:
         warn(
             f"{CALLER} could not validate its weights on a held-out subject, so they may be worse "
-            "than the initial ones. Give it 2 subjects or more."
+            "than the initial ones. Pass at least 2 subjects in groups."
         )
         return
     outcome = (
-        f"on held-out subjects the error went from {validation['before']:.2f} to "
-        f"{validation['after']:.2f}, beside {validation['constant']:.2f} for a constant"
+        f"on held-out subjects the MAE went from {validation['before']:.2f} to "
+        f"{validation['after']:.2f} breaths/min (constant baseline: {validation['constant']:.2f})"
     )
     if not validation["kept"]:
-        warn(f"{CALLER} keeps the weights that it started from: {outcome}.")
+        warn(f"{CALLER} keeps the initial weights: {outcome}.")
     elif is_shown:
         print(f"{CALLER} keeps the trained weights: {outcome}.", file=sys.stderr)
