@@ -62,10 +62,10 @@ def _has_no_line(series: Array, fs: float) -> Array:
     return ~has_spectral_line(series, fs)
 
 
-def _has_no_steady_beats(series: Array, fs: float, kind: Kind) -> Array:
+def _has_no_beats(series: Array, fs: float, kind: Kind, *, steady: bool) -> Array:
     """The detector also finds beats in 5% of the windows of white noise, but irregular ones."""
     found = find_beats(series, fs, kind)
-    return np.array([b is None or accepted_rows([b], -1.0, 1.0)[0] is None for b in found])
+    return np.array([not b or (steady and not accepted_rows([b], -1.0, 1.0)[0]) for b in found])
 
 
 def resembles_noise(recording: Batch, windows: Array) -> Array:
@@ -99,7 +99,9 @@ def with_absent_breathing(
     is_noisy = where(is_suspect, is_noise)
     if with_beats := next((KINDS[name] for name in recording.kinds if KINDS[name].beat), None):
         # An accelerometer also shows the breath through the heartbeats.
-        is_noisy = where(is_noisy, partial(_has_no_steady_beats, kind=with_beats))
+        is_noisy = where(is_noisy, partial(_has_no_beats, kind=with_beats, steady=True))
+        status[is_noisy] = "unclear"
+        is_noisy = where(is_noisy, partial(_has_no_beats, kind=with_beats, steady=False))
     else:  # irregular breathing can have the spectrum of low-passed noise, so that is only unclear
         is_slow = is_suspect & ~is_noisy & (status == "ok") & (rate < MAX_RATE_BELOW_CUTOFF)
         status[where(is_slow, partial(is_noise, lowpassed=True))] = "unclear"
