@@ -207,6 +207,11 @@ def assert_same(actual, expected, tolerance=1e-9):
     assert_allclose(actual, expected, rtol=0, atol=tolerance * np.nanmax(np.abs(expected)))
 
 
+def rounding_of(estimator):
+    """The network computes in float32, and BLAS rounds differently in a batch of another size."""
+    return 1e-5 if type(estimator).__name__ == "BreathNet" else 1e-9
+
+
 @pytest.fixture(scope="module")
 def case_of(windows):
     @functools.cache
@@ -235,8 +240,8 @@ def test_clone_and_pickle(case):
 @every_case
 def test_rows_are_independent(case):
     estimator, X, _, expected = case
-    assert_same(outputs(estimator, X[::-1]), expected[::-1])
-    assert_same(outputs(estimator, X[3:4]), expected[3:4])
+    assert_same(outputs(estimator, X[::-1]), expected[::-1], rounding_of(estimator))
+    assert_same(outputs(estimator, X[3:4]), expected[3:4], rounding_of(estimator))
 
 
 @every_case
@@ -264,7 +269,9 @@ def test_one_bad_row_among_good_ones(case, fault):
     result = outputs(estimator, X)
     described = 3 if isinstance(estimator, SignalQuality) else 0  # it reports the fault itself
     assert np.isnan(result[2, described:]).all()
-    assert_same(np.delete(result, 2, axis=0), np.delete(expected, 2, axis=0))
+    assert_same(
+        np.delete(result, 2, axis=0), np.delete(expected, 2, axis=0), rounding_of(estimator)
+    )
     assert np.isfinite(outputs(clone(estimator).fit(X, y), X)).any()
 
 
@@ -383,8 +390,8 @@ def test_pandas_output_needs_no_fit_and_takes_any_length(case):
 def test_copies_in_a_search_give_the_same(case):
     estimator, X, y, expected = case
     first = clone(estimator)
-    assert_same(outputs(clone(first).fit(X[:7], y[:7]), X[:7]), expected[:7])
-    assert_same(outputs(clone(first), X[::-1]), expected[::-1])
+    assert_same(outputs(clone(first).fit(X[:7], y[:7]), X[:7]), expected[:7], rounding_of(first))
+    assert_same(outputs(clone(first), X[::-1]), expected[::-1], rounding_of(first))
 
 
 @cases(lambda estimator: is_regressor(estimator) and needs_fit(estimator))

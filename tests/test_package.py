@@ -145,37 +145,17 @@ def test_no_step_reaches_into_another():
                 )
 
 
-#: Defaults that changed on purpose, each as released and as it is now. See the changelog.
-CHANGED_DEFAULTS = {
-    "sparseness=0.95": "sparseness=None",
-    "kind='ppg'": "kind=None",
-    "tail=False": "tail=True",
-    "align=False": "align=True",
-    "cv=5": "cv=None",
-    "columns='all'": "columns='auto'",
-}
-#: Names that were removed. Stored objects of these classes still load.
-REMOVED = ("skresp.extraction.BreathingWaveform", "skresp.extraction.LocalSurrogates")
-#: Flags that were removed: two that became the default, and hidden abbreviations.
-REMOVED_FLAGS = re.compile(r"\*--(tail|align|c|d|de|f|m|w|wi|win|wind|windo)")
-
-
 def test_released_names_keep_their_parameters():
     today = public_names()
     lines = (Path(__file__).parent / "stored" / "released.txt").read_text().splitlines()
     assert len(lines) > 200
     for name, *released in map(str.split, lines):
-        if name.startswith(REMOVED):
-            assert name not in today
-            continue
         now = [word.lstrip("*") for word in today[name]]
         positional = [word for word in today[name] if word[0] != "*"]
-        for i, word in enumerate(w for w in released if not REMOVED_FLAGS.fullmatch(w)):
+        for i, word in enumerate(released):
             # A required parameter may gain a default.
             old = word.lstrip("*")
-            fits = [
-                n for n in now if n in (old, CHANGED_DEFAULTS.get(old)) or n.split("=")[0] == old
-            ]
+            fits = [n for n in now if old in (n, n.split("=")[0])]
             assert fits, (name, word)
             assert word[0] == "*" or positional[i : i + 1] == fits, (name, word)
         known = {word.lstrip("*").split("=")[0] for word in released}

@@ -149,7 +149,7 @@ def segment_surrogates(
 
     series, levels = _without_outliers(runs.where(normal), series[:, normal], levels, fs)
     out = _interpolate_with_baseline(beats, times, series, normal, levels, grid)
-    for i in np.flatnonzero(alternation.any(axis=1)):
+    for i in np.flatnonzero(alternation.any(axis=1)).tolist():
         smooth = ndimage.gaussian_filter1d(out[i], 0.9 * rows[i].period * fs)
         out[i] += alternation[i] * (smooth - out[i])
     blank_pauses(out, runs, times, grid)

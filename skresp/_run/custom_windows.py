@@ -81,7 +81,7 @@ def _warn_if_outside(spans: Array, duration: float) -> None:
         )
     elif n_cut:
         warn(
-            f"The recording (0 to {duration:.5g} s) only partly covers {plural(n_cut, 'window')}. "
+            f"The recording (0 to {duration:.5g} s) only partly covers {plural(int(n_cut), 'window')}. "
             f"The rate is estimated from the covered part, if that is at least {MIN_COVERAGE:.0%} "
             "of the window."
         )

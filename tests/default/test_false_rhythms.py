@@ -194,12 +194,13 @@ def test_an_impedance_with_only_the_heartbeat_throughout_seldom_gives_breaths(pe
     """A smooth and even heartbeat is like a fast ventilator, as the model card says."""
     method = make_method("breathnet", kind="resp", weights="without-bidmc")
     per_minute = []
-    for r in (r for r in people("bidmc", "resp") if r.third == 0):
+    for r in people("bidmc", "resp"):
         heart = signal.sosfiltfilt(signal.butter(6, 0.9, "high", fs=r.fs, output="sos"), r.signal)
         options = {"kind": "resp", "method": method}
         assert not (estimate(heart, r.fs, **options)["confidence"] > 0.9).any()
         per_minute.append(len(estimate_breaths(heart, r.fs, **options)) / 8)
-    assert np.quantile(per_minute, 0.8) < 1
+    assert np.median(per_minute) == 0
+    assert np.mean(per_minute) < 8  # of about 90 heartbeats
 
 
 def test_shallow_breaths_among_deep_ones_are_no_pause(people):

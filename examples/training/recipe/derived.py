@@ -136,7 +136,9 @@ def walking(recording: Bunch, kind: str, rng: Generator) -> Bunch:
         axes = axes[:, rng.integers(max(axes.shape[1] - n, 1)) :][:, :n]
         axes = butterworth(axes, recording.fs, rng.uniform(0.3, 0.7), None, 4)  # its own breaths
     axes = resample(axes, recording.fs, round(fs / speed, 1))
-    axes = butterworth(axes, fs, None, min(log_uniform(rng, 0.5, 4), 0.45 * fs), rng.integers(1, 5))
+    axes = butterworth(
+        axes, fs, None, min(log_uniform(rng, 0.5, 4), 0.45 * fs), int(rng.integers(1, 5))
+    )
     made = Bunch(**{**recording, "can_be_resynthesized": False})
     if not keeps_breathing:
         time = np.arange(axes.shape[1]) / fs

@@ -269,7 +269,7 @@ def detached(kind: str, rng: Generator) -> Bunch:
     shape = (pick(rng, {1: 1, 3: 1}) if KINDS[kind].has_axes else 1, round(DURATION * fs))
     noise = rng.standard_normal(shape)
     if rng.random() < 0.4:
-        noise = butterworth(noise, fs, None, log_uniform(rng, 0.8, 4), rng.integers(1, 5))
+        noise = butterworth(noise, fs, None, log_uniform(rng, 0.8, 4), int(rng.integers(1, 5)))
     noise += (rng.random() < 0.4) * log_uniform(rng, 0.1, 5) * coloured_noise(shape, rng, 1)
     return _as_recording(Bunch(signal=noise.squeeze(), fs=fs), shows_breath=False)
 

@@ -43,10 +43,11 @@ def _beats(rows: Array, fs: float, kind: Kind) -> dict[int, Pulses]:
     """Find the beats of each row that has any. Steps left by wavelet denoising are smoothed."""
     varying, found = np.flatnonzero(np.ptp(rows, axis=1) > 0), {}
     beats = find_beats(rows if len(varying) == len(rows) else rows[varying], fs, kind, strict=False)
-    for i, pulses in zip(varying, beats, strict=True):
+    for i, pulses in zip(varying.tolist(), beats, strict=True):
         found[i] = pulses
-        is_pulse = pulses is not None and kind.beat is Beat.PULSE
-        if is_pulse and (smoothed := smooth_staircase(rows[i], fs, pulses)) is not None:
+        if pulses is None or kind.beat is not Beat.PULSE:
+            continue
+        if (smoothed := smooth_staircase(rows[i], fs, pulses)) is not None:
             found[i] = next(find_beats(smoothed[np.newaxis], fs, kind, strict=False))
     return {i: pulses for i, pulses in found.items() if pulses is not None}
 

@@ -34,7 +34,7 @@ def _with_lost_samples(values: Array, tics: Array, step: int) -> Block:
     out = np.full(int(places[-1]) + 1, np.nan)
     out[places.astype(int)] = values
     if n_lost := np.count_nonzero(np.isnan(out)):
-        warn(f"The log's tics skip {plural(n_lost, 'sample')}, treated as missing.")
+        warn(f"The log's tics skip {plural(int(n_lost), 'sample')}, treated as missing.")
     return out, tics[0] + step * np.arange(len(out))
 
 
