@@ -119,8 +119,10 @@ class AcceptanceTest:
 
     def _tracks_the_rate(self, candidate: Candidate) -> bool:
         """Reject a method that only learned the sample's rate, which can beat a poor default."""
-        ours = sum(self.error_of(candidate, speed) for speed in SPEEDS)
-        return ours <= MAX_ERROR_VS_CONSTANT * sum(map(self._constant_error, SPEEDS))
+        return all(
+            self.error_of(candidate, speed) <= MAX_ERROR_VS_CONSTANT * self._constant_error(speed)
+            for speed in SPEEDS
+        )
 
     def rejection_reason(self, candidate: Candidate) -> str:
         """Return why a candidate may not replace the default, or an empty string if it may."""
