@@ -53,6 +53,10 @@ QUICK = {
 }
 #: The checks that cannot pass, and why.
 EXPECTED = {
+    BreathNet: dict.fromkeys(
+        ("check_methods_sample_order_invariance", "check_methods_subset_invariance"),
+        "Its float32 rounding depends on a row's place in the batch. See rounding_of.",
+    ),
     BreathNetRegressor: {
         "check_sample_weight_equivalence_on_dense_data": "It draws weighted rows at random."
     },
@@ -209,7 +213,11 @@ def assert_same(actual, expected, tolerance=1e-9):
 
 def rounding_of(estimator):
     """The network computes in float32, and BLAS rounds differently in a batch of another size."""
-    return 1e-5 if type(estimator).__name__ == "BreathNet" else 1e-9
+    return (
+        1e-5
+        if type(estimator).__name__ in ("BreathNet", "BreathNetRegressor", "AutoRate")
+        else 1e-9
+    )
 
 
 @pytest.fixture(scope="module")
@@ -289,7 +297,7 @@ def test_two_jobs(case):
         from joblib import Parallel, delayed
 
         halves = Parallel(2)(delayed(estimator.transform)(part) for part in (X[:6], X[6:]))
-        assert_same(np.concatenate(halves).reshape(len(X), -1), expected)
+        assert_same(np.concatenate(halves).reshape(len(X), -1), expected, rounding_of(estimator))
 
 
 @pytest.mark.slow

@@ -81,11 +81,15 @@ def _inverted(recording: CheckedRecording) -> CheckedRecording:
 
 
 def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Runner) -> Breathing:
-    """Drop the breaths of the windows of noise, in which `estimate` finds no breathing."""
+    """Drop the breaths in windows of noise or gait, for which `estimate` gives no rate."""
     batch, times = recording.batch, breathing.table["time"].to_numpy()
     starts = np.arange(0, batch.duration - MIN_DURATION + 1e-6, runner.window)
     windows = runner.windows_at(starts).clip(max=batch.duration)
-    noisy = windows[resembles_noise(batch, windows)]
+    is_doubtful = breathing.table["confidence"].to_numpy() < MAX_CONFIDENCE_IN_NOISE
+    is_suspect = resembles_noise(batch, windows)
+    if all(KINDS[name].has_axes for name in recording.kinds):  # in gait, the rate is mostly a prior
+        is_suspect |= np.diff(times[~is_doubtful].searchsorted(windows))[:, 0] == 0
+    noisy = windows[is_suspect]
     if not np.diff(times.searchsorted(noisy)).any():
         return breathing
     table = make_table(runner, recording, noisy, runner.predict_windows(batch, noisy), "auto")
@@ -93,7 +97,6 @@ def _without_noise(breathing: Breathing, recording: CheckedRecording, runner: Ru
     # Irregular breathing is unclear too. So that counts only in a run that has windows with no
     # breathing, or mostly doubtful breaths.
     is_withheld = np.isin(starts, table["start"][table["status"] != "ok"])
-    is_doubtful = breathing.table["confidence"].to_numpy() < MAX_CONFIDENCE_IN_NOISE
     for run in map(slice, *true_runs(is_withheld)):
         own = is_doubtful[slice(*times.searchsorted([windows[run].min(), windows[run].max()]))]
         is_mostly_doubtful = len(windows[run]) >= 2 and own.sum() > _MIN_DOUBTFUL * len(own)

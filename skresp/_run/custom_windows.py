@@ -73,7 +73,7 @@ def _combine(pieces: pd.DataFrame, length: float) -> tuple[list[float], str]:
 
 def _warn_if_outside(spans: Array, duration: float) -> None:
     inside = np.diff(spans.clip(0, duration))[:, 0]
-    n_cut = np.count_nonzero((inside > 0) & (inside < np.diff(spans)[:, 0] - 1))
+    n_cut = int(np.sum((inside > 0) & (inside < np.diff(spans)[:, 0] - 1)))
     if len(spans) and not ((spans[:, 0] <= duration) & (spans[:, 1] >= 0)).any():
         warn(
             f"No window overlaps the recording (0 to {duration:.5g} s). Window times are in "
@@ -81,7 +81,7 @@ def _warn_if_outside(spans: Array, duration: float) -> None:
         )
     elif n_cut:
         warn(
-            f"The recording (0 to {duration:.5g} s) only partly covers {plural(int(n_cut), 'window')}. "
+            f"The recording (0 to {duration:.5g} s) only partly covers {plural(n_cut, 'window')}. "
             f"The rate is estimated from the covered part, if that is at least {MIN_COVERAGE:.0%} "
             "of the window."
         )

@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch
 
-from skresp import StreamEstimator, estimate, make_method
+from skresp import StreamEstimator, estimate, estimate_breaths, make_method
 
 pytestmark = pytest.mark.slow
 
@@ -182,3 +182,11 @@ def test_intervals_in_exercise_and_in_sleep(people, name, most):
     assert table["rate"].notna().mean() > 0.95
     assert table["error"].mean() < most
     assert (table.query("confidence > 0.9")["error"] > 2).mean() <= 0.05
+
+
+def test_few_breaths_are_listed_in_gait(people):
+    walks, n_listed = people("exercise", "scg"), 0
+    for r in walks:
+        method = make_method("breathnet", kind="scg", weights=r.weights)
+        n_listed += len(estimate_breaths(r.signal, r.fs, kind="scg", method=method))
+    assert n_listed < 0.05 * sum(len(r.breaths) for r in walks)
