@@ -14,9 +14,12 @@ AUTO_CONFIDENCE = 0.5
 #: a long pause. "auto" therefore also keeps an estimate whose 90% interval is narrower than this
 #: fraction of the rate or this many breaths/min, unless its confidence is negligible.
 NARROW_FRACTION, NARROW_WIDTH, NEGLIGIBLE_CONFIDENCE = 0.5, 6.0, 0.15
-#: From a sensor that shows pauses, it also keeps an estimate if the mean of the rate and its upper
-#: limit is under this many breaths/min. Otherwise a mean would lose just the windows with a pause.
+#: From a sensor that shows pauses, it also keeps an interval that lies under this many breaths/min.
+#: Otherwise a mean would lose just the windows with a pause.
 MAX_RATE_WITH_PAUSE = 12.0
+#: In such a window, the interval may also span from the pause to the rate of the breaths around
+#: it, up to this multiple of the window's rate.
+MAX_RATIO_WITH_PAUSE = 2.5
 
 
 def is_unclear(estimates: Array, min_confidence: float | str, shows_pauses: bool = False) -> Array:
@@ -25,8 +28,10 @@ def is_unclear(estimates: Array, min_confidence: float | str, shows_pauses: bool
     if not isinstance(min_confidence, str):
         return np.isfinite(rate) & (confidence < min_confidence)
     is_narrow = high - low < np.maximum(NARROW_FRACTION * rate, NARROW_WIDTH)
-    is_narrow |= shows_pauses & ((rate + high) / 2 < MAX_RATE_WITH_PAUSE)
+    is_narrow |= shows_pauses & (high < MAX_RATE_WITH_PAUSE)
     is_clear = (confidence >= AUTO_CONFIDENCE) | (is_narrow & (confidence >= NEGLIGIBLE_CONFIDENCE))
+    spans_pause = (low < MIN_RATE) & (high < MAX_RATIO_WITH_PAUSE * rate)
+    is_clear |= shows_pauses & spans_pause & (rate < MAX_RATE_WITH_PAUSE)
     is_in_range = (rate >= MIN_RATE) & (rate <= MAX_RATE)
     return np.isfinite(rate + confidence) & ~(is_clear & is_in_range)
 

@@ -88,6 +88,14 @@ def test_a_shorter_pause_lowers_the_rate(pause):
     assert row["rate"] == pytest.approx(rates_from_breaths(belt.breaths, [64])[0], abs=1.5)
 
 
+@pytest.mark.parametrize("hold", [(70, 84), (64, 80), (80, 96), (72, 92)])
+@pytest.mark.parametrize("rate", [12, 18])
+def test_a_pause_is_kept_anywhere_in_its_window(rate, hold):
+    belt = make_recording("resp", duration=160, fs=FS, rate=rate, holds=[hold], random_state=1)
+    row = estimate(belt.signal, FS, kind="resp").iloc[2]
+    assert row["rate"] == pytest.approx(rate * (1 - np.ptp(hold) / 32), abs=2)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mean_keeps_the_windows_with_a_pause(seed):
     holds = [(38, 58), (108, 128), (170, 184), (228, 250)]
