@@ -71,7 +71,7 @@ sphinx_gallery_conf = {
     "doc_module": ("skresp",),
     "prefer_full_module": {r"skresp\.[a-z_]+"},
     "download_all_examples": False,
-    "notebook_extensions": set(),  # some scripts find their weights by their own path
+    "notebook_extensions": set(),
     "write_computation_times": False,
     "capture_repr": (),
     "remove_config_comments": True,

@@ -28,17 +28,15 @@ from skresp.preprocessing import make_windows
 
 DATA = Path(os.environ.get("SKRESP_DATA", "."))
 data = load_bids(DATA / "ds210")
-folds = {subject: i % 3 for i, subject in enumerate(np.unique(data.groups))}
 
 # %%
 # ``BreathFeatures`` is a transformer, so it also works in a Pipeline or a ColumnTransformer. The
 # shipped weights were trained on ds210, so this example uses held-out weights. On your own
 # recordings, omit ``weights``.
 
+features = BreathFeatures("ppg", fs=data.fs, weights="without-ds210")
 tables = []
 for recording in (r for r in data.recordings if "run-01" in r.name):
-    weights = f"fold{folds[recording.subject]}"
-    features = BreathFeatures("ppg", fs=data.fs, weights=weights)
     windows = make_windows(recording.signal, data.fs, window=120)
     table = features.set_output(transform="pandas").fit_transform(windows)
     tables.append(table.assign(subject=recording.subject, rests="rest" in recording.name))

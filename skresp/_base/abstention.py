@@ -18,7 +18,7 @@ NARROW_FRACTION, NARROW_WIDTH, NEGLIGIBLE_CONFIDENCE = 0.5, 6.0, 0.15
 #: Otherwise a mean would lose just the windows with a pause.
 MAX_RATE_WITH_PAUSE = 12.0
 #: In such a window, the interval may also span from the pause to the rate of the breaths around
-#: it, up to this multiple of the window's rate.
+#: it. Its lower end is then further from the rate than this ratio, and its upper end closer.
 MAX_RATIO_WITH_PAUSE = 2.5
 
 
@@ -30,7 +30,7 @@ def is_unclear(estimates: Array, min_confidence: float | str, shows_pauses: bool
     is_narrow = high - low < np.maximum(NARROW_FRACTION * rate, NARROW_WIDTH)
     is_narrow |= shows_pauses & (high < MAX_RATE_WITH_PAUSE)
     is_clear = (confidence >= AUTO_CONFIDENCE) | (is_narrow & (confidence >= NEGLIGIBLE_CONFIDENCE))
-    spans_pause = (low < MIN_RATE) & (high < MAX_RATIO_WITH_PAUSE * rate)
+    spans_pause = (low < rate / MAX_RATIO_WITH_PAUSE) & (high < MAX_RATIO_WITH_PAUSE * rate)
     is_clear |= shows_pauses & spans_pause & (rate < MAX_RATE_WITH_PAUSE)
     is_in_range = (rate >= MIN_RATE) & (rate <= MAX_RATE)
     return np.isfinite(rate + confidence) & ~(is_clear & is_in_range)
