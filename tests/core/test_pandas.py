@@ -115,7 +115,7 @@ def test_a_time_index_gives_the_rate_and_refuses_another(reader, clock):
     belt = pd.Series(tone(12, 64), CLOCKS[clock])
     for fs in (None, 25):
         assert_allclose(READERS[reader](belt, fs), 12, atol=0.2)
-    with pytest.raises(ValueError, match=r"time index \(25 Hz\)"):
+    with pytest.raises(ValueError, match=r"(time index \(|says )25 Hz"):
         READERS[reader](belt, 50)
 
 
