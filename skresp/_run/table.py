@@ -57,17 +57,18 @@ def make_table(
     """Return a row for each window, without the estimates that `min_confidence` withholds."""
     status = np.full(len(windows), "ok", dtype=object)
     failed = np.flatnonzero(np.isnan(estimates[:, 0]))
+    is_irregular = _is_irregular(recording, windows)
     if min_confidence != 0:
         status[is_unclear(estimates, min_confidence, recording.shows_pauses)] = "unclear"
         if min_confidence == "auto":
-            status[_is_irregular(recording, windows)] = "unclear"
+            status[is_irregular] = "unclear"
         status = with_absent_breathing(status, runner, recording, windows, estimates)
         estimates = estimates.copy()
         estimates[status == "unclear", :3] = np.nan
         estimates[status == "no breathing"] = NO_ESTIMATE
     for index, rows in cut_by_length(recording.batch, windows[failed]):
         status[failed[index]] = _signal_faults(runner, recording, rows)
-    status[(status != "ok") & _is_irregular(recording, windows)] = "irregular rhythm"
+    status[(status != "ok") & is_irregular] = "irregular rhythm"
     return as_frame(windows, estimates, status)
 
 

@@ -55,11 +55,10 @@ class InferredKind(NamedTuple):
 
 def _evidence(x: Array, fs: float) -> list[dict[str, Evidence]]:
     """Test excerpts until a quorum agrees on a kind. With strong evidence, it needs one less."""
-    found = []
+    found, needed = [], {_QUORUM - 1: Evidence.STRONG, _QUORUM: Evidence.SUFFICIENT}
     for span in excerpt_slices(x, fs):
         found.append(evidence_in(Excerpt(x[span], fs)))
-        votes = _votes(found, Evidence.SUFFICIENT if len(found) == _QUORUM else Evidence.STRONG)
-        if _QUORUM - 1 <= max(votes.values(), default=0) == len(found) <= _QUORUM:
+        if len(found) in needed and len(found) in _votes(found, needed[len(found)]).values():
             break
     return found
 

@@ -48,12 +48,11 @@ def _of_own_frames(within: FramesInWindows) -> Named:
     variation = np.log(mean(np.abs(rates / rate[:, np.newaxis] - 1)) / _TYPICAL_CHANGE + 0.05)
     log_ambiguity = 0.5 * np.log(mean(ambiguity) / _TYPICAL_AMBIGUITY + 0.3)
     unseen = np.log(mean(frames.unseen[within.index]) / _TYPICAL_AMBIGUITY + 1)
-    own = frames.probabilities[:, within.index]
-    deviation = mean((own * np.abs(frames.rates[:, np.newaxis, np.newaxis] - rates)).sum(axis=0))
+    deviation = mean(frames.deviation[within.index])
     paused = mean(rates < _MAX_PAUSE_RATE)
     return {
         "deviation": np.log(deviation + 0.2),
-        "sharpness": np.log(mean(np.square(own).sum(axis=0)) / _TYPICAL_SHARPNESS + 0.02),
+        "sharpness": np.log(mean(frames.sharpness[within.index]) / _TYPICAL_SHARPNESS + 0.02),
         "clear_pause": 4 * np.sqrt((paused * (1 - paused)).clip(0)) * np.exp(-deviation / 2),
         "intercept": np.ones(len(rate)),
         "log_rate": np.log(rate / _TYPICAL_RATE),

@@ -136,6 +136,17 @@ class Frames:
         return np.sqrt((self.near * self.distance**2).sum(axis=0) / (1 - self.ambiguity + 1e-9))
 
     @cached_property
+    def deviation(self) -> Array:
+        """The mean absolute deviation from `rate`, in breaths/min."""
+        distance = np.abs(per_rate(self.rates, self.rate) - self.rate)
+        return (self.probabilities * distance).sum(axis=0)
+
+    @cached_property
+    def sharpness(self) -> Array:
+        """The sum of the squared probabilities."""
+        return np.square(self.probabilities).sum(axis=0)
+
+    @cached_property
     def unseen(self) -> Array:
         """The uniform component: the probability that no breathing is visible."""
         k = len(self.rates) // 4
