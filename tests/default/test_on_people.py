@@ -59,6 +59,10 @@ def test_paced_changes_are_followed(people):
     assert table.query("change > 4")["error"].mean() < 1.5
 
 
+def test_a_cohort_that_is_new_as_a_whole(people):
+    assert scored(people("marsh", "ppg"))["error"].mean() < 1
+
+
 @pytest.mark.parametrize("kind", ["ecg", "ppg"])
 def test_pacemakers_and_alternans(people, kind):
     assert scored(people("mgh", kind))["error"].mean() < 2
